@@ -1,0 +1,1 @@
+"""Sources of signal and markers, the recorder, and stimulus paradigms."""

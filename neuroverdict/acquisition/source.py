@@ -1,0 +1,57 @@
+"""The protocol that every source follows, and the options that open one."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Protocol
+
+from neuroverdict.base.stream import Event, StreamInfo
+
+
+class Source(Protocol):
+    """Describes its channels and rate, then yields chunks, markers and gaps."""
+
+    @property
+    def info(self) -> StreamInfo: ...
+
+    def events(self) -> Iterator[Event]:
+        """Yield the stream, once. A live source is already listening when it has been opened."""
+        ...
+
+    def close(self) -> None:
+        """Release files, sockets and threads. Safe to call twice."""
+        ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceOptions:
+    """What a source cannot say about itself, and how to read it."""
+
+    device: str | None = None
+    """A device profile, which supplies whatever the source leaves unsaid."""
+    sfreq: float | None = None
+    channels: tuple[str, ...] | None = None
+    """Names for the source's channels, in order."""
+    unit: str | None = None
+    """The unit of the stored brain signal. It overrides a header."""
+    markers: str | None = None
+    """`lsl:NAME`, a marker stream."""
+    events: Path | None = None
+    """A table of further markers."""
+    marker_offset: float = 0.0
+    """Seconds added to every marker: the delay from the marker to the stimulus."""
+    trigger_mask: int | None = None
+    trigger_idle: int | None = None
+    """The trigger code at rest. By default it is found from the signal."""
+    params: Mapping[str, str] = field(default_factory=dict)
+    """Parameters of one kind of source, such as a BrainFlow board's `serial_port`."""
+    local: bool = False
+    """Confine LSL discovery to this machine."""
+    timeout: float = 30.0
+    """Seconds to wait for a live source to appear, or to return."""
+    duration: float | None = None
+    """End after this many seconds of signal."""
+    chunk: int | None = None
+    """Samples a chunk, for a replay."""
+    speed: float | None = None
+    """The pace of a replay, where 1 is real time. None is as fast as it can be read."""

@@ -1,0 +1,1 @@
+"""What every part shares: the stream types, errors, limits and safe output."""

@@ -1,0 +1,7 @@
+"""Sizes beyond which input is refused. Each lies well above what laboratories record."""
+
+MAX_CHANNELS = 4096
+MAX_SFREQ = 100_000.0
+MAX_MARKER_CHARACTERS = 4096
+MAX_MARKERS_PER_SECOND = 2000
+MAX_MODEL_BYTES = 256 * 2**20

@@ -1,0 +1,113 @@
+"""What a source describes and what it yields.
+
+Samples are numbered from 0 in the order of delivery. A gap takes no numbers.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.limits import MAX_CHANNELS, MAX_SFREQ
+
+Array = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Kind = Literal["eeg", "mag", "grad", "eog", "ecg", "emg", "ref_meg", "stim", "misc"]
+BRAIN_KINDS: tuple[Kind, ...] = ("eeg", "mag", "grad")
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One row of a chunk."""
+
+    name: str
+    """The canonical spelling, unique in its stream."""
+    original: str
+    kind: Kind
+    unit: str
+    """The SI unit of the delivered values: `V`, `T`, `T/m`, or empty."""
+    position: tuple[float, float] | None = None
+    """Seen from above, x to the right and y to the nose. The ring through Fpz and T7 is at 1."""
+
+
+@dataclass(frozen=True)
+class StreamInfo:
+    """All that is known of a stream before its first sample."""
+
+    name: str
+    sfreq: float
+    channels: tuple[Channel, ...]
+    n_samples: int | None = None
+    """None for a stream without a known end."""
+    device: str | None = None
+    """The name of a device profile."""
+    reference: str | None = None
+    """`linked ears`, `average` or `CMS`, where known."""
+    saturation: float | None = None
+    """The magnitude, in SI units, at which the brain channels rail."""
+    epoch_span: tuple[float, float] | None = None
+    """For a file of epochs: the times of each segment's first and last sample from its marker."""
+    simulated: bool = False
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not 0 < self.sfreq <= MAX_SFREQ:
+            raise InputError(
+                f"{self.name} has a rate of {self.sfreq:g} Hz. A signal needs a regular rate "
+                f"of at most {MAX_SFREQ:g} Hz: check the header or --sfreq, or resample it."
+            )
+        if not 0 < len(self.channels) <= MAX_CHANNELS:
+            raise InputError(
+                f"{self.name} has {len(self.channels)} channels. A signal needs between 1 and "
+                f"{MAX_CHANNELS}: check the header or --channels, or export fewer."
+            )
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(channel.name for channel in self.channels)
+
+
+@dataclass(frozen=True, slots=True)
+class Chunk:
+    """The next samples. The source does not touch `data` again, and readers do not change it."""
+
+    data: Array
+    """float64, (n_channels, n_times), in SI units. Trigger channels hold their integer codes."""
+    arrived: float | None = None
+    """`time.perf_counter()` when a live or paced source had these samples in hand."""
+
+
+@dataclass(frozen=True, slots=True)
+class Marker:
+    """An event. Files yield it before the chunk that holds its sample; live ones may come late."""
+
+    sample: int
+    label: str
+
+
+@dataclass(frozen=True, slots=True)
+class Gap:
+    """The next chunk does not continue the last one."""
+
+    reason: str
+    """One of a few fixed phrases, as gaps are counted by reason."""
+    lost: int = 0
+    """How many samples are missing, where that can be told."""
+
+
+@dataclass(frozen=True, slots=True)
+class Notice:
+    """News from a source. A waiting source yields one at least every quarter of a second.
+
+    `idle` says nothing but lets the reader act. `stalled` holds until the next chunk. `warning`
+    raises `text` and `resolved` withdraws it. `lost_marker` counts a marker, for the reason in
+    `text`, that could not be placed on a sample.
+    """
+
+    kind: Literal["idle", "stalled", "warning", "resolved", "lost_marker"]
+    text: str = ""
+
+
+Event = Chunk | Marker | Gap | Notice

@@ -1,0 +1,83 @@
+"""The command line: thin commands, one file each.
+
+A command imports what it needs when it runs, so that `--help` answers at once and a library that
+cannot load breaks only the commands that use it.
+"""
+
+import importlib.util
+import io
+import os
+import sys
+
+import typer
+
+from neuroverdict import __version__
+from neuroverdict.base.errors import InputError, SourceLostError
+from neuroverdict.base.output import RESEARCH_ONLY
+from neuroverdict.cli.console import fail
+
+COMMANDS = (
+    "demo",
+    "simulate",
+    "sources",
+    "inspect",
+    "train",
+    "evaluate",
+    "predict",
+    "run",
+    "watch",
+    "monitor",
+    "record",
+    "export",
+    "replay",
+    "stimulate",
+    "keys",
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"neuroverdict {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: bool = typer.Option(
+        False, "--version", help="Show the version.", callback=_show_version, is_eager=True
+    ),
+) -> None:
+    """Take EEG or MEG as it is recorded, and publish a verdict that sharpens with the evidence."""
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        callback=_root,
+        epilog=RESEARCH_ONLY,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for name in COMMANDS:
+        if importlib.util.find_spec(f"neuroverdict.cli.{name}"):
+            app.command(name)(importlib.import_module(f"neuroverdict.cli.{name}").command)
+    return app
+
+
+def main() -> None:
+    """Run a command, and turn what went wrong into a message and an exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        # A redirected stream on Windows has a legacy code page, which lacks µ or a user's name.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        build_app()(prog_name="neuroverdict")
+    except InputError as error:
+        fail(str(error), 2)
+    except SourceLostError as error:
+        fail(str(error), 3)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except BrokenPipeError:
+        # The reader left, as `head` does. Keep the interpreter from flushing into the dead pipe.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,133 @@
+"""Groups of options that several commands share."""
+
+import functools
+import inspect
+import math
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from neuroverdict.base.errors import InputError
+
+if TYPE_CHECKING:
+    from neuroverdict.acquisition.source import SourceOptions
+
+Command = Callable[..., None]
+Json = Annotated[bool, Option("--json", help="Write JSON, and only JSON, to standard output.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace a file that exists.")]
+Speed = Annotated[str, Option(metavar="X|max", help="The pace of a replay; 1 is real time.")]
+Local = Annotated[bool, Option("--local", help="Confine LSL discovery to this machine.")]
+SOURCE_HELP = "A path, lsl:NAME, brainflow:BOARD, actiview:HOST:PORT or sim:DEVICE."
+
+
+def option_group(name: str, build: Callable[..., object]) -> Callable[[Command], Command]:
+    """Give a command the options of `build`, and pass it what `build` returns as `name`."""
+    shared = inspect.signature(build).parameters
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def wrapper(**values: Any) -> None:
+            built = build(**{key: values.pop(key) for key in shared})
+            command(**values, **{name: built})
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.name != name]
+        merged = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
+        wrapper.__signature__ = inspect.Signature(merged)  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {p.name: p.annotation for p in merged}
+        return wrapper
+
+    return decorate
+
+
+def parse_pairs(option: str, pairs: Iterable[str] | None) -> dict[str, str]:
+    parsed = {}
+    for pair in pairs or ():
+        key, equals, value = pair.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"{option} takes KEY=VALUE, not '{pair}'.")
+        parsed[key.strip()] = value.strip()
+    return parsed
+
+
+def parse_speed(text: str) -> float | None:
+    if text.lower() == "max":
+        return None
+    try:
+        speed = float(text)
+    except ValueError:
+        speed = math.nan
+    if not 0 < speed < math.inf:
+        raise InputError(f"--speed takes a number above 0, or max, not '{text}'.")
+    return speed
+
+
+def _parse_code(option: str, text: str | None) -> int | None:
+    try:
+        return None if text is None else int(text, 0)
+    except ValueError:
+        raise InputError(f"{option} takes an integer such as 255 or 0xFF, not '{text}'.") from None
+
+
+def _source_options(
+    device: Annotated[
+        str | None, Option(metavar="PROFILE", help="qsi, activetwo, comet or magnes.")
+    ] = None,
+    sfreq: Annotated[
+        float | None, Option(metavar="HZ", help="The rate, where the source has none.")
+    ] = None,
+    channels: Annotated[
+        str | None, Option(metavar="A,B,...", help="Names for the source's channels, in order.")
+    ] = None,
+    unit: Annotated[
+        str | None,
+        Option(help="The unit of the stored values (uV, mV, V, fT); overrides a header."),
+    ] = None,
+    markers: Annotated[str | None, Option(metavar="lsl:NAME", help="A marker stream.")] = None,
+    events: Annotated[Path | None, Option(metavar="TABLE", help="A table of markers.")] = None,
+    marker_offset: Annotated[
+        float, Option(metavar="SECONDS", help="The delay from a marker to its stimulus.")
+    ] = 0.0,
+    trigger_mask: Annotated[
+        str | None, Option(metavar="BITS", help="The trigger bits that count, such as 0xFF.")
+    ] = None,
+    trigger_idle: Annotated[
+        str | None, Option(metavar="CODE", help="The trigger code at rest; found by default.")
+    ] = None,
+    param: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=VALUE", help="A parameter of the source, such as serial_port=COM3."),
+    ] = None,
+    local: Local = False,
+    timeout: Annotated[
+        float, Option(metavar="SECONDS", help="How long a live source may take to come or return.")
+    ] = 30.0,
+    duration: Annotated[
+        float | None, Option(metavar="SECONDS", help="End after this much signal.")
+    ] = None,
+    chunk: Annotated[
+        int | None, Option(metavar="SAMPLES", help="The chunk size of a replay.")
+    ] = None,
+) -> "SourceOptions":
+    from neuroverdict.acquisition.source import SourceOptions
+
+    return SourceOptions(
+        device=device,
+        sfreq=sfreq,
+        channels=tuple(name.strip() for name in channels.split(",")) if channels else None,
+        unit=unit,
+        markers=markers,
+        events=events,
+        marker_offset=marker_offset,
+        trigger_mask=_parse_code("--trigger-mask", trigger_mask),
+        trigger_idle=_parse_code("--trigger-idle", trigger_idle),
+        params=parse_pairs("--param", param),
+        local=local,
+        timeout=timeout,
+        duration=duration,
+        chunk=chunk,
+    )
+
+
+source_options = option_group("options", _source_options)

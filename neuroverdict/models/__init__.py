@@ -1,0 +1,1 @@
+"""Methods, their training and validation, and the model file."""

@@ -1,0 +1,1 @@
+"""Causal signal processing. Arrays in, arrays out: no I/O, threads or clocks."""

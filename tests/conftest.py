@@ -1,0 +1,39 @@
+"""Confines every test, and every process that it starts, to this machine and to scratch folders."""
+
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+from hypothesis import HealthCheck, settings
+
+SCRATCH = Path(tempfile.mkdtemp(prefix="neuroverdict-tests-"))
+(SCRATCH / "lsl.cfg").write_text(
+    "[ports]\nIPv6 = disable\n"
+    "[multicast]\nResolveScope = machine\nListenAddress = 127.0.0.1\n"
+    "MachineAddresses = {127.0.0.1}\n"
+    "[lab]\nKnownPeers = {127.0.0.1}\n"
+    "[log]\nlevel = -2\n"
+)
+os.environ.update(
+    LSLAPICFG=str(SCRATCH / "lsl.cfg"),
+    NEUROVERDICT_CACHE=str(SCRATCH / "cache"),
+    SDL_VIDEODRIVER="dummy",
+    SDL_AUDIODRIVER="dummy",
+    OPENBLAS_NUM_THREADS="1",
+    OMP_NUM_THREADS="1",
+)
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("seeded")
+
+
+def pytest_unconfigure():
+    shutil.rmtree(SCRATCH, ignore_errors=True)
