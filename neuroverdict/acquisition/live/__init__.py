@@ -1,0 +1,1 @@
+"""Live sources, and servers that let a file stand in for one."""
