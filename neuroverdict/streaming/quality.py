@@ -1,0 +1,66 @@
+"""A quick judgement of each channel, from a second or so of unfiltered signal."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from neuroverdict.base.stream import Array, Channel
+
+# RMS in SI units: below the first a channel is flat, and above the second noisy.
+_BOUNDS = {"eeg": (1e-7, 1e-4), "mag": (1e-15, 1e-11), "grad": (1e-14, 2e-10)}
+_UNBOUNDED = (0.0, np.inf)
+_RAILED_SHARE = 0.02
+_LINE_SHARE = 0.5
+
+
+@lru_cache(maxsize=8)
+def _basis(n_times: int, sfreq: float) -> Array:
+    """Orthonormal columns: offset and slope, then sine and cosine at each mains frequency."""
+    times = np.arange(n_times) / sfreq
+    columns = [np.ones(n_times), times]
+    for mains in (50.0, 60.0):
+        if 2 * mains < sfreq and n_times >= max(16, sfreq / 5):
+            columns += [np.sin(2 * np.pi * mains * times), np.cos(2 * np.pi * mains * times)]
+    return np.asarray(np.linalg.qr(np.column_stack(columns))[0])
+
+
+def assess(
+    raw: Array, sfreq: float, channels: Sequence[Channel], saturation: float | None
+) -> tuple[list[str], Array]:
+    """Judge each row of `raw` (n_channels, n_times), and give its detrended RMS in SI units.
+
+    A row is `good`, `noisy`, `line noise`, `flat`, `railed` or `missing`. Only brain channels
+    can be noisy or railed, and a trigger channel is good unless it is missing.
+    """
+    n_times = raw.shape[1]
+    if not n_times:
+        return ["missing"] * len(channels), np.full(len(channels), np.nan)
+    with np.errstate(invalid="ignore", over="ignore"):
+        # Without its offset, a row's energy can be split by subtraction with no loss of precision.
+        shifted = raw - raw[:, :1]
+        parts = (shifted @ _basis(n_times, sfreq)) ** 2
+        energy = np.maximum(np.einsum("ij,ij->i", shifted, shifted) - parts[:, :2].sum(axis=1), 0)
+        hum = parts[:, 2:].sum(axis=1) > _LINE_SHARE * energy
+        rms = np.where(np.isfinite(energy), np.sqrt(energy / n_times), np.nan)
+    railed = np.zeros(len(raw), dtype=bool)
+    if saturation is not None:
+        near = np.maximum(raw.max(axis=1), -raw.min(axis=1)) >= 0.99 * saturation
+        railed[near] = (np.abs(raw[near]) >= 0.99 * saturation).mean(axis=1) >= _RAILED_SHARE
+    rows = zip(channels, rms.tolist(), railed.tolist(), hum.tolist(), strict=True)
+    return [_judge(*row) for row in rows], rms
+
+
+def _judge(channel: Channel, rms: float, railed: bool, hum: bool) -> str:
+    low, high = _BOUNDS.get(channel.kind, _UNBOUNDED)
+    if rms != rms:
+        return "missing"
+    if channel.kind == "stim":
+        return "good"
+    if railed and channel.kind in _BOUNDS:
+        return "railed"
+    if rms <= low:
+        return "flat"
+    if hum:
+        return "line noise"
+    return "noisy" if rms > high else "good"
