@@ -1,0 +1,108 @@
+"""Ongoing activity: spatially mixed 1/f noise and rhythms, drawn in the frequency domain."""
+
+import numpy as np
+from scipy import fft
+
+from neuroverdict.acquisition.simulator.regions import regional_density
+from neuroverdict.acquisition.simulator.subject import SITES, Subject
+from neuroverdict.base.stream import Array
+
+N_SOURCES = 24
+OWN_SHARE = 0.3
+"""The share of a channel's 1/f power that no other channel sees."""
+OPEN_ALPHA = 0.2
+"""The share of alpha power that is left with the eyes open."""
+T8_CUTOFF = 0.058
+
+
+class Background:
+    """Draws frames in µV that add up to a stationary signal when each overlaps the last by half."""
+
+    def __init__(self, subject: Subject, sfreq: float, n_times: int) -> None:
+        self._rng = subject.rng("noise")
+        self._n_times = n_times
+        self._taper = np.sin(np.pi * (np.arange(n_times) + 0.5) / n_times)
+        freqs = fft.rfftfreq(n_times, 1 / sfreq)
+        self._mixing = _mixing(subject)
+        if subject.is_meg or subject.planted == "spectrum":
+            densities = [150 * regional_density(subject, freqs, a) for a in (OPEN_ALPHA, 1)]
+            self._patterns = np.zeros((len(subject.channels), 1))
+            rhythms = np.zeros((1, len(freqs)))
+        else:
+            densities = [_one_over_f(subject, freqs)] * 2
+            self._patterns, rhythms = _rhythms(subject, freqs)
+        damping = 1 - (1 - OPEN_ALPHA) * np.exp(-(((freqs - 10) / 3.5) ** 4))
+        self._floors = np.sqrt(densities)
+        self._rhythms = np.sqrt([rhythms * damping, rhythms])
+
+        rng = subject.rng("gains")
+        gains = rng.lognormal(0, 0.15) * rng.lognormal(0, 0.1, (len(subject.channels), 1))
+        self._shaping = gains * freqs / np.hypot(freqs, 0.5)
+        if subject.planted == "alpha share":
+            resting = densities[1] + self._patterns**2 @ rhythms
+            _set_t8_share(subject, freqs, resting, self._shaping)
+        # From a one-sided density to the real and imaginary parts of a Fourier coefficient.
+        self._shaping *= np.sqrt(sfreq * n_times) / 2
+
+    def frame(self, eyes_closed: bool) -> Array:
+        floor, rhythms = self._floors[int(eyes_closed)], self._rhythms[int(eyes_closed)]
+        shared, own, rhythmic = (
+            self._rng.standard_normal((2, rows, floor.shape[1]))
+            for rows in (N_SOURCES, len(floor), len(rhythms))
+        )
+        parts = floor * (self._mixing @ shared + np.sqrt(OWN_SHARE) * own)
+        parts += self._patterns @ (rhythms * rhythmic)
+        parts *= self._shaping
+        return np.asarray(fft.irfft(parts[0] + 1j * parts[1], self._n_times) * self._taper)
+
+
+def _mixing(subject: Subject) -> Array:
+    """Sources on an even spiral over the head, each moved a little for this person."""
+    index = np.arange(N_SOURCES) + 0.5
+    spots = 1.1 * np.sqrt(index / N_SOURCES) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * index)
+    centres = np.c_[spots.real, spots.imag] + subject.rng("sources").normal(0, 0.1, (N_SOURCES, 2))
+    mixing = np.array([subject.around(centre, 0.4) for centre in centres]).T
+    lengths = np.linalg.norm(mixing, axis=1, keepdims=True)
+    return np.asarray(np.sqrt(1 - OWN_SHARE) * mixing / np.maximum(lengths, 1e-12))
+
+
+def _one_over_f(subject: Subject, freqs: Array) -> Array:
+    rng = subject.rng("slope")
+    slopes = rng.normal(1.3, 0.1) + rng.normal(0, 0.04, (len(subject.channels), 1))
+    return np.asarray(1.2 * (np.maximum(freqs, 1) / 10) ** -slopes + 0.01)
+
+
+def _rhythms(subject: Subject, freqs: Array) -> tuple[Array, Array]:
+    """Each rhythm's scalp pattern in µV RMS (n_channels, n), and its density (n, n_freqs)."""
+    rng = subject.rng("rhythms")
+    alpha_hz, alpha = rng.normal(10, 0.6), rng.lognormal(0, 0.25)
+    coupling = np.clip(subject.size_of("coherence"), -2, 2)
+
+    def near(x: float, y: float, spread: float) -> Array:
+        return subject.around(rng.normal((x, y), 0.1), spread) * rng.lognormal(0, 0.15)
+
+    rhythms = [
+        (9 * alpha * near(-0.35, -0.85, 0.5), alpha_hz, 0.8),
+        (9 * alpha * near(0.35, -0.85, 0.5), alpha_hz, 0.8),
+        (3 * alpha * near(0, 0, 1.0), alpha_hz, 1.0),
+        (2.2 * np.exp(1.2 * coupling) * near(*SITES["FCz"], 0.8), rng.normal(6, 0.3), 1.0),
+        (2.5 * near(*rng.uniform(-0.6, 0.6, 2), 0.5), rng.uniform(17, 25), 2.5),
+    ]
+    if subject.planted == "coherence":
+        pair = np.zeros(len(subject.channels))
+        pair[[subject.row("T7"), subject.row("P3")]] = 9 * max(0.1 + coupling, 0)
+        rhythms.append((pair, 10.0, 1.0))
+    patterns, centres, widths = (np.array(column) for column in zip(*rhythms, strict=True))
+    offsets = (freqs - centres[:, None]) / widths[:, None]
+    return patterns.T, np.exp(-0.5 * offsets**2) / (np.sqrt(2 * np.pi) * widths[:, None])
+
+
+def _set_t8_share(subject: Subject, freqs: Array, density: Array, shaping: Array) -> None:
+    """Scale T8 around 10 Hz until it has this person's share of the Morlet power there."""
+    t8, n_brain = subject.row("T8"), subject.brain.sum()
+    share = min(T8_CUTOFF * 19 / n_brain * np.exp(0.5 * (subject.size - 0.5)), 0.9)
+    morlet = np.exp(-(((freqs - 10) / 1.68) ** 2))
+    for _ in range(4 if n_brain > 1 else 0):
+        power = (density * shaping**2) @ morlet * subject.brain
+        wanted = share / (1 - share) * (power.sum() - power[t8])
+        shaping[t8] *= (wanted / power[t8]) ** (0.5 * np.exp(-(((freqs - 10) / 3.5) ** 4)))

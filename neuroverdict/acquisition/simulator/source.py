@@ -1,0 +1,120 @@
+"""`sim:DEVICE`: a simulated person, recorded by one of the device profiles."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from neuroverdict.acquisition.channels import describe_channels
+from neuroverdict.acquisition.profiles import Profile, get_profile, stream_info
+from neuroverdict.acquisition.simulator import timeline
+from neuroverdict.acquisition.simulator.amplifier import Amplifier
+from neuroverdict.acquisition.simulator.background import Background
+from neuroverdict.acquisition.simulator.evoked import RESPONSES, blink, evoked
+from neuroverdict.acquisition.simulator.plan import Plan, make_plan
+from neuroverdict.acquisition.simulator.subject import Subject
+from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Array, Channel, Chunk, Event
+
+BLOCK_SECONDS = 2.0
+MIN_SFREQ = 100.0
+PULSE_SECONDS = 0.01
+BLINKS_PER_SECOND = {"open": 1 / 10, "closed": 1 / 30}
+EOG = ("VEOGU", "VEOGL", "HEOGL", "HEOGR")
+TRIGGER = "Trigger"
+
+
+class SimulatedSource:
+    markers_decoded = True
+    """The trigger channel only repeats the text markers."""
+
+    def __init__(self, profile: Profile, plan: Plan, options: SourceOptions) -> None:
+        sfreq = profile.sfreq if options.sfreq is None else options.sfreq
+        if not sfreq >= MIN_SFREQ:
+            raise InputError(
+                f"The simulator cannot run at {sfreq:g} Hz. Give --sfreq {MIN_SFREQ:g} or more."
+            )
+        channels, warnings = _montage(profile, options.channels, bool(plan.tasks))
+        info = stream_info(
+            f"sim:{profile.name}",
+            sfreq,
+            channels,
+            SourceOptions(device=profile.name),
+            simulated=True,
+            warnings=warnings,
+        )
+        self._n_samples = max(round(max(plan.seconds, options.duration or 0) * sfreq), 1)
+        self.info = replace(info, n_samples=self._n_samples)
+        if missing := [name for name in plan.needs if name not in info.names]:
+            raise InputError(
+                f"This method's effect is planted at {' and '.join(missing)}, which {info.name} "
+                "lacks here. Choose another device, or add to --channels."
+            )
+        self.subject = Subject(plan.seed, channels, plan.planted, plan.effect)
+        self._amplifier = Amplifier(self.subject, profile, sfreq)
+        self._tasks = plan.tasks
+
+    def events(self) -> Iterator[Event]:
+        """Overlap-add frames of two blocks. What starts in the first block ends within its frame."""
+        subject, sfreq = self.subject, self.info.sfreq
+        block = next_fast_len(round(BLOCK_SECONDS * sfreq), real=True)
+        background = Background(subject, sfreq, 2 * block)
+        response, eyeblink = cache(partial(evoked, subject, sfreq=sfreq)), blink(subject, sfreq)
+        trials, blinks = subject.rng("trials"), subject.rng("blinks")
+        is_trigger = [channel.kind == "stim" for channel in subject.channels]
+        markers = timeline.markers(self._tasks, subject.seed, sfreq)
+        marker = next(markers, None)
+        eyes = "open" if self._tasks else "closed"
+        frame, codes = background.frame(eyes == "closed"), np.zeros(2 * block)
+        for start in range(0, self._n_samples, block):
+            frame, codes = _advance(frame), _advance(codes)
+            length = min(block, self._n_samples - start)
+            while marker and marker.sample < start + block:
+                at, label = marker.sample - start, marker.label
+                if at < length:
+                    yield marker
+                codes[at : at + round(PULSE_SECONDS * sfreq)] = timeline.TRIGGER_CODES[label]
+                if label in RESPONSES:
+                    _add(frame, at, trials.lognormal(0, 0.2) * response(label))
+                elif label.startswith("eyes/"):
+                    eyes = label.removeprefix("eyes/")
+                marker = next(markers, None)
+            if blinks.random() < BLINKS_PER_SECOND[eyes] * block / sfreq:
+                _add(frame, int(blinks.integers(block)), blinks.lognormal(0, 0.2) * eyeblink)
+            frame += background.frame(eyes == "closed")
+            data = self._amplifier.record(frame[:, :block], start)
+            data[is_trigger] = codes[:block]
+            yield Chunk(np.ascontiguousarray(data[:, :length]))
+
+    def close(self) -> None:
+        """Nothing is held."""
+
+
+def open_simulated(device: str, options: SourceOptions) -> SimulatedSource:
+    """Open a simulated recording. `options.params` says who is recorded, and doing what."""
+    return SimulatedSource(get_profile(device), make_plan(options.params), options)
+
+
+def _montage(
+    profile: Profile, names: Sequence[str] | None, triggered: bool
+) -> tuple[tuple[Channel, ...], tuple[str, ...]]:
+    labels = list(names or (*profile.channels, *EOG * (profile.name == "activetwo")))
+    describe = partial(describe_channels, options=SourceOptions(device=profile.name))
+    channels, _, warnings = describe(labels)
+    if triggered and all(channel.kind != "stim" for channel in channels):
+        channels, _, warnings = describe([*labels, TRIGGER])
+    # The profile's own helmet is not approximate, as the signal is made for those very positions.
+    return channels, warnings if names else ()
+
+
+def _advance(frame: Array) -> Array:
+    """The second half of a frame, followed by zeros."""
+    tail = frame[..., frame.shape[-1] // 2 :]
+    return np.concatenate([tail, np.zeros_like(tail)], axis=-1)
+
+
+def _add(frame: Array, at: int, wave: Array) -> None:
+    frame[:, at : at + wave.shape[1]] += wave

@@ -1,0 +1,38 @@
+"""What happens during a simulated recording: stimuli and button presses."""
+
+import random
+from collections.abc import Iterator, Sequence
+from itertools import count
+
+from neuroverdict.acquisition.simulator.evoked import RESPONSES
+from neuroverdict.acquisition.stimuli.paradigms import Paradigm
+from neuroverdict.acquisition.stimuli.schedule import RESPONSE, Schedule
+from neuroverdict.base.stream import Marker
+
+TRIGGER_CODES = {
+    label: code for code, label in enumerate((*RESPONSES, "eyes/open", "eyes/closed", RESPONSE), 1)
+}
+MISSED_SHARE = 0.04
+
+
+def schedules(tasks: Sequence[Paradigm], seed: int, turn: int = 0) -> list[Schedule]:
+    rng = random.Random(f"{seed} {turn}")
+    return [task.schedule(rng) for task in tasks]
+
+
+def markers(tasks: Sequence[Paradigm], seed: int, sfreq: float) -> Iterator[Marker]:
+    """Yield the markers in order, going through the tasks again and again."""
+    rng = random.Random(f"{seed} presses")
+    pace = rng.gauss(0.42, 0.04)
+    start = 0.0
+    for turn in count() if tasks else ():
+        for schedule in schedules(tasks, seed, turn):
+            for stimulus in schedule.stimuli:
+                yield Marker(round((start + stimulus.onset) * sfreq), stimulus.label)
+                if stimulus.target and rng.random() >= MISSED_SHARE:
+                    # The press comes before the next stimulus, which is at least 0.9 s away.
+                    delay = pace * rng.lognormvariate(0, 0.15)
+                    delay -= 0.1 * (stimulus.label == "triangle/predicted")
+                    pressed = start + stimulus.onset + min(max(delay, 0.18), 0.8)
+                    yield Marker(round(pressed * sfreq), RESPONSE)
+            start += schedule.seconds
