@@ -1,0 +1,177 @@
+"""Stimulus-locked epochs, from markers that may come before or after their samples."""
+
+import heapq
+from bisect import bisect_left, insort
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from neuroverdict.base.stream import Chunk, Event, Gap, Marker, StreamInfo
+from neuroverdict.streaming.conditioner import Conditioner, Conditioning
+from neuroverdict.streaming.gate import Gate, Limit
+from neuroverdict.streaming.ocular import Ocular, OcularFit, Submit
+from neuroverdict.streaming.segment import Segment
+
+ANY_MARKER = "*"
+LATE_SECONDS = 10.0
+"""How long after the end of its epoch a marker may still arrive."""
+_RESPONSE_PATIENCE = 0.5
+_MOST_WAITING = 50_000
+_EARLY_BASELINE = 0.05
+
+
+@dataclass(frozen=True)
+class Response:
+    """The button-press rule: an epoch of one of `events` counts only if `label` follows in time."""
+
+    label: str
+    events: tuple[str, ...]
+    window: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Epochs:
+    spans: Mapping[str, tuple[float, float]]
+    """For each marker label, the times of the first and the last sample."""
+    baseline: bool = True
+    """Subtract the mean up to the marker or, where nothing precedes it, of the first 50 ms."""
+    response: Response | None = None
+    ocular: Ocular | None = None
+
+
+class EpochCutter:
+    """Gives exactly one segment for each wanted marker, in the order of the markers' samples."""
+
+    def __init__(
+        self,
+        spec: Epochs,
+        conditioning: Conditioning,
+        limit: Limit,
+        info: StreamInfo,
+        first: int,
+        submit: Submit | None = None,
+    ) -> None:
+        self._spec = spec
+        self._sfreq = info.sfreq
+        self._spans = {
+            label: (round(tmin * info.sfreq), round(tmax * info.sfreq) + 1)
+            for label, (tmin, tmax) in spec.spans.items()
+        }
+        times = [0.0, *(time for span in spec.spans.values() for time in span)]
+        times += spec.response.window if spec.response else ()
+        self.conditioner = Conditioner(
+            conditioning, info, max(times) - min(times) + LATE_SECONDS, first
+        )
+        self._n_brain = len(conditioning.channels)
+        self._gate = Gate(limit, self.conditioner.names, self._n_brain, info)
+        self._ocular = spec.ocular and OcularFit(
+            spec.ocular, self.conditioner, self._n_brain, submit
+        )
+        self._first = self._ready = first
+        self._waiting: list[tuple[int, str]] = []
+        self._recent: deque[tuple[int, str]] = deque(maxlen=64)
+        self._responses: list[int] = []
+        self._gaps: list[int] = []
+        self._cut: list[Segment] = []
+
+    def push(self, event: Event) -> list[Segment]:
+        conditioner = self.conditioner
+        released = []
+        if isinstance(event, Chunk):
+            for at in range(0, event.data.shape[1], conditioner.block):
+                conditioner.write(event.data[:, at : at + conditioner.block])
+                released += self._advance()
+            return released
+        if isinstance(event, Gap):
+            conditioner.end_stretch()
+            self._note(self._gaps, conditioner.raw.end)
+        elif isinstance(event, Marker):
+            self._mark(event)
+        return self._advance()
+
+    def finish(self) -> list[Segment]:
+        return self._advance(ended=True)
+
+    def _note(self, samples: list[int], sample: int) -> None:
+        del samples[: bisect_left(samples, self.conditioner.raw.oldest)]
+        if sample not in samples[-1:]:
+            insort(samples, sample)
+
+    def _mark(self, marker: Marker) -> None:
+        if self._spec.response and marker.label == self._spec.response.label:
+            self._note(self._responses, marker.sample)
+        if marker.label in self._spans or ANY_MARKER in self._spans:
+            if len(self._waiting) < _MOST_WAITING:
+                heapq.heappush(self._waiting, (marker.sample, marker.label))
+            else:
+                self._cut.append(self._uncut(marker.label, "too many markers waiting"))
+
+    def _advance(self, ended: bool = False) -> list[Segment]:
+        end = self.conditioner.raw.end
+        while self._waiting:
+            sample, label = self._waiting[0]
+            before, after = self._spans.get(label) or self._spans[ANY_MARKER]
+            answered, known = self._response(sample, label)
+            due = max(sample + after, known)
+            if due > end and not ended:
+                break
+            heapq.heappop(self._waiting)
+            self._ready = max(self._ready, min(due, end))
+            self._cut.append(self._epoch(sample, label, sample + before, sample + after, answered))
+        return self._release(ended)
+
+    def _response(self, sample: int, label: str) -> tuple[bool, int]:
+        """Whether the button-press rule is met so far, and the sample count that settles it."""
+        rule = self._spec.response
+        if not rule or label not in rule.events:
+            return True, 0
+        first, last = (sample + round(time * self._sfreq) for time in rule.window)
+        at = bisect_left(self._responses, first)
+        if at < len(self._responses) and self._responses[at] <= last:
+            return True, self._responses[at] + 1
+        return False, last + round(_RESPONSE_PATIENCE * self._sfreq)
+
+    def _uncut(self, label: str, fault: str) -> Segment:
+        return Segment(np.empty((0, 0)), 0, 0, self._ready, label, fault=fault)
+
+    def _obstacle(self, sample: int, label: str, start: int, stop: int) -> str | None:
+        if (sample, label) in self._recent:
+            return "repeated marker"
+        self._recent.append((sample, label))
+        if start < self._first:
+            return "before the stream began"
+        if stop > self.conditioner.raw.end:
+            return "after the stream ended"
+        if start < self.conditioner.raw.oldest:
+            return "missed: marker too late"
+        if bisect_left(self._gaps, start + 1) < bisect_left(self._gaps, stop):
+            return "spans a gap"
+        return None
+
+    def _epoch(self, sample: int, label: str, start: int, stop: int, answered: bool) -> Segment:
+        if obstacle := self._obstacle(sample, label, start, stop):
+            return self._uncut(label, obstacle)
+        self.conditioner.catch_up()
+        data = self.conditioner.clean.read(start, stop).copy()
+        if self._spec.baseline:
+            count = sample - start + 1 if start < sample else round(_EARLY_BASELINE * self._sfreq)
+            data -= data[:, : max(count, 1)].mean(axis=1, keepdims=True)
+        fault = self._gate.raw_fault(self.conditioner.raw.read(start, stop))
+        fault = fault or (None if answered else "no response")
+        return Segment(data, start, stop, self._ready, label, (start - sample) / self._sfreq, fault)
+
+    def _release(self, ended: bool) -> list[Segment]:
+        """Epochs of the calibration stretch wait for the ocular matrix, and none is lost to it."""
+        matrix = self._ocular.matrix(wait=ended) if self._ocular else None
+        if self._ocular and matrix is None:
+            return []
+        released, self._cut = self._cut, []
+        for epoch in released:
+            if self._ocular:
+                epoch.ready = max(epoch.ready, min(self._ocular.due, self.conditioner.raw.end))
+            if matrix is not None and epoch.data.size:
+                epoch.data = matrix @ epoch.data
+            self._gate.check_amplitude(epoch)
+        return released

@@ -1,0 +1,122 @@
+"""Causal filters that carry their state from chunk to chunk."""
+
+from itertools import pairwise
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import signal
+
+from neuroverdict.base.stream import Array
+
+
+class Leveller:
+    """Starts each channel at zero, and bridges NaN and infinity without a step.
+
+    A high-pass that follows is thereby in its steady state from the first sample, whatever the
+    electrode's offset, and its state is never poisoned.
+    """
+
+    def __init__(self, n_channels: int) -> None:
+        self._offset: Array = np.full((n_channels, 1), np.nan)
+        self._last_out: Array = np.zeros((n_channels, 1))
+
+    def process(self, data: Array) -> Array:
+        out: Array = data - self._offset
+        finite = np.isfinite(out)
+        if not finite.all():
+            for row in np.flatnonzero(~finite.all(axis=1)):
+                self._bridge(row, data[row], out[row])
+        self._last_out = out[:, -1:].copy()
+        return out
+
+    def _bridge(self, row: int, data: Array, out: Array) -> None:
+        finite = np.isfinite(data)
+        edges = [0, *(np.flatnonzero(np.diff(finite)) + 1), len(data)]
+        level, offset = self._last_out[row, 0], self._offset[row, 0]
+        for start, stop in pairwise(edges):
+            if finite[start]:
+                offset = data[start] - level if np.isnan(offset) else offset
+                out[start:stop] = data[start:stop] - offset
+                level = out[stop - 1]
+            else:
+                out[start:stop], offset = level, np.nan
+        self._offset[row, 0] = offset
+
+
+class IirFilter:
+    """Second-order sections, started from rest."""
+
+    def __init__(self, sos: Array, n_channels: int) -> None:
+        self._sos = sos
+        self._state = np.zeros((len(sos), n_channels, 2))
+
+    def process(self, data: Array) -> Array:
+        if not data.shape[1]:
+            return data
+        out: Array
+        out, self._state = signal.sosfilt(self._sos, data, zi=self._state)
+        return out
+
+
+class FirFilter:
+    """A symmetric filter that computes only every `factor`th output.
+
+    Output k is centred on input k * factor, so it adds no phase shift. It appears once
+    `lookahead` further inputs have come.
+    """
+
+    _BLOCK = 32
+
+    def __init__(self, taps: Array, n_channels: int, factor: int = 1) -> None:
+        self.factor = factor
+        self.lookahead = len(taps) // 2
+        self._length = len(taps)
+        self._held: Array = np.zeros((n_channels, self.lookahead))
+        # One matrix product gives a block of outputs: column k holds the taps, k steps down.
+        margin = np.zeros((self._BLOCK - 1) * factor)
+        shifted = sliding_window_view(np.r_[margin, taps, margin], len(taps) + len(margin))
+        self._matrix = np.ascontiguousarray(shifted[::-factor].T)
+
+    def process(self, data: Array) -> Array:
+        held = np.concatenate((self._held, data), axis=1)
+        count = max(0, (held.shape[1] - self._length) // self.factor + 1)
+        out = np.empty((len(held), count))
+        for first in range(0, count, self._BLOCK):
+            size = min(self._BLOCK, count - first)
+            start, span = first * self.factor, (size - 1) * self.factor + self._length
+            out[:, first : first + size] = (
+                held[:, start : start + span] @ self._matrix[:span, :size]
+            )
+        self._held = held[:, count * self.factor :]
+        return out
+
+    def drain(self) -> Array:
+        """The outputs still owed when the input ends, with its last value held."""
+        return self.process(np.repeat(self._held[:, -1:], self.lookahead, axis=1))
+
+
+def butterworth(band: tuple[float, float], sfreq: float) -> Array:
+    """A high-pass of order 2, which distorts slow evoked waves little, and a low-pass of order 4."""
+    high_pass = signal.butter(2, band[0], "highpass", fs=sfreq, output="sos")
+    low_pass = signal.butter(4, band[1], "lowpass", fs=sfreq, output="sos")
+    return np.vstack((high_pass, low_pass))
+
+
+def notch(frequency: float, sfreq: float) -> Array:
+    sos: Array = signal.tf2sos(*signal.iirnotch(frequency, 30.0, fs=sfreq))
+    return sos
+
+
+def anti_alias(keep: float, factor: int, sfreq: float) -> Array:
+    """Taps that are flat up to `keep` Hz, and 70 dB down on all that would fold onto that range."""
+    rate = sfreq / factor
+    length, beta = signal.kaiserord(70.0, (rate - 2 * keep) / (sfreq / 2))
+    taps: Array = signal.firwin(length | 1, rate / 2, window=("kaiser", beta), fs=sfreq)
+    return taps
+
+
+def hamming_band_pass(band: tuple[float, float], seconds: float, sfreq: float) -> Array:
+    """Taps that span `seconds`, so that the response is the same at every rate."""
+    length = 2 * round(seconds * sfreq / 2) + 1
+    taps: Array = signal.firwin(length, band, pass_zero=False, window="hamming", fs=sfreq)
+    return taps

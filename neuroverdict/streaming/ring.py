@@ -1,0 +1,46 @@
+"""A preallocated buffer of the latest samples, addressed by absolute sample number."""
+
+import numpy as np
+
+from neuroverdict.base.stream import Array
+
+
+class OverrunError(LookupError):
+    """The samples asked for have been overwritten."""
+
+
+class RingBuffer:
+    """Holds the samples numbered `oldest` up to, but not including, `end`."""
+
+    def __init__(self, n_channels: int, capacity: int, first: int = 0) -> None:
+        self._data = np.zeros((n_channels, capacity))
+        self._first = first
+        self.capacity = capacity
+        self.end = first
+
+    @property
+    def oldest(self) -> int:
+        return max(self._first, self.end - self.capacity)
+
+    def write(self, data: Array) -> None:
+        """Append (n_channels, n_times), overwriting the oldest samples."""
+        self.end += data.shape[1]
+        data = data[:, -self.capacity :]
+        count = data.shape[1]
+        at = (self.end - count) % self.capacity
+        head = min(count, self.capacity - at)
+        self._data[:, at : at + head] = data[:, :head]
+        if head < count:
+            self._data[:, : count - head] = data[:, head:]
+
+    def read(self, start: int, stop: int) -> Array:
+        """Samples `start` to `stop`. The result may be a view, valid until the next write."""
+        if start < self.oldest:
+            raise OverrunError(f"Sample {start} is gone: the buffer starts at {self.oldest}.")
+        if not start <= stop <= self.end:
+            raise IndexError(f"Cannot read {start} to {stop}: the buffer ends at {self.end}.")
+        at = start % self.capacity
+        over = at + stop - start - self.capacity
+        if over <= 0:
+            return self._data[:, at : at + stop - start]
+        return np.concatenate((self._data[:, at:], self._data[:, :over]), axis=1)

@@ -1,0 +1,103 @@
+"""Rolling windows at any rate, whole or not."""
+
+import math
+from bisect import bisect_left, bisect_right, insort
+from dataclasses import dataclass
+
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Chunk, Event, Gap, Marker, StreamInfo
+from neuroverdict.streaming.conditioner import Conditioner, Conditioning
+from neuroverdict.streaming.gate import Gate, Limit
+from neuroverdict.streaming.segment import Segment
+
+
+@dataclass(frozen=True)
+class Windows:
+    seconds: float = 1.0
+    overlap: float = 0.0
+    blocks: tuple[str, ...] = ()
+    """Markers that each begin a block. A window carries the label of the block that it lies in."""
+
+
+def window_length(seconds: float, sfreq: float) -> int:
+    """The nearest count. Half rounds down, so that an archived 1,695.5-sample epoch still fits."""
+    return math.ceil(seconds * sfreq - 0.5 - 1e-9)
+
+
+class WindowCutter:
+    """Window k of a stretch starts at the sample nearest to k hops, so that none drifts.
+
+    A gap starts a new stretch, and no window spans one.
+    """
+
+    def __init__(
+        self, spec: Windows, conditioning: Conditioning, limit: Limit, info: StreamInfo, first: int
+    ) -> None:
+        self.conditioner = Conditioner(conditioning, info, spec.seconds, first)
+        self._gate = Gate(limit, self.conditioner.names, len(conditioning.channels), info)
+        self.length = window_length(spec.seconds, self.conditioner.sfreq)
+        self._hop = spec.seconds * (1 - spec.overlap) * self.conditioner.sfreq
+        if self.length < 8 or self._hop < 1:
+            raise InputError(
+                f"Windows of {spec.seconds:g} s that overlap by {spec.overlap:g} are too short or "
+                f"too close at {self.conditioner.sfreq:g} Hz. Lengthen them, or overlap them less."
+            )
+        self._block_labels = spec.blocks
+        self._blocks: list[tuple[int, str]] = [(-1, "")]
+        self._start_stretch()
+
+    def _start_stretch(self) -> None:
+        self._raw_origin = self.conditioner.raw.end
+        self._clean_origin = self.conditioner.clean.end
+        self._aim(0)
+
+    def _aim(self, index: int) -> None:
+        self._index = index
+        self._offset = round(index * self._hop)
+        last = (self._offset + self.length - 1) * self.conditioner.factor
+        self._due = self._raw_origin + last + self.conditioner.lookahead + 1
+
+    def push(self, event: Event) -> list[Segment]:
+        windows = []
+        if isinstance(event, Chunk):
+            conditioner = self.conditioner
+            for at in range(0, event.data.shape[1], conditioner.block):
+                conditioner.write(event.data[:, at : at + conditioner.block])
+                while conditioner.raw.end >= self._due:
+                    conditioner.catch_up()
+                    windows.append(self._cut())
+        elif isinstance(event, Gap):
+            windows = self.finish()
+        elif isinstance(event, Marker) and event.label in self._block_labels:
+            insort(self._blocks, (event.sample, event.label))
+        return windows
+
+    def finish(self) -> list[Segment]:
+        self.conditioner.end_stretch()
+        windows = []
+        while self._clean_origin + self._offset + self.length <= self.conditioner.clean.end:
+            windows.append(self._cut())
+        self._start_stretch()
+        return windows
+
+    def _cut(self) -> Segment:
+        raw, clean, factor = self.conditioner.raw, self.conditioner.clean, self.conditioner.factor
+        at = self._clean_origin + self._offset
+        start = self._raw_origin + self._offset * factor
+        stop = min(start + self.length * factor, raw.end)
+        window = Segment(
+            clean.read(at, at + self.length).copy(), start, stop, min(self._due, raw.end)
+        )
+        window.fault = self._gate.raw_fault(raw.read(start, stop))
+        self._gate.check_amplitude(window)
+        if self._block_labels:
+            self._label(window)
+        self._aim(self._index + 1)
+        return window
+
+    def _label(self, window: Segment) -> None:
+        current = bisect_right(self._blocks, window.start, key=lambda block: block[0]) - 1
+        del self._blocks[: max(current, 0)]
+        window.label = self._blocks[0][1]
+        if bisect_left(self._blocks, (window.stop, "")) > 1:
+            window.fault = window.fault or "between blocks"
