@@ -1,0 +1,74 @@
+"""Noticing a signal that is stored in another unit than its source says."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from neuroverdict.base.stream import Array, Chunk, Event, Notice, StreamInfo
+from neuroverdict.streaming.quality import assess
+
+_SECONDS = 2
+# The lowest, a typical and the highest believable RMS, in SI units.
+_BELIEVABLE = {"eeg": (1.5e-7, 3e-5, 2.5e-3), "mag": (1e-15, 1e-12, 1e-8)}
+# The units to suggest, by power of ten. The first is the usual one.
+_UNITS = {
+    "eeg": {-6: "uV", -9: "nV", -3: "mV", 0: "V"},
+    "mag": {-15: "fT", -12: "pT", -9: "nT", 0: "T"},
+}
+
+
+def with_amplitude_check(
+    events: Iterable[Event], info: StreamInfo, stored: float | None
+) -> Iterator[Event]:
+    """Warn once if the first seconds that are not flat cannot be EEG or MEG.
+
+    `stored` is the factor from the stored brain signal to SI units, where it is known.
+    """
+    kind = next((k for k in _BELIEVABLE if any(c.kind == k for c in info.channels)), None)
+    rows = [row for row, channel in enumerate(info.channels) if channel.kind == kind]
+    wanted = max(8, round(_SECONDS * info.sfreq))
+    parts: list[Array] = []
+    count = 0
+
+    def judge() -> Iterator[Notice]:
+        nonlocal kind, count
+        data, count = np.concatenate(parts, axis=1), 0
+        parts.clear()
+        rms = assess(data, info.sfreq, [info.channels[row] for row in rows], None)[1]
+        if kind and (rms > 0).any():
+            text = _complaint(float(np.median(rms[rms > 0])), kind, stored)
+            kind = None
+            if text:
+                yield Notice("warning", f"{info.name}: {text}")
+
+    for event in events:
+        at = 0
+        while kind and isinstance(event, Chunk) and at < event.data.shape[1]:
+            parts.append(event.data[rows, at : at + wanted - count])
+            at += parts[-1].shape[1]
+            count += parts[-1].shape[1]
+            if count == wanted:
+                yield from judge()
+        yield event
+    if count >= 8:
+        yield from judge()
+
+
+def _complaint(rms: float, kind: str, stored: float | None) -> str | None:
+    low, typical, high = _BELIEVABLE[kind]
+    if low <= rms <= high:
+        return None
+    units = _UNITS[kind]
+    usual = next(iter(units))
+    if stored is None and rms > high:
+        best = usual
+    else:
+        # Too small a signal of unknown origin was most likely taken to be in the usual unit.
+        ideal = math.log10((stored or 10.0**usual) * typical / rms)
+        best = min(units, key=lambda power: abs(power - ideal))
+    name, shown = ("EEG", "µV") if kind == "eeg" else ("MEG", "fT")
+    return (
+        f"the amplitude is implausible for {name}, at {rms / 10.0**usual:.3g} {shown} RMS on the "
+        f"median channel. If the stored values are in {units[best]}, pass --unit {units[best]}."
+    )

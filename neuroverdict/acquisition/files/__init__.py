@@ -1,0 +1,85 @@
+"""Recordings on disk. Each reader is imported only when a file needs it."""
+
+import re
+from pathlib import Path
+
+from neuroverdict.acquisition.events import events_sidecar
+from neuroverdict.acquisition.files.recording import Recording
+from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.text import read_bytes
+from neuroverdict.base.errors import InputError
+
+_TEXT = (".csv", ".tsv", ".txt", ".asc", ".ascii")
+_EDF = (".edf", ".bdf", ".rec")
+
+
+def natural_order(path: Path) -> list[str]:
+    """A sort key under which run2 comes before run10."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", str(path))]
+
+
+def _text_files(path: Path) -> list[Path]:
+    """The file itself if it is text, or the epochs in a folder of them."""
+    if not path.is_dir():
+        return [path] if path.suffix.lower() in _TEXT else []
+    if path.suffix.lower() in (".ds", ".mff") or (path / "config").is_file():
+        return []
+    found = [
+        file
+        for file in path.iterdir()
+        if file.suffix.lower() in _TEXT and not file.name.startswith(".")
+    ]
+    if not found:
+        raise InputError(
+            f"{path} is a folder without ASCII epochs ({', '.join(_TEXT)}). "
+            "Name a recording in it, or several with a wildcard."
+        )
+    return sorted(found, key=natural_order)
+
+
+def _check_readable(path: Path) -> None:
+    try:
+        if path.is_dir():
+            next(path.iterdir(), None)
+        elif not read_bytes(path, 1):
+            raise InputError(f"{path} is empty. Copy or export the recording again.")
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the name.") from None
+
+
+def open_file(path: Path, options: SourceOptions) -> Recording:
+    """Open any recording but XDF."""
+    _check_readable(path)
+    texts = _text_files(path)
+    if unused := [key for key in options.params if not (texts and key == "board")]:
+        raise InputError(f"{path} has no use for --param {unused[0]}. Leave it out.")
+    if texts:
+        from neuroverdict.acquisition.files.ascii import open_ascii
+
+        return open_ascii(path, texts, options)
+    if path.suffix.lower() == ".eea":
+        from neuroverdict.acquisition.files.eea import read_eea
+
+        return Recording(read_eea(path), options)
+    if path.suffix.lower() in _EDF:
+        from neuroverdict.acquisition.files.edf import read_edf
+
+        return Recording(read_edf(path), options)
+    from neuroverdict.acquisition.files.mne_formats import read_with_mne
+
+    return Recording(read_with_mne(path), options)
+
+
+def source_files(path: Path) -> list[Path]:
+    """Every file whose content makes up the recording at `path`, in a fixed order."""
+    path = Path(path)
+    _check_readable(path)
+    files = _text_files(path)
+    if not files and path.name.lower().endswith((*_EDF, ".eea", ".xdf", ".xdfz", ".xdf.gz")):
+        files = [path]
+    elif not files:
+        from neuroverdict.acquisition.files.mne_formats import companions
+
+        files = companions(path)
+    sidecar = events_sidecar(path)
+    return [*files, sidecar] if sidecar else files

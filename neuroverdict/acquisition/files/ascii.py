@@ -1,0 +1,176 @@
+"""Signals saved as text: one row a sample, in a file or in a folder of epochs."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from neuroverdict.acquisition.channels import listed
+from neuroverdict.acquisition.files.columns import MARKER_COLUMN, Columns, read_columns
+from neuroverdict.acquisition.files.headsets import Layout, headset_layout, nominal_rate
+from neuroverdict.acquisition.files.recording import NEXT_EPOCH, Contents, Recording
+from neuroverdict.acquisition.files.timing import counter_gaps, estimate_rate, time_gaps
+from neuroverdict.acquisition.profiles import get_profile
+from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.text import MISSING
+from neuroverdict.acquisition.units import parse_unit
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Array, Gap, Marker
+
+_TIME = re.compile(r"(time ?stamps?|times?|t|seconds|sec)\b.*|time_m?s", re.IGNORECASE)
+_INDEX = re.compile(r"(samples?([ _]?(index|number|no\.?))?|index|unnamed: 0|#)", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"(.+?)\s*[(\[]([^)\]]+)[)\]]")
+_RATE = re.compile(r"sampl(?:e|ing)[ _]?(?:rate|freq\w*)[^\d\n]{0,12}(\d+(?:[.,]\d+)?)", re.I)
+_SLOWEST = 10.0
+
+
+def open_ascii(path: Path, files: list[Path], options: SourceOptions) -> Recording:
+    """Open a text file, or the `files` of a folder as epochs with gaps between them."""
+    parts, names = zip(*(_read(file, options) for file in files), strict=True)
+    contents = parts[0] if len(parts) == 1 else _join(path, parts)
+    return Recording(contents, replace(options, channels=names[0]))
+
+
+def _join(folder: Path, parts: tuple[Contents, ...]) -> Contents:
+    first, position = parts[0], 0
+    markers: list[Marker] = []
+    gaps = {}
+    for part in parts:
+        if part.labels != first.labels or abs(part.sfreq / first.sfreq - 1) > 1e-3:
+            raise InputError(
+                f"{part.name} differs from {first.name} in its columns or its rate. "
+                f"Keep only the epochs of one recording in {folder}."
+            )
+        gaps[position] = Gap(NEXT_EPOCH)
+        gaps |= {position + sample: gap for sample, gap in part.gaps.items()}
+        markers += [Marker(position + m.sample, m.label) for m in part.markers if type(m) is Marker]
+        position += part.n_samples
+    values = np.concatenate([part.read(0, part.n_samples) for part in parts], axis=1)
+    return replace(
+        first,
+        name=folder.absolute().name,
+        n_samples=position,
+        read=lambda start, stop: values[:, start:stop],
+        markers=markers,
+        gaps=gaps,
+        warnings=[text for part in parts for text in part.warnings],
+    )
+
+
+def _read(path: Path, options: SourceOptions) -> tuple[Contents, tuple[str, ...] | None]:
+    """Return a file's contents, and those of the user's names that belong to channels."""
+    names = options.channels
+    columns = read_columns(path, names)
+    layout = headset_layout(path, columns, options)
+    if layout is None:
+        expected = names or (get_profile(options.device).channels if options.device else ())
+        if not columns.header and columns.values.shape[1] == len(expected) < len(columns.values):
+            columns.values = columns.values.T
+        every_column = names is not None and len(names) == len(columns.values)
+        layout = _plain_layout(path, columns, names if every_column else None)
+        if names and every_column:
+            names = tuple(names[column] for column in layout.signals)
+    values = columns.values[list(layout.signals)]
+    times = _seconds(path, columns, layout.time)
+    sfreq = _rate(path, columns, layout, times, options)
+    gaps = {} if times is None else time_gaps(times, sfreq)
+    if layout.counter_step:
+        gaps = counter_gaps(columns.values[0], layout.counter_step, times, sfreq) | gaps
+    labels, units = [], []
+    for label in layout.signals.values():
+        found = _WITH_UNIT.fullmatch(label)
+        unit = found.group(2) if found and parse_unit(found.group(2)) else None
+        labels.append(found.group(1) if found and unit else label)
+        units.append(unit)
+    warnings = [*columns.warnings, *layout.warnings]
+    if missing := int((~np.isfinite(values)).sum()):
+        warnings.append(f"{path.name} lacks {missing} values. They count as missing, not as zero.")
+    contents = Contents(
+        name=path.name,
+        sfreq=sfreq,
+        labels=labels,
+        n_samples=values.shape[1],
+        read=lambda start, stop: values[:, start:stop],
+        units=units,
+        markers=[marker for column in layout.markers for marker in _markers(columns, column)],
+        gaps=gaps,
+        description=columns.preamble,
+        saturation=layout.saturation,
+        warnings=warnings,
+    )
+    return contents, names
+
+
+def _plain_layout(path: Path, columns: Columns, names: tuple[str, ...] | None) -> Layout:
+    width, length = columns.values.shape
+    header = list(columns.header or names or ())
+    header += [""] * (width - len(header))
+    layout, ignored = Layout({}), []
+    for column, (label, values) in enumerate(zip(header, columns.values, strict=True)):
+        counts = length > 7 and column == 0 and (np.diff(values) == 1).all()
+        if MARKER_COLUMN.fullmatch(label):
+            layout.markers.append(column)
+        elif column in columns.words:
+            ignored.append(label or f"column {column + 1}")
+        elif _TIME.fullmatch(label):
+            layout.time = column if layout.time is None else layout.time
+        elif not (_INDEX.fullmatch(label) or (counts and columns.header and not label)):
+            layout.signals[column] = label if columns.header else ""
+    if ignored:
+        layout.warnings.append(f"{path.name}: left out, as they hold words: {listed(ignored)}.")
+    if width > length and not columns.header:
+        layout.warnings.append(
+            f"{path.name} has more columns than rows. Each column is read as a channel; "
+            "if each row is one, name the rows with --channels."
+        )
+    layout.nominal_sfreq = nominal_rate(list(layout.signals.values()))
+    return layout
+
+
+def _seconds(path: Path, columns: Columns, column: int | None) -> Array | None:
+    if column is None or not columns.values.shape[1]:
+        return None
+    times: Array = columns.values[column]
+    if not np.isfinite(times).all():
+        sample = int(np.argmin(np.isfinite(times))) + 1
+        raise InputError(f"{path}: sample {sample} has no time. Fill it in, or remove its row.")
+    label = "".join(columns.header[column : column + 1]).lower()
+    return times / 1000 if times[0] > 1e11 or re.search(r"[\W_](ms|msec)\b", label) else times
+
+
+def _rate(
+    path: Path, columns: Columns, layout: Layout, times: Array | None, options: SourceOptions
+) -> float:
+    """What the file states, or else the user, its times or the device profile."""
+    if stated := _RATE.search(columns.preamble):
+        layout.sfreq = float(stated.group(1).replace(",", ".")) or None
+    if layout.sfreq:
+        return layout.sfreq
+    shown = None if times is None else estimate_rate(times)
+    profile = get_profile(options.device).sfreq if options.device else None
+    if shown is None:
+        if sfreq := options.sfreq or layout.nominal_sfreq or profile:
+            return sfreq
+        raise InputError(f"{path} does not state its rate. Give it with --sfreq, or --device.")
+    if options.sfreq and abs(options.sfreq / shown - 1) < 0.05:
+        return options.sfreq
+    if shown < _SLOWEST:
+        raise InputError(
+            f"By its times, {path} has {shown:.3g} rows a second, too few for EEG or MEG. Record "
+            "at the full rate or, if the times are milliseconds, head their column 'time (ms)'."
+        )
+    if layout.nominal_sfreq and abs(layout.nominal_sfreq / shown - 1) < 0.05:
+        return layout.nominal_sfreq
+    return profile if profile and abs(profile / shown - 1) < 1e-3 else shown
+
+
+def _markers(columns: Columns, column: int) -> list[Marker]:
+    """A marker wherever the column changes to anything but zero or nothing."""
+    cells = columns.words.get(column) or [repr(value) for value in columns.values[column].tolist()]
+    labels = {cell: re.sub(r"^(-?\d+)[.,]0*$", r"\1", cell) for cell in set(cells)}
+    return [
+        Marker(sample, labels[cell])
+        for sample, (before, cell) in enumerate(zip(["", *cells], cells, strict=False))
+        if cell != before and labels[cell].lower() not in ("0", "-0", *MISSING)
+    ]

@@ -1,0 +1,143 @@
+"""EDF, EDF+ and BDF, read a few records at a time.
+
+MNE drops the upper bits of BioSemi's status word and joins the gaps of EDF+D, and edfio loads a
+BDF file whole. The tests hold this reader to the values that those two give.
+"""
+
+import re
+from bisect import bisect_right
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neuroverdict.acquisition.channels import listed
+from neuroverdict.acquisition.files.edf_header import Header, Signal, decode_field, read_header
+from neuroverdict.acquisition.files.recording import PAUSED, Contents
+from neuroverdict.acquisition.labels import canonical_name, kind_of
+from neuroverdict.acquisition.markers import IN_GAP
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Array, Gap, Marker, Notice
+
+_ONSET = rb"[+-]\d+\.?\d*"
+# An onset, perhaps a duration, and texts. Some writers leave out the NUL that ends such a list.
+_ANNOTATIONS = re.compile(
+    rb"(%s)(?:\x15[\d.]*)?\x14((?:[^\0\x14]*\x14)*?)(?=\0|\Z|(?<=\x14\x14)%s[\x14\x15])"
+    % (_ONSET, _ONSET)
+)
+_MARGIN = 12
+"""The samples on either side that the resampling filter reaches."""
+
+
+def read_edf(path: Path) -> Contents:
+    header = read_header(path)
+    signals = [signal for signal in header.signals if not signal.holds_annotations]
+    if not signals or not header.record_seconds:
+        raise InputError(
+            f"{path} holds annotations but no signal. Give the recording that they belong to."
+        )
+    kinds = [kind_of(canonical_name(signal.label)) for signal in signals]
+    brain = [signal for signal, kind in zip(signals, kinds, strict=True) if kind is None]
+    count = max(signal.count for signal in brain or signals)
+    is_biosemi = header.width == 3 and any(signal.label.lower() == "status" for signal in signals)
+
+    def read(start: int, stop: int) -> Array:
+        margin = max((-(-_MARGIN // s.count) for s in signals if s.count != count), default=0)
+        first = max(0, start // count - margin)
+        records = _records(path, header, first, min(header.n_records, -(-stop // count) + margin))
+        values = np.empty((len(signals), stop - start))
+        for row, signal, kind in zip(values, signals, kinds, strict=True):
+            samples = _samples(records, signal, header.width, kind == "stim")
+            samples = _resampled(samples, count, signal.count, kind == "stim")
+            row[:] = samples[start - first * count : stop - first * count]
+        return values
+
+    contents = Contents(
+        name=path.name,
+        sfreq=round(count / header.record_seconds, 9),
+        labels=[signal.label for signal in signals],
+        n_samples=count * header.n_records,
+        read=read,
+        units=[signal.unit for signal in signals],
+        start_time=header.start_time,
+        description=header.recording,
+        reference="CMS" if is_biosemi else None,
+        device="activetwo" if is_biosemi and abs(32 * signals[0].gain - 1) < 1e-3 else None,
+        warnings=header.warnings,
+    )
+    if others := [signal.label for signal in signals if signal.count != count]:
+        contents.warnings.append(
+            f"{path.name} mixes rates. Resampled to {contents.sfreq:g} Hz: {listed(others)}."
+        )
+    if len(signals) < len(header.signals) and header.n_records:
+        _add_annotations(contents, path, header, count)
+    return contents
+
+
+def _records(path: Path, header: Header, first: int, last: int) -> NDArray[np.uint8]:
+    with path.open("rb") as file:
+        file.seek(header.size + first * header.record_size)
+        data = file.read((last - first) * header.record_size)
+    if len(data) < (last - first) * header.record_size:
+        raise EOFError("the file has become shorter")
+    return np.frombuffer(data, np.uint8).reshape(last - first, header.record_size)
+
+
+def _samples(records: NDArray[np.uint8], signal: Signal, width: int, is_trigger: bool) -> Array:
+    data = np.ascontiguousarray(records[:, signal.span]).reshape(-1, width)
+    digital = data[:, -2:].view("<i2")[:, 0].astype(np.int32)
+    if width == 3:
+        digital = digital << 8 | data[:, 0]
+        if signal.label.lower() == "status":
+            return (digital & 0xFFFFFF).astype(np.float64)
+    values = digital * signal.gain + signal.offset
+    # As in MNE, a code has 17 bits, so that none can pass for the state of a BioSemi amplifier.
+    return np.rint(values) % 2**17 if is_trigger else values
+
+
+def _resampled(values: Array, up: int, down: int, is_trigger: bool) -> Array:
+    if up == down:
+        return values
+    if is_trigger:
+        # Each sample takes the highest code of those it replaces, so that no short pulse is lost.
+        return np.maximum.reduceat(values, np.arange(len(values) * up // down) * down // up)
+    from scipy.signal import resample_poly
+
+    return np.asarray(resample_poly(values, up, down, padtype="mean"))
+
+
+def _add_annotations(contents: Contents, path: Path, header: Header, count: int) -> None:
+    """Read the markers, and the time of each record, which shows the gaps."""
+    spans = [signal.span for signal in header.signals if signal.holds_annotations]
+    texts: list[tuple[float, str]] = []
+    # The first sample and the time of each stretch without a gap.
+    starts: list[int] = []
+    times: list[float] = []
+    gaps = {}
+    with path.open("rb", buffering=0) as file:
+        for record in range(header.n_records):
+            lists = []
+            for span in spans:
+                file.seek(header.size + record * header.record_size + span.start)
+                lists += _ANNOTATIONS.findall(file.read(span.stop - span.start))
+            for onset, joined in lists:
+                texts += [(float(onset), decode_field(t)) for t in joined.split(b"\x14") if t]
+            if record and not (header.discontinuous and lists):
+                continue
+            time = float(lists[0][0]) if lists and lists[0][1][:1] == b"\x14" else 0.0
+            if record:
+                lost = round((time - times[-1]) * contents.sfreq) - (record * count - starts[-1])
+                if not lost:
+                    continue
+                gaps[record * count] = Gap(PAUSED, max(0, lost))
+            starts.append(record * count)
+            times.append(time)
+    markers: list[Marker | Notice] = []
+    for time, text in texts:
+        part = max(0, bisect_right(times, time + 0.5 / contents.sfreq) - 1)
+        sample = starts[part] + round((time - times[part]) * contents.sfreq)
+        in_gap = part + 1 < len(starts) and sample >= starts[part + 1]
+        markers.append(Notice("lost_marker", IN_GAP) if in_gap else Marker(sample, text))
+    contents.markers, contents.gaps = markers, gaps
+    if contents.start_time is not None:
+        contents.start_time += times[0]

@@ -1,0 +1,122 @@
+"""The header of an EDF or BDF file. The fields about the patient are never read."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from neuroverdict.acquisition.text import read_bytes
+from neuroverdict.base.errors import InputError
+
+# The fields of the signal header and their widths. Each holds all signals before the next begins.
+_FIELDS = {"label": 16, "transducer": 80, "unit": 8, "low": 8, "high": 8}
+_FIELDS |= {"digital_low": 8, "digital_high": 8, "filters": 80, "count": 8}
+
+
+@dataclass(frozen=True)
+class Signal:
+    label: str
+    unit: str
+    gain: float
+    offset: float
+    count: int
+    """Samples in each record."""
+    span: slice
+    """Its bytes in each record."""
+
+    @property
+    def holds_annotations(self) -> bool:
+        return self.label in ("EDF Annotations", "BDF Annotations")
+
+
+@dataclass(frozen=True)
+class Header:
+    width: int
+    """Bytes a sample: 2 in EDF and 3 in BDF."""
+    size: int
+    record_size: int
+    n_records: int
+    record_seconds: float
+    discontinuous: bool
+    start_time: float | None
+    recording: str
+    signals: list[Signal]
+    warnings: list[str]
+
+
+def decode_field(data: bytes) -> str:
+    try:
+        return data.decode().strip("\0 ")
+    except UnicodeDecodeError:
+        return data.decode("latin-1").strip("\0 ")
+
+
+def read_header(path: Path) -> Header:
+    head = read_bytes(path, 256)
+    if not (head.startswith(b"\xffBIOSEMI") or head[:8].strip(b"\0 ") == b"0"):
+        raise InputError(f"{path} is not an EDF or BDF file. Check its name's ending.")
+
+    def number(data: bytes, what: str, least: float = -math.inf) -> float:
+        try:
+            value = float(decode_field(data).replace(",", "."))
+        except ValueError:
+            value = math.nan
+        if not (math.isfinite(value) and value >= least):
+            raise InputError(
+                f"{path} is damaged or cut short: its header has no valid {what}. "
+                "Copy or export it again."
+            )
+        return value
+
+    count = int(number(head[252:256], "number of signals", 1))
+    size, width = 256 * (count + 1), 3 if head[0] == 0xFF else 2
+    head, at = read_bytes(path, size), 256
+    fields = {}
+    for name, length in _FIELDS.items():
+        fields[name] = [head[at + length * i : at + length * (i + 1)] for i in range(count)]
+        at += length * count
+    signals, warnings, record_size = [], [], 0
+    for index, label in enumerate(map(decode_field, fields["label"])):
+        samples = int(number(fields["count"][index], f"sample count of signal {index + 1}", 0))
+        low, high, digital_low, digital_high = (
+            number(fields[name][index], f"range of signal {index + 1}")
+            for name in ("low", "high", "digital_low", "digital_high")
+        )
+        if low == high or digital_low == digital_high:
+            warnings.append(f"{path.name} gives {label} no range, so its scale is unknown.")
+            low, high, digital_low, digital_high = 0, 1, 0, 1
+        gain = (high - low) / (digital_high - digital_low)
+        span = slice(record_size, record_size := record_size + width * samples)
+        unit = decode_field(fields["unit"][index])
+        if samples:
+            signals.append(Signal(label, unit, gain, low - gain * digital_low, samples, span))
+    stated = int(number(head[236:244], "number of records"))
+    clock = re.fullmatch(rb"([ \d]\d)\D([ \d]\d)\D([ \d]\d)", head[176:184])
+    return Header(
+        width=width,
+        size=size,
+        record_size=record_size,
+        n_records=_count_records(path, size, record_size, stated, warnings),
+        record_seconds=number(head[244:252], "record duration", 0),
+        discontinuous=head[195:197] == b"+D",
+        start_time=3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3]) if clock else None,
+        recording=decode_field(head[88:168]),
+        signals=signals,
+        warnings=warnings,
+    )
+
+
+def _count_records(
+    path: Path, size: int, record_size: int, stated: int, warnings: list[str]
+) -> int:
+    """Trust the data over the header, unless the file breaks off within a promised record."""
+    found, rest = divmod(max(0, path.stat().st_size - size), max(1, record_size))
+    if stated > found and (rest or not found):
+        raise InputError(
+            f"{path} is cut short: it breaks off in record {found + 1} of {stated}. "
+            "Copy or export it again."
+        )
+    if found != stated:
+        said = f"states {stated} records" if stated >= 0 else "was not closed by its recorder"
+        warnings.append(f"{path.name} {said}. The {found} whole records that it holds are read.")
+    return found

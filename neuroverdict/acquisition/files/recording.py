@@ -1,0 +1,119 @@
+"""What every file becomes: a source that reads its samples block by block."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+
+from neuroverdict.acquisition.channels import describe_channels
+from neuroverdict.acquisition.profiles import PROFILES, stream_info
+from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.units import parse_unit
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import BRAIN_KINDS, Array, Chunk, Event, Gap, Marker, Notice
+
+NEXT_EPOCH = "next epoch"
+PAUSED = "recording paused"
+_BLOCK_VALUES = 2**19
+
+
+@dataclass(kw_only=True)
+class Contents:
+    """What a reader found in a file, before the user's options are applied."""
+
+    name: str
+    sfreq: float
+    labels: Sequence[str]
+    n_samples: int
+    read: Callable[[int, int], Array]
+    """Gives the stored values from one sample up to another, as (n_channels, n_times)."""
+    kinds: Sequence[str | None] | None = None
+    units: Sequence[str | None] | None = None
+    in_si: bool = False
+    """Whether `read` has already converted from `units`."""
+    positions: Array | None = None
+    markers: Sequence[Marker | Notice] = ()
+    gaps: Mapping[int, Gap] = field(default_factory=dict)
+    """By the sample that follows each."""
+    start_time: float | None = None
+    """The first sample's time of day, in seconds."""
+    description: str = ""
+    """Free text, which may say `simulated` and `device=NAME`. It is never shown."""
+    device: str | None = None
+    reference: str | None = None
+    saturation: float | None = None
+    epoch_span: tuple[float, float] | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+class Recording:
+    """A file as a source. It keeps no file open between blocks."""
+
+    def __init__(self, contents: Contents, options: SourceOptions) -> None:
+        self._contents = found = contents
+        self.start_time = found.start_time
+        if found.n_samples < 1 or not found.labels:
+            raise InputError(f"{found.name} holds no samples. Give a recording of EEG or MEG.")
+        named = re.search(rf"\bdevice=({'|'.join(PROFILES)})\b", found.description)
+        device = options.device or (named.group(1) if named else found.device)
+        options = replace(options, device=device)
+        try:
+            channels, factors, warnings = describe_channels(
+                found.labels,
+                options=options,
+                kinds=found.kinds,
+                units=found.units,
+                positions=found.positions,
+            )
+        except InputError as error:
+            raise InputError(f"{found.name}: {error}") from None
+        brain = [f for f, c in zip(factors, channels, strict=True) if c.kind in BRAIN_KINDS]
+        self.stored_factor = float(brain[0]) if brain else None
+        if found.in_si:
+            applied = [parse_unit(unit) or ("", 1.0) for unit in found.units or ()]
+            factors /= [f if c.unit else 1.0 for (_, f), c in zip(applied, channels, strict=True)]
+        self._factors = factors[:, None]
+        self.info = stream_info(
+            found.name,
+            found.sfreq,
+            channels,
+            options,
+            n_samples=found.n_samples,
+            reference=found.reference,
+            saturation=found.saturation,
+            epoch_span=found.epoch_span,
+            simulated=bool(re.search(r"\bsimulated\b", found.description, re.IGNORECASE)),
+            warnings=(*found.warnings, *warnings),
+        )
+
+    def events(self) -> Iterator[Event]:
+        found = self._contents
+        yield from found.markers
+        block = max(1, _BLOCK_VALUES // len(found.labels))
+        breaks = sorted(sample for sample in found.gaps if 0 < sample < found.n_samples)
+        for first, last in pairwise([0, *breaks, found.n_samples]):
+            if first:
+                yield found.gaps[first]
+            for start in range(first, last, block):
+                yield Chunk(self._read(start, min(start + block, last)))
+
+    def _read(self, start: int, stop: int) -> Array:
+        try:
+            values = self._contents.read(start, stop)
+            with np.errstate(invalid="ignore", over="ignore"):
+                return np.multiply(values, self._factors, dtype=np.float64, order="C")
+        except Exception as error:  # Readers raise all kinds of error on damaged files.
+            raise InputError(
+                f"{self.info.name} cannot be read beyond {start / self.info.sfreq:.1f} s "
+                f"({first_line(error)}). It is damaged or cut short: copy or export it again."
+            ) from error
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+
+def first_line(error: object) -> str:
+    """The gist of another library's message."""
+    return (str(error).strip() or type(error).__name__).splitlines()[0][:200].rstrip(".:")

@@ -1,0 +1,136 @@
+"""A first look at a source: its channels, markers, gaps and signal quality."""
+
+import time
+from collections import Counter
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from neuroverdict.acquisition.open import open_source
+from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.base.errors import SourceLostError
+from neuroverdict.base.stream import Array, Chunk, Gap, Marker, StreamInfo
+from neuroverdict.streaming.quality import assess
+
+SAMPLED_SECONDS = 3.0
+
+
+@dataclass(frozen=True)
+class ChannelReport:
+    name: str
+    original: str
+    kind: str
+    unit: str
+    quality: str
+    """What most of its seconds were."""
+    good: float
+    """The share of its seconds that were good."""
+    rms: float
+    """Detrended, over the median second, in `unit`."""
+
+
+@dataclass(frozen=True)
+class Inspection:
+    name: str
+    sfreq: float
+    n_samples: int
+    """The samples that were read."""
+    sampled: bool
+    """Whether the source has no end, so that only its first seconds were read."""
+    device: str | None
+    reference: str | None
+    simulated: bool
+    channels: list[ChannelReport]
+    markers: dict[str, int]
+    gaps: int
+    lost_samples: int
+    warnings: list[str]
+
+
+class _Quality:
+    """Judges a stream second by second. No second spans a gap."""
+
+    def __init__(self, info: StreamInfo) -> None:
+        self._info, self._length = info, max(8, round(info.sfreq))
+        self._rest: Array = np.empty((len(info.channels), 0))
+        self._states: list[Counter[str]] = [Counter() for _ in info.channels]
+        self._rms: list[Array] = []
+
+    def push(self, data: Array) -> None:
+        data = np.concatenate([self._rest, data], axis=1)
+        end = data.shape[1] - data.shape[1] % self._length
+        for start in range(0, end, self._length):
+            self._judge(data[:, start : start + self._length])
+        self._rest = data[:, end:]
+
+    def end_segment(self) -> None:
+        if self._rest.shape[1] >= (self._length // 2 if self._rms else 1):
+            self._judge(self._rest)
+        self._rest = self._rest[:, :0]
+
+    def _judge(self, data: Array) -> None:
+        states, rms = assess(data, self._info.sfreq, self._info.channels, self._info.saturation)
+        self._rms.append(rms)
+        for counts, state in zip(self._states, states, strict=True):
+            counts[state] += 1
+
+    def reports(self) -> list[ChannelReport]:
+        self.end_segment()
+        if not self._rms:
+            self._judge(self._rest)
+        reports = []
+        for c, counts, row in zip(
+            self._info.channels, self._states, np.transpose(self._rms), strict=True
+        ):
+            known = row[np.isfinite(row)]
+            rms = float(np.median(known)) if len(known) else np.nan
+            state, good = counts.most_common(1)[0][0], counts["good"] / counts.total()
+            reports.append(ChannelReport(c.name, c.original, c.kind, c.unit, state, good, rms))
+        return reports
+
+
+def inspect_source(source: Any, options: SourceOptions | None = None) -> Inspection:
+    """Read a recording to its end, or an endless source for `duration` or a few seconds."""
+    options = replace(options or SourceOptions(), speed=None)
+    with closing(open_source(source, options)) as opened:
+        info, quality = opened.info, _Quality(opened.info)
+        sampled = info.n_samples is None
+        enough = SAMPLED_SECONDS * info.sfreq if sampled and not options.duration else np.inf
+        markers: Counter[str] = Counter()
+        unplaced: Counter[str] = Counter()
+        warnings = dict.fromkeys(info.warnings)
+        n_samples = gaps = lost = 0
+        heard = time.monotonic()
+        for event in opened.events():
+            if isinstance(event, Chunk):
+                quality.push(event.data)
+                n_samples, heard = n_samples + event.data.shape[1], time.monotonic()
+                if n_samples >= enough:
+                    break
+            elif isinstance(event, Marker):
+                markers[event.label] += 1
+            elif isinstance(event, Gap):
+                quality.end_segment()
+                gaps, lost = gaps + 1, lost + event.lost
+            elif event.kind == "warning":
+                warnings[event.text] = None
+            elif event.kind == "lost_marker":
+                unplaced[event.text] += 1
+            elif event.kind == "stalled" and time.monotonic() - heard > options.timeout:
+                raise SourceLostError(f"{info.name} sends no samples. Check that it is streaming.")
+    return Inspection(
+        name=info.name,
+        sfreq=info.sfreq,
+        n_samples=n_samples,
+        sampled=sampled,
+        device=info.device,
+        reference=info.reference,
+        simulated=info.simulated,
+        channels=quality.reports(),
+        markers=dict(sorted(markers.items())),
+        gaps=gaps,
+        lost_samples=lost,
+        warnings=[*warnings, *(f"Markers left out ({why}): {n}." for why, n in unplaced.items())],
+    )

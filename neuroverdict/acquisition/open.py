@@ -1,0 +1,204 @@
+"""The one door to every source: files, devices, simulators and objects in memory."""
+
+import glob
+import math
+import os
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from neuroverdict.acquisition.amplitude import with_amplitude_check
+from neuroverdict.acquisition.channels import listed
+from neuroverdict.acquisition.events import events_sidecar, read_events
+from neuroverdict.acquisition.files import natural_order, open_file
+from neuroverdict.acquisition.markers import with_markers
+from neuroverdict.acquisition.option_checks import check_fit, check_use, check_values
+from neuroverdict.acquisition.playback import joined, limited, paced, rechunked
+from neuroverdict.acquisition.source import Source, SourceOptions
+from neuroverdict.acquisition.trigger_channels import TriggerChannels
+from neuroverdict.acquisition.units import require_unit
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Event, StreamInfo
+
+_LIVE = ("lsl", "brainflow", "actiview")
+_CHUNKS_A_SECOND = 32
+
+
+@dataclass
+class OpenSource:
+    """A source with its options applied."""
+
+    info: StreamInfo
+    stream: Iterator[Event]
+    release: Callable[[], None]
+    live: bool
+    markers_decoded = True
+
+    def events(self) -> Iterator[Event]:
+        return self.stream
+
+    def close(self) -> None:
+        self.release()
+
+
+def open_source(sources: Any, options: SourceOptions | None = None) -> Source:
+    """Open one source, or a sequence of recordings that play in order with gaps between them.
+
+    Each is a path or wildcard, `lsl:NAME`, `brainflow:BOARD`, `actiview:HOST:PORT`, `sim:DEVICE`,
+    an `mne.io.Raw` or a `Source`. Markers come in order, before the chunk that holds their sample.
+    """
+    options = options or SourceOptions()
+    check_values(options)
+    many = isinstance(sources, Sequence) and not isinstance(sources, str)
+    items = [found for item in (sources if many else [sources]) for found in _expand(item)]
+    if not items:
+        raise InputError("No source is given. Name a file, a live stream or sim:DEVICE.")
+    kinds = [_kind(item) for item in items]
+    live = any(
+        kind in _LIVE or getattr(item, "live", False)
+        for item, kind in zip(items, kinds, strict=True)
+    )
+    check_use(options, kinds, live)
+    with ExitStack() as stack:
+        parts = []
+        for item, kind in zip(items, kinds, strict=True):
+            source = _open(item, kind, options)
+            stack.callback(source.close)
+            sidecar = events_sidecar(Path(item)) if kind in ("file", "xdf") else None
+            parts.append(_prepare(source, options, options.events or sidecar, live))
+        info = _joint_info([info for info, _ in parts])
+        events = parts[0][1] if len(parts) == 1 else joined(stream for _, stream in parts)
+        if options.duration is not None:
+            limit = max(1, round(options.duration * info.sfreq))
+            events = limited(events, limit)
+            if not live:
+                info = replace(info, n_samples=min(limit, info.n_samples or limit))
+        if options.speed is not None and not live:
+            events = paced(events, info.sfreq * options.speed)
+        return OpenSource(info, events, stack.pop_all().close, live)
+
+
+def _kind(item: object) -> str:
+    """One of the schemes, `xdf`, `file`, `raw` or `source`."""
+    # One letter before the colon is a Windows drive.
+    found = re.match(r"([A-Za-z]{2,}):", item) if isinstance(item, str) else None
+    if found and (scheme := found.group(1).lower()) in (*_LIVE, "sim"):
+        return scheme
+    if found and not os.path.exists(found.string):  # noqa: PTH110 (it never raises)
+        raise InputError(
+            f"'{item}' is neither a file nor a known kind of source. Give a path, lsl:NAME, "
+            "brainflow:BOARD, actiview:HOST:PORT or sim:DEVICE."
+        )
+    if isinstance(item, str | os.PathLike):
+        return "xdf" if str(item).lower().endswith((".xdf", ".xdfz", ".xdf.gz")) else "file"
+    if hasattr(item, "get_data") and hasattr(item, "ch_names"):
+        return "raw"
+    if all(hasattr(item, name) for name in ("info", "events", "close")):
+        return "source"
+    raise InputError(f"A {type(item).__name__} is no source. Give a path or an mne.io.Raw.")
+
+
+def _expand(item: object) -> Sequence[Any]:
+    """Expand a wildcard, as shells on Windows do not."""
+    if _kind(item) not in ("file", "xdf"):
+        return [item]
+    if not str(item).strip():
+        raise InputError("The name of the source is empty. Give a path or a live stream.")
+    pattern = os.path.expanduser(str(item))  # noqa: PTH111 (it never raises)
+    if os.path.exists(pattern) or not re.search(r"[*?[]", pattern):  # noqa: PTH110
+        return [Path(pattern)]
+    # Brackets are more often part of a folder's name than a set of characters.
+    for spelling in (pattern.replace("[", "[[]"), pattern):
+        if found := glob.glob(spelling):  # noqa: PTH207 (the pattern may be absolute)
+            return sorted(map(Path, found), key=natural_order)
+    raise InputError(f"No file matches {item}. Check the name and the folder.")
+
+
+def _open(item: Any, kind: str, options: SourceOptions) -> Source:
+    source: Source = item
+    if kind in _LIVE:
+        from neuroverdict.acquisition.live import open_live
+
+        source = open_live(kind + item[len(kind) :], options)
+    elif kind == "sim":
+        from neuroverdict.acquisition.simulator import open_simulated
+
+        source = open_simulated(item.partition(":")[2], options)
+    elif kind == "xdf":
+        from neuroverdict.acquisition.xdf.reader import open_xdf
+
+        source = open_xdf(item, options)
+    elif kind == "raw":
+        from neuroverdict.acquisition.files.mne_formats import from_mne
+
+        source = from_mne(item, options)
+    elif kind == "file":
+        source = open_file(item, options)
+    return source
+
+
+def _prepare(
+    source: Source, options: SourceOptions, events_table: Path | None, live: bool
+) -> tuple[StreamInfo, Iterator[Event]]:
+    """Apply the options that concern one recording."""
+    info, decoded = source.info, getattr(source, "markers_decoded", False)
+    warnings = check_fit(options, info, decoded)
+    table = None
+    if events_table is not None:
+        table = read_events(Path(events_table), info, getattr(source, "start_time", None))
+        warnings += table.warnings
+    info = replace(info, warnings=(*info.warnings, *warnings))
+    if info.epoch_span is not None:
+        shift = round(options.marker_offset * info.sfreq) / info.sfreq
+        info = replace(info, epoch_span=(info.epoch_span[0] - shift, info.epoch_span[1] - shift))
+
+    def stream() -> Iterator[Event]:
+        events, size = source.events(), options.chunk
+        if size is None and options.speed is not None and not live:
+            size = math.ceil(info.sfreq / _CHUNKS_A_SECOND)
+        if size is not None:
+            events = rechunked(events, size)
+        if table or options.marker_offset or not isinstance(source, OpenSource):
+            triggers = TriggerChannels(info, options, decode=not decoded)
+            events = with_markers(events, info, options, triggers, table)
+        if not isinstance(source, OpenSource):
+            unit = require_unit(options.unit)[1] if options.unit else None
+            events = with_amplitude_check(events, info, getattr(source, "stored_factor", unit))
+        yield from events
+
+    return info, stream()
+
+
+def _joint_info(infos: list[StreamInfo]) -> StreamInfo:
+    """Describe recordings that play in turn, or say why they cannot."""
+    first = infos[0]
+    if len(infos) == 1:
+        return first
+    for before, info in pairwise(infos):
+        layouts = [[(c.name, c.kind) for c in each.channels] for each in (first, info)]
+        if before.n_samples is None:
+            cause = f"{before.name} has no end"
+        elif not math.isclose(info.sfreq, first.sfreq, rel_tol=1e-6):
+            cause = f"its rate is {info.sfreq:g} Hz, not {first.sfreq:g} Hz"
+        elif layouts[0] != layouts[1]:
+            odd = sorted({name for name, _ in set(layouts[0]) ^ set(layouts[1])})
+            cause = f"their channels differ in {listed(odd) or 'order'}"
+        elif info.reference != first.reference:
+            cause = f"their references are {info.reference} and {first.reference}"
+        elif info.epoch_span != first.epoch_span:
+            cause = "they are not cut into the same epochs"
+        else:
+            continue
+        raise InputError(f"{info.name} cannot follow {first.name}: {cause}. Run them one by one.")
+    lengths = [info.n_samples for info in infos]
+    return replace(
+        first,
+        name=f"{first.name} and {len(infos) - 1} more",
+        n_samples=None if None in lengths else sum(length or 0 for length in lengths),
+        simulated=any(info.simulated for info in infos),
+        warnings=tuple(dict.fromkeys(text for info in infos for text in info.warnings)),
+    )

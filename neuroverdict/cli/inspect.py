@@ -1,0 +1,57 @@
+"""`neuroverdict inspect`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument
+
+from neuroverdict.cli.console import say, say_json, say_table, warn
+from neuroverdict.cli.options import SOURCE_HELP, Json, source_options
+
+if TYPE_CHECKING:
+    from neuroverdict.acquisition.inspection import ChannelReport, Inspection
+    from neuroverdict.acquisition.source import SourceOptions
+
+_SHOWN_UNITS = {"V": (1e6, "µV"), "T": (1e15, "fT"), "T/m": (1e13, "fT/cm")}
+_SHOWN_MARKERS = 40
+
+
+@source_options
+def command(
+    source: Annotated[str, Argument(metavar="SOURCE", help=SOURCE_HELP)],
+    options: "SourceOptions",
+    json: Json = False,
+) -> None:
+    """Show a source's channels, rate, markers, gaps and signal quality."""
+    from neuroverdict.acquisition.inspection import inspect_source
+
+    found = inspect_source(source, options)
+    (say_json if json else _show)(found)
+    for text in found.warnings:
+        warn(text)
+
+
+def _show(found: "Inspection") -> None:
+    facts = [
+        f"{len(found.channels)} channels at {found.sfreq:g} Hz",
+        f"{found.n_samples / found.sfreq:.1f} s {'sampled' if found.sampled else 'long'}",
+        f"gaps: {found.gaps}" + f" ({found.lost_samples} samples lost)" * bool(found.lost_samples),
+        *([f"device: {found.device}"] if found.device else []),
+        *([f"reference: {found.reference}"] if found.reference else []),
+    ]
+    say(f"{found.name}{' (simulated)' * found.simulated}: {', '.join(facts)}")
+    say_table(("Channel", "Label", "Kind", "RMS", "Quality", "Good"), map(_row, found.channels))
+    commonest = sorted(found.markers.items(), key=lambda pair: -pair[1])
+    if not commonest:
+        say("No markers.")
+        return
+    say_table(("Marker", "Count"), commonest[:_SHOWN_MARKERS])
+    if len(commonest) > _SHOWN_MARKERS:
+        say(f"And {len(commonest) - _SHOWN_MARKERS} rarer markers, which --json lists.")
+
+
+def _row(channel: "ChannelReport") -> tuple[str, ...]:
+    names = channel.name, channel.original, channel.kind
+    if channel.kind == "stim":
+        return *names, "", "", ""
+    factor, unit = _SHOWN_UNITS.get(channel.unit, (1.0, ""))
+    return *names, f"{channel.rms * factor:.4g} {unit}", channel.quality, f"{channel.good:.0%}"
