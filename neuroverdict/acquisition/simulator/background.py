@@ -1,5 +1,7 @@
 """Ongoing activity: spatially mixed 1/f noise and rhythms, drawn in the frequency domain."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import fft
 
@@ -26,8 +28,8 @@ class Background:
         self._mixing = _mixing(subject)
         if subject.is_meg or subject.planted == "spectrum":
             densities = [150 * regional_density(subject, freqs, a) for a in (OPEN_ALPHA, 1)]
-            self._patterns = np.zeros((len(subject.channels), 1))
-            rhythms = np.zeros((1, len(freqs)))
+            self._patterns: Array = np.zeros((len(subject.channels), 1))
+            rhythms: Array = np.zeros((1, len(freqs)))
         else:
             densities = [_one_over_f(subject, freqs)] * 2
             self._patterns, rhythms = _rhythms(subject, freqs)
@@ -78,15 +80,15 @@ def _rhythms(subject: Subject, freqs: Array) -> tuple[Array, Array]:
     alpha_hz, alpha = rng.normal(10, 0.6), rng.lognormal(0, 0.25)
     coupling = np.clip(subject.size_of("coherence"), -2, 2)
 
-    def near(x: float, y: float, spread: float) -> Array:
-        return subject.around(rng.normal((x, y), 0.1), spread) * rng.lognormal(0, 0.15)
+    def near(centre: Sequence[float], spread: float) -> Array:
+        return subject.around(rng.normal(centre, 0.1), spread) * rng.lognormal(0, 0.15)
 
     rhythms = [
-        (9 * alpha * near(-0.35, -0.85, 0.5), alpha_hz, 0.8),
-        (9 * alpha * near(0.35, -0.85, 0.5), alpha_hz, 0.8),
-        (3 * alpha * near(0, 0, 1.0), alpha_hz, 1.0),
-        (2.2 * np.exp(1.2 * coupling) * near(*SITES["FCz"], 0.8), rng.normal(6, 0.3), 1.0),
-        (2.5 * near(*rng.uniform(-0.6, 0.6, 2), 0.5), rng.uniform(17, 25), 2.5),
+        (9 * alpha * near((-0.35, -0.85), 0.5), alpha_hz, 0.8),
+        (9 * alpha * near((0.35, -0.85), 0.5), alpha_hz, 0.8),
+        (3 * alpha * near((0, 0), 1.0), alpha_hz, 1.0),
+        (2.2 * np.exp(1.2 * coupling) * near(SITES["FCz"], 0.8), rng.normal(6, 0.3), 1.0),
+        (2.5 * near(rng.uniform(-0.6, 0.6, 2).tolist(), 0.5), rng.uniform(17, 25), 2.5),
     ]
     if subject.planted == "coherence":
         pair = np.zeros(len(subject.channels))

@@ -9,6 +9,7 @@ from neuroverdict.acquisition.simulator.plan import make_plan
 from neuroverdict.acquisition.simulator.source import SimulatedSource, open_simulated
 from neuroverdict.acquisition.simulator.studies import get_study
 from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.tables import write_table
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import atomic_path, check_target
 from neuroverdict.base.stream import Chunk, Marker
@@ -59,8 +60,7 @@ def simulate_cohort(
         rows.append((name, "patient" if patient else "control", path.name, age, sex, severity))
         if progress:
             progress("Simulating", len(rows), subjects)
-    with atomic_path(table, overwrite) as partial:
-        partial.write_text("".join(",".join(map(str, row)) + "\n" for row in (COLUMNS, *rows)))
+    write_table(table, COLUMNS, rows, overwrite)
     return table
 
 

@@ -77,4 +77,4 @@ def blink(subject: Subject, sfreq: float) -> Array:
 
 
 def _bell(times: Array, centre: float, width: float) -> Array:
-    return np.exp(-0.5 * ((times - centre) / width) ** 2)
+    return np.asarray(np.exp(-0.5 * ((times - centre) / width) ** 2))

@@ -13,7 +13,7 @@ from neuroverdict.acquisition.simulator import timeline
 from neuroverdict.acquisition.simulator.amplifier import Amplifier
 from neuroverdict.acquisition.simulator.background import Background
 from neuroverdict.acquisition.simulator.evoked import RESPONSES, blink, evoked
-from neuroverdict.acquisition.simulator.plan import Plan, make_plan
+from neuroverdict.acquisition.simulator.plan import MAX_SECONDS, Plan, make_plan
 from neuroverdict.acquisition.simulator.subject import Subject
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
@@ -37,6 +37,8 @@ class SimulatedSource:
             raise InputError(
                 f"The simulator cannot run at {sfreq:g} Hz. Give --sfreq {MIN_SFREQ:g} or more."
             )
+        if not (seconds := max(plan.seconds, options.duration or 0)) <= MAX_SECONDS:
+            raise InputError(f"--duration is {seconds:g} s. Give at most {MAX_SECONDS:,.0f}.")
         channels, warnings = _montage(profile, options.channels, bool(plan.tasks))
         info = stream_info(
             f"sim:{profile.name}",
@@ -46,7 +48,7 @@ class SimulatedSource:
             simulated=True,
             warnings=warnings,
         )
-        self._n_samples = max(round(max(plan.seconds, options.duration or 0) * sfreq), 1)
+        self._n_samples = max(round(seconds * sfreq), 1)
         self.info = replace(info, n_samples=self._n_samples)
         if missing := [name for name in plan.needs if name not in info.names]:
             raise InputError(
@@ -58,7 +60,7 @@ class SimulatedSource:
         self._tasks = plan.tasks
 
     def events(self) -> Iterator[Event]:
-        """Overlap-add frames of two blocks. What starts in the first block ends within its frame."""
+        """Overlap-add frames of two blocks. Whatever starts in a block ends in its frame."""
         subject, sfreq = self.subject, self.info.sfreq
         block = next_fast_len(round(BLOCK_SECONDS * sfreq), real=True)
         background = Background(subject, sfreq, 2 * block)

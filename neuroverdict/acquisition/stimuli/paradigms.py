@@ -51,6 +51,11 @@ class _Train(Paradigm, frozen=True, kw_only=True):
     ) -> Schedule:
         _check_fit(max(s.duration for s in (standard, *rare)), self.interval - self.jitter)
         odd = [s for s, share in rare.items() for _ in range(round(share * self.trials))]
+        if len({s.content for s in (standard, *odd)}) < len({standard, *odd}):
+            raise InputError(
+                "Two kinds of stimulus are alike, and must differ. "
+                "Give each its own pitch, length or shape."
+            )
         spare = self.trials - len(odd) * (1 + self.spacing)
         if spare < 0:
             raise InputError(

@@ -1,0 +1,103 @@
+"""`neuroverdict stimulate`"""
+
+import random
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from neuroverdict.base.errors import InputError
+from neuroverdict.cli.console import interruptible, note, progress_bars, say, warn
+from neuroverdict.cli.options import Local, Overwrite
+
+if TYPE_CHECKING:
+    from neuroverdict.acquisition.stimuli.presenter import Outcome
+
+PARADIGM_HELP = "auditory-oddball, visual-oddball, mmn, triangles or rest."
+
+
+def command(
+    paradigm: Annotated[str, Argument(metavar="PARADIGM", help=PARADIGM_HELP)],
+    config: Annotated[
+        Path | None, Option(metavar="FILE.toml", help="Changes to the paradigm's settings.")
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same sequence.")] = 0,
+    name: Annotated[str, Option(help="The name of the LSL marker stream.")] = "stimuli",
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE.tsv", help="The events table; by default named by task and time."),
+    ] = None,
+    windowed: Annotated[bool, Option("--windowed", help="Do not fill the screen.")] = False,
+    display: Annotated[int, Option(metavar="N", help="The screen to use, from 0.")] = 0,
+    no_wait: Annotated[bool, Option("--no-wait", help="Start without a listener.")] = False,
+    stop_when_decided: Annotated[
+        bool, Option("--stop-when-decided", help="End once a run's verdict is decided.")
+    ] = False,
+    endpoint: Annotated[
+        str | None, Option(metavar="E", help="Where that run publishes, if not at the default.")
+    ] = None,
+    local: Local = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Present stimuli, and send their markers and the button presses on LSL."""
+    from neuroverdict.acquisition.stimuli.presenter import present
+    from neuroverdict.acquisition.stimuli.settings import load_paradigm
+
+    if endpoint and not stop_when_decided:
+        raise InputError("--endpoint serves only --stop-when-decided. Add that, or leave it out.")
+    schedule = load_paradigm(paradigm, config).schedule(random.Random(seed))
+    task = paradigm.replace("-", "")
+    table = out or Path(f"task-{task}_acq-{time.strftime('%Y%m%dT%H%M%S')}_events.tsv")
+    note(f"{paradigm}: {len(schedule.stimuli)} stimuli in {schedule.seconds / 60:.1f} minutes.")
+    if not no_wait:
+        note(f"It starts once something listens, such as: run SOURCE --markers lsl:{name}")
+    watcher = _decision(endpoint) if stop_when_decided else nullcontext(lambda: False)
+    with interruptible() as interrupted, watcher as decided:
+        with progress_bars() as progress:
+            outcome = present(
+                schedule,
+                table,
+                name=name,
+                local=local,
+                fullscreen=not windowed,
+                display=display,
+                wait=not no_wait,
+                overwrite=overwrite,
+                should_stop=lambda: interrupted.is_set() or decided(),
+                warn=warn,
+                progress=progress,
+            )
+        _report(outcome, table, decided())
+
+
+@contextmanager
+def _decision(endpoint: str | None) -> Iterator[Callable[[], bool]]:
+    """Yield a function that tells, without waiting, whether a decided verdict has been seen."""
+    from neuroverdict.cli.options import DEFAULT_ENDPOINT
+    from neuroverdict.inference.messages import Verdict
+    from neuroverdict.inference.subscriber import Subscriber
+
+    seen = False
+    with Subscriber(endpoint or DEFAULT_ENDPOINT) as subscriber:
+
+        def decided() -> bool:
+            nonlocal seen
+            message = subscriber.receive(0)
+            seen = seen or (isinstance(message, Verdict) and message.decided)
+            return seen
+
+        yield decided
+
+
+def _report(outcome: "Outcome", table: Path, decided: bool) -> None:
+    if outcome.late:
+        warn(f"{outcome.late} stimuli began late, and are marked so. Close other programs.")
+    if outcome.unheard:
+        warn(f"Nothing listened to {outcome.unheard} markers. They are in the table.")
+    ending = "Stopped, as the verdict is decided" if decided else "Stopped early"
+    sent = ", ".join(f"{count} {label}" for label, count in sorted(outcome.counts.items()))
+    logged = f"Sent {sent}, listed in {table}." if sent else "No marker was sent."
+    say(f"{'Finished' if outcome.completed else ending}. {logged}")
