@@ -93,7 +93,9 @@ def _name(
         )
     elif blank:
         misfit = f", and {profile.name} has {len(profile.channels)}" if profile else ""
-        warnings.append(f"{len(blank)} channels have no label{misfit}. Name them with --channels.")
+        warnings.append(
+            f"Channels without a label: {len(blank)}{misfit}. Name them with --channels."
+        )
     return [name or f"ch{row + 1}" for row, name in enumerate(names)]
 
 

@@ -65,12 +65,17 @@ def read_events(path: Path, info: StreamInfo, start: float | None) -> EventTable
     else:
         scale = _TIMES[column] * info.sfreq
         positions = [(table.number(row, column) or 0.0) * scale for row in rows]
-    onsets = []
+    onsets, unlabelled = [], 0
     for row, position in zip(rows, positions, strict=True):
         if abs(position) > 2**53:
             raise table.fault(row, column, "lies outside any recording. Correct it")
-        given = (row[name] for name in labels if row[name].lower() not in ("", "n/a"))
-        onsets.append((round(position), next(given, "event")))
+        given = [row[name] for name in labels if row[name].lower() not in ("", "n/a")]
+        onsets.append((round(position), given[0] if given else "event"))
+        unlabelled += not given
+    if unlabelled:
+        warnings.append(f"{path.name}: {unlabelled} rows have no label, and are named 'event'.")
+    if not table.rows:
+        warnings.append(f"{path.name} lists no events.")
     return EventTable(sorted(onsets, key=lambda onset: onset[0]), column in _TIMES, warnings)
 
 

@@ -75,8 +75,8 @@ def open_source(sources: Any, options: SourceOptions | None = None) -> Source:
         if options.duration is not None:
             limit = max(1, round(options.duration * info.sfreq))
             events = limited(events, limit)
-            if not live:
-                info = replace(info, n_samples=min(limit, info.n_samples or limit))
+            if info.n_samples is not None:
+                info = replace(info, n_samples=min(limit, info.n_samples))
         if options.speed is not None and not live:
             events = paced(events, info.sfreq * options.speed)
         return OpenSource(info, events, stack.pop_all().close, live)

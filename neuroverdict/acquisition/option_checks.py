@@ -60,6 +60,8 @@ def check_use(options: SourceOptions, kinds: Sequence[str], live: bool) -> None:
             f"--markers {options.markers} needs a live source. "
             "To add markers to a recording, give a table with --events."
         )
+    if options.unit is not None and "sim" in kinds:
+        raise InputError("A simulated source has no stored values. Leave out --unit.")
     if "source" in kinds:
         for field in ("channels", "unit", "markers", "params"):
             if getattr(options, field):

@@ -99,7 +99,7 @@ def _column(cell: str) -> str:
 
 
 def _text(cell: str) -> str:
-    cell = unicodedata.normalize("NFC", cell).strip("\u200b\ufeff")
+    cell = unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip("\u200b\ufeff")
     if cell.startswith("'") and _FORMULA.match(cell):
         return cell[1:]
     return cell[2:-1] if re.fullmatch(r'="\d+"', cell) else cell

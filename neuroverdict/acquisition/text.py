@@ -48,9 +48,15 @@ def decode(path: Path) -> tuple[str, list[str]]:
         encoding = "utf-16-be" if even > odd else "utf-16-le"
     try:
         text = data.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise InputError(f"{path} is damaged or cut short. Save it again as UTF-8.") from None
+    except UnicodeDecodeError as error:
+        lenient = data.decode(errors="replace")
+        faults, wide = lenient.count("\ufffd"), len(re.findall(r"[^\0-\x7f\ufffd]", lenient))
+        if encoding != "utf-8" or wide > faults:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{path}, row {line} is damaged, or in another encoding than the rest. "
+                "Type it again, and save the file as UTF-8."
+            ) from None
         encoding = _code_page(data)
         text = data.decode(encoding, errors="replace")
         warnings.append(

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from neuroverdict.acquisition.text import (
+    MISSING,
     Record,
     decimal_marks,
     decode,
@@ -25,8 +27,10 @@ from neuroverdict.base.stream import Array
 MARKER_COLUMN = re.compile(
     r"(marker|event|annotation|label)s?[ _]?(\d*|channel|code)|elements", re.IGNORECASE
 )
-_NUMERIC = re.compile(r"[+−-]?([\d.,' ]*\d[.,]?(e[+-]?\d+)?|nan)", re.IGNORECASE)
-_COMMENT = ("#", "%")
+_NUMERIC = re.compile(r"[+−-]?([\d.,' ]*\d[.,]?(e[+-]?\d+)?|inf)", re.IGNORECASE)
+# A spreadsheet's errors, such as #DIV/0! and #N/A, are no comments.
+_COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]|N/A)")
+_OTHER_UNIT = re.compile(r"[(\[]?(-?|m?s|sec)[)\]]?")
 _BLOCK_ROWS = 2048
 
 
@@ -46,28 +50,28 @@ class Columns:
 def read_columns(path: Path, names: tuple[str, ...] | None) -> Columns:
     """Read a file of samples. `names` stand in for a header that it lacks."""
     text, warnings = decode(path)
-    # Comments are blanked and not removed, so that rows keep their numbers.
-    comments = re.findall(r"(?m)^[#%].*", text[:20_000])
     separator = separators(re.sub(r"(?m)^[#%].*", "", text[:1_000_000]))[0]
     rows: Iterator[Record] = records(text, separator, path)
     top = list(islice(rows, 300))
     first = _first_sample(top, path)
     header = _header([cells for _, cells in top[:first]], top[first][1])
-    sample = [cells for _, cells in top[first:] if not cells[0].startswith(_COMMENT)]
+    sample = [cells for _, cells in top[first:] if not _COMMENT.match(cells[0])]
     width = max(len(header), _usual([_width(cells) for cells in sample]))
     named = header or (names if names and len(names) == width else ())
     worded = {i for i, name in enumerate(named) if MARKER_COLUMN.fullmatch(name)}
-    worded |= {i for i in range(width) if all(_is_word(c[i : i + 1]) for c in sample[:20])}
+    worded |= {i for i in range(width) if all(_is_word("".join(c[i : i + 1])) for c in sample[:20])}
     marks = decimal_marks(islice(chain.from_iterable(sample), 5000), separator)
     parser = _Parser(path, width, header, worded, marks)
-    body = (row for row in chain(top[first:], rows) if not row[1][0].startswith(_COMMENT))
+    body = (row for row in chain(top[first:], rows) if not _COMMENT.match(row[1][0]))
     blocks = [parser.parse(block) for block in iter(lambda: list(islice(body, _BLOCK_ROWS)), [])]
-    preamble = "\n".join([*comments, *(" ".join(cells) for _, cells in top[:first])])
+    preamble = "\n".join(text.split("\n", top[first][0] - 1)[:-1])
     return Columns(preamble, header, np.concatenate(blocks, axis=1), parser.words, warnings)
 
 
-def _is_word(cells: list[str]) -> bool:
-    return any(c and not _NUMERIC.fullmatch(c) and parse_clock(c) is None for c in cells)
+def _is_word(cell: str) -> bool:
+    return (
+        cell.lower() not in MISSING and not _NUMERIC.fullmatch(cell) and parse_clock(cell) is None
+    )
 
 
 def _width(cells: list[str]) -> int:
@@ -80,38 +84,46 @@ def _usual(counts: list[int]) -> int:
 
 
 def _first_sample(top: list[Record], path: Path) -> int:
-    """The index of the first row that is mostly numbers, and about as full as the rest."""
+    """The index of the first row that is mostly numbers, and neither a title nor a header."""
     numeric = {
         index: sum(map(bool, cells))
         for index, (_, cells) in enumerate(top)
-        if not cells[0].startswith(_COMMENT)
-        and 2 * sum(_is_word([cell]) for cell in cells[:40]) <= sum(map(bool, cells[:40]))
-        and not (index < 20 and _is_word(cells[:1]) and not _is_word(top[-1][1][:1]))
+        if not _COMMENT.match(cells[0])
+        and 2 * sum(map(_is_word, cells[:40])) <= sum(map(bool, cells[:40]))
+        and not (index == 0 and len(top) > 1 and _numbers_columns(cells, top[1][1]))
     }
-    if not numeric:
-        raise InputError(
-            f"{path} holds no rows of numbers. A signal has one row a sample and one column a "
-            "channel: check that this is the recording, and not a table about it."
-        )
-    usual = _usual(list(numeric.values()))
-    return next(index for index, count in numeric.items() if 2 * count > usual or index > 20)
+    usual = _usual(list(numeric.values())) if numeric else 0
+    for index, count in numeric.items():
+        below_header = index and _width(top[index - 1][1]) >= usual
+        begins_well = not _is_word(top[index][1][0])
+        if count >= usual or (begins_well and (below_header or 2 * count > usual)):
+            return index
+    raise InputError(
+        f"{path} holds no rows of numbers. A signal has one row a sample and one column a "
+        "channel: check that this is the recording, and not a table about it."
+    )
+
+
+def _numbers_columns(cells: list[str], below: list[str]) -> bool:
+    """Whether a row is a header such as `time,1,2,3`, above values that are not whole."""
+    named = cells if cells[0].isdigit() else cells[1:]
+    counts = named in ([str(n + start) for n in range(len(named))] for start in (0, 1))
+    return len(named) > 1 and counts and not all(cell.lstrip("-").isdigit() for cell in below)
 
 
 def _header(above: list[list[str]], first: list[str]) -> list[str]:
     """The last row above the samples if it is as wide as they are, joined with a row of units."""
     rows = [[re.sub(r"^[#%]\s*", "", cell) for cell in cells] for cells in above[-2:]]
-    if len(first) == 1 and above and (above[-1][0].startswith(_COMMENT) or "=" in above[-1][0]):
-        return []
     rows = [cells[1:] if len(cells) > len(first) and not cells[0] else cells for cells in rows]
+    if len(rows) == 2 and all(parse_unit(cell) or _OTHER_UNIT.fullmatch(cell) for cell in rows[1]):
+        units = [cell.strip("[]()-") for cell in rows[1]] + [""] * len(rows[0])
+        rows = [[f"{a} ({b})" if b else a for a, b in zip(rows[0], units, strict=False)]]
     if not rows or _width(rows[-1]) < _width(first):
         return []
-    if above[-1][0].startswith(_COMMENT) and _width(rows[-1]) != _width(first):
+    # A comment is the header only if it fits exactly, as the one that NumPy writes does.
+    if _COMMENT.match(above[-1][0]) and not 1 < _width(rows[-1]) == _width(first):
         return []
-    header = rows[-1][: _width(rows[-1])]
-    if len(rows) == 2 and 2 * sum(bool(parse_unit(cell)) for cell in header) >= len(header):
-        pairs = zip(rows[0], header, strict=False)
-        return [f"{name} ({unit.strip('[]()')})" if unit else name for name, unit in pairs]
-    return header
+    return ["" if name.isdigit() else name for name in rows[-1][: _width(rows[-1])]]
 
 
 class _Parser:
@@ -125,7 +137,7 @@ class _Parser:
         self._needed = max((i + 1 for i in range(width) if i not in worded), default=0)
 
     def parse(self, block: list[Record]) -> Array:
-        block = [row for row in block if row[1] != self._header]
+        block = [row for row in block if row[1] != self._header]  # Joined files repeat it.
         for line, cells in block:
             if len(cells) != self._width:
                 self._fit(line, cells)
@@ -134,13 +146,14 @@ class _Parser:
             if index in self.words:
                 self.words[index] += column
                 continue
-            try:
-                if "," in self._marks or "_" in "".join(column):
-                    raise ValueError
-                values[index] = column
-            except ValueError:
-                values[index] = [self._number(row, index) for row in block]
-        return values
+            text = "\0".join(column)
+            commas = self._marks == {","} and "." not in text
+            if "_" not in text and (commas or "," not in self._marks):
+                with suppress(ValueError):
+                    values[index] = text.replace(",", ".").split("\0") if commas else column
+                    continue
+            values[index] = [self._number(row, index) for row in block]
+        return np.where(np.isinf(values), np.nan, values)
 
     def _fit(self, line: int, cells: list[str]) -> None:
         if len(cells) < self._needed or any(cells[self._width :]):

@@ -14,7 +14,7 @@ _CYTON_SITES = "Fp1 Fp2 C3 C4 P7 P8 O1 O2 F7 F8 F3 F4 T7 T8 P3 P4"
 _CYTON_RAIL = 0.1875
 # By the columns of a BrainFlow file: channels, rate and the step of the packet counter.
 _OPENBCI = {15: (4, 200.0, 0), 24: (8, 250.0, 1), 32: (16, 125.0, 2)}
-_MUSE = ("TP9", "AF7", "AF8", "TP10")
+_MUSE = {"TP9", "AF7", "AF8", "TP10"}
 
 
 @dataclass
@@ -69,7 +69,7 @@ def headset_layout(path: Path, columns: Columns, options: SourceOptions) -> Layo
 
 
 def nominal_rate(labels: list[str]) -> float | None:
-    return 256.0 if tuple(label.upper() for label in labels[:4]) == _MUSE else None
+    return 256.0 if {label.upper() for label in labels} >= _MUSE else None
 
 
 def _openbci(count: int, options: SourceOptions) -> Layout:

@@ -188,6 +188,9 @@ def _add_annotations(contents: Contents, raw: Any) -> None:
     markers = [Marker(*pair) for pair in zip(samples, map(str, notes.description), strict=True)]
     contents.markers = markers
     contents.gaps = {m.sample: Gap(PAUSED) for m in markers if _BREAK.fullmatch(m.label)}
+    is_bdf = str(raw.filenames[0]).lower().endswith(".bdf")
+    if is_bdf and "Status" in raw.ch_names and not raw.info["custom_ref_applied"]:
+        contents.reference = "CMS"
     if date := raw.info["meas_date"]:
         midnight = date.replace(hour=0, minute=0, second=0, microsecond=0)
         contents.start_time = (date - midnight).total_seconds() + raw.first_time
