@@ -125,21 +125,27 @@ def companions(path: Path) -> list[Path]:
 
 def read_with_mne(path: Path) -> Contents:
     with _reading(path) as notes:
-        contents = _contents(_load(path), path.name, "uV" if path.suffix == ".set" else "V")
+        data = _load(path)
+        contents = _contents(data, path.name, "uV" if path.suffix.lower() == ".set" else "V")
         # A file that is cut short should fail now, and not after an hour of replay.
         if contents.n_samples:
             contents.read(contents.n_samples - 1, contents.n_samples)
-    contents.warnings += notes
     if path.suffix.lower() == ".vhdr":
-        stated = re.search(r"(?im)^DataPoints=(\d+)", read_text(path))
-        # Analyzer can state the number of values in all, where others state that of samples.
-        whole = contents.n_samples, contents.n_samples * len(contents.labels)
-        if stated and contents.n_samples < int(stated.group(1)) not in whole:
-            raise InputError(
-                f"{path} states {stated.group(1)} samples, but its data file holds "
-                f"{contents.n_samples}. It is cut short: copy or export it again."
-            )
+        _check_brainvision(path, Path(data.filenames[0]), len(contents.labels), contents.n_samples)
+    contents.warnings += notes
     return contents
+
+
+def _check_brainvision(header: Path, data: Path, n_channels: int, n_samples: int) -> None:
+    """MNE reads as many samples as the data file holds, however many are missing."""
+    text = read_text(header)
+    points = re.search(r"(?im)^DataPoints=(\d+)", text)
+    stated = int(points.group(1)) if points else n_samples
+    is_binary = re.search(r"(?im)^DataFormat=BINARY", text)
+    # Analyzer can state the number of values in all, where others state that of samples.
+    too_few = stated > n_samples and stated != n_samples * n_channels
+    if too_few or (is_binary and data.stat().st_size % (2 * n_channels)):
+        raise InputError(f"{data}, the data of {header.name}, is cut short. Copy it again.")
 
 
 def from_mne(data: Any, options: SourceOptions) -> Recording:

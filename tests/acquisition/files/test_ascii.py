@@ -167,6 +167,18 @@ def test_a_folder_of_epochs_plays_in_natural_order_with_gaps(tmp_path):
         read(tmp_path, sfreq=169.55)
 
 
+def test_mind_monitor_at_the_full_rate_gives_its_raw_columns(tmp_path):
+    rows = [
+        f"2024-05-06 12:00:{index / 256:06.3f},0.5,{800 + value:.2f},800,801,802,"
+        for index, value in enumerate(VALUES[0])
+    ]
+    rows.insert(40, "2024-05-06 12:00:00.155,,,,,,/muse/elements/blink")
+    header = "TimeStamp,Delta_TP9,RAW_TP9,RAW_AF7,RAW_AF8,RAW_TP10,Elements"
+    ours = read_saved(tmp_path, "\n".join([header, *rows]))
+    assert (ours.info.names, ours.info.sfreq, ours.gaps) == (("TP9", "AF7", "AF8", "TP10"), 256, [])
+    np.testing.assert_allclose(ours.data[0], (800 + VALUES[0]) * 1e-6)
+
+
 def test_a_file_that_brainflow_wrote_needs_its_board_named(tmp_path):
     from brainflow import BoardIds, BoardShim, DataFilter
 

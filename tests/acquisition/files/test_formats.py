@@ -235,7 +235,7 @@ def test_row_15_duplicate_labels_in_a_real_file_are_told_apart():
 @pytest.mark.parametrize(
     ("name", "files", "cut"),
     [
-        ("brainvision/test.vhdr", ["test.vhdr", "test.vmrk", "test.eeg"], None),
+        ("brainvision/test.vhdr", ["test.vhdr", "test.vmrk", "test.eeg"], "test.eeg"),
         ("eeglab/eeglab_data.set", ["eeglab_data.set", "eeglab_data.fdt"], "eeglab_data.fdt"),
         ("bti/4Dsim/c,rfDC", ["c,rfDC", "config", "hs_file"], "c,rfDC"),
     ],
@@ -245,10 +245,10 @@ def test_companion_files_are_listed_and_needed(name, files, cut, tmp_path, capsy
     assert sorted(file.name for file in found) == sorted(files)
     for file in found:
         shutil.copyfile(file, tmp_path / file.name)
-    if cut:
-        (tmp_path / cut).write_bytes((tmp_path / cut).read_bytes()[:100_001])
-    else:
-        (tmp_path / files[-1]).unlink()
+    (tmp_path / cut).write_bytes((tmp_path / cut).read_bytes()[:100_001])
+    with pytest.raises(InputError, match=re.escape(files[0])):
+        read(tmp_path / files[0])
+    (tmp_path / cut).unlink()
     with pytest.raises(InputError, match=re.escape(files[0])):
         read(tmp_path / files[0])
     assert not capsys.readouterr().out
