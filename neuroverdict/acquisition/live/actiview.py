@@ -1,0 +1,159 @@
+"""A signal from the TCP server of BioSemi's ActiView."""
+
+import math
+import socket
+import time
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from neuroverdict.acquisition.channels import describe_channels
+from neuroverdict.acquisition.live import biosemi
+from neuroverdict.acquisition.live.items import Block, Item, Resumed, to_si
+from neuroverdict.acquisition.live.markers import marker_readers
+from neuroverdict.acquisition.live.threaded import RECONNECTED, STALL, WAIT, LiveSource
+from neuroverdict.acquisition.profiles import PROFILES, stream_info
+from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Gap, Ints
+
+_MOST = {"eeg": 256, "ex": 8}
+
+
+def connect(address: str, options: SourceOptions) -> LiveSource:
+    feed = ActiViewFeed(address, options)
+    markers = marker_readers(options)
+    deadline = time.monotonic() + options.timeout
+    while error := feed.connect():
+        if time.monotonic() > deadline or isinstance(error, socket.gaierror):
+            raise InputError(
+                f"Nothing answers at {address} ({error.strerror or error}). Start ActiView, and "
+                "check the port on its TCP Server tab."
+            )
+    return LiveSource(feed, markers, options.timeout)
+
+
+def _labels(options: SourceOptions) -> list[str]:
+    """The stream has no header, so the user states what it holds."""
+    for key, text in options.params.items():
+        if text not in map(str, range(_MOST.get(key, -1) + 1)):
+            raise InputError(f"ActiView takes --param eeg=0…256 and ex=0…8, not {key}={text}.")
+    if not (options.sfreq or options.device) or not (
+        options.channels or options.device or "eeg" in options.params
+    ):
+        raise InputError(
+            "ActiView sends neither its rate nor its channels. Give --sfreq and --channels (with "
+            "Status last), or --device activetwo for 64 channels and Status at 512 Hz."
+        )
+    if options.channels:
+        return list(options.channels)
+    eeg, extra = int(options.params.get("eeg", 64)), int(options.params.get("ex", 0))
+    pins = [f"{'ABCDEFGH'[pin // 32]}{pin % 32 + 1}" for pin in range(eeg)]
+    return [*pins, *(f"EXG{number + 1}" for number in range(extra)), "Status"]
+
+
+class ActiViewFeed:
+    # TCP loses nothing within a connection, and the stamps are only times of arrival.
+    tolerance: float | None = math.inf
+
+    def __init__(self, address: str, options: SourceOptions) -> None:
+        host, _, port = address.rpartition(":")
+        if not host or not port.isdecimal() or len(port) > 5 or not 0 < int(port) < 2**16:
+            raise InputError(
+                f"Give actiview:HOST:PORT, as in actiview:localhost:778, not {address}."
+            )
+        self._address = host.strip("[]"), int(port)
+        labels = _labels(options)
+        channels, factors, warnings = describe_channels(
+            labels, options=options, units=["uV"] * len(labels)
+        )
+        self._has_status = channels[-1].kind == "stim"
+        if not self._has_status:
+            warnings += (
+                "No channel is named Status, so there are no triggers and the channel count cannot "
+                "be checked. If ActiView adds its trigger channel, end --channels with Status.",
+            )
+        self._factors = np.array([
+            1.0 if channel.kind == "stim" else factor / biosemi.BITS_PER_MICROVOLT
+            for channel, factor in zip(channels, factors, strict=True)
+        ])  # fmt: skip
+        sfreq = options.sfreq or PROFILES["activetwo"].sfreq
+        self.info = stream_info(
+            f"actiview:{address}", sfreq, channels, options, device="activetwo", warnings=warnings
+        )
+        self.can_wait = False
+        self._socket: socket.socket | None = None
+
+    def connect(self) -> OSError | None:
+        try:
+            self._socket = socket.create_connection(self._address, timeout=2)
+        except UnicodeError:
+            return socket.gaierror(0, "no valid host name")
+        except OSError as error:
+            time.sleep(WAIT)
+            return error
+        self._socket.settimeout(WAIT)
+        self._parser = biosemi.Parser(len(self._factors))
+        self._hardware: int | None = None
+        self._heard = self._newest = time.perf_counter()
+        return None
+
+    def read(self) -> Iterator[Item]:
+        if not self._socket:
+            if not self.connect():
+                yield Resumed(RECONNECTED)
+            return
+        try:
+            data = self._socket.recv(2**17)
+        except TimeoutError:
+            # A computer that lost power never closes its connection.
+            if time.perf_counter() - self._heard > 6 * STALL:
+                self.close()
+            return
+        except OSError:
+            data = b""
+        if not data:
+            self.close()
+            time.sleep(WAIT)
+            return
+        self._heard = time.perf_counter()
+        if len(values := self._parser.push(data)):
+            yield from self._items(values)
+
+    def close(self) -> None:
+        if self._socket:
+            self._socket.close()
+        self._socket = None
+
+    def _items(self, values: Ints) -> Iterator[Item]:
+        pauses: list[int] = []
+        ended = False
+        if self._has_status:
+            values[:, -1] &= 0xFFFFFF
+            pauses, ended = self._read_status(values[:, -1])
+        seconds = np.arange(1 - len(values), 1) / self.info.sfreq
+        # A replay may run at any speed, so its samples are stamped by counting.
+        self._newest = (
+            self._newest + len(values) / self.info.sfreq if self.can_wait else self._heard
+        )
+        data, stamps = to_si(values, self._factors), self._newest + seconds
+        for start, stop in pairwise(sorted({0, *pauses, len(values)})):
+            if start in pauses:
+                yield Gap("pause in the recording")
+            yield Block(data[:, start:stop], stamps[start:stop], self._heard)
+        if ended:
+            raise EOFError
+
+    def _read_status(self, words: Ints) -> tuple[list[int], bool]:
+        """Check the alignment. Return where a replay pauses, and whether it ends here."""
+        if self._hardware is None:
+            self._hardware = int(words[0]) & biosemi.HARDWARE
+            self.can_wait = int(words[0]) >> 17 << 17 in (biosemi.REPLAY, biosemi.REPLAY_END)
+        ended = self.can_wait and int(words[-1]) >> 17 << 17 == biosemi.REPLAY_END
+        if np.any(words[: len(words) - ended] & biosemi.HARDWARE != self._hardware):
+            raise InputError(
+                f"{self.info.name} does not send {len(self._factors)} channels with Status last: "
+                "that channel holds no status words. Match --channels to ActiView's TCP Server tab."
+            )
+        return np.flatnonzero(words & biosemi.NEW_EPOCH).tolist() if self.can_wait else [], ended

@@ -1,0 +1,151 @@
+"""Telling gaps from jitter, and new samples from repeated ones, by timestamps and values alone."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from neuroverdict.acquisition.live.history import History, fingerprints
+from neuroverdict.acquisition.live.items import Block, Resumed, join
+from neuroverdict.base.stream import Array, Gap, Ints
+
+TOLERANCE = 0.05
+"""Seconds by which a jittery stream's stamps must jump forward, and stay there, to show a gap."""
+_HOLD = 1.0
+"""Seconds in which late samples may catch up. No window could follow a real gap any sooner."""
+_EVEN = 0.02
+"""The share of a period within which the stamps of a stream without jitter keep their step."""
+_MISSING = "samples missing"
+_JUMPED = "clock jumped"
+
+
+class Continuity:
+    """Passes on the samples that are new, with the gaps between them, and keeps their history.
+
+    With `tolerance`, the device reports smaller losses by other means.
+    """
+
+    def __init__(self, sfreq: float, tolerance: float | None = None) -> None:
+        self.history = History(sfreq)
+        self.repeated = 0
+        self._sfreq = sfreq
+        self._limit = max(2.5, (tolerance or TOLERANCE) * sfreq)
+        self._even = tolerance is None
+        self._last: float | None = None
+        self._arrived: float | None = None
+        self._held: list[Block] = []
+        self._resumed: Gap | Resumed | None = None
+        self._repeats: Ints = np.empty(0, np.uint64)
+
+    def push(self, block: Block, wait: bool = True) -> Iterator[Block | Gap]:
+        block, self._held = join([*self._held, block]), []
+        while len(block):
+            if self._resumed:
+                yield self._resume(self._resumed, block)
+            if len(self._repeats):
+                block = self._skip_repeats(block)
+                continue
+            good, self._resumed = self._scan(block, wait)
+            if good == len(block):
+                yield self._deliver(block)
+                return
+            if good:
+                head, block = block.split(good)
+                yield self._deliver(head)
+            if not self._resumed:
+                self._held = [block]
+                return
+
+    def flush(self) -> Iterator[Block | Gap]:
+        """Judge the samples that wait for later ones."""
+        if self._held:
+            yield from self.push(self._held.pop(), wait=False)
+
+    def interrupt(self, news: Gap | Resumed) -> Iterator[Block | Gap]:
+        yield from self.flush()
+        if isinstance(news, Gap):
+            self._cut()
+            yield news
+        elif self.history.count:
+            self._resumed = news
+
+    def _cut(self) -> None:
+        self._last = None
+        self.history.cut()
+
+    def _deliver(self, block: Block) -> Block:
+        self.history.append(block.data, block.stamps)
+        self._last, self._arrived = float(block.stamps[-1]), block.arrived
+        return block
+
+    def _resume(self, news: Gap | Resumed, block: Block) -> Gap:
+        self._resumed, last = None, self._last
+        self._cut()
+        self._repeats = self.history.since_repeat(block.data, block.stamps[0])
+        if len(self._repeats):
+            return Gap("samples repeated")
+        if isinstance(news, Gap):
+            return news
+        missed = math.nan if last is None else block.stamps[0] - last
+        waited = self._waited(block)
+        seconds = missed if 0 < missed < waited + 60 else waited
+        lost = round(seconds * self._sfreq) - 1 if last is not None and seconds < math.inf else 0
+        return Gap(news.reason, max(0, lost))
+
+    def _waited(self, block: Block) -> float:
+        if block.arrived is None or self._arrived is None:
+            return math.inf
+        return block.arrived - self._arrived
+
+    def _skip_repeats(self, block: Block) -> Block:
+        shared = min(len(block), len(self._repeats))
+        same = fingerprints(block.data[:, :shared]) == self._repeats[:shared]
+        count = shared if same.all() else int(same.argmin())
+        self._repeats = self._repeats[shared:] if count == shared else self._repeats[:0]
+        self.repeated += count
+        return block.split(count)[1]
+
+    def _scan(self, block: Block, wait: bool) -> tuple[int, Gap | None]:
+        """How many samples continue the stream, and the gap after them if that is certain yet."""
+        stamps = block.stamps
+        late = stamps.copy()
+        late[1:] -= stamps[:-1]
+        late[0] = 1 / self._sfreq if self._last is None else late[0] - self._last
+        late *= self._sfreq
+        late -= 1
+        if np.abs(late).max() <= (_EVEN if self._even else self._limit):
+            return len(late), None
+        if self._even:
+            row = int(np.argmax(np.abs(late) > _EVEN))
+            whole = round(late[row])
+            # Where stamps have been even, a step of whole periods is a loss, however short.
+            exact = abs(late[row] - whole) < min(_EVEN, 0.002 + 0.0005 * abs(whole))
+            if exact and whole != -1 and self.history.count + row >= 8:
+                return row, self._gap(whole, block)
+            self._even = not -2 * self._limit <= late[row] <= self._limit
+        settled = 0
+        for row in np.flatnonzero((late > self._limit) | (late < -2 * self._limit)).tolist():
+            if row < settled:
+                continue
+            if late[row] < 0:
+                return row, Gap(_JUMPED)
+            excess, complete = _follow(stamps[row:], late[row:])
+            caught_up = int(np.argmax(excess <= self._limit))
+            if caught_up and excess[caught_up] >= -2 * self._limit:
+                settled, self._even = row + caught_up + 1, False
+            elif caught_up or complete or not wait:
+                return row, self._gap(round(excess[: caught_up or None].min()), block)
+            else:
+                return row, None
+        return len(late), None
+
+    def _gap(self, lost: int, block: Block) -> Gap:
+        # Samples cannot be missing for much longer than the time that has passed.
+        plausible = 0 < lost < (self._waited(block) + 600) * self._sfreq
+        return Gap(_MISSING, lost) if plausible else Gap(_JUMPED)
+
+
+def _follow(stamps: Array, late: Array) -> tuple[Array, bool]:
+    """How many periods late each sample is after a jump, and whether its time to catch up is up."""
+    end = int(np.argmax(stamps > stamps[0] + _HOLD))
+    return np.cumsum(late[: end or None]), end > 0

@@ -1,0 +1,142 @@
+"""The XML header of a stream, which LSL and XDF share."""
+
+import dataclasses
+import json
+import math
+from dataclasses import dataclass
+from xml.etree.ElementTree import Element, ParseError, SubElement
+
+import msgspec
+import numpy as np
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import fromstring
+
+from neuroverdict.acquisition.channels import describe_channels
+from neuroverdict.acquisition.profiles import stream_info
+from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.output import printable
+from neuroverdict.base.stream import Array, StreamInfo
+
+FORMAT = 1
+_UNIT_NAMES = {"V": "volts"}
+# The XDF convention, and mne-lsl's.
+_POSITIONS = (("location/X", "location/Y", "location/Z"), ("loc/R0x", "loc/R0y", "loc/R0z"))
+
+
+@dataclass(frozen=True)
+class Own:
+    """What our replays and recordings add to the header. Their markers are already decoded."""
+
+    info: StreamInfo
+    format: int = FORMAT
+    cues: str = ""
+    """For a replay: the source id of its cue stream."""
+    fast: bool = False
+    """For a replay: whether it outruns real time."""
+
+
+class Header:
+    def __init__(self, xml: str) -> None:
+        try:
+            self._root: Element = fromstring(xml)
+            self.count = int(self.text("channel_count"))
+            self.sfreq = float(self.text("nominal_srate") or 0)
+        except (ParseError, DefusedXmlException, ValueError) as error:
+            raise InputError(
+                f"A stream's header is malformed ({error}). Check its maker."
+            ) from None
+        self.name, self.type = self.text("name"), self.text("type")
+        self.is_text = self.text("channel_format") == "string"
+        self._channels = self._root.findall("desc/channels/channel")
+
+    def text(self, path: str) -> str:
+        return (self._root.findtext(path) or "").strip()
+
+    def column(self, path: str) -> list[str]:
+        """One field of every channel, empty where the header has none."""
+        if len(self._channels) != self.count:
+            return [""] * self.count
+        return [(channel.findtext(path) or "").strip() for channel in self._channels]
+
+    @property
+    def own(self) -> Own | None:
+        if not (text := self.text("desc/neuroverdict")):
+            return None
+        try:
+            fields = json.loads(text)
+            if fields["format"] > FORMAT:
+                raise ValueError(f"it has format {fields['format']}, and this one reads {FORMAT}")
+            own = msgspec.convert(fields, Own)
+        except (ValueError, KeyError, TypeError) as error:
+            raise InputError(
+                f"The description of {self.name} cannot be read ({error}). Update neuroverdict."
+            ) from None
+        # A bridge may have copied the description onto a stream that it has changed.
+        fits = len(own.info.channels) == self.count and math.isclose(own.info.sfreq, self.sfreq)
+        return own if fits else None
+
+    def describe(self, options: SourceOptions) -> tuple[StreamInfo, Array]:
+        """The stream, and the factors from its values to SI units."""
+        if self.is_text:
+            raise InputError(
+                f"{self.name} carries text, not a signal. To take markers from it, give the "
+                f"signal as the source and add --markers lsl:{self.name}."
+            )
+        own = self.own
+        factors: Array = np.ones(self.count)
+        if own and not (options.channels or options.unit):
+            channels, warnings = own.info.channels, own.info.warnings
+        else:
+            channels, factors, warnings = describe_channels(
+                self.column("label"),
+                options=options,
+                kinds=self.column("type"),
+                units=self.column("unit"),
+                positions=self._positions(),
+            )
+        if own:
+            fields = vars(dataclasses.replace(own.info, channels=channels, warnings=warnings))
+            return stream_info(options=options, **fields), factors
+        if len(self._channels) not in (0, self.count):
+            warnings += (
+                f"The header describes {len(self._channels)} channels but the stream has "
+                f"{self.count}, so the description is ignored.",
+            )
+        is_biosemi = "biosemi" in self.name.lower() and "Trig1" in self.column("label")
+        sfreq, device = self.sfreq or options.sfreq or 0, "activetwo" if is_biosemi else None
+        info = stream_info(self.name, sfreq, channels, options, device=device, warnings=warnings)
+        return info, factors
+
+    def _positions(self) -> Array | None:
+        for paths in _POSITIONS:
+            try:
+                axes = [[float(text or math.nan) for text in self.column(path)] for path in paths]
+            except ValueError:
+                continue
+            if np.isfinite(axes).any():
+                return np.transpose(axes)
+        return None
+
+
+def add_fields(parent: Element, **fields: object) -> Element:
+    for tag, value in fields.items():
+        SubElement(parent, tag).text = printable(str(value))
+    return parent
+
+
+def description(own: Own) -> Element:
+    """The `desc` element of a signal in SI units: the usual fields, and all of ours as JSON."""
+    desc = Element("desc")
+    channels = SubElement(desc, "channels")
+    for channel in own.info.channels:
+        unit = _UNIT_NAMES.get(channel.unit, channel.unit or "none")
+        add_fields(
+            SubElement(channels, "channel"), label=channel.name, type=channel.kind, unit=unit
+        )
+    SubElement(desc, "neuroverdict").text = json.dumps(dataclasses.asdict(own))
+    return desc
+
+
+def content_type(info: StreamInfo) -> str:
+    return "MEG" if any(channel.kind in ("mag", "grad") for channel in info.channels) else "EEG"

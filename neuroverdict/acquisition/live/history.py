@@ -1,0 +1,109 @@
+"""The timestamps and fingerprints of the last minute's samples."""
+
+from collections import deque
+
+import numpy as np
+
+from neuroverdict.base.stream import Array, Ints
+
+SECONDS = 60
+_FIT_SECONDS = 2
+
+
+def fingerprints(data: Array) -> Ints:
+    """A number for each sample. It sums bit patterns, so neither NaN nor chunking changes it."""
+    prints: Ints = data.view(np.uint64).sum(axis=0)
+    return prints
+
+
+class History:
+    """Finds a delivered sample by its time or by its values."""
+
+    def __init__(self, sfreq: float) -> None:
+        self.count = 0
+        """How many samples have been delivered."""
+        self._sfreq = sfreq
+        self._keep = min(round(SECONDS * sfreq) + 16, 2**20)
+        self._stamps = np.empty(2 * self._keep)
+        self._prints = np.empty(2 * self._keep, np.uint64)
+        self._size = 0
+        self._starts = deque([0], maxlen=1000)
+
+    @property
+    def stamps(self) -> Array:
+        return self._stamps[: self._size]
+
+    @property
+    def segment(self) -> Array:
+        """The stamps since the last gap."""
+        return self.stamps[max(0, self._starts[-1] - self.count + self._size) :]
+
+    def cut(self) -> None:
+        """Start a segment, as after a gap."""
+        if self._starts[-1] < self.count:
+            self._starts.append(self.count)
+
+    def append(self, data: Array, stamps: Array) -> None:
+        self.count += len(stamps)
+        new = min(len(stamps), self._keep)
+        if new < len(stamps):
+            self._size = 0
+        elif self._size + new > 2 * self._keep:
+            for array in (self._stamps, self._prints):
+                array[: self._keep] = array[self._size - self._keep : self._size]
+            self._size = self._keep
+        self._stamps[self._size : self._size + new] = stamps[-new:]
+        self._prints[self._size : self._size + new] = fingerprints(data[:, -new:])
+        self._size += new
+
+    def since_repeat(self, data: Array, stamp: float) -> Ints:
+        """If `data` starts with samples that came before, the fingerprints from there on."""
+        known, prints = self._prints[: self._size], fingerprints(data[:, :8])
+        rows = np.flatnonzero(known == prints[0])
+        if len(rows) > 1:
+            # A flat or periodic signal repeats by nature, so the time has to agree as well.
+            rows = rows[self.stamps[rows] == stamp]
+        rest = known[rows[0] :] if len(rows) else known[:0]
+        shared = min(len(rest), len(prints))
+        return rest if np.array_equal(rest[:shared], prints[:shared]) else known[:0]
+
+    def locate(self, time: float) -> int | str | None:
+        """The sample nearest to `time`, or why there is none, or None if it is still to come."""
+        stamps, oldest = self.stamps, self.count - self._size
+        if not self._size or time > stamps[-1] + 0.5 / self._sfreq:
+            return None
+        stop = self._size
+        for first in reversed(self._starts):
+            start = max(0, first - oldest)
+            if start < stop and stamps[start] - 1 < time < stamps[stop - 1] + 1:
+                row = start + _nearest(stamps[start:stop], time, self._sfreq)
+                if row >= self._size:
+                    return None
+                if start <= row < stop:
+                    return oldest + row
+            stop = start
+        if time > stamps[0]:
+            return "in a gap"
+        return "too late" if oldest else "before the first sample"
+
+
+def _nearest(stamps: Array, time: float, sfreq: float) -> int:
+    """The row of `time` on a robust line through the stamps around it. It may lie outside them.
+
+    The line is local, so a device that runs off its nominal rate causes no drift.
+    """
+    middle, reach = int(np.searchsorted(stamps, time)), round(_FIT_SECONDS * sfreq) + 1
+    first = max(0, middle - reach)
+    ahead = (stamps[first : middle + reach] - time) * sfreq
+    steps = np.diff(ahead)
+    if np.all(np.abs(steps - 1) < 0.25):
+        row = int(np.abs(ahead).argmin())
+        return first + row - (0 if 0 < row < len(steps) else round(ahead[row]))
+    # Of a bunch of samples stamped on arrival, only the last was stamped on time.
+    rows = np.flatnonzero(np.append(steps > 0.25, True))
+    rows = rows[:: 1 + len(rows) // 512]
+    slope, half = 1.0, len(rows) // 2
+    if half >= 4 and rows[-1] - rows[0] >= sfreq:
+        rise = ahead[rows[-half:]] - ahead[rows[:half]]
+        slope = max(0.5, float(np.median(rise / (rows[-half:] - rows[:half]))))
+    return first + round(float(np.median(rows - ahead[rows] / slope)))

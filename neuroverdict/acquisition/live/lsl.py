@@ -1,0 +1,117 @@
+"""A signal from Lab Streaming Layer."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from neuroverdict.acquisition.live.cues import CueReader, buffers
+from neuroverdict.acquisition.live.inlet import Inlet, Network
+from neuroverdict.acquisition.live.items import Block, Item, Offset, Resumed, to_si
+from neuroverdict.acquisition.live.markers import marker_readers
+from neuroverdict.acquisition.live.threaded import RECONNECTED, STALL, WAIT, LiveSource
+from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.base.errors import InputError, SourceLostError
+
+
+def connect(name: str, options: SourceOptions) -> LiveSource:
+    if options.params:
+        raise InputError(f"An LSL stream takes no --param, but got {', '.join(options.params)}.")
+    network = Network(options.local)
+    stream = network.find(name, options.timeout)
+    companion: str | None = f"{stream.name()}-markers"
+    try:
+        feed = LslFeed(network, stream, options)
+        if feed.is_replay:
+            # Its cues carry the same markers.
+            if options.markers == f"lsl:{companion}":
+                options = replace(options, markers=None)
+            companion = None
+        # The signal comes last, as a sender may start on seeing its first consumer.
+        markers = marker_readers(options, network, companion)
+        feed.subscribe(stream)
+    except ConnectionError as error:
+        raise SourceLostError(
+            f"The LSL stream {stream.name()} was found, but does not answer ({error}) "
+            f"Check that it still runs, and the firewall of {stream.hostname()}."
+        ) from None
+    return LiveSource(feed, markers, options.timeout, markers_decoded=feed.is_replay)
+
+
+class LslFeed:
+    tolerance: float | None = None
+
+    def __init__(self, network: Network, stream: Any, options: SourceOptions) -> None:
+        self._network, self._options = network, options
+        self._search = network.successor(stream)
+        header = Inlet(network.pylsl, stream, 1).header
+        info, _ = header.describe(options)
+        own = header.own
+        self.is_replay = bool(own and own.cues)
+        self.can_wait = bool(own and own.fast)
+        self._buffers = buffers(info, self.can_wait)
+        self.info = replace(info, n_samples=None)
+        self._inlet: Inlet | None = None
+        self._cues: CueReader | None = None
+
+    def subscribe(self, stream: Any) -> None:
+        pylsl = self._network.pylsl
+        inlet = Inlet(pylsl, stream, self._buffers[0])
+        info, factors = inlet.header.describe(self._options)
+        if (info.sfreq, info.names) != (self.info.sfreq, self.info.names):
+            raise SourceLostError(
+                f"{stream.name()} came back with another rate or other channels, so the evidence "
+                "cannot be continued. Start a new run."
+            )
+        cues = None
+        if (own := inlet.header.own) and own.cues:
+            found = [s for s in self._network.seen if s.source_id() == own.cues]
+            found = found or pylsl.resolve_byprop("source_id", own.cues, 1, 5.0)
+            if not found:
+                raise ConnectionError("its cue stream is missing.")
+            cues = CueReader(Inlet(pylsl, found[0], self._buffers[1]).open(), len(factors))
+        self._inlet, self._cues, self._factors = inlet.open(), cues, factors
+        self._stamp: float | None = None
+        self._offset: Offset | None = None
+        self._sync_at = 0.0
+        self._heard = time.perf_counter()
+
+    def read(self) -> Iterator[Item]:
+        try:
+            if self._inlet:
+                yield from self._pull(self._inlet)
+            # A sender that lost power never closes its connection, so silence starts a search too.
+            if not self._inlet or time.perf_counter() - self._heard > 2 * STALL:
+                stream = self._search()
+                self._heard = time.perf_counter()
+                if stream and not (self._inlet and self._inlet.uid == stream.uid()):
+                    self.subscribe(stream)
+                    yield Resumed(RECONNECTED)
+        except ConnectionError as error:
+            if isinstance(error, SourceLostError):
+                raise
+            self.close()
+
+    def close(self) -> None:
+        for connection in (self._inlet, self._cues):
+            if connection:
+                connection.close()
+        self._inlet = self._cues = None
+
+    def _pull(self, inlet: Inlet) -> Iterator[Item]:
+        blocks = []
+        if not self._cues or self._cues.wants_samples():
+            rows, stamps = inlet.pull(WAIT, 1024)
+            if len(stamps):
+                self._heard, self._stamp = time.perf_counter(), float(stamps[-1])
+                # A copy, as the pulled array has room for many more stamps.
+                blocks.append(Block(to_si(rows, self._factors), stamps.copy(), self._heard))
+        if self._heard > self._sync_at or not self._offset or self._offset.seconds is None:
+            self._sync_at = self._heard + 1
+            offset = Offset(None if self._stamp is None else inlet.offset(self._stamp))
+            if offset != self._offset:
+                yield offset
+            self._offset = offset
+            while inlet.notices:
+                yield inlet.notices.pop()
+        yield from self._cues.release(blocks) if self._cues else blocks

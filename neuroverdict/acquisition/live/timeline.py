@@ -1,0 +1,145 @@
+"""From timestamped samples and markers to numbered ones. Nothing here reads a clock."""
+
+import heapq
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from neuroverdict.acquisition.live.continuity import Continuity
+from neuroverdict.acquisition.live.history import SECONDS
+from neuroverdict.acquisition.live.items import Block, Item, Offset, Stamped
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.limits import MAX_MARKERS_PER_SECOND
+from neuroverdict.base.stream import Chunk, Event, Gap, Marker, Notice
+
+MAX_WAITING_MARKERS = SECONDS * MAX_MARKERS_PER_SECOND
+_CLOCKS_DIFFER = Notice(
+    "warning",
+    f"Markers are stamped more than {SECONDS} s away from the samples, so they cannot be placed. "
+    "The two streams use different clocks: have both senders stamp with LSL's local_clock().",
+)
+
+
+class Timeline:
+    """Numbers the samples, finds the gaps, and puts each marker on its nearest sample."""
+
+    def __init__(self, sfreq: float, tolerance: float | None = None) -> None:
+        self._sfreq = sfreq
+        self._continuity = Continuity(sfreq, tolerance)
+        self._history = self._continuity.history
+        self._offset: float | None = 0.0
+        self._waiting: list[tuple[float, int, str]] = []
+        self._markers = 0
+        self._overdue = 0
+        """Markers up to this number were already waiting at the last review."""
+        self._review_at = 0.0
+        self._rate_known = False
+        self._repeats_told = Notice("warning")
+
+    def push(self, item: Item) -> Iterator[Event]:
+        if isinstance(item, Block):
+            yield from self._push_block(item)
+        elif isinstance(item, Stamped):
+            if len(self._waiting) >= MAX_WAITING_MARKERS or not np.isfinite(item.time):
+                yield Notice("lost_marker", "no sample at its time")
+                return
+            self._markers += 1
+            heapq.heappush(self._waiting, (item.time, self._markers, item.label))
+            yield from self._place()
+        elif isinstance(item, Offset):
+            self._offset = item.seconds
+            yield from self._place()
+        elif isinstance(item, Notice):
+            yield item
+        else:
+            yield from self._number(self._continuity.interrupt(item))
+
+    def flush(self) -> Iterator[Event]:
+        """Release the samples that wait for later ones, as when the stream stalls."""
+        return self._number(self._continuity.flush())
+
+    def finish(self) -> Iterator[Event]:
+        yield from self.flush()
+        yield from self._give_up_far(self._markers)
+        for _ in self._waiting:
+            yield Notice("lost_marker", "after the last sample")
+        self._waiting.clear()
+
+    def _push_block(self, block: Block) -> Iterator[Event]:
+        if not np.isfinite(block.stamps).all():
+            raise InputError("The stream has timestamps that are no numbers. Check its sender.")
+        if len(block):
+            yield from self._number(self._continuity.push(block))
+        else:
+            yield from self.flush()
+            yield from self._own_markers(block)
+        if block.arrived is not None and block.arrived > self._review_at:
+            self._review_at = block.arrived + 2
+            yield from self._give_up_far(self._overdue)
+            self._overdue = self._markers
+
+    def _number(self, parts: Iterable[Block | Gap]) -> Iterator[Event]:
+        for part in parts:
+            if isinstance(part, Gap):
+                yield part
+                continue
+            if part.labels:
+                yield from self._own_markers(part)
+            if self._waiting:
+                yield from self._place()
+            yield Chunk(part.data, part.arrived)
+            if not self._rate_known:
+                yield from self._check_rate()
+            if self._continuity.repeated:
+                yield from self._tell_repeats()
+
+    def _own_markers(self, block: Block) -> Iterator[Event]:
+        for column, label in block.labels:
+            sample = self._history.count - len(block) + column
+            early = Notice("lost_marker", "before the first sample")
+            yield Marker(sample, label) if sample >= 0 else early
+
+    def _place(self) -> Iterator[Event]:
+        while self._waiting and self._offset is not None:
+            time = self._waiting[0][0] - self._offset
+            found = self._history.locate(time)
+            if found is None:
+                return
+            label = heapq.heappop(self._waiting)[2]
+            if isinstance(found, int):
+                yield Marker(found, label)
+                continue
+            if time < self._history.stamps[0] - SECONDS:
+                yield _CLOCKS_DIFFER
+                found = "on another clock"
+            yield Notice("lost_marker", found)
+
+    def _give_up_far(self, overdue: int) -> Iterator[Event]:
+        """Drop the markers that have waited and are still far ahead of the samples."""
+        if not self._waiting or not self._history.count or self._offset is None:
+            return
+        horizon = self._history.stamps[-1] + self._offset + SECONDS
+        kept = sorted(m for m in self._waiting if m[0] < horizon or m[1] > overdue)
+        dropped, self._waiting = len(self._waiting) - len(kept), kept
+        if dropped:
+            yield _CLOCKS_DIFFER
+            yield from [Notice("lost_marker", "on another clock")] * dropped
+
+    def _check_rate(self) -> Iterator[Event]:
+        stamps = self._history.segment
+        if (span := stamps[-1] - stamps[0]) >= 20:
+            self._rate_known = True
+            if abs((rate := (len(stamps) - 1) / span) / self._sfreq - 1) > 0.05:
+                yield Notice(
+                    "warning",
+                    f"Samples come at about {rate:.1f} Hz, not at the stated {self._sfreq:g} Hz, "
+                    "so frequencies are misread. Check the device's rate and channel count.",
+                )
+
+    def _tell_repeats(self) -> Iterator[Event]:
+        text = f"The device sent {self._continuity.repeated} samples twice. Each is used once."
+        if text != self._repeats_told.text:
+            if self._repeats_told.text:
+                yield Notice("resolved", self._repeats_told.text)
+            self._repeats_told = Notice("warning", text)
+            yield self._repeats_told

@@ -1,0 +1,1 @@
+"""XDF: the recorder, the reader and the export to FIF."""

@@ -1,0 +1,128 @@
+"""XDF files of other programs, such as LabRecorder. pyxdf reads them and aligns their clocks."""
+
+import logging
+import re
+import warnings
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import replace
+from io import BufferedIOBase
+from logging.handlers import BufferingHandler
+from pathlib import Path
+from typing import Any
+
+import pyxdf
+
+from neuroverdict.acquisition.live.cues import CUE_TYPE
+from neuroverdict.acquisition.live.header import Header
+from neuroverdict.acquisition.live.items import Block, Stamped, to_si
+from neuroverdict.acquisition.live.markers import Labeller, stream_name
+from neuroverdict.acquisition.live.timeline import Timeline
+from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Event
+
+_MARKER_TYPE = re.compile(r"(?i)marker|event|trigger|stim|annotation")
+_UNIX = 1e9
+"""Stamps beyond this are Unix times. LSL's clock counts from the computer's start."""
+
+
+class ForeignRecording:
+    """One signal stream with the file's markers, through the same timeline as a live stream."""
+
+    def __init__(
+        self,
+        path: Path,
+        file: BufferedIOBase,
+        headers: dict[int, Header],
+        options: SourceOptions,
+        cut: bool,
+    ) -> None:
+        streams, damaged = _load(path, file)
+        filled = {key: headers[key] for key in headers if len(streams[key]["time_stamps"])}
+        chosen = _choose_signal(path, filled, options.params.get("stream"))
+        info, self._factors = headers[chosen].describe(options)
+        self.markers_decoded = headers[chosen].own is not None
+        self._values, self._stamps = streams[chosen]["time_series"], streams[chosen]["time_stamps"]
+        notes = [f"{path.name} is cut short or damaged; what is whole is read."] * (cut or damaged)
+        self._markers: list[Stamped] = []
+        for key in _choose_markers(path, headers, chosen, options.markers):
+            labels, stamps = Labeller(headers[key]), streams[key]["time_stamps"].tolist()
+            for values, stamp in zip(streams[key]["time_series"], stamps, strict=True):
+                self._markers += [Stamped(stamp, label) for label in labels(values, stamp)]
+            if stamps and (stamps[0] > _UNIX) != (self._stamps[0] > _UNIX):
+                notes.append(
+                    f"One of {info.name} and {headers[key].name} is stamped in Unix time and the "
+                    "other in LSL time, so the markers cannot be placed. Give them with --events."
+                )
+        self.info = replace(info, n_samples=len(self._stamps), warnings=(*info.warnings, *notes))
+
+    def events(self) -> Iterator[Event]:
+        timeline = Timeline(self.info.sfreq)
+        markers = deque(sorted(self._markers, key=lambda marker: marker.time))
+        size = max(1, round(4 * self.info.sfreq))
+        for start in range(0, len(self._stamps), size):
+            stamps = self._stamps[start : start + size]
+            while markers and markers[0].time < stamps.max() + 1:
+                yield from timeline.push(markers.popleft())
+            data = to_si(self._values[start : start + size], self._factors)
+            yield from timeline.push(Block(data, stamps))
+        for marker in markers:
+            yield from timeline.push(marker)
+        yield from timeline.finish()
+
+    def close(self) -> None:
+        """The file was closed once it had been read."""
+
+
+def _load(path: Path, file: BufferedIOBase) -> tuple[dict[int, Any], bool]:
+    """The streams by id, and whether pyxdf had to skip damage."""
+    logger, log = logging.getLogger("pyxdf"), BufferingHandler(2**30)
+    logger.addHandler(log)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            streams, _ = pyxdf.load_xdf(file, dejitter_timestamps=False)
+    except Exception as error:  # What pyxdf raises depends on where the damage lies.
+        raise InputError(f"{path} is damaged ({error!r}). Use another copy.") from None
+    finally:
+        logger.removeHandler(log)
+    damaged = any(record.levelno >= logging.ERROR for record in log.buffer)
+    return {stream["info"]["stream_id"]: stream for stream in streams}, damaged
+
+
+def _is_markers(header: Header) -> bool:
+    if header.is_text:
+        return header.type not in (CUE_TYPE, "Verdicts")
+    is_codes = header.count == 1 and not header.sfreq and "int" in header.text("channel_format")
+    return is_codes or bool(_MARKER_TYPE.search(header.type))
+
+
+def _choose_signal(path: Path, filled: dict[int, Header], wanted: str | None) -> int:
+    signals = {key: h for key, h in filled.items() if not h.is_text and not _is_markers(h)}
+    if not signals:
+        raise InputError(f"{path} holds no signal: its streams are empty or hold only markers.")
+    if wanted is None:
+        found = [key for key, h in signals.items() if h.type.upper() in ("EEG", "MEG")]
+        found = found or list(signals)
+    else:
+        found = [key for key, h in signals.items() if wanted in (h.name, str(key))]
+        found = found or [key for key, h in signals.items() if h.type.lower() == wanted.lower()]
+    if len(found) != 1:
+        choices = ", ".join(f"{key} = {h.name} ({h.type})" for key, h in signals.items())
+        cause = f"{len(found)} fitting signals" if found else f"no signal '{wanted}'"
+        raise InputError(
+            f"{path} has {cause}. Choose with --param stream=NAME or NUMBER from: {choices}."
+        )
+    return found[0]
+
+
+def _choose_markers(
+    path: Path, headers: dict[int, Header], signal: int, wanted: str | None
+) -> list[int]:
+    if wanted is None:
+        return [key for key, header in headers.items() if _is_markers(header)]
+    name = stream_name(wanted)
+    others = {key: header.name for key, header in headers.items() if key != signal}
+    if name not in others.values():
+        raise InputError(f"{path} has no stream '{name}'. It has: {', '.join(others.values())}.")
+    return [key for key in others if others[key] == name]

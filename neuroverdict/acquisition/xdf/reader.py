@@ -1,0 +1,130 @@
+"""Opening an XDF file. Our own recordings are streamed, exactly as they were recorded."""
+
+import gzip
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import replace
+from io import BufferedIOBase, BytesIO
+from pathlib import Path
+
+import msgspec
+
+from neuroverdict.acquisition.live.header import Header
+from neuroverdict.acquisition.live.items import to_si
+from neuroverdict.acquisition.live.stamper import Stamper
+from neuroverdict.acquisition.source import Source, SourceOptions
+from neuroverdict.acquisition.xdf import chunks
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Chunk, Event, Gap, Marker
+
+_DAMAGE = (ValueError, EOFError, struct.error, msgspec.DecodeError)
+_BLOCK_BYTES = 2**20
+
+
+def open_xdf(path: Path, options: SourceOptions) -> Source:
+    if unknown := set(options.params) - {"stream"}:
+        raise InputError(f"An XDF file takes only --param stream=NAME, not {', '.join(unknown)}.")
+    try:
+        with _open(path) as file:
+            if file.read(4) != chunks.MAGIC:
+                raise InputError(f"{path} is no XDF file, as it does not start with 'XDF:'.")
+            size = file.seek(0, 2)
+            headers, whole = _survey(file, size)
+            ours = chunks.SIGNAL in headers and headers[chunks.SIGNAL].own
+            # LabRecorder's file of our replay has our header too, but not our layout.
+            if ours and not ours.cues:
+                return Recording(path, file, size, headers[chunks.SIGNAL], options)
+            from neuroverdict.acquisition.xdf.foreign import ForeignRecording
+
+            file.seek(0)
+            # pyxdf would fill a sample that was cut short with its predecessor's bytes.
+            content = BytesIO(file.read(whole)) if whole < size else file
+            return ForeignRecording(path, content, headers, options, cut=whole < size)
+    except (OSError, EOFError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot read {path}: {cause}. Check the name and the file.") from None
+
+
+def _open(path: Path) -> BufferedIOBase:
+    return gzip.open(path) if path.suffix.lower() in (".xdfz", ".gz") else path.open("rb")
+
+
+def _survey(file: BufferedIOBase, size: int) -> tuple[dict[int, Header], int]:
+    """The headers by stream id, and how many bytes are worth reading."""
+    texts, whole = {}, len(chunks.MAGIC)
+    try:
+        for tag, stream, whole in chunks.walk(file, size):
+            if tag == chunks.STREAM_HEADER:
+                texts[stream] = file.read(whole - file.tell()).decode(errors="replace")
+    except ValueError:
+        whole = size  # pyxdf can resume after damage, at the next boundary chunk.
+    return {stream: Header(text) for stream, text in texts.items()}, whole
+
+
+class Recording:
+    """A file of our recorder. Markers come where they came in the run, late ones too."""
+
+    markers_decoded = True
+
+    def __init__(
+        self, path: Path, file: BufferedIOBase, size: int, header: Header, options: SourceOptions
+    ) -> None:
+        info, self._factors = header.describe(options)
+        self._path, self._size, self._count = path, 0, header.count
+        samples, closed = 0, False
+        try:
+            for tag, stream, end in chunks.walk(file, size):
+                if (tag, stream) == (chunks.SAMPLES, chunks.SIGNAL):
+                    samples += chunks.count_samples(file, end, self._count)
+                self._size, closed = end, tag == chunks.STREAM_FOOTER
+        except _DAMAGE:
+            closed = False
+        if not samples:
+            raise InputError(f"{path} holds no samples: its recording ended before the first.")
+        self.info = replace(info, n_samples=samples)
+        if not closed:
+            seconds = samples / info.sfreq
+            text = f"{path.name} is unfinished or damaged. Its first {seconds:.1f} s are read."
+            self.info = replace(self.info, warnings=(*info.warnings, text))
+        self._file: BufferedIOBase | None = None
+
+    def events(self) -> Iterator[Event]:
+        with _open(self._path) as self._file:
+            try:
+                yield from self._read(self._file)
+            except _DAMAGE as error:
+                raise InputError(f"{self._path} is damaged ({error}). Use another copy.") from None
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+
+    def _read(self, file: BufferedIOBase) -> Iterator[Event]:
+        stamper, rows = Stamper(self.info.sfreq), bytearray()
+
+        def release() -> Iterator[Chunk]:
+            if rows:
+                yield Chunk(to_si(chunks.unpack_signal(bytes(rows), self._count), self._factors))
+                rows.clear()
+
+        for tag, stream, end in chunks.walk(file, self._size):
+            if tag != chunks.SAMPLES or stream == chunks.VERDICTS:
+                continue
+            if stream == chunks.SIGNAL:
+                stamper.count += chunks.count_samples(file, end, self._count)
+                rows += file.read(end - file.tell())
+                if len(rows) > _BLOCK_BYTES:
+                    yield from release()
+                continue
+            yield from release()
+            stamp, text = chunks.unpack_text(file.read(end - file.tell()))
+            if not math.isfinite(stamp):
+                raise ValueError("a timestamp is no number")
+            if stream == chunks.MARKERS:
+                yield Marker(stamper.sample(stamp), text)
+            else:
+                yield (gap := msgspec.json.decode(text, type=Gap))
+                stamper.skip(gap)
+        yield from release()

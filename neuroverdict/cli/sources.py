@@ -1,0 +1,58 @@
+"""`neuroverdict sources`."""
+
+import textwrap
+
+from neuroverdict.base.errors import InputError
+from neuroverdict.cli import console
+from neuroverdict.cli.options import Json, Local
+
+
+def _streams(local: bool) -> list[dict[str, object]]:
+    from neuroverdict.acquisition.live.cues import CUE_TYPE
+    from neuroverdict.acquisition.live.inlet import Network
+
+    return [
+        {
+            "name": stream.name(),
+            "type": stream.type(),
+            "channels": stream.channel_count(),
+            "sfreq": stream.nominal_srate(),
+            "host": stream.hostname(),
+            "id": stream.source_id(),
+        }
+        for stream in sorted(Network(local).survey(), key=lambda stream: stream.name())
+        if stream.type() != CUE_TYPE
+    ]
+
+
+def command(local: Local = False, json: Json = False) -> None:
+    """List the LSL streams in reach, the BrainFlow boards and the device profiles."""
+    from neuroverdict.acquisition.live.boards import board_ids, load_brainflow
+    from neuroverdict.acquisition.profiles import PROFILES
+
+    streams = boards = None
+    try:
+        streams = _streams(local)
+    except InputError as error:
+        console.warn(str(error))
+    try:
+        boards = sorted(board_ids(load_brainflow()))
+    except InputError as error:
+        console.warn(str(error))
+    profiles = [
+        {"name": p.name, "device": p.title, "channels": len(p.channels), "sfreq": p.sfreq}
+        for p in PROFILES.values()
+    ]
+    if json:
+        console.say_json({"lsl": streams, "brainflow": boards, "profiles": profiles})
+        return
+    if streams is not None:
+        console.say("LSL streams (lsl:NAME)" + ("" if streams else ": none in reach\n"))
+    if streams:
+        console.say_table(list(streams[0]), [list(stream.values()) for stream in streams])
+    if boards:
+        console.say(
+            f"BrainFlow boards (brainflow:BOARD)\n\n{textwrap.fill(', '.join(boards), 80)}\n"
+        )
+    console.say("Device profiles (--device NAME, or sim:NAME)")
+    console.say_table(list(profiles[0]), [list(profile.values()) for profile in profiles])

@@ -1,0 +1,174 @@
+"""Our recordings: against pyxdf, through our reader, and out to FIF."""
+
+import errno
+import io
+import json
+import logging
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+import mne
+import numpy as np
+import pytest
+import pyxdf
+from hypothesis import given
+from hypothesis import strategies as st
+
+from neuroverdict.acquisition.channels import describe_channels
+from neuroverdict.acquisition.positions import flatten
+from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.xdf.export import export_fif
+from neuroverdict.acquisition.xdf.reader import open_xdf
+from neuroverdict.acquisition.xdf.recorder import Recorder
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Channel, Chunk, Gap, Marker, StreamInfo
+from tests.live_support import Scripted, Seen, eeg_info
+
+INFO = StreamInfo(
+    "a <name> & more",
+    678.19,
+    (Channel("Cz", "\x00CZ", "eeg", "V", (0.0, 0.25)), Channel("Status", "Status", "stim", "")),
+    device="activetwo",
+    reference="CMS",
+    saturation=0.26,
+    epoch_span=(-0.1, 0.9),
+    simulated=True,
+    warnings=("A warning.",),
+)
+
+
+@st.composite
+def scripts(draw):
+    """Chunks, gaps, and markers that come early or late."""
+    rng = np.random.default_rng(0)
+    steps = st.one_of(
+        st.integers(0, 30).map(lambda size: Chunk(rng.normal(size=(2, size)))),
+        st.builds(Gap, st.text(max_size=5), st.integers(0, 10**6)),
+        st.builds(Marker, st.integers(0, 200), st.text(max_size=5)),
+    )
+    return [*draw(st.lists(steps, max_size=25)), Chunk(np.array([[np.nan], [np.inf]]))]
+
+
+def record(path, script, info=INFO):
+    with Recorder(path, info, overwrite=True) as recorder:
+        for event in script:
+            recorder.write(event)
+            recorder.write_message('{"type": "verdict"}')
+    return path
+
+
+def read(path, **options):
+    with closing(open_xdf(path, SourceOptions(**options))) as source:
+        return source, Seen().take(source.events())
+
+
+@given(script=scripts())
+def test_a_recording_gives_back_exactly_what_was_recorded(tmp_path, script):
+    source, seen = read(record(tmp_path / "a.xdf", script))
+    sent = Seen().take(script)
+    assert (source.info, source.markers_decoded) == (replace(INFO, n_samples=sent.count), True)
+    np.testing.assert_array_equal(seen.data, sent.data)
+    assert (seen.gaps, sorted(seen.markers)) == (sent.gaps, sorted(sent.markers))
+
+
+@given(script=scripts(), cut=st.integers(1, 4000))
+def test_any_truncation_gives_a_true_beginning_or_a_message(tmp_path, script, cut):
+    path, sent = record(tmp_path / "a.xdf", script), Seen().take(script)
+    path.write_bytes(path.read_bytes()[:-cut])
+    try:
+        source, seen = read(path)
+    except InputError as error:
+        refusal = str(error)
+    else:
+        np.testing.assert_array_equal(seen.data, sent.data[:, : source.info.n_samples])
+        assert seen.gaps == sent.gaps[: len(seen.gaps)]
+        assert set(seen.markers) <= set(sent.markers)
+        assert seen.count == sent.count or "unfinished" in source.info.warnings[-1]
+        return
+    assert "holds no" in refusal or "no XDF" in refusal
+
+
+def test_pyxdf_reads_a_recording_even_while_it_is_written(tmp_path, caplog):
+    data = np.random.default_rng(0).normal(size=(2, 80_000))
+    script = [Marker(100, "gö"), Chunk(data[:, :100]), Gap("lost", 50), Chunk(data[:, 100:])]
+    with Recorder(path := tmp_path / "a.xdf", INFO, overwrite=False) as recorder:
+        for event in script:
+            recorder.write(event)
+        recorder.write_message('{"seq": 1}')
+        unfinished = pyxdf.load_xdf(path, dejitter_timestamps=False)[0]
+    for streams in (unfinished, pyxdf.load_xdf(path, dejitter_timestamps=False)[0]):
+        signal, markers, gaps, verdicts = streams
+        np.testing.assert_array_equal(signal["time_series"].T, data)
+        np.testing.assert_allclose(signal["time_stamps"] * 678.19, np.r_[0:100, 150:80_050])
+        assert signal["info"]["desc"][0]["channels"][0]["channel"][0]["unit"] == ["volts"]
+        assert markers["time_series"] == [["gö"]]
+        assert markers["time_stamps"][0] == signal["time_stamps"][100]
+        assert json.loads(gaps["time_series"][0][0]) == {"reason": "lost", "lost": 50}
+        assert verdicts["time_series"] == [['{"seq": 1}']]
+    assert not [entry for entry in caplog.records if entry.levelno >= logging.ERROR]
+
+
+def test_row_18_a_full_disk_is_reported_at_once_and_leaves_a_file_that_opens(tmp_path, monkeypatch):
+    class SmallDisk(io.FileIO):
+        def write(self, data):
+            if not (room := 10_000 - self.tell()):
+                raise OSError(errno.ENOSPC, "No space left on device")
+            return super().write(data[:room])
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "open", lambda path, mode, buffering: SmallDisk(path, mode))
+        recorder = Recorder(path := tmp_path / "a.xdf", INFO, overwrite=False)
+    with recorder:
+        recorder.write(Chunk(np.ones((2, 200))))
+        with pytest.raises(InputError, match="No space left on device"):
+            recorder.write(Chunk(np.ones((2, 200))))
+        recorder.write_message("{}")
+    assert pyxdf.load_xdf(path)[0][0]["time_series"].shape == (200, 2)
+    assert read(path)[1].count == 200
+
+
+def test_an_existing_file_is_kept_and_a_newer_format_is_refused(tmp_path):
+    path = record(tmp_path / "a.xdf", [Chunk(np.ones((2, 5)))])
+    with pytest.raises(InputError, match="--overwrite"):
+        Recorder(path, INFO, overwrite=False)
+    path.write_bytes(path.read_bytes().replace(b'"format": 1', b'"format": 9'))
+    with pytest.raises(InputError, match=r"format 9.*Update"):
+        read(path)
+
+
+def test_a_wrong_unit_or_name_can_be_corrected_afterwards(tmp_path):
+    path = record(tmp_path / "a.xdf", [Chunk(np.ones((2, 5)))])
+    source, seen = read(path, unit="uV", channels=("Pz", "Status"))
+    assert (source.info.names, source.info.simulated) == (("Pz", "Status"), True)
+    assert seen.data[:, 0].tolist() == [1e-6, 1]
+
+
+def test_the_export_keeps_values_kinds_positions_markers_and_gaps(tmp_path):
+    names = ["Fp1", "Fp2", "F7", "Fz", "T7", "Cz", "T8", "Pz", "O1", "O2", "VEOG", "Status"]
+    channels = describe_channels(names, options=SourceOptions())[0]
+    info = StreamInfo("x", 250.0, channels, n_samples=500, simulated=True)
+    data = np.random.default_rng(0).normal(size=(12, 500))
+    script = [Marker(7, "a: b"), Chunk(data[:, :200]), Gap("lost", 3), Chunk(data[:, 200:])]
+    path = tmp_path / "out.fif"
+    assert export_fif(Scripted(info, script), path, overwrite=False, warn=pytest.fail) == (1, 1)
+    raw = mne.io.read_raw_fif(path, verbose="error")
+    np.testing.assert_array_equal(raw.get_data(), data)
+    assert raw.get_channel_types() == ["eeg"] * 10 + ["eog", "stim"]
+    assert raw.info["description"] == "simulated"
+    notes = zip(np.rint(raw.annotations.onset * 250), raw.annotations.description, strict=True)
+    assert list(notes) == [(7, "a: b"), (200, "BAD gap (lost, 3 samples)"), (200, "EDGE boundary")]
+    places = np.array(list(raw.get_montage().get_positions()["ch_pos"].values()))
+    np.testing.assert_allclose(flatten(places), [c.position for c in channels[:10]], atol=1e-3)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_an_export_that_fails_leaves_nothing(tmp_path):
+    def script():
+        yield Chunk(np.ones((1, 5)))
+        raise KeyboardInterrupt
+
+    source = Scripted(eeg_info("Cz", n_samples=9), script())
+    with pytest.raises(KeyboardInterrupt):
+        export_fif(source, tmp_path / "out.fif", overwrite=False, warn=pytest.fail)
+    assert list(tmp_path.iterdir()) == []
