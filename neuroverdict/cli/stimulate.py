@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from neuroverdict.base.endpoint import DEFAULT_ENDPOINT
 from neuroverdict.base.errors import InputError
 from neuroverdict.cli.console import interruptible, note, progress_bars, say, warn
-from neuroverdict.cli.options import Local, Overwrite
+from neuroverdict.cli.options import Keys, Local, Overwrite
 
 if TYPE_CHECKING:
     from neuroverdict.acquisition.stimuli.presenter import Outcome
@@ -37,8 +38,9 @@ def command(
         bool, Option("--stop-when-decided", help="End once a run's verdict is decided.")
     ] = False,
     endpoint: Annotated[
-        str | None, Option(metavar="E", help="Where that run publishes, if not at the default.")
-    ] = None,
+        str, Option(metavar="E", help="Where that run publishes.")
+    ] = DEFAULT_ENDPOINT,
+    keys: Keys = None,
     local: Local = False,
     overwrite: Overwrite = False,
 ) -> None:
@@ -46,15 +48,15 @@ def command(
     from neuroverdict.acquisition.stimuli.presenter import present
     from neuroverdict.acquisition.stimuli.settings import load_paradigm
 
-    if endpoint and not stop_when_decided:
-        raise InputError("--endpoint serves only --stop-when-decided. Add that, or leave it out.")
+    if (keys or endpoint != DEFAULT_ENDPOINT) and not stop_when_decided:
+        raise InputError("--endpoint and --keys serve only --stop-when-decided. Add that too.")
     schedule = load_paradigm(paradigm, config).schedule(random.Random(seed))
     task = paradigm.replace("-", "")
     table = out or Path(f"task-{task}_acq-{time.strftime('%Y%m%dT%H%M%S')}_events.tsv")
     note(f"{paradigm}: {len(schedule.stimuli)} stimuli in {schedule.seconds / 60:.1f} minutes.")
     if not no_wait:
         note(f"It starts once something listens, such as: run SOURCE --markers lsl:{name}")
-    watcher = _decision(endpoint) if stop_when_decided else nullcontext(lambda: False)
+    watcher = _decision(endpoint, keys) if stop_when_decided else nullcontext(lambda: False)
     with interruptible() as interrupted, watcher as decided:
         with progress_bars() as progress:
             outcome = present(
@@ -74,14 +76,13 @@ def command(
 
 
 @contextmanager
-def _decision(endpoint: str | None) -> Iterator[Callable[[], bool]]:
+def _decision(endpoint: str, keys: Path | None) -> Iterator[Callable[[], bool]]:
     """Yield a function that tells, without waiting, whether a decided verdict has been seen."""
-    from neuroverdict.cli.options import DEFAULT_ENDPOINT
     from neuroverdict.inference.messages import Verdict
     from neuroverdict.inference.subscriber import Subscriber
 
     seen = False
-    with Subscriber(endpoint or DEFAULT_ENDPOINT) as subscriber:
+    with Subscriber(endpoint, topics=["verdict"], keys=keys) as subscriber:
 
         def decided() -> bool:
             nonlocal seen

@@ -1,4 +1,5 @@
 import csv
+import json
 import random
 import signal
 import sys
@@ -10,6 +11,7 @@ from contextlib import closing
 import numpy as np
 import pygame
 import pytest
+import pyxdf
 
 from neuroverdict.acquisition.live.liblsl import load_pylsl
 from neuroverdict.acquisition.stimuli import sounds
@@ -19,9 +21,10 @@ from neuroverdict.acquisition.stimuli.presenter import Player, present
 from neuroverdict.acquisition.stimuli.screen import Screen
 from neuroverdict.acquisition.stimuli.settings import load_paradigm
 from neuroverdict.base.errors import InputError
-from tests.support import started, wait_until
+from tests.support import cli, free_port, started, wait_until
 
 QUICK = "margin = 0.3\ninterval = 0.03\nduration = 0.01\n"
+sends_ctrl_c = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signal")
 
 
 def rows(path):
@@ -208,7 +211,7 @@ def test_every_marker_reaches_a_real_inlet_in_order(tmp_path, paradigm, settings
     assert stamps == pytest.approx([float(r["lsl_time"]) for r in rows(table)], rel=0, abs=1e-6)
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send Ctrl-C to one process")
+@sends_ctrl_c
 def test_ctrl_c_ends_in_good_order_and_keeps_the_table(tmp_path):
     name = uuid.uuid4().hex
     with started("stimulate", "mmn", "--name", name, "--seed", 3, cwd=tmp_path) as process:
@@ -220,3 +223,39 @@ def test_ctrl_c_ends_in_good_order_and_keeps_the_table(tmp_path):
     assert process.returncode == 130
     assert out.startswith("Stopped early. Sent ")
     assert [row["trial_type"] for row in rows(table)][:2] == labels == ["mmn/standard"] * 2
+
+
+@sends_ctrl_c
+def test_run_records_every_presented_marker_in_order(tmp_path):
+    eeg, name, table, recording = uuid.uuid4().hex, uuid.uuid4().hex, "events.tsv", "run.xdf"
+    (tmp_path / "quick.toml").write_text("blocks = 1\ninterval = 0.03\nduration = 0.01")
+    listening = "--markers", f"lsl:{name}", "--record", recording, "--publish", "off", "--json"
+    with (
+        started("replay", "sim:qsi", "--param", "seconds=400", "--to", "lsl", "--name", eeg),
+        started("run", f"lsl:{eeg}", *listening, "--timeout", 300, cwd=tmp_path) as run,
+    ):
+        presenting = "--config", "quick.toml", "--name", name, "--out", table, "--seed", 5
+        assert "Finished" in cli("stimulate", "triangles", *presenting, cwd=tmp_path).stdout
+        statuses = (m for m in map(json.loads, run.stdout) if m["type"] == "status")
+        status = next(m for m in statuses if m["lost_markers"] or sum(m["markers"].values()) == 78)
+        run.send_signal(signal.SIGINT)
+        run.communicate(timeout=60)
+    assert not status["lost_markers"]
+    streams, _ = pyxdf.load_xdf(tmp_path / recording)
+    (markers,) = (s for s in streams if s["info"]["type"] == ["Markers"])
+    expected = [s.label for s in plan(Triangles(blocks=1), seed=5).stimuli]
+    assert [label for (label,) in markers["time_series"]] == expected
+    onsets = [float(row["onset"]) for row in rows(tmp_path / table)]
+    assert np.diff(markers["time_stamps"]) == pytest.approx(np.diff(onsets), abs=0.02)
+
+
+def test_a_runs_decided_verdict_stops_the_presentation(tmp_path):
+    endpoint = f"tcp://127.0.0.1:{free_port()}"
+    waiting = "--no-wait", "--stop-when-decided", "--endpoint", endpoint
+    source = "sim:qsi", "--param", "paradigm=auditory-oddball", "--duration", 3000, "--speed", "max"
+    detect = "--detect", "auditory/target:auditory/standard", "--stop-when-decided"
+    with started("stimulate", "mmn", *waiting, "--out", tmp_path / "events.tsv") as process:
+        wait_until((tmp_path / "events.tsv").exists)
+        cli("run", *source, *detect, "--publish", endpoint)
+        out, _ = process.communicate(timeout=60)
+    assert (process.returncode, out.partition(".")[0]) == (0, "Stopped, as the verdict is decided")
