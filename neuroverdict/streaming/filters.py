@@ -24,7 +24,7 @@ class Leveller:
         out: Array = data - self._offset
         finite = np.isfinite(out)
         if not finite.all():
-            for row in np.flatnonzero(~finite.all(axis=1)):
+            for row in np.flatnonzero(~finite.all(axis=1)).tolist():
                 self._bridge(row, data[row], out[row])
         self._last_out = out[:, -1:].copy()
         return out
@@ -96,7 +96,7 @@ class FirFilter:
 
 
 def butterworth(band: tuple[float, float], sfreq: float) -> Array:
-    """A high-pass of order 2, which distorts slow evoked waves little, and a low-pass of order 4."""
+    """A high-pass of order 2, which is gentle on slow evoked waves, and a low-pass of order 4."""
     high_pass = signal.butter(2, band[0], "highpass", fs=sfreq, output="sos")
     low_pass = signal.butter(4, band[1], "lowpass", fs=sfreq, output="sos")
     return np.vstack((high_pass, low_pass))

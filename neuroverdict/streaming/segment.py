@@ -25,6 +25,10 @@ class Segment:
     """Why it is no evidence."""
     peak: float | None = None
     """The largest EEG amplitude, in volts, where a fixed limit was applied."""
+    serial: int = 0
+    """A window's number. It rises by one from each window to the next, and by more over a gap."""
+    fresh: int = 0
+    """How many of a window's last samples the window before it did not hold."""
 
 
 class Cutter(Protocol):

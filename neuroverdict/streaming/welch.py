@@ -63,7 +63,8 @@ class Welch:
     ) -> None:
         self.freqs = spectrum.freqs
         self._spectrum = spectrum
-        self._first, self._second = np.empty((2, 0), int) if pairs is None else pairs.T
+        rows: Ints = np.empty((0, 2), int) if pairs is None else pairs
+        self._first, self._second = rows[:, 0], rows[:, 1]
         self._power = RunningMean((n_channels, len(self.freqs)), span)
         self._cross = RunningMean((len(self._first), len(self.freqs)), span, complex)
 

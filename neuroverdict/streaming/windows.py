@@ -44,9 +44,12 @@ class WindowCutter:
             )
         self._block_labels = spec.blocks
         self._blocks: list[tuple[int, str]] = [(-1, "")]
+        self._serial = 0
         self._start_stretch()
 
     def _start_stretch(self) -> None:
+        self._serial += 1
+        self._covered = 0
         self._raw_origin = self.conditioner.raw.end
         self._clean_origin = self.conditioner.clean.end
         self._aim(0)
@@ -88,6 +91,10 @@ class WindowCutter:
         window = Segment(
             clean.read(at, at + self.length).copy(), start, stop, min(self._due, raw.end)
         )
+        self._serial += 1
+        window.serial = self._serial
+        window.fresh = min(self.length, self._offset + self.length - self._covered)
+        self._covered = self._offset + self.length
         window.fault = self._gate.raw_fault(raw.read(start, stop))
         self._gate.check_amplitude(window)
         if self._block_labels:

@@ -1,0 +1,98 @@
+"""Traces kept on disk, by the content of the recordings, the settings and the code."""
+
+import hashlib
+import json
+import os
+import zipfile
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import fields, replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import platformdirs
+
+import neuroverdict
+from neuroverdict.acquisition.files import source_files
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.output import atomic_path
+from neuroverdict.models.cohort import Case, Entry
+from neuroverdict.models.method import Method
+from neuroverdict.models.trace import Trace
+
+_MOST_BYTES = 2 * 2**30
+_PLAIN = ("reasons", "markers", "unused")
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("NEUROVERDICT_CACHE") or platformdirs.user_cache_dir("neuroverdict"))
+
+
+def content_digest(source: Any) -> str:
+    """Of a recording's files, or of an `mne.io.Raw`."""
+    if isinstance(source, Path):
+        return _files_digest(source_files(source))
+    digest = hashlib.sha256(source.get_data().tobytes())
+    marks = source.annotations
+    described = source.ch_names, source.get_channel_types(), source.info["sfreq"], source.first_time
+    digest.update(repr((described, marks.onset.tolist(), list(marks.description))).encode())
+    return digest.hexdigest()
+
+
+def _files_digest(paths: Sequence[Path]) -> str:
+    digest = hashlib.sha256()
+    for path in paths:
+        with path.open("rb") as file:
+            digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()
+
+
+@cache
+def _code_digest() -> str:
+    return _files_digest(sorted(Path(neuroverdict.__file__).parent.rglob("*.py")))
+
+
+def _options_key(entry: Entry) -> object:
+    events = entry.options.events
+    return replace(entry.options, events=None), events and _files_digest([events])
+
+
+def trace_path(folder: Path, case: Case, digests: Sequence[str], method: Method[Any]) -> Path:
+    options = [_options_key(entry) for entry in case.entries]
+    covariates = [case.numbers.get(name) for name in method.covariates]
+    key = _code_digest(), digests, options, covariates, method.name, method.settings, method.montage
+    return folder / f"trace-{hashlib.sha256(repr(key).encode()).hexdigest()[:40]}.npz"
+
+
+def load_trace(path: Path) -> Trace | None:
+    """None for an entry that is absent or damaged, which is then simply computed again."""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            arrays = dict(stored)
+        path.touch()
+        return Trace(**json.loads(str(arrays.pop("plain"))), **arrays)
+    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        return None
+
+
+def store_trace(path: Path, trace: Trace) -> None:
+    """A cache that cannot be written costs time, and nothing else."""
+    values = {field.name: getattr(trace, field.name) for field in fields(trace)}
+    plain = json.dumps({name: values.pop(name) for name in _PLAIN})
+    with suppress(OSError, InputError):
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with atomic_path(path, overwrite=True) as partial:
+            np.savez(partial, plain=plain, **values)
+
+
+def prune(folder: Path) -> None:
+    """Remove the least recently used traces, beyond 2 GiB."""
+    with suppress(OSError):
+        stats = [(path.stat(), path) for path in folder.glob("trace-*.npz")]
+        total = 0
+        for stat, path in sorted(stats, key=lambda pair: -pair[0].st_mtime):
+            total += stat.st_size
+            if total > _MOST_BYTES:
+                path.unlink()

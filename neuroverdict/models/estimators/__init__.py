@@ -1,0 +1,1 @@
+"""Estimators that have no maintained form elsewhere. They know nothing of EEG."""

@@ -1,0 +1,63 @@
+"""Boruta (Kursa and Rudnicki, 2010): keeps the features that beat shuffled copies in a forest."""
+
+import math
+from typing import Self
+
+import numpy as np
+from scipy import stats
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+
+from neuroverdict.base.stream import Array, Ints
+from neuroverdict.models.estimators.forest import forest_importances
+from neuroverdict.models.folds import Mask
+
+_DEPTH = 5
+_FEWEST_SHADOWS = 5
+
+
+class Boruta(SelectorMixin, BaseEstimator):
+    """After `fit`, `support_` marks the confirmed features and `ranking_` lists all, best first.
+
+    A feature scores a hit in each forest where it beats every shadow. Binomial tests, corrected
+    for the number of features, confirm or reject it. One still open after `max_forests` is kept
+    if it had a hit in most of them.
+    """
+
+    def __init__(self, max_forests: int = 500, alpha: float = 0.05, seed: int = 0) -> None:
+        self.max_forests = max_forests
+        self.alpha = alpha
+        self.seed = seed
+
+    def fit(self, X: Array, y: Ints) -> Self:
+        rng = np.random.default_rng(self.seed)
+        ranks = stats.rankdata(X.T, "min", axis=1).astype(np.int32) - 1
+        self.n_features_in_ = n_features = len(ranks)
+        hits, lead = np.zeros(n_features, int), np.zeros(n_features)
+        confirmed, rejected = np.zeros((2, n_features), bool)
+        level = self.alpha / n_features
+        for forests in range(1, self.max_forests + 1):
+            alive = np.flatnonzero(~rejected)
+            shadows = rng.permuted(
+                ranks[np.resize(alive, max(len(alive), _FEWEST_SHADOWS))], axis=1
+            )
+            both = np.vstack((ranks[alive], shadows))
+            # Enough trees for each feature to be tried about a hundred times.
+            n_trees = max(50, round(100 * math.sqrt(len(both)) / _DEPTH))
+            importance = forest_importances(both, y, n_trees, _DEPTH, rng)
+            real, bar = importance[: len(alive)], importance[len(alive) :].max()
+            hits[alive] += real > bar
+            lead[alive] += real / (bar or 1)
+            at_most = stats.binom.cdf(np.arange(forests + 1), forests, 0.5)
+            confirmed |= ~rejected & (at_most[forests - hits] < level)
+            rejected |= ~confirmed & (at_most[hits] < level)
+            if (confirmed | rejected).all():
+                break
+        self.n_forests_ = forests
+        self.support_ = confirmed | (~rejected & (2 * hits > forests))
+        self.ranking_ = np.lexsort((-lead, ~self.support_))
+        return self
+
+    def _get_support_mask(self) -> Mask:
+        support: Mask = self.support_
+        return support

@@ -1,0 +1,28 @@
+"""Scaling and logistic regression, reduced to the arrays that a model file stores."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from neuroverdict.base.stream import Array, Ints
+
+
+def standardisation(X: Array) -> tuple[Array, Array]:
+    """Each column's mean and standard deviation, passing over NaN. A constant gets a scale of 1."""
+    known = np.isfinite(X)
+    counts = np.maximum(known.sum(axis=0), 1)
+    mean = np.where(known, X, 0).sum(axis=0) / counts
+    scale = np.sqrt(np.where(known, (X - mean) ** 2, 0).sum(axis=0) / counts)
+    return mean, np.where(scale > 1e-9 * np.abs(mean), scale, 1.0)
+
+
+def fit_logistic(X: Array, y: Ints, C: float) -> dict[str, Array]:
+    from sklearn.linear_model import LogisticRegression
+
+    fit = LogisticRegression(C=C, class_weight="balanced", max_iter=2000, tol=1e-6).fit(X, y)
+    return {"weights": fit.coef_[0], "intercept": fit.intercept_}
+
+
+def logistic_scores(arrays: Mapping[str, Array], X: Array) -> Array:
+    scores: Array = X @ arrays["weights"] + arrays["intercept"]
+    return scores

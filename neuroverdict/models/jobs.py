@@ -1,0 +1,160 @@
+"""The three jobs on a cohort: train, evaluate and predict."""
+
+import os
+from collections.abc import Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.output import check_target
+from neuroverdict.models.cohort import Case, CohortLike, read_cohort
+from neuroverdict.models.extraction import shortage
+from neuroverdict.models.fitting import fit_panel
+from neuroverdict.models.metrics import Outcomes, auc, estimate_figures
+from neuroverdict.models.model import Model, ModelLike, as_model
+from neuroverdict.models.parallel import Progress, workers
+from neuroverdict.models.recipe import parse_recipe
+from neuroverdict.models.results import Evaluation, SubjectResult, judge_course, subject_result
+from neuroverdict.models.study import prepare_study
+from neuroverdict.models.trace import trace_case
+from neuroverdict.models.validation import Scheme, validate
+
+_NEVER_DECIDES = (
+    "This model never decides: on subjects that it had not seen, it was not clearly better than "
+    "chance, or too few of them reached the confidence that error_target asks for."
+)
+
+
+def train(
+    cohort: CohortLike,
+    method: str,
+    *,
+    settings: Mapping[str, object] | None = None,
+    positive: str | None = None,
+    label: str | None = None,
+    task: str | None = None,
+    norms: CohortLike | None = None,
+    options: SourceOptions | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    dask: str | None = None,
+    cache: bool = True,
+    progress: Progress | None = None,
+) -> Model:
+    """Fit a model on a cohort, and calibrate it on out-of-fold subjects."""
+    recipe = parse_recipe(method, settings or {})
+    _check_seed(seed)
+    with workers(jobs, dask, progress) as pool:
+        study = prepare_study(
+            cohort, recipe, pool, positive, label, task, norms, options, cache=cache
+        )
+        panel, scores = fit_panel(study.sample, recipe.error_target, seed, pool)
+    y = study.sample.y
+    balanced = np.mean([np.mean((scores[y == side] > 0) == side) for side in (0, 1)])
+    return Model(
+        method=method,
+        classes=study.classes,
+        n_subjects=len({case.subject for case in study.cases}),
+        validation={"auc": auc(y, scores), "balanced_accuracy": float(balanced)},
+        simulated=study.simulated,
+        warnings=(*study.warnings, *([] if panel.threshold else [_NEVER_DECIDES])),
+        _panel=panel,
+    )
+
+
+def evaluate(
+    cohort: CohortLike,
+    method: str,
+    *,
+    folds: int | Literal["loso"] = 10,
+    repeats: int = 1,
+    permutations: int = 0,
+    report: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    settings: Mapping[str, object] | None = None,
+    positive: str | None = None,
+    label: str | None = None,
+    task: str | None = None,
+    norms: CohortLike | None = None,
+    options: SourceOptions | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    dask: str | None = None,
+    cache: bool = True,
+    progress: Progress | None = None,
+) -> Evaluation:
+    """Estimate, by nested subject-wise validation, how `train`'s model does on new subjects."""
+    recipe = parse_recipe(method, settings or {})
+    _check_seed(seed)
+    scheme = Scheme(folds, repeats, permutations, seed)
+    if report is not None:
+        check_target(Path(report), overwrite)
+    with workers(jobs, dask, progress) as pool:
+        study = prepare_study(
+            cohort, recipe, pool, positive, label, task, norms, options, cache=cache
+        )
+        validation = validate(study, scheme, pool)
+    if report is not None:
+        from neuroverdict.models.report import write_report
+
+        write_report(study, validation, Path(report), overwrite)
+    return validation.evaluation
+
+
+def predict(
+    cohort: CohortLike,
+    model: ModelLike,
+    *,
+    label: str | None = None,
+    task: str | None = None,
+    options: SourceOptions | None = None,
+    jobs: int = 1,
+    dask: str | None = None,
+    progress: Progress | None = None,
+) -> Evaluation:
+    """Give each subject's final verdict, with figures if the cohort has the model's labels."""
+    model = as_model(model)
+    table = read_cohort(cohort, label=label, labelled=False, task=task, options=options)
+    with workers(jobs, dask, progress) as pool:
+        found = pool.map("Recordings", _predict_case, [(case, model) for case in table.cases])
+    results = [result for result, _ in found]
+    warnings = [*table.warnings, *model.warnings]
+    if strange := sorted({str(r.label) for r in results if r.label not in (*model.classes, None)}):
+        warnings.append(
+            f"The model's classes are {' and '.join(model.classes)}, so the figures leave out "
+            f"those labelled {', '.join(strange[:12])}."
+        )
+    outcomes = Outcomes(results, model.classes)
+    return Evaluation(
+        method=model.method,
+        positive=model.classes[1],
+        simulated=model.simulated or any(simulated for _, simulated in found),
+        n_subjects=len({result.subject for result in results}),
+        intervals=outcomes.intervals(),
+        estimates=estimate_figures(results, table.cases),
+        subjects=results,
+        warnings=warnings,
+        **outcomes.figures(),
+    )
+
+
+def _predict_case(case: Case, model: Model) -> tuple[SubjectResult, bool]:
+    panel = model._panel
+    methods = [member.method for member in panel.members]
+    traces = trace_case(case, methods, [member.fitted.wanted for member in panel.members])
+    with closing(case.open()) as source:
+        info = source.info
+    course = judge_course(panel, traces, panel.foreign(info))
+    result = subject_result(case, traces, course, model.classes)
+    causes = (shortage(method, [trace]) for method, trace in zip(methods, traces, strict=True))
+    result.warnings.extend(filter(None, causes))
+    return result, info.simulated
+
+
+def _check_seed(seed: int) -> None:
+    if seed < 0:
+        raise InputError(f"--seed takes a whole number from 0 up, not {seed}.")

@@ -1,0 +1,1 @@
+"""Each channel's share of resting alpha wavelet power (Witkowska et al.)."""

@@ -1,0 +1,1 @@
+"""Treatment response from resting coherence (Khodayari-Rostamabad et al., 2010)."""

@@ -1,0 +1,146 @@
+"""Stable mRMR selection, then Gaussian-kernel PLS regression onto the two classes."""
+
+import math
+from itertools import product
+from typing import Annotated
+
+import numpy as np
+from msgspec import Meta
+
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Array, Ints
+from neuroverdict.models.estimators.kernels import kernel_matrix, squared_distances
+from neuroverdict.models.estimators.linear import standardisation
+from neuroverdict.models.folds import subject_folds
+from neuroverdict.models.method import Banking, Feed, Fitted, Method, Scorer, Survey, Training
+from neuroverdict.models.methods.coherence_kpls.features import (
+    BOUNDED,
+    Feature,
+    RunningFeatures,
+    catalogue,
+)
+from neuroverdict.models.montage import Montage
+from neuroverdict.models.settings import (
+    Band,
+    Channels,
+    Count,
+    Counts,
+    MethodSettings,
+    Overlap,
+    Positives,
+    Reject,
+    shown,
+)
+from neuroverdict.streaming.conditioner import Conditioning
+from neuroverdict.streaming.windows import Windows
+
+_PAPER_CHANNELS = "Fp1 Fp2 F3 F4 F7 F8 T7 T8 C3 C4 P7 P8 P3 P4 O1 O2"
+_MOST_CHANNELS = 72
+_SELECTION_FOLDS = 10
+_SEARCH_FOLDS = 5
+
+
+class Settings(MethodSettings, kw_only=True, frozen=True):
+    channels: Channels = tuple(_PAPER_CHANNELS.split())
+    band: Band = (4.0, 42.0)
+    reject: Reject = 160.0
+    overlap: Overlap = 0.6
+    epoch: Annotated[float, Meta(ge=2, le=600)] = 40.0
+    features: Count = 8
+    components: Counts = (1, 2, 3, 4)
+    widths: Positives = (0.5, 1.0, 2.0, 4.0)
+    """Kernel widths to try, as multiples of the median distance between training epochs."""
+
+
+class CoherenceKpls(Method[Settings]):
+    name = "coherence-kpls"
+    settings_type = Settings
+    linked_ears = True
+    takes_norms = True
+
+    @classmethod
+    def adapt(
+        cls, settings: Settings, montage: Montage, survey: Survey
+    ) -> tuple[Settings, list[str]]:
+        if len(montage.channels) > _MOST_CHANNELS:
+            raise InputError(
+                f"{cls.name} works on every pair of channels, and takes at most {_MOST_CHANNELS} "
+                f"channels, not {len(montage.channels)}. Choose some with --set channels=A,B,..."
+            )
+        if not len(cls(settings, montage).freqs):
+            raise InputError(f"band={shown(settings.band)} holds no whole frequency. Widen it.")
+        return settings, []
+
+    @property
+    def conditioning(self) -> Conditioning:
+        return self.montage.conditioning(self.settings, lowest_rate=300)
+
+    @property
+    def cutting(self) -> Windows:
+        return Windows(1.0, self.settings.overlap)
+
+    @property
+    def banking(self) -> Banking:
+        windows = math.floor((self.settings.epoch - 1) / (1 - self.settings.overlap) + 1e-9) + 1
+        return Banking(windows, windows // 2)
+
+    @property
+    def freqs(self) -> Array:
+        low, high = self.settings.band
+        return np.arange(math.ceil(low), math.floor(high) + 1, dtype=float)
+
+    @property
+    def catalogue(self) -> list[Feature]:
+        return catalogue(self.montage.names, len(self.freqs))
+
+    @property
+    def n_features(self) -> int:
+        return len(self.catalogue)
+
+    def accumulator(self, feed: Feed, wanted: Ints) -> RunningFeatures:
+        features = self.catalogue
+        return RunningFeatures([features[i] for i in wanted], self.freqs, self.banking.first, feed)
+
+    def fit(self, training: Training) -> Fitted:
+        from neuroverdict.models.estimators.kernel_pls import KernelPLS
+        from neuroverdict.models.estimators.mrmr import stable_selection
+
+        folds = subject_folds(training.y, training.groups, _SELECTION_FOLDS, training.seed)
+        wanted = stable_selection(training.X, training.y, folds, self.settings.features)
+        features = [self.catalogue[i] for i in wanted]
+        norms = training.X if training.norms is None else training.norms
+        mean, scale = standardisation(norms[:, wanted])
+        bounded = np.array([feature.family in BOUNDED for feature in features])
+        mean[bounded], scale[bounded] = 0, 1
+        X = (training.X[:, wanted] - mean) / scale
+        components, width = self._search(X, training)
+        pls = KernelPLS(components, "rbf", width).fit(X, 2.0 * training.y - 1)
+        arrays = {"mean": mean, "scale": scale, "support": X, "dual": pls.dual_}
+        arrays |= {"intercept": np.array(pls.intercept_), "width": np.array(width)}
+        names = [feature.name(self.montage.names, self.freqs) for feature in features]
+        return Fitted(wanted, arrays, {"selected": names, "components": components})
+
+    def _search(self, X: Array, training: Training) -> tuple[int, float]:
+        from neuroverdict.models.estimators.kernel_pls import KernelPLS
+
+        folds = subject_folds(training.y, training.groups, _SEARCH_FOLDS, training.seed)
+        target = 2.0 * training.y - 1
+        typical = math.sqrt(np.median(squared_distances(X, X)[np.triu_indices(len(X), 1)])) or 1.0
+
+        def error(choice: tuple[int, float]) -> float:
+            pls = KernelPLS(choice[0], "rbf", choice[1])
+            misses = (pls.fit(X[~f], target[~f]).predict(X[f]) - target[f] for f in folds)
+            return float(sum(miss @ miss for miss in misses))
+
+        widths = [typical * multiple for multiple in self.settings.widths]
+        return min(product(self.settings.components, widths), key=error)
+
+    def scorer(self, fitted: Fitted) -> Scorer:
+        a = fitted.arrays
+
+        def score(rows: Array) -> Array:
+            X = (rows - a["mean"]) / a["scale"]
+            scores: Array = kernel_matrix(X, a["support"], "rbf", float(a["width"])) @ a["dual"]
+            return scores + float(a["intercept"])
+
+        return score

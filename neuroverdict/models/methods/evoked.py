@@ -1,0 +1,169 @@
+"""What the stimulus-locked methods share: their settings, and averages on a fixed time grid."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Annotated, Literal, TypeVar
+
+import msgspec
+import numpy as np
+from msgspec import Meta
+from scipy.interpolate import CubicSpline
+
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Array, Ints, StreamInfo
+from neuroverdict.models.method import Method, Survey
+from neuroverdict.models.montage import Montage
+from neuroverdict.models.settings import Band, MethodSettings, Names, Span, shown
+from neuroverdict.streaming.conditioner import Conditioning
+from neuroverdict.streaming.epochs import Epochs, Response
+from neuroverdict.streaming.ocular import FRONTAL, Ocular
+from neuroverdict.streaming.segment import Segment
+
+
+class EvokedSettings(MethodSettings, kw_only=True, frozen=True):
+    band: Band = (0.1, 30.0)
+    events: Names = ("target",)
+    span: Span = (-0.2, 0.8)
+    ocular: Literal["auto", "off", "ica", "regression"] = "off"
+    ocular_seconds: Annotated[float, Meta(ge=5, le=600)] = 20.0
+    response: str | None = None
+    """The marker of a button press. If set, an epoch without one in time is rejected."""
+    response_span: Span = (0.15, 1.15)
+    response_events: tuple[str, ...] = ()
+    """The events that call for a press. By default all do."""
+
+
+E = TypeVar("E", bound=EvokedSettings)
+
+
+def fit_span(span: tuple[float, float], info: StreamInfo) -> tuple[float, float]:
+    """The part of `span` that a stream can serve, which is less if it is already cut in epochs."""
+    if info.epoch_span is None:
+        return span
+    fitted = max(span[0], info.epoch_span[0]), min(span[1], info.epoch_span[1])
+    if fitted[1] - fitted[0] < min(0.2, span[1] - span[0]):
+        raise InputError(
+            f"The epochs of {info.name} run from {info.epoch_span[0]:g} to {info.epoch_span[1]:g} "
+            f"s, and hold too little of {shown(span)}. Choose other times with --set span=FROM,TO."
+        )
+    return fitted
+
+
+class EvokedMethod(Method[E]):
+    @property
+    def spans(self) -> Mapping[str, tuple[float, float]]:
+        return dict.fromkeys(self.settings.events, self.settings.span)
+
+    @classmethod
+    def adapt(cls, settings: E, montage: Montage, survey: Survey) -> tuple[E, list[str]]:
+        changes: dict[str, object] = {}
+        notes = []
+        for key in (name for name in ("span", "mmn_span") if hasattr(settings, name)):
+            span = getattr(settings, key)
+            for info in survey.infos:
+                span = fit_span(span, info)
+            if span != getattr(settings, key):
+                changes[key] = span
+                notes.append(f"The recordings are already cut in epochs, so {key}={shown(span)}.")
+        if settings.ocular == "auto":
+            continuous = all(info.epoch_span is None for info in survey.infos)
+            changes["ocular"] = "ica" if montage.eog and continuous else "off"
+            if changes["ocular"] == "off":
+                notes.append("Blinks are not corrected, for want of continuous EOG channels.")
+        elif settings.ocular != "off" and not montage.eog:
+            frontal = len(montage.names) > 2 and set(FRONTAL) & set(montage.names)
+            if settings.ocular == "regression" or not frontal:
+                raise InputError(
+                    f"ocular={settings.ocular} needs EOG channels in every recording (ICA can "
+                    f"make do with one of {', '.join(FRONTAL)}). Name them, or set ocular=off."
+                )
+        return msgspec.structs.replace(settings, **changes), notes
+
+    @property
+    def conditioning(self) -> Conditioning:
+        eog = () if self.settings.ocular == "off" else self.montage.eog
+        return replace(super().conditioning, eog=eog)
+
+    @property
+    def cutting(self) -> Epochs:
+        s = self.settings
+        ocular = Ocular(s.ocular, s.ocular_seconds) if s.ocular in ("ica", "regression") else None
+        response = None
+        if s.response:
+            response = Response(s.response, s.response_events or s.events, s.response_span)
+        return Epochs(self.spans, response=response, ocular=ocular)
+
+
+def time_grid(span: tuple[float, float], rate: float) -> Array:
+    return np.arange(round(span[0] * rate), round(span[1] * rate) + 1) / rate
+
+
+@lru_cache(maxsize=8)
+def _interpolation(
+    first: float, count: int, sfreq: float, span: tuple[float, float], rate: float
+) -> Array:
+    """Takes an epoch onto the grid. It has been low-passed, so a cubic spline is close to exact."""
+    times = first + np.arange(count) / sfreq
+    # A few samples for each point of the grid are enough, however fast the stream.
+    step = max(1, int(sfreq / (4 * rate)))
+    grid = np.clip(time_grid(span, rate), times[0], times[-1])
+    matrix = np.zeros((count, len(grid)))
+    matrix[::step] = CubicSpline(times[::step], np.eye(len(times[::step])))(grid).T
+    return np.where(np.abs(matrix) > 1e-12, matrix, 0)
+
+
+@dataclass(frozen=True)
+class Average:
+    """An average of the epochs of `events`: of all of them, or of the `first` so many."""
+
+    events: tuple[str, ...]
+    span: tuple[float, float]
+    rate: float
+    first: int | None = None
+
+    @property
+    def times(self) -> Array:
+        return time_grid(self.span, self.rate)
+
+
+def waveform_columns(averages: list[Average], n_channels: int) -> list[Ints]:
+    """For each average, where its (n_channels, n_times) values lie among the features."""
+    ends = np.cumsum([0] + [n_channels * len(average.times) for average in averages])
+    return [np.arange(*ends[i : i + 2]).reshape(n_channels, -1) for i in range(len(averages))]
+
+
+class RunningWaveforms:
+    """The features are averaged waveforms, laid end to end. `wanted` names whole waveforms."""
+
+    def __init__(
+        self,
+        averages: list[Average],
+        n_channels: int,
+        wanted: Ints,
+        sfreq: float,
+        unit_energy: bool,
+    ) -> None:
+        self._sfreq = sfreq
+        self._unit_energy = unit_energy
+        self._averages = averages
+        columns = waveform_columns(averages, n_channels)
+        self._rows = [np.flatnonzero(np.isin(block[:, 0], wanted)) for block in columns]
+        self._sums = [np.zeros(c[rows].shape) for c, rows in zip(columns, self._rows, strict=True)]
+        self._counts = [0] * len(averages)
+
+    def add(self, segment: Segment) -> None:
+        for i, (average, rows) in enumerate(zip(self._averages, self._rows, strict=True)):
+            if len(rows) and segment.label in average.events and self._counts[i] != average.first:
+                data = segment.data[rows]
+                waves = data @ _interpolation(
+                    segment.first_time, data.shape[1], self._sfreq, average.span, average.rate
+                )
+                if self._unit_energy:
+                    waves /= np.sqrt(np.mean(waves**2, axis=1, keepdims=True)) + 1e-60
+                self._sums[i] += waves
+                self._counts[i] += 1
+
+    def features(self) -> Array:
+        pairs = zip(self._sums, self._counts, strict=True)
+        return np.concatenate([total.ravel() / (count or np.nan) for total, count in pairs])

@@ -1,0 +1,1 @@
+"""Regional spectral measures with logistic regression (Escudero et al., 2013)."""

@@ -1,0 +1,107 @@
+"""Correlation-based feature selection, then logistic regression."""
+
+from typing import Annotated, Literal
+
+import msgspec
+import numpy as np
+
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Ints
+from neuroverdict.models.estimators.linear import fit_logistic, logistic_scores, standardisation
+from neuroverdict.models.method import Feed, Fitted, Method, Scorer, Survey, Training
+from neuroverdict.models.methods.spectral_logistic.features import (
+    RunningMeasures,
+    measure_names,
+    regions,
+)
+from neuroverdict.models.montage import Montage
+from neuroverdict.models.settings import Band, MethodSettings, Overlap, Positive, Seconds
+from neuroverdict.streaming.conditioner import Conditioning
+from neuroverdict.streaming.welch import WindowSpectrum
+from neuroverdict.streaming.windows import Windows, window_length
+
+
+class Settings(MethodSettings, kw_only=True, frozen=True):
+    band: Band = (1.5, 40.0)
+    epoch: Seconds = 10.0
+    overlap: Overlap = 0.0
+    filter_seconds: Annotated[float, msgspec.Meta(ge=0.1, le=30)] = 3.3
+    """The length of the FIR band-pass. At 169.55 Hz the default is of order 560."""
+    covariates: tuple[str, ...] = ("age", "sex")
+    selection: Literal["cfs", "off"] = "cfs"
+    c: Positive = 1.0
+
+
+class SpectralLogistic(Method[Settings]):
+    name = "spectral-logistic"
+    settings_type = Settings
+
+    @classmethod
+    def adapt(
+        cls, settings: Settings, montage: Montage, survey: Survey
+    ) -> tuple[Settings, list[str]]:
+        asked = [name.lower() for name in settings.covariates]
+        complete = tuple(name for name in asked if survey.columns.get(name))
+        notes = []
+        if lacking := ", ".join(name for name in asked if name not in complete):
+            if settings.covariates != Settings().covariates:
+                raise InputError(
+                    f"Not every subject has a number for {lacking}. Fill in the cohort table, "
+                    "or change --set covariates=A,B,..."
+                )
+            notes.append(f"Not every subject has {lacking}, so the model does without.")
+        if unplaced := [c.name for c in montage.channels if c.position is None]:
+            effect = "make one region" if len(unplaced) == len(montage.channels) else "are unused"
+            notes.append(f"{len(unplaced)} channels have no known position, and {effect}.")
+        return msgspec.structs.replace(settings, covariates=complete), notes
+
+    @property
+    def conditioning(self) -> Conditioning:
+        fir = self.settings.filter_seconds
+        return self.montage.conditioning(self.settings, lowest_rate=169, fir_seconds=fir)
+
+    @property
+    def cutting(self) -> Windows:
+        return Windows(self.settings.epoch, self.settings.overlap)
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        return self.settings.covariates
+
+    @property
+    def feature_names(self) -> list[str]:
+        measures = measure_names(self.settings.band)
+        spectral = [f"{m} {region}" for region in regions(self.montage.channels) for m in measures]
+        return [*spectral, *self.settings.covariates]
+
+    @property
+    def n_features(self) -> int:
+        return len(self.feature_names)
+
+    def accumulator(self, feed: Feed, wanted: Ints) -> RunningMeasures:
+        s, names = self.settings, self.feature_names
+        needed = [names[i] for i in wanted if names[i] in s.covariates]
+        if lacking := [name for name in needed if name not in feed.covariates]:
+            raise InputError(
+                f"This model needs the subject's {' and '.join(lacking)}. Give --covariate "
+                f"{lacking[0]}=VALUE or, for a cohort, a column of that name."
+            )
+        covariates = np.array([feed.covariates.get(name, np.nan) for name in s.covariates])
+        spectrum = WindowSpectrum(window_length(s.epoch, feed.sfreq), feed.sfreq, taper="boxcar")
+        members = list(regions(self.montage.channels).values())
+        return RunningMeasures(members, s.band, spectrum, covariates, wanted)
+
+    def fit(self, training: Training) -> Fitted:
+        from neuroverdict.models.estimators.cfs import select_cfs
+
+        wanted: Ints = np.arange(self.n_features)
+        if self.settings.selection == "cfs":
+            wanted = select_cfs(training.X, training.y)
+        mean, scale = standardisation(training.X[:, wanted])
+        arrays = fit_logistic((training.X[:, wanted] - mean) / scale, training.y, self.settings.c)
+        summary = {"selected": [self.feature_names[i] for i in wanted]}
+        return Fitted(wanted, arrays | {"mean": mean, "scale": scale}, summary)
+
+    def scorer(self, fitted: Fitted) -> Scorer:
+        a = fitted.arrays
+        return lambda rows: logistic_scores(a, (rows - a["mean"]) / a["scale"])

@@ -1,0 +1,177 @@
+"""Stockwell magnitudes of an averaged response, in the best box of a search, and K neighbours."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from msgspec import Meta
+
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Array, Ints
+from neuroverdict.models.estimators.kernels import squared_distances
+from neuroverdict.models.method import Feed, Fitted, Scorer, Survey, Training
+from neuroverdict.models.methods.evoked import (
+    Average,
+    EvokedMethod,
+    EvokedSettings,
+    RunningWaveforms,
+    waveform_columns,
+)
+from neuroverdict.models.methods.stockwell_knn.neighbours import nearest_by_class, vote_margins
+from neuroverdict.models.methods.stockwell_knn.search import Search, sliding_slices
+from neuroverdict.models.montage import Montage
+from neuroverdict.models.settings import Count, Counts, Names, Positives, Reject, Span
+from neuroverdict.streaming.stockwell import Stockwell
+
+
+class Settings(EvokedSettings, kw_only=True, frozen=True):
+    events: Names = ("triangle/predicted",)
+    span: Span = (-0.2, 1.0)
+    reject: Reject = 75.0
+    ocular: Literal["auto", "off", "ica", "regression"] = "auto"
+    counts: Annotated[tuple[Count | Literal["all"], ...], Meta(min_length=1)] = (4, 8, "all")
+    """How many of the first epochs to average."""
+    neighbours: Counts = (1, 3, 5, 7)
+    time_widths: Positives = (0.1, 0.5)
+    time_steps: Positives = (0.025, 0.05)
+    band_widths: Positives = (5.0, 10.0)
+    band_steps: Positives = (1.0, 2.0)
+    electrodes: Count = 3
+    severity: str | None = None
+    """A cohort column to be estimated from the distance to the other class's mean."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for axis in ("time", "band"):
+            if len(getattr(self, f"{axis}_widths")) != len(getattr(self, f"{axis}_steps")):
+                raise InputError(f"{axis}_steps needs one step for each of {axis}_widths.")
+
+
+class StockwellKnn(EvokedMethod[Settings]):
+    name = "stockwell-knn"
+    settings_type = Settings
+
+    @classmethod
+    def adapt(
+        cls, settings: Settings, montage: Montage, survey: Survey
+    ) -> tuple[Settings, list[str]]:
+        if settings.severity and settings.severity.lower() not in survey.columns:
+            raise InputError(
+                f"severity={settings.severity} is no column of numbers in the cohort table. "
+                f"Those are: {', '.join(sorted(survey.columns)) or 'none'}."
+            )
+        return super().adapt(settings, montage, survey)
+
+    @property
+    def averages(self) -> list[Average]:
+        s = self.settings
+        rate = max(128, 4 * math.ceil(s.band[1]))
+        return [Average(s.events, s.span, rate, None if n == "all" else n) for n in s.counts]
+
+    @property
+    def n_features(self) -> int:
+        return len(self.montage.channels) * sum(len(average.times) for average in self.averages)
+
+    def accumulator(self, feed: Feed, wanted: Ints) -> RunningWaveforms:
+        n_channels = len(self.montage.channels)
+        return RunningWaveforms(self.averages, n_channels, wanted, feed.sfreq, unit_energy=True)
+
+    def stockwell(self, freqs: Array, times: Array) -> Stockwell:
+        """For the averaged waveforms, with `times` counted from the marker."""
+        grid = self.averages[0].times
+        return Stockwell(len(grid), self.averages[0].rate, freqs, times - grid[0], np.float64)
+
+    def fit(self, training: Training) -> Fitted:
+        s = self.settings
+        step = max(min(s.time_steps), 0.005)
+        freqs = np.arange(math.ceil(s.band[0]), max(math.ceil(s.band[0]), s.band[1]) + 0.5)
+        times = np.arange(math.ceil(s.span[0] / step - 1e-9), s.span[1] / step - 1e-9) * step
+        # A vote of k needs k // 2 + 1 others in the smaller class.
+        usable = [k for k in s.neighbours if k // 2 + 1 < np.bincount(training.y).min()] or [1]
+        search = Search(
+            training.y,
+            training.groups,
+            usable,
+            sliding_slices(freqs, s.band_widths, s.band_steps, closed=True),
+            sliding_slices(times, s.time_widths, s.time_steps, closed=False),
+        )
+        columns = waveform_columns(self.averages, len(self.montage.channels))
+        whole = self.stockwell(freqs, times)
+
+        def rate(waveform: Ints) -> Array:
+            maps = whole.magnitude(training.X[:, waveform]).astype(np.float32)
+            return search.merit(search.box_distances(maps))
+
+        merits = np.array([[rate(waveform) for waveform in block] for block in columns])
+        count, first, k, band, window = map(int, np.unravel_index(merits.argmax(), merits.shape))
+        box = {"freqs": freqs[search.bands[band]], "times": times[search.windows[window]]}
+        boxes = self.stockwell(**box).magnitude(training.X[:, columns[count]])
+        boxes = boxes.reshape(*boxes.shape[:2], -1)
+        chosen = search.add_electrodes(boxes, first, k, s.electrodes)
+        examples = boxes[:, sorted(chosen)].reshape(len(boxes), -1)
+        arrays = box | {"examples": examples, "classes": training.y, "k": np.array(usable[k])}
+        if s.severity:
+            arrays |= _fit_severity(examples, training.y, training.columns[s.severity.lower()])
+
+        bands = [[freqs[part][0], freqs[part][-1]] for part in search.bands]
+        windows = [[times[part][0], times[part][-1] + step] for part in search.windows]
+        axes = {"count": s.counts, "electrode": self.montage.names, "neighbours": usable}
+        axes |= {"band": np.round(bands, 6).tolist(), "window": np.round(windows, 6).tolist()}
+        summary = self._summary(axes, merits, [self.montage.names[row] for row in chosen])
+        return Fitted(columns[count][sorted(chosen)].ravel(), arrays, summary)
+
+    @staticmethod
+    def _summary(axes: Mapping[str, Any], merits: Array, electrodes: list[str]) -> dict[str, Any]:
+        """What was chosen and, for each axis of the search, the mean and best accuracy along it."""
+        best = np.unravel_index(merits.argmax(), merits.shape)
+        summary = {name: values[i] for (name, values), i in zip(axes.items(), best, strict=True)}
+        (low, high), (start, stop) = summary["band"], summary["window"]
+        box = f"{low:g}-{high:g} Hz, {start * 1000:g}-{stop * 1000:g} ms"
+        summary["selected"] = [f"{name} {box}, {summary['count']} epochs" for name in electrodes]
+        summary["search"] = {}
+        for axis, (name, values) in enumerate(axes.items()):
+            others = tuple(i for i in range(merits.ndim) if i != axis)
+            summary["search"][name] = {
+                "values": list(values),
+                "mean": merits.mean(axis=others, dtype=float).round(2).tolist(),
+                "best": merits.max(axis=others).astype(float).round(2).tolist(),
+            }
+        return summary
+
+    def _boxes(self, fitted: Fitted) -> Scorer:
+        box = self.stockwell(fitted.arrays["freqs"], fitted.arrays["times"])
+        length = len(self.averages[0].times)
+        return lambda rows: box.magnitude(rows.reshape(-1, length)).reshape(len(rows), -1)
+
+    def scorer(self, fitted: Fitted) -> Scorer:
+        boxes, a, k = self._boxes(fitted), fitted.arrays, int(fitted.arrays["k"])
+
+        def score(rows: Array) -> Array:
+            distances = squared_distances(a["examples"], boxes(rows))
+            return vote_margins(nearest_by_class(distances, a["classes"], k), k)
+
+        return score
+
+    def estimates(self, fitted: Fitted) -> Mapping[str, Scorer]:
+        if "severity_line" not in fitted.arrays:
+            return {}
+        boxes, centre = self._boxes(fitted), fitted.arrays["severity_centre"]
+        slope, intercept = fitted.arrays["severity_line"]
+        column = str(self.settings.severity).lower()
+        return {
+            column: lambda rows: slope * np.linalg.norm(boxes(rows) - centre, axis=1) + intercept
+        }
+
+
+def _fit_severity(examples: Array, y: Ints, severity: Array) -> dict[str, Array]:
+    """Ridge regression on the standardised distance, over the subjects who have a score."""
+    from sklearn.linear_model import Ridge
+
+    scored = np.isfinite(severity)
+    if scored.sum() < 2:
+        raise InputError("Too few subjects have a severity score. Fill in more, or leave it unset.")
+    centre = examples[y == 0].mean(axis=0)
+    distances = np.linalg.norm(examples[scored] - centre, axis=1)
+    ridge = Ridge(alpha=distances.var() or 1.0).fit(distances[:, None], severity[scored])
+    return {"severity_centre": centre, "severity_line": np.r_[ridge.coef_, ridge.intercept_]}

@@ -1,0 +1,83 @@
+"""A trained model, and the published rule that needs no training."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from neuroverdict.acquisition.channels import describe_channels
+from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.models.judging import Member, Panel
+from neuroverdict.models.methods.alpha_wavelet.features import TEN_TWENTY, Settings
+from neuroverdict.models.montage import Montage
+
+ALPHA_T4 = "alpha-t4"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model:
+    """Made by `train` or `load_model`, and used by `run` and `predict`."""
+
+    method: str
+    classes: tuple[str, str]
+    """The negative class, then the positive one."""
+    n_subjects: int
+    validation: Mapping[str, float]
+    """Figures of the out-of-fold scores that the calibration was fitted on."""
+    simulated: bool
+    warnings: Sequence[str] = ()
+    """What training had to say, or a published rule's limits. A model file does not keep them."""
+    _panel: Panel = field(repr=False)
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """All that a stream must have."""
+        needs = (member.method.conditioning for member in self._panel.members)
+        return tuple(dict.fromkeys(n for c in needs for n in (*c.channels, *c.eog, *c.reference)))
+
+    @property
+    def selected(self) -> tuple[str, ...]:
+        """The names of the features that it scores."""
+        return tuple(name for m in self._panel.members for name in m.fitted.summary["selected"])
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        from neuroverdict.models.model_file import write_model
+
+        write_model(self, Path(path), overwrite)
+
+
+ModelLike = Model | str | os.PathLike[str]
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    """Open a model file, or the published rule `alpha-t4`."""
+    from neuroverdict.models.model_file import read_model
+
+    return _alpha_t4() if path == ALPHA_T4 else read_model(Path(path))
+
+
+def as_model(model: ModelLike) -> Model:
+    return model if isinstance(model, Model) else load_model(model)
+
+
+def _alpha_t4() -> Model:
+    from neuroverdict.models.methods.alpha_wavelet.method import AlphaWavelet
+
+    channels = describe_channels(TEN_TWENTY.split(), options=SourceOptions())[0]
+    method = AlphaWavelet(Settings(), Montage(channels))
+    rule = method.rule(method.montage.names.index("T8"), cutoff=0.058, gain=1.0)
+    limits = (
+        "alpha-t4 is the rule of Witkowska et al., 'Application of EEG Wavelet Power to Prediction "
+        "of Antidepressant Treatment Response': responder if T4 holds more than 0.058 of the 10 Hz "
+        "power. It was fitted on 22 patients at rest with eyes closed and a midline reference, "
+        "and was not cross-validated. It has no probability and never decides."
+    )
+    return Model(
+        method=ALPHA_T4,
+        classes=("non-responder", "responder"),
+        n_subjects=22,
+        validation={},
+        simulated=False,
+        warnings=(limits,),
+        _panel=Panel([Member(method, rule)]),
+    )

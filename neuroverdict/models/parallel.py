@@ -1,0 +1,66 @@
+"""Cohort work on several processes, or on a Dask cluster, with the same results as on one."""
+
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import joblib
+from threadpoolctl import threadpool_limits
+
+from neuroverdict.base.errors import InputError, import_extra
+
+T = TypeVar("T")
+Progress = Callable[[str, int, int], None]
+"""Called with a stage's name, the tasks done and the tasks in all."""
+
+
+@dataclass(frozen=True)
+class Workers:
+    jobs: int = 1
+    progress: Progress | None = None
+
+    def map(
+        self, stage: str, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]
+    ) -> list[T]:
+        results: list[T] = []
+        if not tasks:
+            return results
+        report = self.progress or (lambda *_: None)
+        report(stage, 0, len(tasks))
+        calls = (joblib.delayed(_on_one_thread)(function, *task) for task in tasks)
+        for result in joblib.Parallel(self.jobs, return_as="generator", max_nbytes=None)(calls):
+            results.append(result)
+            report(stage, len(results), len(tasks))
+        return results
+
+
+def _on_one_thread(function: Callable[..., T], *arguments: Any) -> T:
+    """The order of a threaded sum, and with it the last bit, would depend on the machine."""
+    with threadpool_limits(1):
+        return function(*arguments)
+
+
+@contextmanager
+def workers(jobs: int, dask: str | None, progress: Progress | None) -> Iterator[Workers]:
+    """`jobs` processes, where -1 is one a core, or else the cluster at the address `dask`."""
+    if jobs < 1 and jobs != -1:
+        raise InputError(f"--jobs takes a number of processes, or -1 for one a core, not {jobs}.")
+    if dask is None:
+        # Ctrl-C reaches every process of a terminal. Only the parent should answer it.
+        deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
+        with joblib.parallel_config("loky", **deaf):
+            yield Workers(jobs, progress)
+        return
+    distributed = import_extra("distributed", "dask")
+    try:
+        client = distributed.Client(dask, timeout=10)
+        client.wait_for_workers(1, timeout=60)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask cluster with a worker answers at {dask} ({error}). Start `dask scheduler` "
+            "and `dask worker`, and give the address that the scheduler prints."
+        ) from error
+    with client, joblib.parallel_config("dask"):
+        yield Workers(-1, progress)

@@ -1,0 +1,163 @@
+"""Typed settings, and how text from `--set` or a TOML file becomes them."""
+
+import math
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+import msgspec
+from msgspec import Meta, Struct
+
+from neuroverdict.acquisition.tables import read_text
+from neuroverdict.base.errors import InputError
+
+Positive = Annotated[float, Meta(gt=0)]
+Count = Annotated[int, Meta(ge=1)]
+Overlap = Annotated[float, Meta(ge=0, le=0.95)]
+Seconds = Annotated[float, Meta(gt=0, le=600)]
+Time = Annotated[float, Meta(ge=-30, le=30)]
+Names = Annotated[tuple[str, ...], Meta(min_length=1)]
+Counts = Annotated[tuple[Count, ...], Meta(min_length=1)]
+Positives = Annotated[tuple[Positive, ...], Meta(min_length=1)]
+Band = tuple[Positive, Positive]
+Span = tuple[Time, Time]
+Reject = Literal["off", "auto"] | Positive
+Channels = Literal["all"] | Names
+ErrorTarget = Annotated[float, Meta(gt=0, lt=0.5)]
+S = TypeVar("S", bound=Struct)
+
+
+class SignalSettings(Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
+    """What every consumer of signal can be told. Subclasses change the defaults."""
+
+    channels: Channels = "all"
+    reference: Literal["auto", "recorded", "average", "ears"] | Names = "auto"
+    band: Band = (1.0, 45.0)
+    notch: Positive | None = None
+    reject: Reject = "auto"
+
+    def __post_init__(self) -> None:
+        for field in msgspec.structs.fields(self):
+            value = getattr(self, field.name)
+            if field.type in (Band, Span) and value[0] >= value[1]:
+                raise InputError(f"{field.name} must go from low to high, not {shown(value)}.")
+
+
+class MethodSettings(SignalSettings, kw_only=True, frozen=True):
+    error_target: ErrorTarget = 0.1
+
+
+def read_config(path: Path) -> dict[str, object]:
+    """The settings in a TOML file. A table's keys become `table.key`."""
+    try:
+        config = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Write one `key = value` a line, with text in "
+            "straight quotes and a point for decimals."
+        ) from error
+    flat: dict[str, object] = {}
+    for key, value in config.items():
+        inner = value if isinstance(value, dict) else {"": value}
+        flat |= {f"{key}.{name}".removesuffix("."): item for name, item in inner.items()}
+    return flat
+
+
+def parse_settings(kind: type[S], given: Mapping[str, object], owner: str) -> S:
+    """Settings of `kind`, from values that are either typed or as typed on a command line."""
+    fields = {field.name: field for field in msgspec.structs.fields(kind)}
+    values = {}
+    for spelled, value in given.items():
+        key = setting_key(spelled)
+        if key not in fields:
+            raise InputError(
+                f"{owner} has no setting '{spelled}'. Its settings are {', '.join(sorted(fields))}."
+            )
+        values[key] = _convert(value, fields[key])
+    return kind(**values)
+
+
+def share_settings(
+    kinds: Mapping[str, type[Struct]], given: Mapping[str, object], owner: str
+) -> dict[str, Any]:
+    """Settings for several parts. `key` goes to each part that has it, and `part.key` to one."""
+    given = {setting_key(key): value for key, value in given.items()}
+    plain = {key for kind in kinds.values() for key in kind.__struct_fields__}
+    unknown, shared = set(given) - plain, {}
+    for name, kind in kinds.items():
+        prefix = f"{setting_key(name)}."
+        own = {key: value for key, value in given.items() if key in kind.__struct_fields__}
+        own |= {k.removeprefix(prefix): v for k, v in given.items() if k.startswith(prefix)}
+        shared[name] = parse_settings(kind, own, name)
+        unknown = {key for key in unknown if not key.startswith(prefix)}
+    if unknown:
+        raise InputError(
+            f"{owner} has no setting '{min(unknown)}'. Its settings are {', '.join(sorted(plain))}."
+        )
+    return shared
+
+
+def setting_key(spelled: str) -> str:
+    return spelled.strip().lower().replace("-", "_")
+
+
+def shown(value: object) -> str:
+    """A value as `--set` takes it."""
+    if isinstance(value, tuple | list):
+        return ",".join(map(shown, value)) or "none"
+    return f"{value:g}" if isinstance(value, float) else "none" if value is None else str(value)
+
+
+def _convert(value: object, field: msgspec.structs.FieldInfo) -> Any:
+    for reading in _readings(value):
+        try:
+            return msgspec.convert(reading, field.type)
+        except msgspec.ValidationError:
+            continue
+    raise InputError(
+        f"{field.name} cannot be '{shown(value)}'. It takes "
+        f"{_described(msgspec.inspect.type_info(field.type))}; "
+        f"the default is {shown(field.default)}."
+    )
+
+
+def _readings(value: object) -> Iterator[object]:
+    """What a value may stand for, the most specific first."""
+    if isinstance(value, tuple | list):
+        items = [str(item).strip() for item in value]
+    else:
+        text = str(value).strip()
+        if text.lower() in ("none", ""):
+            yield from (None, ())
+        yield from (_number(text), text, text.lower())
+        if text.lower() in ("off", "false"):
+            yield from (None, "off")
+        items = [item.strip() for item in text.split(",") if item.strip()]
+    yield from (items, [_number(item) for item in items])
+
+
+def _number(text: str) -> object:
+    try:
+        number = float(text)
+    except ValueError:
+        return text
+    return text if not math.isfinite(number) else int(number) if number.is_integer() else number
+
+
+def _described(kind: msgspec.inspect.Type) -> str:
+    types = msgspec.inspect
+    match kind:
+        case types.UnionType():
+            return ", or ".join(map(_described, kind.types))
+        case types.LiteralType():
+            return "|".join(map(str, kind.values))
+        case types.TupleType():
+            return f"LOW,HIGH, each {_described(kind.item_types[0])}"
+        case types.VarTupleType():
+            return f"a list with commas, each item {_described(kind.item_type)}"
+        case types.IntType() | types.FloatType():
+            bounds = {"above": kind.gt, "from": kind.ge, "below": kind.lt, "up to": kind.le}
+            noun = "a whole number" if isinstance(kind, types.IntType) else "a number"
+            return " ".join([noun, *(f"{w} {v:g}" for w, v in bounds.items() if v is not None)])
+    return "none" if isinstance(kind, types.NoneType) else "a name"

@@ -1,0 +1,100 @@
+"""Counts what became of every window and epoch, and says so when little is left."""
+
+import statistics
+from collections import Counter, deque
+from collections.abc import Collection, Iterable, Mapping
+
+from neuroverdict.streaming.epochs import Epochs
+from neuroverdict.streaming.gate import AMPLITUDE
+from neuroverdict.streaming.segment import Segment
+from neuroverdict.streaming.windows import Windows
+
+_MOST_LABELS = 256
+OTHER = "(others)"
+_STARVED_SHARE = 0.2
+
+
+def count_label(counts: Counter[str], label: str) -> None:
+    """Count a label that a user's stream made up, in bounded memory."""
+    counts[label if label in counts or len(counts) < _MOST_LABELS else OTHER] += 1
+
+
+class Tally:
+    def __init__(self) -> None:
+        self.accepted = 0
+        self.reasons: Counter[str] = Counter()
+        self.conditions: Counter[str] = Counter()
+        self.unused = 0
+        """Clean segments that the method had no use for. They are among the `reasons`."""
+        self.scored_samples = 0
+        """Samples that lie in an accepted segment."""
+        self.cut_samples = 0
+        """Samples that lie in any segment."""
+        self.peaks: deque[float] = deque(maxlen=256)
+        self._scored_until = self._cut_until = 0
+
+    @property
+    def rejected(self) -> int:
+        return self.reasons.total()
+
+    def count(self, segment: Segment, unused: str | None = None) -> None:
+        if segment.peak is not None:
+            self.peaks.append(segment.peak)
+        self.cut_samples += max(0, segment.stop - max(segment.start, self._cut_until))
+        self._cut_until = max(self._cut_until, segment.stop)
+        if reason := segment.fault or unused:
+            self.reasons[reason] += 1
+            self.unused += not segment.fault
+            return
+        self.accepted += 1
+        if segment.label:
+            count_label(self.conditions, segment.label)
+        self.scored_samples += max(0, segment.stop - max(segment.start, self._scored_until))
+        self._scored_until = max(self._scored_until, segment.stop)
+
+
+def explain_shortage(
+    cutting: Windows | Epochs,
+    *,
+    usable: int,
+    accepted: int,
+    reasons: Mapping[str, int],
+    peaks: Collection[float],
+    markers: Mapping[str, int],
+    reject: str,
+) -> str | None:
+    """If there is no evidence, or the gate let little through: why, and what to change.
+
+    `usable` counts the clean segments, whether or not the method had a use for them.
+    """
+    rejected = sum(reasons.values())
+    if accepted and usable >= _STARVED_SHARE * (accepted + rejected):
+        return None
+    if not rejected and isinstance(cutting, Epochs):
+        return no_events(cutting.spans, markers)
+    if not rejected and isinstance(cutting, Windows):
+        return f"No unbroken stretch of signal lasts {cutting.seconds:g} s. Record for longer."
+    unit = "epochs" if isinstance(cutting, Epochs) else "windows"
+    text = f"{rejected} of {accepted + rejected} {unit} were rejected"
+    too_large = sum(count for reason, count in reasons.items() if reason.startswith(AMPLITUDE))
+    if 2 * too_large > rejected and peaks:
+        return (
+            f"{text}: their median peak is {statistics.median(peaks) * 1e6:.0f} µV, and the limit "
+            f"is {reject} µV. Check the electrodes and --unit, or change the limit with --set "
+            "reject=off, reject=auto or reject=MICROVOLTS (for a model, in training)."
+        )
+    commonest = ", ".join(f"{reason} ({n})" for reason, n in Counter(reasons).most_common(4))
+    return (
+        f"{text}: {commonest}. Check the electrodes and markers, or leave a faulty channel out "
+        "with --set channels=A,B,... (for a model, in training)."
+    )
+
+
+def no_events(wanted: Iterable[str], seen: Mapping[str, int]) -> str:
+    found = ", ".join(f"'{label}' ({n})" for label, n in Counter(seen).most_common(20))
+    remedy = (
+        f"The markers seen are {found}. Name the events as they are spelled there."
+        if seen
+        else "No markers were seen. Give them with --markers, --events or a trigger channel."
+    )
+    return f"No marker matches {', '.join(repr(label) for label in wanted)}. {remedy}"
