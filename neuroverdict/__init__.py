@@ -1,3 +1,59 @@
-"""Calibrated verdicts from streaming EEG and MEG. A research tool, not a medical device."""
+"""Calibrated verdicts from streaming EEG and MEG. A research tool, not a medical device.
+
+The names in `__all__` are the public API. Everything in a subpackage is internal. Each name is
+imported on first use, so that the command line starts at once.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from neuroverdict.acquisition.source import SourceOptions
+    from neuroverdict.base.errors import InputError, SourceLostError
+    from neuroverdict.inference.messages import Epoch, Features, Message, Status, Verdict
+    from neuroverdict.inference.run import run
+    from neuroverdict.inference.subscriber import Subscriber
+    from neuroverdict.models.jobs import evaluate, predict, train
+    from neuroverdict.models.model import Model, load_model
+    from neuroverdict.models.results import Evaluation
 
 __version__ = "0.1.0"
+__all__ = [
+    "Epoch",
+    "Evaluation",
+    "Features",
+    "InputError",
+    "Message",
+    "Model",
+    "SourceLostError",
+    "SourceOptions",
+    "Status",
+    "Subscriber",
+    "Verdict",
+    "evaluate",
+    "load_model",
+    "predict",
+    "run",
+    "train",
+]
+_HOMES = {
+    "acquisition.source": ("SourceOptions",),
+    "base.errors": ("InputError", "SourceLostError"),
+    "inference.messages": ("Epoch", "Features", "Message", "Status", "Verdict"),
+    "inference.run": ("run",),
+    "inference.subscriber": ("Subscriber",),
+    "models.jobs": ("evaluate", "predict", "train"),
+    "models.model": ("Model", "load_model"),
+    "models.results": ("Evaluation",),
+}
+
+
+def __getattr__(name: str) -> object:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -73,12 +73,12 @@ def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
 
 
 @contextmanager
-def interruptible() -> Iterator[threading.Event]:
+def interruptible(stop: threading.Event | None = None) -> Iterator[threading.Event]:
     """Turn Ctrl-C into an event, so that work ends in good order, and then exit with status 130.
 
     A third Ctrl-C interrupts at once. Two are not enough, as launchers often forward the first.
     """
-    stop = threading.Event()
+    event = stop or threading.Event()
     presses = 0
 
     def on_signal(*_: object) -> None:
@@ -86,11 +86,11 @@ def interruptible() -> Iterator[threading.Event]:
         presses += 1
         if presses > 2:
             raise KeyboardInterrupt
-        stop.set()
+        event.set()
 
     before = {s: signal.signal(s, on_signal) for s in (signal.SIGINT, signal.SIGTERM)}
     try:
-        yield stop
+        yield event
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

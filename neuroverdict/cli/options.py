@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from neuroverdict.base.endpoint import DEFAULT_ENDPOINT as DEFAULT_ENDPOINT
 from neuroverdict.base.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,12 +20,23 @@ Json = Annotated[bool, Option("--json", help="Write JSON, and only JSON, to stan
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace a file that exists.")]
 Speed = Annotated[str, Option(metavar="X|max", help="The pace of a replay; 1 is real time.")]
 Local = Annotated[bool, Option("--local", help="Confine LSL discovery to this machine.")]
+Keys = Annotated[
+    Path | None, Option(metavar="DIR", help="CURVE keys, as made by `neuroverdict keys`.")
+]
+Set = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="A setting. May be repeated.")
+]
+Config = Annotated[Path | None, Option(metavar="FILE.toml", help="Settings; --set overrides them.")]
+Publish = Annotated[str, Option(metavar="ENDPOINT|off", help="Where to publish on ZeroMQ.")]
+Monitor = Annotated[bool, Option("--monitor", help="Also serve the monitor page, on loopback.")]
 SOURCE_HELP = "A path, lsl:NAME, brainflow:BOARD, actiview:HOST:PORT or sim:DEVICE."
 
 
-def option_group(name: str, build: Callable[..., object]) -> Callable[[Command], Command]:
+def option_group(
+    name: str, build: Callable[..., object], without: Iterable[str] = ()
+) -> Callable[[Command], Command]:
     """Give a command the options of `build`, and pass it what `build` returns as `name`."""
-    shared = inspect.signature(build).parameters
+    shared = {k: p for k, p in inspect.signature(build).parameters.items() if k not in without}
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
@@ -49,6 +61,12 @@ def parse_pairs(option: str, pairs: Iterable[str] | None) -> dict[str, str]:
             raise InputError(f"{option} takes KEY=VALUE, not '{pair}'.")
         parsed[key.strip()] = value.strip()
     return parsed
+
+
+def gather_settings(config: Path | None, pairs: Iterable[str] | None) -> dict[str, object]:
+    from neuroverdict.models.settings import read_config
+
+    return {**(read_config(config) if config else {}), **parse_pairs("--set", pairs)}
 
 
 def parse_speed(text: str) -> float | None:
@@ -131,3 +149,6 @@ def _source_options(
 
 
 source_options = option_group("options", _source_options)
+file_options = option_group(
+    "options", _source_options, without=("markers", "events", "local", "timeout", "chunk")
+)

@@ -1,0 +1,117 @@
+"""What `train`, `evaluate` and `predict` share: their options, and how results are shown."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from neuroverdict.base.output import RESEARCH_ONLY, printable
+from neuroverdict.cli.console import say, say_json, say_table, warn
+from neuroverdict.cli.options import Config, Set, gather_settings, option_group
+
+if TYPE_CHECKING:
+    from neuroverdict.models.results import Evaluation
+
+CohortPath = Annotated[Path, Argument(metavar="COHORT", help="A cohort table, or a BIDS folder.")]
+MethodName = Annotated[
+    str,
+    Option(
+        metavar="M",
+        help="riemann, coherence-kpls, stockwell-knn, erp-mkl, alpha-wavelet, spectral-logistic "
+        "or ensemble.",
+    ),
+]
+TablePath = Annotated[
+    Path | None, Option(metavar="FILE.csv", help="Also write each subject's verdict to a table.")
+]
+_FIGURES = {
+    "accuracy": "Accuracy",
+    "balanced_accuracy": "Balanced accuracy",
+    "sensitivity": "Sensitivity",
+    "specificity": "Specificity",
+    "auc": "AUC",
+    "brier": "Brier score",
+    "decided_share": "Share decided",
+    "decided_accuracy": "Accuracy when decided",
+    "permutation_p": "Permutation p",
+}
+
+
+def _reading(
+    label: Annotated[
+        str | None,
+        Option(metavar="RULE", help="A column, 'panss<88.5' or 'change(before,after)<=-25%'."),
+    ] = None,
+    task: Annotated[str | None, Option(help="The task to take from a BIDS folder.")] = None,
+    jobs: Annotated[int, Option(metavar="N", help="Processes; -1 is one a core.")] = -1,
+    dask: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to use.")] = None,
+) -> dict[str, Any]:
+    return {"label": label, "task": task, "jobs": jobs, "dask": dask}
+
+
+def _fitting(
+    positive: Annotated[
+        str | None, Option(metavar="LABEL", help="The class whose probability is given.")
+    ] = None,
+    pairs: Set = None,
+    config: Config = None,
+    norms: Annotated[
+        Path | None, Option(metavar="COHORT", help="Healthy people to z-score features against.")
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", help="Seeds the folds and forests.")] = 0,
+    no_cache: Annotated[bool, Option("--no-cache", help="Keep no features on disk.")] = False,
+) -> dict[str, Any]:
+    settings = gather_settings(config, pairs)
+    return {
+        "positive": positive,
+        "settings": settings,
+        "norms": norms,
+        "seed": seed,
+        "cache": not no_cache,
+    }
+
+
+reading_options = option_group("reading", _reading)
+fitting_options = option_group("fitting", _fitting)
+
+
+def show_evaluation(
+    result: "Evaluation", as_json: bool, table: Path | None, overwrite: bool
+) -> None:
+    for text in result.warnings:
+        warn(text)
+    for subject in result.subjects:
+        for text in subject.warnings:
+            warn(f"Subject {printable(subject.subject)}: {text}")
+    header = ("subject", "label", "predicted", "probability", "decided", "accepted", "rejected")
+    rows = [[getattr(subject, key) for key in header] for subject in result.subjects]
+    if as_json:
+        say_json(result)
+    else:
+        say_table(header, [[_cell(value) for value in row] for row in rows])
+        _show_figures(result)
+    if table:
+        from neuroverdict.acquisition.tables import write_table
+
+        write_table(table, header, rows, overwrite)
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "-" if value is None else f"{value:.3f}" if isinstance(value, float) else value
+
+
+def _show_figures(result: "Evaluation") -> None:
+    simulated = " Simulated data." if result.simulated else ""
+    positive = printable(result.positive)
+    say(f"{result.method}, {result.n_subjects} subjects. Positive: {positive}.{simulated}")
+    for key, title in _FIGURES.items():
+        if (value := getattr(result, key)) is not None:
+            bounds = result.intervals.get(key)
+            interval = f"  (95% interval {bounds[0]:.2f} to {bounds[1]:.2f})" if bounds else ""
+            say(f"  {title:<22} {value:.3f}{interval}")
+    for column, figures in result.estimates.items():
+        listed = ", ".join(f"{name.replace('_', ' ')} {v:.3g}" for name, v in figures.items())
+        say(f"  Estimate of {column}: {listed}")
+    say(RESEARCH_ONLY)

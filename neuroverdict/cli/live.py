@@ -1,0 +1,37 @@
+"""Runs in a terminal, for `run` and `demo`: the view, Ctrl-C and the monitor."""
+
+import threading
+from contextlib import ExitStack
+from typing import Any
+
+from neuroverdict.base.errors import InputError, import_extra
+from neuroverdict.cli.console import interruptible, note
+from neuroverdict.cli.view import viewer
+from neuroverdict.inference.messages import Message, Status
+from neuroverdict.inference.run import run
+
+
+def check_monitor(publish: str) -> None:
+    import_extra("starlette", "monitor")
+    import_extra("uvicorn", "monitor")
+    if publish == "off":
+        raise InputError("The monitor follows what is published. Leave out --publish off.")
+
+
+def run_in_terminal(source: Any, *, as_json: bool, monitor: bool, **arguments: Any) -> None:
+    stop = threading.Event()
+    with ExitStack() as stack:
+        view = stack.enter_context(viewer(as_json))
+
+        def on_message(message: Message) -> None:
+            if isinstance(message, Status) and message.seq == 1:
+                if monitor:
+                    from neuroverdict.monitor.process import monitor_process
+
+                    page = monitor_process(str(message.endpoint), keys=arguments.get("keys"))
+                    note(f"The monitor is at {stack.enter_context(page)}")
+                # Until now, Ctrl-C ended the wait for the source at once.
+                stack.enter_context(interruptible(stop))
+            view(message)
+
+        run(source, stop=stop, on_message=on_message, **arguments)

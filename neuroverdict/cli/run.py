@@ -1,0 +1,101 @@
+"""`neuroverdict run`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from neuroverdict.base.endpoint import DEFAULT_ENDPOINT
+from neuroverdict.base.errors import InputError
+from neuroverdict.cli.options import (
+    SOURCE_HELP,
+    Config,
+    Json,
+    Keys,
+    Monitor,
+    Overwrite,
+    Publish,
+    Set,
+    Speed,
+    gather_settings,
+    parse_pairs,
+    parse_speed,
+    source_options,
+)
+
+if TYPE_CHECKING:
+    from neuroverdict.acquisition.source import SourceOptions
+
+
+@source_options
+def command(
+    source: Annotated[list[str], Argument(metavar="SOURCE...", help=SOURCE_HELP)],
+    options: "SourceOptions",
+    model: Annotated[str | None, Option(metavar="FILE", help="A model file, or alpha-t4.")] = None,
+    detect: Annotated[
+        str | None, Option(metavar="TARGET:STANDARD", help="Test for an evoked difference.")
+    ] = None,
+    epochs: Annotated[
+        str | None, Option(metavar="A,B,...", help="Publish the averages at these markers.")
+    ] = None,
+    features: Annotated[
+        str | None, Option(metavar="KINDS", help="Any of welch,stockwell,wavelet,signal.")
+    ] = None,
+    pairs: Set = None,
+    config: Config = None,
+    covariate: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="Such as age=31, if the model uses it.")
+    ] = None,
+    speed: Speed = "1",
+    publish: Publish = DEFAULT_ENDPOINT,
+    keys: Keys = None,
+    insecure: Annotated[
+        bool, Option("--insecure", help="Publish beyond this machine without keys.")
+    ] = False,
+    verdict_stream: Annotated[
+        str | None, Option(metavar="NAME", help="Also send verdicts as this LSL stream.")
+    ] = None,
+    record: Annotated[
+        Path | None, Option(metavar="FILE.xdf", help="Record samples, markers and verdicts.")
+    ] = None,
+    overwrite: Overwrite = False,
+    stop_when_decided: Annotated[
+        bool, Option("--stop-when-decided", help="End at the first decided verdict.")
+    ] = False,
+    monitor: Monitor = False,
+    as_json: Json = False,
+) -> None:
+    """Stream a source, and publish the verdict as it sharpens."""
+    options = replace(options, speed=parse_speed(speed))
+    labels = None if detect is None else _parse_detect(detect)
+    from neuroverdict.cli.live import check_monitor, run_in_terminal
+
+    if monitor:
+        check_monitor(publish)
+    run_in_terminal(
+        source,
+        as_json=as_json,
+        monitor=monitor,
+        model=model,
+        detect=labels,
+        epochs=epochs or (),
+        features=features or (),
+        settings=gather_settings(config, pairs),
+        covariates=parse_pairs("--covariate", covariate),
+        options=options,
+        publish=publish,
+        keys=keys,
+        insecure=insecure,
+        verdict_stream=verdict_stream,
+        record=record,
+        overwrite=overwrite,
+        stop_when_decided=stop_when_decided,
+    )
+
+
+def _parse_detect(text: str) -> tuple[str, str]:
+    target, *others = text.split(":")
+    if len(others) != 1:
+        raise InputError(f"--detect takes two markers, as in TARGET:STANDARD, not '{text}'.")
+    return target.strip(), others[0].strip()

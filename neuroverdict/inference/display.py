@@ -1,0 +1,51 @@
+"""What a monitor draws beyond what the run was asked for. It is computed only while one watches."""
+
+from collections.abc import Iterator, Sequence
+
+import msgspec
+
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Event, StreamInfo
+from neuroverdict.inference.messages import Features, Message
+from neuroverdict.inference.stages.averages import AverageStage, EpochSettings
+from neuroverdict.inference.stages.features import KINDS, FeatureSettings, FeatureStage
+from neuroverdict.inference.stages.stage import Stage
+from neuroverdict.streaming.epochs import ANY_MARKER, Epochs
+
+
+class Display:
+    def __init__(self, info: StreamInfo, stages: Sequence[Stage]) -> None:
+        self._info = info
+        self._features = next((s for s in stages if isinstance(s, FeatureStage)), None)
+        self._asked = self._features.kinds if self._features else ()
+        lanes = [lane for stage in stages for lane in stage.lanes]
+        self._has_epochs = any(isinstance(lane.cutting, Epochs) for lane in lanes)
+        self._own: list[Stage] = []
+        self._watched = False
+
+    def switch(self, watched: bool, received: int) -> str | None:
+        """Start or stop at sample `received`. Returns why this stream cannot be drawn, if so."""
+        if watched == self._watched:
+            return None
+        self._watched, self._own = watched, []
+        if self._features:
+            self._features.kinds = KINDS if watched else self._asked
+        try:
+            if watched and not self._features:
+                self._own.append(FeatureStage(KINDS, FeatureSettings(), self._info, received))
+            if watched and not self._has_epochs:
+                self._own.append(AverageStage([ANY_MARKER], EpochSettings(), self._info, received))
+        except InputError as error:
+            return f"The monitor cannot draw this stream. {error}"
+        return None
+
+    def push(self, event: Event) -> Iterator[Message]:
+        for stage in self._own:
+            yield from stage.push(event)
+
+    def as_asked(self, message: Message) -> Message:
+        """Without what was added for a monitor."""
+        if self._watched and isinstance(message, Features):
+            unasked = {kind: None for kind in KINDS if kind not in self._asked}
+            return msgspec.structs.replace(message, **unasked)
+        return message

@@ -1,0 +1,160 @@
+"""The live loop."""
+
+import secrets
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import msgspec
+
+from neuroverdict.acquisition.source import Source
+from neuroverdict.base.errors import InputError, SourceLostError
+from neuroverdict.inference.display import Display
+from neuroverdict.inference.health import Health
+from neuroverdict.inference.messages import Message, State, Verdict, topic
+from neuroverdict.inference.publisher import Publisher
+from neuroverdict.inference.stages.stage import Stage, VerdictStage
+
+if TYPE_CHECKING:
+    from neuroverdict.acquisition.xdf.recorder import Recorder
+
+_CONGESTED = "A subscriber was too slow, and has missed messages. The run itself lost nothing."
+
+
+class _Decided(Exception):
+    """Ends the run at the very verdict that decided it, however much of the chunk remains."""
+
+
+class Loop:
+    def __init__(
+        self,
+        source: Source,
+        stages: Sequence[Stage],
+        publisher: Publisher | None,
+        recorder: "Recorder | None",
+        listeners: Sequence[Callable[[Message], object]],
+        stop_when_decided: bool,
+    ) -> None:
+        self._source, self._stages = source, stages
+        self._publisher, self._recorder, self._listeners = publisher, recorder, listeners
+        self._judges = [stage for stage in stages if isinstance(stage, VerdictStage)]
+        self._stop_when_decided = stop_when_decided
+        self._decided: set[str] = set()
+        self._health = Health(source.info, stages, publisher.endpoint if publisher else None)
+        self._display = Display(source.info, stages)
+        self._run = secrets.token_hex(4)
+        self._counts: Counter[str] = Counter()
+        self._decided_at: float | None = None
+
+    def _follow(self, stop: threading.Event) -> None:
+        """source → recorder, and source → stages → messages."""
+        for event in self._source.events():
+            self._attend_subscribers()
+            self._health.observe(event)
+            if self._recorder:
+                self._recorder.write(event)
+            for stage in self._stages:
+                self._send_all(stage.push(event))
+            for message in self._display.push(event):
+                self._publish(message)
+            if self._health.due:
+                self._send(self._health.report())
+            if stop.is_set():
+                break
+
+    def run(self, stop: threading.Event) -> Verdict | None:
+        """Follow the source to its end. However that comes, the final verdicts go out."""
+        state: State = "failed"
+        try:
+            with suppress(_Decided):
+                self._send(self._health.report())
+                try:
+                    self._follow(stop)
+                except SourceLostError:
+                    with suppress(_Decided):
+                        self._drain()
+                    raise
+                self._drain()
+            state = "interrupted" if stop.is_set() else "ended"
+        except KeyboardInterrupt:
+            state = "interrupted"
+            raise
+        except SourceLostError:
+            state = "lost"
+            raise
+        except InputError as error:
+            self._health.warn(str(error))
+            raise
+        finally:
+            finals = self._conclude(state)
+        if state == "ended" and self._decided_at is None:
+            for stage in self._stages:
+                if cause := stage.unmatched(self._health.markers):
+                    raise InputError(cause)
+        return finals[0] if finals else None
+
+    def _drain(self) -> None:
+        for stage in self._stages:
+            self._send_all(stage.finish())
+
+    def _conclude(self, state: State) -> list[Verdict]:
+        health = self._health
+        health.state, health.arrived = state, time.perf_counter()
+        finals = [judge.verdict(self._decided_at or health.seconds) for judge in self._judges]
+        for judge, verdict in zip(self._judges, finals, strict=True):
+            verdict.final = True
+            verdict.warnings += health.shortages(judge)
+        last: list[Message] = [health.report(), *finals]
+        # Subscribers first, and the recording last: a full disk or a closed pipe must not keep the
+        # final verdict from the others.
+        for message in last:
+            self._publish(message)
+        try:
+            for message in last:
+                self._tell(message)
+        finally:
+            with suppress(*([InputError] if state == "failed" else [])):
+                for verdict in finals:
+                    self._record(verdict)
+        return finals
+
+    def _attend_subscribers(self) -> None:
+        if self._publisher:
+            if cause := self._display.switch(self._publisher.displayed, self._health.received):
+                self._health.warn(cause)
+            if self._publisher.congested:
+                self._health.warn(_CONGESTED)
+
+    def _send_all(self, messages: Iterable[Message]) -> None:
+        for message in messages:
+            self._send(message)
+            if self._stop_when_decided and isinstance(message, Verdict):
+                (self._decided.add if message.decided else self._decided.discard)(message.method)
+                if len(self._decided) == len(self._judges):
+                    self._decided_at = message.stream_time
+                    raise _Decided
+
+    def _send(self, message: Message) -> None:
+        self._publish(message)
+        self._tell(message)
+        if isinstance(message, Verdict):
+            self._record(message)
+
+    def _publish(self, message: Message) -> None:
+        self._counts[topic(message)] += 1
+        message.run, message.seq = self._run, self._counts[topic(message)]
+        if isinstance(message, Verdict):
+            message.latency_ms = 1000 * (time.perf_counter() - self._health.arrived)
+        if self._publisher:
+            self._publisher.publish(message)
+
+    def _tell(self, message: Message) -> None:
+        for listener in self._listeners:
+            listener(self._display.as_asked(message))
+
+    def _record(self, verdict: Verdict) -> None:
+        if self._recorder:
+            self._recorder.write_message(msgspec.json.encode(verdict).decode())

@@ -1,0 +1,147 @@
+"""The messages of a run. Their fields are the keys of the JSON. Values are in SI units."""
+
+from typing import Literal
+
+import numpy as np
+from msgspec import Struct
+
+SCHEMA = 1
+State = Literal["ready", "streaming", "stalled", "ended", "interrupted", "lost", "failed"]
+LAST_STATES = ("ended", "interrupted", "lost", "failed")
+
+
+class Envelope(Struct, kw_only=True, tag_field="type", tag=str.lower):
+    schema: int = SCHEMA
+    run: str = ""
+    seq: int = 0
+    """Counts the run's messages of one type from 1. A repeat for a late subscriber keeps it."""
+    stream_time: float
+    """Seconds of signal received. Gaps add nothing to it."""
+
+
+class EvidenceCount(Struct, kw_only=True):
+    accepted: int
+    rejected: int
+    seconds: float
+    """The length of signal that the accepted windows or epochs cover."""
+    reasons: dict[str, int]
+    conditions: dict[str, int]
+    """Those accepted, by marker."""
+
+
+class MemberVerdict(Struct, kw_only=True):
+    method: str
+    label: str | None
+    probability: float | None
+    score: float | None
+    decided: bool
+    evidence: EvidenceCount
+
+
+class Verdict(Envelope, kw_only=True):
+    method: str
+    label: str | None
+    positive: str
+    probability: float | None
+    score: float | None
+    decided: bool
+    final: bool = False
+    latency_ms: float = 0.0
+    evidence: EvidenceCount
+    e_value: float | None = None
+    estimates: dict[str, float] = {}
+    members: list[MemberVerdict] = []
+    warnings: list[str] = []
+    simulated: bool
+    """Whether the stream, or the cohort that the model learned from, is simulated."""
+
+
+class ChannelStatus(Struct, kw_only=True):
+    name: str
+    kind: str
+    unit: str
+    position: tuple[float, float] | None
+    quality: str | None
+    rms: float | None
+
+
+class SampleCount(Struct, kw_only=True):
+    received: int
+    lost: int
+    scored: int
+    """Those in a window or epoch that the first method accepted."""
+    rejected: int
+    """Those in its rejected ones only."""
+
+
+class Status(Envelope, kw_only=True):
+    state: State
+    source: str
+    endpoint: str | None
+    """Where the run publishes, with the port that it got if it asked for any."""
+    sfreq: float
+    simulated: bool
+    notice: str
+    methods: list[str]
+    """Each of these gives a final verdict after the last status."""
+    lag_ms: float
+    samples: SampleCount
+    gaps: dict[str, int]
+    markers: dict[str, int]
+    lost_markers: dict[str, int]
+    channels: list[ChannelStatus]
+    warnings: list[str]
+
+
+class Signal(Struct, kw_only=True):
+    """The filtered samples that are new in a window."""
+
+    start: float
+    sfreq: float
+    data: np.ndarray
+    markers: list[tuple[float, str]]
+
+
+class Spectrum(Struct, kw_only=True):
+    freqs: list[float]
+    power: np.ndarray
+    """(n_channels, n_freqs), per hertz."""
+
+
+class TimeFrequency(Struct, kw_only=True):
+    freqs: list[float]
+    times: list[float]
+    """In stream time."""
+    power: np.ndarray
+    """(n_channels, n_freqs, n_times). A sinusoid of amplitude A gives A²/2."""
+
+
+class Features(Envelope, kw_only=True):
+    channels: list[str]
+    fault: str | None
+    signal: Signal | None = None
+    welch: Spectrum | None = None
+    stockwell: TimeFrequency | None = None
+    wavelet: TimeFrequency | None = None
+
+
+class Epoch(Envelope, kw_only=True):
+    """One more epoch of a condition, and that condition's average so far."""
+
+    method: str | None
+    label: str
+    accepted: bool
+    reason: str | None
+    count: int
+    channels: list[str]
+    times: list[float]
+    """Seconds from the marker. Empty, and the arrays None, for an epoch that was not accepted."""
+    mean: np.ndarray | None
+    sem: np.ndarray | None
+
+
+Message = Verdict | Status | Features | Epoch
+
+
+def topic(message: Message) -> str:
+    return type(message).__name__.lower()

@@ -1,0 +1,63 @@
+"""The verdict of `--detect`, after each epoch."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+from neuroverdict.base.stream import StreamInfo
+from neuroverdict.inference.messages import Message, Verdict
+from neuroverdict.inference.stages.averages import Averages
+from neuroverdict.inference.stages.stage import Lane, VerdictStage
+from neuroverdict.models.detection import Detector, DetectSettings
+from neuroverdict.models.methods.evoked import fit_span
+from neuroverdict.models.montage import choose_montage
+from neuroverdict.models.tally import Tally, no_events
+from neuroverdict.streaming.epochs import EpochCutter, Epochs
+from neuroverdict.streaming.gate import Limit
+from neuroverdict.streaming.segment import Segment
+
+# JSON has no infinity.
+_LARGEST_LOG = 700.0
+
+
+class DetectStage(VerdictStage):
+    method = "detect"
+
+    def __init__(self, labels: tuple[str, str], settings: DetectSettings, info: StreamInfo) -> None:
+        """`labels` are the target's and the standard's."""
+        montage, notes = choose_montage(settings, [info])
+        # The high-pass serves as the baseline, whose noise would otherwise add to every sample.
+        epochs = Epochs(dict.fromkeys(labels, fit_span(settings.span, info)), baseline=False)
+        limit = Limit(settings.reject, peak_to_peak=True)
+        cutter = EpochCutter(epochs, montage.conditioning(settings), limit, info, 0)
+        super().__init__(info, [Lane(epochs, cutter, Tally(), settings.reject)], notes)
+        self._unseen = list(labels)
+        self._detector = Detector(labels[0], settings, info.sfreq)
+        self._averages = Averages(self.method, montage.names, info.sfreq)
+
+    def take(self, segment: Segment, lane: int) -> Iterator[Message]:
+        self.lanes[lane].tally.count(segment)
+        if segment.label in self._unseen:
+            self._unseen.remove(segment.label)
+        if not segment.fault:
+            self._detector.add(segment)
+        yield self.verdict(segment.ready / self.info.sfreq)
+        yield self._averages.add(segment)
+
+    def unmatched(self, markers: Mapping[str, int]) -> str | None:
+        return no_events(self._unseen, markers) if self._unseen else None
+
+    def verdict(self, stream_time: float) -> Verdict:
+        detector, evidence = self._detector, self.evidence(self.lanes)
+        label = "present" if detector.present else "undetected"
+        return Verdict(
+            stream_time=stream_time,
+            method=self.method,
+            label=label if evidence.accepted else None,
+            positive="present",
+            probability=None,
+            score=detector.log_e_value if evidence.accepted else None,
+            decided=detector.present,
+            evidence=evidence,
+            e_value=math.exp(min(detector.log_e_value, _LARGEST_LOG)),
+            simulated=self.info.simulated,
+        )
