@@ -1,5 +1,6 @@
 """A signal from the TCP server of BioSemi's ActiView."""
 
+import functools
 import math
 import socket
 import time
@@ -19,6 +20,8 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Gap, Ints
 
 _MOST = {"eeg": 256, "ex": 8}
+_FIRST_SAMPLE = 5.0
+"""Seconds to wait for the sample that tells a replay from an amplifier."""
 
 
 def connect(address: str, options: SourceOptions) -> LiveSource:
@@ -31,6 +34,7 @@ def connect(address: str, options: SourceOptions) -> LiveSource:
                 f"Nothing answers at {address} ({error.strerror or error}). Start ActiView, and "
                 "check the port on its TCP Server tab."
             )
+    feed.learn_reference(min(options.timeout, _FIRST_SAMPLE))
     return LiveSource(feed, markers, options.timeout)
 
 
@@ -79,9 +83,10 @@ class ActiViewFeed:
             for channel, factor in zip(channels, factors, strict=True)
         ])  # fmt: skip
         sfreq = options.sfreq or PROFILES["activetwo"].sfreq
-        self.info = stream_info(
-            f"actiview:{address}", sfreq, channels, options, device="activetwo", warnings=warnings
+        self._describe = functools.partial(
+            stream_info, f"actiview:{address}", sfreq, channels, options, warnings=warnings
         )
+        self.info = self._describe(device="activetwo")
         self.can_wait = False
         self._socket: socket.socket | None = None
 
@@ -98,6 +103,24 @@ class ActiViewFeed:
         self._hardware: int | None = None
         self._heard = self._newest = time.perf_counter()
         return None
+
+    def learn_reference(self, timeout: float) -> None:
+        """Peek at the first sample, as a replayed recording need not be relative to CMS."""
+        size, deadline = 3 * len(self._factors), time.monotonic() + timeout
+        while self._socket and self._has_status and time.monotonic() < deadline:
+            try:
+                first = self._socket.recv(size, socket.MSG_PEEK)
+            except TimeoutError:
+                continue
+            except OSError:
+                return
+            if len(first) == size:
+                _, reference = biosemi.read_word(int.from_bytes(first[-3:], "little"))
+                if reference != "CMS":
+                    self.info = self._describe(reference=reference)
+            if len(first) in (0, size):
+                return
+            time.sleep(0.01)
 
     def read(self) -> Iterator[Item]:
         if not self._socket:
@@ -149,8 +172,8 @@ class ActiViewFeed:
         """Check the alignment. Return where a replay pauses, and whether it ends here."""
         if self._hardware is None:
             self._hardware = int(words[0]) & biosemi.HARDWARE
-            self.can_wait = int(words[0]) >> 17 << 17 in (biosemi.REPLAY, biosemi.REPLAY_END)
-        ended = self.can_wait and int(words[-1]) >> 17 << 17 == biosemi.REPLAY_END
+            self.can_wait, _ = biosemi.read_word(int(words[0]))
+        ended = self.can_wait and bool(words[-1] & biosemi.REPLAY_END)
         if np.any(words[: len(words) - ended] & biosemi.HARDWARE != self._hardware):
             raise InputError(
                 f"{self.info.name} does not send {len(self._factors)} channels with Status last: "

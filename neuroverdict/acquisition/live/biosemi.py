@@ -9,10 +9,23 @@ LARGEST = 2**23 - 1
 NEW_EPOCH = 1 << 16
 HARDWARE = 0b1010_1110 << 16
 """The Status bits that never change in a stream: the speed mode and the Mk2 flag."""
-REPLAY = HARDWARE | 1 << 20
-"""Our replay's Status bits above 16. They claim speed mode 15, which no amplifier has."""
-REPLAY_END = REPLAY & ~(1 << 17)
-"""Speed mode 14 marks a replay's last sample."""
+# Our replay claims the speed modes 12 to 15, which no amplifier has, with CMS in range. That frees
+# bit 17 to mark its last sample, and bits 18 and 23 to tell the recording's reference.
+REPLAY_END = 1 << 17
+_REPLAY = 0b0011_1000 << 16
+REPLAY_WORDS = {
+    None: _REPLAY,
+    "linked ears": _REPLAY | 1 << 18,
+    "average": _REPLAY | 1 << 23,
+    "CMS": _REPLAY | 1 << 18 | 1 << 23,
+}
+
+
+def read_word(word: int) -> tuple[bool, str | None]:
+    """Whether a Status word is our replay's, and the signal's reference."""
+    references = {bits: reference for reference, bits in REPLAY_WORDS.items()}
+    bits = word >> 18 << 18
+    return bits in references, references.get(bits, "CMS")
 
 
 class Parser:

@@ -1,12 +1,14 @@
 """Telling gaps from jitter, and new samples from repeated ones, by timestamps and values alone."""
 
 import math
+import operator
 from collections.abc import Iterator
 
 import numpy as np
 
 from neuroverdict.acquisition.live.history import History, fingerprints
 from neuroverdict.acquisition.live.items import Block, Resumed, join
+from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Gap, Ints
 
 TOLERANCE = 0.05
@@ -108,13 +110,16 @@ class Continuity:
     def _scan(self, block: Block, wait: bool) -> tuple[int, Gap | None]:
         """How many samples continue the stream, and the gap after them if that is certain yet."""
         stamps = block.stamps
-        late = stamps.copy()
-        late[1:] -= stamps[:-1]
-        late[0] = 1 / self._sfreq if self._last is None else late[0] - self._last
-        late *= self._sfreq
-        late -= 1
-        if np.abs(late).max() <= (_EVEN if self._even else self._limit):
-            return len(late), None
+        # Plain floats, as this runs for every chunk and NumPy is slower on so few.
+        times = stamps.tolist()
+        if not math.isfinite(sum(times)):
+            raise InputError("The stream has timestamps that are no numbers. Check its sender.")
+        before = times[0] - 1 / self._sfreq if self._last is None else self._last
+        steps = list(map(operator.sub, times, [before, *times]))
+        worst = max(max(steps) * self._sfreq - 1, 1 - min(steps) * self._sfreq)
+        if worst <= (_EVEN if self._even else self._limit):
+            return len(steps), None
+        late = np.array(steps) * self._sfreq - 1
         if self._even:
             row = int(np.argmax(np.abs(late) > _EVEN))
             whole = round(late[row])

@@ -41,20 +41,22 @@ class Plan:
             elif isinstance(event, Gap):
                 gaps.add(self.samples)
         self.codes = _number(marker.label for marker in markers)
+        self._rest = biosemi.REPLAY_WORDS.get(info.reference, biosemi.REPLAY_WORDS[None])
         self._words = dict.fromkeys(gaps, biosemi.NEW_EPOCH)
         self._add_pulses(markers)
         self._places = np.array(sorted(self._words), int)
 
     def client_options(self) -> list[str]:
         names = ",".join([*(self.info.names[row] for row in self.rows), "Status"])
-        return ["--sfreq", repr(self.info.sfreq), "--channels", names, "--trigger-idle", "0"]
+        options = ["--sfreq", repr(self.info.sfreq), "--channels", names, "--trigger-idle", "0"]
+        return options + (["--device", self.info.device] if self.info.device else [])
 
     def words(self, data: Array, first: int) -> Ints:
         """The (n_times, n_channels) values for a chunk that starts at sample `first`."""
         stop = first + data.shape[1]
-        status = np.full(data.shape[1], biosemi.REPLAY)
+        status = np.full(data.shape[1], self._rest)
         if stop == self.samples:
-            status[-1:] = biosemi.REPLAY_END
+            status[-1:] |= biosemi.REPLAY_END
         for place in self._places[slice(*np.searchsorted(self._places, [first, stop]))].tolist():
             status[place - first] |= self._words[place]
         return np.column_stack([np.rint(data[self.rows].T * _BITS_PER_VOLT).astype(int), status])
@@ -133,20 +135,18 @@ class ActiViewServer:
         """Wait for the client, and send until the recording ends or the client leaves."""
         self._listener.settimeout(WAIT)
         while not stop.is_set():
-            try:
-                client, _ = self._listener.accept()
-            except TimeoutError:
-                continue
-            with client, contextlib.suppress(ConnectionError):
+            with contextlib.suppress(TimeoutError), self._listener.accept()[0] as client:
                 client.settimeout(WAIT)
-                client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                self._send_all(client, stop)
-            return
+                if _stays(client):
+                    with contextlib.suppress(ConnectionError):
+                        self._send_all(client, stop)
+                    return
 
     def close(self) -> None:
         self._listener.close()
 
     def _send_all(self, client: socket.socket, stop: threading.Event) -> None:
+        client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         for event in self._source.events():
             if stop.is_set():
                 return
@@ -158,3 +158,11 @@ class ActiViewServer:
                         unsent = unsent[client.send(unsent) :]
                 self.samples += len(words)
                 self.markers += int(np.count_nonzero(words[:, -1] & 0xFFFF))
+
+
+def _stays(client: socket.socket) -> bool:
+    """Whether this is a client, and not a script that only checks that the port is open."""
+    try:
+        return bool(client.recv(1024))
+    except OSError as error:
+        return isinstance(error, TimeoutError)

@@ -1,14 +1,12 @@
 """From timestamped samples and markers to numbered ones. Nothing here reads a clock."""
 
 import heapq
+import math
 from collections.abc import Iterable, Iterator
-
-import numpy as np
 
 from neuroverdict.acquisition.live.continuity import Continuity
 from neuroverdict.acquisition.live.history import SECONDS
 from neuroverdict.acquisition.live.items import Block, Item, Offset, Stamped
-from neuroverdict.base.errors import InputError
 from neuroverdict.base.limits import MAX_MARKERS_PER_SECOND
 from neuroverdict.base.stream import Chunk, Event, Gap, Marker, Notice
 
@@ -40,7 +38,7 @@ class Timeline:
         if isinstance(item, Block):
             yield from self._push_block(item)
         elif isinstance(item, Stamped):
-            if len(self._waiting) >= MAX_WAITING_MARKERS or not np.isfinite(item.time):
+            if len(self._waiting) >= MAX_WAITING_MARKERS or not math.isfinite(item.time):
                 yield Notice("lost_marker", "no sample at its time")
                 return
             self._markers += 1
@@ -66,8 +64,6 @@ class Timeline:
         self._waiting.clear()
 
     def _push_block(self, block: Block) -> Iterator[Event]:
-        if not np.isfinite(block.stamps).all():
-            raise InputError("The stream has timestamps that are no numbers. Check its sender.")
         if len(block):
             yield from self._number(self._continuity.push(block))
         else:

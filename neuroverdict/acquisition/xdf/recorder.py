@@ -119,7 +119,7 @@ class Recorder:
             return
         if self._size - self._boundary > _BOUNDARY_BYTES:
             self._boundary = self._size
-            data += chunks.chunk(chunks.BOUNDARY, None, chunks.BOUNDARY_MARK)
+            data = chunks.chunk(chunks.BOUNDARY, None, chunks.BOUNDARY_MARK) + data
         try:
             unwritten = memoryview(data)
             while unwritten:

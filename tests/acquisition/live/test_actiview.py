@@ -33,7 +33,9 @@ def frames(first, stop, status=MK2 | CMS):
 
 
 @pytest.fixture
-def actiview():
+def actiview(monkeypatch):
+    """A server that sends only once the source is open."""
+    monkeypatch.setattr("neuroverdict.acquisition.live.actiview._FIRST_SAMPLE", 0)
     with socket.create_server(("127.0.0.1", 0)) as server:
         server.settimeout(30)
         yield server, f"actiview:127.0.0.1:{server.getsockname()[1]}"
@@ -120,20 +122,23 @@ def test_what_the_user_has_to_state_is_asked_for(actiview):
         ActiViewServer(source, Plan(source), server.getsockname()[1])
 
 
-def test_our_replay_carries_values_gaps_and_markers_and_ends_by_itself():
+@pytest.mark.parametrize("reference", [None, "linked ears", "average", "CMS"])
+def test_our_replay_carries_values_gaps_and_markers_and_ends_by_itself(reference):
     data = np.random.default_rng(0).normal(0, 1e-4, (2, 20_000))
     labels = [(0, "go"), (50, "1"), (50, "stop"), (10_000, "300"), (19_999, "go")]
     script = [Marker(*label) for label in labels]
     script += [Chunk(data[:, :10_000]), Gap("next file"), Chunk(data[:, 10_000:])]
-    recording = Scripted(eeg_info("Cz", "Pz", n_samples=20_000), script)
+    recording = Scripted(eeg_info("Cz", "Pz", n_samples=20_000, reference=reference), script)
     server = ActiViewServer(recording, plan := Plan(recording), 0)
     options = SourceOptions(sfreq=100.0, channels=("Cz", "Pz", "Status"), trigger_idle=0)
+    socket.create_connection(("127.0.0.1", server.port)).close()  # A probe does not use it up.
     with (
         serving(server),
         closing(open_source(f"actiview:127.0.0.1:{server.port}", options)) as ours,
     ):
         seen = Seen().take(ours.events())
     np.testing.assert_allclose(seen.data[:2], data, rtol=0, atol=1e-6 / 64)
+    assert ours.info.reference == reference
     assert plan.codes == {"go": 2, "1": 1, "stop": 3, "300": 300}
     assert seen.markers == [(0, "2"), (50, "1"), (52, "3"), (10_000, "300"), (19_999, "2")]
     assert [gap[0] for gap in seen.gaps] == [10_000]

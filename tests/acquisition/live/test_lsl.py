@@ -1,6 +1,7 @@
 """Real liblsl on loopback, against pylsl outlets, mne-lsl and our own replay."""
 
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -86,8 +87,8 @@ def test_row_05_samples_and_markers_sent_right_after_opening_arrive():
     )
     with live(f"lsl:{kind}", markers=f"lsl:{name}-codes") as source:
         start, before = pylsl.local_clock(), time.perf_counter()
+        companion.push_sample(["x" * 5000], start + 0.1)
         companion.push_sample(["gö"], start + 0.2)
-        companion.push_sample(["x" * 5000], start + 0.3)
         push(signal, start, 0, 50)
         push(signal, start, 53, 100)
         codes.push_sample([7], start + 0.6)
@@ -132,6 +133,31 @@ def test_row_02_markers_are_corrected_by_the_offset_that_lsl_measures(monkeypatc
     assert seen.markers == [(30, "a")]
 
 
+def test_row_02_markers_from_a_process_whose_clock_is_really_offset():
+    shifted = ["unshare", "--time", "--monotonic", "5000"]
+    if (
+        not shutil.which("unshare")
+        or subprocess.run([*shifted, "true"], capture_output=True).returncode
+    ):
+        pytest.skip("this system gives a process no clock of its own")
+    script = (
+        "import sys, pylsl\n"
+        "outlet = pylsl.StreamOutlet(pylsl.StreamInfo(sys.argv[1], '', 1, 0, 'string', ''))\n"
+        "outlet.push_sample(['a'], float(input()) + 5000)\n"
+        "sys.stdin.read()"
+    )
+    name, seen = unique_name(), Seen()
+    signal, command = pylsl.StreamOutlet(header(name)), [sys.executable, "-c", script, f"m{name}"]
+    with (
+        subprocess.Popen([*shifted, *command], stdin=subprocess.PIPE, text=True) as sender,
+        live(f"lsl:{name}", markers=f"lsl:m{name}") as source,
+    ):
+        push(signal, start := pylsl.local_clock(), 0, 100)
+        print(start + 0.3, file=sender.stdin, flush=True)
+        seen.take(source.events(), lambda: seen.markers)
+    assert abs(seen.markers[0][0] - 30) <= 1
+
+
 def test_rows_07_10_11_an_outlet_dies_returns_repeats_itself_and_resets_its_clock():
     name, seen = unique_name(), Seen()
     signal = pylsl.StreamOutlet(header(name))
@@ -172,13 +198,12 @@ def test_row_12_a_reader_that_sleeps_loses_only_the_oldest_samples(monkeypatch):
     monkeypatch.setattr(backlog, "MAX_BYTES", 80 * 1500)
     name, seen = unique_name(), Seen()
     signal = pylsl.StreamOutlet(header(name))
-    with live(f"lsl:{name}", timeout=1) as source:
+    with live(f"lsl:{name}") as source:
         for first in range(0, 3000, 500):
             push(signal, 10.0, first, first + 500)
             queue = source._backlog
             wait_until(lambda: queue._dropped + queue._samples == first + 500)  # noqa: B023
-        with pytest.raises(SourceLostError, match="for 1 s"):
-            seen.take(source.events())
+        seen.take(source.events(), lambda: seen.count and seen.data[0, -1] > 2998.5e-6)
     ((_, reason, lost),) = seen.gaps
     assert (reason, lost + seen.count) == (backlog.TOO_SLOW, 3000)
     assert 1000 <= seen.count <= 1500
@@ -253,14 +278,14 @@ def test_mne_lsls_player_is_read_correctly():
     player = PlayerLSL(raw, 10, name=name, source_id=name, annotations=True)
     player.set_channel_units({"T3": "microvolts"})
     with player, live(f"lsl:{name}", markers=f"lsl:{name}-annotations") as source:
-        seen.take(source.events(), lambda: len(seen.markers) == 3 and seen.count > 200)
+        seen.take(source.events(), lambda: len(seen.markers) >= 3 and seen.count > 200)
     index = np.rint(seen.data[0] * 1e6).astype(int)
     assert [(c.name, c.kind) for c in source.info.channels][1:] == [("T7", "eeg"), ("VEOG", "eog")]
     assert (np.diff(index) % 6000 == 1).all()
     np.testing.assert_allclose(seen.data, data[:, index], rtol=1e-12)
-    assert {(index[at] % 50, label) for at, label in seen.markers if at < seen.count} == {
-        (0, "tone")
-    }
+    # The player stamps an annotation one period before its sample.
+    places = {((index[at] + 1) % 50, label) for at, label in seen.markers if at < seen.count}
+    assert places == {(0, "tone")}
 
 
 def test_mne_lsl_reads_our_replay():

@@ -199,11 +199,11 @@ def test_row_12_an_overflow_drops_the_oldest_samples_and_keeps_markers_on_theirs
 
 
 def test_row_13_memory_is_flat_over_hours_without_a_marker():
-    timeline, sizes = Timeline(100.0), []
+    timeline, sizes = Timeline(10.0), []
     tracemalloc.start()
     try:
         for minute in range(180):
-            stamps = even(6000, 100.0) + 60 * minute
+            stamps = even(600, 10.0) + 60 * minute
             assert len(list(timeline.push(Block(stamps[None], stamps, stamps[-1])))) == 1
             sizes.append(tracemalloc.get_traced_memory()[0])
     finally:

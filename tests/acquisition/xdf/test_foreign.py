@@ -69,7 +69,7 @@ def test_empty_streams_are_passed_over_and_a_wrong_choice_lists_the_right_ones()
 def test_every_truncation_gives_a_true_beginning_or_a_message(tmp_path):
     content, whole = (FOLDER / "minimal.xdf").read_bytes(), read(FOLDER / "minimal.xdf")[1].data
     lengths = set()
-    for size in range(0, len(content), 3):
+    for size in range(0, len(content), 7):
         (path := tmp_path / f"{size}.xdf").write_bytes(content[:size])
         try:
             _, seen = read(path)

@@ -95,7 +95,8 @@ def test_pyxdf_reads_a_recording_even_while_it_is_written(tmp_path, caplog):
     with Recorder(path := tmp_path / "a.xdf", INFO, overwrite=False) as recorder:
         for event in script:
             recorder.write(event)
-        recorder.write_message('{"seq": 1}')
+            if isinstance(event, Gap):
+                recorder.write_message('{"seq": 1}')
         unfinished = pyxdf.load_xdf(path, dejitter_timestamps=False)[0]
     for streams in (unfinished, pyxdf.load_xdf(path, dejitter_timestamps=False)[0]):
         signal, markers, gaps, verdicts = streams
@@ -106,6 +107,7 @@ def test_pyxdf_reads_a_recording_even_while_it_is_written(tmp_path, caplog):
         assert markers["time_stamps"][0] == signal["time_stamps"][100]
         assert json.loads(gaps["time_series"][0][0]) == {"reason": "lost", "lost": 50}
         assert verdicts["time_series"] == [['{"seq": 1}']]
+    assert read(path)[0].info.warnings == INFO.warnings
     assert not [entry for entry in caplog.records if entry.levelno >= logging.ERROR]
 
 
