@@ -1,0 +1,144 @@
+"""How the out-of-fold verdicts went as evidence came."""
+
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
+from typing import NamedTuple
+
+import numpy as np
+
+from neuroverdict.models.report.drawing import COLOURS, GREEN, GREY, INK, WIDE, label, panels
+from neuroverdict.models.report.exhibit import Exhibit, Table, number
+from neuroverdict.models.results import Moment, SubjectResult
+from neuroverdict.models.study import Study
+from neuroverdict.models.trace import LEVELS
+from neuroverdict.models.validation import Validation
+from neuroverdict.streaming.epochs import Epochs
+
+Course = Sequence[Moment]
+
+
+class Standing(NamedTuple):
+    """Where some subjects' verdicts stand. The time is a median, in seconds."""
+
+    accuracy: float
+    decided: float
+    decided_accuracy: float
+    time: float
+
+
+class SubjectRow(NamedTuple):
+    result: SubjectResult
+    stop: Moment | None
+    points: list[tuple[float, float]]
+    """The probability, over time as a share of the longest course's."""
+
+
+def first_decided(course: Course) -> Moment | None:
+    return next((moment for moment in course if moment.judgement.decided), None)
+
+
+def standing(moments: Sequence[Moment], study: Study) -> Standing:
+    """From one moment of each case."""
+    pairs = zip(moments, study.cases, strict=True)
+    right = np.array([m.judgement.label(study.classes) == case.label for m, case in pairs])
+    decided = np.array([moment.judgement.decided for moment in moments])
+    when_decided = right[decided].mean() if decided.any() else np.nan
+    time = float(np.median([moment.time for moment in moments]))
+    return Standing(right.mean(), decided.mean(), when_decided, time)
+
+
+def by_evidence(courses: Sequence[Course], study: Study) -> dict[int, Standing]:
+    """At each count of accepted segments. Whoever has no more keeps their last verdict."""
+    most = max(course[-1].accepted for course in courses)
+    return {
+        count: standing([[m for m in c if m.accepted <= count][-1] for c in courses], study)
+        for count in [*LEVELS[: np.searchsorted(LEVELS, most)].tolist(), most]
+    }
+
+
+def exhibits(study: Study, validation: Validation) -> Iterator[Exhibit]:
+    yield _evidence(study, validation.courses)
+    yield _stopping(study, validation.courses)
+    yield _over_time(study, validation.courses)
+
+
+def _evidence(study: Study, courses: Sequence[Course]) -> Exhibit:
+    levels = by_evidence(courses, study)
+    accuracy, decided, when_decided, _ = zip(*levels.values(), strict=True)
+    figure, (axes,) = panels(WIDE, 3.4)
+    axes.plot(list(levels), accuracy, "o-", color=INK, ms=4, label="accuracy")
+    axes.plot(list(levels), when_decided, "x--", color=GREY, label="accuracy when decided")
+    axes.plot(list(levels), decided, "s-", color=GREEN, ms=4, label="share decided")
+    axes.set_xscale("log")
+    axes.minorticks_off()
+    ticks = [count for count in levels if count.bit_count() == 1]
+    axes.set_xticks(ticks, [f"{count}\n{levels[count].time:.0f} s" for count in ticks])
+    methods = study.sample.methods
+    units = {"epochs" if isinstance(method.cutting, Epochs) else "windows" for method in methods}
+    summed = ", summed over the members" if len(methods) > 1 else ""
+    xlabel = f"Accepted {' and '.join(sorted(units))}{summed}, and the median time by then"
+    axes.set(xlabel=xlabel, ylabel="Share of subjects", ylim=(-0.03, 1.03))
+    axes.grid(axis="y", alpha=0.3)
+    figure.legend(loc="outside upper right", ncols=3)
+    caption = (
+        "All scored subjects count at every point: one who has no more keeps the last verdict."
+    )
+    return Exhibit("Accuracy and share decided, by amount of evidence", caption, figure)
+
+
+def _stopping(study: Study, courses: Sequence[Course]) -> Exhibit:
+    rules = {
+        "Stop at the first decided verdict": [first_decided(course) for course in courses],
+        "Wait for the end": [first_decided(course[-1:]) for course in courses],
+    }
+    rows = []
+    for rule, moments in rules.items():
+        stops = [(m, case) for m, case in zip(moments, study.cases, strict=True) if m]
+        wrong = sum(m.judgement.label(study.classes) != case.label for m, case in stops)
+        time = f"{np.median([m.time for m, _ in stops]):.1f} s" if stops else "–"
+        rows.append([rule, _share(len(stops), len(courses)), _share(wrong, len(stops)), time])
+    caption = (
+        f"The error target was {study.recipe.error_target * 100:g}%. Validation looks at a verdict "
+        "after 1, 2, 3, 4, 6, 8, 11, 16, … windows or epochs. A live run looks after each one, so "
+        "it may stop somewhat sooner, and err somewhat more."
+    )
+    if not any(map(first_decided, courses)):
+        caption = (
+            "No verdict was ever decided. A model decides only if its training subjects show that "
+            f"it can meet the error target, which a small cohort cannot. {caption}"
+        )
+    header = ["Rule", "Decided", "Wrong, of those", "Median time to decide"]
+    return Exhibit("Stopping early", caption, table=Table(header, rows))
+
+
+def _share(count: int, total: int) -> str:
+    return f"{count} of {total} ({number(count / total, '.0%')})" if total else "–"
+
+
+def _over_time(study: Study, courses: Sequence[Course]) -> Exhibit:
+    figure, sides = panels(WIDE, 3.3, columns=2, sharex=True, sharey=True)
+    for course, side in zip(courses, study.sample.y.tolist(), strict=True):
+        points = np.array([(moment.time, moment.judgement.probability) for moment in course])
+        alone = "." if len(course) == 1 else ""
+        sides[side].plot(*points.T, color=COLOURS[side], alpha=0.5, lw=1, marker=alone)
+        if stop := first_decided(course):
+            sides[side].plot(*points[course.index(stop)], "o", color=INK, ms=3, zorder=3)
+    for axes, name in zip(sides, study.classes, strict=True):
+        axes.axhline(0.5, ls=":", color=GREY)
+        axes.set(title=f"Labelled {label(name)}", xlabel="Time (s)", ylim=(-0.03, 1.03))
+    sides[0].set_ylabel(f"Probability of {label(study.classes[1])}")
+    caption = "One line a subject. A black dot marks the first decided verdict."
+    return Exhibit("Each subject's verdict over time", caption, figure)
+
+
+def subject_rows(validation: Validation) -> list[SubjectRow]:
+    """Those without evidence come last, and have no course."""
+    longest = max(course[-1].time for course in validation.courses)
+    return [
+        SubjectRow(
+            result,
+            first_decided(course or ()),
+            [(m.time / longest, m.judgement.probability or 0) for m in course or ()],
+        )
+        for result, course in zip_longest(validation.evaluation.subjects, validation.courses)
+    ]

@@ -1,0 +1,95 @@
+"""Figures without pyplot, in which users' text stays text."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from neuroverdict.base.output import printable
+from neuroverdict.base.stream import Array
+
+COLOURS = ("#0072b2", "#d55e00")
+"""Of the negative and the positive class. They stay apart under colour blindness."""
+MARKERS = ("o", "^")
+INK, GREY, GREEN = "#222222", "#8a8a8a", "#00805e"
+WIDE, HALF = 10.0, 4.8
+"""Inches, for a figure across the page, and for one of a pair."""
+_LONGEST_LABEL = 26
+_STYLE = {
+    "text.parse_math": False,
+    # The browser sets the text, so it can show scripts that matplotlib's font lacks.
+    "svg.fonttype": "none",
+    "svg.hashsalt": "neuroverdict",
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+}
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    """Ours, whatever the user's matplotlibrc says."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def panels(
+    width: float, height: float, rows: int = 1, columns: int = 1, **shared: Any
+) -> tuple[Figure, list[Axes]]:
+    figure = Figure((width, height), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+
+
+def data_uri(figure: Figure) -> str:
+    out = io.BytesIO()
+    figure.savefig(out, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    svg = out.getvalue()
+    # Without the prologue, which names a DTD on the web.
+    return "data:image/svg+xml;base64," + base64.b64encode(svg[svg.index(b"<svg") :]).decode()
+
+
+def label(text: object) -> str:
+    """A user's text, made fit for a plot. A long one loses its middle."""
+    shown, half = printable(str(text)), _LONGEST_LABEL // 2
+    return shown if len(shown) <= _LONGEST_LABEL else f"{shown[:half]}…{shown[1 - half :]}"
+
+
+def class_legend(figure: Figure, classes: Sequence[str]) -> None:
+    keys = [Line2D([], [], color=c, marker=m) for c, m in zip(COLOURS, MARKERS, strict=True)]
+    # The names go in afterwards, as a legend drops any that begins with an underscore.
+    legend = figure.legend(keys, ["0", "1"], loc="outside upper right", ncols=2)
+    for text, name in zip(legend.get_texts(), classes, strict=True):
+        text.set_text(label(name))
+
+
+def name_ticks(axis: Any, names: Sequence[object], most: int = 70, **text: Any) -> None:
+    """A name at each whole number or, if they are too many to read, at every so many."""
+    at = range(0, len(names), -(-len(names) // most))
+    axis.set_ticks(at, [label(names[i]) for i in at], **text)
+
+
+def class_points(axes: Axes, sides: Sequence[Array], **look: Any) -> None:
+    """From each class's (n, 2) points."""
+    for points, colour, marker in zip(sides, COLOURS, MARKERS, strict=True):
+        axes.scatter(*points.T, color=colour, marker=marker, linewidths=0, **look)
+
+
+def class_means(axes: Axes, sides: Sequence[Array], names: Sequence[str], **ticks: Any) -> None:
+    """From each class's (n_subjects, len(names)) values: their means and standard deviations."""
+    for side, values in enumerate(sides):
+        at = np.arange(len(names)) + 0.24 * (side - 0.5)
+        look: dict[str, Any] = {"color": COLOURS[side], "ms": 4, "elinewidth": 1}
+        axes.errorbar(at, values.mean(0), values.std(0, ddof=1), fmt=MARKERS[side], **look)
+    name_ticks(axes.xaxis, names, **ticks)
+    axes.set_xlim(-0.6, len(names) - 0.4)

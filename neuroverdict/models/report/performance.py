@@ -1,0 +1,196 @@
+"""How good the final verdicts were, each given by a model that had not seen the subject."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+from sklearn.metrics import roc_curve
+
+from neuroverdict.base.stream import Array, Ints
+from neuroverdict.models.metrics import Outcomes, auc
+from neuroverdict.models.report import drawing
+from neuroverdict.models.report.drawing import GREY, HALF, INK, label, panels
+from neuroverdict.models.report.exhibit import Exhibit, Table, number
+from neuroverdict.models.study import Study
+from neuroverdict.models.validation import Validation
+
+_FIGURES = {
+    "auc": ("AUC", "how often a positive subject outranks a negative one; chance is 0.5"),
+    "accuracy": ("Accuracy", "verdicts that were right, decided or not"),
+    "balanced_accuracy": ("Balanced accuracy", "the mean of the next two; chance is 0.5"),
+    "sensitivity": ("Sensitivity", "accuracy in the positive class"),
+    "specificity": ("Specificity", "accuracy in the negative class"),
+    "brier": ("Brier score", "squared error of the probability; lower is better, chance is 0.25"),
+    "decided_share": ("Share decided", "verdicts that were confident enough to be decided"),
+    "decided_accuracy": ("Accuracy when decided", "accuracy among those"),
+}
+_BINS = 5
+
+
+class Bin(NamedTuple):
+    probability: float
+    positives: int
+    size: int
+
+
+def exhibits(study: Study, validation: Validation) -> Iterator[Exhibit]:
+    outcomes = Outcomes(validation.evaluation.subjects, study.classes)
+    yield _figures(validation)
+    yield _confusion(outcomes, study.classes)
+    yield _roc(outcomes)
+    yield _reliability(outcomes, study.classes)
+    if validation.null_aucs:
+        yield _permutations(validation)
+    if len(study.sample.methods) > 1:
+        yield _members(study, validation)
+    for column in validation.evaluation.estimates:
+        yield _estimate(study, validation, column)
+
+
+def _figures(validation: Validation) -> Exhibit:
+    evaluation, repeats = validation.evaluation, validation.repeats
+    header = ["Figure", "Value", "95% interval"]
+    caption = (
+        "The intervals are over subjects: Wilson's for proportions, and a bootstrap for AUC, "
+        "balanced accuracy and the Brier score. They leave out how a model varies with its "
+        "training cohort, and a bootstrap has no width where no subject was misjudged."
+    )
+    if len(repeats) > 1:
+        header[1:] = [f"Mean of {len(repeats)} repeats", "Range", "First repeat", "95% interval"]
+        caption += (
+            " Repeats deal the same subjects into other folds, so their range is no interval."
+        )
+    rows = []
+    for key, (title, meaning) in _FIGURES.items():
+        cells = [number(getattr(evaluation, key), ".3f")]
+        if len(repeats) > 1:
+            values = [figures[key] for figures in repeats if key in figures]
+            cells.append(_span((min(values), max(values)) if values else None))
+            cells.append(number(repeats[0].get(key), ".3f"))
+        rows.append([title, *cells, _span(evaluation.intervals.get(key)), meaning])
+    return Exhibit("Figures", caption, table=Table([*header, "Meaning"], rows))
+
+
+def _span(bounds: tuple[float, float] | None) -> str:
+    return f"{bounds[0]:.2f}–{bounds[1]:.2f}" if bounds else "–"
+
+
+def confusion(outcomes: Outcomes) -> tuple[Ints, Ints]:
+    """Counts by label and verdict: of all, and of the decided."""
+    cells = 2 * outcomes.y + np.where(outcomes.right, outcomes.y, 1 - outcomes.y)
+    every, decided = (np.bincount(c, minlength=4) for c in (cells, cells[outcomes.decided]))
+    return every.reshape(2, 2), decided.reshape(2, 2)
+
+
+def _confusion(outcomes: Outcomes, classes: tuple[str, str]) -> Exhibit:
+    counts, decided = confusion(outcomes)
+    shares = counts / counts.sum(axis=1, keepdims=True)
+    figure, (axes,) = panels(HALF, 3.6)
+    axes.imshow(shares, cmap="Greys", vmin=0, vmax=1.25, aspect="auto")
+    for (row, column), count in np.ndenumerate(counts):
+        ink = "white" if shares[row, column] > 0.65 else INK
+        axes.text(column, row, str(count), ha="center", color=ink, size=20)
+        below = f"{shares[row, column]:.0%} of the row\n{decided[row, column]} decided"
+        axes.text(column, row + 0.08, below, ha="center", va="top", color=ink)
+    drawing.name_ticks(axes.xaxis, classes)
+    drawing.name_ticks(axes.yaxis, classes, rotation=90, va="center")
+    axes.set(xlabel="Verdict", ylabel="Label")
+    caption = "An undecided verdict counts for the class that it leans to."
+    return Exhibit("Confusion matrix", caption, figure)
+
+
+def _roc(outcomes: Outcomes) -> Exhibit:
+    figures = outcomes.figures()
+    figure, (axes,) = panels(HALF, 3.6)
+    axes.plot([0, 1], [0, 1], ":", color=GREY, label="chance")
+    curve = roc_curve(outcomes.y, outcomes.scores)[:2]
+    axes.plot(*curve, color=INK, label=f"AUC {figures['auc']:.3f}")
+    point = 1 - figures["specificity"], figures["sensitivity"]
+    axes.plot(*point, "o", color=drawing.GREEN, label="the verdicts")
+    axes.set(xlabel="1 − specificity", ylabel="Sensitivity")
+    axes.legend(loc="lower right")
+    caption = "Every cut-off of the probability, with all folds pooled. Verdicts cut at 0.5."
+    return Exhibit("ROC curve", caption, figure)
+
+
+def reliability(probabilities: Array, y: Ints) -> list[Bin]:
+    """The bins of equal width that hold anyone."""
+    bins = np.minimum((probabilities * _BINS).astype(int), _BINS - 1)
+    members = [bins == i for i in np.unique(bins)]
+    return [Bin(float(probabilities[m].mean()), int(y[m].sum()), int(m.sum())) for m in members]
+
+
+def _reliability(outcomes: Outcomes, classes: tuple[str, str]) -> Exhibit:
+    figure, (axes,) = panels(HALF, 3.6)
+    axes.plot([0, 1], [0, 1], ":", color=GREY)
+    for probability, positives, size in reliability(outcomes.scores, outcomes.y):
+        low, high = stats.binomtest(positives, size).proportion_ci(0.95, "wilson")
+        axes.vlines(probability, low, high, color=GREY)
+        axes.plot(probability, positives / size, "o", color=INK)
+        axes.text(probability, 1.05, f"{positives}/{size}", ha="center")
+    name = label(classes[1])
+    axes.set(xlabel=f"Probability given to {name}", ylabel=f"Share labelled {name}")
+    axes.set(ylim=(-0.04, 1.13))
+    caption = (
+        "Subjects in five bins of probability, with 95% intervals. On top: how many of each bin "
+        "were positive. Honest probabilities lie along the diagonal if the classes are of equal "
+        f"size, which the model assumes; here {outcomes.y.mean():.0%} are positive."
+    )
+    return Exhibit("Reliability", caption, figure)
+
+
+def _permutations(validation: Validation) -> Exhibit:
+    null, observed = validation.null_aucs, validation.repeats[0]["auc"]
+    figure, (axes,) = panels(HALF, 3.6)
+    axes.hist(null, np.linspace(0, 1, 26).tolist(), color=GREY, label="shuffled labels")
+    axes.axvline(observed, color=drawing.GREEN, lw=2, label="true labels")
+    axes.set(xlabel="AUC", ylabel="Shuffles")
+    axes.locator_params("y", integer=True)
+    figure.legend(loc="outside upper right", ncols=2)
+    caption = (
+        f"p = {number(validation.evaluation.permutation_p)}. The whole validation was run again "
+        f"with shuffled labels, and {sum(value >= observed for value in null)} of {len(null)} "
+        f"shuffles reached the true AUC of {observed:.3f}. With so many, p cannot fall below "
+        f"{number(1 / (len(null) + 1))}."
+    )
+    return Exhibit("Permutation test", caption, figure)
+
+
+def _members(study: Study, validation: Validation) -> Exhibit:
+    finals = [course[-1].judgement for course in validation.courses]
+    columns = zip(*([*final.members, final] for final in finals), strict=True)
+    names = [*(method.name for method in study.sample.methods), study.recipe.name]
+    y, rows = study.sample.y, []
+    for name, judgements in zip(names, columns, strict=True):
+        probabilities = np.array([judgement.probability for judgement in judgements])
+        decided = np.mean([judgement.decided for judgement in judgements])
+        values = auc(y, probabilities), np.mean((probabilities - y) ** 2), decided
+        rows.append([name, *(f"{value:.3f}" for value in values)])
+    caption = (
+        "Each member's own out-of-fold verdicts, in the same folds. Picking the best row "
+        "afterwards would make its figures optimistic."
+    )
+    header = ["Method", "AUC", "Brier score", "Share decided"]
+    marked = [name == study.recipe.name for name in names]
+    return Exhibit("Members of the ensemble", caption, table=Table(header, rows, marked))
+
+
+def _estimate(study: Study, validation: Validation, column: str) -> Exhibit:
+    estimated = [course[-1].judgement.estimates[column] for course in validation.courses]
+    points = np.column_stack((study.sample.columns[column], estimated))
+    known = np.isfinite(points).all(axis=1)
+    figure, (axes,) = panels(HALF, 3.6)
+    drawing.class_points(axes, [points[known & (study.sample.y == side)] for side in (0, 1)])
+    ends = points[known].min(), points[known].max()
+    axes.plot(ends, ends, ":", color=GREY)
+    axes.set(xlabel=f"{label(column)} in the cohort table", ylabel="Estimate")
+    drawing.class_legend(figure, study.classes)
+    figures = validation.evaluation.estimates[column]
+    caption = (
+        f"Out of fold, for {known.sum()} subjects: correlation "
+        f"{number(figures.get('correlation'), '.2f')}, mean absolute error "
+        f"{number(figures['mean_absolute_error'])}. A difference between the classes is enough to "
+        "give a correlation, so look for a trend within each."
+    )
+    return Exhibit(f"Estimate of {column}", caption, figure)

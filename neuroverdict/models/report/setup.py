@@ -1,0 +1,51 @@
+"""All that is needed to run the same validation again, but for where the files are."""
+
+from collections.abc import Iterator
+
+import msgspec
+import numpy as np
+
+from neuroverdict import __version__
+from neuroverdict.models.folds import subject_folds
+from neuroverdict.models.report.exhibit import Exhibit, Table
+from neuroverdict.models.settings import shown
+from neuroverdict.models.study import Study
+from neuroverdict.models.validation import Validation
+
+
+def scheme_text(study: Study, validation: Validation) -> str:
+    scheme, sample = validation.scheme, study.sample
+    text = "nested leave-one-subject-out validation"
+    if scheme.folds != "loso":
+        made = len(subject_folds(sample.y, sample.groups, scheme.folds, scheme.seed))
+        text = f"nested {made}-fold validation by subject"
+    return f"{text}, repeated {scheme.repeats} times" if scheme.repeats > 1 else text
+
+
+def exhibits(study: Study, validation: Validation) -> Iterator[Exhibit]:
+    scheme, sample = validation.scheme, study.sample
+    negative, positive = np.bincount(sample.y)
+    rows: list[tuple[str, object]] = [
+        ("Method", study.recipe.name),
+        ("Data", "simulated, in whole or in part" if study.simulated else "recorded"),
+        ("Positive class", f"{study.classes[1]} ({positive} scored)"),
+        ("Negative class", f"{study.classes[0]} ({negative} scored)"),
+        ("Without evidence", len(study.unscored)),
+        ("Scheme", scheme_text(study, validation)),
+        ("Permutations", scheme.permutations),
+        ("Seed", scheme.seed),
+        ("Error target", shown(study.recipe.error_target)),
+        ("Version", f"neuroverdict {__version__}"),
+    ]
+    if len(sample.methods) > 1:
+        rows.insert(1, ("Members", ", ".join(method.name for method in sample.methods)))
+    yield Exhibit("Validation", "", table=Table((), rows))
+    for method, norms in zip(sample.methods, sample.norms, strict=True):
+        montage = method.montage
+        recorded = f"as recorded ({montage.recorded_reference or 'unknown'})"
+        rows = [(key, shown(v)) for key, v in msgspec.structs.asdict(method.settings).items()]
+        rows.append((f"Channels used ({len(montage.names)})", ", ".join(montage.names)))
+        rows.append(("Reference used", ", ".join(montage.reference) or recorded))
+        if method.takes_norms:
+            rows.append(("Norms", "each training fold" if norms is None else "a separate cohort"))
+        yield Exhibit(f"Settings of {method.name}", "", table=Table((), rows))
