@@ -1,0 +1,18 @@
+"""Opens the monitor for someone who is at this machine's screen."""
+
+import os
+import sys
+import threading
+import webbrowser
+
+
+def interactive() -> bool:
+    return all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout))
+
+
+def open_page(url: str) -> None:
+    # Without a desktop, `webbrowser` would start a text browser in the run's own terminal.
+    desktop = sys.platform in ("win32", "darwin") or {"DISPLAY", "WAYLAND_DISPLAY"} & {*os.environ}
+    if interactive() and desktop and "SSH_CONNECTION" not in os.environ:
+        # Some browsers return only when they are closed.
+        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()

@@ -1,0 +1,64 @@
+"""The two routes, and the checks that keep other sites from reading them."""
+
+import re
+from importlib.resources import files
+
+from starlette.applications import Starlette
+from starlette.datastructures import Headers
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse, Response, StreamingResponse
+from starlette.routing import Route
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from neuroverdict.monitor.feed import Feed
+
+# Any port, as a tunnel has its own.
+_LOOPBACK = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d{1,5})?", re.IGNORECASE)
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+        "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+        "require-trusted-types-for 'script'"
+    ),
+    "Cache-Control": "no-store",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+}
+# Not from `mimetypes`, which on Windows may call a script plain text.
+_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+
+
+def _refusal(headers: Headers) -> str | None:
+    """A site that points its own name at loopback shows in Host, and any other in Origin."""
+    host = headers.get("host", "")
+    if not _LOOPBACK.fullmatch(host):
+        return "Open the monitor as 127.0.0.1 or localhost. From elsewhere, use an SSH tunnel."
+    if headers.get("origin", f"http://{host}") != f"http://{host}":
+        return "Only the monitor's own page may read this."
+    return None
+
+
+def build_app(feed: Feed) -> ASGIApp:
+    page = {
+        file.name: (file.read_bytes(), _TYPES[suffix])
+        for file in (files("neuroverdict.monitor") / "page").iterdir()
+        if (suffix := file.name.rpartition(".")[2]) in _TYPES
+    }
+
+    async def events(request: Request) -> Response:
+        stream = feed.events(request.query_params.get("channel", ""))
+        return StreamingResponse(stream, 200, _HEADERS, "text/event-stream")
+
+    async def file(request: Request) -> Response:
+        if found := page.get(request.path_params["name"] or "index.html"):
+            return Response(found[0], 200, _HEADERS, found[1])
+        return PlainTextResponse("There is no such page.", 404, _HEADERS)
+
+    routes = Starlette(routes=[Route("/events", events), Route("/{name:path}", file)])
+
+    async def guarded(scope: Scope, receive: Receive, send: Send) -> None:
+        cause = _refusal(Headers(scope=scope))
+        await (PlainTextResponse(cause, 403, _HEADERS) if cause else routes)(scope, receive, send)
+
+    return guarded

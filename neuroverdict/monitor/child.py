@@ -1,0 +1,38 @@
+"""What `monitor_process` starts. It answers with one line: the URL, or why there is none."""
+
+import os
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+from neuroverdict.base.errors import InputError
+from neuroverdict.monitor.server import serve
+
+
+def _answer(line: str) -> None:
+    with suppress(OSError):
+        os.write(sys.stdout.fileno(), f"{line}\n".encode(errors="replace"))
+
+
+def main(endpoint: str, keys: str | None = None) -> None:
+    stop = threading.Event()
+
+    def await_parent() -> None:
+        with suppress(OSError):
+            os.read(sys.stdin.fileno(), 1)
+        stop.set()
+
+    # Only once all is imported: on Windows, loading a library can wait for a read of stdin.
+    watcher = threading.Thread(target=await_parent, daemon=True)
+    try:
+        folder = Path(keys) if keys else None
+        serve(
+            endpoint, 0, folder, stop, on_serving=lambda _: watcher.start(), on_subscribed=_answer
+        )
+    except InputError as error:
+        _answer(str(error))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

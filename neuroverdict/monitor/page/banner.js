@@ -1,0 +1,43 @@
+// The header: what state the run is in, and the warnings.
+
+import { byId, duration, element, fill } from "./dom.js";
+
+// A run sends its status every second.
+const SILENT_SECONDS = 4;
+const ENDINGS = {
+  ended: ["done", "Run ended", "The run ended"],
+  interrupted: ["done", "Run stopped", "The run was stopped"],
+  lost: ["broken", "Source lost", "The source went away for good, so the run ended"],
+  failed: ["broken", "Run failed", "An error, shown in the run's terminal, ended the run"],
+};
+
+/** [tone, headline, explanation] */
+function describe({ status, down, silence, endpoint }) {
+  if (status && status.state in ENDINGS) {
+    const [tone, headline, cause] = ENDINGS[status.state];
+    const closed = down ? " The monitor has closed; this page keeps the last state." : "";
+    return [tone, headline, `${cause} after ${duration(status.stream_time)} of signal.${closed}`];
+  }
+  if (down) return ["broken", "Monitor offline", "Nothing here is current. The run may still be going on. Trying to reconnect."];
+  if (!status) return ["idle", "Waiting for a run", `Listening to ${endpoint}. If a run is going, check its endpoint and keys.`];
+  if (silence > SILENT_SECONDS) {
+    return ["broken", "Run silent", `Nothing has come from the run for ${duration(silence)}. Check that it is still running.`];
+  }
+  if (status.state === "stalled") return ["stalled", "Stalled", `No samples are coming from ${status.source}. Check the device and its connection.`];
+  if (status.state === "ready") return ["idle", "Ready", `Waiting for the first samples from ${status.source}.`];
+  return ["live", "Streaming", `${status.source} · ${status.channels.length} channels · ${Number(status.sfreq.toFixed(2))} Hz`];
+}
+
+export function showBanner(state) {
+  const [tone, headline, cause] = describe(state);
+  document.body.dataset.tone = tone;
+  document.title = `${headline} · neuroverdict`;
+  fill("state", headline);
+  fill("cause", cause);
+  fill("notice", state.notice ?? "");
+  const verdicts = state.verdict?.courses.map((course) => course.latest) ?? [];
+  const reports = state.status ? [...verdicts, state.status] : verdicts;
+  byId("simulated").hidden = !reports.some((report) => report.simulated);
+  const warnings = new Set(reports.flatMap((report) => report.warnings));
+  fill("warnings", ...[...warnings].map((text) => element("li", "", text)));
+}

@@ -1,0 +1,79 @@
+// Each channel's quality, by shape as well as by colour.
+
+import { COLOUR } from "./colours.js";
+import { element, fill, legendEntry } from "./dom.js";
+import { placeholder, shorten, surface, write } from "./plot.js";
+
+const SIGNS = {
+  good: ["●", COLOUR.good],
+  noisy: ["▲", COLOUR.caution],
+  "line noise": ["◆", COLOUR.caution],
+  flat: ["▬", COLOUR.bad],
+  railed: ["■", COLOUR.bad],
+  missing: ["✕", COLOUR.bad],
+};
+const MOST_NAMED = 34;
+const signOf = (quality) => SIGNS[quality] ?? ["○", COLOUR.muted];
+const isPoor = ({ quality }) => quality != null && quality !== "good";
+let spots = [];
+
+export function channelAt({ offsetX, offsetY }) {
+  const distance = ({ x, y }) => Math.hypot(x - offsetX, y - offsetY);
+  return spots.filter((spot) => distance(spot) < 16).sort((a, b) => distance(a) - distance(b))[0];
+}
+
+function list(channels) {
+  const poor = Object.keys(SIGNS).slice(1).flatMap((quality) => {
+    const names = channels.filter((channel) => channel.quality === quality).map(({ name }) => name);
+    return names.length ? element("p", "", legendEntry(...signOf(quality), `${quality}: ${names.join(", ")}`)) : [];
+  });
+  const unplaced = channels.filter(({ position }) => !position).flatMap(({ name, quality }) => [legendEntry(...signOf(quality), name), " "]);
+  fill("head-list", ...poor, ...(unplaced.length ? [element("p", "", element("span", "muted", "No position: "), ...unplaced)] : []));
+}
+
+function circle(pen, x, y, radius, colour) {
+  pen.beginPath();
+  pen.arc(x, y, radius, 0, 2 * Math.PI);
+  pen.strokeStyle = colour;
+  pen.stroke();
+}
+
+function outline(pen, x, y, radius) {
+  pen.lineWidth = 1.5;
+  circle(pen, x, y, radius, "#4a5870");
+  pen.beginPath();
+  for (const [dx, dy] of [[-9, 0], [0, -9], [9, 0]]) pen.lineTo(x + dx, y - radius + dy);
+  pen.stroke();
+  write(pen, "L", x - 0.85 * radius, y - 0.85 * radius);
+  write(pen, "R", x + 0.85 * radius, y - 0.85 * radius);
+}
+
+export function drawHead({ status, features }) {
+  const channels = status?.channels ?? [];
+  const good = channels.filter(({ quality }) => quality === "good").length;
+  const judged = good || channels.some(isPoor);
+  fill("head-note", ...(judged ? [legendEntry(...SIGNS.good, `good: ${good} of ${channels.length}`)] : []));
+  list(channels);
+  const canvas = surface("head");
+  const { pen, width, height } = canvas;
+  // The poor ones come last, so that no neighbour covers them.
+  const placed = channels.filter(({ position }) => position).sort((a, b) => isPoor(a) - isPoor(b));
+  spots = [];
+  if (!placed.length) return placeholder(canvas, status ? "No channel has a position." : "No run yet.");
+  const reach = Math.max(1.22, ...placed.map(({ position }) => 1.08 * Math.hypot(...position)));
+  const scale = Math.max(1, Math.min(width, height - 12) / 2 - 1) / reach;
+  const [middleX, middleY] = [width / 2, height / 2 + 5];
+  outline(pen, middleX, middleY, scale * reach);
+  spots = placed.map((c) => ({ ...c, x: middleX + scale * c.position[0], y: middleY - scale * c.position[1] }));
+  const size = Math.min(15, Math.max(7, (1.1 * scale * reach) / Math.sqrt(spots.length)));
+  const named = spots.length <= MOST_NAMED && scale > 60;
+  for (const spot of spots) {
+    const [sign, colour] = signOf(spot.quality);
+    const y = spot.y - (named ? 5 : 0);
+    pen.font = `${isPoor(spot) ? size + 3 : size}px system-ui, sans-serif`;
+    write(pen, sign, spot.x, y, "center", colour);
+    pen.font = "10px system-ui, sans-serif";
+    if (spot.name === features?.channel) circle(pen, spot.x, y, size / 2 + 1, COLOUR.ink);
+    if (named) write(pen, shorten(pen, spot.name, 40), spot.x, y + 14);
+  }
+}

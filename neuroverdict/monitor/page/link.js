@@ -1,0 +1,39 @@
+// The stream of events from the monitor's server. It reconnects by itself.
+
+const RETRY_MS = 1000;
+// The server sends something every second.
+const PATIENCE_MS = 6000;
+
+/** Returns a function that asks for another channel. */
+export function connect(onEvent, onDown) {
+  let channel = "";
+  let source, timer;
+
+  function after(delay, action) {
+    clearTimeout(timer);
+    timer = setTimeout(action, delay);
+  }
+
+  function fail() {
+    source.close();
+    onDown();
+    after(RETRY_MS, open);
+  }
+
+  function open() {
+    source?.close();
+    source = new EventSource(`events?${new URLSearchParams({ channel })}`);
+    source.onerror = fail;
+    source.onmessage = ({ data }) => {
+      after(PATIENCE_MS, fail);
+      onEvent(JSON.parse(data));
+    };
+    after(PATIENCE_MS, fail);
+  }
+
+  open();
+  return (name) => {
+    channel = name;
+    open();
+  };
+}

@@ -1,0 +1,59 @@
+// The chosen channel's power over time and frequency, on the same time axis as the traces.
+
+import { fill } from "./dom.js";
+import { unpack } from "./packed.js";
+import { axes, placeholder, plain, surface, write } from "./plot.js";
+
+const RANGE_DB = 25;
+// Lightness rises all the way, so the map reads without colour vision.
+const STOPS = [[12, 12, 40], [70, 28, 120], [170, 50, 120], [245, 125, 70], [252, 245, 180]];
+
+function shade(share) {
+  const place = Math.min(Math.max(share, 0), 0.9999) * (STOPS.length - 1);
+  const stop = Math.floor(place);
+  return STOPS[stop].map((from, i) => from + (STOPS[stop + 1][i] - from) * (place - stop));
+}
+
+/** The first row goes at the bottom. NaN stays clear. */
+function picture(rows, low) {
+  const image = new ImageData(rows[0].length, rows.length);
+  rows.forEach((values, row) => values.forEach((value, column) => {
+    const at = 4 * ((rows.length - 1 - row) * values.length + column);
+    if (!Number.isNaN(value)) image.data.set([...shade((value - low) / RANGE_DB), 255], at);
+  }));
+  const canvas = Object.assign(document.createElement("canvas"), { width: image.width, height: image.height });
+  canvas.getContext("2d").putImageData(image, 0, 0);
+  return canvas;
+}
+
+const COLOUR_BAR = picture(Array.from({ length: 64 }, (_, i) => [(i * RANGE_DB) / 63]), 0);
+
+let high = Infinity;
+
+function drawMap(id, features) {
+  const canvas = surface(id);
+  const map = features?.[id];
+  fill(`${id}-note`);
+  if (!map) return placeholder(canvas, "No signal yet.");
+  if (map.top == null) return placeholder(canvas, "This channel is flat or missing.");
+  const { freqs } = map;
+  const delay = features.now - map.end;
+  fill(`${id}-note`, `${features.channel}, dB re 1 ${features.squared}${delay > 0.1 ? `, lags by ${delay.toFixed(1)} s` : ""}`);
+  const half = (freqs[1] - freqs[0] || 1) / 2;
+  const up = { range: [freqs[0] - half, freqs.at(-1) + half], title: "Hz" };
+  const { left, right, top, bottom } = axes(canvas, { range: features.span, title: "s" }, up, { right: 42 });
+  const { pen } = canvas;
+  pen.drawImage(picture(unpack(map.decibels), high - RANGE_DB), left, top, right - left, bottom - top);
+  pen.drawImage(COLOUR_BAR, right + 6, top, 7, bottom - top);
+  write(pen, plain(high), right + 16, top + 4, "left");
+  write(pen, "dB", right + 16, (top + bottom) / 2, "left");
+  write(pen, plain(high - RANGE_DB), right + 16, bottom - 4, "left");
+}
+
+export function drawMaps({ features }) {
+  // Both maps have one scale, which changes only when it is well off.
+  const top = features?.stockwell?.top ?? features?.wavelet?.top;
+  if (top != null && Math.abs(top + 1 - high) > 4) high = 5 * Math.round((top + 1) / 5);
+  drawMap("stockwell", features);
+  drawMap("wavelet", features);
+}

@@ -1,0 +1,101 @@
+"""Serves the page on loopback, and follows a run for it."""
+
+import asyncio
+import errno
+import socket
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from neuroverdict.base.errors import InputError, import_extra
+from neuroverdict.inference import wire
+from neuroverdict.inference.subscriber import Subscriber
+from neuroverdict.monitor.feed import Feed
+
+_MOST_CONNECTIONS = 64
+_FAREWELL_SECONDS = 2.0
+_DRAIN_SECONDS = 5.0
+
+
+def serve(
+    endpoint: str,
+    port: int,
+    keys: Path | None,
+    stop: threading.Event,
+    *,
+    on_serving: Callable[[str], object] = lambda url: None,
+    on_subscribed: Callable[[str], object] = lambda url: None,
+) -> None:
+    """Follow one run after another until `stop` is set. Port 0 is any that is free."""
+    feed = Feed(endpoint)
+    topics = (*wire.TOPICS, wire.DISPLAY)
+    with Subscriber(endpoint, topics=topics, keys=keys) as subscriber, serving(feed, port) as url:
+        on_serving(url)
+        heard = False
+        while not stop.is_set():
+            if message := subscriber.receive(0.1):
+                feed.add(message)
+                if not heard:
+                    heard = True
+                    on_subscribed(url)
+        # The run's last messages may still be on their way.
+        deadline = time.monotonic() + _DRAIN_SECONDS
+        while heard and not subscriber.ended and time.monotonic() < deadline:
+            if not (message := subscriber.receive(0.3)):
+                break
+            feed.add(message)
+
+
+@contextmanager
+def serving(feed: Feed, port: int) -> Iterator[str]:
+    """Serve from a thread, and yield the URL. Open pages get the last state before it ends."""
+    import_extra("starlette", "monitor")
+    uvicorn = import_extra("uvicorn", "monitor")
+    from neuroverdict.monitor.app import build_app
+
+    config = uvicorn.Config(
+        build_app(feed),
+        interface="asgi3",
+        http="h11",
+        ws="none",
+        lifespan="off",
+        log_config=None,
+        log_level="error",
+        proxy_headers=False,
+        server_header=False,
+        limit_concurrency=_MOST_CONNECTIONS,
+    )
+    server = uvicorn.Server(config)
+
+    async def run(listener: socket.socket) -> None:
+        task = asyncio.create_task(server.serve([listener]))
+        while not (task.done() or server.should_exit):
+            await asyncio.wait([task], timeout=0.1)
+        await asyncio.wait([task], timeout=_FAREWELL_SECONDS)
+        # A page that has stopped reading would be waited for without end.
+        for connection in list(server.server_state.connections):
+            connection.transport.abort()
+        await task
+
+    with _listen(port) as listener:
+        thread = threading.Thread(target=lambda: asyncio.run(run(listener)), daemon=True)
+        url = f"http://127.0.0.1:{listener.getsockname()[1]}/"
+        thread.start()
+        try:
+            yield url
+        finally:
+            feed.closing = server.should_exit = True
+            thread.join()
+
+
+def _listen(port: int) -> socket.socket:
+    try:
+        return socket.create_server(("127.0.0.1", port))
+    except OSError as error:
+        taken = error.errno == errno.EADDRINUSE
+        cause = "it is taken, perhaps by another monitor" if taken else error.strerror
+        raise InputError(
+            f"Cannot serve on port {port}: {cause}. Choose another with --port, or 0 for any."
+        ) from error
