@@ -25,7 +25,7 @@ def exhibits(method: Riemann, fit: CohortFit) -> Iterator[Exhibit]:
         band, pair = divmod(index, len(first))
         a, b, weight = names[first[pair]], names[second[pair]], weights[band, pair]
         entry = f"{a} power" if a == b else f"{a}-{b} covariance"
-        rows.append([bands[band], entry, f"{weight:+.3g}", fit.classes[int(weight > 0)]])
+        rows.append([bands[band], entry, f"{weight:+.3f}", fit.classes[int(weight > 0)]])
     table = Table(["Band", "Entry", "Weight", "More of it favours"], rows)
     yield Exhibit("Largest weights", "", table=table)
 

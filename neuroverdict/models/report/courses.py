@@ -58,7 +58,7 @@ def by_evidence(courses: Sequence[Course], study: Study) -> dict[int, Standing]:
 
 def exhibits(study: Study, validation: Validation) -> Iterator[Exhibit]:
     yield _evidence(study, validation.courses)
-    yield _stopping(study, validation.courses)
+    yield stopping(study, validation.courses)
     yield _over_time(study, validation.courses)
 
 
@@ -86,7 +86,7 @@ def _evidence(study: Study, courses: Sequence[Course]) -> Exhibit:
     return Exhibit("Accuracy and share decided, by amount of evidence", caption, figure)
 
 
-def _stopping(study: Study, courses: Sequence[Course]) -> Exhibit:
+def stopping(study: Study, courses: Sequence[Course]) -> Exhibit:
     rules = {
         "Stop at the first decided verdict": [first_decided(course) for course in courses],
         "Wait for the end": [first_decided(course[-1:]) for course in courses],
@@ -127,7 +127,7 @@ def _over_time(study: Study, courses: Sequence[Course]) -> Exhibit:
         axes.axhline(0.5, ls=":", color=GREY)
         axes.set(title=f"Labelled {label(name)}", xlabel="Time (s)", ylim=(-0.03, 1.03))
     sides[0].set_ylabel(f"Probability of {label(study.classes[1])}")
-    caption = "One line a subject. A black dot marks the first decided verdict."
+    caption = "One line a subject, joining the looks. A black dot marks the first decided verdict."
     return Exhibit("Each subject's verdict over time", caption, figure)
 
 

@@ -18,7 +18,7 @@ _MOST_NAMES = 32
 def _places(channels: Sequence[Channel]) -> tuple[Array, float]:
     """The known positions, and the radius of a head that holds them."""
     places = np.array([channel.position for channel in channels if channel.position])
-    return places, max(1.0, float(np.hypot(*places.T).max())) + 0.2
+    return places, max(1.0, float(np.hypot(*places.T).max())) + 0.25
 
 
 def unplaced_note(channels: Sequence[Channel]) -> str:
@@ -32,8 +32,9 @@ def draw_head(axes: Axes, channels: Sequence[Channel], named: Collection[str] = 
     outline = Circle((0, 0), radius, fill=False, color=INK)
     axes.add_patch(outline)
     axes.plot([-0.12, 0, 0.12], np.array([0, 0.14, 0]) + radius - 0.005, color=INK, lw=1)
-    axes.scatter(*places.T, s=6, color=INK, zorder=3)
+    axes.scatter(places[:, 0], places[:, 1], s=6, color=INK, zorder=3)
     look: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "size": 7.5}
+    look["bbox"] = {"boxstyle": "round,pad=0.1", "fc": "white", "alpha": 0.75, "lw": 0}
     for channel in channels:
         if channel.position and (len(places) <= _MOST_NAMES or channel.name in named):
             axes.annotate(label(channel.name), channel.position, (0, 6), zorder=5, **look)

@@ -29,6 +29,7 @@ _BINS = 5
 
 
 class Bin(NamedTuple):
+    middle: float
     probability: float
     positives: int
     size: int
@@ -54,13 +55,11 @@ def _figures(validation: Validation) -> Exhibit:
     caption = (
         "The intervals are over subjects: Wilson's for proportions, and a bootstrap for AUC, "
         "balanced accuracy and the Brier score. They leave out how a model varies with its "
-        "training cohort, and a bootstrap has no width where no subject was misjudged."
+        "training cohort. The bootstrap gives none where all its resamples agree."
     )
     if len(repeats) > 1:
         header[1:] = [f"Mean of {len(repeats)} repeats", "Range", "First repeat", "95% interval"]
-        caption += (
-            " Repeats deal the same subjects into other folds, so their range is no interval."
-        )
+        caption += " The range over repeats shows only what the choice of folds changes."
     rows = []
     for key, (title, meaning) in _FIGURES.items():
         cells = [number(getattr(evaluation, key), ".3f")]
@@ -68,8 +67,10 @@ def _figures(validation: Validation) -> Exhibit:
             values = [figures[key] for figures in repeats if key in figures]
             cells.append(_span((min(values), max(values)) if values else None))
             cells.append(number(repeats[0].get(key), ".3f"))
-        rows.append([title, *cells, _span(evaluation.intervals.get(key)), meaning])
-    return Exhibit("Figures", caption, table=Table([*header, "Meaning"], rows))
+        bounds = evaluation.intervals.get(key)
+        interval = "not estimable" if bounds and np.isclose(*bounds) else _span(bounds)
+        rows.append([title, *cells, interval, meaning])
+    return Exhibit("Performance", caption, table=Table([*header, "Meaning"], rows))
 
 
 def _span(bounds: tuple[float, float] | None) -> str:
@@ -87,7 +88,9 @@ def _confusion(outcomes: Outcomes, classes: tuple[str, str]) -> Exhibit:
     counts, decided = confusion(outcomes)
     shares = counts / counts.sum(axis=1, keepdims=True)
     figure, (axes,) = panels(HALF, 3.6)
-    axes.imshow(shares, cmap="Greys", vmin=0, vmax=1.25, aspect="auto")
+    axes.imshow(shares, cmap="Greys", vmin=-0.1, vmax=1.25, aspect="auto")
+    axes.axhline(0.5, color="white")
+    axes.axvline(0.5, color="white")
     for (row, column), count in np.ndenumerate(counts):
         ink = "white" if shares[row, column] > 0.65 else INK
         axes.text(column, row, str(count), ha="center", color=ink, size=20)
@@ -117,24 +120,28 @@ def _roc(outcomes: Outcomes) -> Exhibit:
 def reliability(probabilities: Array, y: Ints) -> list[Bin]:
     """The bins of equal width that hold anyone."""
     bins = np.minimum((probabilities * _BINS).astype(int), _BINS - 1)
-    members = [bins == i for i in np.unique(bins)]
-    return [Bin(float(probabilities[m].mean()), int(y[m].sum()), int(m.sum())) for m in members]
+    members = {(i + 0.5) / _BINS: bins == i for i in np.unique(bins).tolist()}
+    return [
+        Bin(middle, float(probabilities[m].mean()), int(y[m].sum()), int(m.sum()))
+        for middle, m in members.items()
+    ]
 
 
 def _reliability(outcomes: Outcomes, classes: tuple[str, str]) -> Exhibit:
     figure, (axes,) = panels(HALF, 3.6)
     axes.plot([0, 1], [0, 1], ":", color=GREY)
-    for probability, positives, size in reliability(outcomes.scores, outcomes.y):
+    for middle, probability, positives, size in reliability(outcomes.scores, outcomes.y):
         low, high = stats.binomtest(positives, size).proportion_ci(0.95, "wilson")
         axes.vlines(probability, low, high, color=GREY)
         axes.plot(probability, positives / size, "o", color=INK)
-        axes.text(probability, 1.05, f"{positives}/{size}", ha="center")
+        axes.text(middle, 1.06, f"{positives} of {size}", ha="center")
     name = label(classes[1])
     axes.set(xlabel=f"Probability given to {name}", ylabel=f"Share labelled {name}")
-    axes.set(ylim=(-0.04, 1.13))
+    axes.set(ylim=(-0.04, 1.14), xticks=np.linspace(0, 1, _BINS + 1))
+    axes.grid(axis="x", alpha=0.3)
     caption = (
         "Subjects in five bins of probability, with 95% intervals. On top: how many of each bin "
-        "were positive. Honest probabilities lie along the diagonal if the classes are of equal "
+        "were positive. Calibrated probabilities lie on the diagonal if the classes are of equal "
         f"size, which the model assumes; here {outcomes.y.mean():.0%} are positive."
     )
     return Exhibit("Reliability", caption, figure)
@@ -151,7 +158,7 @@ def _permutations(validation: Validation) -> Exhibit:
     caption = (
         f"p = {number(validation.evaluation.permutation_p)}. The whole validation was run again "
         f"with shuffled labels, and {sum(value >= observed for value in null)} of {len(null)} "
-        f"shuffles reached the true AUC of {observed:.3f}. With so many, p cannot fall below "
+        f"shuffles reached the true AUC of {observed:.3f}. With this many, p cannot fall below "
         f"{number(1 / (len(null) + 1))}."
     )
     return Exhibit("Permutation test", caption, figure)

@@ -1,4 +1,4 @@
-"""All that is needed to run the same validation again, but for where the files are."""
+"""The scheme, settings and channels of a validation, but not where its files are."""
 
 from collections.abc import Iterator
 
@@ -6,11 +6,15 @@ import msgspec
 import numpy as np
 
 from neuroverdict import __version__
+from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.models.folds import subject_folds
 from neuroverdict.models.report.exhibit import Exhibit, Table
 from neuroverdict.models.settings import shown
 from neuroverdict.models.study import Study
 from neuroverdict.models.validation import Validation
+
+# The options that bear on the signal, and cannot hold a path.
+_READING = ("device", "sfreq", "channels", "unit", "marker_offset", "trigger_mask", "trigger_idle")
 
 
 def scheme_text(study: Study, validation: Validation) -> str:
@@ -39,6 +43,10 @@ def exhibits(study: Study, validation: Validation) -> Iterator[Exhibit]:
     ]
     if len(sample.methods) > 1:
         rows.insert(1, ("Members", ", ".join(method.name for method in sample.methods)))
+    options = [entry.options for case in study.cases for entry in case.entries]
+    for key in _READING:
+        if given := {getattr(each, key) for each in options} - {getattr(SourceOptions(), key)}:
+            rows.append((f"Read with {key}", " or ".join(sorted(map(shown, given)))))
     yield Exhibit("Validation", "", table=Table((), rows))
     for method, norms in zip(sample.methods, sample.norms, strict=True):
         montage = method.montage

@@ -34,11 +34,11 @@ def _scalp_maps(method: AlphaWavelet, fit: CohortFit, shares: Array) -> Exhibit:
     means = np.array([side.mean(axis=0) for side in fit.by_class(shares)])
     figure, (*sides, last) = drawing.panels(drawing.WIDE, 3.2, columns=3)
     for axes, mean, name in zip(sides, means, fit.classes, strict=True):
-        image = scalp_map(axes, channels, mean, cmap="summer", vmin=means.min(), vmax=means.max())
+        image = scalp_map(axes, channels, mean, cmap="viridis", vmin=means.min(), vmax=means.max())
         axes.set_title(drawing.label(name))
     figure.colorbar(image, ax=sides, shrink=0.75, label="Share")
     difference = means[1] - means[0]
-    limit = 1.3 * np.abs(difference).max()
+    limit = np.abs(difference).max()
     image = scalp_map(last, channels, difference, cmap="RdBu_r", vmin=-limit, vmax=limit)
     figure.colorbar(image, shrink=0.75)
     last.set_title("Difference")
@@ -94,7 +94,7 @@ def _stretches(names: tuple[str, ...], fit: CohortFit, stretches: list[Array]) -
     ]
     caption = (
         f"Whether the shares drift: Wilcoxon's signed-rank test, two-sided, over the {both.sum()} "
-        f"of {len(both)} recordings that have both stretches, from both classes.{fit.pairing}"
+        f"recordings, of either class, that have both stretches.{fit.pairing}"
     )
     header = ["Channel", "First", "Second", "W", "p", "p (Holm)"]
     return Exhibit(title, caption, table=Table(header, rows, (corrected < LEVEL).tolist()))

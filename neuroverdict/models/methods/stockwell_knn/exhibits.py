@@ -24,7 +24,7 @@ def exhibits(method: StockwellKnn, fit: CohortFit) -> Iterator[Exhibit]:
 def _search(summary: Mapping[str, Any]) -> Exhibit:
     search = summary["search"]
     figure = Figure((WIDE, 5.2), layout="constrained")
-    layout = [["electrode"] * 3, ["count", "window", "band"]]
+    layout: Any = [["electrode"] * 3, ["count", "window", "band"]]
     grid = figure.subplot_mosaic(layout, sharey=True, width_ratios=[1, 2, 2])
     _by_name(grid["electrode"], search["electrode"], summary["electrode"], rotation=90, size=8)
     _by_name(grid["count"], search["count"], summary["count"])
@@ -41,7 +41,8 @@ def _search(summary: Mapping[str, Any]) -> Exhibit:
     caption = (
         f"These accuracies are optimistic. The search scored {cells:,} cells by leaving out one "
         "subject at a time, and the best of so many is high even on noise. Only the validated "
-        "results, where the search ran anew in each fold, count. A bar spans its window or band."
+        "results, where the search ran anew in each fold, count. A bar spans its window or band. "
+        "On noise the mean lies a little below 0.5, as whoever is left out weakens their own class."
     )
     return Exhibit("The search", caption, figure)
 
