@@ -2,8 +2,8 @@
 
 import os
 import sys
-import threading
 import webbrowser
+from threading import Thread
 
 
 def interactive() -> bool:
@@ -15,4 +15,4 @@ def open_page(url: str) -> None:
     desktop = sys.platform in ("win32", "darwin") or {"DISPLAY", "WAYLAND_DISPLAY"} & {*os.environ}
     if interactive() and desktop and "SSH_CONNECTION" not in os.environ:
         # Some browsers return only when they are closed.
-        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+        Thread(target=webbrowser.open, args=(url,), daemon=True).start()

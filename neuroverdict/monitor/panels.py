@@ -133,7 +133,7 @@ class Panels:
 
     def _spectrum(self, freqs: list[float], power: Array) -> Panel:
         peers = power[self._peers]
-        peers = peers[np.isfinite(peers).all(axis=1)]
+        peers = peers[(peers > 0).all(axis=1)]
         rows = [power[self._row], np.median(peers, axis=0) if len(peers) else power[self._row]]
         return {"freqs": freqs, "decibels": pack(_decibels(np.array(rows), self._factor))}
 

@@ -1,7 +1,7 @@
 // Each verdict over the whole run, above a strip of the evidence that came in.
 
 import { COLOUR } from "./colours.js";
-import { fill, legendEntry } from "./dom.js";
+import { byId, fill, legendEntry } from "./dom.js";
 import { axes, box, extent, line, placeholder, powerOfTen, surface } from "./plot.js";
 import { whyNoVerdict } from "./verdict.js";
 
@@ -43,6 +43,7 @@ function drawCourse(canvas, { latest, points }, now, left) {
 }
 
 export function drawCourses({ verdict: { courses }, status }) {
+  byId("course-panel").classList.toggle("unused", status?.methods.length === 0);
   const canvas = surface("course");
   const key = [["▪", COLOUR.good, "accepted"], ["▮", COLOUR.caution, "rejected"], ["■", "#35597d", "decided"]];
   fill("course-note", ...(courses.length ? key.map((entry) => legendEntry(...entry)) : []));

@@ -6,7 +6,7 @@ const commonestFirst = (counts) => Object.entries(counts).sort((a, b) => b[1] - 
 
 function tally(title, { accepted, reasons, conditions = {} }) {
   const rejected = Object.values(reasons).reduce((sum, number) => sum + number, 0);
-  if (!accepted && !rejected) return [];
+  if (!accepted && !rejected) return null;
   const share = element("div", "");
   share.style.width = `${(100 * accepted) / (accepted + rejected)}%`;
   return element(
@@ -21,11 +21,12 @@ function tally(title, { accepted, reasons, conditions = {} }) {
 }
 
 export function showEvidence({ verdict, status }) {
-  const tallies = verdict.courses.flatMap(({ latest: { method, evidence } }) =>
+  const tallies = verdict.courses.map(({ latest: { method, evidence } }) =>
     tally(`For ${method}, from ${duration(evidence.seconds)} of signal`, evidence));
   if (status) {
-    tallies.push(...tally("Epochs for the evoked response only", status.fates.epochs));
-    if (!status.methods.length) tallies.push(...tally("Windows of signal", status.fates.windows));
+    tallies.push(tally("Epochs for the evoked response only", status.fates.epochs));
+    if (!status.methods.length) tallies.push(tally("Windows of signal", status.fates.windows));
   }
-  fill("evidence", ...(tallies.length ? tallies : [element("p", "muted", "None yet.")]));
+  const cards = tallies.filter(Boolean);
+  fill("evidence", ...(cards.length ? cards : [element("p", "muted", "None yet.")]));
 }

@@ -67,6 +67,7 @@ export function drawHead({ status, features }) {
   spots = placed.map((c) => ({ ...c, x: middleX + scale * c.position[0], y: middleY - scale * c.position[1] }));
   const size = Math.min(15, Math.max(7, (1.1 * scale * reach) / Math.sqrt(spots.length)));
   const named = spots.length <= MOST_NAMED && scale > 60;
+  const fewPoor = spots.filter(isPoor).length <= MOST_NAMED / 3;
   for (const spot of spots) {
     const [sign, colour] = signOf(spot.quality);
     const y = spot.y - (named ? 5 : 0);
@@ -75,5 +76,6 @@ export function drawHead({ status, features }) {
     pen.font = "10px system-ui, sans-serif";
     if (spot.name === features?.channel) circle(pen, spot.x, y, size / 2 + 1, COLOUR.ink);
     if (named) write(pen, shorten(pen, spot.name, 40), spot.x, y + 14);
+    else if (fewPoor && isPoor(spot)) write(pen, shorten(pen, spot.name, 40), spot.x, y + 12, "center", COLOUR.ink);
   }
 }

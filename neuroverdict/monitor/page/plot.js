@@ -73,7 +73,7 @@ export function extent(values) {
 export const plain = (value) => String(Number(value.toPrecision(6))).replace("-", "−");
 
 export const powerOfTen = (exponent) =>
-  Math.abs(exponent) < 4 ? plain(10 ** exponent) : `1e${plain(exponent)}`;
+  Math.abs(exponent) < 3 ? plain(10 ** exponent) : `1e${plain(exponent)}`;
 
 function ticks({ range: [low, high], least = 0 }, most) {
   const step = Math.max(least, roundUp((high - low) / Math.max(most, 2)));

@@ -34,7 +34,7 @@ function card(verdict) {
 
 export function whyNoVerdict(status) {
   if (!status) return "No run yet.";
-  return status.methods.length ? "Waiting for the first evidence." : "None: this run has no --model and no --detect.";
+  return status.methods.length ? "Waiting for the first evidence." : "This run has no model, and so no verdict.";
 }
 
 export function showVerdict({ verdict, status }) {

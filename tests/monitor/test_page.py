@@ -1,0 +1,241 @@
+"""The page in real headless Chromium."""
+
+import os
+import re
+import shutil
+from urllib.parse import urlsplit
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+from playwright.sync_api import expect, sync_playwright
+
+from neuroverdict.acquisition.live.liblsl import load_pylsl, marker_outlet
+from neuroverdict.acquisition.simulator import simulate_cohort
+from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.inference.messages import MemberVerdict, Status
+from neuroverdict.models.jobs import train
+from neuroverdict.monitor.feed import Feed
+from neuroverdict.monitor.server import serving
+from tests.live_support import unique_name
+from tests.monitor.made import evidence, fed, messages_of, raw_of, verdict
+from tests.support import cli, free_port, json_lines, started, wait_until
+
+CHROMIUM = shutil.which("chromium")
+SCRIPT = "<script>window.harmed=1</script>"
+IMAGE = "<img src=x onerror=window.harmed=1>"
+PLOTS = ("course", "head", "traces", "erp", "spectrum", "stockwell", "wavelet")
+# Grids and labels are grey, so a vivid or white pixel amid a plot is data.
+INKED = """canvas => {
+  const { width, height } = canvas;
+  const { data } = canvas.getContext("2d").getImageData(width / 4, 24, width / 2, height - 48);
+  let count = 0;
+  for (let i = 0; i < data.length; i += 4) {
+    const [least, , most] = data.slice(i, i + 3).sort();
+    count += data[i + 3] > 128 && (most - least > 80 || least > 250);
+  }
+  return count;
+}"""
+
+pytestmark = pytest.mark.skipif(
+    not CHROMIUM and not os.environ.get("CI"), reason="chromium is not on the PATH"
+)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    assert CHROMIUM, "CI needs chromium on the PATH"
+    expect.set_options(timeout=90_000)
+    quiet = ["--disable-background-networking", "--disable-component-update", "--no-proxy-server"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=quiet)
+
+
+@pytest.fixture
+def page(browser):
+    """Each test also shows that no script fails or is injected, and no request leaves."""
+    page, errors, hosts = browser.new_page(viewport={"width": 1366, "height": 768}), [], set()
+    page.on("pageerror", lambda error: errors.append(error.stack))
+    # The browser's console also tells of a server that has gone, and of this file's pixel reads.
+    harmless = re.compile("net::ERR_|getImageData")
+    page.on("console", lambda line: harmless.search(line.text) or errors.append(line.text))
+    page.on("request", lambda request: hosts.add(urlsplit(request.url).netloc))
+    with page.context:
+        yield page
+        assert errors == []
+        assert hosts == {urlsplit(page.url).netloc}
+        assert page.evaluate("window.harmed") is None
+        assert page.locator("body script, img").count() == 0
+
+
+@pytest.fixture(scope="module")
+def meg():
+    return messages_of("sim:magnes", options=SourceOptions(speed=None, duration=3))
+
+
+def inked(page, name):
+    return page.locator(f"#{name}").evaluate(INKED)
+
+
+def await_data(page, *names):
+    for name in names:
+        wait_until(lambda name=name: inked(page, name) > 100)
+
+
+def url_from(stream):
+    return next(found[0] for line in stream if (found := re.search(r"http://\S+", line)))
+
+
+def shows(page, **texts):
+    for name, text in texts.items():
+        expect(page.locator(f"#{name.replace('_', '-')}")).to_contain_text(text)
+
+
+def test_a_replay_from_waiting_to_its_final_verdict(page, tmp_path):
+    cohort = simulate_cohort("riemann", tmp_path, subjects=12, seconds=12, effect=2)
+    train(cohort, "riemann", cache=False).save(tmp_path / "model.nvm")
+    endpoint = f"tcp://127.0.0.1:{free_port()}"
+    replay = ("run", tmp_path / "sim-001_raw.fif", "--publish", endpoint, "--json")
+    with started("monitor", endpoint, "--port", 0) as monitor:
+        page.goto(url_from(monitor.stdout))
+        shows(page, state="Waiting for a run", verdict="No run yet")
+        assert [inked(page, name) for name in PLOTS] == [0] * len(PLOTS)
+        page.locator("#verdict").evaluate("""node => {
+          window.said = new Set();
+          const note = () => said.add(node.querySelector(".measure")?.textContent ?? "");
+          new MutationObserver(note).observe(node, { childList: true });
+        }""")
+
+        done = cli(*replay, "--model", tmp_path / "model.nvm", "--speed", 3)
+        verdicts = json_lines(done.stdout, "verdict")
+        last, sent = verdicts[-1], {f"P(patient) = {v['probability']:.3f}" for v in verdicts}
+        shows(page, state="Run ended", verdict="Final verdict", notice="For research only")
+        shows(page, evidence=f"{last['evidence']['accepted']} accepted")
+        said = set(page.evaluate("[...said]")) - {""}
+        assert len(said) > 1
+        assert said <= sent
+        expect(page.locator("#simulated")).to_be_visible()
+
+        page.reload()
+        shows(page, verdict=f"P(patient) = {last['probability']:.3f}")
+        await_data(page, *(name for name in PLOTS if name != "erp"))
+
+        cli(*replay, "--duration", 2, "--speed", "max")
+        shows(page, verdict="no model", cause="after 2 s")
+        wait_until(lambda: inked(page, "course") == 0)
+
+
+def test_a_live_stream_with_hostile_names_stalls_resumes_and_ends(page):
+    pylsl, name = load_pylsl(local=True), unique_name()
+    info = pylsl.StreamInfo(name, "EEG", 3, 128.0, "float32", name)
+    info.set_channel_labels(["Cz", "Pz", SCRIPT])
+    info.set_channel_types("EEG")
+    info.set_channel_units("microvolts")
+    outlet, cues = pylsl.StreamOutlet(info), marker_outlet(f"{name}-cues", local=True)
+    data = 8 * np.random.default_rng(0).standard_normal((12 * 128, 3))
+    data[:, 1] = 0
+
+    def push(first, stop):
+        index = np.arange(first * 128, stop * 128)
+        outlet.push_chunk(data[index], (start + index / 128).tolist())
+
+    source = (f"lsl:{name}", "--markers", f"lsl:{name}-cues", "--duration", 11, "--timeout", 300)
+    with started("run", *source, "--monitor", "--publish", "tcp://127.0.0.1:*") as run:
+        url = url_from(run.stderr)
+        start = pylsl.local_clock() - 6
+        for second, label in enumerate([SCRIPT, IMAGE, SCRIPT, IMAGE], 1):
+            cues.push_sample([label], start + second)
+        push(0, 6)
+        # The page opens only once the run is under way, and has fallen still.
+        next(line for line in run.stdout if line.startswith("STALLED") and ", 6 s" in line)
+        page.goto(url)
+        shows(page, state="Stalled", verdict="no model", stream="Signal6 s")
+        assert page.title().startswith("Stalled")
+        shows(page, markers=f"{SCRIPT} (2)", head_list="flat: Pz", channel=SCRIPT)
+        shows(page, markers=IMAGE, head_list=f"No position: ●{SCRIPT}")
+        shows(page, evidence="flat Pz")
+        expect(page.locator("#simulated")).to_be_hidden()
+        await_data(page, "head", "traces", "spectrum", "stockwell", "wavelet")
+        page.select_option("#channel", SCRIPT)
+        shows(page, stockwell_note=f"{SCRIPT}, dB re 1 µV²", wavelet_note="lags by")
+
+        push(6, 12)
+        assert run.wait(90) == 0
+        assert "Traceback" not in run.stderr.read()
+    shows(page, state="Run ended", cause="after 11 s of signal. The monitor has closed")
+    page.set_viewport_size({"width": 820, "height": 1180})
+    await_data(page, "traces")
+
+
+def test_detection_draws_its_e_value_and_the_averages_and_outlives_the_server(page):
+    rng = np.random.default_rng(0)
+    data = 3e-6 * rng.standard_normal((2, 62 * 128))
+    markers = [(second, SCRIPT if second % 2 else IMAGE) for second in range(1, 61)]
+    for second in range(1, 61, 2):
+        data[:, second * 128 + 30 :][:, :26] += 15e-6 * np.hanning(26)
+    data[0, 20 * 128 + 40] = 1e-3
+    raw = raw_of(data, ["Cz", "Pz"], 128, markers=markers)
+    with serving(fed(messages_of(raw, detect=(SCRIPT, IMAGE))), 0) as url:
+        page.goto(url)
+        shows(page, state="Run ended")
+    shows(page, cause="The monitor has closed", verdict="present✓ Decidede-value")
+    shows(page, conditions=f"{SCRIPT} (n = 30)", evidence="59 accepted, 1 rejected✕ amplitude Cz")
+    await_data(page, *PLOTS)
+
+
+def test_every_way_in_which_a_run_can_go_wrong_has_its_own_headline(page, meg):
+    status = next(message for message in reversed(meg) if isinstance(message, Status))
+    streaming, now = replace(status, state="streaming"), [0.0]
+    feed, port = Feed("tcp://127.0.0.1:1", lambda: now[0]), free_port()
+
+    def headline(text, tone):
+        shows(page, state=text)
+        expect(page.locator("body")).to_have_attribute("data-tone", tone)
+
+    with serving(feed, port) as url:
+        page.goto(url)
+        for state, text, tone in [
+            ("stalled", "Stalled", "stalled"),
+            ("lost", "Source lost", "broken"),
+            ("failed", "Run failed", "broken"),
+            ("interrupted", "Run stopped", "done"),
+            ("streaming", "Streaming", "live"),
+        ]:
+            feed.add(replace(status, state=state))
+            headline(text, tone)
+        now[0] += 9
+        headline("Run silent", "broken")
+        feed.add(streaming)
+        headline("Streaming", "live")
+    headline("Monitor offline", "broken")
+    with serving(fed([streaming]), port):
+        headline("Streaming", "live")
+
+
+@pytest.mark.parametrize("size", [(1366, 768), (820, 1180)])
+def test_an_ensemble_on_meg_with_losses_and_warnings_fits_the_screen(page, meg, size):
+    *others, status = meg
+    own = {"probability": 0.2, "score": -1.0, "decided": False, "evidence": evidence()}
+    last = verdict(
+        run=status.run,
+        method="ensemble",
+        label=SCRIPT,
+        warnings=[IMAGE],
+        estimates={"severity": 71.04},
+        members=[MemberVerdict(method="riemann", label="control", **own)],
+    )
+    losses = {"samples": replace(status.samples, lost=1234), "gaps": {"dropped": 2}, "lag_ms": 870}
+    status = replace(status, methods=["ensemble"], **losses)
+    page.set_viewport_size(dict(zip(("width", "height"), size, strict=True)))
+    with serving(fed([*others, status, last]), 0) as url:
+        page.goto(url)
+        shows(page, verdict=f"{SCRIPT}Undecided", warnings=IMAGE, stream="Lag870 ms")
+        shows(page, verdict="severityabout 71.0riemanncontrol, P = 0.20")
+        shows(page, stream="Samples lost1,234Gaps2 (dropped: 2)", traces_note="fT between rows")
+        page.click("#next")
+        shows(page, stockwell_note="A20, dB re 1 fT²")
+        page.locator("#traces").click(position={"x": 200, "y": 20 + 40})
+        shows(page, stockwell_note=re.compile(r"A2[1-3],"))
+        assert page.evaluate("document.documentElement.scrollWidth") == size[0]
+        for name in PLOTS:
+            assert page.locator(f"#{name}").bounding_box()["height"] > 80
