@@ -257,7 +257,8 @@ def test_warnings_come_first_and_a_subject_without_evidence_is_listed(odd):
     page, *_ = odd
     top = page.text.partition("Validated results")[0]
     assert "Possible confound: the site differs" in top
-    assert "8 is left out" in top
+    assert "for want of evidence: 1." in top
+    assert top.count("8 is left out. No unbroken stretch of signal lasts 1 s") == 1
     assert "Simulated" not in top
     assert page.rows["Subjects"][-1][2].startswith("No evidence")
 
@@ -302,7 +303,7 @@ def test_subjects_under_both_labels_are_pointed_out(tmp_path):
     with (DATA / "eegmat" / "cohort.csv").open(encoding="utf-8") as table:
         rows = [row | {"path": DATA / "eegmat" / row["path"]} for row in csv.DictReader(table)]
     page, *_ = report(tmp_path, rows[:8], "alpha-wavelet", {"stretch": 10}, Scheme("loso"))
-    assert "4 of them appear under both labels" in page.text
+    assert "4 subjects appear under both labels" in page.text
     assert page.text.count("These tests ignore that the same subjects appear under both") == 2
     assert "eegmat" not in page.text
 

@@ -31,6 +31,7 @@ def write_report(study: Study, validation: Validation, path: Path, overwrite: bo
             colours=drawing.COLOURS,
             scheme=setup.scheme_text(study, validation),
             repeated=len(validation.repeats) > 1,
+            unscored=len(study.unscored),
             paired=descriptive.count_paired(study.sample),
             performance=performance.exhibits(study, validation),
             evidence=courses.exhibits(study, validation),

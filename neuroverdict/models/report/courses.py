@@ -127,7 +127,10 @@ def _over_time(study: Study, courses: Sequence[Course]) -> Exhibit:
         axes.axhline(0.5, ls=":", color=GREY)
         axes.set(title=f"Labelled {label(name)}", xlabel="Time (s)", ylim=(-0.03, 1.03))
     sides[0].set_ylabel(f"Probability of {label(study.classes[1])}")
-    caption = "One line a subject, joining the looks. A black dot marks the first decided verdict."
+    caption = (
+        "One line a subject. A black dot marks the first decided verdict. Time is counted in "
+        "signal, rejected or not, so it leaves out any gaps between recordings or stored epochs."
+    )
     return Exhibit("Each subject's verdict over time", caption, figure)
 
 

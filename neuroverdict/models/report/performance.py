@@ -96,8 +96,9 @@ def _confusion(outcomes: Outcomes, classes: tuple[str, str]) -> Exhibit:
         axes.text(column, row, str(count), ha="center", color=ink, size=20)
         below = f"{shares[row, column]:.0%} of the row\n{decided[row, column]} decided"
         axes.text(column, row + 0.08, below, ha="center", va="top", color=ink)
-    drawing.name_ticks(axes.xaxis, classes)
-    drawing.name_ticks(axes.yaxis, classes, rotation=90, va="center")
+    size = 9 if max(map(len, classes)) < 20 else 6.5
+    drawing.name_ticks(axes.xaxis, classes, size=size)
+    drawing.name_ticks(axes.yaxis, classes, size=size, rotation=90, va="center")
     axes.set(xlabel="Verdict", ylabel="Label")
     caption = "An undecided verdict counts for the class that it leans to."
     return Exhibit("Confusion matrix", caption, figure)

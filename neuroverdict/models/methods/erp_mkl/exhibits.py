@@ -13,6 +13,8 @@ from neuroverdict.models.report.drawing import COLOURS, GREY, label
 from neuroverdict.models.report.exhibit import CohortFit, Exhibit, Table
 
 _MOST_CHANNELS = 4
+_LANES = (0.04, 0.96, 0.11, 0.89)
+"""The heights of the peaks' bars. Their intervals may overlap, so each has its own."""
 _UNITS = {"V": ("µV", 1e6), "T": ("fT", 1e15), "T/m": ("fT/cm", 1e13)}
 
 
@@ -66,10 +68,9 @@ def _draw(axes: Axes, waveform: Waveform, intervals: Ints, sides: list[Array]) -
             axes.fill_between(times, mean - error, mean + error, color=colour, alpha=0.2, lw=0)
     along = axes.get_xaxis_transform()
     for i, (peak, (first, last)) in enumerate(zip(waveform.peaks, intervals, strict=False)):
-        # Neighbouring intervals overlap, so they take turns at the bottom and the top.
-        ends, height = times[[first, last - 1]], 0.89 if i % 2 else 0.02
+        ends, height = times[[first, last - 1]], _LANES[i]
         axes.plot(ends, [height, height], color=drawing.INK, lw=2, transform=along)
-        axes.text(ends.mean(), height + 0.03, peak.name, ha="center", size=6.5, transform=along)
+        axes.text(ends[1] + 12, height, peak.name, va="center", size=6.5, transform=along)
     axes.axhline(0, color=GREY, lw=0.5)
     axes.axvline(0, color=GREY, lw=0.5)
     axes.margins(0, 0.22)
