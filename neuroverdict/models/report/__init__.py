@@ -4,8 +4,8 @@ from pathlib import Path
 
 import jinja2
 
-from neuroverdict import __version__
 from neuroverdict.base.output import RESEARCH_ONLY, atomic_path, printable
+from neuroverdict.base.version import VERSION
 from neuroverdict.models.report import courses, descriptive, drawing, performance, setup
 from neuroverdict.models.study import Study
 from neuroverdict.models.validation import Validation
@@ -24,7 +24,7 @@ def write_report(study: Study, validation: Validation, path: Path, overwrite: bo
     # The exhibits are generators, so each figure is drawn, saved and dropped in its turn.
     with drawing.style():
         page = templates.get_template("page.html.jinja").render(
-            version=__version__,
+            version=VERSION,
             research_only=RESEARCH_ONLY,
             evaluation=validation.evaluation,
             classes=study.classes,

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import msgspec
 import numpy as np
 
-from neuroverdict import __version__
 from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.base.version import VERSION
 from neuroverdict.models.folds import subject_folds
 from neuroverdict.models.report.exhibit import Exhibit, Table
 from neuroverdict.models.settings import shown
@@ -39,7 +39,7 @@ def exhibits(study: Study, validation: Validation) -> Iterator[Exhibit]:
         ("Permutations", scheme.permutations),
         ("Seed", scheme.seed),
         ("Error target", shown(study.recipe.error_target)),
-        ("Version", f"neuroverdict {__version__}"),
+        ("Version", f"neuroverdict {VERSION}"),
     ]
     if len(sample.methods) > 1:
         rows.insert(1, ("Members", ", ".join(method.name for method in sample.methods)))
