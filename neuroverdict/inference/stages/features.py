@@ -138,5 +138,7 @@ class FeatureStage(Stage):
         outputs = self._wavelet_count + np.arange(power.shape[2])
         self._wavelet_count += len(outputs)
         times = self._wavelet_start + (outputs * morlet.step - morlet.delay) / self._sfreq
-        power *= self._undo_filter[self._wavelet_rows, None]
-        return TimeFrequency(freqs=freqs.tolist(), times=times.tolist(), power=power)
+        # The first outputs are centred before the stretch began, and describe no signal.
+        early = np.searchsorted(times, self._wavelet_start)
+        power = power[..., early:] * self._undo_filter[self._wavelet_rows, None]
+        return TimeFrequency(freqs=freqs.tolist(), times=times[early:].tolist(), power=power)
