@@ -26,9 +26,14 @@ def main(endpoint: str, keys: str | None = None) -> None:
     # Only once all is imported: on Windows, loading a library can wait for a read of stdin.
     watcher = threading.Thread(target=await_parent, daemon=True)
     try:
-        folder = Path(keys) if keys else None
         serve(
-            endpoint, 0, folder, stop, on_serving=lambda _: watcher.start(), on_subscribed=_answer
+            endpoint,
+            0,
+            Path(keys) if keys else None,
+            stop,
+            on_serving=lambda _: watcher.start(),
+            on_subscribed=_answer,
+            drain_seconds=5.0,
         )
     except InputError as error:
         _answer(str(error))

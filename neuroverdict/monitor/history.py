@@ -92,5 +92,6 @@ class History:
             size = math.ceil(2 * signal.sfreq / _TRACE_RATE)
             starts = np.arange(0, data.shape[1], size)
             extremes = [extreme.reduceat(data, starts, axis=1) for extreme in (np.fmin, np.fmax)]
-            data, step = np.stack(extremes, axis=2).reshape(len(data), -1), step * size / 2
+            step *= data.shape[1] / (2 * len(starts))
+            data = np.stack(extremes, axis=2).reshape(len(data), -1)
         self.signal.add(signal.start, step, data)

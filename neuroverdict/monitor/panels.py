@@ -127,7 +127,7 @@ class Panels:
             "step": reel.step,
             "amplitude": usual,
             # One wild channel would otherwise use up the 16 bits.
-            "data": pack(np.clip(data, -50 * usual, 50 * usual)),
+            "data": pack(np.clip(data, -10 * usual, 10 * usual)),
             "markers": [(t, _short(label)) for t, label in self._history.markers if t >= start],
         }
 

@@ -22,7 +22,7 @@ class _Piece:
 
     @property
     def end(self) -> float:
-        return self.start + self.step * self.data.shape[-1]
+        return self.start + self.step * int(self.data.shape[-1])
 
     def index(self, time: float) -> int:
         return math.floor((time - self.start) / self.step)

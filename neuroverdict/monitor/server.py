@@ -16,7 +16,6 @@ from neuroverdict.monitor.feed import Feed
 
 _MOST_CONNECTIONS = 64
 _FAREWELL_SECONDS = 2.0
-_DRAIN_SECONDS = 5.0
 
 
 def serve(
@@ -25,10 +24,14 @@ def serve(
     keys: Path | None,
     stop: threading.Event,
     *,
-    on_serving: Callable[[str], object] = lambda url: None,
+    on_serving: Callable[[str], object],
     on_subscribed: Callable[[str], object] = lambda url: None,
+    drain_seconds: float = 0.0,
 ) -> None:
-    """Follow one run after another until `stop` is set. Port 0 is any that is free."""
+    """Follow one run after another until `stop` is set. Port 0 is any that is free.
+
+    Messages that are still on their way by then are taken for up to `drain_seconds`.
+    """
     feed = Feed(endpoint)
     topics = (*wire.TOPICS, wire.DISPLAY)
     with Subscriber(endpoint, topics=topics, keys=keys) as subscriber, serving(feed, port) as url:
@@ -40,10 +43,9 @@ def serve(
                 if not heard:
                     heard = True
                     on_subscribed(url)
-        # The run's last messages may still be on their way.
-        deadline = time.monotonic() + _DRAIN_SECONDS
+        deadline = time.monotonic() + drain_seconds
         while heard and not subscriber.ended and time.monotonic() < deadline:
-            if not (message := subscriber.receive(0.3)):
+            if not (message := subscriber.receive(1.0)):
                 break
             feed.add(message)
 

@@ -142,6 +142,8 @@ def test_a_live_stream_with_hostile_names_stalls_resumes_and_ends(page):
     source = (f"lsl:{name}", "--markers", f"lsl:{name}-cues", "--duration", 11, "--timeout", 300)
     with started("run", *source, "--monitor", "--publish", "tcp://127.0.0.1:*") as run:
         url = url_from(run.stderr)
+        assert outlet.wait_for_consumers(90)
+        assert cues.wait_for_consumers(90)
         start = pylsl.local_clock() - 6
         for second, label in enumerate([SCRIPT, IMAGE, SCRIPT, IMAGE], 1):
             cues.push_sample([label], start + second)

@@ -85,6 +85,16 @@ def test_flat_and_missing_channels_hide_no_other():
     assert 2 < np.nanstd(unpack(drawn["Cz"]["traces"]["data"])[2]) < 5
 
 
+def test_the_wavelet_map_is_blank_before_a_gap_and_not_dark(tmp_path):
+    path = tmp_path / "part_raw.fif"
+    raw_of(noise(1, 4 * 128, 5e-6), ["Cz"], 128).save(path, verbose=False)
+    drawn = fed(messages_of([path, path])).changes("", {})["features"]
+    blank = np.isnan(unpack(drawn["wavelet"]["decibels"])).all(axis=0)
+    times = np.arange(len(blank)) * 10 / len(blank)
+    assert blank[abs(times - 3.6) < 0.3].all()
+    assert not blank[(abs(times - 1.5) < 1.3) | (abs(times - 5.5) < 1.3)].any()
+
+
 def window(number, channels, sfreq=128):
     freqs, start = [float(f) for f in range(1, 41)], number / 2
 

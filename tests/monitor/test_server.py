@@ -1,11 +1,14 @@
 """The server's checks, and the life of its process."""
 
 import json
+import os
 import re
+import signal
 import socket
 import subprocess
 import sys
-from contextlib import closing
+import threading
+from contextlib import closing, suppress
 from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
@@ -19,7 +22,7 @@ from neuroverdict.inference.publisher import Publisher
 from neuroverdict.monitor import process
 from neuroverdict.monitor.server import serving
 from tests.monitor.made import fed, verdict
-from tests.support import cli, free_port, json_lines, wait_until
+from tests.support import cli, free_port, json_lines, started, wait_until
 
 
 @pytest.fixture(scope="module")
@@ -155,6 +158,30 @@ def test_a_browser_opens_only_for_someone_at_this_screen(monkeypatch, terminal, 
         monkeypatch.setenv("SSH_CONNECTION", "a b c d")
     browser.open_page("http://127.0.0.1:1/")
     assert len(opened) == opens
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_in_a_terminal_the_page_stays_after_the_run_until_ctrl_c():
+    ours, theirs = os.openpty()
+    terminal = {"stdin": theirs, "stdout": theirs, "env": os.environ | {"SSH_CONNECTION": "x"}}
+    arguments = ("--duration", 1, "--speed", "max", "--publish", "tcp://127.0.0.1:*", "--json")
+    with started("run", "sim:qsi", "--monitor", *arguments, **terminal) as run:
+        os.close(theirs)
+        screen = threading.Thread(target=drain, args=(ours,))
+        screen.start()
+        url = re.search(r"http://\S+", run.stderr.readline())[0]
+        assert "until you press Ctrl-C" in run.stderr.readline()
+        wait_until(lambda: first_event(url)["status"]["state"] == "ended")
+        run.send_signal(signal.SIGINT)
+        assert run.wait(60) == 0
+    screen.join()
+
+
+def drain(terminal):
+    with suppress(OSError):
+        while os.read(terminal, 4096):
+            pass
+    os.close(terminal)
 
 
 def test_the_demo_with_its_monitor_ends_by_itself_with_a_verdict_on_an_oddball_task():

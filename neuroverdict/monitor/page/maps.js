@@ -34,7 +34,7 @@ function drawMap(id, features) {
   const canvas = surface(id);
   const map = features?.[id];
   fill(`${id}-note`);
-  if (!map) return placeholder(canvas, "No signal yet.");
+  if (!map) return placeholder(canvas, features ? "No unbroken stretch of signal is long enough yet." : "No signal yet.");
   if (map.top == null) return placeholder(canvas, "This channel is flat or missing.");
   const { freqs } = map;
   const delay = features.now - map.end;

@@ -38,7 +38,7 @@ export function drawTraces({ features, status }) {
   const { names, amplitude, step, markers } = traces;
   const shown = names.length < channels.length ? `, ${names.length} of ${channels.length} channels` : "";
   // The scale changes only when it is well off, so that it does not flicker.
-  if (!(spacing > 1.6 * amplitude && spacing < 8 * amplitude)) spacing = roundUp(2.2 * amplitude);
+  if (!(spacing > 2.1 * amplitude && spacing < 9 * amplitude)) spacing = roundUp(2.8 * amplitude);
   fill("traces-note", `filtered, ${plain(spacing)} ${unit} between rows${shown}`);
 
   const left = Math.min(90, Math.max(42, ...names.map((name) => pen.measureText(name).width))) + 8;
@@ -63,6 +63,8 @@ export function drawTraces({ features, status }) {
   clipTo(pen, frame);
   unpack(traces.data).forEach((values, row) => {
     const colour = names[row] === channel ? "#ffffff" : "#8395b0";
-    line(pen, values.length, (i) => x(span[0] + i * step), (i) => middle(row) - (values[i] / spacing) * height, colour);
+    // Cut off at the neighbouring rows, so that one loose electrode hides no other.
+    const y = (i) => middle(row) - Math.min(Math.max(values[i] / spacing, -1), 1) * height;
+    line(pen, values.length, (i) => x(span[0] + i * step), y, colour);
   });
 }
