@@ -7,6 +7,8 @@ imported on first use, so that the command line starts at once.
 import importlib
 from typing import TYPE_CHECKING
 
+from neuroverdict.base.version import VERSION
+
 if TYPE_CHECKING:
     from neuroverdict.acquisition.source import SourceOptions
     from neuroverdict.base.errors import InputError, SourceLostError
@@ -17,7 +19,7 @@ if TYPE_CHECKING:
     from neuroverdict.models.model import Model, load_model
     from neuroverdict.models.results import Evaluation
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "Epoch",
     "Evaluation",

@@ -51,6 +51,11 @@ def read_events(path: Path, info: StreamInfo, start: float | None) -> EventTable
             "onset (seconds), time (clock time) or sample, and trial_type or label."
         )
     warnings = list(table.warnings)
+    if "lsl_time" in table.columns:
+        warnings.append(
+            f"{path.name} was written by `stimulate`, so its onsets count from the start of the "
+            "presentation. Unless the recording began then too, every marker is misplaced."
+        )
     rows = [row for row in table.rows if row[column].lower() not in MISSING]
     if untimed := [row.line for row in table.rows if row[column].lower() in MISSING]:
         warnings.append(

@@ -11,9 +11,9 @@ import sys
 
 import typer
 
-from neuroverdict import __version__
 from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.base.output import RESEARCH_ONLY
+from neuroverdict.base.version import VERSION
 from neuroverdict.cli.console import fail
 
 COMMANDS = (
@@ -37,7 +37,7 @@ COMMANDS = (
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"neuroverdict {__version__}")
+        print(f"neuroverdict {VERSION}")
         raise typer.Exit
 
 
@@ -59,8 +59,7 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     for name in COMMANDS:
-        if importlib.util.find_spec(f"neuroverdict.cli.{name}"):
-            app.command(name)(importlib.import_module(f"neuroverdict.cli.{name}").command)
+        app.command(name)(importlib.import_module(f"neuroverdict.cli.{name}").command)
     return app
 
 

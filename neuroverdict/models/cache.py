@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 import platformdirs
 
-import neuroverdict
 from neuroverdict.acquisition.files import source_files
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import atomic_path
@@ -51,7 +50,7 @@ def _files_digest(paths: Sequence[Path]) -> str:
 
 @cache
 def _code_digest() -> str:
-    return _files_digest(sorted(Path(neuroverdict.__file__).parent.rglob("*.py")))
+    return _files_digest(sorted(Path(__file__).parents[1].rglob("*.py")))
 
 
 def _options_key(entry: Entry) -> object:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from neuroverdict.base.stream import Array, Ints, StreamInfo
-from neuroverdict.models.familiarity import signal_traits
+from neuroverdict.models.familiarity import N_TRAITS, signal_traits
 from neuroverdict.models.method import Feed, Method
 from neuroverdict.models.tally import Tally
 from neuroverdict.streaming.epochs import EpochCutter, Epochs
@@ -37,7 +37,7 @@ class Evidence:
         conditioner = self.cutter.conditioner
         feed = Feed(conditioner.sfreq, conditioner.power_gain, covariates)
         self._accumulator = method.accumulator(feed, wanted)
-        self._traits = RunningMean((2,))
+        self._traits = RunningMean((N_TRAITS,))
         self.tally = Tally()
 
     def take(self, segment: Segment) -> bool:
@@ -46,7 +46,7 @@ class Evidence:
         self.tally.count(segment, unused)
         if segment.fault or unused:
             return False
-        self._traits.add(signal_traits(segment.data))
+        self._traits.add(signal_traits(segment.data, self.cutter.conditioner.sfreq))
         return True
 
     def features(self) -> Array:

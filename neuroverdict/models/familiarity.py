@@ -7,27 +7,33 @@ import numpy as np
 
 from neuroverdict.base.stream import Array, Ints
 
-# A trait is strange beyond this many of the cohort's standard deviations, and beyond this factor.
+N_TRAITS = 3
+# A trait is strange beyond this many of the cohort's standard deviations, and beyond its factor.
 _DEVIATIONS = 4.5
-_FACTOR = 3.0
-# Features are strange at this many times the distance that nine in ten training subjects keep.
-_DISTANCE = 3.0
+_LOG_FACTORS = np.log([3.0, 3.0, 1.5])
+# Features are strange beyond the cohort's median distance, by this many times the step from there
+# to its ninth decile, which for a normal spread is six standard deviations.
+_DECILE_STEPS = 4.7
+_LEAST_DISTANCE = 2.0
 
 
-def signal_traits(data: Array) -> Array:
-    """The logs of the RMS amplitude, and of the share of power that all channels have in common.
+def signal_traits(data: Array, sfreq: float) -> Array:
+    """The log amplitude, the log-odds of the power that all channels share, and the log frequency.
 
-    The second drops to nothing under an average reference, and nears one under a distant one.
+    The share drops to nothing under an average reference, and nears one under a distant one. The
+    frequency is that of a sinusoid with the same ratio of slope to amplitude.
     """
-    common = data.mean(axis=0)
+    common, steps = data.mean(axis=0), data[:, 1:] - data[:, :-1]
     power = max(float(np.vdot(data, data)) / data.size, 1e-60)
-    share = float(common @ common) / len(common) / power
-    return np.array([math.log(power) / 2, math.log(max(share, 1e-3))])
+    share = min(max(float(common @ common) / len(common) / power, 1e-3), 1 - 1e-3)
+    slope = math.sqrt(float(np.vdot(steps, steps)) / max(steps.size, 1) / power)
+    frequency = sfreq / math.pi * math.asin(min(max(slope / 2, 1e-9), 1))
+    return np.log([math.sqrt(power), share / (1 - share), frequency])
 
 
 @dataclass(frozen=True)
 class Familiarity:
-    """The training cohort at each amount of evidence. Columns are the two traits, then features."""
+    """The training cohort at each amount of evidence. Columns are the traits, then the features."""
 
     levels: Ints
     mean: Array
@@ -37,8 +43,8 @@ class Familiarity:
     def doubts(self, count: int, traits: Array, features: Array) -> list[str]:
         level = max(0, int(np.searchsorted(self.levels, count, side="right")) - 1)
         mean, spread = self.mean[level], self.spread[level]
-        offset = traits - mean[:2]
-        strange = np.abs(offset) > np.maximum(_DEVIATIONS * spread[:2], math.log(_FACTOR))
+        offset = traits - mean[:N_TRAITS]
+        strange = np.abs(offset) > np.maximum(_DEVIATIONS * spread[:N_TRAITS], _LOG_FACTORS)
         doubts = []
         if strange[0]:
             doubts.append(
@@ -50,13 +56,18 @@ class Familiarity:
                 f"The channels have far {'more' if offset[1] > 0 else 'less'} in common than in "
                 "the training cohort, which points to another reference."
             )
-        if _distance(features, mean[2:], spread[2:]) > self.limit[level]:
-            doubts.append("The features are far from those of every training subject.")
+        if strange[2]:
+            doubts.append(
+                f"The mean frequency is {math.exp(offset[2]):.2g} times the training cohort's. "
+                "Check the electrodes, and for muscle or mains noise."
+            )
+        if _distance(features, mean[N_TRAITS:], spread[N_TRAITS:]) > self.limit[level]:
+            doubts.append("The features are far from those of the training cohort.")
         return doubts
 
 
 def fit_familiarity(levels: Ints, values: Array) -> Familiarity:
-    """From (n_subjects, n_levels, 2 + n_features), where NaN is a feature without evidence."""
+    """From (n_subjects, n_levels, n_columns), where NaN is a feature without evidence."""
     known = np.isfinite(values)
     counts = known.sum(axis=0)
     mean = np.where(known, values, 0).sum(axis=0) / np.maximum(counts, 1)
@@ -64,9 +75,15 @@ def fit_familiarity(levels: Ints, values: Array) -> Familiarity:
     # A new subject lies further from an estimated mean than those it was estimated from.
     widening = (counts + 1) / np.maximum(counts - 3, 1)
     spread = np.sqrt(squares / np.maximum(counts, 1) * widening)
-    spread[:, 2:][(counts < 3)[:, 2:] | (spread <= 1e-9 * np.abs(mean))[:, 2:]] = np.inf
-    usual = np.quantile(_distance(values[..., 2:], mean[:, 2:], spread[:, 2:]), 0.9, axis=0)
-    return Familiarity(levels, mean, spread, _DISTANCE * np.maximum(usual, 1.0))
+    features = np.s_[..., N_TRAITS:]
+    uninformative = (counts < 3) | (spread <= 1e-9 * np.abs(mean))
+    spread[features][uninformative[features]] = np.inf
+    distances = _distance(values[features], mean[features], spread[features])
+    median, decile = np.quantile(distances, [0.5, 0.9], axis=0)
+    limit = np.maximum(median + _DECILE_STEPS * (decile - median), _LEAST_DISTANCE)
+    # One or two features stray further by chance than the mean of many does.
+    n_features = max(values.shape[2] - N_TRAITS, 1)
+    return Familiarity(levels, mean, spread, np.maximum(limit, 1 + 3.5 / math.sqrt(n_features)))
 
 
 def _distance(features: Array, mean: Array, spread: Array) -> Array:

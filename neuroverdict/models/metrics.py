@@ -76,7 +76,9 @@ class Outcomes:
         again = [self._others(np.concatenate([subjects[i] for i in draw])) for draw in draws]
         for name in self._others(slice(None)):
             low, high = np.quantile([f[name] for f in again if name in f], [0.025, 0.975])
-            intervals[name] = float(low), float(high)
+            # Resamples that all agree, as under perfect separation, show nothing of the error.
+            if high > low:
+                intervals[name] = float(low), float(high)
         return intervals
 
 

@@ -15,12 +15,12 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from neuroverdict import __version__
+from neuroverdict.base import version
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.limits import MAX_MODEL_BYTES
 from neuroverdict.base.output import RESEARCH_ONLY, atomic_path
 from neuroverdict.models.calibration import Calibration
-from neuroverdict.models.familiarity import Familiarity
+from neuroverdict.models.familiarity import N_TRAITS, Familiarity
 from neuroverdict.models.judging import Member, Panel, Reading
 from neuroverdict.models.method import Fitted
 from neuroverdict.models.methods import method_class
@@ -102,7 +102,7 @@ def _manifest(model: Model) -> _Manifest:
     return _Manifest(
         format=FORMAT,
         version=VERSION,
-        written_by=f"neuroverdict {__version__}",
+        written_by=f"neuroverdict {version.VERSION}",
         notice=RESEARCH_ONLY,
         method=model.method,
         classes=model.classes,
@@ -219,10 +219,11 @@ def _rehearse(panel: Panel) -> None:
         wanted = member.fitted.wanted
         if wanted.dtype.kind != "i" or wanted.min() < 0 or wanted.max() >= member.method.n_features:
             raise ValueError("it selects features that its method lacks")
-        row = member.familiarity.mean[-1, 2:] if member.familiarity else np.ones(len(wanted))
+        cohort = member.familiarity
+        row = cohort.mean[-1, N_TRAITS:] if cohort else np.ones(len(wanted))
         with np.errstate(all="ignore"):
             score = float(member.scorer(row[None])[0])
         if not math.isfinite(score):
             raise ValueError("its score is not a number")
-        readings.append(Reading(1, score, row, np.zeros(2)))
+        readings.append(Reading(1, score, row, np.zeros(N_TRAITS)))
     panel.judge(readings)

@@ -133,7 +133,7 @@ def _with_evidence(
         if cause := shortage(method, [own[i] for own in traces]):
             raise InputError(f"{method.name} finds too little evidence in this cohort. {cause}")
         for row, (case, own) in enumerate(zip(cases, traces, strict=True)):
-            if not own[i].accepted:
+            if scored[row] and not own[i].accepted:
                 scored[row] = False
                 warnings.append(f"Subject {case.subject} is left out. {shortage(method, [own[i]])}")
     return scored, warnings

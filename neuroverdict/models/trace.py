@@ -12,6 +12,7 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints, Marker
 from neuroverdict.models.cohort import Case
 from neuroverdict.models.evidence import Evidence
+from neuroverdict.models.familiarity import N_TRAITS
 from neuroverdict.models.method import Banking, Method
 from neuroverdict.models.tally import count_label
 from neuroverdict.streaming.segment import Segment
@@ -86,7 +87,7 @@ class _Tracer:
             times=times,
             seconds=seconds,
             rows=np.reshape(rows, (-1, width)),
-            traits=np.reshape(traits, (-1, 2)),
+            traits=np.reshape(traits, (-1, N_TRAITS)),
             closed=np.reshape(self._closed, (-1, width)),
             peaks=np.array(tally.peaks),
             reasons=dict(tally.reasons),

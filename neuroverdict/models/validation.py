@@ -1,7 +1,8 @@
 """Nested subject-wise validation: all of training, calibration included, runs inside each fold."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class Validation:
 
 
 def validate(study: Study, scheme: Scheme, pool: Workers) -> Validation:
-    """Figures are means over the repeats. Subjects' verdicts and intervals are the first one's."""
+    """Figures and their intervals are means over the repeats. The verdicts are the first one's."""
     sample, cases = study.sample, study.cases
     plans = [(sample.y, scheme.seed + repeat) for repeat in range(scheme.repeats)]
     runs = _run(study, scheme, plans, pool, "Folds")
@@ -57,8 +58,7 @@ def validate(study: Study, scheme: Scheme, pool: Workers) -> Validation:
     ]
     outcomes = [Outcomes(each, study.classes) for each in results]
     repeats = [outcome.figures() for outcome in outcomes]
-    names = {name for figures in repeats for name in figures}
-    means = {name: float(np.mean([f[name] for f in repeats if name in f])) for name in names}
+    intervals = _means([outcome.intervals(scheme.seed) for outcome in outcomes])
 
     rng = np.random.default_rng(scheme.seed)
     plans = [(shuffled_labels(sample, rng), scheme.seed) for _ in range(scheme.permutations)]
@@ -73,14 +73,19 @@ def validate(study: Study, scheme: Scheme, pool: Workers) -> Validation:
         positive=study.classes[1],
         simulated=study.simulated,
         n_subjects=len({result.subject for result in results[0] + unscored}),
-        intervals=outcomes[0].intervals(scheme.seed),
+        intervals={name: (low, high) for name, (low, high) in intervals.items()},
         estimates=estimate_figures(results[0], cases),
         permutation_p=(as_good + 1) / (len(null_aucs) + 1) if null_aucs else None,
         subjects=results[0] + unscored,
         warnings=study.warnings,
-        **means,
+        **_means(repeats),
     )
     return Validation(evaluation, scheme, runs[0], repeats, null_aucs)
+
+
+def _means(repeats: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    names = dict.fromkeys(name for figures in repeats for name in figures)
+    return {n: np.mean([f[n] for f in repeats if n in f], axis=0).tolist() for n in names}
 
 
 def shuffled_labels(sample: Sample, rng: np.random.Generator) -> Ints:

@@ -20,8 +20,7 @@ class Boruta(SelectorMixin, BaseEstimator):
     """After `fit`, `support_` marks the confirmed features and `ranking_` lists all, best first.
 
     A feature scores a hit in each forest where it beats every shadow. Binomial tests, corrected
-    for the number of features, confirm or reject it. One still open after `max_forests` is kept
-    if it had a hit in most of them.
+    for the number of features, confirm or reject it. One still open after `max_forests` is not kept.
     """
 
     def __init__(self, max_forests: int = 500, alpha: float = 0.05, seed: int = 0) -> None:
@@ -54,7 +53,7 @@ class Boruta(SelectorMixin, BaseEstimator):
             if (confirmed | rejected).all():
                 break
         self.n_forests_ = forests
-        self.support_ = confirmed | (~rejected & (2 * hits > forests))
+        self.support_ = confirmed
         self.ranking_ = np.lexsort((-lead, ~self.support_))
         return self
 

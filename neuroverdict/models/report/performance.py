@@ -58,7 +58,7 @@ def _figures(validation: Validation) -> Exhibit:
         "training cohort. The bootstrap gives none where all its resamples agree."
     )
     if len(repeats) > 1:
-        header[1:] = [f"Mean of {len(repeats)} repeats", "Range", "First repeat", "95% interval"]
+        header[1:] = [f"Mean of {len(repeats)} repeats", "Range", "First repeat", "Mean interval"]
         caption += " The range over repeats shows only what the choice of folds changes."
     rows = []
     for key, (title, meaning) in _FIGURES.items():
@@ -68,7 +68,7 @@ def _figures(validation: Validation) -> Exhibit:
             cells.append(_span((min(values), max(values)) if values else None))
             cells.append(number(repeats[0].get(key), ".3f"))
         bounds = evaluation.intervals.get(key)
-        interval = "not estimable" if bounds and np.isclose(*bounds) else _span(bounds)
+        interval = _span(bounds) if bounds or getattr(evaluation, key) is None else "not estimable"
         rows.append([title, *cells, interval, meaning])
     return Exhibit("Performance", caption, table=Table([*header, "Meaning"], rows))
 

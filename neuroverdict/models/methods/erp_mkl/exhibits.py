@@ -32,7 +32,7 @@ def _grand_averages(method: ErpMkl, fit: CohortFit, kept: list[Measure]) -> Exhi
     channels = sorted(names, key=lambda name: -uses[name])[:_MOST_CHANNELS]
     drawn = [
         (waveform, intervals)
-        for waveform, intervals in zip(method.waveforms, method._intervals(X), strict=True)
+        for waveform, intervals in zip(method.waveforms, method.intervals(X), strict=True)
         if waveform.channel in channels and np.isfinite(X[:, waveform.columns[0]]).any()
     ]
     rows = len(drawn) // len(channels)

@@ -23,7 +23,7 @@ P300_PEAKS = (
     Peak("N200", 0.19, 0.34, 0.04),
     Peak("P300", 0.27, 0.55, 0.08),
 )
-MMN_PEAKS = (Peak("N200", 0.10, 0.27, 0.05), Peak("P300", 0.22, 0.45, 0.06))
+MMN_PEAKS = (Peak("N200", 0.16, 0.28, 0.05), Peak("P300", 0.25, 0.45, 0.06))
 _OF_PEAK = (
     "amplitude",
     "latency",
@@ -102,7 +102,9 @@ def measure(waves: Array, times: Array, intervals: Ints) -> Array:
 
 
 def _sign_changes(values: Array) -> Array:
-    signs = np.sign(values)
+    """A zero takes the sign of the value before it, so that passing through it counts."""
+    latest = np.maximum.accumulate(np.arange(values.shape[1]) * (values != 0), axis=1)
+    signs = np.sign(np.take_along_axis(values, latest, axis=1))
     changes: Array = np.sum(signs[:, 1:] * signs[:, :-1] < 0, axis=1, dtype=float)
     return changes
 

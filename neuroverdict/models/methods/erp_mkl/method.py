@@ -108,7 +108,7 @@ class ErpMkl(EvokedMethod[Settings]):
 
     def fit(self, training: Training) -> Fitted:
         s, waveforms, measures = self.settings, self.waveforms, self.measures
-        intervals = self._intervals(training.X)
+        intervals = self.intervals(training.X)
         values = _measured(training.X, waveforms, intervals)
         candidates = np.flatnonzero(np.isfinite(values).mean(axis=0) >= 0.5)
         if not len(candidates):
@@ -151,7 +151,7 @@ class ErpMkl(EvokedMethod[Settings]):
         }
         return Fitted(np.concatenate([waveforms[i].columns for i in used]), arrays, summary)
 
-    def _intervals(self, X: Array) -> Ints:
+    def intervals(self, X: Array) -> Ints:
         """(n_waveforms, 4, 2), from each event's mean over the training subjects and channels."""
         waveforms = self.waveforms
         intervals = np.zeros((len(waveforms), len(features.P300_PEAKS), 2), int)

@@ -1,0 +1,73 @@
+import shutil
+
+import pytest
+from distributed import LocalCluster
+from sklearn import metrics
+
+import neuroverdict as nv
+from tests.cohorts import QUICK, cohort, rows
+
+SETTINGS = QUICK["riemann"][0]
+
+
+def evaluate(table=None, **arguments):
+    return nv.evaluate(
+        table or cohort("riemann"), "riemann", folds=5, settings=SETTINGS, **arguments
+    )
+
+
+def test_figures_equal_scikit_learns_and_lie_in_their_intervals():
+    result = evaluate(cohort("riemann", 30, 0))
+    y = [s.label == "patient" for s in result.subjects]
+    said = [s.predicted == "patient" for s in result.subjects]
+    p = [s.probability for s in result.subjects]
+    expected = {
+        "accuracy": metrics.accuracy_score(y, said),
+        "balanced_accuracy": metrics.balanced_accuracy_score(y, said),
+        "sensitivity": metrics.recall_score(y, said),
+        "specificity": metrics.recall_score(y, said, pos_label=False),
+        "auc": metrics.roc_auc_score(y, p),
+        "brier": metrics.brier_score_loss(y, p),
+    }
+    assert {name: getattr(result, name) for name in expected} == pytest.approx(expected)
+    assert all(result.intervals[n][0] < v < result.intervals[n][1] for n, v in expected.items())
+
+
+def test_repeats_average_over_seeds():
+    singles = [evaluate(seed=seed).brier for seed in (3, 4)]
+    assert singles[0] != singles[1]
+    assert evaluate(seed=3, repeats=2).brier == pytest.approx(sum(singles) / 2)
+
+
+def test_the_permutation_test_finds_an_effect_and_only_an_effect():
+    assert evaluate(cohort("riemann", 20), permutations=9).permutation_p == 0.1
+    assert evaluate(cohort("riemann", 30, 0), permutations=9).permutation_p > 0.1
+
+
+def test_features_are_cached_by_content_and_settings(tmp_path, monkeypatch):
+    monkeypatch.setenv("NEUROVERDICT_CACHE", str(tmp_path / "cache"))
+    listed = rows(shutil.copytree(cohort("riemann").parent, tmp_path / "copy") / "cohort.csv")
+
+    def computed(table, **settings):
+        totals = {"Features": 0}
+        progress = lambda stage, _, total: totals.update({stage: total})  # noqa: E731
+        trained = nv.train(table, "riemann", settings=SETTINGS | settings, progress=progress)
+        return totals["Features"], nv.run(listed[0]["path"], trained).score
+
+    count, score = computed(cohort("riemann"))
+    assert (count, computed(listed)) == (10, (0, score))
+    next((tmp_path / "cache").iterdir()).write_bytes(b"PK")
+    assert computed(listed) == (1, score)
+    assert computed(listed, overlap=0)[0] == 10
+    shutil.copy(rows(cohort("riemann", seed=1))[0]["path"], listed[5]["path"])
+    assert computed(listed)[0] == 1
+
+
+def test_processes_and_a_dask_cluster_give_equal_results():
+    expected = evaluate(cache=False)
+    assert evaluate(cache=False, jobs=2) == expected
+    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    quiet = {"scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options, **quiet) as cluster:
+        assert evaluate(cache=False, dask=cluster.scheduler_address) == expected
+        assert cluster.scheduler.n_tasks > 0

@@ -1,0 +1,128 @@
+from concurrent.futures import Future
+
+import mne
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import signal
+
+from neuroverdict.base.stream import Chunk, Gap, Marker
+from neuroverdict.streaming.conditioner import Conditioning
+from neuroverdict.streaming.epochs import EpochCutter, Epochs, Response
+from neuroverdict.streaming.filters import butterworth
+from neuroverdict.streaming.gate import Limit
+from neuroverdict.streaming.ocular import Ocular
+from neuroverdict.streaming.running import RunningAverage
+from tests.signals import NAMES, chunks, cut_all, make_info, make_raw, noise
+
+SPANS = {"a": (-0.2, 0.8)}
+
+
+def cutter(spec=None, sfreq=100.0, names=NAMES, eog=(), submit=None):
+    conditioning = Conditioning(channels=names, band=(0.1, 30.0), eog=eog)
+    info = make_info(sfreq, (*names, *eog))
+    return EpochCutter(spec or Epochs(SPANS), conditioning, Limit("off"), info, 0, submit)
+
+
+@pytest.mark.parametrize("sfreq", [128.0, 204.8, 512.0])
+def test_overlapping_epochs_and_their_average_equal_mnes(sfreq):
+    data, samples = noise(8000), np.arange(300, 7000, 97)
+    got = cut_all(cutter(sfreq=sfreq), [*(Marker(s, "a") for s in samples), *chunks(data)])
+    filtered = signal.sosfilt(butterworth((0.1, 30.0), sfreq), data - data[:, :1])
+    events = np.c_[samples, 0 * samples, 0 * samples + 1]
+    theirs = mne.Epochs(make_raw(filtered, sfreq), events, tmin=-0.2, tmax=0.8, verbose="error")
+    expected = theirs.get_data(verbose="error")
+    np.testing.assert_allclose([epoch.data for epoch in got], expected, atol=1e-18)
+    assert got[0].first_time == pytest.approx(theirs.times[0])
+    average = RunningAverage(got[0].data.shape)
+    for epoch in got:
+        average.add(epoch.data)
+    np.testing.assert_allclose(average.mean, theirs.average().data, atol=1e-18)
+    np.testing.assert_allclose(average.standard_error, expected.std(0, ddof=1) / len(got) ** 0.5)
+
+
+@given(
+    st.lists(st.integers(1, 400), min_size=1, max_size=4).map(lambda sizes: [*sizes, 50]),
+    st.dictionaries(st.integers(0, 3100), st.integers(-3000, 500), max_size=12),
+    st.integers(0, 3000),
+)
+def test_row_03_early_or_late_each_marker_gives_exactly_one_epoch(sizes, delays, length):
+    data, events, owed, sent = noise(3000), [], dict(delays), 0
+    for chunk in chunks(data[:, :length], sizes):
+        due = [sample for sample in owed if sample + owed[sample] <= sent]
+        events += [*(Marker(sample, "a") for sample in due), chunk]
+        owed = {sample: delay for sample, delay in owed.items() if sample not in due}
+        sent += chunk.data.shape[1]
+    got = cut_all(cutter(), events + [Marker(sample, "a") for sample in owed])
+    inside = sorted(sample for sample in delays if 20 <= sample < length - 80)
+    expected = cut_all(cutter(), [*(Marker(sample, "a") for sample in inside), Chunk(data)])
+    assert len(got) == len(delays)
+    cut = sorted((epoch for epoch in got if not epoch.fault), key=lambda epoch: epoch.start)
+    assert [epoch.start + 20 for epoch in cut] == inside
+    np.testing.assert_array_equal([e.data for e in cut], [e.data for e in expected])
+
+
+def test_row_03_every_marker_without_an_epoch_has_its_reason():
+    events = [Marker(5, "a"), Marker(990, "a"), Chunk(noise(1000)), Gap("lost"), Chunk(noise(3000))]
+    events += [Marker(s, "a") for s in (200, 3500, 3500, 3990)] + [Marker(3600, "unwanted")]
+    assert [epoch.fault for epoch in cut_all(cutter(), events)] == [
+        "before the stream began",
+        "spans a gap",
+        "missed: marker too late",
+        None,
+        "repeated marker",
+        "after the stream ended",
+    ]
+
+
+@pytest.mark.parametrize("size", [1, 5000])
+def test_the_button_press_rule(size):
+    spec = Epochs({**SPANS, "b": (0, 0.5)}, response=Response("press", ("a",), (0.15, 1.15)))
+    presses = {100: 14, 400: 15, 700: 115, 1000: 116}
+    markers = [Marker(sample, "a") for sample in presses] + [Marker(1300, "b")]
+    markers += [Marker(sample + delay, "press") for sample, delay in presses.items()]
+    got = cut_all(cutter(spec), markers + chunks(noise(1500), [size]))
+    assert [epoch.fault for epoch in got] == ["no response", None, None, "no response", None]
+    assert [epoch.ready for epoch in got] == [265, 481, 816, 1165, 1351]
+
+
+SCALP = ("Fp1", "Fp2", "F3", "F4", "Cz", "P3", "P4", "Oz")
+
+
+def blinking():
+    """Clean signal, and the same with blinks, whose last row is the EOG."""
+    clean = noise(6000, 9)
+    clean[8] *= 0.2
+    blinks = np.convolve(np.arange(6000) % 230 == 100, np.hanning(30), "same") * 3e-4
+    return clean, clean + np.outer([0.8, 0.8, 0.4, 0.4, 0.2, 0.1, 0.1, 0.05, 1], blinks)
+
+
+@pytest.mark.parametrize(("kind", "eog"), [("regression", 1), ("ica", 1), ("ica", 0)])
+def test_ocular_correction_removes_blinks_from_epochs_before_and_after_its_fit(kind, eog):
+    markers = [Marker(sample, "a") for sample in range(300, 5800, 230)]
+
+    def epochs(data, ocular):
+        own = cutter(Epochs(SPANS, ocular=ocular), names=SCALP, eog=("VEOG",) * bool(ocular) * eog)
+        return np.array([epoch.data for epoch in cut_all(own, markers + chunks(data))])
+
+    clean, dirty = blinking()
+    truth = epochs(clean, None)
+    before = np.abs(epochs(dirty, None) - truth).max(axis=(1, 2))
+    after = np.abs(epochs(dirty, Ocular(kind, 20.0)) - truth).max(axis=(1, 2))
+    assert len(after) == len(markers)
+    assert (after < 0.15 * before).all()
+
+
+def test_a_slow_ocular_fit_holds_epochs_back_but_never_the_stream():
+    jobs, future = [], Future()
+    spec = Epochs(SPANS, ocular=Ocular("regression", 20.0))
+    events = [Marker(sample, "a") for sample in (300, 2500)] + chunks(blinking()[1])
+    slow = cutter(spec, names=SCALP, eog=("VEOG",), submit=lambda job: jobs.append(job) or future)
+    assert [epoch for event in events[:-1] for epoch in slow.push(event)] == []
+    (job,) = jobs
+    future.set_result(job())
+    expected = cut_all(cutter(spec, names=SCALP, eog=("VEOG",)), events)
+    got = slow.push(events[-1])
+    assert [epoch.ready for epoch in got] == [epoch.ready for epoch in expected] == [2000, 2581]
+    np.testing.assert_array_equal([e.data for e in got], [e.data for e in expected])
