@@ -16,15 +16,17 @@ _SERVICE_SECONDS = 0.05
 # A subscriber that is already waiting tries to connect every 100 to 200 ms.
 _GATHER_SECONDS = 0.3
 _LINGER_MS = 2000
+_BACKLOG_MESSAGES = 4096
+_BACKLOG_BYTES = 64 * 2**20
+# Plain integers: combining the enumerated flags anew for each frame takes longer than sending it.
+_MORE, _LAST = int(zmq.DONTWAIT | zmq.SNDMORE), int(zmq.DONTWAIT)
 _DISPLAY = wire.DISPLAY.encode()
 
 
 class Publisher:
-    """Each subscriber may fall `backlog` messages behind. Beyond that it misses some."""
+    """A subscriber may fall 4,096 messages or 64 MB behind. Beyond that it misses some."""
 
-    def __init__(
-        self, endpoint: str, keys: Path | None = None, insecure: bool = False, backlog: int = 256
-    ) -> None:
+    def __init__(self, endpoint: str, keys: Path | None = None, insecure: bool = False) -> None:
         address, local = parse_endpoint(endpoint)
         if not (local or keys or insecure):
             raise InputError(
@@ -33,7 +35,7 @@ class Publisher:
             )
         self._context = zmq.Context()
         try:
-            self._bind(address, keys, backlog)
+            self._bind(address, keys)
         except BaseException:
             self._context.destroy(linger=0)
             raise
@@ -49,9 +51,9 @@ class Publisher:
         self._thread = threading.Thread(target=self._serve, name="publisher", daemon=True)
         self._thread.start()
 
-    def _bind(self, address: str, keys: Path | None, backlog: int) -> None:
+    def _bind(self, address: str, keys: Path | None) -> None:
         self._socket = self._context.socket(zmq.XPUB)
-        self._socket.sndhwm = backlog
+        self._socket.sndhwm = self._backlog = _BACKLOG_MESSAGES
         self._socket.ipv6 = "[" in address
         self._socket.setsockopt(zmq.XPUB_VERBOSE, 1)
         self._socket.setsockopt(zmq.XPUB_NODROP, 1)
@@ -77,19 +79,26 @@ class Publisher:
     def publish(self, message: Message) -> None:
         frames = wire.encode(message)
         with self._lock:
+            # ZeroMQ bounds a queue by its count alone, so the largest message sets that count.
+            if (fitting := max(16, _BACKLOG_BYTES // sum(map(len, frames)))) < self._backlog:
+                self._socket.sndhwm = self._backlog = fitting
             self._send(frames)
             if isinstance(message, Status | Verdict):
                 self._current[message.method if isinstance(message, Verdict) else ""] = frames
 
     def _send(self, frames: list[bytes]) -> None:
         try:
-            self._socket.send_multipart(frames, zmq.DONTWAIT)
+            self._socket.send(frames[0], _MORE)
         except zmq.Again:
             # One subscriber's queue is full. Note it, and let the others have the message.
             self.congested = True
             self._socket.setsockopt(zmq.XPUB_NODROP, 0)
-            self._socket.send_multipart(frames, zmq.DONTWAIT)
+            self._send(frames)
             self._socket.setsockopt(zmq.XPUB_NODROP, 1)
+            return
+        for frame in frames[1:-1]:
+            self._socket.send(frame, _MORE)
+        self._socket.send(frames[-1], _LAST)
 
     def _serve(self) -> None:
         while not self._closing.wait(_SERVICE_SECONDS):

@@ -70,9 +70,7 @@ def run(
     with ExitStack() as stack:
         publisher = recorder = None
         if publish not in (None, "off"):
-            # An unpaced replay sends small verdicts in bursts. Large messages get a short queue.
-            backlog = 4096 if options.speed is None and not features else 256
-            publisher = Publisher(str(publish), Path(keys) if keys else None, insecure, backlog)
+            publisher = Publisher(str(publish), Path(keys) if keys else None, insecure)
             stack.callback(publisher.close)
         listeners = [on_message] if on_message else []
         if verdict_stream:

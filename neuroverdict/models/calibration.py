@@ -10,6 +10,7 @@ cannot be negative, and both classes weigh the same, as a cohort's prevalence is
 """
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
 from functools import cache
 
@@ -36,7 +37,7 @@ class Calibration:
 
     def log_odds_at(self, score: float, count: int) -> float:
         """Between levels, interpolated over log(count). Beyond the last, no more is claimed."""
-        upper = min(int(np.searchsorted(self.levels, count)), len(self.levels) - 1)
+        upper = min(bisect_left(self.levels, count), len(self.levels) - 1)
         high = float(np.interp(score, self.scores[upper], self.log_odds[upper]))
         if upper == 0 or count >= self.levels[upper]:
             return high

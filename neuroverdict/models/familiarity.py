@@ -1,6 +1,7 @@
 """Tells when a stream is unlike the cohort that a model learned from."""
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,10 +24,12 @@ def signal_traits(data: Array, sfreq: float) -> Array:
     The share drops to nothing under an average reference, and nears one under a distant one. The
     frequency is that of a sinusoid with the same ratio of slope to amplitude.
     """
-    common, steps = data.mean(axis=0), data[:, 1:] - data[:, :-1]
+    flat, (n_channels, n_times) = data.ravel(), data.shape
+    common, steps = np.full(n_channels, 1 / n_channels) @ data, flat[1:] - flat[:-1]
+    steps[n_times - 1 :: n_times] = 0
     power = max(float(np.vdot(data, data)) / data.size, 1e-60)
     share = min(max(float(common @ common) / len(common) / power, 1e-3), 1 - 1e-3)
-    slope = math.sqrt(float(np.vdot(steps, steps)) / max(steps.size, 1) / power)
+    slope = math.sqrt(float(np.vdot(steps, steps)) / max(data.size - n_channels, 1) / power)
     frequency = sfreq / math.pi * math.asin(min(max(slope / 2, 1e-9), 1))
     return np.log([math.sqrt(power), share / (1 - share), frequency])
 
@@ -41,7 +44,7 @@ class Familiarity:
     limit: Array
 
     def doubts(self, count: int, traits: Array, features: Array) -> list[str]:
-        level = max(0, int(np.searchsorted(self.levels, count, side="right")) - 1)
+        level = max(0, bisect_right(self.levels, count) - 1)
         mean, spread = self.mean[level], self.spread[level]
         offset = traits - mean[:N_TRAITS]
         strange = np.abs(offset) > np.maximum(_DEVIATIONS * spread[:N_TRAITS], _LOG_FACTORS)

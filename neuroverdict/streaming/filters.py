@@ -1,5 +1,9 @@
 """Causal filters that carry their state from chunk to chunk."""
 
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -22,9 +26,8 @@ class Leveller:
 
     def process(self, data: Array) -> Array:
         out: Array = data - self._offset
-        finite = np.isfinite(out)
-        if not finite.all():
-            for row in np.flatnonzero(~finite.all(axis=1)).tolist():
+        if not math.isfinite(np.vdot(out, out)):
+            for row in np.flatnonzero(~np.isfinite(out).all(axis=1)).tolist():
                 self._bridge(row, data[row], out[row])
         self._last_out = out[:, -1:].copy()
         return out
@@ -43,18 +46,41 @@ class Leveller:
         self._offset[row, 0] = offset
 
 
+def _checked_sosfilt(sos: Array, data: Array, state: Array) -> None:
+    data[:], after = signal.sosfilt(sos, data, zi=state.swapaxes(0, 1))
+    state[:] = after.swapaxes(0, 1)
+
+
+@cache
+def _sosfilt() -> Callable[[Array, Array, Array], None]:
+    """SciPy's kernel, whose wrapper costs a live chunk more than the filtering does.
+
+    The kernel is private, so it is used only if it is there and gives the public function's result.
+    """
+    sos = signal.butter(4, 0.3, output="sos")
+    direct, public = ([np.eye(3, 9), np.ones((3, 2, 2))] for _ in range(2))
+    _checked_sosfilt(sos, *public)
+    with suppress(ImportError, TypeError, ValueError):
+        from scipy.signal._sosfilt import _sosfilt as kernel
+
+        kernel(sos, *direct)
+        if all(map(np.array_equal, direct, public)):
+            return kernel  # type: ignore[no-any-return]
+    return _checked_sosfilt
+
+
 class IirFilter:
     """Second-order sections, started from rest."""
 
     def __init__(self, sos: Array, n_channels: int) -> None:
-        self._sos = sos
-        self._state = np.zeros((len(sos), n_channels, 2))
+        self._sos, self._filter = sos, _sosfilt()
+        self._state = np.zeros((n_channels, len(sos), 2))
 
     def process(self, data: Array) -> Array:
-        if not data.shape[1]:
-            return data
-        out: Array
-        out, self._state = signal.sosfilt(self._sos, data, zi=self._state)
+        """`data` may be overwritten."""
+        out = np.ascontiguousarray(data)
+        if out.size:
+            self._filter(self._sos, out, self._state)
         return out
 
 

@@ -34,41 +34,50 @@ class Gate:
         self._names = names
         self._limit = limit
         self._saturation = info.saturation or np.inf
-        self._eeg = np.array([kinds[name] == "eeg" for name in names[:scored]])
+        eeg = np.array([kinds[name] == "eeg" for name in names[:scored]])
         self._fixed = None
-        if not isinstance(limit.microvolts, str) and self._eeg.any():
+        if not isinstance(limit.microvolts, str) and eeg.any():
             self._fixed = limit.microvolts * 1e-6
+            self._per_limit = eeg / self._fixed
         self._peaks = np.zeros((_AUTO_HISTORY, scored))
         self._seen = 0
 
     def raw_fault(self, raw: Array) -> str | None:
         """Look before filtering and re-referencing, which would hide these faults."""
-        high, low = raw.max(axis=1), raw.min(axis=1)
-        if (missing := ~(np.isfinite(high) & np.isfinite(low))).any():
-            return f"missing {self._names[missing.argmax()]}"
-        railed = np.maximum(high, -low) >= self._saturation
-        if (flat := (high == low) & ~railed).any():
-            return f"flat {self._names[flat.argmax()]}"
-        at_extreme = (raw == high[:, None]) | (raw == low[:, None])
-        enough = max(4, _RAILED_SHARE * raw.shape[1])
-        # Each row has two samples at its extremes, so the total often settles it.
-        if np.count_nonzero(at_extreme) > 2 * (len(raw) - 1) + enough:
-            railed |= np.count_nonzero(at_extreme, axis=1) > enough
-        return f"railed {self._names[railed.argmax()]}" if railed.any() else None
+        high, low = raw.max(axis=1, keepdims=True), raw.min(axis=1, keepdims=True)
+        # A rail lasts, so some 64 samples of each row are enough to see it.
+        some = raw[:, :: 1 + raw.shape[1] // 64]
+        at_extreme = (some == high) | (some == low)
+        enough = max(4, _RAILED_SHARE * some.shape[1])
+        # NaN fails the first comparison, and a flat row the second.
+        if (
+            np.maximum(high, -low).max() < self._saturation
+            and at_extreme.sum(axis=1).max() <= enough
+        ):
+            return None
+        saturated = np.maximum(high, -low)[:, 0] >= self._saturation
+        faults = {
+            "missing": ~(np.isfinite(high) & np.isfinite(low))[:, 0],
+            "flat": (high == low)[:, 0] & ~saturated,
+            "railed": saturated | (at_extreme.sum(axis=1) > enough),
+        }
+        found = (
+            f"{fault} {self._names[rows.argmax()]}" for fault, rows in faults.items() if rows.any()
+        )
+        return next(found, None)
 
     def check_amplitude(self, segment: Segment) -> None:
         """Set the segment's fault if its filtered data reaches the limit."""
         if segment.fault or self._limit.microvolts == "off":
             return
-        high, low = segment.data.max(axis=1), segment.data.min(axis=1)
-        peaks = high - low if self._limit.peak_to_peak else np.maximum(high, -low)
-        if self._fixed is None:
-            excess = self._against_history(peaks)
-        else:
-            excess = peaks * self._eeg / self._fixed
-            segment.peak = float(excess.max()) * self._fixed
-        if excess.max() >= 1:
-            segment.fault = f"{AMPLITUDE} {self._names[excess.argmax()]}"
+        data = segment.data
+        peaks = np.ptp(data, axis=1) if self._limit.peak_to_peak else np.abs(data).max(axis=1)
+        excess = self._against_history(peaks) if self._fixed is None else peaks * self._per_limit
+        worst = int(excess.argmax())
+        if self._fixed is not None:
+            segment.peak = float(peaks[worst])
+        if excess[worst] >= 1:
+            segment.fault = f"{AMPLITUDE} {self._names[worst]}"
 
     def _against_history(self, peaks: Array) -> Array:
         earlier = np.sort(self._peaks[: self._seen], axis=0)

@@ -16,29 +16,25 @@ class RunningMean:
     def __init__(self, shape: tuple[int, ...], span: int | None = None, dtype: Any = float) -> None:
         self.count = 0
         self._span = span
-        # The sum is that of the current lap of the ring, plus what remains of the last lap. Since
-        # each lap starts from zero, rounding errors live for one lap and cannot build up.
-        self._lap: Values = np.zeros(shape, dtype)
+        # The ring holds the partial sums of a lap. The span is the current lap so far, plus what
+        # remains of the last one. Each lap starts from zero, so rounding errors cannot build up.
+        self._sums: Values = np.zeros((span or 1, *shape), dtype)
         self._remains: Values = np.zeros(shape, dtype)
-        self._ring: Values = np.zeros((span or 0, *shape), dtype)
+        self._at = 0
 
     def add(self, values: Values) -> None:
+        sums = self._sums
         if self._span:
-            at = self.count % self._span
-            if at == 0:
-                self._lap, self._remains = self._remains, self._lap
-                self._lap.fill(0)
-            if at == self._span - 1:
-                self._remains.fill(0)
-            else:
-                self._remains -= self._ring[at]
-            self._ring[at] = values
-        self._lap += values
+            at = self._at = self.count % self._span
+            np.subtract(sums[-1], sums[at], out=self._remains)
+            np.add(sums[at - 1] if at else 0, values, out=sums[at])
+        else:
+            sums[0] += values
         self.count += 1
 
     @property
     def mean(self) -> Values:
-        total = self._lap + self._remains
+        total: Values = self._sums[self._at] + self._remains
         total *= 1 / min(self.count, self._span or self.count)
         return total
 

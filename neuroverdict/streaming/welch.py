@@ -28,6 +28,10 @@ class WindowSpectrum:
         self.freqs: Array = fft.rfftfreq(length, 1 / sfreq) if freqs is None else freqs
         # 0 Hz and the Nyquist frequency have no mirror image to be doubled for.
         self._single = np.flatnonzero(np.isclose(self.freqs, 0) | np.isclose(self.freqs, sfreq / 2))
+        # The mean reaches only the few bins that the taper's own spectrum does.
+        leak = fft.rfft(self._taper)
+        self._leak: Complex = leak[: np.flatnonzero(np.abs(leak) > 1e-12 * leak[0].real)[-1] + 1]
+        self._averaging = np.full((length, 1), 1 / length)
         self._matrix: Array | None = None
         if freqs is not None:
             waves = np.exp(-2j * np.pi * np.outer(np.arange(length), freqs) / sfreq)
@@ -38,9 +42,8 @@ class WindowSpectrum:
         """(n_channels, length) to (n_channels, n_freqs)."""
         spectrum: Complex
         if self._matrix is None:
-            tapered = window - window.mean(axis=1, keepdims=True)
-            tapered *= self._taper
-            spectrum = fft.rfft(tapered, overwrite_x=True)
+            spectrum = fft.rfft(window * self._taper)
+            spectrum[:, : len(self._leak)] -= window @ self._averaging * self._leak
         else:
             spectrum = (window @ self._matrix).view(complex)
         for column in self._single:
@@ -72,9 +75,9 @@ class Welch:
         spectrum = self._spectrum(window)
         if len(self._first):
             self._cross.add(spectrum[self._first].conj() * spectrum[self._second])
-        parts = spectrum.view(float)
+        parts = spectrum.view(float).ravel()
         parts *= parts
-        self._power.add(parts[:, ::2] + parts[:, 1::2])
+        self._power.add((parts[::2] + parts[1::2]).reshape(spectrum.shape))
 
     @property
     def power(self) -> Array:

@@ -101,6 +101,8 @@ def test_row_12_a_stuck_subscriber_is_reported_and_holds_nothing_up(endpoint):
         on_message = lambda m: isinstance(m, nv.Status) and seen.append(m)  # noqa: E731
         nv.run(source, features=["stockwell"], publish=endpoint, on_message=on_message)
     assert congested()
+    # Each second makes 0.66 MB, so this is the 64 MB and the sockets' own buffers.
+    assert seen[-1].stream_time < 200
     assert (seen[-1].state, seen[-1].samples.lost) == ("ended", 0)
 
 

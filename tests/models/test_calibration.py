@@ -58,7 +58,8 @@ def test_familiarity_passes_people_like_the_cohort_and_names_what_differs():
     rng = np.random.default_rng(0)
     known = fit_familiarity(LEVELS, rng.normal(0, 0.2, (20, 4, 11)))
     assert not any(known.doubts(8, row[:3], row[3:]) for row in rng.normal(0, 0.2, (500, 11)))
-    assert "amplitude is 20 times" in known.doubts(8, np.array([3.0, 0, 0]), np.zeros(8))[0]
+    larger = known.mean[1, :3] + np.log([20, 1, 1])
+    assert "amplitude is 20 times" in known.doubts(8, larger, np.zeros(8))[0]
     assert "another reference" in known.doubts(8, np.array([0, -3.0, 0]), np.zeros(8))[0]
     assert "features are far" in known.doubts(8, np.zeros(3), np.r_[np.nan, np.ones(7)])[0]
 

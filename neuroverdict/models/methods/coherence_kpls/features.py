@@ -120,6 +120,10 @@ class RunningFeatures:
         self._information = None
         if INFORMATION in self._at:
             self._information = MutualInformation(self._pairs(families == INFORMATION), span)
+        self._indexes = {
+            family: (*self._places[at].T, self._pair[at], self._columns[at])
+            for family, at in self._at.items()
+        }
         self._undo_filter = 1 / feed.power_gain(freqs)
         self._lag_waves = np.exp(2j * np.pi * np.outer(freqs, LAGS)) * self._undo_filter[:, None]
 
@@ -137,11 +141,11 @@ class RunningFeatures:
         power = np.maximum(self._welch.power * self._undo_filter, 1e-60)
         values = np.empty(len(self._columns))
         for family, at in self._at.items():
-            values[at] = self._family(family, at, power)
+            values[at] = self._family(family, power)
         return values
 
-    def _family(self, family: str, at: Ints, power: Array) -> Array:
-        (first, second), pair, column = self._places[at].T, self._pair[at], self._columns[at]
+    def _family(self, family: str, power: Array) -> Array:
+        first, second, pair, column = self._indexes[family]
         values: Array
         if family == COHERENCE:
             values = self._welch.coherence[pair, column]

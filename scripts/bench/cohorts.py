@@ -1,0 +1,60 @@
+"""Training and validation."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+
+import neuroverdict as nv
+from neuroverdict.models.estimators.boruta import Boruta
+from scripts.bench.tools import NAMES, noise_cohort, report
+
+MOSCOW = Path(__file__).parents[3] / "shared" / "data" / "moscow" / "cohort.csv"
+
+
+def moscow() -> None:
+    """nested 10-fold coherence-kpls on 60 subjects, on two processes, with nothing cached."""
+    if not MOSCOW.is_file():
+        report("skipped", "../shared/data/moscow is absent")
+        return
+    start = time.perf_counter()
+    result = nv.evaluate(MOSCOW, "coherence-kpls", settings={"reject": "off"}, jobs=2, cache=False)
+    report(f"AUC {result.auc:.3f}", f"{time.perf_counter() - start:.1f} s")
+
+
+def subjects() -> None:
+    """training on ten times the subjects: 16 channels, 20 s each."""
+    for method in ("riemann", "coherence-kpls"):
+        times = []
+        for count in (8, 30, 300):  # The first only warms the imports up.
+            cohort, start = noise_cohort(count, NAMES[:16], 20), time.perf_counter()
+            nv.train(cohort, method, settings={"channels": "all"}, cache=False)
+            times.append(time.perf_counter() - start)
+        _, few, many = times
+        report(f"{method}, 30 and 300 subjects", f"{few:.1f} s, {many:.1f} s: {many / few:.1f} x")
+
+
+def boruta() -> None:
+    """108 subjects by 726 features, 12 of them planted, and at most 500 forests."""
+    from boruta import BorutaPy
+    from sklearn.ensemble import RandomForestClassifier
+
+    totals = np.zeros(2)
+    for seed in range(3):
+        y = np.arange(108) % 2
+        X = np.random.default_rng(seed).normal(size=(108, 726))
+        X[:, :12] += 1.2 * y[:, None]
+        forest = RandomForestClassifier(max_depth=5)
+        peer = BorutaPy(forest, "auto", max_iter=500, two_step=False, random_state=seed)
+        kept, times = [], []
+        for selector in (Boruta(500, seed=seed), peer):
+            start = time.perf_counter()
+            kept.append(set(np.flatnonzero(selector.fit(X, y).support_).tolist()))
+            times.append(time.perf_counter() - start)
+        ours, theirs = kept
+        if len(ours & theirs) < 0.8 * len(ours | theirs):
+            raise SystemExit(f"The selections differ: {sorted(ours)} and {sorted(theirs)}.")
+        overlap = f"{len(ours)} kept, BorutaPy {len(theirs)}, both {len(ours & theirs)}"
+        report(f"seed {seed}: {overlap}", f"{times[0]:.1f} s, BorutaPy {times[1]:.1f} s")
+        totals += times
+    report("ours", f"{totals[1] / totals[0]:.1f} x BorutaPy")
