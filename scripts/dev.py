@@ -1,4 +1,7 @@
-"""Set up .venv if need be, then run one job: python3 scripts/dev.py demo|test|lint|bench [ARGS]."""
+"""Set up .venv if need be, then run one job: python3 scripts/dev.py JOB [ARGUMENTS].
+
+The jobs are demo, test, lint, bench and soak.
+"""
 
 import hashlib
 import os
@@ -26,6 +29,7 @@ JOBS = {
         ],
     ),
     "bench": ("bench", [[PYTHON, "-m", "scripts.bench"]]),
+    "soak": ("test", [[PYTHON, "-m", "scripts.soak"]]),
 }
 
 

@@ -4,7 +4,7 @@ A command imports what it needs when it runs, so that `--help` answers at once a
 cannot load breaks only the commands that use it.
 """
 
-import importlib.util
+import importlib
 import io
 import os
 import sys

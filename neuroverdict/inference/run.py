@@ -32,6 +32,12 @@ from neuroverdict.models.model import Model, ModelLike, as_model
 from neuroverdict.models.settings import share_settings
 from neuroverdict.streaming.ocular import Submit
 
+STAGE_SETTINGS: dict[str, type[Struct]] = {
+    "detect": DetectSettings,
+    "epochs": EpochSettings,
+    "features": FeatureSettings,
+}
+
 
 def run(
     source: Any,
@@ -112,12 +118,7 @@ class _Work:
             raise InputError("--detect takes two different markers, as in TARGET:STANDARD.")
         if unknown := [name for name in self.features if name not in KINDS]:
             raise InputError(f"There are no features '{unknown[0]}'. Choose {', '.join(KINDS)}.")
-        every: dict[str, type[Struct]] = {
-            "detect": DetectSettings,
-            "epochs": EpochSettings,
-            "features": FeatureSettings,
-        }
-        kinds = {name: kind for name, kind in every.items() if getattr(self, name)}
+        kinds = {name: kind for name, kind in STAGE_SETTINGS.items() if getattr(self, name)}
         if settings and not kinds:
             raise InputError(
                 "In a run, --set is for --detect, --epochs and --features. A model keeps the "

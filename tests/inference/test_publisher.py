@@ -139,7 +139,7 @@ def test_publishing_beyond_loopback_needs_keys_or_consent(host, monkeypatch):
         real(self, "tcp://127.0.0.1:*", *rest)
 
     monkeypatch.setattr(Publisher, "_bind", bind_on_loopback)
-    with pytest.raises(nv.InputError, match="--keys DIR.*--insecure"):
+    with pytest.raises(nv.InputError, match=r"--keys DIR.*--insecure"):
         Publisher(f"tcp://{host}:5577")
     with closing(Publisher(f"tcp://{host}:5577", insecure=True)):
         assert bound == [f"tcp://{host}:5577"]

@@ -111,7 +111,7 @@ def test_a_bids_folder_gives_the_same_verdicts_as_its_table(tmp_path):
             )
     lines = [f"sub-{i:03}\t{row['label']}" for i, row in enumerate(listed)]
     (tmp_path / "participants.tsv").write_text("\n".join(["participant_id\tgroup", *lines]))
-    with pytest.raises(nv.InputError, match="tasks other, rest. Choose one with --task"):
+    with pytest.raises(nv.InputError, match=r"tasks other, rest. Choose one with --task"):
         nv.predict(tmp_path, model("riemann"))
     got, expected = (
         nv.predict(tmp_path, model("riemann"), task="rest"),
@@ -135,7 +135,7 @@ def test_row_24_too_few_subjects_are_refused():
     listed = sorted(rows(cohort("riemann")), key=lambda row: row["label"])
     with pytest.raises(nv.InputError, match="'patient' has too few usable subjects: 3"):
         nv.train(listed[:8], "riemann")
-    with pytest.raises(nv.InputError, match="With 2 folds.*--folds loso"):
+    with pytest.raises(nv.InputError, match=r"With 2 folds.*--folds loso"):
         nv.evaluate(listed, "riemann", folds=2)
 
 

@@ -20,7 +20,7 @@ class Boruta(SelectorMixin, BaseEstimator):
     """After `fit`, `support_` marks the confirmed features and `ranking_` lists all, best first.
 
     A feature scores a hit in each forest where it beats every shadow. Binomial tests, corrected
-    for the number of features, confirm or reject it. One still open after `max_forests` is not kept.
+    for the number of features, confirm or reject it. One left open by `max_forests` is dropped.
     """
 
     def __init__(self, max_forests: int = 500, alpha: float = 0.05, seed: int = 0) -> None:

@@ -1,0 +1,61 @@
+"""Write the files that pin a format version: python -m scripts.pin_formats tests/formats/vN.
+
+Run it once, when a version is introduced. The files of earlier versions are never written again.
+All of the data is simulated.
+"""
+
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+import neuroverdict as nv
+from neuroverdict.acquisition.simulator import simulate_cohort
+
+SETTINGS = {
+    "riemann": {},
+    "coherence-kpls": {"epoch": 10, "features": 14},
+    "stockwell-knn": {"events": "auditory/target", "counts": "all", "severity": "severity"},
+    "erp-mkl": {"events": "auditory/target,auditory/distractor", "forests": 0, "widths": 5},
+    "alpha-wavelet": {},
+    "spectral-logistic": {"epoch": 4, "selection": "off"},
+    "ensemble": {"members": "riemann,alpha-wavelet"},
+}
+COVARIATES = {"spectral-logistic": {"age": 40, "sex": "F"}}
+
+
+def main(folder: Path) -> None:
+    folder.mkdir(parents=True)
+    params = {"paradigm": "auditory-oddball", "method": "erp-mkl", "seconds": "12"}
+    options = nv.SourceOptions(params=params, sfreq=128, channels=("Fz", "Cz", "Pz"))
+    labels = ("auditory/target", "auditory/standard")
+    statuses: list[nv.Message] = []
+    recording = folder / "recording.xdf"
+    nv.run(
+        ["sim:qsi"] * 2,
+        detect=labels,
+        options=options,
+        record=recording,
+        on_message=statuses.append,
+    )
+    status = statuses[-2]
+    expected = {"recording": {"samples": status.samples.received, "gaps": status.gaps}}
+    expected["recording"]["markers"] = status.markers
+    with tempfile.TemporaryDirectory() as scratch:
+        cohort = simulate_cohort("erp-mkl", Path(scratch), subjects=10, seconds=60)
+        for method, settings in SETTINGS.items():
+            model = nv.train(cohort, method, settings=settings | {"channels": "all"}, cache=False)
+            model.save(folder / f"{method}.nvm")
+            verdict = nv.run(recording, model, covariates=COVARIATES.get(method))
+            expected[method] = {
+                "covariates": COVARIATES.get(method),
+                "selected": model.selected[:3],
+                "figures": {"score": verdict.score, "probability": verdict.probability}
+                | {"accepted": verdict.evidence.accepted, "doubts": len(verdict.warnings)}
+                | verdict.estimates,
+            }
+    (folder / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
