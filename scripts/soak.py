@@ -31,7 +31,7 @@ OUTAGE_SECONDS = 3
 
 
 def amplifier(name: str, origin: float, seconds: float) -> None:
-    """Sample n is taken at origin + n / rate, whoever listens, and carries n in its last channel."""
+    """Sample n is taken at origin + n / rate, whoever listens. Its last channel holds n."""
     signal = eeg_outlet(name, [*NAMES, "Counter"], SFREQ)
     markers = pylsl.StreamOutlet(
         pylsl.StreamInfo(f"{name}-markers", "Markers", 1, 0, "string", name + "m")

@@ -1,4 +1,4 @@
-"""Runs each page's `sh` and `python` examples in order, in a scratch folder, and checks its links."""
+"""Runs each page's `sh` and `python` examples in a scratch folder, and checks its links."""
 
 import re
 import shlex

@@ -95,7 +95,9 @@ def command(
 
 
 def _parse_detect(text: str) -> tuple[str, str]:
-    target, *others = text.split(":")
-    if len(others) != 1:
+    """Labels such as `RESPONSE:5` hold a colon themselves, so the middle colon parts the two."""
+    parts = text.split(":")
+    if len(parts) % 2:
         raise InputError(f"--detect takes two markers, as in TARGET:STANDARD, not '{text}'.")
-    return target.strip(), others[0].strip()
+    half = len(parts) // 2
+    return ":".join(parts[:half]).strip(), ":".join(parts[half:]).strip()

@@ -124,7 +124,7 @@ def test_the_demo_draws_its_verdict_in_a_terminal_and_says_that_it_is_simulated(
     ) as demo:
         os.close(theirs)
         screen = b""
-        with open(ours, "rb", buffering=0) as terminal, contextlib.suppress(OSError):
+        with os.fdopen(ours, "rb", buffering=0) as terminal, contextlib.suppress(OSError):
             while part := terminal.read(4096):
                 screen += part
     assert demo.returncode == 0

@@ -40,7 +40,8 @@ def interface():
         for name in sorted({*fields, *vars(kind)}):
             if not name.startswith("_") or (name == "__init__" and name in fields):
                 member = getattr(kind, name, None)
-                yield f"python {kind.__name__}.{name}{signature(member) if callable(member) else ''}"
+                arguments = signature(member) if callable(member) else ""
+                yield f"python {kind.__name__}.{name}{arguments}"
     for kind in (nv.Verdict, nv.Status, nv.Features, nv.Epoch, nv.Evaluation, Inspection):
         yield f"json {kind.__name__}{keys(msgspec.inspect.type_info(kind))}"
     for name, command in typer.main.get_command(build_app()).commands.items():
