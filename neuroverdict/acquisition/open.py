@@ -22,6 +22,7 @@ from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.acquisition.trigger_channels import TriggerChannels
 from neuroverdict.acquisition.units import require_unit
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.output import check_target
 from neuroverdict.base.stream import Event, StreamInfo
 
 _LIVE = ("lsl", "brainflow", "actiview")
@@ -53,8 +54,7 @@ def open_source(sources: Any, options: SourceOptions | None = None) -> Source:
     """
     options = options or SourceOptions()
     check_values(options)
-    many = isinstance(sources, Sequence) and not isinstance(sources, str)
-    items = [found for item in (sources if many else [sources]) for found in _expand(item)]
+    items = _items(sources)
     if not items:
         raise InputError("No source is given. Name a file, a live stream or sim:DEVICE.")
     kinds = [_kind(item) for item in items]
@@ -80,6 +80,21 @@ def open_source(sources: Any, options: SourceOptions | None = None) -> Source:
         if options.speed is not None and not live:
             events = paced(events, info.sfreq * options.speed)
         return OpenSource(info, events, stack.pop_all().close, live)
+
+
+def check_recording(path: Path, overwrite: bool, sources: Any) -> None:
+    """Refuse, before `sources` are opened, a path that they cannot be recorded to."""
+    if path.suffix.lower() != ".xdf":
+        raise InputError(f"A recording is XDF, so its name must end in .xdf, unlike {path}.")
+    files = [item for item in _items(sources) if isinstance(item, Path) and item.exists()]
+    if path.exists() and any(map(path.samefile, files)):
+        raise InputError(f"{path} is the source itself, and would be lost. Choose another name.")
+    check_target(path, overwrite)
+
+
+def _items(sources: Any) -> list[Any]:
+    many = isinstance(sources, Sequence) and not isinstance(sources, str)
+    return [found for item in (sources if many else [sources]) for found in _expand(item)]
 
 
 def _kind(item: object) -> str:

@@ -53,6 +53,10 @@ class StreamInfo:
     warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        # A file's name may hold bytes that are no text, which no message could carry.
+        name, *warnings = (t.encode(errors="replace").decode() for t in (self.name, *self.warnings))
+        object.__setattr__(self, "name", name)
+        object.__setattr__(self, "warnings", tuple(warnings))
         if not 0 < self.sfreq <= MAX_SFREQ:
             raise InputError(
                 f"{self.name} has a rate of {self.sfreq:g} Hz. A signal needs a regular rate "

@@ -6,7 +6,6 @@ cannot load breaks only the commands that use it.
 
 import importlib
 import io
-import os
 import sys
 
 import typer
@@ -77,6 +76,3 @@ def main() -> None:
         fail(str(error), 3)
     except KeyboardInterrupt:
         sys.exit(130)
-    except BrokenPipeError:
-        # The reader left, as `head` does. Keep the interpreter from flushing into the dead pipe.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,5 +1,7 @@
 """Terminal output. Results go to standard output, and everything else to standard error."""
 
+import errno
+import os
 import signal
 import sys
 import threading
@@ -7,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NoReturn
 
+from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import printable
 
 
@@ -14,8 +17,21 @@ def _lines(text: str) -> str:
     return "\n".join(printable(line) for line in text.split("\n"))
 
 
+@contextmanager
+def _writing() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        # Nothing more may be flushed into a dead pipe, not even as the interpreter exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if error.errno == errno.ENOSPC:
+            raise InputError("The disk that takes the output is full. Free some space.") from None
+        sys.exit(130)  # The reader has left, as `head` does.
+
+
 def say(text: str) -> None:
-    print(_lines(text), flush=True)
+    with _writing():
+        print(_lines(text), flush=True)
 
 
 def note(text: str) -> None:
@@ -36,8 +52,9 @@ def say_json(value: object) -> None:
     import msgspec
 
     line = msgspec.json.encode(value, enc_hook=lambda array: array.tolist())
-    sys.stdout.buffer.write(line + b"\n")
-    sys.stdout.buffer.flush()
+    with _writing():
+        sys.stdout.buffer.write(line + b"\n")
+        sys.stdout.buffer.flush()
 
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -89,7 +106,10 @@ def interruptible(stop: threading.Event | None = None) -> Iterator[threading.Eve
             raise KeyboardInterrupt
         event.set()
 
-    before = {s: signal.signal(s, on_signal) for s in (signal.SIGINT, signal.SIGTERM)}
+    # A closed terminal ends the work in the same way, unless `nohup` has said otherwise.
+    others = [getattr(signal, name, None) for name in ("SIGTERM", "SIGHUP", "SIGBREAK")]
+    heeded = [number for number in others if number and signal.getsignal(number) != signal.SIG_IGN]
+    before = {number: signal.signal(number, on_signal) for number in (signal.SIGINT, *heeded)}
     try:
         yield event
     finally:

@@ -25,7 +25,7 @@ def run_in_terminal(source: Any, *, as_json: bool, monitor: bool, **arguments: A
     stop = threading.Event()
     with ExitStack() as page:
         with ExitStack() as stack:
-            view = stack.enter_context(viewer(as_json))
+            view = stack.enter_context(viewer(as_json, "the source"))
 
             def on_message(message: Message) -> None:
                 if isinstance(message, Status) and message.seq == 1:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from neuroverdict.base.output import check_target
 from neuroverdict.cli import console
 from neuroverdict.cli.options import SOURCE_HELP, Overwrite, Speed, parse_speed, source_options
 
@@ -26,11 +25,11 @@ def command(
     """Record samples, markers and gaps to XDF, until the source ends or Ctrl-C."""
     from collections import Counter
 
-    from neuroverdict.acquisition.open import open_source
+    from neuroverdict.acquisition.open import check_recording, open_source
     from neuroverdict.acquisition.xdf.recorder import Recorder
     from neuroverdict.base.stream import Chunk, Gap, Marker
 
-    check_target(out, overwrite)
+    check_recording(out, overwrite, source)
     counts: Counter[str] = Counter()
     with (
         closing(open_source(source, replace(options, speed=parse_speed(speed)))) as opened,

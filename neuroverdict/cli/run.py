@@ -61,7 +61,7 @@ def command(
     ] = None,
     overwrite: Overwrite = False,
     stop_when_decided: Annotated[
-        bool, Option("--stop-when-decided", help="End at the first decided verdict.")
+        bool, Option("--stop-when-decided", help="End as soon as the verdict is decided.")
     ] = False,
     monitor: Monitor = False,
     as_json: Json = False,

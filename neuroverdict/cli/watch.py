@@ -20,18 +20,15 @@ def command(
 ) -> None:
     """Follow a run in the terminal, until it ends."""
     from neuroverdict.cli.view import viewer
+    from neuroverdict.inference.messages import Status
     from neuroverdict.inference.subscriber import Subscriber
 
-    with Subscriber(endpoint, keys=keys) as subscriber:
+    state = ""
+    with Subscriber(endpoint, keys=keys, timeout=timeout) as subscriber:
         note(f"Listening to {endpoint}")
-        with viewer(as_json) as view:
-            message = subscriber.receive()
-            while message is not None:
+        with viewer(as_json, "a run") as view:
+            for message in subscriber:
                 view(message)
-                if subscriber.ended:
-                    return
-                message = subscriber.receive(timeout)
-    raise SourceLostError(
-        f"The run at {endpoint} has been silent for {timeout:g} s, and gave no final verdict. "
-        "Check that it is still running."
-    )
+                state = message.state if isinstance(message, Status) else state
+    if state in ("lost", "failed"):
+        raise SourceLostError(f"The run ended early ({state}). Its own terminal says why.")

@@ -81,10 +81,7 @@ class Health:
             self._recent.clear()
 
     def shortages(self, stage: Stage) -> list[str]:
-        ended = self.state in LAST_STATES
-        return [
-            t for lane in stage.lanes if (t := lane.shortage(self.markers, self.seconds, ended))
-        ]
+        return stage.shortages(self.markers, self.seconds, self.state in LAST_STATES)
 
     def report(self) -> Status:
         info, stages = self._info, self._stages

@@ -1,5 +1,6 @@
 """The live loop."""
 
+import math
 import secrets
 import threading
 import time
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
+from neuroverdict.acquisition.playback import at_most
 from neuroverdict.acquisition.source import Source
 from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.inference.display import Display
@@ -51,7 +53,7 @@ class Loop:
 
     def _follow(self, stop: threading.Event) -> None:
         """source → recorder, and source → stages → messages."""
-        for event in self._source.events():
+        for event in at_most(self._source.events(), math.ceil(self._source.info.sfreq)):
             self._attend_subscribers()
             self._health.observe(event)
             if self._recorder:
@@ -78,8 +80,11 @@ class Loop:
                         self._drain()
                     raise
                 self._drain()
+                for stage in () if stop.is_set() else self._stages:
+                    if cause := stage.hopeless(self._health.markers):
+                        raise InputError(cause)
             state = "interrupted" if stop.is_set() else "ended"
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, SystemExit):
             state = "interrupted"
             raise
         except SourceLostError:
@@ -90,10 +95,6 @@ class Loop:
             raise
         finally:
             finals = self._conclude(state)
-        if state == "ended" and self._decided_at is None:
-            for stage in self._stages:
-                if cause := stage.unmatched(self._health.markers):
-                    raise InputError(cause)
         return finals[0] if finals else None
 
     def _drain(self) -> None:

@@ -13,10 +13,9 @@ from typing import Any
 from msgspec import Struct
 from threadpoolctl import threadpool_limits
 
-from neuroverdict.acquisition.open import open_source
+from neuroverdict.acquisition.open import check_recording, open_source
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.output import check_target
 from neuroverdict.base.stream import StreamInfo
 from neuroverdict.inference.loop import Loop
 from neuroverdict.inference.messages import Message, Verdict
@@ -72,7 +71,7 @@ def run(
     if (stop_when_decided or verdict_stream) and not (work.model or detect):
         raise InputError("There is no verdict to wait for or send. Give --model or --detect.")
     if record is not None:
-        check_target(Path(record), overwrite)
+        check_recording(Path(record), overwrite, source)
     with ExitStack() as stack:
         publisher = recorder = None
         if publish not in (None, "off"):

@@ -1,5 +1,6 @@
 """Follows a run from any process."""
 
+import math
 import os
 import time
 from collections.abc import Iterable, Iterator
@@ -9,7 +10,7 @@ from typing import Self
 import zmq
 
 from neuroverdict.base.endpoint import DEFAULT_ENDPOINT, parse_endpoint
-from neuroverdict.base.errors import InputError
+from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.inference import wire
 from neuroverdict.inference.keys import secure_subscriber
 from neuroverdict.inference.messages import LAST_STATES, Message, Status, Verdict, topic
@@ -21,7 +22,8 @@ _SLICE_SECONDS = 0.2
 class Subscriber:
     """Receives a run's messages, each once. It may be opened before the run, or during it.
 
-    Iterating yields messages until the run has ended.
+    Iterating yields messages until the run has ended. A run gives its status every second, so if
+    one that has been heard is then silent for `timeout` seconds, iterating raises SourceLostError.
     """
 
     def __init__(
@@ -30,7 +32,9 @@ class Subscriber:
         *,
         topics: Iterable[str] = wire.TOPICS,
         keys: str | os.PathLike[str] | None = None,
+        timeout: float = 30.0,
     ) -> None:
+        self._endpoint, self._timeout, self._heard = endpoint, timeout, math.inf
         address, _ = parse_endpoint(endpoint)
         self._topics = {topics} if isinstance(topics, str) else set(topics)
         if unknown := self._topics - {*wire.TOPICS, wire.DISPLAY}:
@@ -56,22 +60,29 @@ class Subscriber:
 
     def receive(self, timeout: float | None = None) -> Message | None:
         """The next message, or None if `timeout` seconds pass first."""
-        deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
+        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         while True:
             message = self._next(min(_SLICE_SECONDS, max(0.0, deadline - time.monotonic())))
             if message is not None or time.monotonic() >= deadline:
                 return message
 
     def __iter__(self) -> Iterator[Message]:
-        self.ended = False
+        if self.ended:
+            self.ended, self._heard = False, math.inf
         while not self.ended:
             if (message := self._next(_SLICE_SECONDS)) is not None:
                 yield message
+            elif not self.ended and time.monotonic() - self._heard > self._timeout:
+                raise SourceLostError(
+                    f"The run at {self._endpoint} has been silent for {self._timeout:g} s, and its "
+                    "final verdict has not come. It was killed, or ended while this subscriber "
+                    "was far behind."
+                )
 
     def _next(self, seconds: float) -> Message | None:
         wait = round(seconds * 1000)
         while self._socket.poll(wait):
-            wait = 0
+            wait, self._heard = 0, time.monotonic()
             try:
                 message = wire.decode(self._socket.recv_multipart())
             except (ValueError, LookupError, TypeError):

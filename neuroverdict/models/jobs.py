@@ -15,18 +15,13 @@ from neuroverdict.models.cohort import Case, CohortLike, read_cohort
 from neuroverdict.models.extraction import shortage
 from neuroverdict.models.fitting import fit_panel
 from neuroverdict.models.metrics import Outcomes, auc, estimate_figures
-from neuroverdict.models.model import Model, ModelLike, as_model
+from neuroverdict.models.model import NEVER_DECIDES, Model, ModelLike, as_model, standing_notes
 from neuroverdict.models.parallel import Progress, workers
 from neuroverdict.models.recipe import parse_recipe
 from neuroverdict.models.results import Evaluation, SubjectResult, judge_course, subject_result
 from neuroverdict.models.study import prepare_study
 from neuroverdict.models.trace import trace_case
 from neuroverdict.models.validation import Scheme, validate
-
-_NEVER_DECIDES = (
-    "This model never decides: on subjects that it had not seen, it was not clearly better than "
-    "chance, or too few of them reached the confidence that error_target asks for."
-)
 
 
 def train(
@@ -61,7 +56,7 @@ def train(
         n_subjects=len({case.subject for case in study.cases}),
         validation={"auc": auc(y, scores), "balanced_accuracy": float(balanced)},
         simulated=study.simulated,
-        warnings=(*study.warnings, *([] if panel.threshold else [_NEVER_DECIDES])),
+        warnings=(*study.warnings, *([] if panel.threshold else [NEVER_DECIDES])),
         _panel=panel,
     )
 
@@ -122,7 +117,7 @@ def predict(
     with workers(jobs, dask, progress) as pool:
         found = pool.map("Recordings", _predict_case, [(case, model) for case in table.cases])
     results = [result for result, _ in found]
-    warnings = [*table.warnings, *model.warnings]
+    warnings = [*table.warnings, *standing_notes(model)]
     if strange := sorted({str(r.label) for r in results if r.label not in (*model.classes, None)}):
         warnings.append(
             f"The model's classes are {' and '.join(model.classes)}, so the figures leave out "

@@ -12,6 +12,16 @@ from neuroverdict.models.methods.alpha_wavelet.features import TEN_TWENTY, Setti
 from neuroverdict.models.montage import Montage
 
 ALPHA_T4 = "alpha-t4"
+_ALPHA_T4_LIMITS = (
+    "alpha-t4 is the rule of Witkowska et al., 'Application of EEG Wavelet Power to Prediction "
+    "of Antidepressant Treatment Response': responder if T4 holds more than 0.058 of the 10 Hz "
+    "power. It was fitted on 22 patients at rest with eyes closed and a midline reference, "
+    "and was not cross-validated. It has no probability and never decides."
+)
+NEVER_DECIDES = (
+    "This model never decides: on subjects that it had not seen, it was not clearly better than "
+    "chance, or too few of them reached the confidence that error_target asks for."
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,6 +66,13 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     return _alpha_t4() if path == ALPHA_T4 else read_model(Path(path))
 
 
+def standing_notes(model: Model) -> list[str]:
+    """What everyone who uses the model should know, as opposed to what its training had to say."""
+    if model.method == ALPHA_T4:
+        return [_ALPHA_T4_LIMITS]
+    return [] if model._panel.threshold else [NEVER_DECIDES]
+
+
 def as_model(model: ModelLike) -> Model:
     return model if isinstance(model, Model) else load_model(model)
 
@@ -66,18 +83,12 @@ def _alpha_t4() -> Model:
     channels = describe_channels(TEN_TWENTY.split(), options=SourceOptions())[0]
     method = AlphaWavelet(Settings(), Montage(channels))
     rule = method.rule(method.montage.names.index("T8"), cutoff=0.058, gain=1.0)
-    limits = (
-        "alpha-t4 is the rule of Witkowska et al., 'Application of EEG Wavelet Power to Prediction "
-        "of Antidepressant Treatment Response': responder if T4 holds more than 0.058 of the 10 Hz "
-        "power. It was fitted on 22 patients at rest with eyes closed and a midline reference, "
-        "and was not cross-validated. It has no probability and never decides."
-    )
     return Model(
         method=ALPHA_T4,
         classes=("non-responder", "responder"),
         n_subjects=22,
         validation={},
         simulated=False,
-        warnings=(limits,),
+        warnings=(_ALPHA_T4_LIMITS,),
         _panel=Panel([Member(method, rule)]),
     )

@@ -1,8 +1,9 @@
 """Cohort work on several processes, or on a Dask cluster, with the same results as on one."""
 
 import signal
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -30,10 +31,25 @@ class Workers:
         report = self.progress or (lambda *_: None)
         report(stage, 0, len(tasks))
         calls = (joblib.delayed(_on_one_thread)(function, *task) for task in tasks)
-        for result in joblib.Parallel(self.jobs, return_as="generator", max_nbytes=None)(calls):
+        with _interrupts_ignored() if self.jobs != 1 else nullcontext():
+            coming = joblib.Parallel(self.jobs, return_as="generator", max_nbytes=None)(calls)
+        for result in coming:
             results.append(result)
             report(stage, len(results), len(tasks))
         return results
+
+
+@contextmanager
+def _interrupts_ignored() -> Iterator[None]:
+    """For the moment in which workers are started, which inherit it before their slow imports."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def _on_one_thread(function: Callable[..., T], *arguments: Any) -> T:

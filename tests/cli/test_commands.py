@@ -90,12 +90,13 @@ def test_names_stay_text_in_the_terminal_in_json_and_in_an_exported_table(tmp_pa
 
 
 @posix
-def test_ctrl_c_leaves_a_final_verdict_and_a_whole_recording(tmp_path):
+@pytest.mark.parametrize("name", ["SIGINT", "SIGHUP"])
+def test_ctrl_c_or_a_closed_terminal_leaves_a_final_verdict_and_a_recording(tmp_path, name):
     options = ["--model", model_file("riemann"), "--record", tmp_path / "r.xdf", "--publish", "off"]
     with started("run", "sim:qsi", *options, "--json") as run:
         while json.loads(run.stdout.readline())["type"] != "verdict":
             pass
-        run.send_signal(signal.SIGINT)
+        run.send_signal(getattr(signal, name))
         status, final = json_lines(run.stdout.read())[-2:]
         assert run.wait(60) == 130
     assert (status["state"], final["final"]) == ("interrupted", True)

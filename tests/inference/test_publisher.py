@@ -184,3 +184,11 @@ def test_verdicts_also_go_out_on_lsl():
     got = [json.loads(inlets[0].pull_sample(60)[0][0]) for _ in range(final.seq)]
     assert [verdict["seq"] for verdict in got] == list(range(1, final.seq + 1))
     assert (got[-1]["final"], got[-1]["probability"]) == (True, final.probability)
+
+
+def test_iterating_does_not_wait_for_ever_on_a_silent_run(endpoint):
+    with held_run(endpoint), nv.Subscriber(endpoint, timeout=0.3) as subscriber:
+        heard = []
+        with pytest.raises(nv.SourceLostError, match="silent"):
+            heard.extend(subscriber)
+    assert [type(message) for message in heard] == [nv.Status, nv.Verdict]

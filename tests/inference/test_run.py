@@ -170,3 +170,18 @@ def test_the_streamed_average_of_eeglabs_squares_has_its_p300():
     assert last.times[at_pz.argmax()] == pytest.approx(0.43, abs=0.04)
     assert at_pz.max() == pytest.approx(30.6e-6, rel=0.2)
     assert 0 < last.sem[last.channels.index("Pz"), at_pz.argmax()] < 5e-6
+
+
+def test_row_22_a_misspelt_marker_is_named_while_the_run_goes_on():
+    raw = make_raw(noise(8000), 200.0, markers=[(sample, "a") for sample in range(200, 7000, 200)])
+    statuses = messages(raw, kind=nv.Status, epochs=["a", "typo"])
+    warned = [s for s in statuses if any("No marker matches 'typo'" in w for w in s.warnings)]
+    assert (warned[0].stream_time, warned[0].state, warned[-1].state) == (30, "streaming", "ended")
+
+
+def test_a_recording_never_replaces_its_own_source(tmp_path):
+    nv.run(make_raw(noise(400), 200.0), record=tmp_path / "a.xdf")
+    whole = (tmp_path / "a.xdf").read_bytes()
+    with pytest.raises(nv.InputError, match="is the source itself"):
+        nv.run(tmp_path / "*.xdf", record=tmp_path / "a.xdf", overwrite=True)
+    assert (tmp_path / "a.xdf").read_bytes() == whole

@@ -14,12 +14,12 @@ class Amplifier:
         self._limit = profile.saturation
         self._radians = 2 * np.pi * profile.line_freq / sfreq
         self._hum = 2 * rng.lognormal(0, 0.4, (count, 1)) * (profile.line_freq < sfreq / 2)
-        self._reference = np.zeros(count)
+        self._reference: Array = np.zeros(count)
         self._offsets = np.zeros((count, 1))
         if profile.reference == "CMS":
             # CMS is an electrode on the back of the head, and the amplifier is DC-coupled.
             nearby = subject.around(SITES["POz"], 0.3)
-            self._reference = nearby / max(nearby.sum(), 1.5)
+            self._reference = nearby / max(float(nearby.sum()), 1.5)
             self._offsets = rng.uniform(-20_000, 20_000, (count, 1))
             self._hum *= 3
 

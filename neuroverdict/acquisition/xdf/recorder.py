@@ -52,8 +52,6 @@ class Recorder:
     """Hands every event to the operating system at once, as whole chunks."""
 
     def __init__(self, path: Path, info: StreamInfo, *, overwrite: bool) -> None:
-        if path.suffix.lower() != ".xdf":
-            raise InputError(f"A recording is XDF, so its name must end in .xdf, unlike {path}.")
         check_target(path, overwrite)
         self._path, self._stamper = path, Stamper(info.sfreq)
         self._size = self._boundary = 0

@@ -30,21 +30,19 @@ class DetectStage(VerdictStage):
         limit = Limit(settings.reject, peak_to_peak=True)
         cutter = EpochCutter(epochs, montage.conditioning(settings), limit, info, 0)
         super().__init__(info, [Lane(epochs, cutter, Tally(), settings.reject)], notes)
-        self._unseen = list(labels)
         self._detector = Detector(labels[0], settings, info.sfreq)
         self._averages = Averages(self.method, montage.names, info.sfreq)
 
     def take(self, segment: Segment, lane: int) -> Iterator[Message]:
         self.lanes[lane].tally.count(segment)
-        if segment.label in self._unseen:
-            self._unseen.remove(segment.label)
         if not segment.fault:
             self._detector.add(segment)
         yield self.verdict(segment.ready / self.info.sfreq)
         yield self._averages.add(segment)
 
-    def unmatched(self, markers: Mapping[str, int]) -> str | None:
-        return no_events(self._unseen, markers) if self._unseen else None
+    def hopeless(self, markers: Mapping[str, int]) -> str | None:
+        unseen = self.lanes[0].unseen(markers)
+        return no_events(unseen, markers) if unseen else super().hopeless(markers)
 
     def verdict(self, stream_time: float) -> Verdict:
         detector, evidence = self._detector, self.evidence(self.lanes)

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 import msgspec
 import numpy as np
@@ -93,6 +93,10 @@ class FeatureStage(Stage):
         if isinstance(event, Marker) and "signal" in self.kinds:
             self._markers.append((event.sample / self.info.sfreq, event.label))
         return super().push(event)
+
+    def shortages(self, markers: Mapping[str, int], seconds: float, ended: bool) -> list[str]:
+        """Faulty windows are published too, so only having none at all is a shortage."""
+        return [] if self.lanes[0].tally.cut_samples else super().shortages(markers, seconds, ended)
 
     def take(self, segment: Segment, lane: int) -> Iterator[Message]:
         self.lanes[lane].tally.count(segment)

@@ -8,7 +8,7 @@ from neuroverdict.inference.stages.averages import Averages
 from neuroverdict.inference.stages.stage import Lane, VerdictStage
 from neuroverdict.models.evidence import Evidence
 from neuroverdict.models.judging import Member, Reading
-from neuroverdict.models.model import Model
+from neuroverdict.models.model import Model, standing_notes
 from neuroverdict.streaming.epochs import Epochs
 from neuroverdict.streaming.ocular import Submit
 from neuroverdict.streaming.segment import Segment
@@ -50,7 +50,7 @@ class ModelStage(VerdictStage):
         self._model, self._panel = model, model._panel
         self._readers = [_Reader(m, info, covariates, submit) for m in self._panel.members]
         self._foreign = self._panel.foreign(info)
-        super().__init__(info, [reader.lane for reader in self._readers], model.warnings)
+        super().__init__(info, [reader.lane for reader in self._readers], standing_notes(model))
 
     def take(self, segment: Segment, lane: int) -> Iterator[Message]:
         reader = self._readers[lane]

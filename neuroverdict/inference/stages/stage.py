@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from neuroverdict.base.stream import Event, StreamInfo
 from neuroverdict.inference.messages import EvidenceCount, Message, Verdict
 from neuroverdict.models.settings import shown
-from neuroverdict.models.tally import Tally, explain_shortage, no_events
-from neuroverdict.streaming.epochs import Epochs
+from neuroverdict.models.tally import OTHER, Tally, explain_shortage, no_events
+from neuroverdict.streaming.epochs import ANY_MARKER, Epochs
 from neuroverdict.streaming.segment import Cutter, Segment
 from neuroverdict.streaming.windows import Windows
 
@@ -25,6 +25,12 @@ class Lane:
     cutter: Cutter
     tally: Tally
     reject: object
+
+    def unseen(self, markers: Mapping[str, int]) -> list[str]:
+        """The events that it waits for, and that are not among the stream's `markers`."""
+        if not isinstance(self.cutting, Epochs) or OTHER in markers:
+            return []
+        return [label for label in self.cutting.spans if label not in (*markers, ANY_MARKER)]
 
     def shortage(self, markers: Mapping[str, int], seconds: float, ended: bool) -> str | None:
         tally = self.tally
@@ -60,12 +66,20 @@ class Stage(ABC):
         for segment, lane in sorted(found, key=lambda pair: pair[0].ready):
             yield from self.take(segment, lane)
 
-    def unmatched(self, markers: Mapping[str, int]) -> str | None:
-        """If the events that it waits for never came: which markers did."""
+    def hopeless(self, markers: Mapping[str, int]) -> str | None:
+        """If the stream lacked the markers that it cannot do without: which markers it had."""
         for lane in self.lanes:
             if isinstance(lane.cutting, Epochs) and not lane.tally.accepted + lane.tally.rejected:
                 return no_events(lane.cutting.spans, markers)
         return None
+
+    def shortages(self, markers: Mapping[str, int], seconds: float, ended: bool) -> list[str]:
+        """Why evidence is short, and which events have not come."""
+        found = [lane.shortage(markers, seconds, ended) for lane in self.lanes]
+        if ended or seconds >= _PATIENCE_SECONDS:
+            unseen = (lane.unseen(markers) for lane in self.lanes)
+            found += [no_events(labels, markers) for labels in unseen if labels]
+        return list(dict.fromkeys(filter(None, found)))
 
     @abstractmethod
     def take(self, segment: Segment, lane: int) -> Iterator[Message]: ...

@@ -60,4 +60,4 @@ def p_value(p: float) -> str:
 
 
 def mean_and_sd(values: Array) -> str:
-    return f"{number(values.mean())} ± {number(values.std(ddof=1), '#.2g')}"
+    return f"{number(float(values.mean()))} ± {number(float(values.std(ddof=1)), '#.2g')}"
