@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from neuroverdict.inference.messages import Epoch, Features, Message, Status, Verdict
     from neuroverdict.inference.run import run
     from neuroverdict.inference.subscriber import Subscriber
+    from neuroverdict.models.evaluation.results import Evaluation
     from neuroverdict.models.jobs import evaluate, predict, train
     from neuroverdict.models.model import Model, load_model
-    from neuroverdict.models.results import Evaluation
 
 __version__ = VERSION
 __all__ = [
@@ -46,7 +46,7 @@ _HOMES = {
     "inference.subscriber": ("Subscriber",),
     "models.jobs": ("evaluate", "predict", "train"),
     "models.model": ("Model", "load_model"),
-    "models.results": ("Evaluation",),
+    "models.evaluation.results": ("Evaluation",),
 }
 
 

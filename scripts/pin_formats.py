@@ -26,7 +26,7 @@ COVARIATES = {"spectral-logistic": {"age": 40, "sex": "F"}}
 
 def main(folder: Path) -> None:
     folder.mkdir(parents=True)
-    params = {"paradigm": "auditory-oddball", "method": "erp-mkl", "seconds": "12"}
+    params = {"paradigm": "auditory-oddball", "method": "erp-mkl", "seconds": "20"}
     options = nv.SourceOptions(params=params, sfreq=128, channels=("Fz", "Cz", "Pz"))
     labels = ("auditory/target", "auditory/standard")
     statuses: list[nv.Message] = []

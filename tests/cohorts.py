@@ -7,7 +7,7 @@ from pathlib import Path
 
 import neuroverdict as nv
 from neuroverdict.acquisition.simulator import simulate_cohort
-from neuroverdict.models.cohort import read_cohort
+from neuroverdict.models.cohorts.cohort import read_cohort
 
 # Settings that keep a method's fit short, and the seconds of signal that it needs.
 QUICK = {
@@ -37,6 +37,7 @@ def rows(table):
     """A cohort as the mappings that the Python API takes."""
     return [
         {**case.numbers, "subject": case.subject, "label": case.label, "path": entry.source}
+        | ({"sex": "FM"[int(case.numbers["sex"])]} if "sex" in case.numbers else {})
         for case in read_cohort(table).cases
         for entry in case.entries
     ]

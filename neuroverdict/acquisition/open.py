@@ -208,7 +208,10 @@ def _joint_info(infos: list[StreamInfo]) -> StreamInfo:
             cause = "they are not cut into the same epochs"
         else:
             continue
-        raise InputError(f"{info.name} cannot follow {first.name}: {cause}. Run them one by one.")
+        raise InputError(
+            f"{info.name} cannot follow {first.name}: {cause}. Convert one to match the other, "
+            "or use them one at a time."
+        )
     lengths = [info.n_samples for info in infos]
     return replace(
         first,

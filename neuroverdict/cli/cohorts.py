@@ -10,7 +10,7 @@ from neuroverdict.cli.console import say, say_json, say_table, warn
 from neuroverdict.cli.options import Config, Set, gather_settings, option_group
 
 if TYPE_CHECKING:
-    from neuroverdict.models.results import Evaluation
+    from neuroverdict.models.evaluation.results import Evaluation
 
 CohortPath = Annotated[Path, Argument(metavar="COHORT", help="A cohort table, or a BIDS folder.")]
 MethodName = Annotated[

@@ -25,7 +25,7 @@ from neuroverdict.inference.stages.detect import DetectStage
 from neuroverdict.inference.stages.features import KINDS, FeatureSettings, FeatureStage
 from neuroverdict.inference.stages.model import ModelStage
 from neuroverdict.inference.stages.stage import Stage
-from neuroverdict.models.cohort import sex_code
+from neuroverdict.models.cohorts.cohort import sex_code
 from neuroverdict.models.detection import DetectSettings
 from neuroverdict.models.model import Model, ModelLike, as_model
 from neuroverdict.models.settings import share_settings
@@ -149,11 +149,12 @@ class _Work:
 
 
 def _covariate(name: str, text: str) -> float:
-    coded = sex_code(text) if name.lower() == "sex" else None
     try:
-        value = float(text) if coded is None else coded
+        value = sex_code(text) if name.lower() == "sex" else float(text)
     except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError(f"The covariate {name} is '{text}'. Give a number, or F or M for sex.")
+        value = None
+    if value is None or not math.isfinite(value):
+        raise InputError(
+            f"The covariate {name} is '{text}'. Sex takes F or M, and others a number."
+        )
     return value

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from neuroverdict.base.stream import Array, Ints, StreamInfo
-from neuroverdict.models.familiarity import N_TRAITS, signal_traits
+from neuroverdict.models.confidence.familiarity import N_TRAITS, signal_traits
 from neuroverdict.models.method import Feed, Method
 from neuroverdict.models.tally import Tally
 from neuroverdict.streaming.epochs import EpochCutter, Epochs

@@ -8,13 +8,13 @@ from scipy import optimize
 from scipy.special import expit
 
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.models.calibration import Calibration, fit_calibration
-from neuroverdict.models.familiarity import fit_familiarity
+from neuroverdict.models.cohorts.parallel import Workers
+from neuroverdict.models.cohorts.study import Sample
+from neuroverdict.models.cohorts.trace import LEVELS, moments
+from neuroverdict.models.confidence.calibration import Calibration, fit_calibration
+from neuroverdict.models.confidence.familiarity import fit_familiarity
 from neuroverdict.models.folds import Mask, subject_folds
 from neuroverdict.models.judging import Member, Panel, Reading, latest_readings, member_log_odds
-from neuroverdict.models.parallel import Workers
-from neuroverdict.models.study import Sample
-from neuroverdict.models.trace import LEVELS, moments
 
 CALIBRATION_FOLDS = 5
 _WEIGHT_PENALTY = 4.0

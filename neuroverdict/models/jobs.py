@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping
-from contextlib import closing
 from pathlib import Path
 from typing import Literal
 
@@ -11,17 +10,23 @@ import numpy as np
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import check_target
-from neuroverdict.models.cohort import Case, CohortLike, read_cohort
-from neuroverdict.models.extraction import shortage
+from neuroverdict.base.stream import StreamInfo
+from neuroverdict.models.cohorts.cohort import Case, CohortLike, read_cohort
+from neuroverdict.models.cohorts.extraction import describe_case, find_repeat, shortage
+from neuroverdict.models.cohorts.parallel import Progress, workers
+from neuroverdict.models.cohorts.study import prepare_study
+from neuroverdict.models.cohorts.trace import trace_case
+from neuroverdict.models.evaluation.metrics import Outcomes, auc, estimate_figures
+from neuroverdict.models.evaluation.results import (
+    Evaluation,
+    SubjectResult,
+    judge_course,
+    subject_result,
+)
+from neuroverdict.models.evaluation.validation import Scheme, validate
 from neuroverdict.models.fitting import fit_panel
-from neuroverdict.models.metrics import Outcomes, auc, estimate_figures
 from neuroverdict.models.model import NEVER_DECIDES, Model, ModelLike, as_model, standing_notes
-from neuroverdict.models.parallel import Progress, workers
 from neuroverdict.models.recipe import parse_recipe
-from neuroverdict.models.results import Evaluation, SubjectResult, judge_course, subject_result
-from neuroverdict.models.study import prepare_study
-from neuroverdict.models.trace import trace_case
-from neuroverdict.models.validation import Scheme, validate
 
 
 def train(
@@ -116,8 +121,10 @@ def predict(
     table = read_cohort(cohort, label=label, labelled=False, task=task, options=options)
     with workers(jobs, dask, progress) as pool:
         found = pool.map("Recordings", _predict_case, [(case, model) for case in table.cases])
-    results = [result for result, _ in found]
+    results, infos, digests = map(list, zip(*found, strict=True))
     warnings = [*table.warnings, *standing_notes(model)]
+    warnings += dict.fromkeys(text for info in infos for text in info.warnings)
+    warnings += filter(None, [find_repeat(table.cases, digests)])
     if strange := sorted({str(r.label) for r in results if r.label not in (*model.classes, None)}):
         warnings.append(
             f"The model's classes are {' and '.join(model.classes)}, so the figures leave out "
@@ -127,7 +134,7 @@ def predict(
     return Evaluation(
         method=model.method,
         positive=model.classes[1],
-        simulated=model.simulated or any(simulated for _, simulated in found),
+        simulated=model.simulated or any(info.simulated for info in infos),
         n_subjects=len({result.subject for result in results}),
         intervals=outcomes.intervals(),
         estimates=estimate_figures(results, table.cases),
@@ -137,17 +144,16 @@ def predict(
     )
 
 
-def _predict_case(case: Case, model: Model) -> tuple[SubjectResult, bool]:
+def _predict_case(case: Case, model: Model) -> tuple[SubjectResult, StreamInfo, list[str]]:
     panel = model._panel
     methods = [member.method for member in panel.members]
     traces = trace_case(case, methods, [member.fitted.wanted for member in panel.members])
-    with closing(case.open()) as source:
-        info = source.info
+    info, digests = describe_case(case)
     course = judge_course(panel, traces, panel.foreign(info))
     result = subject_result(case, traces, course, model.classes)
     causes = (shortage(method, [trace]) for method, trace in zip(methods, traces, strict=True))
-    result.warnings.extend(filter(None, causes))
-    return result, info.simulated
+    result.warnings.extend([*filter(None, causes), *traces[0].notices])
+    return result, info, digests
 
 
 def _check_seed(seed: int) -> None:

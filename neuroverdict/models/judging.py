@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from neuroverdict.base.stream import Array, StreamInfo
-from neuroverdict.models.calibration import Calibration
-from neuroverdict.models.familiarity import Familiarity
+from neuroverdict.models.cohorts.trace import Trace
+from neuroverdict.models.confidence.calibration import Calibration
+from neuroverdict.models.confidence.familiarity import Familiarity
 from neuroverdict.models.method import Fitted, Method, Scorer
-from neuroverdict.models.trace import Trace
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,11 @@ class Reading:
     score: float
     features: Array
     traits: Array
+
+    @property
+    def informative(self) -> bool:
+        """Not while all epochs so far are of conditions that the model does not score."""
+        return not np.isnan(self.features).all()
 
 
 @dataclass(frozen=True)
@@ -92,6 +97,10 @@ class Member:
         if reading is None:
             return Judgement(doubts=foreign)
         doubts, row = list(foreign), reading.features[None]
+        if np.isnan(row).any():
+            doubts.append("Some of the conditions that the model scores have no epoch yet.")
+            if not reading.informative:
+                return Judgement(None, 0.5 if self.calibration else None, False, doubts)
         if self.familiarity:
             doubts += self.familiarity.doubts(reading.count, reading.traits, reading.features)
         estimates = {name: float(estimate(row)[0]) for name, estimate in self._estimators.items()}
@@ -108,12 +117,11 @@ def latest_readings(readings: Sequence[list[Reading]], rows: Sequence[int]) -> l
 
 def member_log_odds(members: Sequence[Member], readings: Sequence[Reading | None]) -> Array:
     """A member that has no evidence yet is neutral."""
-    return np.array(
-        [
-            member.calibration.log_odds_at(r.score, r.count) if r and member.calibration else 0.0
-            for member, r in zip(members, readings, strict=True)
-        ]
-    )
+    log_odds = np.zeros(len(members))
+    for i, (member, reading) in enumerate(zip(members, readings, strict=True)):
+        if reading and reading.informative and member.calibration:
+            log_odds[i] = member.calibration.log_odds_at(reading.score, reading.count)
+    return log_odds
 
 
 @dataclass(frozen=True)

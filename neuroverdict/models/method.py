@@ -1,5 +1,6 @@
 """The protocol that every method follows."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -126,7 +127,9 @@ class Method(ABC, Generic[S]):
 
     @property
     def conditioning(self) -> Conditioning:
-        return self.montage.conditioning(self.settings)
+        """Windows of a fast stream are decimated. Epochs are not, so that markers stay exact."""
+        lowest_rate = 300 if isinstance(self.cutting, Windows) else math.inf
+        return self.montage.conditioning(self.settings, lowest_rate=lowest_rate)
 
     @property
     def banking(self) -> Banking:

@@ -19,8 +19,8 @@ from neuroverdict.base import version
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.limits import MAX_MODEL_BYTES
 from neuroverdict.base.output import RESEARCH_ONLY, atomic_path
-from neuroverdict.models.calibration import Calibration
-from neuroverdict.models.familiarity import N_TRAITS, Familiarity
+from neuroverdict.models.confidence.calibration import Calibration
+from neuroverdict.models.confidence.familiarity import N_TRAITS, Familiarity
 from neuroverdict.models.judging import Member, Panel, Reading
 from neuroverdict.models.method import Fitted
 from neuroverdict.models.methods import method_class

@@ -2,7 +2,7 @@
 
 import math
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -12,8 +12,8 @@ from msgspec import Meta, Struct
 from neuroverdict.acquisition.tables import read_text
 from neuroverdict.base.errors import InputError
 
-Positive = Annotated[float, Meta(gt=0)]
-Count = Annotated[int, Meta(ge=1)]
+Positive = Annotated[float, Meta(ge=1e-4, le=1e9)]
+Count = Annotated[int, Meta(ge=1, le=10_000)]
 Overlap = Annotated[float, Meta(ge=0, le=0.95)]
 Seconds = Annotated[float, Meta(gt=0, le=600)]
 Time = Annotated[float, Meta(ge=-30, le=30)]
@@ -25,6 +25,7 @@ Span = tuple[Time, Time]
 Reject = Literal["off", "auto"] | Positive
 Channels = Literal["all"] | Names
 ErrorTarget = Annotated[float, Meta(gt=0, lt=0.5)]
+_LEAST_RANGE = 0.05
 S = TypeVar("S", bound=Struct)
 
 
@@ -40,8 +41,11 @@ class SignalSettings(Struct, kw_only=True, frozen=True, forbid_unknown_fields=Tr
     def __post_init__(self) -> None:
         for field in msgspec.structs.fields(self):
             value = getattr(self, field.name)
-            if field.type in (Band, Span) and value[0] >= value[1]:
-                raise InputError(f"{field.name} must go from low to high, not {shown(value)}.")
+            if field.type in (Band, Span) and value[1] - value[0] < _LEAST_RANGE - 1e-9:
+                raise InputError(
+                    f"{field.name} must go from low to high, by at least {_LEAST_RANGE:g}, "
+                    f"which {shown(value)} does not."
+                )
 
 
 class MethodSettings(SignalSettings, kw_only=True, frozen=True):
@@ -124,15 +128,15 @@ def _convert(value: object, field: msgspec.structs.FieldInfo) -> Any:
 
 def _readings(value: object) -> Iterator[object]:
     """What a value may stand for, the most specific first."""
-    if isinstance(value, tuple | list):
+    if isinstance(value, Iterable) and not isinstance(value, str):
         items = [str(item).strip() for item in value]
     else:
         text = str(value).strip()
-        if text.lower() in ("none", ""):
+        if text.lower() in ("off", "false"):
+            yield from (None, (), "off")
+        elif text.lower() in ("none", ""):
             yield from (None, ())
         yield from (_number(text), text, text.lower())
-        if text.lower() in ("off", "false"):
-            yield from (None, "off")
         items = [item.strip() for item in text.split(",") if item.strip()]
     yield from (items, [_number(item) for item in items])
 

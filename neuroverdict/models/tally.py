@@ -73,7 +73,10 @@ def explain_shortage(
     if not rejected and isinstance(cutting, Epochs):
         return no_events(cutting.spans, markers)
     if not rejected and isinstance(cutting, Windows):
-        return f"No unbroken stretch of signal lasts {cutting.seconds:g} s. Record for longer."
+        return (
+            f"No unbroken stretch of signal lasts {cutting.seconds:g} s. Record for longer or, if "
+            "these are epochs that were decimated for export, give their rate with --sfreq."
+        )
     unit = "epochs" if isinstance(cutting, Epochs) else "windows"
     text = f"{rejected} of {accepted + rejected} {unit} were rejected"
     too_large = sum(count for reason, count in reasons.items() if reason.startswith(AMPLITUDE))
@@ -83,6 +86,8 @@ def explain_shortage(
             f"is {reject} µV. Check the electrodes and --unit, or change the limit with --set "
             "reject=off, reject=auto or reject=MICROVOLTS (for a model, in training)."
         )
+    if isinstance(cutting, Epochs) and cutting.response and cutting.response.label not in markers:
+        return f"{text}, for want of a response. {no_events([cutting.response.label], markers)}"
     commonest = ", ".join(f"{reason} ({n})" for reason, n in Counter(reasons).most_common(4))
     return (
         f"{text}: {commonest}. Check the electrodes and markers, or leave a faulty channel out "

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from neuroverdict.models.calibration import fit_calibration
-from neuroverdict.models.familiarity import fit_familiarity, signal_traits
+from neuroverdict.models.confidence.calibration import fit_calibration
+from neuroverdict.models.confidence.familiarity import fit_familiarity, signal_traits
 
 LEVELS = np.array([1, 4, 16, 64])
 

@@ -1,13 +1,16 @@
+import re
 import shutil
 
 import mne
 import mne_bids
+import numpy as np
 import openpyxl
+import pandas
 import pytest
 
 import neuroverdict as nv
-from neuroverdict.models.cohort import read_cohort
-from neuroverdict.models.labels import order_classes
+from neuroverdict.models.cohorts.cohort import read_cohort
+from neuroverdict.models.cohorts.labels import order_classes
 from tests.cohorts import cohort, model, rows
 from tests.signals import make_raw, noise
 
@@ -113,6 +116,11 @@ def test_a_bids_folder_gives_the_same_verdicts_as_its_table(tmp_path):
     (tmp_path / "participants.tsv").write_text("\n".join(["participant_id\tgroup", *lines]))
     with pytest.raises(nv.InputError, match=r"tasks other, rest. Choose one with --task"):
         nv.predict(tmp_path, model("riemann"))
+    unlabelled = [
+        "participant_id\tgroup\tage",
+        "sub-000\tn/a\t1",
+        *(f"{line}\t89+" for line in lines[2:]),
+    ]
     got, expected = (
         nv.predict(tmp_path, model("riemann"), task="rest"),
         nv.predict(listed, model("riemann")),
@@ -122,6 +130,10 @@ def test_a_bids_folder_gives_the_same_verdicts_as_its_table(tmp_path):
     assert [s.probability for s in got.subjects] == pytest.approx(
         [s.probability for s in expected.subjects], abs=0.02
     )
+    (tmp_path / "participants.tsv").write_text("\n".join(unlabelled))
+    partial = read_cohort(tmp_path, task="rest")
+    assert [case.numbers for case in partial.cases] == [{"age": 89}] * 8
+    assert [text.split(": ")[-1] for text in partial.warnings] == ["001.", "000."]
 
 
 def test_row_23_one_recording_under_two_subjects_is_refused(tmp_path):
@@ -184,3 +196,79 @@ def test_a_subjects_rows_play_in_turn():
     (both,) = nv.predict([first, first | {"path": second["path"]}], model("riemann")).subjects
     live = nv.run([first["path"], second["path"]], model("riemann"))
     assert (both.accepted + both.rejected, both.score) == (78, pytest.approx(live.score))
+
+
+@pytest.mark.parametrize(
+    ("change", "who", "warning"),
+    [
+        (lambda data: data * 1e6, range(1, 10, 2), "confound: the amplitude"),
+        (lambda data: data - data.mean(axis=0), range(1, 10, 2), "confound: the power common"),
+        (lambda data: data * 1e6, [3], "Subject 3: .*pass --unit uV"),
+        (lambda data: data * 10, [3], "amplitude is far from the cohort's in 3"),
+    ],
+)
+def test_rows_14_and_24_what_only_the_signal_shows_is_warned_of(change, who, warning):
+    listed = in_memory(lambda i: 200)
+    for i in who:
+        listed[i]["path"] = make_raw(change(noise(800, seed=i)), 200)
+    trained = nv.train(listed, "riemann")
+    assert any(re.search(warning, text) for text in trained.warnings)
+    if len(who) == 1:
+        assert "amplitude is" in nv.run(make_raw(noise(800) * 10, 200), trained).warnings[0]
+
+
+def evoked(seed, events, effect=0.0):
+    """Ten epochs of each event. The effect follows `a`."""
+    data, markers = (
+        noise(6600, seed=seed),
+        list(zip(range(200, 6200, 300), events * 10, strict=False)),
+    )
+    for sample in (sample for sample, label in markers if label == "a"):
+        data[:, sample + 50 : sample + 90] += effect * np.hanning(40)
+    return make_raw(data, 200, markers=markers)
+
+
+ERP = {"events": "a,b", "channels": "all", "forests": 15, "c": 1, "kernels": "linear"}
+
+
+def test_a_condition_that_one_class_lacks_is_a_confound():
+    listed = [
+        {"subject": i, "label": i % 2, "path": evoked(i, "b" if i % 2 else "ab")} for i in range(10)
+    ]
+    warnings = nv.train(listed, "erp-mkl", settings=ERP, positive=1).warnings
+    assert any("confound: the presence of 'a'" in text for text in warnings)
+    assert "No epoch of 'a' was accepted from 1, 3, 5, 7, 9." in warnings
+
+
+def test_epochs_that_the_model_does_not_score_give_no_verdict():
+    listed = [
+        {"subject": i, "label": i > 7, "path": evoked(i, "ab", 3e-5 * (i > 7))} for i in range(28)
+    ]
+    trained = nv.train(listed, "erp-mkl", settings=ERP)
+    assert nv.run(evoked(99, "ab", 3e-5), trained).decided
+    final = nv.run(evoked(99, "b"), trained)
+    assert (final.label, final.probability, final.decided) == (None, 0.5, False)
+
+
+def test_a_dataframe_of_epochs_is_a_cohort():
+    epochs = [
+        mne.Epochs(evoked(i, "ab"), tmax=0.8, preload=True, verbose="error") for i in range(8)
+    ]
+    frame = pandas.DataFrame([{"subject": i, "label": i % 2} for i in range(8)])
+    frame["path"] = pandas.Series(dict(enumerate(epochs)), dtype=object)
+    assert nv.train(frame, "erp-mkl", settings=ERP).n_subjects == 8
+    with pytest.raises(nv.InputError, match="cannot be made of a str"):
+        nv.train(["a.edf"], "riemann")
+
+
+def test_likely_slips_in_a_table_are_warned_of():
+    listed = in_memory(lambda i: 200, sex=lambda i: 1 + i % 2, panss=lambda i: i or "5O")
+    listed[1]["subject"] = 2
+    listed[5]["path"] = listed[4]["path"]
+    assert [text[:24] for text in read_cohort(listed).warnings] == [
+        "Only some subjects are l",
+        "The column panss holds n",
+        "Sex is read only as F or",
+    ]
+    trained = nv.train(in_memory(lambda i: 200), "riemann")
+    assert any("The same recording" in text for text in nv.predict(listed, trained).warnings)

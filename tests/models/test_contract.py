@@ -5,10 +5,10 @@ import pytest
 from sklearn.base import clone
 
 import neuroverdict as nv
+from neuroverdict.models.cohorts.parallel import Workers
+from neuroverdict.models.cohorts.study import prepare_study
 from neuroverdict.models.methods import ENSEMBLE, METHODS
-from neuroverdict.models.parallel import Workers
 from neuroverdict.models.recipe import parse_recipe
-from neuroverdict.models.study import prepare_study
 from tests.cohorts import QUICK, cohort, messages, model, model_file, rows
 
 every_method = pytest.mark.parametrize("method", [*METHODS, ENSEMBLE])

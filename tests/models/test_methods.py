@@ -11,14 +11,14 @@ from scipy import signal
 import neuroverdict as nv
 from neuroverdict.acquisition.simulator import simulate_cohort
 from neuroverdict.base.stream import Chunk, Marker
-from neuroverdict.models.cohort import read_cohort
+from neuroverdict.models.cohorts.cohort import read_cohort
+from neuroverdict.models.cohorts.trace import trace_case
 from neuroverdict.models.evidence import Evidence
 from neuroverdict.models.method import Survey
 from neuroverdict.models.methods.erp_mkl import features as erp
 from neuroverdict.models.methods.riemann import tangent_vectors
 from neuroverdict.models.methods.spectral_logistic.features import spectral_measures
 from neuroverdict.models.recipe import parse_recipe
-from neuroverdict.models.trace import trace_case
 from tests.cohorts import QUICK, cohort, messages, model, rows
 from tests.signals import NAMES, cut_all, make_info, make_raw, noise
 
@@ -117,7 +117,7 @@ def test_coherence_kpls_selects_what_was_planted_and_scales_by_the_norms():
 
 def test_band_covariances_and_their_tangent_vectors_match_scipy_and_pyriemann():
     info, data = make_info(200.0), noise(8000) + noise(8000, 1, seed=1)
-    method = settled("riemann", info, shrinkage=1e-9)
+    method = settled("riemann", info, shrinkage=1e-6)
     matrices = method.covariances(features(method, info, [Chunk(data)])[None])
     cross = signal.csd(data[:, None], data, fs=200, nperseg=200)[1]
     np.testing.assert_allclose(matrices[0, 3], cross[..., 13:30].real.sum(axis=2), rtol=0.01)

@@ -18,13 +18,13 @@ from sklearn.metrics import roc_auc_score
 import neuroverdict
 from neuroverdict.acquisition.simulator.cohort import simulate_cohort
 from neuroverdict.base.output import RESEARCH_ONLY
+from neuroverdict.models.cohorts.parallel import Workers
+from neuroverdict.models.cohorts.study import prepare_study
+from neuroverdict.models.evaluation.validation import Scheme, validate
 from neuroverdict.models.methods import METHODS
 from neuroverdict.models.methods.riemann import Riemann
-from neuroverdict.models.parallel import Workers
 from neuroverdict.models.recipe import parse_recipe
 from neuroverdict.models.report import write_report
-from neuroverdict.models.study import prepare_study
-from neuroverdict.models.validation import Scheme, validate
 from tests.support import DATA, needs_data
 
 QUICK_SEARCH = {"counts": "all", "neighbours": 1, "time_widths": 0.1, "time_steps": 0.05}

@@ -7,11 +7,11 @@ import pytest
 from scipy import stats
 from sklearn.metrics import confusion_matrix
 
-from neuroverdict.models.cohort import Case
+from neuroverdict.models.cohorts.cohort import Case
+from neuroverdict.models.evaluation.results import Moment
 from neuroverdict.models.judging import Judgement
 from neuroverdict.models.methods.stockwell_knn.exhibits import difference_maps
 from neuroverdict.models.report import courses, performance, statistics
-from neuroverdict.models.results import Moment
 
 
 @pytest.fixture

@@ -29,7 +29,7 @@ def test_every_method_takes_reject_and_channels_and_lists_its_keys(method):
 @pytest.mark.parametrize(
     ("key", "value", "cause"),
     [
-        ("reject", "-5", "a number above 0"),
+        ("reject", "-5", "a number from 0.0001"),
         ("reject", "nan", "auto|off"),
         ("band", "30,1", "low to high"),
         ("band", "1", "LOW,HIGH"),

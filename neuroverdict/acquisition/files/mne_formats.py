@@ -194,6 +194,13 @@ def _add_annotations(contents: Contents, raw: Any) -> None:
     markers = [Marker(*pair) for pair in zip(samples, map(str, notes.description), strict=True)]
     contents.markers = markers
     contents.gaps = {m.sample: Gap(PAUSED) for m in markers if _BREAK.fullmatch(m.label)}
+    if bad := sum(
+        m.label.upper().startswith("BAD") and m.sample not in contents.gaps for m in markers
+    ):
+        contents.warnings.append(
+            f"{contents.name} has {bad} stretches annotated as bad. They are read like the rest, "
+            "and only the artifact gate rejects anything."
+        )
     is_bdf = str(raw.filenames[0]).lower().endswith(".bdf")
     if is_bdf and "Status" in raw.ch_names and not raw.info["custom_ref_applied"]:
         contents.reference = "CMS"

@@ -52,7 +52,6 @@ class Boruta(SelectorMixin, BaseEstimator):
             rejected |= ~confirmed & (at_most[hits] < level)
             if (confirmed | rejected).all():
                 break
-        self.n_forests_ = forests
         self.support_ = confirmed
         self.ranking_ = np.lexsort((-lead, ~self.support_))
         return self

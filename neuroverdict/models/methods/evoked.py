@@ -16,7 +16,7 @@ from neuroverdict.models.method import Method, Survey
 from neuroverdict.models.montage import Montage
 from neuroverdict.models.settings import Band, MethodSettings, Names, Span, shown
 from neuroverdict.streaming.conditioner import Conditioning
-from neuroverdict.streaming.epochs import Epochs, Response
+from neuroverdict.streaming.epochs import ANY_MARKER, Epochs, Response
 from neuroverdict.streaming.ocular import FRONTAL, Ocular
 from neuroverdict.streaming.segment import Segment
 
@@ -32,6 +32,11 @@ class EvokedSettings(MethodSettings, kw_only=True, frozen=True):
     response_span: Span = (0.15, 1.15)
     response_events: tuple[str, ...] = ()
     """The events that call for a press. By default all do."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if ANY_MARKER in self.events:
+            raise InputError("events takes the markers' own labels, not *. `inspect` lists them.")
 
 
 E = TypeVar("E", bound=EvokedSettings)

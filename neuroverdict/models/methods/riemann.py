@@ -1,5 +1,6 @@
 """Band covariances in the Riemannian tangent space, with logistic regression."""
 
+import math
 from itertools import pairwise
 from typing import Annotated
 
@@ -11,7 +12,6 @@ from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.estimators.linear import fit_logistic, logistic_scores
 from neuroverdict.models.method import Feed, Fitted, Method, Scorer, Training
 from neuroverdict.models.settings import Band, MethodSettings, Overlap, Positive, shown
-from neuroverdict.streaming.conditioner import Conditioning
 from neuroverdict.streaming.running import RunningMean
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.streaming.welch import WindowSpectrum
@@ -22,16 +22,22 @@ class Settings(MethodSettings, kw_only=True, frozen=True):
     band: Band = (0.5, 45.0)
     edges: Annotated[tuple[Positive, ...], Meta(min_length=2)] = (1.0, 4.0, 8.0, 13.0, 30.0, 45.0)
     overlap: Overlap = 0.5
-    shrinkage: Annotated[float, Meta(gt=0, le=1)] = 0.01
+    shrinkage: Annotated[float, Meta(ge=1e-6, le=1)] = 0.01
     c: Positive = 1.0
+
+    @property
+    def bands(self) -> list[tuple[int, int]]:
+        """Whole frequencies, from and up to. What lies outside the pass band is cut off."""
+        passed = math.ceil(self.band[0]), math.floor(self.band[1]) + 1
+        edges = sorted({min(max(math.ceil(edge), passed[0]), passed[1]) for edge in self.edges})
+        return list(pairwise(edges))
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        whole = np.ceil(self.edges)
-        if np.any(np.diff(whole) < 1) or whole[0] < self.band[0] or whole[-1] - 1 > self.band[1]:
+        if not self.bands:
             raise InputError(
-                f"edges must rise by at least 1 Hz, within band={shown(self.band)}, "
-                f"which {shown(self.edges)} do not. Set both."
+                f"edges={shown(self.edges)} leave no band within band={shown(self.band)}. "
+                "Change one of them."
             )
 
 
@@ -42,9 +48,9 @@ class BandCovariances:
     """
 
     def __init__(self, settings: Settings, n_channels: int, feed: Feed) -> None:
-        edges = np.ceil(settings.edges).astype(int)
-        freqs = np.arange(edges[0], edges[-1], dtype=float)
-        self._bands = [slice(2 * low, 2 * high) for low, high in pairwise(edges - edges[0])]
+        first = settings.bands[0][0]
+        freqs = np.arange(first, settings.bands[-1][1], dtype=float)
+        self._bands = [slice(2 * (low - first), 2 * (high - first)) for low, high in settings.bands]
         self._spectrum = WindowSpectrum(window_length(1, feed.sfreq), feed.sfreq, freqs, "hann")
         self._undo_filter = feed.power_gain(freqs) ** -0.5
         self._shrinkage = settings.shrinkage
@@ -71,17 +77,13 @@ class Riemann(Method[Settings]):
     settings_type = Settings
 
     @property
-    def conditioning(self) -> Conditioning:
-        return self.montage.conditioning(self.settings, lowest_rate=300)
-
-    @property
     def cutting(self) -> Windows:
         return Windows(1.0, self.settings.overlap)
 
     @property
     def n_features(self) -> int:
         n = len(self.montage.channels)
-        return (len(self.settings.edges) - 1) * n * (n + 1) // 2
+        return len(self.settings.bands) * n * (n + 1) // 2
 
     def accumulator(self, feed: Feed, wanted: Ints) -> BandCovariances:
         return BandCovariances(self.settings, len(self.montage.channels), feed)
@@ -90,7 +92,7 @@ class Riemann(Method[Settings]):
         """(n_rows, n_bands, n_channels, n_channels), from rows of features."""
         n = len(self.montage.channels)
         upper, at = np.triu_indices(n), np.arange(n)
-        matrices = np.empty((len(rows), len(self.settings.edges) - 1, n, n))
+        matrices = np.empty((len(rows), len(self.settings.bands), n, n))
         matrices[..., *upper] = matrices[..., *upper[::-1]] = rows.reshape(*matrices.shape[:2], -1)
         deviations = np.exp(matrices[..., at, at] / 2)
         matrices[..., at, at] = 1
@@ -104,7 +106,7 @@ class Riemann(Method[Settings]):
         matrices = self.covariances(training.X)
         whiteners = np.array([invsqrtm(mean_logeuclid(band)) for band in matrices.swapaxes(0, 1)])
         arrays = fit_logistic(tangent_vectors(matrices, whiteners), training.y, self.settings.c)
-        bands = [f"covariance {low:g}-{high:g} Hz" for low, high in pairwise(self.settings.edges)]
+        bands = [f"covariance {low:g}-{high:g} Hz" for low, high in self.settings.bands]
         return Fitted(
             np.arange(self.n_features), arrays | {"whiteners": whiteners}, {"selected": bands}
         )

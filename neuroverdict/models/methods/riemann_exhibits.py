@@ -1,7 +1,6 @@
 """For the report: the classifier's weights, by band and pair of channels."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 
@@ -15,7 +14,7 @@ _LISTED = 10
 
 def exhibits(method: Riemann, fit: CohortFit) -> Iterator[Exhibit]:
     names = method.montage.names
-    bands = [f"{low:g}-{high:g} Hz" for low, high in pairwise(method.settings.edges)]
+    bands = [f"{low:g}-{high:g} Hz" for low, high in method.settings.bands]
     weights = fit.fitted.arrays["weights"].reshape(len(bands), -1)
     yield _matrices(weights, bands, names, fit.classes[1])
 

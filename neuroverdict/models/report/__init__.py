@@ -6,9 +6,9 @@ import jinja2
 
 from neuroverdict.base.output import RESEARCH_ONLY, atomic_path, printable
 from neuroverdict.base.version import VERSION
+from neuroverdict.models.cohorts.study import Study
+from neuroverdict.models.evaluation.validation import Validation
 from neuroverdict.models.report import courses, descriptive, drawing, performance, setup
-from neuroverdict.models.study import Study
-from neuroverdict.models.validation import Validation
 
 
 def write_report(study: Study, validation: Validation, path: Path, overwrite: bool) -> None:

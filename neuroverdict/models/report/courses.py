@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neuroverdict.models.cohorts.study import Study
+from neuroverdict.models.cohorts.trace import LEVELS
+from neuroverdict.models.evaluation.results import Moment, SubjectResult
+from neuroverdict.models.evaluation.validation import Validation
 from neuroverdict.models.report.drawing import COLOURS, GREEN, GREY, INK, WIDE, label, panels
 from neuroverdict.models.report.exhibit import Exhibit, Table, number
-from neuroverdict.models.results import Moment, SubjectResult
-from neuroverdict.models.study import Study
-from neuroverdict.models.trace import LEVELS
-from neuroverdict.models.validation import Validation
 from neuroverdict.streaming.epochs import Epochs
 
 Course = Sequence[Moment]

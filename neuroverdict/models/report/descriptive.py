@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from neuroverdict.models.cohorts.study import Sample, Study
 from neuroverdict.models.method import Method
 from neuroverdict.models.report.exhibit import CohortFit, Exhibit, Table
-from neuroverdict.models.study import Sample, Study
 
 _PAIRING = " These tests ignore that the same subjects appear under both labels."
 

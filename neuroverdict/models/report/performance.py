@@ -8,12 +8,12 @@ from scipy import stats
 from sklearn.metrics import roc_curve
 
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.models.metrics import Outcomes, auc
+from neuroverdict.models.cohorts.study import Study
+from neuroverdict.models.evaluation.metrics import Outcomes, auc
+from neuroverdict.models.evaluation.validation import Validation
 from neuroverdict.models.report import drawing
 from neuroverdict.models.report.drawing import GREY, HALF, INK, label, panels
 from neuroverdict.models.report.exhibit import Exhibit, Table, number
-from neuroverdict.models.study import Study
-from neuroverdict.models.validation import Validation
 
 _FIGURES = {
     "auc": ("AUC", "how often a positive subject outranks a negative one; chance is 0.5"),

@@ -7,11 +7,11 @@ import numpy as np
 
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.version import VERSION
+from neuroverdict.models.cohorts.study import Study
+from neuroverdict.models.evaluation.validation import Validation
 from neuroverdict.models.folds import subject_folds
 from neuroverdict.models.report.exhibit import Exhibit, Table
 from neuroverdict.models.settings import shown
-from neuroverdict.models.study import Study
-from neuroverdict.models.validation import Validation
 
 # The options that bear on the signal, and cannot hold a path.
 _READING = ("device", "sfreq", "channels", "unit", "marker_offset", "trigger_mask", "trigger_idle")

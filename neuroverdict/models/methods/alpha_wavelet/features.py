@@ -1,9 +1,12 @@
 """Each channel's share of the wavelet power, over stretches of clean eyes-closed signal."""
 
+from typing import Annotated
+
 import numpy as np
+from msgspec import Meta
 
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.models.settings import Channels, Count, MethodSettings, Positive, Seconds
+from neuroverdict.models.settings import Channels, MethodSettings, Positive, Seconds
 from neuroverdict.streaming.morlet import CYCLES, Morlet
 from neuroverdict.streaming.segment import Segment
 
@@ -14,9 +17,9 @@ _POWER_RATE = 50
 class Settings(MethodSettings, kw_only=True, frozen=True):
     channels: Channels = tuple(TEN_TWENTY.split())
     frequency: Positive = 10.0
-    cycles: Positive = CYCLES
+    cycles: Annotated[float, Meta(ge=2, le=30)] = CYCLES
     stretch: Seconds = 120.0
-    stretches: Count = 2
+    stretches: Annotated[int, Meta(ge=1, le=100)] = 2
     closed: str = "eyes/closed"
     open: str = "eyes/open"
     """The markers that begin a block. A recording without them is taken as eyes-closed."""

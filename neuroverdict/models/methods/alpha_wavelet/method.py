@@ -11,7 +11,6 @@ from neuroverdict.models.method import Feed, Fitted, Method, Scorer, Survey, Tra
 from neuroverdict.models.methods.alpha_wavelet.features import RunningShares, Settings
 from neuroverdict.models.montage import Montage
 from neuroverdict.models.settings import shown
-from neuroverdict.streaming.conditioner import Conditioning
 from neuroverdict.streaming.windows import Windows
 
 
@@ -54,10 +53,6 @@ class AlphaWavelet(Method[Settings]):
                 "Change one of them."
             )
         return settings, []
-
-    @property
-    def conditioning(self) -> Conditioning:
-        return self.montage.conditioning(self.settings, lowest_rate=300)
 
     @property
     def cutting(self) -> Windows:

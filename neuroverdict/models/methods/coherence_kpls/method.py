@@ -31,7 +31,6 @@ from neuroverdict.models.settings import (
     Reject,
     shown,
 )
-from neuroverdict.streaming.conditioner import Conditioning
 from neuroverdict.streaming.windows import Windows
 
 _PAPER_CHANNELS = "Fp1 Fp2 F3 F4 F7 F8 T7 T8 C3 C4 P7 P8 P3 P4 O1 O2"
@@ -70,10 +69,6 @@ class CoherenceKpls(Method[Settings]):
         if not len(cls(settings, montage).freqs):
             raise InputError(f"band={shown(settings.band)} holds no whole frequency. Widen it.")
         return settings, []
-
-    @property
-    def conditioning(self) -> Conditioning:
-        return self.montage.conditioning(self.settings, lowest_rate=300)
 
     @property
     def cutting(self) -> Windows:

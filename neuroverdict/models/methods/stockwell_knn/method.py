@@ -84,7 +84,7 @@ class StockwellKnn(EvokedMethod[Settings]):
 
     def fit(self, training: Training) -> Fitted:
         s = self.settings
-        step = max(min(s.time_steps), 0.005)
+        step = max(min(*s.time_steps, (s.span[1] - s.span[0]) / 2), 0.005)
         freqs = np.arange(math.ceil(s.band[0]), max(math.ceil(s.band[0]), s.band[1]) + 0.5)
         times = np.arange(math.ceil(s.span[0] / step - 1e-9), s.span[1] / step - 1e-9) * step
         # A vote of k needs k // 2 + 1 others in the smaller class.

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Array, Ints, Marker
-from neuroverdict.models.cohort import Case
+from neuroverdict.base.stream import Array, Ints, Marker, Notice
+from neuroverdict.models.cohorts.cohort import Case
+from neuroverdict.models.confidence.familiarity import N_TRAITS
 from neuroverdict.models.evidence import Evidence
-from neuroverdict.models.familiarity import N_TRAITS
 from neuroverdict.models.method import Banking, Method
 from neuroverdict.models.tally import count_label
 from neuroverdict.streaming.segment import Segment
@@ -37,6 +37,9 @@ class Trace:
     peaks: Array
     reasons: dict[str, int]
     markers: dict[str, int]
+    conditions: dict[str, int]
+    notices: list[str]
+    """The warnings that the source raised as it was read."""
     unused: int
 
     @property
@@ -74,7 +77,7 @@ class _Tracer:
         times = self._ready / self._sfreq, tally.scored_samples / self._sfreq
         self._points[tally.accepted] = *times, evidence.features(), evidence.traits()
 
-    def finish(self, width: int, markers: Counter[str]) -> Trace:
+    def finish(self, width: int, markers: Counter[str], notices: list[str]) -> Trace:
         self.take(self.evidence.cutter.finish())
         tally = self.evidence.tally
         if tally.accepted:
@@ -92,6 +95,8 @@ class _Tracer:
             peaks=np.array(tally.peaks),
             reasons=dict(tally.reasons),
             markers=dict(markers),
+            conditions=dict(tally.conditions),
+            notices=list(dict.fromkeys(notices)),
             unused=tally.unused,
         )
 
@@ -99,6 +104,7 @@ class _Tracer:
 def trace_case(case: Case, methods: Sequence[Method[Any]], wanted: Sequence[Ints]) -> list[Trace]:
     """Stream a case's recordings once, through each method."""
     markers: Counter[str] = Counter()
+    notices = []
     try:
         with closing(case.open()) as source:
             tracers = [
@@ -108,11 +114,15 @@ def trace_case(case: Case, methods: Sequence[Method[Any]], wanted: Sequence[Ints
             for event in source.events():
                 if isinstance(event, Marker):
                     count_label(markers, event.label)
+                elif isinstance(event, Notice) and event.kind == "warning":
+                    notices.append(event.text)
                 for tracer in tracers:
                     tracer.take(tracer.evidence.cutter.push(event))
     except InputError as error:
         raise InputError(f"Subject {case.subject}: {error}") from error
-    return [tracer.finish(len(w), markers) for tracer, w in zip(tracers, wanted, strict=True)]
+    return [
+        tracer.finish(len(w), markers, notices) for tracer, w in zip(tracers, wanted, strict=True)
+    ]
 
 
 def moments(traces: Sequence[Trace]) -> Iterator[tuple[float, list[int]]]:

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from neuroverdict.base.stream import Array, Ints
+from neuroverdict.models.folds import Mask
 
-N_TRAITS = 3
+TRAITS = ("amplitude", "power common to all channels", "mean frequency")
+N_TRAITS = len(TRAITS)
 # A trait is strange beyond this many of the cohort's standard deviations, and beyond its factor.
 _DEVIATIONS = 4.5
-_LOG_FACTORS = np.log([3.0, 3.0, 1.5])
+LOG_FACTORS = np.log([3.0, 3.0, 1.5])
 # Features are strange beyond the cohort's median distance, by this many times the step from there
 # to its ninth decile, which for a normal spread is six standard deviations.
 _DECILE_STEPS = 4.7
@@ -47,7 +49,7 @@ class Familiarity:
         level = max(0, bisect_right(self.levels, count) - 1)
         mean, spread = self.mean[level], self.spread[level]
         offset = traits - mean[:N_TRAITS]
-        strange = np.abs(offset) > np.maximum(_DEVIATIONS * spread[:N_TRAITS], _LOG_FACTORS)
+        strange = np.abs(offset) > np.maximum(_DEVIATIONS * spread[:N_TRAITS], LOG_FACTORS)
         doubts = []
         if strange[0]:
             doubts.append(
@@ -69,8 +71,18 @@ class Familiarity:
         return doubts
 
 
+def outlying(traits: Array) -> Mask:
+    """Which of (n_subjects, n_traits) are strange, by measures that they cannot themselves sway."""
+    offsets = np.abs(traits - np.median(traits, axis=0))
+    spread = 1.4826 * np.median(offsets, axis=0)
+    strange: Mask = offsets > np.maximum(_DEVIATIONS * spread, LOG_FACTORS)
+    return strange
+
+
 def fit_familiarity(levels: Ints, values: Array) -> Familiarity:
     """From (n_subjects, n_levels, n_columns), where NaN is a feature without evidence."""
+    usual = ~outlying(values[:, -1, :N_TRAITS]).any(axis=1)
+    values = values[usual] if 2 * usual.sum() > len(values) else values
     known = np.isfinite(values)
     counts = known.sum(axis=0)
     mean = np.where(known, values, 0).sum(axis=0) / np.maximum(counts, 1)

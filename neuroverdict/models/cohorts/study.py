@@ -10,16 +10,22 @@ import numpy as np
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.models.cache import cache_folder
-from neuroverdict.models.cohort import Case, CohortLike, read_cohort
-from neuroverdict.models.confounds import find_confounds
-from neuroverdict.models.extraction import describe_case, extract, refuse_repeats, shortage
+from neuroverdict.models.cohorts.cache import cache_folder
+from neuroverdict.models.cohorts.cohort import Case, CohortLike, read_cohort
+from neuroverdict.models.cohorts.confounds import find_confounds, signal_confounds
+from neuroverdict.models.cohorts.extraction import (
+    describe_case,
+    extract,
+    find_repeat,
+    oddities,
+    shortage,
+)
+from neuroverdict.models.cohorts.labels import order_classes
+from neuroverdict.models.cohorts.parallel import Workers
+from neuroverdict.models.cohorts.trace import Trace
 from neuroverdict.models.folds import Mask
-from neuroverdict.models.labels import order_classes
 from neuroverdict.models.method import Method, Survey, Training
-from neuroverdict.models.parallel import Workers
 from neuroverdict.models.recipe import Recipe
-from neuroverdict.models.trace import Trace
 
 FEWEST_SUBJECTS = 4
 """Of each class: one to test, one to calibrate on, and two to fit and choose among."""
@@ -83,11 +89,13 @@ def prepare_study(
         raise InputError(f"{recipe.name} has no use for --norms. Leave it out.")
     table = read_cohort(cohort, label=label, task=task, options=options)
     cases = table.cases
-    classes = order_classes((str(case.label) for case in cases), positive or table.positive)
+    positive = table.positive if positive is None else str(positive)
+    classes = order_classes((str(case.label) for case in cases), positive)
     _check_sizes(cases, classes, "Add subjects.")
     healthy = [] if norms is None else read_cohort(norms, labelled=False, options=options).cases
     infos, digests = zip(*map(describe_case, cases + healthy), strict=True)
-    refuse_repeats(cases + healthy, digests)
+    if repeat := find_repeat(cases + healthy, digests):
+        raise InputError(repeat)
     numeric = Counter(name for case in cases for name in case.numbers)
     survey = Survey(infos, {name: count == len(cases) for name, count in numeric.items()})
     methods, notes = recipe.settle(survey)
@@ -95,7 +103,7 @@ def prepare_study(
     traces, healthy_traces = traces[: len(cases)], traces[len(cases) :]
 
     y = np.array([classes.index(str(case.label)) for case in cases])
-    warnings = [*table.warnings, *dict.fromkeys(w for info in infos for w in info.warnings), *notes]
+    warnings = [*table.warnings, *(text for info in infos for text in info.warnings), *notes]
     warnings += find_confounds(cases, infos[: len(cases)], y, classes)
     scored, on_evidence = _with_evidence(cases, methods, traces)
     kept = [case for case, keep in zip(cases, scored, strict=True) if keep]
@@ -107,11 +115,14 @@ def prepare_study(
         np.unique([case.subject for case in cases], return_inverse=True)[1],
         {name: np.array([case.numbers.get(name, np.nan) for case in cases]) for name in numeric},
         [_norms(m, [own[i] for own in healthy_traces]) for i, m in enumerate(methods)],
-    )
+    ).subset(scored)
     unscored = [(cases[i], traces[i]) for i in np.flatnonzero(~scored)]
     simulated = any(info.simulated for info in infos)
     warnings += on_evidence
-    return Study(recipe, classes, kept, sample.subset(scored), unscored, simulated, warnings)
+    for i, method in enumerate(methods):
+        own = [each[i] for each in sample.traces]
+        warnings += signal_confounds(own, sample.y, classes) + oddities(method, kept, own)
+    return Study(recipe, classes, kept, sample, unscored, simulated, list(dict.fromkeys(warnings)))
 
 
 def _check_sizes(cases: Sequence[Case], classes: tuple[str, str], remedy: str) -> None:

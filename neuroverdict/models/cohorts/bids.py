@@ -33,14 +33,18 @@ def read_bids(root: Path, task: str | None) -> tuple[Table, list[Path]]:
     listed = {row["participant_id"].removeprefix("sub-"): row for row in participants.rows}
     if len(listed) < len(participants.rows):
         raise InputError(f"{participants.path} lists a participant twice. Keep one row for each.")
-    if unlisted := sorted({path.subject for path in found} - set(listed)):
-        raise InputError(f"{participants.path} has no row for sub-{unlisted[0]}. Add one.")
-    rows = [
-        Row(listed[path.subject].line, {**listed[path.subject].cells, "subject": path.subject})
-        for path in found
-    ]
     warnings = participants.warnings
+    if unlisted := sorted({path.subject for path in found} - set(listed)):
+        warnings += (f"participants.tsv lacks these, who are left out: {', '.join(unlisted)}.",)
+    found = [path for path in found if path.subject in listed]
+    rows = [_row(listed[path.subject], path.subject) for path in found]
     if idle := sorted(set(listed) - {path.subject for path in found}):
         warnings += (f"These participants have no recording, and are left out: {', '.join(idle)}.",)
     table = replace(participants, rows=rows, warnings=warnings)
     return table, [path.fpath.absolute() for path in found]
+
+
+def _row(participant: Row, subject: str) -> Row:
+    # BIDS caps high ages as `89+`.
+    age = participant["age"].removesuffix("+")
+    return Row(participant.line, {**participant.cells, "subject": subject, "age": age})

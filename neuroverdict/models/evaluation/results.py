@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from msgspec import Struct
 
-from neuroverdict.models.cohort import Case
+from neuroverdict.models.cohorts.cohort import Case
+from neuroverdict.models.cohorts.trace import Trace, moments
 from neuroverdict.models.judging import Judgement, Panel, latest_readings
-from neuroverdict.models.trace import Trace, moments
 
 
 class SubjectResult(Struct, kw_only=True, frozen=True):

@@ -2,18 +2,20 @@
 
 import os
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+from neuroverdict.acquisition.channels import listed
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.profiles import PROFILES
 from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.acquisition.tables import Row, Table, read_table
 from neuroverdict.base.errors import InputError
-from neuroverdict.models.labels import LabelRule
+from neuroverdict.models.cohorts.labels import LabelRule
 
 CohortLike = str | os.PathLike[str] | Iterable[Mapping[str, Any]]
 _SEXES = {"f": 0.0, "female": 0.0, "w": 0.0, "m": 1.0, "male": 1.0}
@@ -83,8 +85,13 @@ def read_cohort(
         )
     cases: dict[tuple[str, str | None], Case] = {}
     spellings: dict[tuple[str, str], tuple[str, int]] = {}
+    unlabelled = []
     for row, source in zip(table.rows, sources, strict=True):
         found = rule.label(table, row)
+        # A BIDS dataset is not the user's to prune, and marks those outside a comparison as n/a.
+        if labelled and found is None and isinstance(source, Path):
+            unlabelled.append(row["subject"])
+            continue
         if not row["subject"]:
             raise InputError(f"{table.path}, row {row.line}: the subject is missing. Fill it in.")
         if labelled and found is None:
@@ -97,13 +104,33 @@ def read_cohort(
         case = cases.setdefault((row["subject"], found), Case(row["subject"], found))
         case.entries.append(_entry(table, row, source, options or SourceOptions()))
         _read_columns(table, row, case)
-    return Cohort(list(cases.values()), rule.met, table.warnings)
+    every = list(cases.values())
+    warnings = [*table.warnings, *_slips(every)]
+    if unlabelled:
+        warnings.append(f"These have no label, and are left out: {listed(sorted({*unlabelled}))}.")
+    return Cohort(every, rule.met, tuple(warnings))
+
+
+def _slips(cases: list[Case]) -> Iterator[str]:
+    """What a table may mean, and yet is more often a slip."""
+    labels = Counter(case.subject for case in cases)
+    if 0 < len(both := [name for name, count in labels.items() if count > 1]) < len(labels):
+        yield f"Only some subjects are listed under two labels: {listed(both)}. Check them."
+    for column in sorted({name for case in cases for name in case.texts}):
+        odd = [f"'{c.texts[column]}' ({c.subject})" for c in cases if column in c.texts]
+        if column == "sex":
+            yield f"Sex is read only as F or M, and so not from {listed(odd, 3)}."
+        elif len(odd) < sum(column in case.numbers for case in cases):
+            yield f"The column {column} holds numbers, so these count as missing: {listed(odd)}."
+    devices = {case.texts["device"].lower() for case in cases if "device" in case.texts}
+    if others := sorted(devices - set(PROFILES)):
+        yield f"These are no device profiles, and only serve as labels: {listed(others)}."
 
 
 def _table(cohort: CohortLike, task: str | None) -> tuple[Table, list[Any]]:
     """The table, and for each row its recording if that is already known."""
     if isinstance(cohort, str | os.PathLike) and Path(cohort).is_dir():
-        from neuroverdict.models.bids import read_bids
+        from neuroverdict.models.cohorts.bids import read_bids
 
         return read_bids(Path(cohort), task)
     if task:
@@ -112,7 +139,13 @@ def _table(cohort: CohortLike, task: str | None) -> tuple[Table, list[Any]]:
         table = read_table(Path(cohort), required=("subject", "path"))
         return table, [None] * len(table.rows)
     rows, sources = [], []
-    for line, given in enumerate(cohort, 1):
+    records: Any = cohort.to_dict("records") if hasattr(cohort, "to_dict") else cohort
+    for line, given in enumerate(records if isinstance(records, Iterable) else [records], 1):
+        if not isinstance(given, Mapping):
+            raise InputError(
+                f"A cohort cannot be made of a {type(given).__name__}. Give the path of a table, "
+                "a DataFrame, or mappings with the keys subject, label and path."
+            )
         cells = {str(key).strip().lower(): value for key, value in given.items()}
         sources.append(cells.pop("path") if hasattr(cells.get("path"), "get_data") else None)
         rows.append(Row(line, {k: "" if v is None else str(v).strip() for k, v in cells.items()}))
@@ -158,12 +191,13 @@ def _read_columns(table: Table, row: Row, case: Case) -> None:
     for column in table.columns:
         if column in _STRUCTURE or row[column].lower() in ("", "n/a", "na", "nan"):
             continue
-        number = sex_code(row[column]) if column == "sex" else None
         try:
-            number = table.number(row, column) if number is None else number
+            # Studies code sex as 0/1 and 1/2 either way round, so only words are taken for it.
+            number = sex_code(row[column]) if column == "sex" else table.number(row, column)
         except InputError:
             if column == "age":
                 raise
+            number = None
         if number is None:
             case.texts.setdefault(column, row[column])
         else:

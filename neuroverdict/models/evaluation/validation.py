@@ -8,12 +8,12 @@ import numpy as np
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Ints
+from neuroverdict.models.cohorts.parallel import Workers
+from neuroverdict.models.cohorts.study import FEWEST_SUBJECTS, Sample, Study
+from neuroverdict.models.evaluation.metrics import Outcomes, auc, estimate_figures
+from neuroverdict.models.evaluation.results import Evaluation, Moment, judge_course, subject_result
 from neuroverdict.models.fitting import fit_panel
 from neuroverdict.models.folds import Mask, subject_folds
-from neuroverdict.models.metrics import Outcomes, auc, estimate_figures
-from neuroverdict.models.parallel import Workers
-from neuroverdict.models.results import Evaluation, Moment, judge_course, subject_result
-from neuroverdict.models.study import FEWEST_SUBJECTS, Sample, Study
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,9 @@ class Scheme:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        if self.folds != "loso" and not (isinstance(self.folds, int) and self.folds >= 2):
+        if self.folds != "loso" and not (
+            isinstance(self.folds, int | np.integer) and self.folds >= 2
+        ):
             raise InputError(f"--folds takes a number from 2 up, or loso, not '{self.folds}'.")
         if self.repeats < 1 or self.permutations < 0:
             raise InputError(

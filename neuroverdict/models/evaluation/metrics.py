@@ -7,8 +7,8 @@ import numpy as np
 from scipy import stats
 
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.models.cohort import Case
-from neuroverdict.models.results import SubjectResult
+from neuroverdict.models.cohorts.cohort import Case
+from neuroverdict.models.evaluation.results import SubjectResult
 
 _RESAMPLES = 2000
 

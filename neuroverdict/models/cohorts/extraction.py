@@ -1,4 +1,4 @@
-"""Streams a cohort's recordings into traces, and refuses what would leak or starve a model."""
+"""Streams a cohort into traces, and finds what would leak, starve or mislead a model."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,15 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from neuroverdict.acquisition.channels import listed
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import StreamInfo
-from neuroverdict.models import cache
-from neuroverdict.models.cohort import Case
+from neuroverdict.models.cohorts import cache
+from neuroverdict.models.cohorts.cohort import Case
+from neuroverdict.models.cohorts.parallel import Workers
+from neuroverdict.models.cohorts.trace import Trace, trace_case
+from neuroverdict.models.confidence.familiarity import TRAITS, outlying
 from neuroverdict.models.method import Method
-from neuroverdict.models.parallel import Workers
 from neuroverdict.models.settings import shown
 from neuroverdict.models.tally import explain_shortage
-from neuroverdict.models.trace import Trace, trace_case
+from neuroverdict.streaming.epochs import Epochs
 
 
 def describe_case(case: Case) -> tuple[StreamInfo, list[str]]:
@@ -28,19 +31,20 @@ def describe_case(case: Case) -> tuple[StreamInfo, list[str]]:
         raise InputError(f"Subject {case.subject}: {error}") from error
 
 
-def refuse_repeats(cases: Sequence[Case], digests: Sequence[Sequence[str]]) -> None:
+def find_repeat(cases: Sequence[Case], digests: Sequence[Sequence[str]]) -> str | None:
+    """The first recording that is listed twice, if any is."""
     seen: dict[str, tuple[Case, int]] = {}
     for case, own in zip(cases, digests, strict=True):
         for entry, digest in zip(case.entries, own, strict=True):
             if digest in seen:
                 other, line = seen[digest]
-                harm = "count twice" if other.subject == case.subject else "leak across folds"
-                raise InputError(
+                return (
                     f"The same recording is listed for subject {other.subject} (row {line}) and "
-                    f"for subject {case.subject} (row {entry.line}). It would {harm}. "
-                    "Remove one of the rows."
+                    f"for subject {case.subject} (row {entry.line}). It counts twice, and "
+                    "would leak across folds. Remove one of the rows."
                 )
             seen[digest] = case, entry.line
+    return None
 
 
 def extract(
@@ -84,3 +88,23 @@ def shortage(method: Method[Any], traces: Sequence[Trace]) -> str | None:
         markers=markers,
         reject=shown(method.settings.reject),
     )
+
+
+def oddities(method: Method[Any], cases: Sequence[Case], traces: Sequence[Trace]) -> list[str]:
+    """What sets some of the training subjects' evidence apart from the others'."""
+    warnings = [
+        f"Subject {case.subject}: {text}"
+        for case, trace in zip(cases, traces, strict=True)
+        for text in trace.notices
+    ]
+    strange = outlying(np.array([trace.traits[-1] for trace in traces]))
+    for trait, column in zip(TRAITS, strange.T, strict=True):
+        if odd := [case.subject for case, is_odd in zip(cases, column, strict=True) if is_odd]:
+            warnings.append(f"The {trait} is far from the cohort's in {listed(odd)}. Inspect them.")
+    for event in method.cutting.spans if isinstance(method.cutting, Epochs) else ():
+        if lacking := [
+            c.subject for c, t in zip(cases, traces, strict=True) if event not in t.conditions
+        ]:
+            who = "any subject" if len(lacking) == len(cases) else listed(lacking)
+            warnings.append(f"No epoch of '{event}' was accepted from {who}.")
+    return warnings

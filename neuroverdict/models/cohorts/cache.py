@@ -17,12 +17,12 @@ import platformdirs
 from neuroverdict.acquisition.files import source_files
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import atomic_path
-from neuroverdict.models.cohort import Case, Entry
+from neuroverdict.models.cohorts.cohort import Case, Entry
+from neuroverdict.models.cohorts.trace import Trace
 from neuroverdict.models.method import Method
-from neuroverdict.models.trace import Trace
 
 _MOST_BYTES = 2 * 2**30
-_PLAIN = ("reasons", "markers", "unused")
+_PLAIN = ("reasons", "markers", "conditions", "notices", "unused")
 
 
 def cache_folder() -> Path:
@@ -30,13 +30,17 @@ def cache_folder() -> Path:
 
 
 def content_digest(source: Any) -> str:
-    """Of a recording's files, or of an `mne.io.Raw`."""
+    """Of a recording's files, or of an `mne.io.Raw` or `mne.Epochs`."""
     if isinstance(source, Path):
         return _files_digest(source_files(source))
-    digest = hashlib.sha256(source.get_data().tobytes())
-    marks = source.annotations
-    described = source.ch_names, source.get_channel_types(), source.info["sfreq"], source.first_time
-    digest.update(repr((described, marks.onset.tolist(), list(marks.description))).encode())
+    digest = hashlib.sha256(source.get_data(verbose="error").tobytes())
+    if hasattr(source, "event_id"):
+        markers = source.tmin, source.events.tolist(), source.event_id
+    else:
+        notes = source.annotations
+        markers = source.first_time, notes.onset.tolist(), list(notes.description)
+    described = source.ch_names, source.get_channel_types(), source.info["sfreq"]
+    digest.update(repr((described, source.info["description"], markers)).encode())
     return digest.hexdigest()
 
 
@@ -50,7 +54,7 @@ def _files_digest(paths: Sequence[Path]) -> str:
 
 @cache
 def _code_digest() -> str:
-    return _files_digest(sorted(Path(__file__).parents[1].rglob("*.py")))
+    return _files_digest(sorted(Path(__file__).parents[2].rglob("*.py")))
 
 
 def _options_key(entry: Entry) -> object:

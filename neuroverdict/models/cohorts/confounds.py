@@ -1,12 +1,14 @@
 """Warns when something other than the brain tells the classes apart."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import stats
 
 from neuroverdict.base.stream import Ints, StreamInfo
-from neuroverdict.models.cohort import Case
+from neuroverdict.models.cohorts.cohort import Case
+from neuroverdict.models.cohorts.trace import Trace
+from neuroverdict.models.confidence.familiarity import LOG_FACTORS, TRAITS
 
 _LEVEL = 0.05
 
@@ -28,6 +30,29 @@ def find_confounds(
     }
     found = {name: _categories(values, y) for name, values in categories.items()}
     found |= {name: _quantities(values, y) for name, values in quantities.items()}
+    return _warnings(found, classes)
+
+
+def signal_confounds(traces: Sequence[Trace], y: Ints, classes: tuple[str, str]) -> list[str]:
+    """Differences that no header shows: a missing condition, or a gross one in the signal."""
+    found = {
+        f"presence of '{event}'": _categories(
+            ["yes" if event in trace.conditions else "no" for trace in traces], y
+        )
+        for event in sorted({event for trace in traces for event in trace.conditions})
+    }
+    traits = np.array([trace.traits[-1] for trace in traces])
+    steps = np.median(traits[y == 1], axis=0) - np.median(traits[y == 0], axis=0)
+    for name, step, most in zip(TRAITS, steps, LOG_FACTORS, strict=True):
+        if abs(step) > most:
+            found[name] = [
+                "1",
+                f"{np.exp(step):.2g} times that, as from another unit, reference or filter",
+            ]
+    return _warnings(found, classes)
+
+
+def _warnings(found: Mapping[str, list[str]], classes: tuple[str, str]) -> list[str]:
     return [
         f"Possible confound: the {name} differs between the classes ({classes[0]}: {sides[0]}; "
         f"{classes[1]}: {sides[1]}). A model may learn that, and not the condition."
