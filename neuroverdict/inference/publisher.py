@@ -122,6 +122,9 @@ class Publisher:
                     self.displayed = news[:1] == b"\x01"
                 elif news[:1] == b"\x01":
                     prefixes.append(news[1:])
+            if prefixes:
+                # A new subscriber's queue starts with the length that was set before binding.
+                self._socket.sndhwm = self._backlog
             self._repeat(tuple(prefixes))
 
     def _repeat(self, prefixes: tuple[bytes, ...]) -> None:

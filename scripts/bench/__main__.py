@@ -3,6 +3,7 @@
 import importlib
 import os
 import platform
+import subprocess
 import sys
 
 BENCHMARKS = {
@@ -24,9 +25,12 @@ if __name__ == "__main__":
     names = sys.argv[1:] or list(BENCHMARKS)
     if unknown := set(names) - set(BENCHMARKS):
         sys.exit(f"There is no benchmark {min(unknown)}. Choose from {', '.join(BENCHMARKS)}.")
-    print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    for name in names:
-        module, function = BENCHMARKS[name].split(".")
+    if len(names) == 1:
+        module, function = BENCHMARKS[names[0]].split(".")
         benchmark = getattr(importlib.import_module(f"scripts.bench.{module}"), function)
-        print(f"\n{name}: {benchmark.__doc__}", flush=True)
+        print(f"\n{names[0]}: {benchmark.__doc__}", flush=True)
         benchmark()
+    else:
+        print(f"{platform.platform()}, {os.cpu_count()} cores, {sys.version}", flush=True)
+        # A process each, so that none counts the memory of the one before.
+        sys.exit(max([subprocess.call([sys.executable, "-m", "scripts.bench", n]) for n in names]))

@@ -81,7 +81,8 @@ def test_a_late_plain_subscriber_gets_the_current_state_and_then_the_final_verdi
     assert [json.loads(text).get("final") for _, text in frames] == [None, False, None, True]
 
 
-def test_row_12_a_stuck_subscriber_is_reported_and_holds_nothing_up(endpoint):
+@pytest.mark.parametrize("joins_at", [0, 2])
+def test_row_12_a_stuck_subscriber_is_reported_and_holds_nothing_up(endpoint, joins_at):
     seen = []
 
     def congested():
@@ -91,13 +92,15 @@ def test_row_12_a_stuck_subscriber_is_reported_and_holds_nothing_up(endpoint):
         for seed in range(2000):
             if congested():
                 return
+            if seed == joins_at:
+                stuck.connect(endpoint)
+                assert stuck.poll(60_000)
             yield Chunk(noise(1280, 64, seed))
 
     source = Scripted(make_info(128.0, [f"E{i}" for i in range(64)]), script())
     with zmq.Context() as context, context.socket(zmq.SUB) as stuck:
         stuck.rcvhwm = 1
         stuck.subscribe("")
-        stuck.connect(endpoint)
         on_message = lambda m: isinstance(m, nv.Status) and seen.append(m)  # noqa: E731
         nv.run(source, features=["stockwell"], publish=endpoint, on_message=on_message)
     assert congested()

@@ -1,1 +1,1 @@
-"""P300 and mismatch negativity with multiple kernels, on the design of Laton et al. (2014)."""
+"""P300 and mismatch negativity with multiple kernels (Santos Febles et al., 2022)."""
