@@ -2,9 +2,11 @@
 
 import random
 
+import numpy as np
 import pytest
 
 import neuroverdict as nv
+from neuroverdict.models.folds import subject_folds
 from tests.cohorts import rows
 from tests.support import DATA, needs_data
 
@@ -79,3 +81,22 @@ def test_the_published_rule_runs_on_eegmat():
     assert all(s.predicted in ("responder", "non-responder") for s in result.subjects)
     assert all(s.probability is None and not s.decided for s in result.subjects)
     assert result.accuracy is None
+
+
+def stopped_early(method):
+    """Ten folds, with each tested subject streamed until the first decided verdict."""
+    listed = rows(MOSCOW)
+    y = np.array([row["label"] == "schizophrenia" for row in listed], int)
+    for tested in subject_folds(y, np.arange(len(y)), 10, seed=0):
+        training = [row for row, left_out in zip(listed, tested, strict=True) if not left_out]
+        model = nv.train(training, method, settings={"reject": "off"})
+        for row in (listed[i] for i in np.flatnonzero(tested)):
+            verdict = nv.run(row["path"], model, stop_when_decided=True)
+            if verdict.decided:
+                yield verdict.label == row["label"], verdict.stream_time
+
+
+def test_stopping_live_at_the_first_decided_verdict_keeps_the_error_target():
+    right = [is_right for is_right, _ in stopped_early("riemann")]
+    assert len(right) >= 30
+    assert np.mean(right) >= 0.9
