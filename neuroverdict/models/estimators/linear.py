@@ -19,7 +19,10 @@ def standardisation(X: Array) -> tuple[Array, Array]:
 def fit_logistic(X: Array, y: Ints, C: float) -> dict[str, Array]:
     from sklearn.linear_model import LogisticRegression
 
-    fit = LogisticRegression(C=C, class_weight="balanced", max_iter=2000, tol=1e-6).fit(X, y)
+    regression = LogisticRegression(class_weight="balanced", max_iter=2000, tol=1e-6)
+    # scikit-learn 1.10 replaces C with its inverse, and Python 3.11 cannot have that release.
+    penalty = {"alpha": 1 / C} if "alpha" in regression.get_params() else {"C": C}
+    fit = regression.set_params(**penalty).fit(X, y)
     return {"weights": fit.coef_[0], "intercept": fit.intercept_}
 
 
