@@ -11,7 +11,7 @@ from neuroverdict.acquisition.positions import ELECTRODES, Point, flatten, helme
 from neuroverdict.acquisition.profiles import PROFILES, Profile, get_profile
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.units import SI_UNITS, is_stated, parse_unit, require_unit
-from neuroverdict.base.errors import InputError
+from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.limits import MAX_CHANNELS
 from neuroverdict.base.stream import BRAIN_KINDS, Array, Channel, Kind
 
@@ -57,12 +57,6 @@ def describe_channels(
         for name, label, kind, (unit, _), place in rows
     )
     return channels, np.array([factor for _, factor in scales]), tuple(warnings)
-
-
-def listed(names: Sequence[str], most: int = 6) -> str:
-    """A few names for a message."""
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
 
 
 def _name(

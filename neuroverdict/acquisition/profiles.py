@@ -8,7 +8,7 @@ from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Channel, Kind, StreamInfo
 
-_TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
+TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
 _BIOSEMI_64 = (
     "Fp1 AF7 AF3 F1 F3 F5 F7 FT7 FC5 FC3 FC1 C1 C3 C5 T7 TP7 "
     "CP5 CP3 CP1 P1 P3 P5 P7 P9 PO7 PO3 O1 Iz Oz POz Pz CPz "
@@ -40,7 +40,7 @@ PROFILES = {
             name="qsi",
             title="QSI-9500",
             sfreq=204.8,
-            channels=tuple(_TEN_TWENTY.replace("O1", "O1 Oz").split()),
+            channels=tuple(TEN_TWENTY.replace("O1", "O1 Oz").split()),
             kind="eeg",
             unit="uV",
             reference="linked ears",
@@ -62,7 +62,7 @@ PROFILES = {
             name="comet",
             title="Grass Comet",
             sfreq=200.0,
-            channels=tuple(_TEN_TWENTY.split()),
+            channels=tuple(TEN_TWENTY.split()),
             kind="eeg",
             unit="uV",
             reference=None,

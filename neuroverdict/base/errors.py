@@ -1,6 +1,7 @@
 """The errors that a user can act on. Their text gives the cause and the remedy."""
 
 import importlib
+from collections.abc import Sequence
 from types import ModuleType
 
 
@@ -10,6 +11,12 @@ class InputError(ValueError):
 
 class SourceLostError(ConnectionError):
     """A live source went away and did not return. The command line exits with status 3."""
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    """A few names for a message."""
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

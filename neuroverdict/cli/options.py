@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from neuroverdict.base.endpoint import DEFAULT_ENDPOINT as DEFAULT_ENDPOINT
 from neuroverdict.base.errors import InputError
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from rich.live import Live
 from rich.panel import Panel
 from rich.text import Text
 
-from neuroverdict.acquisition.channels import listed
+from neuroverdict.base.errors import listed
 from neuroverdict.base.output import RESEARCH_ONLY, printable
 from neuroverdict.cli.console import say, say_json, warn
 from neuroverdict.inference.messages import Epoch, Features, Message, Status, Verdict

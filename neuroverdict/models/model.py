@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from neuroverdict.acquisition.channels import describe_channels
+from neuroverdict.acquisition.profiles import TEN_TWENTY
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.models.judging import Member, Panel
-from neuroverdict.models.methods.alpha_wavelet.features import TEN_TWENTY, Settings
+from neuroverdict.models.methods.alpha_wavelet.features import Settings
 from neuroverdict.models.montage import Montage
 
 ALPHA_T4 = "alpha-t4"

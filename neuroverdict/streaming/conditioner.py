@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from neuroverdict.base.errors import InputError
+from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, StreamInfo
 from neuroverdict.streaming import filters
 from neuroverdict.streaming.ring import RingBuffer
@@ -129,13 +129,9 @@ def _pick(names: tuple[str, ...], info: StreamInfo) -> slice | list[int]:
         )
     if missing:
         raise InputError(
-            f"{info.name} lacks {_listed(missing)}; it has {_listed(list(rows))}. Name its "
-            "channels with --channels, or train a model on them with --set channels=A,B,..."
+            f"{info.name} lacks {listed(missing, 20)}; it has {listed(list(rows), 20)}. Name "
+            "its channels with --channels, or train a model on them with --set channels=A,B,..."
         )
     picks = [rows[name] for name in names]
     in_order = picks == list(range(picks[0], picks[0] + len(picks)))
     return slice(picks[0], picks[-1] + 1) if in_order else picks
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:20]) + (f" and {len(names) - 20} more" if len(names) > 20 else "")

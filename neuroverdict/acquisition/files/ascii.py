@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from neuroverdict.acquisition.channels import listed
 from neuroverdict.acquisition.files.columns import MARKER_COLUMN, Columns, read_columns
 from neuroverdict.acquisition.files.headsets import Layout, headset_layout, nominal_rate
 from neuroverdict.acquisition.files.recording import NEXT_EPOCH, Contents, Recording
@@ -15,7 +14,7 @@ from neuroverdict.acquisition.profiles import get_profile
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.text import MISSING
 from neuroverdict.acquisition.units import parse_unit
-from neuroverdict.base.errors import InputError
+from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, Gap, Marker
 
 _TIME = re.compile(r"(time ?stamps?|times?|t|seconds|sec)\b.*|time_m?s", re.IGNORECASE)

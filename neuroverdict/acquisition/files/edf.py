@@ -11,12 +11,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from neuroverdict.acquisition.channels import listed
 from neuroverdict.acquisition.files.edf_header import Header, Signal, decode_field, read_header
 from neuroverdict.acquisition.files.recording import PAUSED, Contents
 from neuroverdict.acquisition.labels import canonical_name, kind_of
 from neuroverdict.acquisition.markers import IN_GAP
-from neuroverdict.base.errors import InputError
+from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, Gap, Marker, Notice
 
 _ONSET = rb"[+-]\d+\.?\d*"

@@ -11,7 +11,6 @@ from typing import Any
 import mne
 import numpy as np
 
-from neuroverdict.acquisition.channels import listed
 from neuroverdict.acquisition.files.recording import (
     NEXT_EPOCH,
     PAUSED,
@@ -22,7 +21,7 @@ from neuroverdict.acquisition.files.recording import (
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.text import read_text
 from neuroverdict.acquisition.units import SI_UNITS, parse_unit
-from neuroverdict.base.errors import InputError
+from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, Gap, Marker
 
 _BREAK = re.compile(r"boundary|(bad|edge) boundary|bad_acq_skip|new segment/.*", re.IGNORECASE)

@@ -6,10 +6,9 @@ from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import Any
 
-from neuroverdict.acquisition.channels import listed
 from neuroverdict.acquisition.live.header import Header
 from neuroverdict.acquisition.live.liblsl import load_pylsl
-from neuroverdict.base.errors import InputError
+from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Notice
 
 _SURVEY = 0.7

@@ -9,11 +9,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from neuroverdict.acquisition.channels import describe_channels, listed
+from neuroverdict.acquisition.channels import describe_channels
 from neuroverdict.acquisition.live import biosemi
 from neuroverdict.acquisition.live.threaded import WAIT
 from neuroverdict.acquisition.source import Source, SourceOptions
-from neuroverdict.base.errors import InputError
+from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import BRAIN_KINDS, Array, Chunk, Gap, Ints, Marker, StreamInfo
 
 _BITS_PER_VOLT = biosemi.BITS_PER_MICROVOLT * 1e6

@@ -9,12 +9,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from neuroverdict.acquisition.channels import listed
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.profiles import PROFILES
 from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.acquisition.tables import Row, Table, read_table
-from neuroverdict.base.errors import InputError
+from neuroverdict.base.errors import InputError, listed
 from neuroverdict.models.cohorts.labels import LabelRule
 
 CohortLike = str | os.PathLike[str] | Iterable[Mapping[str, Any]]

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from neuroverdict.acquisition.channels import listed
-from neuroverdict.base.errors import InputError
+from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import StreamInfo
 from neuroverdict.models.cohorts import cache
 from neuroverdict.models.cohorts.cohort import Case

@@ -5,12 +5,12 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta
 
+from neuroverdict.acquisition.profiles import TEN_TWENTY
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.settings import Channels, MethodSettings, Positive, Seconds
 from neuroverdict.streaming.morlet import CYCLES, Morlet
 from neuroverdict.streaming.segment import Segment
 
-TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
 _POWER_RATE = 50
 
 
