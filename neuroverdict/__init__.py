@@ -11,13 +11,13 @@ from neuroverdict.base.version import VERSION
 
 if TYPE_CHECKING:
     from neuroverdict.acquisition.source import SourceOptions
+    from neuroverdict.api.cohorts import evaluate, predict, train
     from neuroverdict.base.errors import InputError, SourceLostError
     from neuroverdict.inference.messages import Epoch, Features, Message, Status, Verdict
     from neuroverdict.inference.run import run
     from neuroverdict.inference.subscriber import Subscriber
-    from neuroverdict.models.evaluation.results import Evaluation
-    from neuroverdict.models.jobs import evaluate, predict, train
     from neuroverdict.models.model import Model, load_model
+    from neuroverdict.training.evaluation.results import Evaluation
 
 __version__ = VERSION
 __all__ = [
@@ -44,9 +44,9 @@ _HOMES = {
     "inference.messages": ("Epoch", "Features", "Message", "Status", "Verdict"),
     "inference.run": ("run",),
     "inference.subscriber": ("Subscriber",),
-    "models.jobs": ("evaluate", "predict", "train"),
+    "api.cohorts": ("evaluate", "predict", "train"),
     "models.model": ("Model", "load_model"),
-    "models.evaluation.results": ("Evaluation",),
+    "training.evaluation.results": ("Evaluation",),
 }
 
 

@@ -9,18 +9,7 @@ from pathlib import Path
 
 import pylsl
 
-_CONFIGURATION = """\
-[ports]
-IPv6 = disable
-[multicast]
-ResolveScope = machine
-ListenAddress = 127.0.0.1
-MachineAddresses = {127.0.0.1}
-[lab]
-KnownPeers = {127.0.0.1}
-[log]
-level = -3
-"""
+from neuroverdict.base.loopback import LOOPBACK, QUIET
 
 
 @contextmanager
@@ -28,9 +17,9 @@ def confined() -> Iterator[Path]:
     """A scratch folder. Meanwhile LSL stays on loopback, here and in every process started."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "lsl.cfg")
-        path.write_text(_CONFIGURATION)
+        path.write_text(LOOPBACK + QUIET)
         os.environ["LSLAPICFG"] = str(path)
-        pylsl.set_config_content(_CONFIGURATION)
+        pylsl.set_config_content(LOOPBACK + QUIET)
         yield Path(folder)
 
 

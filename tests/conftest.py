@@ -7,14 +7,10 @@ from pathlib import Path
 
 from hypothesis import HealthCheck, settings
 
+from neuroverdict.base.loopback import LOOPBACK
+
 SCRATCH = Path(tempfile.mkdtemp(prefix="neuroverdict-tests-"))
-(SCRATCH / "lsl.cfg").write_text(
-    "[ports]\nIPv6 = disable\n"
-    "[multicast]\nResolveScope = machine\nListenAddress = 127.0.0.1\n"
-    "MachineAddresses = {127.0.0.1}\n"
-    "[lab]\nKnownPeers = {127.0.0.1}\n"
-    "[log]\nlevel = -2\n"
-)
+(SCRATCH / "lsl.cfg").write_text(LOOPBACK + "[log]\nlevel = -2\n")
 os.environ.update(
     LSLAPICFG=str(SCRATCH / "lsl.cfg"),
     NEUROVERDICT_CACHE=str(SCRATCH / "cache"),

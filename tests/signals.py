@@ -36,8 +36,8 @@ def chunks(data, sizes=(100,)):
     return [Chunk(piece) for piece in pieces(data, sizes)]
 
 
-def cut_all(cutter, events):
-    return [segment for event in events for segment in cutter.push(event)] + cutter.finish()
+def cut_all(segmenter, events):
+    return [segment for event in events for segment in segmenter.push(event)] + segmenter.finish()
 
 
 def make_raw(data, sfreq, names=NAMES, markers=()):

@@ -1,1 +1,1 @@
-"""Sources of signal and markers, the recorder, and stimulus paradigms."""
+"""Sources of signal and markers, and the recorder."""

@@ -11,15 +11,15 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from neuroverdict.acquisition.amplitude import with_amplitude_check
-from neuroverdict.acquisition.events import events_sidecar, read_events
+from neuroverdict.acquisition.channels.amplitude import with_amplitude_check
+from neuroverdict.acquisition.channels.units import require_unit
 from neuroverdict.acquisition.files import natural_order, open_file
-from neuroverdict.acquisition.markers import with_markers
+from neuroverdict.acquisition.markers.events import events_sidecar, read_events
+from neuroverdict.acquisition.markers.merging import with_markers
+from neuroverdict.acquisition.markers.trigger_channels import TriggerChannels
 from neuroverdict.acquisition.option_checks import check_fit, check_use, check_values
 from neuroverdict.acquisition.playback import joined, limited, paced, rechunked
 from neuroverdict.acquisition.source import Source, SourceOptions
-from neuroverdict.acquisition.trigger_channels import TriggerChannels
-from neuroverdict.acquisition.units import require_unit
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.output import check_target
 from neuroverdict.base.stream import Event, StreamInfo

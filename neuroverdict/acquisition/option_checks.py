@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from numbers import Integral
 
-from neuroverdict.acquisition.profiles import get_profile
+from neuroverdict.acquisition.channels.profiles import get_profile
+from neuroverdict.acquisition.channels.units import require_unit
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.acquisition.units import require_unit
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.limits import MAX_SFREQ
 from neuroverdict.base.stream import StreamInfo

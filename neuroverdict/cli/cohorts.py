@@ -10,7 +10,7 @@ from neuroverdict.cli.console import say, say_json, say_table, warn
 from neuroverdict.cli.options import Config, Set, gather_settings, option_group
 
 if TYPE_CHECKING:
-    from neuroverdict.models.evaluation.results import Evaluation
+    from neuroverdict.training.evaluation.results import Evaluation
 
 CohortPath = Annotated[Path, Argument(metavar="COHORT", help="A cohort table, or a BIDS folder.")]
 MethodName = Annotated[
@@ -24,7 +24,7 @@ MethodName = Annotated[
 TablePath = Annotated[
     Path | None, Option(metavar="FILE.csv", help="Also write each subject's verdict to a table.")
 ]
-_FIGURES = {
+_METRICS = {
     "accuracy": "Accuracy",
     "balanced_accuracy": "Balanced accuracy",
     "sensitivity": "Sensitivity",
@@ -89,9 +89,9 @@ def show_evaluation(
         say_json(result)
     else:
         say_table(header, [[_cell(value) for value in row] for row in rows])
-        _show_figures(result)
+        _show_metrics(result)
     if table:
-        from neuroverdict.acquisition.tables import write_table
+        from neuroverdict.acquisition.tables.table import write_table
 
         write_table(table, header, rows, overwrite)
 
@@ -102,16 +102,16 @@ def _cell(value: object) -> object:
     return "-" if value is None else f"{value:.3f}" if isinstance(value, float) else value
 
 
-def _show_figures(result: "Evaluation") -> None:
+def _show_metrics(result: "Evaluation") -> None:
     simulated = " Simulated data." if result.simulated else ""
     positive = printable(result.positive)
     say(f"{result.method}, {result.n_subjects} subjects. Positive: {positive}.{simulated}")
-    for key, title in _FIGURES.items():
+    for key, title in _METRICS.items():
         if (value := getattr(result, key)) is not None:
             bounds = result.intervals.get(key)
             interval = f"  (95% interval {bounds[0]:.2f} to {bounds[1]:.2f})" if bounds else ""
             say(f"  {title:<22} {value:.3f}{interval}")
-    for column, figures in result.estimates.items():
-        listed = ", ".join(f"{name.replace('_', ' ')} {v:.3g}" for name, v in figures.items())
+    for column, metrics in result.estimates.items():
+        listed = ", ".join(f"{name.replace('_', ' ')} {v:.3g}" for name, v in metrics.items())
         say(f"  Estimate of {column}: {listed}")
     say(RESEARCH_ONLY)

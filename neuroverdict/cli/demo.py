@@ -31,8 +31,8 @@ def command(
     pace = parse_speed(speed or ("4" if monitor else "2"))
     from neuroverdict.acquisition.simulator import simulate_cohort
     from neuroverdict.acquisition.source import SourceOptions
+    from neuroverdict.api.cohorts import train
     from neuroverdict.cli.live import check_monitor, run_in_terminal
-    from neuroverdict.models.jobs import train
 
     method, settings, subject = "riemann", {}, {"seconds": "20"}
     epochs = []

@@ -48,7 +48,7 @@ def command(
     """Validate a method on a cohort: nested, and subject by subject."""
     if table:
         check_target(table, overwrite)
-    from neuroverdict.models.jobs import evaluate
+    from neuroverdict.api.cohorts import evaluate
 
     with progress_bars() as progress:
         result = evaluate(

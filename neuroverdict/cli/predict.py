@@ -27,7 +27,7 @@ def command(
     """Give final verdicts on many recordings, with figures if they are labelled."""
     if table:
         check_target(table, overwrite)
-    from neuroverdict.models.jobs import predict
+    from neuroverdict.api.cohorts import predict
 
     with progress_bars() as progress:
         result = predict(cohort, model, options=options, progress=progress, **reading)

@@ -40,7 +40,7 @@ def command(
     speed: Speed = "1",
 ) -> None:
     """Serve a recording as if it were the device. It starts once a consumer connects."""
-    from neuroverdict.acquisition.live.serve_actiview import ActiViewServer, Plan
+    from neuroverdict.acquisition.live.serve_actiview import ActiViewLayout, ActiViewServer
     from neuroverdict.acquisition.live.serve_lsl import LslServer
     from neuroverdict.acquisition.open import open_source
 
@@ -59,7 +59,7 @@ def command(
             client = [f"lsl:{name}", *["--local"] * options.local]
         else:
             with closing(open_source(file, options)) as unpaced:
-                plan = Plan(unpaced)
+                plan = ActiViewLayout(unpaced)
             server = ActiViewServer(source, plan, _PORT if port is None else port)
             client = [f"actiview:127.0.0.1:{server.port}", *plan.client_options()]
             warnings += plan.warnings

@@ -15,7 +15,7 @@ from neuroverdict.cli.console import interruptible, note, progress_bars, say, wa
 from neuroverdict.cli.options import Keys, Local, Overwrite
 
 if TYPE_CHECKING:
-    from neuroverdict.acquisition.stimuli.presenter import Outcome
+    from neuroverdict.stimuli.presenter import Outcome
 
 PARADIGM_HELP = "auditory-oddball, visual-oddball, mmn, triangles or rest."
 
@@ -45,8 +45,8 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Present stimuli, and send their markers and the button presses on LSL."""
-    from neuroverdict.acquisition.stimuli.presenter import present
-    from neuroverdict.acquisition.stimuli.settings import load_paradigm
+    from neuroverdict.stimuli.presenter import present
+    from neuroverdict.stimuli.settings import load_paradigm
 
     if (keys or endpoint != DEFAULT_ENDPOINT) and not stop_when_decided:
         raise InputError("--endpoint and --keys serve only --stop-when-decided. Add that too.")

@@ -33,7 +33,7 @@ def command(
 ) -> None:
     """Fit a model on a cohort, and calibrate it."""
     check_target(out, overwrite)
-    from neuroverdict.models.jobs import train
+    from neuroverdict.api.cohorts import train
 
     with progress_bars() as progress:
         model = train(cohort, method, options=options, progress=progress, **reading, **fitting)

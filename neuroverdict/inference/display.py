@@ -19,7 +19,7 @@ class Display:
         self._features = next((s for s in stages if isinstance(s, FeatureStage)), None)
         self._asked = self._features.kinds if self._features else ()
         lanes = [lane for stage in stages for lane in stage.lanes]
-        self._has_epochs = any(isinstance(lane.cutting, Epochs) for lane in lanes)
+        self._has_epochs = any(isinstance(lane.segmentation, Epochs) for lane in lanes)
         self._own: list[Stage] = []
         self._watched = False
 

@@ -42,7 +42,7 @@ class Loop:
     ) -> None:
         self._source, self._stages = source, stages
         self._publisher, self._recorder, self._listeners = publisher, recorder, listeners
-        self._judges = [stage for stage in stages if isinstance(stage, VerdictStage)]
+        self._verdict_stages = [stage for stage in stages if isinstance(stage, VerdictStage)]
         self._stop_when_decided = stop_when_decided
         self._decided: set[str] = set()
         self._health = Health(source.info, stages, publisher.endpoint if publisher else None)
@@ -104,10 +104,12 @@ class Loop:
     def _conclude(self, state: State) -> list[Verdict]:
         health = self._health
         health.state, health.arrived = state, time.perf_counter()
-        finals = [judge.verdict(self._decided_at or health.seconds) for judge in self._judges]
-        for judge, verdict in zip(self._judges, finals, strict=True):
+        finals = [
+            stage.verdict(self._decided_at or health.seconds) for stage in self._verdict_stages
+        ]
+        for stage, verdict in zip(self._verdict_stages, finals, strict=True):
             verdict.final = True
-            verdict.warnings += health.shortages(judge)
+            verdict.warnings += health.shortages(stage)
         last: list[Message] = [health.report(), *finals]
         # Subscribers first, and the recording last: a full disk or a closed pipe must not keep the
         # final verdict from the others.
@@ -134,7 +136,7 @@ class Loop:
             self._send(message)
             if self._stop_when_decided and isinstance(message, Verdict):
                 (self._decided.add if message.decided else self._decided.discard)(message.method)
-                if len(self._decided) == len(self._judges):
+                if len(self._decided) == len(self._verdict_stages):
                     self._decided_at = message.stream_time
                     raise _Decided
 

@@ -25,9 +25,9 @@ from neuroverdict.inference.stages.detect import DetectStage
 from neuroverdict.inference.stages.features import KINDS, FeatureSettings, FeatureStage
 from neuroverdict.inference.stages.model import ModelStage
 from neuroverdict.inference.stages.stage import Stage
-from neuroverdict.models.cohorts.cohort import sex_code
-from neuroverdict.models.detection import DetectSettings
-from neuroverdict.models.model import Model, ModelLike, as_model
+from neuroverdict.models.covariates import sex_code
+from neuroverdict.models.detection.detector import DetectSettings
+from neuroverdict.models.model import Model, ModelLike, as_model, ensemble_of
 from neuroverdict.models.settings import share_settings
 from neuroverdict.streaming.ocular import Submit
 
@@ -124,8 +124,8 @@ class _Work:
                 "settings that it was trained with, so train it again to change them."
             )
         self.settings = share_settings(kinds, settings, "This run")
-        members = self.model._panel.members if self.model else []
-        known = {name for member in members for name in member.method.covariates}
+        base_models = ensemble_of(self.model).base_models if self.model else []
+        known = {name for base_model in base_models for name in base_model.method.covariates}
         for name, value in covariates.items():
             if name.lower() not in known:
                 raise InputError(

@@ -1,1 +1,1 @@
-"""Methods, their training and validation, and the model file."""
+"""The methods, the way from a score to a decision, and the model file."""

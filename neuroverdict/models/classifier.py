@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.models.method import Method, Training
+from neuroverdict.models.method import Method, TrainingSet
 
 
 class MethodClassifier(ClassifierMixin, BaseEstimator):
@@ -26,7 +26,7 @@ class MethodClassifier(ClassifierMixin, BaseEstimator):
         self.classes_, coded = np.unique(y, return_inverse=True)
         subjects = np.arange(len(X)) if groups is None else groups
         self.fitted_ = self.method.fit(
-            Training(X, coded, subjects, self.seed, norms, columns or {})
+            TrainingSet(X, coded, subjects, self.seed, norms, columns or {})
         )
         return self
 

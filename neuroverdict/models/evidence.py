@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 
 from neuroverdict.base.stream import Array, Ints, StreamInfo
-from neuroverdict.models.confidence.familiarity import N_TRAITS, signal_traits
-from neuroverdict.models.method import Feed, Method
+from neuroverdict.models.decision.out_of_distribution import N_TRAITS, signal_traits
+from neuroverdict.models.method import Method, SignalInfo
 from neuroverdict.models.tally import Tally
-from neuroverdict.streaming.epochs import EpochCutter, Epochs
-from neuroverdict.streaming.gate import Limit
+from neuroverdict.streaming.epochs import Epochs, EpochSegmenter
 from neuroverdict.streaming.ocular import Submit
+from neuroverdict.streaming.rejection import Limit
 from neuroverdict.streaming.running import RunningMean
-from neuroverdict.streaming.segment import Cutter, Segment
-from neuroverdict.streaming.windows import WindowCutter
+from neuroverdict.streaming.segment import Segment, Segmenter
+from neuroverdict.streaming.windows import WindowSegmenter
 
 
 class Evidence:
-    """Push events into `cutter`, and `take` each segment that comes out."""
+    """Push events into `segmenter`, and `take` each segment that comes out."""
 
     def __init__(
         self,
@@ -28,25 +28,25 @@ class Evidence:
         covariates: Mapping[str, float],
         submit: Submit | None = None,
     ) -> None:
-        cutting, limit = method.cutting, Limit(method.settings.reject)
-        self.cutter: Cutter = (
-            EpochCutter(cutting, method.conditioning, limit, info, 0, submit)
-            if isinstance(cutting, Epochs)
-            else WindowCutter(cutting, method.conditioning, limit, info, 0)
+        segmentation, limit = method.segmentation, Limit(method.settings.reject)
+        self.segmenter: Segmenter = (
+            EpochSegmenter(segmentation, method.preprocessing, limit, info, 0, submit)
+            if isinstance(segmentation, Epochs)
+            else WindowSegmenter(segmentation, method.preprocessing, limit, info, 0)
         )
-        conditioner = self.cutter.conditioner
-        feed = Feed(conditioner.sfreq, conditioner.power_gain, covariates)
-        self._accumulator = method.accumulator(feed, wanted)
+        preprocessor = self.segmenter.preprocessor
+        signal_info = SignalInfo(preprocessor.sfreq, preprocessor.power_gain, covariates)
+        self._accumulator = method.accumulator(signal_info, wanted)
         self._traits = RunningMean((N_TRAITS,))
         self.tally = Tally()
 
     def take(self, segment: Segment) -> bool:
         """Count a segment, and return whether it became evidence."""
-        unused = None if segment.fault else self._accumulator.add(segment)
+        unused = None if segment.reason else self._accumulator.add(segment)
         self.tally.count(segment, unused)
-        if segment.fault or unused:
+        if segment.reason or unused:
             return False
-        self._traits.add(signal_traits(segment.data, self.cutter.conditioner.sfreq))
+        self._traits.add(signal_traits(segment.data, self.segmenter.preprocessor.sfreq))
         return True
 
     def features(self) -> Array:

@@ -4,21 +4,18 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
-import numpy as np
 from numpy.typing import NDArray
 
 from neuroverdict.base.stream import Array, Ints, StreamInfo
+from neuroverdict.models.averaging import NO_AVERAGING, ScoreAveraging
 from neuroverdict.models.montage import Montage
 from neuroverdict.models.settings import MethodSettings
-from neuroverdict.streaming.conditioner import Conditioning
 from neuroverdict.streaming.epochs import Epochs
+from neuroverdict.streaming.preprocessing import Preprocessing
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.streaming.windows import Windows
-
-if TYPE_CHECKING:
-    from neuroverdict.models.classifier import MethodClassifier
 
 S = TypeVar("S", bound=MethodSettings)
 Scorer = Callable[[Array], Array]
@@ -38,8 +35,8 @@ class Accumulator(Protocol):
 
 
 @dataclass(frozen=True)
-class Feed:
-    """What an accumulator is fed with."""
+class SignalInfo:
+    """What an accumulator needs to know of the signal that it is given."""
 
     sfreq: float
     """The rate of the segments, after any decimation."""
@@ -57,7 +54,7 @@ class Survey:
 
 
 @dataclass(frozen=True)
-class Training:
+class TrainingSet:
     """All the features of the training subjects. A subject may have several rows."""
 
     X: Array
@@ -83,31 +80,6 @@ class Fitted:
     """What was chosen, as JSON values. `selected` names the features for people."""
 
 
-@dataclass(frozen=True)
-class Banking:
-    """For a method that scores successive stretches, and averages those scores.
-
-    A stretch closes with window number `first`, and then after `every` further windows. The open
-    stretch counts in proportion to what is new in it, so the score moves with each window.
-    """
-
-    first: int
-    every: int
-
-    def closed(self, count: int) -> int:
-        return 0 if count < self.first else (count - self.first) // self.every + 1
-
-    def open_share(self, count: int) -> float:
-        return 1.0 if count < self.first else (count - self.first) % self.every / self.every
-
-    def pool(self, count: int, current: float, closed_sum: float) -> float:
-        share = self.open_share(count)
-        return (closed_sum + share * current) / (self.closed(count) + share)
-
-
-NO_BANKING = Banking(np.iinfo(np.int64).max, 1)
-
-
 class Method(ABC, Generic[S]):
     """A way from signal to a score, settled on its settings and channels."""
 
@@ -126,14 +98,14 @@ class Method(ABC, Generic[S]):
         return settings, []
 
     @property
-    def conditioning(self) -> Conditioning:
+    def preprocessing(self) -> Preprocessing:
         """Windows of a fast stream are decimated. Epochs are not, so that markers stay exact."""
-        lowest_rate = 300 if isinstance(self.cutting, Windows) else math.inf
-        return self.montage.conditioning(self.settings, lowest_rate=lowest_rate)
+        lowest_rate = 300 if isinstance(self.segmentation, Windows) else math.inf
+        return self.montage.preprocessing(self.settings, lowest_rate=lowest_rate)
 
     @property
-    def banking(self) -> Banking:
-        return NO_BANKING
+    def averaging(self) -> ScoreAveraging:
+        return NO_AVERAGING
 
     @property
     def covariates(self) -> tuple[str, ...]:
@@ -142,17 +114,17 @@ class Method(ABC, Generic[S]):
 
     @property
     @abstractmethod
-    def cutting(self) -> Windows | Epochs: ...
+    def segmentation(self) -> Windows | Epochs: ...
 
     @property
     @abstractmethod
     def n_features(self) -> int: ...
 
     @abstractmethod
-    def accumulator(self, feed: Feed, wanted: Ints) -> Accumulator: ...
+    def accumulator(self, signal_info: SignalInfo, wanted: Ints) -> Accumulator: ...
 
     @abstractmethod
-    def fit(self, training: Training) -> Fitted:
+    def fit(self, training: TrainingSet) -> Fitted:
         """Make every choice that depends on data, from `training` alone."""
 
     @abstractmethod
@@ -161,8 +133,3 @@ class Method(ABC, Generic[S]):
     def estimates(self, fitted: Fitted) -> Mapping[str, Scorer]:
         """Estimators of cohort columns, such as a severity score, by column name."""
         return {}
-
-    def estimator(self, seed: int = 0) -> "MethodClassifier":
-        from neuroverdict.models.classifier import MethodClassifier
-
-        return MethodClassifier(self, seed)

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from neuroverdict.acquisition.channels import describe_channels
-from neuroverdict.acquisition.profiles import TEN_TWENTY
+from neuroverdict.acquisition.channels.profiles import TEN_TWENTY
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.models.judging import Member, Panel
-from neuroverdict.models.methods.alpha_wavelet.features import Settings
+from neuroverdict.models.decision.ensemble import BaseModel, Ensemble
+from neuroverdict.models.methods.alpha_wavelet.settings import Settings
+from neuroverdict.models.model_file import read_model, write_model
 from neuroverdict.models.montage import Montage
 
 ALPHA_T4 = "alpha-t4"
@@ -34,27 +35,27 @@ class Model:
     """The negative class, then the positive one."""
     n_subjects: int
     validation: Mapping[str, float]
-    """Figures of the out-of-fold scores that the calibration was fitted on."""
+    """Metrics of the out-of-fold scores that the calibration was fitted on."""
     simulated: bool
     warnings: Sequence[str] = ()
     """What training had to say, or a published rule's limits. A model file does not keep them."""
-    _panel: Panel = field(repr=False)
+    _ensemble: Ensemble = field(repr=False)
 
     @property
     def channels(self) -> tuple[str, ...]:
         """All that a stream must have."""
-        needs = (member.method.conditioning for member in self._panel.members)
+        needs = (base_model.method.preprocessing for base_model in self._ensemble.base_models)
         return tuple(dict.fromkeys(n for c in needs for n in (*c.channels, *c.eog, *c.reference)))
 
     @property
     def selected(self) -> tuple[str, ...]:
         """The names of the features that it scores."""
-        return tuple(name for m in self._panel.members for name in m.fitted.summary["selected"])
+        return tuple(
+            name for m in self._ensemble.base_models for name in m.fitted.summary["selected"]
+        )
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        from neuroverdict.models.model_file import write_model
-
-        write_model(self, Path(path), overwrite)
+        write_model(self, self._ensemble, Path(path), overwrite)
 
 
 ModelLike = Model | str | os.PathLike[str]
@@ -62,16 +63,29 @@ ModelLike = Model | str | os.PathLike[str]
 
 def load_model(path: str | os.PathLike[str]) -> Model:
     """Open a model file, or the published rule `alpha-t4`."""
-    from neuroverdict.models.model_file import read_model
+    if path == ALPHA_T4:
+        return _alpha_t4()
+    facts, ensemble = read_model(Path(path))
+    return Model(
+        method=facts.method,
+        classes=facts.classes,
+        n_subjects=facts.n_subjects,
+        validation=facts.validation,
+        simulated=facts.simulated,
+        _ensemble=ensemble,
+    )
 
-    return _alpha_t4() if path == ALPHA_T4 else read_model(Path(path))
+
+def ensemble_of(model: Model) -> Ensemble:
+    """A model's fitted parts. This is a function so that they stay out of the public API."""
+    return model._ensemble
 
 
 def standing_notes(model: Model) -> list[str]:
     """What everyone who uses the model should know, as opposed to what its training had to say."""
     if model.method == ALPHA_T4:
         return [_ALPHA_T4_LIMITS]
-    return [] if model._panel.threshold else [NEVER_DECIDES]
+    return [] if model._ensemble.threshold else [NEVER_DECIDES]
 
 
 def as_model(model: ModelLike) -> Model:
@@ -91,5 +105,5 @@ def _alpha_t4() -> Model:
         validation={},
         simulated=False,
         warnings=(_ALPHA_T4_LIMITS,),
-        _panel=Panel([Member(method, rule)]),
+        _ensemble=Ensemble([BaseModel(method, rule)]),
     )

@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import msgspec
 import numpy as np
@@ -19,12 +19,11 @@ from neuroverdict.base import version
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.limits import MAX_MODEL_BYTES
 from neuroverdict.base.output import RESEARCH_ONLY, atomic_path
-from neuroverdict.models.confidence.calibration import Calibration
-from neuroverdict.models.confidence.familiarity import N_TRAITS, Familiarity
-from neuroverdict.models.judging import Member, Panel, Reading
+from neuroverdict.models.decision.calibration import Calibration
+from neuroverdict.models.decision.ensemble import BaseModel, Ensemble, Score
+from neuroverdict.models.decision.out_of_distribution import N_TRAITS, DistributionCheck
 from neuroverdict.models.method import Fitted
 from neuroverdict.models.methods import method_class
-from neuroverdict.models.model import Model
 from neuroverdict.models.montage import Montage
 
 FORMAT = "neuroverdict-model"
@@ -34,7 +33,22 @@ _MOST_MANIFEST_BYTES = 16 * 2**20
 Arrays = dict[str, NDArray[Any]]
 
 
-class _MemberEntry(Struct):
+class ModelFacts(Protocol):
+    """What a model file says of a model beside its fitted parts."""
+
+    @property
+    def method(self) -> str: ...
+    @property
+    def classes(self) -> tuple[str, str]: ...
+    @property
+    def n_subjects(self) -> int: ...
+    @property
+    def validation(self) -> Mapping[str, float]: ...
+    @property
+    def simulated(self) -> bool: ...
+
+
+class _BaseModelEntry(Struct):
     method: str
     settings: dict[str, Any]
     montage: Montage
@@ -53,24 +67,24 @@ class _Manifest(Struct):
     validation: dict[str, float]
     simulated: bool
     threshold: float | None
-    members: list[_MemberEntry]
+    members: list[_BaseModelEntry]
 
 
-def write_model(model: Model, path: Path, overwrite: bool) -> None:
-    panel = model._panel
-    arrays: Arrays = {} if panel.weights is None else {"weights": panel.weights}
-    arrays |= _named("calibration/", panel.calibration)
-    for i, member in enumerate(panel.members):
-        arrays[f"{i}/wanted"] = member.fitted.wanted
-        arrays |= {f"{i}/fitted/{name}": array for name, array in member.fitted.arrays.items()}
-        arrays |= _named(f"{i}/calibration/", member.calibration)
-        arrays |= _named(f"{i}/familiarity/", member.familiarity)
+def write_model(model: ModelFacts, ensemble: Ensemble, path: Path, overwrite: bool) -> None:
+    """Write a model file. The same model always gives the same bytes."""
+    arrays: Arrays = {} if ensemble.weights is None else {"weights": ensemble.weights}
+    arrays |= _named("calibration/", ensemble.calibration)
+    for i, base_model in enumerate(ensemble.base_models):
+        arrays[f"{i}/wanted"] = base_model.fitted.wanted
+        arrays |= {f"{i}/fitted/{name}": array for name, array in base_model.fitted.arrays.items()}
+        arrays |= _named(f"{i}/calibration/", base_model.calibration)
+        arrays |= _named(f"{i}/familiarity/", base_model.distribution)
     if (size := sum(array.nbytes for array in arrays.values())) > MAX_MODEL_BYTES - 2**20:
         raise InputError(
             f"The model takes {size >> 20} MiB, and the limit is {MAX_MODEL_BYTES >> 20} MiB. "
             "Train on fewer channels with --set channels=A,B,..."
         )
-    manifest = msgspec.json.format(msgspec.json.encode(_manifest(model)))
+    manifest = msgspec.json.format(msgspec.json.encode(_manifest(model, ensemble)))
     with atomic_path(path, overwrite) as partial, zipfile.ZipFile(partial, "w") as archive:
         # A ZipInfo has a fixed date, so the same model gives the same bytes.
         archive.writestr(zipfile.ZipInfo(_MANIFEST), manifest, zipfile.ZIP_DEFLATED)
@@ -82,22 +96,21 @@ def write_model(model: Model, path: Path, overwrite: bool) -> None:
             )
 
 
-def _named(prefix: str, part: Calibration | Familiarity | None) -> Arrays:
+def _named(prefix: str, part: Calibration | DistributionCheck | None) -> Arrays:
     values = asdict(part) if part else {}
     return {prefix + name: v for name, v in values.items() if isinstance(v, np.ndarray)}
 
 
-def _manifest(model: Model) -> _Manifest:
-    panel = model._panel
+def _manifest(model: ModelFacts, ensemble: Ensemble) -> _Manifest:
     members = [
-        _MemberEntry(
-            member.method.name,
-            msgspec.to_builtins(member.method.settings),
-            member.method.montage,
-            dict(member.fitted.summary),
-            member.calibration.threshold if member.calibration else None,
+        _BaseModelEntry(
+            base_model.method.name,
+            msgspec.to_builtins(base_model.method.settings),
+            base_model.method.montage,
+            dict(base_model.fitted.summary),
+            base_model.calibration.threshold if base_model.calibration else None,
         )
-        for member in panel.members
+        for base_model in ensemble.base_models
     ]
     return _Manifest(
         format=FORMAT,
@@ -109,12 +122,13 @@ def _manifest(model: Model) -> _Manifest:
         n_subjects=model.n_subjects,
         validation=dict(model.validation),
         simulated=model.simulated,
-        threshold=panel.threshold,
+        threshold=ensemble.threshold,
         members=members,
     )
 
 
-def read_model(path: Path) -> Model:
+def read_model(path: Path) -> tuple[ModelFacts, Ensemble]:
+    """Read a model file of any format up to `VERSION`, or say what is wrong with it."""
     try:
         file = path.open("rb")
     except OSError as error:
@@ -190,40 +204,39 @@ def _calibration(prefix: str, arrays: Arrays, threshold: float | None) -> Calibr
     return Calibration(**found, threshold=threshold) if found else None
 
 
-def _build(manifest: _Manifest, arrays: Arrays) -> Model:
+def _build(manifest: _Manifest, arrays: Arrays) -> tuple[ModelFacts, Ensemble]:
     members = []
     for i, entry in enumerate(manifest.members):
         kind = method_class(entry.method)
         method = kind(msgspec.convert(entry.settings, kind.settings_type), entry.montage)
         fitted = Fitted(arrays[f"{i}/wanted"], _under(f"{i}/fitted/", arrays), entry.summary)
-        member = Member(method, fitted, _calibration(f"{i}/", arrays, entry.threshold))
+        base_model = BaseModel(method, fitted, _calibration(f"{i}/", arrays, entry.threshold))
         if cohort := _under(f"{i}/familiarity/", arrays):
-            member = replace(member, familiarity=Familiarity(**cohort))
-        members.append(member)
-    panel = Panel(members, arrays.get("weights"), _calibration("", arrays, manifest.threshold))
-    _rehearse(panel)
-    return Model(
-        method=manifest.method,
-        classes=manifest.classes,
-        n_subjects=manifest.n_subjects,
-        validation=manifest.validation,
-        simulated=manifest.simulated,
-        _panel=panel,
+            base_model = replace(base_model, distribution=DistributionCheck(**cohort))
+        members.append(base_model)
+    ensemble = Ensemble(
+        members, arrays.get("weights"), _calibration("", arrays, manifest.threshold)
     )
+    _rehearse(ensemble)
+    return manifest, ensemble
 
 
-def _rehearse(panel: Panel) -> None:
+def _rehearse(ensemble: Ensemble) -> None:
     """Score one made-up row, so that arrays which do not fit together fail now and not mid-run."""
-    readings = []
-    for member in panel.members:
-        wanted = member.fitted.wanted
-        if wanted.dtype.kind != "i" or wanted.min() < 0 or wanted.max() >= member.method.n_features:
+    scores = []
+    for base_model in ensemble.base_models:
+        wanted = base_model.fitted.wanted
+        if (
+            wanted.dtype.kind != "i"
+            or wanted.min() < 0
+            or wanted.max() >= base_model.method.n_features
+        ):
             raise ValueError("it selects features that its method lacks")
-        cohort = member.familiarity
+        cohort = base_model.distribution
         row = cohort.mean[-1, N_TRAITS:] if cohort else np.ones(len(wanted))
         with np.errstate(all="ignore"):
-            score = float(member.scorer(row[None])[0])
+            score = float(base_model.scorer(row[None])[0])
         if not math.isfinite(score):
             raise ValueError("its score is not a number")
-        readings.append(Reading(1, score, row, np.zeros(N_TRAITS)))
-    panel.judge(readings)
+        scores.append(Score(1, score, row, np.zeros(N_TRAITS)))
+    ensemble.predict(scores)

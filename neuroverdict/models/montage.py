@@ -8,7 +8,7 @@ from neuroverdict.acquisition.channels import canonical_name
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import BRAIN_KINDS, Channel, StreamInfo
 from neuroverdict.models.settings import SignalSettings
-from neuroverdict.streaming.conditioner import Conditioning
+from neuroverdict.streaming.preprocessing import Preprocessing
 
 _EAR_PAIRS = (("A1", "A2"), ("M1", "M2"))
 _EARS = {name for pair in _EAR_PAIRS for name in pair}
@@ -27,8 +27,8 @@ class Montage:
     def names(self) -> tuple[str, ...]:
         return tuple(channel.name for channel in self.channels)
 
-    def conditioning(self, settings: SignalSettings, **further: Any) -> Conditioning:
-        return Conditioning(
+    def preprocessing(self, settings: SignalSettings, **further: Any) -> Preprocessing:
+        return Preprocessing(
             channels=self.names,
             reference=self.reference,
             band=settings.band,

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, TypeVar
 import msgspec
 from msgspec import Meta, Struct
 
-from neuroverdict.acquisition.tables import read_text
+from neuroverdict.acquisition.tables.table import read_text
 from neuroverdict.base.errors import InputError
 
 Positive = Annotated[float, Meta(ge=1e-4, le=1e9)]

@@ -5,7 +5,7 @@ from collections import Counter, deque
 from collections.abc import Collection, Iterable, Mapping
 
 from neuroverdict.streaming.epochs import Epochs
-from neuroverdict.streaming.gate import AMPLITUDE
+from neuroverdict.streaming.rejection import AMPLITUDE
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.streaming.windows import Windows
 
@@ -42,9 +42,9 @@ class Tally:
             self.peaks.append(segment.peak)
         self.cut_samples += max(0, segment.stop - max(segment.start, self._cut_until))
         self._cut_until = max(self._cut_until, segment.stop)
-        if reason := segment.fault or unused:
+        if reason := segment.reason or unused:
             self.reasons[reason] += 1
-            self.unused += not segment.fault
+            self.unused += not segment.reason
             return
         self.accepted += 1
         if segment.label:
@@ -54,7 +54,7 @@ class Tally:
 
 
 def explain_shortage(
-    cutting: Windows | Epochs,
+    segmentation: Windows | Epochs,
     *,
     usable: int,
     accepted: int,
@@ -63,21 +63,21 @@ def explain_shortage(
     markers: Mapping[str, int],
     reject: str,
 ) -> str | None:
-    """If there is no evidence, or the gate let little through: why, and what to change.
+    """If there is no evidence, or most segments were rejected: why, and what to change.
 
     `usable` counts the clean segments, whether or not the method had a use for them.
     """
     rejected = sum(reasons.values())
     if accepted and usable >= _STARVED_SHARE * (accepted + rejected):
         return None
-    if not rejected and isinstance(cutting, Epochs):
-        return no_events(cutting.spans, markers)
-    if not rejected and isinstance(cutting, Windows):
+    if not rejected and isinstance(segmentation, Epochs):
+        return no_events(segmentation.spans, markers)
+    if not rejected and isinstance(segmentation, Windows):
         return (
-            f"No unbroken stretch of signal lasts {cutting.seconds:g} s. Record for longer or, if "
-            "these are epochs that were decimated for export, give their rate with --sfreq."
+            f"No unbroken stretch of signal lasts {segmentation.seconds:g} s. Record for longer "
+            "or, if these are epochs that were decimated for export, give their rate with --sfreq."
         )
-    unit = "epochs" if isinstance(cutting, Epochs) else "windows"
+    unit = "epochs" if isinstance(segmentation, Epochs) else "windows"
     text = f"{rejected} of {accepted + rejected} {unit} were rejected"
     too_large = sum(count for reason, count in reasons.items() if reason.startswith(AMPLITUDE))
     if 2 * too_large > rejected and peaks:
@@ -86,8 +86,14 @@ def explain_shortage(
             f"is {reject} µV. Check the electrodes and --unit, or change the limit with --set "
             "reject=off, reject=auto or reject=MICROVOLTS (for a model, in training)."
         )
-    if isinstance(cutting, Epochs) and cutting.response and cutting.response.label not in markers:
-        return f"{text}, for want of a response. {no_events([cutting.response.label], markers)}"
+    if (
+        isinstance(segmentation, Epochs)
+        and segmentation.response
+        and segmentation.response.label not in markers
+    ):
+        return (
+            f"{text}, for want of a response. {no_events([segmentation.response.label], markers)}"
+        )
     commonest = ", ".join(f"{reason} ({n})" for reason, n in Counter(reasons).most_common(4))
     return (
         f"{text}: {commonest}. Check the electrodes and markers, or leave a faulty channel out "

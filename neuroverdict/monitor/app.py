@@ -10,7 +10,7 @@ from starlette.responses import PlainTextResponse, Response, StreamingResponse
 from starlette.routing import Route
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from neuroverdict.monitor.feed import Feed
+from neuroverdict.monitor.relay import Relay
 
 # Any port, as a tunnel has its own.
 _LOOPBACK = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d{1,5})?", re.IGNORECASE)
@@ -39,7 +39,7 @@ def _refusal(headers: Headers) -> str | None:
     return None
 
 
-def build_app(feed: Feed) -> ASGIApp:
+def build_app(relay: Relay) -> ASGIApp:
     page = {
         file.name: (file.read_bytes(), _TYPES[suffix])
         for file in (files("neuroverdict.monitor") / "page").iterdir()
@@ -47,7 +47,7 @@ def build_app(feed: Feed) -> ASGIApp:
     }
 
     async def events(request: Request) -> Response:
-        stream = feed.events(request.query_params.get("channel", ""))
+        stream = relay.events(request.query_params.get("channel", ""))
         return StreamingResponse(stream, 200, _HEADERS, "text/event-stream")
 
     async def file(request: Request) -> Response:

@@ -24,7 +24,7 @@ class Point(NamedTuple):
     rejected: int
 
 
-class Course:
+class VerdictHistory:
     """A verdict over the whole run. Its points move apart as the run goes on."""
 
     def __init__(self, verdict: Verdict) -> None:
@@ -46,11 +46,11 @@ class Course:
         )
 
 
-class History:
+class RunHistory:
     def __init__(self, run: str = "") -> None:
         self.run = run
         self.status: Status | None = None
-        self.courses: dict[str, Course] = {}
+        self.courses: dict[str, VerdictHistory] = {}
         self.features: Features | None = None
         self.signal, self.stockwell, self.wavelet = Reel(), Reel(), Reel()
         self.markers: deque[tuple[float, str]] = deque(maxlen=MOST_MARKERS)
@@ -72,7 +72,7 @@ class History:
         elif message.method in self.courses:
             self.courses[message.method].add(message)
         else:
-            self.courses[message.method] = Course(message)
+            self.courses[message.method] = VerdictHistory(message)
 
     def _add_features(self, message: Features) -> None:
         self.features = message

@@ -8,7 +8,7 @@ import numpy as np
 
 from neuroverdict.base.stream import Array
 from neuroverdict.inference.messages import Epoch, TimeFrequency
-from neuroverdict.monitor.history import History
+from neuroverdict.monitor.history import RunHistory
 from neuroverdict.monitor.reel import SECONDS, Reel
 
 MOST_TRACES = 20
@@ -52,7 +52,7 @@ def _commonest(counts: Mapping[str, int]) -> list[tuple[str, int]]:
 
 
 class Panels:
-    def __init__(self, history: History, wanted: str) -> None:
+    def __init__(self, history: RunHistory, wanted: str) -> None:
         self._history = history
         drawn = history.features or next(iter(history.averages.values()), None)
         self.names = names = drawn.channels if drawn else []

@@ -12,7 +12,7 @@ from pathlib import Path
 from neuroverdict.base.errors import InputError, import_extra
 from neuroverdict.inference import wire
 from neuroverdict.inference.subscriber import Subscriber
-from neuroverdict.monitor.feed import Feed
+from neuroverdict.monitor.relay import Relay
 
 _MOST_CONNECTIONS = 64
 _FAREWELL_SECONDS = 2.0
@@ -32,14 +32,14 @@ def serve(
 
     Messages that are still on their way by then are taken for up to `drain_seconds`.
     """
-    feed = Feed(endpoint)
+    relay = Relay(endpoint)
     topics = (*wire.TOPICS, wire.DISPLAY)
-    with Subscriber(endpoint, topics=topics, keys=keys) as subscriber, serving(feed, port) as url:
+    with Subscriber(endpoint, topics=topics, keys=keys) as subscriber, serving(relay, port) as url:
         on_serving(url)
         heard = False
         while not stop.is_set():
             if message := subscriber.receive(0.1):
-                feed.add(message)
+                relay.add(message)
                 if not heard:
                     heard = True
                     on_subscribed(url)
@@ -47,18 +47,18 @@ def serve(
         while heard and not subscriber.ended and time.monotonic() < deadline:
             if not (message := subscriber.receive(1.0)):
                 break
-            feed.add(message)
+            relay.add(message)
 
 
 @contextmanager
-def serving(feed: Feed, port: int) -> Iterator[str]:
+def serving(relay: Relay, port: int) -> Iterator[str]:
     """Serve from a thread, and yield the URL. Open pages get the last state before it ends."""
     import_extra("starlette", "monitor")
     uvicorn = import_extra("uvicorn", "monitor")
     from neuroverdict.monitor.app import build_app
 
     config = uvicorn.Config(
-        build_app(feed),
+        build_app(relay),
         interface="asgi3",
         http="h11",
         ws="none",
@@ -88,7 +88,7 @@ def serving(feed: Feed, port: int) -> Iterator[str]:
         try:
             yield url
         finally:
-            feed.closing = server.should_exit = True
+            relay.closing = server.should_exit = True
             thread.join()
 
 

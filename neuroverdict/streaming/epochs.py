@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from neuroverdict.base.stream import Chunk, Event, Gap, Marker, StreamInfo
-from neuroverdict.streaming.conditioner import Conditioner, Conditioning
-from neuroverdict.streaming.gate import Gate, Limit
 from neuroverdict.streaming.ocular import Ocular, OcularFit, Submit
+from neuroverdict.streaming.preprocessing import Preprocessing, Preprocessor
+from neuroverdict.streaming.rejection import ArtifactRejector, Limit
 from neuroverdict.streaming.segment import Segment
 
 ANY_MARKER = "*"
@@ -41,13 +41,13 @@ class Epochs:
     ocular: Ocular | None = None
 
 
-class EpochCutter:
+class EpochSegmenter:
     """Gives exactly one segment for each wanted marker, in the order of the markers' samples."""
 
     def __init__(
         self,
         spec: Epochs,
-        conditioning: Conditioning,
+        preprocessing: Preprocessing,
         limit: Limit,
         info: StreamInfo,
         first: int,
@@ -61,13 +61,13 @@ class EpochCutter:
         }
         times = [0.0, *(time for span in spec.spans.values() for time in span)]
         times += spec.response.window if spec.response else ()
-        self.conditioner = Conditioner(
-            conditioning, info, max(times) - min(times) + LATE_SECONDS, first
+        self.preprocessor = Preprocessor(
+            preprocessing, info, max(times) - min(times) + LATE_SECONDS, first
         )
-        self._n_brain = len(conditioning.channels)
-        self._gate = Gate(limit, self.conditioner.names, self._n_brain, info)
+        self._n_brain = len(preprocessing.channels)
+        self._rejector = ArtifactRejector(limit, self.preprocessor.names, self._n_brain, info)
         self._ocular = spec.ocular and OcularFit(
-            spec.ocular, self.conditioner, self._n_brain, submit
+            spec.ocular, self.preprocessor, self._n_brain, submit
         )
         self._first = self._ready = first
         self._waiting: list[tuple[int, str]] = []
@@ -77,16 +77,16 @@ class EpochCutter:
         self._cut: list[Segment] = []
 
     def push(self, event: Event) -> list[Segment]:
-        conditioner = self.conditioner
+        preprocessor = self.preprocessor
         released = []
         if isinstance(event, Chunk):
-            for at in range(0, event.data.shape[1], conditioner.block):
-                conditioner.write(event.data[:, at : at + conditioner.block])
+            for at in range(0, event.data.shape[1], preprocessor.block):
+                preprocessor.write(event.data[:, at : at + preprocessor.block])
                 released += self._advance()
             return released
         if isinstance(event, Gap):
-            conditioner.end_stretch()
-            self._note(self._gaps, conditioner.raw.end)
+            preprocessor.end_stretch()
+            self._note(self._gaps, preprocessor.raw.end)
         elif isinstance(event, Marker):
             self._mark(event)
         return self._advance()
@@ -95,7 +95,7 @@ class EpochCutter:
         return self._advance(ended=True)
 
     def _note(self, samples: list[int], sample: int) -> None:
-        del samples[: bisect_left(samples, self.conditioner.raw.oldest)]
+        del samples[: bisect_left(samples, self.preprocessor.raw.oldest)]
         if sample not in samples[-1:]:
             insort(samples, sample)
 
@@ -109,7 +109,7 @@ class EpochCutter:
                 self._cut.append(self._uncut(marker.label, "too many markers waiting"))
 
     def _advance(self, ended: bool = False) -> list[Segment]:
-        end = self.conditioner.raw.end
+        end = self.preprocessor.raw.end
         while self._waiting:
             sample, label = self._waiting[0]
             before, after = self._spans.get(label) or self._spans[ANY_MARKER]
@@ -133,8 +133,8 @@ class EpochCutter:
             return True, self._responses[at] + 1
         return False, last + round(_RESPONSE_PATIENCE * self._sfreq)
 
-    def _uncut(self, label: str, fault: str) -> Segment:
-        return Segment(np.empty((0, 0)), 0, 0, self._ready, label, fault=fault)
+    def _uncut(self, label: str, reason: str) -> Segment:
+        return Segment(np.empty((0, 0)), 0, 0, self._ready, label, reason=reason)
 
     def _obstacle(self, sample: int, label: str, start: int, stop: int) -> str | None:
         if (sample, label) in self._recent:
@@ -142,9 +142,9 @@ class EpochCutter:
         self._recent.append((sample, label))
         if start < self._first:
             return "before the stream began"
-        if stop > self.conditioner.raw.end:
+        if stop > self.preprocessor.raw.end:
             return "after the stream ended"
-        if start < self.conditioner.raw.oldest:
+        if start < self.preprocessor.raw.oldest:
             return "missed: marker too late"
         if bisect_left(self._gaps, start + 1) < bisect_left(self._gaps, stop):
             return "spans a gap"
@@ -153,14 +153,16 @@ class EpochCutter:
     def _epoch(self, sample: int, label: str, start: int, stop: int, answered: bool) -> Segment:
         if obstacle := self._obstacle(sample, label, start, stop):
             return self._uncut(label, obstacle)
-        self.conditioner.catch_up()
-        data = self.conditioner.clean.read(start, stop).copy()
+        self.preprocessor.catch_up()
+        data = self.preprocessor.clean.read(start, stop).copy()
         if self._spec.baseline:
             count = sample - start + 1 if start < sample else round(_EARLY_BASELINE * self._sfreq)
             data -= data[:, : max(count, 1)].mean(axis=1, keepdims=True)
-        fault = self._gate.raw_fault(self.conditioner.raw.read(start, stop))
-        fault = fault or (None if answered else "no response")
-        return Segment(data, start, stop, self._ready, label, (start - sample) / self._sfreq, fault)
+        reason = self._rejector.check_raw(self.preprocessor.raw.read(start, stop))
+        reason = reason or (None if answered else "no response")
+        return Segment(
+            data, start, stop, self._ready, label, (start - sample) / self._sfreq, reason
+        )
 
     def _release(self, ended: bool) -> list[Segment]:
         """Epochs of the calibration stretch wait for the ocular matrix, and none is lost to it."""
@@ -170,8 +172,8 @@ class EpochCutter:
         released, self._cut = self._cut, []
         for epoch in released:
             if self._ocular:
-                epoch.ready = max(epoch.ready, min(self._ocular.due, self.conditioner.raw.end))
+                epoch.ready = max(epoch.ready, min(self._ocular.due, self.preprocessor.raw.end))
             if matrix is not None and epoch.data.size:
                 epoch.data = matrix @ epoch.data
-            self._gate.check_amplitude(epoch)
+            self._rejector.check_amplitude(epoch)
         return released

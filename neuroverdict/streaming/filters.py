@@ -13,7 +13,7 @@ from scipy import signal
 from neuroverdict.base.stream import Array
 
 
-class Leveller:
+class OffsetRemover:
     """Starts each channel at zero, and bridges NaN and infinity without a step.
 
     A high-pass that follows is thereby in its steady state from the first sample, whatever the

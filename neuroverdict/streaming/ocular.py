@@ -10,7 +10,7 @@ import numpy as np
 from scipy import signal
 
 from neuroverdict.base.stream import Array
-from neuroverdict.streaming.conditioner import Conditioner
+from neuroverdict.streaming.preprocessing import Preprocessor
 
 FRONTAL = ("Fp1", "Fp2", "Fpz", "AF7", "AF8")
 _COMPONENTS = 20
@@ -78,7 +78,7 @@ def fit_matrix(kind: str, data: Array, sfreq: float, names: tuple[str, ...], n_b
 class OcularFit:
     """Gathers the first seconds of filtered signal, then has the matrix fitted."""
 
-    def __init__(self, spec: Ocular, source: Conditioner, n_brain: int, submit: Submit | None):
+    def __init__(self, spec: Ocular, source: Preprocessor, n_brain: int, submit: Submit | None):
         self._source = source
         self._submit = submit
         self._step = max(1, int(source.sfreq // 100))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from neuroverdict.base.stream import Array, Event
-from neuroverdict.streaming.conditioner import Conditioner
+from neuroverdict.streaming.preprocessing import Preprocessor
 
 
 @dataclass(slots=True)
@@ -21,7 +21,7 @@ class Segment:
     """An epoch's marker, or the block that a window lies in."""
     first_time: float = 0.0
     """The time of an epoch's first sample from its marker."""
-    fault: str | None = None
+    reason: str | None = None
     """Why it is no evidence."""
     peak: float | None = None
     """The largest EEG amplitude, in volts, where a fixed limit was applied."""
@@ -31,8 +31,8 @@ class Segment:
     """How many of a window's last samples the window before it did not hold."""
 
 
-class Cutter(Protocol):
-    conditioner: Conditioner
+class Segmenter(Protocol):
+    preprocessor: Preprocessor
 
     def push(self, event: Event) -> list[Segment]:
         """Take the next event, and return the segments that it completes."""

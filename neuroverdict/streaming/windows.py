@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Chunk, Event, Gap, Marker, StreamInfo
-from neuroverdict.streaming.conditioner import Conditioner, Conditioning
-from neuroverdict.streaming.gate import Gate, Limit
+from neuroverdict.streaming.preprocessing import Preprocessing, Preprocessor
+from neuroverdict.streaming.rejection import ArtifactRejector, Limit
 from neuroverdict.streaming.segment import Segment
 
 
@@ -24,23 +24,30 @@ def window_length(seconds: float, sfreq: float) -> int:
     return math.ceil(seconds * sfreq - 0.5 - 1e-9)
 
 
-class WindowCutter:
+class WindowSegmenter:
     """Window k of a stretch starts at the sample nearest to k hops, so that none drifts.
 
     A gap starts a new stretch, and no window spans one.
     """
 
     def __init__(
-        self, spec: Windows, conditioning: Conditioning, limit: Limit, info: StreamInfo, first: int
+        self,
+        spec: Windows,
+        preprocessing: Preprocessing,
+        limit: Limit,
+        info: StreamInfo,
+        first: int,
     ) -> None:
-        self.conditioner = Conditioner(conditioning, info, spec.seconds, first)
-        self._gate = Gate(limit, self.conditioner.names, len(conditioning.channels), info)
-        self.length = window_length(spec.seconds, self.conditioner.sfreq)
-        self._hop = spec.seconds * (1 - spec.overlap) * self.conditioner.sfreq
+        self.preprocessor = Preprocessor(preprocessing, info, spec.seconds, first)
+        self._rejector = ArtifactRejector(
+            limit, self.preprocessor.names, len(preprocessing.channels), info
+        )
+        self.length = window_length(spec.seconds, self.preprocessor.sfreq)
+        self._hop = spec.seconds * (1 - spec.overlap) * self.preprocessor.sfreq
         if self.length < 8 or self._hop < 1:
             raise InputError(
                 f"Windows of {spec.seconds:g} s that overlap by {spec.overlap:g} are too short or "
-                f"too close at {self.conditioner.sfreq:g} Hz. Lengthen them, or overlap them less."
+                f"too close at {self.preprocessor.sfreq:g} Hz. Lengthen them, or overlap them less."
             )
         self._block_labels = spec.blocks
         self._blocks: list[tuple[int, str]] = [(-1, "")]
@@ -50,24 +57,24 @@ class WindowCutter:
     def _start_stretch(self) -> None:
         self._serial += 1
         self._covered = 0
-        self._raw_origin = self.conditioner.raw.end
-        self._clean_origin = self.conditioner.clean.end
+        self._raw_origin = self.preprocessor.raw.end
+        self._clean_origin = self.preprocessor.clean.end
         self._aim(0)
 
     def _aim(self, index: int) -> None:
         self._index = index
         self._offset = round(index * self._hop)
-        last = (self._offset + self.length - 1) * self.conditioner.factor
-        self._due = self._raw_origin + last + self.conditioner.lookahead + 1
+        last = (self._offset + self.length - 1) * self.preprocessor.factor
+        self._due = self._raw_origin + last + self.preprocessor.lookahead + 1
 
     def push(self, event: Event) -> list[Segment]:
         windows = []
         if isinstance(event, Chunk):
-            conditioner = self.conditioner
-            for at in range(0, event.data.shape[1], conditioner.block):
-                conditioner.write(event.data[:, at : at + conditioner.block])
-                while conditioner.raw.end >= self._due:
-                    conditioner.catch_up()
+            preprocessor = self.preprocessor
+            for at in range(0, event.data.shape[1], preprocessor.block):
+                preprocessor.write(event.data[:, at : at + preprocessor.block])
+                while preprocessor.raw.end >= self._due:
+                    preprocessor.catch_up()
                     windows.append(self._cut())
         elif isinstance(event, Gap):
             windows = self.finish()
@@ -76,15 +83,19 @@ class WindowCutter:
         return windows
 
     def finish(self) -> list[Segment]:
-        self.conditioner.end_stretch()
+        self.preprocessor.end_stretch()
         windows = []
-        while self._clean_origin + self._offset + self.length <= self.conditioner.clean.end:
+        while self._clean_origin + self._offset + self.length <= self.preprocessor.clean.end:
             windows.append(self._cut())
         self._start_stretch()
         return windows
 
     def _cut(self) -> Segment:
-        raw, clean, factor = self.conditioner.raw, self.conditioner.clean, self.conditioner.factor
+        raw, clean, factor = (
+            self.preprocessor.raw,
+            self.preprocessor.clean,
+            self.preprocessor.factor,
+        )
         at = self._clean_origin + self._offset
         start = self._raw_origin + self._offset * factor
         stop = min(start + self.length * factor, raw.end)
@@ -95,8 +106,8 @@ class WindowCutter:
         window.serial = self._serial
         window.fresh = min(self.length, self._offset + self.length - self._covered)
         self._covered = self._offset + self.length
-        window.fault = self._gate.raw_fault(raw.read(start, stop))
-        self._gate.check_amplitude(window)
+        window.reason = self._rejector.check_raw(raw.read(start, stop))
+        self._rejector.check_amplitude(window)
         if self._block_labels:
             self._label(window)
         self._aim(self._index + 1)
@@ -107,4 +118,4 @@ class WindowCutter:
         del self._blocks[: max(current, 0)]
         window.label = self._blocks[0][1]
         if bisect_left(self._blocks, (window.stop, "")) > 1:
-            window.fault = window.fault or "between blocks"
+            window.reason = window.reason or "between blocks"

@@ -9,7 +9,7 @@ import numpy as np
 
 import neuroverdict as nv
 from neuroverdict.acquisition.channels import describe_channels
-from neuroverdict.acquisition.profiles import PROFILES
+from neuroverdict.acquisition.channels.profiles import PROFILES
 from neuroverdict.base.stream import Array, Chunk, Event, StreamInfo
 
 SFREQ = 512

@@ -38,7 +38,7 @@ class Scripted:
 
 
 @given(st.integers(1, 1200), st.integers(-30, 30))
-def test_row_04_markers_are_the_same_for_any_chunking(chunk, shift):
+def test_markers_are_the_same_for_any_chunking(chunk, shift):
     ours = read(RAW, chunk=chunk, marker_offset=shift / 100)
     expected = [(at + shift, label) for at, label in MARKERS if 0 <= at + shift < 1000]
     assert ours.markers == expected
@@ -195,7 +195,7 @@ def test_an_offset_moves_the_epoch_span_but_no_marker_across_a_gap():
         assert {notice.text for notice in ours.notices} == {"in a gap", "outside the recording"}
 
 
-def test_row_16_an_hour_replayed_in_real_time_ends_on_time():
+def test_an_hour_replayed_in_real_time_ends_on_time():
     now, rng = 100.0, np.random.default_rng(0)
 
     def sleep(seconds):

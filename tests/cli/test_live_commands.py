@@ -70,7 +70,7 @@ def test_a_model_gives_the_same_verdicts_from_a_file_over_lsl_and_from_the_recor
     assert second == pytest.approx(first, abs=1e-6)
 
 
-def test_row_18_a_run_that_is_killed_leaves_all_that_it_had_reported(tmp_path):
+def test_a_run_that_is_killed_leaves_all_that_it_had_reported(tmp_path):
     out = tmp_path / "a.xdf"
     with started("run", "sim:comet", "--speed", 4, "--record", out, *QUIET) as process:
         while json.loads(line := process.stdout.readline())["stream_time"] < 5:

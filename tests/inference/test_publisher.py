@@ -82,7 +82,7 @@ def test_a_late_plain_subscriber_gets_the_current_state_and_then_the_final_verdi
 
 
 @pytest.mark.parametrize("joins_at", [0, 2])
-def test_row_12_a_stuck_subscriber_is_reported_and_holds_nothing_up(endpoint, joins_at):
+def test_a_stuck_subscriber_is_reported_and_holds_nothing_up(endpoint, joins_at):
     seen = []
 
     def congested():
@@ -125,7 +125,7 @@ def test_a_monitor_gets_what_it_draws_without_changing_the_runs_own_output(endpo
     assert None not in (got[0].signal, got[0].welch, got[0].stockwell, got[0].wavelet)
 
 
-def test_row_27_a_taken_port_is_named_before_the_source_is_opened():
+def test_a_taken_port_is_named_before_the_source_is_opened():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         endpoint = f"tcp://127.0.0.1:{taken.getsockname()[1]}"
         with pytest.raises(nv.InputError, match=f"{endpoint}: the port is taken"):

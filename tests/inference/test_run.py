@@ -62,7 +62,7 @@ def test_stop_when_decided_ends_at_the_same_verdict_for_any_chunk():
         (lambda data: data[::-1], None, "features are far"),
     ],
 )
-def test_row_25_an_unfamiliar_stream_says_so_and_stays_undecided(change, reference, doubt):
+def test_an_unfamiliar_stream_says_so_and_stays_undecided(change, reference, doubt):
     data, info = patient()
     familiar = nv.run(Scripted(info, chunks(data)), trained())
     assert (familiar.decided, familiar.warnings) == (True, [])
@@ -88,7 +88,7 @@ def test_status_accounts_for_every_sample_gap_and_marker():
     assert {c.name for c in last.channels if c.quality == "flat"} == {"Cz"}
 
 
-def test_row_21_a_run_says_why_it_has_no_evidence():
+def test_a_run_says_why_it_has_no_evidence():
     data, info = patient()
     seen = messages(Scripted(info, chunks(data * 50)), model("coherence-kpls"), kind=nv.Message)
     assert seen[-1].label is None
@@ -97,7 +97,7 @@ def test_row_21_a_run_says_why_it_has_no_evidence():
 
 
 @pytest.mark.parametrize("asked", [{"detect": ("2", "b")}, {"epochs": ["2"]}])
-def test_row_22_a_run_lists_the_markers_that_were_seen(asked):
+def test_a_run_lists_the_markers_that_were_seen(asked):
     raw = make_raw(noise(2000), 200.0, markers=[(300, "a"), (600, "b"), (900, "b")])
     with pytest.raises(nv.InputError, match=r"No marker matches '2'\..*'b' \(2\), 'a' \(1\)"):
         nv.run(raw, **asked)
@@ -172,7 +172,7 @@ def test_the_streamed_average_of_eeglabs_squares_has_its_p300():
     assert 0 < last.sem[last.channels.index("Pz"), at_pz.argmax()] < 5e-6
 
 
-def test_row_22_a_misspelt_marker_is_named_while_the_run_goes_on():
+def test_a_misspelt_marker_is_named_while_the_run_goes_on():
     raw = make_raw(noise(8000), 200.0, markers=[(sample, "a") for sample in range(200, 7000, 200)])
     statuses = messages(raw, kind=nv.Status, epochs=["a", "typo"])
     warned = [s for s in statuses if any("No marker matches 'typo'" in w for w in s.warnings)]

@@ -17,10 +17,10 @@ from neuroverdict.models.estimators.cfs import select_cfs
 from neuroverdict.models.estimators.forest import forest_importances
 from neuroverdict.models.estimators.kernel_pls import KernelPLS
 from neuroverdict.models.estimators.mkl import MultipleKernelSVC
-from neuroverdict.models.evaluation.metrics import auc
+from neuroverdict.models.estimators.neighbours import nearest_by_class, vote_margins
 from neuroverdict.models.folds import subject_folds
-from neuroverdict.models.methods.stockwell_knn.neighbours import nearest_by_class, vote_margins
 from neuroverdict.models.methods.stockwell_knn.search import Search
+from neuroverdict.training.evaluation.metrics import auc
 
 
 def planted(n=100, width=20, informative=3, shift=1.5, seed=0):

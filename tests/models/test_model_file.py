@@ -38,7 +38,7 @@ def test_the_manifest_describes_the_model_and_names_no_subject():
 
 
 @given(st.floats(0, 1, exclude_max=True))
-def test_row_26_any_truncation_is_refused(tmp_path, share):
+def test_any_truncation_is_refused(tmp_path, share):
     whole = model_file("riemann").read_bytes()
     (tmp_path / "cut.nvm").write_bytes(whole[: int(share * len(whole))])
     with pytest.raises(nv.InputError, match="truncated"):
@@ -70,12 +70,12 @@ def test_a_damaged_byte_is_refused_or_changes_nothing(tmp_path, share, bits):
         ("0/wanted.npy", lambda old: old.replace(b",), }         ", b"000000000,), }"), "damaged"),
     ],
 )
-def test_row_26_a_newer_or_inconsistent_model_is_refused(tmp_path, name, change, cause):
+def test_a_newer_or_inconsistent_model_is_refused(tmp_path, name, change, cause):
     with pytest.raises(nv.InputError, match=cause):
         nv.load_model(rewritten(tmp_path, name, change))
 
 
-def test_row_26_a_model_that_unpacks_beyond_the_limit_is_refused(tmp_path):
+def test_a_model_that_unpacks_beyond_the_limit_is_refused(tmp_path):
     path = rewritten(tmp_path, None, None)
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("weights.npy", bytes(257 * 2**20))

@@ -8,7 +8,7 @@ from neuroverdict.inference import wire
 from neuroverdict.inference.messages import EvidenceCount, Verdict
 from neuroverdict.inference.run import run
 from neuroverdict.inference.stages.features import KINDS
-from neuroverdict.monitor.feed import Feed
+from neuroverdict.monitor.relay import Relay
 
 
 def raw_of(data, names, sfreq, kind="eeg", markers=()):
@@ -28,10 +28,10 @@ def messages_of(source, **arguments):
 
 
 def fed(messages):
-    feed = Feed("tcp://127.0.0.1:1")
+    relay = Relay("tcp://127.0.0.1:1")
     for message in messages:
-        feed.add(message)
-    return feed
+        relay.add(message)
+    return relay
 
 
 def unpack(packed):

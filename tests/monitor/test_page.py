@@ -13,9 +13,9 @@ from playwright.sync_api import expect, sync_playwright
 from neuroverdict.acquisition.live.liblsl import load_pylsl, marker_outlet
 from neuroverdict.acquisition.simulator import simulate_cohort
 from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.api.cohorts import train
 from neuroverdict.inference.messages import MemberVerdict, Status
-from neuroverdict.models.jobs import train
-from neuroverdict.monitor.feed import Feed
+from neuroverdict.monitor.relay import Relay
 from neuroverdict.monitor.server import serving
 from tests.live_support import unique_name
 from tests.monitor.made import evidence, fed, messages_of, raw_of, verdict
@@ -188,13 +188,13 @@ def test_detection_draws_its_e_value_and_the_averages_and_outlives_the_server(pa
 def test_every_way_in_which_a_run_can_go_wrong_has_its_own_headline(page, meg):
     status = next(message for message in reversed(meg) if isinstance(message, Status))
     streaming, now = replace(status, state="streaming"), [0.0]
-    feed, port = Feed("tcp://127.0.0.1:1", lambda: now[0]), free_port()
+    relay, port = Relay("tcp://127.0.0.1:1", lambda: now[0]), free_port()
 
     def headline(text, tone):
         shows(page, state=text)
         expect(page.locator("body")).to_have_attribute("data-tone", tone)
 
-    with serving(feed, port) as url:
+    with serving(relay, port) as url:
         page.goto(url)
         for state, text, tone in [
             ("stalled", "Stalled", "stalled"),
@@ -203,11 +203,11 @@ def test_every_way_in_which_a_run_can_go_wrong_has_its_own_headline(page, meg):
             ("interrupted", "Run stopped", "done"),
             ("streaming", "Streaming", "live"),
         ]:
-            feed.add(replace(status, state=state))
+            relay.add(replace(status, state=state))
             headline(text, tone)
         now[0] += 9
         headline("Run silent", "broken")
-        feed.add(streaming)
+        relay.add(streaming)
         headline("Streaming", "live")
     headline("Monitor offline", "broken")
     with serving(fed([streaming]), port):

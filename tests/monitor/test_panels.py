@@ -75,10 +75,10 @@ def test_conditions_that_are_not_drawn_are_counted():
 def test_flat_and_missing_channels_hide_no_other():
     data = noise(3, 4 * 128, 5e-6)
     data[0], data[1] = 0, np.nan
-    feed = fed(messages_of(raw_of(data, ["Fz", "Cz", "Pz"], 128)))
-    qualities = [c["quality"] for c in feed.changes("", {})["status"]["channels"]]
+    relay = fed(messages_of(raw_of(data, ["Fz", "Cz", "Pz"], 128)))
+    qualities = [c["quality"] for c in relay.changes("", {})["status"]["channels"]]
     assert qualities == ["flat", "missing", "good"]
-    drawn = {name: feed.changes(name, {})["features"] for name in ("Fz", "Cz", "Pz")}
+    drawn = {name: relay.changes(name, {})["features"] for name in ("Fz", "Cz", "Pz")}
     assert np.isnan(drawn["Fz"]["stockwell"]["top"])
     assert np.isfinite(drawn["Pz"]["stockwell"]["top"])
     assert np.isfinite(unpack(drawn["Fz"]["spectrum"]["decibels"])[1]).all()
@@ -116,16 +116,16 @@ def window(number, channels, sfreq=128):
 
 
 def test_memory_does_not_grow_with_the_run_nor_a_pages_share_with_the_channels():
-    feed, held = fed([]), []
+    relay, held = fed([]), []
     tracemalloc.start()
     try:
         for number in range(400):
-            feed.add(window(number, 256))
+            relay.add(window(number, 256))
             held.append(tracemalloc.get_traced_memory()[0])
     finally:
         tracemalloc.stop()
     assert held[-1] < 1.1 * held[40] < 40e6
-    drawn = feed.changes("E255", {})
+    drawn = relay.changes("E255", {})
     assert len(msgspec.json.encode(drawn)) < 160_000
     names = drawn["features"]["traces"]["names"]
     assert names[-1] == "E255"
@@ -141,15 +141,15 @@ def test_a_reel_gives_up_history_rather_than_memory(monkeypatch):
 
 
 def test_a_fast_signal_keeps_every_spike():
-    feed = fed(window(number, 1, sfreq=8192) for number in range(20))
-    (trace,) = unpack(feed.changes("", {})["features"]["traces"]["data"])
+    relay = fed(window(number, 1, sfreq=8192) for number in range(20))
+    (trace,) = unpack(relay.changes("", {})["features"]["traces"]["data"])
     assert len(trace) <= 2561
     assert np.sum(trace > 0.5) == 20
 
 
 def test_a_long_course_keeps_its_whole_span_evenly():
-    feed = fed(verdict(stream_time=t / 2, probability=t / 20_000) for t in range(1, 20_001))
-    (course,) = feed.changes("", {})["verdict"]["courses"]
+    relay = fed(verdict(stream_time=t / 2, probability=t / 20_000) for t in range(1, 20_001))
+    (course,) = relay.changes("", {})["verdict"]["courses"]
     times, values = np.array([point[:2] for point in course["points"]]).T
     assert MOST_POINTS / 2 <= len(times) <= MOST_POINTS
     assert (times[0], times[-1]) == (0.5, 10_000)
@@ -158,28 +158,28 @@ def test_a_long_course_keeps_its_whole_span_evenly():
 
 
 def test_a_page_gets_only_what_changed_and_a_new_run_clears_it():
-    feed, seen = fed([window(0, 2), verdict()]), {}
-    assert feed.changes("", seen)["features"]["channel"] == "E0"
-    assert feed.changes("", seen) == {}
-    feed.add(verdict(stream_time=2))
-    assert list(feed.changes("", seen)) == ["verdict"]
-    feed.add(verdict(run="another", stream_time=0.5))
-    changes = feed.changes("", seen)
+    relay, seen = fed([window(0, 2), verdict()]), {}
+    assert relay.changes("", seen)["features"]["channel"] == "E0"
+    assert relay.changes("", seen) == {}
+    relay.add(verdict(stream_time=2))
+    assert list(relay.changes("", seen)) == ["verdict"]
+    relay.add(verdict(run="another", stream_time=0.5))
+    changes = relay.changes("", seen)
     assert changes["features"] is None
     assert [point.time for point in changes["verdict"]["courses"][0]["points"]] == [0.5]
 
 
 def test_a_slow_page_skips_to_the_present_and_gets_the_last_word():
-    feed = fed([verdict()])
+    relay = fed([verdict()])
 
     async def read_slowly():
         times = []
-        async for event in feed.events(""):
+        async for event in relay.events(""):
             (course,) = msgspec.json.decode(event.removeprefix(b"data: "))["verdict"]["courses"]
             times.append(course["latest"]["stream_time"])
             for second in range(2, 100):
-                feed.add(replace(verdict(), stream_time=second))
-            feed.closing = True
+                relay.add(replace(verdict(), stream_time=second))
+            relay.closing = True
         return times
 
     assert asyncio.run(read_slowly()) == [1, 99]

@@ -83,13 +83,13 @@ def test_a_taken_port_is_named(url):
 
 
 def test_a_page_that_stops_reading_holds_up_neither_another_nor_the_end():
-    feed = fed([verdict(warnings=["long" * 8_000_000])])
-    with socket.socket() as stuck, serving(feed, 0) as url:
+    relay = fed([verdict(warnings=["long" * 8_000_000])])
+    with socket.socket() as stuck, serving(relay, 0) as url:
         stuck.connect(("127.0.0.1", urlsplit(url).port))
         stuck.sendall(b"GET /events HTTP/1.1\r\nHost: localhost\r\n\r\n")
         while b"long" not in stuck.recv(4096):
             pass
-        feed.add(verdict(stream_time=2))
+        relay.add(verdict(stream_time=2))
         assert first_event(url)["verdict"]["courses"][0]["latest"]["stream_time"] == 2
 
 

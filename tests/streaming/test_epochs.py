@@ -8,27 +8,27 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from neuroverdict.base.stream import Chunk, Gap, Marker
-from neuroverdict.streaming.conditioner import Conditioning
-from neuroverdict.streaming.epochs import EpochCutter, Epochs, Response
+from neuroverdict.streaming.epochs import Epochs, EpochSegmenter, Response
 from neuroverdict.streaming.filters import butterworth
-from neuroverdict.streaming.gate import Limit
 from neuroverdict.streaming.ocular import Ocular
+from neuroverdict.streaming.preprocessing import Preprocessing
+from neuroverdict.streaming.rejection import Limit
 from neuroverdict.streaming.running import RunningAverage
 from tests.signals import NAMES, chunks, cut_all, make_info, make_raw, noise
 
 SPANS = {"a": (-0.2, 0.8)}
 
 
-def cutter(spec=None, sfreq=100.0, names=NAMES, eog=(), submit=None):
-    conditioning = Conditioning(channels=names, band=(0.1, 30.0), eog=eog)
+def segmenter(spec=None, sfreq=100.0, names=NAMES, eog=(), submit=None):
+    preprocessing = Preprocessing(channels=names, band=(0.1, 30.0), eog=eog)
     info = make_info(sfreq, (*names, *eog))
-    return EpochCutter(spec or Epochs(SPANS), conditioning, Limit("off"), info, 0, submit)
+    return EpochSegmenter(spec or Epochs(SPANS), preprocessing, Limit("off"), info, 0, submit)
 
 
 @pytest.mark.parametrize("sfreq", [128.0, 204.8, 512.0])
 def test_overlapping_epochs_and_their_average_equal_mnes(sfreq):
     data, samples = noise(8000), np.arange(300, 7000, 97)
-    got = cut_all(cutter(sfreq=sfreq), [*(Marker(s, "a") for s in samples), *chunks(data)])
+    got = cut_all(segmenter(sfreq=sfreq), [*(Marker(s, "a") for s in samples), *chunks(data)])
     filtered = signal.sosfilt(butterworth((0.1, 30.0), sfreq), data - data[:, :1])
     events = np.c_[samples, 0 * samples, 0 * samples + 1]
     theirs = mne.Epochs(make_raw(filtered, sfreq), events, tmin=-0.2, tmax=0.8, verbose="error")
@@ -47,26 +47,26 @@ def test_overlapping_epochs_and_their_average_equal_mnes(sfreq):
     st.dictionaries(st.integers(0, 3100), st.integers(-3000, 500), max_size=12),
     st.integers(0, 3000),
 )
-def test_row_03_early_or_late_each_marker_gives_exactly_one_epoch(sizes, delays, length):
+def test_early_or_late_each_marker_gives_exactly_one_epoch(sizes, delays, length):
     data, events, owed, sent = noise(3000), [], dict(delays), 0
     for chunk in chunks(data[:, :length], sizes):
         due = [sample for sample in owed if sample + owed[sample] <= sent]
         events += [*(Marker(sample, "a") for sample in due), chunk]
         owed = {sample: delay for sample, delay in owed.items() if sample not in due}
         sent += chunk.data.shape[1]
-    got = cut_all(cutter(), events + [Marker(sample, "a") for sample in owed])
+    got = cut_all(segmenter(), events + [Marker(sample, "a") for sample in owed])
     inside = sorted(sample for sample in delays if 20 <= sample < length - 80)
-    expected = cut_all(cutter(), [*(Marker(sample, "a") for sample in inside), Chunk(data)])
+    expected = cut_all(segmenter(), [*(Marker(sample, "a") for sample in inside), Chunk(data)])
     assert len(got) == len(delays)
-    cut = sorted((epoch for epoch in got if not epoch.fault), key=lambda epoch: epoch.start)
+    cut = sorted((epoch for epoch in got if not epoch.reason), key=lambda epoch: epoch.start)
     assert [epoch.start + 20 for epoch in cut] == inside
     np.testing.assert_array_equal([e.data for e in cut], [e.data for e in expected])
 
 
-def test_row_03_every_marker_without_an_epoch_has_its_reason():
+def test_every_marker_without_an_epoch_has_its_reason():
     events = [Marker(5, "a"), Marker(990, "a"), Chunk(noise(1000)), Gap("lost"), Chunk(noise(3000))]
     events += [Marker(s, "a") for s in (200, 3500, 3500, 3990)] + [Marker(3600, "unwanted")]
-    assert [epoch.fault for epoch in cut_all(cutter(), events)] == [
+    assert [epoch.reason for epoch in cut_all(segmenter(), events)] == [
         "before the stream began",
         "spans a gap",
         "missed: marker too late",
@@ -82,8 +82,8 @@ def test_the_button_press_rule(size):
     presses = {100: 14, 400: 15, 700: 115, 1000: 116}
     markers = [Marker(sample, "a") for sample in presses] + [Marker(1300, "b")]
     markers += [Marker(sample + delay, "press") for sample, delay in presses.items()]
-    got = cut_all(cutter(spec), markers + chunks(noise(1500), [size]))
-    assert [epoch.fault for epoch in got] == ["no response", None, None, "no response", None]
+    got = cut_all(segmenter(spec), markers + chunks(noise(1500), [size]))
+    assert [epoch.reason for epoch in got] == ["no response", None, None, "no response", None]
     assert [epoch.ready for epoch in got] == [265, 481, 816, 1165, 1351]
 
 
@@ -103,7 +103,9 @@ def test_ocular_correction_removes_blinks_from_epochs_before_and_after_its_fit(k
     markers = [Marker(sample, "a") for sample in range(300, 5800, 230)]
 
     def epochs(data, ocular):
-        own = cutter(Epochs(SPANS, ocular=ocular), names=SCALP, eog=("VEOG",) * bool(ocular) * eog)
+        own = segmenter(
+            Epochs(SPANS, ocular=ocular), names=SCALP, eog=("VEOG",) * bool(ocular) * eog
+        )
         return np.array([epoch.data for epoch in cut_all(own, markers + chunks(data))])
 
     clean, dirty = blinking()
@@ -118,11 +120,13 @@ def test_a_slow_ocular_fit_holds_epochs_back_but_never_the_stream():
     jobs, future = [], Future()
     spec = Epochs(SPANS, ocular=Ocular("regression", 20.0))
     events = [Marker(sample, "a") for sample in (300, 2500)] + chunks(blinking()[1])
-    slow = cutter(spec, names=SCALP, eog=("VEOG",), submit=lambda job: jobs.append(job) or future)
+    slow = segmenter(
+        spec, names=SCALP, eog=("VEOG",), submit=lambda job: jobs.append(job) or future
+    )
     assert [epoch for event in events[:-1] for epoch in slow.push(event)] == []
     (job,) = jobs
     future.set_result(job())
-    expected = cut_all(cutter(spec, names=SCALP, eog=("VEOG",)), events)
+    expected = cut_all(segmenter(spec, names=SCALP, eog=("VEOG",)), events)
     got = slow.push(events[-1])
     assert [epoch.ready for epoch in got] == [epoch.ready for epoch in expected] == [2000, 2581]
     np.testing.assert_array_equal([e.data for e in got], [e.data for e in expected])

@@ -18,9 +18,7 @@ def decode(levels, cuts=(), settle=20, **options):
     cuts=st.lists(st.integers(0, 300)),
     length=st.integers(1, 400),
 )
-def test_row_04_each_pulse_is_one_marker_for_any_chunking_and_truncation(
-    pulses, idle, cuts, length
-):
+def test_each_pulse_is_one_marker_for_any_chunking_and_truncation(pulses, idle, cuts, length):
     levels, expected = [idle] * 3, []
     for code, width, pause in pulses:
         expected.append((len(levels), code))

@@ -6,19 +6,19 @@ from scipy import signal
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Chunk, Gap, Marker
-from neuroverdict.streaming.conditioner import Conditioning
 from neuroverdict.streaming.filters import FirFilter
-from neuroverdict.streaming.gate import Limit
-from neuroverdict.streaming.windows import WindowCutter, Windows
+from neuroverdict.streaming.preprocessing import Preprocessing
+from neuroverdict.streaming.rejection import Limit
+from neuroverdict.streaming.windows import Windows, WindowSegmenter
 from tests.signals import NAMES, chunks, cut_all, make_info, noise, pieces
 
 SIZES = st.lists(st.integers(1, 3000), min_size=1, max_size=5).map(lambda s: [*s, 300])
 
 
-def windows(events, sfreq=200.0, spec=None, limit="off", info=None, **conditioning):
-    conditioning = Conditioning(**{"channels": NAMES, "band": (1.0, 40.0)} | conditioning)
+def windows(events, sfreq=200.0, spec=None, limit="off", info=None, **preprocessing):
+    preprocessing = Preprocessing(**{"channels": NAMES, "band": (1.0, 40.0)} | preprocessing)
     info = info or make_info(sfreq)
-    return cut_all(WindowCutter(spec or Windows(), conditioning, Limit(limit), info, 0), events)
+    return cut_all(WindowSegmenter(spec or Windows(), preprocessing, Limit(limit), info, 0), events)
 
 
 def test_filtering_equals_scipy_from_the_first_samples_steady_state():
@@ -68,7 +68,7 @@ def test_any_chunking_and_truncation_give_the_same_windows(sizes, sfreq, fir, le
     complete = [window for window in whole if window.ready < length]
     assert len(complete) <= len(part) <= sum(window.stop <= length + 3 for window in whole)
     for a, b in zip(complete, part, strict=False):
-        assert (a.start, a.stop, a.ready, a.fault) == (b.start, b.stop, b.ready, b.fault)
+        assert (a.start, a.stop, a.ready, a.reason) == (b.start, b.stop, b.ready, b.reason)
         np.testing.assert_allclose(a.data, b.data, atol=1e-17)
 
 
@@ -90,7 +90,7 @@ def test_markers_label_blocks():
     events = [Marker(400, "closed"), Marker(500, "other"), Marker(900, "open"), Chunk(noise(1200))]
     got = windows(events, spec=Windows(blocks=("closed", "open")))
     assert [w.label for w in got] == ["", "", "closed", "closed", "closed", "open"]
-    assert [w.fault for w in got] == [None] * 4 + ["between blocks", None]
+    assert [w.reason for w in got] == [None] * 4 + ["between blocks", None]
 
 
 @pytest.mark.parametrize("start", [0, 600])
@@ -98,12 +98,12 @@ def test_markers_label_blocks():
     ("value", "stop", "fault"),
     [(np.nan, 200, "missing"), (np.inf, 1, "missing"), (0.02, 200, "flat"), (0.0201, 90, "railed")],
 )
-def test_row_20_a_faulty_channel_is_named_and_poisons_nothing(start, value, stop, fault):
+def test_a_faulty_channel_is_named_and_poisons_nothing(start, value, stop, fault):
     data = noise(2000) + 0.02
     clean = windows([Chunk(data.copy())], reference=NAMES)
     data[2, start : start + stop] = value
     got = windows(chunks(data, [7]), limit=160.0, reference=NAMES)
-    assert {w.start: w.fault for w in got if w.fault} == {start: f"{fault} P3"}
+    assert {w.start: w.reason for w in got if w.reason} == {start: f"{fault} P3"}
     np.testing.assert_allclose(got[-1].data, clean[-1].data, atol=1e-9)
 
 
@@ -111,7 +111,7 @@ def test_saturation_is_railed_even_with_the_gate_off():
     data = noise(400)
     data[1, 250] = -160e-6
     got = windows([Chunk(data)], info=make_info(200.0, saturation=160e-6))
-    assert [window.fault for window in got] == [None, "railed F4"]
+    assert [window.reason for window in got] == [None, "railed F4"]
 
 
 @pytest.mark.parametrize(("limit", "scale"), [(160.0, 1), ("auto", 1), ("auto", 1000)])
@@ -119,7 +119,7 @@ def test_an_artifact_is_rejected_by_its_channel(limit, scale):
     data = noise(2000)
     data[3, 1250:1290] += 3e-4 * np.sin(np.linspace(0, 4 * np.pi, 40))
     got = windows([Chunk(data * scale)], limit=limit)
-    assert {w.start: w.fault for w in got if w.fault} == {1200: "amplitude P4"}
+    assert {w.start: w.reason for w in got if w.reason} == {1200: "amplitude P4"}
 
 
 @pytest.mark.parametrize(
@@ -130,6 +130,6 @@ def test_an_artifact_is_rejected_by_its_channel(limit, scale):
         (make_info(64.0), "64 Hz, too slow"),
     ],
 )
-def test_row_15_a_stream_that_cannot_serve_is_refused_by_name(info, cause):
+def test_a_stream_that_cannot_serve_is_refused_by_name(info, cause):
     with pytest.raises(InputError, match=cause):
         windows([], info=info)

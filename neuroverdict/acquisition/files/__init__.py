@@ -3,10 +3,10 @@
 import re
 from pathlib import Path
 
-from neuroverdict.acquisition.events import events_sidecar
 from neuroverdict.acquisition.files.recording import Recording
+from neuroverdict.acquisition.markers.events import events_sidecar
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.acquisition.text import read_bytes
+from neuroverdict.acquisition.tables.text import read_bytes
 from neuroverdict.base.errors import InputError
 
 _TEXT = (".csv", ".tsv", ".txt", ".asc", ".ascii")

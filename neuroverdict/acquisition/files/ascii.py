@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from neuroverdict.acquisition.channels.profiles import get_profile
+from neuroverdict.acquisition.channels.units import parse_unit
 from neuroverdict.acquisition.files.columns import MARKER_COLUMN, Columns, read_columns
 from neuroverdict.acquisition.files.headsets import Layout, headset_layout, nominal_rate
 from neuroverdict.acquisition.files.recording import NEXT_EPOCH, Contents, Recording
 from neuroverdict.acquisition.files.timing import counter_gaps, estimate_rate, time_gaps
-from neuroverdict.acquisition.profiles import get_profile
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.acquisition.text import MISSING
-from neuroverdict.acquisition.units import parse_unit
+from neuroverdict.acquisition.tables.text import MISSING
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, Gap, Marker
 
@@ -164,6 +164,10 @@ def _rate(
     return profile if profile and abs(profile / shown - 1) < 1e-3 else shown
 
 
+# A question mark or a dash can be a stimulus, so each stays a marker.
+_NO_MARKER = {"0", "-0", *MISSING} - {"?", "-"}
+
+
 def _markers(columns: Columns, column: int) -> list[Marker]:
     """A marker wherever the column changes to anything but zero or nothing."""
     cells = columns.words.get(column) or [repr(value) for value in columns.values[column].tolist()]
@@ -171,5 +175,5 @@ def _markers(columns: Columns, column: int) -> list[Marker]:
     return [
         Marker(sample, labels[cell])
         for sample, (before, cell) in enumerate(zip(["", *cells], cells, strict=False))
-        if cell != before and labels[cell].lower() not in ("0", "-0", *MISSING)
+        if cell != before and labels[cell].lower() not in _NO_MARKER
     ]

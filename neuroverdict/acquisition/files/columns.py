@@ -10,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from neuroverdict.acquisition.text import (
+from neuroverdict.acquisition.channels.units import parse_unit
+from neuroverdict.acquisition.tables.text import (
     MISSING,
     Record,
     decimal_marks,
@@ -20,7 +21,6 @@ from neuroverdict.acquisition.text import (
     records,
     separators,
 )
-from neuroverdict.acquisition.units import parse_unit
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array
 

@@ -11,10 +11,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from neuroverdict.acquisition.files.edf_header import Header, Signal, decode_field, read_header
+from neuroverdict.acquisition.channels.labels import canonical_name, kind_of
+from neuroverdict.acquisition.files.edf_header import (
+    EdfHeader,
+    EdfSignal,
+    decode_field,
+    read_header,
+)
 from neuroverdict.acquisition.files.recording import PAUSED, Contents
-from neuroverdict.acquisition.labels import canonical_name, kind_of
-from neuroverdict.acquisition.markers import IN_GAP
+from neuroverdict.acquisition.markers.merging import IN_GAP
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, Gap, Marker, Notice
 
@@ -73,7 +78,7 @@ def read_edf(path: Path) -> Contents:
     return contents
 
 
-def _records(path: Path, header: Header, first: int, last: int) -> NDArray[np.uint8]:
+def _records(path: Path, header: EdfHeader, first: int, last: int) -> NDArray[np.uint8]:
     with path.open("rb") as file:
         file.seek(header.size + first * header.record_size)
         data = file.read((last - first) * header.record_size)
@@ -82,7 +87,7 @@ def _records(path: Path, header: Header, first: int, last: int) -> NDArray[np.ui
     return np.frombuffer(data, np.uint8).reshape(last - first, header.record_size)
 
 
-def _samples(records: NDArray[np.uint8], signal: Signal, width: int, is_trigger: bool) -> Array:
+def _samples(records: NDArray[np.uint8], signal: EdfSignal, width: int, is_trigger: bool) -> Array:
     data = np.ascontiguousarray(records[:, signal.span]).reshape(-1, width)
     digital = data[:, -2:].view("<i2")[:, 0].astype(np.int32)
     if width == 3:
@@ -105,7 +110,7 @@ def _resampled(values: Array, up: int, down: int, is_trigger: bool) -> Array:
     return np.asarray(resample_poly(values, up, down, padtype="mean"))
 
 
-def _add_annotations(contents: Contents, path: Path, header: Header, count: int) -> None:
+def _add_annotations(contents: Contents, path: Path, header: EdfHeader, count: int) -> None:
     """Read the markers, and the time of each record, which shows the gaps."""
     spans = [signal.span for signal in header.signals if signal.holds_annotations]
     texts: list[tuple[float, str]] = []

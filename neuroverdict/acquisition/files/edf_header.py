@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from neuroverdict.acquisition.text import read_bytes
+from neuroverdict.acquisition.tables.text import read_bytes
 from neuroverdict.base.errors import InputError
 
 # The fields of the signal header and their widths. Each holds all signals before the next begins.
@@ -14,7 +14,7 @@ _FIELDS |= {"digital_low": 8, "digital_high": 8, "filters": 80, "count": 8}
 
 
 @dataclass(frozen=True)
-class Signal:
+class EdfSignal:
     label: str
     unit: str
     gain: float
@@ -30,7 +30,7 @@ class Signal:
 
 
 @dataclass(frozen=True)
-class Header:
+class EdfHeader:
     width: int
     """Bytes a sample: 2 in EDF and 3 in BDF."""
     size: int
@@ -40,7 +40,7 @@ class Header:
     discontinuous: bool
     start_time: float | None
     recording: str
-    signals: list[Signal]
+    signals: list[EdfSignal]
     warnings: list[str]
 
 
@@ -51,7 +51,7 @@ def decode_field(data: bytes) -> str:
         return data.decode("latin-1").strip("\0 ")
 
 
-def read_header(path: Path) -> Header:
+def read_header(path: Path) -> EdfHeader:
     head = read_bytes(path, 256)
     if not (head.startswith(b"\xffBIOSEMI") or head[:8].strip(b"\0 ") == b"0"):
         raise InputError(f"{path} is not an EDF or BDF file. Check its name's ending.")
@@ -89,10 +89,10 @@ def read_header(path: Path) -> Header:
         span = slice(record_size, record_size := record_size + width * samples)
         unit = decode_field(fields["unit"][index])
         if samples:
-            signals.append(Signal(label, unit, gain, low - gain * digital_low, samples, span))
+            signals.append(EdfSignal(label, unit, gain, low - gain * digital_low, samples, span))
     stated = int(number(head[236:244], "number of records"))
     clock = re.fullmatch(rb"([ \d]\d)\D([ \d]\d)\D([ \d]\d)", head[176:184])
-    return Header(
+    return EdfHeader(
         width=width,
         size=size,
         record_size=record_size,

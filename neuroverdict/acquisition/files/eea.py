@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from neuroverdict.acquisition.files.recording import Contents, first_line
-from neuroverdict.acquisition.text import read_text
+from neuroverdict.acquisition.tables.text import read_text
 from neuroverdict.base.errors import InputError
 
 _LABELS = "F7 F3 F4 F8 T3 C3 Cz C4 T4 T5 P3 Pz P4 T6 O1 O2"

@@ -11,6 +11,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from neuroverdict.acquisition.channels.units import SI_UNITS, parse_unit
 from neuroverdict.acquisition.files.recording import (
     NEXT_EPOCH,
     PAUSED,
@@ -19,8 +20,7 @@ from neuroverdict.acquisition.files.recording import (
     first_line,
 )
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.acquisition.text import read_text
-from neuroverdict.acquisition.units import SI_UNITS, parse_unit
+from neuroverdict.acquisition.tables.text import read_text
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, Gap, Marker
 

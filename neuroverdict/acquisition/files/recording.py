@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 
 from neuroverdict.acquisition.channels import describe_channels
-from neuroverdict.acquisition.profiles import PROFILES, stream_info
+from neuroverdict.acquisition.channels.profiles import PROFILES, stream_info
+from neuroverdict.acquisition.channels.units import parse_unit
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.acquisition.units import parse_unit
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import BRAIN_KINDS, Array, Chunk, Event, Gap, Marker, Notice
 

@@ -10,11 +10,11 @@ from itertools import pairwise
 import numpy as np
 
 from neuroverdict.acquisition.channels import describe_channels
+from neuroverdict.acquisition.channels.profiles import PROFILES, stream_info
 from neuroverdict.acquisition.live import biosemi
 from neuroverdict.acquisition.live.items import Block, Item, Resumed, to_si
 from neuroverdict.acquisition.live.markers import marker_readers
 from neuroverdict.acquisition.live.threaded import RECONNECTED, STALL, WAIT, LiveSource
-from neuroverdict.acquisition.profiles import PROFILES, stream_info
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Gap, Ints

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from neuroverdict.acquisition.channels import describe_channels
+from neuroverdict.acquisition.channels.profiles import stream_info
 from neuroverdict.acquisition.live.items import Block, Item, Offset, Resumed, code_label, to_si
 from neuroverdict.acquisition.live.markers import marker_readers
 from neuroverdict.acquisition.live.packets import PacketCounter
 from neuroverdict.acquisition.live.threaded import RECONNECTED, STALL, LiveSource
-from neuroverdict.acquisition.profiles import stream_info
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, StreamInfo

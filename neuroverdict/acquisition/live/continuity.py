@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from neuroverdict.acquisition.live.history import History, fingerprints
+from neuroverdict.acquisition.live.history import RecentSamples, fingerprints
 from neuroverdict.acquisition.live.items import Block, Resumed, join
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Gap, Ints
@@ -28,7 +28,7 @@ class Continuity:
     """
 
     def __init__(self, sfreq: float, tolerance: float | None = None) -> None:
-        self.history = History(sfreq)
+        self.history = RecentSamples(sfreq)
         self.repeated = 0
         self._sfreq = sfreq
         self._limit = max(2.5, (tolerance or TOLERANCE) * sfreq)

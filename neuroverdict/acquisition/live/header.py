@@ -12,7 +12,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
 from neuroverdict.acquisition.channels import describe_channels
-from neuroverdict.acquisition.profiles import stream_info
+from neuroverdict.acquisition.channels.profiles import stream_info
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import printable
@@ -36,7 +36,7 @@ class Own:
     """For a replay: whether it outruns real time."""
 
 
-class Header:
+class StreamHeader:
     def __init__(self, xml: str) -> None:
         try:
             self._root: Element = fromstring(xml)

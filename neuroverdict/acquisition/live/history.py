@@ -16,7 +16,7 @@ def fingerprints(data: Array) -> Ints:
     return prints
 
 
-class History:
+class RecentSamples:
     """Finds a delivered sample by its time or by its values."""
 
     def __init__(self, sfreq: float) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import Any
 
-from neuroverdict.acquisition.live.header import Header
+from neuroverdict.acquisition.live.header import StreamHeader
 from neuroverdict.acquisition.live.liblsl import load_pylsl
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Notice
@@ -91,7 +91,7 @@ class Inlet:
         self._gone = (pylsl.util.LostError, pylsl.util.TimeoutError)
         # liblsl's own recovery is silent, and would hide a restart with other channels.
         self._inlet: Any = pylsl.StreamInlet(stream, buffer, recover=False, as_numpy=True)
-        self.header = Header(self._call(self._inlet.info, _CONNECT).as_xml())
+        self.header = StreamHeader(self._call(self._inlet.info, _CONNECT).as_xml())
         self._correction: float | None = None
         self._give_up_at = 0.0
         self._warned = False

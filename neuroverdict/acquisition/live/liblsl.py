@@ -8,14 +8,8 @@ from types import ModuleType
 from typing import Any
 
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.loopback import LOOPBACK, QUIET
 
-_QUIET = "[log]\nlevel = -3\n"
-_LOOPBACK = (
-    "[ports]\nIPv6 = disable\n"
-    "[multicast]\nResolveScope = machine\nListenAddress = 127.0.0.1\n"
-    "MachineAddresses = {127.0.0.1}\n"
-    "[lab]\nKnownPeers = {127.0.0.1}\n"
-)
 _confined: bool | None = None
 """Whether discovery stays on this machine. None until liblsl has been configured."""
 
@@ -39,7 +33,7 @@ def load_pylsl(local: bool) -> ModuleType:
         if _confined is None:
             own = _own_configuration()
             if local or own is None:
-                pylsl.set_config_content(_QUIET + _LOOPBACK * local)
+                pylsl.set_config_content(QUIET + LOOPBACK * local)
             _confined = local or bool(re.search(r"(?m)^\s*ResolveScope\s*=\s*machine", own or ""))
     except (ImportError, OSError, RuntimeError, AttributeError) as error:
         cause = str(error).strip().partition("\n")[0]

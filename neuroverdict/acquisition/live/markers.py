@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from neuroverdict.acquisition.live.header import Header
+from neuroverdict.acquisition.live.header import StreamHeader
 from neuroverdict.acquisition.live.inlet import Inlet, Network
 from neuroverdict.acquisition.live.items import Item, Stamped, code_label
 from neuroverdict.acquisition.live.threaded import WAIT
@@ -18,7 +18,7 @@ from neuroverdict.base.stream import Notice
 class Labeller:
     """Turns the samples of a marker stream into labels."""
 
-    def __init__(self, header: Header) -> None:
+    def __init__(self, header: StreamHeader) -> None:
         self._header = header
         self._names = header.column("label") if header.type.lower() == "annotations" else []
         self._last = (-math.inf, "")

@@ -21,7 +21,7 @@ _CODES = range(1, 2**16)
 _USE_LSL = "Use --to lsl, which carries it exactly."
 
 
-class Plan:
+class ActiViewLayout:
     """How a recording maps onto 24-bit words. It reads all of it, to refuse before serving."""
 
     def __init__(self, source: Source) -> None:
@@ -118,7 +118,7 @@ def _number(labels: Iterable[str]) -> dict[str, int]:
 class ActiViewServer:
     """Listens from the start, and serves one client."""
 
-    def __init__(self, source: Source, plan: Plan, port: int) -> None:
+    def __init__(self, source: Source, plan: ActiViewLayout, port: int) -> None:
         self._source, self._plan = source, plan
         try:
             self._listener = socket.create_server(("127.0.0.1", port))

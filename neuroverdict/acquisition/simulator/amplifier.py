@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from neuroverdict.acquisition.profiles import Profile
+from neuroverdict.acquisition.channels.profiles import Profile
 from neuroverdict.acquisition.simulator.subject import SITES, Subject
 from neuroverdict.base.stream import Array
 

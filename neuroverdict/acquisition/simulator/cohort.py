@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from neuroverdict.acquisition.simulator.plan import make_plan
+from neuroverdict.acquisition.simulator.parameters import make_plan
 from neuroverdict.acquisition.simulator.source import SimulatedSource, open_simulated
 from neuroverdict.acquisition.simulator.studies import get_study
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.acquisition.tables import write_table
+from neuroverdict.acquisition.tables.table import write_table
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import atomic_path, check_target
 from neuroverdict.base.stream import Chunk, Marker

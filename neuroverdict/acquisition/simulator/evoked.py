@@ -10,7 +10,7 @@ from neuroverdict.base.stream import Array
 SECONDS = 1.0
 
 
-class Peak(NamedTuple):
+class Component(NamedTuple):
     name: str
     microvolts: float
     latency: float
@@ -19,11 +19,11 @@ class Peak(NamedTuple):
     site: str
 
 
-HEARD = (Peak("N100", -5, 0.1, 0.02, "FCz"), Peak("P200", 4, 0.18, 0.025, "Cz"))
-SEEN = (Peak("N100", -4, 0.12, 0.02, "Oz"), Peak("P200", 4, 0.2, 0.025, "Pz"))
-N200 = Peak("N200", -4, 0.245, 0.022, "FCz")
-P300 = Peak("P300", 16, 0.36, 0.06, "Pz")
-P3A = Peak("P3a", 7, 0.32, 0.045, "Cz")
+HEARD = (Component("N100", -5, 0.1, 0.02, "FCz"), Component("P200", 4, 0.18, 0.025, "Cz"))
+SEEN = (Component("N100", -4, 0.12, 0.02, "Oz"), Component("P200", 4, 0.2, 0.025, "Pz"))
+N200 = Component("N200", -4, 0.245, 0.022, "FCz")
+P300 = Component("P300", 16, 0.36, 0.06, "Pz")
+P3A = Component("P3a", 7, 0.32, 0.045, "Cz")
 SMALL_P3A = P3A._replace(microvolts=2.5)
 RESPONSES = {
     "auditory/standard": HEARD,
@@ -33,8 +33,8 @@ RESPONSES = {
     "visual/target": (*SEEN, N200, P300._replace(latency=0.4)),
     "visual/distractor": (*SEEN, N200, P3A._replace(latency=0.36)),
     "mmn/standard": HEARD,
-    "mmn/duration": (*HEARD, Peak("MMN", -8, 0.22, 0.03, "Fz"), SMALL_P3A),
-    "mmn/pitch": (*HEARD, Peak("MMN", -8, 0.17, 0.03, "Fz"), SMALL_P3A),
+    "mmn/duration": (*HEARD, Component("MMN", -8, 0.22, 0.03, "Fz"), SMALL_P3A),
+    "mmn/pitch": (*HEARD, Component("MMN", -8, 0.17, 0.03, "Fz"), SMALL_P3A),
     "triangle/standard": SEEN,
     "triangle/left": SEEN,
     "triangle/up": SEEN,

@@ -8,12 +8,16 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from neuroverdict.acquisition.channels import describe_channels
-from neuroverdict.acquisition.profiles import Profile, get_profile, stream_info
+from neuroverdict.acquisition.channels.profiles import Profile, get_profile, stream_info
 from neuroverdict.acquisition.simulator import timeline
 from neuroverdict.acquisition.simulator.amplifier import Amplifier
 from neuroverdict.acquisition.simulator.background import Background
 from neuroverdict.acquisition.simulator.evoked import RESPONSES, blink, evoked
-from neuroverdict.acquisition.simulator.plan import MAX_SECONDS, Plan, make_plan
+from neuroverdict.acquisition.simulator.parameters import (
+    MAX_SECONDS,
+    SimulationParameters,
+    make_plan,
+)
 from neuroverdict.acquisition.simulator.subject import Subject
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
@@ -31,7 +35,9 @@ class SimulatedSource:
     markers_decoded = True
     """The trigger channel only repeats the text markers."""
 
-    def __init__(self, profile: Profile, plan: Plan, options: SourceOptions) -> None:
+    def __init__(
+        self, profile: Profile, plan: SimulationParameters, options: SourceOptions
+    ) -> None:
         sfreq = profile.sfreq if options.sfreq is None else options.sfreq
         if not sfreq >= MIN_SFREQ:
             raise InputError(

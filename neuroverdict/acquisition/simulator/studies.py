@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from neuroverdict.acquisition.stimuli.paradigms import (
+from neuroverdict.base.errors import InputError
+from neuroverdict.paradigms.catalogue import (
     AuditoryOddball,
     Mismatch,
     Paradigm,
@@ -11,11 +12,10 @@ from neuroverdict.acquisition.stimuli.paradigms import (
     Triangles,
     VisualOddball,
 )
-from neuroverdict.base.errors import InputError
 
 
 @dataclass(frozen=True)
-class Study:
+class SimulatedStudy:
     device: str
     planted: str
     seconds: float
@@ -45,19 +45,21 @@ def _short_rest(seconds: float) -> list[Paradigm]:
     return [Rest(block_seconds=max(seconds / 4, 1), margin=0)]
 
 
-_RESTING = Study("qsi", "coherence", 60, ("T7", "P3"))
+_RESTING = SimulatedStudy("qsi", "coherence", 60, ("T7", "P3"))
 STUDIES = {
     "coherence-kpls": _RESTING,
     "riemann": _RESTING,
     "ensemble": _RESTING,
-    "stockwell-knn": Study("activetwo", "burst", 76, ("F2",), "triangles", _short_triangles),
-    "erp-mkl": Study("qsi", "erp", 296, (), "erp", _short_erp, 256.0, ("Fz", "Cz", "Pz")),
-    "alpha-wavelet": Study("comet", "alpha share", 120, ("T8",), "rest", _short_rest),
-    "spectral-logistic": Study("magnes", "spectrum", 42),
+    "stockwell-knn": SimulatedStudy(
+        "activetwo", "burst", 76, ("F2",), "triangles", _short_triangles
+    ),
+    "erp-mkl": SimulatedStudy("qsi", "erp", 296, (), "erp", _short_erp, 256.0, ("Fz", "Cz", "Pz")),
+    "alpha-wavelet": SimulatedStudy("comet", "alpha share", 120, ("T8",), "rest", _short_rest),
+    "spectral-logistic": SimulatedStudy("magnes", "spectrum", 42),
 }
 
 
-def get_study(method: str) -> Study:
+def get_study(method: str) -> SimulatedStudy:
     if method not in STUDIES:
         raise InputError(f"No effect is simulated for '{method}'. Choose {', '.join(STUDIES)}.")
     return STUDIES[method]

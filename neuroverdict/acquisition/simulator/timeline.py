@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from itertools import count
 
 from neuroverdict.acquisition.simulator.evoked import RESPONSES
-from neuroverdict.acquisition.stimuli.paradigms import Paradigm
-from neuroverdict.acquisition.stimuli.schedule import RESPONSE, Schedule
 from neuroverdict.base.stream import Marker
+from neuroverdict.paradigms.catalogue import Paradigm
+from neuroverdict.paradigms.schedule import RESPONSE, Schedule
 
 TRIGGER_CODES = {
     label: code for code, label in enumerate((*RESPONSES, "eyes/open", "eyes/closed", RESPONSE), 1)

@@ -14,7 +14,7 @@ from typing import Any
 import pyxdf
 
 from neuroverdict.acquisition.live.cues import CUE_TYPE
-from neuroverdict.acquisition.live.header import Header
+from neuroverdict.acquisition.live.header import StreamHeader
 from neuroverdict.acquisition.live.items import Block, Stamped, to_si
 from neuroverdict.acquisition.live.markers import Labeller, stream_name
 from neuroverdict.acquisition.live.timeline import Timeline
@@ -34,7 +34,7 @@ class ForeignRecording:
         self,
         path: Path,
         file: BufferedIOBase,
-        headers: dict[int, Header],
+        headers: dict[int, StreamHeader],
         options: SourceOptions,
         cut: bool,
     ) -> None:
@@ -90,14 +90,14 @@ def _load(path: Path, file: BufferedIOBase) -> tuple[dict[int, Any], bool]:
     return {stream["info"]["stream_id"]: stream for stream in streams}, damaged
 
 
-def _is_markers(header: Header) -> bool:
+def _is_markers(header: StreamHeader) -> bool:
     if header.is_text:
         return header.type not in (CUE_TYPE, "Verdicts")
     is_codes = header.count == 1 and not header.sfreq and "int" in header.text("channel_format")
     return is_codes or bool(_MARKER_TYPE.search(header.type))
 
 
-def _choose_signal(path: Path, filled: dict[int, Header], wanted: str | None) -> int:
+def _choose_signal(path: Path, filled: dict[int, StreamHeader], wanted: str | None) -> int:
     signals = {key: h for key, h in filled.items() if not h.is_text and not _is_markers(h)}
     if not signals:
         raise InputError(f"{path} holds no signal: its streams are empty or hold only markers.")
@@ -117,7 +117,7 @@ def _choose_signal(path: Path, filled: dict[int, Header], wanted: str | None) ->
 
 
 def _choose_markers(
-    path: Path, headers: dict[int, Header], signal: int, wanted: str | None
+    path: Path, headers: dict[int, StreamHeader], signal: int, wanted: str | None
 ) -> list[int]:
     if wanted is None:
         return [key for key, header in headers.items() if _is_markers(header)]

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import msgspec
 
-from neuroverdict.acquisition.live.header import Header
+from neuroverdict.acquisition.live.header import StreamHeader
 from neuroverdict.acquisition.live.items import to_si
 from neuroverdict.acquisition.live.stamper import Stamper
 from neuroverdict.acquisition.source import Source, SourceOptions
@@ -35,7 +35,7 @@ def open_xdf(path: Path, options: SourceOptions) -> Source:
             ours = chunks.SIGNAL in headers and headers[chunks.SIGNAL].own
             # LabRecorder's file of our replay has our header too, but not our layout.
             if ours and not ours.cues:
-                return Recording(path, file, size, headers[chunks.SIGNAL], options)
+                return XdfRecording(path, file, size, headers[chunks.SIGNAL], options)
             from neuroverdict.acquisition.xdf.foreign import ForeignRecording
 
             file.seek(0)
@@ -51,7 +51,7 @@ def _open(path: Path) -> BufferedIOBase:
     return gzip.open(path) if path.suffix.lower() in (".xdfz", ".gz") else path.open("rb")
 
 
-def _survey(file: BufferedIOBase, size: int) -> tuple[dict[int, Header], int]:
+def _survey(file: BufferedIOBase, size: int) -> tuple[dict[int, StreamHeader], int]:
     """The headers by stream id, and how many bytes are worth reading."""
     texts, whole = {}, len(chunks.MAGIC)
     try:
@@ -60,16 +60,21 @@ def _survey(file: BufferedIOBase, size: int) -> tuple[dict[int, Header], int]:
                 texts[stream] = file.read(whole - file.tell()).decode(errors="replace")
     except ValueError:
         whole = size  # pyxdf can resume after damage, at the next boundary chunk.
-    return {stream: Header(text) for stream, text in texts.items()}, whole
+    return {stream: StreamHeader(text) for stream, text in texts.items()}, whole
 
 
-class Recording:
+class XdfRecording:
     """A file of our recorder. Markers come where they came in the run, late ones too."""
 
     markers_decoded = True
 
     def __init__(
-        self, path: Path, file: BufferedIOBase, size: int, header: Header, options: SourceOptions
+        self,
+        path: Path,
+        file: BufferedIOBase,
+        size: int,
+        header: StreamHeader,
+        options: SourceOptions,
     ) -> None:
         info, self._factors = header.describe(options)
         self._path, self._size, self._count = path, 0, header.count

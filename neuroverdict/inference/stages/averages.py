@@ -11,8 +11,8 @@ from neuroverdict.models.methods.evoked import fit_span
 from neuroverdict.models.montage import choose_montage
 from neuroverdict.models.settings import Band, SignalSettings, Span
 from neuroverdict.models.tally import Tally
-from neuroverdict.streaming.epochs import EpochCutter, Epochs
-from neuroverdict.streaming.gate import Limit
+from neuroverdict.streaming.epochs import Epochs, EpochSegmenter
+from neuroverdict.streaming.rejection import Limit
 from neuroverdict.streaming.running import RunningAverage
 from neuroverdict.streaming.segment import Segment
 
@@ -34,7 +34,7 @@ class Averages:
         self._averages: dict[str, RunningAverage] = {}
 
     def add(self, epoch: Segment) -> Epoch:
-        label, reason = epoch.label, epoch.fault
+        label, reason = epoch.label, epoch.reason
         if not reason and label not in self._averages and len(self._averages) >= _MOST_CONDITIONS:
             reason = f"more than {_MOST_CONDITIONS} conditions"
         average, times = self._averages.get(label), []
@@ -66,8 +66,8 @@ class AverageStage(Stage):
         montage, notes = choose_montage(settings, [info])
         epochs = Epochs(dict.fromkeys(labels, fit_span(settings.span, info)))
         limit = Limit(settings.reject)
-        cutter = EpochCutter(epochs, montage.conditioning(settings), limit, info, first)
-        super().__init__(info, [Lane(epochs, cutter, Tally(), settings.reject)], notes)
+        segmenter = EpochSegmenter(epochs, montage.preprocessing(settings), limit, info, first)
+        super().__init__(info, [Lane(epochs, segmenter, Tally(), settings.reject)], notes)
         self._averages = Averages(None, montage.names, info.sfreq)
 
     def take(self, segment: Segment, lane: int) -> Iterator[Message]:

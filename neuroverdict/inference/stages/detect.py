@@ -7,12 +7,12 @@ from neuroverdict.base.stream import StreamInfo
 from neuroverdict.inference.messages import Message, Verdict
 from neuroverdict.inference.stages.averages import Averages
 from neuroverdict.inference.stages.stage import Lane, VerdictStage
-from neuroverdict.models.detection import Detector, DetectSettings
+from neuroverdict.models.detection.detector import Detector, DetectSettings
 from neuroverdict.models.methods.evoked import fit_span
 from neuroverdict.models.montage import choose_montage
 from neuroverdict.models.tally import Tally, no_events
-from neuroverdict.streaming.epochs import EpochCutter, Epochs
-from neuroverdict.streaming.gate import Limit
+from neuroverdict.streaming.epochs import Epochs, EpochSegmenter
+from neuroverdict.streaming.rejection import Limit
 from neuroverdict.streaming.segment import Segment
 
 # JSON has no infinity.
@@ -28,14 +28,14 @@ class DetectStage(VerdictStage):
         # The high-pass serves as the baseline, whose noise would otherwise add to every sample.
         epochs = Epochs(dict.fromkeys(labels, fit_span(settings.span, info)), baseline=False)
         limit = Limit(settings.reject, peak_to_peak=True)
-        cutter = EpochCutter(epochs, montage.conditioning(settings), limit, info, 0)
-        super().__init__(info, [Lane(epochs, cutter, Tally(), settings.reject)], notes)
+        segmenter = EpochSegmenter(epochs, montage.preprocessing(settings), limit, info, 0)
+        super().__init__(info, [Lane(epochs, segmenter, Tally(), settings.reject)], notes)
         self._detector = Detector(labels[0], settings, info.sfreq)
         self._averages = Averages(self.method, montage.names, info.sfreq)
 
     def take(self, segment: Segment, lane: int) -> Iterator[Message]:
         self.lanes[lane].tally.count(segment)
-        if not segment.fault:
+        if not segment.reason:
             self._detector.add(segment)
         yield self.verdict(segment.ready / self.info.sfreq)
         yield self._averages.add(segment)

@@ -14,12 +14,12 @@ from neuroverdict.inference.stages.stage import Lane, Stage
 from neuroverdict.models.montage import choose_montage
 from neuroverdict.models.settings import Band, Overlap, Reject, Seconds, SignalSettings, shown
 from neuroverdict.models.tally import Tally
-from neuroverdict.streaming.gate import Limit
 from neuroverdict.streaming.morlet import Morlet
+from neuroverdict.streaming.rejection import Limit
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.streaming.stockwell import Stockwell
 from neuroverdict.streaming.welch import Welch, WindowSpectrum
-from neuroverdict.streaming.windows import WindowCutter, Windows
+from neuroverdict.streaming.windows import Windows, WindowSegmenter
 
 KINDS = ("signal", "welch", "stockwell", "wavelet")
 _MAP_RATE = 32
@@ -64,12 +64,12 @@ class FeatureStage(Stage):
         settings, notes = _fit_to_stream(settings, info)
         montage, more = choose_montage(settings, [info])
         windows = Windows(settings.window, settings.overlap)
-        conditioning = montage.conditioning(settings, lowest_rate=3.2 * settings.band[1])
-        cutter = WindowCutter(windows, conditioning, Limit(settings.reject), info, first)
-        super().__init__(info, [Lane(windows, cutter, Tally(), settings.reject)], notes + more)
+        preprocessing = montage.preprocessing(settings, lowest_rate=3.2 * settings.band[1])
+        segmenter = WindowSegmenter(windows, preprocessing, Limit(settings.reject), info, first)
+        super().__init__(info, [Lane(windows, segmenter, Tally(), settings.reject)], notes + more)
         self.kinds = kinds
         self._channels = list(montage.names)
-        self._sfreq = sfreq = cutter.conditioner.sfreq
+        self._sfreq = sfreq = segmenter.preprocessor.sfreq
         low, high = settings.band
         spacing = max(1 / min(settings.window, 1), math.ceil((high - low) / _MOST_FREQS))
         self._freqs = np.arange(math.ceil(low / spacing), math.floor(high / spacing) + 1) * spacing
@@ -77,14 +77,14 @@ class FeatureStage(Stage):
             raise InputError(
                 f"band={shown(settings.band)} holds no step of {spacing:g} Hz. Widen it."
             )
-        self._undo_filter = (1 / cutter.conditioner.power_gain(self._freqs)).astype(np.float32)
+        self._undo_filter = (1 / segmenter.preprocessor.power_gain(self._freqs)).astype(np.float32)
         span = round(
             (settings.history - settings.window) / settings.window / (1 - settings.overlap)
         )
-        spectrum = WindowSpectrum(cutter.length, sfreq, self._freqs)
+        spectrum = WindowSpectrum(segmenter.length, sfreq, self._freqs)
         self._welch = Welch(spectrum, len(self._channels), span=max(span, 0) + 1)
-        times = np.linspace(0, cutter.length / sfreq, _MAP_RATE, endpoint=False)
-        self._stockwell = Stockwell(cutter.length, sfreq, self._freqs, times)
+        times = np.linspace(0, segmenter.length / sfreq, _MAP_RATE, endpoint=False)
+        self._stockwell = Stockwell(segmenter.length, sfreq, self._freqs, times)
         self._wavelet_rows = self._freqs >= min(_LOWEST_WAVELET, self._freqs[-1])
         self._wavelet_serial = -1
         self._markers: deque[tuple[float, str]] = deque(maxlen=4096)
@@ -104,7 +104,7 @@ class FeatureStage(Stage):
         yield Features(
             stream_time=segment.ready / self.info.sfreq,
             channels=self._channels,
-            fault=segment.fault,
+            fault=segment.reason,
             signal=self._signal(segment, start) if "signal" in kinds else None,
             welch=self._spectrum(segment) if "welch" in kinds else None,
             stockwell=self._stockwell_map(segment, start) if "stockwell" in kinds else None,

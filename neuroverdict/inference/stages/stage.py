@@ -9,7 +9,7 @@ from neuroverdict.inference.messages import EvidenceCount, Message, Verdict
 from neuroverdict.models.settings import shown
 from neuroverdict.models.tally import OTHER, Tally, explain_shortage, no_events
 from neuroverdict.streaming.epochs import ANY_MARKER, Epochs
-from neuroverdict.streaming.segment import Cutter, Segment
+from neuroverdict.streaming.segment import Segment, Segmenter
 from neuroverdict.streaming.windows import Windows
 
 # Before this much has happened, a shortage of evidence may be a slow start.
@@ -21,16 +21,16 @@ _PATIENCE_SECONDS = 30
 class Lane:
     """One cutter, and the count of what it cut."""
 
-    cutting: Windows | Epochs
-    cutter: Cutter
+    segmentation: Windows | Epochs
+    segmenter: Segmenter
     tally: Tally
     reject: object
 
     def unseen(self, markers: Mapping[str, int]) -> list[str]:
         """The events that it waits for, and that are not among the stream's `markers`."""
-        if not isinstance(self.cutting, Epochs) or OTHER in markers:
+        if not isinstance(self.segmentation, Epochs) or OTHER in markers:
             return []
-        return [label for label in self.cutting.spans if label not in (*markers, ANY_MARKER)]
+        return [label for label in self.segmentation.spans if label not in (*markers, ANY_MARKER)]
 
     def shortage(self, markers: Mapping[str, int], seconds: float, ended: bool) -> str | None:
         tally = self.tally
@@ -38,7 +38,7 @@ class Lane:
         if not ended and (cut < _PATIENCE_SEGMENTS if cut else seconds < _PATIENCE_SECONDS):
             return None
         return explain_shortage(
-            self.cutting,
+            self.segmentation,
             usable=tally.accepted + tally.unused,
             accepted=tally.accepted,
             reasons=tally.reasons,
@@ -55,10 +55,10 @@ class Stage(ABC):
         self.notes = notes
 
     def push(self, event: Event) -> Iterator[Message]:
-        return self._in_order([lane.cutter.push(event) for lane in self.lanes])
+        return self._in_order([lane.segmenter.push(event) for lane in self.lanes])
 
     def finish(self) -> Iterator[Message]:
-        return self._in_order([lane.cutter.finish() for lane in self.lanes])
+        return self._in_order([lane.segmenter.finish() for lane in self.lanes])
 
     def _in_order(self, by_lane: list[list[Segment]]) -> Iterator[Message]:
         """In the order in which one sample at a time would have completed them."""
@@ -69,8 +69,11 @@ class Stage(ABC):
     def hopeless(self, markers: Mapping[str, int]) -> str | None:
         """If the stream lacked the markers that it cannot do without: which markers it had."""
         for lane in self.lanes:
-            if isinstance(lane.cutting, Epochs) and not lane.tally.accepted + lane.tally.rejected:
-                return no_events(lane.cutting.spans, markers)
+            if (
+                isinstance(lane.segmentation, Epochs)
+                and not lane.tally.accepted + lane.tally.rejected
+            ):
+                return no_events(lane.segmentation.spans, markers)
         return None
 
     def shortages(self, markers: Mapping[str, int], seconds: float, ended: bool) -> list[str]:

@@ -1,4 +1,8 @@
-"""The methods, one module or folder each. A method is imported when it is first asked for."""
+"""The methods, one folder each. A method is imported when it is first asked for.
+
+Each folder has `settings.py` and `method.py`, and `features.py` unless its features are the
+averaged waveforms of `evoked.py`.
+"""
 
 import importlib
 from typing import Any
@@ -8,7 +12,7 @@ from neuroverdict.models.method import Method
 
 ENSEMBLE = "ensemble"
 METHODS = {
-    "riemann": "riemann.Riemann",
+    "riemann": "riemann.method.Riemann",
     "coherence-kpls": "coherence_kpls.method.CoherenceKpls",
     "stockwell-knn": "stockwell_knn.method.StockwellKnn",
     "erp-mkl": "erp_mkl.method.ErpMkl",

@@ -15,9 +15,9 @@ from neuroverdict.base.stream import Array, Ints, StreamInfo
 from neuroverdict.models.method import Method, Survey
 from neuroverdict.models.montage import Montage
 from neuroverdict.models.settings import Band, MethodSettings, Names, Span, shown
-from neuroverdict.streaming.conditioner import Conditioning
 from neuroverdict.streaming.epochs import ANY_MARKER, Epochs, Response
 from neuroverdict.streaming.ocular import FRONTAL, Ocular
+from neuroverdict.streaming.preprocessing import Preprocessing
 from neuroverdict.streaming.segment import Segment
 
 
@@ -86,12 +86,12 @@ class EvokedMethod(Method[E]):
         return msgspec.structs.replace(settings, **changes), notes
 
     @property
-    def conditioning(self) -> Conditioning:
+    def preprocessing(self) -> Preprocessing:
         eog = () if self.settings.ocular == "off" else self.montage.eog
-        return replace(super().conditioning, eog=eog)
+        return replace(super().preprocessing, eog=eog)
 
     @property
-    def cutting(self) -> Epochs:
+    def segmentation(self) -> Epochs:
         s = self.settings
         ocular = Ocular(s.ocular, s.ocular_seconds) if s.ocular in ("ica", "regression") else None
         response = None

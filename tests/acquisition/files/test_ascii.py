@@ -115,7 +115,7 @@ def test_bunched_timestamps_make_no_gap_but_a_dropout_does(tmp_path):
     assert (ours.info.sfreq, ours.gaps) == (256, [(2400, 240)])
 
 
-def test_row_14_volts_in_a_file_without_units_are_named(tmp_path):
+def test_volts_in_a_file_without_units_are_named(tmp_path):
     assert "--unit V." in read_saved(tmp_path, table(VALUES * 1e-6), sfreq=100).warnings
     assert "--unit mV." in read_saved(tmp_path, table(VALUES * 1e-3), sfreq=100).warnings
 

@@ -90,7 +90,7 @@ def test_nothing_about_the_patient_is_passed_on(tmp_path):
 
 
 @pytest.mark.parametrize("unit", ["mV", "V"])
-def test_row_14_a_wrong_unit_is_named_with_the_option_that_corrects_it(tmp_path, unit):
+def test_a_wrong_unit_is_named_with_the_option_that_corrects_it(tmp_path, unit):
     values = write_edf(tmp_path / "a.edf", unit=unit)
     assert "implausible" in (warned := read(tmp_path / "a.edf").warnings)
     assert warned.endswith("pass --unit uV.")
@@ -100,7 +100,7 @@ def test_row_14_a_wrong_unit_is_named_with_the_option_that_corrects_it(tmp_path,
     np.testing.assert_allclose(mended.data, values, atol=5e-9)
 
 
-def test_row_14_microvolts_in_a_raw_are_named_and_corrected():
+def test_microvolts_in_a_raw_are_named_and_corrected():
     raw = make_raw()
     wrong = raw.copy().apply_function(lambda values: values * 1e6)
     assert "--unit uV" in read(wrong).warnings

@@ -226,7 +226,7 @@ def test_moscow_eea_is_channel_after_channel_and_plausible():
     assert not any(read(file, duration=2).warnings for file in files)
 
 
-def test_row_15_duplicate_labels_in_a_real_file_are_told_apart():
+def test_duplicate_labels_in_a_real_file_are_told_apart():
     ours = read(FORMATS / "edf/duplicate_channel_labels.edf")
     assert ours.info.names == ("F1#1", "F2", "F1#2")
     assert "F1#1, F1#2" in ours.warnings

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from neuroverdict.acquisition.live.biosemi import Parser, pack
 from neuroverdict.acquisition.live.liblsl import load_pylsl, marker_outlet
-from neuroverdict.acquisition.live.serve_actiview import ActiViewServer, Plan
+from neuroverdict.acquisition.live.serve_actiview import ActiViewLayout, ActiViewServer
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError, SourceLostError
@@ -54,7 +54,7 @@ def test_the_parser_gives_the_whole_samples_for_any_chunking_and_truncation(valu
     assert pack(parsed) == spell(values[:whole])
 
 
-def test_rows_04_11_triggers_warnings_and_a_connection_that_breaks_mid_sample(actiview):
+def test_triggers_warnings_and_a_connection_that_breaks_mid_sample(actiview):
     server, spec = actiview
     seen = Seen()
     with closing(open_source(spec, SourceOptions(**OPTIONS, trigger_idle=0, timeout=5))) as source:
@@ -119,7 +119,7 @@ def test_what_the_user_has_to_state_is_asked_for(actiview):
             live(f"actiview:127.0.0.1:{deaf.getsockname()[1]}", **OPTIONS, timeout=0)
     source = Scripted(eeg_info("Cz", n_samples=0), [])
     with pytest.raises(InputError, match="Choose another --port"):
-        ActiViewServer(source, Plan(source), server.getsockname()[1])
+        ActiViewServer(source, ActiViewLayout(source), server.getsockname()[1])
 
 
 @pytest.mark.parametrize("reference", [None, "linked ears", "average", "CMS"])
@@ -129,7 +129,7 @@ def test_our_replay_carries_values_gaps_and_markers_and_ends_by_itself(reference
     script = [Marker(*label) for label in labels]
     script += [Chunk(data[:, :10_000]), Gap("next file"), Chunk(data[:, 10_000:])]
     recording = Scripted(eeg_info("Cz", "Pz", n_samples=20_000, reference=reference), script)
-    server = ActiViewServer(recording, plan := Plan(recording), 0)
+    server = ActiViewServer(recording, plan := ActiViewLayout(recording), 0)
     options = SourceOptions(sfreq=100.0, channels=("Cz", "Pz", "Status"), trigger_idle=0)
     socket.create_connection(("127.0.0.1", server.port)).close()  # A probe does not use it up.
     with (
@@ -151,12 +151,12 @@ def test_values_that_24_bits_cannot_hold_are_refused_before_serving(value):
     data = np.zeros((2, 300))
     data[1, 250] = value
     with pytest.raises(InputError, match=r"Pz is .* at 2.5 s.*--to lsl"):
-        Plan(Scripted(eeg_info("Cz", "Pz", n_samples=300), [Chunk(data)]))
+        ActiViewLayout(Scripted(eeg_info("Cz", "Pz", n_samples=300), [Chunk(data)]))
 
 
 def test_channels_that_actiview_cannot_describe_are_refused_or_named():
     info = eeg_info("Cz", n_samples=0)
     other = replace(info, channels=(*info.channels, Channel("Left", "Left", "eog", "V")))
-    assert "Left" in Plan(Scripted(other, [])).warnings[0]
+    assert "Left" in ActiViewLayout(Scripted(other, [])).warnings[0]
     with pytest.raises(InputError, match="MEG"):
-        Plan(Scripted(replace(info, channels=(Channel("A1", "A1", "mag", "T"),)), []))
+        ActiViewLayout(Scripted(replace(info, channels=(Channel("A1", "A1", "mag", "T"),)), []))

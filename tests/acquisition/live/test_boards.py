@@ -18,7 +18,7 @@ from tests.live_support import Seen, live, unique_name
 CYTON_VOLTS = 4.5 / 24 / (2**23 - 1)
 
 
-def test_row_01_the_synthetic_board_takes_its_own_markers_and_those_of_lsl():
+def test_the_synthetic_board_takes_its_own_markers_and_those_of_lsl():
     name, seen = unique_name(), Seen()
     outlet = marker_outlet(name, local=True)
     with live("brainflow:SYNTHETIC_BOARD", markers=f"lsl:{name}") as source:
@@ -85,7 +85,7 @@ def cyton(numbers):
 
 
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="there are no ptys on this system")
-def test_rows_09_11_the_cyton_driver_loses_packets_falls_silent_and_returns(monkeypatch):
+def test_the_cyton_driver_loses_packets_falls_silent_and_returns(monkeypatch):
     monkeypatch.setattr(boards, "STALL", 0.8)
     kept = np.r_[0:20, 23:40, 340:360, 616:640, 900:920]
     seen, numbers = Seen(), [*kept[:-20].tolist(), -1, *kept[-20:].tolist()]
@@ -133,7 +133,7 @@ def test_a_board_that_does_not_start_is_named():
         live("brainflow:cyton")
 
 
-def test_row_17_a_brainflow_library_that_cannot_load_is_named(monkeypatch):
+def test_a_brainflow_library_that_cannot_load_is_named(monkeypatch):
     def refuse():
         raise OSError("wrong architecture")
 

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from neuroverdict.acquisition.live import backlog
-from neuroverdict.acquisition.live.header import Header
+from neuroverdict.acquisition.live.header import StreamHeader
 from neuroverdict.acquisition.live.liblsl import load_pylsl, marker_outlet
 from neuroverdict.acquisition.live.markers import Labeller
 from neuroverdict.acquisition.live.serve_lsl import LslServer
@@ -47,19 +47,19 @@ def push(outlet, start, first, stop):
     ],
 )
 def test_unit_spellings(unit, factor):
-    _, factors = Header(header("x", units=unit).as_xml()).describe(SourceOptions())
+    _, factors = StreamHeader(header("x", units=unit).as_xml()).describe(SourceOptions())
     np.testing.assert_allclose(factors, factor)
 
 
 def test_the_biosemi_apps_trigger_channel_is_not_scaled():
     xml = header("BioSemi", ("Trig1", "Cz")).as_xml()
-    info, factors = Header(xml).describe(SourceOptions())
+    info, factors = StreamHeader(xml).describe(SourceOptions())
     assert [channel.kind for channel in info.channels] == ["stim", "eeg"]
     assert (factors.tolist(), info.reference) == ([1, 1e-6], "CMS")
 
 
 def test_unlabelled_channels_take_their_names_from_the_options():
-    bare = Header(pylsl.StreamInfo("x", "EEG", 2, 100.0, "int16", "x").as_xml())
+    bare = StreamHeader(pylsl.StreamInfo("x", "EEG", 2, 100.0, "int16", "x").as_xml())
     assert "--channels" in bare.describe(SourceOptions())[0].warnings[0]
     assert bare.describe(SourceOptions(channels=("t3", "FP1")))[0].names == ("T7", "Fp1")
 
@@ -74,11 +74,11 @@ def test_unlabelled_channels_take_their_names_from_the_options():
     ],
 )
 def test_marker_labels(form, sfreq, samples, labels):
-    label = Labeller(Header(pylsl.StreamInfo("x", "Markers", 1, sfreq, form, "x").as_xml()))
+    label = Labeller(StreamHeader(pylsl.StreamInfo("x", "Markers", 1, sfreq, form, "x").as_xml()))
     assert [text for at, row in enumerate(samples) for text in label(row, at / 100)] == labels
 
 
-def test_row_05_samples_and_markers_sent_right_after_opening_arrive():
+def test_samples_and_markers_sent_right_after_opening_arrive():
     name, kind, seen = unique_name(), unique_name(), Seen()
     signal = pylsl.StreamOutlet(header(name, kind=kind))
     companion = marker_outlet(f"{name}-markers", local=True)
@@ -100,7 +100,7 @@ def test_row_05_samples_and_markers_sent_right_after_opening_arrive():
     assert all(before < chunk.arrived < time.perf_counter() for chunk in seen.chunks)
 
 
-def test_row_01_unix_stamps_meet_lsl_markers_from_a_stream_that_starts_late():
+def test_unix_stamps_meet_lsl_markers_from_a_stream_that_starts_late():
     name, seen = unique_name(), Seen()
     signal = pylsl.StreamOutlet(header(name))
     with live(f"lsl:{name}") as source:
@@ -115,7 +115,7 @@ def test_row_01_unix_stamps_meet_lsl_markers_from_a_stream_that_starts_late():
     assert "Unix time" in seen.said("warning")[0]
 
 
-def test_row_02_markers_are_corrected_by_the_offset_that_lsl_measures(monkeypatch):
+def test_markers_are_corrected_by_the_offset_that_lsl_measures(monkeypatch):
     """One machine has one clock, so the measurement is shifted as a remote one's would be."""
     measure = pylsl.StreamInlet.time_correction
 
@@ -133,7 +133,7 @@ def test_row_02_markers_are_corrected_by_the_offset_that_lsl_measures(monkeypatc
     assert seen.markers == [(30, "a")]
 
 
-def test_row_02_markers_from_a_process_whose_clock_is_really_offset():
+def test_markers_from_a_process_whose_clock_is_really_offset():
     shifted = ["unshare", "--time", "--monotonic", "5000"]
     if (
         not shutil.which("unshare")
@@ -158,7 +158,7 @@ def test_row_02_markers_from_a_process_whose_clock_is_really_offset():
     assert abs(seen.markers[0][0] - 30) <= 1
 
 
-def test_rows_07_10_11_an_outlet_dies_returns_repeats_itself_and_resets_its_clock():
+def test_11_an_outlet_dies_returns_repeats_itself_and_resets_its_clock():
     name, seen = unique_name(), Seen()
     signal = pylsl.StreamOutlet(header(name))
     with live(f"lsl:{name}") as source:
@@ -177,7 +177,7 @@ def test_rows_07_10_11_an_outlet_dies_returns_repeats_itself_and_resets_its_cloc
     assert seen.gaps == [(100, "samples repeated", 0), (200, "clock jumped", 0)]
 
 
-def test_row_11_a_reconnection_counts_the_loss_and_other_channels_end_the_run():
+def test_a_reconnection_counts_the_loss_and_other_channels_end_the_run():
     name, seen = unique_name(), Seen()
     signal = pylsl.StreamOutlet(header(name))
     with live(f"lsl:{name}") as source:
@@ -194,7 +194,7 @@ def test_row_11_a_reconnection_counts_the_loss_and_other_channels_end_the_run():
     assert seen.gaps == [(100, "reconnected", 150)]
 
 
-def test_row_12_a_reader_that_sleeps_loses_only_the_oldest_samples(monkeypatch):
+def test_a_reader_that_sleeps_loses_only_the_oldest_samples(monkeypatch):
     monkeypatch.setattr(backlog, "MAX_BYTES", 80 * 1500)
     name, seen = unique_name(), Seen()
     signal = pylsl.StreamOutlet(header(name))
@@ -220,7 +220,7 @@ def test_streams_that_are_missing_ambiguous_or_text_are_refused_by_name():
             live(f"lsl:{name}", timeout=0 if name == "absent" else 30)
 
 
-def test_row_17_a_liblsl_that_cannot_load_is_named_and_spares_the_rest(tmp_path):
+def test_a_liblsl_that_cannot_load_is_named_and_spares_the_rest(tmp_path):
     (broken := tmp_path / "liblsl.so").write_text("no library")
     script = (
         "import sys; from neuroverdict.cli import main\n"

@@ -49,7 +49,7 @@ def bunched(count, size=12, sfreq=250.0):
 
 
 @pytest.mark.parametrize("shift", [1.7e9, -1.7e9])
-def test_row_01_markers_on_an_unknown_clock_are_named_and_counted(shift):
+def test_markers_on_an_unknown_clock_are_named_and_counted(shift):
     stamps = even(2500) + max(0, -shift)
     items = blocks(stamps)
     items.insert(10, Stamped(stamps[200] + shift, "a"))
@@ -61,7 +61,7 @@ def test_row_01_markers_on_an_unknown_clock_are_named_and_counted(shift):
     assert "different clocks" in seen.said("warning")[0]
 
 
-def test_row_02_a_clock_offset_is_taken_out():
+def test_a_clock_offset_is_taken_out():
     stamps = even(500)
     seen = play([Stamped(stamps[321] + 8765.4, "a"), Offset(8765.4), *blocks(stamps)])
     assert seen.markers == [(321, "a")]
@@ -73,7 +73,7 @@ def test_markers_wait_until_the_clock_offset_is_known():
     assert play(items).markers == [(7, "a")]
 
 
-def test_row_03_an_early_marker_precedes_its_chunk_and_a_late_one_finds_its_sample():
+def test_an_early_marker_precedes_its_chunk_and_a_late_one_finds_its_sample():
     stamps, timeline = even(2000), Timeline(250.0)
     items = [Stamped(stamps[30] + 0.0019, "early"), *blocks(stamps), Stamped(stamps[9], "late")]
     events = [event for item in items for event in timeline.push(item)]
@@ -92,7 +92,7 @@ def test_every_marker_without_a_sample_is_counted_with_its_reason():
 
 
 @pytest.mark.parametrize("make", [even, jittered, bunched])
-def test_row_06_markers_do_not_drift_in_an_hour_at_an_off_rate(make):
+def test_markers_do_not_drift_in_an_hour_at_an_off_rate(make):
     count, true = 3600 * 500, even(3600 * 500, 499.83)
     items = []
     for number, block in enumerate(blocks(make(count, sfreq=499.83), size=6000)):
@@ -106,7 +106,7 @@ def test_row_06_markers_do_not_drift_in_an_hour_at_an_off_rate(make):
 
 @pytest.mark.parametrize("make", [even, jittered, bunched])
 @pytest.mark.parametrize("jump", [-0.3, -900.0, 1e6])
-def test_row_07_a_clock_that_jumps_makes_a_gap_and_keeps_every_sample(make, jump):
+def test_a_clock_that_jumps_makes_a_gap_and_keeps_every_sample(make, jump):
     stamps = make(1200)
     items = blocks(stamps)
     stamps[600:] += jump
@@ -118,7 +118,7 @@ def test_row_07_a_clock_that_jumps_makes_a_gap_and_keeps_every_sample(make, jump
 
 @pytest.mark.parametrize("sfreq", [100.0, 256.0, 1000.0])
 @given(size=st.integers(1, 100))
-def test_row_08_bunches_of_twelve_are_no_gaps(sfreq, size):
+def test_bunches_of_twelve_are_no_gaps(sfreq, size):
     seen = play(blocks(bunched(360, sfreq=sfreq), size=size), sfreq)
     assert (seen.count, seen.gaps) == (360, [])
 
@@ -148,7 +148,7 @@ def test_a_loss_shows_through_jitter(make):
 
 @pytest.mark.parametrize("step", [1, 2])
 @pytest.mark.parametrize("lost", [1, 100, 255, 257, 300, 1000])
-def test_row_09_timestamps_tell_how_often_the_counter_wrapped(step, lost):
+def test_timestamps_tell_how_often_the_counter_wrapped(step, lost):
     kept = np.r_[0:300, 300 + lost : 400 + lost]
     counts, stamps = kept * step % 256.0, jittered(2000)[kept]
     counter = PacketCounter(step, 250.0)
@@ -164,7 +164,7 @@ def test_a_counter_that_steps_back_is_no_loss_of_a_whole_turn():
 @pytest.mark.parametrize("make", [even, jittered])
 @pytest.mark.parametrize("restamped", [False, True])
 @given(size=st.integers(1, 300))
-def test_row_10_samples_that_are_sent_again_are_used_once(make, restamped, size):
+def test_samples_that_are_sent_again_are_used_once(make, restamped, size):
     stamps, again = make(1000), np.arange(400, 1000)
     restart = [Resumed("reconnected")] * restamped
     second = blocks(stamps[again] + 9 * restamped, again, size)
@@ -180,7 +180,7 @@ def test_a_periodic_signal_is_not_taken_for_a_repeat():
     assert (seen.count, seen.gaps) == (1000, [(500, "back", 250)])
 
 
-def test_row_12_an_overflow_drops_the_oldest_samples_and_keeps_markers_on_theirs():
+def test_an_overflow_drops_the_oldest_samples_and_keeps_markers_on_theirs():
     stamps, backlog = even(5000), Backlog(capacity=1000, batch=250)
     items = blocks(stamps)
     items[50].labels = ((3, "dropped with its block"),)
@@ -198,7 +198,7 @@ def test_row_12_an_overflow_drops_the_oldest_samples_and_keeps_markers_on_theirs
     assert [chunk.data.shape[1] for chunk in seen.chunks] == [25, 250, 250, 250, 250]
 
 
-def test_row_13_memory_is_flat_over_hours_without_a_marker():
+def test_memory_is_flat_over_hours_without_a_marker():
     timeline, sizes = Timeline(10.0), []
     tracemalloc.start()
     try:

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
+from neuroverdict.acquisition.channels.profiles import PROFILES
 from neuroverdict.acquisition.open import open_source
-from neuroverdict.acquisition.profiles import PROFILES
 from neuroverdict.acquisition.simulator import open_simulated, simulate_cohort
 from neuroverdict.acquisition.simulator.studies import STUDIES
 from neuroverdict.acquisition.simulator.timeline import TRIGGER_CODES

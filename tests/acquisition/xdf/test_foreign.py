@@ -22,7 +22,7 @@ def read(path, **options):
     return source.info, Seen().take(source.events())
 
 
-def test_row_07_a_clock_reset_is_a_gap_and_markers_stay_on_their_samples():
+def test_a_clock_reset_is_a_gap_and_markers_stay_on_their_samples():
     info, seen = read(FOLDER / "clock_resets.xdf")
     markers, signal = pyxdf.load_xdf(FOLDER / "clock_resets.xdf", dejitter_timestamps=False)[0]
     with (FOLDER.parent / "SOURCES.tsv").open(encoding="utf-8") as table:

@@ -16,7 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from neuroverdict.acquisition.channels import describe_channels
-from neuroverdict.acquisition.positions import flatten
+from neuroverdict.acquisition.channels.positions import flatten
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.xdf.export import export_fif
 from neuroverdict.acquisition.xdf.reader import open_xdf
@@ -111,7 +111,7 @@ def test_pyxdf_reads_a_recording_even_while_it_is_written(tmp_path, caplog):
     assert not [entry for entry in caplog.records if entry.levelno >= logging.ERROR]
 
 
-def test_row_18_a_full_disk_is_reported_at_once_and_leaves_a_file_that_opens(tmp_path, monkeypatch):
+def test_a_full_disk_is_reported_at_once_and_leaves_a_file_that_opens(tmp_path, monkeypatch):
     class SmallDisk(io.FileIO):
         def write(self, data):
             if not (room := 10_000 - self.tell()):

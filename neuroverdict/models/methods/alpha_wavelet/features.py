@@ -1,28 +1,13 @@
 """Each channel's share of the wavelet power, over stretches of clean eyes-closed signal."""
 
-from typing import Annotated
-
 import numpy as np
-from msgspec import Meta
 
-from neuroverdict.acquisition.profiles import TEN_TWENTY
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.models.settings import Channels, MethodSettings, Positive, Seconds
-from neuroverdict.streaming.morlet import CYCLES, Morlet
+from neuroverdict.models.methods.alpha_wavelet.settings import Settings
+from neuroverdict.streaming.morlet import Morlet
 from neuroverdict.streaming.segment import Segment
 
 _POWER_RATE = 50
-
-
-class Settings(MethodSettings, kw_only=True, frozen=True):
-    channels: Channels = tuple(TEN_TWENTY.split())
-    frequency: Positive = 10.0
-    cycles: Annotated[float, Meta(ge=2, le=30)] = CYCLES
-    stretch: Seconds = 120.0
-    stretches: Annotated[int, Meta(ge=1, le=100)] = 2
-    closed: str = "eyes/closed"
-    open: str = "eyes/open"
-    """The markers that begin a block. A recording without them is taken as eyes-closed."""
 
 
 class RunningShares:

@@ -7,8 +7,9 @@ from scipy import stats
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.models.method import Feed, Fitted, Method, Scorer, Survey, Training
-from neuroverdict.models.methods.alpha_wavelet.features import RunningShares, Settings
+from neuroverdict.models.method import Fitted, Method, Scorer, SignalInfo, Survey, TrainingSet
+from neuroverdict.models.methods.alpha_wavelet.features import RunningShares
+from neuroverdict.models.methods.alpha_wavelet.settings import Settings
 from neuroverdict.models.montage import Montage
 from neuroverdict.models.settings import shown
 from neuroverdict.streaming.windows import Windows
@@ -55,17 +56,17 @@ class AlphaWavelet(Method[Settings]):
         return settings, []
 
     @property
-    def cutting(self) -> Windows:
+    def segmentation(self) -> Windows:
         return Windows(1.0, 0.5, blocks=(self.settings.closed, self.settings.open))
 
     @property
     def n_features(self) -> int:
         return len(self.montage.channels) * (1 + self.settings.stretches)
 
-    def accumulator(self, feed: Feed, wanted: Ints) -> RunningShares:
-        return RunningShares(self.settings, len(self.montage.channels), feed.sfreq, wanted)
+    def accumulator(self, signal_info: SignalInfo, wanted: Ints) -> RunningShares:
+        return RunningShares(self.settings, len(self.montage.channels), signal_info.sfreq, wanted)
 
-    def fit(self, training: Training) -> Fitted:
+    def fit(self, training: TrainingSet) -> Fitted:
         shares = training.X[:, : len(self.montage.channels)]
         if np.isnan(shares).any():
             raise InputError("The clean stretches are shorter than the wavelet. Lower its cycles.")

@@ -10,7 +10,7 @@ from scipy import special
 
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.folds import Mask
-from neuroverdict.models.method import Feed
+from neuroverdict.models.method import SignalInfo
 from neuroverdict.streaming.running import RunningMean
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.streaming.welch import Welch, WindowSpectrum
@@ -106,14 +106,16 @@ class MutualInformation:
 class RunningFeatures:
     """The given features over the latest `span` windows, from just the channels that they need."""
 
-    def __init__(self, features: list[Feature], freqs: Array, span: int, feed: Feed) -> None:
+    def __init__(
+        self, features: list[Feature], freqs: Array, span: int, signal_info: SignalInfo
+    ) -> None:
         families = np.array([feature.family for feature in features])
         numbers = np.array([feature[1:] for feature in features])
         self._rows, places = np.unique(numbers[:, :2], return_inverse=True)
         self._places, self._columns = places.reshape(-1, 2), numbers[:, 2]
         self._at = {str(name): np.flatnonzero(families == name) for name in np.unique(families)}
         self._pair = np.zeros(len(features), int)
-        spectrum = WindowSpectrum(window_length(1, feed.sfreq), feed.sfreq, freqs)
+        spectrum = WindowSpectrum(window_length(1, signal_info.sfreq), signal_info.sfreq, freqs)
         self._welch = Welch(
             spectrum, len(self._rows), self._pairs(np.isin(families, BOUNDED)), span
         )
@@ -124,7 +126,7 @@ class RunningFeatures:
             family: (*self._places[at].T, self._pair[at], self._columns[at])
             for family, at in self._at.items()
         }
-        self._undo_filter = 1 / feed.power_gain(freqs)
+        self._undo_filter = 1 / signal_info.power_gain(freqs)
         self._lag_waves = np.exp(2j * np.pi * np.outer(freqs, LAGS)) * self._undo_filter[:, None]
 
     def _pairs(self, members: Mask) -> Ints:

@@ -2,53 +2,32 @@
 
 import math
 from itertools import product
-from typing import Annotated
 
 import numpy as np
-from msgspec import Meta
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints
+from neuroverdict.models.averaging import ScoreAveraging
 from neuroverdict.models.estimators.kernels import kernel_matrix, squared_distances
 from neuroverdict.models.estimators.linear import standardisation
 from neuroverdict.models.folds import subject_folds
-from neuroverdict.models.method import Banking, Feed, Fitted, Method, Scorer, Survey, Training
+from neuroverdict.models.method import Fitted, Method, Scorer, SignalInfo, Survey, TrainingSet
 from neuroverdict.models.methods.coherence_kpls.features import (
     BOUNDED,
     Feature,
     RunningFeatures,
     catalogue,
 )
+from neuroverdict.models.methods.coherence_kpls.settings import Settings
 from neuroverdict.models.montage import Montage
 from neuroverdict.models.settings import (
-    Band,
-    Channels,
-    Count,
-    Counts,
-    MethodSettings,
-    Overlap,
-    Positives,
-    Reject,
     shown,
 )
 from neuroverdict.streaming.windows import Windows
 
-_PAPER_CHANNELS = "Fp1 Fp2 F3 F4 F7 F8 T7 T8 C3 C4 P7 P8 P3 P4 O1 O2"
 _MOST_CHANNELS = 72
 _SELECTION_FOLDS = 10
 _SEARCH_FOLDS = 5
-
-
-class Settings(MethodSettings, kw_only=True, frozen=True):
-    channels: Channels = tuple(_PAPER_CHANNELS.split())
-    band: Band = (4.0, 42.0)
-    reject: Reject = 160.0
-    overlap: Overlap = 0.6
-    epoch: Annotated[float, Meta(ge=2, le=600)] = 40.0
-    features: Count = 8
-    components: Counts = (1, 2, 3, 4)
-    widths: Positives = (0.5, 1.0, 2.0, 4.0)
-    """Kernel widths to try, as multiples of the median distance between training epochs."""
 
 
 class CoherenceKpls(Method[Settings]):
@@ -71,13 +50,13 @@ class CoherenceKpls(Method[Settings]):
         return settings, []
 
     @property
-    def cutting(self) -> Windows:
+    def segmentation(self) -> Windows:
         return Windows(1.0, self.settings.overlap)
 
     @property
-    def banking(self) -> Banking:
+    def averaging(self) -> ScoreAveraging:
         windows = math.floor((self.settings.epoch - 1) / (1 - self.settings.overlap) + 1e-9) + 1
-        return Banking(windows, windows // 2)
+        return ScoreAveraging(windows, windows // 2)
 
     @property
     def freqs(self) -> Array:
@@ -92,11 +71,13 @@ class CoherenceKpls(Method[Settings]):
     def n_features(self) -> int:
         return len(self.catalogue)
 
-    def accumulator(self, feed: Feed, wanted: Ints) -> RunningFeatures:
+    def accumulator(self, signal_info: SignalInfo, wanted: Ints) -> RunningFeatures:
         features = self.catalogue
-        return RunningFeatures([features[i] for i in wanted], self.freqs, self.banking.first, feed)
+        return RunningFeatures(
+            [features[i] for i in wanted], self.freqs, self.averaging.first, signal_info
+        )
 
-    def fit(self, training: Training) -> Fitted:
+    def fit(self, training: TrainingSet) -> Fitted:
         from neuroverdict.models.estimators.kernel_pls import KernelPLS
         from neuroverdict.models.estimators.mrmr import stable_selection
 
@@ -115,7 +96,7 @@ class CoherenceKpls(Method[Settings]):
         names = [feature.name(self.montage.names, self.freqs) for feature in features]
         return Fitted(wanted, arrays, {"selected": names, "components": components})
 
-    def _search(self, X: Array, training: Training) -> tuple[int, float]:
+    def _search(self, X: Array, training: TrainingSet) -> tuple[int, float]:
         from neuroverdict.models.estimators.kernel_pls import KernelPLS
 
         folds = subject_folds(training.y, training.groups, _SEARCH_FOLDS, training.seed)

@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import Annotated, Literal, NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
-from msgspec import Meta
 from scipy.special import expit
 
 from neuroverdict.base.errors import InputError
@@ -13,40 +12,19 @@ from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.estimators.linear import standardisation
 from neuroverdict.models.estimators.mkl import MultipleKernelSVC, group_kernels, solve_mkl
 from neuroverdict.models.folds import subject_folds
-from neuroverdict.models.method import Feed, Fitted, Scorer, Training
+from neuroverdict.models.method import Fitted, Scorer, SignalInfo, TrainingSet
 from neuroverdict.models.methods.erp_mkl import features
+from neuroverdict.models.methods.erp_mkl.settings import Kernel, Settings
 from neuroverdict.models.methods.evoked import (
     Average,
     EvokedMethod,
-    EvokedSettings,
     RunningWaveforms,
     waveform_columns,
 )
-from neuroverdict.models.settings import Channels, Count, Names, Positives, Reject, Span
 
-KERNELS = ("linear", "polynomial", "rbf")
-Kernel = Literal["linear", "polynomial", "rbf"]
-_MMN = ("mmn/duration", "mmn/pitch")
-_P300 = ("auditory/target", "auditory/distractor", "visual/target", "visual/distractor")
+KERNELS = get_args(Kernel)
 _RATE = 256
 _SEARCH_FOLDS = 5
-
-
-class Settings(EvokedSettings, kw_only=True, frozen=True):
-    channels: Channels = ("Fz", "Cz", "Pz")
-    events: Names = _P300 + _MMN
-    reject: Reject = 100.0
-    mmn_events: tuple[str, ...] = _MMN
-    """Those of `events` that are MMN deviants. The others are measured as P300 conditions."""
-    mmn_span: Span = (-0.1, 0.5)
-    forests: Annotated[int, Meta(ge=0)] = 500
-    """The most forests that Boruta grows. With 0, all features are kept."""
-    fallback: Count = 10
-    """How many of its best features are kept when Boruta confirms none."""
-    grouping: Literal["paradigm", "channel", "type"] = "paradigm"
-    c: Positives = (0.5, 1.0, 1.5, 5.0, 10.0)
-    kernels: Annotated[tuple[Kernel, ...], Meta(min_length=1)] = ("linear", "polynomial", "rbf")
-    widths: Positives = (0.25, 0.5, 0.75, 1.0, 5.0, 10.0)
 
 
 class Waveform(NamedTuple):
@@ -102,11 +80,13 @@ class ErpMkl(EvokedMethod[Settings]):
     def n_features(self) -> int:
         return sum(len(waveform.columns) for waveform in self.waveforms)
 
-    def accumulator(self, feed: Feed, wanted: Ints) -> RunningWaveforms:
+    def accumulator(self, signal_info: SignalInfo, wanted: Ints) -> RunningWaveforms:
         n_channels = len(self.montage.channels)
-        return RunningWaveforms(self.averages, n_channels, wanted, feed.sfreq, unit_energy=False)
+        return RunningWaveforms(
+            self.averages, n_channels, wanted, signal_info.sfreq, unit_energy=False
+        )
 
-    def fit(self, training: Training) -> Fitted:
+    def fit(self, training: TrainingSet) -> Fitted:
         s, waveforms, measures = self.settings, self.waveforms, self.measures
         intervals = self.intervals(training.X)
         values = _measured(training.X, waveforms, intervals)
@@ -161,7 +141,7 @@ class ErpMkl(EvokedMethod[Settings]):
             row[: len(w.peaks)] = features.peak_intervals(grand, w.times, w.peaks)
         return intervals
 
-    def _select(self, X: Array, training: Training) -> tuple[Ints, bool]:
+    def _select(self, X: Array, training: TrainingSet) -> tuple[Ints, bool]:
         from neuroverdict.models.estimators.boruta import Boruta
 
         if not self.settings.forests:
@@ -170,7 +150,7 @@ class ErpMkl(EvokedMethod[Settings]):
         confirmed = int(boruta.support_.sum())
         return boruta.ranking_[: confirmed or self.settings.fallback], confirmed > 0
 
-    def _search(self, X: Array, groups: Ints, training: Training) -> tuple[float, str, float]:
+    def _search(self, X: Array, groups: Ints, training: TrainingSet) -> tuple[float, str, float]:
         """The C, kernel and width with the fewest errors, and then the least hinge loss."""
         s, y = self.settings, training.y
         folds = subject_folds(y, training.groups, _SEARCH_FOLDS, training.seed)

@@ -1,35 +1,22 @@
 """Correlation-based feature selection, then logistic regression."""
 
-from typing import Annotated, Literal
-
 import msgspec
 import numpy as np
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Ints
 from neuroverdict.models.estimators.linear import fit_logistic, logistic_scores, standardisation
-from neuroverdict.models.method import Feed, Fitted, Method, Scorer, Survey, Training
+from neuroverdict.models.method import Fitted, Method, Scorer, SignalInfo, Survey, TrainingSet
 from neuroverdict.models.methods.spectral_logistic.features import (
     RunningMeasures,
     measure_names,
     regions,
 )
+from neuroverdict.models.methods.spectral_logistic.settings import Settings
 from neuroverdict.models.montage import Montage
-from neuroverdict.models.settings import Band, MethodSettings, Overlap, Positive, Seconds
-from neuroverdict.streaming.conditioner import Conditioning
+from neuroverdict.streaming.preprocessing import Preprocessing
 from neuroverdict.streaming.welch import WindowSpectrum
 from neuroverdict.streaming.windows import Windows, window_length
-
-
-class Settings(MethodSettings, kw_only=True, frozen=True):
-    band: Band = (1.5, 40.0)
-    epoch: Seconds = 10.0
-    overlap: Overlap = 0.0
-    filter_seconds: Annotated[float, msgspec.Meta(ge=0.1, le=30)] = 3.3
-    """The length of the FIR band-pass. At 169.55 Hz the default is of order 560."""
-    covariates: tuple[str, ...] = ("age", "sex")
-    selection: Literal["cfs", "off"] = "cfs"
-    c: Positive = 1.0
 
 
 class SpectralLogistic(Method[Settings]):
@@ -56,12 +43,12 @@ class SpectralLogistic(Method[Settings]):
         return msgspec.structs.replace(settings, covariates=complete), notes
 
     @property
-    def conditioning(self) -> Conditioning:
+    def preprocessing(self) -> Preprocessing:
         fir = self.settings.filter_seconds
-        return self.montage.conditioning(self.settings, lowest_rate=169, fir_seconds=fir)
+        return self.montage.preprocessing(self.settings, lowest_rate=169, fir_seconds=fir)
 
     @property
-    def cutting(self) -> Windows:
+    def segmentation(self) -> Windows:
         return Windows(self.settings.epoch, self.settings.overlap)
 
     @property
@@ -78,20 +65,22 @@ class SpectralLogistic(Method[Settings]):
     def n_features(self) -> int:
         return len(self.feature_names)
 
-    def accumulator(self, feed: Feed, wanted: Ints) -> RunningMeasures:
+    def accumulator(self, signal_info: SignalInfo, wanted: Ints) -> RunningMeasures:
         s, names = self.settings, self.feature_names
         needed = [names[i] for i in wanted if names[i] in s.covariates]
-        if lacking := [name for name in needed if name not in feed.covariates]:
+        if lacking := [name for name in needed if name not in signal_info.covariates]:
             raise InputError(
                 f"This model needs the subject's {' and '.join(lacking)}. Give --covariate "
                 f"{lacking[0]}=VALUE or, for a cohort, a column of that name."
             )
-        covariates = np.array([feed.covariates.get(name, np.nan) for name in s.covariates])
-        spectrum = WindowSpectrum(window_length(s.epoch, feed.sfreq), feed.sfreq, taper="boxcar")
+        covariates = np.array([signal_info.covariates.get(name, np.nan) for name in s.covariates])
+        spectrum = WindowSpectrum(
+            window_length(s.epoch, signal_info.sfreq), signal_info.sfreq, taper="boxcar"
+        )
         members = list(regions(self.montage.channels).values())
         return RunningMeasures(members, s.band, spectrum, covariates, wanted)
 
-    def fit(self, training: Training) -> Fitted:
+    def fit(self, training: TrainingSet) -> Fitted:
         from neuroverdict.models.estimators.cfs import select_cfs
 
         wanted: Ints = np.arange(self.n_features)

@@ -2,50 +2,25 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
-from msgspec import Meta
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.estimators.kernels import squared_distances
-from neuroverdict.models.method import Feed, Fitted, Scorer, Survey, Training
+from neuroverdict.models.estimators.neighbours import nearest_by_class, vote_margins
+from neuroverdict.models.method import Fitted, Scorer, SignalInfo, Survey, TrainingSet
 from neuroverdict.models.methods.evoked import (
     Average,
     EvokedMethod,
-    EvokedSettings,
     RunningWaveforms,
     waveform_columns,
 )
-from neuroverdict.models.methods.stockwell_knn.neighbours import nearest_by_class, vote_margins
 from neuroverdict.models.methods.stockwell_knn.search import Search, sliding_slices
+from neuroverdict.models.methods.stockwell_knn.settings import Settings
 from neuroverdict.models.montage import Montage
-from neuroverdict.models.settings import Count, Counts, Names, Positives, Reject, Span
 from neuroverdict.streaming.stockwell import Stockwell
-
-
-class Settings(EvokedSettings, kw_only=True, frozen=True):
-    events: Names = ("triangle/predicted",)
-    span: Span = (-0.2, 1.0)
-    reject: Reject = 75.0
-    ocular: Literal["auto", "off", "ica", "regression"] = "auto"
-    counts: Annotated[tuple[Count | Literal["all"], ...], Meta(min_length=1)] = (4, 8, "all")
-    """How many of the first epochs to average."""
-    neighbours: Counts = (1, 3, 5, 7)
-    time_widths: Positives = (0.1, 0.5)
-    time_steps: Positives = (0.025, 0.05)
-    band_widths: Positives = (5.0, 10.0)
-    band_steps: Positives = (1.0, 2.0)
-    electrodes: Count = 3
-    severity: str | None = None
-    """A cohort column to be estimated from the distance to the other class's mean."""
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for axis in ("time", "band"):
-            if len(getattr(self, f"{axis}_widths")) != len(getattr(self, f"{axis}_steps")):
-                raise InputError(f"{axis}_steps needs one step for each of {axis}_widths.")
 
 
 class StockwellKnn(EvokedMethod[Settings]):
@@ -73,16 +48,18 @@ class StockwellKnn(EvokedMethod[Settings]):
     def n_features(self) -> int:
         return len(self.montage.channels) * sum(len(average.times) for average in self.averages)
 
-    def accumulator(self, feed: Feed, wanted: Ints) -> RunningWaveforms:
+    def accumulator(self, signal_info: SignalInfo, wanted: Ints) -> RunningWaveforms:
         n_channels = len(self.montage.channels)
-        return RunningWaveforms(self.averages, n_channels, wanted, feed.sfreq, unit_energy=True)
+        return RunningWaveforms(
+            self.averages, n_channels, wanted, signal_info.sfreq, unit_energy=True
+        )
 
     def stockwell(self, freqs: Array, times: Array) -> Stockwell:
         """For the averaged waveforms, with `times` counted from the marker."""
         grid = self.averages[0].times
         return Stockwell(len(grid), self.averages[0].rate, freqs, times - grid[0], np.float64)
 
-    def fit(self, training: Training) -> Fitted:
+    def fit(self, training: TrainingSet) -> Fitted:
         s = self.settings
         step = max(min(*s.time_steps, (s.span[1] - s.span[0]) / 2), 0.005)
         freqs = np.arange(math.ceil(s.band[0]), max(math.ceil(s.band[0]), s.band[1]) + 0.5)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.models.methods.stockwell_knn.neighbours import (
+from neuroverdict.models.estimators.neighbours import (
     FAR,
     nearest_by_class,
     vote_margins,

@@ -1,0 +1,59 @@
+"""What a channel's label says: its canonical name and its kind."""
+
+import re
+from typing import get_args
+
+from neuroverdict.acquisition.channels.positions import ELECTRODES
+from neuroverdict.base.stream import Kind
+
+_SPELLING = {name.lower(): name for name in ELECTRODES}
+_SPELLING |= {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8"}
+_EARS = ("A1", "A2", "M1", "M2")
+_REFERENCE = re.compile(r"ref\d?|le|ar|avg?|ave|car|cms|[am][12]|a12|aa|[am]1[+/]?[am]2")
+_KINDS: dict[Kind, str] = {
+    "stim": r"(dig d?)?trig(ger)?s?[ _]?\d*|status|sti[ _]?\d+|stim(ulus)?\d*|response"
+    r"|(marker|event)s?[ _]?(\d*|channel|code)",
+    "eog": r".*eog.*|[lr]oc(-.*)?|[lis]o[12]",
+    "ecg": r".*e[ck]g.*",
+    "emg": r".*emg.*|chin.*",
+    "misc": r"[xyz]|nd|(pol|dig|ref_eeg) .*|(exg?|dc|ana|aib|jazz)[ _]?\d+|exg|.*\baux.*"
+    r"|(acc|gyro|erg|gsr|eda|resp|temp|plet|ppg|spo2|sao2|photic|batt|imped).*"
+    r"|counter|time(stamp)?s?",
+}
+
+
+def canonical_name(label: str) -> str:
+    """Spell an electrode as the 10-05 system does. Any other name is only trimmed."""
+    label = label.strip()
+    bare = re.sub(r"^eeg[ _.:-]*", "", label.lower()).strip(". ")
+    first, *others = (part.strip(". ") for part in re.split(r"[-:]", bare))
+    site = _SPELLING.get(first)
+    if site is None or len(others) > 1:
+        return label
+    if not others:
+        return site
+    second = _SPELLING.get(others[0])
+    if _REFERENCE.fullmatch(others[0]) and not (site in _EARS and second):
+        return site
+    return f"{site}-{second}" if second else label
+
+
+def kind_of(name: str, declared: str | None = None) -> Kind | None:
+    """The kind that a declared type or else the name tells, or None if neither does.
+
+    Many writers declare every channel to be EEG, so the name overrules that type alone.
+    """
+    declared = (declared or "").strip().lower()
+    declared = {"meg": "mag", "megmag": "mag", "meggrad": "grad"}.get(declared, declared)
+    kinds: tuple[Kind, ...] = get_args(Kind)
+    exact = next((kind for kind in kinds if kind == declared), None)
+    if exact not in (None, "eeg"):
+        return exact
+    # An external input that carries an electrode's name, such as a mastoid, records EEG.
+    if name in ELECTRODES and declared == "exg":
+        return "eeg"
+    for text in (name.lower(), declared) if declared == "exg" else (declared, name.lower()):
+        for kind, pattern in _KINDS.items():
+            if re.fullmatch(pattern, text):
+                return kind
+    return exact

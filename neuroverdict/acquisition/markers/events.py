@@ -1,0 +1,120 @@
+"""Tables of events that lie beside a recording."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from neuroverdict.acquisition.tables.table import Row, Table, read_table
+from neuroverdict.acquisition.tables.text import MISSING, parse_clock
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import StreamInfo
+
+_DAY = 86_400
+_TIMES = {
+    f"{name}{suffix}": seconds
+    for name in ("onset", "time", "clock time", "clock", "start time", "seconds")
+    for unit, seconds in (("", 1.0), ("s", 1.0), ("sec", 1.0), ("ms", 1e-3))
+    for suffix in ([f" ({unit})", f"({unit})", f" [{unit}]", f"_{unit}"] if unit else [""])
+}
+_SAMPLES = ("sample", "samples", "sample number", "sample_number")
+_LABELS = (
+    *("trial_type", "trial type", "label", "event", "event_type", "event type", "marker"),
+    *("description", "annotation", "condition", "type", "name", "text", "value", "code", "trigger"),
+)
+
+
+@dataclass(frozen=True)
+class EventTable:
+    onsets: list[tuple[int, str]]
+    """(position in samples, label), in order."""
+    counts_gaps: bool
+    """Times run on through a gap, whereas sample numbers do not."""
+    warnings: list[str]
+
+
+def events_sidecar(path: Path) -> Path | None:
+    """The BIDS events table of a recording, if it has one."""
+    stem = re.sub(r"(_split-\d+)?_(eeg|meg|ieeg)$", "", path.stem)
+    sidecar = path.parent / f"{stem}_events.tsv"
+    return sidecar if sidecar.is_file() else None
+
+
+def read_events(path: Path, info: StreamInfo, start: float | None) -> EventTable:
+    """Read onsets for a stream whose first sample came `start` seconds after midnight."""
+    table = read_table(path, expected=(*_TIMES, *_SAMPLES))
+    column = next((name for name in (*_TIMES, *_SAMPLES) if name in table.columns), None)
+    labels = [name for name in _LABELS if name in table.columns]
+    others = [name for name in table.columns if name not in (*_TIMES, *_SAMPLES, "duration")]
+    if column is None or (others and not labels and not path.name.endswith("_events.tsv")):
+        raise InputError(
+            f"{path} has the columns {', '.join(table.columns)[:200]}. An events table needs "
+            "onset (seconds), time (clock time) or sample, and trial_type or label."
+        )
+    warnings = list(table.warnings)
+    if "lsl_time" in table.columns:
+        warnings.append(
+            f"{path.name} was written by `stimulate`, so its onsets count from the start of the "
+            "presentation. Unless the recording began then too, every marker is misplaced."
+        )
+    rows = [row for row in table.rows if row[column].lower() not in MISSING]
+    if untimed := [row.line for row in table.rows if row[column].lower() in MISSING]:
+        warnings.append(
+            f"{path.name}: {len(untimed)} rows have no {column} and give no marker, "
+            f"the first being row {untimed[0]}."
+        )
+    if column in _SAMPLES:
+        positions = [_sample(table, row, column) for row in rows]
+    elif any(":" in row[column] for row in rows):
+        times = _since_start(table, rows, column, info, start, warnings)
+        positions = [time * info.sfreq for time in times]
+    else:
+        scale = _TIMES[column] * info.sfreq
+        positions = [(table.number(row, column) or 0.0) * scale for row in rows]
+    onsets, unlabelled = [], 0
+    for row, position in zip(rows, positions, strict=True):
+        if abs(position) > 2**53:
+            raise table.fault(row, column, "lies outside any recording. Correct it")
+        given = [row[name] for name in labels if row[name].lower() not in ("", "n/a")]
+        onsets.append((round(position), given[0] if given else "event"))
+        unlabelled += not given
+    if unlabelled:
+        warnings.append(f"{path.name}: {unlabelled} rows have no label, and are named 'event'.")
+    if not table.rows:
+        warnings.append(f"{path.name} lists no events.")
+    return EventTable(sorted(onsets, key=lambda onset: onset[0]), column in _TIMES, warnings)
+
+
+def _sample(table: Table, row: Row, column: str) -> float:
+    sample = table.number(row, column) or 0.0
+    if not sample.is_integer():
+        raise table.fault(row, column, "is not a whole number. For seconds, name the column onset")
+    return sample
+
+
+def _since_start(
+    table: Table,
+    rows: list[Row],
+    column: str,
+    info: StreamInfo,
+    start: float | None,
+    warnings: list[str],
+) -> list[float]:
+    clocks = []
+    for row in rows:
+        if (clock := parse_clock(row[column])) is None:
+            raise table.fault(row, column, "is not a clock time. Write it as 14:03:22.5")
+        clocks.append(clock)
+    length = _DAY if info.n_samples is None else info.n_samples / info.sfreq
+    if start is not None:
+        # The recording may pass midnight, and the table may begin shortly before it.
+        lead = min(3600, max(0, _DAY - length))
+        times = [(clock - start + lead) % _DAY - lead for clock in clocks]
+        if any(0 <= time < length for time in times):
+            return times
+    if info.n_samples is not None and max(clocks) <= length:
+        warnings.append(f"{table.path.name}: {column} is read as time since the recording began.")
+        return clocks
+    cause = "does not say when it began" if start is None else "covers none of the table's times"
+    raise table.fault(
+        rows[0], column, f"is a clock time, but {info.name} {cause}. Give onset in seconds"
+    )

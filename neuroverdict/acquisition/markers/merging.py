@@ -1,0 +1,129 @@
+"""Merging a source's own markers with those of its trigger channels and of an events table."""
+
+import heapq
+import itertools
+from collections import deque
+from collections.abc import Iterable, Iterator
+
+from neuroverdict.acquisition.markers.events import EventTable
+from neuroverdict.acquisition.markers.trigger_channels import TriggerChannels
+from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.limits import MAX_MARKER_CHARACTERS, MAX_MARKERS_PER_SECOND
+from neuroverdict.base.stream import Chunk, Event, Gap, Marker, Notice, StreamInfo
+
+OUTSIDE = "outside the recording"
+IN_GAP = "in a gap"
+_OWN, _TRIGGER, _TABLE = range(3)
+
+
+class _Queue:
+    """Markers that wait for their samples, shifted by the marker offset."""
+
+    def __init__(self, info: StreamInfo, shift: int) -> None:
+        self._info, self._shift = info, shift
+        self._heap: list[tuple[int, int, int, str]] = []
+        self._order = itertools.count()
+        self._gaps: deque[int] = deque(maxlen=4096)
+        self._recent: deque[int] = deque(maxlen=MAX_MARKERS_PER_SECOND)
+        self._origins: dict[str, int] = {}
+
+    def add(self, sample: int, label: str, origin: int) -> None:
+        if len(label) > MAX_MARKER_CHARACTERS:
+            raise InputError(
+                f"{self._info.name} has a marker of {len(label)} characters ('{label[:30]}…'). "
+                f"The limit is {MAX_MARKER_CHARACTERS}: use shorter labels."
+            )
+        heapq.heappush(self._heap, (sample + self._shift, origin, next(self._order), label))
+
+    def add_gap(self, position: int) -> None:
+        self._gaps.append(position)
+
+    def due(self, end: int) -> Iterator[Event]:
+        """Yield, in order, the markers before sample `end`."""
+        while self._heap and self._heap[0][0] < end:
+            sample, origin, _, label = heapq.heappop(self._heap)
+            low, high = sorted((sample, sample - self._shift))
+            if not self._recent or self._recent[-1] != sample:
+                self._origins.clear()
+            if sample < 0:
+                yield Notice("lost_marker", OUTSIDE)
+            elif self._shift and any(low < gap <= high for gap in self._gaps):
+                yield Notice("lost_marker", IN_GAP)
+            # One event is often stored twice, as an annotation and a trigger or a table's row.
+            elif self._origins.setdefault(label, origin) == origin:
+                self._count(sample)
+                yield Marker(sample, label)
+
+    def _count(self, sample: int) -> None:
+        full = len(self._recent) == MAX_MARKERS_PER_SECOND
+        if full and abs(sample - self._recent[0]) < self._info.sfreq:
+            raise InputError(
+                f"{self._info.name} has more than {MAX_MARKERS_PER_SECOND} markers in the second "
+                f"before {sample / self._info.sfreq:.1f} s. If a trigger line is noisy, leave it "
+                "out with --trigger-mask (0 leaves out all)."
+            )
+        self._recent.append(sample)
+
+    def __len__(self) -> int:
+        return len(self._heap)
+
+
+def with_markers(
+    events: Iterable[Event],
+    info: StreamInfo,
+    options: SourceOptions,
+    triggers: TriggerChannels,
+    table: EventTable | None,
+) -> Iterator[Event]:
+    """Yield each marker just before the chunk that holds its sample, or at once if it is late.
+
+    A replay is held back until its markers are known. Live samples never are.
+    """
+    shift = round(options.marker_offset * info.sfreq)
+    queue = _Queue(info, shift)
+    listed = deque(table.onsets if table else ())
+    held: deque[Event] = deque()
+    received = sent = skipped = 0
+
+    def release(known: int) -> Iterator[Event]:
+        nonlocal sent
+        while held:
+            if isinstance(event := held[0], Chunk):
+                if sent + event.data.shape[1] > known:
+                    return
+                sent += event.data.shape[1]
+                yield from queue.due(sent)
+            yield held.popleft()
+        yield from queue.due(sent)
+
+    known = 0
+    for event in events:
+        if isinstance(event, Marker):
+            queue.add(event.sample, event.label, _OWN)
+        elif isinstance(event, Chunk):
+            received += event.data.shape[1]
+            for sample, label in triggers.push(event.data):
+                queue.add(sample, label, _TRIGGER)
+            while listed and listed[0][0] - skipped < received:
+                position, label = listed.popleft()
+                queue.add(position - skipped, label, _TABLE)
+            held.extend((*triggers.notices(event.data), event))
+            if event.arrived is not None:
+                known = received
+            elif triggers.settled:
+                known = received + min(shift, 0)
+        else:
+            held.append(event)
+            if isinstance(event, Gap):
+                queue.add_gap(received)
+                skipped += event.lost if table and table.counts_gaps else 0
+                while listed and listed[0][0] - skipped < received:
+                    listed.popleft()
+                    held.append(Notice("lost_marker", IN_GAP))
+        yield from release(known)
+    for sample, label in triggers.flush():
+        queue.add(sample, label, _TRIGGER)
+    yield from release(received)
+    for _ in range(len(queue) + len(listed)):
+        yield Notice("lost_marker", OUTSIDE)

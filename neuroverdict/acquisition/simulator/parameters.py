@@ -1,0 +1,68 @@
+"""The parameters of a `sim:` source, checked and completed."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from neuroverdict.acquisition.simulator.studies import get_study
+from neuroverdict.acquisition.simulator.timeline import schedules
+from neuroverdict.base.errors import InputError
+from neuroverdict.paradigms.catalogue import PARADIGMS, Paradigm
+
+KEYS = ("seed", "paradigm", "method", "effect", "seconds")
+TASKS = {"none": (), "erp": ("auditory-oddball", "visual-oddball", "mmn")} | {
+    name: (name,) for name in PARADIGMS
+}
+MAX_EFFECT = 5.0
+MAX_SECONDS = 1e7
+
+
+@dataclass(frozen=True)
+class SimulationParameters:
+    seed: int
+    tasks: list[Paradigm]
+    seconds: float
+    planted: str | None = None
+    effect: float = 0.0
+    needs: tuple[str, ...] = ()
+
+
+def make_plan(params: Mapping[str, str]) -> SimulationParameters:
+    if unknown := [key for key in params if key not in KEYS]:
+        raise InputError(f"The simulator has no parameter '{unknown[0]}'. Use {', '.join(KEYS)}.")
+    text = params.get("seed", "0")
+    if not text.isdecimal() or len(text) > 100:
+        raise InputError(f"seed takes a whole number from 0 up, not '{text}'.")
+    seed = int(text)
+    seconds = _number(params, "seconds", 0.1, MAX_SECONDS)
+    effect = _number(params, "effect", 0, MAX_EFFECT)
+    study = get_study(params["method"]) if "method" in params else None
+    paradigm = params.get("paradigm", study.paradigm if study else "none")
+    if paradigm not in TASKS:
+        raise InputError(f"There is no paradigm '{paradigm}'. Choose from {', '.join(TASKS)}.")
+
+    if study and paradigm == study.paradigm:
+        tasks = study.tasks(seconds or study.seconds)
+    else:
+        tasks = [PARADIGMS[name]() for name in TASKS[paradigm]]
+    seconds = seconds or sum(schedule.seconds for schedule in schedules(tasks, seed))
+    if study:
+        effect = 1.0 if effect is None else effect
+        return SimulationParameters(
+            seed, tasks, seconds or study.seconds, study.planted, effect, study.needs
+        )
+    if effect:
+        raise InputError(f"effect={effect:g} needs a method to plant it for: add method=NAME.")
+    return SimulationParameters(seed, tasks, seconds or 60.0)
+
+
+def _number(params: Mapping[str, str], key: str, low: float, high: float) -> float | None:
+    if key not in params:
+        return None
+    try:
+        value = float(params[key])
+    except ValueError:
+        value = math.nan
+    if not low <= value <= high:
+        raise InputError(f"{key} takes a number from {low:g} to {high:,.0f}, not '{params[key]}'.")
+    return value

@@ -1,1 +1,0 @@
-"""Stimulus paradigms: seeded schedules, and a presenter that sends their markers on LSL."""

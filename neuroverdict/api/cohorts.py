@@ -1,0 +1,174 @@
+"""The three jobs on a cohort: train, evaluate and predict."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.output import check_target
+from neuroverdict.base.stream import StreamInfo
+from neuroverdict.models.model import (
+    NEVER_DECIDES,
+    Model,
+    ModelLike,
+    as_model,
+    ensemble_of,
+    standing_notes,
+)
+from neuroverdict.models.recipe import parse_recipe
+from neuroverdict.training.cohorts.cohort import Case, CohortLike, read_cohort
+from neuroverdict.training.evaluation.metrics import Outcomes, auc, estimate_metrics
+from neuroverdict.training.evaluation.results import (
+    Evaluation,
+    SubjectResult,
+    predict_over_time,
+    subject_result,
+)
+from neuroverdict.training.evaluation.validation import Scheme, validate
+from neuroverdict.training.features.cache import content_digest
+from neuroverdict.training.features.checkpoints import extract_checkpoints
+from neuroverdict.training.features.extraction import find_repeat, shortage
+from neuroverdict.training.fitting import fit_ensemble
+from neuroverdict.training.parallel import Progress, workers
+from neuroverdict.training.study import prepare_study
+
+
+def train(
+    cohort: CohortLike,
+    method: str,
+    *,
+    settings: Mapping[str, object] | None = None,
+    positive: str | None = None,
+    label: str | None = None,
+    task: str | None = None,
+    norms: CohortLike | None = None,
+    options: SourceOptions | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    dask: str | None = None,
+    cache: bool = True,
+    progress: Progress | None = None,
+) -> Model:
+    """Fit a model on a cohort, and calibrate it on out-of-fold subjects."""
+    recipe = parse_recipe(method, settings or {})
+    _check_seed(seed)
+    with workers(jobs, dask, progress) as pool:
+        study = prepare_study(
+            cohort, recipe, pool, positive, label, task, norms, options, cache=cache
+        )
+        ensemble, scores = fit_ensemble(study.dataset, recipe.error_target, seed, pool)
+    y = study.dataset.y
+    balanced = np.mean([np.mean((scores[y == side] > 0) == side) for side in (0, 1)])
+    return Model(
+        method=method,
+        classes=study.classes,
+        n_subjects=len({case.subject for case in study.cases}),
+        validation={"auc": auc(y, scores), "balanced_accuracy": float(balanced)},
+        simulated=study.simulated,
+        warnings=(*study.warnings, *([] if ensemble.threshold else [NEVER_DECIDES])),
+        _ensemble=ensemble,
+    )
+
+
+def evaluate(
+    cohort: CohortLike,
+    method: str,
+    *,
+    folds: int | Literal["loso"] = 10,
+    repeats: int = 1,
+    permutations: int = 0,
+    report: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    settings: Mapping[str, object] | None = None,
+    positive: str | None = None,
+    label: str | None = None,
+    task: str | None = None,
+    norms: CohortLike | None = None,
+    options: SourceOptions | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    dask: str | None = None,
+    cache: bool = True,
+    progress: Progress | None = None,
+) -> Evaluation:
+    """Estimate, by nested subject-wise validation, how `train`'s model does on new subjects."""
+    recipe = parse_recipe(method, settings or {})
+    _check_seed(seed)
+    scheme = Scheme(folds, repeats, permutations, seed)
+    if report is not None:
+        check_target(Path(report), overwrite)
+    with workers(jobs, dask, progress) as pool:
+        study = prepare_study(
+            cohort, recipe, pool, positive, label, task, norms, options, cache=cache
+        )
+        validation = validate(study, scheme, pool)
+    if report is not None:
+        from neuroverdict.report.cohort.page import write_report
+
+        write_report(study, validation, Path(report), overwrite)
+    return validation.evaluation
+
+
+def predict(
+    cohort: CohortLike,
+    model: ModelLike,
+    *,
+    label: str | None = None,
+    task: str | None = None,
+    options: SourceOptions | None = None,
+    jobs: int = 1,
+    dask: str | None = None,
+    progress: Progress | None = None,
+) -> Evaluation:
+    """Give each subject's final verdict, with metrics if the cohort has the model's labels."""
+    model = as_model(model)
+    table = read_cohort(cohort, label=label, labelled=False, task=task, options=options)
+    with workers(jobs, dask, progress) as pool:
+        found = pool.map("Recordings", _predict_case, [(case, model) for case in table.cases])
+    results, infos, digests = map(list, zip(*found, strict=True))
+    warnings = [*table.warnings, *standing_notes(model)]
+    warnings += dict.fromkeys(text for info in infos for text in info.warnings)
+    warnings += filter(None, [find_repeat(table.cases, digests)])
+    if strange := sorted({str(r.label) for r in results if r.label not in (*model.classes, None)}):
+        warnings.append(
+            f"The model's classes are {' and '.join(model.classes)}, so the figures leave out "
+            f"those labelled {', '.join(strange[:12])}."
+        )
+    outcomes = Outcomes(results, model.classes)
+    return Evaluation(
+        method=model.method,
+        positive=model.classes[1],
+        simulated=model.simulated or any(info.simulated for info in infos),
+        n_subjects=len({result.subject for result in results}),
+        intervals=outcomes.intervals(),
+        estimates=estimate_metrics(results, table.cases),
+        subjects=results,
+        warnings=warnings,
+        **outcomes.metrics(),
+    )
+
+
+def _predict_case(case: Case, model: Model) -> tuple[SubjectResult, StreamInfo, list[str]]:
+    ensemble = ensemble_of(model)
+    methods = [base_model.method for base_model in ensemble.base_models]
+    all_checkpoints, info = extract_checkpoints(
+        case, methods, [base_model.fitted.wanted for base_model in ensemble.base_models]
+    )
+    digests = [content_digest(entry.source) for entry in case.entries]
+    history = predict_over_time(ensemble, all_checkpoints, ensemble.stream_warnings(info))
+    result = subject_result(case, all_checkpoints, history, model.classes)
+    causes = (
+        shortage(method, [checkpoints])
+        for method, checkpoints in zip(methods, all_checkpoints, strict=True)
+    )
+    result.warnings.extend([*filter(None, causes), *all_checkpoints[0].notices])
+    return result, info, digests
+
+
+def _check_seed(seed: int) -> None:
+    if seed < 0:
+        raise InputError(f"--seed takes a whole number from 0 up, not {seed}.")

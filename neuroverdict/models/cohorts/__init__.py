@@ -1,1 +1,0 @@
-"""From a table of people to checked traces of their features."""

@@ -1,0 +1,1 @@
+"""From a score to a probability, and from a probability to a decision."""

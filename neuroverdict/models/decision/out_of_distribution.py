@@ -1,0 +1,112 @@
+"""Tells when a stream is unlike the cohort that a model learned from."""
+
+import math
+from bisect import bisect_right
+from dataclasses import dataclass
+
+import numpy as np
+
+from neuroverdict.base.stream import Array, Ints
+from neuroverdict.models.folds import Mask
+
+TRAITS = ("amplitude", "power common to all channels", "mean frequency")
+N_TRAITS = len(TRAITS)
+# A trait is strange beyond this many of the cohort's standard deviations, and beyond its factor.
+_DEVIATIONS = 4.5
+LOG_FACTORS = np.log([3.0, 3.0, 1.5])
+# Features are strange beyond the cohort's median distance, by this many times the step from there
+# to its ninth decile, which for a normal spread is six standard deviations.
+_DECILE_STEPS = 4.7
+_LEAST_DISTANCE = 2.0
+
+
+def signal_traits(data: Array, sfreq: float) -> Array:
+    """The log amplitude, the log-odds of the power that all channels share, and the log frequency.
+
+    The share drops to nothing under an average reference, and nears one under a distant one. The
+    frequency is that of a sinusoid with the same ratio of slope to amplitude.
+    """
+    flat, (n_channels, n_times) = data.ravel(), data.shape
+    common, steps = np.full(n_channels, 1 / n_channels) @ data, flat[1:] - flat[:-1]
+    steps[n_times - 1 :: n_times] = 0
+    power = max(float(np.vdot(data, data)) / data.size, 1e-60)
+    share = min(max(float(common @ common) / len(common) / power, 1e-3), 1 - 1e-3)
+    slope = math.sqrt(float(np.vdot(steps, steps)) / max(data.size - n_channels, 1) / power)
+    frequency = sfreq / math.pi * math.asin(min(max(slope / 2, 1e-9), 1))
+    return np.log([math.sqrt(power), share / (1 - share), frequency])
+
+
+@dataclass(frozen=True)
+class DistributionCheck:
+    """The training cohort at each amount of evidence. Columns are the traits, then the features."""
+
+    levels: Ints
+    mean: Array
+    spread: Array
+    limit: Array
+
+    def warnings(self, count: int, traits: Array, features: Array) -> list[str]:
+        level = max(0, bisect_right(self.levels, count) - 1)
+        mean, spread = self.mean[level], self.spread[level]
+        offset = traits - mean[:N_TRAITS]
+        strange = np.abs(offset) > np.maximum(_DEVIATIONS * spread[:N_TRAITS], LOG_FACTORS)
+        warnings = []
+        if strange[0]:
+            warnings.append(
+                f"The amplitude is {math.exp(offset[0]):.2g} times the training cohort's. "
+                "Check --unit and the electrodes."
+            )
+        if strange[1]:
+            warnings.append(
+                f"The channels have far {'more' if offset[1] > 0 else 'less'} in common than in "
+                "the training cohort, which points to another reference."
+            )
+        if strange[2]:
+            warnings.append(
+                f"The mean frequency is {math.exp(offset[2]):.2g} times the training cohort's. "
+                "Check the electrodes, and for muscle or mains noise."
+            )
+        if _distance(features, mean[N_TRAITS:], spread[N_TRAITS:]) > self.limit[level]:
+            warnings.append("The features are far from those of the training cohort.")
+        return warnings
+
+
+def outlying(traits: Array) -> Mask:
+    """Which of (n_subjects, n_traits) are strange, by measures that they cannot themselves sway."""
+    offsets = np.abs(traits - np.median(traits, axis=0))
+    spread = 1.4826 * np.median(offsets, axis=0)
+    strange: Mask = offsets > np.maximum(_DEVIATIONS * spread, LOG_FACTORS)
+    return strange
+
+
+def fit_distribution_check(levels: Ints, values: Array) -> DistributionCheck:
+    """From (n_subjects, n_levels, n_columns), where NaN is a feature without evidence."""
+    usual = ~outlying(values[:, -1, :N_TRAITS]).any(axis=1)
+    values = values[usual] if 2 * usual.sum() > len(values) else values
+    known = np.isfinite(values)
+    counts = known.sum(axis=0)
+    mean = np.where(known, values, 0).sum(axis=0) / np.maximum(counts, 1)
+    squares = np.where(known, (values - mean) ** 2, 0).sum(axis=0)
+    # A new subject lies further from an estimated mean than those it was estimated from.
+    widening = (counts + 1) / np.maximum(counts - 3, 1)
+    spread = np.sqrt(squares / np.maximum(counts, 1) * widening)
+    features = np.s_[..., N_TRAITS:]
+    uninformative = (counts < 3) | (spread <= 1e-9 * np.abs(mean))
+    spread[features][uninformative[features]] = np.inf
+    distances = _distance(values[features], mean[features], spread[features])
+    median, decile = np.quantile(distances, [0.5, 0.9], axis=0)
+    limit = np.maximum(median + _DECILE_STEPS * (decile - median), _LEAST_DISTANCE)
+    # One or two features stray further by chance than the mean of many does.
+    n_features = max(values.shape[2] - N_TRAITS, 1)
+    return DistributionCheck(
+        levels, mean, spread, np.maximum(limit, 1 + 3.5 / math.sqrt(n_features))
+    )
+
+
+def _distance(features: Array, mean: Array, spread: Array) -> Array:
+    """The root mean square of the z-scores that can be had."""
+    z = (features - mean) / spread
+    known = np.isfinite(z) & np.isfinite(spread)
+    squares = np.where(known, z * z, 0).sum(axis=-1)
+    distance: Array = np.sqrt(squares / np.maximum(known.sum(axis=-1), 1))
+    return distance

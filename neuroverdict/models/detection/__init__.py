@@ -1,0 +1,1 @@
+"""The test for an evoked difference between two conditions, which needs no training."""

@@ -1,1 +1,0 @@
-"""Nested validation, and its figures."""

@@ -1,0 +1,1 @@
+"""Band covariances in the Riemannian tangent space, with logistic regression."""

@@ -1,0 +1,60 @@
+"""Passes a run from the subscriber's thread to the pages. Nothing is queued for a page."""
+
+import asyncio
+import threading
+import time
+from collections import Counter
+from collections.abc import AsyncIterator, Callable
+
+import msgspec
+
+from neuroverdict.base.output import RESEARCH_ONLY
+from neuroverdict.inference.messages import Message, topic
+from neuroverdict.monitor.history import RunHistory
+from neuroverdict.monitor.panels import BY_TOPIC, Panels
+
+_PAUSE_SECONDS = 0.2
+_HEARTBEAT_SECONDS = 1.0
+
+
+class Relay:
+    def __init__(self, endpoint: str, clock: Callable[[], float] = time.monotonic) -> None:
+        self._endpoint, self._clock = endpoint, clock
+        self._history = RunHistory()
+        self._versions: Counter[str] = Counter()
+        self._heard = clock()
+        self._lock = threading.Lock()
+        self.closing = False
+
+    def add(self, message: Message) -> None:
+        with self._lock:
+            if message.run != self._history.run:
+                self._history = RunHistory(message.run)
+                self._versions.update(list(BY_TOPIC))
+            self._history.add(message)
+            self._versions[topic(message)] += 1
+            self._heard = self._clock()
+
+    def changes(self, channel: str, seen: dict[str, object]) -> dict[str, object]:
+        """Each panel, whole, that differs from what a page has `seen`, which is updated."""
+        with self._lock:
+            panels, changed = Panels(self._history, channel), {}
+            for name, draw in BY_TOPIC.items():
+                version = self._versions[name], panels.channel, bool(self._history.status)
+                if seen.get(name) != version:
+                    seen[name], changed[name] = version, draw(panels)
+        return dict(changed)
+
+    async def events(self, channel: str) -> AsyncIterator[bytes]:
+        """Server-sent events. A slow page holds this up, and then skips to the present."""
+        seen: dict[str, object] = {}
+        sent, last = 0.0, False
+        while not last:
+            last, now = self.closing, self._clock()
+            changes = self.changes(channel, seen)
+            if changes or now - sent >= _HEARTBEAT_SECONDS:
+                sent = now
+                about = {"endpoint": self._endpoint, "notice": RESEARCH_ONLY}
+                event = changes | about | {"silence": now - self._heard}
+                yield b"data: " + msgspec.json.encode(event) + b"\n\n"
+            await asyncio.sleep(0 if last else _PAUSE_SECONDS)

@@ -1,0 +1,33 @@
+"""Leads from each method to its own plots, on a fit to the whole cohort."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from neuroverdict.models.method import Method
+from neuroverdict.report.methods import PLOTS
+from neuroverdict.report.plot import CohortFit, Plot, ReportTable
+from neuroverdict.training.study import Dataset, Study
+
+_PAIRING = " These tests ignore that the same subjects appear under both labels."
+
+
+def count_paired(dataset: Dataset) -> int:
+    return int(np.sum(np.bincount(dataset.groups) > 1))
+
+
+def sections(study: Study, seed: int) -> Iterator[tuple[str, Iterator[Plot]]]:
+    pairing = _PAIRING if count_paired(study.dataset) else ""
+    for i, method in enumerate(study.dataset.methods):
+        training = study.dataset.training(i, seed)
+        fit = CohortFit(training, method.fit(training), study.classes, pairing)
+        yield method.name, _plots(method, fit)
+
+
+def _plots(method: Method[Any], fit: CohortFit) -> Iterator[Plot]:
+    if method.name in PLOTS:
+        yield from PLOTS[method.name](method, fit)
+    else:
+        table = ReportTable(["Feature"], [[text] for text in fit.fitted.summary["selected"]])
+        yield Plot("Selected features", "What the fit chose to use.", table=table)

@@ -1,0 +1,59 @@
+"""The scheme, settings and channels of a validation, but not where its files are."""
+
+from collections.abc import Iterator
+
+import msgspec
+import numpy as np
+
+from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.base.version import VERSION
+from neuroverdict.models.folds import subject_folds
+from neuroverdict.models.settings import shown
+from neuroverdict.report.plot import Plot, ReportTable
+from neuroverdict.training.evaluation.validation import Validation
+from neuroverdict.training.study import Study
+
+# The options that bear on the signal, and cannot hold a path.
+_READING = ("device", "sfreq", "channels", "unit", "marker_offset", "trigger_mask", "trigger_idle")
+
+
+def scheme_text(study: Study, validation: Validation) -> str:
+    scheme, dataset = validation.scheme, study.dataset
+    text = "nested leave-one-subject-out validation"
+    if scheme.folds != "loso":
+        made = len(subject_folds(dataset.y, dataset.groups, scheme.folds, scheme.seed))
+        text = f"nested {made}-fold validation by subject"
+    return f"{text}, repeated {scheme.repeats} times" if scheme.repeats > 1 else text
+
+
+def plots(study: Study, validation: Validation) -> Iterator[Plot]:
+    scheme, dataset = validation.scheme, study.dataset
+    negative, positive = np.bincount(dataset.y)
+    rows: list[tuple[str, object]] = [
+        ("Method", study.recipe.name),
+        ("Data", "simulated, in whole or in part" if study.simulated else "recorded"),
+        ("Positive class", f"{study.classes[1]} ({positive} scored)"),
+        ("Negative class", f"{study.classes[0]} ({negative} scored)"),
+        ("Without evidence", len(study.unscored)),
+        ("Scheme", scheme_text(study, validation)),
+        ("Permutations", scheme.permutations),
+        ("Seed", scheme.seed),
+        ("Error target", shown(study.recipe.error_target)),
+        ("Version", f"neuroverdict {VERSION}"),
+    ]
+    if len(dataset.methods) > 1:
+        rows.insert(1, ("Members", ", ".join(method.name for method in dataset.methods)))
+    options = [entry.options for case in study.cases for entry in case.entries]
+    for key in _READING:
+        if given := {getattr(each, key) for each in options} - {getattr(SourceOptions(), key)}:
+            rows.append((f"Read with {key}", " or ".join(sorted(map(shown, given)))))
+    yield Plot("Validation", "", table=ReportTable((), rows))
+    for method, norms in zip(dataset.methods, dataset.norms, strict=True):
+        montage = method.montage
+        recorded = f"as recorded ({montage.recorded_reference or 'unknown'})"
+        rows = [(key, shown(v)) for key, v in msgspec.structs.asdict(method.settings).items()]
+        rows.append((f"Channels used ({len(montage.names)})", ", ".join(montage.names)))
+        rows.append(("Reference used", ", ".join(montage.reference) or recorded))
+        if method.takes_norms:
+            rows.append(("Norms", "each training fold" if norms is None else "a separate cohort"))
+        yield Plot(f"Settings of {method.name}", "", table=ReportTable((), rows))

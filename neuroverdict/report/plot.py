@@ -1,0 +1,63 @@
+"""What a report is made of, and what a method's own plots are made from."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from neuroverdict.base.stream import Array, Ints
+from neuroverdict.models.method import Fitted, TrainingSet
+
+
+@dataclass(frozen=True)
+class ReportTable:
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    marked: Sequence[bool] = ()
+    """The rows to emphasise."""
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A plot, a table or both. With neither, the caption says why there is nothing to show."""
+
+    title: str
+    caption: str
+    figure: Figure | None = None
+    table: ReportTable | None = None
+
+
+@dataclass(frozen=True)
+class CohortFit:
+    """A method's fit on all subjects, and the features that it was given."""
+
+    training: TrainingSet
+    fitted: Fitted
+    classes: tuple[str, str]
+    pairing: str
+    """For the caption of a group test: a caveat if any subject has both labels, or nothing."""
+
+    def by_class(self, values: Array) -> list[Array]:
+        return [values[self.training.y == side] for side in (0, 1)]
+
+    def by_case(self, values: Array) -> tuple[Array, Ints]:
+        """The mean of each subject's rows under each label, and that label."""
+        keys = 2 * self.training.groups + self.training.y
+        cases = np.unique(keys)
+        return np.array([values[keys == case].mean(axis=0) for case in cases]), cases % 2
+
+
+def number(value: float | None, form: str = "#.3g") -> str:
+    if value is None or math.isnan(value):
+        return "–"
+    return format(value, form).removesuffix(".")
+
+
+def p_value(p: float) -> str:
+    return "<0.001" if p < 0.001 else number(p, ".3f")
+
+
+def mean_and_sd(values: Array) -> str:
+    return f"{number(float(values.mean()))} ± {number(float(values.std(ddof=1)), '#.2g')}"

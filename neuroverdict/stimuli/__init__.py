@@ -1,0 +1,1 @@
+"""Presents a paradigm, and sends its markers on LSL."""

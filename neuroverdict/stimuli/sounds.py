@@ -1,0 +1,82 @@
+"""Tones, sound files and speech, all loaded beforehand so that playing one takes no time."""
+
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from neuroverdict.base.errors import InputError
+from neuroverdict.paradigms.schedule import Schedule, SoundFile, Speech, Tone
+
+RATE = 48_000
+BUFFER = 256
+RAMP_SECONDS = 0.005
+# Each reads cue.txt and writes cue.wav, so the user's text is never part of a command.
+SPEAKERS = (
+    ("espeak-ng", "-f", "cue.txt", "-w", "cue.wav"),
+    ("espeak", "-f", "cue.txt", "-w", "cue.wav"),
+    ("say", "-f", "cue.txt", "-o", "cue.wav", "--data-format=LEI16@22050"),
+    (
+        "powershell",
+        "-NoProfile",
+        "-Command",
+        "Add-Type -AssemblyName System.Speech; "
+        "$s = New-Object System.Speech.Synthesis.SpeechSynthesizer; "
+        "$s.SetOutputToWaveFile('cue.wav'); "
+        "$s.Speak([IO.File]::ReadAllText('cue.txt')); $s.Dispose()",
+    ),
+)
+_REMEDY = 'Give sound files as open_sound and closed_sound, or set cue = "tone".'
+
+
+def load_sounds(pygame: ModuleType, schedule: Schedule) -> dict[object, Any]:
+    """A pygame sound for each audible content of the schedule."""
+    audible = {s.content for s in schedule.stimuli if not isinstance(s.content, str)}
+    if audible:
+        try:
+            pygame.mixer.init(RATE, -16, 2, BUFFER, allowedchanges=0)
+        except pygame.error as error:
+            raise InputError(f"Cannot play sound ({error}). Connect an audio device.") from error
+    return {content: _load(pygame, content) for content in audible}
+
+
+def _load(pygame: ModuleType, content: Tone | SoundFile | Speech) -> Any:
+    if isinstance(content, Tone):
+        return pygame.mixer.Sound(buffer=_sine(content))
+    if isinstance(content, Speech):
+        with tempfile.TemporaryDirectory() as folder:
+            spoken = _speak(content.text, Path(folder))
+            return _load(pygame, SoundFile(str(spoken), content.volume))
+    try:
+        sound = pygame.mixer.Sound(file=content.path)
+    except (pygame.error, OSError, ValueError) as error:
+        raise InputError(
+            f"Cannot play {content.path} ({error}). Give a WAV, OGG, FLAC or MP3 file."
+        ) from error
+    sound.set_volume(content.volume)
+    return sound
+
+
+def _sine(tone: Tone) -> bytes:
+    """Stereo samples, ramped at both ends against clicks."""
+    times = np.arange(round(tone.seconds * RATE)) / RATE
+    ramps = np.minimum(np.minimum(times, times[::-1]) / RAMP_SECONDS, 1)
+    wave = 32767 * tone.volume * ramps * np.sin(2 * np.pi * tone.hz * times)
+    return wave.astype(np.int16).repeat(2).tobytes()
+
+
+def _speak(text: str, folder: Path) -> Path:
+    for name, *arguments in SPEAKERS:
+        if program := shutil.which(name):
+            (folder / "cue.txt").write_text(text, encoding="utf-8")
+            command = [program, *arguments]
+            try:
+                subprocess.run(command, cwd=folder, capture_output=True, check=True, timeout=60)
+            except (OSError, subprocess.SubprocessError) as error:
+                raise InputError(f"{name} could not speak '{text}'. {_REMEDY}") from error
+            return folder / "cue.wav"
+    raise InputError(f"Spoken cues need a speech command, such as espeak-ng. {_REMEDY}")

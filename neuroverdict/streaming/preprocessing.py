@@ -1,0 +1,137 @@
+"""Pick, re-reference, decimate and filter a stream into a ring buffer."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from neuroverdict.base.errors import InputError, listed
+from neuroverdict.base.stream import Array, StreamInfo
+from neuroverdict.streaming import filters
+from neuroverdict.streaming.ring import RingBuffer
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preprocessing:
+    """What to do to a stream, in hertz and seconds, so that it applies at any rate."""
+
+    channels: tuple[str, ...]
+    band: tuple[float, float]
+    reference: tuple[str, ...] = ()
+    """The mean of these channels is subtracted."""
+    eog: tuple[str, ...] = ()
+    """Further rows, after `channels`, that serve ocular correction."""
+    notch: float | None = None
+    fir_seconds: float | None = None
+    """The length of a Hamming FIR band-pass, in place of the Butterworth one."""
+    lowest_rate: float = math.inf
+    """Decimate by the largest whole factor that leaves at least this rate."""
+
+
+class Preprocessor:
+    """Keeps the latest raw samples in `raw`, and filters them into `clean` when asked to catch up.
+
+    Without decimation both buffers number their samples alike.
+    """
+
+    def __init__(self, spec: Preprocessing, info: StreamInfo, seconds: float, first: int) -> None:
+        self.names = tuple(dict.fromkeys((*spec.channels, *spec.eog, *spec.reference)))
+        self._picks = _pick(self.names, info)
+        self._rows = len(spec.channels) + len(spec.eog)
+        self._reference = [self.names.index(name) for name in spec.reference]
+        if info.sfreq <= 2 * spec.band[1]:
+            raise InputError(
+                f"{info.name} runs at {info.sfreq:g} Hz, too slow for a band that reaches "
+                f"{spec.band[1]:g} Hz. Record faster, or train with a lower --set band=LOW,HIGH."
+            )
+        self.factor = max(1, int(info.sfreq / max(spec.lowest_rate, 2.5 * spec.band[1])))
+        self.sfreq = info.sfreq / self.factor
+        self._design(spec, info.sfreq)
+        self._start_filters()
+        self.lookahead = 0
+        """Raw samples that must follow a sample before its filtered value is known."""
+        for fir in reversed(self._firs):
+            self.lookahead = self.lookahead * fir.factor + fir.lookahead
+        # Once filtering is a block behind, it catches up unasked, to keep each step short.
+        self.block = math.ceil(info.sfreq)
+        capacity = math.ceil(seconds * info.sfreq) + self.lookahead + 2 * self.block
+        self.raw = RingBuffer(len(self.names), capacity, first)
+        self.clean = RingBuffer(self._rows, capacity // self.factor + 1, first)
+        self._done = first
+
+    def _design(self, spec: Preprocessing, raw_sfreq: float) -> None:
+        self._fir_designs: list[tuple[Array, int]] = []
+        self._sos: Array = np.empty((0, 6))
+        if self.factor > 1:
+            taps = filters.anti_alias(spec.band[1], self.factor, raw_sfreq)
+            self._fir_designs.append((taps, self.factor))
+        if spec.fir_seconds:
+            taps = filters.hamming_band_pass(spec.band, spec.fir_seconds, self.sfreq)
+            self._fir_designs.append((taps, 1))
+        else:
+            self._sos = filters.butterworth(spec.band, self.sfreq)
+        self._band_sos = self._sos
+        if spec.notch and spec.notch < self.sfreq / 2:
+            self._sos = np.vstack((self._sos, filters.notch(spec.notch, self.sfreq)))
+
+    def _start_filters(self) -> None:
+        self._offset_remover = filters.OffsetRemover(len(self.names))
+        self._firs = [filters.FirFilter(taps, self._rows, q) for taps, q in self._fir_designs]
+        self._iir = filters.IirFilter(self._sos, self._rows) if len(self._sos) else None
+
+    def power_gain(self, freqs: Array) -> Array:
+        """What the Butterworth band-pass does to power. Its skirts differ from rate to rate."""
+        if not len(self._band_sos):
+            return np.ones(len(freqs))
+        gain: Array = np.abs(signal.sosfreqz(self._band_sos, freqs, fs=self.sfreq)[1]) ** 2
+        return gain
+
+    def write(self, data: Array) -> None:
+        """Take at most `block` samples of all the stream's channels."""
+        self.raw.write(data[self._picks])
+        if self.raw.end - self._done >= self.block:
+            self.catch_up()
+
+    def catch_up(self) -> None:
+        if self._done == self.raw.end:
+            return
+        data = self._offset_remover.process(self.raw.read(self._done, self.raw.end))
+        self._done = self.raw.end
+        if self._reference:
+            # A running sum adds in one order for every chunk size, which a plain sum does not.
+            data -= np.cumsum(data[self._reference], axis=0)[-1] / len(self._reference)
+        data = data[: self._rows]
+        for fir in self._firs:
+            data = fir.process(data)
+        self._store(data)
+
+    def end_stretch(self) -> None:
+        """Filter all that has come, and start afresh with the next sample."""
+        self.catch_up()
+        data: Array = np.empty((self._rows, 0))
+        for fir in self._firs:
+            data = np.concatenate((fir.process(data), fir.drain()), axis=1)
+        self._store(data)
+        self._start_filters()
+
+    def _store(self, data: Array) -> None:
+        self.clean.write(self._iir.process(data) if self._iir else data)
+
+
+def _pick(names: tuple[str, ...], info: StreamInfo) -> slice | list[int]:
+    rows = {name: row for row, name in enumerate(info.names)}
+    missing = [name for name in names if name not in rows]
+    if doubled := [name for name in missing if f"{name}#1" in rows]:
+        raise InputError(
+            f"{info.name} has several channels labelled {', '.join(doubled)}, so it is unclear "
+            "which to use. Name its channels in order with --channels."
+        )
+    if missing:
+        raise InputError(
+            f"{info.name} lacks {listed(missing, 20)}; it has {listed(list(rows), 20)}. Name "
+            "its channels with --channels, or train a model on them with --set channels=A,B,..."
+        )
+    picks = [rows[name] for name in names]
+    in_order = picks == list(range(picks[0], picks[0] + len(picks)))
+    return slice(picks[0], picks[-1] + 1) if in_order else picks

@@ -1,0 +1,72 @@
+"""Class labels from a cohort table: a column's text, a threshold, or a relative change."""
+
+import operator
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from neuroverdict.acquisition.tables.table import Row, Table
+from neuroverdict.acquisition.tables.text import MISSING
+from neuroverdict.base.errors import InputError
+
+_RULE = re.compile(r"(.+?)\s*(<=|>=|<|>)\s*([-+]?\d+(?:\.\d+)?)\s*(%?)")
+_CHANGE = re.compile(r"change\(\s*([^,]+?)\s*,\s*([^,]+?)\s*\)")
+_TESTS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
+_NEGATIVE = re.compile(r"(healthy|control|normal|non|rest).*|hc|ctl|ctrl|no|neg(ative)?|false|0")
+
+
+@dataclass(frozen=True)
+class LabelRule:
+    """`group`, `panss<88.5` or `change(before,after)<=-25%`."""
+
+    columns: tuple[str, ...]
+    comparison: str = ""
+    limit: float = 0.0
+    met: str | None = None
+    """The label of those who meet a comparison. It is the positive class by default."""
+    unmet: str | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> "LabelRule":
+        text = " ".join(text.lower().split())
+        if not re.search("[<>]", text):
+            return cls((text,))
+        found = _RULE.fullmatch(text)
+        change = _CHANGE.fullmatch(found[1]) if found else None
+        if not found or bool(change) != bool(found[4]):
+            raise InputError(
+                f"'{text}' is no label rule. Give a column, a threshold such as 'panss<88.5', "
+                "or a relative change such as 'change(before,after)<=-25%'."
+            )
+        quantity, comparison, limit, percent = found.groups()
+        met, unmet = (f"{quantity}{c}{limit}{percent}" for c in (comparison, _OPPOSITE[comparison]))
+        return cls(change.groups() if change else (quantity,), comparison, float(limit), met, unmet)
+
+    def label(self, table: Table, row: Row) -> str | None:
+        """None where a cell that it rests on is empty."""
+        if not self.comparison:
+            text = row[self.columns[0]]
+            return None if text.lower() in MISSING else text
+        values = [v for column in self.columns if (v := table.number(row, column)) is not None]
+        if len(values) < len(self.columns):
+            return None
+        value = values[0]
+        if len(values) == 2:
+            if not value:
+                raise table.fault(row, self.columns[0], "allows no relative change. Correct it")
+            value = round(100 * (values[1] - value) / abs(value), 9)
+        return self.met if _TESTS[self.comparison](value, self.limit) else self.unmet
+
+
+def order_classes(labels: Iterable[str], positive: str | None) -> tuple[str, str]:
+    """(negative, positive). Unless told, the positive class is the one not named like a control."""
+    classes = sorted(set(labels), key=lambda name: (not _NEGATIVE.fullmatch(name.lower()), name))
+    if len(classes) != 2:
+        raise InputError(
+            f"A model tells two classes apart, but the labels are: {', '.join(classes[:12])}. "
+            "Correct the table, or choose another column or a threshold with --label."
+        )
+    if positive is not None and positive not in classes:
+        raise InputError(f"--positive is '{positive}'. Choose {classes[0]} or {classes[1]}.")
+    return (classes[1], classes[0]) if positive == classes[0] else (classes[0], classes[1])

@@ -1,0 +1,1 @@
+"""Nested validation, and its metrics."""

@@ -1,0 +1,144 @@
+"""Nested subject-wise validation: all of training, calibration included, runs inside each fold."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Ints
+from neuroverdict.models.folds import Mask, subject_folds
+from neuroverdict.training.evaluation.metrics import Outcomes, auc, estimate_metrics
+from neuroverdict.training.evaluation.results import (
+    Evaluation,
+    TimedPrediction,
+    predict_over_time,
+    subject_result,
+)
+from neuroverdict.training.fitting import fit_ensemble
+from neuroverdict.training.parallel import Workers
+from neuroverdict.training.study import FEWEST_SUBJECTS, Dataset, Study
+
+
+@dataclass(frozen=True)
+class Scheme:
+    folds: int | Literal["loso"] = 10
+    repeats: int = 1
+    permutations: int = 0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.folds != "loso" and not (
+            isinstance(self.folds, int | np.integer) and self.folds >= 2
+        ):
+            raise InputError(f"--folds takes a number from 2 up, or loso, not '{self.folds}'.")
+        if self.repeats < 1 or self.permutations < 0:
+            raise InputError(
+                "--repeats starts at 1, and --permutations at 0. Give a larger number."
+            )
+
+
+@dataclass(frozen=True)
+class Validation:
+    """An evaluation, and the detail that a report draws on."""
+
+    evaluation: Evaluation
+    scheme: Scheme
+    histories: list[list[TimedPrediction]]
+    """For each of the study's cases, in the first repeat."""
+    repeats: list[dict[str, float]]
+    null_aucs: list[float]
+
+
+def validate(study: Study, scheme: Scheme, pool: Workers) -> Validation:
+    """Metrics and their intervals are means over the repeats. The verdicts are the first one's."""
+    dataset, cases = study.dataset, study.cases
+    plans = [(dataset.y, scheme.seed + repeat) for repeat in range(scheme.repeats)]
+    runs = _run(study, scheme, plans, pool, "Folds")
+    results = [
+        [
+            subject_result(*each, study.classes)
+            for each in zip(cases, dataset.checkpoints, run, strict=True)
+        ]
+        for run in runs
+    ]
+    outcomes = [Outcomes(each, study.classes) for each in results]
+    repeats = [outcome.metrics() for outcome in outcomes]
+    intervals = _means([outcome.intervals(scheme.seed) for outcome in outcomes])
+
+    rng = np.random.default_rng(scheme.seed)
+    plans = [(shuffled_labels(dataset, rng), scheme.seed) for _ in range(scheme.permutations)]
+    null_aucs = [
+        auc(y, np.array([history[-1].prediction.probability for history in run]))
+        for (y, _), run in zip(plans, _run(study, scheme, plans, pool, "Permutations"), strict=True)
+    ]
+    as_good = sum(null >= repeats[0]["auc"] for null in null_aucs)
+    unscored = [
+        subject_result(case, all_checkpoints, [], study.classes)
+        for case, all_checkpoints in study.unscored
+    ]
+    evaluation = Evaluation(
+        method=study.recipe.name,
+        positive=study.classes[1],
+        simulated=study.simulated,
+        n_subjects=len({result.subject for result in results[0] + unscored}),
+        intervals={name: (low, high) for name, (low, high) in intervals.items()},
+        estimates=estimate_metrics(results[0], cases),
+        permutation_p=(as_good + 1) / (len(null_aucs) + 1) if null_aucs else None,
+        subjects=results[0] + unscored,
+        warnings=study.warnings,
+        **_means(repeats),
+    )
+    return Validation(evaluation, scheme, runs[0], repeats, null_aucs)
+
+
+def _means(repeats: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    names = dict.fromkeys(name for metrics in repeats for name in metrics)
+    return {n: np.mean([f[n] for f in repeats if n in f], axis=0).tolist() for n in names}
+
+
+def shuffled_labels(dataset: Dataset, rng: np.random.Generator) -> Ints:
+    """Labels change places between subjects, and within any subject who has both."""
+    y = dataset.y.copy()
+    rows_of_subject = np.bincount(dataset.groups)
+    single = rows_of_subject[dataset.groups] == 1
+    y[single] = rng.permutation(y[single])
+    swapped = ~single & (rng.random(len(rows_of_subject)) < 0.5)[dataset.groups]
+    y[swapped] = 1 - y[swapped]
+    return y
+
+
+def _run(
+    study: Study, scheme: Scheme, plans: list[tuple[Ints, int]], pool: Workers, stage: str
+) -> list[list[list[TimedPrediction]]]:
+    """For each plan of labels and seed, every case's verdicts under a model that never saw it."""
+    tasks, owners = [], []
+    for i, (y, seed) in enumerate(plans):
+        dataset = replace(study.dataset, y=y)
+        count = len(y) if scheme.folds == "loso" else scheme.folds
+        for tested in subject_folds(y, dataset.groups, count, seed):
+            if np.bincount(y[~tested], minlength=2).min() < FEWEST_SUBJECTS - 1:
+                raise InputError(
+                    f"With {scheme.folds} folds, a class has too few subjects left to train on. "
+                    "Use --folds loso, or add subjects."
+                )
+            tasks.append((dataset, tested, study.recipe.error_target, seed))
+            owners.append(i)
+    runs: list[dict[int, list[TimedPrediction]]] = [{} for _ in plans]
+    for owner, histories in zip(owners, pool.map(stage, _test_fold, tasks), strict=True):
+        runs[owner] |= histories
+    return [[run[case] for case in sorted(run)] for run in runs]
+
+
+def _test_fold(
+    dataset: Dataset, tested: Mask, target: float, seed: int
+) -> dict[int, list[TimedPrediction]]:
+    ensemble, _ = fit_ensemble(dataset.subset(~tested), target, seed, Workers())
+    wanted = [base_model.fitted.wanted for base_model in ensemble.base_models]
+    return {
+        case: predict_over_time(
+            ensemble, [t.only(w) for t, w in zip(dataset.checkpoints[case], wanted, strict=True)]
+        )
+        for case in np.flatnonzero(tested).tolist()
+    }

@@ -1,0 +1,1 @@
+"""Each recording's features at growing amounts of evidence, and their cache."""

@@ -1,0 +1,164 @@
+"""A recording reduced to a method's features at growing amounts of evidence."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Array, Ints, Marker, Notice, StreamInfo
+from neuroverdict.models.averaging import RunningScore, ScoreAveraging
+from neuroverdict.models.decision.ensemble import BaseModel, Score
+from neuroverdict.models.decision.out_of_distribution import N_TRAITS
+from neuroverdict.models.evidence import Evidence
+from neuroverdict.models.method import Method
+from neuroverdict.models.tally import count_label
+from neuroverdict.streaming.segment import Segment
+from neuroverdict.training.cohorts.cohort import Case
+
+LEVELS = np.unique(np.round(2 ** (np.arange(48) / 2)).astype(int))
+"""The counts of accepted segments at which features are kept: 1, 2, 3, 4, 6, 8, 11, 16, ..."""
+
+
+@dataclass(frozen=True)
+class Checkpoints:
+    """One row for each of the `LEVELS` reached, and one for the end."""
+
+    counts: Ints
+    times: Array
+    """Stream time, in seconds."""
+    seconds: Array
+    """The signal accepted, in seconds."""
+    rows: Array
+    traits: Array
+    closed: Array
+    """The features of each closed stretch, for a method that averages their scores."""
+    peaks: Array
+    reasons: dict[str, int]
+    markers: dict[str, int]
+    conditions: dict[str, int]
+    notices: list[str]
+    """The warnings that the source raised as it was read."""
+    unused: int
+
+    @property
+    def accepted(self) -> int:
+        return int(self.counts[-1]) if len(self.counts) else 0
+
+    def only(self, wanted: Ints) -> "Checkpoints":
+        return replace(self, rows=self.rows[:, wanted], closed=self.closed[:, wanted])
+
+    def examples(self, averaging: ScoreAveraging) -> Array:
+        """The rows to train on: the closed stretches, and the open one if it is mostly new."""
+        if averaging.open_share(self.accepted) < 0.5:
+            return self.closed
+        return np.vstack((self.closed, self.rows[-1:]))
+
+
+class _Collector:
+    def __init__(self, evidence: Evidence, averaging: ScoreAveraging, sfreq: float) -> None:
+        self.evidence, self._averaging, self._sfreq = evidence, averaging, sfreq
+        self._points: dict[int, tuple[float, float, Array, Array]] = {}
+        self._closed: list[Array] = []
+        self._ready = 0
+
+    def take(self, segments: list[Segment]) -> None:
+        for segment in segments:
+            if self.evidence.take(segment):
+                count, self._ready = self.evidence.tally.accepted, segment.ready
+                if count in LEVELS:
+                    self._keep()
+                if self._averaging.closed(count) > len(self._closed):
+                    self._closed.append(self.evidence.features())
+
+    def _keep(self) -> None:
+        evidence, tally = self.evidence, self.evidence.tally
+        times = self._ready / self._sfreq, tally.scored_samples / self._sfreq
+        self._points[tally.accepted] = *times, evidence.features(), evidence.traits()
+
+    def finish(self, width: int, markers: Counter[str], notices: list[str]) -> Checkpoints:
+        self.take(self.evidence.segmenter.finish())
+        tally = self.evidence.tally
+        if tally.accepted:
+            self._keep()
+        times, seconds, rows, traits = (
+            np.array([p[i] for p in self._points.values()]) for i in range(4)
+        )
+        return Checkpoints(
+            counts=np.array(list(self._points), int),
+            times=times,
+            seconds=seconds,
+            rows=np.reshape(rows, (-1, width)),
+            traits=np.reshape(traits, (-1, N_TRAITS)),
+            closed=np.reshape(self._closed, (-1, width)),
+            peaks=np.array(tally.peaks),
+            reasons=dict(tally.reasons),
+            markers=dict(markers),
+            conditions=dict(tally.conditions),
+            notices=list(dict.fromkeys(notices)),
+            unused=tally.unused,
+        )
+
+
+def extract_checkpoints(
+    case: Case, methods: Sequence[Method[Any]], wanted: Sequence[Ints]
+) -> tuple[list[Checkpoints], StreamInfo]:
+    """Stream a case's recordings once. Returns each method's checkpoints, and the stream's info."""
+    markers: Counter[str] = Counter()
+    notices = []
+    try:
+        with closing(case.open()) as source:
+            collectors = [
+                _Collector(
+                    Evidence(m, source.info, w, case.numbers), m.averaging, source.info.sfreq
+                )
+                for m, w in zip(methods, wanted, strict=True)
+            ]
+            for event in source.events():
+                if isinstance(event, Marker):
+                    count_label(markers, event.label)
+                elif isinstance(event, Notice) and event.kind == "warning":
+                    notices.append(event.text)
+                for collector in collectors:
+                    collector.take(collector.evidence.segmenter.push(event))
+    except InputError as error:
+        raise InputError(f"Subject {case.subject}: {error}") from error
+    return [
+        collector.finish(len(w), markers, notices)
+        for collector, w in zip(collectors, wanted, strict=True)
+    ], source.info
+
+
+def moments(all_checkpoints: Sequence[Checkpoints]) -> Iterator[tuple[float, list[int]]]:
+    """Each time at which any method has a checkpoint, with each method's latest row, or -1."""
+    steps = sorted(
+        (time, i)
+        for i, checkpoints in enumerate(all_checkpoints)
+        for time in checkpoints.times.tolist()
+    )
+    latest = [-1] * len(all_checkpoints)
+    for time, i in steps:
+        latest[i] += 1
+        yield time, latest.copy()
+
+
+def scores_at_checkpoints(base_model: BaseModel, checkpoints: Checkpoints) -> list[Score]:
+    """The scores that a live run would have had, from checkpoints of the wanted features."""
+    if not checkpoints.accepted:
+        return []
+    averaging, counts = base_model.method.averaging, checkpoints.counts.tolist()
+    closing = [averaging.first + i * averaging.every for i in range(len(checkpoints.closed))]
+    raw = base_model.scorer(np.vstack((checkpoints.closed, checkpoints.rows))).tolist()
+    running = RunningScore(averaging)
+    in_order = sorted(zip(closing + counts, raw, strict=True), key=lambda pair: pair[0])
+    means = {count: running.update(count, score) for count, score in in_order}
+    rows = zip(counts, checkpoints.rows, checkpoints.traits, strict=True)
+    return [Score(count, means[count], features, traits) for count, features, traits in rows]
+
+
+def latest_scores(scores: Sequence[list[Score]], rows: Sequence[int]) -> list[Score | None]:
+    """Each method's score at one of the `moments`, or None before its first."""
+    return [own[row] if row >= 0 else None for own, row in zip(scores, rows, strict=True)]

@@ -1,0 +1,177 @@
+"""A labelled cohort, checked and reduced to feature checkpoints, for training and evaluation."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Array, Ints
+from neuroverdict.models.folds import Mask
+from neuroverdict.models.method import Method, Survey, TrainingSet
+from neuroverdict.models.recipe import Recipe
+from neuroverdict.training.cohorts.cohort import Case, CohortLike, read_cohort
+from neuroverdict.training.cohorts.labels import order_classes
+from neuroverdict.training.confounds import find_confounds, signal_confounds
+from neuroverdict.training.features.cache import cache_folder
+from neuroverdict.training.features.checkpoints import Checkpoints
+from neuroverdict.training.features.extraction import (
+    describe_case,
+    extract,
+    find_repeat,
+    oddities,
+    shortage,
+)
+from neuroverdict.training.parallel import Workers
+
+FEWEST_SUBJECTS = 4
+"""Of each class: one to test, one to calibrate on, and two to fit and choose among."""
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Cases as a fit sees them: numbers only."""
+
+    methods: Sequence[Method[Any]]
+    checkpoints: Sequence[Sequence[Checkpoints]]
+    """By case, then by method."""
+    y: Ints
+    groups: Ints
+    columns: Mapping[str, Array]
+    norms: Sequence[Array | None]
+    """By method."""
+
+    def subset(self, kept: Mask) -> "Dataset":
+        return replace(
+            self,
+            checkpoints=[self.checkpoints[i] for i in np.flatnonzero(kept).tolist()],
+            y=self.y[kept],
+            groups=self.groups[kept],
+            columns={name: values[kept] for name, values in self.columns.items()},
+        )
+
+    def training(self, base_model: int, seed: int) -> TrainingSet:
+        examples = [
+            own[base_model].examples(self.methods[base_model].averaging) for own in self.checkpoints
+        ]
+        case = np.repeat(np.arange(len(examples)), [len(rows) for rows in examples])
+        columns = {name: values[case] for name, values in self.columns.items()}
+        X = np.vstack(examples)
+        return TrainingSet(
+            X, self.y[case], self.groups[case], seed, self.norms[base_model], columns
+        )
+
+
+@dataclass(frozen=True)
+class Study:
+    recipe: Recipe
+    classes: tuple[str, str]
+    cases: list[Case]
+    """Those with evidence, in the order of `dataset`."""
+    dataset: Dataset
+    unscored: Sequence[tuple[Case, Sequence[Checkpoints]]]
+    simulated: bool
+    warnings: list[str]
+
+
+def prepare_study(
+    cohort: CohortLike,
+    recipe: Recipe,
+    pool: Workers,
+    positive: str | None = None,
+    label: str | None = None,
+    task: str | None = None,
+    norms: CohortLike | None = None,
+    options: SourceOptions | None = None,
+    *,
+    cache: bool = True,
+) -> Study:
+    if norms is not None and not any(kind.takes_norms for kind, _ in recipe.parts):
+        raise InputError(f"{recipe.name} has no use for --norms. Leave it out.")
+    table = read_cohort(cohort, label=label, task=task, options=options)
+    cases = table.cases
+    positive = table.positive if positive is None else str(positive)
+    classes = order_classes((str(case.label) for case in cases), positive)
+    _check_sizes(cases, classes, "Add subjects.")
+    healthy = [] if norms is None else read_cohort(norms, labelled=False, options=options).cases
+    infos, digests = zip(*map(describe_case, cases + healthy), strict=True)
+    if repeat := find_repeat(cases + healthy, digests):
+        raise InputError(repeat)
+    numeric = Counter(name for case in cases for name in case.numbers)
+    survey = Survey(infos, {name: count == len(cases) for name, count in numeric.items()})
+    methods, notes = recipe.settle(survey)
+    all_checkpoints = extract(
+        cases + healthy, digests, methods, pool, cache_folder() if cache else None
+    )
+    all_checkpoints, healthy_checkpoints = (
+        all_checkpoints[: len(cases)],
+        all_checkpoints[len(cases) :],
+    )
+
+    y = np.array([classes.index(str(case.label)) for case in cases])
+    warnings = [*table.warnings, *(text for info in infos for text in info.warnings), *notes]
+    warnings += find_confounds(cases, infos[: len(cases)], y, classes)
+    scored, on_evidence = _with_evidence(cases, methods, all_checkpoints)
+    kept = [case for case, keep in zip(cases, scored, strict=True) if keep]
+    _check_sizes(kept, classes, " ".join(on_evidence[:1]))
+    dataset = Dataset(
+        methods,
+        all_checkpoints,
+        y,
+        np.unique([case.subject for case in cases], return_inverse=True)[1],
+        {name: np.array([case.numbers.get(name, np.nan) for case in cases]) for name in numeric},
+        [_norms(m, [own[i] for own in healthy_checkpoints]) for i, m in enumerate(methods)],
+    ).subset(scored)
+    unscored = [(cases[i], all_checkpoints[i]) for i in np.flatnonzero(~scored)]
+    simulated = any(info.simulated for info in infos)
+    warnings += on_evidence
+    for i, method in enumerate(methods):
+        own = [each[i] for each in dataset.checkpoints]
+        warnings += signal_confounds(own, dataset.y, classes) + oddities(method, kept, own)
+    return Study(recipe, classes, kept, dataset, unscored, simulated, list(dict.fromkeys(warnings)))
+
+
+def _check_sizes(cases: Sequence[Case], classes: tuple[str, str], remedy: str) -> None:
+    for name in classes:
+        if (count := sum(case.label == name for case in cases)) < FEWEST_SUBJECTS:
+            raise InputError(
+                f"The class '{name}' has too few usable subjects: {count}. "
+                f"Each class needs at least {FEWEST_SUBJECTS}, and far more for a verdict to be "
+                f"trusted. {remedy}"
+            )
+
+
+def _with_evidence(
+    cases: Sequence[Case],
+    methods: Sequence[Method[Any]],
+    all_checkpoints: Sequence[Sequence[Checkpoints]],
+) -> tuple[Mask, list[str]]:
+    """Which cases gave evidence to every method, and why the others did not."""
+    scored, warnings = np.ones(len(cases), bool), []
+    for i, method in enumerate(methods):
+        if cause := shortage(method, [own[i] for own in all_checkpoints]):
+            raise InputError(f"{method.name} finds too little evidence in this cohort. {cause}")
+        for row, (case, own) in enumerate(zip(cases, all_checkpoints, strict=True)):
+            if scored[row] and not own[i].accepted:
+                scored[row] = False
+                warnings.append(f"Subject {case.subject} is left out. {shortage(method, [own[i]])}")
+    return scored, warnings
+
+
+def _norms(method: Method[Any], all_checkpoints: Sequence[Checkpoints]) -> Array | None:
+    if not all_checkpoints or not method.takes_norms:
+        return None
+    examples = [
+        checkpoints.examples(method.averaging)
+        for checkpoints in all_checkpoints
+        if checkpoints.accepted
+    ]
+    if len(examples) < FEWEST_SUBJECTS:
+        raise InputError(
+            f"--norms has {len(examples)} subjects with usable evidence, and needs at least "
+            f"{FEWEST_SUBJECTS}. {shortage(method, all_checkpoints) or 'Add subjects.'}"
+        )
+    return np.vstack(examples)

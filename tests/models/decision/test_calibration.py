@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from scipy.special import expit
+
+from neuroverdict.models.decision.calibration import fit_calibration
+from neuroverdict.models.decision.out_of_distribution import fit_distribution_check, signal_traits
+
+LEVELS = np.array([1, 4, 16, 64])
+
+
+def people(n, separation, rng):
+    """Each has a bias of SD 1 that no evidence averages away, and window noise of SD 2."""
+    y = np.arange(n) % 2
+    windows = (separation * (y - 0.5) + rng.normal(size=n))[:, None] + rng.normal(0, 2, (n, 64))
+    return (windows.cumsum(axis=1) / np.arange(1, 65))[:, LEVELS - 1], y
+
+
+def test_probabilities_approach_the_closed_form_at_each_amount_of_evidence():
+    calibration = fit_calibration(LEVELS, *people(4000, 2.0, np.random.default_rng(0)), 0.1)
+    for count in (1, 2, 4, 16, 64):
+        for score in (-1.5, -0.5, 0, 1):
+            exact = expit(2.0 * score / (1 + 4 / count))
+            assert calibration.probability(score, count) == pytest.approx(exact, abs=0.035)
+
+
+def test_no_more_is_claimed_for_more_evidence_than_the_cohort_had():
+    calibration = fit_calibration(LEVELS, *people(60, 2.0, np.random.default_rng(0)), 0.1)
+    assert calibration.probability(1, 10**6) == calibration.probability(1, 64)
+    assert calibration.probability(1, 1) < calibration.probability(1, 64)
+
+
+@pytest.mark.parametrize("target", [0.05, 0.2])
+def test_stopping_early_meets_its_error_target_on_new_people(target):
+    rng, stopped, wrong = np.random.default_rng(0), 0, 0
+    for _ in range(12):
+        calibration = fit_calibration(LEVELS, *people(100, 2.5, rng), target)
+        for scores, y in zip(*people(150, 2.5, rng), strict=True):
+            course = map(calibration.probability, scores, LEVELS)
+            if (said := next(filter(calibration.decides, course), None)) is not None:
+                stopped, wrong = stopped + 1, wrong + ((said > 0.5) != y)
+    assert stopped > 0.25 * 12 * 150
+    assert wrong / stopped <= target
+
+
+@pytest.mark.parametrize("separation", [0.0, -3.0])
+def test_a_model_no_better_than_chance_never_decides(separation):
+    rng = np.random.default_rng(0)
+    for _ in range(25):
+        assert fit_calibration(LEVELS, *people(30, separation, rng), 0.1).threshold is None
+
+
+def test_constant_scores_give_even_odds():
+    calibration = fit_calibration(LEVELS, np.ones((10, 4)), np.arange(10) % 2, 0.1)
+    assert calibration.probability(5.0, 8) == 0.5
+
+
+def test_familiarity_passes_people_like_the_cohort_and_names_what_differs():
+    rng = np.random.default_rng(0)
+    known = fit_distribution_check(LEVELS, rng.normal(0, 0.2, (20, 4, 11)))
+    assert not any(known.warnings(8, row[:3], row[3:]) for row in rng.normal(0, 0.2, (500, 11)))
+    larger = known.mean[1, :3] + np.log([20, 1, 1])
+    assert "amplitude is 20 times" in known.warnings(8, larger, np.zeros(8))[0]
+    assert "another reference" in known.warnings(8, np.array([0, -3.0, 0]), np.zeros(8))[0]
+    assert "features are far" in known.warnings(8, np.zeros(3), np.r_[np.nan, np.ones(7)])[0]
+
+
+@pytest.mark.parametrize("sfreq", [128, 2048])
+def test_the_traits_of_a_sinusoid(sfreq):
+    wave = 2 * np.sin(2 * np.pi * 20 * np.arange(4 * sfreq) / sfreq)
+    traits = np.exp(signal_traits(np.array([wave, 0 * wave]), sfreq))
+    np.testing.assert_allclose(traits, [1, 1, 20], rtol=0.005)

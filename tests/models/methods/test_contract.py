@@ -1,0 +1,78 @@
+"""What every method promises. All data here is simulated."""
+
+import numpy as np
+import pytest
+from sklearn.base import clone
+
+import neuroverdict as nv
+from neuroverdict.models.classifier import MethodClassifier
+from neuroverdict.models.methods import ENSEMBLE, METHODS
+from neuroverdict.models.recipe import parse_recipe
+from neuroverdict.training.parallel import Workers
+from neuroverdict.training.study import prepare_study
+from tests.cohorts import QUICK, cohort, messages, model, model_file, rows
+
+every_method = pytest.mark.parametrize("method", [*METHODS, ENSEMBLE])
+
+
+def history(method, trained, **options):
+    row = rows(cohort(method))[0]
+    covariates = {name: row[name] for name in ("age", "sex") if name in trained.selected}
+    verdicts = messages(
+        row["path"], trained, options=nv.SourceOptions(**options), covariates=covariates
+    )
+    assert len({verdict.score for verdict in verdicts}) > 2
+    return [
+        (v.stream_time, v.evidence.accepted, v.score or 0, v.probability or 0) for v in verdicts
+    ]
+
+
+@every_method
+def test_chunking_changes_nothing_and_predict_agrees(method):
+    expected = history(method, model(method), chunk=4096)
+    for chunk in (1, 7):
+        np.testing.assert_allclose(history(method, model(method), chunk=chunk), expected, atol=1e-6)
+    (result,) = nv.predict(rows(cohort(method))[:1], model(method)).subjects
+    assert (result.accepted, result.score, result.probability) == pytest.approx(
+        expected[-1][1:], abs=1e-6
+    )
+
+
+@every_method
+def test_save_and_load_change_nothing(method, tmp_path):
+    loaded = nv.load_model(model_file(method))
+    np.testing.assert_allclose(history(method, loaded), history(method, model(method)), atol=1e-12)
+    loaded.save(tmp_path / "again.nvm")
+    assert (tmp_path / "again.nvm").read_bytes() == model_file(method).read_bytes()
+
+
+@every_method
+def test_a_tested_subjects_label_does_not_change_their_prediction(method):
+    listed = rows(cohort(method))
+    other = "control" if listed[0]["label"] == "patient" else "patient"
+    before, after = (
+        nv.evaluate(each, method, folds="loso", settings=QUICK[method][0]).subjects
+        for each in (listed, [listed[0] | {"label": other}, *listed[1:]])
+    )
+    assert (after[0].label, after[0].probability) == (other, before[0].probability)
+    assert [s.probability for s in after[1:]] != [s.probability for s in before[1:]]
+
+
+@every_method
+def test_individual_signatures_with_random_labels_score_at_chance(method):
+    table = cohort(method, subjects=30, effect=0)
+    result = nv.evaluate(table, method, folds=3, settings=QUICK[method][0])
+    # The AUC of 15 against 15 has a standard error of 0.11.
+    assert 0.2 < result.auc < 0.8
+    assert result.decided_share == 0
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_estimator_follows_scikit_learn(method):
+    study = prepare_study(cohort(method), parse_recipe(method, QUICK[method][0]), Workers())
+    training = study.dataset.training(0, 0)
+    labels = np.array(study.classes)[training.y]
+    estimator = clone(MethodClassifier(study.dataset.methods[0])).fit(
+        training.X, labels, training.groups
+    )
+    assert estimator.score(training.X, labels) >= 0.8

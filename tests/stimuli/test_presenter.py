@@ -1,0 +1,261 @@
+import csv
+import json
+import random
+import signal
+import sys
+import uuid
+import wave
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+import numpy as np
+import pygame
+import pytest
+import pyxdf
+
+from neuroverdict.acquisition.live.liblsl import load_pylsl
+from neuroverdict.base.errors import InputError
+from neuroverdict.paradigms.catalogue import Mismatch, Rest, Triangles
+from neuroverdict.stimuli import sounds
+from neuroverdict.stimuli.log import MarkerLog
+from neuroverdict.stimuli.presenter import Player, present
+from neuroverdict.stimuli.screen import Screen
+from neuroverdict.stimuli.settings import load_paradigm
+from tests.support import cli, free_port, started, wait_until
+
+QUICK = "margin = 0.3\ninterval = 0.03\nduration = 0.01\n"
+sends_ctrl_c = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signal")
+
+
+def rows(path):
+    with path.open() as file:
+        return list(csv.DictReader(file, delimiter="\t"))
+
+
+def plan(paradigm, seed=0):
+    return paradigm.schedule(random.Random(seed))
+
+
+def press(key):
+    pygame.event.post(pygame.event.Event(pygame.KEYDOWN, key=key))
+
+
+@pytest.fixture(autouse=True)
+def _quit_pygame():
+    yield
+    pygame.quit()
+
+
+class Bench:
+    """A real window under a clock that only sleeps and flips advance."""
+
+    def __init__(self, table):
+        self.table, self.now, self.flips, self.sent, self.script = table, 100.0, [], [], {}
+        self.screen = Screen(pygame, False, 0, lambda _: None)
+        self.screen.flip = self.flip
+
+    def flip(self):
+        self.now += 0.002
+        self.flips.append(self.now)
+
+    def sleep(self, seconds):
+        self.now += max(seconds, 1e-4)
+        for due in [due for due in self.script if 100 + due <= self.now]:
+            self.script.pop(due)()
+
+    def push_sample(self, sample, stamp):
+        self.sent.append((sample[0], stamp))
+
+    def have_consumers(self):
+        return self.now < 104.5
+
+    def play(self, schedule):
+        with closing(MarkerLog(self, self.table, False, 100.0)) as log:
+            player = Player(self.screen, {}, log, lambda: self.now, lambda: False, self.sleep)
+            return player.play(schedule, 100.0, lambda _: None)
+
+
+@pytest.fixture
+def bench(tmp_path):
+    return Bench(tmp_path / "events.tsv")
+
+
+SHORT_BLOCK = plan(Triangles(blocks=1, predicted=1, unpredicted=1))
+
+
+def test_pictures_are_stamped_at_their_flip_and_last_their_duration(bench):
+    outcome = bench.play(SHORT_BLOCK)
+    shown, hidden = np.array(bench.flips[1::2]), np.array(bench.flips[2::2])
+    assert bench.sent == list(zip((s.label for s in SHORT_BLOCK.stimuli), shown, strict=True))
+    assert shown - 100 == pytest.approx([s.onset for s in SHORT_BLOCK.stimuli], abs=0.003)
+    assert hidden - shown == pytest.approx(0.15, abs=0.002)
+    assert [float(row["onset"]) for row in rows(bench.table)] == pytest.approx(shown - 100)
+    assert (outcome.completed, outcome.late, outcome.unheard) == (True, 0, 5)
+
+
+def test_a_stall_puts_off_the_rest_and_is_counted(bench):
+    bench.script[2.5] = lambda: setattr(bench, "now", bench.now + 3)
+    assert bench.play(SHORT_BLOCK).late == 1
+    assert np.diff([stamp for _, stamp in bench.sent])[1:] == pytest.approx(1, abs=0.003)
+
+
+def test_space_and_clicks_are_responses_and_escape_ends(bench):
+    click = pygame.event.Event(pygame.MOUSEBUTTONDOWN, button=1)
+    bench.script = {
+        2.1: lambda: press(pygame.K_SPACE),
+        2.6: lambda: press(pygame.K_a),
+        3.4: lambda: pygame.event.post(click),
+        3.6: lambda: press(pygame.K_ESCAPE),
+    }
+    assert not bench.play(SHORT_BLOCK).completed
+    table = rows(bench.table)
+    assert len(table) == 4
+    pressed = [float(row["onset"]) for row in table if row["trial_type"] == "response"]
+    assert pressed == pytest.approx([2.1, 3.4], abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("shape", "way"), [("left", (-1, 0)), ("up", (0, -1)), ("right", (1, 0)), ("down", (0, 1))]
+)
+def test_a_black_triangle_points_where_its_name_says(bench, shape, way):
+    bench.screen.draw(shape)
+    pixels = pygame.surfarray.array3d(bench.screen.surface)[..., 0]
+    assert set(np.unique(pixels)) == {0, 128}
+    black = np.argwhere(pixels == 0) - np.array(pixels.shape) / 2
+    assert black.mean(axis=0) == pytest.approx(0, abs=1.5)
+    assert (black @ way).max() == pytest.approx(-2 * (black @ way).min(), rel=0.05)
+
+
+def test_tones_have_their_pitch_length_and_volume():
+    loaded = sounds.load_sounds(pygame, plan(Mismatch()))
+    assert len(loaded) == 3
+    for tone, sound in loaded.items():
+        samples = pygame.sndarray.array(sound)[:, 0] / 32767
+        assert sound.get_length() == pytest.approx(tone.seconds)
+        assert abs(np.fft.rfft(samples)).argmax() / tone.seconds == pytest.approx(tone.hz)
+        assert samples.max() == pytest.approx(0.3, abs=0.01)
+        assert abs(samples[[*range(10), *range(-10, 0)]]).max() < 0.02
+
+
+def test_a_cue_is_read_from_a_sound_file_or_refused_by_name(tmp_path):
+    schedule = plan(Rest(blocks=1, open_sound=str(tmp_path / "open.wav")))
+    with pytest.raises(InputError, match=r"Cannot play .*open\.wav"):
+        sounds.load_sounds(pygame, schedule)
+    with wave.open(str(tmp_path / "open.wav"), "wb") as file:
+        file.setparams((1, 2, 8000, 0, "NONE", ""))
+        file.writeframes(bytes(8000))
+    (sound,) = sounds.load_sounds(pygame, schedule).values()
+    assert sound.get_length() == pytest.approx(0.5, abs=0.01)
+
+
+def test_spoken_text_reaches_the_speech_command_only_as_a_file(monkeypatch):
+    speaker = (
+        "import wave; w = wave.open('cue.wav', 'wb'); w.setparams((2, 2, 48000, 0, 'NONE', ''));"
+        "w.writeframes(open('cue.txt', 'rb').read().ljust(400)); w.close()"
+    )
+    text = "-v 'Schließen' $HOME; \"bitte\""
+    schedule = plan(Rest(blocks=1, cue="speech", open_text=text))
+    monkeypatch.setattr(sounds, "SPEAKERS", [("no-such-speaker",), (sys.executable, "-c", speaker)])
+    (sound,) = sounds.load_sounds(pygame, schedule).values()
+    assert sound.get_raw().decode().strip() == text
+    monkeypatch.setattr(sounds, "SPEAKERS", [("no-such-speaker",)])
+    with pytest.raises(InputError, match=r"need a speech command.*open_sound"):
+        sounds.load_sounds(pygame, schedule)
+
+
+def test_nothing_is_presented_without_a_listener(tmp_path):
+    answers = iter([False] * 5 + [True])
+    table, schedule = tmp_path / "events.tsv", plan(Rest(margin=0))
+    outcome = present(schedule, table, name=uuid.uuid4().hex, should_stop=lambda: next(answers))
+    assert not outcome.completed
+    assert not table.exists()
+
+
+def test_a_table_is_replaced_only_on_request(tmp_path):
+    table, schedule = tmp_path / "events.tsv", plan(Rest(blocks=1, block_seconds=0.1, margin=0))
+    table.write_text("precious")
+    with pytest.raises(InputError, match="--overwrite"):
+        present(schedule, table, name="unused", wait=False)
+    assert table.read_text() == "precious"
+    assert present(schedule, table, name="unused", wait=False, overwrite=True).completed
+    assert [row["trial_type"] for row in rows(table)] == ["eyes/open"]
+
+
+def listen(name, count):
+    pylsl = load_pylsl(False)
+    inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", name, timeout=60)[0], recover=False)
+    heard = [inlet.pull_sample(timeout=60) for _ in range(count)]
+    inlet.close_stream()
+    return [sample[0] for sample, _ in heard], [stamp for _, stamp in heard]
+
+
+@pytest.mark.parametrize(
+    ("paradigm", "settings"),
+    [
+        ("auditory-oddball", QUICK + "trials = 20\njitter = 0"),
+        ("visual-oddball", QUICK + "trials = 20\njitter = 0"),
+        ("mmn", QUICK + "trials = 20\ndeviant_duration = 0.02"),
+        ("triangles", QUICK + "blocks = 1\npredicted = 2\nunpredicted = 2"),
+        ("rest", "margin = 0.3\nblock_seconds = 0.1"),
+    ],
+)
+def test_every_marker_reaches_a_real_inlet_in_order(tmp_path, paradigm, settings):
+    (tmp_path / "quick.toml").write_text(settings)
+    schedule = plan(load_paradigm(paradigm, tmp_path / "quick.toml"))
+    name, table = uuid.uuid4().hex, tmp_path / "events.tsv"
+    with ThreadPoolExecutor() as pool:
+        heard = pool.submit(listen, name, len(schedule.stimuli))
+        assert present(schedule, table, name=name, fullscreen=False).completed
+    labels, stamps = heard.result()
+    assert labels == [s.label for s in schedule.stimuli] == [r["trial_type"] for r in rows(table)]
+    assert stamps == pytest.approx([float(r["lsl_time"]) for r in rows(table)], rel=0, abs=1e-6)
+
+
+@sends_ctrl_c
+def test_ctrl_c_ends_in_good_order_and_keeps_the_table(tmp_path):
+    name = uuid.uuid4().hex
+    with started("stimulate", "mmn", "--name", name, "--seed", 3, cwd=tmp_path) as process:
+        labels, _ = listen(name, 2)
+        (table,) = tmp_path.glob("task-mmn_acq-*_events.tsv")
+        wait_until(lambda: len(rows(table)) >= 2)
+        process.send_signal(signal.SIGINT)
+        out, _ = process.communicate(timeout=60)
+    assert process.returncode == 130
+    assert out.startswith("Stopped early. Sent ")
+    assert [row["trial_type"] for row in rows(table)][:2] == labels == ["mmn/standard"] * 2
+
+
+@sends_ctrl_c
+def test_run_records_every_presented_marker_in_order(tmp_path):
+    eeg, name, table, recording = uuid.uuid4().hex, uuid.uuid4().hex, "events.tsv", "run.xdf"
+    (tmp_path / "quick.toml").write_text("blocks = 1\ninterval = 0.03\nduration = 0.01")
+    listening = "--markers", f"lsl:{name}", "--record", recording, "--publish", "off", "--json"
+    with (
+        started("replay", "sim:qsi", "--param", "seconds=400", "--to", "lsl", "--name", eeg),
+        started("run", f"lsl:{eeg}", *listening, "--timeout", 300, cwd=tmp_path) as run,
+    ):
+        presenting = "--config", "quick.toml", "--name", name, "--out", table, "--seed", 5
+        assert "Finished" in cli("stimulate", "triangles", *presenting, cwd=tmp_path).stdout
+        statuses = (m for m in map(json.loads, run.stdout) if m["type"] == "status")
+        status = next(m for m in statuses if m["lost_markers"] or sum(m["markers"].values()) == 78)
+        run.send_signal(signal.SIGINT)
+        run.communicate(timeout=60)
+    assert not status["lost_markers"]
+    streams, _ = pyxdf.load_xdf(tmp_path / recording)
+    (markers,) = (s for s in streams if s["info"]["type"] == ["Markers"])
+    expected = [s.label for s in plan(Triangles(blocks=1), seed=5).stimuli]
+    assert [label for (label,) in markers["time_series"]] == expected
+    onsets = [float(row["onset"]) for row in rows(tmp_path / table)]
+    assert np.diff(markers["time_stamps"]) == pytest.approx(np.diff(onsets), abs=0.02)
+
+
+def test_a_runs_decided_verdict_stops_the_presentation(tmp_path):
+    endpoint = f"tcp://127.0.0.1:{free_port()}"
+    waiting = "--no-wait", "--stop-when-decided", "--endpoint", endpoint
+    source = "sim:qsi", "--param", "paradigm=auditory-oddball", "--duration", 3000, "--speed", "max"
+    detect = "--detect", "auditory/target:auditory/standard", "--stop-when-decided"
+    with started("stimulate", "mmn", *waiting, "--out", tmp_path / "events.tsv") as process:
+        wait_until((tmp_path / "events.tsv").exists)
+        cli("run", *source, *detect, "--publish", endpoint)
+        out, _ = process.communicate(timeout=60)
+    assert (process.returncode, out.partition(".")[0]) == (0, "Stopped, as the verdict is decided")
