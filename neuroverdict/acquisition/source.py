@@ -55,3 +55,5 @@ class SourceOptions:
     """Samples a chunk, for a replay."""
     speed: float | None = None
     """The pace of a replay, where 1 is real time. None is as fast as it can be read."""
+    bad: tuple[str, ...] = ()
+    """Channels that are bad throughout."""

@@ -4,6 +4,7 @@ Samples are numbered from 0 in the order of delivery. A gap takes no numbers.
 """
 
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any, Literal
 
 import numpy as np
@@ -30,6 +31,12 @@ class Channel:
     """The SI unit of the delivered values: `V`, `T`, `T/m`, or empty."""
     position: tuple[float, float] | None = None
     """Seen from above, x to the right and y to the nose. The ring through Fpz and T7 is at 1."""
+    bad: bool = False
+    """Whether the file, its sidecar or the user marks the channel as bad throughout."""
+    loc: tuple[float, ...] | None = None
+    """The source's own 3D geometry, as the 12 numbers of MNE's `loc`, where it has any."""
+    coil_type: int | None = None
+    """MNE's code for the coil of a MEG sensor."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +58,10 @@ class StreamInfo:
     """For a file of epochs: the times of each segment's first and last sample from its marker."""
     simulated: bool = False
     warnings: tuple[str, ...] = ()
+    start_time: datetime | None = None
+    """When the recording began, where known."""
+    filters: str | None = None
+    """The filters that the header says were applied, such as `0.5-70 Hz, notch 50 Hz`."""
 
     def __post_init__(self) -> None:
         # A file's name may hold bytes that are no text, which no message could carry.
@@ -89,6 +100,8 @@ class Marker:
 
     sample: int
     label: str
+    duration: int = 0
+    """How many samples it lasts. As in MNE, a label that starts with `bad` marks a bad span."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -27,6 +27,10 @@ class EvidenceCount(Struct, kw_only=True):
     reasons: dict[str, int]
     conditions: dict[str, int]
     """Those accepted, by marker."""
+    interpolated: dict[str, int] = {}
+    """For each bad channel, the accepted windows or epochs in which it was rebuilt."""
+    unit: str = "windows"
+    """What is counted: `windows` or `epochs`."""
 
 
 class MemberVerdict(Struct, kw_only=True):
@@ -54,6 +58,25 @@ class Verdict(Envelope, kw_only=True):
     warnings: list[str] = []
     simulated: bool
     """Whether the stream, or the cohort that the model learned from, is simulated."""
+    threshold: float | None = None
+    """The probability that a decision needs or, for the detector, the e-value."""
+    reason: str | None = None
+    """Why there is no label, or no decision, as a sentence. None while the verdict is decided."""
+    probabilities: dict[str, float] = {}
+    """For a decoder, the probability of each class or candidate."""
+
+
+class Trial(Envelope, kw_only=True):
+    """What a decoder makes of one epoch or window."""
+
+    method: str
+    marker: str | None
+    """The epoch's marker. None for a window."""
+    label: str | None
+    probabilities: dict[str, float]
+    """By class. Empty, and `label` None, if the epoch or window was rejected."""
+    reason: str | None = None
+    """Why it was rejected."""
 
 
 class ChannelStatus(Struct, kw_only=True):
@@ -91,6 +114,8 @@ class Status(Envelope, kw_only=True):
     lost_markers: dict[str, int]
     channels: list[ChannelStatus]
     warnings: list[str]
+    mains: float | None = None
+    """The mains frequency in hertz, once it has been detected."""
 
 
 class Signal(Struct, kw_only=True):
@@ -108,6 +133,15 @@ class Spectrum(Struct, kw_only=True):
     """(n_channels, n_freqs), per hertz."""
 
 
+class BandPower(Struct, kw_only=True):
+    """The power of one window in the usual frequency bands."""
+
+    bands: dict[str, tuple[float, float]]
+    """Each band's name, and its edges in hertz."""
+    power: np.ndarray
+    """(n_channels, n_bands), in V² or T²."""
+
+
 class TimeFrequency(Struct, kw_only=True):
     freqs: list[float]
     times: list[float]
@@ -123,6 +157,7 @@ class Features(Envelope, kw_only=True):
     welch: Spectrum | None = None
     stockwell: TimeFrequency | None = None
     wavelet: TimeFrequency | None = None
+    bandpower: BandPower | None = None
 
 
 class Epoch(Envelope, kw_only=True):
@@ -140,7 +175,7 @@ class Epoch(Envelope, kw_only=True):
     sem: np.ndarray | None
 
 
-Message = Verdict | Status | Features | Epoch
+Message = Verdict | Status | Features | Epoch | Trial
 
 
 def topic(message: Message) -> str:

@@ -37,8 +37,8 @@ class Subscriber:
         self._endpoint, self._timeout, self._heard = endpoint, timeout, math.inf
         address, _ = parse_endpoint(endpoint)
         self._topics = {topics} if isinstance(topics, str) else set(topics)
-        if unknown := self._topics - {*wire.TOPICS, wire.DISPLAY}:
-            raise InputError(f"There is no topic '{min(unknown)}'. Choose from {wire.TOPICS}.")
+        if unknown := self._topics - {*wire.ALL_TOPICS, wire.DISPLAY}:
+            raise InputError(f"There is no topic '{min(unknown)}'. Choose from {wire.ALL_TOPICS}.")
         self._context = zmq.Context()
         try:
             self._socket = self._context.socket(zmq.SUB)

@@ -87,6 +87,8 @@ class Method(ABC, Generic[S]):
     settings_type: ClassVar[type[MethodSettings]]
     linked_ears: ClassVar[bool] = False
     takes_norms: ClassVar[bool] = False
+    stored_defaults: ClassVar[Mapping[str, object]] = {}
+    """The value of each setting in a model file that was written before the setting existed."""
 
     def __init__(self, settings: S, montage: Montage) -> None:
         self.settings = settings

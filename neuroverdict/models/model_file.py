@@ -208,7 +208,8 @@ def _build(manifest: _Manifest, arrays: Arrays) -> tuple[ModelFacts, Ensemble]:
     members = []
     for i, entry in enumerate(manifest.members):
         kind = method_class(entry.method)
-        method = kind(msgspec.convert(entry.settings, kind.settings_type), entry.montage)
+        settings = msgspec.convert({**kind.stored_defaults, **entry.settings}, kind.settings_type)
+        method = kind(settings, entry.montage)
         fitted = Fitted(arrays[f"{i}/wanted"], _under(f"{i}/fitted/", arrays), entry.summary)
         base_model = BaseModel(method, fitted, _calibration(f"{i}/", arrays, entry.threshold))
         if cohort := _under(f"{i}/familiarity/", arrays):

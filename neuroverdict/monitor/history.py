@@ -69,6 +69,8 @@ class RunHistory:
             key = message.method, message.label
             if message.accepted and (key in self.averages or len(self.averages) < _MOST_AVERAGES):
                 self.averages[key] = message
+        elif not isinstance(message, Verdict):
+            return
         elif message.method in self.courses:
             self.courses[message.method].add(message)
         else:

@@ -33,7 +33,7 @@ def serve(
     Messages that are still on their way by then are taken for up to `drain_seconds`.
     """
     relay = Relay(endpoint)
-    topics = (*wire.TOPICS, wire.DISPLAY)
+    topics = (*wire.ALL_TOPICS, wire.DISPLAY)
     with Subscriber(endpoint, topics=topics, keys=keys) as subscriber, serving(relay, port) as url:
         on_serving(url)
         heard = False
