@@ -17,7 +17,7 @@ from neuroverdict.cli.options import Keys, Local, Overwrite
 if TYPE_CHECKING:
     from neuroverdict.stimuli.presenter import Outcome
 
-PARADIGM_HELP = "auditory-oddball, visual-oddball, mmn, triangles or rest."
+PARADIGM_HELP = "auditory-oddball, visual-oddball, mmn, triangles, digits or rest."
 
 
 def command(

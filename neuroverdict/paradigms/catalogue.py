@@ -8,6 +8,8 @@ from msgspec import Meta, Struct
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.paradigms.schedule import (
+    DIGITS,
+    Digit,
     Schedule,
     Shape,
     SoundFile,
@@ -168,6 +170,36 @@ class Triangles(Paradigm, frozen=True, kw_only=True):
         return Schedule(tuple(stimuli), onset + self.margin, self.instruction)
 
 
+class Digits(Paradigm, frozen=True, kw_only=True):
+    """The digits 1 to 9, of which the person has chosen one in secret. Each is its own marker.
+
+    A round shows every digit once, in random order, so that all candidates have the same number
+    of epochs whenever the run stops. No digit follows itself, since a target that comes again at
+    once evokes a smaller P300.
+    """
+
+    instruction: Text = (
+        "Choose a digit from 1 to 9, and keep it secret. Count silently how often it appears."
+    )
+    rounds: Annotated[int, Meta(ge=1, le=10_000)] = 30
+    interval: Length = 1.0
+    jitter: Seconds = 0.1
+    duration: Length = 0.3
+
+    def schedule(self, rng: random.Random) -> Schedule:
+        _check_fit(self.duration, self.interval - self.jitter)
+        order: list[Digit] = []
+        while len(order) < self.rounds * len(DIGITS):
+            shuffled = rng.sample(DIGITS, len(DIGITS))
+            if shuffled[0] not in order[-1:]:
+                order += shuffled
+        stimuli, onset = [], self.margin
+        for digit in order:
+            stimuli.append(Stimulus(onset, self.duration, digit, digit))
+            onset += self.interval + rng.uniform(-self.jitter, self.jitter)
+        return Schedule(tuple(stimuli), onset + self.margin, self.instruction)
+
+
 class Rest(Paradigm, frozen=True, kw_only=True):
     instruction: Text = "Sit still. Open or close your eyes at each cue."
     blocks: Blocks = 4
@@ -210,6 +242,7 @@ PARADIGMS: dict[str, type[Paradigm]] = {
     "mmn": Mismatch,
     "triangles": Triangles,
     "rest": Rest,
+    "digits": Digits,
 }
 
 

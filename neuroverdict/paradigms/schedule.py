@@ -1,11 +1,14 @@
 """What is presented and when. The presenter and the simulator both follow a schedule."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 RESPONSE = "response"
 Shape = Literal["square", "circle", "diamond", "left", "up", "right", "down"]
 """The last four are triangles, named for where they point."""
+Digit = Literal["1", "2", "3", "4", "5", "6", "7", "8", "9"]
+Picture = Shape | Digit
+DIGITS: tuple[Digit, ...] = get_args(Digit)
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Stimulus:
     onset: float
     duration: float
     label: str
-    content: Shape | Tone | SoundFile | Speech
+    content: Picture | Tone | SoundFile | Speech
     target: bool = False
     """Whether the person should press the button."""
 

@@ -6,7 +6,7 @@ from types import ModuleType
 from typing import Any, Literal
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.paradigms.schedule import Shape
+from neuroverdict.paradigms.schedule import DIGITS, Picture
 
 GREY, BLACK = (128, 128, 128), (0, 0, 0)
 WINDOW = (960, 720)
@@ -53,14 +53,18 @@ class Screen:
             self._pygame.display.init()
             return set_mode(size, flags, display=display)
 
-    def draw(self, shape: Shape | None) -> None:
-        """Prepare a shape, or else the fixation cross, for the next flip."""
+    def draw(self, shape: Picture | None) -> None:
+        """Prepare a shape or a digit, or else the fixation cross, for the next flip."""
         draw, (x, y) = self._pygame.draw, self.surface.get_rect().center
         unit = self.surface.get_height() / 8
         self.surface.fill(GREY)
         if shape is None:
             draw.line(self.surface, BLACK, (x - unit / 6, y), (x + unit / 6, y), 3)
             draw.line(self.surface, BLACK, (x, y - unit / 6), (x, y + unit / 6), 3)
+        elif shape in DIGITS:
+            image = self._pygame.font.Font(None, round(3 * unit)).render(shape, True, BLACK)
+            ink = image.subsurface(image.get_bounding_rect())
+            self.surface.blit(ink, ink.get_rect(center=(x, y)))
         elif shape == "circle":
             draw.circle(self.surface, BLACK, (x, y), 0.8 * unit)
         else:

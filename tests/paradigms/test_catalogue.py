@@ -68,6 +68,14 @@ def test_left_up_right_always_and_alone_announces_a_predicted_target(seed):
         assert [s.target for s in block] == [shape == "d" for shape in shapes]
 
 
+def test_each_round_shows_every_digit_once_and_no_digit_follows_itself():
+    for seed in SEEDS:
+        order = "".join(s.label for s in stimuli("digits", seed))
+        rounds = [order[start : start + 9] for start in range(0, len(order), 9)]
+        assert ["".join(sorted(digits)) for digits in rounds] == ["123456789"] * 30
+        assert not re.search(r"(.)\1", order)
+
+
 def test_rest_is_four_blocks_of_five_minutes_and_then_opens_the_eyes():
     cues = stimuli("rest")
     assert [s.label for s in cues] == ["eyes/open", "eyes/closed"] * 2 + ["eyes/open"]

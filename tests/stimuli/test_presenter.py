@@ -126,6 +126,18 @@ def test_a_black_triangle_points_where_its_name_says(bench, shape, way):
     assert (black @ way).max() == pytest.approx(-2 * (black @ way).min(), rel=0.05)
 
 
+def test_each_digit_is_its_own_picture_at_the_fixation_point(bench):
+    pictures = set()
+    for digit in "123456789":
+        bench.screen.draw(digit)
+        pixels = pygame.surfarray.array3d(bench.screen.surface)[..., 0]
+        black = np.argwhere(pixels < 64) - np.array(pixels.shape) / 2
+        assert black.min(axis=0) == pytest.approx(-black.max(axis=0), abs=4)
+        assert np.ptp(black[:, 1]) > pixels.shape[1] / 8
+        pictures.add(pixels.tobytes())
+    assert len(pictures) == 9
+
+
 def test_tones_have_their_pitch_length_and_volume():
     loaded = sounds.load_sounds(pygame, plan(Mismatch()))
     assert len(loaded) == 3
