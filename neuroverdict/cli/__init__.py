@@ -49,6 +49,7 @@ def _root(
 
 
 def build_app() -> typer.Typer:
+    """Gather the commands. One such as `train-decoder` is `command` in `train_decoder.py`."""
     app = typer.Typer(
         callback=_root,
         epilog=RESEARCH_ONLY,
@@ -58,7 +59,8 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     for name in COMMANDS:
-        app.command(name)(importlib.import_module(f"neuroverdict.cli.{name}").command)
+        module = importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
+        app.command(name)(module.command)
     return app
 
 

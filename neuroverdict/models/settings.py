@@ -49,7 +49,12 @@ class SignalSettings(Struct, kw_only=True, frozen=True, forbid_unknown_fields=Tr
 
 
 class MethodSettings(SignalSettings, kw_only=True, frozen=True):
+    """What every method can be told. A method's own settings subclass this."""
+
     error_target: ErrorTarget = 0.1
+    """The share of decided verdicts that may be wrong."""
+    min_evidence: Literal["auto"] | Positive = "auto"
+    """The seconds of signal, or the number of epochs, before which no verdict is decided."""
 
 
 def read_config(path: Path) -> dict[str, object]:

@@ -1,0 +1,93 @@
+"""Checking the arguments of public functions against their annotations."""
+
+import dataclasses
+import functools
+import inspect
+import os
+import reprlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from numbers import Integral, Real
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin
+
+import numpy as np
+
+from neuroverdict.base.errors import InputError
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+# What may stand for each annotated type, as Python's own functions allow, and its name for people.
+_ACCEPTED: dict[object, tuple[Any, str]] = {
+    NoneType: (NoneType, "None"),
+    bool: ((Integral, np.bool_, NoneType), "True or False"),
+    int: (Integral, "a whole number"),
+    float: (Real, "a number"),
+    str: (str, "text"),
+    Path: ((str, os.PathLike), "a path"),
+    os.PathLike: (os.PathLike, "a path"),
+    Mapping: (Mapping, "a dict"),
+    Callable: (Callable, "a function"),
+    **dict.fromkeys((Iterable, Sequence, tuple, list), (Iterable, "a list")),
+}
+
+
+def checked(function: Callable[P, R]) -> Callable[P, R]:
+    """Make a public function raise `InputError` for an argument of the wrong type.
+
+    Only the outer type is checked, so a list's items are the function's own concern. A parameter
+    that is annotated with `Any`, or in quotes, takes anything. A dict that is given for `options`
+    becomes the dataclass in its annotation, and that class's fields are checked in the same way.
+    """
+    signature = inspect.signature(function)
+
+    @functools.wraps(function)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
+        bound = signature.bind(*args, **kwargs)
+        for name, value in bound.arguments.items():
+            annotation = signature.parameters[name].annotation
+            if name == "options" and isinstance(value, Mapping):
+                value = bound.arguments[name] = _from_mapping(annotation, value)
+            _check(name, value, annotation)
+            if name == "options" and dataclasses.is_dataclass(value):
+                for field in dataclasses.fields(value):
+                    _check(f"The option {field.name}", getattr(value, field.name), field.type)
+        return function(*bound.args, **bound.kwargs)
+
+    return wrapper
+
+
+def _alternatives(annotation: Any) -> tuple[Any, ...]:
+    return get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
+
+
+def _from_mapping(annotation: Any, given: Mapping[str, object]) -> object:
+    kind: Any = next(filter(dataclasses.is_dataclass, _alternatives(annotation)))
+    names = [field.name for field in dataclasses.fields(kind)]
+    if unknown := [key for key in given if key not in names]:
+        raise InputError(f"There is no option {unknown[0]!r}. The options are {', '.join(names)}.")
+    return kind(**given)
+
+
+def _check(name: str, value: object, annotation: Any) -> None:
+    wanted: list[str] = []
+    for alternative in _alternatives(annotation):
+        kind = get_origin(alternative) or alternative
+        if kind is Literal:
+            # The function itself says which values it knows.
+            fits = isinstance(value, tuple(map(type, get_args(alternative))))
+            wanted += map(repr, get_args(alternative))
+        elif kind in (Any, inspect.Parameter.empty) or not isinstance(kind, type):
+            return
+        else:
+            accepted, noun = _ACCEPTED.get(kind, (kind, f"a {kind.__name__.lstrip('_')}"))
+            fits = isinstance(value, accepted)
+            wanted.append(noun)
+        if fits:
+            return
+    *others, last = dict.fromkeys(wanted)
+    choices = f"{', '.join(others)} or {last}" if others else last
+    raise InputError(
+        f"{name} takes {choices}, not the {type(value).__name__} {reprlib.repr(value)}."
+    )
