@@ -6,6 +6,7 @@ import numpy as np
 
 from neuroverdict.acquisition.simulator.subject import SITES, Subject
 from neuroverdict.base.stream import Array
+from neuroverdict.paradigms.schedule import DIGITS
 
 SECONDS = 1.0
 
@@ -42,6 +43,13 @@ RESPONSES = {
     "triangle/predicted": (*SEEN, P300._replace(latency=0.32)),
     "triangle/random": (*SEEN, N200, P300._replace(latency=0.4)),
 }
+
+
+def response_to(label: str, chosen: str) -> str | None:
+    """The key in `RESPONSES` of what a marker evokes. Only the `chosen` digit is a target."""
+    if label in DIGITS:
+        return "visual/target" if label == chosen else "visual/standard"
+    return label if label in RESPONSES else None
 
 
 def evoked(subject: Subject, label: str, sfreq: float) -> Array:

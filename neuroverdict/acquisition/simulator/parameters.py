@@ -7,14 +7,17 @@ from dataclasses import dataclass
 from neuroverdict.acquisition.simulator.studies import get_study
 from neuroverdict.acquisition.simulator.timeline import schedules
 from neuroverdict.base.errors import InputError
-from neuroverdict.paradigms.catalogue import PARADIGMS, Paradigm
+from neuroverdict.paradigms.catalogue import PARADIGMS, Paradigm, Rest
+from neuroverdict.paradigms.schedule import DIGITS
 
-KEYS = ("seed", "paradigm", "method", "effect", "seconds")
+KEYS = ("seed", "paradigm", "method", "effect", "seconds", "chosen", "block")
 TASKS = {"none": (), "erp": ("auditory-oddball", "visual-oddball", "mmn")} | {
     name: (name,) for name in PARADIGMS
 }
 MAX_EFFECT = 5.0
 MAX_SECONDS = 1e7
+DEFAULT_DIGIT = "5"
+_PARADIGM_OF_KEY = {"chosen": "digits", "block": "rest"}
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,8 @@ class SimulationParameters:
     planted: str | None = None
     effect: float = 0.0
     needs: tuple[str, ...] = ()
+    chosen: str = DEFAULT_DIGIT
+    """The digit that the person has in mind, in the `digits` paradigm."""
 
 
 def make_plan(params: Mapping[str, str]) -> SimulationParameters:
@@ -40,8 +45,17 @@ def make_plan(params: Mapping[str, str]) -> SimulationParameters:
     paradigm = params.get("paradigm", study.paradigm if study else "none")
     if paradigm not in TASKS:
         raise InputError(f"There is no paradigm '{paradigm}'. Choose from {', '.join(TASKS)}.")
+    for key, needed in _PARADIGM_OF_KEY.items():
+        if key in params and paradigm != needed:
+            raise InputError(f"{key} applies to the {needed} paradigm only: add paradigm={needed}.")
+    chosen = params.get("chosen", DEFAULT_DIGIT)
+    if chosen not in set(DIGITS):
+        raise InputError(f"chosen takes a digit from 1 to 9, not '{chosen}'.")
 
-    if study and paradigm == study.paradigm:
+    tasks: list[Paradigm]
+    if block := _number(params, "block", 1, 7200):
+        tasks = [Rest(block_seconds=block, margin=0)]
+    elif study and paradigm == study.paradigm:
         tasks = study.tasks(seconds or study.seconds)
     else:
         tasks = [PARADIGMS[name]() for name in TASKS[paradigm]]
@@ -49,11 +63,11 @@ def make_plan(params: Mapping[str, str]) -> SimulationParameters:
     if study:
         effect = 1.0 if effect is None else effect
         return SimulationParameters(
-            seed, tasks, seconds or study.seconds, study.planted, effect, study.needs
+            seed, tasks, seconds or study.seconds, study.planted, effect, study.needs, chosen
         )
     if effect:
         raise InputError(f"effect={effect:g} needs a method to plant it for: add method=NAME.")
-    return SimulationParameters(seed, tasks, seconds or 60.0)
+    return SimulationParameters(seed, tasks, seconds or 60.0, chosen=chosen)
 
 
 def _number(params: Mapping[str, str], key: str, low: float, high: float) -> float | None:

@@ -12,7 +12,7 @@ from neuroverdict.acquisition.channels.profiles import Profile, get_profile, str
 from neuroverdict.acquisition.simulator import timeline
 from neuroverdict.acquisition.simulator.amplifier import Amplifier
 from neuroverdict.acquisition.simulator.background import Background
-from neuroverdict.acquisition.simulator.evoked import RESPONSES, blink, evoked
+from neuroverdict.acquisition.simulator.evoked import blink, evoked, response_to
 from neuroverdict.acquisition.simulator.parameters import (
     MAX_SECONDS,
     SimulationParameters,
@@ -63,7 +63,7 @@ class SimulatedSource:
             )
         self.subject = Subject(plan.seed, channels, plan.planted, plan.effect)
         self._amplifier = Amplifier(self.subject, profile, sfreq)
-        self._tasks = plan.tasks
+        self._tasks, self._chosen = plan.tasks, plan.chosen
 
     def events(self) -> Iterator[Event]:
         """Overlap-add frames of two blocks. Whatever starts in a block ends in its frame."""
@@ -85,8 +85,8 @@ class SimulatedSource:
                 if at < length:
                     yield marker
                 codes[at : at + round(PULSE_SECONDS * sfreq)] = timeline.TRIGGER_CODES[label]
-                if label in RESPONSES:
-                    _add(frame, at, trials.lognormal(0, 0.2) * response(label))
+                if kind := response_to(label, self._chosen):
+                    _add(frame, at, trials.lognormal(0, 0.2) * response(kind))
                 elif label.startswith("eyes/"):
                     eyes = label.removeprefix("eyes/")
                 marker = next(markers, None)

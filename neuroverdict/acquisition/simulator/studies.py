@@ -41,10 +41,16 @@ def _short_erp(seconds: float) -> list[Paradigm]:
     ]
 
 
+def _short_oddball(seconds: float) -> list[Paradigm]:
+    trials = min(max(int(seconds - 5), 10), 3000)
+    return [AuditoryOddball(trials=trials, target_share=0.2, distractor_share=0, spacing=1)]
+
+
 def _short_rest(seconds: float) -> list[Paradigm]:
     return [Rest(block_seconds=max(seconds / 4, 1), margin=0)]
 
 
+_ERP_CHANNELS = ("Fz", "C3", "Cz", "C4", "P3", "Pz", "P4", "Oz")
 _RESTING = SimulatedStudy("qsi", "coherence", 60, ("T7", "P3"))
 STUDIES = {
     "coherence-kpls": _RESTING,
@@ -54,6 +60,9 @@ STUDIES = {
         "activetwo", "burst", 76, ("F2",), "triangles", _short_triangles
     ),
     "erp-mkl": SimulatedStudy("qsi", "erp", 296, (), "erp", _short_erp, 256.0, ("Fz", "Cz", "Pz")),
+    "erp-linear": SimulatedStudy(
+        "qsi", "erp", 155, (), "auditory-oddball", _short_oddball, 256.0, _ERP_CHANNELS
+    ),
     "alpha-wavelet": SimulatedStudy("comet", "alpha share", 120, ("T8",), "rest", _short_rest),
     "spectral-logistic": SimulatedStudy("magnes", "spectrum", 42),
 }

@@ -7,11 +7,11 @@ from itertools import count
 from neuroverdict.acquisition.simulator.evoked import RESPONSES
 from neuroverdict.base.stream import Marker
 from neuroverdict.paradigms.catalogue import Paradigm
-from neuroverdict.paradigms.schedule import RESPONSE, Schedule
+from neuroverdict.paradigms.schedule import DIGITS, RESPONSE, Schedule
 
 TRIGGER_CODES = {
     label: code for code, label in enumerate((*RESPONSES, "eyes/open", "eyes/closed", RESPONSE), 1)
-}
+} | {digit: int(digit) for digit in DIGITS}
 MISSED_SHARE = 0.04
 
 

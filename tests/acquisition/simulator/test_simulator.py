@@ -175,6 +175,20 @@ def test_most_targets_get_a_press_and_a_p300():
     assert 0.3 < (target - standard).argmax() / 256 < 0.5
 
 
+@pytest.mark.parametrize("chosen", ["2", "7"])
+def test_only_the_chosen_digit_evokes_a_p300(chosen):
+    recorded = Recorded("qsi", paradigm="digits", chosen=chosen, **MIDLINE)
+    late = {d: recorded.epochs(recorded["Pz"], d)[:, 90:115].mean() for d in "123456789"}
+    assert late.pop(chosen) > max(late.values()) + 4
+
+
+def test_the_eyes_can_open_and_close_at_any_pace():
+    recorded = Recorded("qsi", paradigm="rest", block=20, seconds=120, **MIDLINE)
+    assert [(m.sample / 256, m.label) for m in recorded.markers] == [
+        (20 * block, label) for block, label in enumerate(["eyes/open", "eyes/closed"] * 3)
+    ]
+
+
 def test_coherence_is_planted_between_t7_and_p3_with_more_theta():
     def measure(recorded):
         left, right = (
@@ -255,6 +269,9 @@ def test_meg_spectra_follow_the_published_table():
         ({"paradigm": "p300"}, "no paradigm 'p300'.*erp"),
         ({"method": "svm"}, "'svm'.*riemann"),
         ({"effect": 1}, "needs a method"),
+        ({"chosen": 3}, "add paradigm=digits"),
+        ({"chosen": 12, "paradigm": "digits"}, "from 1 to 9, not '12'"),
+        ({"block": 20}, "add paradigm=rest"),
         ({"seconds": "nan"}, "not 'nan'"),
         ({"method": "stockwell-knn"}, "planted at F2"),
         ({"sfreq": 20}, "20 Hz"),
