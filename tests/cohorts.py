@@ -15,6 +15,7 @@ QUICK = {
     "coherence-kpls": ({"channels": "T7,P3,F3,F4,O1,O2", "epoch": 8, "widths": "1,2"}, 20),
     "stockwell-knn": ({"channels": "F2,Fz,Cz,Pz", "counts": "all", "ocular_seconds": 10}, 30),
     "erp-mkl": ({"forests": 10, "kernels": "linear", "c": 1, "events": "auditory/target"}, 100),
+    "erp-linear": ({"events": "auditory/target", "channels": "Fz,Cz,Pz"}, 45),
     "alpha-wavelet": ({}, 32),
     "spectral-logistic": ({"epoch": 2}, 8),
     "ensemble": ({"members": "riemann,alpha-wavelet", "channels": "T7,P3,Fz,Cz,O1,O2"}, 20),
