@@ -1,5 +1,6 @@
 """A first look at a source: its channels, markers, gaps and signal quality."""
 
+import sys
 import time
 from collections import Counter
 from contextlib import closing
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from neuroverdict.acquisition.markers.merging import is_bad_span
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import SourceLostError
@@ -29,6 +31,8 @@ class ChannelReport:
     """The share of its seconds that were good."""
     rms: float
     """Detrended, over the median second, in `unit`."""
+    bad: bool = False
+    """Whether the file, its sidecar or the user marks it as bad."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,9 @@ class Inspection:
     gaps: int
     lost_samples: int
     warnings: list[str]
+    bad_seconds: float = 0.0
+    """How much of the signal lies within spans that are marked as bad."""
+    filters: str | None = None
 
 
 class _Quality:
@@ -87,7 +94,9 @@ class _Quality:
             known = row[np.isfinite(row)]
             rms = float(np.median(known)) if len(known) else np.nan
             state, good = counts.most_common(1)[0][0], counts["good"] / counts.total()
-            reports.append(ChannelReport(c.name, c.original, c.kind, c.unit, state, good, rms))
+            reports.append(
+                ChannelReport(c.name, c.original, c.kind, c.unit, state, good, rms, c.bad)
+            )
         return reports
 
 
@@ -101,7 +110,7 @@ def inspect_source(source: Any, options: SourceOptions | None = None) -> Inspect
         markers: Counter[str] = Counter()
         unplaced: Counter[str] = Counter()
         warnings = dict.fromkeys(info.warnings)
-        n_samples = gaps = lost = 0
+        n_samples = gaps = lost = bad_samples = bad_until = 0
         heard = time.monotonic()
         for event in opened.events():
             if isinstance(event, Chunk):
@@ -111,6 +120,10 @@ def inspect_source(source: Any, options: SourceOptions | None = None) -> Inspect
                     break
             elif isinstance(event, Marker):
                 markers[event.label] += 1
+                if is_bad_span(event):
+                    end = min(event.sample + event.duration, info.n_samples or sys.maxsize)
+                    bad_samples += max(0, end - max(event.sample, bad_until))
+                    bad_until = max(bad_until, end)
             elif isinstance(event, Gap):
                 quality.end_segment()
                 gaps, lost = gaps + 1, lost + event.lost
@@ -133,4 +146,6 @@ def inspect_source(source: Any, options: SourceOptions | None = None) -> Inspect
         gaps=gaps,
         lost_samples=lost,
         warnings=[*warnings, *(f"Markers left out ({why}): {n}." for why, n in unplaced.items())],
+        bad_seconds=bad_samples / info.sfreq,
+        filters=info.filters,
     )

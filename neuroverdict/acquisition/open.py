@@ -12,9 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from neuroverdict.acquisition.channels.amplitude import with_amplitude_check
+from neuroverdict.acquisition.channels.marks import with_bad
 from neuroverdict.acquisition.channels.units import require_unit
 from neuroverdict.acquisition.files import natural_order, open_file
-from neuroverdict.acquisition.markers.events import events_sidecar, read_events
+from neuroverdict.acquisition.files.sidecars import sidecar
+from neuroverdict.acquisition.markers.events import read_events
 from neuroverdict.acquisition.markers.merging import with_markers
 from neuroverdict.acquisition.markers.trigger_channels import TriggerChannels
 from neuroverdict.acquisition.option_checks import check_fit, check_use, check_values
@@ -67,8 +69,8 @@ def open_source(sources: Any, options: SourceOptions | None = None) -> Source:
         for item, kind in zip(items, kinds, strict=True):
             source = _open(item, kind, options)
             stack.callback(source.close)
-            sidecar = events_sidecar(Path(item)) if kind in ("file", "xdf") else None
-            parts.append(_prepare(source, options, options.events or sidecar, live))
+            table = sidecar(Path(item), "events") if kind in ("file", "xdf") else None
+            parts.append(_prepare(source, options, options.events or table, live))
         info = _joint_info([info for info, _ in parts])
         events = parts[0][1] if len(parts) == 1 else joined(stream for _, stream in parts)
         if options.duration is not None:
@@ -159,11 +161,11 @@ def _prepare(
     source: Source, options: SourceOptions, events_table: Path | None, live: bool
 ) -> tuple[StreamInfo, Iterator[Event]]:
     """Apply the options that concern one recording."""
-    info, decoded = source.info, getattr(source, "markers_decoded", False)
+    info, decoded = with_bad(source.info, options.bad), getattr(source, "markers_decoded", False)
     warnings = check_fit(options, info, decoded)
     table = None
     if events_table is not None:
-        table = read_events(Path(events_table), info, getattr(source, "start_time", None))
+        table = read_events(Path(events_table), info, getattr(source, "time_of_day", None))
         warnings += table.warnings
     info = replace(info, warnings=(*info.warnings, *warnings))
     if info.epoch_span is not None:
@@ -212,10 +214,19 @@ def _joint_info(infos: list[StreamInfo]) -> StreamInfo:
             "or use them one at a time."
         )
     lengths = [info.n_samples for info in infos]
+    warnings = [text for info in infos for text in info.warnings]
+    marks = [[info.channels[row].bad for info in infos] for row in range(len(first.channels))]
+    if partly := [n for n, bad in zip(first.names, marks, strict=True) if any(bad) != all(bad)]:
+        warnings.append(
+            f"Only some of the recordings mark {listed(partly)} as bad. The mark holds for all."
+        )
+    filters = dict.fromkeys(info.filters for info in infos)
     return replace(
         first,
         name=f"{first.name} and {len(infos) - 1} more",
         n_samples=None if None in lengths else sum(length or 0 for length in lengths),
         simulated=any(info.simulated for info in infos),
-        warnings=tuple(dict.fromkeys(text for info in infos for text in info.warnings)),
+        warnings=tuple(dict.fromkeys(warnings)),
+        channels=tuple(replace(c, bad=any(b)) for c, b in zip(first.channels, marks, strict=True)),
+        filters="; ".join(text or "none stated" for text in filters) if any(filters) else None,
     )

@@ -35,8 +35,9 @@ def check_values(options: SourceOptions) -> None:
             f"--marker-offset takes up to ±{_LONGEST_OFFSET:g} seconds, not "
             f"{options.marker_offset:g}. A delay of 80 ms is 0.08."
         )
-    if isinstance(options.channels, str):
-        raise InputError(f"channels takes a tuple of names, not the text '{options.channels}'.")
+    for field in ("channels", "bad"):
+        if isinstance(text := getattr(options, field), str):
+            raise InputError(f"{field} takes a tuple of names, not the text '{text}'.")
     if options.device is not None:
         get_profile(options.device)
     if options.unit is not None:

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
+from neuroverdict.base.output import printable
 from neuroverdict.cli.console import say, say_json, say_table, warn
 from neuroverdict.cli.options import SOURCE_HELP, Json, source_options
 
@@ -37,9 +38,14 @@ def _show(found: "Inspection") -> None:
         f"gaps: {found.gaps}" + f" ({found.lost_samples} samples lost)" * bool(found.lost_samples),
         *([f"device: {found.device}"] if found.device else []),
         *([f"reference: {found.reference}"] if found.reference else []),
+        *([f"filters: {found.filters}"] if found.filters else []),
     ]
     say(f"{found.name}{' (simulated)' * found.simulated}: {', '.join(facts)}")
     say_table(("Channel", "Label", "Kind", "RMS", "Quality", "Good"), map(_row, found.channels))
+    if bad := [channel.name for channel in found.channels if channel.bad]:
+        say(f"Channels marked as bad: {printable(', '.join(bad))}.")
+    if found.bad_seconds:
+        say(f"Spans marked as bad cover {found.bad_seconds:.1f} s.")
     commonest = sorted(found.markers.items(), key=lambda pair: -pair[1])
     if not commonest:
         say("No markers.")

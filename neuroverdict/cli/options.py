@@ -126,6 +126,9 @@ def _source_options(
     chunk: Annotated[
         int | None, Option(metavar="SAMPLES", help="The chunk size of a replay.")
     ] = None,
+    bad: Annotated[
+        list[str] | None, Option(metavar="A,B,...", help="Channels that are bad throughout.")
+    ] = None,
 ) -> "SourceOptions":
     from neuroverdict.acquisition.source import SourceOptions
 
@@ -144,6 +147,7 @@ def _source_options(
         timeout=timeout,
         duration=duration,
         chunk=chunk,
+        bad=tuple(filter(None, map(str.strip, ",".join(bad or ()).split(",")))),
     )
 
 

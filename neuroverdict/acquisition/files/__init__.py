@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from neuroverdict.acquisition.files.recording import Recording
-from neuroverdict.acquisition.markers.events import events_sidecar
+from neuroverdict.acquisition.files.recording import Contents, Recording
+from neuroverdict.acquisition.files.sidecars import add_channel_table, sidecar
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.tables.text import read_bytes
 from neuroverdict.base.errors import InputError
@@ -54,20 +54,28 @@ def open_file(path: Path, options: SourceOptions) -> Recording:
     if unused := [key for key in options.params if not (texts and key == "board")]:
         raise InputError(f"{path} has no use for --param {unused[0]}. Leave it out.")
     if texts:
-        from neuroverdict.acquisition.files.ascii import open_ascii
+        from neuroverdict.acquisition.files.ascii import read_ascii
 
-        return open_ascii(path, texts, options)
+        contents, options = read_ascii(path, texts, options)
+    else:
+        contents = _read(path)
+    if table := sidecar(path, "channels"):
+        add_channel_table(contents, table)
+    return Recording(contents, options)
+
+
+def _read(path: Path) -> Contents:
     if path.suffix.lower() == ".eea":
         from neuroverdict.acquisition.files.eea import read_eea
 
-        return Recording(read_eea(path), options)
+        return read_eea(path)
     if path.suffix.lower() in _EDF:
         from neuroverdict.acquisition.files.edf import read_edf
 
-        return Recording(read_edf(path), options)
+        return read_edf(path)
     from neuroverdict.acquisition.files.mne_formats import read_with_mne
 
-    return Recording(read_with_mne(path), options)
+    return read_with_mne(path)
 
 
 def source_files(path: Path) -> list[Path]:
@@ -81,5 +89,4 @@ def source_files(path: Path) -> list[Path]:
         from neuroverdict.acquisition.files.mne_formats import companions
 
         files = companions(path)
-    sidecar = events_sidecar(path)
-    return [*files, sidecar] if sidecar else files
+    return [*files, *filter(None, (sidecar(path, kind) for kind in ("events", "channels")))]

@@ -10,7 +10,7 @@ from neuroverdict.acquisition.channels.profiles import get_profile
 from neuroverdict.acquisition.channels.units import parse_unit
 from neuroverdict.acquisition.files.columns import MARKER_COLUMN, Columns, read_columns
 from neuroverdict.acquisition.files.headsets import Layout, headset_layout, nominal_rate
-from neuroverdict.acquisition.files.recording import NEXT_EPOCH, Contents, Recording
+from neuroverdict.acquisition.files.recording import NEXT_EPOCH, Contents
 from neuroverdict.acquisition.files.timing import counter_gaps, estimate_rate, time_gaps
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.tables.text import MISSING
@@ -24,11 +24,13 @@ _RATE = re.compile(r"sampl(?:e|ing)[ _]?(?:rate|freq\w*)[^\d\n]{0,12}(\d+(?:[.,]
 _SLOWEST = 10.0
 
 
-def open_ascii(path: Path, files: list[Path], options: SourceOptions) -> Recording:
+def read_ascii(
+    path: Path, files: list[Path], options: SourceOptions
+) -> tuple[Contents, SourceOptions]:
     """Open a text file, or the `files` of a folder as epochs with gaps between them."""
     parts, names = zip(*(_read(file, options) for file in files), strict=True)
     contents = parts[0] if len(parts) == 1 else _join(path, parts)
-    return Recording(contents, replace(options, channels=names[0]))
+    return contents, replace(options, channels=names[0])
 
 
 def _join(folder: Path, parts: tuple[Contents, ...]) -> Contents:

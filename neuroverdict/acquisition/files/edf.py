@@ -6,6 +6,8 @@ BDF file whole. The tests hold this reader to the values that those two give.
 
 import re
 from bisect import bisect_right
+from collections import Counter
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -18,15 +20,15 @@ from neuroverdict.acquisition.files.edf_header import (
     decode_field,
     read_header,
 )
-from neuroverdict.acquisition.files.recording import PAUSED, Contents
-from neuroverdict.acquisition.markers.merging import IN_GAP
+from neuroverdict.acquisition.files.recording import PAUSED, Contents, describe_filters
+from neuroverdict.acquisition.markers.merging import IN_GAP, is_bad_span
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, Gap, Marker, Notice
 
 _ONSET = rb"[+-]\d+\.?\d*"
 # An onset, perhaps a duration, and texts. Some writers leave out the NUL that ends such a list.
 _ANNOTATIONS = re.compile(
-    rb"(%s)(?:\x15[\d.]*)?\x14((?:[^\0\x14]*\x14)*?)(?=\0|\Z|(?<=\x14\x14)%s[\x14\x15])"
+    rb"(%s)(?:\x15(\d*\.?\d*))?\x14((?:[^\0\x14]*\x14)*?)(?=\0|\Z|(?<=\x14\x14)%s[\x14\x15])"
     % (_ONSET, _ONSET)
 )
 _MARGIN = 12
@@ -63,7 +65,8 @@ def read_edf(path: Path) -> Contents:
         n_samples=count * header.n_records,
         read=read,
         units=[signal.unit for signal in signals],
-        start_time=header.start_time,
+        time_of_day=header.time_of_day,
+        filters=_filters(Counter(s.filters for s in brain or signals).most_common(1)[0][0]),
         description=header.recording,
         reference="CMS" if is_biosemi else None,
         device="activetwo" if is_biosemi and abs(32 * signals[0].gain - 1) < 1e-3 else None,
@@ -75,7 +78,21 @@ def read_edf(path: Path) -> Contents:
         )
     if len(signals) < len(header.signals) and header.n_records:
         _add_annotations(contents, path, header, count)
+    if header.date and contents.time_of_day is not None:
+        contents.start_time = header.date + timedelta(seconds=contents.time_of_day)
     return contents
+
+
+def _filters(text: str) -> str | None:
+    """Read a prefiltering field such as `HP:0.1Hz LP:75Hz N:50Hz`."""
+    cutoffs = []
+    for names in ("HP|LF", "LP|HF", "N|NF|notch"):
+        found = re.search(rf"(?i)\b(?:{names})F?\W*?(\d*[.,]?\d+) *(k(?=Hz)|s)?", text)
+        value = float(found[1].replace(",", ".")) if found else 0.0
+        unit = (found[2] or "").lower() if found and value else ""
+        # Clinical systems give a high-pass filter by its time constant.
+        cutoffs.append(1 / (2 * np.pi * value) if unit == "s" else value * (1000 if unit else 1))
+    return describe_filters(*cutoffs)
 
 
 def _records(path: Path, header: EdfHeader, first: int, last: int) -> NDArray[np.uint8]:
@@ -113,7 +130,7 @@ def _resampled(values: Array, up: int, down: int, is_trigger: bool) -> Array:
 def _add_annotations(contents: Contents, path: Path, header: EdfHeader, count: int) -> None:
     """Read the markers, and the time of each record, which shows the gaps."""
     spans = [signal.span for signal in header.signals if signal.holds_annotations]
-    texts: list[tuple[float, str]] = []
+    texts: list[tuple[float, float, str]] = []
     # The first sample and the time of each stretch without a gap.
     starts: list[int] = []
     times: list[float] = []
@@ -124,11 +141,12 @@ def _add_annotations(contents: Contents, path: Path, header: EdfHeader, count: i
             for span in spans:
                 file.seek(header.size + record * header.record_size + span.start)
                 lists += _ANNOTATIONS.findall(file.read(span.stop - span.start))
-            for onset, joined in lists:
-                texts += [(float(onset), decode_field(t)) for t in joined.split(b"\x14") if t]
+            for onset, length, joined in lists:
+                when = float(onset), float(length.rstrip(b".") or 0)
+                texts += [(*when, decode_field(t)) for t in joined.split(b"\x14") if t]
             if record and not (header.discontinuous and lists):
                 continue
-            time = float(lists[0][0]) if lists and lists[0][1][:1] == b"\x14" else 0.0
+            time = float(lists[0][0]) if lists and lists[0][2][:1] == b"\x14" else 0.0
             if record:
                 lost = round((time - times[-1]) * contents.sfreq) - (record * count - starts[-1])
                 if not lost:
@@ -136,12 +154,20 @@ def _add_annotations(contents: Contents, path: Path, header: EdfHeader, count: i
                 gaps[record * count] = Gap(PAUSED, max(0, lost))
             starts.append(record * count)
             times.append(time)
-    markers: list[Marker | Notice] = []
-    for time, text in texts:
+
+    def place(time: float) -> tuple[int, bool]:
+        """The sample at this time, or else the next one, and whether the time lies in a gap."""
         part = max(0, bisect_right(times, time + 0.5 / contents.sfreq) - 1)
         sample = starts[part] + round((time - times[part]) * contents.sfreq)
         in_gap = part + 1 < len(starts) and sample >= starts[part + 1]
-        markers.append(Notice("lost_marker", IN_GAP) if in_gap else Marker(sample, text))
+        return starts[part + 1] if in_gap else sample, in_gap
+
+    markers: list[Marker | Notice] = []
+    for time, seconds, text in texts:
+        sample, in_gap = place(time)
+        marker = Marker(sample, text, max(0, place(time + seconds)[0] - sample))
+        lost = in_gap and not is_bad_span(marker)
+        markers.append(Notice("lost_marker", IN_GAP) if lost else marker)
     contents.markers, contents.gaps = markers, gaps
-    if contents.start_time is not None:
-        contents.start_time += times[0]
+    if contents.time_of_day is not None:
+        contents.time_of_day += times[0]

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 
 from neuroverdict.acquisition.tables.text import read_bytes
@@ -23,6 +24,7 @@ class EdfSignal:
     """Samples in each record."""
     span: slice
     """Its bytes in each record."""
+    filters: str
 
     @property
     def holds_annotations(self) -> bool:
@@ -38,7 +40,9 @@ class EdfHeader:
     n_records: int
     record_seconds: float
     discontinuous: bool
-    start_time: float | None
+    date: datetime | None
+    """Midnight of the first day. EDF names no time zone, so this is UTC, as in MNE."""
+    time_of_day: float | None
     recording: str
     signals: list[EdfSignal]
     warnings: list[str]
@@ -87,9 +91,10 @@ def read_header(path: Path) -> EdfHeader:
             low, high, digital_low, digital_high = 0, 1, 0, 1
         gain = (high - low) / (digital_high - digital_low)
         span = slice(record_size, record_size := record_size + width * samples)
-        unit = decode_field(fields["unit"][index])
+        unit, filters = (decode_field(fields[name][index]) for name in ("unit", "filters"))
         if samples:
-            signals.append(EdfSignal(label, unit, gain, low - gain * digital_low, samples, span))
+            offset = low - gain * digital_low
+            signals.append(EdfSignal(label, unit, gain, offset, samples, span, filters))
     stated = int(number(head[236:244], "number of records"))
     clock = re.fullmatch(rb"([ \d]\d)\D([ \d]\d)\D([ \d]\d)", head[176:184])
     return EdfHeader(
@@ -99,11 +104,22 @@ def read_header(path: Path) -> EdfHeader:
         n_records=_count_records(path, size, record_size, stated, warnings),
         record_seconds=number(head[244:252], "record duration", 0),
         discontinuous=head[195:197] == b"+D",
-        start_time=3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3]) if clock else None,
+        date=_date(head),
+        time_of_day=3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3]) if clock else None,
         recording=decode_field(head[88:168]),
         signals=signals,
         warnings=warnings,
     )
+
+
+def _date(head: bytes) -> datetime | None:
+    if head[88:168].startswith(b"Startdate X"):
+        return None  # The date was removed, and the other field holds a stand-in.
+    try:
+        day, month, year = map(int, re.findall(rb"\d+", head[168:176]))
+        return datetime(year + (1900 if year >= 85 else 2000), month, day, tzinfo=UTC)
+    except ValueError:
+        return None
 
 
 def _count_records(

@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from neuroverdict.acquisition.files.recording import (
     PAUSED,
     Contents,
     Recording,
+    describe_filters,
     first_line,
 )
 from neuroverdict.acquisition.source import SourceOptions
@@ -176,13 +178,16 @@ def _contents(data: Any, name: str, volts: str) -> Contents:
         kinds=kinds,
         units=units,
         in_si=True,
-        positions=np.array([channel["loc"][:3] for channel in info["chs"]]),
+        locs=np.array([channel["loc"] for channel in info["chs"]]),
+        coil_types=[int(channel["coil_type"]) for channel in info["chs"]],
+        bad={row for row, label in enumerate(data.ch_names) if label in info["bads"]},
+        start_time=info["meas_date"],
+        # MNE gives the Nyquist frequency where it knows of no low-pass filter.
+        filters=describe_filters(
+            info["highpass"], info["lowpass"] * (info["lowpass"] < 0.4999 * info["sfreq"])
+        ),
         description=info["description"] or "",
     )
-    if info["bads"]:
-        contents.warnings.append(
-            f"{name} marks {listed(info['bads'])} as bad. They are read like the others."
-        )
     (_add_epochs if isinstance(data, mne.BaseEpochs) else _add_annotations)(contents, data)
     return contents
 
@@ -190,22 +195,21 @@ def _contents(data: Any, name: str, volts: str) -> Contents:
 def _add_annotations(contents: Contents, raw: Any) -> None:
     notes = raw.annotations
     samples = np.rint((notes.onset - raw.first_time) * contents.sfreq).astype(int).tolist()
-    markers = [Marker(*pair) for pair in zip(samples, map(str, notes.description), strict=True)]
+    lengths = np.rint(np.nan_to_num(notes.duration) * contents.sfreq).astype(int).tolist()
+    markers = [
+        # The duration of EEGLAB's boundary is that of the data which was cut out.
+        Marker(sample, str(label), 0 if label == "boundary" else length)
+        for sample, label, length in zip(samples, notes.description, lengths, strict=True)
+    ]
     contents.markers = markers
     contents.gaps = {m.sample: Gap(PAUSED) for m in markers if _BREAK.fullmatch(m.label)}
-    if bad := sum(
-        m.label.upper().startswith("BAD") and m.sample not in contents.gaps for m in markers
-    ):
-        contents.warnings.append(
-            f"{contents.name} has {bad} stretches annotated as bad. They are read like the rest, "
-            "and only the artifact gate rejects anything."
-        )
     is_bdf = str(raw.filenames[0]).lower().endswith(".bdf")
     if is_bdf and "Status" in raw.ch_names and not raw.info["custom_ref_applied"]:
         contents.reference = "CMS"
     if date := raw.info["meas_date"]:
         midnight = date.replace(hour=0, minute=0, second=0, microsecond=0)
-        contents.start_time = (date - midnight).total_seconds() + raw.first_time
+        contents.time_of_day = (date - midnight).total_seconds() + raw.first_time
+        contents.start_time = date + timedelta(seconds=raw.first_time)
 
 
 def _add_epochs(contents: Contents, epochs: Any) -> None:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from itertools import pairwise
 
 import numpy as np
@@ -12,7 +13,7 @@ from neuroverdict.acquisition.channels.profiles import PROFILES, stream_info
 from neuroverdict.acquisition.channels.units import parse_unit
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import BRAIN_KINDS, Array, Chunk, Event, Gap, Marker, Notice
+from neuroverdict.base.stream import BRAIN_KINDS, Array, Channel, Chunk, Event, Gap, Marker, Notice
 
 NEXT_EPOCH = "next epoch"
 PAUSED = "recording paused"
@@ -33,12 +34,18 @@ class Contents:
     units: Sequence[str | None] | None = None
     in_si: bool = False
     """Whether `read` has already converted from `units`."""
-    positions: Array | None = None
+    locs: Array | None = None
+    """(n_channels, 12), as MNE's `loc`. The first three numbers are the position."""
+    coil_types: Sequence[int] | None = None
+    bad: set[int] = field(default_factory=set)
+    """The rows that are marked as bad."""
     markers: Sequence[Marker | Notice] = ()
     gaps: Mapping[int, Gap] = field(default_factory=dict)
     """By the sample that follows each."""
-    start_time: float | None = None
-    """The first sample's time of day, in seconds."""
+    start_time: datetime | None = None
+    time_of_day: float | None = None
+    """Seconds from midnight to the first sample, which even a file without a date may give."""
+    filters: str | None = None
     description: str = ""
     """Free text, which may say `simulated` and `device=NAME`. It is never shown."""
     device: str | None = None
@@ -53,7 +60,7 @@ class Recording:
 
     def __init__(self, contents: Contents, options: SourceOptions) -> None:
         self._contents = found = contents
-        self.start_time = found.start_time
+        self.time_of_day = found.time_of_day
         if found.n_samples < 1 or not found.labels:
             raise InputError(f"{found.name} holds no samples. Give a recording of EEG or MEG.")
         named = re.search(rf"\bdevice=({'|'.join(PROFILES)})\b", found.description)
@@ -65,7 +72,7 @@ class Recording:
                 options=options,
                 kinds=found.kinds,
                 units=found.units,
-                positions=found.positions,
+                positions=None if found.locs is None else found.locs[:, :3],
             )
         except InputError as error:
             raise InputError(f"{found.name}: {error}") from None
@@ -78,12 +85,14 @@ class Recording:
         self.info = stream_info(
             found.name,
             found.sfreq,
-            channels,
+            [_completed(channel, row, found) for row, channel in enumerate(channels)],
             options,
             n_samples=found.n_samples,
             reference=found.reference,
             saturation=found.saturation,
             epoch_span=found.epoch_span,
+            start_time=found.start_time,
+            filters=found.filters,
             simulated=bool(re.search(r"\bsimulated\b", found.description, re.IGNORECASE)),
             warnings=(*found.warnings, *warnings),
         )
@@ -112,6 +121,24 @@ class Recording:
 
     def close(self) -> None:
         """There is nothing to release."""
+
+
+def _completed(channel: Channel, row: int, found: Contents) -> Channel:
+    loc = coil_type = None
+    if found.locs is not None and np.nan_to_num(found.locs[row, :3]).any():
+        loc = tuple(np.nan_to_num(found.locs[row]).tolist())
+    if found.coil_types is not None and channel.kind in ("mag", "grad", "ref_meg"):
+        coil_type = found.coil_types[row]
+    return replace(channel, bad=row in found.bad, loc=loc, coil_type=coil_type)
+
+
+def describe_filters(highpass: float, lowpass: float, notch: float = 0.0) -> str | None:
+    """Word the cut-offs of a header, in hertz. Zero stands for no such filter."""
+    parts = [f"high-pass {highpass:.3g} Hz"] * (highpass > 0)
+    parts += [f"low-pass {lowpass:.4g} Hz"] * (lowpass > 0)
+    if len(parts) == 2:
+        parts = [f"{highpass:.3g}-{lowpass:.4g} Hz"]
+    return ", ".join(parts + [f"notch {notch:g} Hz"] * (notch > 0)) or None
 
 
 def first_line(error: object) -> str:

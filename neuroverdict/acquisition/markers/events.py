@@ -1,21 +1,23 @@
 """Tables of events that lie beside a recording."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from neuroverdict.acquisition.tables.table import Row, Table, read_table
 from neuroverdict.acquisition.tables.text import MISSING, parse_clock
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import StreamInfo
+from neuroverdict.base.stream import Marker, StreamInfo
 
 _DAY = 86_400
-_TIMES = {
-    f"{name}{suffix}": seconds
-    for name in ("onset", "time", "clock time", "clock", "start time", "seconds")
-    for unit, seconds in (("", 1.0), ("s", 1.0), ("sec", 1.0), ("ms", 1e-3))
-    for suffix in ([f" ({unit})", f"({unit})", f" [{unit}]", f"_{unit}"] if unit else [""])
-}
+_TIMES, _DURATIONS = (
+    {
+        f"{name}{suffix}": seconds
+        for name in names
+        for unit, seconds in (("", 1.0), ("s", 1.0), ("sec", 1.0), ("ms", 1e-3))
+        for suffix in ([f" ({unit})", f"({unit})", f" [{unit}]", f"_{unit}"] if unit else [""])
+    }
+    for names in (("onset", "time", "clock time", "clock", "start time", "seconds"), ["duration"])
+)
 _SAMPLES = ("sample", "samples", "sample number", "sample_number")
 _LABELS = (
     *("trial_type", "trial type", "label", "event", "event_type", "event type", "marker"),
@@ -25,18 +27,11 @@ _LABELS = (
 
 @dataclass(frozen=True)
 class EventTable:
-    onsets: list[tuple[int, str]]
-    """(position in samples, label), in order."""
+    markers: list[Marker]
+    """In order of time."""
     counts_gaps: bool
     """Times run on through a gap, whereas sample numbers do not."""
     warnings: list[str]
-
-
-def events_sidecar(path: Path) -> Path | None:
-    """The BIDS events table of a recording, if it has one."""
-    stem = re.sub(r"(_split-\d+)?_(eeg|meg|ieeg)$", "", path.stem)
-    sidecar = path.parent / f"{stem}_events.tsv"
-    return sidecar if sidecar.is_file() else None
 
 
 def read_events(path: Path, info: StreamInfo, start: float | None) -> EventTable:
@@ -44,7 +39,7 @@ def read_events(path: Path, info: StreamInfo, start: float | None) -> EventTable
     table = read_table(path, expected=(*_TIMES, *_SAMPLES))
     column = next((name for name in (*_TIMES, *_SAMPLES) if name in table.columns), None)
     labels = [name for name in _LABELS if name in table.columns]
-    others = [name for name in table.columns if name not in (*_TIMES, *_SAMPLES, "duration")]
+    others = [name for name in table.columns if name not in (*_TIMES, *_SAMPLES, *_DURATIONS)]
     if column is None or (others and not labels and not path.name.endswith("_events.tsv")):
         raise InputError(
             f"{path} has the columns {', '.join(table.columns)[:200]}. An events table needs "
@@ -70,18 +65,28 @@ def read_events(path: Path, info: StreamInfo, start: float | None) -> EventTable
     else:
         scale = _TIMES[column] * info.sfreq
         positions = [(table.number(row, column) or 0.0) * scale for row in rows]
-    onsets, unlabelled = [], 0
+    markers, unlabelled = [], 0
     for row, position in zip(rows, positions, strict=True):
         if abs(position) > 2**53:
             raise table.fault(row, column, "lies outside any recording. Correct it")
         given = [row[name] for name in labels if row[name].lower() not in ("", "n/a")]
-        onsets.append((round(position), given[0] if given else "event"))
+        length = _length(table, row, column, info.sfreq)
+        markers.append(Marker(round(position), given[0] if given else "event", length))
         unlabelled += not given
     if unlabelled:
         warnings.append(f"{path.name}: {unlabelled} rows have no label, and are named 'event'.")
     if not table.rows:
         warnings.append(f"{path.name} lists no events.")
-    return EventTable(sorted(onsets, key=lambda onset: onset[0]), column in _TIMES, warnings)
+    return EventTable(sorted(markers, key=lambda m: m.sample), column in _TIMES, warnings)
+
+
+def _length(table: Table, row: Row, onset: str, sfreq: float) -> int:
+    """A row's duration in samples. Unless its column names a unit, it has that of the onset."""
+    column = next((name for name in _DURATIONS if name in table.columns), "duration")
+    unit = _DURATIONS[column] if column != "duration" else _TIMES.get(onset, 1 / sfreq)
+    if (seconds := parse_clock(row[column])) is None:
+        seconds = unit * (table.number(row, column) or 0.0)
+    return round(min(max(0.0, seconds * sfreq), 2**53))
 
 
 def _sample(table: Table, row: Row, column: str) -> float:

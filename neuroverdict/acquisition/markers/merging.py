@@ -4,6 +4,7 @@ import heapq
 import itertools
 from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from neuroverdict.acquisition.markers.events import EventTable
 from neuroverdict.acquisition.markers.trigger_channels import TriggerChannels
@@ -17,24 +18,37 @@ IN_GAP = "in a gap"
 _OWN, _TRIGGER, _TABLE = range(3)
 
 
+def is_bad_span(marker: Marker) -> bool:
+    """Whether a marker marks a stretch of signal as bad, as MNE's `BAD_` annotations do."""
+    return marker.duration > 0 and marker.label.lower().startswith("bad")
+
+
 class _Queue:
     """Markers that wait for their samples, shifted by the marker offset."""
 
     def __init__(self, info: StreamInfo, shift: int) -> None:
         self._info, self._shift = info, shift
-        self._heap: list[tuple[int, int, int, str]] = []
+        self._heap: list[tuple[int, bool, int, int, Marker]] = []
         self._order = itertools.count()
         self._gaps: deque[int] = deque(maxlen=4096)
         self._recent: deque[int] = deque(maxlen=MAX_MARKERS_PER_SECOND)
         self._origins: dict[str, int] = {}
 
-    def add(self, sample: int, label: str, origin: int) -> None:
+    def add(self, marker: Marker, origin: int) -> None:
+        label, sample, end = marker.label, marker.sample, marker.sample + marker.duration
         if len(label) > MAX_MARKER_CHARACTERS:
             raise InputError(
                 f"{self._info.name} has a marker of {len(label)} characters ('{label[:30]}…'). "
                 f"The limit is {MAX_MARKER_CHARACTERS}: use shorter labels."
             )
-        heapq.heappush(self._heap, (sample + self._shift, origin, next(self._order), label))
+        if not is_bad_span(marker):
+            sample, end = sample + self._shift, end + self._shift
+        elif end > 0:
+            sample = max(0, sample)  # It describes the signal, so no stimulus delay applies.
+        length = max(0, min(end, self._info.n_samples or end) - sample)
+        # Of an event that is stored twice, the copy that has a duration comes first and is kept.
+        key = sample, length < 2, origin, next(self._order)
+        heapq.heappush(self._heap, (*key, Marker(sample, label, length)))
 
     def add_gap(self, position: int) -> None:
         self._gaps.append(position)
@@ -42,8 +56,8 @@ class _Queue:
     def due(self, end: int) -> Iterator[Event]:
         """Yield, in order, the markers before sample `end`."""
         while self._heap and self._heap[0][0] < end:
-            sample, origin, _, label = heapq.heappop(self._heap)
-            low, high = sorted((sample, sample - self._shift))
+            sample, _, origin, _, marker = heapq.heappop(self._heap)
+            low, high = sorted((sample, sample - (0 if is_bad_span(marker) else self._shift)))
             if not self._recent or self._recent[-1] != sample:
                 self._origins.clear()
             if sample < 0:
@@ -51,9 +65,9 @@ class _Queue:
             elif self._shift and any(low < gap <= high for gap in self._gaps):
                 yield Notice("lost_marker", IN_GAP)
             # One event is often stored twice, as an annotation and a trigger or a table's row.
-            elif self._origins.setdefault(label, origin) == origin:
+            elif self._origins.setdefault(marker.label, origin) == origin:
                 self._count(sample)
-                yield Marker(sample, label)
+                yield marker
 
     def _count(self, sample: int) -> None:
         full = len(self._recent) == MAX_MARKERS_PER_SECOND
@@ -82,7 +96,7 @@ def with_markers(
     """
     shift = round(options.marker_offset * info.sfreq)
     queue = _Queue(info, shift)
-    listed = deque(table.onsets if table else ())
+    listed = deque(table.markers if table else ())
     held: deque[Event] = deque()
     received = sent = skipped = 0
 
@@ -100,14 +114,14 @@ def with_markers(
     known = 0
     for event in events:
         if isinstance(event, Marker):
-            queue.add(event.sample, event.label, _OWN)
+            queue.add(event, _OWN)
         elif isinstance(event, Chunk):
             received += event.data.shape[1]
             for sample, label in triggers.push(event.data):
-                queue.add(sample, label, _TRIGGER)
-            while listed and listed[0][0] - skipped < received:
-                position, label = listed.popleft()
-                queue.add(position - skipped, label, _TABLE)
+                queue.add(Marker(sample, label), _TRIGGER)
+            while listed and listed[0].sample - skipped < received:
+                row = listed.popleft()
+                queue.add(replace(row, sample=row.sample - skipped), _TABLE)
             held.extend((*triggers.notices(event.data), event))
             if event.arrived is not None:
                 known = received
@@ -118,12 +132,18 @@ def with_markers(
             if isinstance(event, Gap):
                 queue.add_gap(received)
                 skipped += event.lost if table and table.counts_gaps else 0
-                while listed and listed[0][0] - skipped < received:
-                    listed.popleft()
-                    held.append(Notice("lost_marker", IN_GAP))
+                while listed and listed[0].sample - skipped < received:
+                    row = listed.popleft()
+                    rest = Marker(
+                        received, row.label, row.sample + row.duration - skipped - received
+                    )
+                    if is_bad_span(rest):
+                        queue.add(rest, _TABLE)
+                    else:
+                        held.append(Notice("lost_marker", IN_GAP))
         yield from release(known)
     for sample, label in triggers.flush():
-        queue.add(sample, label, _TRIGGER)
+        queue.add(Marker(sample, label), _TRIGGER)
     yield from release(received)
     for _ in range(len(queue) + len(listed)):
         yield Notice("lost_marker", OUTSIDE)
