@@ -1,0 +1,33 @@
+"""The frame, style sheet and macros that all reports share."""
+
+from pathlib import Path
+
+import jinja2
+
+from neuroverdict.base.output import RESEARCH_ONLY, atomic_path, printable
+from neuroverdict.base.version import VERSION
+from neuroverdict.report import drawing
+
+
+def write_page(template: str, path: Path, overwrite: bool, /, **values: object) -> None:
+    """Write one self-contained HTML file, in which all of `values` is escaped.
+
+    `template` is a path inside this package's parent, such as `cohort/page.html.jinja`. Plots may
+    be given as generators, so that each figure is drawn, saved and dropped in its turn.
+    """
+    folders = ("neuroverdict.report.templates", "neuroverdict.report")
+    templates = jinja2.Environment(
+        loader=jinja2.ChoiceLoader([jinja2.PackageLoader(folder, "") for folder in folders]),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["data_uri"] = drawing.data_uri
+    with drawing.style():
+        page = templates.get_template(template).render(
+            values, version=VERSION, research_only=RESEARCH_ONLY
+        )
+    with atomic_path(path, overwrite) as partial:
+        partial.write_text(page, encoding="utf-8")
