@@ -12,6 +12,10 @@ from neuroverdict.inference.stages.features import KINDS, FeatureSettings, Featu
 from neuroverdict.inference.stages.stage import Stage
 from neuroverdict.streaming.epochs import ANY_MARKER, Epochs
 
+PREVIEW = ("welch",)
+"""The features that the terminal asks for in a run that has nothing else to show. A stream that
+cannot give them runs without."""
+
 
 class Display:
     def __init__(self, info: StreamInfo, stages: Sequence[Stage]) -> None:
