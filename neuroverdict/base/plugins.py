@@ -1,6 +1,10 @@
 """Sources and methods that other installed packages offer through entry points."""
 
+import hashlib
+import sys
+from functools import cache
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 from neuroverdict.base.errors import InputError
@@ -35,3 +39,17 @@ def load_plugin(group: str, name: str) -> Any:
             f"The package {packages} offers '{name}', but it cannot be imported "
             f"({type(error).__name__}: {error}). Repair or reinstall that package."
         ) from error
+
+
+@cache
+def code_digest(kind: type) -> str:
+    """A digest of the other package that defines a class, so that a cache notices its changes."""
+    package = kind.__module__.partition(".")[0]
+    if package == "neuroverdict":
+        return ""
+    module = sys.modules[package]
+    files = [p for folder in getattr(module, "__path__", ()) for p in Path(folder).rglob("*.py")]
+    digest = hashlib.sha256()
+    for path in sorted(files) or [Path(str(module.__file__))]:
+        digest.update(path.read_bytes())
+    return digest.hexdigest()

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 from numpy.typing import NDArray
 
+from neuroverdict.base.plugins import code_digest
 from neuroverdict.base.stream import Array, Ints, StreamInfo
 from neuroverdict.models.averaging import NO_AVERAGING, ScoreAveraging
 from neuroverdict.models.montage import Montage
@@ -51,6 +52,8 @@ class Survey:
     infos: Sequence[StreamInfo]
     columns: Mapping[str, bool]
     """The numeric columns of the cohort table, and whether every subject has a value."""
+    markers: Callable[[], Sequence[Mapping[str, int]]] = list
+    """Counts each subject's markers by label. It reads the recordings, so call it sparingly."""
 
 
 @dataclass(frozen=True)
@@ -81,12 +84,20 @@ class Fitted:
 
 
 class Method(ABC, Generic[S]):
-    """A way from signal to a score, settled on its settings and channels."""
+    """A way from signal to a score, settled on its settings and channels.
+
+    `settings` is an instance of `settings_type`, and `montage.channels` are the rows of every
+    segment. Preprocessing, artifact rejection, validation, calibration, the model file and the
+    live loop are the same for all methods.
+    """
 
     name: ClassVar[str]
-    settings_type: ClassVar[type[MethodSettings]]
+    """What `--method` takes, and what a model file stores."""
+    settings_type: ClassVar[type[MethodSettings]] = MethodSettings
     linked_ears: ClassVar[bool] = False
+    """Whether `reference=auto` takes the ears where they were recorded."""
     takes_norms: ClassVar[bool] = False
+    """Whether `fit` uses `TrainingSet.norms`."""
     stored_defaults: ClassVar[Mapping[str, object]] = {}
     """The value of each setting in a model file that was written before the setting existed."""
 
@@ -107,6 +118,7 @@ class Method(ABC, Generic[S]):
 
     @property
     def averaging(self) -> ScoreAveraging:
+        """The stretches of signal that are scored separately. By default there is only one."""
         return NO_AVERAGING
 
     @property
@@ -116,21 +128,35 @@ class Method(ABC, Generic[S]):
 
     @property
     @abstractmethod
-    def segmentation(self) -> Windows | Epochs: ...
+    def segmentation(self) -> Windows | Epochs:
+        """How the stream is cut: into rolling windows, or into epochs at markers."""
 
     @property
     @abstractmethod
-    def n_features(self) -> int: ...
+    def n_features(self) -> int:
+        """How many features there are to choose from. Stored models rely on their order."""
+
+    @property
+    def feature_names(self) -> list[str]:
+        """A different name for each feature, to head the columns of a feature table."""
+        return [f"feature {number}" for number in range(1, self.n_features + 1)]
+
+    @property
+    def cache_key(self) -> tuple[object, ...]:
+        """All that cached features depend on, apart from the recording and our own code."""
+        return self.name, self.settings, self.montage, code_digest(type(self))
 
     @abstractmethod
-    def accumulator(self, signal_info: SignalInfo, wanted: Ints) -> Accumulator: ...
+    def accumulator(self, signal_info: SignalInfo, wanted: Ints) -> Accumulator:
+        """A new accumulator for one stream, of the features whose indices are `wanted`."""
 
     @abstractmethod
     def fit(self, training: TrainingSet) -> Fitted:
         """Make every choice that depends on data, from `training` alone."""
 
     @abstractmethod
-    def scorer(self, fitted: Fitted) -> Scorer: ...
+    def scorer(self, fitted: Fitted) -> Scorer:
+        """The function from (n_rows, n_wanted) features to scores, built from `fitted` alone."""
 
     def estimates(self, fitted: Fitted) -> Mapping[str, Scorer]:
         """Estimators of cohort columns, such as a severity score, by column name."""
