@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def at_most(events: Iterable[Event], size: int) -> Iterator[Event]:
     for event in events:
         if isinstance(event, Chunk) and event.data.shape[1] > size:
             starts = range(0, event.data.shape[1], size)
-            yield from (Chunk(event.data[:, at : at + size], event.arrived) for at in starts)
+            yield from (event.part(at, at + size) for at in starts)
         else:
             yield event
 
@@ -55,7 +56,9 @@ def joined(streams: Iterable[Iterable[Event]]) -> Iterator[Event]:
         for event in events:
             if isinstance(event, Chunk):
                 position += event.data.shape[1]
-            yield Marker(first + event.sample, event.label) if isinstance(event, Marker) else event
+            elif isinstance(event, Marker):
+                event = replace(event, sample=first + event.sample)
+            yield event
 
 
 def limited(events: Iterable[Event], n_samples: int) -> Iterator[Event]:
@@ -64,7 +67,7 @@ def limited(events: Iterable[Event], n_samples: int) -> Iterator[Event]:
     for event in events:
         if isinstance(event, Chunk):
             if event.data.shape[1] >= left:
-                yield Chunk(event.data[:, :left], event.arrived)
+                yield event.part(0, left)
                 return
             left -= event.data.shape[1]
         if not isinstance(event, Marker) or event.sample < n_samples:

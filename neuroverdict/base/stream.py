@@ -92,6 +92,15 @@ class Chunk:
     """float64, (n_channels, n_times), in SI units. Trigger channels hold their integer codes."""
     arrived: float | None = None
     """`time.perf_counter()` when a live or paced source had these samples in hand."""
+    stamps: Array | None = None
+    """A live source's timestamp of each sample, in seconds on the sender's clock."""
+    offset: float | None = None
+    """What to add to `stamps` to get `time.perf_counter()`, once it has been measured."""
+
+    def part(self, start: int, stop: int) -> "Chunk":
+        """The samples from `start` up to `stop`, with their timestamps."""
+        stamps = None if self.stamps is None else self.stamps[start:stop]
+        return Chunk(self.data[:, start:stop], self.arrived, stamps, self.offset)
 
 
 @dataclass(frozen=True, slots=True)

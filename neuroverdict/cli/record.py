@@ -26,15 +26,17 @@ def command(
     from collections import Counter
 
     from neuroverdict.acquisition.open import check_recording, open_source
+    from neuroverdict.acquisition.xdf.provenance import Provenance, stated_options
     from neuroverdict.acquisition.xdf.recorder import Recorder
     from neuroverdict.base.stream import Chunk, Gap, Marker
 
     check_recording(out, overwrite, source)
+    made = Provenance(options=stated_options(options))
     counts: Counter[str] = Counter()
     with (
         closing(open_source(source, replace(options, speed=parse_speed(speed)))) as opened,
         console.interruptible() as stop,
-        Recorder(out, info := opened.info, overwrite=overwrite) as recorder,
+        Recorder(out, info := opened.info, overwrite=overwrite, provenance=made) as recorder,
     ):
         for text in info.warnings:
             console.warn(text)

@@ -20,7 +20,7 @@ from neuroverdict.acquisition.live.packets import PacketCounter
 from neuroverdict.acquisition.live.threaded import RECONNECTED, STALL, LiveSource
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Array, StreamInfo
+from neuroverdict.base.stream import Array, Marker, StreamInfo
 
 _POLL = 0.01
 """Seconds between looks at BrainFlow's buffer, as it has no call that waits."""
@@ -203,7 +203,7 @@ class BoardFeed:
             if start in gaps:
                 yield gaps[start]
             part = codes[start:stop]
-            labels = tuple((int(at), code_label(part[at])) for at in np.flatnonzero(part))
+            labels = tuple(Marker(int(at), code_label(part[at])) for at in np.flatnonzero(part))
             yield Block(data[:, start:stop], stamps[start:stop], self._heard, labels)
 
 

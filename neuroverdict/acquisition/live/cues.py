@@ -5,7 +5,7 @@ therefore announced by a cue with its markers and gaps, and a last cue announces
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import msgspec
 import numpy as np
@@ -14,7 +14,7 @@ from neuroverdict.acquisition.live import backlog
 from neuroverdict.acquisition.live.inlet import Inlet
 from neuroverdict.acquisition.live.items import Block, Item, join
 from neuroverdict.acquisition.live.threaded import WAIT
-from neuroverdict.base.stream import Gap, Notice, StreamInfo
+from neuroverdict.base.stream import Gap, Marker, Notice, StreamInfo
 
 CUE_TYPE = "ReplayCues"
 _FAST_BYTES = 512 * 2**20
@@ -22,6 +22,8 @@ _FAST_BYTES = 512 * 2**20
 
 @dataclass(frozen=True)
 class Cue:
+    """What belongs before one chunk. Readers ignore fields that they do not know."""
+
     until: float | None
     """The stamp of the chunk's last sample. None marks the end of the replay."""
     markers: list[tuple[int, str]]
@@ -29,6 +31,8 @@ class Cue:
     gaps: list[Gap]
     notices: list[Notice]
     earlier_markers: int
+    durations: dict[int, int] = field(default_factory=dict)
+    """In samples, for the markers that have one, by their place in `markers`."""
 
 
 def buffers(info: StreamInfo, fast: bool) -> tuple[int, int]:
@@ -53,6 +57,7 @@ class CueReader:
         self._inlet.close()
 
     def wants_samples(self) -> bool:
+        """Wait briefly for a cue, and say whether its samples are still to be pulled."""
         if not self._cue:
             rows, _ = self._inlet.pull(WAIT, 1)
             self._cue = msgspec.json.decode(rows[0, 0], type=Cue) if len(rows) else None
@@ -73,7 +78,11 @@ class CueReader:
         yield from cue.notices
         yield from cue.gaps
         if count or cue.until is None:
-            yield replace(block, labels=tuple((count + at, text) for at, text in cue.markers))
+            labels = tuple(
+                Marker(count + at, text, cue.durations.get(place, 0))
+                for place, (at, text) in enumerate(cue.markers)
+            )
+            yield replace(block, labels=labels)
         else:
             missed += len(cue.markers)
         yield from [Notice("lost_marker", "in a gap")] * missed

@@ -4,6 +4,7 @@ import dataclasses
 import json
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from xml.etree.ElementTree import Element, ParseError, SubElement
 
 import msgspec
@@ -18,7 +19,8 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import printable
 from neuroverdict.base.stream import Array, StreamInfo
 
-FORMAT = 1
+FORMAT = 2
+"""The format of the recordings that are written, and the newest that is read."""
 _UNIT_NAMES = {"V": "volts"}
 # The XDF convention, and mne-lsl's.
 _POSITIONS = (("location/X", "location/Y", "location/Z"), ("loc/R0x", "loc/R0y", "loc/R0z"))
@@ -29,7 +31,8 @@ class Own:
     """What our replays and recordings add to the header. Their markers are already decoded."""
 
     info: StreamInfo
-    format: int = FORMAT
+    format: int = 1
+    """A replay stays at 1, so that a computer with an older release can receive it."""
     cues: str = ""
     """For a replay: the source id of its cue stream."""
     fast: bool = False
@@ -59,16 +62,20 @@ class StreamHeader:
             return [""] * self.count
         return [(channel.findtext(path) or "").strip() for channel in self._channels]
 
-    @property
+    @cached_property
     def own(self) -> Own | None:
+        """Our own description, if this is one of our replays or recordings."""
         if not (text := self.text("desc/neuroverdict")):
             return None
         try:
             fields = json.loads(text)
             if fields["format"] > FORMAT:
                 raise ValueError(f"it has format {fields['format']}, and this one reads {FORMAT}")
+            for channel in fields["info"]["channels"]:
+                if loc := channel.get("loc"):
+                    channel["loc"] = [math.nan if value is None else value for value in loc]
             own = msgspec.convert(fields, Own)
-        except (ValueError, KeyError, TypeError) as error:
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise InputError(
                 f"The description of {self.name} cannot be read ({error}). Update neuroverdict."
             ) from None
@@ -134,9 +141,15 @@ def description(own: Own) -> Element:
         add_fields(
             SubElement(channels, "channel"), label=channel.name, type=channel.kind, unit=unit
         )
-    SubElement(desc, "neuroverdict").text = json.dumps(dataclasses.asdict(own))
+    SubElement(desc, "neuroverdict").text = json.dumps(json.loads(_plain_json(own)))
     return desc
 
 
+def _plain_json(own: Own) -> bytes:
+    """JSON has no NaN, so the unknown numbers in a sensor's `loc` become null."""
+    return msgspec.json.encode(own, enc_hook=lambda number: number.item())
+
+
 def content_type(info: StreamInfo) -> str:
+    """The stream's type in LSL and XDF."""
     return "MEG" if any(channel.kind in ("mag", "grad") for channel in info.channels) else "EEG"

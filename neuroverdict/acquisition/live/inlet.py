@@ -1,11 +1,11 @@
 """Finding LSL streams, and an inlet that knows its stream's clock."""
 
-import functools
 import time
 from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import Any
 
+from neuroverdict.acquisition.live.clocks import UnixClock, lsl_offset
 from neuroverdict.acquisition.live.header import StreamHeader
 from neuroverdict.acquisition.live.liblsl import load_pylsl
 from neuroverdict.base.errors import InputError, listed
@@ -70,16 +70,6 @@ def _matches(streams: Sequence[Any], wanted: str) -> list[Any]:
     )
 
 
-@functools.cache
-def _lsl_to_ours(pylsl: ModuleType) -> float:
-    """From LSL's clock to `time.perf_counter()`, by the quickest of a few readings."""
-    readings = []
-    for _ in range(10):
-        before, lsl, after = time.perf_counter(), pylsl.local_clock(), time.perf_counter()
-        readings.append((after - before, (before + after) / 2 - float(lsl)))
-    return min(readings)[1]
-
-
 class Inlet:
     """One connection to a stream. Its methods raise ConnectionError once the stream has gone."""
 
@@ -87,7 +77,7 @@ class Inlet:
         """`buffer` is in seconds, or in hundreds of samples for a stream without a rate."""
         self.uid: str = stream.uid()
         self.notices: list[Notice] = []
-        self._pylsl = pylsl
+        self._unix = UnixClock()
         self._gone = (pylsl.util.LostError, pylsl.util.TimeoutError)
         # liblsl's own recovery is silent, and would hide a restart with other channels.
         self._inlet: Any = pylsl.StreamInlet(stream, buffer, recover=False, as_numpy=True)
@@ -117,14 +107,14 @@ class Inlet:
         now = time.perf_counter()
         if abs(stamp - time.time()) < _DAY:
             self._warn("is stamped in Unix time, not LSL time, so it is aligned by the wall clock")
-            return now - time.time()
+            return self._unix.offset()
         try:
             self._correction = self._inlet.time_correction(0.0)
         except self._gone:
             if self._correction is None and (insist or now > self._give_up_at):
                 self._warn("did not answer LSL's clock probes, so its stamps are taken as sent")
                 self._correction = 0.0
-        return None if self._correction is None else self._correction + _lsl_to_ours(self._pylsl)
+        return None if self._correction is None else self._correction + lsl_offset()
 
     def _warn(self, text: str) -> None:
         if not self._warned:

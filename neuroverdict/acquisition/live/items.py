@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from neuroverdict.base.stream import Array, Gap, Ints, Notice
+from neuroverdict.base.stream import Array, Gap, Ints, Marker, Notice
 
 
 @dataclass(slots=True)
@@ -17,15 +17,16 @@ class Block:
     stamps: Array
     """Seconds on the device's clock."""
     arrived: float | None = None
-    labels: tuple[tuple[int, str], ...] = ()
-    """Markers that came with the samples, by column. A column may lie outside the block."""
+    labels: tuple[Marker, ...] = ()
+    """Markers that came with the samples, numbered from the first. They may lie outside."""
 
     def __len__(self) -> int:
         return len(self.stamps)
 
     def split(self, at: int) -> tuple["Block", "Block"]:
-        head = tuple(label for label in self.labels if label[0] < at)
-        tail = tuple((column - at, text) for column, text in self.labels if column >= at)
+        """The samples before column `at` and those from there on, each with its markers."""
+        head = tuple(marker for marker in self.labels if marker.sample < at)
+        tail = shifted([marker for marker in self.labels if marker.sample >= at], -at)
         return (
             replace(self, data=self.data[:, :at], stamps=self.stamps[:at], labels=head),
             replace(self, data=self.data[:, at:], stamps=self.stamps[at:], labels=tail),
@@ -57,13 +58,19 @@ class Offset:
 Item = Block | Stamped | Offset | Resumed | Gap | Notice
 
 
+def shifted(markers: Sequence[Marker], samples: int) -> tuple[Marker, ...]:
+    """The same markers, so many samples later."""
+    return tuple(Marker(m.sample + samples, m.label, m.duration) for m in markers)
+
+
 def join(blocks: Sequence[Block]) -> Block:
+    """One block of all the samples, which arrived when the last did."""
     if len(blocks) == 1:
         return blocks[0]
-    labels: list[tuple[int, str]] = []
+    labels: list[Marker] = []
     start = 0
     for block in blocks:
-        labels += [(start + column, text) for column, text in block.labels]
+        labels += shifted(block.labels, start)
         start += len(block)
     data = np.concatenate([block.data for block in blocks], axis=1)
     stamps = np.concatenate([block.stamps for block in blocks])

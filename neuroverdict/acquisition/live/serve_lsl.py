@@ -83,7 +83,8 @@ class LslServer:
             stamp = self._start + self._stamper.time(marker.sample)
             self._markers.push_sample([marker.label], stamp)
         labels = [(marker.sample - self._stamper.count, marker.label) for marker in due]
-        cue = Cue(until, labels, self._gaps, self._notices, self.markers)
+        durations = {place: m.duration for place, m in enumerate(due) if m.duration}
+        cue = Cue(until, labels, self._gaps, self._notices, self.markers, durations)
         self._cues.push_sample([msgspec.json.encode(cue)])
         self._gaps, self._notices = [], []
         self.markers += len(due)

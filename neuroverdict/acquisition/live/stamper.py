@@ -19,17 +19,20 @@ class Stamper:
         self._sfreq = sfreq
         self._segments = [(0, 0)]
         """The first sample of each, and its place counted in periods."""
-        self._waiting: list[tuple[int, int, str]] = []
+        self._waiting: list[tuple[int, int, Marker]] = []
         self._markers = 0
 
     def time(self, sample: int) -> float:
+        """Seconds from the first sample, gaps included."""
         return (sample + self._skipped(sample, 0)) / self._sfreq
 
     def sample(self, time: float) -> int:
+        """The inverse of `time`."""
         place = round(time * self._sfreq)
         return place - self._skipped(place, 1)
 
     def skip(self, gap: Gap) -> None:
+        """Let the time of a gap pass before the next sample."""
         place = self.count + self._skipped(self.count, 0) + (gap.lost or round(self._sfreq) or 1)
         self._segments.append((self.count, place))
         del self._segments[:-_KEPT_GAPS]
@@ -43,13 +46,13 @@ class Stamper:
     def hold(self, marker: Marker) -> None:
         """Keep a marker until its sample has come, as a gap may yet fall before it."""
         self._markers += 1
-        heapq.heappush(self._waiting, (marker.sample, self._markers, marker.label))
+        heapq.heappush(self._waiting, (marker.sample, self._markers, marker))
 
     def due(self, everything: bool = False) -> list[Marker]:
+        """Release, in order, the held markers whose samples have come."""
         markers = []
         while self._waiting and (everything or self._waiting[0][0] < self.count):
-            sample, _, label = heapq.heappop(self._waiting)
-            markers.append(Marker(sample, label))
+            markers.append(heapq.heappop(self._waiting)[2])
         return markers
 
     def _skipped(self, value: int, field: int) -> int:

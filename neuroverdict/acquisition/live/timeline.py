@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from neuroverdict.acquisition.live.continuity import Continuity
 from neuroverdict.acquisition.live.history import SECONDS
-from neuroverdict.acquisition.live.items import Block, Item, Offset, Stamped
+from neuroverdict.acquisition.live.items import Block, Item, Offset, Stamped, shifted
 from neuroverdict.base.limits import MAX_MARKERS_PER_SECOND
 from neuroverdict.base.stream import Chunk, Event, Gap, Marker, Notice
 
@@ -79,21 +79,20 @@ class Timeline:
             if isinstance(part, Gap):
                 yield part
                 continue
+            live = part.arrived is not None
             if part.labels:
                 yield from self._own_markers(part)
             if self._waiting:
                 yield from self._place()
-            yield Chunk(part.data, part.arrived)
+            yield Chunk(part.data, part.arrived, part.stamps if live else None, self._offset)
             if not self._rate_known:
                 yield from self._check_rate()
             if self._continuity.repeated:
                 yield from self._tell_repeats()
 
     def _own_markers(self, block: Block) -> Iterator[Event]:
-        for column, label in block.labels:
-            sample = self._history.count - len(block) + column
-            early = Notice("lost_marker", "before the first sample")
-            yield Marker(sample, label) if sample >= 0 else early
+        for marker in shifted(block.labels, self._history.count - len(block)):
+            yield marker if marker.sample >= 0 else Notice("lost_marker", "before the first sample")
 
     def _place(self) -> Iterator[Event]:
         while self._waiting and self._offset is not None:

@@ -11,8 +11,9 @@ from neuroverdict.base.stream import Array
 MAGIC = b"XDF:"
 FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET, BOUNDARY, STREAM_FOOTER = range(1, 7)
 BOUNDARY_MARK = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
-SIGNAL, MARKERS, GAPS, VERDICTS = range(1, 5)
-"""The stream ids in our recordings."""
+SIGNAL, MARKERS, GAPS, VERDICTS, SPANS, NOTICES = range(1, 7)
+"""The stream ids in our recordings. From format 2 on, a span precedes each marker."""
+_SPAN = struct.Struct("<BIBdqq")
 
 
 def _length(value: int) -> bytes:
@@ -29,6 +30,7 @@ def _read_length(file: BufferedIOBase) -> int:
 
 
 def chunk(tag: int, stream: int | None, content: bytes) -> bytes:
+    """Frame `content` with its length, its tag and, if it belongs to one, its stream's id."""
     head = struct.pack("<H", tag) if stream is None else struct.pack("<HI", tag, stream)
     return b"".join((_length(len(head) + len(content)), head, content))
 
@@ -59,6 +61,7 @@ def _row_type(channels: int) -> np.dtype[np.void]:
 
 
 def pack_signal(data: Array, stamps: Array) -> bytes:
+    """The chunk of (n_channels, n_times) values, as doubles with a stamp on every sample."""
     rows = np.empty(len(stamps), _row_type(len(data)))
     rows["width"], rows["stamp"], rows["values"] = 8, stamps, data.T
     return chunk(SAMPLES, SIGNAL, _length(len(rows)) + rows.tobytes())
@@ -78,13 +81,31 @@ def unpack_signal(rows: bytes, channels: int) -> Array:
 
 
 def pack_text(stream: int, stamp: float, text: str) -> bytes:
+    """The chunk of one sample in a stream of one string channel."""
     raw = text.encode(errors="replace")
     return chunk(
         SAMPLES, stream, _length(1) + struct.pack("<Bd", 8, stamp) + _length(len(raw)) + raw
     )
 
 
+def pack_span(stamp: float, sample: int, duration: int) -> bytes:
+    """The chunk that gives the next marker's sample and duration, which no timestamp could."""
+    return chunk(SAMPLES, SPANS, _SPAN.pack(4, 1, 8, stamp, sample, duration))
+
+
+def unpack_span(content: bytes) -> tuple[int, int]:
+    """The sample and duration that `pack_span` was given."""
+    *_, sample, duration = _SPAN.unpack(content)
+    return sample, duration
+
+
+def pack_offset(stream: int, stamp: float, offset: float) -> bytes:
+    """The chunk that tells readers to add `offset` to a stream's stamps around `stamp`."""
+    return chunk(CLOCK_OFFSET, stream, struct.pack("<dd", stamp, offset))
+
+
 def unpack_text(content: bytes) -> tuple[float, str]:
+    """The stamp and text that `pack_text` was given."""
     file = BytesIO(content)
     _read_length(file)
     _, stamp = struct.unpack("<Bd", file.read(9))

@@ -5,6 +5,7 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from io import BufferedIOBase, BytesIO
 from pathlib import Path
@@ -19,39 +20,51 @@ from neuroverdict.acquisition.xdf import chunks
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Chunk, Event, Gap, Marker
 
-_DAMAGE = (ValueError, EOFError, struct.error, msgspec.DecodeError)
+DAMAGE = (ValueError, EOFError, struct.error, msgspec.DecodeError)
 _BLOCK_BYTES = 2**20
 
 
 def open_xdf(path: Path, options: SourceOptions) -> Source:
+    """Open one of our recordings, or the signal and markers in another program's file."""
     if unknown := set(options.params) - {"stream"}:
         raise InputError(f"An XDF file takes only --param stream=NAME, not {', '.join(unknown)}.")
+    with reading(path) as (file, size):
+        headers, whole = survey(file, size)
+        if header := our_header(headers):
+            return XdfRecording(path, file, size, header, options)
+        from neuroverdict.acquisition.xdf.foreign import ForeignRecording
+
+        file.seek(0)
+        # pyxdf would fill a sample that was cut short with its predecessor's bytes.
+        content = BytesIO(file.read(whole)) if whole < size else file
+        return ForeignRecording(path, content, headers, options, cut=whole < size)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[tuple[BufferedIOBase, int]]:
+    """Yield an open XDF file and its size in bytes, and turn read errors into messages."""
     try:
         with _open(path) as file:
             if file.read(4) != chunks.MAGIC:
                 raise InputError(f"{path} is no XDF file, as it does not start with 'XDF:'.")
-            size = file.seek(0, 2)
-            headers, whole = _survey(file, size)
-            ours = chunks.SIGNAL in headers and headers[chunks.SIGNAL].own
-            # LabRecorder's file of our replay has our header too, but not our layout.
-            if ours and not ours.cues:
-                return XdfRecording(path, file, size, headers[chunks.SIGNAL], options)
-            from neuroverdict.acquisition.xdf.foreign import ForeignRecording
-
-            file.seek(0)
-            # pyxdf would fill a sample that was cut short with its predecessor's bytes.
-            content = BytesIO(file.read(whole)) if whole < size else file
-            return ForeignRecording(path, content, headers, options, cut=whole < size)
+            yield file, file.seek(0, 2)
     except (OSError, EOFError, zlib.error) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {path}: {cause}. Check the name and the file.") from None
+
+
+def our_header(headers: dict[int, StreamHeader]) -> StreamHeader | None:
+    """The signal's header, if our recorder wrote the file."""
+    header = headers.get(chunks.SIGNAL)
+    # LabRecorder's file of our replay has our description too, but not our layout.
+    return header if header and header.own and not header.own.cues else None
 
 
 def _open(path: Path) -> BufferedIOBase:
     return gzip.open(path) if path.suffix.lower() in (".xdfz", ".gz") else path.open("rb")
 
 
-def _survey(file: BufferedIOBase, size: int) -> tuple[dict[int, StreamHeader], int]:
+def survey(file: BufferedIOBase, size: int) -> tuple[dict[int, StreamHeader], int]:
     """The headers by stream id, and how many bytes are worth reading."""
     texts, whole = {}, len(chunks.MAGIC)
     try:
@@ -84,7 +97,7 @@ class XdfRecording:
                 if (tag, stream) == (chunks.SAMPLES, chunks.SIGNAL):
                     samples += chunks.count_samples(file, end, self._count)
                 self._size, closed = end, tag == chunks.STREAM_FOOTER
-        except _DAMAGE:
+        except DAMAGE:
             closed = False
         if not samples:
             raise InputError(f"{path} holds no samples: its recording ended before the first.")
@@ -99,7 +112,7 @@ class XdfRecording:
         with _open(self._path) as self._file:
             try:
                 yield from self._read(self._file)
-            except _DAMAGE as error:
+            except DAMAGE as error:
                 raise InputError(f"{self._path} is damaged ({error}). Use another copy.") from None
 
     def close(self) -> None:
@@ -108,6 +121,7 @@ class XdfRecording:
 
     def _read(self, file: BufferedIOBase) -> Iterator[Event]:
         stamper, rows = Stamper(self.info.sfreq), bytearray()
+        span: tuple[int, int] | None = None
 
         def release() -> Iterator[Chunk]:
             if rows:
@@ -115,7 +129,7 @@ class XdfRecording:
                 rows.clear()
 
         for tag, stream, end in chunks.walk(file, self._size):
-            if tag != chunks.SAMPLES or stream == chunks.VERDICTS:
+            if tag != chunks.SAMPLES or stream in (chunks.VERDICTS, chunks.NOTICES):
                 continue
             if stream == chunks.SIGNAL:
                 stamper.count += chunks.count_samples(file, end, self._count)
@@ -123,12 +137,17 @@ class XdfRecording:
                 if len(rows) > _BLOCK_BYTES:
                     yield from release()
                 continue
+            if stream == chunks.SPANS:
+                span = chunks.unpack_span(file.read(end - file.tell()))
+                continue
             yield from release()
             stamp, text = chunks.unpack_text(file.read(end - file.tell()))
             if not math.isfinite(stamp):
                 raise ValueError("a timestamp is no number")
             if stream == chunks.MARKERS:
-                yield Marker(stamper.sample(stamp), text)
+                # In format 1 the stamps count samples, and there are no spans.
+                sample, duration = span or (stamper.sample(stamp), 0)
+                yield Marker(sample, text, duration)
             else:
                 yield (gap := msgspec.json.decode(text, type=Gap))
                 stamper.skip(gap)

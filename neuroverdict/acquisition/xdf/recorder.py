@@ -3,19 +3,23 @@
 import contextlib
 import json
 import os
-import struct
+import time
+from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 from xml.etree.ElementTree import Element, tostring
 
-from neuroverdict.acquisition.live.header import Own, add_fields, content_type, description
+from neuroverdict.acquisition.live.header import FORMAT, Own, add_fields, content_type, description
 from neuroverdict.acquisition.live.stamper import Stamper
 from neuroverdict.acquisition.xdf import chunks
+from neuroverdict.acquisition.xdf.provenance import Provenance
+from neuroverdict.acquisition.xdf.sender_clock import SenderClock
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import check_target
 from neuroverdict.base.stream import Chunk, Event, Gap, Marker, StreamInfo
 
-_TEXT_STREAMS = {chunks.MARKERS: "Markers", chunks.GAPS: "Gaps", chunks.VERDICTS: "Verdicts"}
+_STREAMS = range(chunks.SIGNAL, chunks.NOTICES + 1)
 _BOUNDARY_BYTES = 2**20
 
 
@@ -25,35 +29,45 @@ def _xml(*children: Element, **fields: object) -> bytes:
     return b'<?xml version="1.0"?>' + tostring(root, "unicode").encode()
 
 
-def _preamble(info: StreamInfo) -> bytes:
-    headers = {
-        chunks.SIGNAL: _xml(
-            description(Own(info)),
-            name=info.name,
-            type=content_type(info),
-            channel_count=len(info.channels),
-            nominal_srate=info.sfreq,
-            channel_format="double64",
-        )
-    }
-    for stream, kind in _TEXT_STREAMS.items():
-        name = f"{info.name}-{kind.lower()}"
-        headers[stream] = _xml(
-            name=name, type=kind, channel_count=1, nominal_srate=0, channel_format="string"
-        )
-    parts = [chunks.MAGIC, chunks.chunk(chunks.FILE_HEADER, None, _xml(version="1.0"))]
-    parts += [chunks.chunk(chunks.STREAM_HEADER, *header) for header in headers.items()]
-    # All streams share one clock, which readers are told by an offset of 0.
-    parts += [chunks.chunk(chunks.CLOCK_OFFSET, s, struct.pack("<dd", 0, 0)) for s in headers]
-    return b"".join(parts)
+def _stream_headers(info: StreamInfo, provenance: Provenance, clock: str) -> bytes:
+    desc = add_fields(description(Own(info, FORMAT)), clock=clock)
+    add_fields(desc, provenance=json.dumps(json.loads(provenance.to_json())))
+    spans = Element("desc")
+    spans.append(columns := Element("channels"))
+    columns.extend(add_fields(Element("channel"), label=name) for name in ("sample", "duration"))
+
+    def texts(kind: str) -> tuple[Any, ...]:
+        return [], f"{info.name}-{kind.lower()}", kind, 1, 0, "string"
+
+    rows = [
+        ([desc], info.name, content_type(info), len(info.channels), info.sfreq, "double64"),
+        *map(texts, ("Markers", "Gaps", "Verdicts")),
+        ([spans], f"{info.name}-spans", "Spans", 2, 0, "int64"),
+        texts("Notices"),
+    ]
+    keys = "name", "type", "channel_count", "nominal_srate", "channel_format"
+    return b"".join(
+        chunks.chunk(chunks.STREAM_HEADER, stream, _xml(*more, **dict(zip(keys, row, strict=True))))
+        for stream, (more, *row) in zip(_STREAMS, rows, strict=True)
+    )
 
 
 class Recorder:
-    """Hands every event to the operating system at once, as whole chunks."""
+    """Hands every event to the operating system at once, as whole chunks.
 
-    def __init__(self, path: Path, info: StreamInfo, *, overwrite: bool) -> None:
+    A live signal keeps its sender's timestamps. Any other is stamped by counting from 0.
+    """
+
+    def __init__(
+        self, path: Path, info: StreamInfo, *, overwrite: bool, provenance: Provenance | None = None
+    ) -> None:
         check_target(path, overwrite)
-        self._path, self._stamper = path, Stamper(info.sfreq)
+        now = datetime.now().astimezone()
+        self._path, self._info, self._stamper = path, info, Stamper(info.sfreq)
+        self._provenance = replace(provenance or Provenance(), created=now)
+        self._clock: SenderClock | None = None
+        self._early: list[tuple[int, str]] | None = []
+        """Texts that wait for the first chunk, which tells the clock. None from then on."""
         self._size = self._boundary = 0
         self._spans: dict[int, tuple[float, float, int]] = {}
         try:
@@ -62,7 +76,8 @@ class Recorder:
             raise InputError(
                 f"Cannot write {path}: {error.strerror}. Choose another place."
             ) from None
-        self._append(_preamble(info))
+        header = _xml(version="1.0", datetime=now.strftime("%Y-%m-%dT%H:%M:%S%z"))
+        self._append(chunks.MAGIC + chunks.chunk(chunks.FILE_HEADER, None, header))
 
     def __enter__(self) -> Self:
         return self
@@ -71,39 +86,86 @@ class Recorder:
         self.close()
 
     def write(self, event: Event) -> None:
+        """Append samples, a gap or a notice. A marker is appended once its sample has come."""
         if isinstance(event, Marker):
             self._stamper.hold(event)
         elif isinstance(event, Gap):
             self._write_text(chunks.GAPS, json.dumps({"reason": event.reason, "lost": event.lost}))
             self._stamper.skip(event)
-        elif isinstance(event, Chunk) and event.data.shape[1]:
-            stamps = self._stamper.advance(event.data.shape[1])
-            self._count(chunks.SIGNAL, stamps[0], stamps[-1], len(stamps))
-            self._append(self._markers(everything=False) + chunks.pack_signal(event.data, stamps))
+            if self._clock:
+                self._clock.cut()
+        elif isinstance(event, Chunk):
+            if event.data.shape[1]:
+                self._write_samples(event)
+        elif event.kind != "idle":
+            self._write_text(chunks.NOTICES, json.dumps({"kind": event.kind, "text": event.text}))
 
     def write_message(self, json_text: str) -> None:
+        """Append a verdict, stamped with the time of the newest sample."""
         self._write_text(chunks.VERDICTS, json_text)
 
     def close(self) -> None:
+        """Write the footers, and have the system put everything on the disk."""
         if self._file.closed:
             return
-        ending = self._markers(everything=True)
-        for stream in (chunks.SIGNAL, *_TEXT_STREAMS):
+        ending = self._begin(None) + self._early_texts() + self._markers(everything=True)
+        if self._clock:
+            ending += _offsets(self._clock.offset_due(None, last=True))
+        for stream in _STREAMS:
             first, last, count = self._spans.get(stream, (0, 0, 0))
             footer = _xml(first_timestamp=first, last_timestamp=last, sample_count=count)
             ending += chunks.chunk(chunks.STREAM_FOOTER, stream, footer)
         self._append(ending, last=True)
 
+    def _begin(self, first: Chunk | None) -> bytes:
+        """The stream headers, unless they have been written."""
+        if self._early is None:
+            return b""
+        info, now = self._info, datetime.now().astimezone()
+        if first is None or first.stamps is None:
+            if info.simulated and not info.start_time:
+                info = replace(info, start_time=now)
+            return _stream_headers(info, self._provenance, "samples") + _offsets((0.0, 0.0))
+        self._clock = SenderClock(info.sfreq)
+        age = time.perf_counter() - first.arrived if first.arrived else 0.0
+        age += (len(first.stamps) - 1) / info.sfreq
+        info = replace(info, start_time=now - timedelta(seconds=age))
+        return _stream_headers(info, self._provenance, "lsl")
+
+    def _write_samples(self, chunk: Chunk) -> None:
+        before = self._begin(chunk)
+        stamps = self._stamper.advance(chunk.data.shape[1])
+        if self._clock and chunk.stamps is not None:
+            self._clock.append(stamps := chunk.stamps)
+            before += _offsets(self._clock.offset_due(chunk.offset))
+        self._count(chunks.SIGNAL, stamps[0], stamps[-1], len(stamps))
+        before += self._early_texts() + self._markers(everything=False)
+        self._append(before + chunks.pack_signal(chunk.data, stamps))
+
     def _write_text(self, stream: int, text: str) -> None:
-        """Stamp `text` with the time of the newest sample."""
-        self._append(self._pack(stream, max(0, self._stamper.count - 1), text))
+        if self._early is not None:
+            self._early.append((stream, text))
+        else:
+            newest = self._clock.newest if self._clock else self._time(self._stamper.count - 1)
+            self._append(self._pack(stream, newest, text))
+
+    def _early_texts(self) -> bytes:
+        texts, self._early = self._early or (), None
+        return b"".join(self._pack(stream, self._time(0), text) for stream, text in texts)
 
     def _markers(self, everything: bool) -> bytes:
-        due = self._stamper.due(everything)
-        return b"".join(self._pack(chunks.MARKERS, m.sample, m.label) for m in due)
+        packed = b""
+        for marker in self._stamper.due(everything):
+            stamp = self._time(marker.sample)
+            self._count(chunks.SPANS, stamp, stamp, 1)
+            packed += chunks.pack_span(stamp, marker.sample, marker.duration)
+            packed += self._pack(chunks.MARKERS, stamp, marker.label)
+        return packed
 
-    def _pack(self, stream: int, sample: int, text: str) -> bytes:
-        stamp = self._stamper.time(sample)
+    def _time(self, sample: int) -> float:
+        return (self._clock or self._stamper).time(sample)
+
+    def _pack(self, stream: int, stamp: float, text: str) -> bytes:
         self._count(stream, stamp, stamp, 1)
         return chunks.pack_text(stream, stamp, text)
 
@@ -133,3 +195,8 @@ class Recorder:
                 f"Cannot write to {self._path}: {error.strerror}. What was recorded until now is "
                 "kept. Free some space, or record to another disk."
             ) from None
+
+
+def _offsets(measured: tuple[float, float] | None) -> bytes:
+    """A clock offset for each of our streams, which all share one clock."""
+    return b"".join(chunks.pack_offset(s, *measured) for s in _STREAMS) if measured else b""

@@ -183,7 +183,7 @@ def test_a_periodic_signal_is_not_taken_for_a_repeat():
 def test_an_overflow_drops_the_oldest_samples_and_keeps_markers_on_theirs():
     stamps, backlog = even(5000), Backlog(capacity=1000, batch=250)
     items = blocks(stamps)
-    items[50].labels = ((3, "dropped with its block"),)
+    items[50].labels = (Marker(3, "dropped with its block"),)
     timeline, seen = Timeline(250.0), Seen()
     seen.take(timeline.push(items[0]))
     for item in [*(Stamped(stamps[row], str(row)) for row in (10, 2000, 4500)), *items[1:]]:

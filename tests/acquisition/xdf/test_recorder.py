@@ -6,6 +6,7 @@ import json
 import logging
 from contextlib import closing
 from dataclasses import replace
+from datetime import datetime, timedelta, timezone
 from pathlib import Path
 
 import mne
@@ -35,6 +36,7 @@ INFO = StreamInfo(
     epoch_span=(-0.1, 0.9),
     simulated=True,
     warnings=("A warning.",),
+    start_time=datetime(2024, 5, 6, 7, 8, 9, tzinfo=timezone(timedelta(hours=2))),
 )
 
 
@@ -99,7 +101,7 @@ def test_pyxdf_reads_a_recording_even_while_it_is_written(tmp_path, caplog):
                 recorder.write_message('{"seq": 1}')
         unfinished = pyxdf.load_xdf(path, dejitter_timestamps=False)[0]
     for streams in (unfinished, pyxdf.load_xdf(path, dejitter_timestamps=False)[0]):
-        signal, markers, gaps, verdicts = streams
+        signal, markers, gaps, verdicts = streams[:4]
         np.testing.assert_array_equal(signal["time_series"].T, data)
         np.testing.assert_allclose(signal["time_stamps"] * 678.19, np.r_[0:100, 150:80_050])
         assert signal["info"]["desc"][0]["channels"][0]["channel"][0]["unit"] == ["volts"]
@@ -114,7 +116,7 @@ def test_pyxdf_reads_a_recording_even_while_it_is_written(tmp_path, caplog):
 def test_a_full_disk_is_reported_at_once_and_leaves_a_file_that_opens(tmp_path, monkeypatch):
     class SmallDisk(io.FileIO):
         def write(self, data):
-            if not (room := 10_000 - self.tell()):
+            if not (room := 11_000 - self.tell()):
                 raise OSError(errno.ENOSPC, "No space left on device")
             return super().write(data[:room])
 
@@ -134,7 +136,7 @@ def test_an_existing_file_is_kept_and_a_newer_format_is_refused(tmp_path):
     path = record(tmp_path / "a.xdf", [Chunk(np.ones((2, 5)))])
     with pytest.raises(InputError, match="--overwrite"):
         Recorder(path, INFO, overwrite=False)
-    path.write_bytes(path.read_bytes().replace(b'"format": 1', b'"format": 9'))
+    path.write_bytes(path.read_bytes().replace(b'"format": 2', b'"format": 9'))
     with pytest.raises(InputError, match=r"format 9.*Update"):
         read(path)
 

@@ -1,0 +1,71 @@
+"""What one of our recordings holds beside the signal: verdicts, warnings and provenance."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from neuroverdict.acquisition.xdf import chunks
+from neuroverdict.acquisition.xdf.provenance import Provenance
+from neuroverdict.acquisition.xdf.reader import DAMAGE, our_header, reading, survey
+from neuroverdict.base.errors import InputError
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    """The run that wrote a recording."""
+
+    path: Path
+    provenance: Provenance | None
+    """None for a recording of format 1."""
+
+    def verdicts(self) -> Iterator[dict[str, Any]]:
+        """Yield the JSON object of each verdict, in the order in which they were published.
+
+        A damaged file gives those before the damage. Opening it as a source warns of that.
+        """
+        return self._messages(chunks.VERDICTS)
+
+    def warnings(self) -> list[str]:
+        """What the source warned of during the run, such as stalls and markers that were lost."""
+        said = Counter(
+            (notice["kind"], notice["text"]) for notice in self._messages(chunks.NOTICES)
+        )
+        resolved = {text for kind, text in said if kind == "resolved"}
+        texts = []
+        for (kind, text), count in said.items():
+            if kind == "lost_marker":
+                texts.append(f"Markers that could not be placed ({text}): {count}.")
+            elif kind == "stalled" or (kind == "warning" and text in resolved):
+                texts.append(f"For a while during the recording: {text}")
+            elif kind == "warning":
+                texts.append(text)
+        return texts
+
+    def _messages(self, wanted: int) -> Iterator[dict[str, Any]]:
+        with reading(self.path) as (file, size):
+            try:
+                for tag, stream, end in chunks.walk(file, size):
+                    if (tag, stream) == (chunks.SAMPLES, wanted):
+                        yield json.loads(chunks.unpack_text(file.read(end - file.tell()))[1])
+            except DAMAGE:
+                return
+
+
+def read_stored_run(path: Path) -> StoredRun | None:
+    """The run that wrote `path`, or None if it is any other file than one of our recordings."""
+    if not path.name.lower().endswith((".xdf", ".xdfz", ".xdf.gz")) or not path.is_file():
+        return None
+    with reading(path) as (file, size):
+        header = our_header(survey(file, size)[0])
+    if not header:
+        return None
+    text = header.text("desc/provenance")
+    try:
+        return StoredRun(path, msgspec.json.decode(text, type=Provenance) if text else None)
+    except msgspec.DecodeError as error:
+        raise InputError(f"{path} is damaged ({error}). Use another copy.") from None
