@@ -7,6 +7,7 @@ import numpy as np
 from neuroverdict.base.stream import StreamInfo
 from neuroverdict.inference.messages import Epoch, Message
 from neuroverdict.inference.stages.stage import Lane, Stage
+from neuroverdict.models.detection.markers import Markers, parse_markers
 from neuroverdict.models.methods.evoked import fit_span
 from neuroverdict.models.montage import choose_montage
 from neuroverdict.models.settings import Band, SignalSettings, Span
@@ -61,10 +62,10 @@ class Averages:
 
 class AverageStage(Stage):
     def __init__(
-        self, labels: Sequence[str], settings: EpochSettings, info: StreamInfo, first: int = 0
+        self, labels: Markers, settings: EpochSettings, info: StreamInfo, first: int = 0
     ) -> None:
         montage, notes = choose_montage(settings, [info])
-        epochs = Epochs(dict.fromkeys(labels, fit_span(settings.span, info)))
+        epochs = Epochs(dict.fromkeys(parse_markers(labels), fit_span(settings.span, info)))
         limit = Limit(settings.reject)
         segmenter = EpochSegmenter(epochs, montage.preprocessing(settings), limit, info, first)
         super().__init__(info, [Lane(epochs, segmenter, Tally(), settings.reject)], notes)

@@ -8,6 +8,7 @@ from neuroverdict.inference.messages import Message, Verdict
 from neuroverdict.inference.stages.averages import Averages
 from neuroverdict.inference.stages.stage import Lane, VerdictStage
 from neuroverdict.models.detection.detector import Detector, DetectSettings
+from neuroverdict.models.detection.markers import Detect, parse_detect
 from neuroverdict.models.methods.evoked import fit_span
 from neuroverdict.models.montage import choose_montage
 from neuroverdict.models.tally import Tally, no_events
@@ -22,8 +23,8 @@ _LARGEST_LOG = 700.0
 class DetectStage(VerdictStage):
     method = "detect"
 
-    def __init__(self, labels: tuple[str, str], settings: DetectSettings, info: StreamInfo) -> None:
-        """`labels` are the target's and the standard's."""
+    def __init__(self, detect: Detect, settings: DetectSettings, info: StreamInfo) -> None:
+        labels = parse_detect(detect).sides().named
         montage, notes = choose_montage(settings, [info])
         # The high-pass serves as the baseline, whose noise would otherwise add to every sample.
         epochs = Epochs(dict.fromkeys(labels, fit_span(settings.span, info)), baseline=False)

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+
+from neuroverdict.base.errors import InputError
+from neuroverdict.models.detection.markers import (
+    Sides,
+    is_stimulus,
+    parse_detect,
+    parse_markers,
+    possible_markers,
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "seen", "labels"),
+    [
+        ("1, 2,Stimulus/S  3,2,", [], ("1", "2", "Stimulus/S  3")),
+        ("\"cue,1\", 'cue,2',cue\\,3", [], ("cue,1", "cue,2", "cue,3")),
+        ("cue,1,go,cue, 2", ["cue,1", "cue, 2"], ("cue,1", "go", "cue, 2")),
+        ("don't,won't,C:\\tone", [], ("don't", "won't", "C:\\tone")),
+        ('"a","b"', ['"a"', '"b"'], ('"a"', '"b"')),
+        (["cue,1", 2], [], ("cue,1", "2")),
+    ],
+)
+def test_a_list_is_read_against_the_markers_that_were_seen(text, seen, labels):
+    assert parse_markers(text, seen) == labels
+    assert set(labels) <= set(possible_markers(text))
+
+
+@pytest.mark.parametrize(
+    ("detect", "seen", "targets", "standards"),
+    [
+        ("2:1", [], ["2"], ["1"]),
+        ("5 : 1,2,3", [], ["5"], ["1", "2", "3"]),
+        ("RESPONSE:5:RESPONSE:1", [], ["RESPONSE:5"], ["RESPONSE:1"]),
+        ("tone:high:standard", ["tone:high"], ["tone:high"], ["standard"]),
+        ('"tone:high":standard', [], ["tone:high"], ["standard"]),
+        ("tone\\:high:standard", [], ["tone:high"], ["standard"]),
+        ("cue,2:cue,1", ["cue", "1", "2"], ["cue,2"], ["cue,1"]),
+        ("big,red:small", ["big,red"], ["big,red"], ["small"]),
+        ('{"k":"t"}:{"k":"s"}', [], ['{"k":"t"}'], ['{"k":"s"}']),
+        ("5:rest", ["5", "1"], ["5"], None),
+        ("*:1,2", [], None, ["1", "2"]),
+        ("task:rest", ["rest"], ["task"], ["rest"]),
+        ('task:"rest"', [], ["task"], ["rest"]),
+        (("5", ["1", "2"]), [], ["5"], ["1", "2"]),
+        ((2, np.array([1, 3])), [], ["2"], ["1", "3"]),
+        (["a:b", " c"], [" c"], ["a:b"], [" c"]),
+    ],
+)
+def test_the_sides_of_detect(detect, seen, targets, standards):
+    contrast = parse_detect(detect)
+    sides = contrast.sides(seen)
+    assert sides == Sides(targets and tuple(targets), standards and tuple(standards))
+    assert set(sides.named) <= set(contrast.possible)
+
+
+@pytest.mark.parametrize(
+    "detect", ["2", "2:", ":", "1:1", "rest:rest", ("1",), ("1", []), ("1", ["1", "2"]), 21]
+)
+def test_what_cannot_be_two_sides_is_refused(detect):
+    with pytest.raises(InputError, match="two different markers"):
+        parse_detect(detect)
+
+
+def test_rest_holds_stimuli_only():
+    others = ["response", "Response/R  1", "rt", "BAD_move", "New Segment/", "boundary"]
+    stimuli = ["3", "Stimulus/S  1", "start", "badger", "expression/happy", "heart"]
+    assert list(filter(is_stimulus, others + stimuli)) == stimuli
+    sides = parse_detect("5:rest").sides()
+    assert [sides.is_target(label) for label in ("5", "3", "rt")] == [True, False, None]
