@@ -18,6 +18,8 @@ _OCULAR_CORRELATION = 0.7
 
 
 class Pending(Protocol):
+    """The part of a `concurrent.futures.Future` that is used here."""
+
     def done(self) -> bool: ...
     def result(self) -> Array: ...
 
@@ -28,6 +30,8 @@ Submit = Callable[[Callable[[], Array]], Pending]
 
 @dataclass(frozen=True)
 class Ocular:
+    """How blinks are corrected, and on how many seconds at the start the correction is fitted."""
+
     kind: Literal["ica", "regression"]
     seconds: float
 
@@ -78,7 +82,16 @@ def fit_matrix(kind: str, data: Array, sfreq: float, names: tuple[str, ...], n_b
 class OcularFit:
     """Gathers the first seconds of filtered signal, then has the matrix fitted."""
 
-    def __init__(self, spec: Ocular, source: Preprocessor, n_brain: int, submit: Submit | None):
+    def __init__(
+        self,
+        spec: Ocular,
+        source: Preprocessor,
+        n_brain: int,
+        submit: Submit | None,
+        combine: Callable[[Array, int], Array] = lambda data, stop: data,
+    ) -> None:
+        """`combine` turns filtered rows that end at sample `stop` into brain rows and EOG rows."""
+        self._combine = combine
         self._source = source
         self._submit = submit
         self._step = max(1, int(source.sfreq // 100))
@@ -100,7 +113,7 @@ class OcularFit:
         if self._matrix is None and self._pending is None:
             self._gather()
             if wait or self._next >= self.due:
-                job = partial(self._fit, np.hstack(self._blocks))
+                job = partial(self._fit, self._combine(np.hstack(self._blocks), self.due))
                 self._blocks = []
                 if self._submit:
                     self._pending = self._submit(job)
