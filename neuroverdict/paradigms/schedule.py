@@ -1,5 +1,6 @@
 """What is presented and when. The presenter and the simulator both follow a schedule."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal, get_args
 
@@ -9,6 +10,16 @@ Shape = Literal["square", "circle", "diamond", "left", "up", "right", "down"]
 Digit = Literal["1", "2", "3", "4", "5", "6", "7", "8", "9"]
 Picture = Shape | Digit
 DIGITS: tuple[Digit, ...] = get_args(Digit)
+_NO_STIMULUS = re.compile(
+    r"bad([^a-z]|$)|(edge|boundary|new segment|comment|sync ?status|sync on|time 0)([^a-z]|$)"
+    r"|(.*[^a-z])?(responses?|resp|rt|button|(key|button)?press)([^a-z]|$)",
+    re.IGNORECASE,
+)
+
+
+def is_stimulus(label: str) -> bool:
+    """False for the usual names of button presses, bad spans and a recorder's own notes."""
+    return not _NO_STIMULUS.match(label)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from neuroverdict.base.errors import InputError
+from neuroverdict.paradigms.schedule import is_stimulus
 
 Markers = str | int | Iterable[str | int]
 """Text with commas between the markers, or a collection of labels that are taken literally."""
@@ -18,11 +19,6 @@ Detect = str | tuple[Markers, Markers]
 
 REST = ("rest", "*")
 _QUOTED = r"""(?:^|(?<=[,:]))\s*(?:"[^"]*"|'[^']*')\s*(?=[,:]|$)"""
-_NO_STIMULUS = re.compile(
-    r"bad([^a-z]|$)|(edge|boundary|new segment|comment|sync ?status|sync on|time 0)([^a-z]|$)"
-    r"|(.*[^a-z])?(responses?|resp|rt|button|(key|button)?press)([^a-z]|$)",
-    re.IGNORECASE,
-)
 
 
 def parse_markers(markers: Markers, seen: Collection[str] = ()) -> tuple[str, ...]:
@@ -52,11 +48,6 @@ def possible_markers(markers: Markers) -> tuple[str, ...]:
         runs = (pieces[start:stop] for stop in range(len(pieces) + 1) for start in range(stop))
         labels += [markers, *(",".join(run).strip() for run in runs)]
     return tuple(dict.fromkeys(filter(None, labels)))
-
-
-def is_stimulus(label: str) -> bool:
-    """False for the usual names of button presses, bad spans and a recorder's own notes."""
-    return not _NO_STIMULUS.match(label)
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ import pytest
 from neuroverdict.base.errors import InputError
 from neuroverdict.models.detection.markers import (
     Sides,
-    is_stimulus,
     parse_detect,
     parse_markers,
     possible_markers,
 )
+from neuroverdict.paradigms.schedule import is_stimulus
 
 
 @pytest.mark.parametrize(
