@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from neuroverdict.acquisition.channels.amplitude import with_amplitude_check
-from neuroverdict.acquisition.channels.marks import with_bad
+from neuroverdict.acquisition.channels.marks import with_marks
 from neuroverdict.acquisition.channels.units import require_unit
 from neuroverdict.acquisition.files import natural_order, open_file
 from neuroverdict.acquisition.files.sidecars import sidecar
@@ -24,7 +24,7 @@ from neuroverdict.acquisition.playback import joined, limited, paced, rechunked
 from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.output import check_target
-from neuroverdict.base.stream import Event, StreamInfo
+from neuroverdict.base.stream import BRAIN_KINDS, Channel, Event, StreamInfo
 
 _LIVE = ("lsl", "brainflow", "actiview")
 _CHUNKS_A_SECOND = 32
@@ -87,6 +87,11 @@ def check_recording(path: Path, overwrite: bool, sources: Any) -> None:
     """Refuse, before `sources` are opened, a path that they cannot be recorded to."""
     if path.suffix.lower() != ".xdf":
         raise InputError(f"A recording is XDF, so its name must end in .xdf, unlike {path}.")
+    check_output(path, overwrite, sources)
+
+
+def check_output(path: Path, overwrite: bool, sources: Any) -> None:
+    """Refuse a path that cannot be written, or that is one of the `sources`."""
     files = [item for item in _items(sources) if isinstance(item, Path) and item.exists()]
     if path.exists() and any(map(path.samefile, files)):
         raise InputError(f"{path} is the source itself, and would be lost. Choose another name.")
@@ -161,7 +166,7 @@ def _prepare(
     source: Source, options: SourceOptions, events_table: Path | None, live: bool
 ) -> tuple[StreamInfo, Iterator[Event]]:
     """Apply the options that concern one recording."""
-    info, decoded = with_bad(source.info, options.bad), getattr(source, "markers_decoded", False)
+    info, decoded = with_marks(source.info, options), getattr(source, "markers_decoded", False)
     warnings = check_fit(options, info, decoded)
     table = None
     if events_table is not None:
@@ -189,13 +194,19 @@ def _prepare(
     return info, stream()
 
 
+def _joint_channel(each: Sequence[Channel]) -> Channel:
+    """A channel is scored only if it is a brain channel in every recording, and bad if in any."""
+    chosen = next((channel for channel in each if channel.kind not in BRAIN_KINDS), each[0])
+    return replace(chosen, bad=any(channel.bad for channel in each))
+
+
 def _joint_info(infos: list[StreamInfo]) -> StreamInfo:
     """Describe recordings that play in turn, or say why they cannot."""
     first = infos[0]
     if len(infos) == 1:
         return first
     for before, info in pairwise(infos):
-        layouts = [[(c.name, c.kind) for c in each.channels] for each in (first, info)]
+        layouts = [[(c.name, c.unit) for c in each.channels] for each in (first, info)]
         if before.n_samples is None:
             cause = f"{before.name} has no end"
         elif not math.isclose(info.sfreq, first.sfreq, rel_tol=1e-6):
@@ -215,8 +226,8 @@ def _joint_info(infos: list[StreamInfo]) -> StreamInfo:
         )
     lengths = [info.n_samples for info in infos]
     warnings = [text for info in infos for text in info.warnings]
-    marks = [[info.channels[row].bad for info in infos] for row in range(len(first.channels))]
-    if partly := [n for n, bad in zip(first.names, marks, strict=True) if any(bad) != all(bad)]:
+    rows = list(zip(*(info.channels for info in infos), strict=True))
+    if partly := [row[0].name for row in rows if len({channel.bad for channel in row}) > 1]:
         warnings.append(
             f"Only some of the recordings mark {listed(partly)} as bad. The mark holds for all."
         )
@@ -227,6 +238,6 @@ def _joint_info(infos: list[StreamInfo]) -> StreamInfo:
         n_samples=None if None in lengths else sum(length or 0 for length in lengths),
         simulated=any(info.simulated for info in infos),
         warnings=tuple(dict.fromkeys(warnings)),
-        channels=tuple(replace(c, bad=any(b)) for c, b in zip(first.channels, marks, strict=True)),
+        channels=tuple(map(_joint_channel, rows)),
         filters="; ".join(text or "none stated" for text in filters) if any(filters) else None,
     )

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 from numbers import Integral
+from typing import get_args
 
 from neuroverdict.acquisition.channels.profiles import get_profile
 from neuroverdict.acquisition.channels.units import require_unit
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.limits import MAX_SFREQ
-from neuroverdict.base.stream import StreamInfo
+from neuroverdict.base.stream import Kind, StreamInfo
 
 _LONGEST_OFFSET = 60.0
 
@@ -38,6 +39,11 @@ def check_values(options: SourceOptions) -> None:
     for field in ("channels", "bad"):
         if isinstance(text := getattr(options, field), str):
             raise InputError(f"{field} takes a tuple of names, not the text '{text}'.")
+    for name, kind in options.types.items():
+        if kind not in get_args(Kind):
+            raise InputError(
+                f"--types gives {name} the kind '{kind}'. Choose from {', '.join(get_args(Kind))}."
+            )
     if options.device is not None:
         get_profile(options.device)
     if options.unit is not None:

@@ -57,3 +57,5 @@ class SourceOptions:
     """The pace of a replay, where 1 is real time. None is as fast as it can be read."""
     bad: tuple[str, ...] = ()
     """Channels that are bad throughout."""
+    types: Mapping[str, str] = field(default_factory=dict)
+    """Kinds that overrule those found, by channel name, such as `{"EXG1": "eog"}`."""

@@ -87,6 +87,10 @@ def _parse_code(option: str, text: str | None) -> int | None:
         raise InputError(f"{option} takes an integer such as 255 or 0xFF, not '{text}'.") from None
 
 
+def _split(lists: list[str] | None) -> tuple[str, ...]:
+    return tuple(filter(None, map(str.strip, ",".join(lists or ()).split(","))))
+
+
 def _source_options(
     device: Annotated[
         str | None, Option(metavar="PROFILE", help="qsi, activetwo, comet or magnes.")
@@ -129,6 +133,10 @@ def _source_options(
     bad: Annotated[
         list[str] | None, Option(metavar="A,B,...", help="Channels that are bad throughout.")
     ] = None,
+    types: Annotated[
+        list[str] | None,
+        Option(metavar="A=eog,...", help="Overrule a channel's kind: eeg, eog, ecg, stim, misc..."),
+    ] = None,
 ) -> "SourceOptions":
     from neuroverdict.acquisition.source import SourceOptions
 
@@ -147,7 +155,8 @@ def _source_options(
         timeout=timeout,
         duration=duration,
         chunk=chunk,
-        bad=tuple(filter(None, map(str.strip, ",".join(bad or ()).split(",")))),
+        bad=_split(bad),
+        types={name: kind.lower() for name, kind in parse_pairs("--types", _split(types)).items()},
     )
 
 

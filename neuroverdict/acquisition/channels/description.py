@@ -2,13 +2,16 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from typing import cast
 
 import numpy as np
 
 from neuroverdict.acquisition.channels.labels import canonical_name, kind_of
+from neuroverdict.acquisition.channels.marks import rows_named
 from neuroverdict.acquisition.channels.positions import ELECTRODES, Point, flatten, helmet
 from neuroverdict.acquisition.channels.profiles import PROFILES, Profile, get_profile
+from neuroverdict.acquisition.channels.roles import Probe, other_roles
 from neuroverdict.acquisition.channels.units import SI_UNITS, is_stated, parse_unit, require_unit
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError, listed
@@ -28,11 +31,14 @@ def describe_channels(
     units: Sequence[str | None] | None = None,
     positions: Array | None = None,
     default_unit: str = "uV",
+    electrodes: Collection[int] = (),
+    probe: Probe | None = None,
 ) -> tuple[tuple[Channel, ...], Array, tuple[str, ...]]:
     """Return the channels, the factors from their stored values to SI units, and warnings.
 
     `kinds` and `units` are as the source spells them. `positions` is (n_channels, 3), with x to
-    the right, y forward and z up, and NaN or zeros where unknown.
+    the right, y forward and z up, and NaN or zeros where unknown. `electrodes` are the rows that
+    a sidecar lists as EEG, and `probe` gives stored values by which to judge doubtful channels.
     """
     count = len(labels)
     if not 0 < count <= MAX_CHANNELS:
@@ -47,9 +53,32 @@ def describe_channels(
     fallback = options.unit or (profile.unit if profile and profile.kind != "eeg" else default_unit)
     found = _classify(names, declared, units, _KIND_OF_UNIT[require_unit(fallback)[0]], warnings)
     names, pins = _map_pins(names, found, warnings)
-    scales = _scale(names, found, units, options.unit, default_unit, warnings)
-    places = _place(names, found, positions, pins, warnings)
-    rows = zip(_tell_apart(names, warnings), labels, found, scales, places, strict=True)
+    unique = _tell_apart(names, warnings)
+    chosen = {
+        row: cast(Kind, kind)
+        for name, kind in options.types.items()
+        for row in rows_named(name, unique, labels)
+    }
+    vouched = {*electrodes, *chosen}
+    if positions is not None:
+        vouched.update(np.flatnonzero(np.nan_to_num(positions).any(axis=1)).tolist())
+    candidates = {
+        row: name if labels[row].strip() or name != f"ch{row + 1}" else ""
+        for row, name in enumerate(names)
+        if found[row] == "eeg"
+    }
+    roles = other_roles(candidates, declared, vouched, probe)
+    if others := [unique[r] for r in sorted(roles) if roles[r] != "stim" and r not in chosen]:
+        warnings.append(
+            f"These channels do not seem to be EEG electrodes, and are not scored: "
+            f"{listed(others, 40)}. To overrule this, pass --types NAME=eeg (or stim for events)."
+        )
+    final = [chosen.get(row) or roles.get(row) or kind for row, kind in enumerate(found)]
+    # A channel that is set aside keeps the scale of the EEG, as a stored model may use it.
+    scaled = [a if b == "misc" and a in SI_UNITS else b for a, b in zip(found, final, strict=True)]
+    scales = _scale(names, scaled, units, options.unit, default_unit, warnings)
+    places = _place(names, final, positions, pins, warnings)
+    rows = zip(unique, labels, final, scales, places, strict=True)
     channels = tuple(
         Channel(name, label.strip() or name, kind, unit, place)
         for name, label, kind, (unit, _), place in rows

@@ -10,6 +10,9 @@ _SPELLING = {name.lower(): name for name in ELECTRODES}
 _SPELLING |= {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8"}
 _EARS = ("A1", "A2", "M1", "M2")
 _REFERENCE = re.compile(r"ref\d?|le|ar|avg?|ave|car|cms|[am][12]|a12|aa|[am]1[+/]?[am]2")
+# The channel types of BIDS and XDF that go by another name here. MNE calls axial gradiometers mag.
+_TYPES = {"meg": "mag", "megmag": "mag", "meggradaxial": "mag"}
+_TYPES |= {"meggrad": "grad", "meggradplanar": "grad"}
 _KINDS: dict[Kind, str] = {
     "stim": r"(dig d?)?trig(ger)?s?[ _]?\d*|status|sti[ _]?\d+|stim(ulus)?\d*|response"
     r"|(marker|event)s?[ _]?(\d*|channel|code)",
@@ -44,7 +47,7 @@ def kind_of(name: str, declared: str | None = None) -> Kind | None:
     Many writers declare every channel to be EEG, so the name overrules that type alone.
     """
     declared = (declared or "").strip().lower()
-    declared = {"meg": "mag", "megmag": "mag", "meggrad": "grad"}.get(declared, declared)
+    declared = "ref_meg" if declared.startswith("megref") else _TYPES.get(declared, declared)
     kinds: tuple[Kind, ...] = get_args(Kind)
     exact = next((kind for kind in kinds if kind == declared), None)
     if exact not in (None, "eeg"):

@@ -1,32 +1,46 @@
-"""Finding the channels that a user names, and marking them as bad."""
+"""What a user says about channels by name: that they are bad, or of another kind."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 from neuroverdict.acquisition.channels.labels import canonical_name
+from neuroverdict.acquisition.channels.units import SI_UNITS
+from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError, listed
-from neuroverdict.base.stream import Channel, StreamInfo
+from neuroverdict.base.stream import Kind, StreamInfo
 
 
-def rows_named(channels: Sequence[Channel], name: str) -> list[int]:
+def rows_named(name: str, names: Sequence[str], labels: Sequence[str]) -> list[int]:
     """The rows that a name means: in any spelling of a site, or as the source labels them."""
+    if name.strip() in names:
+        return [names.index(name.strip())]
     wanted = canonical_name(name).lower()
-    rows = [row for row, c in enumerate(channels) if c.name == name.strip()]
-    rows = rows or [row for row, c in enumerate(channels) if c.name.lower() == wanted]
-    return rows or [
-        row for row, c in enumerate(channels) if canonical_name(c.original).lower() == wanted
-    ]
+    rows = [row for row, found in enumerate(names) if found.lower() == wanted]
+    return rows or [r for r, label in enumerate(labels) if canonical_name(label).lower() == wanted]
 
 
-def with_bad(info: StreamInfo, names: Iterable[str]) -> StreamInfo:
-    """Mark these channels as bad, besides those that the source marks."""
-    rows: set[int] = set()
-    for name in names:
-        if not (found := rows_named(info.channels, name)):
-            raise InputError(
-                f"--bad names '{name}', but {info.name} has no such channel. "
-                f"Its channels are {listed(info.names, 24)}."
-            )
-        rows.update(found)
-    channels = (replace(c, bad=True) if row in rows else c for row, c in enumerate(info.channels))
+def with_marks(info: StreamInfo, options: SourceOptions) -> StreamInfo:
+    """Apply `bad` and `types` to an opened source of any kind."""
+    channels, labels = list(info.channels), [channel.original for channel in info.channels]
+
+    def rows(flag: str, name: str) -> list[int]:
+        if found := rows_named(name, info.names, labels):
+            return found
+        raise InputError(
+            f"{flag} names '{name}', but {info.name} has no such channel. "
+            f"Its channels are {listed(info.names, 24)}."
+        )
+
+    for name in options.bad:
+        for row in rows("--bad", name):
+            channels[row] = replace(channels[row], bad=True)
+    for name, kind in options.types.items():
+        for row in rows("--types", name):
+            if SI_UNITS.get(kind, channels[row].unit) != channels[row].unit:
+                raise InputError(
+                    f"{name} cannot be {kind}, as {info.name} does not give it in "
+                    f"{SI_UNITS[kind]}. Leave it out of --types."
+                )
+            channels[row] = replace(channels[row], kind=cast(Kind, kind))
     return replace(info, channels=tuple(channels))

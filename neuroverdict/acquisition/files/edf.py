@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neuroverdict.acquisition.channels.labels import canonical_name, kind_of
+from neuroverdict.acquisition.channels.roles import other_roles
 from neuroverdict.acquisition.files.edf_header import (
     EdfHeader,
     EdfSignal,
@@ -43,6 +44,8 @@ def read_edf(path: Path) -> Contents:
             f"{path} holds annotations but no signal. Give the recording that they belong to."
         )
     kinds = [kind_of(canonical_name(signal.label)) for signal in signals]
+    roles = other_roles({r: s.label for r, s in enumerate(signals) if not kinds[r]})
+    kinds = [kind or roles.get(row) for row, kind in enumerate(kinds)]
     brain = [signal for signal, kind in zip(signals, kinds, strict=True) if kind is None]
     count = max(signal.count for signal in brain or signals)
     is_biosemi = header.width == 3 and any(signal.label.lower() == "status" for signal in signals)

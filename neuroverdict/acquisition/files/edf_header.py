@@ -57,8 +57,13 @@ def decode_field(data: bytes) -> str:
 
 def read_header(path: Path) -> EdfHeader:
     head = read_bytes(path, 256)
+    warnings = []
     if not (head.startswith(b"\xffBIOSEMI") or head[:8].strip(b"\0 ") == b"0"):
-        raise InputError(f"{path} is not an EDF or BDF file. Check its name's ending.")
+        # Emotiv's software has written a date there. The size of the header must still add up.
+        sizes = [field.strip(b"\0 ") for field in (head[184:192], head[252:256])]
+        if not all(map(bytes.isdigit, sizes)) or int(sizes[0]) != 256 * (int(sizes[1]) + 1):
+            raise InputError(f"{path} is not an EDF or BDF file. Check its name's ending.")
+        warnings.append(f"{path.name} has a version field that the format does not allow.")
 
     def number(data: bytes, what: str, least: float = -math.inf) -> float:
         try:
@@ -73,13 +78,13 @@ def read_header(path: Path) -> EdfHeader:
         return value
 
     count = int(number(head[252:256], "number of signals", 1))
-    size, width = 256 * (count + 1), 3 if head[0] == 0xFF else 2
+    size, width = 256 * (count + 1), 3 if head[0] == 0xFF or head[192:197] == b"24BIT" else 2
     head, at = read_bytes(path, size), 256
     fields = {}
     for name, length in _FIELDS.items():
         fields[name] = [head[at + length * i : at + length * (i + 1)] for i in range(count)]
         at += length * count
-    signals, warnings, record_size = [], [], 0
+    signals, record_size = [], 0
     for index, label in enumerate(map(decode_field, fields["label"])):
         samples = int(number(fields["count"][index], f"sample count of signal {index + 1}", 0))
         low, high, digital_low, digital_high = (

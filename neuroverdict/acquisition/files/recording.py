@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import pairwise
@@ -18,6 +19,7 @@ from neuroverdict.base.stream import BRAIN_KINDS, Array, Channel, Chunk, Event, 
 NEXT_EPOCH = "next epoch"
 PAUSED = "recording paused"
 _BLOCK_VALUES = 2**19
+_PROBED = 1024
 
 
 @dataclass(kw_only=True)
@@ -39,6 +41,8 @@ class Contents:
     coil_types: Sequence[int] | None = None
     bad: set[int] = field(default_factory=set)
     """The rows that are marked as bad."""
+    electrodes: set[int] = field(default_factory=set)
+    """The rows that a sidecar lists as EEG."""
     markers: Sequence[Marker | Notice] = ()
     gaps: Mapping[int, Gap] = field(default_factory=dict)
     """By the sample that follows each."""
@@ -53,6 +57,32 @@ class Contents:
     saturation: float | None = None
     epoch_span: tuple[float, float] | None = None
     warnings: list[str] = field(default_factory=list)
+
+    def segments(self) -> list[tuple[int, int]]:
+        """The first sample and the end of each stretch without a gap."""
+        breaks = sorted(sample for sample in self.gaps if 0 < sample < self.n_samples)
+        return list(pairwise([0, *breaks, self.n_samples]))
+
+    def probe(self) -> Array:
+        """Stored values from the start, the middle and the end, by which to judge the channels."""
+        parts = []
+        for at in range(0, self.n_samples, max(_PROBED, (self.n_samples - _PROBED) // 2)):
+            end = next(last for _, last in self.segments() if last > at)
+            with _reading(self, at):
+                parts.append(self.read(at, min(at + _PROBED, end)))
+        return np.concatenate(parts, axis=1)
+
+
+@contextmanager
+def _reading(contents: Contents, start: int) -> Iterator[None]:
+    try:
+        with np.errstate(invalid="ignore", over="ignore"):
+            yield
+    except Exception as error:  # Readers raise all kinds of error on damaged files.
+        raise InputError(
+            f"{contents.name} cannot be read beyond {start / contents.sfreq:.1f} s "
+            f"({first_line(error)}). It is damaged or cut short: copy or export it again."
+        ) from error
 
 
 class Recording:
@@ -73,14 +103,17 @@ class Recording:
                 kinds=found.kinds,
                 units=found.units,
                 positions=None if found.locs is None else found.locs[:, :3],
+                electrodes=found.electrodes,
+                probe=found.probe,
             )
         except InputError as error:
             raise InputError(f"{found.name}: {error}") from None
         brain = [f for f, c in zip(factors, channels, strict=True) if c.kind in BRAIN_KINDS]
         self.stored_factor = float(brain[0]) if brain else None
         if found.in_si:
-            applied = [parse_unit(unit) or ("", 1.0) for unit in found.units or ()]
-            factors /= [f if c.unit else 1.0 for (_, f), c in zip(applied, channels, strict=True)]
+            # A channel without a unit was not converted, and is taken as it is.
+            applied = [parse_unit(unit) for unit in found.units or ()]
+            factors /= [unit[1] if unit else f for unit, f in zip(applied, factors, strict=True)]
         self._factors = factors[:, None]
         self.info = stream_info(
             found.name,
@@ -101,23 +134,16 @@ class Recording:
         found = self._contents
         yield from found.markers
         block = max(1, _BLOCK_VALUES // len(found.labels))
-        breaks = sorted(sample for sample in found.gaps if 0 < sample < found.n_samples)
-        for first, last in pairwise([0, *breaks, found.n_samples]):
+        for first, last in found.segments():
             if first:
                 yield found.gaps[first]
             for start in range(first, last, block):
                 yield Chunk(self._read(start, min(start + block, last)))
 
     def _read(self, start: int, stop: int) -> Array:
-        try:
+        with _reading(self._contents, start):
             values = self._contents.read(start, stop)
-            with np.errstate(invalid="ignore", over="ignore"):
-                return np.multiply(values, self._factors, dtype=np.float64, order="C")
-        except Exception as error:  # Readers raise all kinds of error on damaged files.
-            raise InputError(
-                f"{self.info.name} cannot be read beyond {start / self.info.sfreq:.1f} s "
-                f"({first_line(error)}). It is damaged or cut short: copy or export it again."
-            ) from error
+            return np.multiply(values, self._factors, dtype=np.float64, order="C")
 
     def close(self) -> None:
         """There is nothing to release."""

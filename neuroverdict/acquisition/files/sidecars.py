@@ -3,12 +3,17 @@
 import re
 from pathlib import Path
 
-from neuroverdict.acquisition.channels.labels import canonical_name
+from neuroverdict.acquisition.channels.labels import canonical_name, kind_of
+from neuroverdict.acquisition.channels.marks import rows_named
+from neuroverdict.acquisition.channels.roles import is_stepwise
+from neuroverdict.acquisition.channels.units import is_stated, parse_unit
 from neuroverdict.acquisition.files.recording import Contents
 from neuroverdict.acquisition.tables.table import read_table
+from neuroverdict.acquisition.tables.text import MISSING
 from neuroverdict.base.errors import listed
 
 _DATATYPE = re.compile(r"(_split-\d+)?_(eeg|meg|ieeg)$")
+_ELECTRODES = ("eeg", "ecog", "seeg", "dbs")
 _LEVELS = 4
 """A recording's own folder, and those of its session, its subject and its dataset."""
 
@@ -37,22 +42,44 @@ def sidecar(path: Path, suffix: str) -> Path | None:
 
 
 def add_channel_table(contents: Contents, path: Path) -> None:
-    """Take the channels' status from a `channels.tsv`, whose rows are matched by name."""
+    """Take types, units and status from a `channels.tsv`, whose rows are matched by name."""
     table = read_table(path, required=("name",))
     contents.warnings += table.warnings
-    exact = {label.strip(): index for index, label in enumerate(contents.labels)}
-    spelled = {canonical_name(label).lower(): index for label, index in exact.items()}
+    labels = [label.strip() for label in contents.labels]
+    names = [canonical_name(label) for label in labels]
+    contents.kinds = kinds = list(contents.kinds or [None] * len(labels))
+    contents.units = units = list(contents.units or [None] * len(labels))
     strangers = []
     for row in table.rows:
-        index = exact.get(row["name"], spelled.get(canonical_name(row["name"]).lower()))
-        status = row["status"].lower()
-        if status not in ("good", "bad", "n/a", ""):
+        status, kind = row["status"].lower(), row["type"].lower()
+        if status not in ("good", "bad", *MISSING):
             raise table.fault(row, "status", "is no status. Write good, bad or n/a")
-        if index is None:
+        if not (found := rows_named(row["name"], labels, names)):
             strangers.append(row["name"])
-        elif status == "bad":
-            contents.bad.add(index)
+        for index in found:
+            if status == "bad":
+                contents.bad.add(index)
+            if kind in _ELECTRODES:
+                contents.electrodes.add(index)
+            if kind not in MISSING and kinds[index] in (None, "eeg", "misc"):
+                kinds[index] = _kind(contents, index, kind)
+            if not (contents.in_si or is_stated(units[index])) and parse_unit(row["units"]):
+                units[index] = row["units"]
     if strangers:
         contents.warnings.append(
             f"{path.name} lists channels that {contents.name} lacks: {listed(strangers)}."
         )
+
+
+def _kind(contents: Contents, index: int, declared: str) -> str | None:
+    """The kind for a channel of this BIDS type, where the file itself tells little."""
+    before = (contents.kinds or ())[index]
+    if declared in _ELECTRODES:
+        return "eeg" if declared == "eeg" else before
+    kind = kind_of("", declared) or "misc"
+    if kind_of(contents.labels[index]) == "stim":
+        return before  # Its markers would be lost.
+    # BIDS also calls analog lines, such as a photodiode's, TRIG.
+    if kind == "stim" and (contents.epoch_span or not is_stepwise(contents.probe()[index])):
+        return "misc"
+    return kind

@@ -25,7 +25,7 @@ from neuroverdict.acquisition.tables.text import (
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import atomic_path
 
-__all__ = ["Row", "Table", "read_table", "read_text", "write_table"]
+__all__ = ["Row", "Table", "as_text", "read_table", "read_text", "write_table"]
 
 # A spreadsheet runs such text as a formula, unless an apostrophe leads it.
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
@@ -166,6 +166,11 @@ def _shown(cell: Any) -> str:
     return "" if value is None else str(value).strip()
 
 
+def as_text(cell: object) -> object:
+    """Lead text with an apostrophe if a spreadsheet would otherwise run it as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
 def write_table(
     path: Path, header: Sequence[str], rows: Iterable[Sequence[object]], overwrite: bool
 ) -> None:
@@ -175,8 +180,7 @@ def write_table(
     is_tsv = path.suffix.lower() == ".tsv"
     buffer = io.StringIO()
     csv.writer(buffer, delimiter="\t" if is_tsv else ",", lineterminator="\n").writerows(
-        [f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row]
-        for row in (header, *rows)
+        map(as_text, row) for row in (header, *rows)
     )
     text = buffer.getvalue()
     # Excel needs the byte-order mark to show accents, whereas BIDS tools do not expect one.
