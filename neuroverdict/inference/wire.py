@@ -10,7 +10,7 @@ from neuroverdict.inference.messages import Message, topic
 
 TOPICS = ("status", "verdict", "features", "epoch")
 """What a subscriber gets unless it chooses. Older programs expect no other type."""
-ALL_TOPICS = (*TOPICS, "trial")
+ALL_TOPICS = (*TOPICS, "trial", "wideband")
 DISPLAY = "display"
 """No message has this topic. Subscribing to it asks a run for all that the monitor draws."""
 _FIRST_ARRAY = 2

@@ -21,7 +21,7 @@ class WindowSpectrum:
     """
 
     def __init__(
-        self, length: int, sfreq: float, freqs: Array | None = None, taper: str = "hamming"
+        self, length: int, sfreq: float, freqs: Array | None = None, taper: Any = "hamming"
     ) -> None:
         window = signal.get_window(taper, length)
         self._taper: Array = window * np.sqrt(2 / (sfreq * np.sum(window**2)))

@@ -1,6 +1,7 @@
 """What the benchmarks share: timing, checks, and simulated input."""
 
 import statistics
+import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -14,19 +15,21 @@ from neuroverdict.base.stream import Array, Chunk, Event, StreamInfo
 
 SFREQ = 512
 NAMES = PROFILES["activetwo"].channels
+clock = time.perf_counter if sys.platform == "win32" else time.process_time
+"""Processor time, which other programs disturb less. Windows counts it too coarsely."""
 
 
 def race(
     contenders: Mapping[str, Callable[[], object]], rounds: int = 5, seconds: float = 0.2
 ) -> dict[str, float]:
-    """Median seconds a call. The contenders take turns, so that a slow spell hits them all."""
+    """Median processor seconds a call. The contenders take turns, to share any slow spell."""
     times: dict[str, list[float]] = {name: [] for name in contenders}
     for _ in range(rounds):
         for name, call in contenders.items():
-            end = time.perf_counter() + seconds
-            while (start := time.perf_counter()) < end:
+            end = clock() + seconds
+            while (start := clock()) < end:
                 call()
-                times[name].append(time.perf_counter() - start)
+                times[name].append(clock() - start)
     medians = {name: statistics.median(found) for name, found in times.items()}
     for name, median in medians.items():
         report(name, f"{median * 1000:.3f} ms")

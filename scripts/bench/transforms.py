@@ -6,10 +6,11 @@ import numpy as np
 from scipy import fft, signal
 
 from neuroverdict.base.stream import Array
-from neuroverdict.streaming.morlet import CYCLES, Morlet
-from neuroverdict.streaming.stockwell import Stockwell
-from neuroverdict.streaming.welch import Welch, WindowSpectrum
+from neuroverdict.transforms import Morlet, Stockwell, Welch
 from scripts.bench.tools import SFREQ, noise, race, report, require_agreement
+
+CYCLES = 2 * np.pi * np.sqrt(1.8 / 2)
+"""Those of the wavelet that ezmsg is given, cmor1.8-1.0."""
 
 
 def welch() -> None:
@@ -21,7 +22,7 @@ def welch() -> None:
         return signal.welch(data, SFREQ, "hamming", SFREQ, SFREQ - hop)[1]
 
     def updater(freqs: Array | None) -> object:
-        running = Welch(WindowSpectrum(SFREQ, SFREQ, freqs), 64, span=len(windows))
+        running = Welch(SFREQ, freqs, max_windows=len(windows))
         for window in windows:
             running.add(window)
         require_agreement("SciPy", running.power, recompute()[:, running.freqs.astype(int)], 1e-9)
@@ -37,7 +38,7 @@ def welch() -> None:
 
 
 def stockwell() -> None:
-    """magnitudes of one 1.2 s epoch, at its 36 Fourier frequencies up to 30 Hz."""
+    """power of one 1.2 s epoch, at its 36 Fourier frequencies up to 30 Hz."""
     from mne.time_frequency import tfr_array_stockwell
     from stockwell import st
 
@@ -45,22 +46,28 @@ def stockwell() -> None:
     duration = 614 / SFREQ
 
     def package(step: int) -> Array:
-        return np.array([np.abs(st.st(row, 1, 36)[:, ::step]) for row in data])
+        return np.array([np.abs(st.st(row, 1, 36)[:, ::step]) ** 2 for row in data])
 
     def mne(step: int) -> Array:
         band = {"fmin": 1 / duration, "fmax": 37 / duration, "n_fft": 614, "width": 1 / duration}
         return tfr_array_stockwell(data[None], SFREQ, decim=step, verbose="error", **band)[0]
 
     for step, grid in ((5, "123 time points"), (1, "all 614 time points")):
-        ours = Stockwell(614, SFREQ, np.arange(1, 37) / duration, np.arange(0, 614, step) / SFREQ)
-        found = ours.magnitude(data)
+        single, double = (
+            Stockwell(SFREQ, np.arange(1, 37) / duration, n_per_seg=614, decim=step, dtype=dtype)
+            for dtype in (np.float32, np.float64)
+        )
+        found = single.push(data)
         # The package transforms the analytic signal, which is twice as large. MNE cuts its window
         # off at the epoch's length, which shows at the lowest frequencies.
-        require_agreement("stockwell", 2 * found, package(step), 1e-5)
-        require_agreement("MNE above 8 Hz", found[:, 10:] ** 2, mne(step)[:, 10:], 1e-5)
+        require_agreement("stockwell", 4 * found, package(step), 1e-5)
+        require_agreement("MNE above 8 Hz", found[:, 10:], mne(step)[:, 10:], 1e-5)
         peers = {"stockwell": lambda s=step: package(s), "MNE": lambda s=step: mne(s)}
-        times = race({"ours": lambda o=ours: o.magnitude(data)} | peers)
-        report(grid, f"{min(times[name] for name in peers) / times['ours']:.1f} x the faster peer")
+        ours = {"float32": lambda o=single: o.push(data), "float64": lambda o=double: o.push(data)}
+        times = race(ours | peers)
+        best = min(times[name] for name in peers)
+        for name in ours:
+            report(f"{grid}, {name}", f"{best / times[name]:.1f} x the faster peer")
 
 
 def morlet() -> None:
@@ -85,11 +92,11 @@ def morlet() -> None:
     def ezmsg(step: int) -> list[Array]:
         return [np.abs(streaming(message).data[..., ::step]) ** 2 for message in messages]
 
-    transform, widths = Morlet(SFREQ, freqs, 64), CYCLES / (2 * np.pi * freqs[:, None]) * SFREQ
-    found = np.concatenate([transform.power(piece) for piece in pieces], axis=2)
+    transform = Morlet(SFREQ, freqs, CYCLES, dtype=np.float32)
+    found = np.concatenate([*map(transform.push, pieces), transform.finish()], axis=2)
+    require_agreement("MNE", found, mne(1), 1e-5)
     middle = np.arange(3 * SFREQ, 7 * SFREQ)
-    found = found[..., middle + transform.delay]
-    require_agreement("MNE", found, mne(1)[..., middle] / (2 * np.sqrt(np.pi) * widths), 0.002)
+    found = found[..., middle]
     # ezmsg has its own scale and delay at each frequency.
     theirs = np.concatenate(ezmsg(1), axis=2)
     theirs = np.stack([theirs[:, i, middle + round(8 * SFREQ / f)] for i, f in enumerate(freqs)], 1)
@@ -97,11 +104,16 @@ def morlet() -> None:
     require_agreement("ezmsg's mean power by channel", *shares, 0.05)
 
     for step, grid in ((16, "32 outputs a second"), (1, "every sample")):
-        ours = Morlet(SFREQ, freqs, 64, step)
+        single, double = (
+            Morlet(SFREQ, freqs, CYCLES, decim=step, dtype=dtype)
+            for dtype in (np.float32, np.float64)
+        )
         contenders = {
-            f"ours, {seconds} s": lambda o=ours: [o.power(piece) for piece in pieces],
+            f"float32, {seconds} s": lambda o=single: [o.push(piece) for piece in pieces],
+            f"float64, {seconds} s": lambda o=double: [o.push(piece) for piece in pieces],
             f"MNE, {seconds} s": lambda s=step: mne(s),
             f"ezmsg, {seconds} s": lambda s=step: ezmsg(s),
         }
-        own, *peers = race(contenders, rounds=3).values()
-        report(grid, f"{peers[0] / own:.1f} x MNE, {peers[1] / own:.1f} x ezmsg")
+        *ours, batch, live = race(contenders, rounds=3).values()
+        for name, own in zip(("float32", "float64"), ours, strict=True):
+            report(f"{grid}, {name}", f"{batch / own:.1f} x MNE, {live / own:.1f} x ezmsg")

@@ -65,7 +65,7 @@ def _options_key(entry: Entry) -> object:
 def cache_path(folder: Path, case: Case, digests: Sequence[str], method: Method[Any]) -> Path:
     options = [_options_key(entry) for entry in case.entries]
     covariates = [case.numbers.get(name) for name in method.covariates]
-    key = _code_digest(), digests, options, covariates, method.name, method.settings, method.montage
+    key = _code_digest(), digests, options, covariates, method.cache_key
     return folder / f"trace-{hashlib.sha256(repr(key).encode()).hexdigest()[:40]}.npz"
 
 

@@ -13,8 +13,8 @@ from neuroverdict.models.folds import Mask
 from neuroverdict.models.method import SignalInfo
 from neuroverdict.streaming.running import RunningMean
 from neuroverdict.streaming.segment import Segment
-from neuroverdict.streaming.welch import Welch, WindowSpectrum
 from neuroverdict.streaming.windows import window_length
+from neuroverdict.transforms import Welch
 
 COHERENCE, CORRELATION, INFORMATION = "coherence", "correlation", "mutual information"
 POWER, RELATIVE, LEFT_RIGHT, FRONT_BACK = "power", "relative power", "left/right", "front/back"
@@ -115,9 +115,9 @@ class RunningFeatures:
         self._places, self._columns = places.reshape(-1, 2), numbers[:, 2]
         self._at = {str(name): np.flatnonzero(families == name) for name in np.unique(families)}
         self._pair = np.zeros(len(features), int)
-        spectrum = WindowSpectrum(window_length(1, signal_info.sfreq), signal_info.sfreq, freqs)
+        sfreq, pairs = signal_info.sfreq, self._pairs(np.isin(families, BOUNDED))
         self._welch = Welch(
-            spectrum, len(self._rows), self._pairs(np.isin(families, BOUNDED)), span
+            sfreq, freqs, n_per_seg=window_length(1, sfreq), pairs=pairs, max_windows=span
         )
         self._information = None
         if INFORMATION in self._at:

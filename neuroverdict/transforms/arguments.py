@@ -1,0 +1,73 @@
+"""Checks of what callers give the transforms."""
+
+import math
+import reprlib
+from contextlib import suppress
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Array
+
+MOST_SAMPLES = 2**24
+"""The length of the longest window or wavelet."""
+
+
+def positive(name: str, value: Any) -> float:
+    """A finite number above zero."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a number above 0, not {reprlib.repr(value)}.")
+    return float(value)
+
+
+def whole(name: str, value: Any, least: int, most: int = MOST_SAMPLES) -> int:
+    """A whole number within both bounds. It may be given as a float, as in `2 * sfreq`."""
+    if isinstance(value, Real) and least <= float(value) <= most and float(value).is_integer():
+        return int(float(value))
+    raise InputError(
+        f"{name} must be a whole number from {least} to {most}, not {reprlib.repr(value)}."
+    )
+
+
+def real_array(name: str, value: ArrayLike) -> Array:
+    """An array of integers or floats, which is not copied if it is one already."""
+    with suppress(TypeError, ValueError):
+        if (array := np.asarray(value)).dtype.kind in "fiu":
+            return array
+    raise InputError(f"{name} must be an array of real numbers, not {reprlib.repr(value)}.")
+
+
+def frequencies(freqs: ArrayLike, sfreq: float, allow_zero: bool = False) -> Array:
+    """One or more frequencies up to the Nyquist frequency, as a new one-dimensional array."""
+    found = np.array(real_array("freqs", freqs), float, ndmin=1)
+    if found.ndim != 1 or not len(found):
+        raise InputError(f"freqs must list one or more frequencies, but has shape {found.shape}.")
+    inside = (found >= 0 if allow_zero else found > 0) & (found <= sfreq / 2 * (1 + 1e-9))
+    if not inside.all():
+        raise InputError(
+            f"freqs must lie between 0 and {sfreq / 2:g} Hz, which is half of sfreq, and "
+            f"{found[~inside][0]:g} Hz does not. Leave it out."
+        )
+    return found
+
+
+def precision(dtype: DTypeLike) -> np.dtype[Any]:
+    """Single or double precision."""
+    with suppress(TypeError, ValueError):
+        if (found := np.dtype(dtype)) in (np.float32, np.float64):
+            return found
+    raise InputError(f"dtype must be float32 or float64, not {reprlib.repr(dtype)}.")
+
+
+def segment(data: ArrayLike, length: int) -> Array:
+    """An array with exactly `length` samples on its last axis."""
+    array = real_array("data", data)
+    if array.shape[-1:] != (length,):
+        raise InputError(
+            f"data has shape {array.shape}, but its last axis must hold n_per_seg = {length} "
+            "samples. For chunks of any length, use push."
+        )
+    return array

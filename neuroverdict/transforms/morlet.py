@@ -1,0 +1,179 @@
+"""The complex Morlet transform as a bank of filters that runs on from chunk to chunk."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+from numpy.typing import ArrayLike, DTypeLike
+from scipy import fft
+
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Array
+from neuroverdict.transforms import arguments
+from neuroverdict.transforms.bands import Bands
+from neuroverdict.transforms.buffer import Buffer
+
+_GROUP = 8
+
+
+class Morlet:
+    """The power of complex Morlet wavelets, with no edges between chunks.
+
+    An output needs the `delay` samples that follow it, so outputs lag behind the input by that
+    much, and `finish` returns the last ones. Together they equal the result of MNE's
+    `tfr_array_morlet(..., output="power")` on the whole signal, to about six digits of the peak.
+    Wavelets of under 15 samples differ more, as these have a mean of zero and MNE's do not.
+
+    Parameters
+    ----------
+    sfreq : float
+        The sampling rate, in hertz.
+    freqs : array of float
+        The frequencies, in hertz.
+    n_cycles : float or array of float
+        The number of cycles in each wavelet, as in MNE: one for all, or one for each frequency.
+    decim : int
+        Compute an output for every `decim` samples. The others cost nothing.
+    truncate : float
+        End the wavelets at this many standard deviations. Fewer shorten the delay.
+    dtype : float64 or float32
+        The precision. Single precision is several times faster, and good to six digits of the peak.
+
+    Attributes
+    ----------
+    freqs : ndarray, shape (n_freqs,)
+        The frequencies, in hertz.
+    times : ndarray, shape (n_outputs,)
+        The times of the outputs that were last returned, in seconds from the first sample.
+    delay : int
+        Half the length of the longest wavelet, in samples.
+    gain : ndarray, shape (n_freqs,)
+        Divided by this, the power of a sinusoid of amplitude A is A²/2 at any rate and frequency.
+
+    Examples
+    --------
+    >>> morlet = Morlet(256, [10, 20, 30])
+    >>> chunks = np.split(np.random.default_rng(0).normal(size=(4, 2560)), 80, axis=1)
+    >>> np.concatenate([*map(morlet.push, chunks), morlet.finish()], axis=2).shape
+    (4, 3, 2560)
+    """
+
+    def __init__(
+        self,
+        sfreq: float,
+        freqs: ArrayLike,
+        n_cycles: ArrayLike = 7.0,
+        *,
+        decim: int = 1,
+        truncate: float = 5.0,
+        dtype: DTypeLike = np.float64,
+    ) -> None:
+        self._sfreq = sfreq = arguments.positive("sfreq", sfreq)
+        self.freqs: Array = arguments.frequencies(freqs, sfreq)
+        self.times: Array = np.empty(0)
+        self._decim, self._dtype = arguments.whole("decim", decim, 1), arguments.precision(dtype)
+        widths = _checked_cycles(n_cycles, len(self.freqs)) / (2 * np.pi * self.freqs) * sfreq
+        halves = np.ceil(arguments.positive("truncate", truncate) * widths)
+        if 2 * halves.max() >= arguments.MOST_SAMPLES:
+            raise InputError(
+                f"The longest wavelet would last {2 * halves.max() / sfreq:.3g} s. Raise the "
+                "lowest of freqs, or lower n_cycles."
+            )
+        self.delay = int(halves.max())
+        # Neighbouring frequencies share their work, at the length that they need.
+        parts = [slice(at, at + _GROUP) for at in range(0, len(widths), _GROUP)]
+        # Blocks pay when outputs are dense. They pay sooner if the bands are narrow, which they are
+        # when the step at a wavelet's end is too small for the precision to show.
+        sparsest = 8 if self._dtype == np.float32 and truncate >= 5 else 2
+        self._block = max(64, round(sfreq / 2)) // min(self._decim, sparsest)
+        output = self._decim, self._block if self._decim <= sparsest else 0, self._dtype
+        self._groups = [
+            (part, _Wavelets(self.freqs[part] / sfreq, widths[part], halves[part], *output))
+            for part in parts
+        ]
+        self.gain: Array = np.concatenate([wavelets.gain for _, wavelets in self._groups])
+        self._buffer = Buffer(self._dtype, -self.delay)
+
+    def push(self, data: ArrayLike) -> Array:
+        """Take the next samples, and return the power at the times that they complete.
+
+        `data` has the shape (n_channels, n_times), and the result (n_channels, n_freqs, n_outputs).
+        """
+        buffer, decim = self._buffer, self._decim
+        buffer.append(data)
+        centres = range(buffer.start + self.delay, buffer.end - self.delay, decim)
+        out = np.empty((buffer.n_rows, len(self.freqs), len(centres)), self._dtype)
+        for at in range(0, len(centres), self._block):
+            some = centres[at : at + self._block]
+            for part, wavelets in self._groups:
+                under = buffer.read(some[0] - wavelets.half, some[-1] + wavelets.half + 1)
+                wavelets.power(under, out[:, part, at : at + len(some)])
+        buffer.start += len(centres) * decim
+        self.times = np.arange(centres.start, centres.stop, decim) / self._sfreq
+        return out.reshape(*buffer.shape, *out.shape[1:])
+
+    def finish(self) -> Array:
+        """Return the outputs that are still owed, taking the signal as zero after its end.
+
+        The next `push` begins a new signal at time zero.
+        """
+        out = self.push(np.zeros((*self._buffer.shape, self.delay)))
+        self._buffer = Buffer(self._dtype, -self.delay)
+        return out
+
+
+class _Wavelets:
+    """A few wavelets of zero mean and a norm of √2. Frequencies and widths are per sample.
+
+    `block` is the number of outputs that one Fourier transform gives, or 0 to use none.
+    """
+
+    def __init__(
+        self, freqs: Array, widths: Array, halves: Array, decim: int, block: int, dtype: Any
+    ) -> None:
+        self._decim, self._block, self._dtype = decim, block, dtype
+        self.half = int(halves.max())
+        lags = np.arange(-self.half, self.half + 1)
+        deviations = np.where(np.abs(lags) <= halves[:, None], lags / widths[:, None], np.inf)
+        envelope = np.exp(-(deviations**2) / 2)
+        envelope /= envelope.sum(axis=1, keepdims=True)
+        wavelets = envelope * np.exp(2j * np.pi * freqs[:, None] * lags)
+        wavelets -= envelope * wavelets.sum(axis=1, keepdims=True)
+        self.gain: Array = 1 / np.sum(np.abs(wavelets) ** 2, axis=1)
+        self._taps = wavelets * np.sqrt(2 * self.gain[:, None])
+        self._matrix = np.vstack((self._taps.real, self._taps.imag)).T.astype(self._dtype, "C")
+        self._length = fft.next_fast_len(self._block * self._decim + 2 * self.half, real=True)
+
+    @cached_property
+    def _bands(self) -> Bands:
+        padded = np.zeros((len(self._taps), self._length), complex)
+        padded[:, np.arange(-self.half, self.half + 1)] = self._taps
+        samples = self.half + np.arange(self._block) * self._decim
+        return Bands(fft.fft(padded).real, samples, self._dtype)
+
+    def power(self, rows: Array, out: Array) -> None:
+        """Fill (n_rows, n_freqs, n_outputs) from the samples under those outputs' wavelets."""
+        size, count = out.shape[1:]
+        if 0 < self._block <= 3 * count:
+            # Overlap-save: one Fourier transform serves the whole block.
+            padded = np.zeros((len(rows), self._length), rows.dtype)
+            padded[:, : rows.shape[1]] = rows
+            self._bands.power(padded, out)
+            return
+        strides = self._decim * rows.strides[1], *rows.strides
+        parts = as_strided(rows, (count, len(rows), len(self._matrix)), strides) @ self._matrix
+        parts *= parts
+        np.add(parts[..., :size], parts[..., size:], out=out.transpose(2, 0, 1))
+
+
+def _checked_cycles(n_cycles: Any, n_freqs: int) -> Array:
+    cycles = arguments.real_array("n_cycles", n_cycles).astype(float)
+    if cycles.shape not in ((), (1,), (n_freqs,)):
+        raise InputError(
+            f"n_cycles has shape {cycles.shape}. Give one number, or one for each of the "
+            f"{n_freqs} frequencies."
+        )
+    if not (cycles >= 0.1).all():
+        raise InputError(f"n_cycles must be at least 0.1, not {cycles.min():g}. About 7 is usual.")
+    return cycles

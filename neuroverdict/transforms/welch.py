@@ -1,0 +1,168 @@
+"""Welch's power spectrum, cross-spectra and coherence, kept up to date window by window."""
+
+import reprlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Array, Ints
+from neuroverdict.streaming.running import RunningMean
+from neuroverdict.streaming.welch import Complex, WindowSpectrum
+from neuroverdict.transforms import arguments
+from neuroverdict.transforms.buffer import Buffer
+
+
+class Welch:
+    """Welch's power spectral density, with cross-spectra and coherence for chosen pairs.
+
+    Each window is transformed once, so an update costs the same however long the signal is. The
+    results equal those of SciPy's `welch`, `csd` and `coherence` with the same windows.
+
+    Parameters
+    ----------
+    sfreq : float
+        The sampling rate, in hertz.
+    freqs : array of float, optional
+        The frequencies, in hertz, which need not lie on any grid. By default, those of the FFT.
+    n_per_seg : int, optional
+        The samples in a window. By default, those of one second.
+    n_overlap : int, optional
+        The samples that a window shares with the next. By default, half of them.
+    window : str or tuple
+        The taper, as `scipy.signal.get_window` names it. A window's mean is removed first.
+    pairs : array of int, shape (n_pairs, 2), optional
+        The channels, by row number, for which `cross` and `coherence` are kept.
+    max_windows : int, optional
+        Average only this many of the latest windows. By default, all are averaged.
+
+    Attributes
+    ----------
+    freqs : ndarray, shape (n_freqs,)
+        The frequencies, in hertz.
+    times : ndarray, shape (n_new_windows,)
+        The centres of the windows that the last `push` completed, in seconds from the first sample.
+
+    Examples
+    --------
+    >>> welch = Welch(256, pairs=[(0, 1)])
+    >>> for chunk in np.split(np.random.default_rng(0).normal(size=(4, 2560)), 80, axis=1):
+    ...     power = welch.push(chunk)
+    >>> power.shape, welch.coherence.shape
+    ((4, 129), (1, 129))
+    """
+
+    def __init__(
+        self,
+        sfreq: float,
+        freqs: ArrayLike | None = None,
+        *,
+        n_per_seg: int | None = None,
+        n_overlap: int | None = None,
+        window: str | tuple[Any, ...] = "hamming",
+        pairs: ArrayLike | None = None,
+        max_windows: int | None = None,
+    ) -> None:
+        self._sfreq = sfreq = arguments.positive("sfreq", sfreq)
+        length = arguments.whole("n_per_seg", round(sfreq) if n_per_seg is None else n_per_seg, 2)
+        overlap = length // 2 if n_overlap is None else n_overlap
+        self._length = length
+        self._hop = length - arguments.whole("n_overlap", overlap, 0, length - 1)
+        self._span = None if max_windows is None else arguments.whole("max_windows", max_windows, 1)
+        chosen = None if freqs is None else arguments.frequencies(freqs, sfreq, allow_zero=True)
+        try:
+            # SciPy takes a bare number for a Kaiser window's shape, but here it would be a length.
+            if not isinstance(window, str | tuple):
+                raise TypeError(type(window))
+            self._spectrum = WindowSpectrum(length, sfreq, chosen, window)
+        except (ValueError, TypeError, IndexError) as error:
+            raise InputError(
+                f"window must name a taper that scipy.signal.get_window knows, such as 'hann' or "
+                f"('tukey', 0.25), not {reprlib.repr(window)}."
+            ) from error
+        self.freqs: Array = self._spectrum.freqs
+        self.times: Array = np.empty(0)
+        self._first, self._second = _checked_pairs(pairs).T
+        self._rows_needed = int(np.max([self._first, self._second], initial=-1)) + 1
+        self._buffer = Buffer(float)
+        self._power: RunningMean | None = None
+        self._cross = RunningMean((len(self._first), len(self.freqs)), self._span, complex)
+
+    def push(self, data: ArrayLike) -> Array:
+        """Take the next samples, of shape (n_channels, n_times), and return `power`."""
+        buffer = self._buffer
+        chunk = arguments.real_array("data", data)
+        self._check_pairs(chunk)
+        buffer.append(chunk)
+        starts = range(buffer.start, buffer.end - self._length + 1, self._hop)
+        for start in starts:
+            self._accumulate(buffer.read(start, start + self._length))
+        buffer.start += len(starts) * self._hop
+        self.times = (np.array(starts) + self._length / 2) / self._sfreq
+        return self.power
+
+    def add(self, data: ArrayLike) -> None:
+        """Take one window of shape (n_channels, n_per_seg), in place of `push`.
+
+        This is for callers who cut their own windows, for example to leave out artifacts.
+        """
+        window = arguments.segment(data, self._length)
+        self._check_pairs(window)
+        self._buffer.fix_shape(window.shape)
+        self._accumulate(window.reshape(-1, self._length))
+
+    def _check_pairs(self, data: Array) -> None:
+        if self._rows_needed and (data.ndim != 2 or len(data) < self._rows_needed):
+            raise InputError(
+                f"pairs names row {self._rows_needed - 1}, but data has shape {data.shape}. Rows "
+                "count from 0, and data must have the shape (n_channels, n_times)."
+            )
+
+    def _accumulate(self, window: Array) -> None:
+        spectrum = self._spectrum(window)
+        if self._rows_needed:
+            self._cross.add(spectrum[self._first].conj() * spectrum[self._second])
+        if self._power is None:
+            self._power = RunningMean(spectrum.shape, self._span)
+        parts = spectrum.view(float).ravel()
+        parts *= parts
+        self._power.add((parts[::2] + parts[1::2]).reshape(spectrum.shape))
+
+    @property
+    def power(self) -> Array:
+        """(n_channels, n_freqs), in squared units per hertz. NaN until a window is complete."""
+        shape = *self._buffer.shape, len(self.freqs)
+        return self._power.mean.reshape(shape) if self._power else np.full(shape, np.nan)
+
+    @property
+    def cross(self) -> Complex:
+        """(n_pairs, n_freqs), with each pair's first channel conjugated, as in SciPy's `csd`."""
+        if not self._rows_needed:
+            raise InputError(
+                "Cross-spectra and coherence are kept only for chosen channels. Name them when "
+                "you make the transform, as in Welch(sfreq, pairs=[(0, 1)])."
+            )
+        if self._power is None:
+            return np.full((len(self._first), len(self.freqs)), np.nan, complex)
+        return self._cross.mean
+
+    @property
+    def coherence(self) -> Array:
+        """(n_pairs, n_freqs), magnitude-squared, and 0 where a channel has no power."""
+        cross, power = self.cross, self.power
+        if self._power is None:
+            return cross.real
+        product = power[self._first] * power[self._second]
+        coherence: Array = (cross.real**2 + cross.imag**2) / np.where(product > 0, product, np.inf)
+        return coherence
+
+
+def _checked_pairs(pairs: ArrayLike | None) -> Ints:
+    found = np.empty(0) if pairs is None else arguments.real_array("pairs", pairs)
+    if found.size and (found.dtype.kind == "f" or found.shape[1:] != (2,) or found.min() < 0):
+        raise InputError(
+            "pairs must list pairs of row numbers, such as [(0, 1), (0, 2)], not "
+            f"{reprlib.repr(pairs)}."
+        )
+    return found.reshape(-1, 2).astype(int)
