@@ -14,6 +14,8 @@ from neuroverdict.transforms import arguments
 from neuroverdict.transforms.bands import Bands
 from neuroverdict.transforms.buffer import Buffer
 
+CYCLES = 2 * math.pi * math.sqrt(1.8 / 2)
+"""About 5.96, which a run uses: the wavelet that PyWavelets calls `cmor1.8-1.0`."""
 _GROUP = 8
 
 

@@ -7,10 +7,8 @@ from scipy import fft, signal
 
 from neuroverdict.base.stream import Array
 from neuroverdict.transforms import Morlet, Stockwell, Welch
+from neuroverdict.transforms.morlet import CYCLES
 from scripts.bench.tools import SFREQ, noise, race, report, require_agreement
-
-CYCLES = 2 * np.pi * np.sqrt(1.8 / 2)
-"""Those of the wavelet that ezmsg is given, cmor1.8-1.0."""
 
 
 def welch() -> None:
