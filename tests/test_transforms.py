@@ -78,7 +78,9 @@ def test_a_huge_value_leaves_no_residue_in_a_sliding_mean():
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-7), (np.float32, 3e-6)])
-@pytest.mark.parametrize(("highest", "decim"), [(30, 26.7), (100, 1)], ids=["product", "fft"])
+@pytest.mark.parametrize(
+    ("highest", "decim"), [(30, 41), (30, 26.7), (100, 1)], ids=["matrix", "bands", "fft"]
+)
 def test_stockwell_equals_its_defining_integral(dtype, tolerance, highest, decim):
     sfreq, length = 512.0, 615
     data, freqs = noise(length), np.array([1, 2.5, 10, 17.3, highest])

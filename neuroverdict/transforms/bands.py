@@ -12,6 +12,8 @@ from neuroverdict.streaming.welch import Complex
 _NEGLIGIBLE = {"float32": 1e-6, "float64": 1e-14}
 """For each precision, the share of its peak below which a frequency response is taken as zero."""
 _CACHE_BYTES = 2**20
+_SMALL = 10_000
+"""The block length times the outputs up to which no Fourier transform pays."""
 _PRODUCT_LIMIT = 50
 """The cosines in the matrix, per sample of the block, beyond which an inverse FFT is faster."""
 
@@ -41,7 +43,7 @@ class Bands:
         steps = np.arange(self._reaches.max() + 1)
         self._weights, self._waves = weights, None
         cheaper = len(steps) * len(samples) < _PRODUCT_LIMIT * length
-        if cheaper or np.any(samples % 1):
+        if cheaper or not np.isin(samples, np.arange(length)).all():
             # Axes: above or below the centre, band, and distance from the centre.
             places = self._centres[:, None] + np.array([steps, -steps])[:, None]
             inside = (places >= low[:, None]) & (places <= high[:, None])
@@ -51,6 +53,11 @@ class Bands:
             angles = 2 * np.pi / length * np.outer(steps, samples)
             waves = np.stack((np.cos(angles), np.sin(angles)), axis=1)
             self._waves = waves.reshape(-1, len(samples)).astype(dtype)
+        self._matrix: Array | None = None
+        if length * len(samples) <= _SMALL:
+            # All of it is linear, so the responses to single samples make one matrix.
+            impulses = [parts for _, parts in self._parts(np.eye(length), len(samples))]
+            self._matrix = np.concatenate(impulses, axis=2)
 
     def power(self, rows: Array, out: Array) -> None:
         """Write the squared magnitudes of (n_rows, length) into (n_rows, n_bands, n_samples).
@@ -80,7 +87,12 @@ class Bands:
 
     def _parts(self, rows: Array, count: int) -> Iterator[tuple[slice, Array]]:
         """Real and imaginary parts, for as many bands at a time as fit the processor's cache."""
-        spectrum = fft.fft(rows.astype(self._dtype, copy=False))
+        rows = rows.astype(self._dtype, copy=False)
+        if self._matrix is not None:
+            parts = rows @ self._matrix.reshape(2, self._length, -1)
+            yield slice(None), parts.reshape(2, len(rows), *self._matrix.shape[2:])[..., :count]
+            return
+        spectrum = fft.fft(rows)
         width = self._length if self._waves is None else count
         group = max(1, _CACHE_BYTES // max(1, 2 * len(rows) * width * self._dtype.itemsize))
         for first in range(0, len(self._centres), group):

@@ -1,5 +1,6 @@
 """The complex Morlet transform as a bank of filters that runs on from chunk to chunk."""
 
+import math
 from functools import cached_property
 from typing import Any
 
