@@ -8,7 +8,8 @@ from typing import Literal
 import numpy as np
 
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.base.errors import InputError
+from neuroverdict.base.arguments import checked
+from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.output import check_target
 from neuroverdict.base.stream import StreamInfo
 from neuroverdict.models.model import (
@@ -17,11 +18,14 @@ from neuroverdict.models.model import (
     ModelLike,
     as_model,
     ensemble_of,
+    make_model,
     standing_notes,
+    was_trained_on,
 )
+from neuroverdict.models.model_file import Description, fingerprint
 from neuroverdict.models.recipe import parse_recipe
 from neuroverdict.training.cohorts.cohort import Case, CohortLike, read_cohort
-from neuroverdict.training.evaluation.metrics import Outcomes, auc, estimate_metrics
+from neuroverdict.training.evaluation.metrics import Outcomes, auc, conclude, estimate_metrics
 from neuroverdict.training.evaluation.results import (
     Evaluation,
     SubjectResult,
@@ -37,12 +41,13 @@ from neuroverdict.training.parallel import Progress, workers
 from neuroverdict.training.study import prepare_study
 
 
+@checked
 def train(
     cohort: CohortLike,
     method: str,
     *,
     settings: Mapping[str, object] | None = None,
-    positive: str | None = None,
+    positive: str | int | None = None,
     label: str | None = None,
     task: str | None = None,
     norms: CohortLike | None = None,
@@ -60,20 +65,22 @@ def train(
         study = prepare_study(
             cohort, recipe, pool, positive, label, task, norms, options, cache=cache
         )
-        ensemble, scores = fit_ensemble(study.dataset, recipe.error_target, seed, pool)
+        fit = fit_ensemble(study.dataset, recipe.error_target, seed, pool)
     y = study.dataset.y
-    balanced = np.mean([np.mean((scores[y == side] > 0) == side) for side in (0, 1)])
-    return Model(
+    balanced = np.mean([np.mean((fit.scores[y == side] > 0) == side) for side in (0, 1)])
+    description = Description(
         method=method,
         classes=study.classes,
         n_subjects=len({case.subject for case in study.cases}),
-        validation={"auc": auc(y, scores), "balanced_accuracy": float(balanced)},
+        validation={"auc": auc(y, fit.scores), "balanced_accuracy": float(balanced)},
         simulated=study.simulated,
-        warnings=(*study.warnings, *([] if ensemble.threshold else [NEVER_DECIDES])),
-        _ensemble=ensemble,
+        warnings=(*study.confounds, *([f"{NEVER_DECIDES} {fit.advice}"] if fit.advice else [])),
+        recordings=tuple(sorted(map(fingerprint, study.digests))),
     )
+    return make_model(description, fit.ensemble, study.warnings)
 
 
+@checked
 def evaluate(
     cohort: CohortLike,
     method: str,
@@ -84,7 +91,7 @@ def evaluate(
     report: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     settings: Mapping[str, object] | None = None,
-    positive: str | None = None,
+    positive: str | int | None = None,
     label: str | None = None,
     task: str | None = None,
     norms: CohortLike | None = None,
@@ -113,6 +120,7 @@ def evaluate(
     return validation.evaluation
 
 
+@checked
 def predict(
     cohort: CohortLike,
     model: ModelLike,
@@ -135,20 +143,34 @@ def predict(
     warnings += filter(None, [find_repeat(table.cases, digests)])
     if strange := sorted({str(r.label) for r in results if r.label not in (*model.classes, None)}):
         warnings.append(
-            f"The model's classes are {' and '.join(model.classes)}, so the figures leave out "
+            f"The model's classes are {' and '.join(model.classes)}, so the metrics leave out "
             f"those labelled {', '.join(strange[:12])}."
         )
+    seen = [
+        case.subject
+        for case, own in zip(table.cases, digests, strict=True)
+        if any(was_trained_on(model, digest) for digest in own)
+    ]
+    if seen:
+        warnings.append(
+            f"The model was trained on the recordings of {len(seen)} of these {len(results)} "
+            f"subjects: {listed(seen, 100)}. Their verdicts, and the metrics, are too good to say "
+            "anything of new people. Use `evaluate` for those."
+        )
     outcomes = Outcomes(results, model.classes)
+    metrics, intervals = outcomes.metrics(), outcomes.intervals(cross_validated=False)
     return Evaluation(
         method=model.method,
         positive=model.classes[1],
         simulated=model.simulated or any(info.simulated for info in infos),
         n_subjects=len({result.subject for result in results}),
-        intervals=outcomes.intervals(),
+        intervals=intervals,
         estimates=estimate_metrics(results, table.cases),
         subjects=results,
         warnings=warnings,
-        **outcomes.metrics(),
+        n_no_verdict=sum(result.predicted is None for result in results),
+        conclusion="" if seen else conclude(model.method, model.classes, metrics, intervals),
+        **metrics,
     )
 
 

@@ -17,8 +17,8 @@ MethodName = Annotated[
     str,
     Option(
         metavar="M",
-        help="riemann, coherence-kpls, stockwell-knn, erp-mkl, alpha-wavelet, spectral-logistic "
-        "or ensemble.",
+        help="riemann, erp-linear, coherence-kpls, stockwell-knn, erp-mkl, alpha-wavelet, "
+        "spectral-logistic or ensemble.",
     ),
 ]
 TablePath = Annotated[
@@ -33,6 +33,9 @@ _METRICS = {
     "brier": "Brier score",
     "decided_share": "Share decided",
     "decided_accuracy": "Accuracy when decided",
+    "stopped_share": "Share ever decided",
+    "stopped_accuracy": "First decision right",
+    "withdrawn_share": "Decisions withdrawn",
     "permutation_p": "Permutation p",
 }
 
@@ -78,6 +81,7 @@ fitting_options = option_group("fitting", _fitting)
 def show_evaluation(
     result: "Evaluation", as_json: bool, table: Path | None, overwrite: bool
 ) -> None:
+    """Print the warnings, verdicts and metrics, and write the verdicts to `table` if given."""
     for text in result.warnings:
         warn(text)
     for subject in result.subjects:
@@ -85,6 +89,8 @@ def show_evaluation(
             warn(f"Subject {printable(subject.subject)}: {text}")
     header = ("subject", "label", "predicted", "probability", "decided", "accepted", "rejected")
     rows = [[getattr(subject, key) for key in header] for subject in result.subjects]
+    for row in rows:
+        row[header.index("predicted")] = row[header.index("predicted")] or "no verdict"
     if as_json:
         say_json(result)
     else:
@@ -93,7 +99,8 @@ def show_evaluation(
     if table:
         from neuroverdict.acquisition.tables.table import write_table
 
-        write_table(table, header, rows, overwrite)
+        reasons = [[*row, s.reason] for row, s in zip(rows, result.subjects, strict=True)]
+        write_table(table, (*header, "reason"), reasons, overwrite)
 
 
 def _cell(value: object) -> object:
@@ -114,4 +121,8 @@ def _show_metrics(result: "Evaluation") -> None:
     for column, metrics in result.estimates.items():
         listed = ", ".join(f"{name.replace('_', ' ')} {v:.3g}" for name, v in metrics.items())
         say(f"  Estimate of {column}: {listed}")
+    if result.n_no_verdict:
+        say(f"  {'No verdict':<22} {result.n_no_verdict} of {len(result.subjects)}")
+    if result.conclusion:
+        say(printable(result.conclusion))
     say(RESEARCH_ONLY)

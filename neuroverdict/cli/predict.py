@@ -24,7 +24,7 @@ def command(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Give final verdicts on many recordings, with figures if they are labelled."""
+    """Give final verdicts on many recordings, with metrics if they are labelled."""
     if table:
         check_target(table, overwrite)
     from neuroverdict.api.cohorts import predict

@@ -47,4 +47,6 @@ def command(
     if len(model.selected) > 40:
         say(f"  and {len(model.selected) - 40} more")
     say(f"Out-of-fold AUC {model.validation['auc']:.2f}. `evaluate` validates it in full.")
+    if model.threshold:
+        say(f"It decides at a probability of {model.threshold:.0%}.")
     say(RESEARCH_ONLY)

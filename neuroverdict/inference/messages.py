@@ -160,6 +160,14 @@ class Features(Envelope, kw_only=True):
     bandpower: BandPower | None = None
 
 
+class Wideband(Envelope, kw_only=True):
+    """For the monitor: a window's signal and the spectrum up to beyond the mains, with no notch."""
+
+    channels: list[str]
+    signal: Signal
+    welch: Spectrum
+
+
 class Epoch(Envelope, kw_only=True):
     """One more epoch of a condition, and that condition's average so far."""
 
@@ -175,7 +183,7 @@ class Epoch(Envelope, kw_only=True):
     sem: np.ndarray | None
 
 
-Message = Verdict | Status | Features | Epoch | Trial
+Message = Verdict | Status | Features | Epoch | Trial | Wideband
 
 
 def topic(message: Message) -> str:

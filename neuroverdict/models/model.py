@@ -1,16 +1,22 @@
 """A trained model, and the published rule that needs no training."""
 
+import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
+
+import msgspec
 
 from neuroverdict.acquisition.channels import describe_channels
 from neuroverdict.acquisition.channels.profiles import TEN_TWENTY
 from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.base.arguments import checked
+from neuroverdict.base.output import atomic_path
 from neuroverdict.models.decision.ensemble import BaseModel, Ensemble
 from neuroverdict.models.methods.alpha_wavelet.settings import Settings
-from neuroverdict.models.model_file import read_model, write_model
+from neuroverdict.models.model_file import Description, encode_model, fingerprint, read_model
 from neuroverdict.models.montage import Montage
 
 ALPHA_T4 = "alpha-t4"
@@ -20,30 +26,40 @@ _ALPHA_T4_LIMITS = (
     "power. It was fitted on 22 patients at rest with eyes closed and a midline reference, "
     "and was not cross-validated. It has no probability and never decides."
 )
-NEVER_DECIDES = (
-    "This model never decides: on subjects that it had not seen, it was not clearly better than "
-    "chance, or too few of them reached the confidence that error_target asks for."
+NEVER_DECIDES = "This model never decides."
+_NO_GUARANTEE = (
+    "This model was trained by an earlier release, whose stopping rule can miss the error target "
+    "on a small cohort. Train it again to get the guarantee."
 )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model:
-    """Made by `train` or `load_model`, and used by `run` and `predict`."""
+    """A trained model. `train`, `train_decoder` and `load_model` make one, and `run` uses it.
+
+    Examples
+    --------
+    >>> model = nv.train("cohort/cohort.csv", "riemann")
+    >>> model.classes, model.validation["auc"]
+    >>> model.save("model.nvm")
+    """
 
     method: str
-    classes: tuple[str, str]
-    """The negative class, then the positive one."""
+    classes: tuple[str, ...]
+    """The negative class, then the positive one. A decoder of more classes lists them all."""
     n_subjects: int
+    """The size of the training cohort or, for a decoder, the number of recordings."""
     validation: Mapping[str, float]
     """Metrics of the out-of-fold scores that the calibration was fitted on."""
     simulated: bool
     warnings: Sequence[str] = ()
-    """What training had to say, or a published rule's limits. A model file does not keep them."""
+    """What training had to say. A model file keeps only those on the model as a whole."""
+    _description: Description = field(repr=False)
     _ensemble: Ensemble = field(repr=False)
 
     @property
     def channels(self) -> tuple[str, ...]:
-        """All that a stream must have."""
+        """The channels that it reads."""
         needs = (base_model.method.preprocessing for base_model in self._ensemble.base_models)
         return tuple(dict.fromkeys(n for c in needs for n in (*c.channels, *c.eog, *c.reference)))
 
@@ -54,26 +70,74 @@ class Model:
             name for m in self._ensemble.base_models for name in m.fitted.summary["selected"]
         )
 
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The settings that it was trained with. An ensemble's are named `method.setting`."""
+        methods = {m.method.name: m.method for m in self._ensemble.base_models}
+        if len(methods) == 1:
+            return dict(msgspec.to_builtins(methods.popitem()[1].settings))
+        return {"members": tuple(methods)} | {
+            f"{name}.{key}": value
+            for name, method in methods.items()
+            for key, value in msgspec.to_builtins(method.settings).items()
+        }
+
+    @property
+    def threshold(self) -> float | None:
+        """The probability at which a verdict is decided, or None if it never is."""
+        return self._ensemble.threshold
+
+    @checked
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        write_model(self, self._ensemble, Path(path), overwrite)
+        """Write the model file, which holds no pickle and names no subject.
+
+        Parameters
+        ----------
+        path : path-like
+            The file to write, by convention with the ending `.nvm`.
+        overwrite : bool
+            Whether to replace a file that exists.
+        """
+        with atomic_path(Path(path), overwrite) as partial:
+            partial.write_bytes(encode_model(self._description, self._ensemble))
 
 
 ModelLike = Model | str | os.PathLike[str]
 
 
-def load_model(path: str | os.PathLike[str]) -> Model:
-    """Open a model file, or the published rule `alpha-t4`."""
-    if path == ALPHA_T4:
-        return _alpha_t4()
-    facts, ensemble = read_model(Path(path))
+def make_model(description: Description, ensemble: Ensemble, warnings: Sequence[str] = ()) -> Model:
+    """A model from its parts. The further `warnings` may name subjects, and are not saved."""
     return Model(
-        method=facts.method,
-        classes=facts.classes,
-        n_subjects=facts.n_subjects,
-        validation=facts.validation,
-        simulated=facts.simulated,
+        method=description.method,
+        classes=description.classes,
+        n_subjects=description.n_subjects,
+        validation=dict(description.validation),
+        simulated=description.simulated,
+        warnings=tuple(dict.fromkeys((*warnings, *description.warnings))),
+        _description=description,
         _ensemble=ensemble,
     )
+
+
+@checked
+def load_model(path: str | os.PathLike[str]) -> Model:
+    """Open a model file of this release or an earlier one. None of its contents is run.
+
+    Parameters
+    ----------
+    path : path-like
+        The file, or `"alpha-t4"` for the published rule of that name.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> model = nv.load_model("model.nvm")
+    >>> model.method, model.channels
+    """
+    return _alpha_t4() if path == ALPHA_T4 else make_model(*read_model(Path(path)))
 
 
 def ensemble_of(model: Model) -> Ensemble:
@@ -81,14 +145,26 @@ def ensemble_of(model: Model) -> Ensemble:
     return model._ensemble
 
 
+def was_trained_on(model: Model, digest: str) -> bool:
+    """Whether the recording with this content digest was among the training data."""
+    return fingerprint(digest) in model._description.recordings
+
+
+def model_digest(model: Model) -> str:
+    """The SHA-256 of the file that `save` writes."""
+    return hashlib.sha256(encode_model(model._description, model._ensemble)).hexdigest()
+
+
 def standing_notes(model: Model) -> list[str]:
-    """What everyone who uses the model should know, as opposed to what its training had to say."""
-    if model.method == ALPHA_T4:
-        return [_ALPHA_T4_LIMITS]
-    return [] if model._ensemble.threshold else [NEVER_DECIDES]
+    """What everyone who uses the model should know, also after it has been saved and loaded."""
+    notes, ensemble = list(model._description.warnings), model._ensemble
+    if model.method != ALPHA_T4 and ensemble.base_models[0].looks.last is None:
+        notes.append(_NO_GUARANTEE if ensemble.threshold else NEVER_DECIDES)
+    return notes
 
 
 def as_model(model: ModelLike) -> Model:
+    """The model itself, or the one that a path names."""
     return model if isinstance(model, Model) else load_model(model)
 
 
@@ -98,12 +174,12 @@ def _alpha_t4() -> Model:
     channels = describe_channels(TEN_TWENTY.split(), options=SourceOptions())[0]
     method = AlphaWavelet(Settings(), Montage(channels))
     rule = method.rule(method.montage.names.index("T8"), cutoff=0.058, gain=1.0)
-    return Model(
+    description = Description(
         method=ALPHA_T4,
         classes=("non-responder", "responder"),
         n_subjects=22,
         validation={},
         simulated=False,
         warnings=(_ALPHA_T4_LIMITS,),
-        _ensemble=Ensemble([BaseModel(method, rule)]),
     )
+    return make_model(description, Ensemble([BaseModel(method, rule)]))

@@ -1,14 +1,15 @@
 """The model file: one zip of `manifest.json` and plain `.npy` arrays. Opening it runs no code."""
 
+import hashlib
 import io
 import json
 import math
 import zipfile
 import zlib
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -18,34 +19,34 @@ from numpy.typing import NDArray
 from neuroverdict.base import version
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.limits import MAX_MODEL_BYTES
-from neuroverdict.base.output import RESEARCH_ONLY, atomic_path
+from neuroverdict.base.output import RESEARCH_ONLY
 from neuroverdict.models.decision.calibration import Calibration
+from neuroverdict.models.decision.decider import Decider
 from neuroverdict.models.decision.ensemble import BaseModel, Ensemble, Score
 from neuroverdict.models.decision.out_of_distribution import N_TRAITS, DistributionCheck
+from neuroverdict.models.decision.stopping import Looks, first_look
 from neuroverdict.models.method import Fitted
 from neuroverdict.models.methods import method_class
 from neuroverdict.models.montage import Montage
 
 FORMAT = "neuroverdict-model"
-VERSION = 1
+VERSION = 2
 _MANIFEST = "manifest.json"
 _MOST_MANIFEST_BYTES = 16 * 2**20
 Arrays = dict[str, NDArray[Any]]
 
 
-class ModelFacts(Protocol):
-    """What a model file says of a model beside its fitted parts."""
+class Description(Struct, kw_only=True, frozen=True):
+    """What a model file says of a model beside its fitted parts. It names no subject."""
 
-    @property
-    def method(self) -> str: ...
-    @property
-    def classes(self) -> tuple[str, str]: ...
-    @property
-    def n_subjects(self) -> int: ...
-    @property
-    def validation(self) -> Mapping[str, float]: ...
-    @property
-    def simulated(self) -> bool: ...
+    method: str
+    classes: tuple[str, ...]
+    n_subjects: int
+    validation: dict[str, float]
+    simulated: bool
+    warnings: tuple[str, ...] = ()
+    recordings: tuple[str, ...] = ()
+    """The sorted `fingerprint` of each training recording."""
 
 
 class _BaseModelEntry(Struct):
@@ -54,24 +55,25 @@ class _BaseModelEntry(Struct):
     montage: Montage
     summary: dict[str, Any]
     threshold: float | None
+    looks: Looks | None = None
 
 
-class _Manifest(Struct):
+class _Manifest(Description, kw_only=True, frozen=True):
     format: str
     version: int
     written_by: str
     notice: str
-    method: str
-    classes: tuple[str, str]
-    n_subjects: int
-    validation: dict[str, float]
-    simulated: bool
     threshold: float | None
     members: list[_BaseModelEntry]
 
 
-def write_model(model: ModelFacts, ensemble: Ensemble, path: Path, overwrite: bool) -> None:
-    """Write a model file. The same model always gives the same bytes."""
+def fingerprint(digest: str) -> str:
+    """A one-way mark of a recording's content digest. Only who holds the file can match it."""
+    return hashlib.sha256(f"{FORMAT} {digest}".encode()).hexdigest()[:16]
+
+
+def encode_model(model: Description, ensemble: Ensemble) -> bytes:
+    """The contents of a model file. The same model always gives the same bytes."""
     arrays: Arrays = {} if ensemble.weights is None else {"weights": ensemble.weights}
     arrays |= _named("calibration/", ensemble.calibration)
     for i, base_model in enumerate(ensemble.base_models):
@@ -85,7 +87,8 @@ def write_model(model: ModelFacts, ensemble: Ensemble, path: Path, overwrite: bo
             "Train on fewer channels with --set channels=A,B,..."
         )
     manifest = msgspec.json.format(msgspec.json.encode(_manifest(model, ensemble)))
-    with atomic_path(path, overwrite) as partial, zipfile.ZipFile(partial, "w") as archive:
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
         # A ZipInfo has a fixed date, so the same model gives the same bytes.
         archive.writestr(zipfile.ZipInfo(_MANIFEST), manifest, zipfile.ZIP_DEFLATED)
         for name, array in arrays.items():
@@ -94,6 +97,7 @@ def write_model(model: ModelFacts, ensemble: Ensemble, path: Path, overwrite: bo
             archive.writestr(
                 zipfile.ZipInfo(f"{name}.npy"), buffer.getvalue(), zipfile.ZIP_DEFLATED
             )
+    return file.getvalue()
 
 
 def _named(prefix: str, part: Calibration | DistributionCheck | None) -> Arrays:
@@ -101,14 +105,15 @@ def _named(prefix: str, part: Calibration | DistributionCheck | None) -> Arrays:
     return {prefix + name: v for name, v in values.items() if isinstance(v, np.ndarray)}
 
 
-def _manifest(model: ModelFacts, ensemble: Ensemble) -> _Manifest:
+def _manifest(model: Description, ensemble: Ensemble) -> _Manifest:
     members = [
         _BaseModelEntry(
             base_model.method.name,
             msgspec.to_builtins(base_model.method.settings),
             base_model.method.montage,
             dict(base_model.fitted.summary),
-            base_model.calibration.threshold if base_model.calibration else None,
+            base_model.threshold,
+            base_model.looks,
         )
         for base_model in ensemble.base_models
     ]
@@ -117,17 +122,13 @@ def _manifest(model: ModelFacts, ensemble: Ensemble) -> _Manifest:
         version=VERSION,
         written_by=f"neuroverdict {version.VERSION}",
         notice=RESEARCH_ONLY,
-        method=model.method,
-        classes=model.classes,
-        n_subjects=model.n_subjects,
-        validation=dict(model.validation),
-        simulated=model.simulated,
         threshold=ensemble.threshold,
         members=members,
+        **{name: getattr(model, name) for name in Description.__struct_fields__},
     )
 
 
-def read_model(path: Path) -> tuple[ModelFacts, Ensemble]:
+def read_model(path: Path) -> tuple[Description, Ensemble]:
     """Read a model file of any format up to `VERSION`, or say what is wrong with it."""
     try:
         file = path.open("rb")
@@ -189,7 +190,7 @@ def _array(data: bytes) -> NDArray[Any]:
     buffer = io.BytesIO(data)
     np.lib.format.read_magic(buffer)
     shape, fortran, dtype = np.lib.format.read_array_header_1_0(buffer)
-    if dtype.kind not in "fi":
+    if dtype.kind not in "fiu":
         raise ValueError(f"it holds an array of {dtype}")
     flat = np.frombuffer(data, dtype, math.prod(shape), buffer.tell())
     return flat.reshape(shape, order="F" if fortran else "C").copy()
@@ -199,24 +200,27 @@ def _under(prefix: str, arrays: Mapping[str, NDArray[Any]]) -> Arrays:
     return {name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)}
 
 
-def _calibration(prefix: str, arrays: Arrays, threshold: float | None) -> Calibration | None:
+def _calibration(prefix: str, arrays: Arrays) -> Calibration | None:
     found = _under(f"{prefix}calibration/", arrays)
-    return Calibration(**found, threshold=threshold) if found else None
+    return Calibration(**found) if found else None
 
 
-def _build(manifest: _Manifest, arrays: Arrays) -> tuple[ModelFacts, Ensemble]:
+def _build(manifest: _Manifest, arrays: Arrays) -> tuple[Description, Ensemble]:
     members = []
     for i, entry in enumerate(manifest.members):
         kind = method_class(entry.method)
         settings = msgspec.convert({**kind.stored_defaults, **entry.settings}, kind.settings_type)
         method = kind(settings, entry.montage)
         fitted = Fitted(arrays[f"{i}/wanted"], _under(f"{i}/fitted/", arrays), entry.summary)
-        base_model = BaseModel(method, fitted, _calibration(f"{i}/", arrays, entry.threshold))
-        if cohort := _under(f"{i}/familiarity/", arrays):
-            base_model = replace(base_model, distribution=DistributionCheck(**cohort))
-        members.append(base_model)
+        calibration, cohort = _calibration(f"{i}/", arrays), _under(f"{i}/familiarity/", arrays)
+        distribution = DistributionCheck(**cohort) if cohort else None
+        # Format 1 could decide at any time. It now waits for the least evidence like any model.
+        looks = entry.looks or Looks(
+            first_look(method, calibration.levels[-1] if calibration else 1)
+        )
+        members.append(BaseModel(method, fitted, calibration, distribution, entry.threshold, looks))
     ensemble = Ensemble(
-        members, arrays.get("weights"), _calibration("", arrays, manifest.threshold)
+        members, arrays.get("weights"), _calibration("", arrays), manifest.threshold
     )
     _rehearse(ensemble)
     return manifest, ensemble
@@ -224,8 +228,8 @@ def _build(manifest: _Manifest, arrays: Arrays) -> tuple[ModelFacts, Ensemble]:
 
 def _rehearse(ensemble: Ensemble) -> None:
     """Score one made-up row, so that arrays which do not fit together fail now and not mid-run."""
-    scores = []
-    for base_model in ensemble.base_models:
+    decider = Decider(ensemble)
+    for index, base_model in enumerate(ensemble.base_models):
         wanted = base_model.fitted.wanted
         if (
             wanted.dtype.kind != "i"
@@ -234,10 +238,12 @@ def _rehearse(ensemble: Ensemble) -> None:
         ):
             raise ValueError("it selects features that its method lacks")
         cohort = base_model.distribution
-        row = cohort.mean[-1, N_TRAITS:] if cohort else np.ones(len(wanted))
+        whole = cohort and cohort.mean.shape[1] == N_TRAITS + len(wanted)
+        row = cohort.mean[-1, N_TRAITS:] if cohort and whole else np.zeros(len(wanted))
         with np.errstate(all="ignore"):
             score = float(base_model.scorer(row[None])[0])
         if not math.isfinite(score):
             raise ValueError("its score is not a number")
-        scores.append(Score(1, score, row, np.zeros(N_TRAITS)))
-    ensemble.predict(scores)
+        base_model.checked_score(1, score, row, np.zeros(N_TRAITS))
+        decider.update(index, Score(1, score))
+    decider.predict()

@@ -4,83 +4,104 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, stats
 from scipy.special import expit
 
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.models.classifier import MethodClassifier
 from neuroverdict.models.decision.calibration import Calibration, fit_calibration
+from neuroverdict.models.decision.decider import Decider
 from neuroverdict.models.decision.ensemble import BaseModel, Ensemble, Score, base_log_odds
-from neuroverdict.models.decision.out_of_distribution import fit_distribution_check
-from neuroverdict.models.folds import Mask, subject_folds
-from neuroverdict.training.features.checkpoints import (
+from neuroverdict.models.decision.out_of_distribution import fit_distribution_check, thinned
+from neuroverdict.models.decision.stopping import (
     LEVELS,
-    latest_scores,
-    moments,
-    scores_at_checkpoints,
+    LeftOut,
+    Looks,
+    advise,
+    first_look,
+    fit_threshold,
+    next_level,
 )
+from neuroverdict.models.folds import Mask, subject_folds
+from neuroverdict.training.features.checkpoints import in_time_order, scores_at_checkpoints
 from neuroverdict.training.parallel import Workers
 from neuroverdict.training.study import Dataset
 
 CALIBRATION_FOLDS = 5
 _WEIGHT_PENALTY = 4.0
+_BETTER_THAN_CHANCE = 0.01
+Steps = Sequence[tuple[int, Score]]
+"""One case's out-of-fold scores in the order of time, each with its base model's index."""
 
 
 @dataclass(frozen=True)
 class ScoresOverTime:
-    """How one case's score went as evidence came."""
+    """One case's score at growing counts of accepted segments."""
 
     counts: Ints
     scores: Array
 
 
-def fit_ensemble(
-    dataset: Dataset, error_target: float, seed: int, pool: Workers
-) -> tuple[Ensemble, Array]:
-    """The ensemble, and each case's final out-of-fold score."""
+@dataclass(frozen=True)
+class EnsembleFit:
+    """A trained ensemble, and what its training learned of it."""
+
+    ensemble: Ensemble
+    scores: Array
+    """Each case's final out-of-fold score."""
+    advice: str | None
+    """If it never decides: why, and what would let it."""
+
+
+def fit_ensemble(dataset: Dataset, error_target: float, seed: int, pool: Workers) -> EnsembleFit:
+    """Fit each method on everyone, and all that follows a score on out-of-fold subjects."""
     folds = subject_folds(dataset.y, dataset.groups, CALIBRATION_FOLDS, seed)
     tested = [np.zeros(len(dataset.y), bool), *folds]
     tasks = [(dataset, fold, i, seed) for i in range(len(dataset.methods)) for fold in tested]
     fits = iter(pool.map("Fitting", _fit_base_model, tasks))
     base_models, scores = [], []
-    for i, method in enumerate(dataset.methods):
+    for method in dataset.methods:
         base_model, _ = next(fits)
         found = {case: own for _ in folds for case, own in next(fits)[1].items()}
         scores.append([found[case] for case in range(len(dataset.y))])
-        histories = [_history([(r.count, r.value) for r in own]) for own in scores[-1]]
-        calibration = _calibrate(histories, dataset.y, method.settings.error_target)
-        all_checkpoints = [own[i].only(base_model.fitted.wanted) for own in dataset.checkpoints]
-        levels = calibration.levels
-        values = [np.c_[t.traits, t.rows][_rows_at(levels, t.counts)] for t in all_checkpoints]
-        distribution = fit_distribution_check(levels, np.array(values))
-        base_models.append(replace(base_model, calibration=calibration, distribution=distribution))
-    ensemble = Ensemble(base_models)
+        fit = _fit_single(base_model, scores[-1], dataset, method.settings.error_target)
+        base_models.append(replace(fit.ensemble.base_models[0], threshold=fit.ensemble.threshold))
     if len(base_models) > 1:
-        weights, histories = _combine(base_models, list(zip(*scores, strict=True)), dataset)
-        ensemble = Ensemble(base_models, weights, _calibrate(histories, dataset.y, error_target))
-    return ensemble, np.array([history.scores[-1] for history in histories])
+        steps = [
+            [(index, score) for _, index, score in in_time_order(*case)]
+            for case in zip(dataset.checkpoints, zip(*scores, strict=True), strict=True)
+        ]
+        weights, histories = _combine(base_models, steps, dataset.y)
+        ensemble = Ensemble(base_models, weights, _calibrate(histories, dataset.y))
+        fit = _with_threshold(ensemble, steps, histories, dataset, error_target)
+    checked = [_with_distribution(model, i, dataset) for i, model in enumerate(base_models)]
+    return replace(fit, ensemble=replace(fit.ensemble, base_models=checked))
 
 
 def _fit_base_model(
     dataset: Dataset, tested: Mask, index: int, seed: int
 ) -> tuple[BaseModel, dict[int, list[Score]]]:
     method = dataset.methods[index]
-    training = dataset.subset(~tested).training(index, seed)
-    classifier = MethodClassifier(method, seed).fit(
-        training.X, training.y, training.groups, training.norms, training.columns
-    )
-    base_model = BaseModel(method, classifier.fitted_)
-    return base_model, {
-        case: scores_at_checkpoints(
-            base_model, dataset.checkpoints[case][index].only(base_model.fitted.wanted)
-        )
-        for case in np.flatnonzero(tested).tolist()
-    }
+    base_model = BaseModel(method, method.fit(dataset.subset(~tested).training(index, seed)))
+    scores = {}
+    for case in np.flatnonzero(tested).tolist():
+        checkpoints = dataset.checkpoints[case][index].only(base_model.fitted.wanted)
+        scores[case] = scores_at_checkpoints(base_model, checkpoints)
+    return base_model, scores
 
 
-def _history(points: Sequence[tuple[int, float]]) -> ScoresOverTime:
-    counts, scores = zip(*points, strict=True)
-    return ScoresOverTime(np.array(counts), np.array(scores))
+def _fit_single(
+    base_model: BaseModel, scores: Sequence[Sequence[Score]], dataset: Dataset, target: float
+) -> EnsembleFit:
+    histories = [
+        ScoresOverTime(np.array([s.count for s in own]), np.array([s.value for s in own]))
+        for own in scores
+    ]
+    calibration = _calibrate(histories, dataset.y)
+    first = first_look(base_model.method, int(calibration.levels[-1]))
+    last = next_level(max(history.counts[-1] for history in histories))
+    calibrated = replace(base_model, calibration=calibration, looks=Looks(first, last))
+    steps = [[(0, score) for score in own] for own in scores]
+    return _with_threshold(Ensemble([calibrated]), steps, histories, dataset, target)
 
 
 def _rows_at(levels: Ints, counts: Ints) -> Ints:
@@ -89,26 +110,66 @@ def _rows_at(levels: Ints, counts: Ints) -> Ints:
     return rows
 
 
-def _calibrate(histories: Sequence[ScoresOverTime], y: Ints, error_target: float) -> Calibration:
+def _calibrate(histories: Sequence[ScoresOverTime], y: Ints) -> Calibration:
     """Levels end where half of the subjects do, as the few beyond could not bear more."""
     typical = int(np.median([history.counts[-1] for history in histories]))
     levels = np.r_[LEVELS[: np.searchsorted(LEVELS, typical)], typical]
     scores = np.array([history.scores[_rows_at(levels, history.counts)] for history in histories])
-    return fit_calibration(levels, scores, y, error_target)
+    return fit_calibration(levels, list(scores.T), [y] * len(levels))
+
+
+def _with_threshold(
+    ensemble: Ensemble,
+    steps: Sequence[Steps],
+    histories: Sequence[ScoresOverTime],
+    dataset: Dataset,
+    target: float,
+) -> EnsembleFit:
+    """Put each case's out-of-fold scores through the decision code of a live run."""
+    final, y = np.array([history.scores[-1] for history in histories]), dataset.y
+    if (
+        not stats.mannwhitneyu(final[y == 1], final[y == 0], alternative="greater").pvalue
+        < _BETTER_THAN_CHANCE
+    ):
+        advice = (
+            "On subjects that it had not seen, it was not clearly better than chance. It would "
+            "take more subjects, probably over twice as many, or another method."
+        )
+        return EnsembleFit(ensemble, final, advice)
+    chances = []
+    for own in steps:
+        decider = Decider(ensemble)
+        for index, score in own:
+            decider.update(index, score)
+        chances.append(decider.chances)
+    left_out = LeftOut(chances, y, dataset.groups)
+    threshold = fit_threshold(left_out, target)
+    advice_if_any = None if threshold else advise(left_out, target)
+    return EnsembleFit(replace(ensemble, threshold=threshold), final, advice_if_any)
+
+
+def _with_distribution(base_model: BaseModel, index: int, dataset: Dataset) -> BaseModel:
+    assert base_model.calibration
+    levels, wanted = base_model.calibration.levels, base_model.fitted.wanted
+    own = (each[index].only(wanted) for each in dataset.checkpoints)
+    values = np.array([np.c_[c.traits, thinned(c.rows)][_rows_at(levels, c.counts)] for c in own])
+    return replace(base_model, distribution=fit_distribution_check(levels, values))
 
 
 def _combine(
-    base_models: Sequence[BaseModel], scores: Sequence[Sequence[list[Score]]], dataset: Dataset
+    base_models: Sequence[BaseModel], steps: Sequence[Steps], y: Ints
 ) -> tuple[Array, list[ScoresOverTime]]:
     """Logistic regression on the base models' out-of-fold log-odds, drawn towards equal weights."""
     histories = []
-    for own, all_checkpoints in zip(scores, dataset.checkpoints, strict=True):
-        states = [latest_scores(own, rows) for _, rows in moments(all_checkpoints)]
-        counts = [sum(r.count for r in state if r) for state in states]
-        histories.append(
-            (np.array(counts), np.array([base_log_odds(base_models, s) for s in states]))
-        )
-    signed = np.array([log_odds[-1] for _, log_odds in histories]) * (2 * dataset.y - 1)[:, None]
+    for own in steps:
+        latest: list[Score | None] = [None] * len(base_models)
+        counts, log_odds = [], []
+        for index, score in own:
+            latest[index] = score
+            counts.append(sum(each.count for each in latest if each))
+            log_odds.append(base_log_odds(base_models, latest))
+        histories.append((np.array(counts), np.array(log_odds)))
+    signed = np.array([log_odds[-1] for _, log_odds in histories]) * (2 * y - 1)[:, None]
     equal = np.full(len(base_models), 1 / len(base_models))
 
     def loss(weights: Array) -> tuple[float, Array]:

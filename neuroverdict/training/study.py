@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,10 +10,11 @@ import numpy as np
 
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Array, Ints
+from neuroverdict.base.stream import Array, Ints, Marker, StreamInfo
 from neuroverdict.models.folds import Mask
 from neuroverdict.models.method import Method, Survey, TrainingSet
 from neuroverdict.models.recipe import Recipe
+from neuroverdict.models.tally import count_label
 from neuroverdict.training.cohorts.cohort import Case, CohortLike, read_cohort
 from neuroverdict.training.cohorts.labels import order_classes
 from neuroverdict.training.confounds import find_confounds, signal_confounds
@@ -45,6 +47,7 @@ class Dataset:
     """By method."""
 
     def subset(self, kept: Mask) -> "Dataset":
+        """The cases for which `kept` is true."""
         return replace(
             self,
             checkpoints=[self.checkpoints[i] for i in np.flatnonzero(kept).tolist()],
@@ -53,20 +56,19 @@ class Dataset:
             columns={name: values[kept] for name, values in self.columns.items()},
         )
 
-    def training(self, base_model: int, seed: int) -> TrainingSet:
-        examples = [
-            own[base_model].examples(self.methods[base_model].averaging) for own in self.checkpoints
-        ]
+    def training(self, index: int, seed: int) -> TrainingSet:
+        """The rows that method number `index` is fitted on."""
+        examples = [own[index].examples(self.methods[index].averaging) for own in self.checkpoints]
         case = np.repeat(np.arange(len(examples)), [len(rows) for rows in examples])
         columns = {name: values[case] for name, values in self.columns.items()}
         X = np.vstack(examples)
-        return TrainingSet(
-            X, self.y[case], self.groups[case], seed, self.norms[base_model], columns
-        )
+        return TrainingSet(X, self.y[case], self.groups[case], seed, self.norms[index], columns)
 
 
 @dataclass(frozen=True)
 class Study:
+    """A cohort that is ready to be trained on, with all that reading it found."""
+
     recipe: Recipe
     classes: tuple[str, str]
     cases: list[Case]
@@ -75,13 +77,17 @@ class Study:
     unscored: Sequence[tuple[Case, Sequence[Checkpoints]]]
     simulated: bool
     warnings: list[str]
+    confounds: list[str]
+    """Those of the warnings that are about confounds. They name no subject."""
+    digests: list[str]
+    """Of the contents of the recordings that `cases` have."""
 
 
 def prepare_study(
     cohort: CohortLike,
     recipe: Recipe,
     pool: Workers,
-    positive: str | None = None,
+    positive: str | int | None = None,
     label: str | None = None,
     task: str | None = None,
     norms: CohortLike | None = None,
@@ -89,6 +95,7 @@ def prepare_study(
     *,
     cache: bool = True,
 ) -> Study:
+    """Read and check a cohort, settle the methods on it, and extract everyone's features."""
     if norms is not None and not any(kind.takes_norms for kind, _ in recipe.parts):
         raise InputError(f"{recipe.name} has no use for --norms. Leave it out.")
     table = read_cohort(cohort, label=label, task=task, options=options)
@@ -100,9 +107,8 @@ def prepare_study(
     infos, digests = zip(*map(describe_case, cases + healthy), strict=True)
     if repeat := find_repeat(cases + healthy, digests):
         raise InputError(repeat)
-    numeric = Counter(name for case in cases for name in case.numbers)
-    survey = Survey(infos, {name: count == len(cases) for name, count in numeric.items()})
-    methods, notes = recipe.settle(survey)
+    numeric = dict.fromkeys(name for case in cases for name in case.numbers)
+    methods, notes = recipe.settle(survey_cohort(cases, infos))
     all_checkpoints = extract(
         cases + healthy, digests, methods, pool, cache_folder() if cache else None
     )
@@ -113,7 +119,7 @@ def prepare_study(
 
     y = np.array([classes.index(str(case.label)) for case in cases])
     warnings = [*table.warnings, *(text for info in infos for text in info.warnings), *notes]
-    warnings += find_confounds(cases, infos[: len(cases)], y, classes)
+    confounds = find_confounds(cases, infos[: len(cases)], y, classes)
     scored, on_evidence = _with_evidence(cases, methods, all_checkpoints)
     kept = [case for case, keep in zip(cases, scored, strict=True) if keep]
     _check_sizes(kept, classes, " ".join(on_evidence[:1]))
@@ -130,8 +136,27 @@ def prepare_study(
     warnings += on_evidence
     for i, method in enumerate(methods):
         own = [each[i] for each in dataset.checkpoints]
-        warnings += signal_confounds(own, dataset.y, classes) + oddities(method, kept, own)
-    return Study(recipe, classes, kept, dataset, unscored, simulated, list(dict.fromkeys(warnings)))
+        confounds += signal_confounds(own, dataset.y, classes)
+        warnings += oddities(method, kept, own)
+    confounds, warnings = (list(dict.fromkeys(each)) for each in (confounds, confounds + warnings))
+    used = [digest for i in np.flatnonzero(scored).tolist() for digest in digests[i]]
+    return Study(recipe, classes, kept, dataset, unscored, simulated, warnings, confounds, used)
+
+
+def survey_cohort(cases: Sequence[Case], infos: Sequence[StreamInfo]) -> Survey:
+    """What a method may know of a cohort when it settles its channels and settings."""
+    numeric = Counter(name for case in cases for name in case.numbers)
+    complete = {name: count == len(cases) for name, count in numeric.items()}
+    return Survey(infos, complete, lambda: [_marker_counts(case) for case in cases])
+
+
+def _marker_counts(case: Case) -> Counter[str]:
+    counts: Counter[str] = Counter()
+    with closing(case.open()) as source:
+        for event in source.events():
+            if isinstance(event, Marker):
+                count_label(counts, event.label)
+    return counts
 
 
 def _check_sizes(cases: Sequence[Case], classes: tuple[str, str], remedy: str) -> None:

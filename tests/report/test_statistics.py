@@ -84,7 +84,9 @@ def test_cohens_d_follows_from_students_t():
 def test_confusion_equals_scikit_learns():
     y, said, decided = np.random.default_rng(0).integers(2, size=(3, 50))
     sure = decided == 1
-    every, some = performance.confusion(SimpleNamespace(y=y, right=y == said, decided=sure))
+    every, some = performance.confusion(
+        SimpleNamespace(y=y, right=y == said, decided=sure, answered=y >= 0)
+    )
     assert np.array_equal(every, confusion_matrix(y, said))
     assert np.array_equal(some, confusion_matrix(y[sure], said[sure]))
 

@@ -7,6 +7,7 @@ from neuroverdict.inference.messages import MemberVerdict, Message, Verdict
 from neuroverdict.inference.stages.averages import Averages
 from neuroverdict.inference.stages.stage import Lane, VerdictStage
 from neuroverdict.models.averaging import RunningScore
+from neuroverdict.models.decision.decider import Decider
 from neuroverdict.models.decision.ensemble import BaseModel, Score
 from neuroverdict.models.evidence import Evidence
 from neuroverdict.models.model import Model, ensemble_of, standing_notes
@@ -27,7 +28,7 @@ class _RunningModel:
     ) -> None:
         method = base_model.method
         self._evidence = Evidence(method, info, base_model.fitted.wanted, covariates, submit)
-        self._scorer, self._running = base_model.scorer, RunningScore(method.averaging)
+        self._base_model, self._running = base_model, RunningScore(method.averaging)
         self.lane = Lane(
             method.segmentation,
             self._evidence.segmenter,
@@ -37,17 +38,18 @@ class _RunningModel:
         self.averages = None
         if isinstance(method.segmentation, Epochs):
             self.averages = Averages(method.name, method.montage.names, info.sfreq)
-        self.score: Score | None = None
 
-    def take(self, segment: Segment) -> None:
+    def take(self, segment: Segment) -> Score | None:
         if not self._evidence.take(segment):
-            return
+            return None
         count, features = self._evidence.tally.accepted, self._evidence.features()
-        value = self._running.update(count, float(self._scorer(features[None])[0]))
-        self.score = Score(count, value, features, self._evidence.traits())
+        value = self._running.update(count, float(self._base_model.scorer(features[None])[0]))
+        return self._base_model.checked_score(count, value, features, self._evidence.traits())
 
 
 class ModelStage(VerdictStage):
+    """Runs a model that was trained on a cohort. Each of its base models has a lane."""
+
     def __init__(
         self, model: Model, info: StreamInfo, covariates: Mapping[str, float], submit: Submit
     ) -> None:
@@ -56,21 +58,20 @@ class ModelStage(VerdictStage):
         self._running = [
             _RunningModel(m, info, covariates, submit) for m in self._ensemble.base_models
         ]
-        self._stream_warnings = self._ensemble.stream_warnings(info)
+        self._decider = Decider(self._ensemble, self._ensemble.stream_warnings(info))
         super().__init__(info, [running.lane for running in self._running], standing_notes(model))
 
     def take(self, segment: Segment, lane: int) -> Iterator[Message]:
         running = self._running[lane]
-        running.take(segment)
+        if score := running.take(segment):
+            self._decider.update(lane, score)
         yield self.verdict(segment.ready / self.info.sfreq)
         if running.averages:
             yield running.averages.add(segment)
 
     def verdict(self, stream_time: float) -> Verdict:
         classes = self._model.classes
-        prediction = self._ensemble.predict(
-            [running.score for running in self._running], self._stream_warnings
-        )
+        prediction = self._decider.predict()
         members = [
             MemberVerdict(
                 method=base_model.method.name,
@@ -97,4 +98,6 @@ class ModelStage(VerdictStage):
             members=members,
             warnings=list(prediction.warnings),
             simulated=self._model.simulated or self.info.simulated,
+            threshold=self._ensemble.threshold,
+            reason=prediction.reason,
         )

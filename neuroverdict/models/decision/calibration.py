@@ -11,6 +11,7 @@ cannot be negative, and both classes weigh the same, as a cohort's prevalence is
 
 import math
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -21,19 +22,18 @@ from scipy.special import expit, logit, softmax
 from neuroverdict.base.stream import Array, Ints
 
 _KNOTS = np.linspace(-6, 6, 61)
-_BETTER_THAN_CHANCE = 0.01
 
 
 @dataclass(frozen=True)
 class Calibration:
+    """A curve from score to log-odds for each amount of evidence."""
+
     levels: Ints
     """Counts of accepted windows or epochs, rising."""
     scores: Array
     """(n_levels, n_knots), rising along each row."""
     log_odds: Array
     """At each of `scores`."""
-    threshold: float | None
-    """The confidence at which a verdict is decided. None for a model that never decides."""
 
     def log_odds_at(self, score: float, count: int) -> float:
         """Between levels, interpolated over log(count). Beyond the last, no more is claimed."""
@@ -46,38 +46,14 @@ class Calibration:
         return low + (high - low) * math.log(count / below) / math.log(above / below)
 
     def probability(self, score: float, count: int) -> float:
+        """Of the positive class, if both classes were equally likely beforehand."""
         return 1 / (1 + math.exp(-self.log_odds_at(score, count)))
 
-    def decides(self, probability: float) -> bool:
-        return self.threshold is not None and max(probability, 1 - probability) >= self.threshold
 
-
-def fit_calibration(levels: Ints, scores: Array, y: Ints, error_target: float) -> Calibration:
-    """From the out-of-fold `scores`, (n_subjects, n_levels), of subjects of the classes `y`."""
-    knots, log_odds = map(np.array, zip(*(_fit_level(s, y) for s in scores.T), strict=True))
-    probabilities = [np.interp(*level) for level in zip(scores.T, knots, log_odds, strict=True)]
-    final = scores[:, -1]
-    test = stats.mannwhitneyu(final[y == 1], final[y == 0], alternative="greater")
-    threshold = None
-    if test.pvalue < _BETTER_THAN_CHANCE:
-        threshold = fit_threshold(expit(np.transpose(probabilities)), y, error_target)
-    return Calibration(levels, knots, log_odds, threshold)
-
-
-def fit_threshold(probabilities: Array, y: Ints, error_target: float) -> float | None:
-    """The lowest confidence, from 1 - target up, at which stopping early meets the error target.
-
-    Each subject's run is stopped where its probability first reaches the threshold, so
-    repeated looks are paid for. The error rate is taken as (wrong + 1) / (stopped + 2).
-    """
-    confidence = np.maximum(probabilities, 1 - probabilities)
-    for threshold in 1 - error_target * 0.85 ** np.arange(20):
-        reached = confidence >= threshold
-        stopped = reached.any(axis=1)
-        said = probabilities[np.arange(len(y)), reached.argmax(axis=1)] > 0.5
-        if np.sum(stopped & (said != y)) + 1 <= error_target * (stopped.sum() + 2):
-            return float(threshold)
-    return None
+def fit_calibration(levels: Ints, scores: Sequence[Array], y: Sequence[Ints]) -> Calibration:
+    """From the out-of-fold scores at each level, and the class (0 or 1) behind each score."""
+    knots, log_odds = map(np.array, zip(*map(_fit_level, scores, y), strict=True))
+    return Calibration(levels, knots, log_odds)
 
 
 @cache

@@ -1,7 +1,7 @@
-"""From each method's score so far to one verdict. Validation and live runs both come here."""
+"""From each method's score so far to one prediction. Validation and live runs both come here."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -10,38 +10,54 @@ import numpy as np
 from neuroverdict.base.stream import Array, StreamInfo
 from neuroverdict.models.decision.calibration import Calibration
 from neuroverdict.models.decision.out_of_distribution import DistributionCheck
+from neuroverdict.models.decision.stopping import Looks
 from neuroverdict.models.method import Fitted, Method, Scorer
 
+_MISSING_CONDITIONS = "Some of the conditions that the model scores have no epoch yet."
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, slots=True)
 class Score:
-    """A method's state after `count` accepted segments. `features` are the wanted ones."""
+    """A base model's score after `count` accepted segments, and what speaks against it."""
 
     count: int
     value: float
-    features: Array
-    traits: Array
+    informative: bool = True
+    """False while all epochs so far are of conditions that the model does not score."""
+    obstacles: Sequence[str] = ()
+    """Why there can be no decision, although there is a verdict."""
+    unfamiliar: Sequence[str] = ()
+    """How the input is unlike the training cohort."""
+    estimates: Mapping[str, float] = field(default_factory=dict)
 
-    @property
-    def informative(self) -> bool:
-        """Not while all epochs so far are of conditions that the model does not score."""
-        return not np.isnan(self.features).all()
 
-
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Prediction:
+    """A verdict without its counts. A `Decider` fills in `decided` and `reason`."""
+
     score: float | None = None
     probability: float | None = None
     decided: bool = False
     warnings: Sequence[str] = ()
+    """Each of these stands in the way of a decision."""
     estimates: Mapping[str, float] = field(default_factory=dict)
     members: Sequence["Prediction"] = ()
+    unfamiliar: Sequence[str] = ()
+    """Those of the warnings that show the input to be unlike the cohort. It then has no label."""
+    reason: str | None = None
 
-    def label(self, classes: tuple[str, str]) -> str | None:
-        if self.score is None:
+    @property
+    def side(self) -> int | None:
+        """1 if the positive class leads, 0 if the other does, and None if there is no verdict."""
+        if self.score is None or self.unfamiliar:
             return None
-        tied = self.probability is None or self.probability == 0.5
-        return classes[self.score > 0 if tied else (self.probability or 0) > 0.5]
+        if self.probability is None or self.probability == 0.5:
+            return int(self.score > 0)
+        return int(self.probability > 0.5)
+
+    def label(self, classes: Sequence[str]) -> str | None:
+        """The leading class, from (negative, positive)."""
+        return None if (side := self.side) is None else classes[side]
 
 
 @dataclass(frozen=True)
@@ -52,9 +68,13 @@ class BaseModel:
     fitted: Fitted
     calibration: Calibration | None = None
     distribution: DistributionCheck | None = None
+    threshold: float | None = None
+    """The confidence at which it decides. None if it never does."""
+    looks: Looks = field(default_factory=Looks)
 
     @cached_property
     def scorer(self) -> Scorer:
+        """Built once, as a method may prepare matrices for it."""
         return self.method.scorer(self.fitted)
 
     @cached_property
@@ -63,7 +83,7 @@ class BaseModel:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Worker processes get the fields, and build the scorers again."""
-        return BaseModel, (self.method, self.fitted, self.calibration, self.distribution)
+        return BaseModel, tuple(getattr(self, each.name) for each in fields(self))
 
     def stream_warnings(self, info: StreamInfo) -> list[str]:
         """What a stream's description alone shows to be unlike the training cohort."""
@@ -78,26 +98,38 @@ class BaseModel:
             f"{known or 'another'}. Train with --set reference=average to serve both."
         ]
 
+    def checked_score(self, count: int, value: float, features: Array, traits: Array) -> Score:
+        """Check the wanted `features` behind a score, and the signal's `traits`."""
+        missing = np.isnan(features)
+        obstacles = [_MISSING_CONDITIONS] if missing.any() else []
+        if obstacles and missing.all():
+            return Score(count, value, False, obstacles)
+        unfamiliar = (
+            self.distribution.warnings(count, traits, features) if self.distribution else []
+        )
+        estimates = {name: float(f(features[None])[0]) for name, f in self._estimators.items()}
+        return Score(count, value, True, obstacles, unfamiliar, estimates)
+
     def predict(self, score: Score | None, stream_warnings: Sequence[str] = ()) -> Prediction:
+        """Calibrate a score, unless the input is unlike the training cohort."""
         if score is None:
-            return Prediction(warnings=stream_warnings)
-        warnings, row = list(stream_warnings), score.features[None]
-        if np.isnan(row).any():
-            warnings.append("Some of the conditions that the model scores have no epoch yet.")
-            if not score.informative:
-                return Prediction(None, 0.5 if self.calibration else None, False, warnings)
-        if self.distribution:
-            warnings += self.distribution.warnings(score.count, score.traits, score.features)
-        estimates = {name: float(estimate(row)[0]) for name, estimate in self._estimators.items()}
-        if self.calibration is None:
-            return Prediction(score.value, None, False, warnings, estimates)
-        probability = self.calibration.probability(score.value, score.count)
-        decided = self.calibration.decides(probability) and not warnings
-        return Prediction(score.value, probability, decided, warnings, estimates)
+            return Prediction(warnings=stream_warnings, unfamiliar=stream_warnings)
+        unfamiliar = [*stream_warnings, *score.unfamiliar]
+        prediction = Prediction(
+            score.value if score.informative else None,
+            warnings=[*unfamiliar, *score.obstacles],
+            unfamiliar=unfamiliar,
+        )
+        if not unfamiliar:
+            prediction.estimates = score.estimates
+        if self.calibration and not unfamiliar:
+            known = self.calibration.probability(score.value, score.count)
+            prediction.probability = known if score.informative else 0.5
+        return prediction
 
 
 def base_log_odds(base_models: Sequence[BaseModel], scores: Sequence[Score | None]) -> Array:
-    """A base model that has no evidence yet is neutral."""
+    """Each base model's calibrated log-odds. One that has no evidence yet is neutral."""
     log_odds = np.zeros(len(base_models))
     for i, (base_model, score) in enumerate(zip(base_models, scores, strict=True)):
         if score and score.informative and base_model.calibration:
@@ -112,32 +144,26 @@ class Ensemble:
     base_models: Sequence[BaseModel]
     weights: Array | None = None
     calibration: Calibration | None = None
-
-    @property
-    def threshold(self) -> float | None:
-        """The confidence at which it decides, if it ever does."""
-        calibration = self.calibration or self.base_models[0].calibration
-        return calibration.threshold if calibration else None
+    threshold: float | None = None
+    """The confidence at which it decides. None if it never does."""
 
     def stream_warnings(self, info: StreamInfo) -> list[list[str]]:
+        """For each base model, what the stream's description shows to be unfamiliar."""
         return [base_model.stream_warnings(info) for base_model in self.base_models]
 
-    def predict(
-        self, scores: Sequence[Score | None], stream_warnings: Sequence[Sequence[str]] = ()
-    ) -> Prediction:
-        each = zip(self.base_models, scores, stream_warnings or [()] * len(scores), strict=True)
-        own = [base_model.predict(score, unlike) for base_model, score, unlike in each]
+    def combine(self, scores: Sequence[Score | None], own: Sequence[Prediction]) -> Prediction:
+        """One prediction from the base models' scores and their `own` predictions."""
         if self.weights is None or self.calibration is None:
             return own[0]
-        warnings = list(
-            dict.fromkeys(warning for prediction in own for warning in prediction.warnings)
+        combined = Prediction(
+            warnings=list(dict.fromkeys(text for each in own for text in each.warnings)),
+            unfamiliar=list(dict.fromkeys(text for each in own for text in each.unfamiliar)),
+            members=own,
         )
-        if not any(scores):
-            return Prediction(warnings=warnings, members=own)
-        combined = float(self.weights @ base_log_odds(self.base_models, scores))
-        probability = self.calibration.probability(combined, sum(r.count for r in scores if r))
-        decided = self.calibration.decides(probability) and not warnings and all(scores)
-        estimates = {
-            name: value for prediction in own for name, value in prediction.estimates.items()
-        }
-        return Prediction(combined, probability, decided, warnings, estimates, own)
+        if any(scores):
+            combined.score = float(self.weights @ base_log_odds(self.base_models, scores))
+            if not combined.unfamiliar:
+                count = sum(score.count for score in scores if score)
+                combined.probability = self.calibration.probability(combined.score, count)
+                combined.estimates = {k: v for each in own for k, v in each.estimates.items()}
+        return combined

@@ -18,6 +18,7 @@ LOG_FACTORS = np.log([3.0, 3.0, 1.5])
 # to its ninth decile, which for a normal spread is six standard deviations.
 _DECILE_STEPS = 4.7
 _LEAST_DISTANCE = 2.0
+_MOST_FEATURES = 4096
 
 
 def signal_traits(data: Array, sfreq: float) -> Array:
@@ -46,6 +47,7 @@ class DistributionCheck:
     limit: Array
 
     def warnings(self, count: int, traits: Array, features: Array) -> list[str]:
+        """How a stream with `count` accepted segments is unlike the cohort, if it is."""
         level = max(0, bisect_right(self.levels, count) - 1)
         mean, spread = self.mean[level], self.spread[level]
         offset = traits - mean[:N_TRAITS]
@@ -66,9 +68,16 @@ class DistributionCheck:
                 f"The mean frequency is {math.exp(offset[2]):.2g} times the training cohort's. "
                 "Check the electrodes, and for muscle or mains noise."
             )
+        if len(features) > len(mean) - N_TRAITS:
+            features = thinned(features)
         if _distance(features, mean[N_TRAITS:], spread[N_TRAITS:]) > self.limit[level]:
             warnings.append("The features are far from those of the training cohort.")
         return warnings
+
+
+def thinned(features: Array) -> Array:
+    """At most 4,096 evenly spaced features, which tell the distance as well as all of them."""
+    return features[..., :: -(-features.shape[-1] // _MOST_FEATURES)]
 
 
 def outlying(traits: Array) -> Mask:
@@ -106,6 +115,8 @@ def fit_distribution_check(levels: Ints, values: Array) -> DistributionCheck:
 def _distance(features: Array, mean: Array, spread: Array) -> Array:
     """The root mean square of the z-scores that can be had."""
     z = (features - mean) / spread
+    if z.ndim == 1 and math.isfinite(total := z @ z) and math.isfinite(spread.max()):
+        return np.asarray(math.sqrt(total / len(z)))
     known = np.isfinite(z) & np.isfinite(spread)
     squares = np.where(known, z * z, 0).sum(axis=-1)
     distance: Array = np.sqrt(squares / np.maximum(known.sum(axis=-1), 1))

@@ -6,15 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neuroverdict.models.decision.stopping import LEVELS
 from neuroverdict.report.drawing import COLOURS, GREEN, GREY, INK, WIDE, label, panels
 from neuroverdict.report.plot import Plot, ReportTable, number
 from neuroverdict.streaming.epochs import Epochs
-from neuroverdict.training.evaluation.results import SubjectResult, TimedPrediction
+from neuroverdict.training.evaluation.metrics import even_if_none
+from neuroverdict.training.evaluation.results import SubjectResult, TimedPrediction, first_decided
 from neuroverdict.training.evaluation.validation import Validation
-from neuroverdict.training.features.checkpoints import LEVELS
 from neuroverdict.training.study import Study
 
-ScoresOverTime = Sequence[TimedPrediction]
+Predictions = Sequence[TimedPrediction]
 
 
 class Standing(NamedTuple):
@@ -27,14 +28,12 @@ class Standing(NamedTuple):
 
 
 class SubjectRow(NamedTuple):
+    """One row of the table of subjects."""
+
     result: SubjectResult
     stop: TimedPrediction | None
     points: list[tuple[float, float]]
     """The probability, over time as a share of the longest recording's."""
-
-
-def first_decided(history: ScoresOverTime) -> TimedPrediction | None:
-    return next((moment for moment in history if moment.prediction.decided), None)
 
 
 def standing(moments: Sequence[TimedPrediction], study: Study) -> Standing:
@@ -47,7 +46,7 @@ def standing(moments: Sequence[TimedPrediction], study: Study) -> Standing:
     return Standing(right.mean(), decided.mean(), when_decided, time)
 
 
-def by_evidence(histories: Sequence[ScoresOverTime], study: Study) -> dict[int, Standing]:
+def by_evidence(histories: Sequence[Predictions], study: Study) -> dict[int, Standing]:
     """At each count of accepted segments. Whoever has no more keeps their last verdict."""
     most = max(history[-1].accepted for history in histories)
     return {
@@ -57,12 +56,13 @@ def by_evidence(histories: Sequence[ScoresOverTime], study: Study) -> dict[int, 
 
 
 def plots(study: Study, validation: Validation) -> Iterator[Plot]:
+    """The section on evidence and time."""
     yield _evidence(study, validation.histories)
     yield stopping(study, validation.histories)
     yield _over_time(study, validation.histories)
 
 
-def _evidence(study: Study, histories: Sequence[ScoresOverTime]) -> Plot:
+def _evidence(study: Study, histories: Sequence[Predictions]) -> Plot:
     levels = by_evidence(histories, study)
     accuracy, decided, when_decided, _ = zip(*levels.values(), strict=True)
     figure, (axes,) = panels(WIDE, 3.4)
@@ -88,7 +88,8 @@ def _evidence(study: Study, histories: Sequence[ScoresOverTime]) -> Plot:
     return Plot("Accuracy and share decided, by amount of evidence", caption, figure)
 
 
-def stopping(study: Study, histories: Sequence[ScoresOverTime]) -> Plot:
+def stopping(study: Study, histories: Sequence[Predictions]) -> Plot:
+    """A table that compares stopping at the first decision with waiting for the end."""
     rules = {
         "Stop at the first decided verdict": [first_decided(history) for history in histories],
         "Wait for the end": [first_decided(history[-1:]) for history in histories],
@@ -100,9 +101,9 @@ def stopping(study: Study, histories: Sequence[ScoresOverTime]) -> Plot:
         time = f"{np.median([m.time for m, _ in stops]):.1f} s" if stops else "–"
         rows.append([rule, _share(len(stops), len(histories)), _share(wrong, len(stops)), time])
     caption = (
-        f"The error target was {study.recipe.error_target * 100:g}%. Validation looks at a verdict "
-        "after 1, 2, 3, 4, 6, 8, 11, 16, … windows or epochs. A live run looks after each one, so "
-        "it may stop somewhat sooner, and err somewhat more."
+        f"The error target was {study.recipe.error_target * 100:g}%. These are the decisions "
+        "that a live run makes, which can come after 1, 2, 3, 4, 6, 8, 11, 16, … windows or "
+        "epochs, once it has the minimum of evidence."
     )
     if not any(map(first_decided, histories)):
         caption = (
@@ -117,10 +118,12 @@ def _share(count: int, total: int) -> str:
     return f"{count} of {total} ({number(count / total, '.0%')})" if total else "–"
 
 
-def _over_time(study: Study, histories: Sequence[ScoresOverTime]) -> Plot:
+def _over_time(study: Study, histories: Sequence[Predictions]) -> Plot:
     figure, sides = panels(WIDE, 3.3, columns=2, sharex=True, sharey=True)
     for history, side in zip(histories, study.dataset.y.tolist(), strict=True):
-        points = np.array([(moment.time, moment.prediction.probability) for moment in history])
+        points = np.array(
+            [(moment.time, moment.prediction.probability) for moment in history], float
+        )
         alone = "." if len(history) == 1 else ""
         sides[side].plot(*points.T, color=COLOURS[side], alpha=0.5, lw=1, marker=alone)
         if stop := first_decided(history):
@@ -143,7 +146,7 @@ def subject_rows(validation: Validation) -> list[SubjectRow]:
         SubjectRow(
             result,
             first_decided(history or ()),
-            [(m.time / longest, m.prediction.probability or 0) for m in history or ()],
+            [(m.time / longest, even_if_none(m.prediction.probability)) for m in history or ()],
         )
         for result, history in zip_longest(validation.evaluation.subjects, validation.histories)
     ]

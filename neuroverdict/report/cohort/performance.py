@@ -11,7 +11,7 @@ from neuroverdict.base.stream import Array, Ints
 from neuroverdict.report import drawing
 from neuroverdict.report.drawing import GREY, HALF, INK, label, panels
 from neuroverdict.report.plot import Plot, ReportTable, number
-from neuroverdict.training.evaluation.metrics import Outcomes, auc
+from neuroverdict.training.evaluation.metrics import Outcomes, auc, even_if_none
 from neuroverdict.training.evaluation.validation import Validation
 from neuroverdict.training.study import Study
 
@@ -24,11 +24,19 @@ _METRICS = {
     "brier": ("Brier score", "squared error of the probability; lower is better, chance is 0.25"),
     "decided_share": ("Share decided", "verdicts that were confident enough to be decided"),
     "decided_accuracy": ("Accuracy when decided", "accuracy among those"),
+    "stopped_share": ("Share ever decided", "subjects whom --stop-when-decided would stop"),
+    "stopped_accuracy": (
+        "First decision right",
+        "accuracy among those, which the error target bounds",
+    ),
+    "withdrawn_share": ("Decisions withdrawn", "first decisions that did not stand at the end"),
 }
 _BINS = 5
 
 
 class Bin(NamedTuple):
+    """One bin of a reliability diagram, with the mean `probability` of those in it."""
+
     middle: float
     probability: float
     positives: int
@@ -36,6 +44,7 @@ class Bin(NamedTuple):
 
 
 def plots(study: Study, validation: Validation) -> Iterator[Plot]:
+    """The section of validated results."""
     outcomes = Outcomes(validation.evaluation.subjects, study.classes)
     yield _metrics(validation)
     yield _confusion(outcomes, study.classes)
@@ -51,11 +60,12 @@ def plots(study: Study, validation: Validation) -> Iterator[Plot]:
 
 def _metrics(validation: Validation) -> Plot:
     evaluation, repeats = validation.evaluation, validation.repeats
-    header = ["Figure", "Value", "95% interval"]
+    header = ["Metric", "Value", "95% interval"]
     caption = (
         "The intervals are over subjects: Wilson's for proportions, and a bootstrap for AUC, "
-        "balanced accuracy and the Brier score. They leave out how a model varies with its "
-        "training cohort. The bootstrap gives none where all its resamples agree."
+        "balanced accuracy and the Brier score. Each subject counts as half, because "
+        "cross-validated verdicts are not independent. The bootstrap gives none where all its "
+        "resamples agree."
     )
     if len(repeats) > 1:
         header[1:] = [f"Mean of {len(repeats)} repeats", "Range", "First repeat", "Mean interval"]
@@ -80,13 +90,15 @@ def _span(bounds: tuple[float, float] | None) -> str:
 def confusion(outcomes: Outcomes) -> tuple[Ints, Ints]:
     """Counts by label and verdict: of all, and of the decided."""
     cells = 2 * outcomes.y + np.where(outcomes.right, outcomes.y, 1 - outcomes.y)
-    every, decided = (np.bincount(c, minlength=4) for c in (cells, cells[outcomes.decided]))
+    every, decided = (
+        np.bincount(c, minlength=4) for c in (cells[outcomes.answered], cells[outcomes.decided])
+    )
     return every.reshape(2, 2), decided.reshape(2, 2)
 
 
 def _confusion(outcomes: Outcomes, classes: tuple[str, str]) -> Plot:
     counts, decided = confusion(outcomes)
-    shares = counts / counts.sum(axis=1, keepdims=True)
+    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
     figure, (axes,) = panels(HALF, 3.6)
     axes.imshow(shares, cmap="Greys", vmin=-0.1, vmax=1.25, aspect="auto")
     axes.axhline(0.5, color="white")
@@ -100,7 +112,10 @@ def _confusion(outcomes: Outcomes, classes: tuple[str, str]) -> Plot:
     drawing.name_ticks(axes.xaxis, classes, size=size)
     drawing.name_ticks(axes.yaxis, classes, size=size, rotation=90, va="center")
     axes.set(xlabel="Verdict", ylabel="Label")
-    caption = "An undecided verdict counts for the class that it leans to."
+    caption = (
+        "An undecided verdict counts for the class that it leans to. Subjects without a verdict "
+        "are not shown."
+    )
     return Plot("Confusion matrix", caption, figure)
 
 
@@ -171,13 +186,15 @@ def _members(study: Study, validation: Validation) -> Plot:
     names = [*(method.name for method in study.dataset.methods), study.recipe.name]
     y, rows = study.dataset.y, []
     for name, predictions in zip(names, columns, strict=True):
-        probabilities = np.array([prediction.probability for prediction in predictions])
+        probabilities = np.array(
+            [even_if_none(prediction.probability) for prediction in predictions]
+        )
         decided = np.mean([prediction.decided for prediction in predictions])
         values = auc(y, probabilities), np.mean((probabilities - y) ** 2), decided
         rows.append([name, *(f"{value:.3f}" for value in values)])
     caption = (
         "Each member's own out-of-fold verdicts, in the same folds. Picking the best row "
-        "afterwards would make its figures optimistic."
+        "afterwards would make its metrics optimistic."
     )
     header = ["Method", "AUC", "Brier score", "Share decided"]
     marked = [name == study.recipe.name for name in names]
@@ -185,7 +202,9 @@ def _members(study: Study, validation: Validation) -> Plot:
 
 
 def _estimate(study: Study, validation: Validation, column: str) -> Plot:
-    estimated = [history[-1].prediction.estimates[column] for history in validation.histories]
+    estimated = [
+        history[-1].prediction.estimates.get(column, np.nan) for history in validation.histories
+    ]
     points = np.column_stack((study.dataset.columns[column], estimated))
     known = np.isfinite(points).all(axis=1)
     figure, (axes,) = panels(HALF, 3.6)

@@ -18,6 +18,7 @@ _READING = ("device", "sfreq", "channels", "unit", "marker_offset", "trigger_mas
 
 
 def scheme_text(study: Study, validation: Validation) -> str:
+    """The validation scheme in words."""
     scheme, dataset = validation.scheme, study.dataset
     text = "nested leave-one-subject-out validation"
     if scheme.folds != "loso":
@@ -27,6 +28,7 @@ def scheme_text(study: Study, validation: Validation) -> str:
 
 
 def plots(study: Study, validation: Validation) -> Iterator[Plot]:
+    """The tables of the set-up section."""
     scheme, dataset = validation.scheme, study.dataset
     negative, positive = np.bincount(dataset.y)
     rows: list[tuple[str, object]] = [

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from msgspec import Struct
 
+from neuroverdict.models.decision.decider import NO_EVIDENCE, Decider
 from neuroverdict.models.decision.ensemble import Ensemble, Prediction
 from neuroverdict.training.cohorts.cohort import Case
 from neuroverdict.training.features.checkpoints import (
     Checkpoints,
-    latest_scores,
-    moments,
+    in_time_order,
     scores_at_checkpoints,
 )
 
@@ -28,10 +28,27 @@ class SubjectResult(Struct, kw_only=True, frozen=True):
     rejected: int
     estimates: dict[str, float]
     warnings: list[str]
+    reason: str | None = None
+    """Why there is no verdict or no decision."""
+    first_decision: str | None = None
+    """The class that a run with `stop_when_decided` would have ended on."""
+    seconds_to_decision: float | None = None
+    fold: int | None = None
+    """The fold that tested the subject, counted from 0."""
 
 
 class Evaluation(Struct, kw_only=True, frozen=True):
-    """A metric is None where the labels or the model do not allow it."""
+    """The result of `evaluate` or `predict`: metrics, and the verdict on each subject.
+
+    A metric is None where the labels or the model do not allow it. A subject who is unlike the
+    cohort gets no verdict, and counts as wrong, undecided and at a probability of one half.
+
+    Examples
+    --------
+    >>> result = nv.evaluate("cohort/cohort.csv", "riemann")
+    >>> result.auc, result.intervals["auc"]
+    >>> [subject.predicted for subject in result.subjects]
+    """
 
     method: str
     positive: str
@@ -46,16 +63,28 @@ class Evaluation(Struct, kw_only=True, frozen=True):
     decided_share: float | None = None
     decided_accuracy: float | None = None
     intervals: dict[str, tuple[float, float]] = {}
-    """95% confidence intervals over subjects, by the name of the figure."""
+    """95% confidence intervals over subjects, by the name of the metric."""
     estimates: dict[str, dict[str, float]] = {}
     """For each estimated column, its `correlation` and `mean_absolute_error`."""
     permutation_p: float | None = None
     subjects: list[SubjectResult]
     warnings: list[str]
+    stopped_share: float | None = None
+    """The share of subjects who were decided at some time, as `stop_when_decided` finds them."""
+    stopped_accuracy: float | None = None
+    """How many of those first decisions were right. `error_target` bounds the rest."""
+    withdrawn_share: float | None = None
+    """How many of those first decisions no longer stood at the end."""
+    n_no_verdict: int = 0
+    """Subjects without a verdict, for want of evidence or because they are unlike the cohort."""
+    conclusion: str = ""
+    """What the metrics show, in one sentence."""
 
 
 @dataclass(frozen=True)
 class TimedPrediction:
+    """A prediction at one checkpoint of a recording."""
+
     time: float
     """Stream time, in seconds."""
     accepted: int
@@ -68,28 +97,30 @@ def predict_over_time(
     stream_warnings: Sequence[Sequence[str]] = (),
 ) -> list[TimedPrediction]:
     """The verdicts that a live run would have given, from checkpoints of the wanted features."""
-    scores = [
-        scores_at_checkpoints(m, checkpoints)
-        for m, checkpoints in zip(ensemble.base_models, all_checkpoints, strict=True)
-    ]
-    history = []
-    for time, rows in moments(all_checkpoints):
-        latest = latest_scores(scores, rows)
-        history.append(
-            TimedPrediction(
-                time, sum(r.count for r in latest if r), ensemble.predict(latest, stream_warnings)
-            )
-        )
+    scores = list(map(scores_at_checkpoints, ensemble.base_models, all_checkpoints))
+    decider, counts, history = Decider(ensemble, stream_warnings), [0] * len(scores), []
+    for time, index, score in in_time_order(all_checkpoints, scores):
+        decider.update(index, score)
+        counts[index] = score.count
+        history.append(TimedPrediction(time, sum(counts), decider.predict()))
     return history
+
+
+def first_decided(history: Sequence[TimedPrediction]) -> TimedPrediction | None:
+    """Where a run with `stop_when_decided` would have ended."""
+    return next((moment for moment in history if moment.prediction.decided), None)
 
 
 def subject_result(
     case: Case,
     all_checkpoints: Sequence[Checkpoints],
     history: Sequence[TimedPrediction],
-    classes: tuple[str, str],
+    classes: Sequence[str],
+    fold: int | None = None,
 ) -> SubjectResult:
-    final = history[-1].prediction if history else Prediction()
+    """Sum up one case. `history` is empty if they gave no evidence."""
+    final = history[-1].prediction if history else Prediction(reason=NO_EVIDENCE)
+    stop = first_decided(history)
     return SubjectResult(
         subject=case.subject,
         label=case.label,
@@ -101,4 +132,8 @@ def subject_result(
         rejected=sum(sum(checkpoints.reasons.values()) for checkpoints in all_checkpoints),
         estimates=dict(final.estimates),
         warnings=list(final.warnings),
+        reason=final.reason,
+        first_decision=stop.prediction.label(classes) if stop else None,
+        seconds_to_decision=stop.time if stop else None,
+        fold=fold,
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from statistics import mode
 from typing import Any, Literal
 
 import numpy as np
@@ -9,7 +10,13 @@ import numpy as np
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Ints
 from neuroverdict.models.folds import Mask, subject_folds
-from neuroverdict.training.evaluation.metrics import Outcomes, auc, estimate_metrics
+from neuroverdict.training.evaluation.metrics import (
+    Outcomes,
+    auc,
+    conclude,
+    estimate_metrics,
+    even_if_none,
+)
 from neuroverdict.training.evaluation.results import (
     Evaluation,
     TimedPrediction,
@@ -23,6 +30,8 @@ from neuroverdict.training.study import FEWEST_SUBJECTS, Dataset, Study
 
 @dataclass(frozen=True)
 class Scheme:
+    """How a cohort is split, and how often the validation is repeated."""
+
     folds: int | Literal["loso"] = 10
     repeats: int = 1
     permutations: int = 0
@@ -51,6 +60,15 @@ class Validation:
     null_aucs: list[float]
 
 
+@dataclass(frozen=True)
+class _Tested:
+    """One case under the model of the fold that left them out."""
+
+    history: list[TimedPrediction]
+    fold: int
+    advice: str | None
+
+
 def validate(study: Study, scheme: Scheme, pool: Workers) -> Validation:
     """Metrics and their intervals are means over the repeats. The verdicts are the first one's."""
     dataset, cases = study.dataset, study.cases
@@ -58,19 +76,21 @@ def validate(study: Study, scheme: Scheme, pool: Workers) -> Validation:
     runs = _run(study, scheme, plans, pool, "Folds")
     results = [
         [
-            subject_result(*each, study.classes)
-            for each in zip(cases, dataset.checkpoints, run, strict=True)
+            subject_result(case, checkpoints, tested.history, study.classes, tested.fold)
+            for case, checkpoints, tested in zip(cases, dataset.checkpoints, run, strict=True)
         ]
         for run in runs
     ]
     outcomes = [Outcomes(each, study.classes) for each in results]
     repeats = [outcome.metrics() for outcome in outcomes]
-    intervals = _means([outcome.intervals(scheme.seed) for outcome in outcomes])
+    intervals = _means(
+        [outcome.intervals(scheme.seed, cross_validated=True) for outcome in outcomes]
+    )
 
     rng = np.random.default_rng(scheme.seed)
     plans = [(shuffled_labels(dataset, rng), scheme.seed) for _ in range(scheme.permutations)]
     null_aucs = [
-        auc(y, np.array([history[-1].prediction.probability for history in run]))
+        auc(y, np.array([even_if_none(each.history[-1].prediction.probability) for each in run]))
         for (y, _), run in zip(plans, _run(study, scheme, plans, pool, "Permutations"), strict=True)
     ]
     as_good = sum(null >= repeats[0]["auc"] for null in null_aucs)
@@ -78,6 +98,8 @@ def validate(study: Study, scheme: Scheme, pool: Workers) -> Validation:
         subject_result(case, all_checkpoints, [], study.classes)
         for case, all_checkpoints in study.unscored
     ]
+    metrics = _means(repeats)
+    caveat = ", although a confound may explain that" if study.confounds else ""
     evaluation = Evaluation(
         method=study.recipe.name,
         positive=study.classes[1],
@@ -87,10 +109,19 @@ def validate(study: Study, scheme: Scheme, pool: Workers) -> Validation:
         estimates=estimate_metrics(results[0], cases),
         permutation_p=(as_good + 1) / (len(null_aucs) + 1) if null_aucs else None,
         subjects=results[0] + unscored,
-        warnings=study.warnings,
-        **_means(repeats),
+        warnings=[*study.warnings, *_never_deciding(runs[0])],
+        n_no_verdict=sum(result.predicted is None for result in results[0] + unscored),
+        conclusion=conclude(study.recipe.name, study.classes, metrics, intervals, caveat),
+        **metrics,
     )
-    return Validation(evaluation, scheme, runs[0], repeats, null_aucs)
+    return Validation(evaluation, scheme, [each.history for each in runs[0]], repeats, null_aucs)
+
+
+def _never_deciding(run: Sequence[_Tested]) -> list[str]:
+    advice = {each.fold: each.advice for each in run}
+    if not (given := [text for text in advice.values() if text]):
+        return []
+    return [f"In {len(given)} of {len(advice)} folds the model never decides. {mode(given)}"]
 
 
 def _means(repeats: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
@@ -111,34 +142,33 @@ def shuffled_labels(dataset: Dataset, rng: np.random.Generator) -> Ints:
 
 def _run(
     study: Study, scheme: Scheme, plans: list[tuple[Ints, int]], pool: Workers, stage: str
-) -> list[list[list[TimedPrediction]]]:
+) -> list[list[_Tested]]:
     """For each plan of labels and seed, every case's verdicts under a model that never saw it."""
     tasks, owners = [], []
     for i, (y, seed) in enumerate(plans):
         dataset = replace(study.dataset, y=y)
         count = len(y) if scheme.folds == "loso" else scheme.folds
-        for tested in subject_folds(y, dataset.groups, count, seed):
+        for fold, tested in enumerate(subject_folds(y, dataset.groups, count, seed)):
             if np.bincount(y[~tested], minlength=2).min() < FEWEST_SUBJECTS - 1:
                 raise InputError(
                     f"With {scheme.folds} folds, a class has too few subjects left to train on. "
                     "Use --folds loso, or add subjects."
                 )
-            tasks.append((dataset, tested, study.recipe.error_target, seed))
+            tasks.append((dataset, fold, tested, study.recipe.error_target, seed))
             owners.append(i)
-    runs: list[dict[int, list[TimedPrediction]]] = [{} for _ in plans]
+    runs: list[dict[int, _Tested]] = [{} for _ in plans]
     for owner, histories in zip(owners, pool.map(stage, _test_fold, tasks), strict=True):
         runs[owner] |= histories
     return [[run[case] for case in sorted(run)] for run in runs]
 
 
 def _test_fold(
-    dataset: Dataset, tested: Mask, target: float, seed: int
-) -> dict[int, list[TimedPrediction]]:
-    ensemble, _ = fit_ensemble(dataset.subset(~tested), target, seed, Workers())
-    wanted = [base_model.fitted.wanted for base_model in ensemble.base_models]
-    return {
-        case: predict_over_time(
-            ensemble, [t.only(w) for t, w in zip(dataset.checkpoints[case], wanted, strict=True)]
-        )
-        for case in np.flatnonzero(tested).tolist()
-    }
+    dataset: Dataset, fold: int, tested: Mask, target: float, seed: int
+) -> dict[int, _Tested]:
+    fit = fit_ensemble(dataset.subset(~tested), target, seed, Workers())
+    wanted = [base_model.fitted.wanted for base_model in fit.ensemble.base_models]
+    results = {}
+    for case in np.flatnonzero(tested).tolist():
+        own = [c.only(w) for c, w in zip(dataset.checkpoints[case], wanted, strict=True)]
+        results[case] = _Tested(predict_over_time(fit.ensemble, own), fold, fit.advice)
+    return results

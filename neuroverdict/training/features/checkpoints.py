@@ -1,7 +1,7 @@
 """A recording reduced to a method's features at growing amounts of evidence."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,14 +13,13 @@ from neuroverdict.base.stream import Array, Ints, Marker, Notice, StreamInfo
 from neuroverdict.models.averaging import RunningScore, ScoreAveraging
 from neuroverdict.models.decision.ensemble import BaseModel, Score
 from neuroverdict.models.decision.out_of_distribution import N_TRAITS
+from neuroverdict.models.decision.stopping import is_level
 from neuroverdict.models.evidence import Evidence
 from neuroverdict.models.method import Method
 from neuroverdict.models.tally import count_label
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.training.cohorts.cohort import Case
-
-LEVELS = np.unique(np.round(2 ** (np.arange(48) / 2)).astype(int))
-"""The counts of accepted segments at which features are kept: 1, 2, 3, 4, 6, 8, 11, 16, ..."""
+from neuroverdict.training.features.nuisance import NuisanceMeter
 
 
 @dataclass(frozen=True)
@@ -43,12 +42,18 @@ class Checkpoints:
     notices: list[str]
     """The warnings that the source raised as it was read."""
     unused: int
+    nuisance: Array
+    """The recording's `NUISANCES`."""
 
     @property
     def accepted(self) -> int:
+        """The count of accepted segments at the end."""
         return int(self.counts[-1]) if len(self.counts) else 0
 
     def only(self, wanted: Ints) -> "Checkpoints":
+        """The same checkpoints with only the `wanted` features."""
+        if np.array_equal(wanted, np.arange(self.rows.shape[1])):
+            return self
         return replace(self, rows=self.rows[:, wanted], closed=self.closed[:, wanted])
 
     def examples(self, averaging: ScoreAveraging) -> Array:
@@ -56,6 +61,11 @@ class Checkpoints:
         if averaging.open_share(self.accepted) < 0.5:
             return self.closed
         return np.vstack((self.closed, self.rows[-1:]))
+
+
+def _precision(n_features: int) -> type[np.floating[Any]]:
+    """A dense cap has so many features that they are kept in single precision."""
+    return np.float32 if n_features > 2**15 else np.float64
 
 
 class _Collector:
@@ -69,17 +79,23 @@ class _Collector:
         for segment in segments:
             if self.evidence.take(segment):
                 count, self._ready = self.evidence.tally.accepted, segment.ready
-                if count in LEVELS:
+                if is_level(count):
                     self._keep()
                 if self._averaging.closed(count) > len(self._closed):
-                    self._closed.append(self.evidence.features())
+                    self._closed.append(self._features())
+
+    def _features(self) -> Array:
+        features = self.evidence.features()
+        return features.astype(_precision(len(features)), copy=False)
 
     def _keep(self) -> None:
         evidence, tally = self.evidence, self.evidence.tally
         times = self._ready / self._sfreq, tally.scored_samples / self._sfreq
-        self._points[tally.accepted] = *times, evidence.features(), evidence.traits()
+        self._points[tally.accepted] = *times, self._features(), evidence.traits()
 
-    def finish(self, width: int, markers: Counter[str], notices: list[str]) -> Checkpoints:
+    def finish(
+        self, width: int, markers: Counter[str], notices: list[str], nuisance: Array
+    ) -> Checkpoints:
         self.take(self.evidence.segmenter.finish())
         tally = self.evidence.tally
         if tally.accepted:
@@ -93,13 +109,14 @@ class _Collector:
             seconds=seconds,
             rows=np.reshape(rows, (-1, width)),
             traits=np.reshape(traits, (-1, N_TRAITS)),
-            closed=np.reshape(self._closed, (-1, width)),
+            closed=np.array(self._closed, _precision(width)).reshape(-1, width),
             peaks=np.array(tally.peaks),
             reasons=dict(tally.reasons),
             markers=dict(markers),
             conditions=dict(tally.conditions),
             notices=list(dict.fromkeys(notices)),
             unused=tally.unused,
+            nuisance=nuisance,
         )
 
 
@@ -117,7 +134,9 @@ def extract_checkpoints(
                 )
                 for m, w in zip(methods, wanted, strict=True)
             ]
+            meter = NuisanceMeter(source.info, max(m.settings.band[1] for m in methods))
             for event in source.events():
+                meter.push(event)
                 if isinstance(event, Marker):
                     count_label(markers, event.label)
                 elif isinstance(event, Notice) and event.kind == "warning":
@@ -127,22 +146,9 @@ def extract_checkpoints(
     except InputError as error:
         raise InputError(f"Subject {case.subject}: {error}") from error
     return [
-        collector.finish(len(w), markers, notices)
+        collector.finish(len(w), markers, notices, meter.result())
         for collector, w in zip(collectors, wanted, strict=True)
     ], source.info
-
-
-def moments(all_checkpoints: Sequence[Checkpoints]) -> Iterator[tuple[float, list[int]]]:
-    """Each time at which any method has a checkpoint, with each method's latest row, or -1."""
-    steps = sorted(
-        (time, i)
-        for i, checkpoints in enumerate(all_checkpoints)
-        for time in checkpoints.times.tolist()
-    )
-    latest = [-1] * len(all_checkpoints)
-    for time, i in steps:
-        latest[i] += 1
-        yield time, latest.copy()
 
 
 def scores_at_checkpoints(base_model: BaseModel, checkpoints: Checkpoints) -> list[Score]:
@@ -156,9 +162,19 @@ def scores_at_checkpoints(base_model: BaseModel, checkpoints: Checkpoints) -> li
     in_order = sorted(zip(closing + counts, raw, strict=True), key=lambda pair: pair[0])
     means = {count: running.update(count, score) for count, score in in_order}
     rows = zip(counts, checkpoints.rows, checkpoints.traits, strict=True)
-    return [Score(count, means[count], features, traits) for count, features, traits in rows]
+    return [
+        base_model.checked_score(count, means[count], features, traits)
+        for count, features, traits in rows
+    ]
 
 
-def latest_scores(scores: Sequence[list[Score]], rows: Sequence[int]) -> list[Score | None]:
-    """Each method's score at one of the `moments`, or None before its first."""
-    return [own[row] if row >= 0 else None for own, row in zip(scores, rows, strict=True)]
+def in_time_order(
+    all_checkpoints: Sequence[Checkpoints], scores: Sequence[Sequence[Score]]
+) -> list[tuple[float, int, Score]]:
+    """Every method's scores as a run meets them: the stream time, the method's index, the score."""
+    steps = [
+        (time, index, score)
+        for index, (checkpoints, own) in enumerate(zip(all_checkpoints, scores, strict=True))
+        for time, score in zip(checkpoints.times.tolist(), own, strict=True)
+    ]
+    return sorted(steps, key=lambda step: step[:2])

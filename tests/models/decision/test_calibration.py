@@ -15,8 +15,12 @@ def people(n, separation, rng):
     return (windows.cumsum(axis=1) / np.arange(1, 65))[:, LEVELS - 1], y
 
 
+def calibrated(scores, y):
+    return fit_calibration(LEVELS, scores.T, [y] * len(LEVELS))
+
+
 def test_probabilities_approach_the_closed_form_at_each_amount_of_evidence():
-    calibration = fit_calibration(LEVELS, *people(4000, 2.0, np.random.default_rng(0)), 0.1)
+    calibration = calibrated(*people(4000, 2.0, np.random.default_rng(0)))
     for count in (1, 2, 4, 16, 64):
         for score in (-1.5, -0.5, 0, 1):
             exact = expit(2.0 * score / (1 + 4 / count))
@@ -24,37 +28,17 @@ def test_probabilities_approach_the_closed_form_at_each_amount_of_evidence():
 
 
 def test_no_more_is_claimed_for_more_evidence_than_the_cohort_had():
-    calibration = fit_calibration(LEVELS, *people(60, 2.0, np.random.default_rng(0)), 0.1)
+    calibration = calibrated(*people(60, 2.0, np.random.default_rng(0)))
     assert calibration.probability(1, 10**6) == calibration.probability(1, 64)
     assert calibration.probability(1, 1) < calibration.probability(1, 64)
 
 
-@pytest.mark.parametrize("target", [0.05, 0.2])
-def test_stopping_early_meets_its_error_target_on_new_people(target):
-    rng, stopped, wrong = np.random.default_rng(0), 0, 0
-    for _ in range(12):
-        calibration = fit_calibration(LEVELS, *people(100, 2.5, rng), target)
-        for scores, y in zip(*people(150, 2.5, rng), strict=True):
-            course = map(calibration.probability, scores, LEVELS)
-            if (said := next(filter(calibration.decides, course), None)) is not None:
-                stopped, wrong = stopped + 1, wrong + ((said > 0.5) != y)
-    assert stopped > 0.25 * 12 * 150
-    assert wrong / stopped <= target
-
-
-@pytest.mark.parametrize("separation", [0.0, -3.0])
-def test_a_model_no_better_than_chance_never_decides(separation):
-    rng = np.random.default_rng(0)
-    for _ in range(25):
-        assert fit_calibration(LEVELS, *people(30, separation, rng), 0.1).threshold is None
-
-
 def test_constant_scores_give_even_odds():
-    calibration = fit_calibration(LEVELS, np.ones((10, 4)), np.arange(10) % 2, 0.1)
+    calibration = calibrated(np.ones((10, 4)), np.arange(10) % 2)
     assert calibration.probability(5.0, 8) == 0.5
 
 
-def test_familiarity_passes_people_like_the_cohort_and_names_what_differs():
+def test_the_distribution_check_passes_people_like_the_cohort_and_names_what_differs():
     rng = np.random.default_rng(0)
     known = fit_distribution_check(LEVELS, rng.normal(0, 0.2, (20, 4, 11)))
     assert not any(known.warnings(8, row[:3], row[3:]) for row in rng.normal(0, 0.2, (500, 11)))

@@ -1,0 +1,64 @@
+"""Measures of a raw recording that come from the amplifier and the room, and not from a brain."""
+
+import numpy as np
+from scipy import signal
+
+from neuroverdict.base.stream import BRAIN_KINDS, Array, Chunk, Event, Gap, StreamInfo
+from neuroverdict.models.folds import Mask
+
+NUISANCES = ("mains power at 50 Hz", "mains power at 60 Hz", "noise floor above the band")
+_MAINS = (50, 60)
+_LEAST_LINE = 3.0
+_MOST_CHANNELS = 32
+_MOST_SECONDS = 60
+_LOWEST_FLOOR, _HIGHEST_FLOOR = 50, 200
+
+
+class NuisanceMeter:
+    """Takes the spectrum of the first minute, on at most 32 channels, a second at a time."""
+
+    def __init__(self, info: StreamInfo, top: float) -> None:
+        """`top` is the upper edge of the band that the methods use, in hertz."""
+        rows = [i for i, c in enumerate(info.channels) if c.kind in BRAIN_KINDS and not c.bad]
+        self._rows = rows[:: 1 + len(rows) // (_MOST_CHANNELS + 1)]
+        self._sfreq, self._top, self._length = info.sfreq, top, max(1, round(info.sfreq))
+        self._waiting: list[Array] = []
+        self._gathered = 0
+        self._spectra: list[Array] = []
+
+    def push(self, event: Event) -> None:
+        """Take the stream's next event. No second spans a gap."""
+        if isinstance(event, Gap):
+            self._waiting, self._gathered = [], 0
+        elif isinstance(event, Chunk) and self._rows and len(self._spectra) < _MOST_SECONDS:
+            self._waiting.append(event.data[self._rows])
+            self._gathered += event.data.shape[1]
+            if count := self._gathered // self._length:
+                seconds, rest = np.split(np.hstack(self._waiting), [count * self._length], axis=1)
+                self._waiting, self._gathered = [rest], rest.shape[1]
+                seconds = np.nan_to_num(seconds.reshape(len(rest), count, -1), posinf=0, neginf=0)
+                power = signal.periodogram(seconds, self._sfreq, "blackmanharris")[1]
+                self._spectra += list(np.median(power, axis=0))
+
+    def result(self) -> Array:
+        """The `NUISANCES` in decibels, or NaN for one that the rate does not reach.
+
+        Mains power is the height of its line above the frequencies beside it, so that a person's
+        own fast activity does not count.
+        """
+        if not self._spectra:
+            return np.full(len(NUISANCES), np.nan)
+        power = 10 * np.log10(np.median(self._spectra[:_MOST_SECONDS], axis=0) + 1e-60)
+        freqs = np.fft.rfftfreq(self._length, 1 / self._sfreq)
+        usable = freqs < 0.48 * self._sfreq
+
+        def level(chosen: Mask) -> float:
+            return float(np.median(power[chosen & usable])) if any(chosen & usable) else np.nan
+
+        distances = [np.abs(freqs - mains) for mains in _MAINS]
+        lines = np.array([level(d < 0.5) - level((d > 3.5) & (d < 6.5)) for d in distances])
+        # Where there is neither a line nor a notch, what remains is the shape of the spectrum.
+        lines[np.abs(lines) < _LEAST_LINE] = 0
+        lines[np.add(_MAINS, 6) >= 0.48 * self._sfreq] = np.nan
+        above = (freqs >= max(self._top + 5, _LOWEST_FLOOR)) & (freqs <= _HIGHEST_FLOOR)
+        return np.array([*lines, level(above & (np.min(distances, axis=0) > 3.5))])

@@ -1,0 +1,84 @@
+"""The error target, the coverage of intervals, and decisions on the public cohorts."""
+
+import sys
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+
+import neuroverdict as nv
+from neuroverdict.training.cohorts.cohort import Case
+from neuroverdict.training.evaluation.metrics import auc
+from neuroverdict.training.evaluation.validation import Scheme, validate
+from neuroverdict.training.parallel import Workers
+from neuroverdict.training.study import Study
+from tests import simulated_people as simulated
+from tests.support import DATA
+
+MODELS = 100
+SEEDS = range(5)
+
+
+def guarantee() -> None:
+    print(f"  Simulated, {MODELS} models a cell, each tried on 3,000 new people. Target: 10%.")
+    print("  members subjects    d  decide  exceed  share stopped  error among stopped")
+    cells = [(1, n, d) for n in (20, 30, 60, 120) for d in (1, 1.5, 2, 3)]
+    for members, n, d in [*cells, (2, 30, 1.5), (2, 60, 1.5), (2, 60, 2), (2, 120, 1.5)]:
+        shares, errors = simulated.trial(n, d, MODELS, members).T
+        means = f"{shares.mean():14.0%} {errors.mean():20.1%}" if len(shares) else ""
+        counts = f"{len(shares) / MODELS:7.0%} {np.sum(errors > 0.1) / MODELS:7.0%}"
+        print(f"  {members:7} {n:8} {d:4} {counts} {means}", flush=True)
+
+
+def coverage() -> None:
+    print("  Simulated: how often the 95% interval holds the trained model's value on new people.")
+    rng = np.random.default_rng(0)
+    for n, d in ((20, 0), (20, 1.5), (60, 1.5)):
+        features, new_y = simulated.people(3000, d, rng)
+        held: dict[str, list[bool]] = {"auc": [], "accuracy": []}
+        for _ in range(MODELS):
+            dataset = simulated.dataset(*simulated.people(n, d, rng))
+            cases = [Case(str(i), "ab"[side]) for i, side in enumerate(dataset.y)]
+            recipe = SimpleNamespace(name="simulated", error_target=0.1)
+            study = Study(recipe, ("a", "b"), cases, dataset, [], True, [], [], [])
+            intervals = validate(study, Scheme(5), Workers()).evaluation.intervals
+            method = dataset.methods[0]
+            scores = method.scorer(method.fit(dataset.training(0, 0)))(features[:, 0, -1])
+            true = {"auc": auc(new_y, scores), "accuracy": np.mean((scores > 0) == new_y)}
+            for name in held.keys() & intervals.keys():
+                held[name].append(intervals[name][0] <= true[name] <= intervals[name][1])
+        shares = ", ".join(f"{name} {np.mean(found):.0%}" for name, found in held.items())
+        print(f"  {n} subjects, d = {d}: {shares}", flush=True)
+
+
+def cohorts() -> None:
+    print("  riemann, nested ten-fold: the mean and the range over five seeds.")
+    names = ("auc", "stopped_share", "stopped_accuracy", "withdrawn_share", "n_no_verdict")
+    whole = nv.SourceOptions()
+    for cohort, options in (
+        ("moscow", whole),
+        ("moscow", replace(whole, duration=1)),
+        ("depression", whole),
+    ):
+        print(f"  {cohort}, {options.duration or 60} s")
+        table = DATA / cohort / "cohort.csv"
+        results = [nv.evaluate(table, "riemann", seed=seed, options=options) for seed in SEEDS]
+        found = {name: [getattr(result, name) for result in results] for name in names}
+        found["surest wrong verdict"] = [
+            max(
+                abs(s.probability - 0.5) + 0.5
+                for s in r.subjects
+                if s.predicted not in (s.label, None)
+            )
+            for r in results
+        ]
+        for name, values in found.items():
+            if known := [value for value in values if value is not None]:
+                print(f"    {name:22} {np.mean(known):.2f} ({min(known):.2f} to {max(known):.2f})")
+
+
+def main() -> None:
+    """The stopping rule and the intervals. Name guarantee, coverage or cohorts to run one part."""
+    parts = {part.__name__: part for part in (guarantee, coverage, cohorts)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
