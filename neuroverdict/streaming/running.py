@@ -23,6 +23,7 @@ class RunningMean:
         self._at = 0
 
     def add(self, values: Values) -> None:
+        """Take one more array, of the shape that was given at the start."""
         sums = self._sums
         if self._span:
             at = self._at = self.count % self._span
@@ -34,29 +35,35 @@ class RunningMean:
 
     @property
     def mean(self) -> Values:
+        """A new array each time. At least one must have been added."""
         total: Values = self._sums[self._at] + self._remains
         total *= 1 / min(self.count, self._span or self.count)
         return total
 
 
 class RunningAverage:
-    """The mean of epochs and its standard error, by Welford's update."""
+    """The mean of epochs (n_channels, n_times) and its standard error, by Welford's update."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.count = 0
+        self.counts: Array = np.zeros((shape[0], 1))
+        """For each channel, the epochs in which it was good."""
         self.mean: Array = np.zeros(shape)
         self._squares: Array = np.zeros(shape)
 
-    def add(self, values: Array) -> None:
+    def add(self, values: Array, good: NDArray[np.bool_] | None = None) -> None:
+        """Take one more epoch or, given the mask `good`, only those of its channels."""
+        if good is not None:
+            values = np.where(good[:, None], values, self.mean)
         self.count += 1
+        self.counts += 1 if good is None else good[:, None]
         step = values - self.mean
-        self.mean += step / self.count
+        self.mean += step / np.maximum(self.counts, 1)
         self._squares += step * (values - self.mean)
 
     @property
     def standard_error(self) -> Array:
-        """NaN until there are two epochs."""
-        if self.count < 2:
-            return np.full_like(self.mean, np.nan)
-        error: Array = np.sqrt(self._squares / (self.count * (self.count - 1)))
+        """NaN for a channel with fewer than two epochs."""
+        pairs = self.counts * (self.counts - 1)
+        error: Array = np.sqrt(self._squares / np.where(pairs, pairs, np.nan))
         return error

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from neuroverdict.base.stream import Array
-from neuroverdict.models.methods.riemann.method import Riemann
+from neuroverdict.models.methods.riemann.method import Riemann, weight_matrices
 from neuroverdict.report.drawing import WIDE, name_ticks, panels
 from neuroverdict.report.plot import CohortFit, Plot, ReportTable
 
@@ -13,12 +13,17 @@ _LISTED = 10
 
 
 def plots(method: Riemann, fit: CohortFit) -> Iterator[Plot]:
+    """The weights as matrices over the channels, and a table of the largest."""
     names = method.montage.names
     bands = [f"{low:g}-{high:g} Hz" for low, high in method.settings.bands]
-    weights = fit.fitted.arrays["weights"].reshape(len(bands), -1)
+    first, second = np.triu_indices(len(names))
+    # A whitener's orthogonal factor is its projection, which carries weights back to the channels.
+    left, _, right = np.linalg.svd(fit.fitted.arrays["whiteners"], full_matrices=False)
+    projections = left @ right
+    matrices = projections.swapaxes(1, 2) @ weight_matrices(fit.fitted) @ projections
+    weights = matrices[:, first, second] * np.where(first == second, 1, 2**0.5)
     yield _matrices(weights, bands, names, fit.classes[1])
 
-    first, second = np.triu_indices(len(names))
     rows = []
     for index in np.argsort(-np.abs(weights), axis=None)[:_LISTED].tolist():
         band, pair = divmod(index, len(first))

@@ -1,14 +1,50 @@
-"""The running covariance of the channels in each frequency band."""
+"""The running covariance of the channels in each frequency band, and its form as features."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from neuroverdict.base.stream import Array
+from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.method import SignalInfo
 from neuroverdict.models.methods.riemann.settings import Settings
-from neuroverdict.streaming.running import RunningMean
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.streaming.welch import WindowSpectrum
 from neuroverdict.streaming.windows import window_length
+
+
+class Triangle(NamedTuple):
+    """Indexes between a flattened symmetric matrix and its upper triangle, taken row by row."""
+
+    packed: Ints
+    """For each entry of the triangle, its place in the matrix."""
+    square: Ints
+    """(n, n): for each entry of the matrix, its place in the triangle."""
+    diagonal: Ints
+    """The places of the diagonal in the triangle."""
+
+
+@lru_cache(maxsize=8)
+def triangle(n: int) -> Triangle:
+    """The indexes for a matrix of n by n."""
+    rows, columns = np.triu_indices(n)
+    square = np.empty((n, n), np.intp)
+    square[rows, columns] = square[columns, rows] = np.arange(len(rows))
+    return Triangle(rows * n + columns, square, square.diagonal().copy())
+
+
+@lru_cache(maxsize=2)
+def _design(
+    settings: Settings, sfreq: float, power_gain: Callable[[Array], Array]
+) -> tuple[WindowSpectrum, Array, list[slice]]:
+    """Cached, because a decoder makes an accumulator for every window."""
+    bands = settings.bands
+    first = bands[0][0]
+    freqs = np.arange(first, bands[-1][1], dtype=float)
+    spectrum = WindowSpectrum(window_length(1, sfreq), sfreq, freqs, "hann")
+    columns = [slice(2 * (low - first), 2 * (high - first)) for low, high in bands]
+    return spectrum, np.repeat(power_gain(freqs) ** -0.5, 2), columns
 
 
 class BandCovariances:
@@ -18,27 +54,57 @@ class BandCovariances:
     """
 
     def __init__(self, settings: Settings, n_channels: int, signal_info: SignalInfo) -> None:
-        first = settings.bands[0][0]
-        freqs = np.arange(first, settings.bands[-1][1], dtype=float)
-        self._bands = [slice(2 * (low - first), 2 * (high - first)) for low, high in settings.bands]
-        self._spectrum = WindowSpectrum(
-            window_length(1, signal_info.sfreq), signal_info.sfreq, freqs, "hann"
+        self._spectrum, self._undo_filter, self._bands = _design(
+            settings, signal_info.sfreq, signal_info.power_gain
         )
-        self._undo_filter = signal_info.power_gain(freqs) ** -0.5
         self._shrinkage = settings.shrinkage
-        self._mean = RunningMean((len(self._bands), n_channels, n_channels))
-        self._upper = np.triu_indices(n_channels)
-        self._diagonal = np.arange(n_channels)
+        self._triangle = triangle(n_channels)
+        self._sums = np.zeros((len(self._bands), n_channels, n_channels))
+        self._count = 0
 
     def add(self, segment: Segment) -> None:
-        parts = (self._spectrum(segment.data) * self._undo_filter).view(float)
-        self._mean.add(np.array([parts[:, band] @ parts[:, band].T for band in self._bands]))
+        parts = self._spectrum(segment.data).view(float)
+        parts *= self._undo_filter
+        # With a copy on the right NumPy takes the general product, which is the faster here.
+        transposed = parts.T.copy()
+        for total, band in zip(self._sums, self._bands, strict=True):
+            total += parts[:, band] @ transposed[band]
+        self._count += 1
 
     def features(self) -> Array:
-        matrices, at = self._mean.mean, self._diagonal
         # Shrinking towards the identity keeps average-referenced data, of lower rank, invertible.
-        variances = matrices[:, at, at]
-        variances += self._shrinkage * (variances.mean(axis=1, keepdims=True) - variances) + 1e-60
-        matrices *= (1 - self._shrinkage) / np.sqrt(variances[:, :, None] * variances[:, None, :])
-        matrices[:, at, at] = np.log(variances)
-        return matrices[:, *self._upper].ravel()
+        share, n = (1 - self._shrinkage) / self._count, self._sums.shape[1]
+        sums = self._sums.diagonal(axis1=1, axis2=2)
+        floor = sums.sum(axis=1, keepdims=True) * (self._shrinkage / self._count / n) + 1e-60
+        variances = share * sums + floor
+        scale = np.sqrt(share / variances)
+        matrices = self._sums * scale[:, None]
+        matrices *= scale[:, :, None]
+        features: Array = matrices.reshape(len(scale), -1).take(self._triangle.packed, axis=1)
+        features[:, self._triangle.diagonal] = np.log(variances)
+        return features.ravel()
+
+
+def covariances(rows: Array, n_channels: int) -> Array:
+    """(n_rows, n_bands, n_channels, n_channels), from rows of features."""
+    correlations, deviations = _unpacked(rows, n_channels)
+    correlations *= deviations
+    correlations *= deviations.swapaxes(2, 3)
+    return correlations
+
+
+def filtered_covariances(rows: Array, filters: Array) -> Array:
+    """(n_rows, n_bands, k, k): the covariances behind spatial filters (n_bands, k, n_channels)."""
+    correlations, deviations = _unpacked(rows, filters.shape[2])
+    scaled = filters * deviations
+    matrices: Array = scaled @ correlations @ scaled.swapaxes(2, 3)
+    return matrices
+
+
+def _unpacked(rows: Array, n: int) -> tuple[Array, Array]:
+    """The correlation matrices, and the standard deviations as (n_rows, n_bands, 1, n)."""
+    indexes = triangle(n)
+    triangles = np.array(rows, float).reshape(len(rows), -1, len(indexes.packed))
+    deviations = np.exp(triangles.take(indexes.diagonal, axis=2) / 2)
+    triangles[..., indexes.diagonal] = 1
+    return triangles.take(indexes.square, axis=2), deviations[:, :, None]

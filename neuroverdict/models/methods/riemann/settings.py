@@ -2,20 +2,24 @@
 
 import math
 from itertools import pairwise
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.models.settings import Band, MethodSettings, Overlap, Positive, shown
+from neuroverdict.models.settings import Band, Count, MethodSettings, Overlap, Positive, shown
 
 
 class Settings(MethodSettings, kw_only=True, frozen=True):
+    """`edges` bound the bands, in hertz, and `c` is the inverse of the regression's penalty."""
+
     band: Band = (0.5, 45.0)
     edges: Annotated[tuple[Positive, ...], Meta(min_length=2)] = (1.0, 4.0, 8.0, 13.0, 30.0, 45.0)
     overlap: Overlap = 0.5
     shrinkage: Annotated[float, Meta(ge=1e-6, le=1)] = 0.01
     c: Positive = 1.0
+    rank: Literal["full"] | Count = 32
+    """With more channels than this, each band is projected onto this many principal components."""
 
     @property
     def bands(self) -> list[tuple[int, int]]:
