@@ -12,6 +12,7 @@ import numpy as np
 from neuroverdict.acquisition.markers.merging import is_bad_span
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import SourceLostError
 from neuroverdict.base.stream import Array, Chunk, Gap, Marker, StreamInfo
 from neuroverdict.streaming.quality import assess
@@ -100,6 +101,7 @@ class _Quality:
         return reports
 
 
+@checked
 def inspect_source(source: Any, options: SourceOptions | None = None) -> Inspection:
     """Read a recording to its end, or an endless source for `duration` or a few seconds."""
     options = replace(options or SourceOptions(), speed=None)

@@ -1,9 +1,6 @@
 """The one door to every source: files, devices, simulators and objects in memory."""
 
-import glob
 import math
-import os
-import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -14,19 +11,19 @@ from typing import Any
 from neuroverdict.acquisition.channels.amplitude import with_amplitude_check
 from neuroverdict.acquisition.channels.marks import with_marks
 from neuroverdict.acquisition.channels.units import require_unit
-from neuroverdict.acquisition.files import natural_order, open_file
 from neuroverdict.acquisition.files.sidecars import sidecar
+from neuroverdict.acquisition.kinds import LIVE, list_sources, open_one, source_kind
 from neuroverdict.acquisition.markers.events import read_events
 from neuroverdict.acquisition.markers.merging import with_markers
 from neuroverdict.acquisition.markers.trigger_channels import TriggerChannels
 from neuroverdict.acquisition.option_checks import check_fit, check_use, check_values
 from neuroverdict.acquisition.playback import joined, limited, paced, rechunked
 from neuroverdict.acquisition.source import Source, SourceOptions
+from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.output import check_target
 from neuroverdict.base.stream import BRAIN_KINDS, Channel, Event, StreamInfo
 
-_LIVE = ("lsl", "brainflow", "actiview")
 _CHUNKS_A_SECOND = 32
 
 
@@ -47,30 +44,37 @@ class OpenSource:
         self.release()
 
 
-def open_source(sources: Any, options: SourceOptions | None = None) -> Source:
+@checked
+def open_source(
+    sources: Any, options: SourceOptions | None = None, *, in_cohort: bool = False
+) -> Source:
     """Open one source, or a sequence of recordings that play in order with gaps between them.
 
     Each is a path or wildcard, `lsl:NAME`, `brainflow:BOARD`, `actiview:HOST:PORT`, `sim:DEVICE`,
-    an `mne.io.Raw` or a `Source`. Markers come in order, before the chunk that holds their sample.
+    another package's `NAME:ADDRESS`, an `mne.io.Raw`, an array or a `Source`. Markers come in
+    order, before the chunk that holds their sample. A recording `in_cohort` need not have every
+    channel that the options name.
     """
     options = options or SourceOptions()
     check_values(options)
-    items = _items(sources)
+    items = list_sources(sources)
     if not items:
         raise InputError("No source is given. Name a file, a live stream or sim:DEVICE.")
-    kinds = [_kind(item) for item in items]
+    kinds = [source_kind(item) for item in items]
     live = any(
-        kind in _LIVE or getattr(item, "live", False)
+        kind in LIVE or getattr(item, "live", False)
         for item, kind in zip(items, kinds, strict=True)
     )
     check_use(options, kinds, live)
     with ExitStack() as stack:
         parts = []
         for item, kind in zip(items, kinds, strict=True):
-            source = _open(item, kind, options)
+            source = open_one(item, kind, options)
             stack.callback(source.close)
+            if kind == "plugin" and getattr(source, "live", False):
+                check_use(options, kinds, live := True)
             table = sidecar(Path(item), "events") if kind in ("file", "xdf") else None
-            parts.append(_prepare(source, options, options.events or table, live))
+            parts.append(_prepare(source, options, options.events or table, live, in_cohort))
         info = _joint_info([info for info, _ in parts])
         events = parts[0][1] if len(parts) == 1 else joined(stream for _, stream in parts)
         if options.duration is not None:
@@ -92,81 +96,20 @@ def check_recording(path: Path, overwrite: bool, sources: Any) -> None:
 
 def check_output(path: Path, overwrite: bool, sources: Any) -> None:
     """Refuse a path that cannot be written, or that is one of the `sources`."""
-    files = [item for item in _items(sources) if isinstance(item, Path) and item.exists()]
+    files = [item for item in list_sources(sources) if isinstance(item, Path) and item.exists()]
     if path.exists() and any(map(path.samefile, files)):
         raise InputError(f"{path} is the source itself, and would be lost. Choose another name.")
     check_target(path, overwrite)
 
 
-def _items(sources: Any) -> list[Any]:
-    many = isinstance(sources, Sequence) and not isinstance(sources, str)
-    return [found for item in (sources if many else [sources]) for found in _expand(item)]
-
-
-def _kind(item: object) -> str:
-    """One of the schemes, `xdf`, `file`, `raw` or `source`."""
-    # One letter before the colon is a Windows drive.
-    found = re.match(r"([A-Za-z]{2,}):", item) if isinstance(item, str) else None
-    if found and (scheme := found.group(1).lower()) in (*_LIVE, "sim"):
-        return scheme
-    if found and not os.path.exists(found.string):  # noqa: PTH110 (it never raises)
-        raise InputError(
-            f"'{item}' is neither a file nor a known kind of source. Give a path, lsl:NAME, "
-            "brainflow:BOARD, actiview:HOST:PORT or sim:DEVICE."
-        )
-    if isinstance(item, str | os.PathLike):
-        return "xdf" if str(item).lower().endswith((".xdf", ".xdfz", ".xdf.gz")) else "file"
-    if hasattr(item, "get_data") and hasattr(item, "ch_names"):
-        return "raw"
-    if all(hasattr(item, name) for name in ("info", "events", "close")):
-        return "source"
-    raise InputError(f"A {type(item).__name__} is no source. Give a path or an mne.io.Raw.")
-
-
-def _expand(item: object) -> Sequence[Any]:
-    """Expand a wildcard, as shells on Windows do not."""
-    if _kind(item) not in ("file", "xdf"):
-        return [item]
-    if not str(item).strip():
-        raise InputError("The name of the source is empty. Give a path or a live stream.")
-    pattern = os.path.expanduser(str(item))  # noqa: PTH111 (it never raises)
-    if os.path.exists(pattern) or not re.search(r"[*?[]", pattern):  # noqa: PTH110
-        return [Path(pattern)]
-    # Brackets are more often part of a folder's name than a set of characters.
-    for spelling in (pattern.replace("[", "[[]"), pattern):
-        if found := glob.glob(spelling):  # noqa: PTH207 (the pattern may be absolute)
-            return sorted(map(Path, found), key=natural_order)
-    raise InputError(f"No file matches {item}. Check the name and the folder.")
-
-
-def _open(item: Any, kind: str, options: SourceOptions) -> Source:
-    source: Source = item
-    if kind in _LIVE:
-        from neuroverdict.acquisition.live import open_live
-
-        source = open_live(kind + item[len(kind) :], options)
-    elif kind == "sim":
-        from neuroverdict.acquisition.simulator import open_simulated
-
-        source = open_simulated(item.partition(":")[2], options)
-    elif kind == "xdf":
-        from neuroverdict.acquisition.xdf.reader import open_xdf
-
-        source = open_xdf(item, options)
-    elif kind == "raw":
-        from neuroverdict.acquisition.files.mne_formats import from_mne
-
-        source = from_mne(item, options)
-    elif kind == "file":
-        source = open_file(item, options)
-    return source
-
-
 def _prepare(
-    source: Source, options: SourceOptions, events_table: Path | None, live: bool
+    source: Source, options: SourceOptions, events_table: Path | None, live: bool, in_cohort: bool
 ) -> tuple[StreamInfo, Iterator[Event]]:
     """Apply the options that concern one recording."""
-    info, decoded = with_marks(source.info, options), getattr(source, "markers_decoded", False)
+    info, decoded = (
+        with_marks(source.info, options, in_cohort),
+        getattr(source, "markers_decoded", False),
+    )
     warnings = check_fit(options, info, decoded)
     table = None
     if events_table is not None:

@@ -20,6 +20,7 @@ def _flag(field: str) -> str:
 
 
 def check_values(options: SourceOptions) -> None:
+    """Refuse values that no source could use."""
     for field, most in {"sfreq": MAX_SFREQ, "duration": 1e9, "speed": 1e9}.items():
         if (value := getattr(options, field)) is not None and not 0 < value <= most:
             raise InputError(f"--{field} takes a number above 0 and up to {most:g}, not {value}.")
@@ -37,10 +38,12 @@ def check_values(options: SourceOptions) -> None:
             f"{options.marker_offset:g}. A delay of 80 ms is 0.08."
         )
     for field in ("channels", "bad"):
-        if isinstance(text := getattr(options, field), str):
-            raise InputError(f"{field} takes a tuple of names, not the text '{text}'.")
+        if isinstance(names := getattr(options, field) or (), str):
+            raise InputError(f"{field} takes a tuple of names, not the text '{names}'.")
+        if odd := [name for name in names if not isinstance(name, str)]:
+            raise InputError(f"{field} takes names as text, not {odd[0]!r}.")
     for name, kind in options.types.items():
-        if kind not in get_args(Kind):
+        if kind not in get_args(Kind) or not isinstance(name, str):
             raise InputError(
                 f"--types gives {name} the kind '{kind}'. Choose from {', '.join(get_args(Kind))}."
             )
@@ -62,7 +65,7 @@ def check_use(options: SourceOptions, kinds: Sequence[str], live: bool) -> None:
     if live and (options.chunk is not None or options.speed not in (None, 1)):
         flag = "--speed" if options.chunk is None else "--chunk"
         raise InputError(f"{flag} is for replays; a live source sets its own pace. Leave it out.")
-    if options.markers is not None and {"file", "raw", "sim"}.intersection(kinds):
+    if options.markers is not None and {"file", "raw", "array", "sim"}.intersection(kinds):
         raise InputError(
             f"--markers {options.markers} needs a live source. "
             "To add markers to a recording, give a table with --events."

@@ -1,6 +1,6 @@
 """The protocol that every source follows, and the options that open one."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
@@ -25,11 +25,20 @@ class Source(Protocol):
 
 @dataclass(frozen=True, kw_only=True)
 class SourceOptions:
-    """What a source cannot say about itself, and how to read it."""
+    """What a source cannot say about itself, and how to read it.
+
+    Each field is also a command-line option, such as `--marker-offset`. An option that the source
+    has no use for raises `InputError` when the source is opened.
+
+    Examples
+    --------
+    >>> options = SourceOptions(sfreq=250, channels=("Fz", "Cz", "Pz"), bad=("Cz",))
+    """
 
     device: str | None = None
     """A device profile, which supplies whatever the source leaves unsaid."""
     sfreq: float | None = None
+    """The rate in hertz, for a source that states none."""
     channels: tuple[str, ...] | None = None
     """Names for the source's channels, in order."""
     unit: str | None = None
@@ -41,6 +50,7 @@ class SourceOptions:
     marker_offset: float = 0.0
     """Seconds added to every marker: the delay from the marker to the stimulus."""
     trigger_mask: int | None = None
+    """The trigger bits that count, such as 0xFF."""
     trigger_idle: int | None = None
     """The trigger code at rest. By default it is found from the signal."""
     params: Mapping[str, str] = field(default_factory=dict)
@@ -59,3 +69,11 @@ class SourceOptions:
     """Channels that are bad throughout."""
     types: Mapping[str, str] = field(default_factory=dict)
     """Kinds that overrule those found, by channel name, such as `{"EXG1": "eog"}`."""
+
+    def __post_init__(self) -> None:
+        # Names may come as a list or an array, and a parameter as a number.
+        for name in ("channels", "bad"):
+            if isinstance(names := getattr(self, name), Iterable) and not isinstance(names, str):
+                object.__setattr__(self, name, tuple(names))
+        if isinstance(self.params, Mapping):
+            object.__setattr__(self, "params", {str(k): str(v) for k, v in self.params.items()})

@@ -80,7 +80,7 @@ def test_sources_that_cannot_follow_each_other_are_refused_at_once(other, messag
     ("source", "options", "message"),
     [
         (RAW, {"chunk": -1}, "--chunk"),
-        (RAW, {"chunk": 2.5}, "--chunk"),
+        (RAW, {"chunk": 2.5}, "chunk takes"),
         (RAW, {"duration": math.nan}, "--duration"),
         (RAW, {"speed": 0}, "--speed"),
         (RAW, {"timeout": -1}, "--timeout"),
@@ -99,7 +99,7 @@ def test_sources_that_cannot_follow_each_other_are_refused_at_once(other, messag
         ("nothing-here-*.edf", {}, "No file matches"),
         ("", {}, "is empty"),
         ([], {}, "No source"),
-        (np.zeros(3), {}, "ndarray is no source"),
+        (np.zeros(3), {}, "does not state its rate"),
     ],
 )
 def test_bad_sources_and_options_are_refused(source, options, message):

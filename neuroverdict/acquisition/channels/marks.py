@@ -20,12 +20,15 @@ def rows_named(name: str, names: Sequence[str], labels: Sequence[str]) -> list[i
     return rows or [r for r, label in enumerate(labels) if canonical_name(label).lower() == wanted]
 
 
-def with_marks(info: StreamInfo, options: SourceOptions) -> StreamInfo:
-    """Apply `bad` and `types` to an opened source of any kind."""
+def with_marks(info: StreamInfo, options: SourceOptions, optional: bool) -> StreamInfo:
+    """Apply `bad` and `types` to an opened source of any kind.
+
+    If the channels are `optional`, a name that the source lacks is passed over.
+    """
     channels, labels = list(info.channels), [channel.original for channel in info.channels]
 
     def rows(flag: str, name: str) -> list[int]:
-        if found := rows_named(name, info.names, labels):
+        if (found := rows_named(name, info.names, labels)) or optional:
             return found
         raise InputError(
             f"{flag} names '{name}', but {info.name} has no such channel. "

@@ -11,11 +11,30 @@ from neuroverdict.base.errors import InputError
 
 _TEXT = (".csv", ".tsv", ".txt", ".asc", ".ascii")
 _EDF = (".edf", ".bdf", ".rec")
+_BINARY = (
+    *(*_EDF, ".eea", ".xdf", ".xdfz", ".fif", ".vhdr", ".eeg", ".set", ".mat", ".gdf", ".cnt"),
+    *(".raw", ".mff", ".cdt", ".dat", ".data", ".nedf", ".ds", ".con", ".sqd"),
+)
 
 
 def natural_order(path: Path) -> list[str]:
     """A sort key under which run2 comes before run10."""
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", str(path))]
+
+
+def is_recording(path: Path) -> bool:
+    """Whether a path looks like a signal, and not like a table or a folder of people."""
+    if ending(path) in _TEXT and path.is_file():
+        # Nearly every cell of a signal is a number, whereas each row of a cohort names a file.
+        lines = read_bytes(path, 50_000).splitlines()[1:-1]
+        numeric = [line for line in lines if not re.search(rb"[a-df-zA-DF-Z\x80-\xff]", line)]
+        return path.suffix == ".gz" or 2 * sum(len(line) > 3 for line in numeric) > len(lines) > 20
+    return ending(path) in _BINARY or bool(re.match(r"[ce],", path.name))
+
+
+def ending(path: Path) -> str:
+    """The suffix that tells a file's format, in lower case and without any `.gz`."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
 def _text_files(path: Path) -> list[Path]:

@@ -1,50 +1,108 @@
 """A BIDS folder as a cohort table: participants.tsv, joined with each subject's recordings."""
 
-from dataclasses import replace
+import re
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-import mne_bids
-
+from neuroverdict.acquisition.files import natural_order
 from neuroverdict.acquisition.tables.table import Row, Table, read_table
 from neuroverdict.base.errors import InputError
 
-_KINDS = ["eeg", "meg"]
-_EXTENSIONS = [".edf", ".bdf", ".vhdr", ".set", ".fif", ".con", ".sqd", ".ds", ".pdf"]
+_DATATYPES = ("eeg", "meg")
+# A 4D run is a folder without an ending. Of one run in two formats, the first here is read.
+_ENDINGS = (
+    *(".edf", ".bdf", ".vhdr", ".set", ".fif", ".con", ".sqd", ".ds", ".pdf", ""),
+    *(".mff", ".cnt", ".cdt", ".gdf"),
+)
 
 
-def read_bids(root: Path, task: str | None) -> tuple[Table, list[Path]]:
+@dataclass(frozen=True)
+class _Run:
+    path: Path
+    datatype: str
+    entities: dict[str, str]
+
+    def __getitem__(self, entity: str) -> str:
+        return self.entities.get(entity, "")
+
+
+def read_bids(
+    root: Path, task: str | None, session: str | None, datatype: str | None
+) -> tuple[Table, list[Path]]:
+    """One row for each recording, with its participant's columns, and the recordings' paths."""
     if not (root / "participants.tsv").is_file():
         raise InputError(
             f"{root} is a folder without participants.tsv, so it is no BIDS dataset. "
             "Give a BIDS folder, or the cohort table itself."
         )
     participants = read_table(root / "participants.tsv", required=("participant_id",))
-    found = mne_bids.find_matching_paths(
-        root, datatypes=_KINDS, suffixes=_KINDS, extensions=_EXTENSIONS, ignore_nosub=True
-    )
-    # The first part of a split FIF file leads to the others.
-    found = [path for path in found if path.subject != "emptyroom" and int(path.split or 1) == 1]
-    tasks = sorted({path.task or "" for path in found})
-    if not tasks:
+    warnings = list(participants.warnings)
+    found = _runs(root, warnings)
+    if not found:
         raise InputError(f"{root} holds no EEG or MEG recording under sub-*/. Check the folder.")
+    if session:
+        sessions = sorted({run["ses"] for run in found} - {""})
+        found = [run for run in found if run["ses"] == session.removeprefix("ses-")]
+        if not found:
+            others = f"Choose from {', '.join(sessions)}" if sessions else "Leave out --session"
+            raise InputError(f"{root} has no session '{session}'. {others}.")
+    tasks = sorted({run["task"] for run in found})
     if task not in tasks and (task or len(tasks) > 1):
         raise InputError(f"{root} holds the tasks {', '.join(tasks)}. Choose one with --task.")
-    found = sorted((path for path in found if task in (None, path.task)), key=str)
+    found = _one_datatype([run for run in found if task in (None, run["task"])], datatype, warnings)
     listed = {row["participant_id"].removeprefix("sub-"): row for row in participants.rows}
     if len(listed) < len(participants.rows):
         raise InputError(f"{participants.path} lists a participant twice. Keep one row for each.")
-    warnings = participants.warnings
-    if unlisted := sorted({path.subject for path in found} - set(listed)):
-        warnings += (f"participants.tsv lacks these, who are left out: {', '.join(unlisted)}.",)
-    found = [path for path in found if path.subject in listed]
-    rows = [_row(listed[path.subject], path.subject) for path in found]
-    if idle := sorted(set(listed) - {path.subject for path in found}):
-        warnings += (f"These participants have no recording, and are left out: {', '.join(idle)}.",)
-    table = replace(participants, rows=rows, warnings=warnings)
-    return table, [path.fpath.absolute() for path in found]
+    recorded = {run["sub"] for run in found}
+    if unlisted := ", ".join(sorted(recorded - set(listed))):
+        warnings.append(f"participants.tsv lacks these, who are left out: {unlisted}.")
+    if idle := ", ".join(sorted(set(listed) - recorded)):
+        warnings.append(f"These participants have no recording, and are left out: {idle}.")
+    found = [run for run in found if run["sub"] in listed]
+    rows = [_row(listed[run["sub"]], run) for run in found]
+    table = replace(participants, rows=rows, warnings=tuple(warnings))
+    return table, [run.path.absolute() for run in found]
 
 
-def _row(participant: Row, subject: str) -> Row:
+def _runs(root: Path, warnings: list[str]) -> list[_Run]:
+    """The recordings of people, without empty rooms and the files that calibrate an MEG system."""
+    runs = [
+        _Run(path, datatype, dict(re.findall(r"([a-z]+)-([^_]+)_", path.name)))
+        for datatype in _DATATYPES
+        for folder in ("sub-*", "sub-*/ses-*")
+        for path in root.glob(f"{folder}/{datatype}/sub-*_{datatype}*")
+        if path.stem.endswith(datatype) and path.suffix.lower() in _ENDINGS
+    ]
+    kept: dict[object, _Run] = {}
+    for run in sorted(runs, key=lambda r: (r["proc"], _ENDINGS.index(r.path.suffix.lower()))):
+        no_person = run["sub"] == "emptyroom" or (run["task"], run.datatype) == ("noise", "meg")
+        # The first part of a split FIF file leads to the others.
+        later_part = run["split"].lstrip("0") not in ("", "1")
+        if no_person or later_part or run["acq"] in ("calibration", "crosstalk"):
+            continue
+        key = run.datatype, *(pair for pair in run.entities.items() if pair[0] != "proc")
+        if (first := kept.setdefault(key, run)) is not run:
+            warnings.append(f"{run.path.name} is left out, as it repeats {first.path.name}.")
+    return sorted(kept.values(), key=lambda run: (f"{run['sub']}/", natural_order(run.path)))
+
+
+def _one_datatype(runs: list[_Run], wanted: str | None, warnings: list[str]) -> list[_Run]:
+    subjects = {kind: {run["sub"] for run in runs if run.datatype == kind} for kind in _DATATYPES}
+    present = [kind for kind in _DATATYPES if subjects[kind]]
+    chosen = wanted.lower() if wanted else max(present, key=lambda kind: len(subjects[kind]))
+    if chosen not in present:
+        raise InputError(f"--param datatype takes {' or '.join(present)} here, not '{wanted}'.")
+    if not wanted and len(present) > 1:
+        other = next(kind for kind in present if kind != chosen)
+        warnings.append(
+            f"The folder holds both EEG and MEG, and only the {chosen.upper()} is used. "
+            f"For the {other.upper()}, pass --param datatype={other}."
+        )
+    return [run for run in runs if run.datatype == chosen]
+
+
+def _row(participant: Row, run: _Run) -> Row:
     # BIDS caps high ages as `89+`.
-    age = participant["age"].removesuffix("+")
-    return Row(participant.line, {**participant.cells, "subject": subject, "age": age})
+    cells = {"subject": run["sub"], "age": participant["age"].removesuffix("+")}
+    cells |= {"session": run["ses"]} if run["ses"] else {}
+    return Row(participant.line, {**participant.cells, **cells})

@@ -2,29 +2,32 @@
 
 import os
 import unicodedata
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+from neuroverdict.acquisition.channels.marks import rows_named
 from neuroverdict.acquisition.channels.profiles import PROFILES
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import Source, SourceOptions
-from neuroverdict.acquisition.tables.table import Row, Table, read_table
+from neuroverdict.acquisition.tables.table import Row, Table
 from neuroverdict.acquisition.tables.text import MISSING
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.models.covariates import sex_code
 from neuroverdict.training.cohorts.labels import LabelRule
+from neuroverdict.training.cohorts.listing import CohortLike, list_recordings
 
-CohortLike = str | os.PathLike[str] | Iterable[Mapping[str, Any]]
+__all__ = ["Case", "Cohort", "CohortLike", "Entry", "read_cohort"]
+
 _STRUCTURE = ("subject", "label", "path", "events")
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One recording: a path or an `mne.io.Raw`, and how to read it."""
+    """One recording: a path or data in memory, and how to read it."""
 
     source: Any
     options: SourceOptions
@@ -42,10 +45,11 @@ class Case:
     texts: dict[str, str] = field(default_factory=dict)
 
     def open(self) -> Source:
+        """Open the recordings as one source."""
         with ExitStack() as stack:
             parts = []
             for entry in self.entries:
-                parts.append(open_source(entry.source, entry.options))
+                parts.append(open_source(entry.source, entry.options, in_cohort=True))
                 stack.callback(parts[-1].close)
             source = open_source(parts)
             stack.pop_all()
@@ -54,6 +58,8 @@ class Case:
 
 @dataclass(frozen=True)
 class Cohort:
+    """The cases in the order of their first rows, and what reading them brought to light."""
+
     cases: list[Case]
     positive: str | None
     """The class that a label rule makes positive."""
@@ -67,9 +73,13 @@ def read_cohort(
     labelled: bool = True,
     task: str | None = None,
     options: SourceOptions | None = None,
+    session: str | None = None,
 ) -> Cohort:
     """From a table, a BIDS folder, or mappings with the keys of a table's columns."""
-    table, sources = _table(cohort, task)
+    options = options or SourceOptions()
+    params = dict(options.params)
+    table, sources = list_recordings(cohort, task, session, params.pop("datatype", None))
+    options = replace(options, params=params)
     if not table.rows:
         raise InputError(f"{table.path} lists no recordings. Add a row for each.")
     usual = next((name for name in ("label", "group", "diagnosis") if name in table.columns), None)
@@ -81,6 +91,7 @@ def read_cohort(
         )
     cases: dict[tuple[str, str | None], Case] = {}
     spellings: dict[tuple[str, str], tuple[str, int]] = {}
+    sessions: dict[int, set[str]] = defaultdict(set)
     unlabelled = []
     for row, source in zip(table.rows, sources, strict=True):
         found = rule.label(table, row)
@@ -98,10 +109,12 @@ def read_cohort(
         for column, text in (("subject", row["subject"]), ("label", found or "")):
             _check_spelling(spellings, table, row, column, text)
         case = cases.setdefault((row["subject"], found), Case(row["subject"], found))
-        case.entries.append(_entry(table, row, source, options or SourceOptions()))
+        case.entries.append(_entry(table, row, source, options))
+        sessions[id(case)] |= {row["session"]} - {""}
         _read_columns(table, row, case)
     every = list(cases.values())
-    warnings = [*table.warnings, *_slips(every)]
+    _check_named_channels(every, options)
+    warnings = [*table.warnings, *_slips(every), *_merged_sessions(every, sessions)]
     if unlabelled:
         warnings.append(f"These have no label, and are left out: {listed(sorted({*unlabelled}))}.")
     return Cohort(every, rule.met, tuple(warnings))
@@ -123,30 +136,30 @@ def _slips(cases: list[Case]) -> Iterator[str]:
         yield f"These are no device profiles, and only serve as labels: {listed(others)}."
 
 
-def _table(cohort: CohortLike, task: str | None) -> tuple[Table, list[Any]]:
-    """The table, and for each row its recording if that is already known."""
-    if isinstance(cohort, str | os.PathLike) and Path(cohort).is_dir():
-        from neuroverdict.training.cohorts.bids import read_bids
+def _merged_sessions(cases: list[Case], sessions: dict[int, set[str]]) -> Iterator[str]:
+    if merged := [case for case in cases if len(sessions[id(case)]) > 1]:
+        names = sorted(set().union(*(sessions[id(case)] for case in merged)))
+        yield (
+            f"The sessions {listed(names)} are merged into one recording for "
+            f"{listed([case.subject for case in merged])}. A signal from after a treatment must "
+            "not be used to predict its outcome, so choose one with --session."
+        )
 
-        return read_bids(Path(cohort), task)
-    if task:
-        raise InputError("--task chooses among the recordings of a BIDS folder. Leave it out.")
-    if isinstance(cohort, str | os.PathLike):
-        table = read_table(Path(cohort), required=("subject", "path"))
-        return table, [None] * len(table.rows)
-    rows, sources = [], []
-    records: Any = cohort.to_dict("records") if hasattr(cohort, "to_dict") else cohort
-    for line, given in enumerate(records if isinstance(records, Iterable) else [records], 1):
-        if not isinstance(given, Mapping):
-            raise InputError(
-                f"A cohort cannot be made of a {type(given).__name__}. Give the path of a table, "
-                "a DataFrame, or mappings with the keys subject, label and path."
-            )
-        cells = {str(key).strip().lower(): value for key, value in given.items()}
-        sources.append(cells.pop("path") if hasattr(cells.get("path"), "get_data") else None)
-        rows.append(Row(line, {k: "" if v is None else str(v).strip() for k, v in cells.items()}))
-    columns = tuple(dict.fromkeys(name for row in rows for name in row.cells))
-    return Table(Path("cohort"), columns, rows, {name: {"."} for name in columns}), sources
+
+def _check_named_channels(cases: list[Case], options: SourceOptions) -> None:
+    """Some recordings may lack a channel that `bad` or `types` names, but not all of them."""
+    unseen = {*options.bad, *options.types}
+    for case in cases:
+        if not unseen:
+            return
+        with closing(case.open()) as source:
+            names, labels = source.info.names, [c.original for c in source.info.channels]
+        unseen = {name for name in unseen if not rows_named(name, names, labels)}
+    if unseen:
+        raise InputError(
+            f"--bad or --types names '{min(unseen)}', but no recording has such a channel. "
+            "The command inspect lists the channels of a recording."
+        )
 
 
 def _check_spelling(

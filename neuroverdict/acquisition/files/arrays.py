@@ -1,0 +1,63 @@
+"""A plain matrix of numbers as a recording, from memory or from a MATLAB file."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neuroverdict.acquisition.channels.profiles import get_profile
+from neuroverdict.acquisition.files.recording import Contents, Recording
+from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.base.errors import InputError
+
+# No brain signal in µV or fT is this small, and none in volts or teslas is this large.
+_LARGEST_SI = {"T": 1e-9, "V": 1e-2}
+_JUDGED_SAMPLES = 10_000
+
+
+def from_array(values: NDArray[Any], options: SourceOptions) -> Recording:
+    """Replay a NumPy array of shape (n_channels, n_times) without changing it."""
+    if options.params:
+        raise InputError("Data in memory has no use for params. Leave them out.")
+    return Recording(matrix_contents("The array", values, options), options)
+
+
+def matrix_contents(
+    name: str,
+    values: NDArray[Any],
+    options: SourceOptions,
+    sfreq: float | None = None,
+    labels: Sequence[str] = (),
+) -> Contents:
+    """Describe a matrix. The names tell which axis holds the channels, or else the shorter does."""
+    if values.dtype.kind not in "fiu" or values.ndim not in (1, 2) or not values.size:
+        raise InputError(
+            f"{name} has the shape {values.shape} and the type {values.dtype}. A signal is real "
+            "numbers of shape (n_channels, n_times). Give epochs as an mne.Epochs or its file."
+        )
+    profile = get_profile(options.device) if options.device else None
+    if not (sfreq := sfreq or options.sfreq or (profile.sfreq if profile else None)):
+        raise InputError(f"{name} does not state its rate. Give it with --sfreq (sfreq in Python).")
+    values = np.atleast_2d(np.asarray(values))
+    count = len(options.channels or labels)
+    if len(values) != (count if count in values.shape else min(values.shape)):
+        values = values.T
+    return Contents(
+        name=name,
+        sfreq=sfreq,
+        labels=labels if len(labels) == len(values) else [""] * len(values),
+        n_samples=values.shape[1],
+        read=lambda start, stop: values[:, start:stop],
+        units=[None if options.unit else _si_unit(values)] * len(values),
+    )
+
+
+def _si_unit(values: NDArray[Any]) -> str | None:
+    """`V` or `T` if the values are so small that they can only be in SI units, as MNE's are."""
+    with np.errstate(all="ignore"):
+        spread = values[:, :: 1 + values.shape[1] // _JUDGED_SAMPLES]
+        steps = np.abs(np.diff(spread.astype(np.float64)))
+        steps = steps[steps > 0]
+    size = np.median(steps) if len(steps) else np.inf
+    return next((unit for unit, largest in _LARGEST_SI.items() if size < largest), None)

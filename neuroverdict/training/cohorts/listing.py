@@ -1,0 +1,73 @@
+"""The rows of a cohort, from a table, a BIDS folder, a DataFrame or a list of mappings."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from neuroverdict.acquisition.files import is_recording
+from neuroverdict.acquisition.tables.table import Row, Table, read_table
+from neuroverdict.base.errors import InputError
+from neuroverdict.training.cohorts.bids import read_bids
+
+CohortLike = str | os.PathLike[str] | Iterable[Mapping[str, Any]]
+
+
+def list_recordings(
+    cohort: CohortLike, task: str | None, session: str | None, datatype: str | None
+) -> tuple[Table, list[Any]]:
+    """The table, and for each row its recording if that is already known."""
+    path = Path(cohort) if isinstance(cohort, str | os.PathLike) else None
+    is_stream = path and not path.exists() and re.match(r"(lsl|sim|brainflow|actiview):", str(path))
+    if hasattr(cohort, "get_data") or is_stream or (path and is_recording(path)):
+        raise InputError(
+            f"{path or type(cohort).__name__} is a single recording, but this needs a cohort: a "
+            "table with the columns subject and path, or a BIDS folder. For the verdict on one "
+            f"recording, use: neuroverdict run {path or 'FILE'} --model MODEL --speed max"
+        )
+    if path and path.is_dir():
+        return read_bids(path, task, session, datatype)
+    if task or datatype:
+        flag = "--task" if task else "--param datatype"
+        raise InputError(f"{flag} chooses among the recordings of a BIDS folder. Leave it out.")
+    if path:
+        table = read_table(path, required=("subject", "path"))
+        sources: list[Any] = [None] * len(table.rows)
+    else:
+        table, sources = _from_mappings(cohort)
+    if not session:
+        return table, sources
+    kept = [index for index, row in enumerate(table.rows) if row["session"] == session]
+    if not kept:
+        sessions = ", ".join(sorted({row["session"] for row in table.rows} - {""}))
+        remedy = f"Choose from {sessions}" if sessions else "Add a column named session"
+        raise InputError(f"{table.path} has no session '{session}'. {remedy}.")
+    return replace(table, rows=[table.rows[i] for i in kept]), [sources[i] for i in kept]
+
+
+def _from_mappings(cohort: Any) -> tuple[Table, list[Any]]:
+    rows, sources = [], []
+    records = cohort.to_dict("records") if hasattr(cohort, "columns") else cohort
+    for line, given in enumerate(records if isinstance(records, Iterable) else [records], 1):
+        if not isinstance(given, Mapping):
+            raise InputError(
+                f"A cohort cannot be made of a {type(given).__name__}. Give the path of a table, "
+                "a DataFrame, or mappings with the keys subject, label and path."
+            )
+        cells = {str(key).strip().lower(): value for key, value in given.items()}
+        path = cells.get("path")
+        in_memory = hasattr(path, "get_data") or isinstance(path, np.ndarray)
+        sources.append(cells.pop("path") if in_memory else None)
+        rows.append(Row(line, {name: _text(value) for name, value in cells.items()}))
+    columns = tuple(dict.fromkeys(name for row in rows for name in row.cells))
+    return Table(Path("cohort"), columns, rows, {name: {"."} for name in columns}), sources
+
+
+def _text(value: object) -> str:
+    """A cell as text. None and the missing values of pandas are empty."""
+    text = "" if value is None else str(value).strip()
+    return "" if text in ("nan", "<NA>", "NaT") and not isinstance(value, str) else text

@@ -1,0 +1,82 @@
+"""Which recordings of a BIDS folder or a table make up a cohort."""
+
+import numpy as np
+import pandas
+import pytest
+
+import neuroverdict as nv
+from neuroverdict.training.cohorts.cohort import read_cohort
+from tests.acquisition.reading import make_raw, noise
+
+
+def bids(root, *names):
+    (root / "participants.tsv").write_text("participant_id\tgroup\nsub-1\ta\nsub-2\tb\n")
+    for name in names:
+        folders = [part for part in name.split("_") if part.startswith(("sub-", "ses-"))]
+        path = root.joinpath(*folders, name.split("_")[-1][:3], name)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch() if path.suffix else path.mkdir()
+    return root
+
+
+def files(cohort):
+    return [entry.source.name for case in cohort.cases for entry in case.entries]
+
+
+def test_sessions_are_merged_with_a_warning_unless_one_is_chosen(tmp_path):
+    names = [f"sub-{n}_ses-{when}_task-rest_eeg.edf" for n in (1, 2) for when in ("post", "pre")]
+    merged = read_cohort(bids(tmp_path, *names))
+    assert files(merged) == names
+    assert "sessions post, pre are merged" in merged.warnings[0]
+    for spelling in ("pre", "ses-pre"):
+        chosen = read_cohort(tmp_path, session=spelling)
+        assert (files(chosen), chosen.warnings) == (names[1::2], ())
+    with pytest.raises(nv.InputError, match="Choose from post, pre"):
+        read_cohort(tmp_path, session="1")
+
+
+def test_the_session_column_of_a_table_serves_in_the_same_way():
+    rows = [{"subject": "1", "label": "a", "session": n, "path": make_raw()} for n in (1, 2)]
+    assert "--session" in read_cohort(rows).warnings[0]
+    assert [e.source for e in read_cohort(rows, session="2").cases[0].entries] == [rows[1]["path"]]
+
+
+def test_eeg_and_meg_are_kept_apart_and_only_recordings_of_people_count(tmp_path):
+    eeg = ["sub-1_task-a_run-2_eeg.vhdr", "sub-1_task-a_run-10_eeg.vhdr", "sub-2_task-a_eeg.set"]
+    meg = ["sub-1_task-a_meg", "sub-2_task-a_split-01_meg.fif"]
+    others = (
+        "sub-1_acq-crosstalk_meg.fif sub-1_acq-calibration_meg.dat sub-1_task-noise_meg.fif "
+        "sub-2_task-a_split-02_meg.fif sub-2_task-a_meg.json sub-2_task-a_eeg.fdt "
+        "sub-emptyroom_task-a_meg.fif"
+    )
+    found = read_cohort(bids(tmp_path, *eeg, *meg, *others.split()))
+    assert files(found) == eeg
+    assert "--param datatype=meg" in found.warnings[0]
+    found = read_cohort(tmp_path, options=nv.SourceOptions(params={"datatype": "meg"}))
+    assert (files(found), found.warnings, found.cases[0].entries[0].options.params) == (meg, (), {})
+
+
+def test_a_recording_given_as_a_cohort_is_sent_to_run(tmp_path):
+    np.savetxt(tmp_path / "a.csv", noise(3, 200).T, delimiter=",", header="Fz,Cz,Pz", comments="")
+    (tmp_path / "a.edf").write_bytes(bytes(300))
+    for given in (tmp_path / "a.csv", tmp_path / "a.edf", "sim:qsi", make_raw()):
+        with pytest.raises(nv.InputError, match=r"single recording.* neuroverdict run"):
+            read_cohort(given)
+
+
+def test_a_bad_channel_need_not_be_in_every_recording_but_must_be_in_one():
+    raws = [make_raw(names=("Fz", "Cz")), make_raw(names=("Fz", "Oz"))]
+    rows = [{"subject": n, "label": "a", "path": raw} for n, raw in enumerate(raws)]
+    cases = read_cohort(rows, options=nv.SourceOptions(bad=["Oz"])).cases
+    assert [case.open().info.channels[1].bad for case in cases] == [False, True]
+    with pytest.raises(nv.InputError, match="'0z', but no recording"):
+        read_cohort(rows, options=nv.SourceOptions(bad=["0z"]))
+
+
+def test_the_missing_values_of_a_data_frame_are_empty_cells(tmp_path):
+    (path := tmp_path / "a.edf").touch()
+    frame = pandas.DataFrame(
+        {"subject": ["1"], "label": "a", "path": path, "events": np.nan, "age": pandas.NA}
+    )
+    (case,) = read_cohort(frame).cases
+    assert (case.entries[0].options.events, case.numbers, case.texts) == (None, {}, {})
