@@ -3,6 +3,7 @@
 Samples are numbered from 0 in the order of delivery. A gap takes no numbers.
 """
 
+from collections.abc import Container
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal
@@ -111,6 +112,13 @@ class Marker:
     label: str
     duration: int = 0
     """How many samples it lasts. As in MNE, a label that starts with `bad` marks a bad span."""
+    aliases: tuple[str, ...] = ()
+    """Other names for the same event, such as its code in a BIDS table."""
+
+    def name_among(self, wanted: Container[str]) -> str:
+        """The longest, and so most specific, of its names that is wanted, or else its label."""
+        names = (name for name in (self.label, *self.aliases) if name in wanted)
+        return max(names, key=len, default=self.label)
 
 
 @dataclass(frozen=True, slots=True)

@@ -28,7 +28,7 @@ def _streams(local: bool) -> list[dict[str, object]]:
 def command(local: Local = False, json: Json = False) -> None:
     """List the LSL streams in reach, the BrainFlow boards and the device profiles."""
     from neuroverdict.acquisition.channels.profiles import PROFILES
-    from neuroverdict.acquisition.live.boards import board_ids, load_brainflow
+    from neuroverdict.acquisition.live.board_layouts import board_ids, load_brainflow
 
     streams = boards = None
     try:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import signal
 
 from neuroverdict.streaming.triggers import TriggerDecoder, status_faults
 
@@ -51,6 +52,76 @@ def test_any_signal_decodes_alike_in_any_chunking(runs, data):
 )
 def test_awkward_signals(levels, options, expected):
     assert decode(levels, **options) == expected
+
+
+@given(
+    pulses=st.lists(st.tuples(st.integers(1, 254), st.integers(1, 4), st.integers(8, 60))),
+    start=st.integers(6, 100),
+    rest=st.sampled_from([0, 255]),
+    told=st.booleans(),
+    cuts=st.lists(st.integers(0, 500)),
+)
+def test_a_channel_that_reports_only_changes_gives_each_pulse(pulses, start, rest, told, cuts):
+    values, expected = [-1] * start, []
+    for code, width, pause in pulses:
+        expected.append((len(values), code))
+        values += [rest ^ code] + [-1] * (width - 1) + [rest] + [-1] * pause
+    assert decode(values, cuts, idle=rest if told else None) == expected
+
+
+@pytest.mark.parametrize(
+    ("changes", "options", "expected"),
+    [
+        ({30: 1, 80: 2, 130: 1}, {}, [(30, 1), (80, 2), (130, 1)]),
+        ({30: 5, 80: 5, 81: 5}, {}, [(30, 5), (80, 5)]),
+        ({0: 0, 30: 255, 33: 0}, {}, [(30, 255)]),
+        ({30: 255, 80: 0, 90: 3}, {}, [(30, 255), (90, 3)]),
+        ({30: 4, 32: 260, 34: 256, 36: 0}, {"mask": 0xFF}, [(30, 4)]),
+        ({30: -2, 31: -2, 80: -5}, {}, [(30, 1), (80, 4)]),
+    ],
+    ids=["never reset", "same code", "first sample", "long 255", "mask", "signed port"],
+)
+def test_awkward_signals_that_rest_at_minus_one(changes, options, expected):
+    values = [changes.get(sample, -1) for sample in range(150)]
+    assert decode(values, **options) == decode(values, range(150), **options) == expected
+
+
+def test_minus_one_is_a_code_where_it_is_not_the_rest():
+    assert decode([0] * 30 + [-1, 0, 0, 1, 0]) == [(30, -1), (33, 1)]
+
+
+FILTERS = {
+    "polyphase": lambda word: signal.upfirdn(signal.firwin(81, 0.22), word, 1, 4)[40:-40],
+    "iir": lambda word: signal.decimate(word - word[0], 4) + word[0],
+}
+
+
+@pytest.mark.parametrize("resample", FILTERS.values(), ids=FILTERS)
+@pytest.mark.parametrize(
+    ("rest", "stored", "codes"),
+    [(0, "f8", (1, 2)), (0x980000 - 2**24, "f8", (1, 2)), (0x980000, "f4", (20, 10))],
+)
+@given(at=st.integers(500, 5000), width=st.integers(8, 200), cuts=st.lists(st.integers(0, 2000)))
+def test_a_resampled_channel_gives_no_code(resample, rest, stored, codes, at, width, cuts):
+    word = np.full(8000, float(rest))
+    word[at : at + width] += codes[0]
+    word[at + 1001 : at + 1001 + width] += codes[1]
+    assert decode(resample(word).astype(stored), cuts, settle=512) == []
+
+
+def test_a_channel_that_was_resampled_by_fft_gives_no_code():
+    word = np.zeros(8000)
+    word[1398:1419], word[5000:5020] = 20, 10
+    assert decode(signal.resample(word, 2000), settle=512) == []
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_noise_and_coarse_scaling_are_not_taken_for_resampling(seed):
+    levels = np.zeros(400)
+    levels[200:205], levels[210], levels[300:305] = 5, 3, 5
+    noisy = levels + np.random.default_rng(seed).normal(0, 0.08, 400)
+    for values in (noisy, np.rint(levels / 0.183) * 0.183 + 0.09):
+        assert decode(values) == [(200, 5), (210, 3), (300, 5)]
 
 
 def test_status_bits():

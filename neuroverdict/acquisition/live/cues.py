@@ -31,8 +31,8 @@ class Cue:
     gaps: list[Gap]
     notices: list[Notice]
     earlier_markers: int
-    durations: dict[int, int] = field(default_factory=dict)
-    """In samples, for the markers that have one, by their place in `markers`."""
+    details: dict[int, tuple[int, tuple[str, ...]]] = field(default_factory=dict)
+    """The duration and aliases of the markers that have any, by their place in `markers`."""
 
 
 def buffers(info: StreamInfo, fast: bool) -> tuple[int, int]:
@@ -79,7 +79,7 @@ class CueReader:
         yield from cue.gaps
         if count or cue.until is None:
             labels = tuple(
-                Marker(count + at, text, cue.durations.get(place, 0))
+                Marker(count + at, text, *cue.details.get(place, (0, ())))
                 for place, (at, text) in enumerate(cue.markers)
             )
             yield replace(block, labels=labels)

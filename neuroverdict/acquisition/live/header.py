@@ -14,6 +14,7 @@ from defusedxml.ElementTree import fromstring
 
 from neuroverdict.acquisition.channels import describe_channels
 from neuroverdict.acquisition.channels.profiles import stream_info
+from neuroverdict.acquisition.markers.trigger_channels import RESAMPLED
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import printable
@@ -103,6 +104,12 @@ class StreamHeader:
                 positions=self._positions(),
             )
         if own:
+            kept = [text for text in own.info.warnings if text == RESAMPLED]
+            channels = tuple(
+                dataclasses.replace(new, bad=old.bad, loc=old.loc, coil_type=old.coil_type)
+                for new, old in zip(channels, own.info.channels, strict=True)
+            )
+            warnings = (*warnings, *kept)
             fields = vars(dataclasses.replace(own.info, channels=channels, warnings=warnings))
             return stream_info(options=options, **fields), factors
         if len(self._channels) not in (0, self.count):
@@ -111,9 +118,18 @@ class StreamHeader:
                 f"{self.count}, so the description is ignored.",
             )
         is_biosemi = "biosemi" in self.name.lower() and "Trig1" in self.column("label")
+        if self._is_resampled() and any(channel.kind == "stim" for channel in channels):
+            warnings += (RESAMPLED,)
         sfreq, device = self.sfreq or options.sfreq or 0, "activetwo" if is_biosemi else None
         info = stream_info(self.name, sfreq, channels, options, device=device, warnings=warnings)
         return info, factors
+
+    def _is_resampled(self) -> bool:
+        """BioSemi's app states the delay of its resampling filter, or else 0."""
+        try:
+            return float(self.text("desc/acquisition/causal_correction") or 0) > 0
+        except ValueError:
+            return False
 
     def _positions(self) -> Array | None:
         for paths in _POSITIONS:

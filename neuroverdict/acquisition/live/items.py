@@ -60,7 +60,7 @@ Item = Block | Stamped | Offset | Resumed | Gap | Notice
 
 def shifted(markers: Sequence[Marker], samples: int) -> tuple[Marker, ...]:
     """The same markers, so many samples later."""
-    return tuple(Marker(m.sample + samples, m.label, m.duration) for m in markers)
+    return tuple(replace(marker, sample=marker.sample + samples) for marker in markers)
 
 
 def join(blocks: Sequence[Block]) -> Block:

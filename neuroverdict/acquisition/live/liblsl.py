@@ -39,7 +39,7 @@ def load_pylsl(local: bool) -> ModuleType:
         cause = str(error).strip().partition("\n")[0]
         raise InputError(
             f"The LSL library cannot be loaded ({cause}). Run: pip install --force-reinstall "
-            "pylsl, or set PYLSL_LIB to the path of liblsl 1.18 or later."
+            "--no-deps pylsl, or set PYLSL_LIB to the path of liblsl 1.18 or later."
         ) from error
     if local and not _confined:
         raise InputError(

@@ -22,6 +22,7 @@ class Labeller:
         self._header = header
         self._names = header.column("label") if header.type.lower() == "annotations" else []
         self._last = (-math.inf, "")
+        self._fillers = 0
 
     def __call__(self, values: Sequence[Any], stamp: float) -> list[str]:
         if self._header.is_text:
@@ -33,6 +34,10 @@ class Labeller:
         label = ",".join(map(code_label, values))
         if not self._header.sfreq:
             return [label]
+        # Brain Products' apps fill the time between changes with -1.
+        self._fillers += 1 if label == "-1" else -1
+        if label == "-1" and self._fillers >= 0:
+            values = ()
         # At a regular rate it is a trigger line: 0 is rest, and a code that is held is one marker.
         (before, previous), self._last = self._last, (stamp, label)
         held = label == previous and stamp - before < max(0.05, 1.5 / self._header.sfreq)

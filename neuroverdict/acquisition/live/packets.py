@@ -1,34 +1,129 @@
-"""Lost packets, told from an 8-bit counter with the help of timestamps."""
+"""Lost packets, told from a device's packet counter with the help of timestamps."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from neuroverdict.acquisition.live.items import Resumed
 from neuroverdict.base.stream import Array, Gap
 
+LOST = "packets lost"
+OUT_OF_ORDER = "packets out of order"
+_REGULAR = 16
+"""The packets in a row that must be alike before an unknown counter is believed."""
+_LONGEST_PACKET = 128
+_SLACK = 2.0
+"""Seconds by which a loss may exceed the time that the stamps show, as they come in bunches."""
+
+
+@dataclass(frozen=True)
+class Counting:
+    """How a device numbers its packets."""
+
+    step: int = 1
+    samples: int = 1
+    """How many samples a packet holds. They share its number."""
+    modulus: int | None = None
+    """Where the number wraps. None if it never does, or if that is unknown."""
+
+
+def file_gaps(
+    counts: Array, stamps: Array, sfreq: float, counting: Counting | None
+) -> tuple[dict[int, Gap], Array]:
+    """The gaps in a whole recording by sample, and its stamps as `retimed` corrects them."""
+    counter = PacketCounter(sfreq, counting)
+    gaps = counter.gaps(counts, stamps)
+    plain = {at: gap if isinstance(gap, Gap) else Gap(gap.reason) for at, gap in gaps.items()}
+    return plain, counter.retimed(stamps, gaps)
+
+
+def learn_counting(counts: Array) -> Counting | None:
+    """The first regular pattern in a counter, or None if it stands still or is erratic."""
+    changes = np.flatnonzero(np.diff(counts))
+    steps, sizes = np.diff(counts)[changes][1:], np.diff(changes)
+    alike = (steps[1:] == steps[:-1]) & (sizes[1:] == sizes[:-1]) & (steps[1:] >= 1)
+    if len(alike) < _REGULAR:
+        return None
+    runs = np.flatnonzero(np.convolve(alike, np.ones(_REGULAR), "valid") == _REGULAR)
+    return Counting(int(steps[runs[0]]), int(sizes[runs[0]])) if len(runs) else None
+
 
 class PacketCounter:
-    """Follows a counter that rises by `step` a sample and wraps at 256."""
+    """Follows a packet counter. Without `counting`, it first learns how the counter behaves."""
 
-    def __init__(self, step: int, sfreq: float) -> None:
-        self._step, self._sfreq = step, sfreq
+    def __init__(self, sfreq: float, counting: Counting | None = None) -> None:
+        self.counting, self._sfreq = counting, sfreq
         self._last: tuple[float, float] | None = None
+        self._recent: Array = np.empty(0)
+        self._lowest, self._highest, self._wrapped = np.inf, -np.inf, False
+        self._moved = False
 
     def gaps(self, counts: Array, stamps: Array) -> dict[int, Gap | Resumed]:
         """The gap before each sample that does not follow its predecessor, by column.
 
         A loss of exactly whole turns leaves the counter in step. It shows in the stamps alone.
         """
-        count, stamp = self._last or (counts[0] - self._step, stamps[0])
-        self._last = counts[-1], stamps[-1]
-        turn = 256 // self._step
-        skipped = (np.diff(counts, prepend=count) // self._step - 1) % turn
-        elapsed = np.diff(stamps, prepend=stamp) * self._sfreq - 1
+        counts = np.nan_to_num(counts, posinf=0, neginf=0)
+        last, self._last = self._last or (counts[0], stamps[0]), (counts[-1], stamps[-1])
+        if not self.counting:
+            recent = np.concatenate([self._recent, counts])
+            self.counting = learn_counting(recent)
+            self._recent = recent[-(_REGULAR + 4) * _LONGEST_PACKET :]
+        if not (counting := self.counting):
+            return {}
+        before, times = np.append(last[0], counts), np.append(last[1], stamps)
+        advances = np.diff(before) % counting.modulus if counting.modulus else np.diff(before)
+        # The samples of a packet share a number, and a counter that has never moved is not in use.
+        moved = np.logical_or.accumulate(advances != 0) | self._moved
+        self._moved = bool(moved[-1])
+        broken = (advances != counting.step) & (moved if counting.samples == 1 else advances != 0)
         gaps: dict[int, Gap | Resumed] = {}
-        for column in np.flatnonzero(skipped).tolist():
-            turns = round((elapsed[column] - skipped[column]) / turn)
-            lost = int(skipped[column]) + turns * turn
-            # With no time for that many packets, the counter went back.
-            gaps[column] = (
-                Gap("packets lost", lost) if lost > 0 else Resumed("packets out of order")
-            )
+        seen = 0
+        for column in np.flatnonzero(broken).tolist():
+            self._widen(before[seen : column + 2])
+            seen, end = column, min(column + counting.samples, len(stamps))
+            elapsed = (times[end] - times[column]) * self._sfreq - (end - column)
+            if (lost := self._lost(counting, advances[column], before[column], elapsed)) is None:
+                gaps[column] = Resumed(OUT_OF_ORDER)
+            elif lost:
+                gaps[column] = Gap(LOST, lost)
+        self._widen(before[seen:])
         return gaps
+
+    def retimed(self, stamps: Array, gaps: dict[int, Gap | Resumed]) -> Array:
+        """Give the packet after each gap its true times.
+
+        Some drivers spread a packet's stamps evenly back to the previous one, across any loss.
+        """
+        size, stamps = self.counting.samples if self.counting else 1, stamps.copy()
+        for column in gaps if size > 1 else ():
+            packet = stamps[column : column + size]
+            packet[:] = np.maximum(packet, packet[-1] - np.arange(len(packet))[::-1] / self._sfreq)
+        return stamps
+
+    def _widen(self, counts: Array) -> None:
+        self._lowest = min(self._lowest, float(counts.min()))
+        self._highest = max(self._highest, float(counts.max()))
+
+    def _lost(self, counting: Counting, advance: float, count: float, elapsed: float) -> int | None:
+        """The samples missing where `count` moved by `advance`, or None if time rules that out."""
+
+        def samples(distance: float) -> int:
+            return round(distance / counting.step) * counting.samples
+
+        if advance < 0 and not self._wrapped:
+            # The first wrap may hide a loss at either end, if the counter is a binary one.
+            self._wrapped, binary = True, 2.0 ** int(self._highest).bit_length()
+            seen = self._highest - self._lowest + counting.step
+            errors = [abs(samples(advance + m - counting.step) - elapsed) for m in (binary, seen)]
+            if errors[0] < errors[1] and count + advance >= 0:
+                self._widen(np.array([0, binary - counting.step]))
+        modulus: float | None = counting.modulus
+        if self._wrapped:
+            modulus = self._highest - self._lowest + counting.step
+        lost = samples((advance - counting.step) % modulus if modulus else advance - counting.step)
+        if lost and modulus and (turn := samples(modulus)):
+            lost += turn * round((elapsed - lost) / turn)
+            # With no time for that many packets, the counter went back.
+            lost = lost or -1
+        return lost if 0 <= lost <= max(0, elapsed) + _SLACK * self._sfreq else None

@@ -83,8 +83,10 @@ class LslServer:
             stamp = self._start + self._stamper.time(marker.sample)
             self._markers.push_sample([marker.label], stamp)
         labels = [(marker.sample - self._stamper.count, marker.label) for marker in due]
-        durations = {place: m.duration for place, m in enumerate(due) if m.duration}
-        cue = Cue(until, labels, self._gaps, self._notices, self.markers, durations)
+        details = {
+            at: (m.duration, m.aliases) for at, m in enumerate(due) if m.duration or m.aliases
+        }
+        cue = Cue(until, labels, self._gaps, self._notices, self.markers, details)
         self._cues.push_sample([msgspec.json.encode(cue)])
         self._gaps, self._notices = [], []
         self.markers += len(due)

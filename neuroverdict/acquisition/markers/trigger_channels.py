@@ -1,5 +1,7 @@
 """What a stream's trigger channels say: markers, and the health of a BioSemi amplifier."""
 
+from itertools import compress
+
 import numpy as np
 
 from neuroverdict.acquisition.source import SourceOptions
@@ -10,8 +12,19 @@ FAULTS = (
     "CMS is out of range, so the signal is not valid. Check the CMS and DRL electrodes.",
     "The amplifier's battery is low. Charge or change it.",
 )
+RESAMPLED = (
+    "The sender resamples the trigger channel along with the signal, which distorts its codes, so "
+    "it gives no markers. Switch off 'Resample to 512 Hz' in BioSemi's LSL app."
+)
+"""Among a stream's warnings, this keeps its trigger channels from being read at all."""
 _STATUS = {"status", "trig1"}
 _MAIN = {"trigger", "sti101", "sti 014"}
+
+
+def _rank(names: set[str]) -> tuple[bool, ...]:
+    """The main channel sorts first. Emotiv's and LiveAmp's extra inputs sort last."""
+    is_extra = any("hardware" in name or name.startswith("stetrigger") for name in names)
+    return not names & _STATUS, not names & _MAIN, is_extra
 
 
 class TriggerChannels:
@@ -21,9 +34,11 @@ class TriggerChannels:
         names = {
             row: {channel.name.lower(), channel.original.lower()}
             for row, channel in enumerate(info.channels)
-            if channel.kind == "stim"
+            if channel.kind == "stim" and RESAMPLED not in info.warnings
         }
-        rows = sorted(names, key=lambda row: (not names[row] & _STATUS, not names[row] & _MAIN))
+        rows = sorted(names, key=lambda row: _rank(names[row]))
+        self._names = info.names
+        self._filtered: set[int] = set()
         self._status: int | None = None
         if rows and (names[rows[0]] & _STATUS or info.device == "activetwo"):
             self._status = rows[0]
@@ -35,15 +50,16 @@ class TriggerChannels:
             idle = options.trigger_idle if row == rows[0] else None
             prefix = "" if row == rows[0] else f"{info.channels[row].name}:"
             self._decoders.append((row, prefix, TriggerDecoder(round(info.sfreq), mask, idle)))
-        self._faults = (False, False)
+        self._faults, self._word = (False, False), np.nan
         self._idle_checked = options.trigger_idle is not None or not self._decoders
 
     @property
     def settled(self) -> bool:
         """Whether every marker in the samples so far has been given."""
-        return all(decoder.idle is not None for _, _, decoder in self._decoders)
+        return all(decoder.settled for _, _, decoder in self._decoders)
 
     def push(self, data: Array) -> list[tuple[int, str]]:
+        """Take (n_channels, n_times) values, and return the (sample, label) that are now known."""
         return [
             (sample, f"{prefix}{code}")
             for row, prefix, decoder in self._decoders
@@ -51,6 +67,7 @@ class TriggerChannels:
         ]
 
     def flush(self) -> list[tuple[int, str]]:
+        """The markers that were still undecided when the stream ended."""
         return [
             (sample, f"{prefix}{code}")
             for _, prefix, decoder in self._decoders
@@ -68,8 +85,23 @@ class TriggerChannels:
                     "differ from it. To take its values as they are, pass --trigger-idle 0."
                 )
                 notices.append(Notice("warning", text))
+        for row, _, decoder in self._decoders:
+            if decoder.filtered and row not in self._filtered:
+                self._filtered.add(row)
+                text = (
+                    f"The trigger channel {self._names[row]} has been resampled or filtered, which "
+                    "distorts its codes, so it gives no markers. Record it without resampling, or "
+                    "give the markers with --events."
+                )
+                notices.append(Notice("warning", text))
         if self._status is None or not data.shape[1]:
             return notices
+        if self._status in self._filtered:
+            self._status = None
+            return notices + [Notice("resolved", text) for text in compress(FAULTS, self._faults)]
+        if not (data[self._status] != self._word).any():
+            return notices
+        self._word = float(data[self._status, -1])
         words = to_codes(data[self._status]) & ~STATUS_TRIGGERS
         for word in words[np.append(True, words[1:] != words[:-1])].tolist():
             faults = status_faults(word)

@@ -11,9 +11,8 @@ from neuroverdict.base.stream import Array
 MAGIC = b"XDF:"
 FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET, BOUNDARY, STREAM_FOOTER = range(1, 7)
 BOUNDARY_MARK = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
-SIGNAL, MARKERS, GAPS, VERDICTS, SPANS, NOTICES = range(1, 7)
-"""The stream ids in our recordings. From format 2 on, a span precedes each marker."""
-_SPAN = struct.Struct("<BIBdqq")
+SIGNAL, MARKERS, GAPS, VERDICTS, DETAILS, NOTICES = range(1, 7)
+"""The stream ids in our recordings. From format 2 on, its details precede each marker."""
 
 
 def _length(value: int) -> bytes:
@@ -86,17 +85,6 @@ def pack_text(stream: int, stamp: float, text: str) -> bytes:
     return chunk(
         SAMPLES, stream, _length(1) + struct.pack("<Bd", 8, stamp) + _length(len(raw)) + raw
     )
-
-
-def pack_span(stamp: float, sample: int, duration: int) -> bytes:
-    """The chunk that gives the next marker's sample and duration, which no timestamp could."""
-    return chunk(SAMPLES, SPANS, _SPAN.pack(4, 1, 8, stamp, sample, duration))
-
-
-def unpack_span(content: bytes) -> tuple[int, int]:
-    """The sample and duration that `pack_span` was given."""
-    *_, sample, duration = _SPAN.unpack(content)
-    return sample, duration
 
 
 def pack_offset(stream: int, stamp: float, offset: float) -> bytes:

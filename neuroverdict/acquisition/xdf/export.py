@@ -55,14 +55,14 @@ def export_fif(
         # Mapped from disk, so that a long recording need not fit in memory.
         data = np.memmap(spill, np.float64, "r", shape=(samples, len(info.channels)))
         with mne.utils.use_log_level("error"):
-            raw = mne.io.RawArray(data.T, _mne_info(info))
+            raw = mne.io.RawArray(data.T, mne_info(info))
             onsets = [sample / info.sfreq for sample, _ in notes]
             raw.set_annotations(mne.Annotations(onsets, 0, [label for _, label in notes]))
             raw.save(partial, fmt="double")
     return len(notes) - 2 * gaps, gaps
 
 
-def _mne_info(info: StreamInfo) -> mne.Info:
+def mne_info(info: StreamInfo) -> mne.Info:
     result = mne.create_info(list(info.names), info.sfreq, [c.kind for c in info.channels])
     if info.simulated:
         result["description"] = "simulated"

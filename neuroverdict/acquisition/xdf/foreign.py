@@ -92,7 +92,7 @@ def _load(path: Path, file: BufferedIOBase) -> tuple[dict[int, Any], bool]:
 
 def _is_markers(header: StreamHeader) -> bool:
     if header.is_text:
-        return header.type not in (CUE_TYPE, "Verdicts", "Notices")
+        return header.type not in (CUE_TYPE, "Verdicts", "Details", "Notices")
     is_codes = header.count == 1 and not header.sfreq and "int" in header.text("channel_format")
     return is_codes or bool(_MARKER_TYPE.search(header.type))
 

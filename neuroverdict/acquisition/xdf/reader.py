@@ -1,6 +1,7 @@
 """Opening an XDF file. Our own recordings are streamed, exactly as they were recorded."""
 
 import gzip
+import json
 import math
 import struct
 import zlib
@@ -121,7 +122,7 @@ class XdfRecording:
 
     def _read(self, file: BufferedIOBase) -> Iterator[Event]:
         stamper, rows = Stamper(self.info.sfreq), bytearray()
-        span: tuple[int, int] | None = None
+        detailed: Marker | None = None
 
         def release() -> Iterator[Chunk]:
             if rows:
@@ -137,17 +138,15 @@ class XdfRecording:
                 if len(rows) > _BLOCK_BYTES:
                     yield from release()
                 continue
-            if stream == chunks.SPANS:
-                span = chunks.unpack_span(file.read(end - file.tell()))
-                continue
             yield from release()
             stamp, text = chunks.unpack_text(file.read(end - file.tell()))
             if not math.isfinite(stamp):
                 raise ValueError("a timestamp is no number")
-            if stream == chunks.MARKERS:
-                # In format 1 the stamps count samples, and there are no spans.
-                sample, duration = span or (stamper.sample(stamp), 0)
-                yield Marker(sample, text, duration)
+            if stream == chunks.DETAILS:
+                detailed = msgspec.convert(json.loads(text), Marker)
+            elif stream == chunks.MARKERS:
+                # In format 1 there are no details, and the stamps count samples.
+                yield detailed or Marker(stamper.sample(stamp), text)
             else:
                 yield (gap := msgspec.json.decode(text, type=Gap))
                 stamper.skip(gap)

@@ -4,10 +4,10 @@ import contextlib
 import json
 import os
 import time
-from dataclasses import replace
+from dataclasses import asdict, replace
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 from xml.etree.ElementTree import Element, tostring
 
 from neuroverdict.acquisition.live.header import FORMAT, Own, add_fields, content_type, description
@@ -20,6 +20,7 @@ from neuroverdict.base.output import check_target
 from neuroverdict.base.stream import Chunk, Event, Gap, Marker, StreamInfo
 
 _STREAMS = range(chunks.SIGNAL, chunks.NOTICES + 1)
+_TEXT_TYPES = ("Markers", "Gaps", "Verdicts", "Details", "Notices")
 _BOUNDARY_BYTES = 2**20
 
 
@@ -32,23 +33,18 @@ def _xml(*children: Element, **fields: object) -> bytes:
 def _stream_headers(info: StreamInfo, provenance: Provenance, clock: str) -> bytes:
     desc = add_fields(description(Own(info, FORMAT)), clock=clock)
     add_fields(desc, provenance=json.dumps(json.loads(provenance.to_json())))
-    spans = Element("desc")
-    spans.append(columns := Element("channels"))
-    columns.extend(add_fields(Element("channel"), label=name) for name in ("sample", "duration"))
-
-    def texts(kind: str) -> tuple[Any, ...]:
-        return [], f"{info.name}-{kind.lower()}", kind, 1, 0, "string"
-
-    rows = [
-        ([desc], info.name, content_type(info), len(info.channels), info.sfreq, "double64"),
-        *map(texts, ("Markers", "Gaps", "Verdicts")),
-        ([spans], f"{info.name}-spans", "Spans", 2, 0, "int64"),
-        texts("Notices"),
+    shape = {"channel_count": len(info.channels), "nominal_srate": info.sfreq}
+    headers = [
+        _xml(desc, name=info.name, type=content_type(info), **shape, channel_format="double64")
     ]
-    keys = "name", "type", "channel_count", "nominal_srate", "channel_format"
+    shape = {"channel_count": 1, "nominal_srate": 0}
+    headers += [
+        _xml(name=f"{info.name}-{kind.lower()}", type=kind, **shape, channel_format="string")
+        for kind in _TEXT_TYPES
+    ]
     return b"".join(
-        chunks.chunk(chunks.STREAM_HEADER, stream, _xml(*more, **dict(zip(keys, row, strict=True))))
-        for stream, (more, *row) in zip(_STREAMS, rows, strict=True)
+        chunks.chunk(chunks.STREAM_HEADER, *header)
+        for header in zip(_STREAMS, headers, strict=True)
     )
 
 
@@ -157,8 +153,7 @@ class Recorder:
         packed = b""
         for marker in self._stamper.due(everything):
             stamp = self._time(marker.sample)
-            self._count(chunks.SPANS, stamp, stamp, 1)
-            packed += chunks.pack_span(stamp, marker.sample, marker.duration)
+            packed += self._pack(chunks.DETAILS, stamp, json.dumps(asdict(marker), default=int))
             packed += self._pack(chunks.MARKERS, stamp, marker.label)
         return packed
 

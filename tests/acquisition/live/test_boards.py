@@ -2,20 +2,27 @@
 
 import os
 import select
+import subprocess
+import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from neuroverdict.acquisition.live import boards
+from neuroverdict.acquisition.live import board_layouts, boards, clocks
 from neuroverdict.acquisition.live.liblsl import load_pylsl, marker_outlet
+from neuroverdict.acquisition.live.packets import PacketCounter
+from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
 from tests.live_support import Seen, live, unique_name
 
 CYTON_VOLTS = 4.5 / 24 / (2**23 - 1)
+TICK = 1 / 64
 
 
 def test_the_synthetic_board_takes_its_own_markers_and_those_of_lsl():
@@ -48,6 +55,62 @@ def test_playback_keeps_values_markers_and_losses_and_ends_with_its_file(tmp_pat
     np.testing.assert_allclose(seen.data[0], (kept + 0.5) * 1e-6)
     assert seen.markers == [(10, "3"), (11, "3"), (70, "1.5")]
     assert seen.gaps == [(60, "packets lost", 5)]
+
+
+def played(folder, board, table, **options):
+    """Send a table of (n_times, n_rows) through BrainFlow's playback board."""
+    np.savetxt(file := folder / "table.csv", table, "%.17g", "\t")
+    params = {"file": str(file), "master_board": board}
+    with closing(open_source("brainflow:playback", SourceOptions(params=params, **options))) as s:
+        return s.info, Seen().take(s.events())
+
+
+def test_a_muses_losses_are_counted_once_although_its_stamps_hide_them(tmp_path):
+    kept = np.r_[0:4, 5:9, 23:27]
+    arrivals = 1.7e9 + np.r_[-1, kept] * 12 / 256
+    table = np.random.default_rng(0).normal(0, 10, (12 * len(kept), 8))
+    table[:, 0], table[:, 7] = np.repeat((65530 + kept) % 2**16, 12), 0
+    table[:, 6] = np.concatenate([np.linspace(a, b, 13)[1:] for a, b in pairwise(arrivals)])
+    _, seen = played(tmp_path, "muse_2", table)
+    assert seen.gaps == [(48, "packets lost", 12), (96, "packets lost", 168)]
+
+
+@pytest.mark.parametrize("names", [None, ("Fp1", "Fp2", "C3", "C4", "P3", "P4", "O1", "O2")])
+def test_ant_neuro_gives_volts_and_its_hardware_trigger(tmp_path, names):
+    table = np.zeros((300, 14))
+    table[:, 1:9] = np.random.default_rng(0).normal(0, 2e-5, (300, 8))
+    table[:, 12], table[100:104, 11], table[200:204, 11] = 1.7e9 + np.arange(300) / 512, 7, 130
+    info, seen = played(tmp_path, "ant_neuro_ee_430", table, channels=names)
+    np.testing.assert_allclose(seen.data[:8], table[:, 1:9].T)
+    assert [channel.kind for channel in info.channels] == ["eeg"] * 8 + ["stim"]
+    assert seen.markers == [(100, "7"), (200, "130")]
+    assert "packets" not in str(seen.gaps)
+
+
+def test_stamps_in_milliseconds_are_played_and_timed_as_seconds(tmp_path):
+    table = np.random.default_rng(0).normal(0, 10, (64, 12))
+    table[:, 0], table[:, 10], table[:, 11] = np.arange(64), 1.7e12 + np.arange(64) / 0.256, 0
+    assert played(tmp_path, "crown", table)[1].count == 64
+    feed = boards.BoardFeed("crown", SourceOptions())
+    feed._counter, feed._heard = PacketCounter(256), 0.0
+    *_, block = feed._items(table.T)
+    np.testing.assert_allclose(block.stamps - 1.7e9, np.arange(64) / 256, atol=1e-6)
+
+
+def test_the_offset_of_unix_time_is_exact_although_it_ticks_as_on_windows(monkeypatch):
+    now, shift = [100.0], [1.7e9]
+
+    def precise():
+        now[0] += 1e-5
+        return now[0]
+
+    coarse = SimpleNamespace(perf_counter=precise, time=lambda: (now[0] + shift[0]) // TICK * TICK)
+    monkeypatch.setattr(clocks, "time", coarse)
+    clock = clocks.UnixClock()
+    for step in range(40):
+        now[0] += 0.7777
+        shift[0] += 3600 * (step == 30)
+        assert clock.offset() == pytest.approx(-shift[0], abs=1e-4, rel=0)
 
 
 @contextmanager
@@ -101,7 +164,7 @@ def test_the_cyton_driver_loses_packets_falls_silent_and_returns(monkeypatch):
 
 def test_every_board_and_preset_is_described():
     shim = boards.load_brainflow()
-    for name, number in boards.board_ids(shim).items():
+    for name, number in board_layouts.board_ids(shim).items():
         for preset in shim.BoardShim.get_board_presets(number) if name != "playback_file" else ():
             info = boards.BoardFeed(name, SourceOptions(params={"preset": str(preset)})).info
             layout = shim.BoardShim.get_board_descr(number, preset)
@@ -133,10 +196,19 @@ def test_a_board_that_does_not_start_is_named():
         live("brainflow:cyton")
 
 
+def test_brainflow_loads_without_pkg_resources():
+    script = (
+        "import sys; sys.modules['pkg_resources'] = None\n"
+        "from neuroverdict.acquisition.live.board_layouts import board_layout\n"
+        "print(board_layout('cyton').sfreq)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "250.0"
+
+
 def test_a_brainflow_library_that_cannot_load_is_named(monkeypatch):
     def refuse():
         raise OSError("wrong architecture")
 
     monkeypatch.setattr(boards.load_brainflow().BoardControllerDLL, "get_instance", refuse)
-    with pytest.raises(InputError, match=r"cannot be loaded \(wrong architecture"):
+    with pytest.raises(InputError, match=r"cannot be loaded \(wrong architecture.*--no-deps"):
         live("brainflow:synthetic")

@@ -9,10 +9,9 @@ from hypothesis import strategies as st
 
 from neuroverdict.acquisition.live.backlog import TOO_SLOW, Backlog
 from neuroverdict.acquisition.live.items import Block, Offset, Resumed, Stamped
-from neuroverdict.acquisition.live.packets import PacketCounter
 from neuroverdict.acquisition.live.timeline import Timeline
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Chunk, Gap, Marker
+from neuroverdict.base.stream import Chunk, Marker
 from tests.live_support import Seen
 
 
@@ -144,21 +143,6 @@ def test_a_loss_shows_through_jitter(make):
     ((at, reason, lost),) = play(blocks(make(1500)[kept], kept)).gaps
     assert (at, reason) == (600, "samples missing")
     assert abs(lost - 36) <= 2
-
-
-@pytest.mark.parametrize("step", [1, 2])
-@pytest.mark.parametrize("lost", [1, 100, 255, 257, 300, 1000])
-def test_timestamps_tell_how_often_the_counter_wrapped(step, lost):
-    kept = np.r_[0:300, 300 + lost : 400 + lost]
-    counts, stamps = kept * step % 256.0, jittered(2000)[kept]
-    counter = PacketCounter(step, 250.0)
-    assert counter.gaps(counts[:300], stamps[:300]) == {}
-    assert counter.gaps(counts[300:], stamps[300:]) == {0: Gap("packets lost", lost)}
-
-
-def test_a_counter_that_steps_back_is_no_loss_of_a_whole_turn():
-    gaps = PacketCounter(1, 250.0).gaps(np.array([7.0, 8, 6, 7]), even(4))
-    assert gaps == {2: Resumed("packets out of order")}
 
 
 @pytest.mark.parametrize("make", [even, jittered])

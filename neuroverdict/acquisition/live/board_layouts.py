@@ -1,0 +1,131 @@
+"""Loading BrainFlow, and what the rows of each board's table mean."""
+
+import importlib
+import importlib.resources
+import sys
+from dataclasses import dataclass
+from types import ModuleType
+
+import numpy as np
+
+from neuroverdict.acquisition.live.packets import Counting
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Array
+
+PRESETS = {"default": 0, "auxiliary": 1, "ancillary": 2}
+TRIGGER = "Trigger"
+_COUNTINGS = {
+    ("synthetic", "cyton", "cyton_wifi"): Counting(modulus=256),
+    ("cyton_daisy",): Counting(step=2, modulus=256),
+    # The hundreds of a Ganglion's number tell the kind of packet.
+    ("ganglion", "ganglion_native"): Counting(samples=2, modulus=100),
+    ("muse_2", "muse_s", "muse_2016"): Counting(samples=12, modulus=2**16),
+    ("unicorn", "ant_neuro"): Counting(),
+}
+"""The packet counters that are known beforehand. Any other is learned from the stream."""
+
+
+def load_brainflow() -> ModuleType:
+    """BrainFlow's `board_shim` module, with its native library loaded."""
+    try:
+        shim = importlib.import_module("brainflow.board_shim")
+        if sys.version_info < (3, 12):
+            # BrainFlow looks for its library beside a module, where this Python takes only a
+            # package. It would then turn to pkg_resources, which many environments lack.
+            vars(shim)["files"] = lambda _: importlib.resources.files("brainflow")
+        shim.BoardShim.disable_board_logger()
+    except (ImportError, OSError, AttributeError) as error:
+        missing = error.name if isinstance(error, ModuleNotFoundError) else None
+        if missing == "pkg_resources":
+            remedy = 'Use Python 3.12 or later, or run: pip install "setuptools<82"'
+        elif missing:
+            remedy = "Run: pip install brainflow"
+        else:
+            remedy = "Run: pip install --force-reinstall --no-deps brainflow"
+        raise InputError(f"The BrainFlow library cannot be loaded ({error}). {remedy}") from error
+    return shim
+
+
+def board_ids(shim: ModuleType) -> dict[str, int]:
+    """The boards that can be used, by their names after `brainflow:`."""
+    ids = {board.name.lower().replace("_board", ""): board.value for board in shim.BoardIds}
+    return {name: number for name, number in ids.items() if name not in ("no", "streaming")}
+
+
+def board_name(shim: ModuleType, text: str) -> str:
+    """Our name for the board that `text` gives by any spelling, or by BrainFlow's number."""
+    wanted = text.lower().replace("-", "_").replace("_board", "")
+    if wanted == "streaming" or text == str(shim.BoardIds.STREAMING_BOARD.value):
+        raise InputError(
+            "BrainFlow's streaming board is not supported, as it shares the signal by multicast. "
+            "Connect to the board itself, or send its signal over LSL."
+        )
+    for name, number in board_ids(shim).items():
+        if wanted in (name, name.removesuffix("_file")) or text == str(number):
+            return name
+    raise InputError(f"BrainFlow has no board '{text}'. `neuroverdict sources` lists them.")
+
+
+@dataclass(frozen=True)
+class BoardLayout:
+    """Where a board's table holds what. Its rows are the columns of a BrainFlow file."""
+
+    name: str
+    sfreq: float
+    width: int
+    rows: list[int]
+    """The channels, to which `labels`, `kinds` and `units` belong. A label may be empty."""
+    labels: list[str]
+    kinds: list[str]
+    units: list[str | None]
+    time_row: int
+    marker_row: int
+    counter_row: int
+    counting: Counting | None
+
+
+def board_layout(board: str, preset: int = 0) -> BoardLayout:
+    """Describe a board, named in any way that `board_name` accepts."""
+    shim = load_brainflow()
+    name = board_name(shim, board)
+    if name == "playback_file":
+        raise InputError("Name the board that made the file, as in --param master_board=cyton.")
+    number = board_ids(shim)[name]
+    if preset not in shim.BoardShim.get_board_presets(number):
+        raise InputError(f"{name} has no preset {list(PRESETS)[preset]}. Leave it out.")
+    table = shim.BoardShim.get_board_descr(number, preset)
+    sites = table.get("eeg_names", "").split(",")
+    names = dict(zip(table.get("eeg_channels", ()), sites, strict=False))
+    rows: dict[int, tuple[str, str]] = {}
+    for kind in ("eeg", "eog", "ecg", "emg"):
+        for count, row in enumerate(table.get(f"{kind}_channels", ()), 1):
+            label = names.get(row, "") if kind == "eeg" else f"{kind.upper()}{count}"
+            rows.setdefault(row, (label, kind))
+    for key in () if rows else [key for key in table if key.endswith("_channels")]:
+        for count, row in enumerate(table[key], 1):
+            rows.setdefault(row, (f"{key.removesuffix('_channels')}{count}", "misc"))
+    family = "ant_neuro" if name.startswith("ant_neuro") else name.removesuffix("_bled")
+    # BrainFlow passes on the volts of ANT Neuro's SDK, where other boards give microvolts.
+    units: list[str | None] = ["V" if family == "ant_neuro" else None] * len(rows)
+    if family == "ant_neuro":
+        rows[table["other_channels"][0]] = TRIGGER, "stim"
+        units.append(None)
+    known = (counting for boards, counting in _COUNTINGS.items() if family in boards)
+    return BoardLayout(
+        name=name,
+        sfreq=float(table["sampling_rate"]),
+        width=table["num_rows"],
+        rows=list(rows),
+        labels=[label for label, _ in rows.values()],
+        kinds=[kind for _, kind in rows.values()],
+        units=units,
+        time_row=table["timestamp_channel"],
+        marker_row=table["marker_channel"],
+        counter_row=table["package_num_channel"],
+        counting=None if preset else next(known, None),
+    )
+
+
+def unix_seconds(stamps: Array) -> Array:
+    """Unix timestamps in seconds. Some devices, such as the Crown, send milliseconds."""
+    return np.where(stamps > 1e11, stamps / 1000, stamps)
