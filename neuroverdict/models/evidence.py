@@ -1,12 +1,14 @@
 """The one path from a stream's events to a method's features, for training and live runs alike."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from neuroverdict.base.stream import Array, Ints, StreamInfo
 from neuroverdict.models.decision.out_of_distribution import N_TRAITS, signal_traits
+from neuroverdict.models.interpolation import ChannelInterpolator
 from neuroverdict.models.method import Method, SignalInfo
 from neuroverdict.models.tally import Tally
 from neuroverdict.streaming.epochs import Epochs, EpochSegmenter
@@ -16,9 +18,15 @@ from neuroverdict.streaming.running import RunningMean
 from neuroverdict.streaming.segment import Segment, Segmenter
 from neuroverdict.streaming.windows import WindowSegmenter
 
+_STALE_SECONDS = 5.0
+"""A shorter failure, such as the padding at the end of a file, leaves a decision standing."""
+
 
 class Evidence:
-    """Push events into `segmenter`, and `take` each segment that comes out."""
+    """Push events into `segmenter`, and `take` each segment that comes out.
+
+    Bad and absent channels are rebuilt. A segment in which they cannot be is rejected.
+    """
 
     def __init__(
         self,
@@ -29,16 +37,22 @@ class Evidence:
         submit: Submit | None = None,
     ) -> None:
         segmentation, limit = method.segmentation, Limit(method.settings.reject)
+        needed = method.preprocessing
+        interpolator = ChannelInterpolator(method.montage.channels, needed.reference, info)
+        if submit:
+            interpolator.prepare(submit)
+        preprocessing = replace(needed, interpolator=interpolator)
         self.segmenter: Segmenter = (
-            EpochSegmenter(segmentation, method.preprocessing, limit, info, 0, submit)
+            EpochSegmenter(segmentation, preprocessing, limit, info, 0, submit)
             if isinstance(segmentation, Epochs)
-            else WindowSegmenter(segmentation, method.preprocessing, limit, info, 0)
+            else WindowSegmenter(segmentation, preprocessing, limit, info, 0)
         )
         preprocessor = self.segmenter.preprocessor
         signal_info = SignalInfo(preprocessor.sfreq, preprocessor.power_gain, covariates)
         self._accumulator = method.accumulator(signal_info, wanted)
         self._traits = RunningMean((N_TRAITS,))
         self.tally = Tally()
+        self._sfreq = info.sfreq
 
     def take(self, segment: Segment) -> bool:
         """Count a segment, and return whether it became evidence."""
@@ -49,8 +63,26 @@ class Evidence:
         self._traits.add(signal_traits(segment.data, self.segmenter.preprocessor.sfreq))
         return True
 
+    def channel_state(self) -> dict[str, Any]:
+        """What became of bad channels so far, as JSON values. It is empty if none was bad.
+
+        `interpolated` counts, for each channel, those of the `accepted` segments in which it was
+        rebuilt. `failed` gives the fault of each channel that is bad now and has kept all
+        evidence out for some seconds, or from the start. `cause` says why they cannot be rebuilt.
+        """
+        tally, state = self.tally, dict[str, Any]()
+        if tally.interpolated:
+            state |= {"accepted": tally.accepted, "interpolated": dict(tally.interpolated)}
+        if tally.obstacle and (
+            not tally.accepted or tally.obstructed_samples >= _STALE_SECONDS * self._sfreq
+        ):
+            state |= {"failed": dict(tally.bad_now), "cause": tally.obstacle}
+        return state
+
     def features(self) -> Array:
+        """The wanted features of all the evidence so far."""
         return np.asarray(self._accumulator.features(), float)
 
     def traits(self) -> Array:
+        """The mean `signal_traits` of the accepted segments."""
         return self._traits.mean

@@ -4,8 +4,9 @@ import statistics
 from collections import Counter, deque
 from collections.abc import Collection, Iterable, Mapping
 
+from neuroverdict.base.errors import listed
 from neuroverdict.streaming.epochs import Epochs
-from neuroverdict.streaming.rejection import AMPLITUDE
+from neuroverdict.streaming.rejection import too_large_channel
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.streaming.windows import Windows
 
@@ -19,7 +20,14 @@ def count_label(counts: Counter[str], label: str) -> None:
     counts[label if label in counts or len(counts) < _MOST_LABELS else OTHER] += 1
 
 
+def named_faults(faults: Mapping[str, str]) -> str:
+    """Bad channels for a message, as in `Cz (flat), O2 (noisy)`."""
+    return listed([f"{name} ({why})" for name, why in faults.items()], 12)
+
+
 class Tally:
+    """What became of the segments of one segmenter, and of their bad channels."""
+
     def __init__(self) -> None:
         self.accepted = 0
         self.reasons: Counter[str] = Counter()
@@ -32,12 +40,29 @@ class Tally:
         """Samples that lie in any segment."""
         self.peaks: deque[float] = deque(maxlen=256)
         self._scored_until = self._cut_until = 0
+        self.interpolated: Counter[str] = Counter()
+        """For each channel, the accepted segments in which it was rebuilt."""
+        self.faults: dict[str, str] = {}
+        """The first fault of each channel that was bad in an accepted segment."""
+        self.bad_now: Mapping[str, str] = {}
+        """The bad channels of the latest segment that held signal."""
+        self.too_large: str | None = None
+        """The channel for whose amplitude that segment was rejected."""
+        self.latest = 0
+        """The sample at which that segment ended."""
+        self.obstacle: str | None = None
+        """Why its bad channels could not be rebuilt, if they could not."""
+        self.obstructed_samples = 0
+        """For how long that has been so."""
 
     @property
     def rejected(self) -> int:
         return self.reasons.total()
 
     def count(self, segment: Segment, unused: str | None = None) -> None:
+        """Count a segment. `unused` is the method's reason for not taking a clean one."""
+        if segment.stop:
+            self._note_channels(segment)
         if segment.peak is not None:
             self.peaks.append(segment.peak)
         self.cut_samples += max(0, segment.stop - max(segment.start, self._cut_until))
@@ -47,10 +72,19 @@ class Tally:
             self.unused += not segment.reason
             return
         self.accepted += 1
+        if segment.bad:
+            self.interpolated.update(segment.rebuilt)
+            self.faults = {**segment.bad, **self.faults}
         if segment.label:
             count_label(self.conditions, segment.label)
         self.scored_samples += max(0, segment.stop - max(segment.start, self._scored_until))
         self._scored_until = max(self._scored_until, segment.stop)
+
+    def _note_channels(self, segment: Segment) -> None:
+        since = self.latest - self.obstructed_samples if self.obstacle else segment.start
+        self.obstructed_samples = segment.stop - since if segment.obstacle else 0
+        self.bad_now, self.obstacle, self.latest = segment.bad, segment.obstacle, segment.stop
+        self.too_large = too_large_channel(segment.reason)
 
 
 def explain_shortage(
@@ -79,12 +113,16 @@ def explain_shortage(
         )
     unit = "epochs" if isinstance(segmentation, Epochs) else "windows"
     text = f"{rejected} of {accepted + rejected} {unit} were rejected"
-    too_large = sum(count for reason, count in reasons.items() if reason.startswith(AMPLITUDE))
-    if 2 * too_large > rejected and peaks:
+    too_large = Counter({too_large_channel(reason): n for reason, n in reasons.items()})
+    del too_large[None]
+    if 2 * too_large.total() > rejected and peaks:
+        worst = ", ".join(f"{name} ({n})" for name, n in too_large.most_common(4))
         return (
             f"{text}: their median peak is {statistics.median(peaks) * 1e6:.0f} µV, and the limit "
-            f"is {reject} µV. Check the electrodes and --unit, or change the limit with --set "
-            "reject=off, reject=auto or reject=MICROVOLTS (for a model, in training)."
+            f"is {reject} µV. The largest amplitude was most often at {worst}. Check the "
+            "electrodes and --unit, or leave a faulty one out with --bad. To change the limit, use "
+            "--set reject=auto, which adapts to the recording, or else reject=MICROVOLTS or "
+            "reject=off (for a model, in training)."
         )
     if (
         isinstance(segmentation, Epochs)
@@ -97,11 +135,12 @@ def explain_shortage(
     commonest = ", ".join(f"{reason} ({n})" for reason, n in Counter(reasons).most_common(4))
     return (
         f"{text}: {commonest}. Check the electrodes and markers, or leave a faulty channel out "
-        "with --set channels=A,B,... (for a model, in training)."
+        "with --bad (for a model that cannot rebuild it, in training)."
     )
 
 
 def no_events(wanted: Iterable[str], seen: Mapping[str, int]) -> str:
+    """Say that the `wanted` markers have not come, and which ones have."""
     found = ", ".join(f"'{label}' ({n})" for label, n in Counter(seen).most_common(20))
     remedy = (
         f"The markers seen are {found}. Name the events as they are spelled there."

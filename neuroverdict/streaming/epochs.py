@@ -11,7 +11,7 @@ import numpy as np
 from neuroverdict.base.stream import Chunk, Event, Gap, Marker, StreamInfo
 from neuroverdict.streaming.ocular import Ocular, OcularFit, Submit
 from neuroverdict.streaming.preprocessing import Preprocessing, Preprocessor
-from neuroverdict.streaming.rejection import ArtifactRejector, Limit
+from neuroverdict.streaming.rejection import ArtifactRejector, BadSpans, Limit
 from neuroverdict.streaming.segment import Segment
 
 ANY_MARKER = "*"
@@ -33,6 +33,8 @@ class Response:
 
 @dataclass(frozen=True)
 class Epochs:
+    """Which markers to cut epochs at, and what to do to each epoch."""
+
     spans: Mapping[str, tuple[float, float]]
     """For each marker label, the times of the first and the last sample."""
     baseline: bool = True
@@ -65,9 +67,10 @@ class EpochSegmenter:
             preprocessing, info, max(times) - min(times) + LATE_SECONDS, first
         )
         self._n_brain = len(preprocessing.channels)
-        self._rejector = ArtifactRejector(limit, self.preprocessor.names, self._n_brain, info)
+        self._rejector = ArtifactRejector(limit, preprocessing.channels, info)
+        self._bad_spans = BadSpans(self.preprocessor.raw)
         self._ocular = spec.ocular and OcularFit(
-            spec.ocular, self.preprocessor, self._n_brain, submit
+            spec.ocular, self.preprocessor, self._n_brain, submit, self.preprocessor.combine
         )
         self._first = self._ready = first
         self._waiting: list[tuple[int, str]] = []
@@ -100,6 +103,9 @@ class EpochSegmenter:
             insort(samples, sample)
 
     def _mark(self, marker: Marker) -> None:
+        # A stimulus that was asked for by name stays one, even if it is called "bad".
+        if marker.label not in self._spans and self._bad_spans.note(marker):
+            return
         if self._spec.response and marker.label == self._spec.response.label:
             self._note(self._responses, marker.sample)
         if marker.label in self._spans or ANY_MARKER in self._spans:
@@ -158,11 +164,11 @@ class EpochSegmenter:
         if self._spec.baseline:
             count = sample - start + 1 if start < sample else round(_EARLY_BASELINE * self._sfreq)
             data -= data[:, : max(count, 1)].mean(axis=1, keepdims=True)
-        reason = self._rejector.check_raw(self.preprocessor.raw.read(start, stop))
-        reason = reason or (None if answered else "no response")
-        return Segment(
-            data, start, stop, self._ready, label, (start - sample) / self._sfreq, reason
-        )
+        epoch = Segment(data, start, stop, self._ready, label, (start - sample) / self._sfreq)
+        epoch.reason = self._bad_spans.reason(start, stop)
+        self.preprocessor.prepare(epoch)
+        epoch.reason = epoch.reason or (None if answered else "no response")
+        return epoch
 
     def _release(self, ended: bool) -> list[Segment]:
         """Epochs of the calibration stretch wait for the ocular matrix, and none is lost to it."""
@@ -173,7 +179,10 @@ class EpochSegmenter:
         for epoch in released:
             if self._ocular:
                 epoch.ready = max(epoch.ready, min(self._ocular.due, self.preprocessor.raw.end))
+            if len(epoch.data) > self._n_brain:
+                epoch.eog = epoch.data[self._n_brain :]
             if matrix is not None and epoch.data.size:
                 epoch.data = matrix @ epoch.data
+            epoch.data = epoch.data[: self._n_brain]
             self._rejector.check_amplitude(epoch)
         return released

@@ -75,11 +75,19 @@ class IirFilter:
     def __init__(self, sos: Array, n_channels: int) -> None:
         self._sos, self._filter = sos, _sosfilt()
         self._state = np.zeros((n_channels, len(sos), 2))
+        self._unsettled: list[int] = []
+
+    def settle(self, rows: list[int]) -> None:
+        """Start these rows afresh, in the steady state of their next sample."""
+        self._unsettled += rows
 
     def process(self, data: Array) -> Array:
         """`data` may be overwritten."""
         out = np.ascontiguousarray(data)
         if out.size:
+            if self._unsettled:
+                rows, self._unsettled = self._unsettled, []
+                self._state[rows] = out[rows, :1, None] * signal.sosfilt_zi(self._sos)
             self._filter(self._sos, out, self._state)
         return out
 

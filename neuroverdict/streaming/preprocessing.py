@@ -1,15 +1,24 @@
-"""Pick, re-reference, decimate and filter a stream into a ring buffer."""
+"""Pick, decimate and filter a stream into a ring buffer, and re-reference what is cut from it.
+
+Every row passes through the same linear filters, so the reference can be subtracted afterwards.
+That way a bad channel spoils no row but its own.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import signal
 
 from neuroverdict.base.errors import InputError, listed
-from neuroverdict.base.stream import Array, StreamInfo
+from neuroverdict.base.stream import Array, Channel, StreamInfo
 from neuroverdict.streaming import filters
+from neuroverdict.streaming.faults import raw_faults
+from neuroverdict.streaming.history import ChannelHistory
+from neuroverdict.streaming.mains import remove_mains
+from neuroverdict.streaming.repair import Interpolator, Repair
 from neuroverdict.streaming.ring import RingBuffer
+from neuroverdict.streaming.segment import Segment
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,19 +36,23 @@ class Preprocessing:
     """The length of a Hamming FIR band-pass, in place of the Butterworth one."""
     lowest_rate: float = math.inf
     """Decimate by the largest whole factor that leaves at least this rate."""
+    remove_mains: bool = False
+    """Take mains hum out of each segment once it has been detected, unless `notch` is set."""
+    interpolator: Interpolator | None = field(default=None, compare=False, repr=False)
+    """Rebuilds bad and absent channels. Without one, bad channels are marked in each segment."""
 
 
 class Preprocessor:
     """Keeps the latest raw samples in `raw`, and filters them into `clean` when asked to catch up.
 
-    Without decimation both buffers number their samples alike.
+    Both have a row for each of `names`, as recorded. Without decimation both buffers number their samples alike.
     """
 
     def __init__(self, spec: Preprocessing, info: StreamInfo, seconds: float, first: int) -> None:
-        self.names = tuple(dict.fromkeys((*spec.channels, *spec.eog, *spec.reference)))
-        self._picks = _pick(self.names, info)
-        self._rows = len(spec.channels) + len(spec.eog)
-        self._reference = [self.names.index(name) for name in spec.reference]
+        self.repair = Repair(spec.channels, spec.eog, spec.reference, spec.interpolator)
+        self.names = self.repair.names
+        self._picks, channels = _pick(self.names, info, spec.interpolator)
+        self._rows, self._saturation = len(self.names), info.saturation
         if info.sfreq <= 2 * spec.band[1]:
             raise InputError(
                 f"{info.name} runs at {info.sfreq:g} Hz, too slow for a band that reaches "
@@ -59,6 +72,8 @@ class Preprocessor:
         self.raw = RingBuffer(len(self.names), capacity, first)
         self.clean = RingBuffer(self._rows, capacity // self.factor + 1, first)
         self._done = first
+        find_mains = spec.remove_mains and not spec.notch
+        self._history = ChannelHistory(channels, info, self.raw, find_mains)
 
     def _design(self, spec: Preprocessing, raw_sfreq: float) -> None:
         self._fir_designs: list[tuple[Array, int]] = []
@@ -90,18 +105,24 @@ class Preprocessor:
     def write(self, data: Array) -> None:
         """Take at most `block` samples of all the stream's channels."""
         self.raw.write(data[self._picks])
+        while self._history.due <= self.raw.end:
+            due, recovered = self._history.due, self._history.advance()
+            if recovered and self._iir:
+                # The step of an electrode that returns would ring in the high-pass for long.
+                self._filter_until(due)
+                self._iir.settle(recovered)
         if self.raw.end - self._done >= self.block:
             self.catch_up()
 
     def catch_up(self) -> None:
-        if self._done == self.raw.end:
+        """Filter all that has been written."""
+        self._filter_until(self.raw.end)
+
+    def _filter_until(self, stop: int) -> None:
+        if self._done >= stop:
             return
-        data = self._offset_remover.process(self.raw.read(self._done, self.raw.end))
-        self._done = self.raw.end
-        if self._reference:
-            # A running sum adds in one order for every chunk size, which a plain sum does not.
-            data -= np.cumsum(data[self._reference], axis=0)[-1] / len(self._reference)
-        data = data[: self._rows]
+        data = self._offset_remover.process(self.raw.read(self._done, stop))
+        self._done = stop
         for fir in self._firs:
             data = fir.process(data)
         self._store(data)
@@ -114,12 +135,33 @@ class Preprocessor:
             data = np.concatenate((fir.process(data), fir.drain()), axis=1)
         self._store(data)
         self._start_filters()
+        self._history.restart()
+
+    def prepare(self, segment: Segment) -> None:
+        """Find the bad channels of a segment that holds rows of `clean`, and re-reference it.
+
+        Its data then has the rows of `channels`, followed by those of `eog`.
+        """
+        start, stop = segment.start, segment.stop
+        faults = raw_faults(self.raw.read(start, stop), self._saturation)
+        if mains := self._history.mains(stop):
+            segment.data = remove_mains(segment.data, self.sfreq, mains)
+        self.repair.apply(segment, self._history.bad(start, stop, faults))
+
+    def combine(self, data: Array, stop: int) -> Array:
+        """Re-reference and repair rows of `clean`, as the channels were at raw sample `stop`."""
+        segment = Segment(data, stop - 1, stop, stop)
+        self.repair.apply(segment, self._history.bad(stop - 1, stop, {}))
+        return segment.data
 
     def _store(self, data: Array) -> None:
         self.clean.write(self._iir.process(data) if self._iir else data)
 
 
-def _pick(names: tuple[str, ...], info: StreamInfo) -> slice | list[int]:
+def _pick(
+    names: tuple[str, ...], info: StreamInfo, interpolator: Interpolator | None
+) -> tuple[slice | list[int], list[Channel | None]]:
+    """The stream's row and channel for each name. An absent one has None, and any row."""
     rows = {name: row for row, name in enumerate(info.names)}
     missing = [name for name in names if name not in rows]
     if doubled := [name for name in missing if f"{name}#1" in rows]:
@@ -127,11 +169,15 @@ def _pick(names: tuple[str, ...], info: StreamInfo) -> slice | list[int]:
             f"{info.name} has several channels labelled {', '.join(doubled)}, so it is unclear "
             "which to use. Name its channels in order with --channels."
         )
-    if missing:
+    obstacle = interpolator.obstacle(missing) if missing and interpolator else None
+    if missing and (obstacle or not interpolator):
+        cannot = f" They cannot be rebuilt, as {obstacle}." if obstacle else ""
         raise InputError(
-            f"{info.name} lacks {listed(missing, 20)}; it has {listed(list(rows), 20)}. Name "
-            "its channels with --channels, or train a model on them with --set channels=A,B,..."
+            f"{info.name} lacks {listed(missing, 20)}; it has {listed(list(rows), 20)}.{cannot} "
+            "Name its channels with --channels, or train a model on them with --set "
+            "channels=A,B,..."
         )
-    picks = [rows[name] for name in names]
+    picks = [rows.get(name, 0) for name in names]
+    channels = [info.channels[rows[name]] if name in rows else None for name in names]
     in_order = picks == list(range(picks[0], picks[0] + len(picks)))
-    return slice(picks[0], picks[-1] + 1) if in_order else picks
+    return slice(picks[0], picks[-1] + 1) if in_order else picks, channels

@@ -5,14 +5,18 @@ from typing import Literal
 
 import numpy as np
 
-from neuroverdict.base.stream import Array, StreamInfo
+from neuroverdict.base.stream import Array, Marker, StreamInfo
+from neuroverdict.streaming.ring import RingBuffer
 from neuroverdict.streaming.segment import Segment
 
-AMPLITUDE = "amplitude"
-_RAILED_SHARE = 0.2
+_AMPLITUDE = "amplitude "
+_BAD_SPAN = "in a span marked bad"
 _AUTO_FACTOR = 4.0
 _AUTO_HISTORY = 32
-_AUTO_WARM_UP = 3
+_AUTO_FEWEST = 3
+_AUTO_WARM_UP = 8
+_WARM_UP_FACTOR = 5.0
+_TINY = np.finfo(float).tiny ** 0.5
 
 
 @dataclass(frozen=True)
@@ -25,68 +29,90 @@ class Limit:
     peak_to_peak: bool = False
 
 
-class ArtifactRejector:
-    """Missing, flat and railed channels are rejected whatever the limit."""
+def too_large_channel(reason: str | None) -> str | None:
+    """The channel that a reason for rejection names, if the reason is its amplitude."""
+    return reason[len(_AMPLITUDE) :] if reason and reason.startswith(_AMPLITUDE) else None
 
-    def __init__(self, limit: Limit, names: tuple[str, ...], scored: int, info: StreamInfo) -> None:
-        """`names` are the raw rows, of which the first `scored` are also the filtered rows."""
+
+class BadSpans:
+    """The stretches that someone has marked as bad, as MNE's `BAD_` annotations do."""
+
+    def __init__(self, raw: RingBuffer) -> None:
+        self._raw = raw
+        self._spans: list[tuple[int, int]] = []
+
+    def note(self, marker: Marker) -> bool:
+        """Keep a marker if it is such a span, and return whether it is."""
+        if marker.duration <= 0 or not marker.label.lower().startswith("bad"):
+            return False
+        self._spans = [span for span in self._spans if span[1] > self._raw.oldest]
+        self._spans.append((marker.sample, marker.sample + marker.duration))
+        return True
+
+    def reason(self, start: int, stop: int) -> str | None:
+        """The reason to reject these samples, if a span overlaps them."""
+        overlaps = any(first < stop and start < last for first, last in self._spans)
+        return _BAD_SPAN if overlaps else None
+
+
+class ArtifactRejector:
+    """Rejects a segment in which a good channel's amplitude reaches the limit."""
+
+    def __init__(self, limit: Limit, names: tuple[str, ...], info: StreamInfo) -> None:
+        """`names` are the rows of the segments."""
         kinds = {channel.name: channel.kind for channel in info.channels}
+        present = [kinds[name] for name in names if name in kinds]
         self._names = names
         self._limit = limit
-        self._saturation = info.saturation or np.inf
-        eeg = np.array([kinds[name] == "eeg" for name in names[:scored]])
+        # A channel that the stream lacks is rebuilt from others of its kind.
+        eeg = np.array([kinds.get(name, present[0]) == "eeg" for name in names])
         self._fixed = None
         if not isinstance(limit.microvolts, str) and eeg.any():
             self._fixed = limit.microvolts * 1e-6
             self._per_limit = eeg / self._fixed
-        self._peaks = np.zeros((_AUTO_HISTORY, scored))
+        self._peaks = np.zeros((_AUTO_HISTORY, len(names)))
         self._seen = 0
-
-    def check_raw(self, raw: Array) -> str | None:
-        """Look before filtering and re-referencing, which would hide these faults."""
-        high, low = raw.max(axis=1, keepdims=True), raw.min(axis=1, keepdims=True)
-        # A rail lasts, so some 64 samples of each row are enough to see it.
-        some = raw[:, :: 1 + raw.shape[1] // 64]
-        at_extreme = (some == high) | (some == low)
-        enough = max(4, _RAILED_SHARE * some.shape[1])
-        # NaN fails the first comparison, and a flat row the second.
-        if (
-            np.maximum(high, -low).max() < self._saturation
-            and at_extreme.sum(axis=1).max() <= enough
-        ):
-            return None
-        saturated = np.maximum(high, -low)[:, 0] >= self._saturation
-        faults = {
-            "missing": ~(np.isfinite(high) & np.isfinite(low))[:, 0],
-            "flat": (high == low)[:, 0] & ~saturated,
-            "railed": saturated | (at_extreme.sum(axis=1) > enough),
-        }
-        found = (
-            f"{reason} {self._names[rows.argmax()]}"
-            for reason, rows in faults.items()
-            if rows.any()
-        )
-        return next(found, None)
+        # A file of one epoch holds an average, whose evoked response dwarfs its baseline.
+        span, length = info.epoch_span, (info.n_samples or np.inf) / info.sfreq
+        self._is_average = span is not None and length < 2 * (span[1] - span[0])
 
     def check_amplitude(self, segment: Segment) -> None:
         """Set the segment's reason if its filtered data reaches the limit."""
         if segment.reason or self._limit.microvolts == "off":
             return
-        data = segment.data
+        data, good = segment.data, segment.good
         peaks = np.ptp(data, axis=1) if self._limit.peak_to_peak else np.abs(data).max(axis=1)
-        excess = self._against_history(peaks) if self._fixed is None else peaks * self._per_limit
+        if good is not None:
+            # What a bad channel will be measured against, should it recover.
+            peaks[~good] = peaks[good].max()
+        excess = self._auto(data, peaks) if self._fixed is None else peaks * self._per_limit
+        if good is not None:
+            excess[~good] = -1
         worst = int(excess.argmax())
         if self._fixed is not None:
             segment.peak = float(peaks[worst])
         if excess[worst] >= 1:
-            segment.reason = f"{AMPLITUDE} {self._names[worst]}"
+            segment.reason = _AMPLITUDE + self._names[worst]
 
-    def _against_history(self, peaks: Array) -> Array:
+    def _auto(self, data: Array, peaks: Array) -> Array:
+        """Each channel's amplitude as a share of its limit."""
         earlier = np.sort(self._peaks[: self._seen], axis=0)
         self._peaks[self._seen % _AUTO_HISTORY] = peaks
         self._seen += 1
-        if len(earlier) < _AUTO_WARM_UP:
-            return np.zeros_like(peaks)
-        usual = np.maximum(earlier[len(earlier) // 2], np.finfo(float).tiny ** 0.5)
-        excess: Array = peaks / (_AUTO_FACTOR * usual)
+        excess: Array = np.zeros_like(peaks)
+        if len(earlier) >= _AUTO_FEWEST:
+            excess = peaks / (_AUTO_FACTOR * np.maximum(earlier[len(earlier) // 2], _TINY))
+        if len(earlier) < _AUTO_WARM_UP and not self._is_average:
+            excess = np.maximum(excess, _against_itself(data))
         return excess
+
+
+def _against_itself(data: Array) -> Array:
+    """While the history is short or may be spoilt: the range against that of a quiet quarter."""
+    quarters = data[:, : data.shape[1] // 4 * 4].reshape(len(data), 4, -1)
+    if quarters.shape[2] < 8:
+        return np.zeros(len(data))
+    quiet = np.ptp(quarters, axis=2).min(axis=1)
+    usual = np.maximum(quiet, max(float(np.median(quiet)), _TINY))
+    excess: Array = np.ptp(data, axis=1) / (_WARM_UP_FACTOR * usual)
+    return excess

@@ -1,10 +1,14 @@
 """The unit of evidence, and the protocol of what cuts it from a stream."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Protocol
 
 from neuroverdict.base.stream import Array, Event
-from neuroverdict.streaming.preprocessing import Preprocessor
+from neuroverdict.streaming.faults import Mask
+
+if TYPE_CHECKING:
+    from neuroverdict.streaming.preprocessing import Preprocessor
 
 
 @dataclass(slots=True)
@@ -29,10 +33,23 @@ class Segment:
     """A window's number. It rises by one from each window to the next, and by more over a gap."""
     fresh: int = 0
     """How many of a window's last samples the window before it did not hold."""
+    bad: Mapping[str, str] = field(default_factory=dict)
+    """Each bad channel, with its fault: `flat`, `noisy`, `marked bad` and so on."""
+    good: Mask | None = None
+    """The rows of `data` that may be used, or None if all may. The others hold a bad channel's own
+    signal, and are out of the reference. For a model they are rebuilt instead."""
+    rebuilt: tuple[str, ...] = ()
+    """The bad channels that were interpolated from the others."""
+    obstacle: str | None = None
+    """Why a model's bad channels could not be rebuilt, if that is why it is no evidence."""
+    eog: Array | None = None
+    """An epoch's EOG rows, before ocular correction, where the preprocessing asks for any."""
 
 
 class Segmenter(Protocol):
-    preprocessor: Preprocessor
+    """Cuts a stream into windows or epochs."""
+
+    preprocessor: "Preprocessor"
 
     def push(self, event: Event) -> list[Segment]:
         """Take the next event, and return the segments that it completes."""

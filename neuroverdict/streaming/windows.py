@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Chunk, Event, Gap, Marker, StreamInfo
 from neuroverdict.streaming.preprocessing import Preprocessing, Preprocessor
-from neuroverdict.streaming.rejection import ArtifactRejector, Limit
+from neuroverdict.streaming.rejection import ArtifactRejector, BadSpans, Limit
 from neuroverdict.streaming.segment import Segment
 
 
 @dataclass(frozen=True)
 class Windows:
+    """How long the windows are, and the share of each that the next one repeats."""
+
     seconds: float = 1.0
     overlap: float = 0.0
     blocks: tuple[str, ...] = ()
@@ -39,9 +41,8 @@ class WindowSegmenter:
         first: int,
     ) -> None:
         self.preprocessor = Preprocessor(preprocessing, info, spec.seconds, first)
-        self._rejector = ArtifactRejector(
-            limit, self.preprocessor.names, len(preprocessing.channels), info
-        )
+        self._rejector = ArtifactRejector(limit, preprocessing.channels, info)
+        self._bad_spans = BadSpans(self.preprocessor.raw)
         self.length = window_length(spec.seconds, self.preprocessor.sfreq)
         self._hop = spec.seconds * (1 - spec.overlap) * self.preprocessor.sfreq
         if self.length < 8 or self._hop < 1:
@@ -80,6 +81,8 @@ class WindowSegmenter:
             windows = self.finish()
         elif isinstance(event, Marker) and event.label in self._block_labels:
             insort(self._blocks, (event.sample, event.label))
+        elif isinstance(event, Marker):
+            self._bad_spans.note(event)
         return windows
 
     def finish(self) -> list[Segment]:
@@ -106,7 +109,8 @@ class WindowSegmenter:
         window.serial = self._serial
         window.fresh = min(self.length, self._offset + self.length - self._covered)
         self._covered = self._offset + self.length
-        window.reason = self._rejector.check_raw(raw.read(start, stop))
+        window.reason = self._bad_spans.reason(start, stop)
+        self.preprocessor.prepare(window)
         self._rejector.check_amplitude(window)
         if self._block_labels:
             self._label(window)

@@ -1,0 +1,76 @@
+"""Detects mains hum, and takes it out of windows and epochs."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from neuroverdict.base.stream import Array
+
+MAINS = (50.0, 60.0)
+_FLANKS = (-4.0, -3.0, 3.0, 4.0)
+_MEMORY = 20
+"""The blocks over which the height of a line is averaged."""
+
+
+class MainsDetector:
+    """Looks for a spectral line at 50 or 60 Hz in any channel.
+
+    `frequency` is None until a line has been found. After that it changes only if the other line
+    becomes the higher one. A strong line is found in the first block, and a weak one in a few.
+    """
+
+    def __init__(self, n_channels: int, sfreq: float) -> None:
+        self.frequency: float | None = None
+        self._sfreq = sfreq
+        self._candidates = tuple(mains for mains in MAINS if 2.1 * mains < sfreq)
+        self._heights = np.zeros((n_channels, len(self._candidates)))
+        self._count = 0
+
+    def add(self, block: Array) -> None:
+        """Take about a second of raw signal, as (n_channels, n_times)."""
+        if not self._candidates or not len(block) or 2 * block.shape[1] < self._sfreq:
+            return
+        with np.errstate(all="ignore"):
+            parts = (block - block[:, :1]) @ _probes(block.shape[1], self._sfreq, self._candidates)
+            power = (parts**2).reshape(len(block), len(self._candidates), -1, 2).sum(axis=3)
+            heights = np.log(power[..., 0] / power[..., 1:].mean(axis=2))
+        heights[~np.isfinite(heights)] = 0
+        self._count = min(self._count + 1, _MEMORY)
+        self._heights += (heights - self._heights) / self._count
+        highest = self._heights.max(axis=0)
+        # Without hum, the log ratio of one block has a mean of -0.45 and a spread of 1.4.
+        if highest.max() > 1 + 4 / math.sqrt(self._count):
+            self.frequency = self._candidates[int(highest.argmax())]
+
+
+@lru_cache(maxsize=8)
+def _probes(n_times: int, sfreq: float, candidates: tuple[float, ...]) -> Array:
+    """A tapered cosine and sine at each mains frequency, and then at each of its flanks."""
+    freqs = np.add.outer(candidates, (0.0, *_FLANKS)).ravel()
+    phases = 2 * np.pi * np.outer(np.arange(n_times) / sfreq, freqs)
+    waves = np.stack((np.cos(phases), np.sin(phases)), axis=2).reshape(n_times, -1)
+    probes: Array = waves * np.hanning(n_times)[:, None]
+    return probes
+
+
+@lru_cache(maxsize=16)
+def mains_waves(n_times: int, sfreq: float, frequency: float) -> Array:
+    """Orthonormal columns that span hum whose amplitude and phase drift slowly."""
+    phases = 2 * np.pi * frequency * np.arange(n_times) / sfreq
+    drifts = np.polynomial.legendre.legvander(np.linspace(-1, 1, n_times), 1 + int(n_times / sfreq))
+    waves = np.hstack((drifts * np.cos(phases)[:, None], drifts * np.sin(phases)[:, None]))
+    return np.asarray(np.linalg.qr(waves)[0])
+
+
+def remove_mains(data: Array, sfreq: float, frequency: float) -> Array:
+    """`data` (n_channels, n_times) less the hum that fits it best.
+
+    This is a notch about 2 Hz wide that needs no time to settle, so it also serves the first
+    epoch after a gap.
+    """
+    if 2.1 * frequency >= sfreq or data.shape[1] < 0.15 * sfreq:
+        return data
+    waves = mains_waves(data.shape[1], sfreq, frequency)
+    cleaned: Array = data - ((data - data.mean(axis=1, keepdims=True)) @ waves) @ waves.T
+    return cleaned
