@@ -11,12 +11,17 @@ from neuroverdict.base.stream import Array, Chunk, Event, Gap, Marker, StreamInf
 from neuroverdict.inference.messages import LAST_STATES, ChannelStatus, SampleCount, State, Status
 from neuroverdict.inference.stages.stage import Stage, VerdictStage
 from neuroverdict.models.tally import Tally, count_label
-from neuroverdict.streaming.quality import assess
+from neuroverdict.streaming.bad_channels import NOISY
+from neuroverdict.streaming.quality import GOOD, LINE_NOISE, QualityMeter
 
 _MOST_WARNINGS = 32
+_RECENT = 3
+"""For this many seconds, a stage's latest segment speaks for its channels."""
 
 
 class Health:
+    """The samples, gaps, markers, warnings and signal quality of a run."""
+
     def __init__(self, info: StreamInfo, stages: Sequence[Stage], endpoint: str | None) -> None:
         self._info, self._stages, self._endpoint = info, stages, endpoint
         self.state: State = "ready"
@@ -27,9 +32,9 @@ class Health:
         self._warnings: deque[str] = deque(maxlen=_MOST_WARNINGS)
         self._recent: list[Array] = []
         self._second = max(1, round(info.sfreq))
-        self._quality: Sequence[tuple[str | None, float | None]] = [(None, None)] * len(
-            info.channels
-        )
+        self._meter = QualityMeter(info)
+        self._states: Sequence[str | None] = [None] * len(info.channels)
+        self._rms: Sequence[float | None] = [None] * len(info.channels)
         self.arrived = self._reported_at = time.perf_counter()
         """When the latest event was in hand. Latency is counted from then."""
         self._lag = 0.0
@@ -46,10 +51,12 @@ class Health:
         return changed or time.perf_counter() - self._reported_at >= 1
 
     def warn(self, text: str) -> None:
+        """Carry a warning in every status from now on. Only the latest 32 are kept."""
         if text not in self._warnings:
             self._warnings.append(text)
 
     def observe(self, event: Event) -> None:
+        """Count an event. The signal is only put by here, so that no verdict waits for it."""
         self.arrived = now = time.perf_counter()
         if isinstance(event, Chunk):
             self.state, self.arrived = "streaming", event.arrived or now
@@ -76,14 +83,37 @@ class Health:
         """Judge the channels on the latest second, once half of one has gathered."""
         if 2 * sum(data.shape[1] for data in self._recent) >= self._second:
             raw = np.hstack([data[:, -self._second :] for data in self._recent])[:, -self._second :]
-            quality, rms = assess(raw, self._info.sfreq, self._info.channels, self._info.saturation)
-            self._quality = list(zip(quality, rms.tolist(), strict=True))
+            self._states, rms = self._meter.judge(raw)
+            self._rms = rms.tolist()
             self._recent.clear()
 
+    def _qualities(self) -> list[str | None]:
+        """Each channel's state. One that a stage has just used is as that stage found it."""
+        states = dict(zip(self._info.names, self._states, strict=True))
+        lanes = [
+            lane
+            for stage in self._stages
+            for lane in stage.lanes
+            if lane.tally.latest and self.received - lane.tally.latest < _RECENT * self._second
+        ]
+        used = {name for lane in lanes for name in lane.segmenter.preprocessor.repair.channels}
+        # Hum on most channels is the room's and is filtered out. On a few it shows poor contact.
+        humming = sum(states.get(name) == LINE_NOISE for name in used)
+        overruled = (NOISY, LINE_NOISE) if 2 * humming >= len(used) else (NOISY,)
+        states |= {name: GOOD for name in used if states.get(name) in overruled}
+        for lane in lanes:
+            if lane.tally.too_large and states.get(lane.tally.too_large) in (GOOD, LINE_NOISE):
+                states[lane.tally.too_large] = NOISY
+            states |= lane.tally.bad_now
+        return [states[name] for name in self._info.names]
+
     def shortages(self, stage: Stage) -> list[str]:
-        return stage.shortages(self.markers, self.seconds, self.state in LAST_STATES)
+        """Why a stage is short of evidence, and which bad channels it did without."""
+        ended = self.state in LAST_STATES
+        return stage.shortages(self.markers, self.seconds, ended) + stage.bad_channel_notes()
 
     def report(self) -> Status:
+        """The status as things stand."""
         info, stages = self._info, self._stages
         self._assess()
         self._reported = self.state, self.received // self._second
@@ -113,7 +143,8 @@ class Health:
                 ChannelStatus(
                     name=c.name, kind=c.kind, unit=c.unit, position=c.position, quality=q, rms=rms
                 )
-                for c, (q, rms) in zip(info.channels, self._quality, strict=True)
+                for c, q, rms in zip(info.channels, self._qualities(), self._rms, strict=True)
             ],
             warnings=list(dict.fromkeys((*info.warnings, *self._warnings, *on_stages))),
+            mains=self._meter.mains,
         )

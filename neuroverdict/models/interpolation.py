@@ -112,7 +112,8 @@ def _directions(channels: Sequence[Channel]) -> Array:
         return directions
     x, y = np.reshape([channel.position for channel in channels], (-1, 2)).T
     polar, azimuth = np.hypot(x, y) * np.pi / 2, np.arctan2(y, x)
-    return np.c_[np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)]
+    radius = np.sin(polar)
+    return np.column_stack((radius * np.cos(azimuth), radius * np.sin(azimuth), np.cos(polar)))
 
 
 def _centre(points: Array) -> Array:
@@ -130,7 +131,7 @@ def _donors(own: list[Channel], spare: list[Channel]) -> list[Channel]:
     closeness = directions[: len(own)] @ directions.T
     chosen = np.arange(len(directions)) < len(own)
     for row in closeness:
-        lacking = _WANTED_NEIGHBOURS + 1 - np.count_nonzero(chosen & (row > _REACH))
+        lacking = _WANTED_NEIGHBOURS + 1 - int(np.sum(chosen & (row > _REACH)))
         nearest = [i for i in np.argsort(-row, kind="stable") if not chosen[i]]
         chosen[nearest[: max(lacking, 0)]] = True
     return [channel for channel, taken in zip(spare, chosen[len(own) :], strict=True) if taken]

@@ -1,21 +1,27 @@
 """Settles which channels a method uses and how they are referenced."""
 
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from neuroverdict.acquisition.channels import canonical_name
-from neuroverdict.base.errors import InputError
+from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import BRAIN_KINDS, Channel, StreamInfo
+from neuroverdict.models.interpolation import ChannelInterpolator
 from neuroverdict.models.settings import SignalSettings
 from neuroverdict.streaming.preprocessing import Preprocessing
 
 _EAR_PAIRS = (("A1", "A2"), ("M1", "M2"))
 _EARS = {name for pair in _EAR_PAIRS for name in pair}
+_MOST_LACKING = 0.25
+"""Rebuilt in more of a cohort than this, a channel would tell the model who lacked it."""
 
 
 @dataclass(frozen=True)
 class Montage:
+    """The channels that a method scores, and those that serve it as reference or EOG."""
+
     channels: tuple[Channel, ...]
     reference: tuple[str, ...] = ()
     """The channels whose mean is subtracted. None leaves the reference as recorded."""
@@ -28,6 +34,7 @@ class Montage:
         return tuple(channel.name for channel in self.channels)
 
     def preprocessing(self, settings: SignalSettings, **further: Any) -> Preprocessing:
+        """The steps for these channels and `settings`. `further` sets any other field."""
         return Preprocessing(
             channels=self.names,
             reference=self.reference,
@@ -42,22 +49,31 @@ def choose_montage(
 ) -> tuple[Montage, list[str]]:
     """The montage that all of `infos` can serve, and notes on what had to be left out.
 
+    A channel that a few recordings lack or mark as bad is kept, and rebuilt for them.
     With `linked_ears`, `reference=auto` takes the ears where they were recorded.
     """
-    everywhere = set.intersection(*(set(info.names) for info in infos))
-    shared = {c.name: c for c in infos[0].channels if c.name in everywhere and c.kind != "stim"}
-    scalp = _scalp(list(shared.values()))
-    notes = []
+    shared, notes = _available(infos), []
+    # A channel that most recordings mark as bad is used only if it is asked for by name.
+    marks = Counter(c.name for info in infos for c in info.channels if c.bad)
+    unmarked = {name: c for name, c in shared.items() if marks[name] <= _MOST_LACKING * len(infos)}
     if settings.channels == "all":
-        channels = scalp
-        if partial := {c.name for info in infos for c in _scalp(info.channels)} - everywhere:
+        channels = _scalp(list(unmarked.values()))
+        if partial := {c.name for info in infos for c in _scalp(info.channels)} - set(shared):
             notes.append(f"Left out, as some recordings lack them: {', '.join(sorted(partial))}.")
     elif settings.channels == type(settings)().channels:
-        channels = [shared[name] for name in settings.channels if name in shared]
+        channels = [unmarked[name] for name in settings.channels if name in unmarked]
         if lacking := [name for name in settings.channels if name not in shared]:
             notes.append(f"The cohort lacks {', '.join(lacking)}. The other channels are used.")
     else:
         channels = [shared[name] for name in _named("channels", settings.channels, shared)]
+    marked = [name for name in shared if name not in unmarked and shared[name] not in channels]
+    if marked and not channels:
+        raise InputError(
+            f"Every channel that could be used is marked as bad: {listed(marked, 20)}. Mark fewer, "
+            "or name the ones to use with --set channels=A,B,..."
+        )
+    if marked and len(infos) > 1:
+        notes.append(f"Left out, as many recordings mark them as bad: {listed(marked, 20)}.")
     if not channels:
         raise InputError(
             f"None of the EEG or MEG channels needed is in every recording. {infos[0].name} has "
@@ -67,14 +83,33 @@ def choose_montage(
     references = {info.reference for info in infos}
     reference: tuple[str, ...] = ()
     if channels[0].kind == "eeg":
-        reference = _reference(settings, shared, "CMS" in references, linked_ears)
+        reference = _reference(settings, shared, unmarked, "CMS" in references, linked_ears)
     if reference == tuple(channel.name for channel in channels) and len(channels) == 1:
         if settings.reference != "auto":
             raise InputError(f"{reference[0]} cannot be its own reference. Name another.")
         reference = ()
-    eog = tuple(c.name for c in shared.values() if c.kind == "eog" and c not in channels)
+    eog = tuple(c.name for c in unmarked.values() if c.kind == "eog" and c not in channels)
     recorded = references.pop() if len(references) == 1 else None
     return Montage(tuple(channels), reference, recorded, eog), notes
+
+
+def _available(infos: Sequence[StreamInfo]) -> dict[str, Channel]:
+    """The channels that every recording has, or that the few who lack them can have rebuilt."""
+    counts = Counter(name for info in infos for name in info.names)
+    fullest = max(infos, key=lambda info: sum(counts[name] for name in info.names))
+    found: dict[str, Channel] = {}
+    for channel in (channel for info in (fullest, *infos) for channel in info.channels):
+        lacking = len(infos) - counts[channel.name]
+        most = _MOST_LACKING * len(infos) if channel.kind in BRAIN_KINDS else 0
+        if channel.kind != "stim" and lacking <= most and channel.name not in found:
+            found[channel.name] = replace(channel, bad=False)
+    for info in infos:
+        present, scalp = set(info.names), _scalp(list(found.values()))
+        if absent := [name for name in found if name not in present]:
+            own = [channel.name for channel in scalp if channel.name not in present]
+            repairable = own and not ChannelInterpolator(scalp, (), info).obstacle(own)
+            found = {n: c for n, c in found.items() if n not in absent or (repairable and n in own)}
+    return found
 
 
 def _scalp(channels: Sequence[Channel]) -> list[Channel]:
@@ -94,10 +129,14 @@ def _named(key: str, names: Sequence[str], shared: dict[str, Channel]) -> tuple[
 
 
 def _reference(
-    settings: SignalSettings, shared: dict[str, Channel], unreferenced: bool, linked_ears: bool
+    settings: SignalSettings,
+    shared: dict[str, Channel],
+    unmarked: dict[str, Channel],
+    unreferenced: bool,
+    linked_ears: bool,
 ) -> tuple[str, ...]:
-    ears = next((pair for pair in _EAR_PAIRS if set(pair) <= set(shared)), ())
-    average = tuple(c.name for c in _scalp([c for c in shared.values() if c.kind == "eeg"]))
+    ears = next((pair for pair in _EAR_PAIRS if set(pair) <= set(unmarked)), ())
+    average = tuple(c.name for c in _scalp([c for c in unmarked.values() if c.kind == "eeg"]))
     match settings.reference:
         case "auto":
             return ears if ears and linked_ears else average if unreferenced else ()

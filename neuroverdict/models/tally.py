@@ -5,7 +5,7 @@ from collections import Counter, deque
 from collections.abc import Collection, Iterable, Mapping
 
 from neuroverdict.base.errors import listed
-from neuroverdict.streaming.epochs import Epochs
+from neuroverdict.streaming.epochs import NO_RESPONSE, Epochs
 from neuroverdict.streaming.rejection import too_large_channel
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.streaming.windows import Windows
@@ -128,6 +128,7 @@ def explain_shortage(
         isinstance(segmentation, Epochs)
         and segmentation.response
         and segmentation.response.label not in markers
+        and 2 * reasons.get(NO_RESPONSE, 0) > rejected
     ):
         return (
             f"{text}, for want of a response. {no_events([segmentation.response.label], markers)}"
@@ -139,7 +140,7 @@ def explain_shortage(
     )
 
 
-def no_events(wanted: Iterable[str], seen: Mapping[str, int]) -> str:
+def no_events(wanted: Iterable[str], seen: Mapping[str, int], ended: bool = True) -> str:
     """Say that the `wanted` markers have not come, and which ones have."""
     found = ", ".join(f"'{label}' ({n})" for label, n in Counter(seen).most_common(20))
     remedy = (
@@ -147,4 +148,5 @@ def no_events(wanted: Iterable[str], seen: Mapping[str, int]) -> str:
         if seen
         else "No markers were seen. Give them with --markers, --events or a trigger channel."
     )
-    return f"No marker matches {', '.join(repr(label) for label in wanted)}. {remedy}"
+    labels = ", ".join(repr(label) for label in wanted)
+    return f"No marker matches {labels}{'' if ended else ' so far'}. {remedy}"

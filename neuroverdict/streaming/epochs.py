@@ -15,6 +15,7 @@ from neuroverdict.streaming.rejection import ArtifactRejector, BadSpans, Limit
 from neuroverdict.streaming.segment import Segment
 
 ANY_MARKER = "*"
+NO_RESPONSE = "no response"
 LATE_SECONDS = 10.0
 """How long after the end of its epoch a marker may still arrive."""
 _RESPONSE_PATIENCE = 0.5
@@ -78,6 +79,8 @@ class EpochSegmenter:
         self._responses: list[int] = []
         self._gaps: list[int] = []
         self._cut: list[Segment] = []
+        self.matched: set[str] = set()
+        """The labels of `spans` that a marker has answered to so far."""
 
     def push(self, event: Event) -> list[Segment]:
         preprocessor = self.preprocessor
@@ -103,16 +106,19 @@ class EpochSegmenter:
             insort(samples, sample)
 
     def _mark(self, marker: Marker) -> None:
+        label, response = marker.name_among(self._spans), self._spec.response
         # A stimulus that was asked for by name stays one, even if it is called "bad".
-        if marker.label not in self._spans and self._bad_spans.note(marker):
+        if label in self._spans:
+            self.matched.add(label)
+        elif self._bad_spans.note(marker):
             return
-        if self._spec.response and marker.label == self._spec.response.label:
+        if response and response.label in (marker.label, *marker.aliases):
             self._note(self._responses, marker.sample)
-        if marker.label in self._spans or ANY_MARKER in self._spans:
+        if label in self._spans or ANY_MARKER in self._spans:
             if len(self._waiting) < _MOST_WAITING:
-                heapq.heappush(self._waiting, (marker.sample, marker.label))
+                heapq.heappush(self._waiting, (marker.sample, label))
             else:
-                self._cut.append(self._uncut(marker.label, "too many markers waiting"))
+                self._cut.append(self._uncut(label, "too many markers waiting"))
 
     def _advance(self, ended: bool = False) -> list[Segment]:
         end = self.preprocessor.raw.end
@@ -167,7 +173,7 @@ class EpochSegmenter:
         epoch = Segment(data, start, stop, self._ready, label, (start - sample) / self._sfreq)
         epoch.reason = self._bad_spans.reason(start, stop)
         self.preprocessor.prepare(epoch)
-        epoch.reason = epoch.reason or (None if answered else "no response")
+        epoch.reason = epoch.reason or (None if answered else NO_RESPONSE)
         return epoch
 
     def _release(self, ended: bool) -> list[Segment]:

@@ -45,7 +45,8 @@ class Preprocessing:
 class Preprocessor:
     """Keeps the latest raw samples in `raw`, and filters them into `clean` when asked to catch up.
 
-    Both have a row for each of `names`, as recorded. Without decimation both buffers number their samples alike.
+    Both have a row for each of `names`, as recorded. Without decimation they number their samples
+    alike.
     """
 
     def __init__(self, spec: Preprocessing, info: StreamInfo, seconds: float, first: int) -> None:

@@ -5,13 +5,65 @@ from functools import lru_cache
 
 import numpy as np
 
-from neuroverdict.base.stream import Array, Channel
+from neuroverdict.base.stream import BRAIN_KINDS, Array, Channel, StreamInfo
+from neuroverdict.streaming.bad_channels import MARKED, NOISY, BadChannelFinder, band_limited
+from neuroverdict.streaming.mains import MAINS, MainsDetector
 
 # RMS in SI units: below the first a channel is flat, and above the second noisy.
 _BOUNDS = {"eeg": (1e-7, 1e-4), "mag": (1e-15, 1e-11), "grad": (1e-14, 2e-10)}
 _UNBOUNDED = (0.0, np.inf)
 _RAILED_SHARE = 0.02
 _LINE_SHARE = 0.5
+_RELATED = 0.5
+GOOD, LINE_NOISE = "good", "line noise"
+
+
+class QualityMeter:
+    """Judges a stream second by second, by the rules that a run finds bad channels with.
+
+    It adds what those rules leave to others: hum, and amplitudes that no brain gives.
+    """
+
+    def __init__(self, info: StreamInfo) -> None:
+        self._info = info
+        self._brain = [row for row, c in enumerate(info.channels) if c.kind in BRAIN_KINDS]
+        self._finder = BadChannelFinder([info.channels[row] for row in self._brain], info.sfreq)
+        self._mains = MainsDetector(len(self._brain), info.sfreq)
+
+    @property
+    def mains(self) -> float | None:
+        """50 or 60 Hz, once hum has been found."""
+        return self._mains.frequency
+
+    def judge(self, raw: Array) -> tuple[list[str], Array]:
+        """Take about a second of all channels, and return each one's state and detrended RMS.
+
+        The states are those of `assess`, and `unrelated`, `bridged` and `marked bad`.
+        """
+        info = self._info
+        states, rms = assess(raw, info.sfreq, info.channels, info.saturation)
+        if self._brain and raw.shape[1] >= 8:
+            brain = raw[self._brain]
+            self._mains.add(brain)
+            if any(states[row] == NOISY for row in self._brain):
+                # Large signals that the channels share are real ones in another unit, or blinks.
+                for row, related in zip(self._brain, _related(brain, info.sfreq), strict=True):
+                    states[row] = GOOD if related and states[row] == NOISY else states[row]
+            for row, why in self._finder.judge(brain).items():
+                if states[self._brain[row]] in (GOOD, NOISY, LINE_NOISE):
+                    states[self._brain[row]] = why
+        pairs = zip(info.channels, states, strict=True)
+        return [MARKED if channel.bad else state for channel, state in pairs], rms
+
+
+def _related(raw: Array, sfreq: float) -> list[bool]:
+    """Whether each row correlates well with any other."""
+    with np.errstate(all="ignore"):
+        signal = band_limited(raw, sfreq)
+        signal = np.nan_to_num(signal / np.linalg.norm(signal, axis=1, keepdims=True))
+    correlations = np.abs(signal @ signal.T)
+    np.fill_diagonal(correlations, 0)
+    return list(correlations.max(axis=1) > _RELATED)
 
 
 @lru_cache(maxsize=8)
@@ -19,7 +71,7 @@ def _basis(n_times: int, sfreq: float) -> Array:
     """Orthonormal columns: offset and slope, then sine and cosine at each mains frequency."""
     times = np.arange(n_times) / sfreq
     columns = [np.ones(n_times), times]
-    for mains in (50.0, 60.0):
+    for mains in MAINS:
         if 2 * mains < sfreq and n_times >= max(16, sfreq / 5):
             columns += [np.sin(2 * np.pi * mains * times), np.cos(2 * np.pi * mains * times)]
     return np.asarray(np.linalg.qr(np.column_stack(columns))[0])
@@ -56,11 +108,11 @@ def _judge(channel: Channel, rms: float, railed: bool, hum: bool) -> str:
     if rms != rms:
         return "missing"
     if channel.kind == "stim":
-        return "good"
+        return GOOD
     if railed and channel.kind in _BOUNDS:
         return "railed"
     if rms <= low:
         return "flat"
     if hum:
-        return "line noise"
-    return "noisy" if rms > high else "good"
+        return LINE_NOISE
+    return NOISY if rms > high else GOOD

@@ -34,8 +34,13 @@ def too_large_channel(reason: str | None) -> str | None:
     return reason[len(_AMPLITUDE) :] if reason and reason.startswith(_AMPLITUDE) else None
 
 
+def is_bad_span(marker: Marker) -> bool:
+    """Whether a marker marks a stretch of signal as bad, as MNE's `BAD_` annotations do."""
+    return marker.duration > 0 and marker.label.lower().startswith("bad")
+
+
 class BadSpans:
-    """The stretches that someone has marked as bad, as MNE's `BAD_` annotations do."""
+    """The stretches that someone has marked as bad, for as long as a buffer holds any of them."""
 
     def __init__(self, raw: RingBuffer) -> None:
         self._raw = raw
@@ -43,7 +48,7 @@ class BadSpans:
 
     def note(self, marker: Marker) -> bool:
         """Keep a marker if it is such a span, and return whether it is."""
-        if marker.duration <= 0 or not marker.label.lower().startswith("bad"):
+        if not is_bad_span(marker):
             return False
         self._spans = [span for span in self._spans if span[1] > self._raw.oldest]
         self._spans.append((marker.sample, marker.sample + marker.duration))

@@ -39,7 +39,7 @@ class Repair:
         donors = interpolator.names if interpolator else ()
         self.names = tuple(dict.fromkeys((*channels, *eog, *reference, *donors)))
         rows = {name: row for row, name in enumerate(self.names)}
-        self.interpolator = interpolator
+        self.channels, self.interpolator = channels, interpolator
         self._n_channels, self._n_kept = len(channels), len(channels) + len(eog)
         self._reference = [rows[name] for name in reference]
         self._donors = {rows[name]: name for name in donors}

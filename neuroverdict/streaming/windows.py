@@ -79,10 +79,11 @@ class WindowSegmenter:
                     windows.append(self._cut())
         elif isinstance(event, Gap):
             windows = self.finish()
-        elif isinstance(event, Marker) and event.label in self._block_labels:
-            insort(self._blocks, (event.sample, event.label))
         elif isinstance(event, Marker):
-            self._bad_spans.note(event)
+            if (label := event.name_among(self._block_labels)) in self._block_labels:
+                insort(self._blocks, (event.sample, label))
+            else:
+                self._bad_spans.note(event)
         return windows
 
     def finish(self) -> list[Segment]:
