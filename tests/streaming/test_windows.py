@@ -103,15 +103,19 @@ def test_a_faulty_channel_is_named_and_poisons_nothing(start, value, stop, fault
     clean = windows([Chunk(data.copy())], reference=NAMES)
     data[2, start : start + stop] = value
     got = windows(chunks(data, [7]), limit=160.0, reference=NAMES)
-    assert {w.start: w.reason for w in got if w.reason} == {start: f"{fault} P3"}
+    others = windows([Chunk(data)], channels=("F3", "F4", "P4"), reference=("F3", "F4", "P4"))
+    bad = [window for window in got if window.bad]
+    assert not any(window.reason for window in got)
+    assert (bad[0].start, bad[0].bad, bad[-1].start <= start + 400) == (start, {"P3": fault}, True)
+    np.testing.assert_allclose(bad[0].data[bad[0].good], others[start // 200].data, atol=1e-15)
     np.testing.assert_allclose(got[-1].data, clean[-1].data, atol=1e-9)
 
 
-def test_saturation_is_railed_even_with_the_gate_off():
+def test_saturation_is_railed_even_with_rejection_off():
     data = noise(400)
     data[1, 250] = -160e-6
     got = windows([Chunk(data)], info=make_info(200.0, saturation=160e-6))
-    assert [window.reason for window in got] == [None, "railed F4"]
+    assert [window.bad for window in got] == [{}, {"F4": "railed"}]
 
 
 @pytest.mark.parametrize(("limit", "scale"), [(160.0, 1), ("auto", 1), ("auto", 1000)])
