@@ -106,13 +106,13 @@ class EpochSegmenter:
             insort(samples, sample)
 
     def _mark(self, marker: Marker) -> None:
-        label, response = marker.label, self._spec.response
+        label, response = marker.name_among(self._spans), self._spec.response
         # A stimulus that was asked for by name stays one, even if it is called "bad".
         if label in self._spans:
             self.matched.add(label)
         elif self._bad_spans.note(marker):
             return
-        if response and response.label in (marker.label,):
+        if response and response.label in (marker.label, *marker.aliases):
             self._note(self._responses, marker.sample)
         if label in self._spans or ANY_MARKER in self._spans:
             if len(self._waiting) < _MOST_WAITING:

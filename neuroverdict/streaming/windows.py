@@ -80,7 +80,7 @@ class WindowSegmenter:
         elif isinstance(event, Gap):
             windows = self.finish()
         elif isinstance(event, Marker):
-            if (label := event.label) in self._block_labels:
+            if (label := event.name_among(self._block_labels)) in self._block_labels:
                 insort(self._blocks, (event.sample, label))
             else:
                 self._bad_spans.note(event)
