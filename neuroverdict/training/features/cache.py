@@ -26,21 +26,27 @@ _PLAIN = ("reasons", "markers", "conditions", "notices", "unused")
 
 
 def cache_folder() -> Path:
+    """The folder that `NEUROVERDICT_CACHE` names, or else the user's usual place for caches."""
     return Path(os.environ.get("NEUROVERDICT_CACHE") or platformdirs.user_cache_dir("neuroverdict"))
 
 
 def content_digest(source: Any) -> str:
-    """Of a recording's files, or of an `mne.io.Raw` or `mne.Epochs`."""
+    """Of a recording's files, or of an array, an `mne.io.Raw` or an `mne.Epochs`."""
     if isinstance(source, Path):
         return _files_digest(source_files(source))
+    if isinstance(source, np.ndarray):
+        layout = repr((source.shape, source.dtype.str)).encode()
+        return hashlib.sha256(layout + source.tobytes()).hexdigest()
     digest = hashlib.sha256(source.get_data(verbose="error").tobytes())
     if hasattr(source, "event_id"):
-        markers = source.tmin, source.events.tolist(), source.event_id
+        markers: object = source.tmin, source.events.tolist(), source.event_id
     else:
         notes = source.annotations
-        markers = source.first_time, notes.onset.tolist(), list(notes.description)
-    described = source.ch_names, source.get_channel_types(), source.info["sfreq"]
-    digest.update(repr((described, source.info["description"], markers)).encode())
+        markers = source.first_time, np.c_[notes.onset, notes.duration].tolist(), [*notes.description]
+    info = source.info
+    channels = [(c["ch_name"], c["coil_type"], c["loc"].tolist()) for c in info["chs"]]
+    described = source.get_channel_types(), info["sfreq"], info["bads"], info["description"]
+    digest.update(repr((channels, described, markers)).encode())
     return digest.hexdigest()
 
 
@@ -63,6 +69,7 @@ def _options_key(entry: Entry) -> object:
 
 
 def cache_path(folder: Path, case: Case, digests: Sequence[str], method: Method[Any]) -> Path:
+    """The file for one case and one method. Whatever changes the features changes its name."""
     options = [_options_key(entry) for entry in case.entries]
     covariates = [case.numbers.get(name) for name in method.covariates]
     key = _code_digest(), digests, options, covariates, method.cache_key
