@@ -15,6 +15,7 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import atomic_path
 from neuroverdict.base.stream import Array, Chunk, Gap, Marker, StreamInfo
 
+EDGE = "EDGE boundary"
 _HEAD_RADIUS = 0.095
 _LARGEST_FILE = 2**31 - 2**25
 _YEARS = range(1902, 2038)
@@ -51,7 +52,7 @@ def export_fif(
             elif isinstance(event, Gap):
                 # MNE rejects epochs across BAD, and filters each side of an EDGE by itself.
                 lost = f", {event.lost} samples" * bool(event.lost)
-                labels = f"BAD gap ({event.reason}{lost})", "EDGE boundary"
+                labels = f"BAD gap ({event.reason}{lost})", EDGE
                 notes += [(samples, 0, label) for label in labels]
                 gaps += 1
             elif event.kind == "lost_marker":

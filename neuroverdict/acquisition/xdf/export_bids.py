@@ -13,7 +13,7 @@ import mne_bids
 
 from neuroverdict.acquisition.live.header import content_type
 from neuroverdict.acquisition.source import Source
-from neuroverdict.acquisition.xdf.export import export_fif
+from neuroverdict.acquisition.xdf.export import EDGE, export_fif
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import StreamInfo
 
@@ -61,19 +61,42 @@ def export_bids(
         ) from error
     if target.datatype == "eeg" and any(channel.loc for channel in source.info.channels):
         warn("The electrodes' positions are left out, as BIDS also needs the head's landmarks.")
+    if target.datatype == "eeg" and source.info.simulated:
+        warn("BrainVision files cannot say that their signal is simulated. Say so in the README.")
     return counts
 
 
 def _write(raw: Any, target: Any) -> None:
-    if target.datatype == "eeg":
+    if is_eeg := target.datatype == "eeg":
+        # A trigger channel would be scaled like a voltage. Its markers are in events.tsv.
+        raw.pick([row for row, kind in enumerate(raw.get_channel_types()) if kind != "stim"])
         raw.set_montage(None)
+    participants = target.root / "participants.tsv"
+    before = participants.read_bytes() if participants.exists() else b""
     mne_bids.write_raw_bids(
         raw,
         target,
         event_id=_codes(raw.annotations.description) or None,
-        format="BrainVision" if target.datatype == "eeg" else "auto",
+        format="BrainVision" if is_eeg else "auto",
+        readme=not any(target.root.glob("README*")),
         overwrite=True,
     )
+    # mne-bids has blanked the age and sex of a participant who was listed already.
+    if re.search(rf"(?m)^sub-{target.subject}\s".encode(), before + b"\n"):
+        participants.write_bytes(before)
+    if is_eeg:
+        _write_segments(raw, target.fpath.with_suffix(".vmrk"))
+
+
+def _write_segments(raw: Any, path: Path) -> None:
+    """Put the date and the gaps in the marker file, in place of the events' renumbered copies."""
+    notes, date = raw.annotations, raw.info["meas_date"]
+    gaps = raw.time_as_index(notes.onset[notes.description == EDGE], use_rounding=True)
+    segments = ["1,1,0" + (f",{date:%Y%m%d%H%M%S%f}" if date else "")]
+    segments += [f"{sample + 1},1,0" for sample in gaps]
+    lines = [line for line in path.read_text("utf-8").splitlines() if not re.match(r"Mk\d", line)]
+    lines += [f"Mk{number}=New Segment,,{text}" for number, text in enumerate(segments, 1)]
+    path.write_text("\n".join(lines) + "\n", "utf-8")
 
 
 def _codes(labels: Iterable[str]) -> dict[str, int]:
