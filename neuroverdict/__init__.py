@@ -1,7 +1,7 @@
 """Calibrated verdicts from streaming EEG and MEG. A research tool, not a medical device.
 
-The names in `__all__` are the public API. Everything in a subpackage is internal. Each name is
-imported on first use, so that the command line starts at once.
+The names in `__all__` are the public API. Of the modules, only `plugins` and `transforms` are among
+them. Each name is imported on first use, so that the command line starts at once.
 """
 
 import importlib
@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING
 from neuroverdict.base.version import VERSION
 
 if TYPE_CHECKING:
+    from neuroverdict import plugins, transforms
     from neuroverdict.acquisition.source import SourceOptions
     from neuroverdict.api.cohorts import evaluate, predict, train
+    from neuroverdict.api.features import features
     from neuroverdict.base.errors import InputError, SourceLostError
-    from neuroverdict.inference.messages import Epoch, Features, Message, Status, Verdict
+    from neuroverdict.inference.messages import Epoch, Features, Message, Status, Trial, Verdict
     from neuroverdict.inference.run import run
     from neuroverdict.inference.subscriber import Subscriber
     from neuroverdict.models.model import Model, load_model
@@ -31,26 +33,34 @@ __all__ = [
     "SourceOptions",
     "Status",
     "Subscriber",
+    "Trial",
     "Verdict",
     "evaluate",
+    "features",
     "load_model",
+    "plugins",
     "predict",
     "run",
     "train",
+    "transforms",
 ]
+_PUBLIC_MODULES = ("plugins", "transforms")
 _HOMES = {
     "acquisition.source": ("SourceOptions",),
     "base.errors": ("InputError", "SourceLostError"),
-    "inference.messages": ("Epoch", "Features", "Message", "Status", "Verdict"),
+    "inference.messages": ("Epoch", "Features", "Message", "Status", "Trial", "Verdict"),
     "inference.run": ("run",),
     "inference.subscriber": ("Subscriber",),
     "api.cohorts": ("evaluate", "predict", "train"),
+    "api.features": ("features",),
     "models.model": ("Model", "load_model"),
     "training.evaluation.results": ("Evaluation",),
 }
 
 
 def __getattr__(name: str) -> object:
+    if name in _PUBLIC_MODULES:
+        return importlib.import_module(f"{__name__}.{name}")
     for home, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"{__name__}.{home}"), name)

@@ -70,6 +70,10 @@ def _from_mapping(annotation: Any, given: Mapping[str, object]) -> object:
     return kind(**given)
 
 
+def _with_article(noun: str) -> str:
+    return f"{'an' if noun[0] in 'AEIOUaeiou' else 'a'} {noun}"
+
+
 def _check(name: str, value: object, annotation: Any) -> None:
     wanted: list[str] = []
     for alternative in _alternatives(annotation):
@@ -81,7 +85,7 @@ def _check(name: str, value: object, annotation: Any) -> None:
         elif kind in (Any, inspect.Parameter.empty) or not isinstance(kind, type):
             return
         else:
-            accepted, noun = _ACCEPTED.get(kind, (kind, f"a {kind.__name__.lstrip('_')}"))
+            accepted, noun = _ACCEPTED.get(kind, (kind, _with_article(kind.__name__.lstrip("_"))))
             fits = isinstance(value, accepted)
             wanted.append(noun)
         if fits:

@@ -6,11 +6,35 @@ from types import ModuleType
 
 
 class InputError(ValueError):
-    """A file, stream, setting or option cannot be used. The command line exits with status 2."""
+    """A file, stream, setting, option or argument cannot be used.
+
+    Its text gives the cause and the remedy. The command line prints it, and exits with status 2.
+
+    Examples
+    --------
+    >>> import neuroverdict as nv
+    >>> try:
+    ...     nv.load_model("absent.nvm")
+    ... except nv.InputError as error:
+    ...     print(error)
+    Cannot read the model absent.nvm: ...
+    """
 
 
 class SourceLostError(ConnectionError):
-    """A live source went away and did not return. The command line exits with status 3."""
+    """A live source went away, and did not return within the `timeout` of its options.
+
+    The final verdict has been published, and any recording is complete, before it is raised.
+    A `Subscriber` raises it when its run falls silent. The command line exits with status 3.
+
+    Examples
+    --------
+    >>> import neuroverdict as nv
+    >>> try:  # doctest: +SKIP
+    ...     nv.run("lsl:Muse", record="session.xdf")
+    ... except nv.SourceLostError:
+    ...     print("The headset is gone. What came before is in session.xdf.")
+    """
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:

@@ -23,6 +23,7 @@ COMMANDS = (
     "train",
     "evaluate",
     "predict",
+    "features",
     "run",
     "watch",
     "monitor",

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from neuroverdict.base.endpoint import DEFAULT_ENDPOINT
-from neuroverdict.base.errors import InputError
 from neuroverdict.cli.options import (
     SOURCE_HELP,
     Config,
@@ -27,6 +26,11 @@ from neuroverdict.cli.options import (
 if TYPE_CHECKING:
     from neuroverdict.acquisition.source import SourceOptions
 
+Trust = Annotated[
+    list[str] | None,
+    Option(metavar="NAME", help="Code that the model's own estimator may load. May be repeated."),
+]
+
 
 @source_options
 def command(
@@ -34,13 +38,17 @@ def command(
     options: "SourceOptions",
     model: Annotated[str | None, Option(metavar="FILE", help="A model file, or alpha-t4.")] = None,
     detect: Annotated[
-        str | None, Option(metavar="TARGET:STANDARD", help="Test for an evoked difference.")
+        str | None,
+        Option(
+            metavar="TARGET:STANDARD",
+            help="Test for an evoked difference. Either side may be a list A,B or rest.",
+        ),
     ] = None,
     epochs: Annotated[
         str | None, Option(metavar="A,B,...", help="Publish the averages at these markers.")
     ] = None,
     features: Annotated[
-        str | None, Option(metavar="KINDS", help="Any of welch,stockwell,wavelet,signal.")
+        str | None, Option(metavar="KINDS", help="Any of bandpower,welch,stockwell,wavelet,signal.")
     ] = None,
     pairs: Set = None,
     config: Config = None,
@@ -59,6 +67,13 @@ def command(
     record: Annotated[
         Path | None, Option(metavar="FILE.xdf", help="Record samples, markers and verdicts.")
     ] = None,
+    table: Annotated[
+        Path | None, Option(metavar="FILE.csv", help="Write a row for each verdict or window.")
+    ] = None,
+    evoked: Annotated[
+        Path | None,
+        Option(metavar="FILE-ave.fif", help="Save the averages of --epochs as MNE Evoked."),
+    ] = None,
     overwrite: Overwrite = False,
     stop_when_decided: Annotated[
         bool, Option("--stop-when-decided", help="End as soon as the verdict is decided.")
@@ -68,7 +83,6 @@ def command(
 ) -> None:
     """Stream a source, and publish the verdict as it sharpens."""
     options = replace(options, speed=parse_speed(speed))
-    labels = None if detect is None else _parse_detect(detect)
     from neuroverdict.cli.live import check_monitor, run_in_terminal
 
     if monitor:
@@ -78,7 +92,7 @@ def command(
         as_json=as_json,
         monitor=monitor,
         model=model,
-        detect=labels,
+        detect=detect,
         epochs=epochs or (),
         features=features or (),
         settings=gather_settings(config, pairs),
@@ -89,15 +103,8 @@ def command(
         insecure=insecure,
         verdict_stream=verdict_stream,
         record=record,
+        table=table,
+        evoked=evoked,
         overwrite=overwrite,
         stop_when_decided=stop_when_decided,
     )
-
-
-def _parse_detect(text: str) -> tuple[str, str]:
-    """Labels such as `RESPONSE:5` hold a colon themselves, so the middle colon parts the two."""
-    parts = text.split(":")
-    if len(parts) % 2:
-        raise InputError(f"--detect takes two markers, as in TARGET:STANDARD, not '{text}'.")
-    half = len(parts) // 2
-    return ":".join(parts[:half]).strip(), ":".join(parts[half:]).strip()

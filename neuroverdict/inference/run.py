@@ -1,50 +1,48 @@
 """`run`: checks what was asked for, opens what it needs, and starts the loop."""
 
-import math
 import os
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
-from msgspec import Struct
 from threadpoolctl import threadpool_limits
 
-from neuroverdict.acquisition.open import check_recording, open_source
+from neuroverdict.acquisition.open import check_output, check_recording, open_source
 from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.xdf.provenance import Provenance, stated_options
+from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import StreamInfo
+from neuroverdict.inference.evoked import EvokedWriter, check_evoked
 from neuroverdict.inference.loop import Loop
 from neuroverdict.inference.messages import Message, Verdict
+from neuroverdict.inference.plan import STAGE_SETTINGS, Plan
 from neuroverdict.inference.publisher import Publisher
-from neuroverdict.inference.stages.averages import AverageStage, EpochSettings
-from neuroverdict.inference.stages.detect import DetectStage
-from neuroverdict.inference.stages.features import KINDS, FeatureSettings, FeatureStage
-from neuroverdict.inference.stages.model import ModelStage
-from neuroverdict.inference.stages.stage import Stage
-from neuroverdict.models.covariates import sex_code
-from neuroverdict.models.detection.detector import DetectSettings
-from neuroverdict.models.model import Model, ModelLike, as_model, ensemble_of
-from neuroverdict.models.settings import share_settings
-from neuroverdict.streaming.ocular import Submit
+from neuroverdict.inference.tables import RunTable
+from neuroverdict.models.detection.markers import Detect, Markers
+from neuroverdict.models.model import ModelLike, as_model, model_digest
 
-STAGE_SETTINGS: dict[str, type[Struct]] = {
-    "detect": DetectSettings,
-    "epochs": EpochSettings,
-    "features": FeatureSettings,
-}
+__all__ = ["STAGE_SETTINGS", "run"]
+_MODEL_SUMMARY = ("method", "classes", "n_subjects", "simulated", "validation")
 
 
+@runtime_checkable
+class _Event(Protocol):
+    """An event of `threading`, or of `multiprocessing`."""
+
+    def is_set(self) -> bool: ...
+
+
+@checked
 def run(
     source: Any,
     model: ModelLike | None = None,
     *,
-    detect: tuple[str, str] | None = None,
-    epochs: Sequence[str] = (),
-    features: Sequence[str] = (),
+    detect: Detect | None = None,
+    epochs: Markers | None = (),
+    features: Sequence[str] | None = (),
     settings: Mapping[str, object] | None = None,
     covariates: Mapping[str, float | str] | None = None,
     options: SourceOptions | None = None,
@@ -55,106 +53,139 @@ def run(
     record: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     stop_when_decided: bool = False,
-    stop: threading.Event | None = None,
+    stop: _Event | None = None,
     on_message: Callable[[Message], object] | None = None,
+    table: str | os.PathLike[str] | None = None,
+    evoked: str | os.PathLike[str] | None = None,
 ) -> Verdict | None:
-    """Stream `source` to its end, or until `stop` is set, and return the final verdict.
+    """Stream a source to its end, or until `stop` is set, and return the final verdict.
 
-    `source` is what the command line takes, an `mne.io.Raw`, or a list of recordings. With both
-    `model` and `detect` the model's verdict is returned, and with neither there is none.
+    Once a run has begun, its final verdict is published and its files are completed even if an
+    error or a `KeyboardInterrupt` ends it.
+
+    Parameters
+    ----------
+    source : str, path, mne.io.Raw, mne.Epochs, ndarray, Source or list
+        Anything that the command line takes, data in memory, or recordings that play in order.
+        An array is (n_channels, n_times), and needs the options `sfreq` and `channels`.
+    model : Model, path or "alpha-t4", optional
+        The model that gives the verdicts.
+    detect : str or pair, optional
+        Test for an evoked difference between markers: `"2:1"`, `("5", ["1", "2"])` or `"5:rest"`.
+    epochs : list of str
+        The markers whose running averages are sent as `Epoch` messages.
+    features : list of str
+        Any of `signal`, `welch`, `stockwell`, `wavelet` and `bandpower`, which are sent for each
+        window as a `Features` message.
+    settings : dict, optional
+        Settings of `detect`, `epochs` and `features`, such as `{"band": (1, 30)}`.
+    covariates : dict, optional
+        Facts about the person that the model uses, such as `{"age": 31}`.
+    options : SourceOptions or dict, optional
+        How to read the source. A replay is not paced unless `speed` is among them.
+    publish : str, optional
+        A ZeroMQ endpoint, such as `tcp://127.0.0.1:5577`. By default nothing is published.
+    keys : path, optional
+        A folder of CURVE keys, as made by `neuroverdict keys`.
+    insecure : bool
+        Allow publishing beyond this machine without keys.
+    verdict_stream : str, optional
+        Also send the verdicts as an LSL stream of this name.
+    record : path, optional
+        Record the samples, markers and verdicts to this XDF file.
+    overwrite : bool
+        Allow `record`, `table` and `evoked` to replace files that exist.
+    stop_when_decided : bool
+        End as soon as every verdict is decided.
+    stop : threading.Event, optional
+        Setting it ends the run in good order.
+    on_message : callable, optional
+        Called with each message. It runs inside the loop, so keep it quick.
+    table : path, optional
+        Write a CSV row for each verdict, and for each window's `bandpower` or `welch`. A run that
+        has none of these computes `bandpower`.
+    evoked : path, optional
+        Save the averages of `epochs` or `detect` to this FIF file, for `mne.read_evokeds`.
+
+    Returns
+    -------
+    Verdict or None
+        The model's verdict if there is a model, and otherwise the detector's. With neither, None.
+
+    Raises
+    ------
+    InputError
+        If an argument, a file or the stream cannot be used.
+    SourceLostError
+        If a live source went away and did not return.
+
+    Examples
+    --------
+    >>> import neuroverdict as nv
+    >>> seen = []
+    >>> nv.run("sim:qsi", features=["bandpower"], options={"duration": 3}, on_message=seen.append)
+    >>> list(next(m for m in seen if isinstance(m, nv.Features)).bandpower.bands)
+    ['delta', 'theta', 'alpha', 'beta', 'gamma']
     """
     options = options or SourceOptions()
-    work = _Work(
-        None if model is None else as_model(model), detect, _listed(epochs), _listed(features)
-    )
-    work.settle(settings or {}, covariates or {})
-    if (stop_when_decided or verdict_stream) and not (work.model or detect):
+    loaded = None if model is None else as_model(model)
+    plan = Plan(loaded, detect, epochs or (), features or (), settings or {}, covariates or {}, bool(table))
+    if (stop_when_decided or verdict_stream) and not plan.has_verdict:
         raise InputError("There is no verdict to wait for or send. Give --model or --detect.")
     if record is not None:
         check_recording(Path(record), overwrite, source)
+    for path in (table, evoked):
+        if path is not None:
+            check_output(Path(path), overwrite, source)
+    if table is not None:
+        RunTable.check_name(Path(table), options.events)
+    if evoked is not None:
+        check_evoked(Path(evoked), bool(plan.epochs or plan.detect))
     with ExitStack() as stack:
         publisher = recorder = None
         if publish not in (None, "off"):
             publisher = Publisher(str(publish), Path(keys) if keys else None, insecure)
             stack.callback(publisher.close)
-        listeners = [on_message] if on_message else []
+        listeners: list[Callable[[Message], object]] = []
         if verdict_stream:
             from neuroverdict.inference.lsl_verdicts import VerdictOutlet
 
             outlet = stack.enter_context(closing(VerdictOutlet(verdict_stream, options.local)))
-            listeners.insert(0, outlet.send)
+            listeners.append(outlet.send)
         opened = stack.enter_context(closing(open_source(source, options)))
         aside = stack.enter_context(ThreadPoolExecutor(1, "ocular"))
-        stages = work.stages(opened.info, aside.submit)
+        stages = plan.stages(opened.info, aside.submit)
         if record is not None:
             from neuroverdict.acquisition.xdf.recorder import Recorder
 
-            recorder = stack.enter_context(Recorder(Path(record), opened.info, overwrite=overwrite))
+            provenance = _provenance(plan, model, options)
+            recorder = stack.enter_context(
+                Recorder(Path(record), opened.info, overwrite=overwrite, provenance=provenance)
+            )
+        if table is not None:
+            listeners.append(stack.enter_context(closing(RunTable(Path(table), stages))).add)
+        if evoked is not None:
+            method = None if plan.epochs else "detect"
+            writer = EvokedWriter(Path(evoked), opened.info, method, overwrite)
+            listeners.append(stack.enter_context(writer).add)
+        listeners += [on_message] if on_message else []
         # The matrices are small, so further threads would only spin.
         stack.enter_context(threadpool_limits(1))
         if publisher:
             publisher.gather()
         loop = Loop(opened, stages, publisher, recorder, listeners, stop_when_decided)
-        return loop.run(stop or threading.Event())
+        return loop.run(stop or threading.Event())  # type: ignore[arg-type]
 
 
-def _listed(names: Sequence[str]) -> list[str]:
-    return [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names)
-
-
-@dataclass
-class _Work:
-    model: Model | None
-    detect: tuple[str, str] | None
-    epochs: list[str]
-    features: list[str]
-    settings: dict[str, Any] = field(default_factory=dict)
-    covariates: dict[str, float] = field(default_factory=dict)
-
-    def settle(self, settings: Mapping[str, object], covariates: Mapping[str, object]) -> None:
-        """Refuse what can be refused before a device is opened."""
-        if self.detect and (isinstance(self.detect, str) or len({*self.detect} - {""}) != 2):
-            raise InputError("--detect takes two different markers, as in TARGET:STANDARD.")
-        if unknown := [name for name in self.features if name not in KINDS]:
-            raise InputError(f"There are no features '{unknown[0]}'. Choose {', '.join(KINDS)}.")
-        kinds = {name: kind for name, kind in STAGE_SETTINGS.items() if getattr(self, name)}
-        if settings and not kinds:
-            raise InputError(
-                "In a run, --set is for --detect, --epochs and --features. A model keeps the "
-                "settings that it was trained with, so train it again to change them."
-            )
-        self.settings = share_settings(kinds, settings, "This run")
-        base_models = ensemble_of(self.model).base_models if self.model else []
-        known = {name for base_model in base_models for name in base_model.method.covariates}
-        for name, value in covariates.items():
-            if name.lower() not in known:
-                raise InputError(
-                    f"The model has no covariate '{name}'. It has: {', '.join(known) or 'none'}."
-                )
-            self.covariates[name.lower()] = _covariate(name, str(value))
-
-    def stages(self, info: StreamInfo, submit: Submit) -> list[Stage]:
-        """Verdicts come first, so that nothing else delays them."""
-        stages: list[Stage] = []
-        if self.model:
-            stages.append(ModelStage(self.model, info, self.covariates, submit))
-        if self.detect:
-            target, standard = map(str, self.detect)
-            stages.append(DetectStage((target, standard), self.settings["detect"], info))
-        if self.epochs:
-            stages.append(AverageStage(self.epochs, self.settings["epochs"], info))
-        if self.features:
-            stages.append(FeatureStage(self.features, self.settings["features"], info))
-        return stages
-
-
-def _covariate(name: str, text: str) -> float:
-    try:
-        value = sex_code(text) if name.lower() == "sex" else float(text)
-    except ValueError:
-        value = None
-    if value is None or not math.isfinite(value):
-        raise InputError(
-            f"The covariate {name} is '{text}'. Sex takes F or M, and others a number."
-        )
-    return value
+def _provenance(plan: Plan, given: ModelLike | None, options: SourceOptions) -> Provenance:
+    asked = {name: getattr(plan, name) for name in (*STAGE_SETTINGS, "covariates")}
+    stated = stated_options(options) | {name: value for name, value in asked.items() if value}
+    if plan.model is None:
+        return Provenance(settings=plan.settings, options=stated)
+    return Provenance(
+        model=Path(given).name if isinstance(given, str | os.PathLike) else plan.model.method,
+        model_summary={name: getattr(plan.model, name) for name in _MODEL_SUMMARY},
+        model_digest=model_digest(plan.model),
+        settings={"model": plan.model.settings, **plan.settings},
+        options=stated,
+    )

@@ -9,6 +9,7 @@ from typing import Self
 
 import zmq
 
+from neuroverdict.base.arguments import checked
 from neuroverdict.base.endpoint import DEFAULT_ENDPOINT, parse_endpoint
 from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.inference import wire
@@ -22,10 +23,40 @@ _SLICE_SECONDS = 0.2
 class Subscriber:
     """Receives a run's messages, each once. It may be opened before the run, or during it.
 
-    Iterating yields messages until the run has ended. A run gives its status every second, so if
-    one that has been heard is then silent for `timeout` seconds, iterating raises SourceLostError.
+    Iterating yields messages until the run has ended. Use it in a `with` block, or close it.
+
+    Parameters
+    ----------
+    endpoint : str
+        Where the run publishes.
+    topics : list of str
+        Any of `status`, `verdict`, `features`, `epoch` and `trial`. A decoder's `trial` messages
+        come only if they are asked for.
+    keys : path, optional
+        The folder of CURVE keys, if the run publishes with keys.
+    timeout : float
+        A run sends its status every second. If one that has been heard is then silent for this
+        many seconds, iterating raises `SourceLostError`.
+
+    Attributes
+    ----------
+    ended : bool
+        Whether the latest run's last message has come.
+
+    Raises
+    ------
+    InputError
+        If the endpoint, a topic or the keys cannot be used.
+
+    Examples
+    --------
+    >>> import neuroverdict as nv
+    >>> with nv.Subscriber("tcp://127.0.0.1:5577", topics=["verdict"]) as run:  # doctest: +SKIP
+    ...     for verdict in run:
+    ...         print(verdict.stream_time, verdict.label, verdict.probability)
     """
 
+    @checked
     def __init__(
         self,
         endpoint: str = DEFAULT_ENDPOINT,
@@ -36,7 +67,7 @@ class Subscriber:
     ) -> None:
         self._endpoint, self._timeout, self._heard = endpoint, timeout, math.inf
         address, _ = parse_endpoint(endpoint)
-        self._topics = {topics} if isinstance(topics, str) else set(topics)
+        self._topics = {topics} if isinstance(topics, str) else set(map(str, topics))
         if unknown := self._topics - {*wire.ALL_TOPICS, wire.DISPLAY}:
             raise InputError(f"There is no topic '{min(unknown)}'. Choose from {wire.ALL_TOPICS}.")
         self._context = zmq.Context()
@@ -58,8 +89,20 @@ class Subscriber:
         self.ended = False
         """Whether the latest run's last message has come."""
 
+    @checked
     def receive(self, timeout: float | None = None) -> Message | None:
-        """The next message, or None if `timeout` seconds pass first."""
+        """Wait for the next message.
+
+        Parameters
+        ----------
+        timeout : float, optional
+            The seconds to wait. By default there is no limit, and 0 takes only what has come.
+
+        Returns
+        -------
+        Message or None
+            None if the time passed first.
+        """
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         while True:
             message = self._next(min(_SLICE_SECONDS, max(0.0, deadline - time.monotonic())))
@@ -107,6 +150,7 @@ class Subscriber:
         return True
 
     def close(self) -> None:
+        """Disconnect. The run goes on, and messages that were not yet taken are dropped."""
         self._context.destroy(linger=0)
 
     def __enter__(self) -> Self:

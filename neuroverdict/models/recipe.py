@@ -7,6 +7,7 @@ from typing import Any
 from msgspec import Struct
 
 from neuroverdict.base.errors import InputError
+from neuroverdict.models.custom.method import WithEstimator, check_estimator
 from neuroverdict.models.method import Method, Survey
 from neuroverdict.models.methods import ENSEMBLE, method_class
 from neuroverdict.models.montage import choose_montage
@@ -21,6 +22,8 @@ from neuroverdict.models.settings import (
 
 
 class EnsembleSettings(Struct, kw_only=True, frozen=True):
+    """The methods that an ensemble combines, and the error that its own decisions may have."""
+
     members: Names = ("riemann", "coherence-kpls")
     error_target: ErrorTarget = 0.1
 
@@ -32,18 +35,26 @@ class Recipe:
     name: str
     parts: list[tuple[type[Method[Any]], MethodSettings]]
     error_target: float
+    estimator: Any = None
+    """The user's classifier, which takes the place of each part's own."""
 
     def settle(self, survey: Survey) -> tuple[list[Method[Any]], list[str]]:
+        """Each part with the channels and settings that suit a cohort, and notes on the choices."""
         methods, notes = [], []
         for kind, settings in self.parts:
             montage, on_channels = choose_montage(settings, survey.infos, kind.linked_ears)
             settings, on_settings = kind.adapt(settings, montage, survey)
-            methods.append(kind(settings, montage))
+            method = kind(settings, montage)
+            own = self.estimator is None
+            methods.append(method if own else WithEstimator(method, self.estimator))
             notes += [f"{kind.name}: {note}" for note in on_channels + on_settings]
         return methods, notes
 
 
-def parse_recipe(name: str, given: Mapping[str, object]) -> Recipe:
+def parse_recipe(name: str, given: Mapping[str, object], estimator: Any = None) -> Recipe:
+    """Check a method's name, its settings and any estimator, before a recording is read."""
+    if estimator is not None:
+        check_estimator(estimator)
     members: tuple[str, ...] = (name,)
     kinds: dict[str, type[Struct]] = {}
     if name == ENSEMBLE:
@@ -57,4 +68,4 @@ def parse_recipe(name: str, given: Mapping[str, object]) -> Recipe:
     kinds |= {member: method_class(member).settings_type for member in members}
     settings = share_settings(kinds, given, name)
     parts = [(method_class(member), settings[member]) for member in members]
-    return Recipe(name, parts, settings[name].error_target)
+    return Recipe(name, parts, settings[name].error_target, estimator)

@@ -108,7 +108,8 @@ def share_settings(
 
 
 def setting_key(spelled: str) -> str:
-    return spelled.strip().lower().replace("-", "_")
+    """The field that a name stands for, whatever its letter case and hyphens."""
+    return str(spelled).strip().lower().replace("-", "_")
 
 
 def shown(value: object) -> str:

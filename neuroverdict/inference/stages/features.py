@@ -1,4 +1,4 @@
-"""Rolling windows as `features` messages: the signal, Welch, Stockwell and wavelet power."""
+"""Rolling windows as `features` messages: the signal, its spectra, band powers and maps."""
 
 import math
 from collections import deque
@@ -9,25 +9,34 @@ import numpy as np
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Event, Marker, StreamInfo
-from neuroverdict.inference.messages import Features, Message, Signal, Spectrum, TimeFrequency
+from neuroverdict.inference.messages import BandPower, Features, Message, Signal, Spectrum, TimeFrequency
 from neuroverdict.inference.stages.stage import Lane, Stage
 from neuroverdict.models.montage import choose_montage
 from neuroverdict.models.settings import Band, Overlap, Reject, Seconds, SignalSettings, shown
 from neuroverdict.models.tally import Tally
-from neuroverdict.streaming.morlet import Morlet
 from neuroverdict.streaming.rejection import Limit
 from neuroverdict.streaming.segment import Segment
-from neuroverdict.streaming.stockwell import Stockwell
-from neuroverdict.streaming.welch import Welch, WindowSpectrum
+from neuroverdict.streaming.welch import WindowSpectrum
 from neuroverdict.streaming.windows import Windows, WindowSegmenter
+from neuroverdict.transforms import Morlet, Stockwell, Welch
+from neuroverdict.transforms.morlet import CYCLES
 
-KINDS = ("signal", "welch", "stockwell", "wavelet")
+KINDS = ("signal", "welch", "stockwell", "wavelet", "bandpower")
+_BANDS = {
+    "delta": (1.0, 4.0),
+    "theta": (4.0, 8.0),
+    "alpha": (8.0, 13.0),
+    "beta": (13.0, 30.0),
+    "gamma": (30.0, 100.0),
+}
 _MAP_RATE = 32
 _MOST_FREQS = 200
 _LOWEST_WAVELET = 4.0
 
 
 class FeatureSettings(SignalSettings, kw_only=True, frozen=True):
+    """The settings of `--features`."""
+
     band: Band = (1.0, 40.0)
     reject: Reject = "off"
     window: Seconds = 1.0
@@ -52,6 +61,21 @@ def _fit_to_stream(
     return msgspec.structs.replace(settings, **changes), notes
 
 
+def band_weights(
+    freqs: Array, passed: tuple[float, float]
+) -> tuple[dict[str, tuple[float, float]], Array]:
+    """The bands, cut to the pass band, and the hertz that each bin has in each (n_freqs, n_bands).
+
+    A bin on an edge is shared between two bands. A band under half a bin wide is left out.
+    """
+    half = (freqs[1] - freqs[0]) / 2
+    cut = {name: (max(a, passed[0]), min(b, passed[1])) for name, (a, b) in _BANDS.items()}
+    bands = {name: (low, high) for name, (low, high) in cut.items() if high - low >= half}
+    lows, highs = np.reshape(list(bands.values()), (-1, 2)).T
+    overlaps = np.minimum(freqs[:, None] + half, highs) - np.maximum(freqs[:, None] - half, lows)
+    return bands, np.maximum(overlaps, 0)
+
+
 class FeatureStage(Stage):
     """A faulty window is transformed like any other and marked, so one bad channel hides no other.
 
@@ -68,24 +92,37 @@ class FeatureStage(Stage):
         segmenter = WindowSegmenter(windows, preprocessing, Limit(settings.reject), info, first)
         super().__init__(info, [Lane(windows, segmenter, Tally(), settings.reject)], notes + more)
         self.kinds = kinds
-        self._channels = list(montage.names)
+        self.channels = montage.channels
+        self._names = list(montage.names)
         self._sfreq = sfreq = segmenter.preprocessor.sfreq
         low, high = settings.band
         spacing = max(1 / min(settings.window, 1), math.ceil((high - low) / _MOST_FREQS))
-        self._freqs = np.arange(math.ceil(low / spacing), math.floor(high / spacing) + 1) * spacing
-        if not len(self._freqs):
+        self.freqs = np.arange(math.ceil(low / spacing), math.floor(high / spacing) + 1) * spacing
+        if not len(self.freqs):
             raise InputError(
                 f"band={shown(settings.band)} holds no step of {spacing:g} Hz. Widen it."
             )
-        self._undo_filter = (1 / segmenter.preprocessor.power_gain(self._freqs)).astype(np.float32)
+        self._undo_filter = (1 / segmenter.preprocessor.power_gain(self.freqs)).astype(np.float32)
         span = round(
             (settings.history - settings.window) / settings.window / (1 - settings.overlap)
         )
-        spectrum = WindowSpectrum(segmenter.length, sfreq, self._freqs)
-        self._welch = Welch(spectrum, len(self._channels), span=max(span, 0) + 1)
-        times = np.linspace(0, segmenter.length / sfreq, _MAP_RATE, endpoint=False)
-        self._stockwell = Stockwell(segmenter.length, sfreq, self._freqs, times)
-        self._wavelet_rows = self._freqs >= min(_LOWEST_WAVELET, self._freqs[-1])
+        length = segmenter.length
+        self._welch = Welch(sfreq, self.freqs, n_per_seg=length, max_windows=max(span, 0) + 1)
+        self._map_times = np.linspace(0, length / sfreq, _MAP_RATE, endpoint=False)
+        self._stockwell = Stockwell(
+            sfreq, self.freqs, n_per_seg=length, decim=length / _MAP_RATE, dtype=np.float32
+        )
+        self._wavelet_rows = self.freqs >= min(_LOWEST_WAVELET, self.freqs[-1])
+        self._band_spectrum = WindowSpectrum(segmenter.length, sfreq)
+        bins = self._band_spectrum.freqs
+        self.bands, weights = band_weights(bins, settings.band)
+        if "bandpower" in kinds and not self.bands:
+            raise InputError(
+                f"band={shown(settings.band)} holds none of the usual bands at a resolution of "
+                f"{bins[1]:.2g} Hz. Widen it, or lengthen the window."
+            )
+        gain = segmenter.preprocessor.power_gain(np.clip(bins, low, high))
+        self._band_weights = weights / gain[:, None]
         self._wavelet_serial = -1
         self._markers: deque[tuple[float, str]] = deque(maxlen=4096)
 
@@ -103,12 +140,13 @@ class FeatureStage(Stage):
         start, kinds = segment.start / self.info.sfreq, self.kinds
         yield Features(
             stream_time=segment.ready / self.info.sfreq,
-            channels=self._channels,
+            channels=self._names,
             fault=segment.reason,
             signal=self._signal(segment, start) if "signal" in kinds else None,
             welch=self._spectrum(segment) if "welch" in kinds else None,
             stockwell=self._stockwell_map(segment, start) if "stockwell" in kinds else None,
             wavelet=self._wavelet_map(segment, start) if "wavelet" in kinds else None,
+            bandpower=self._band_power(segment) if "bandpower" in kinds else None,
         )
 
     def _signal(self, window: Segment, start: float) -> Signal:
@@ -121,28 +159,32 @@ class FeatureStage(Stage):
 
     def _spectrum(self, window: Segment) -> Spectrum:
         self._welch.add(window.data)
-        return Spectrum(freqs=self._freqs.tolist(), power=self._welch.power * self._undo_filter)
+        return Spectrum(freqs=self.freqs.tolist(), power=self._welch.power * self._undo_filter)
+
+    def _band_power(self, window: Segment) -> BandPower:
+        density = np.abs(self._band_spectrum(window.data)) ** 2
+        return BandPower(bands=self.bands, power=density @ self._band_weights)
 
     def _stockwell_map(self, window: Segment, start: float) -> TimeFrequency:
-        power = self._stockwell.magnitude(window.data)
-        power *= power
+        power = self._stockwell.push(window.data)
         power *= 2 * self._undo_filter[:, None]
-        times = start + self._stockwell.times
-        return TimeFrequency(freqs=self._freqs.tolist(), times=times.tolist(), power=power)
+        times = start + self._map_times
+        return TimeFrequency(freqs=self.freqs.tolist(), times=times.tolist(), power=power)
 
     def _wavelet_map(self, window: Segment, start: float) -> TimeFrequency:
         data: Array = window.data[:, -window.fresh :]
-        freqs = self._freqs[self._wavelet_rows]
+        freqs = self.freqs[self._wavelet_rows]
         if window.serial != self._wavelet_serial + 1:
             data, step = window.data, max(1, int(self._sfreq / _MAP_RATE))
-            self._morlet = Morlet(self._sfreq, freqs, len(data), step)
-            self._wavelet_start, self._wavelet_count = start, 0
+            self._morlet = Morlet(self._sfreq, freqs, CYCLES, decim=step, truncate=4, dtype="f4")
+            # Leading zeros make an output appear with every step of the input.
+            self._morlet.push(np.zeros((len(data), self._morlet.delay)))
+            self._wavelet_start = start
         self._wavelet_serial = window.serial
-        power, morlet = self._morlet.power(data), self._morlet
-        outputs = self._wavelet_count + np.arange(power.shape[2])
-        self._wavelet_count += len(outputs)
-        times = self._wavelet_start + (outputs * morlet.step - morlet.delay) / self._sfreq
+        power, morlet = self._morlet.push(data), self._morlet
+        times = self._wavelet_start + (morlet.times - morlet.delay / self._sfreq)
         # The first outputs are centred before the stretch began, and describe no signal.
         early = np.searchsorted(times, self._wavelet_start)
-        power = power[..., early:] * self._undo_filter[self._wavelet_rows, None]
+        scale = (self._undo_filter[self._wavelet_rows] / morlet.gain).astype(np.float32)
+        power = power[..., early:] * scale[:, None]
         return TimeFrequency(freqs=freqs.tolist(), times=times[early:].tolist(), power=power)

@@ -4,8 +4,8 @@ import numpy as np
 
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.methods.alpha_wavelet.settings import Settings
-from neuroverdict.streaming.morlet import Morlet
 from neuroverdict.streaming.segment import Segment
+from neuroverdict.transforms import Morlet
 
 _POWER_RATE = 50
 
@@ -57,11 +57,12 @@ class RunningShares:
         data = window.data[:, -window.fresh :]
         if window.serial != self._serial + 1:
             s, data = self._settings, window.data
-            freqs = np.array([s.frequency])
-            self._morlet = Morlet(self._sfreq, freqs, len(data), self._step, s.cycles, float)
+            self._morlet = Morlet(self._sfreq, s.frequency, s.cycles, decim=self._step, truncate=4)
+            # Leading zeros make an output appear with every step of the input, from the first on.
+            self._morlet.push(np.zeros((len(data), self._morlet.delay)))
             self._unsettled = -(-2 * self._morlet.delay // self._step)
         self._serial = window.serial
-        power = self._morlet.power(data)[:, 0]
+        power = self._morlet.push(data)[:, 0]
         settled = power[:, self._unsettled :]
         self._unsettled = max(0, self._unsettled - power.shape[1])
         return settled

@@ -6,7 +6,7 @@ from msgspec import Meta
 
 from neuroverdict.acquisition.channels.profiles import TEN_TWENTY
 from neuroverdict.models.settings import Channels, MethodSettings, Positive, Seconds
-from neuroverdict.streaming.morlet import CYCLES
+from neuroverdict.transforms.morlet import CYCLES
 
 
 class Settings(MethodSettings, kw_only=True, frozen=True):

@@ -9,7 +9,7 @@ from scipy import special
 
 from neuroverdict.base.stream import Array, Channel, Ints
 from neuroverdict.streaming.segment import Segment
-from neuroverdict.streaming.welch import Welch, WindowSpectrum
+from neuroverdict.transforms import Welch
 
 _INNER_EDGES = (4.0, 8.0, 10.5, 13.0, 30.0)
 _REGIONS = ("anterior", "central", "left", "right", "posterior")
@@ -74,7 +74,7 @@ class RunningMeasures:
         self,
         members: Sequence[list[int]],
         band: tuple[float, float],
-        spectrum: WindowSpectrum,
+        welch: Welch,
         covariates: Array,
         wanted: Ints,
     ) -> None:
@@ -82,7 +82,7 @@ class RunningMeasures:
         needed = set(wanted // len(measure_names(band)))
         self._rows = [row for i, rows in enumerate(members) if i in needed for row in rows]
         self._averaging = np.array([np.isin(self._rows, rows) / len(rows) for rows in members])
-        self._welch = Welch(spectrum, len(self._rows))
+        self._welch = welch
 
     def add(self, segment: Segment) -> None:
         self._welch.add(segment.data[self._rows])

@@ -15,8 +15,8 @@ from neuroverdict.models.methods.spectral_logistic.features import (
 from neuroverdict.models.methods.spectral_logistic.settings import Settings
 from neuroverdict.models.montage import Montage
 from neuroverdict.streaming.preprocessing import Preprocessing
-from neuroverdict.streaming.welch import WindowSpectrum
 from neuroverdict.streaming.windows import Windows, window_length
+from neuroverdict.transforms import Welch
 
 
 class SpectralLogistic(Method[Settings]):
@@ -74,11 +74,10 @@ class SpectralLogistic(Method[Settings]):
                 f"{lacking[0]}=VALUE or, for a cohort, a column of that name."
             )
         covariates = np.array([signal_info.covariates.get(name, np.nan) for name in s.covariates])
-        spectrum = WindowSpectrum(
-            window_length(s.epoch, signal_info.sfreq), signal_info.sfreq, taper="boxcar"
-        )
+        length = window_length(s.epoch, signal_info.sfreq)
+        welch = Welch(signal_info.sfreq, n_per_seg=length, window="boxcar")
         members = list(regions(self.montage.channels).values())
-        return RunningMeasures(members, s.band, spectrum, covariates, wanted)
+        return RunningMeasures(members, s.band, welch, covariates, wanted)
 
     def fit(self, training: TrainingSet) -> Fitted:
         from neuroverdict.models.estimators.cfs import select_cfs

@@ -1,0 +1,122 @@
+"""How models and evaluations present themselves in a terminal, a notebook and pandas.
+
+The functions read only public attributes, so that they can stand below the classes that use them.
+"""
+
+import html
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from neuroverdict.base.errors import listed
+from neuroverdict.base.output import RESEARCH_ONLY, printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_METRICS = {
+    "auc": "AUC",
+    "accuracy": "Accuracy",
+    "balanced_accuracy": "Balanced accuracy",
+    "sensitivity": "Sensitivity",
+    "specificity": "Specificity",
+    "brier": "Brier score",
+    "decided_share": "Share decided",
+    "decided_accuracy": "Accuracy when decided",
+    "permutation_p": "Permutation p",
+}
+_MOST_WARNINGS = 20
+
+
+def model_repr(model: Any) -> str:
+    """One line, in the manner of MNE's objects."""
+    classes = " or ".join(model.classes)
+    parts = [classes, f"{len(model.channels)} channels", _subjects(model)]
+    return _line("Model", model, parts, model.validation.get("auc"))
+
+
+def model_facts(model: Any) -> list[tuple[str, str]]:
+    """What a model holds, apart from its settings and warnings, as (heading, text)."""
+    negative, positive, *more = model.classes
+    classes = ", ".join(model.classes) if more else f"{positive} (positive) against {negative}"
+    figures = [f"{_METRICS.get(k, k)} {v:.3g}" for k, v in model.validation.items() if v is not None]
+    threshold = model.threshold
+    return [
+        ("Method", model.method),
+        *([("Estimator", model.settings["estimator"])] if "estimator" in model.settings else []),
+        ("Classes", classes),
+        (f"Channels ({len(model.channels)})", listed(model.channels, 64)),
+        ("Trained on", _subjects(model)),
+        ("Out of fold", ", ".join(figures) or "not validated"),
+        ("Decides", f"at a probability of {threshold:.3g}" if threshold else "never"),
+        (f"Features ({len(model.selected)})", listed(model.selected, 10)),
+    ]
+
+
+def model_html(model: Any) -> str:
+    """A table for a notebook, in which all of the model's text is escaped."""
+    return _html("Model", model_facts(model), model.warnings)
+
+
+def evaluation_repr(evaluation: Any) -> str:
+    """One line, without the result of each subject."""
+    return _line("Evaluation", evaluation, [_subjects(evaluation)], evaluation.auc)
+
+
+def evaluation_html(evaluation: Any) -> str:
+    """A table of the metrics and their intervals, for a notebook."""
+    facts = [
+        ("Method", evaluation.method),
+        ("Cohort", _subjects(evaluation)),
+        ("Positive class", evaluation.positive),
+    ]
+    for key, title in _METRICS.items():
+        if (value := getattr(evaluation, key)) is not None:
+            bounds = evaluation.intervals.get(key)
+            interval = f" (95% interval {bounds[0]:.2f} to {bounds[1]:.2f})" if bounds else ""
+            facts.append((title, f"{value:.3f}{interval}"))
+    return _html("Evaluation", facts, evaluation.warnings)
+
+
+def evaluation_dataframe(evaluation: Any) -> "pd.DataFrame":
+    """A row for each subject's result. A dict gives a column for each key, and a list is joined."""
+    import pandas as pd
+    from msgspec.structs import asdict
+
+    rows = []
+    for result in evaluation.subjects:
+        row: dict[str, object] = {}
+        for key, value in asdict(result).items():
+            if isinstance(value, Mapping):
+                row |= {f"{key.removesuffix('s')} {name}": item for name, item in value.items()}
+            else:
+                row[key] = " ".join(map(str, value)) if isinstance(value, list) else value
+        rows.append(row)
+    return pd.DataFrame(rows).astype({"probability": float, "score": float})
+
+
+def _subjects(result: Any) -> str:
+    plural = "s" * (result.n_subjects != 1)
+    return f"{result.n_subjects} {'simulated ' * result.simulated}subject{plural}"
+
+
+def _line(kind: str, result: Any, parts: list[str], auc: float | None) -> str:
+    parts += [] if auc is None else [f"AUC {auc:.2f}"]
+    count = len(result.warnings)
+    parts += [f"{count} warning{'s' * (count > 1)}"] if count else []
+    return printable(f"<{kind} | {', '.join([result.method, *parts])}>")
+
+
+def _html(title: str, facts: Iterable[tuple[str, str]], warnings: Sequence[str]) -> str:
+    rows = [*facts, *(("Warning", text) for text in warnings[:_MOST_WARNINGS])]
+    if len(warnings) > _MOST_WARNINGS:
+        rows.append(("Warning", f"There are {len(warnings) - _MOST_WARNINGS} more in .warnings."))
+    left = 'style="text-align: left"'
+    body = "".join(
+        f"<tr><th {left}>{html.escape(name)}</th><td {left}>{html.escape(printable(text))}</td></tr>"
+        for name, text in rows
+    )
+    # The classes keep MathJax from reading a dollar sign in a user's label as a formula.
+    return (
+        f'<table class="tex2jax_ignore mathjax_ignore"><caption {left}>{title}</caption>{body}'
+        f"</table><p><small>{RESEARCH_ONLY}</small></p>"
+    )

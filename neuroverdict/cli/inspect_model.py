@@ -1,0 +1,39 @@
+"""`neuroverdict inspect MODEL`."""
+
+import zipfile
+
+from neuroverdict.base.output import RESEARCH_ONLY
+from neuroverdict.cli.console import say, say_json, say_table, warn
+
+_KEYS = (
+    *("method", "classes", "channels", "settings", "validation", "threshold"),
+    *("n_subjects", "simulated", "selected", "warnings"),
+)
+
+
+def is_model(source: str) -> bool:
+    """Whether a name is that of a model. `train --out` takes any name, so contents count too."""
+    if source == "alpha-t4" or source.lower().endswith(".nvm"):
+        return True
+    try:
+        with zipfile.ZipFile(source) as archive:
+            return "manifest.json" in archive.namelist()
+    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        return False
+
+
+def show_model(source: str, as_json: bool) -> None:
+    """Print what a model holds. The JSON keys are the attributes of `Model`."""
+    from neuroverdict.base.notebook import model_facts
+    from neuroverdict.models.model import load_model
+    from neuroverdict.models.settings import shown
+
+    model = load_model(source)
+    if as_json:
+        say_json({key: getattr(model, key) for key in _KEYS})
+    else:
+        say_table(("Model", ""), model_facts(model))
+        say_table(("Setting", "Value"), [(k, shown(v)) for k, v in model.settings.items()])
+        say(RESEARCH_ONLY)
+    for text in model.warnings:
+        warn(text)

@@ -1,0 +1,76 @@
+"""`run --evoked`: the final averages of a run, saved as MNE Evoked."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.output import atomic_path
+from neuroverdict.base.stream import StreamInfo
+from neuroverdict.inference.messages import Epoch, Message
+
+
+def check_evoked(path: Path, has_averages: bool) -> None:
+    """Refuse, before a device is opened, a file that the run could not write."""
+    if not has_averages:
+        raise InputError("--evoked saves the averages of --epochs or --detect. Give one of them.")
+    if not path.name.endswith((".fif", ".fif.gz")):
+        raise InputError(f"Averages are saved as FIF. Name the file {path.stem}-ave.fif.")
+
+
+class EvokedWriter:
+    """Keeps each marker's latest average, and saves them all on leaving the `with` block.
+
+    `method` is that of the `Epoch` messages to keep, which is None for those of `--epochs`.
+    """
+
+    def __init__(self, path: Path, info: StreamInfo, method: str | None, overwrite: bool) -> None:
+        self._path, self._info, self._method, self._overwrite = path, info, method, overwrite
+        self._latest: dict[str, Epoch] = {}
+
+    def add(self, message: Message) -> None:
+        """Take any message of the run."""
+        if isinstance(message, Epoch) and message.accepted and message.method == self._method:
+            self._latest[message.label] = message
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        if self._latest:
+            self._save()
+        elif error is None:
+            raise InputError(
+                f"No epoch was accepted, so {self._path} is not written. Check the markers and "
+                "the signal with `neuroverdict inspect`, or loosen the limit with --set reject=off."
+            )
+
+    def _save(self) -> None:
+        import mne
+
+        with atomic_path(self._path, self._overwrite) as partial, mne.utils.use_log_level("error"):
+            mne.write_evokeds(partial, self._evokeds())
+
+    def _evokeds(self) -> list[Any]:
+        """The file has one list of channels, in which those that any average lacks are bad."""
+        import mne
+        import numpy as np
+
+        from neuroverdict.acquisition.xdf.export import mne_info
+
+        averages = [self._latest[label] for label in sorted(self._latest)]
+        sets = [set(average.channels) for average in averages]
+        used, complete = set.union(*sets), set.intersection(*sets)
+        channels = tuple(channel for channel in self._info.channels if channel.name in used)
+        times = averages[0].times
+        step = round((times[-1] - times[0]) / max(len(times) - 1, 1) * self._info.sfreq) or 1
+        info = mne_info(replace(self._info, channels=channels, sfreq=self._info.sfreq / step))
+        info["bads"] = [channel.name for channel in channels if channel.name not in complete]
+        evokeds = []
+        for average in averages:
+            data = np.zeros((len(channels), len(average.times)))
+            data[[info.ch_names.index(name) for name in average.channels]] = average.mean
+            evokeds.append(
+                mne.EvokedArray(data, info, average.times[0], average.label, average.count)
+            )
+        return evokeds

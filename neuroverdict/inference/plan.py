@@ -1,0 +1,110 @@
+"""What a run was asked to compute: checked before a device is opened, then built into stages."""
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+from msgspec import Struct
+
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import StreamInfo
+from neuroverdict.inference.display import PREVIEW
+from neuroverdict.inference.stages.averages import AverageStage, EpochSettings
+from neuroverdict.inference.stages.detect import DetectStage
+from neuroverdict.inference.stages.features import KINDS, FeatureSettings, FeatureStage
+from neuroverdict.inference.stages.model import ModelStage
+from neuroverdict.inference.stages.stage import Stage
+from neuroverdict.models.covariates import sex_code
+from neuroverdict.models.detection.detector import DetectSettings
+from neuroverdict.models.detection.markers import Detect, Markers, parse_detect, parse_markers
+from neuroverdict.models.model import Model, ensemble_of
+from neuroverdict.models.settings import share_settings
+from neuroverdict.streaming.ocular import Submit
+
+STAGE_SETTINGS: dict[str, type[Struct]] = {
+    "detect": DetectSettings,
+    "epochs": EpochSettings,
+    "features": FeatureSettings,
+}
+
+
+class Plan:
+    """Takes `run`'s arguments of the same names. `tabled` says whether a table is written."""
+
+    def __init__(
+        self,
+        model: Model | None,
+        detect: Detect | None,
+        epochs: Markers,
+        features: Sequence[str],
+        settings: Mapping[str, object],
+        covariates: Mapping[str, object],
+        tabled: bool,
+    ) -> None:
+        self.model = model
+        self.detect = None if detect == () else detect
+        if self.detect is not None:
+            parse_detect(self.detect)
+        self.has_verdict = model is not None or self.detect is not None
+        self.epochs = epochs if isinstance(epochs, str) else parse_markers(epochs)
+        self._preview = features is PREVIEW
+        self.features = () if self._preview else parse_markers(features)
+        if unknown := [name for name in self.features if name not in KINDS]:
+            raise InputError(f"There are no features '{unknown[0]}'. Choose {', '.join(KINDS)}.")
+        if tabled and not self.has_verdict and not {"welch", "bandpower"} & {*self.features}:
+            self.features += ("bandpower",)
+        self.settings = self._shared(settings)
+        self.covariates = _covariates(model, covariates)
+
+    def _shared(self, settings: Mapping[str, object]) -> dict[str, Any]:
+        kinds = {name: kind for name, kind in STAGE_SETTINGS.items() if getattr(self, name)}
+        if settings and not kinds:
+            remedy = (
+                "A model keeps the settings that it was trained with, so train it again to "
+                "change them."
+                if self.model
+                else "This run has none of them, so add one, or leave the settings out."
+            )
+            raise InputError(f"In a run, --set is for --detect, --epochs and --features. {remedy}")
+        return share_settings(kinds, settings, "This run")
+
+    def stages(self, info: StreamInfo, submit: Submit) -> list[Stage]:
+        """Verdicts come first, so that nothing else delays them."""
+        stages: list[Stage] = []
+        if self.model:
+            stages.append(ModelStage(self.model, info, self.covariates, submit))
+        if self.detect is not None:
+            stages.append(DetectStage(self.detect, self.settings["detect"], info))
+        if self.epochs:
+            stages.append(AverageStage(self.epochs, self.settings["epochs"], info))
+        if self.features:
+            stages.append(FeatureStage(self.features, self.settings["features"], info))
+        elif self._preview:
+            with suppress(InputError):
+                stages.append(FeatureStage(PREVIEW, FeatureSettings(), info))
+        return stages
+
+
+def _covariates(model: Model | None, given: Mapping[str, object]) -> dict[str, float]:
+    if given and model is None:
+        raise InputError("--covariate is for a model that uses it. Give --model, or leave it out.")
+    base_models = ensemble_of(model).base_models if model else []
+    known = {name for base_model in base_models for name in base_model.method.covariates}
+    if unknown := [name for name in given if str(name).lower() not in known]:
+        raise InputError(
+            f"The model has no covariate '{unknown[0]}'. It has: {', '.join(known) or 'none'}."
+        )
+    return {name.lower(): _covariate(name, str(value)) for name, value in given.items()}
+
+
+def _covariate(name: str, text: str) -> float:
+    try:
+        value = sex_code(text) if name.lower() == "sex" else float(text)
+    except ValueError:
+        value = None
+    if value is None or not math.isfinite(value):
+        raise InputError(
+            f"The covariate {name} is '{text}'. Sex takes F or M, and others a number."
+        )
+    return value

@@ -1,0 +1,112 @@
+"""`run --table`: a row for each verdict and each window, written while the run goes on."""
+
+import csv
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from neuroverdict.acquisition.tables.table import as_text
+from neuroverdict.base.errors import InputError
+from neuroverdict.inference.messages import Features, Message, Verdict, topic
+from neuroverdict.inference.stages.features import FeatureStage
+from neuroverdict.inference.stages.stage import Stage, VerdictStage
+from neuroverdict.models.feature_table.columns import squared, usual_unit
+
+NO_VERDICT = "no verdict"
+_OF_VERDICT = ("method", "label", "probability", "score", "e_value", "decided", "final")
+_OF_EVIDENCE = ("accepted", "rejected")
+
+
+class RunTable:
+    """The columns are those that the run's stages can fill. Each row is flushed as it is written.
+
+    `type` is `verdict` or `features`, and `reason` says why a verdict is lacking or undecided, or
+    what is wrong with a window. A cell that does not apply, or is of a bad channel, is empty.
+    """
+
+    def __init__(self, path: Path, stages: Sequence[Stage]) -> None:
+        self._path = path
+        header = ["type", "stream_time"]
+        verdicts = [stage.verdict(0.0) for stage in stages if isinstance(stage, VerdictStage)]
+        header += [*_OF_VERDICT, *_OF_EVIDENCE, "simulated", "warnings"] if verdicts else []
+        header += dict.fromkeys(name for verdict in verdicts for name in _named(verdict))
+        header.append("reason")
+        self._keys = list(header)
+        self._factors: dict[str, np.ndarray] = {}
+        for stage in stages:
+            if isinstance(stage, FeatureStage):
+                header += self._power_columns(stage)
+        self._blank = [""] * (len(header) - len(self._keys))
+        is_tsv = path.suffix.lower() == ".tsv"
+        # Excel needs the byte-order mark to show µ, whereas BIDS tools do not expect one.
+        plain = is_tsv or "".join(header + [v.positive for v in verdicts]).isascii()
+        with self._writing():
+            self._file = path.open("w", newline="", encoding="utf-8" if plain else "utf-8-sig")
+        self._writer = csv.writer(self._file, delimiter="\t" if is_tsv else ",", lineterminator="\n")
+        self._write(header)
+
+    @staticmethod
+    def check_name(path: Path, events: Path | None) -> None:
+        """Refuse a name that would mislead, or that would destroy the run's table of markers."""
+        if path.suffix.lower() not in (".csv", ".tsv", ".txt"):
+            raise InputError(f"Tables are written as text. Name it {path.stem}.csv, not {path.name}.")
+        if events is not None and path.resolve() == Path(events).resolve():
+            raise InputError(f"{path} is given as --events, and would be lost. Choose another name.")
+
+    def _power_columns(self, stage: FeatureStage) -> Iterator[str]:
+        factors, units = zip(*map(usual_unit, stage.channels), strict=True)
+        kinds = {
+            "bandpower": (list(stage.bands), ""),
+            "welch": ([f"{freq:g} Hz" for freq in stage.freqs], "/Hz"),
+        }
+        for kind, (names, density) in kinds.items():
+            if kind in stage.kinds:
+                self._factors[kind] = np.square(factors)[:, None]
+                for channel, unit in zip(stage.channels, units, strict=True):
+                    yield from (f"{channel.name} {n} ({squared(unit)}{density})" for n in names)
+
+    def add(self, message: Message) -> None:
+        """Write a row, if the message is of a kind that has one."""
+        cells: dict[str, object] = {"type": topic(message), "stream_time": message.stream_time}
+        powers: list[object] = list(self._blank)
+        if isinstance(message, Verdict):
+            cells |= {key: getattr(message, key) for key in (*_OF_VERDICT, "simulated", "reason")}
+            cells |= {key: getattr(message.evidence, key) for key in _OF_EVIDENCE}
+            cells |= {"warnings": " ".join(message.warnings), **_named(message)}
+            cells["label"] = NO_VERDICT if message.label is None else message.label
+        elif isinstance(message, Features) and self._factors:
+            cells["reason"] = message.fault
+            blocks = [getattr(message, kind).power * by for kind, by in self._factors.items()]
+            values = np.concatenate([block.ravel() for block in blocks]).tolist()
+            powers = [f"{value:.7g}" if math.isfinite(value) else "" for value in values]
+        else:
+            return
+        self._write([*map(cells.get, self._keys), *powers])
+
+    def _write(self, row: Sequence[object]) -> None:
+        with self._writing():
+            self._writer.writerow(map(as_text, row))
+            self._file.flush()
+
+    def close(self) -> None:
+        """Close the file. All rows are already in it."""
+        with self._writing():
+            self._file.close()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(
+                f"Cannot write {self._path}: {error.strerror or error}. Check the folder's "
+                "permissions and free space, and that no other program has the file open."
+            ) from error
+
+
+def _named(verdict: Verdict) -> dict[str, float]:
+    probabilities = {f"probability {name}": p for name, p in verdict.probabilities.items()}
+    return probabilities | {f"estimate {name}": value for name, value in verdict.estimates.items()}

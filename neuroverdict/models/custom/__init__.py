@@ -1,0 +1,1 @@
+"""A user's own scikit-learn classifier on a method's features."""

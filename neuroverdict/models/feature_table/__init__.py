@@ -1,0 +1,98 @@
+"""A method's features as one row of named columns, for feature tables and users' estimators."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Array, Ints
+from neuroverdict.models.averaging import RunningScore
+from neuroverdict.models.feature_table.columns import Columns, columns_of
+from neuroverdict.models.method import Accumulator, Fitted, Method, Scorer, SignalInfo, TrainingSet
+from neuroverdict.streaming.epochs import Epochs
+from neuroverdict.streaming.preprocessing import Preprocessing
+from neuroverdict.streaming.segment import Segment
+from neuroverdict.streaming.windows import Windows
+
+
+class Tabulated(Method[Any]):
+    """Wraps a method so that its features are the columns of its feature table.
+
+    A row depends on one person's signal alone, so it can be computed before any fold is drawn.
+    Where the method averages scores over stretches of signal, the row averages their features.
+    """
+
+    def __init__(self, method: Method[Any]) -> None:
+        super().__init__(method.settings, method.montage)
+        self.method = method
+        self.name = method.name  # type: ignore[misc]
+
+    def __getstate__(self) -> dict[str, object]:
+        """Worker processes build the columns again."""
+        return {key: value for key, value in vars(self).items() if key != "_columns"}
+
+    @cached_property
+    def _columns(self) -> Columns:
+        return columns_of(self.method)
+
+    @property
+    def preprocessing(self) -> Preprocessing:
+        return self.method.preprocessing
+
+    @property
+    def segmentation(self) -> Windows | Epochs:
+        return self.method.segmentation
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        return self.method.covariates
+
+    @property
+    def feature_names(self) -> list[str]:
+        return self._columns.names
+
+    @property
+    def n_features(self) -> int:
+        return len(self._columns.names)
+
+    @property
+    def cache_key(self) -> tuple[object, ...]:
+        return "table", *self.method.cache_key
+
+    def accumulator(self, signal_info: SignalInfo, wanted: Ints) -> Accumulator:
+        return _RunningRow(self.method, signal_info, self._columns.convert, wanted)
+
+    def fit(self, training: TrainingSet) -> Fitted:
+        raise InputError("A feature table has no classifier of its own. Give an estimator.")
+
+    def scorer(self, fitted: Fitted) -> Scorer:
+        raise InputError("A feature table has no classifier of its own. Give an estimator.")
+
+
+class _RunningRow:
+    def __init__(
+        self,
+        method: Method[Any],
+        signal_info: SignalInfo,
+        convert: Callable[[Array], Array],
+        wanted: Ints,
+    ) -> None:
+        self._accumulator = method.accumulator(signal_info, np.arange(method.n_features))
+        self._averaging, self._convert, self._wanted = method.averaging, convert, wanted
+        self._mean: Any = RunningScore(method.averaging)
+        self._count = 0
+
+    def add(self, segment: Segment) -> str | None:
+        if unused := self._accumulator.add(segment):
+            return unused
+        self._count += 1
+        if self._averaging.closed(self._count) > self._averaging.closed(self._count - 1):
+            self.features()  # The mean must see each stretch as it closes.
+        return None
+
+    def features(self) -> Array:
+        row = self._convert(np.asarray(self._accumulator.features(), float))
+        mean: Array = self._mean.update(self._count, row)
+        return mean[self._wanted]

@@ -1,0 +1,58 @@
+"""`run --features`: band powers, bad channels and mains."""
+
+import numpy as np
+import pytest
+from scipy import integrate, signal
+
+import neuroverdict as nv
+from tests.cohorts import messages
+from tests.signals import make_raw, noise
+
+
+def features(data, sfreq, kinds="bandpower", **arguments):
+    return messages(make_raw(data, sfreq), kind=nv.Features, features=kinds, **arguments)
+
+
+def wave(freq, amplitude, sfreq, seconds=8):
+    return amplitude * np.sin(2 * np.pi * freq * np.arange(round(seconds * sfreq)) / sfreq)
+
+
+@pytest.mark.parametrize("sfreq", [128, 204.8, 2048])
+def test_a_sinusoid_gives_half_its_squared_amplitude_in_its_own_band(sfreq):
+    data = np.array([wave(freq, 2e-5, sfreq) for freq in (6, 10.4, 21, 35)])
+    data += noise(data.shape[1]) / 10
+    found = features(data, sfreq)[-2].bandpower
+    assert list(found.bands) == ["delta", "theta", "alpha", "beta", "gamma"]
+    assert found.bands["gamma"] == (30, 40)
+    np.testing.assert_allclose(found.power / 2e-10, np.eye(5)[1:], atol=0.04)
+
+
+def test_band_powers_are_the_integrals_of_scipys_spectrum():
+    data = noise(60 * 200)
+    seen = features(data, 200)
+    freqs, density = signal.welch(data, 200, "hamming", 200)
+    expected = [
+        integrate.trapezoid(density[:, (freqs >= low) & (freqs <= high)])
+        for low, high in seen[0].bandpower.bands.values()
+    ]
+    found = np.mean([message.bandpower.power for message in seen], axis=0)
+    np.testing.assert_allclose(found.T[1:], expected[1:], rtol=0.04)
+    np.testing.assert_allclose(found.T[0], expected[0], rtol=0.15)
+
+
+def test_band_powers_do_not_depend_on_chunking():
+    one, other = (features(noise(1000), 200, options={"chunk": size}) for size in (7, 1000))
+    np.testing.assert_allclose(*([m.bandpower.power for m in run] for run in (one, other)))
+
+
+def test_bands_outside_the_pass_band_are_left_out():
+    found = features(noise(1000), 200, settings={"band": (6, 20)})[0].bandpower
+    assert found.bands == {"theta": (6, 8), "alpha": (8, 13), "beta": (13, 20)}
+    with pytest.raises(nv.InputError, match="none of the usual bands"):
+        features(noise(4000), 400, settings={"band": (110, 150)})
+
+
+def test_settings_without_a_model_are_not_blamed_on_one():
+    with pytest.raises(nv.InputError, match="This run has none of them") as caught:
+        nv.run("sim:qsi", settings={"reject": "off"})
+    assert "model" not in str(caught.value)
