@@ -64,7 +64,9 @@ def test_an_installed_package_adds_a_source_and_a_method(tmp_path):
     paths = os.pathsep.join(filter(None, [str(site), os.environ.get("PYTHONPATH")]))
     there = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": paths}}
     settings = ("--set", "window=2", "--set", "channels=Fz,Cz,O1", "--jobs", 1)
-    cli("train", cohort("riemann"), "--method", "log-variance", *settings, "--out", "a.nvm", **there)
+    cli(
+        "train", cohort("riemann"), "--method", "log-variance", *settings, "--out", "a.nvm", **there
+    )
     run = ("--model", "a.nvm", "--param", "seed=1", "--speed", "max", "--publish", "off", "--json")
     final = json.loads(cli("run", "hum:20", *run, **there).stdout.splitlines()[-1])
     assert (final["method"], final["evidence"]["accepted"]) == ("log-variance", 19)

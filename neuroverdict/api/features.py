@@ -33,6 +33,7 @@ def features(
     dask: str | None = None,
     cache: bool = True,
     progress: Progress | None = None,
+    session: str | None = None,
 ) -> "pd.DataFrame":
     """Compute a method's features for each subject of a cohort.
 
@@ -62,6 +63,8 @@ def features(
         Whether to keep the features on disk for later calls.
     progress : callable, optional
         Called with a stage's name, the tasks done and the tasks in all.
+    session : str, optional
+        The session to take from a BIDS folder.
 
     Returns
     -------
@@ -89,7 +92,7 @@ def features(
     import pandas as pd
 
     recipe = parse_recipe(method, settings or {})
-    found = read_cohort(cohort, label=label, labelled=False, task=task, options=options)
+    found = read_cohort(cohort, label=label, labelled=False, task=task, session=session, options=options)
     cases = found.cases
     infos, digests = zip(*map(describe_case, cases), strict=True)
     settled, notes = recipe.settle(survey_cohort(cases, infos))

@@ -38,7 +38,9 @@ def model_facts(model: Any) -> list[tuple[str, str]]:
     """What a model holds, apart from its settings and warnings, as (heading, text)."""
     negative, positive, *more = model.classes
     classes = ", ".join(model.classes) if more else f"{positive} (positive) against {negative}"
-    figures = [f"{_METRICS.get(k, k)} {v:.3g}" for k, v in model.validation.items() if v is not None]
+    figures = [
+        f"{_METRICS.get(k, k)} {v:.3g}" for k, v in model.validation.items() if v is not None
+    ]
     threshold = model.threshold
     return [
         ("Method", model.method),
@@ -112,7 +114,8 @@ def _html(title: str, facts: Iterable[tuple[str, str]], warnings: Sequence[str])
         rows.append(("Warning", f"There are {len(warnings) - _MOST_WARNINGS} more in .warnings."))
     left = 'style="text-align: left"'
     body = "".join(
-        f"<tr><th {left}>{html.escape(name)}</th><td {left}>{html.escape(printable(text))}</td></tr>"
+        f"<tr><th {left}>{html.escape(name)}</th>"
+        f"<td {left}>{html.escape(printable(text))}</td></tr>"
         for name, text in rows
     )
     # The classes keep MathJax from reading a dollar sign in a user's label as a formula.

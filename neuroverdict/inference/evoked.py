@@ -70,7 +70,7 @@ class EvokedWriter:
         for average in averages:
             data = np.zeros((len(channels), len(average.times)))
             data[[info.ch_names.index(name) for name in average.channels]] = average.mean
-            evokeds.append(
-                mne.EvokedArray(data, info, average.times[0], average.label, average.count)
-            )
+            evoked = mne.EvokedArray(data, info, comment=average.label, nave=average.count)
+            # Unlike `tmin`, this does not round the first time to a whole sample.
+            evokeds.append(evoked.shift_time(average.times[0], relative=False))
         return evokeds

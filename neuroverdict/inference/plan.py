@@ -43,7 +43,7 @@ class Plan:
         tabled: bool,
     ) -> None:
         self.model = model
-        self.detect = None if detect == () else detect
+        self.detect = detect or None
         if self.detect is not None:
             parse_detect(self.detect)
         self.has_verdict = model is not None or self.detect is not None

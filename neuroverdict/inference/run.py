@@ -129,7 +129,9 @@ def run(
     """
     options = options or SourceOptions()
     loaded = None if model is None else as_model(model)
-    plan = Plan(loaded, detect, epochs or (), features or (), settings or {}, covariates or {}, bool(table))
+    plan = Plan(
+        loaded, detect, epochs or (), features or (), settings or {}, covariates or {}, bool(table)
+    )
     if (stop_when_decided or verdict_stream) and not plan.has_verdict:
         raise InputError("There is no verdict to wait for or send. Give --model or --detect.")
     if record is not None:

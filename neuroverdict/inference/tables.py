@@ -45,16 +45,22 @@ class RunTable:
         plain = is_tsv or "".join(header + [v.positive for v in verdicts]).isascii()
         with self._writing():
             self._file = path.open("w", newline="", encoding="utf-8" if plain else "utf-8-sig")
-        self._writer = csv.writer(self._file, delimiter="\t" if is_tsv else ",", lineterminator="\n")
+        self._writer = csv.writer(
+            self._file, delimiter="\t" if is_tsv else ",", lineterminator="\n"
+        )
         self._write(header)
 
     @staticmethod
     def check_name(path: Path, events: Path | None) -> None:
         """Refuse a name that would mislead, or that would destroy the run's table of markers."""
         if path.suffix.lower() not in (".csv", ".tsv", ".txt"):
-            raise InputError(f"Tables are written as text. Name it {path.stem}.csv, not {path.name}.")
+            raise InputError(
+                f"Tables are written as text. Name it {path.stem}.csv, not {path.name}."
+            )
         if events is not None and path.resolve() == Path(events).resolve():
-            raise InputError(f"{path} is given as --events, and would be lost. Choose another name.")
+            raise InputError(
+                f"{path} is given as --events, and would be lost. Choose another name."
+            )
 
     def _power_columns(self, stage: FeatureStage) -> Iterator[str]:
         factors, units = zip(*map(usual_unit, stage.channels), strict=True)

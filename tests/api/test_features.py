@@ -91,8 +91,11 @@ def test_evoked_columns_hold_what_their_names_and_units_say():
     row = one_row(data, "erp-linear", markers, bin_seconds=0.1, **common)
     assert row["go P3 300-400 ms (µV)"] == pytest.approx(13.1, rel=0.15)
     assert abs(row["go F3 300-400 ms (µV)"]) < 1
+    for onset in onsets:
+        burst = np.exp(-(((TIMES - onset - 0.65) / 0.08) ** 2))
+        data[3] += 20e-6 * burst * np.sin(2 * np.pi * 18 * TIMES)
     row = one_row(data, "stockwell-knn", markers, counts="all", **common)
-    assert row.iloc[2:].astype(float).idxmax() == "magnitude P3 1-5 Hz 300 to 400 ms all epochs"
+    assert row.filter(like="P4").astype(float).idxmax().startswith("magnitude P4 16-20 Hz 600 to 700")
 
 
 def test_a_subject_without_evidence_keeps_an_empty_row_and_is_named():

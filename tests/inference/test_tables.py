@@ -23,7 +23,9 @@ def test_each_verdict_and_each_window_has_a_row(tmp_path):
     assert table["type"].tolist() == [type(message).__name__.lower() for message in seen]
     assert table["stream_time"].tolist() == pytest.approx([m.stream_time for m in seen])
     verdicts, windows = table[table["type"] == "verdict"], table[table["type"] == "features"]
-    assert verdicts["score"].tolist() == pytest.approx([m.score for m in seen if hasattr(m, "score")])
+    assert verdicts["score"].tolist() == pytest.approx(
+        [m.score for m in seen if hasattr(m, "score")]
+    )
     assert verdicts["label"].iloc[-1] == f"'{seen[-1].label}"
     assert verdicts["final"].tolist() == [False] * (len(verdicts) - 1) + [True]
     alpha = [m.bandpower.power[m.channels.index("O1"), 2] for m in seen if hasattr(m, "channels")]
@@ -32,7 +34,7 @@ def test_each_verdict_and_each_window_has_a_row(tmp_path):
 
 def test_a_missing_label_reads_no_verdict_and_says_why(tmp_path):
     raw = mne.io.read_raw(rows(cohort("riemann"))[0]["path"], preload=True, verbose="error")
-    raw.apply_function(np.zeros_like)
+    raw.apply_function(lambda data: 0 * data)
     final = nv.run(raw, model("riemann"), table=tmp_path / "run.tsv")
     with (tmp_path / "run.tsv").open(encoding="utf-8", newline="") as file:
         last = list(csv.DictReader(file, delimiter="\t"))[-1]

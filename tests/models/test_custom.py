@@ -199,11 +199,16 @@ def test_being_inside_scikit_learn_or_numpy_is_not_enough(module, name):
             node |= {"__module__": module, "__class__": name}
         return node
 
-    with zipfile.ZipFile(io.BytesIO(arrays["estimator"])) as old, zipfile.ZipFile(buffer, "w") as new:
+    with (
+        zipfile.ZipFile(io.BytesIO(arrays["estimator"])) as old,
+        zipfile.ZipFile(buffer, "w") as new,
+    ):
         for entry in old.namelist():
             data = old.read(entry)
             is_schema = entry == "schema.json"
-            new.writestr(entry, json.dumps(json.loads(data, object_hook=rename)) if is_schema else data)
+            new.writestr(
+                entry, json.dumps(json.loads(data, object_hook=rename)) if is_schema else data
+            )
     arrays["estimator"] = np.frombuffer(buffer.getvalue(), np.uint8)
     with pytest.raises(nv.InputError, match=f"needs {module}.{name}"):
         reloaded(method, fit, arrays)

@@ -9,7 +9,14 @@ import numpy as np
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Event, Marker, StreamInfo
-from neuroverdict.inference.messages import BandPower, Features, Message, Signal, Spectrum, TimeFrequency
+from neuroverdict.inference.messages import (
+    BandPower,
+    Features,
+    Message,
+    Signal,
+    Spectrum,
+    TimeFrequency,
+)
 from neuroverdict.inference.stages.stage import Lane, Stage
 from neuroverdict.models.montage import choose_montage
 from neuroverdict.models.settings import Band, Overlap, Reject, Seconds, SignalSettings, shown
