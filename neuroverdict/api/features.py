@@ -92,7 +92,9 @@ def features(
     import pandas as pd
 
     recipe = parse_recipe(method, settings or {})
-    found = read_cohort(cohort, label=label, labelled=False, task=task, session=session, options=options)
+    found = read_cohort(
+        cohort, label=label, labelled=False, task=task, session=session, options=options
+    )
     cases = found.cases
     infos, digests = zip(*map(describe_case, cases), strict=True)
     settled, notes = recipe.settle(survey_cohort(cases, infos))

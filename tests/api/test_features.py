@@ -95,7 +95,9 @@ def test_evoked_columns_hold_what_their_names_and_units_say():
         burst = np.exp(-(((TIMES - onset - 0.65) / 0.08) ** 2))
         data[3] += 20e-6 * burst * np.sin(2 * np.pi * 18 * TIMES)
     row = one_row(data, "stockwell-knn", markers, counts="all", **common)
-    assert row.filter(like="P4").astype(float).idxmax().startswith("magnitude P4 16-20 Hz 600 to 700")
+    assert (
+        row.filter(like="P4").astype(float).idxmax().startswith("magnitude P4 16-20 Hz 600 to 700")
+    )
 
 
 def test_a_subject_without_evidence_keeps_an_empty_row_and_is_named():

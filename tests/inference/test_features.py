@@ -5,8 +5,9 @@ import pytest
 from scipy import integrate, signal
 
 import neuroverdict as nv
+from neuroverdict.inference.stages.features import FeatureSettings, FeatureStage
 from tests.cohorts import messages
-from tests.signals import make_raw, noise
+from tests.signals import chunks, make_info, make_raw, noise
 
 
 def features(data, sfreq, kinds="bandpower", **arguments):
@@ -50,6 +51,39 @@ def test_bands_outside_the_pass_band_are_left_out():
     assert found.bands == {"theta": (6, 8), "alpha": (8, 13), "beta": (13, 20)}
     with pytest.raises(nv.InputError, match="none of the usual bands"):
         features(noise(4000), 400, settings={"band": (110, 150)})
+
+
+def test_a_bad_channel_is_left_out_and_named_and_the_others_are_untouched():
+    clean, kinds = noise(24 * 200), "signal,welch,stockwell,wavelet,bandpower"
+    data = clean.copy()
+    data[1, 8 * 200 : 14 * 200] = 0
+    seen, expected = features(data, 200, kinds), features(clean, 200, kinds)
+    during, reference = seen[22], expected[22]
+    assert (during.fault, reference.fault, seen[-1].fault) == ("flat F4", None, None)
+    for kind in kinds.split(",")[1:]:
+        power, whole = getattr(during, kind).power, getattr(reference, kind).power
+        assert np.isnan(power[1]).all()
+        np.testing.assert_allclose(power[[0, 2, 3]], whole[[0, 2, 3]], rtol=1e-5)
+    assert np.isfinite(during.signal.data).all()
+    # Over half of the spectrum's 10 s were flat, and must not have pulled its mean down.
+    assert seen[34].welch.power[1, 5:].mean() == pytest.approx(1e-10 / 100, rel=0.2)
+
+
+def test_a_channel_that_is_marked_bad_is_absent_and_named():
+    raw = make_raw(noise(1000), 200)
+    seen = messages(raw, kind=nv.Message, features="bandpower", options={"bad": ["F4"]})
+    assert {tuple(m.channels) for m in seen if isinstance(m, nv.Features)} == {("F3", "P3", "P4")}
+    assert any("F4" in text for text in seen[-1].warnings)
+
+
+def test_mains_is_removed_for_the_monitor_and_stays_in_a_spectrum_that_was_asked_for():
+    data, powers = noise(8 * 256) + wave(50, 1e-4, 256), []
+    for remove in (False, True):
+        stage = FeatureStage(["welch"], FeatureSettings(band=(1, 70), history=2), make_info(256), 0, remove)
+        last = [message for chunk in chunks(data) for message in stage.push(chunk)][-1]
+        powers.append(last.welch.power[0, 47:52].sum())
+    assert powers[0] == pytest.approx(1e-8 / 2, rel=0.05)
+    assert powers[1] < powers[0] / 100
 
 
 def test_settings_without_a_model_are_not_blamed_on_one():

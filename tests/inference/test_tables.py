@@ -79,7 +79,7 @@ def oddball(sfreq):
 def test_mne_reads_the_averages_that_the_run_published(sfreq, tmp_path):
     data, markers = oddball(sfreq)
     path, raw = tmp_path / "run-ave.fif", make_raw(data, sfreq, markers=markers)
-    seen = messages(raw, kind=nv.Epoch, epochs="rare,often", evoked=path)
+    seen = messages(raw, kind=nv.Epoch, epochs="rare,often", evoked=path, settings={"reject": 100})
     often, rare = mne.read_evokeds(path, verbose="error")
     assert [(each.comment, each.nave) for each in (often, rare)] == [("often", 12), ("rare", 4)]
     last = [message for message in seen if message.label == "rare"][-1]

@@ -22,6 +22,7 @@ from neuroverdict.models.montage import choose_montage
 from neuroverdict.models.settings import Band, Overlap, Reject, Seconds, SignalSettings, shown
 from neuroverdict.models.tally import Tally
 from neuroverdict.streaming.rejection import Limit
+from neuroverdict.streaming.running import RunningMean
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.streaming.welch import WindowSpectrum
 from neuroverdict.streaming.windows import Windows, WindowSegmenter
@@ -83,19 +84,31 @@ def band_weights(
     return bands, np.maximum(overlaps, 0)
 
 
-class FeatureStage(Stage):
-    """A faulty window is transformed like any other and marked, so one bad channel hides no other.
+def _good_rows(window: Segment) -> Array:
+    """With zeros for the bad channels, so that their faults do not outlast the window."""
+    return window.data if window.good is None else window.data * window.good[:, None]
 
-    Power is corrected for the band-pass, and so describes the signal before it.
+
+class FeatureStage(Stage):
+    """Sends every window, and says in `fault` what is wrong with it.
+
+    A channel that is bad in a window has NaN for its power, and that window is left out of its
+    Welch mean. Its `signal` is kept, so that the fault can be seen. Power is corrected for the
+    band-pass, and so describes the signal before it. `first` is the number of the first sample.
     """
 
     def __init__(
-        self, kinds: Collection[str], settings: FeatureSettings, info: StreamInfo, first: int = 0
+        self,
+        kinds: Collection[str],
+        settings: FeatureSettings,
+        info: StreamInfo,
+        first: int = 0,
+        remove_mains: bool = False,
     ) -> None:
         settings, notes = _fit_to_stream(settings, info)
         montage, more = choose_montage(settings, [info])
         windows = Windows(settings.window, settings.overlap)
-        preprocessing = montage.preprocessing(settings, lowest_rate=3.2 * settings.band[1])
+        preprocessing = montage.preprocessing(settings, lowest_rate=3.2 * settings.band[1], remove_mains=remove_mains)
         segmenter = WindowSegmenter(windows, preprocessing, Limit(settings.reject), info, first)
         super().__init__(info, [Lane(windows, segmenter, Tally(), settings.reject)], notes + more)
         self.kinds = kinds
@@ -115,6 +128,7 @@ class FeatureStage(Stage):
         )
         length = segmenter.length
         self._welch = Welch(sfreq, self.freqs, n_per_seg=length, max_windows=max(span, 0) + 1)
+        self._good_share = RunningMean((len(self._names),), max(span, 0) + 1)
         self._map_times = np.linspace(0, length / sfreq, _MAP_RATE, endpoint=False)
         self._stockwell = Stockwell(
             sfreq, self.freqs, n_per_seg=length, decim=length / _MAP_RATE, dtype=np.float32
@@ -145,16 +159,22 @@ class FeatureStage(Stage):
     def take(self, segment: Segment, lane: int) -> Iterator[Message]:
         self.lanes[lane].tally.count(segment)
         start, kinds = segment.start / self.info.sfreq, self.kinds
-        yield Features(
+        bad = ", ".join(f"{why} {name}" for name, why in segment.bad.items())
+        message = Features(
             stream_time=segment.ready / self.info.sfreq,
             channels=self._names,
-            fault=segment.reason,
+            fault=segment.reason or bad or None,
             signal=self._signal(segment, start) if "signal" in kinds else None,
             welch=self._spectrum(segment) if "welch" in kinds else None,
             stockwell=self._stockwell_map(segment, start) if "stockwell" in kinds else None,
             wavelet=self._wavelet_map(segment, start) if "wavelet" in kinds else None,
             bandpower=self._band_power(segment) if "bandpower" in kinds else None,
         )
+        if segment.good is not None:
+            for part in (message.welch, message.stockwell, message.wavelet, message.bandpower):
+                if part is not None:
+                    part.power[~segment.good] = np.nan
+        yield message
 
     def _signal(self, window: Segment, start: float) -> Signal:
         old = window.data.shape[1] - window.fresh
@@ -165,8 +185,12 @@ class FeatureStage(Stage):
         return Signal(start=first, sfreq=self._sfreq, data=window.data[:, old:], markers=markers)
 
     def _spectrum(self, window: Segment) -> Spectrum:
-        self._welch.add(window.data)
-        return Spectrum(freqs=self.freqs.tolist(), power=self._welch.power * self._undo_filter)
+        good = np.ones(len(window.data)) if window.good is None else window.good
+        self._welch.add(_good_rows(window))
+        self._good_share.add(good)
+        share = np.maximum(self._good_share.mean, 1e-9)[:, None]
+        power = self._welch.power * self._undo_filter / share
+        return Spectrum(freqs=self.freqs.tolist(), power=power)
 
     def _band_power(self, window: Segment) -> BandPower:
         density = np.abs(self._band_spectrum(window.data)) ** 2
@@ -179,10 +203,10 @@ class FeatureStage(Stage):
         return TimeFrequency(freqs=self.freqs.tolist(), times=times.tolist(), power=power)
 
     def _wavelet_map(self, window: Segment, start: float) -> TimeFrequency:
-        data: Array = window.data[:, -window.fresh :]
+        data: Array = _good_rows(window)[:, -window.fresh :]
         freqs = self.freqs[self._wavelet_rows]
         if window.serial != self._wavelet_serial + 1:
-            data, step = window.data, max(1, int(self._sfreq / _MAP_RATE))
+            data, step = _good_rows(window), max(1, int(self._sfreq / _MAP_RATE))
             self._morlet = Morlet(self._sfreq, freqs, CYCLES, decim=step, truncate=4, dtype="f4")
             # Leading zeros make an output appear with every step of the input.
             self._morlet.push(np.zeros((len(data), self._morlet.delay)))
