@@ -94,9 +94,10 @@ def test_mne_reads_the_averages_that_the_run_published(sfreq, tmp_path):
 def test_averages_are_saved_when_the_source_is_lost(tmp_path):
     data, markers = oddball(250)
     script = [*(Marker(*marker) for marker in markers), *chunks(data), nv.SourceLostError("Gone.")]
+    source, path = Scripted(make_info(250), script), tmp_path / "lost-ave.fif"
     with pytest.raises(nv.SourceLostError):
-        nv.run(Scripted(make_info(250), script), epochs="rare", evoked=tmp_path / "lost-ave.fif")
-    assert mne.read_evokeds(tmp_path / "lost-ave.fif", verbose="error")[0].nave == 4
+        nv.run(source, epochs="rare", settings={"reject": 100}, evoked=path)
+    assert mne.read_evokeds(path, verbose="error")[0].nave == 4
 
 
 def test_the_command_writes_both_files(tmp_path):

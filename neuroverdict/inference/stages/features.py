@@ -108,7 +108,9 @@ class FeatureStage(Stage):
         settings, notes = _fit_to_stream(settings, info)
         montage, more = choose_montage(settings, [info])
         windows = Windows(settings.window, settings.overlap)
-        preprocessing = montage.preprocessing(settings, lowest_rate=3.2 * settings.band[1], remove_mains=remove_mains)
+        preprocessing = montage.preprocessing(
+            settings, lowest_rate=3.2 * settings.band[1], remove_mains=remove_mains
+        )
         segmenter = WindowSegmenter(windows, preprocessing, Limit(settings.reject), info, first)
         super().__init__(info, [Lane(windows, segmenter, Tally(), settings.reject)], notes + more)
         self.kinds = kinds
