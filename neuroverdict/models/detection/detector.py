@@ -1,108 +1,159 @@
 """Is there an evoked difference between two conditions? An anytime-valid test, with no training.
 
-Each target is paired with the standard before it, and both are scored by a discriminant fitted on
-earlier epochs only. If the conditions do not differ, the difference of the two scores is as likely
-to be negative as positive, so a bet on it is fair. By Ville's inequality the wealth then reaches
-1/α with probability at most α, however often one looks.
+Epochs with like histories are gathered into small groups in the order of their arrival, and each
+full group is bet on. A group's members and its end never depend on the members' own labels. So
+either of two things makes the bet fair: the epochs of a group are exchangeable, or the labels were
+drawn at random given the history, in which case even strong drift is harmless.
 """
 
 import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Annotated
 
 import numpy as np
 from msgspec import Meta
-from scipy.special import logsumexp
+from scipy import signal
 
-from neuroverdict.base.stream import Array
-from neuroverdict.models.settings import Band, Reject, SignalSettings, Span
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Array, Channel
+from neuroverdict.models.detection.betting import Mask, Template, Wealth
+from neuroverdict.models.detection.history import Context, History
+from neuroverdict.models.detection.waves import bumps, expected_wave, stakes
+from neuroverdict.models.settings import Band, Reject, SignalSettings, Span, shown
+from neuroverdict.streaming.filters import butterworth
 from neuroverdict.streaming.segment import Segment
 
 _BIN_SECONDS = 0.04
-_FEWEST_EPOCHS = 3
-# The wealth is split among these stakes, so that none has to be chosen.
-_STAKES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+_MOST_BINS = 64
+_GROUP_SIZE = 10
+"""A group of n epochs yields 1 - 1/n of their information, and delays it by up to n epochs."""
+_GROUP_AGE = 60
+"""A group is settled, full or not, once this many epochs have come since its first."""
+_FEWEST_TO_JUDGE = 5
 
 
 class DetectSettings(SignalSettings, kw_only=True, frozen=True):
+    """The settings of `--detect`. `band` and `span` are the test's, not the published averages'."""
+
     band: Band = (1.0, 20.0)
     reject: Reject = 100.0
     """Peak to peak."""
     span: Span = (0.06, 0.62)
     alpha: Annotated[float, Meta(gt=0, lt=1)] = 0.05
+    expect: str = "any"
+    """The wave that most of the wealth is staked on, such as `p300`, `mmn` or `N250`."""
+    lookback: Annotated[float, Meta(ge=0, le=5)] = 1.25
+    """For how many seconds a marker can affect a later epoch. With 0, history is ignored."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        wave = expected_wave(self.expect)
+        if wave and not any(self.span[0] <= peak <= self.span[1] for peak in wave.latencies):
+            raise InputError(
+                f"expect={self.expect} peaks outside span={shown(self.span)}, where the detector "
+                "does not look. Include it with --set span=FROM,TO, in seconds."
+            )
 
 
-class _Discriminant:
-    """Shrinkage LDA. The covariance is a product of one over channels and one over time."""
-
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self.counts = [0, 0]
-        self._means = np.zeros((2, *shape))
-        self._spatial = np.zeros((shape[0], shape[0]))
-        self._temporal = np.zeros((shape[1], shape[1]))
-
-    def learn(self, epoch: Array, target: bool) -> None:
-        self.counts[target] += 1
-        count = self.counts[target]
-        step = epoch - self._means[int(target)]
-        self._means[int(target)] += step / count
-        self._spatial += step @ step.T * (count - 1) / count
-        self._temporal += step.T @ step * (count - 1) / count
-
-    def standardised(self, difference: Array) -> float:
-        """The score of target minus standard, in standard deviations of such a difference."""
-        count, total = sum(self.counts) - 2, np.trace(self._spatial)
-        contrast = self._means[1] - self._means[0]
-        if not total or not contrast.any():
-            return 0.0
-        spatial, temporal = self._spatial / count, self._temporal / total
-        weights = np.linalg.solve(_shrunk(spatial, count), contrast)
-        weights = np.linalg.solve(_shrunk(temporal, count), weights.T).T
-        variance = 2 * np.vdot(
-            weights, _shrunk(spatial, count) @ weights @ _shrunk(temporal, count)
-        )
-        return float(np.vdot(weights, difference) / math.sqrt(variance))
-
-
-def _shrunk(covariance: Array, count: int) -> Array:
-    """Towards a sphere, by the oracle approximating shrinkage of Chen et al. (2010)."""
-    size = len(covariance)
-    mean, square = np.trace(covariance) / size, np.mean(covariance**2)
-    spread = (count + 1) * (square - mean**2 / size)
-    share = min((square + mean**2) / spread, 1.0) if spread > 0 else 1.0
-    shrunk: Array = (1 - share) * covariance + share * mean * np.eye(size)
-    return shrunk
+@dataclass
+class _Group:
+    context: Context
+    opened: int
+    good: Mask
+    until: float = math.inf
+    epochs: list[Array] = field(default_factory=list)
+    targets: list[bool] = field(default_factory=list)
 
 
 class Detector:
-    def __init__(self, target: str, settings: DetectSettings, sfreq: float) -> None:
-        self._target, self._alpha = target, settings.alpha
-        self._bin = max(1, round(_BIN_SECONDS * sfreq))
-        self._discriminant: _Discriminant | None = None
-        self._standard: Array | None = None
-        self._log_wealth = np.zeros(len(_STAKES))
-        self.pairs = 0
+    """Takes the accepted epochs of both conditions in order, and keeps the e-value."""
+
+    def __init__(
+        self,
+        settings: DetectSettings,
+        history: History,
+        channels: Sequence[Channel],
+        span: tuple[float, float],
+        sfreq: float,
+        recentre: bool = False,
+    ) -> None:
+        """Set `recentre` under an average reference, which changes whenever a channel goes bad."""
+        self._history, self._recentre, self._n_channels = history, recentre, len(channels)
+        first, last = (round(time * sfreq) for time in span)
+        length = last - first + 1
+        width = min(length, max(1, round(_BIN_SECONDS * sfreq), length // _MOST_BINS))
+        self._starts = np.arange(0, length - width + 1, width)
+        self._times = (first + self._starts) / sfreq
+        times, sos = np.arange(min(first, 0), last + 1) / sfreq, butterworth(settings.band, sfreq)
+
+        def filtered(courses: Array) -> Array:
+            return self._binned(signal.sosfilt(sos, courses)[:, max(first, 0) :])
+
+        templates = [
+            Template(course, wave.pattern(channels), share / len(wave.latencies))
+            for wave, share in stakes(settings.expect).items()
+            for course in filtered(wave.courses(times))
+        ]
+        self._wealth = Wealth(len(channels), filtered(bumps(times, self._times)), templates)
+        self._open: list[_Group] = []
+        self.threshold = 1 / settings.alpha
+        self.counts = [0, 0]
+        """The standards and the targets that were added."""
+        self._settled = [0, 0]
+        self._information = 0.0
         self.present = False
-        """Once the wealth has reached 1/α, the finding stands."""
+        """Once the e-value has reached the threshold, the finding stands."""
 
     @property
     def log_e_value(self) -> float:
-        return float(logsumexp(self._log_wealth) - math.log(len(_STAKES)))
+        """The evidence against "no difference", from the groups that are settled."""
+        return self._wealth.log_e_value
 
-    def add(self, epoch: Segment) -> None:
-        starts = np.arange(0, max(1, epoch.data.shape[1] - self._bin + 1), self._bin)
-        binned = np.add.reduceat(epoch.data, starts, axis=1)
-        learner = self._discriminant = self._discriminant or _Discriminant(binned.shape)
-        is_target = epoch.label == self._target
-        # The last standard is held back from the discriminant until it has been bet on or passed.
-        if self._standard is not None:
-            if is_target and min(learner.counts) >= _FEWEST_EPOCHS:
-                self._bet(learner.standardised(binned - self._standard))
-            learner.learn(self._standard, target=False)
-        self._standard = None if is_target else binned
-        if is_target:
-            learner.learn(binned, target=True)
+    @property
+    def little_to_compare(self) -> bool:
+        """Whether the groups hold under a third of what a random order would have given."""
+        standards, targets = self._settled
+        enough = min(self._settled) >= _FEWEST_TO_JUDGE
+        return enough and 3 * self._information < standards * targets / (standards + targets)
 
-    def _bet(self, z: float) -> None:
-        self.pairs += 1
-        self._log_wealth += np.log1p(_STAKES * math.tanh(z))
-        self.present |= self.log_e_value >= -math.log(self._alpha)
+    def add(self, epoch: Segment, target: bool, context: Context) -> None:
+        """Put an epoch into a group with its context, and settle the groups that are due."""
+        self.counts[target] += 1
+        now = sum(self.counts)
+        group = next((g for g in self._open if self._history.alike(g.context, context)), None)
+        if group is None:
+            self._open.append(group := _Group(context, now, np.ones(self._n_channels, bool)))
+        group.epochs.append(self._binned(epoch.data))
+        group.targets.append(target)
+        group.until = min(group.until, context.until)
+        if epoch.good is not None:
+            group.good &= epoch.good
+        self._settle(lambda g: len(g.targets) >= _GROUP_SIZE or now - g.opened >= _GROUP_AGE)
+
+    def finish(self) -> None:
+        """Settle the groups that are still open, when no further epoch will come."""
+        self._settle(lambda _: True)
+
+    def _settle(self, due: Callable[[_Group], bool]) -> None:
+        for group in filter(due, self._open):
+            self._bet(group)
+        self._open = [group for group in self._open if not due(group)]
+        self.present |= self.log_e_value >= math.log(self.threshold)
+
+    def _bet(self, group: _Group) -> None:
+        size, count = len(group.targets), sum(group.targets)
+        self._settled[0] += size - count
+        self._settled[1] += count
+        if size < 2 or not group.good.any():
+            return
+        self._information += count * (size - count) / (size - 1)
+        epochs = np.array(group.epochs)
+        if self._recentre and not group.good.all():
+            epochs -= epochs[:, group.good].mean(axis=1, keepdims=True)
+        n_bins = max(1, int(np.sum(self._times < group.until)))
+        self._wealth.bet(epochs, np.array(group.targets), group.good, n_bins)
+
+    def _binned(self, data: Array) -> Array:
+        binned: Array = np.add.reduceat(data, self._starts, axis=-1)
+        return binned / np.diff(self._starts, append=data.shape[-1])

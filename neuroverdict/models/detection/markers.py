@@ -85,6 +85,12 @@ class Contrast:
         labels = [label for side in sides for label in possible_markers(side)]
         return tuple(dict.fromkeys(labels + ["*" for side in sides if _is_rest(side, ())]))
 
+    @property
+    def overlaps(self) -> bool:
+        """Whether the two sides, read as lists, have an item in common."""
+        first, second = map(parse_markers, self.readings[0])
+        return not set(first).isdisjoint(second)
+
     def sides(self, seen: Collection[str] = ()) -> Sides:
         """The reading that leaves the fewest of its markers unseen."""
         found = (Sides(_side(a, b, seen), _side(b, a, seen)) for a, b in self.readings)
