@@ -33,7 +33,9 @@ def command(
     ] = None,
     windowed: Annotated[bool, Option("--windowed", help="Do not fill the screen.")] = False,
     display: Annotated[int, Option(metavar="N", help="The screen to use, from 0.")] = 0,
-    no_wait: Annotated[bool, Option("--no-wait", help="Start without a listener.")] = False,
+    no_wait: Annotated[
+        bool, Option("--no-wait", help="Start at once, with no recording and no key.")
+    ] = False,
     stop_when_decided: Annotated[
         bool, Option("--stop-when-decided", help="End once a run's verdict is decided.")
     ] = False,
@@ -43,10 +45,17 @@ def command(
     keys: Keys = None,
     local: Local = False,
     overwrite: Overwrite = False,
+    no_key: Annotated[
+        bool, Option("--no-key", help="Start as soon as a run streams, without a key.")
+    ] = False,
+    end_run: Annotated[
+        bool, Option("--end-run", help="End the run when the presentation ends.")
+    ] = False,
 ) -> None:
     """Present stimuli, and send their markers and the button presses on LSL."""
     from neuroverdict.stimuli.presenter import present
     from neuroverdict.stimuli.settings import load_paradigm
+    from neuroverdict.stimuli.waiting import is_attended
 
     if (keys or endpoint != DEFAULT_ENDPOINT) and not stop_when_decided:
         raise InputError("--endpoint and --keys serve only --stop-when-decided. Add that too.")
@@ -55,7 +64,7 @@ def command(
     table = out or Path(f"task-{task}_acq-{time.strftime('%Y%m%dT%H%M%S')}_events.tsv")
     note(f"{paradigm}: {len(schedule.stimuli)} stimuli in {schedule.seconds / 60:.1f} minutes.")
     if not no_wait:
-        note(f"It starts once something listens, such as: run SOURCE --markers lsl:{name}")
+        note(f"Waiting for a recording, such as: neuroverdict run SOURCE --markers lsl:{name}")
     watcher = _decision(endpoint, keys) if stop_when_decided else nullcontext(lambda: False)
     with interruptible() as interrupted, watcher as decided:
         with progress_bars() as progress:
@@ -67,9 +76,12 @@ def command(
                 fullscreen=not windowed,
                 display=display,
                 wait=not no_wait,
+                attended=is_attended() and not (no_wait or no_key),
+                end_run=end_run,
                 overwrite=overwrite,
                 should_stop=lambda: interrupted.is_set() or decided(),
                 warn=warn,
+                tell=note,
                 progress=progress,
             )
         _report(outcome, table, decided())

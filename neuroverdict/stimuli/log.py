@@ -21,12 +21,14 @@ class MarkerLog:
         self._write("onset\tduration\ttrial_type\tlsl_time\n")
 
     def send(self, label: str, stamp: float, duration: float) -> None:
+        """Send a marker with `stamp`, in LSL time, and add its row to the table."""
         self._outlet.push_sample([label], stamp)
         self.counts[label] += 1
         self.unheard += not self._outlet.have_consumers()
         self._write(f"{stamp - self._origin:.6f}\t{duration:g}\t{label}\t{stamp:.6f}\n")
 
     def close(self) -> None:
+        """Close the table. The outlet stays open."""
         self._file.close()
 
     def _write(self, line: str) -> None:

@@ -20,6 +20,8 @@ _CORNERS = {name: [corner * turn for corner in _TRIANGLE] for name, turn in _TUR
 
 
 class Screen:
+    """A grey window that follows the display's refresh where it can."""
+
     def __init__(
         self, pygame: ModuleType, fullscreen: bool, display: int, warn: Callable[[str], None]
     ) -> None:
@@ -72,9 +74,11 @@ class Screen:
             draw.polygon(self.surface, BLACK, corners)
 
     def flip(self) -> None:
+        """Show what was drawn. It returns at the refresh, which is when a marker is stamped."""
         self._pygame.display.flip()
 
     def write(self, text: str) -> None:
+        """Show centred text at once."""
         font = self._pygame.font.Font(None, self.surface.get_height() // 18)
         font.align = self._pygame.FONT_CENTER
         image = font.render(text, True, BLACK, None, self.surface.get_width())
@@ -82,7 +86,8 @@ class Screen:
         self.surface.blit(image, image.get_rect(center=self.surface.get_rect().center))
         self.flip()
 
-    def presses(self) -> Iterator[Literal["button", "escape"]]:
+    def presses(self) -> Iterator[Literal["space", "click", "pause", "escape"]]:
+        """What was pressed since the last call. Closing the window counts as Esc."""
         pygame = self._pygame
         for event in pygame.event.get():
             key = event.key if event.type == pygame.KEYDOWN else None
@@ -91,4 +96,6 @@ class Screen:
             if event.type == pygame.QUIT or key == pygame.K_ESCAPE:
                 yield "escape"
             elif key == pygame.K_SPACE or click:
-                yield "button"
+                yield "click" if click else "space"
+            elif key in (pygame.K_p, pygame.K_PAUSE):
+                yield "pause"

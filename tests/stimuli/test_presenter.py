@@ -21,6 +21,7 @@ from neuroverdict.stimuli.log import MarkerLog
 from neuroverdict.stimuli.presenter import Player, present
 from neuroverdict.stimuli.screen import Screen
 from neuroverdict.stimuli.settings import load_paradigm
+from neuroverdict.stimuli.waiting import Waiting
 from tests.support import cli, free_port, started, wait_until
 
 QUICK = "margin = 0.3\ninterval = 0.03\nduration = 0.01\n"
@@ -52,7 +53,8 @@ class Bench:
     def __init__(self, table):
         self.table, self.now, self.flips, self.sent, self.script = table, 100.0, [], [], {}
         self.screen = Screen(pygame, False, 0, lambda _: None)
-        self.screen.flip = self.flip
+        self.screen.flip, self.state, self.told = self.flip, "streaming", []
+        self.waiting = Waiting(self.screen, lambda: self.state, False, bool, self.told.append)
 
     def flip(self):
         self.now += 0.002
@@ -71,7 +73,7 @@ class Bench:
 
     def play(self, schedule):
         with closing(MarkerLog(self, self.table, False, 100.0)) as log:
-            player = Player(self.screen, {}, log, lambda: self.now, lambda: False, self.sleep)
+            player = Player(self.screen, {}, log, lambda: self.now, self.waiting, self.sleep)
             return player.play(schedule, 100.0, lambda _: None)
 
 
