@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol, cast, runtime_checkable
 
 from threadpoolctl import threadpool_limits
 
@@ -23,6 +23,7 @@ from neuroverdict.inference.publisher import Publisher
 from neuroverdict.inference.tables import RunTable
 from neuroverdict.models.detection.markers import Detect, Markers
 from neuroverdict.models.model import ModelLike, as_model, model_digest
+from neuroverdict.stimuli.link import announced
 
 __all__ = ["STAGE_SETTINGS", "run"]
 _MODEL_SUMMARY = ("method", "classes", "n_subjects", "simulated", "validation")
@@ -175,8 +176,11 @@ def run(
         stack.enter_context(threadpool_limits(1))
         if publisher:
             publisher.gather()
-        loop = Loop(opened, stages, publisher, recorder, listeners, stop_when_decided)
-        return loop.run(stop or threading.Event())  # type: ignore[arg-type]
+        event = cast(threading.Event, stop or threading.Event())
+        announcing = stack.enter_context(announced(opened, options, event))
+        return Loop(announcing, stages, publisher, recorder, listeners, stop_when_decided).run(
+            event
+        )
 
 
 def _provenance(plan: Plan, given: ModelLike | None, options: SourceOptions) -> Provenance:
