@@ -8,6 +8,7 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import atomic_path
 from neuroverdict.base.stream import StreamInfo
 from neuroverdict.inference.messages import Epoch, Message
+from neuroverdict.inference.stages.averages import EpochSettings
 
 
 def check_evoked(path: Path, has_averages: bool) -> None:
@@ -21,11 +22,13 @@ def check_evoked(path: Path, has_averages: bool) -> None:
 class EvokedWriter:
     """Keeps each marker's latest average, and saves them all on leaving the `with` block.
 
-    `method` is that of the `Epoch` messages to keep, which is None for those of `--epochs`.
+    `settings` are those of `--epochs`. Without them, the detector's averages are kept.
     """
 
-    def __init__(self, path: Path, info: StreamInfo, method: str | None, overwrite: bool) -> None:
-        self._path, self._info, self._method, self._overwrite = path, info, method, overwrite
+    def __init__(self, path: Path, info: StreamInfo, settings: EpochSettings | None, overwrite: bool) -> None:
+        self._path, self._info, self._overwrite = path, info, overwrite
+        self._method = None if settings else "detect"
+        self._band = (settings or EpochSettings()).band
         self._latest: dict[str, Epoch] = {}
 
     def add(self, message: Message) -> None:
@@ -65,6 +68,8 @@ class EvokedWriter:
         times = averages[0].times
         step = round((times[-1] - times[0]) / max(len(times) - 1, 1) * self._info.sfreq) or 1
         info = mne_info(replace(self._info, channels=channels, sfreq=self._info.sfreq / step))
+        low, high = self._band
+        info = mne.Info(info, highpass=low, lowpass=min(high, info["sfreq"] / 2))
         info["bads"] = [channel.name for channel in channels if channel.name not in complete]
         evokeds = []
         for average in averages:

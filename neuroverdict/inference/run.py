@@ -168,8 +168,7 @@ def run(
         if table is not None:
             listeners.append(stack.enter_context(closing(RunTable(Path(table), stages))).add)
         if evoked is not None:
-            method = None if plan.epochs else "detect"
-            writer = EvokedWriter(Path(evoked), opened.info, method, overwrite)
+            writer = EvokedWriter(Path(evoked), opened.info, plan.settings.get("epochs"), overwrite)
             listeners.append(stack.enter_context(writer).add)
         listeners += [on_message] if on_message else []
         # The matrices are small, so further threads would only spin.

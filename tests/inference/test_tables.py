@@ -88,6 +88,7 @@ def test_mne_reads_the_averages_that_the_run_published(sfreq, tmp_path):
     channel, latency, amplitude = rare.get_peak(return_amplitude=True)
     assert (channel, latency) == ("P3", pytest.approx(0.31, abs=0.02))
     assert amplitude == pytest.approx(20e-6, rel=0.15)
+    assert (rare.info["highpass"], rare.info["lowpass"]) == pytest.approx((0.1, 30))
     assert rare.get_montage().ch_names == ["F3", "F4", "P3", "P4"]
 
 
