@@ -25,7 +25,9 @@ class EvokedWriter:
     `settings` are those of `--epochs`. Without them, the detector's averages are kept.
     """
 
-    def __init__(self, path: Path, info: StreamInfo, settings: EpochSettings | None, overwrite: bool) -> None:
+    def __init__(
+        self, path: Path, info: StreamInfo, settings: EpochSettings | None, overwrite: bool
+    ) -> None:
         self._path, self._info, self._overwrite = path, info, overwrite
         self._method = None if settings else "detect"
         self._band = (settings or EpochSettings()).band

@@ -150,6 +150,7 @@ class FeatureStage(Stage):
         self._markers: deque[tuple[float, str]] = deque(maxlen=4096)
 
     def push(self, event: Event) -> Iterator[Message]:
+        """Keep each marker until the window whose `signal` holds it is sent."""
         if isinstance(event, Marker) and "signal" in self.kinds:
             self._markers.append((event.sample / self.info.sfreq, event.label))
         return super().push(event)
@@ -159,6 +160,7 @@ class FeatureStage(Stage):
         return [] if self.lanes[0].tally.cut_samples else super().shortages(markers, seconds, ended)
 
     def take(self, segment: Segment, lane: int) -> Iterator[Message]:
+        """One message with those of `kinds` that are wanted now, which a monitor may change."""
         self.lanes[lane].tally.count(segment)
         start, kinds = segment.start / self.info.sfreq, self.kinds
         bad = ", ".join(f"{why} {name}" for name, why in segment.bad.items())

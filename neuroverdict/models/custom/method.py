@@ -37,6 +37,7 @@ class WithEstimator(Tabulated):
         self.estimator = estimator
 
     def fit(self, training: TrainingSet) -> FittedEstimator:
+        """Fit a fresh clone. One that picks columns is given a DataFrame, so that names work."""
         from sklearn.base import clone
         from sklearn.compose import ColumnTransformer
 
@@ -55,6 +56,7 @@ class WithEstimator(Tabulated):
         return FittedEstimator(np.arange(self.n_features), arrays, summary, estimator)
 
     def scorer(self, fitted: Fitted) -> Scorer:
+        """It raises InputError if the estimator fails, or gives no finite score."""
         assert isinstance(fitted, FittedEstimator)
         mean, by_name = fitted.arrays["mean"], bool(fitted.arrays["by_name"])
 

@@ -59,12 +59,15 @@ class Tabulated(Method[Any]):
 
     @property
     def cache_key(self) -> tuple[object, ...]:
+        """Its rows differ from the wrapped method's, and so are cached apart."""
         return "table", *self.method.cache_key
 
     def accumulator(self, signal_info: SignalInfo, wanted: Ints) -> Accumulator:
+        """It computes all of the wrapped method's features, whichever columns are wanted."""
         return _RunningRow(self.method, signal_info, self._columns.convert, wanted)
 
     def fit(self, training: TrainingSet) -> Fitted:
+        """Only the subclass that holds an estimator can be fitted."""
         raise InputError("A feature table has no classifier of its own. Give an estimator.")
 
     def scorer(self, fitted: Fitted) -> Scorer:

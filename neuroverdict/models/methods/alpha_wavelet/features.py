@@ -29,6 +29,7 @@ class RunningShares:
         self._serial = -1
 
     def add(self, segment: Segment) -> str | None:
+        """Take a window, unless the eyes are open or the stretch is already full."""
         if segment.label != self._block:
             self._enter(segment.label)
         if self._block == self._settings.open:
@@ -68,6 +69,7 @@ class RunningShares:
         return settled
 
     def features(self) -> Array:
+        """Shares that sum to 1 over the channels, with NaN for a stretch that has not begun."""
         totals = self._power.sum(axis=1, keepdims=True)
         shares = self._power / np.where(totals > 0, totals, np.nan)
         # A stretch weighs by how full it is, so that the mean moves smoothly as a new one begins.

@@ -39,6 +39,8 @@ def best_split(shares: Array, y: Ints) -> Split:
 
 
 class AlphaWavelet(Method[Settings]):
+    """A threshold on one channel's share of the wavelet power, at rest with the eyes closed."""
+
     name = "alpha-wavelet"
     settings_type = Settings
 
@@ -46,6 +48,7 @@ class AlphaWavelet(Method[Settings]):
     def adapt(
         cls, settings: Settings, montage: Montage, survey: Survey
     ) -> tuple[Settings, list[str]]:
+        """Refuse a single channel, and a frequency that the band-pass would remove."""
         if len(montage.channels) < 2:
             raise InputError(f"{cls.name} compares channels, so it needs two. Set channels=all.")
         if not settings.band[0] < settings.frequency < settings.band[1]:
@@ -67,6 +70,7 @@ class AlphaWavelet(Method[Settings]):
         return RunningShares(self.settings, len(self.montage.channels), signal_info.sfreq, wanted)
 
     def fit(self, training: TrainingSet) -> Fitted:
+        """Choose the channel whose AUC is furthest from one half, and its best cut-off."""
         shares = training.X[:, : len(self.montage.channels)]
         if np.isnan(shares).any():
             raise InputError("The clean stretches are shorter than the wavelet. Lower its cycles.")
@@ -81,5 +85,6 @@ class AlphaWavelet(Method[Settings]):
         return Fitted(np.array([row]), {"rule": np.array([cutoff, gain])}, {"selected": [text]})
 
     def scorer(self, fitted: Fitted) -> Scorer:
+        """The log ratio of the share to the cut-off, in the cohort's standard deviations."""
         cutoff, gain = fitted.arrays["rule"]
         return lambda rows: np.nan_to_num(gain * np.log(rows[:, 0] / cutoff))

@@ -10,6 +10,8 @@ from neuroverdict.transforms.morlet import CYCLES
 
 
 class Settings(MethodSettings, kw_only=True, frozen=True):
+    """The power at `frequency` is averaged over up to `stretches` of `stretch` seconds each."""
+
     channels: Channels = tuple(TEN_TWENTY.split())
     frequency: Positive = 10.0
     cycles: Annotated[float, Meta(ge=2, le=30)] = CYCLES

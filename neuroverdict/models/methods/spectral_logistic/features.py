@@ -37,10 +37,12 @@ def regions(channels: Sequence[Channel]) -> dict[str, list[int]]:
 
 
 def band_edges(band: tuple[float, float]) -> list[float]:
+    """The edges, in hertz, of the usual bands that lie within the pass band."""
     return [band[0], *(edge for edge in _INNER_EDGES if band[0] < edge < band[1]), band[1]]
 
 
 def measure_names(band: tuple[float, float]) -> list[str]:
+    """The names of the columns of `spectral_measures`."""
     powers = [f"relative power {low:g}-{high:g} Hz" for low, high in pairwise(band_edges(band))]
     return ["median frequency", "spectral entropy", *powers]
 
@@ -85,9 +87,11 @@ class RunningMeasures:
         self._welch = welch
 
     def add(self, segment: Segment) -> None:
+        """Add a window to the spectra of those regions that have a wanted feature."""
         self._welch.add(segment.data[self._rows])
 
     def features(self) -> Array:
+        """The wanted measures, taken on each channel's mean spectrum and averaged by region."""
         measures = spectral_measures(self._welch.power, self._welch.freqs, self._band)
         features: Array = np.r_[(self._averaging @ measures).ravel(), self._covariates]
         return features[self._wanted]

@@ -20,6 +20,8 @@ from neuroverdict.transforms import Welch
 
 
 class SpectralLogistic(Method[Settings]):
+    """Regional spectral measures of resting EEG or MEG, with covariates such as age."""
+
     name = "spectral-logistic"
     settings_type = Settings
 
@@ -27,6 +29,7 @@ class SpectralLogistic(Method[Settings]):
     def adapt(
         cls, settings: Settings, montage: Montage, survey: Survey
     ) -> tuple[Settings, list[str]]:
+        """Drop default covariates that some subject lacks. Those named by the user must be there."""
         asked = [name.lower() for name in settings.covariates]
         complete = tuple(name for name in asked if survey.columns.get(name))
         notes = []
@@ -44,6 +47,7 @@ class SpectralLogistic(Method[Settings]):
 
     @property
     def preprocessing(self) -> Preprocessing:
+        """A linear-phase FIR band-pass, after decimation to no less than 169 Hz."""
         fir = self.settings.filter_seconds
         return self.montage.preprocessing(self.settings, lowest_rate=169, fir_seconds=fir)
 
@@ -66,6 +70,7 @@ class SpectralLogistic(Method[Settings]):
         return len(self.feature_names)
 
     def accumulator(self, signal_info: SignalInfo, wanted: Ints) -> RunningMeasures:
+        """Raises InputError if a wanted covariate was not given for this person."""
         s, names = self.settings, self.feature_names
         needed = [names[i] for i in wanted if names[i] in s.covariates]
         if lacking := [name for name in needed if name not in signal_info.covariates]:
@@ -80,6 +85,7 @@ class SpectralLogistic(Method[Settings]):
         return RunningMeasures(members, s.band, welch, covariates, wanted)
 
     def fit(self, training: TrainingSet) -> Fitted:
+        """Select features, standardise them, and fit with both classes weighted equally."""
         from neuroverdict.models.estimators.cfs import select_cfs
 
         wanted: Ints = np.arange(self.n_features)

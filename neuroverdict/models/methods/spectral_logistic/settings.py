@@ -8,6 +8,8 @@ from neuroverdict.models.settings import Band, MethodSettings, Overlap, Positive
 
 
 class Settings(MethodSettings, kw_only=True, frozen=True):
+    """`epoch` is the length of a window in seconds, and `c` the inverse of the L2 penalty."""
+
     band: Band = (1.5, 40.0)
     epoch: Seconds = 10.0
     overlap: Overlap = 0.0
