@@ -7,10 +7,12 @@ from threading import Thread
 
 
 def interactive() -> bool:
+    """Whether someone types the input and reads the output."""
     return all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout))
 
 
 def open_page(url: str) -> None:
+    """Open a browser, unless this is a script, a remote login or a machine without a desktop."""
     # Without a desktop, `webbrowser` would start a text browser in the run's own terminal.
     desktop = sys.platform in ("win32", "darwin") or {"DISPLAY", "WAYLAND_DISPLAY"} & {*os.environ}
     if interactive() and desktop and "SSH_CONNECTION" not in os.environ:

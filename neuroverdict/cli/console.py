@@ -30,19 +30,23 @@ def _writing() -> Iterator[None]:
 
 
 def say(text: str) -> None:
+    """Print a result, with any control characters spelled out."""
     with _writing():
         print(_lines(text), flush=True)
 
 
 def note(text: str) -> None:
+    """Print to standard error, so that a redirected result stays clean."""
     print(_lines(text), file=sys.stderr, flush=True)
 
 
 def warn(text: str) -> None:
+    """Print a warning to standard error."""
     note(f"Warning: {text}")
 
 
 def fail(text: str, status: int) -> NoReturn:
+    """Print an error, and exit with `status`."""
     note(f"Error: {text}")
     sys.exit(status)
 
@@ -58,6 +62,7 @@ def say_json(value: object) -> None:
 
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a table whose cells are never read as markup, nor wrapped when redirected."""
     from rich import box
     from rich.console import Console
     from rich.table import Table

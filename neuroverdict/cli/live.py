@@ -9,12 +9,16 @@ from neuroverdict.base.errors import InputError, import_extra
 from neuroverdict.cli.browser import interactive, open_page
 from neuroverdict.cli.console import interruptible, note
 from neuroverdict.cli.view import viewer
+from neuroverdict.inference.display import PREVIEW
 from neuroverdict.inference.messages import Message, Status
 from neuroverdict.inference.run import run
 from neuroverdict.monitor.process import monitor_process
 
+_WORK = ("model", "detect", "epochs", "features", "settings", "table")
+
 
 def check_monitor(publish: str) -> None:
+    """Refuse, before any long work, a `--monitor` that could not start."""
     import_extra("starlette", "monitor")
     import_extra("uvicorn", "monitor")
     if publish == "off":
@@ -22,6 +26,9 @@ def check_monitor(publish: str) -> None:
 
 
 def run_in_terminal(source: Any, *, as_json: bool, monitor: bool, **arguments: Any) -> None:
+    """Call `run` with `arguments`. A run that was asked for nothing shows its band powers."""
+    if not (as_json or any(arguments.get(key) for key in _WORK)):
+        arguments["features"] = PREVIEW
     stop = threading.Event()
     with ExitStack() as page:
         with ExitStack() as stack:

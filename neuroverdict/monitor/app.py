@@ -3,6 +3,7 @@
 import re
 from importlib.resources import files
 
+import msgspec
 from starlette.applications import Starlette
 from starlette.datastructures import Headers
 from starlette.requests import Request
@@ -10,6 +11,7 @@ from starlette.responses import PlainTextResponse, Response, StreamingResponse
 from starlette.routing import Route
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from neuroverdict.monitor.panels import View
 from neuroverdict.monitor.relay import Relay
 
 # Any port, as a tunnel has its own.
@@ -40,6 +42,7 @@ def _refusal(headers: Headers) -> str | None:
 
 
 def build_app(relay: Relay) -> ASGIApp:
+    """Serve the page's files, and at `/events` what it draws."""
     page = {
         file.name: (file.read_bytes(), _TYPES[suffix])
         for file in (files("neuroverdict.monitor") / "page").iterdir()
@@ -47,8 +50,11 @@ def build_app(relay: Relay) -> ASGIApp:
     }
 
     async def events(request: Request) -> Response:
-        stream = relay.events(request.query_params.get("channel", ""))
-        return StreamingResponse(stream, 200, _HEADERS, "text/event-stream")
+        try:
+            view = msgspec.convert(dict(request.query_params), View, strict=False)
+        except msgspec.ValidationError as error:
+            return PlainTextResponse(f"The query cannot be used: {error}.", 400, _HEADERS)
+        return StreamingResponse(relay.events(view), 200, _HEADERS, "text/event-stream")
 
     async def file(request: Request) -> Response:
         if found := page.get(request.path_params["name"] or "index.html"):

@@ -16,6 +16,7 @@ def _answer(line: str) -> None:
 
 
 def main(endpoint: str, keys: str | None = None) -> None:
+    """Serve the run at `endpoint` until standard input closes."""
     stop = threading.Event()
 
     def await_parent() -> None:

@@ -1,57 +1,36 @@
 """What the monitor remembers of the latest run. None of it grows with the run's length."""
 
-import math
 from collections import Counter, deque
-from typing import NamedTuple
 
-import numpy as np
-
-from neuroverdict.inference.messages import Epoch, Features, Message, Signal, Status, Verdict
+from neuroverdict.inference.messages import (
+    Epoch,
+    Features,
+    Message,
+    Status,
+    Trial,
+    Verdict,
+    Wideband,
+)
+from neuroverdict.inference.presentation.history import VerdictHistory, follow
 from neuroverdict.monitor.reel import Reel
 
-MOST_POINTS = 600
 MOST_MARKERS = 400
 _MOST_AVERAGES = 128
-_TRACE_RATE = 256
+_MOST_FAULTS = 64
 _USUAL_MAP_STEP = 1 / 32
 
 
-class Point(NamedTuple):
-    time: float
-    value: float | None
-    decided: bool
-    accepted: int
-    rejected: int
-
-
-class VerdictHistory:
-    """A verdict over the whole run. Its points move apart as the run goes on."""
-
-    def __init__(self, verdict: Verdict) -> None:
-        self.points: list[Point] = []
-        self._spacing = 0.0
-        self.add(verdict)
-
-    def add(self, verdict: Verdict) -> None:
-        self.latest, points, evidence = verdict, self.points, verdict.evidence
-        measures = verdict.probability, verdict.e_value, verdict.score
-        value = next((measure for measure in measures if measure is not None), None)
-        if len(points) > 1 and points[-1].time - points[-2].time < self._spacing:
-            points.pop()
-        if len(points) >= MOST_POINTS:
-            del points[1::2]
-            self._spacing = (points[-1].time - points[0].time) / len(points)
-        points.append(
-            Point(verdict.stream_time, value, verdict.decided, evidence.accepted, evidence.rejected)
-        )
-
-
 class RunHistory:
+    """The verdicts since the start, the latest averages, and the last seconds of signal."""
+
     def __init__(self, run: str = "") -> None:
         self.run = run
         self.status: Status | None = None
         self.courses: dict[str, VerdictHistory] = {}
+        self.trial: Trial | None = None
         self.features: Features | None = None
+        self.window: Features | Wideband | None = None
+        """What the traces and the spectrum come from: `features`, unless there is a wide band."""
         self.signal, self.stockwell, self.wavelet = Reel(), Reel(), Reel()
         self.markers: deque[tuple[float, str]] = deque(maxlen=MOST_MARKERS)
         self.averages: dict[tuple[str | None, str], Epoch] = {}
@@ -59,41 +38,45 @@ class RunHistory:
         """Of those that no verdict counts: why each was rejected, or None."""
 
     def add(self, message: Message) -> None:
+        """Take the run's next message."""
         if isinstance(message, Status):
             self.status = message
-        elif isinstance(message, Features):
-            self._add_features(message)
+        elif isinstance(message, Verdict):
+            follow(self.courses, message)
+        elif isinstance(message, Trial):
+            self.trial = message
         elif isinstance(message, Epoch):
-            if message.method is None:
-                self.fates["epochs"][message.reason] += 1
-            key = message.method, message.label
-            if message.accepted and (key in self.averages or len(self.averages) < _MOST_AVERAGES):
-                self.averages[key] = message
-        elif not isinstance(message, Verdict):
-            return
-        elif message.method in self.courses:
-            self.courses[message.method].add(message)
+            self._add_epoch(message)
         else:
-            self.courses[message.method] = VerdictHistory(message)
+            self._add_window(message)
+            if isinstance(message, Features):
+                self._add_maps(message)
 
-    def _add_features(self, message: Features) -> None:
+    def _add_epoch(self, epoch: Epoch) -> None:
+        if epoch.method is None:
+            self.fates["epochs"][epoch.reason] += 1
+        key = epoch.method, epoch.label
+        if epoch.accepted and (key in self.averages or len(self.averages) < _MOST_AVERAGES):
+            self.averages[key] = epoch
+
+    def _add_window(self, message: Features | Wideband) -> None:
+        if isinstance(self.window, Wideband) and isinstance(message, Features):
+            return
+        if type(message) is not type(self.window):
+            self.signal = Reel()
+            self.markers.clear()
+        self.window = message
+        if signal := message.signal:
+            self.markers.extend(signal.markers)
+            self.signal.add(signal.start, 1 / signal.sfreq, signal.data)
+
+    def _add_maps(self, message: Features) -> None:
         self.features = message
-        self.fates["windows"][message.fault] += 1
-        if message.signal:
-            self._add_signal(message.signal)
+        fates = self.fates["windows"]
+        # A fault may name several channels, so there is no end to the possible ones.
+        known = message.fault in fates or len(fates) < _MOST_FAULTS or not message.fault
+        fates[message.fault if known else "other faults"] += 1
         for reel, found in (self.stockwell, message.stockwell), (self.wavelet, message.wavelet):
             if found and (times := found.times):
                 step = times[1] - times[0] if len(times) > 1 else _USUAL_MAP_STEP
                 reel.add(times[0], step, found.power)
-
-    def _add_signal(self, signal: Signal) -> None:
-        """A fast signal is reduced to its lows and highs in turn, so that no spike is lost."""
-        self.markers.extend(signal.markers)
-        data, step = signal.data, 1 / signal.sfreq
-        if signal.sfreq > _TRACE_RATE:
-            size = math.ceil(2 * signal.sfreq / _TRACE_RATE)
-            starts = np.arange(0, data.shape[1], size)
-            extremes = [extreme.reduceat(data, starts, axis=1) for extreme in (np.fmin, np.fmax)]
-            step *= data.shape[1] / (2 * len(starts))
-            data = np.stack(extremes, axis=2).reshape(len(data), -1)
-        self.signal.add(signal.start, step, data)

@@ -3,44 +3,36 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping
+from typing import Annotated, Literal
 
 import numpy as np
+from msgspec import Meta, Struct
 
-from neuroverdict.base.stream import Array
-from neuroverdict.inference.messages import Epoch, TimeFrequency
+from neuroverdict.base.stream import BRAIN_KINDS
+from neuroverdict.inference.messages import Epoch, Spectrum, TimeFrequency
+from neuroverdict.inference.presentation import wording
+from neuroverdict.inference.presentation.history import VerdictHistory
+from neuroverdict.monitor.arrays import decibels, pack, thinned, usual_peak, without_mains
 from neuroverdict.monitor.history import RunHistory
 from neuroverdict.monitor.reel import SECONDS, Reel
 
 MOST_TRACES = 20
-MOST_CONDITIONS = 8
+MOST_CONDITIONS = 12
+_TRACE_COLUMNS = 2560
 _MAP_COLUMNS = 320
+# Scales follow at least this much signal, however little of it is drawn.
+_SCALE_SECONDS = 10.0
 _LONGEST_LABEL = 80
 _FAVOURITES = ("Cz", "Pz", "Fz")
-_UNITS = {"V": ("µV", 1e6), "T": ("fT", 1e15), "T/m": ("fT/cm", 1e13)}
-_NO_UNIT = ("a.u.", 1.0)
-_MISSING = 0xFFFF
 Panel = dict[str, object] | None
 
 
-def pack(values: Array) -> dict[str, object]:
-    """16 bits a value, between the lowest and the highest. The last code is for no value."""
-    finite = np.isfinite(values)
-    known = values[finite].astype(float)
-    low, high = (float(known.min()), float(known.max())) if known.size else (0.0, 0.0)
-    step = (high - low) / (_MISSING - 1) or 1.0
-    codes = np.full(values.shape, _MISSING, "<u2")
-    codes[finite] = np.rint((known - low) / step)
-    return {"low": low, "step": step, "columns": values.shape[-1], "codes": codes.tobytes()}
+class View(Struct, frozen=True):
+    """What a page has chosen to see. These are the parameters of `/events`."""
 
-
-def _percentile(values: Array, percent: float) -> float:
-    known = values[np.isfinite(values)]
-    return float(np.percentile(known, percent)) if known.size else math.nan
-
-
-def _decibels(power: Array, factor: float) -> Array:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.asarray(10 * np.log10(power) + 20 * math.log10(factor))
+    channel: str = ""
+    seconds: Annotated[float, Meta(ge=1, le=SECONDS)] = 10.0
+    notch: Literal["auto", "50", "60", "off"] = "auto"
 
 
 def _short(label: str) -> str:
@@ -51,30 +43,51 @@ def _commonest(counts: Mapping[str, int]) -> list[tuple[str, int]]:
     return [(_short(label), count) for label, count in Counter(counts).most_common(12)]
 
 
+def _course(history: VerdictHistory) -> Panel:
+    latest = history.latest
+    towards = None
+    if latest.e_value is not None and latest.threshold:
+        towards = wording.progress(latest.e_value, latest.threshold)
+    return {
+        "latest": latest,
+        "points": history.points,
+        "words": wording.words(latest)._asdict(),
+        "measure": history.measure,
+        "names": history.names,
+        "thresholds": history.thresholds,
+        "progress": towards,
+    }
+
+
 class Panels:
-    def __init__(self, history: RunHistory, wanted: str) -> None:
-        self._history = history
-        drawn = history.features or next(iter(history.averages.values()), None)
+    """One page's view of a run. Each public method gives one part of an event's JSON."""
+
+    def __init__(self, history: RunHistory, view: View) -> None:
+        self._history, self._view = history, view
+        drawn = history.window or next(iter(history.averages.values()), None)
         self.names = names = drawn.channels if drawn else []
-        self.channel = next((n for n in (wanted, *_FAVOURITES, *names) if n in names), None)
+        self.channel = next((n for n in (view.channel, *_FAVOURITES, *names) if n in names), None)
         channels = history.status.channels if history.status else []
-        self._units = {c.name: _UNITS.get(c.unit, _NO_UNIT) for c in channels}
-        self._unit, self._factor = unit = self._units.get(self.channel or "", _NO_UNIT)
+        self._units = {c.name: c.unit for c in channels}
+        self._unit, self._factor = unit = self._unit_of(self.channel)
         self._row = names.index(self.channel) if self.channel is not None else 0
-        self._peers = [i for i, name in enumerate(names) if self._units.get(name, _NO_UNIT) == unit]
+        self._peers = [i for i, name in enumerate(names) if self._unit_of(name) == unit]
+
+    def _unit_of(self, channel: str | None) -> tuple[str, float]:
+        return wording.shown_unit(self._units.get(channel or "", ""))
 
     def status(self) -> Panel:
+        """The run's state, its losses and each channel's quality."""
         if not (status := self._history.status):
             return None
         channels = []
         for c in status.channels:
-            unit, factor = self._units[c.name]
+            unit, factor = self._unit_of(c.name)
             rms = "" if c.rms is None else f"{c.rms * factor:.1f} {unit} RMS"
             if c.kind != "stim":
-                channels.append(
-                    {"name": c.name, "position": c.position, "quality": c.quality, "rms": rms}
-                )
-        plain = "run state source sfreq simulated stream_time lag_ms samples methods warnings"
+                place = {"name": c.name, "position": c.position, "quality": c.quality}
+                channels.append(place | {"rms": rms, "brain": c.kind in BRAIN_KINDS})
+        plain = "run state source sfreq simulated stream_time lag_ms samples methods warnings mains"
         counts = "gaps", "markers", "lost_markers"
         return {
             **{key: getattr(status, key) for key in plain.split()},
@@ -88,65 +101,83 @@ class Panels:
         }
 
     def verdict(self) -> Panel:
-        courses = self._history.courses.values()
-        return {"courses": [{"latest": c.latest, "points": c.points} for c in courses]}
+        """Each method's verdict over time, and a decoder's latest trial."""
+        trial = self._history.trial
+        return {
+            "courses": [_course(history) for history in self._history.courses.values()],
+            "trial": trial and wording.describe_trial(trial),
+        }
 
     def features(self) -> Panel:
-        history = self._history
-        if not (latest := history.features):
+        """The traces, the spectrum and the two time-frequency maps."""
+        history, seconds = self._history, self._view.seconds
+        if not (window := history.window):
             return None
-        now = history.signal.end if history.signal else latest.stream_time
-        start, unit = max(0.0, now - SECONDS), self._unit
+        now = history.signal.end if history.signal else window.stream_time
+        start, unit, maps = max(0.0, now - seconds), self._unit, history.features
         return {
             "channels": self.names,
             "channel": self.channel,
             "unit": unit,
             "squared": f"({unit})²" if "/" in unit else f"{unit}²",
             "now": now,
-            "span": (start, start + SECONDS),
+            "span": (start, start + seconds),
             "traces": self._traces(start) if history.signal else None,
-            "spectrum": self._spectrum(latest.welch.freqs, latest.welch.power)
-            if latest.welch
-            else None,
-            "stockwell": self._map(history.stockwell, latest.stockwell, start),
-            "wavelet": self._map(history.wavelet, latest.wavelet, start),
+            "spectrum": self._spectrum(window.welch) if window.welch else None,
+            "stockwell": self._map(history.stockwell, maps.stockwell if maps else None, start),
+            "wavelet": self._map(history.wavelet, maps.wavelet if maps else None, start),
         }
+
+    def _notch(self) -> float | None:
+        status, chosen = self._history.status, self._view.notch
+        mains = status.mains if status else None
+        found = mains if chosen == "auto" else None if chosen == "off" else float(chosen)
+        return found if found and 2 * found * self._history.signal.step < 1 else None
 
     def _traces(self, start: float) -> Panel:
         """The block of like channels that holds the chosen one."""
-        reel, peers = self._history.signal, self._peers
+        reel, peers, seconds = self._history.signal, self._peers, self._view.seconds
         size = math.ceil(len(peers) / math.ceil(len(peers) / MOST_TRACES))
         first = peers.index(self._row) // size * size
         rows = peers[first : first + size]
-        data = reel.read(rows, np.arange(start, start + SECONDS, reel.step)) * self._factor
-        peaks = np.array([_percentile(np.abs(row), 98) for row in data])
-        usual = _percentile(peaks[peaks > 0], 50)
-        usual = 1.0 if math.isnan(usual) else usual
+        earlier = math.ceil(max(0.0, _SCALE_SECONDS - seconds) / reel.step)
+        times = start + reel.step * np.arange(-earlier, round(seconds / reel.step))
+        data = reel.read(rows, times) * self._factor
+        if notch := self._notch():
+            data = without_mains(data, notch * reel.step, round(0.5 / reel.step))
+        peaks = usual_peak(np.abs(data), round(1 / reel.step))
+        usual = float(np.median(peaks[peaks > 0])) if (peaks > 0).any() else 1.0
+        drawn, spread = thinned(data[:, earlier:], _TRACE_COLUMNS)
+        # One wild channel would otherwise use up the 16 bits.
+        limit = max(100 * usual, 2 * np.median(np.abs(np.nan_to_num(drawn)).max(axis=1)))
         return {
             "names": [self.names[row] for row in rows],
-            "step": reel.step,
+            "step": reel.step * spread,
             "amplitude": usual,
-            # One wild channel would otherwise use up the 16 bits.
-            "data": pack(np.clip(data, -10 * usual, 10 * usual)),
+            "data": pack(np.clip(drawn, -limit, limit)),
             "markers": [(t, _short(label)) for t, label in self._history.markers if t >= start],
+            "notch": notch,
         }
 
-    def _spectrum(self, freqs: list[float], power: Array) -> Panel:
-        peers = power[self._peers]
+    def _spectrum(self, welch: Spectrum) -> Panel:
+        own, peers = welch.power[self._row], welch.power[self._peers]
         peers = peers[(peers > 0).all(axis=1)]
-        rows = [power[self._row], np.median(peers, axis=0) if len(peers) else power[self._row]]
-        return {"freqs": freqs, "decibels": pack(_decibels(np.array(rows), self._factor))}
+        rows = np.array([own, np.median(peers, axis=0) if len(peers) else own])
+        return {"freqs": welch.freqs, "decibels": pack(decibels(rows, self._factor))}
 
     def _map(self, reel: Reel, latest: TimeFrequency | None, start: float) -> Panel:
-        if not (reel and latest):
+        features = self._history.features
+        if not (reel and latest and features and self.channel in features.channels):
             return None
-        times = start + np.arange(_MAP_COLUMNS) * SECONDS / _MAP_COLUMNS
-        decibels = _decibels(reel.read([self._row], times)[0], self._factor)
+        row, columns = [features.channels.index(self.channel)], np.arange(_MAP_COLUMNS)
+        power = reel.read(row, start + columns * self._view.seconds / _MAP_COLUMNS)[0]
+        recent = reel.read(row, reel.end + (columns / _MAP_COLUMNS - 1) * _SCALE_SECONDS)
+        top = usual_peak(recent.max(axis=1), round(_MAP_COLUMNS / _SCALE_SECONDS))
         return {
             "freqs": latest.freqs,
             "end": reel.end,
-            "top": _percentile(decibels, 99.5),
-            "decibels": pack(decibels),
+            "top": float(decibels(top, self._factor)[0]) if top[0] > 0 else math.nan,
+            "decibels": pack(decibels(power, self._factor)),
         }
 
     def epoch(self) -> Panel:
@@ -161,7 +192,7 @@ class Panels:
             if channel in epoch.channels and (epoch.label not in chosen or not epoch.method):
                 chosen[epoch.label] = epoch
         drawn = sorted(chosen.values(), key=lambda epoch: -epoch.count)[:MOST_CONDITIONS]
-        unit, factor = self._units.get(str(channel), _NO_UNIT)
+        unit, factor = self._unit_of(channel)
         conditions = []
         for epoch in sorted(drawn, key=lambda epoch: epoch.label):
             row = epoch.channels.index(str(channel))

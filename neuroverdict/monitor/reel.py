@@ -9,7 +9,9 @@ import numpy as np
 
 from neuroverdict.base.stream import Array
 
-SECONDS = 10.0
+SECONDS = 30.0
+# Reels end at slightly different times, and are read over one span.
+_KEPT_SECONDS = SECONDS + 1
 _MOST_BYTES = 64 * 2**20
 _MOST_PIECES = 1024
 
@@ -39,17 +41,21 @@ class Reel:
 
     @property
     def end(self) -> float:
+        """The time at which the latest piece ends."""
         return self._pieces[-1].end
 
     @property
     def step(self) -> float:
+        """Seconds between the latest piece's columns."""
         return self._pieces[-1].step
 
     @property
     def nbytes(self) -> int:
+        """The memory that the pieces hold."""
         return sum(piece.data.nbytes for piece in self._pieces)
 
     def add(self, start: float, step: float, data: Array) -> None:
+        """Append a piece whose columns are `step` seconds apart, and drop those that are old."""
         new, pieces = _Piece(start, step, data), self._pieces
         if pieces and start + step < self.end:
             # A transform is least exact at the ends of its window, so windows meet halfway.
@@ -59,7 +65,7 @@ class Reel:
             new = _Piece(start + skipped * step, step, data[..., skipped:])
         pieces.append(new)
         excess = self.nbytes - _MOST_BYTES
-        while len(pieces) > 1 and (excess > 0 or pieces[0].end < new.end - SECONDS):
+        while len(pieces) > 1 and (excess > 0 or pieces[0].end < new.end - _KEPT_SECONDS):
             excess -= pieces.popleft().data.nbytes
 
     def read(self, rows: Sequence[int], times: Array) -> Array:

@@ -11,13 +11,16 @@ import msgspec
 from neuroverdict.base.output import RESEARCH_ONLY
 from neuroverdict.inference.messages import Message, topic
 from neuroverdict.monitor.history import RunHistory
-from neuroverdict.monitor.panels import BY_TOPIC, Panels
+from neuroverdict.monitor.panels import BY_TOPIC, Panels, View
 
 _PAUSE_SECONDS = 0.2
 _HEARTBEAT_SECONDS = 1.0
+_PANEL_OF_TOPIC = {"trial": "verdict", "wideband": "features"}
 
 
 class Relay:
+    """Holds the latest run, for any number of pages to read at their own pace."""
+
     def __init__(self, endpoint: str, clock: Callable[[], float] = time.monotonic) -> None:
         self._endpoint, self._clock = endpoint, clock
         self._history = RunHistory()
@@ -27,31 +30,32 @@ class Relay:
         self.closing = False
 
     def add(self, message: Message) -> None:
+        """Take a message. One from another run clears what was held."""
         with self._lock:
             if message.run != self._history.run:
                 self._history = RunHistory(message.run)
                 self._versions.update(list(BY_TOPIC))
             self._history.add(message)
-            self._versions[topic(message)] += 1
+            self._versions[_PANEL_OF_TOPIC.get(topic(message), topic(message))] += 1
             self._heard = self._clock()
 
-    def changes(self, channel: str, seen: dict[str, object]) -> dict[str, object]:
+    def changes(self, view: View, seen: dict[str, object]) -> dict[str, object]:
         """Each panel, whole, that differs from what a page has `seen`, which is updated."""
         with self._lock:
-            panels, changed = Panels(self._history, channel), {}
+            panels, changed = Panels(self._history, view), {}
             for name, draw in BY_TOPIC.items():
                 version = self._versions[name], panels.channel, bool(self._history.status)
                 if seen.get(name) != version:
                     seen[name], changed[name] = version, draw(panels)
         return dict(changed)
 
-    async def events(self, channel: str) -> AsyncIterator[bytes]:
+    async def events(self, view: View) -> AsyncIterator[bytes]:
         """Server-sent events. A slow page holds this up, and then skips to the present."""
         seen: dict[str, object] = {}
         sent, last = 0.0, False
         while not last:
             last, now = self.closing, self._clock()
-            changes = self.changes(channel, seen)
+            changes = self.changes(view, seen)
             if changes or now - sent >= _HEARTBEAT_SECONDS:
                 sent = now
                 about = {"endpoint": self._endpoint, "notice": RESEARCH_ONLY}

@@ -9,9 +9,11 @@ from typing import Any
 
 import matplotlib.style
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import NullFormatter
 
 from neuroverdict.base.output import printable
 from neuroverdict.base.stream import Array
@@ -23,6 +25,8 @@ INK, GREY, GREEN = "#222222", "#8a8a8a", "#00805e"
 WIDE, HALF = 10.0, 4.8
 """Inches, for a figure across the page, and for one of a pair."""
 _LONGEST_LABEL = 26
+_FURTHER_COLOURS = "#cc79a7 #e69f00 #56b4e9 #7b3294 #8c8c00 #8c510a #c0002a"
+_PALETTE = (*COLOURS, GREEN, *_FURTHER_COLOURS.split(), INK, GREY)
 _STYLE = {
     "text.parse_math": False,
     # The browser sets the text, so it can show scripts that matplotlib's font lacks.
@@ -47,11 +51,13 @@ def style() -> Iterator[None]:
 def panels(
     width: float, height: float, rows: int = 1, columns: int = 1, **shared: Any
 ) -> tuple[Figure, list[Axes]]:
+    """A figure of this size in inches, and its axes row by row."""
     figure = Figure((width, height), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
 
 
 def data_uri(figure: Figure) -> str:
+    """The figure as SVG, for the `src` of an image. The same figure gives the same text."""
     out = io.BytesIO()
     figure.savefig(out, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     svg = out.getvalue()
@@ -65,12 +71,35 @@ def label(text: object) -> str:
     return shown if len(shown) <= _LONGEST_LABEL else f"{shown[:half]}…{shown[1 - half :]}"
 
 
+def colour(index: int) -> str:
+    """A colour for one of several conditions or candidates. They repeat after twelve."""
+    return _PALETTE[index % len(_PALETTE)]
+
+
+def time_unit(seconds: float) -> tuple[int, str]:
+    """The seconds in a unit that suits an axis of this length, and that unit's name."""
+    return (1, "s") if seconds <= 600 else (60, "min")
+
+
+def logarithmic(axes: Axes) -> None:
+    """Make the vertical axis logarithmic, with plain labels, as our style sets no formulas."""
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter(NullFormatter())
+
+
 def class_legend(figure: Figure, classes: Sequence[str]) -> None:
+    """The negative and the positive class, with their colours and markers."""
     keys = [Line2D([], [], color=c, marker=m) for c, m in zip(COLOURS, MARKERS, strict=True)]
+    legend(figure, keys, [label(name) for name in classes])
+
+
+def legend(figure: Figure, keys: Sequence[Artist], names: Sequence[str], most: int = 6) -> None:
+    """A legend above the figure, with at most `most` entries in a row."""
     # The names go in afterwards, as a legend drops any that begins with an underscore.
-    legend = figure.legend(keys, ["0", "1"], loc="outside upper right", ncols=2)
-    for text, name in zip(legend.get_texts(), classes, strict=True):
-        text.set_text(label(name))
+    drawn = figure.legend(keys, ["-"] * len(keys), loc="outside upper right", ncols=most)
+    for text, name in zip(drawn.get_texts(), names, strict=True):
+        text.set_text(name)
 
 
 def name_ticks(axis: Any, names: Sequence[object], most: int = 70, **text: Any) -> None:

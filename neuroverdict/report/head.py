@@ -22,6 +22,7 @@ def _places(channels: Sequence[Channel]) -> tuple[Array, float]:
 
 
 def unplaced_note(channels: Sequence[Channel]) -> str:
+    """For a caption: a sentence that names the channels without a position, or nothing."""
     names = [channel.name for channel in channels if not channel.position]
     return f" Not drawn, for want of a position: {', '.join(names)}." if names else ""
 

@@ -13,6 +13,8 @@ from neuroverdict.models.method import Fitted, TrainingSet
 
 @dataclass(frozen=True)
 class ReportTable:
+    """Cells are shown as text. Without a header, each row is a name and its value."""
+
     header: Sequence[str]
     rows: Sequence[Sequence[object]]
     marked: Sequence[bool] = ()
@@ -40,6 +42,7 @@ class CohortFit:
     """For the caption of a group test: a caveat if any subject has both labels, or nothing."""
 
     def by_class(self, values: Array) -> list[Array]:
+        """The rows of `values` in the negative class, then those in the positive one."""
         return [values[self.training.y == side] for side in (0, 1)]
 
     def by_case(self, values: Array) -> tuple[Array, Ints]:
@@ -50,14 +53,17 @@ class CohortFit:
 
 
 def number(value: float | None, form: str = "#.3g") -> str:
+    """A number for a table, or a dash if there is none."""
     if value is None or math.isnan(value):
         return "–"
     return format(value, form).removesuffix(".")
 
 
 def p_value(p: float) -> str:
+    """Three decimals, or `<0.001`."""
     return "<0.001" if p < 0.001 else number(p, ".3f")
 
 
 def mean_and_sd(values: Array) -> str:
+    """The mean ± the sample standard deviation."""
     return f"{number(float(values.mean()))} ± {number(float(values.std(ddof=1)), '#.2g')}"

@@ -1,13 +1,19 @@
 """Messages for the monitor's tests: those of real runs, and a few made by hand."""
 
+from contextlib import closing
+
 import mne
 import numpy as np
+from msgspec.structs import replace
 
+from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.inference import wire
+from neuroverdict.inference.display import Display
 from neuroverdict.inference.messages import EvidenceCount, Verdict
 from neuroverdict.inference.run import run
 from neuroverdict.inference.stages.features import KINDS
+from neuroverdict.monitor.panels import View
 from neuroverdict.monitor.relay import Relay
 
 
@@ -32,6 +38,20 @@ def fed(messages):
     for message in messages:
         relay.add(message)
     return relay
+
+
+def drawn(relay, channel="", **view):
+    return relay.changes(View(channel, **view), {})
+
+
+def watched(source, **options):
+    """What a run that was asked for nothing publishes while a monitor is subscribed."""
+    with closing(open_source(source, SourceOptions(**options))) as opened:
+        display = Display(opened.info, [])
+        assert display.switch(True, 0) is None
+        added = [message for event in opened.events() for message in display.push(event)]
+    status = messages_of(source, features=(), options=SourceOptions(**options))[-1]
+    return [*(replace(wire.decode(wire.encode(m)), run=status.run) for m in added), status]
 
 
 def unpack(packed):
@@ -59,3 +79,17 @@ def verdict(**fields):
         "simulated": False,
     }
     return Verdict(**usual | fields)
+
+
+def choices(count=9, steps=40, run=""):
+    """A decoder's verdicts as the candidate `5` takes the lead."""
+    names = [str(number) for number in range(1, count + 1)]
+    found = []
+    for step in range(1, steps + 1):
+        odds = np.array([1.15**step if name == "5" else 1.0 for name in names])
+        shares = dict(zip(names, (odds / odds.sum()).tolist(), strict=True))
+        counts = replace(evidence(step), unit="epochs")
+        own = {"probability": shares["5"], "probabilities": shares, "decided": shares["5"] >= 0.9}
+        usual = {"method": "decoder", "label": "5", "positive": "5", "threshold": 0.9, "run": run}
+        found.append(verdict(stream_time=1.5 * step, evidence=counts, **own, **usual))
+    return found

@@ -7,12 +7,13 @@ import msgspec
 import numpy as np
 import pytest
 from msgspec.structs import replace
+from scipy.signal import welch
 
 from neuroverdict.inference.messages import Features, Signal, Spectrum, TimeFrequency
+from neuroverdict.inference.presentation.history import MOST_POINTS
 from neuroverdict.monitor import reel
-from neuroverdict.monitor.history import MOST_POINTS
-from neuroverdict.monitor.panels import MOST_CONDITIONS, MOST_TRACES
-from tests.monitor.made import fed, messages_of, raw_of, unpack, verdict
+from neuroverdict.monitor.panels import MOST_CONDITIONS, MOST_TRACES, View
+from tests.monitor.made import choices, drawn, fed, messages_of, raw_of, unpack, verdict, watched
 
 
 def noise(channels, samples, size=1e-8):
@@ -27,20 +28,20 @@ def test_a_burst_is_drawn_at_its_time_frequency_and_size(kind, unit, size):
     data = noise(2, len(times), size / 100)
     data[1] += 20 * size * np.sin(2 * np.pi * 12 * times) * (abs(times - 15) < 2)
     raw = raw_of(data, ["one", "two"], 256, kind, [(2.0, "old"), (13.0, "on")])
-    drawn = fed(messages_of(raw)).changes("two", {})["features"]
-    assert (drawn["channel"], drawn["unit"]) == ("two", unit)
-    assert drawn["span"] == pytest.approx((10, 20), abs=0.02)
-    assert drawn["traces"]["markers"] == [(13.0, "on")]
-    quiet, loud = unpack(drawn["traces"]["data"])
+    shown = drawn(fed(messages_of(raw)), "two")["features"]
+    assert (shown["channel"], shown["unit"]) == ("two", unit)
+    assert shown["span"] == pytest.approx((10, 20), abs=0.02)
+    assert shown["traces"]["markers"] == [(13.0, "on")]
+    quiet, loud = unpack(shown["traces"]["data"])
     assert np.abs(quiet).max() < 0.1
     assert loud[len(loud) * 4 // 10 : len(loud) * 6 // 10].std() == pytest.approx(14.14, rel=0.03)
 
     # The mean square is 200 for 4 s of the 10 that the spectrum covers.
-    power = 10 ** (unpack(drawn["spectrum"]["decibels"])[0] / 10)
-    assert drawn["spectrum"]["freqs"][power.argmax()] == 12
+    power = 10 ** (unpack(shown["spectrum"]["decibels"])[0] / 10)
+    assert shown["spectrum"]["freqs"][power.argmax()] == 12
     assert power.sum() == pytest.approx(80, rel=0.1)
     for name in ("stockwell", "wavelet"):
-        row = unpack(drawn[name]["decibels"])[drawn[name]["freqs"].index(12)]
+        row = unpack(shown[name]["decibels"])[shown[name]["freqs"].index(12)]
         columns = 10 + np.arange(len(row)) * 10 / len(row)
         assert row[abs(columns - 15) < 1] == pytest.approx(10 * np.log10(200), abs=0.5)
         # Half of the amplitude is a quarter of the power.
@@ -55,9 +56,9 @@ def test_the_evoked_response_is_the_mean_and_its_standard_error():
     means = np.array([m.mean[0] for m in messages if hasattr(m, "mean")], float)
     sums = means * np.arange(1, len(means) + 1)[:, None]
     epochs = 1e6 * np.diff(sums, axis=0, prepend=0)
-    drawn = fed(messages).changes("Cz", {})["epoch"]
-    (tone,) = drawn["conditions"]
-    assert (drawn["channel"], tone["count"]) == ("Pz", len(onsets))
+    shown = drawn(fed(messages), "Cz")["epoch"]
+    (tone,) = shown["conditions"]
+    assert (shown["channel"], tone["count"]) == ("Pz", len(onsets))
     assert tone["span"] == pytest.approx((-0.2, 0.8), abs=0.01)
     expected = epochs.mean(axis=0), epochs.std(axis=0, ddof=1) / np.sqrt(len(onsets))
     np.testing.assert_allclose(unpack(tone["curves"]), expected, atol=1e-3)
@@ -66,30 +67,30 @@ def test_the_evoked_response_is_the_mean_and_its_standard_error():
 def test_conditions_that_are_not_drawn_are_counted():
     labels = [f"m{number}" for number in range(MOST_CONDITIONS + 3)]
     markers = list(enumerate([*labels, "m10"], 1))
-    raw = raw_of(noise(1, 15 * 128, 5e-6), ["Cz"], 128, markers=markers)
-    drawn = fed(messages_of(raw, epochs=labels)).changes("", {})["epoch"]
-    counts = {condition["label"]: condition["count"] for condition in drawn["conditions"]}
-    assert (len(counts), drawn["omitted"], counts["m10"]) == (MOST_CONDITIONS, 3, 2)
+    raw = raw_of(noise(1, 19 * 128, 5e-6), ["Cz"], 128, markers=markers)
+    shown = drawn(fed(messages_of(raw, epochs=labels)))["epoch"]
+    counts = {condition["label"]: condition["count"] for condition in shown["conditions"]}
+    assert (len(counts), shown["omitted"], counts["m10"]) == (MOST_CONDITIONS, 3, 2)
 
 
 def test_flat_and_missing_channels_hide_no_other():
     data = noise(3, 4 * 128, 5e-6)
     data[0], data[1] = 0, np.nan
     relay = fed(messages_of(raw_of(data, ["Fz", "Cz", "Pz"], 128)))
-    qualities = [c["quality"] for c in relay.changes("", {})["status"]["channels"]]
+    qualities = [c["quality"] for c in drawn(relay)["status"]["channels"]]
     assert qualities == ["flat", "missing", "good"]
-    drawn = {name: relay.changes(name, {})["features"] for name in ("Fz", "Cz", "Pz")}
-    assert np.isnan(drawn["Fz"]["stockwell"]["top"])
-    assert np.isfinite(drawn["Pz"]["stockwell"]["top"])
-    assert np.isfinite(unpack(drawn["Fz"]["spectrum"]["decibels"])[1]).all()
-    assert 2 < np.nanstd(unpack(drawn["Cz"]["traces"]["data"])[2]) < 5
+    shown = {name: drawn(relay, name)["features"] for name in ("Fz", "Cz", "Pz")}
+    assert np.isnan(shown["Fz"]["stockwell"]["top"])
+    assert np.isfinite(shown["Pz"]["stockwell"]["top"])
+    assert np.isfinite(unpack(shown["Fz"]["spectrum"]["decibels"])[1]).all()
+    assert 2 < np.nanstd(unpack(shown["Cz"]["traces"]["data"])[2]) < 5
 
 
 def test_the_wavelet_map_is_blank_before_a_gap_and_not_dark(tmp_path):
     path = tmp_path / "part_raw.fif"
     raw_of(noise(1, 4 * 128, 5e-6), ["Cz"], 128).save(path, verbose=False)
-    drawn = fed(messages_of([path, path])).changes("", {})["features"]
-    blank = np.isnan(unpack(drawn["wavelet"]["decibels"])).all(axis=0)
+    shown = drawn(fed(messages_of([path, path])))["features"]
+    blank = np.isnan(unpack(shown["wavelet"]["decibels"])).all(axis=0)
     times = np.arange(len(blank)) * 10 / len(blank)
     assert blank[abs(times - 3.6) < 0.3].all()
     assert not blank[(abs(times - 1.5) < 1.3) | (abs(times - 5.5) < 1.3)].any()
@@ -119,15 +120,15 @@ def test_memory_does_not_grow_with_the_run_nor_a_pages_share_with_the_channels()
     relay, held = fed([]), []
     tracemalloc.start()
     try:
-        for number in range(400):
+        for number in range(240):
             relay.add(window(number, 256))
             held.append(tracemalloc.get_traced_memory()[0])
     finally:
         tracemalloc.stop()
-    assert held[-1] < 1.1 * held[40] < 40e6
-    drawn = relay.changes("E255", {})
-    assert len(msgspec.json.encode(drawn)) < 160_000
-    names = drawn["features"]["traces"]["names"]
+    assert held[-1] < 1.1 * held[80] < 100e6
+    shown = drawn(relay, "E255")
+    assert len(msgspec.json.encode(shown)) < 160_000
+    names = shown["features"]["traces"]["names"]
     assert names[-1] == "E255"
     assert len(names) <= MOST_TRACES
 
@@ -142,14 +143,14 @@ def test_a_reel_gives_up_history_rather_than_memory(monkeypatch):
 
 def test_a_fast_signal_keeps_every_spike():
     relay = fed(window(number, 1, sfreq=8192) for number in range(20))
-    (trace,) = unpack(relay.changes("", {})["features"]["traces"]["data"])
+    (trace,) = unpack(drawn(relay)["features"]["traces"]["data"])
     assert len(trace) <= 2561
     assert np.sum(trace > 0.5) == 20
 
 
 def test_a_long_course_keeps_its_whole_span_evenly():
     relay = fed(verdict(stream_time=t / 2, probability=t / 20_000) for t in range(1, 20_001))
-    (course,) = relay.changes("", {})["verdict"]["courses"]
+    (course,) = drawn(relay)["verdict"]["courses"]
     times, values = np.array([point[:2] for point in course["points"]]).T
     assert MOST_POINTS / 2 <= len(times) <= MOST_POINTS
     assert (times[0], times[-1]) == (0.5, 10_000)
@@ -159,12 +160,12 @@ def test_a_long_course_keeps_its_whole_span_evenly():
 
 def test_a_page_gets_only_what_changed_and_a_new_run_clears_it():
     relay, seen = fed([window(0, 2), verdict()]), {}
-    assert relay.changes("", seen)["features"]["channel"] == "E0"
-    assert relay.changes("", seen) == {}
+    assert relay.changes(View(), seen)["features"]["channel"] == "E0"
+    assert relay.changes(View(), seen) == {}
     relay.add(verdict(stream_time=2))
-    assert list(relay.changes("", seen)) == ["verdict"]
+    assert list(relay.changes(View(), seen)) == ["verdict"]
     relay.add(verdict(run="another", stream_time=0.5))
-    changes = relay.changes("", seen)
+    changes = relay.changes(View(), seen)
     assert changes["features"] is None
     assert [point.time for point in changes["verdict"]["courses"][0]["points"]] == [0.5]
 
@@ -174,7 +175,7 @@ def test_a_slow_page_skips_to_the_present_and_gets_the_last_word():
 
     async def read_slowly():
         times = []
-        async for event in relay.events(""):
+        async for event in relay.events(View()):
             (course,) = msgspec.json.decode(event.removeprefix(b"data: "))["verdict"]["courses"]
             times.append(course["latest"]["stream_time"])
             for second in range(2, 100):
@@ -183,3 +184,73 @@ def test_a_slow_page_skips_to_the_present_and_gets_the_last_word():
         return times
 
     assert asyncio.run(read_slowly()) == [1, 99]
+
+
+def amplitude_at(traces, frequency):
+    trace = unpack(traces["data"])[0]
+    known = np.flatnonzero(np.isfinite(trace))
+    return 2 * abs(np.mean(trace[known] * np.exp(2j * np.pi * frequency * known * traces["step"])))
+
+
+@pytest.mark.parametrize(("sfreq", "mains"), [(256, 60), (128, 50), (125, 60), (1000, 50)])
+def test_the_spectrum_shows_the_mains_and_the_notch_takes_it_from_the_traces(sfreq, mains):
+    times = np.arange(10 * sfreq) / sfreq
+    # The grid's frequency is never quite the nominal one.
+    actual = mains + 0.05
+    data = noise(1, len(times), 2e-6) + 10e-6 * np.sin(2 * np.pi * 10 * times)
+    data += 80e-6 * np.sin(2 * np.pi * actual * times)
+    *messages, status = watched(raw_of(data, ["Cz"], sfreq))
+    relay = fed([*messages, replace(status, mains=float(mains))])
+    spectrum = drawn(relay)["features"]["spectrum"]
+    expected = 10 * np.log10(welch(1e6 * data[0], sfreq, "hamming", sfreq)[1])
+    for frequency in (10, mains):
+        found = unpack(spectrum["decibels"])[0][spectrum["freqs"].index(frequency)]
+        assert found == pytest.approx(expected[frequency], abs=0.3)
+
+    traces = {n: drawn(relay, notch=n)["features"]["traces"] for n in ("auto", "off", "50", "60")}
+    assert (traces["auto"]["notch"], traces["off"]["notch"]) == (mains, None)
+    assert amplitude_at(traces["off"], actual) > 55
+    assert amplitude_at(traces[str(110 - mains)], actual) > 50
+    for notched in traces["auto"], traces[str(mains)]:
+        assert np.nanmax(abs(unpack(notched["data"])[0, sfreq // 2 :])) < 22
+        assert amplitude_at(notched, 10) == pytest.approx(10, rel=0.05)
+
+
+def test_one_artifact_does_not_flatten_the_traces_or_darken_the_maps():
+    data = noise(3, 12 * 128, 10e-6)
+    spoilt = data.copy()
+    spoilt[:, 10 * 128 : 11 * 128] += 3e-3 * np.hanning(128) * np.sin(np.arange(128) / 3)
+    for seconds in (2, 10):
+        clean, other = (
+            drawn(fed(watched(raw_of(each, ["Fz", "Cz", "Pz"], 128))), seconds=seconds)["features"]
+            for each in (data, spoilt)
+        )
+        assert other["traces"]["amplitude"] == pytest.approx(clean["traces"]["amplitude"], rel=0.2)
+        assert other["stockwell"]["top"] == pytest.approx(clean["stockwell"]["top"], abs=2)
+
+
+@pytest.mark.parametrize("seconds", [2, 30])
+def test_the_time_span_is_the_chosen_one(seconds):
+    features = drawn(fed(window(number, 1) for number in range(80)), seconds=seconds)["features"]
+    assert features["span"] == pytest.approx((40 - seconds, 40))
+    (trace,) = unpack(features["traces"]["data"])
+    assert len(trace) * features["traces"]["step"] == pytest.approx(seconds, abs=0.02)
+    assert np.sum(trace > 0.5) == 2 * seconds
+    assert np.isfinite(unpack(features["stockwell"]["decibels"])).all()
+
+
+def test_a_score_is_never_drawn_on_the_axis_of_a_probability():
+    unlike = {"label": None, "probability": None, "score": 7.0, "threshold": 0.9}
+    verdicts = [verdict(**unlike), verdict(stream_time=2), verdict(stream_time=3, **unlike)]
+    (course,) = drawn(fed(verdicts))["verdict"]["courses"]
+    assert [point.value for point in course["points"]] == [None, 0.75, None]
+    assert course["thresholds"] == pytest.approx([0.9, 0.1])
+    assert course["words"] == {"headline": "no verdict", "standing": "", "measure": ""}
+
+
+def test_each_candidate_has_its_course_and_they_share_one_threshold():
+    verdicts = choices()
+    (course,) = drawn(fed(verdicts))["verdict"]["courses"]
+    assert (course["names"], course["thresholds"]) == (list("123456789"), [0.9])
+    expected = [list(each.probabilities.values()) for each in verdicts]
+    np.testing.assert_allclose([p.probabilities for p in course["points"]], expected, atol=1e-4)

@@ -1,6 +1,7 @@
 // The header: what state the run is in, and the warnings.
 
-import { byId, duration, element, fill } from "./dom.js";
+import { byId, counted, duration, element, fill } from "./dom.js";
+import { isBad } from "./head.js";
 
 // A run sends its status every second.
 const SILENT_SECONDS = 4;
@@ -25,7 +26,10 @@ function describe({ status, down, silence, endpoint }) {
   }
   if (status.state === "stalled") return ["stalled", "Stalled", `No samples are coming from ${status.source}. Check the device and its connection.`];
   if (status.state === "ready") return ["idle", "Ready", `Waiting for the first samples from ${status.source}.`];
-  return ["live", "Streaming", `${status.source} · ${status.channels.length} channels · ${Number(status.sfreq.toFixed(2))} Hz`];
+  const electrodes = status.channels.filter(({ brain }) => brain).length;
+  const others = status.channels.length - electrodes;
+  const channels = counted(electrodes, "electrodes") + (others ? ` and ${counted(others, "other channels")}` : "");
+  return ["live", "Streaming", `${status.source} · ${channels} · ${Number(status.sfreq.toFixed(2))} Hz`];
 }
 
 export function showBanner(state) {
@@ -38,6 +42,10 @@ export function showBanner(state) {
   const verdicts = state.verdict?.courses.map((course) => course.latest) ?? [];
   const reports = state.status ? [...verdicts, state.status] : verdicts;
   byId("simulated").hidden = !reports.some((report) => report.simulated);
-  const warnings = new Set(reports.flatMap((report) => report.warnings));
+  const bad = state.status?.channels.filter(isBad) ?? [];
+  fill("electrodes", ...(bad.length ? [bad.length > 2 ? `${bad.length} bad electrodes` : bad.map((c) => `${c.name} ${c.quality}`).join(", ")] : []));
+  // A verdict's reason stands in its own panel.
+  const reasons = verdicts.map(({ reason }) => reason ?? "").join(" ");
+  const warnings = new Set(reports.flatMap((report) => report.warnings).filter((text) => !reasons.includes(text)));
   fill("warnings", ...[...warnings].map((text) => element("li", "", text)));
 }

@@ -26,6 +26,26 @@ export function legendEntry(sign, colour, text) {
   return element("span", "key", key, text);
 }
 
+/** A bar that is filled to `share` of its width. */
+export function bar(share, className = "", colour = "") {
+  const filled = element("div", "");
+  Object.assign(filled.style, { width: `${100 * share}%`, background: colour });
+  return element("div", `share ${className}`, filled);
+}
+
+/** Hides a panel that has nothing to show, so that the others get its room. Returns `shown`. */
+export function reveal(name, shown) {
+  byId(`${name}-panel`).hidden = !shown;
+  return Boolean(shown);
+}
+
+export const inOrder = new Intl.Collator("en", { numeric: true }).compare;
+
+export const percent = (share) => `${share < 1 ? Math.min(99, Math.round(100 * share)) : 100}%`;
+
+/** Such as "1 window" or "39 windows". */
+export const counted = (number, plural) => `${count(number)} ${number === 1 ? plural.slice(0, -1) : plural}`;
+
 export const count = (number) => number.toLocaleString("en");
 
 export function duration(seconds) {

@@ -1,20 +1,25 @@
 // Each channel's quality, by shape as well as by colour.
 
 import { COLOUR } from "./colours.js";
-import { element, fill, legendEntry } from "./dom.js";
-import { placeholder, shorten, surface, write } from "./plot.js";
+import { byId, element, fill, legendEntry, reveal } from "./dom.js";
+import { shorten, surface, write } from "./plot.js";
 
 const SIGNS = {
   good: ["●", COLOUR.good],
-  noisy: ["▲", COLOUR.caution],
+  noisy: ["▲", COLOUR.bad],
   "line noise": ["◆", COLOUR.caution],
   flat: ["▬", COLOUR.bad],
   railed: ["■", COLOUR.bad],
   missing: ["✕", COLOUR.bad],
+  unrelated: ["▼", COLOUR.bad],
+  bridged: ["∞", COLOUR.bad],
+  "marked bad": ["⊘", COLOUR.bad],
 };
 const MOST_NAMED = 34;
-const signOf = (quality) => SIGNS[quality] ?? ["○", COLOUR.muted];
+const signOf = (quality) => SIGNS[quality] ?? (quality ? ["!", COLOUR.bad] : ["○", COLOUR.muted]);
 const isPoor = ({ quality }) => quality != null && quality !== "good";
+// Filters remove the mains, so an electrode with line noise is still used.
+export const isBad = (channel) => channel.brain && isPoor(channel) && channel.quality !== "line noise";
 let spots = [];
 
 export function channelAt({ offsetX, offsetY }) {
@@ -22,13 +27,17 @@ export function channelAt({ offsetX, offsetY }) {
   return spots.filter((spot) => distance(spot) < 16).sort((a, b) => distance(a) - distance(b))[0];
 }
 
-function list(channels) {
-  const poor = Object.keys(SIGNS).slice(1).flatMap((quality) => {
-    const names = channels.filter((channel) => channel.quality === quality).map(({ name }) => name);
-    return names.length ? element("p", "", legendEntry(...signOf(quality), `${quality}: ${names.join(", ")}`)) : [];
+function list(electrodes, others) {
+  const poor = [...new Set(electrodes.filter(isPoor).map(({ quality }) => quality))].sort().map((quality) => {
+    const names = electrodes.filter((channel) => channel.quality === quality).map(({ name }) => name);
+    return element("p", "", legendEntry(...signOf(quality), `${quality}: ${names.join(", ")}`));
   });
-  const unplaced = channels.filter(({ position }) => !position).flatMap(({ name, quality }) => [legendEntry(...signOf(quality), name), " "]);
-  fill("head-list", ...poor, ...(unplaced.length ? [element("p", "", element("span", "muted", "No position: "), ...unplaced)] : []));
+  const group = (title, channels) => {
+    const entries = channels.flatMap(({ name, quality }) => [legendEntry(...signOf(quality), name), " "]);
+    return entries.length ? [element("p", "", element("span", "muted", title), ...entries)] : [];
+  };
+  const unplaced = electrodes.filter(({ position }) => !position);
+  fill("head-list", ...poor, ...group("No position: ", unplaced), ...group("Other channels: ", others));
 }
 
 function circle(pen, x, y, radius, colour) {
@@ -49,17 +58,18 @@ function outline(pen, x, y, radius) {
 }
 
 export function drawHead({ status, features }) {
-  const channels = status?.channels ?? [];
+  spots = [];
+  if (!reveal("head", status)) return;
+  const channels = status.channels.filter(({ brain }) => brain);
   const good = channels.filter(({ quality }) => quality === "good").length;
   const judged = good || channels.some(isPoor);
   fill("head-note", ...(judged ? [legendEntry(...SIGNS.good, `good: ${good} of ${channels.length}`)] : []));
-  list(channels);
-  const canvas = surface("head");
-  const { pen, width, height } = canvas;
+  list(channels, status.channels.filter(({ brain }) => !brain));
   // The poor ones come last, so that no neighbour covers them.
   const placed = channels.filter(({ position }) => position).sort((a, b) => isPoor(a) - isPoor(b));
-  spots = [];
-  if (!placed.length) return placeholder(canvas, status ? "No channel has a position." : "No run yet.");
+  byId("head").hidden = !placed.length;
+  if (!placed.length) return;
+  const { pen, width, height } = surface("head");
   const reach = Math.max(1.22, ...placed.map(({ position }) => 1.08 * Math.hypot(...position)));
   const scale = Math.max(1, Math.min(width, height - 12) / 2 - 1) / reach;
   const [middleX, middleY] = [width / 2, height / 2 + 5];

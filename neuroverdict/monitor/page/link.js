@@ -4,9 +4,8 @@ const RETRY_MS = 1000;
 // The server sends something every second.
 const PATIENCE_MS = 6000;
 
-/** Returns a function that asks for another channel. */
-export function connect(onEvent, onDown) {
-  let channel = "";
+/** Returns a function that changes the view: its `channel`, `seconds` or `notch`. */
+export function connect(view, onEvent, onDown) {
   let source, timer;
 
   function after(delay, action) {
@@ -22,7 +21,7 @@ export function connect(onEvent, onDown) {
 
   function open() {
     source?.close();
-    source = new EventSource(`events?${new URLSearchParams({ channel })}`);
+    source = new EventSource(`events?${new URLSearchParams(view)}`);
     source.onerror = fail;
     source.onmessage = ({ data }) => {
       after(PATIENCE_MS, fail);
@@ -32,8 +31,8 @@ export function connect(onEvent, onDown) {
   }
 
   open();
-  return (name) => {
-    channel = name;
+  return (changes) => {
+    Object.assign(view, changes);
     open();
   };
 }

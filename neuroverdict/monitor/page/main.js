@@ -11,7 +11,7 @@ import { connect } from "./link.js";
 import { drawMaps } from "./maps.js";
 import { drawSpectrum } from "./spectrum.js";
 import { showStream } from "./stream.js";
-import { drawTraces, neighbour, traceAt } from "./traces.js";
+import { changeGain, drawTraces, neighbour, traceAt } from "./traces.js";
 import { showVerdict } from "./verdict.js";
 
 const PANELS = new Map([
@@ -23,7 +23,7 @@ const PANELS = new Map([
   [drawHead, ["status", "features"]],
   [drawTraces, ["features", "status"]],
   [drawErp, ["epoch", "status"]],
-  [drawSpectrum, ["features"]],
+  [drawSpectrum, ["features", "status"]],
   [drawMaps, ["features"]],
 ]);
 const state = { verdict: { courses: [] } };
@@ -55,17 +55,26 @@ function update(changes) {
   if (changes.status && changes.status.run !== state.status?.run) forgetLabels();
   Object.assign(state, changes);
   showBanner(state);
-  for (const id of ["channel", "previous", "next"]) byId(id).disabled = state.down || !state.features;
+  for (const id of ["channel", "previous", "next", "seconds", "notch"]) byId(id).disabled = state.down || !state.features;
   redraw([...PANELS].filter(([, parts]) => parts.some((part) => part in changes)).map(([panel]) => panel));
 }
 
-const ask = connect((event) => update({ ...event, down: false }), () => update({ down: true }));
+// A browser may restore the controls of a page that is reloaded.
+const view = { channel: "", seconds: byId("seconds").value, notch: byId("notch").value };
+const ask = connect(view, (event) => update({ ...event, down: false }), () => update({ down: true }));
 
 function choose(name) {
-  if (!state.down && state.features?.channels.includes(name)) ask(name);
+  if (!state.down && state.features?.channels.includes(name)) ask({ channel: name });
 }
 
 chooser.onchange = () => choose(chooser.value);
+for (const id of ["seconds", "notch"]) byId(id).onchange = () => ask({ [id]: byId(id).value });
+for (const [id, direction] of [["gain-down", -1], ["gain-auto", 0], ["gain-up", 1]]) {
+  byId(id).onclick = () => {
+    changeGain(direction);
+    redraw([drawTraces]);
+  };
+}
 byId("previous").onclick = () => choose(neighbour(state.features, -1));
 byId("next").onclick = () => choose(neighbour(state.features, 1));
 byId("traces").onclick = (event) => choose(traceAt(event));

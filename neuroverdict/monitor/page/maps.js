@@ -1,6 +1,6 @@
 // The chosen channel's power over time and frequency, on the same time axis as the traces.
 
-import { fill } from "./dom.js";
+import { fill, reveal } from "./dom.js";
 import { unpack } from "./packed.js";
 import { axes, placeholder, plain, surface, write } from "./plot.js";
 
@@ -31,11 +31,11 @@ const COLOUR_BAR = picture(Array.from({ length: 64 }, (_, i) => [(i * RANGE_DB) 
 let high = Infinity;
 
 function drawMap(id, features) {
-  const canvas = surface(id);
   const map = features?.[id];
+  if (!reveal(id, map)) return;
+  const canvas = surface(id);
   fill(`${id}-note`);
-  if (!map) return placeholder(canvas, features ? "No unbroken stretch of signal is long enough yet." : "No signal yet.");
-  if (map.top == null) return placeholder(canvas, "This channel is flat or missing.");
+  if (map.top == null) return placeholder(canvas, `${features.channel} is bad, and has no map.`);
   const { freqs } = map;
   const delay = features.now - map.end;
   fill(`${id}-note`, `${features.channel}, dB re 1 ${features.squared}${delay > 0.1 ? `, lags by ${delay.toFixed(1)} s` : ""}`);
@@ -53,7 +53,7 @@ function drawMap(id, features) {
 export function drawMaps({ features }) {
   // Both maps have one scale, which changes only when it is well off.
   const top = features?.stockwell?.top ?? features?.wavelet?.top;
-  if (top != null && Math.abs(top + 1 - high) > 4) high = 5 * Math.round((top + 1) / 5);
+  if (top != null && Math.abs(top + 3 - high) > 4) high = 5 * Math.round((top + 3) / 5);
   drawMap("stockwell", features);
   drawMap("wavelet", features);
 }

@@ -49,6 +49,25 @@ export function line(pen, length, x, y, colour, width = 1) {
   pen.stroke();
 }
 
+export function dashes(pen, fromX, fromY, toX, toY, colour) {
+  pen.setLineDash([5, 4]);
+  line(pen, 2, (i) => (i ? toX : fromX), (i) => (i ? toY : fromY), colour);
+  pen.setLineDash([]);
+}
+
+/** Writes each { text, y, colour } at `x`, moved apart as far as they would overlap. */
+export function tags(pen, entries, x, { top, bottom }, width) {
+  const sorted = entries.filter(({ y }) => Number.isFinite(y)).sort((a, b) => a.y - b.y);
+  let taken = top - 8;
+  sorted.forEach(({ text, y, colour }, i) => {
+    taken = Math.max(taken + 11, Math.min(y, bottom - 11 * (sorted.length - 1 - i)));
+    if (taken < bottom + 6) write(pen, shorten(pen, text, width), x, taken, "left", colour);
+  });
+}
+
+/** The room that these texts need beside a plot. */
+export const widest = (pen, texts) => Math.min(64, Math.max(0, ...texts.map((text) => pen.measureText(text).width)));
+
 export function box(pen, x, y, width, height, colour, opacity = 1) {
   pen.globalAlpha = opacity;
   pen.fillStyle = colour;

@@ -1,12 +1,21 @@
 // The latest seconds of filtered signal, with the markers.
 
-import { COLOUR, keyOf } from "./colours.js";
-import { byId, count, fill, legendEntry } from "./dom.js";
+import { COLOUR, colourOf, tagOf } from "./colours.js";
+import { byId, count, fill, inOrder, legendEntry, reveal } from "./dom.js";
+import { isBad } from "./head.js";
 import { unpack } from "./packed.js";
-import { axes, box, clipTo, line, placeholder, plain, roundUp, shorten, surface, write } from "./plot.js";
+import { axes, box, clipTo, line, plain, roundUp, shorten, surface, write } from "./plot.js";
 
 let spacing = 0;
+let automatic = true;
 let rowAt = () => undefined;
+
+/** More gain (1), less (-1), or the gain that suits the signal (0). */
+export function changeGain(direction) {
+  automatic = !direction || !spacing;
+  spacing = automatic ? 0 : roundUp(spacing * (direction > 0 ? 0.39 : 1.5));
+  byId("gain-auto").setAttribute("aria-pressed", automatic);
+}
 
 export const traceAt = ({ offsetY }) => rowAt(offsetY);
 
@@ -19,27 +28,37 @@ export function neighbour({ channels, traces: { names } }, direction) {
 function legend(status, markers) {
   const counts = new Map(status?.markers);
   const labels = new Set([...counts.keys(), ...markers.map(([, label]) => label)]);
-  const entries = [...labels].map((label) => ({ label, ...keyOf(label) })).sort((a, b) => a.sign - b.sign);
-  fill("markers", ...entries.map(({ label, sign, colour }) =>
-    legendEntry(sign, colour, counts.has(label) ? `${label} (${count(counts.get(label))})` : label)));
+  fill("markers", ...[...labels].sort(inOrder).map((label) =>
+    legendEntry("│", colourOf(label), counts.has(label) ? `${label} (n = ${count(counts.get(label))})` : label)));
+}
+
+/** A line for each marker, and its tag wherever there is room before the next. */
+function drawMarkers(pen, markers, { x, top, bottom, right }) {
+  markers.forEach(([time, label], i) => {
+    box(pen, Math.round(x(time)), top - 2, 1, bottom - top + 2, colourOf(label), 0.6);
+    const room = (i + 1 < markers.length ? x(markers[i + 1][0]) : right + 26) - x(time) - 2;
+    const tag = shorten(pen, tagOf(label), room);
+    if (tag !== "…") write(pen, tag, x(time) - 2, 6, "left", colourOf(label));
+  });
 }
 
 export function drawTraces({ features, status }) {
   const traces = features?.traces;
-  legend(status, traces?.markers ?? []);
-  byId("pager").hidden = !traces || traces.names.length === features.channels.length;
+  if (!reveal("traces", traces)) return;
+  legend(status, traces.markers);
+  byId("pager").hidden = traces.names.length === features.channels.length;
   const canvas = surface("traces");
-  if (!traces) {
-    fill("traces-note");
-    return placeholder(canvas, "No signal yet.");
-  }
   const { pen } = canvas;
   const { span, unit, channels, channel } = features;
-  const { names, amplitude, step, markers } = traces;
+  const { names, amplitude, step, markers, notch } = traces;
   const shown = names.length < channels.length ? `, ${names.length} of ${channels.length} channels` : "";
   // The scale changes only when it is well off, so that it does not flicker.
-  if (!(spacing > 2.1 * amplitude && spacing < 9 * amplitude)) spacing = roundUp(2.8 * amplitude);
-  fill("traces-note", `filtered, ${plain(spacing)} ${unit} between rows${shown}`);
+  if (automatic && !(spacing > 1.5 * amplitude && spacing < 6 * amplitude)) spacing = roundUp(2 * amplitude);
+  const freqs = features.spectrum?.freqs;
+  const filters = `${freqs ? `${freqs[0]}–${freqs.at(-1)} Hz` : "filtered"}, ${notch ? `${notch} Hz notch` : "no notch"}`;
+  fill("traces-note", `${filters}, ${plain(spacing)} ${unit} between rows${shown}`);
+  const bad = new Set(status?.channels.filter(isBad).map(({ name }) => name));
+  const colour = (name, usual) => (bad.has(name) ? COLOUR.bad : name === channel ? "#ffffff" : usual);
 
   const left = Math.min(90, Math.max(42, ...names.map((name) => pen.measureText(name).width))) + 8;
   const frame = axes(canvas, { range: span, title: "s" }, null, { left, top: 15, right: 26 });
@@ -48,23 +67,18 @@ export function drawTraces({ features, status }) {
   const middle = (row) => top + (row + 0.5) * height;
   rowAt = (y) => names[Math.floor((y - top) / height)];
   names.forEach((name, row) =>
-    write(pen, shorten(pen, name, left - 8), left - 6, middle(row), "right", name === channel ? COLOUR.ink : COLOUR.muted));
+    write(pen, shorten(pen, name, left - 8), left - 6, middle(row), "right", colour(name, COLOUR.muted)));
   box(pen, right + 5, bottom - height, 2, height, COLOUR.ink);
   pen.save();
   pen.translate(right + 17, bottom);
   pen.rotate(-Math.PI / 2);
   write(pen, `${plain(spacing)} ${unit}`, 0, 0, "left");
   pen.restore();
-  for (const [time, label] of markers.filter(([time]) => time <= span[1])) {
-    const { sign, colour } = keyOf(label);
-    box(pen, Math.round(x(time)), top - 2, 1, bottom - top + 2, colour, 0.75);
-    write(pen, sign, x(time), 6, "center", colour);
-  }
+  drawMarkers(pen, markers.filter(([time]) => time <= span[1]), frame);
   clipTo(pen, frame);
   unpack(traces.data).forEach((values, row) => {
-    const colour = names[row] === channel ? "#ffffff" : "#8395b0";
     // Cut off at the neighbouring rows, so that one loose electrode hides no other.
     const y = (i) => middle(row) - Math.min(Math.max(values[i] / spacing, -1), 1) * height;
-    line(pen, values.length, (i) => x(span[0] + i * step), y, colour);
+    line(pen, values.length, (i) => x(span[0] + i * step), y, colour(names[row], "#8395b0"));
   });
 }

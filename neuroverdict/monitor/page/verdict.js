@@ -1,43 +1,39 @@
-// Each method's verdict as it stands, in words.
+// Each method's verdict as it stands, in the words that the terminal uses too.
 
-import { element, fill, row } from "./dom.js";
-
-function measure({ probability, e_value, score }, positive) {
-  if (probability != null) return `P(${positive}) = ${probability.toFixed(3)}`;
-  if (e_value != null) return `e-value ${e_value.toPrecision(3)}`;
-  return score == null ? "" : `score ${score.toFixed(3)}, not a probability`;
-}
+import { colourOf } from "./colours.js";
+import { bar, element, fill, percent, reveal, row } from "./dom.js";
 
 function member(own) {
   const probability = own.probability == null ? "" : `, P = ${own.probability.toFixed(2)}`;
-  return row(own.method, own.label == null ? "no evidence" : `${own.decided ? "✓ " : ""}${own.label}${probability}`);
+  return row(own.method, own.label == null ? "no verdict" : `${own.decided ? "✓ " : ""}${own.label}${probability}`);
 }
 
-function card(verdict) {
-  const { decided, final, label, method } = verdict;
-  const lead = label == null || decided || verdict.e_value != null ? "" : "Leaning only. ";
+const candidates = (probabilities) =>
+  element("div", "candidate", ...Object.entries(probabilities).flatMap(([name, share]) =>
+    [element("span", "", name), bar(share, "progress", colourOf(name)), element("span", "", percent(share))]));
+
+function card({ latest, words, progress }) {
+  const { decided, final, method, probabilities, reason } = latest;
+  const standing = words.standing ? [element("span", "tag standing", decided ? "✓ Decided" : "Undecided")] : [];
+  const lead = words.standing && !decided ? "Leaning only. " : "";
+  const chosen = words.measure && Object.keys(probabilities).length;
   return element(
     "article",
     decided ? "decided" : "",
-    element(
-      "div",
-      "headline",
-      element("span", "label", label ?? "No evidence"),
-      element("span", "tag standing", decided ? "✓ Decided" : "Undecided"),
-    ),
-    element("p", "measure", measure(verdict, verdict.positive)),
-    element("p", "muted", `${lead}${final ? "Final verdict" : "Interim verdict"} of ${method}${verdict.simulated ? ", simulated" : ""}.`),
-    ...Object.entries(verdict.estimates).map(([name, value]) => row(name, `about ${value?.toPrecision(3) ?? "?"}`)),
-    ...verdict.members.map(member),
+    element("div", "headline", element("span", "label", words.headline), ...standing),
+    chosen ? candidates(probabilities) : element("p", "measure", words.measure),
+    ...(progress == null ? [] : [bar(progress, "progress")]),
+    ...(reason ? [element("p", latest.label == null ? "caution" : "", reason)] : []),
+    element("p", "muted", `${lead}${final ? "Final verdict" : "Interim verdict"} of ${method}${latest.simulated ? ", simulated" : ""}.`),
+    ...Object.entries(latest.estimates).map(([name, value]) => row(name, `about ${value?.toPrecision(3) ?? "?"}`)),
+    ...latest.members.map(member),
   );
 }
 
-export function whyNoVerdict(status) {
-  if (!status) return "No run yet.";
-  return status.methods.length ? "Waiting for the first evidence." : "This run has no model, and so no verdict.";
-}
-
 export function showVerdict({ verdict, status }) {
-  const cards = verdict.courses.map((course) => card(course.latest));
-  fill("verdict", ...(cards.length ? cards : [element("p", "muted", whyNoVerdict(status))]));
+  const cards = verdict.courses.map(card);
+  if (verdict.trial) cards.push(element("article", "muted", `Latest ${verdict.trial}`));
+  const awaited = !status ? "No run yet." : status.methods.length ? "Waiting for the first evidence." : "This run has no model, and so no verdict.";
+  reveal("verdict", cards.length || !status || status.methods.length);
+  fill("verdict", ...(cards.length ? cards : [element("p", "muted", awaited)]));
 }

@@ -1,0 +1,95 @@
+"""The report on one recording."""
+
+import os
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from neuroverdict.acquisition.open import OpenSource, open_source
+from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.xdf.stored_run import read_stored_run
+from neuroverdict.base.arguments import checked
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.output import check_target
+from neuroverdict.inference.messages import Verdict
+from neuroverdict.inference.run import run
+from neuroverdict.models.detection.markers import Detect, Markers
+from neuroverdict.models.model import ModelLike, as_model
+
+
+@checked
+def report_recording(
+    recording: Any,
+    out: str | os.PathLike[str],
+    *,
+    model: ModelLike | None = None,
+    detect: Detect | None = None,
+    epochs: Markers = (),
+    settings: Mapping[str, object] | None = None,
+    covariates: Mapping[str, float | str] | None = None,
+    options: SourceOptions | None = None,
+    overwrite: bool = False,
+) -> Verdict | None:
+    """Write one printable HTML page on a recording.
+
+    The recording is replayed through `run`, so the page shows what a live run would have seen. It
+    holds the verdicts, signal quality, spectra, evoked responses and every warning. Verdicts that
+    were stored in the recording are shown too, and need no model.
+
+    Parameters
+    ----------
+    recording : path or mne.io.Raw
+        Any recording that `run` reads.
+    out : path
+        The page to write. Its name ends in `.html`.
+    model : Model or path, optional
+        A model whose verdict is computed for the page.
+    detect : str or pair, optional
+        Markers whose evoked responses are tested for a difference, as in `run`.
+    epochs : list of str, optional
+        The markers to average. By default, all of them are averaged.
+    settings, covariates, options : optional
+        As in `run`.
+    overwrite : bool
+        Whether to replace `out` if it exists.
+
+    Returns
+    -------
+    Verdict or None
+        The final verdict of `model` or `detect`, as `run` returns it.
+
+    Examples
+    --------
+    >>> nv.report_recording("p01.xdf", "p01.html", model="model.nvm")
+    """
+    from neuroverdict.report.recording.page import write_report
+    from neuroverdict.report.recording.summary import RecordingSummary
+
+    path, options = Path(out), replace(options or SourceOptions(), speed=None)
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"A report is a web page, so its name must end in .html, unlike {path}.")
+    check_target(path, overwrite)
+    fitted = None if model is None else as_model(model)
+    with closing(open_source(recording, options)) as opened:
+        assert isinstance(opened, OpenSource)
+        if opened.info.n_samples is None and options.duration is None:
+            raise InputError(
+                f"{opened.info.name} has no end, and a report needs one. Record it first with "
+                "`neuroverdict record`, or give --duration."
+            )
+        summary = RecordingSummary(opened.info, average_all=not epochs)
+        verdict = run(
+            replace(opened, stream=summary.tap(opened.events())),
+            fitted,
+            detect=detect,
+            epochs=epochs,
+            settings=settings,
+            covariates=covariates,
+            on_message=summary.add,
+        )
+    named = isinstance(recording, str | os.PathLike)
+    stored = read_stored_run(Path(recording).expanduser()) if named else None
+    write_report(summary, fitted, stored, path, overwrite)
+    return verdict

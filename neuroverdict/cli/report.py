@@ -1,0 +1,53 @@
+"""`neuroverdict report`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from neuroverdict.base.output import printable
+from neuroverdict.cli.console import say
+from neuroverdict.cli.options import Overwrite, Set, parse_pairs, source_options
+
+if TYPE_CHECKING:
+    from neuroverdict.acquisition.source import SourceOptions
+
+
+@source_options
+def command(
+    recording: Annotated[str, Argument(metavar="RECORDING", help="Any recording that can be run.")],
+    out: Annotated[Path, Option(metavar="FILE.html", help="The page to write.")],
+    options: "SourceOptions",
+    model: Annotated[
+        str | None, Option(metavar="FILE", help="Also compute this model's verdict.")
+    ] = None,
+    detect: Annotated[
+        str | None, Option(metavar="TARGET:STANDARD", help="Also test for an evoked difference.")
+    ] = None,
+    epochs: Annotated[
+        str | None, Option(metavar="A,B,...", help="Average these markers only, and not all.")
+    ] = None,
+    pairs: Set = None,
+    covariate: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="Such as age=31, if the model uses it.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a printable page on one recording: its verdicts, quality, spectra and averages."""
+    from neuroverdict.api.recordings import report_recording
+    from neuroverdict.inference.presentation.wording import describe
+
+    verdict = report_recording(
+        recording,
+        out,
+        model=model,
+        detect=detect,
+        epochs=epochs or (),
+        settings=parse_pairs("--set", pairs),
+        covariates=parse_pairs("--covariate", covariate),
+        options=options,
+        overwrite=overwrite,
+    )
+    say(printable(f"Wrote {out}."))
+    if verdict:
+        say(printable(". ".join(filter(None, (describe(verdict), verdict.reason)))))

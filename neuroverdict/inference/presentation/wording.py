@@ -1,0 +1,116 @@
+"""A verdict in words."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from neuroverdict.base.errors import listed
+from neuroverdict.base.stream import BRAIN_KINDS
+from neuroverdict.inference.messages import EvidenceCount, Status, Trial, Verdict
+
+_UNITS = {"V": ("µV", 1e6), "T": ("fT", 1e15), "T/m": ("fT/cm", 1e13)}
+_MOST_NAMED = 3
+_CHANGING = re.compile(r"\b[\d.]+\b|were rejected: (?!their).*|markers seen are.*")
+
+
+class Words(NamedTuple):
+    """The parts of a verdict, each a short phrase. A part that does not apply is empty."""
+
+    headline: str
+    """The label, or what stands in its place."""
+    standing: str
+    """`decided` or `undecided`."""
+    measure: str
+    """The probability, e-value or score."""
+
+
+def words(verdict: Verdict) -> Words:
+    """Without a label no figure is given, since a reader would take it for a verdict."""
+    if verdict.label is None:
+        awaited = not (verdict.evidence.accepted or verdict.final)
+        return Words("no evidence yet" if awaited else "no verdict", "", "")
+    if verdict.e_value is not None and not verdict.decided:
+        # The detector can never decide that there is no difference.
+        return Words("not detected" if verdict.final else "not detected yet", "", _measure(verdict))
+    return Words(verdict.label, "decided" if verdict.decided else "undecided", _measure(verdict))
+
+
+def _measure(verdict: Verdict) -> str:
+    if verdict.probabilities:
+        return _likeliest(verdict.probabilities)
+    if verdict.probability is not None:
+        return f"P({verdict.positive}) = {verdict.probability:.3f}"
+    if verdict.e_value is not None:
+        bar = "" if verdict.threshold is None else f" ({verdict.threshold:.4g} needed)"
+        return f"e-value {verdict.e_value:.3g}{bar}"
+    return "" if verdict.score is None else f"score {verdict.score:+.3f} (not a probability)"
+
+
+def _likeliest(probabilities: dict[str, float]) -> str:
+    ranked = sorted(probabilities.items(), key=lambda pair: -pair[1])
+    return ", ".join(f"P({name}) = {value:.3f}" for name, value in ranked[:_MOST_NAMED])
+
+
+def progress(e_value: float, threshold: float) -> float:
+    """How far an e-value has come from 1 to its threshold, from 0 to 1.
+
+    The scale is logarithmic, on which a steady effect makes steady progress.
+    """
+    return math.log(min(max(e_value, 1.0), threshold)) / math.log(threshold)
+
+
+def percent(share: float) -> str:
+    """A whole percentage that is never rounded up to 100%."""
+    return f"{min(share, 0.99) if share < 1 else 1:.0%}"
+
+
+def counted(number: int, unit: str) -> str:
+    """Such as `1 window` or `39 windows`, from a plural that ends in s."""
+    return f"{number:,} {unit.removesuffix('s') if number == 1 else unit}"
+
+
+def evidence_text(evidence: EvidenceCount) -> str:
+    """What a verdict rests on, with the channels that had to be rebuilt for it."""
+    text = f"{counted(evidence.accepted, evidence.unit)} accepted, {evidence.rejected:,} rejected"
+    rebuilt = [f"{name} in {number:,}" for name, number in evidence.interpolated.items()]
+    return f"{text}, rebuilt {listed(rebuilt, _MOST_NAMED)}" if rebuilt else text
+
+
+def describe(verdict: Verdict) -> str:
+    """The whole verdict on one line, without its reason."""
+    estimates = (f"{name} about {value:.3g}" for name, value in verdict.estimates.items())
+    text = ", ".join(filter(None, (*words(verdict), *estimates, evidence_text(verdict.evidence))))
+    return f"{verdict.method}: {text}{' (simulated)' if verdict.simulated else ''}"
+
+
+def describe_trial(trial: Trial) -> str:
+    """What a decoder made of one epoch or window."""
+    what = "window" if trial.marker is None else f"epoch {trial.marker}"
+    if trial.label is None:
+        return f"{what}: rejected ({trial.reason})"
+    return f"{what}: {trial.label}, {_likeliest(trial.probabilities)}"
+
+
+def poor_electrodes(status: Status) -> dict[str, str]:
+    """The quality of each EEG or MEG channel that was judged to be other than good."""
+    judged = (c for c in status.channels if c.kind in BRAIN_KINDS)
+    return {c.name: c.quality for c in judged if c.quality and c.quality != "good"}
+
+
+def gist(text: str) -> str:
+    """A warning or reason without the figures and lists that change as a run goes on."""
+    return _CHANGING.sub("", text)
+
+
+def standing_warnings(status: Status | None, verdicts: Iterable[Verdict]) -> list[str]:
+    """The warnings of these messages, each once, but none that a verdict gives as its reason."""
+    verdicts = list(verdicts)
+    texts = [*(status.warnings if status else ()), *(t for v in verdicts for t in v.warnings)]
+    reasons = " ".join(verdict.reason or "" for verdict in verdicts)
+    return [text for text in dict.fromkeys(texts) if text not in reasons]
+
+
+def shown_unit(unit: str) -> tuple[str, float]:
+    """The customary unit for an SI unit, and the factor that converts to it."""
+    return _UNITS.get(unit, ("a.u.", 1.0))

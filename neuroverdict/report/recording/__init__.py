@@ -1,0 +1,1 @@
+"""The report on one recording: its verdicts, signal quality, spectra and evoked responses."""

@@ -1,0 +1,85 @@
+"""The average at each marker."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from neuroverdict.base.stream import Array
+from neuroverdict.inference.messages import Epoch
+from neuroverdict.inference.presentation import wording
+from neuroverdict.report import drawing
+from neuroverdict.report.plot import Plot, ReportTable
+from neuroverdict.report.recording.summary import RecordingSummary
+from neuroverdict.report.recording.verdicts import tallied
+
+_MIDLINE = ("Fz", "Cz", "Pz")
+_MOST_CHANNELS = 4
+_MOST_CONDITIONS = 12
+_MOST_BANDS = 4
+_STEADY_COUNT = 5
+
+
+def plots(summary: RecordingSummary) -> Iterator[Plot]:
+    """The averages at a few channels, and a table of what became of the markers."""
+    markers = summary.status.markers if summary.status else {}
+    if not markers:
+        yield Plot("Averages", "The recording has no markers.")
+        return
+    ranked = sorted(summary.averages.values(), key=lambda epoch: -epoch.count)
+    # Beside real averages, a marker that came once or twice would only add its noise.
+    steady = [epoch for epoch in ranked if epoch.count >= _STEADY_COUNT]
+    drawn = sorted((steady or ranked)[:_MOST_CONDITIONS], key=lambda epoch: epoch.label)
+    if drawn:
+        channels, why = _channels(drawn)
+        caption = f"The mean{' ± one standard error' * (len(drawn) <= _MOST_BANDS)} at {why}."
+        if rest := len(ranked) - len(drawn):
+            caption += f" Rarer markers are not drawn: {rest}."
+        unit = next(c.unit for c in summary.info.channels if c.name == channels[0])
+        yield Plot("Averages", caption, _averages(drawn, channels, *wording.shown_unit(unit)))
+    else:
+        yield Plot("Averages", summary.omissions.get("averages", "No epoch was accepted."))
+    counts = {epoch.label: epoch.count for epoch in ranked}
+    rows = [(label, markers[label], counts.get(label, 0)) for label in sorted(markers)]
+    rejected = summary.rejected_epochs
+    caption = f"Rejected epochs: {tallied(rejected) or 'none'}."
+    yield Plot("Markers", caption, table=ReportTable(("Marker", "Count", "Averaged"), rows))
+
+
+def _mean(epoch: Epoch) -> Array:
+    assert epoch.mean is not None
+    return epoch.mean
+
+
+def _channels(epochs: Sequence[Epoch]) -> tuple[list[str], str]:
+    """The channels to draw, and a phrase that says how they were chosen."""
+    names = epochs[0].channels
+    if len(names) <= _MOST_CHANNELS:
+        return names, "each channel"
+    sizes = np.nan_to_num(np.mean([_mean(epoch).var(axis=1) for epoch in epochs], axis=0))
+    if midline := [name for name in _MIDLINE if name in names and sizes[names.index(name)]]:
+        return midline, "the midline"
+    return [names[row] for row in np.argsort(-sizes)[:3]], "the channels with the largest averages"
+
+
+def _averages(epochs: Sequence[Epoch], channels: list[str], unit: str, factor: float) -> Figure:
+    height = 2.7 + 0.2 * (len(epochs) // 5)
+    figure, panels = drawing.panels(drawing.WIDE, height, columns=len(channels), sharey=True)
+    for axes, name in zip(panels, channels, strict=True):
+        keys = []
+        for i, epoch in enumerate(epochs):
+            row, times = epoch.channels.index(name), 1000 * np.array(epoch.times)
+            mean, colour = factor * _mean(epoch)[row], drawing.colour(i)
+            keys += axes.plot(times, mean, color=colour, lw=1.2)
+            if epoch.sem is not None and len(epochs) <= _MOST_BANDS:
+                error = factor * epoch.sem[row]
+                axes.fill_between(times, mean - error, mean + error, color=colour, alpha=0.2, lw=0)
+        axes.axhline(0, color=drawing.GREY, lw=0.6)
+        axes.axvline(0, color=drawing.GREY, lw=0.6)
+        bad = all(np.isnan(key.get_ydata()).all() for key in keys)
+        axes.set(title=drawing.label(name) + " (bad)" * bad, xlabel="Time (ms)")
+        axes.margins(x=0)
+    panels[0].set_ylabel(unit)
+    names = [f"{drawing.label(epoch.label)} (n = {epoch.count:,})" for epoch in epochs]
+    drawing.legend(figure, keys, names, most=5 if max(map(len, names)) < 24 else 3)
+    return figure

@@ -1,0 +1,163 @@
+"""One self-contained, printable HTML page on a recording."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+
+from neuroverdict.acquisition.xdf.stored_run import StoredRun
+from neuroverdict.base.errors import InputError, listed
+from neuroverdict.inference.messages import Status, Verdict
+from neuroverdict.inference.presentation import wording
+from neuroverdict.inference.presentation.history import VerdictHistory, follow
+from neuroverdict.models.model import Model, model_digest
+from neuroverdict.models.settings import shown
+from neuroverdict.report.plot import Plot, ReportTable
+from neuroverdict.report.recording import evoked, quality, spectra, verdicts
+from neuroverdict.report.recording.summary import RecordingSummary
+from neuroverdict.report.templates import write_page
+
+_MODEL_FACTS = ("method", "classes", "n_subjects", "simulated", "validation")
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """A verdict at the top of the page, with where it came from and its plots."""
+
+    verdict: Verdict
+    words: wording.Words
+    evidence: str
+    stored: bool
+    plots: Iterator[Plot]
+
+
+def write_report(
+    summary: RecordingSummary,
+    model: Model | None,
+    stored: StoredRun | None,
+    path: Path,
+    overwrite: bool,
+) -> None:
+    """Write the page on a finished replay, and on the verdicts that were `stored` with it."""
+    status = summary.status
+    assert status
+    earlier = _read_verdicts(stored, summary) if stored else {}
+    outcomes = [_outcome(history, False) for history in summary.verdicts.values()]
+    outcomes += [_outcome(history, True) for history in earlier.values()]
+    finals = [outcome.verdict for outcome in outcomes]
+    standing = wording.standing_warnings(status, finals)
+    said = {wording.gist(text) for text in (*status.warnings, *standing)}
+    said |= {wording.gist(text) for verdict in finals for text in verdict.warnings}
+    write_page(
+        "recording/page.html.jinja",
+        path,
+        overwrite,
+        name=summary.info.name,
+        overview=_overview(summary, status),
+        simulated=summary.info.simulated or any(verdict.simulated for verdict in finals),
+        outcomes=outcomes,
+        electrodes=_electrodes(summary),
+        standing=[*standing, *(stored.warnings() if stored else ())],
+        passing=[text for text in summary.warnings if wording.gist(text) not in said],
+        quality=quality.plots(summary),
+        spectra=spectra.plots(summary),
+        evoked=evoked.plots(summary),
+        models=list(_models(model, stored, list(earlier))),
+        facts=[Plot("Facts", "", table=ReportTable((), _facts(summary, status, stored)))],
+    )
+
+
+def _read_verdicts(stored: StoredRun, summary: RecordingSummary) -> dict[str, VerdictHistory]:
+    histories: dict[str, VerdictHistory] = {}
+    for fields in stored.verdicts():
+        try:
+            verdict = msgspec.convert(fields, Verdict)
+        except msgspec.ValidationError as error:
+            raise InputError(
+                f"A verdict in {stored.path} cannot be read ({error}). Use another copy of the "
+                "file, or the version of neuroverdict that recorded it."
+            ) from None
+        # Format 1 does not say what its verdicts count, and only epochs have markers.
+        if "unit" not in fields["evidence"] and (
+            verdict.e_value is not None or verdict.method in ("erp-mkl", "stockwell-knn")
+        ):
+            verdict.evidence.unit = "epochs"
+        follow(histories, verdict)
+        summary.warn(verdict.warnings)
+    return histories
+
+
+def _outcome(history: VerdictHistory, stored: bool) -> _Outcome:
+    verdict = history.latest
+    plots = verdicts.plots(history, ", as recorded" if stored else "")
+    evidence = wording.evidence_text(verdict.evidence)
+    return _Outcome(verdict, wording.words(verdict), evidence, stored, plots)
+
+
+def _length(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes} min {rest} s" if minutes > 1 else f"{seconds:.1f} s"
+
+
+def _overview(summary: RecordingSummary, status: Status) -> str:
+    info, electrodes = summary.info, wording.counted(len(summary.electrodes), "electrodes")
+    date = f", recorded on {info.start_time:%Y-%m-%d at %H:%M}" if info.start_time else ""
+    return f"{_length(status.stream_time)} of signal from {electrodes} at {info.sfreq:g} Hz{date}."
+
+
+def _electrodes(summary: RecordingSummary) -> str:
+    """One sentence on the signal's quality, or nothing if none was judged."""
+    if not summary.quality:
+        return ""
+    shares = summary.usable_shares()
+    if not (poor := [name for name, share in shares.items() if share < 0.9]):
+        return "Every electrode was usable for at least 90% of the time."
+    named = listed([f"{name} ({1 - shares[name]:.0%})" for name in poor], 8)
+    return f"These electrodes were bad for more than 10% of the time: {named}."
+
+
+def _models(model: Model | None, stored: StoredRun | None, methods: list[str]) -> Iterator[Plot]:
+    if model:
+        facts = {name: getattr(model, name) for name in _MODEL_FACTS} | {"digest": model_digest(model)}
+        yield verdicts.model_plot(facts, "The model of this report")
+    title, origin = "The model of the recorded run", stored.provenance if stored else None
+    if origin and origin.model_summary:
+        named = {"file": origin.model, "digest": origin.model_digest}
+        yield verdicts.model_plot({**origin.model_summary, **named}, title)
+    elif set(methods) - {"detect"} and not model:
+        yield Plot(title, "The recording does not describe its model. Give that with --model.")
+
+
+def _facts(
+    summary: RecordingSummary, status: Status, stored: StoredRun | None
+) -> list[tuple[str, object]]:
+    info = summary.info
+    others = [f"{c.name} ({c.kind})" for c in info.channels if c not in summary.electrodes]
+    start = info.start_time.isoformat(" ", "seconds") if info.start_time else "not known"
+    rows: list[tuple[str, object]] = [
+        ("Start", start),
+        ("Length", f"{status.samples.received:,} samples at {info.sfreq:g} Hz"),
+        ("Electrodes", ", ".join(c.name for c in summary.electrodes) or "none"),
+        ("Marked bad", ", ".join(c.name for c in info.channels if c.bad)),
+        ("Other channels", ", ".join(others)),
+        ("Device", info.device),
+        ("Reference", info.reference or "not known"),
+        ("Filters in the header", info.filters),
+        ("Mains", f"{status.mains:g} Hz" if status.mains else "not detected"),
+        ("Gaps", verdicts.tallied(status.gaps) or "none"),
+        ("Samples lost", f"{status.samples.lost:,}"),
+        ("Markers lost", verdicts.tallied(status.lost_markers)),
+    ]
+    if origin := stored.provenance if stored else None:
+        rows.append(("Recorded by", f"neuroverdict {origin.version}"))
+        rows.append(("Settings of the run", ", ".join(_assignments(origin.settings))))
+    return [row for row in rows if row[1]]
+
+
+def _assignments(settings: dict[str, object], prefix: str = "") -> Iterator[str]:
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            yield from _assignments(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}={shown(value)}"

@@ -1,0 +1,83 @@
+"""Signal quality by channel and time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.colors import to_rgb
+from matplotlib.patches import Patch
+
+from neuroverdict.report import drawing
+from neuroverdict.report.plot import Plot, ReportTable
+from neuroverdict.report.recording.summary import RecordingSummary
+
+_COLOURS = {
+    "good": "#d3ebe1",
+    "line noise": "#f0dc82",
+    "noisy": "#d55e00",
+    "flat": "#222222",
+    "railed": "#7b3294",
+    "missing": "#8a8a8a",
+    "unrelated": "#cc79a7",
+    "bridged": "#0072b2",
+    "marked bad": "#6b4a2b",
+}
+_OTHER_COLOUR = "#c0002a"
+
+
+def plots(summary: RecordingSummary) -> Iterator[Plot]:
+    """A map of each electrode's quality over time, and a table of those that had any fault."""
+    title, names = "Quality by channel and time", [c.name for c in summary.electrodes]
+    if not summary.quality:
+        cause = "The recording is too short." if names else "There is no EEG or MEG channel."
+        yield Plot(title, f"Nothing was judged. {cause}")
+        return
+    known = list(_COLOURS)
+    qualities = sorted(summary.quality, key=lambda q: known.index(q) if q in known else len(known))
+    seconds = np.array([summary.quality[quality].sums.T for quality in qualities])
+    colours = [_COLOURS.get(quality, _OTHER_COLOUR) for quality in qualities]
+    # In a bin of several seconds any fault shows, however brief.
+    weights = [{"good": 1e-12, "line noise": 1e-6}.get(quality, 1.0) for quality in qualities]
+    worst = (seconds * np.reshape(weights, (-1, 1, 1))).argmax(axis=0)
+    pixels = np.array([to_rgb(colour) for colour in colours])[worst]
+    pixels[seconds.sum(axis=0) == 0] = 1.0
+    width = summary.quality[qualities[0]].width
+    per, unit = drawing.time_unit(end := width * pixels.shape[1])
+    figure, (axes,) = drawing.panels(drawing.WIDE, min(1.0 + 0.17 * len(names), 8))
+    extent = (0, end / per, len(names) - 0.5, -0.5)
+    axes.imshow(pixels, aspect="auto", interpolation="none", extent=extent)
+    drawing.name_ticks(axes.yaxis, names, most=48)
+    if len(names) <= 48:
+        axes.hlines(np.arange(len(names) - 1) + 0.5, 0, end / per, color="white", lw=1)
+    axes.set_xlabel(f"Time ({unit})")
+    drawing.legend(figure, [Patch(color=colour) for colour in colours], qualities, most=9)
+    caption = "Each second of each electrode is judged as it is in a live run."
+    if width > 1:
+        caption += f" A column stands for {width:g} s, and shows a fault if any of them had one."
+    yield Plot(title, caption, figure)
+
+    totals = seconds.sum(axis=2).T
+    rows = [
+        [name, *(_share(count, row.sum()) for count in row)]
+        for name, row in zip(names, totals, strict=True)
+        if any(count and quality != "good" for quality, count in zip(qualities, row, strict=True))
+    ]
+    if rows:
+        rest = len(names) - len(rows)
+        caption = "The share of each electrode's seconds."
+        caption += f" The other {rest} of {len(names)} were good throughout." if rest else ""
+        header = ["Channel", *(quality.capitalize() for quality in qualities)]
+        yield Plot("Electrodes with faults", caption, table=ReportTable(header, rows))
+
+
+def _share(count: float, total: float) -> str:
+    """Never rounded to 0% or 100%, which would hide a brief fault."""
+    share = count / total
+    return (
+        "–"
+        if not count
+        else "<1%"
+        if share < 0.01
+        else ">99%"
+        if 0.99 < share < 1
+        else f"{share:.0%}"
+    )

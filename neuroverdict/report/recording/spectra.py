@@ -1,0 +1,102 @@
+"""Spectra by channel and over time, and band powers."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from neuroverdict.base.stream import Array
+from neuroverdict.inference.presentation import rhythms, wording
+from neuroverdict.report import drawing
+from neuroverdict.report.plot import Plot, ReportTable, number
+from neuroverdict.report.recording.summary import RecordingSummary
+
+_MOST_NAMED = 6
+_MOST_DECADES = 7
+_LEAST_WINDOWS_FOR_A_PEAK = 9
+
+
+def plots(summary: RecordingSummary) -> Iterator[Plot]:
+    """Power is in the channels' customary unit, and corrected for the report's own filter."""
+    if not (window := summary.window):
+        yield Plot("Spectrum", summary.omissions.get("spectra", "No unbroken stretch lasts 1 s."))
+        return
+    names, freqs = window.channels, np.array(window.welch.freqs)
+    unit, factor = wording.shown_unit(next(c.unit for c in summary.electrodes if c.name in names))
+    squared = f"({unit})²" if "/" in unit else f"{unit}²"
+    over_time = summary.mean_spectra() * factor**2
+    power = np.median(over_time[summary.spectra.counts > 0], axis=0)
+    alive = np.asarray((power > 0).all(axis=1))
+    if not alive.any():
+        yield Plot("Spectrum", "Every channel is flat or missing for most of the recording.")
+        return
+    shares = summary.usable_shares()
+    usable = alive & np.array([shares[name] >= 0.5 for name in names])
+    usable = usable if usable.any() else alive
+    mains = summary.status.mains if summary.status else None
+    caption = (
+        f"Each channel's Welch spectrum in stretches of {summary.spectra.width:g} s, and the "
+        "median of those, which artifacts hardly move. No notch is applied."
+    )
+    figure = _spectrum(freqs, power, names, usable, f"{squared}/Hz", mains)
+    yield Plot("Spectrum", caption, figure)
+    width, seconds = summary.spectra.width, window.stream_time
+    figure = _spectrogram(freqs, np.median(over_time[:, usable], axis=1), width, seconds, squared)
+    yield Plot("Spectrum over time", "The median of the usable channels.", figure)
+
+    powers = rhythms.band_powers(freqs, power)
+    caption = f"In {squared}, from the spectrum above."
+    if summary.spectra.counts.sum() >= _LEAST_WINDOWS_FOR_A_PEAK:
+        peak = rhythms.alpha_peak(freqs, power[usable], np.array(names)[usable].tolist())
+        found = f"The alpha peak is at {peak:.1f} Hz." if peak else "There is no clear alpha peak."
+        caption = f"{found} Powers are in {squared}, from the spectrum above."
+    edges = {band: (low, min(high, freqs[-1])) for band, (low, high) in rhythms.BANDS.items()}
+    header = ["Channel", *("{} ({:g}–{:g} Hz)".format(b.capitalize(), *edges[b]) for b in powers)]
+    rows = [
+        [name if usable[i] else f"{name} (bad)", *(_rounded(each[i]) for each in powers.values())]
+        for i, name in enumerate(names)
+    ]
+    yield Plot("Band power", caption, table=ReportTable(header, rows))
+
+
+def _rounded(power: float) -> str:
+    return number(power, ",.0f" if power >= 100 else "#.3g")
+
+
+def _spectrum(
+    freqs: Array, power: Array, names: list[str], usable: NDArray[np.bool_], unit: str, mains: float | None
+) -> Figure:
+    figure, (axes,) = drawing.panels(drawing.HALF, 3.3)
+    power = np.where(power > 0, power, np.nan)
+    if len(names) <= _MOST_NAMED:
+        keys = [axes.plot(freqs, row, color=drawing.colour(i))[0] for i, row in enumerate(power)]
+        labels = [drawing.label(name) for name in names]
+    else:
+        keys = axes.plot(freqs, power[usable].T, color=drawing.GREY, lw=0.5, alpha=0.6)[:1]
+        keys += axes.plot(freqs, np.median(power[usable], axis=0), color=drawing.COLOURS[0], lw=2)
+        if not usable.all():
+            keys += axes.plot(freqs, power[~usable].T, color=drawing.COLOURS[1], lw=0.7)[:1]
+        labels = ["each channel", "median", "bad channel"][: len(keys)]
+    if mains and mains <= freqs[-1]:
+        keys.append(axes.axvline(mains, color=drawing.INK, ls=":", lw=0.8))
+        labels.append("mains")
+    drawing.legend(figure, keys, labels, most=5 if len(keys) == 5 else 4)
+    drawing.logarithmic(axes)
+    low, high = axes.get_ylim()
+    axes.set_ylim(max(low, power[usable].max() / 10**_MOST_DECADES), high)
+    axes.set(xlabel="Frequency (Hz)", ylabel=f"Power ({unit})", xlim=(0, freqs[-1]))
+    return figure
+
+
+def _spectrogram(freqs: Array, power: Array, width: float, seconds: float, unit: str) -> Figure:
+    figure, (axes,) = drawing.panels(drawing.HALF, 3.3)
+    decibels = 10 * np.log10(np.where(power > 0, power, np.nan)).T
+    low, high = np.nanpercentile(decibels, (2, 99))
+    per, name = drawing.time_unit(seconds)
+    extent = (0, width * len(power) / per, freqs[0] - 0.5, freqs[-1] + 0.5)
+    image = axes.imshow(decibels, "magma", aspect="auto", origin="lower", extent=extent)
+    image.set(clim=(low, high), interpolation="none")
+    figure.colorbar(image, label=f"dB re 1 {unit}/Hz")
+    axes.set(xlabel=f"Time ({name})", ylabel="Frequency (Hz)", xlim=(0, seconds / per))
+    return figure

@@ -1,0 +1,123 @@
+"""Gathers what the report shows while a recording is replayed through a run."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import BRAIN_KINDS, Array, Event, StreamInfo
+from neuroverdict.inference.messages import Epoch, Message, Status, Verdict, Wideband
+from neuroverdict.inference.presentation.history import VerdictHistory, follow
+from neuroverdict.inference.presentation.wideband import WidebandStage
+from neuroverdict.inference.presentation.wording import gist
+from neuroverdict.inference.stages.averages import AverageStage, EpochSettings
+from neuroverdict.inference.stages.stage import Stage
+from neuroverdict.report.recording.bins import TimeBins
+from neuroverdict.streaming.epochs import ANY_MARKER
+
+_MOST_WARNINGS = 100
+_QUALITY_BINS, _SPECTRUM_BINS = 300, 200
+# Shorter stretches have so few windows that their median would fall well short of their mean.
+_SPECTRUM_SECONDS = 4.0
+
+
+class RecordingSummary:
+    """Takes a recording's events through `tap`, and the messages of its run through `add`.
+
+    With `average_all`, it also averages the epochs at every marker.
+    """
+
+    def __init__(self, info: StreamInfo, average_all: bool) -> None:
+        self.info = info
+        self.electrodes = [c for c in info.channels if c.kind in BRAIN_KINDS]
+        self.status: Status | None = None
+        self.verdicts: dict[str, VerdictHistory] = {}
+        self.quality: dict[str, TimeBins] = {}
+        """For each quality, the seconds in which each electrode had it."""
+        self.window: Wideband | None = None
+        self.spectra = TimeBins((), _SPECTRUM_SECONDS, _SPECTRUM_BINS)
+        """Sums of the windows' spectra, with the channels and frequencies of `window`."""
+        self.averages: dict[str, Epoch] = {}
+        self.rejected_epochs: Counter[str] = Counter()
+        self.omissions: dict[str, str] = {}
+        """Why the `spectra` or the `averages` could not be computed at all."""
+        self._warnings: dict[str, str] = {}
+        self._second = 0
+        self._stages: list[Stage] = []
+        try:
+            self._stages.append(WidebandStage(info, 0, span=1))
+        except InputError as error:
+            self.omissions["spectra"] = str(error)
+        try:
+            if average_all:
+                self._stages.append(AverageStage([ANY_MARKER], EpochSettings(), info))
+        except InputError as error:
+            self.omissions["averages"] = str(error)
+
+    def tap(self, events: Iterable[Event]) -> Iterator[Event]:
+        """Yield `events` unchanged, and compute spectra and averages from them on the way."""
+        for event in events:
+            for stage in self._stages:
+                for message in stage.push(event):
+                    self.add(message)
+            yield event
+        for stage in self._stages:
+            for message in stage.finish():
+                self.add(message)
+
+    def add(self, message: Message) -> None:
+        """Take the next message."""
+        if isinstance(message, Status):
+            self._add_status(message)
+        elif isinstance(message, Verdict):
+            follow(self.verdicts, message)
+            self.warn(message.warnings)
+        elif isinstance(message, Wideband):
+            if not self.window:
+                shape = message.welch.power.shape
+                self.spectra = TimeBins(shape, _SPECTRUM_SECONDS, _SPECTRUM_BINS)
+            self.window = message
+            self.spectra.add(message.signal.start, message.welch.power)
+        elif isinstance(message, Epoch) and message.method is None:
+            if message.reason:
+                self.rejected_epochs[message.reason] += 1
+            else:
+                self.averages[message.label] = message
+
+    def _add_status(self, status: Status) -> None:
+        self.status = status
+        self.warn(status.warnings)
+        if int(status.stream_time) == self._second:
+            return
+        self._second = int(status.stream_time)
+        found = [c.quality for c in status.channels if c.kind in BRAIN_KINDS]
+        for quality in filter(None, dict.fromkeys((*self.quality, *found))):
+            if quality not in self.quality:
+                self.quality[quality] = TimeBins((len(found),), 1.0, _QUALITY_BINS)
+            had = np.array([each == quality for each in found], float)
+            self.quality[quality].add(self._second - 1, had)
+
+    def warn(self, texts: Iterable[str]) -> None:
+        """Keep warnings. One that returns with other figures replaces its earlier form."""
+        for text in texts:
+            if (key := gist(text)) in self._warnings or len(self._warnings) < _MOST_WARNINGS:
+                self._warnings[key] = text
+
+    @property
+    def warnings(self) -> list[str]:
+        """Every warning that was raised at any time, in its latest form."""
+        return list(self._warnings.values())
+
+    def mean_spectra(self) -> Array:
+        """(n_bins, n_channels, n_freqs): the mean spectrum in each bin, or NaN if it has none."""
+        counts = self.spectra.counts
+        return self.spectra.sums / np.where(counts, counts, np.nan)[:, None, None]
+
+    def usable_shares(self) -> dict[str, float]:
+        """For each electrode, the share of its judged seconds that were good but for line noise."""
+        totals = {quality: bins.sums.sum(axis=0) for quality, bins in self.quality.items()}
+        nothing = np.zeros(len(self.electrodes))
+        usable = totals.get("good", nothing) + totals.get("line noise", nothing)
+        shares = usable / np.maximum(sum(totals.values(), nothing), 1)
+        return dict(zip((c.name for c in self.electrodes), shares.tolist(), strict=True))

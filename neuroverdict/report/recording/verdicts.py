@@ -1,0 +1,133 @@
+"""A verdict's course, what it rests on, and the model behind it."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from neuroverdict.inference.presentation import wording
+from neuroverdict.inference.presentation.history import VerdictHistory
+from neuroverdict.report import drawing
+from neuroverdict.report.plot import Plot, ReportTable, number
+
+_METRIC_NAMES = {"auc": "AUC", "brier": "Brier score"}
+
+
+def plots(history: VerdictHistory, suffix: str) -> Iterator[Plot]:
+    """The verdict over time, and a table of its evidence. `suffix` ends each title."""
+    verdict = history.latest
+    caption = (
+        f"Each {verdict.evidence.unit.removesuffix('s')} updates the verdict. The ticks above the "
+        "plot mark the evidence: green where it was accepted, and orange where it was rejected."
+    )
+    yield Plot(f"{verdict.method} over time{suffix}", caption, _course(history))
+    yield Plot(f"What the verdict of {verdict.method} rests on{suffix}", "", table=_basis(history))
+
+
+def _course(history: VerdictHistory) -> Figure:
+    figure, (strip, axes) = drawing.panels(
+        drawing.WIDE, 3, rows=2, sharex=True, height_ratios=(1, 12)
+    )
+    times, values, decided, accepted, rejected, shares = zip(*history.points, strict=True)
+    per, unit = drawing.time_unit(times[-1])
+    at = np.array(times) / per
+    for counts, low, colour in (accepted, 0, drawing.GREEN), (rejected, 1, drawing.COLOURS[1]):
+        strip.vlines(at[np.diff(counts, prepend=0) > 0], low, low + 0.9, color=colour, lw=1)
+    strip.set(ylim=(0, 2))
+    strip.set_axis_off()
+    keys: list[Artist] = []
+    for i in range(len(history.names)):
+        heights = np.array([row[i] if i < len(row) else None for row in shares], float)
+        keys += axes.step(at, heights, where="post", color=drawing.colour(i), lw=1.3)
+    names = [drawing.label(name) for name in history.names]
+    if not names:
+        axes.step(at, np.array(values, float), where="post", color=drawing.COLOURS[0])
+    _scale(axes, history)
+    lines = [axes.axhline(y, color=drawing.INK, ls="--", lw=0.9) for y in history.thresholds]
+    keys += lines[:1]
+    names += ["decision threshold"] * bool(lines)
+    if any(decided):
+        look: dict[str, Any] = {"step": "post", "color": drawing.COLOURS[0], "alpha": 0.12, "lw": 0}
+        keys.append(axes.fill_between(at, decided, transform=axes.get_xaxis_transform(), **look))
+        names.append("decided")
+    if keys:
+        drawing.legend(figure, keys, names, most=11 if max(map(len, names[:1])) < 4 else 5)
+    axes.set(xlabel=f"Time ({unit})", xlim=(0, at[-1] or 1))
+    return figure
+
+
+def _scale(axes: Axes, history: VerdictHistory) -> None:
+    positive = drawing.label(history.latest.positive)
+    if history.names:
+        axes.set(ylabel="Probability", ylim=(-0.02, 1.02))
+    elif history.measure == "probability":
+        axes.set(ylabel=f"P({positive})", ylim=(-0.02, 1.02))
+        axes.axhline(0.5, color=drawing.GREY, lw=0.6)
+    elif history.measure == "e_value":
+        axes.axhline(1, color=drawing.GREY, lw=0.6)
+        axes.set_ylabel("e-value")
+        drawing.logarithmic(axes)
+    else:
+        axes.set_ylabel(f"Score for {positive}")
+        axes.axhline(0, color=drawing.GREY, lw=0.6)
+
+
+def tallied(counts: Mapping[str, int]) -> str:
+    """Counts by name, the commonest first, such as `flat Cz (3), spans a gap (1)`."""
+    return ", ".join(f"{name} ({count:,})" for name, count in Counter(counts).most_common())
+
+
+def _basis(history: VerdictHistory) -> ReportTable:
+    verdict, first = history.latest, history.first_decided
+    evidence, unit = verdict.evidence, verdict.evidence.unit
+    accepted = wording.counted(evidence.accepted, unit)
+    rows = [("Accepted", f"{accepted}, which cover {evidence.seconds:.0f} s of signal")]
+    if evidence.conditions:
+        rows.append(("By marker", tallied(evidence.conditions)))
+    rejected = f"{wording.counted(evidence.rejected, unit)}: {tallied(evidence.reasons)}"
+    rows.append(("Rejected", rejected if evidence.rejected else "none"))
+    rebuilt = (f"{name} in {wording.counted(n, unit)}" for name, n in evidence.interpolated.items())
+    rows.append(("Rebuilt channels", ", ".join(rebuilt) or "none"))
+    if first:
+        after = wording.counted(first.evidence.accepted, unit)
+        rows.append(("First decided", f"{first.label}, at {first.stream_time:.1f} s, on {after}"))
+        rows.append(("Decisions withdrawn", str(history.withdrawn)))
+    if verdict.probabilities:
+        shares = (f"{name}: {value:.3f}" for name, value in verdict.probabilities.items())
+        rows.append(("Probabilities", ", ".join(shares)))
+    rows += [(f"Estimate of {name}", number(value)) for name, value in verdict.estimates.items()]
+    for member in verdict.members:
+        said = [member.label or "no verdict", *["decided"] * member.decided]
+        if member.probability is not None:
+            said.append(f"P({verdict.positive}) = {member.probability:.3f}")
+        rows.append((f"Member {member.method}", ", ".join(said)))
+    return ReportTable((), rows)
+
+
+def model_plot(facts: Mapping[str, Any], title: str) -> Plot:
+    """A table of what a model says of itself, from its attributes by name."""
+    rows: list[tuple[str, object]] = [
+        ("File", facts.get("file")),
+        ("Digest", facts.get("digest")),
+        ("Method", facts.get("method")),
+        ("Classes", ", ".join(facts.get("classes", ()))),
+    ]
+    if subjects := facts.get("n_subjects"):
+        kind = "recordings" if facts.get("method") == "decoder" else "subjects"
+        kind = f"simulated {kind}" if facts.get("simulated") else kind
+        rows.append(("Trained on", wording.counted(subjects, kind)))
+    validation = facts.get("validation") or {}
+    for key, value in validation.items():
+        name = _METRIC_NAMES.get(key, key.replace("_", " ").capitalize().replace("Auc", "AUC"))
+        rows.append((name, number(value, ".3f" if isinstance(value, float) else "")))
+    caption = (
+        "These figures come from data that was left out while the model was trained. They hold "
+        "for people and recordings like those of its training."
+        if validation
+        else "The model carries no validation figures."
+    )
+    return Plot(title, caption, table=ReportTable((), [row for row in rows if row[1]]))

@@ -1,0 +1,73 @@
+"""Makes the pictures in docs/images, from simulated data only. It needs Chromium on the PATH.
+
+Run it as `python scripts/pictures.py`.
+"""
+
+import io
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from PIL import Image
+from playwright.sync_api import Page, expect, sync_playwright
+
+import neuroverdict as nv
+from neuroverdict.acquisition.simulator import simulate_cohort
+from neuroverdict.monitor.process import monitor_process
+
+IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
+_EFFECT = 2.0
+_RARE = ["auditory/target", "auditory/distractor"]
+
+
+@contextmanager
+def browser_page() -> Iterator[Page]:
+    """A page of a laptop's size, in a browser that asks nothing of the network."""
+    quiet = ["--disable-background-networking", "--disable-component-update", "--no-proxy-server"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
+        yield browser.new_page(viewport={"width": 1366, "height": 768})
+
+
+def save(page: Page, path: Path, **options: object) -> None:
+    """Write a screenshot with 128 colours, which makes it a third of the size."""
+    picture = Image.open(io.BytesIO(page.screenshot(**options))).convert("RGB")
+    picture.quantize(128, Image.Quantize.FASTOCTREE).save(path, optimize=True)
+
+
+def show_run(page: Page, source: object, **arguments: object) -> None:
+    """Run `source` with a monitor, and leave its last state in `page`."""
+    with ExitStack() as stack:
+
+        def on_message(message: nv.Message) -> None:
+            if isinstance(message, nv.Status) and message.seq == 1:
+                page.goto(stack.enter_context(monitor_process(str(message.endpoint), None)))
+
+        nv.run(source, publish="tcp://127.0.0.1:*", on_message=on_message, **arguments)
+        expect(page.locator("#state")).to_have_text("Run ended", timeout=120_000)
+        page.wait_for_timeout(1000)
+
+
+def main() -> None:
+    """Train on a simulated cohort, and picture the monitor and the report on a new subject."""
+    IMAGES.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory() as name, browser_page() as page:
+        folder = Path(name)
+        cohort = simulate_cohort("erp-linear", folder, subjects=40, effect=_EFFECT)
+        model = nv.train(cohort, "erp-linear", cache=False)
+        params = {"method": "erp-linear", "effect": str(_EFFECT), "paradigm": "auditory-oddball"}
+        recording = folder / "simulated.xdf"
+        options = nv.SourceOptions(params=params, duration=150)
+        epochs = [*_RARE, "auditory/standard"]
+        show_run(page, "sim:qsi", model=model, epochs=epochs, options=options, record=recording)
+        save(page, IMAGES / "monitor.png")
+        nv.report_recording(recording, folder / "report.html")
+        page.set_viewport_size({"width": 1090, "height": 1250})
+        page.goto((folder / "report.html").as_uri())
+        save(page, IMAGES / "report.png")
+
+
+if __name__ == "__main__":
+    main()
