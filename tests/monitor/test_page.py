@@ -14,11 +14,11 @@ from neuroverdict.acquisition.live.liblsl import load_pylsl, marker_outlet
 from neuroverdict.acquisition.simulator import simulate_cohort
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.api.cohorts import train
-from neuroverdict.inference.messages import MemberVerdict, Status
+from neuroverdict.inference.messages import MemberVerdict, Status, Trial
 from neuroverdict.monitor.relay import Relay
 from neuroverdict.monitor.server import serving
 from tests.live_support import unique_name
-from tests.monitor.made import evidence, fed, messages_of, raw_of, verdict
+from tests.monitor.made import choices, evidence, fed, messages_of, raw_of, verdict, watched
 from tests.support import cli, free_port, json_lines, started, wait_until
 
 CHROMIUM = shutil.which("chromium")
@@ -27,6 +27,7 @@ IMAGE = "<img src=x onerror=window.harmed=1>"
 PLOTS = ("course", "head", "traces", "erp", "spectrum", "stockwell", "wavelet")
 # Grids and labels are grey, so a vivid or white pixel amid a plot is data.
 INKED = """canvas => {
+  if (!canvas.checkVisibility()) return 0;
   const { width, height } = canvas;
   const { data } = canvas.getContext("2d").getImageData(width / 4, 24, width / 2, height - 48);
   let count = 0;
@@ -110,7 +111,7 @@ def test_a_replay_from_waiting_to_its_final_verdict(page, tmp_path):
         verdicts = json_lines(done.stdout, "verdict")
         last, sent = verdicts[-1], {f"P(patient) = {v['probability']:.3f}" for v in verdicts}
         shows(page, state="Run ended", verdict="Final verdict", notice="For research only")
-        shows(page, evidence=f"{last['evidence']['accepted']} accepted")
+        shows(page, evidence=f"{last['evidence']['accepted']} windows accepted")
         said = set(page.evaluate("[...said]")) - {""}
         assert len(said) > 1
         assert said <= sent
@@ -153,7 +154,7 @@ def test_a_live_stream_with_hostile_names_stalls_resumes_and_ends(page):
         page.goto(url)
         shows(page, state="Stalled", verdict="no model", stream="Signal6 s")
         assert page.title().startswith("Stalled")
-        shows(page, markers=f"{SCRIPT} (2)", head_list="flat: Pz", channel=SCRIPT)
+        shows(page, markers=f"{SCRIPT} (n = 2)", head_list="flat: Pz", channel=SCRIPT)
         shows(page, markers=IMAGE, head_list=f"No position: ●{SCRIPT}")
         shows(page, evidence="flat Pz")
         expect(page.locator("#simulated")).to_be_hidden()
@@ -181,7 +182,8 @@ def test_detection_draws_its_e_value_and_the_averages_and_outlives_the_server(pa
         page.goto(url)
         shows(page, state="Run ended")
     shows(page, cause="The monitor has closed", verdict="present✓ Decidede-value")
-    shows(page, conditions=f"{SCRIPT} (n = 30)", evidence="59 accepted, 1 rejected✕ amplitude Cz")
+    shows(page, conditions=f"{SCRIPT} (n = 30)", evidence="59 epochs accepted, 1 rejected")
+    shows(page, verdict="(20 needed)", evidence="✕ amplitude Cz", course_note="decision threshold")
     await_data(page, *PLOTS)
 
 
@@ -239,5 +241,47 @@ def test_an_ensemble_on_meg_with_losses_and_warnings_fits_the_screen(page, meg, 
         page.locator("#traces").click(position={"x": 200, "y": 20 + 40})
         shows(page, stockwell_note=re.compile(r"A2[1-3],"))
         assert page.evaluate("document.documentElement.scrollWidth") == size[0]
-        for name in PLOTS:
+        expect(page.locator("#erp")).to_be_hidden()
+        for name in set(PLOTS) - {"erp"}:
             assert page.locator(f"#{name}").bounding_box()["height"] > 80
+
+
+def test_the_controls_change_the_traces_and_empty_panels_give_up_their_room(page):
+    times = np.arange(12 * 256) / 256
+    data = 5e-6 * np.random.default_rng(0).standard_normal((3, len(times)))
+    data += 60e-6 * np.sin(2 * np.pi * 50 * times)
+    raw = raw_of(data, ["TP9", "TP10", "AUX"], 256, ["eeg", "eeg", "misc"])
+    with serving(fed(watched(raw)), 0) as url:
+        page.goto(url)
+        shows(page, traces_note="1–70 Hz, 50 Hz notch, 50 µV between rows")
+        shows(page, head_note="2 of 2", head_list="Other channels: ")
+        for name in ("verdict", "course", "erp"):
+            expect(page.locator(f"#{name}")).to_be_hidden()
+        assert page.locator("#traces").bounding_box()["height"] > 560
+        page.select_option("#notch", "off")
+        shows(page, traces_note="no notch, 200 µV")
+        for button, spacing in [("up", 100), ("up", 50), ("up", 20), ("down", 50), ("auto", 200)]:
+            page.click(f"#gain-{button}")
+            shows(page, traces_note=f"notch, {spacing} µV")
+        with page.expect_request(re.compile("seconds=2&notch=off")):
+            page.select_option("#seconds", "2")
+
+
+def test_candidates_rebuilt_channels_and_the_reason_for_no_verdict_are_shown(page, meg):
+    status = replace(meg[-1], methods=["decoder"], state="streaming")
+    status.channels = [replace(status.channels[0], quality="flat"), *status.channels[1:]]
+    verdicts = choices(run=status.run)
+    verdicts[-1].evidence.interpolated = {"A1": 7}
+    shares = {"target": 0.8, "other": 0.2}
+    trial = {"method": "decoder", "marker": IMAGE, "label": "target", "probabilities": shares}
+    relay = fed([status, *verdicts, Trial(stream_time=60, run=status.run, **trial)])
+    with serving(relay, 0) as url:
+        page.goto(url)
+        shows(page, verdict="5✓ Decided10%20%30%40%597%", electrodes="A1 flat")
+        shows(page, verdict=f"Latest epoch {IMAGE}: target, P(target) = 0.800")
+        shows(page, evidence="40 epochs accepted, 0 rejected↻ A1 rebuilt from its neighbours7")
+        await_data(page, "course")
+
+        unlike = {"label": None, "probability": None, "probabilities": {}, "decided": False}
+        relay.add(replace(verdicts[-1], reason=SCRIPT, **unlike))
+        shows(page, verdict=f"no verdict{SCRIPT}")

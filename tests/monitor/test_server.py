@@ -70,6 +70,14 @@ def test_only_the_page_is_served(url, path):
     assert get(url, path)[0] == 404
 
 
+@pytest.mark.parametrize(
+    ("query", "status"),
+    [("channel=Cz&other=1", 200), ("seconds=31", 400), ("seconds=nan", 400), ("notch=7", 400)],
+)
+def test_a_view_that_cannot_be_drawn_is_refused(url, query, status):
+    assert get(url, f"/events?{query}")[0] == status
+
+
 def test_it_listens_on_loopback_only(url):
     port = urlsplit(url).port
     listening = [c.laddr for c in psutil.Process().net_connections() if c.status == "LISTEN"]

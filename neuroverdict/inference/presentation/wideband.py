@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,7 +35,8 @@ class WidebandStage(Stage):
         if high < 4:
             raise InputError(f"At {info.sfreq:g} Hz, {info.name} is too slow for a spectrum.")
         settings = SignalSettings(band=(1.0, float(high)))
-        montage = choose_montage(settings, [info])[0]
+        unmarked = tuple(replace(channel, bad=False) for channel in info.channels)
+        montage = choose_montage(settings, [replace(info, channels=unmarked)])[0]
         preprocessing = montage.preprocessing(settings, lowest_rate=3.2 * high)
         self._segmenter = segmenter = WindowSegmenter(
             _WINDOWS, preprocessing, Limit("off"), info, first

@@ -73,8 +73,8 @@ def counted(number: int, unit: str) -> str:
 def evidence_text(evidence: EvidenceCount) -> str:
     """What a verdict rests on, with the channels that had to be rebuilt for it."""
     text = f"{counted(evidence.accepted, evidence.unit)} accepted, {evidence.rejected:,} rejected"
-    rebuilt = [f"{name} in {number:,}" for name, number in evidence.interpolated.items()]
-    return f"{text}, rebuilt {listed(rebuilt, _MOST_NAMED)}" if rebuilt else text
+    rebuilt = [f"{name} rebuilt in {number:,}" for name, number in evidence.interpolated.items()]
+    return f"{text}, {listed(rebuilt, _MOST_NAMED)}" if rebuilt else text
 
 
 def describe(verdict: Verdict) -> str:

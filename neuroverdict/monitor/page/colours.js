@@ -16,5 +16,11 @@ export function colourOf(label) {
   return numbers.has(label) ? PALETTE[numbers.get(label) % PALETTE.length] : COLOUR.muted;
 }
 
+/** A function that names these labels in a legend, without a folder that they all share. */
+export function namer(labels) {
+  const folders = new Set(labels.map((label) => label.slice(0, label.lastIndexOf("/") + 1)));
+  return folders.size === 1 && labels.length > 3 ? tagOf : (label) => label;
+}
+
 /** What stands for a label inside a plot: "S 5" for "Stimulus/S  5", "target" for "auditory/target". */
 export const tagOf = (label) => (label.split("/").at(-1) || label).replace(/\s+/g, " ").trim();

@@ -1,6 +1,6 @@
 // Each condition's average so far, with a band of one standard error on either side.
 
-import { COLOUR, colourOf, tagOf } from "./colours.js";
+import { COLOUR, colourOf, namer, tagOf } from "./colours.js";
 import { count, fill, inOrder, legendEntry, reveal } from "./dom.js";
 import { unpack } from "./packed.js";
 import { axes, box, clipTo, extent, line, placeholder, surface, tags, widest } from "./plot.js";
@@ -28,7 +28,8 @@ export function drawErp({ epoch, features }) {
     const edge = (sign) => Array.from(mean, (value, i) => value + sign * ((banded && error[i]) || 0));
     return { ...condition, colour: colourOf(condition.label), mean, upper: edge(1), lower: edge(-1) };
   }).sort((a, b) => inOrder(a.label, b.label));
-  const entries = curves.map((c) => legendEntry("━", c.colour, `${c.label} (n = ${count(c.count)})`));
+  const name = namer(curves.map(({ label }) => label));
+  const entries = curves.map((c) => legendEntry("━", c.colour, `${name(c.label)} (n = ${count(c.count)})`));
   fill("conditions", ...entries, ...(epoch.omitted ? [`and ${epoch.omitted} rarer, not drawn`] : []));
   const standIn = features && features.channel !== epoch.channel ? ` (${features.channel} is not averaged)` : "";
   fill("erp-note", `${epoch.channel}${standIn}, mean${banded ? " ± standard error" : ""}`);

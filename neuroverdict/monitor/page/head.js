@@ -61,9 +61,9 @@ export function drawHead({ status, features }) {
   spots = [];
   if (!reveal("head", status)) return;
   const channels = status.channels.filter(({ brain }) => brain);
-  const good = channels.filter(({ quality }) => quality === "good").length;
-  const judged = good || channels.some(isPoor);
-  fill("head-note", ...(judged ? [legendEntry(...SIGNS.good, `good: ${good} of ${channels.length}`)] : []));
+  const usable = channels.filter((channel) => channel.quality && !isBad(channel)).length;
+  const title = channels.some(({ quality }) => quality === "line noise") ? "usable" : "good";
+  fill("head-note", ...(channels.some(({ quality }) => quality) ? [`${title}: ${usable} of ${channels.length}`] : []));
   list(channels, status.channels.filter(({ brain }) => !brain));
   // The poor ones come last, so that no neighbour covers them.
   const placed = channels.filter(({ position }) => position).sort((a, b) => isPoor(a) - isPoor(b));

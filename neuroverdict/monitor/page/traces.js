@@ -1,6 +1,6 @@
 // The latest seconds of filtered signal, with the markers.
 
-import { COLOUR, colourOf, tagOf } from "./colours.js";
+import { COLOUR, colourOf, namer, tagOf } from "./colours.js";
 import { byId, count, fill, inOrder, legendEntry, reveal } from "./dom.js";
 import { isBad } from "./head.js";
 import { unpack } from "./packed.js";
@@ -28,8 +28,9 @@ export function neighbour({ channels, traces: { names } }, direction) {
 function legend(status, markers) {
   const counts = new Map(status?.markers);
   const labels = new Set([...counts.keys(), ...markers.map(([, label]) => label)]);
+  const name = namer([...labels]);
   fill("markers", ...[...labels].sort(inOrder).map((label) =>
-    legendEntry("│", colourOf(label), counts.has(label) ? `${label} (n = ${count(counts.get(label))})` : label)));
+    legendEntry("▎", colourOf(label), counts.has(label) ? `${name(label)} (n = ${count(counts.get(label))})` : name(label))));
 }
 
 /** A line for each marker, and its tag wherever there is room before the next. */
@@ -53,7 +54,7 @@ export function drawTraces({ features, status }) {
   const { names, amplitude, step, markers, notch } = traces;
   const shown = names.length < channels.length ? `, ${names.length} of ${channels.length} channels` : "";
   // The scale changes only when it is well off, so that it does not flicker.
-  if (automatic && !(spacing > 1.5 * amplitude && spacing < 6 * amplitude)) spacing = roundUp(2 * amplitude);
+  if (automatic && !(spacing > 2 * amplitude && spacing < 8 * amplitude)) spacing = roundUp(2.5 * amplitude);
   const freqs = features.spectrum?.freqs;
   const filters = `${freqs ? `${freqs[0]}–${freqs.at(-1)} Hz` : "filtered"}, ${notch ? `${notch} Hz notch` : "no notch"}`;
   fill("traces-note", `${filters}, ${plain(spacing)} ${unit} between rows${shown}`);

@@ -92,7 +92,8 @@ def _spectrum(
 def _spectrogram(freqs: Array, power: Array, width: float, seconds: float, unit: str) -> Figure:
     figure, (axes,) = drawing.panels(drawing.HALF, 3.3)
     decibels = 10 * np.log10(np.where(power > 0, power, np.nan)).T
-    low, high = np.nanpercentile(decibels, (2, 99))
+    # The colours follow the usual spectrum, so that an artifact or a flat stretch cannot take them.
+    low, high = np.percentile(np.nanmedian(decibels, axis=1), (0, 98)) + np.array([-3, 5])
     per, name = drawing.time_unit(seconds)
     extent = (0, width * len(power) / per, freqs[0] - 0.5, freqs[-1] + 0.5)
     image = axes.imshow(decibels, "magma", aspect="auto", origin="lower", extent=extent)
