@@ -13,6 +13,7 @@ from neuroverdict.acquisition.xdf.stored_run import read_stored_run
 from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import check_target
+from neuroverdict.inference.display import PREVIEW
 from neuroverdict.inference.messages import Verdict
 from neuroverdict.inference.run import run
 from neuroverdict.models.detection.markers import Detect, Markers
@@ -85,6 +86,8 @@ def report_recording(
             fitted,
             detect=detect,
             epochs=epochs,
+            # So that the channels are judged just as a run in the terminal judges them.
+            features=() if fitted or detect or epochs else PREVIEW,
             settings=settings,
             covariates=covariates,
             on_message=summary.add,

@@ -41,7 +41,10 @@ class Display:
             self._features.kinds = {*self._asked, *_DRAWN} if watched else self._asked
         try:
             if watched and not self._features:
-                self._own.append(FeatureStage(_DRAWN, FeatureSettings(), self._info, received))
+                maps = FeatureStage(
+                    _DRAWN, FeatureSettings(), self._info, received, remove_mains=True
+                )
+                self._own.append(maps)
             if watched and not self._has_epochs:
                 self._own.append(AverageStage([ANY_MARKER], EpochSettings(), self._info, received))
             if watched:

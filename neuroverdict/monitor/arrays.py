@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from neuroverdict.base.stream import Array
+from neuroverdict.streaming.mains import mains_waves
 
 _MISSING = 0xFFFF
+_SHORTEST_FIT_SECONDS = 0.15
 
 
 def pack(values: Array) -> dict[str, object]:
@@ -49,21 +51,16 @@ def thinned(data: Array, most: int) -> tuple[Array, float]:
     return np.stack(extremes, axis=2).reshape(len(data), -1), size / 2
 
 
-def without_mains(data: Array, cycles: float, block: int) -> Array:
-    """Subtract a sinusoid of `cycles` a column, fitted anew to each `block` of columns or so.
+def without_mains(data: Array, sfreq: float, mains: float) -> Array:
+    """Subtract the hum, fitted anew to each second or so of each unbroken stretch.
 
-    Its amplitude and phase may drift within a block. Unlike a filter this needs no state and does
-    not ring at the edges, so it can be switched on and off for signal that is already drawn.
+    Unlike a filter this has no state, so it can be switched on for signal that is already drawn.
     """
     clean = data.copy()
     known = np.flatnonzero(np.isfinite(data).any(axis=0))
     for stretch in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1):
-        if 4 * len(stretch) < block:
-            continue
-        for columns in np.array_split(stretch, max(1, round(len(stretch) / block))):
-            phase = 2 * np.pi * cycles * columns
-            waves = np.column_stack([np.sin(phase), np.cos(phase)])
-            drifts = waves * np.linspace(-1, 1, len(columns))[:, None]
-            basis = np.linalg.qr(np.hstack([waves, drifts]))[0]
-            clean[:, columns] -= np.nan_to_num(data[:, columns]) @ basis @ basis.T
+        if len(stretch) >= _SHORTEST_FIT_SECONDS * sfreq:
+            for columns in np.array_split(stretch, math.ceil(len(stretch) / sfreq)):
+                waves = mains_waves(len(columns), sfreq, mains)
+                clean[:, columns] -= np.nan_to_num(data[:, columns]) @ waves @ waves.T
     return clean

@@ -144,7 +144,7 @@ class Panels:
         times = start + reel.step * np.arange(-earlier, round(seconds / reel.step))
         data = reel.read(rows, times) * self._factor
         if notch := self._notch():
-            data = without_mains(data, notch * reel.step, round(0.5 / reel.step))
+            data = without_mains(data, 1 / reel.step, notch)
         peaks = usual_peak(np.abs(data), round(1 / reel.step))
         usual = float(np.median(peaks[peaks > 0])) if (peaks > 0).any() else 1.0
         drawn, spread = thinned(data[:, earlier:], _TRACE_COLUMNS)

@@ -114,8 +114,9 @@ def test_a_run_without_a_model_shows_band_powers_the_alpha_peak_and_poor_electro
     out = capsys.readouterr().out
     alpha, peak = re.findall(r"delta .* alpha (\d+)%.*; alpha peak at ([\d.]+) Hz", out)[-1]
     assert float(peak) == pytest.approx(9.6, abs=0.15)
-    # Two of the three working channels hold 32 µV² of alpha, in about 10 µV² of noise.
-    assert 50 < int(alpha) < 62
+    power = welch(data[1:, -10 * 128 :], 128, "hamming", 128)[1]
+    shares = np.trapezoid(power[:, 8:14]) / np.trapezoid(power[:, 1:41])
+    assert int(alpha) == pytest.approx(100 * shares.mean(), abs=2)
     assert "Check the electrodes: Fz (flat)" in out
 
 

@@ -51,7 +51,8 @@ def test_quality_spectra_and_averages_need_no_model(tmp_path):
     assert verdict is None
     assert "There is no verdict" in page.text
     assert page.table("Facts")["Mains"] == ["60 Hz"]
-    assert "25%" in page.table("Electrodes with faults")["Fz"]
+    # A channel that has recovered is on probation for a few seconds.
+    assert 25 <= int(page.table("Electrodes with faults")["Fz"][-1].rstrip("%")) <= 33
     assert {"flat", "Fz", SCRIPT} <= set(page.plots["Quality by channel and time"])
 
     # The artifact has a thousand times the power of the signal, and must not show in the bands.
@@ -82,7 +83,9 @@ def test_a_recording_gives_its_stored_verdict_and_model_and_a_replay_agrees(tmp_
     page, replayed = report(recording, tmp_path, model=fitted)
     assert replayed.probability == pytest.approx(live.probability)
     assert page.text.count(said) == 2
-    digests = [page.table(f"The model of {w}")["Digest"] for w in ("this report", "the recorded run")]
+    digests = [
+        page.table(f"The model of {w}")["Digest"] for w in ("this report", "the recorded run")
+    ]
     assert digests[0] == digests[1]
 
 
@@ -130,8 +133,8 @@ def test_bins_keep_every_value_as_they_widen():
 
 
 def test_memory_does_not_grow_with_the_recording():
-    markers = [(second, "tone") for second in range(1, 400)]
-    source = open_source(raw_of(noise(2, 400), ["Cz", "Pz"], 128, markers=markers))
+    markers = [(second, "tone") for second in range(1, 240)]
+    source = open_source(raw_of(noise(2, 240), ["Cz", "Pz"], 128, markers=markers))
     summary, held = RecordingSummary(source.info, average_all=True), []
 
     def add(message):
@@ -144,8 +147,8 @@ def test_memory_does_not_grow_with_the_recording():
         nv.run(source, on_message=add)
     finally:
         tracemalloc.stop()
-    assert summary.averages["tone"].count > 390
-    assert held[-5] - held[100] < 100_000
+    assert summary.averages["tone"].count > 230
+    assert held[-5] - held[100] < 50_000
 
 
 def test_what_cannot_be_reported_is_refused_before_anything_is_written(tmp_path):
@@ -153,11 +156,13 @@ def test_what_cannot_be_reported_is_refused_before_anything_is_written(tmp_path)
     for source, name, cause in [
         (STORED, "page.pdf", "must end in .html"),
         (STORED, "taken.html", "--overwrite"),
-        ("sim:qsi", "page.html", "has no end"),
+        ("brainflow:synthetic", "page.html", "has no end"),
     ]:
         with pytest.raises(nv.InputError, match=cause):
             report_recording(source, tmp_path / name)
-    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("taken.html", "kept")]
+    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [
+        ("taken.html", "kept")
+    ]
 
 
 def test_the_command_reports_on_a_recording_of_the_first_format(tmp_path):

@@ -46,7 +46,7 @@ class _Lines:
         if (features := self.state.features) and self._is_news("features", features.stream_time):
             shares, peak = self.state.rhythms()
             bands = ", ".join(f"{name} {share:.0%}" for name, share in shares.items())
-            text = f"band power: {bands}" if bands else "no channel has any power"
+            text = f"band power: {bands}" if bands else "no band power, as no channel is usable"
             yield f"{clock(features)}  {text}{f'; {peak}' if peak and bands else ''}"
 
 

@@ -46,16 +46,14 @@ class RunState:
         poor = wording.poor_electrodes(self.status) if self.status else {}
         rows = [row for row, name in enumerate(features.channels) if name not in poor]
         rows = rows or list(range(len(features.channels)))
-        powers, phrase = {}, ""
-        if features.welch:
-            freqs, power = np.array(features.welch.freqs), features.welch.power[rows]
-            powers = rhythms.band_powers(freqs, power)
-            if features.stream_time >= _SECONDS_FOR_A_PEAK and "alpha" in powers:
-                peak = rhythms.alpha_peak(freqs, power, [features.channels[row] for row in rows])
+        powers, phrase = features.bandpower, ""
+        if (welch := features.welch) and len(welch.freqs) > 1:
+            freqs, names = np.array(welch.freqs), [features.channels[row] for row in rows]
+            powers = rhythms.band_powers(freqs, welch.power)
+            if features.stream_time >= _SECONDS_FOR_A_PEAK and "alpha" in powers.bands:
+                peak = rhythms.alpha_peak(freqs, welch.power[rows], names)
                 phrase = f"alpha peak at {peak:.1f} Hz" if peak else "no clear alpha peak"
-        elif bands := features.bandpower:
-            powers = dict(zip(bands.bands, bands.power[rows].T, strict=True))
-        return rhythms.band_shares(powers), phrase
+        return rhythms.band_shares(powers, rows) if powers else {}, phrase
 
     def conclude(self) -> None:
         """Print the warnings that still stand, and then each verdict with its reason."""

@@ -5,34 +5,35 @@ from collections.abc import Sequence
 import numpy as np
 
 from neuroverdict.base.stream import Array
+from neuroverdict.inference.messages import BandPower
 
-BANDS = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
+_BELOW_MAINS = 45.0
 _ALPHA = 7, 14
 _BACKGROUND = 2, 30
 _LEAST_PEAK_DB = 3.0
 _POSTERIOR = ("O", "P", "TP")
 
 
-def band_powers(freqs: Array, power: Array) -> dict[str, Array]:
-    """Each channel's power in each band that `freqs` reach, from (n_channels, n_freqs) densities.
+def band_powers(freqs: Array, power: Array) -> BandPower:
+    """The power in the bands of `--features bandpower`, from (n_channels, n_freqs) densities."""
+    # Not at the top, so that `watch` starts without loading the signal path.
+    from neuroverdict.inference.stages.features import band_weights
 
-    A frequency on the edge between two bands belongs to the upper one.
-    """
-    step = freqs[1] - freqs[0] if len(freqs) > 1 else 1.0
-    inside = {name: (low <= freqs) & (freqs < high) for name, (low, high) in BANDS.items()}
-    return {name: step * power[:, at].sum(axis=1) for name, at in inside.items() if at.any()}
+    bands, weights = band_weights(freqs, (float(freqs[0]), min(float(freqs[-1]), _BELOW_MAINS)))
+    return BandPower(bands=bands, power=power @ weights)
 
 
-def band_shares(powers: dict[str, Array]) -> dict[str, float]:
-    """Each band's share of a channel's power, averaged over the channels that have any.
+def band_shares(powers: BandPower, rows: Sequence[int]) -> dict[str, float]:
+    """Each band's share of a channel's power, averaged over those of `rows` that have any.
 
     Shares are averaged, and not powers, so that one loose electrode cannot outweigh the others.
     """
-    table = np.array(list(powers.values()), float, ndmin=2)
-    table = table[:, table.sum(axis=0) > 0]
+    table = powers.power[list(rows)].astype(float)
+    table = table[table.sum(axis=1) > 0]
     if not table.size:
         return {}
-    return dict(zip(powers, (table / table.sum(axis=0)).mean(axis=1).tolist(), strict=True))
+    shares = (table / table.sum(axis=1, keepdims=True)).mean(axis=0)
+    return dict(zip(powers.bands, shares.tolist(), strict=True))
 
 
 def alpha_peak(freqs: Array, power: Array, names: Sequence[str]) -> float | None:

@@ -119,7 +119,9 @@ def _electrodes(summary: RecordingSummary) -> str:
 
 def _models(model: Model | None, stored: StoredRun | None, methods: list[str]) -> Iterator[Plot]:
     if model:
-        facts = {name: getattr(model, name) for name in _MODEL_FACTS} | {"digest": model_digest(model)}
+        facts = {name: getattr(model, name) for name in _MODEL_FACTS} | {
+            "digest": model_digest(model)
+        }
         yield verdicts.model_plot(facts, "The model of this report")
     title, origin = "The model of the recorded run", stored.provenance if stored else None
     if origin and origin.model_summary:

@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 
 from neuroverdict.report import drawing
 from neuroverdict.report.plot import Plot, ReportTable
-from neuroverdict.report.recording.summary import RecordingSummary
+from neuroverdict.report.recording.summary import NO_ELECTRODES, RecordingSummary
 
 _COLOURS = {
     "good": "#d3ebe1",
@@ -28,7 +28,7 @@ def plots(summary: RecordingSummary) -> Iterator[Plot]:
     """A map of each electrode's quality over time, and a table of those that had any fault."""
     title, names = "Quality by channel and time", [c.name for c in summary.electrodes]
     if not summary.quality:
-        cause = "The recording is too short." if names else "There is no EEG or MEG channel."
+        cause = "The recording is too short." if names else NO_ELECTRODES
         yield Plot(title, f"Nothing was judged. {cause}")
         return
     known = list(_COLOURS)

@@ -51,11 +51,11 @@ def plots(summary: RecordingSummary) -> Iterator[Plot]:
         peak = rhythms.alpha_peak(freqs, power[usable], np.array(names)[usable].tolist())
         found = f"The alpha peak is at {peak:.1f} Hz." if peak else "There is no clear alpha peak."
         caption = f"{found} Powers are in {squared}, from the spectrum above."
-    edges = {band: (low, min(high, freqs[-1])) for band, (low, high) in rhythms.BANDS.items()}
-    header = ["Channel", *("{} ({:g}–{:g} Hz)".format(b.capitalize(), *edges[b]) for b in powers)]
+    bands = (f"{name.capitalize()} ({a:g}–{b:g} Hz)" for name, (a, b) in powers.bands.items())
+    header = ["Channel", *bands]
     rows = [
-        [name if usable[i] else f"{name} (bad)", *(_rounded(each[i]) for each in powers.values())]
-        for i, name in enumerate(names)
+        [name if good else f"{name} (bad)", *map(_rounded, row)]
+        for name, good, row in zip(names, usable, powers.power, strict=True)
     ]
     yield Plot("Band power", caption, table=ReportTable(header, rows))
 
@@ -65,7 +65,12 @@ def _rounded(power: float) -> str:
 
 
 def _spectrum(
-    freqs: Array, power: Array, names: list[str], usable: NDArray[np.bool_], unit: str, mains: float | None
+    freqs: Array,
+    power: Array,
+    names: list[str],
+    usable: NDArray[np.bool_],
+    unit: str,
+    mains: float | None,
 ) -> Figure:
     figure, (axes,) = drawing.panels(drawing.HALF, 3.3)
     power = np.where(power > 0, power, np.nan)

@@ -16,6 +16,7 @@ from neuroverdict.inference.stages.stage import Stage
 from neuroverdict.report.recording.bins import TimeBins
 from neuroverdict.streaming.epochs import ANY_MARKER
 
+NO_ELECTRODES = "There is no EEG or MEG channel. Name the channels with --channels."
 _MOST_WARNINGS = 100
 _QUALITY_BINS, _SPECTRUM_BINS = 300, 200
 # Shorter stretches have so few windows that their median would fall well short of their mean.
@@ -45,6 +46,9 @@ class RecordingSummary:
         self._warnings: dict[str, str] = {}
         self._second = 0
         self._stages: list[Stage] = []
+        if not self.electrodes:
+            self.omissions = dict.fromkeys(("spectra", "averages"), NO_ELECTRODES)
+            return
         try:
             self._stages.append(WidebandStage(info, 0, span=1))
         except InputError as error:
