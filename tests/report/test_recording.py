@@ -102,7 +102,7 @@ def test_a_warning_that_passed_is_kept_and_one_that_changed_is_kept_once(tmp_pat
     data = noise(2, 60)
     markers = [(second, "late" if second > 45 else "early") for second in range(1, 58)]
     raw = raw_of(data, ["Cz", "Pz"], 128, markers=markers)
-    page, _ = report(raw, tmp_path, detect=("late", "early"))
+    page, _ = report(raw, tmp_path, detect=("late", "early"), options=nv.SourceOptions(chunk=128))
     assert page.text.count("For part of the recording only: No marker matches 'late'") == 1
     assert "decision threshold" in page.plots["detect over time"]
 

@@ -11,7 +11,9 @@ from neuroverdict.inference.messages import EvidenceCount, Status, Trial, Verdic
 
 _UNITS = {"V": ("µV", 1e6), "T": ("fT", 1e15), "T/m": ("fT/cm", 1e13)}
 _MOST_NAMED = 3
-_CHANGING = re.compile(r"\b[\d.]+\b|were rejected: (?!their).*|markers seen are.*")
+_CHANGING = re.compile(
+    r"\b[\d.]+\b| so far|were rejected: (?!their).*|(markers seen are|often at|while bad:).*"
+)
 
 
 class Words(NamedTuple):
