@@ -6,6 +6,7 @@ from typing import Any
 from neuroverdict.report.methods import (
     alpha_wavelet,
     coherence_kpls,
+    erp_linear,
     erp_mkl,
     riemann,
     spectral_logistic,
@@ -15,6 +16,7 @@ from neuroverdict.report.plot import CohortFit, Plot
 
 PLOTS: dict[str, Callable[[Any, CohortFit], Iterator[Plot]]] = {
     "riemann": riemann.plots,
+    "erp-linear": erp_linear.plots,
     "coherence-kpls": coherence_kpls.plots,
     "stockwell-knn": stockwell_knn.plots,
     "erp-mkl": erp_mkl.plots,

@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.methods.erp_mkl.method import ErpMkl, Measure, Waveform
 from neuroverdict.report import drawing
-from neuroverdict.report.drawing import COLOURS, GREY, label
+from neuroverdict.report.drawing import GREY, label
+from neuroverdict.report.methods.waveforms import display_unit, draw_class_means
 from neuroverdict.report.plot import CohortFit, Plot, ReportTable
 
 _MOST_CHANNELS = 4
 _LANES = (0.04, 0.96, 0.11, 0.89)
-"""The heights of the peaks' bars. Their intervals may overlap, so each has its own."""
-_UNITS = {"V": ("µV", 1e6), "T": ("fT", 1e15), "T/m": ("fT/cm", 1e13)}
+"""The heights of the peaks' bars. Neighbours differ, so that their names stay apart."""
 
 
 def plots(method: ErpMkl, fit: CohortFit) -> Iterator[Plot]:
@@ -37,7 +37,7 @@ def _grand_averages(method: ErpMkl, fit: CohortFit, kept: list[Measure]) -> Plot
     ]
     rows = len(drawn) // len(channels)
     figure, grid = drawing.panels(drawing.WIDE, 0.6 + 1.9 * rows, rows, len(channels), sharey="row")
-    unit, scale = _UNITS.get(method.montage.channels[0].unit, ("Amplitude", 1.0))
+    unit, scale = display_unit(method.montage)
     for axes, (waveform, intervals) in zip(grid, drawn, strict=True):
         _draw(axes, waveform, intervals, fit.by_class(scale * X[:, waveform.columns]))
     for axes in grid[:: len(channels)]:
@@ -58,23 +58,13 @@ def _grand_averages(method: ErpMkl, fit: CohortFit, kept: list[Measure]) -> Plot
 
 def _draw(axes: Axes, waveform: Waveform, intervals: Ints, sides: list[Array]) -> None:
     times = 1000 * waveform.times
-    for waves, colour in zip(sides, COLOURS, strict=True):
-        waves = waves[np.isfinite(waves[:, 0])]
-        if len(waves):
-            mean = waves.mean(axis=0)
-            axes.plot(times, mean, color=colour, lw=1.2)
-        if len(waves) > 1:
-            error = waves.std(axis=0, ddof=1) / np.sqrt(len(waves))
-            axes.fill_between(times, mean - error, mean + error, color=colour, alpha=0.2, lw=0)
+    draw_class_means(axes, times, sides, f"{label(waveform.event)}, {label(waveform.channel)}")
     along = axes.get_xaxis_transform()
     for i, (peak, (first, last)) in enumerate(zip(waveform.peaks, intervals, strict=False)):
         ends, height = times[[first, last - 1]], _LANES[i]
         axes.plot(ends, [height, height], color=drawing.INK, lw=2, transform=along)
         axes.text(ends[1] + 12, height, peak.name, va="center", size=6.5, transform=along)
-    axes.axhline(0, color=GREY, lw=0.5)
-    axes.axvline(0, color=GREY, lw=0.5)
     axes.margins(0, 0.22)
-    axes.set_title(f"{label(waveform.event)}, {label(waveform.channel)}")
 
 
 def _kept(method: ErpMkl, fit: CohortFit, kept: list[Measure]) -> Plot:

@@ -1,24 +1,36 @@
 """Mean amplitudes of each condition's average in time bins, and a shrinkage discriminant."""
 
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
 
 import msgspec
 import numpy as np
 
+from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.estimators.discriminant import fit_discriminant
+from neuroverdict.models.estimators.erp_covariances import ErpCovariances, fit_erp_covariances
 from neuroverdict.models.method import Fitted, Scorer, SignalInfo, Survey, TrainingSet
 from neuroverdict.models.methods.erp_linear.features import BinnedAverages, bin_edges
 from neuroverdict.models.methods.erp_linear.settings import Settings
 from neuroverdict.models.methods.evoked import EvokedMethod
 from neuroverdict.models.montage import Montage
+from neuroverdict.models.settings import shown
+from neuroverdict.paradigms.schedule import is_stimulus
 
-_NAMED_FEATURES = 10
+_COMMON_SHARE = 0.8
+_FEWEST_REPEATS = 3
+_MOST_EVENTS = 6
 
 
 class ErpLinear(EvokedMethod[Settings]):
-    """The recommended stimulus-locked method. A row may be an average or a single epoch."""
+    """The recommended stimulus-locked method. A row may be an average or a single epoch.
+
+    The score is the sum of two discriminants. One weighs the amplitudes, and the other their
+    covariances with the class means, which helps most when the channels are few.
+    """
 
     name = "erp-linear"
     settings_type = Settings
@@ -27,9 +39,13 @@ class ErpLinear(EvokedMethod[Settings]):
     def adapt(
         cls, settings: Settings, montage: Montage, survey: Survey
     ) -> tuple[Settings, list[str]]:
+        notes = []
         if not settings.events:
-            settings = msgspec.structs.replace(settings, events=("target",))
-        return super().adapt(settings, montage, survey)
+            events = _common_stimuli(survey.markers())
+            settings = msgspec.structs.replace(settings, events=events)
+            notes.append(f"No events were named, so events={shown(events)}.")
+        settings, on_epochs = super().adapt(settings, montage, survey)
+        return settings, notes + on_epochs
 
     @cached_property
     def edges(self) -> tuple[float, ...]:
@@ -48,7 +64,7 @@ class ErpLinear(EvokedMethod[Settings]):
     @property
     def feature_names(self) -> list[str]:
         """A name for each feature, such as `target Pz 300-350 ms`."""
-        bins = [f"{1000 * start:.0f}-{1000 * stop:.0f} ms" for start, stop in pairwise(self.edges)]
+        bins = [_milliseconds(*edges) for edges in pairwise(self.edges)]
         channels = self.montage.names
         return [f"{event} {name} {at}" for event in self.spans for name in channels for at in bins]
 
@@ -57,20 +73,61 @@ class ErpLinear(EvokedMethod[Settings]):
             tuple(self.spans), self.shape[1], self.edges, signal_info.sfreq, wanted
         )
 
+    def responses(self, rows: Array) -> Array:
+        """Rows of features as (n_rows, n_events * n_channels, n_bins)."""
+        return np.asarray(rows, float).reshape(len(rows), -1, self.shape[2])
+
     def fit(self, training: TrainingSet) -> Fitted:
-        found = fit_discriminant(training.X, training.y)
-        names = self.feature_names
-        largest = np.argsort(-found.weights * found.difference, kind="stable")[:_NAMED_FEATURES]
-        summary = {"selected": [names[i] for i in largest], "shrinkage": found.shrinkage}
-        arrays = {"weights": found.weights, "centre": found.centre}
-        return Fitted(np.arange(self.n_features), arrays, summary)
+        X, y = self.responses(training.X), training.y
+        arrays = fit_discriminant(X, y)._asdict()
+        whole = np.isfinite(training.X).all(axis=1)
+        if self.settings.components and np.bincount(y[whole], minlength=2).min() >= 2:
+            covariances = fit_erp_covariances(X[whole], y[whole], self.settings.components)
+            weights, centre = fit_discriminant(covariances.transform(X[whole]), y[whole])
+            arrays |= covariances._asdict() | {"tangent_weights": weights, "tangent_centre": centre}
+        times = _milliseconds(self.edges[0], self.edges[-1])
+        selected = [f"amplitudes at {times} after '{event}'" for event in self.spans]
+        return Fitted(np.arange(self.n_features), arrays, {"selected": selected})
 
     def scorer(self, fitted: Fitted) -> Scorer:
-        weights, centre = fitted.arrays["weights"], fitted.arrays["centre"]
+        a = fitted.arrays
+        weights, centre = a["weights"].ravel(), a["centre"].ravel()
+        covariances = None
+        if "prototypes" in a:
+            covariances = ErpCovariances(*(a[name] for name in ErpCovariances._fields))
 
         def score(rows: Array) -> Array:
-            # A condition without an epoch favours neither class.
-            scores: Array = np.where(np.isnan(rows), 0, rows - centre) @ weights
+            # A condition without an epoch favours neither class, and rules out the covariances.
+            known = np.isfinite(rows)
+            scores: Array = np.where(known, rows - centre, 0) @ weights
+            if covariances is not None and (whole := known.all(axis=1)).any():
+                vectors = covariances.transform(self.responses(rows[whole]))
+                scores[whole] += (vectors - a["tangent_centre"]) @ a["tangent_weights"]
             return scores
 
         return score
+
+
+def _milliseconds(start: float, stop: float) -> str:
+    return f"{1000 * start:.0f}-{1000 * stop:.0f} ms"
+
+
+def _common_stimuli(markers: Sequence[Mapping[str, int]]) -> tuple[str, ...]:
+    """The stimuli that nearly every subject has, from each subject's counts of markers."""
+    having = Counter(label for counts in markers for label in counts if is_stimulus(label))
+    totals: Counter[str] = sum(map(Counter, markers), Counter())
+    common = [label for label, count in having.items() if count >= _COMMON_SHARE * len(markers)]
+    # Beside markers that recur, one that comes once or twice marks a start or a pause.
+    recurring = [label for label in common if totals[label] >= _FEWEST_REPEATS * having[label]]
+    if 0 < len(events := recurring or common) <= _MOST_EVENTS:
+        return tuple(sorted(events))
+    if not totals:
+        raise InputError(
+            "erp-linear needs stimulus markers, and the recordings have none. Give them with "
+            "--events or a trigger channel, or choose a method for resting data, such as riemann."
+        )
+    seen = listed([f"'{label}' ({count})" for label, count in totals.most_common()], 20)
+    raise InputError(
+        f"erp-linear cannot tell which markers to average. The cohort has {seen}. "
+        "Name the stimuli with --set events=A,B,..."
+    )

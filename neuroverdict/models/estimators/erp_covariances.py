@@ -1,0 +1,56 @@
+"""Covariances of a response with the two class means, as tangent vectors (Congedo et al., 2013).
+
+They tell how closely a response follows each class's waveform relative to its own size, so one
+large or noisy response does not outweigh the rest. pyriemann's `ERPCovariances` and `TangentSpace`
+give the same vectors, but take too long to import and to call in a live run.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from neuroverdict.base.stream import Array, Ints
+
+_SHRINKAGE = 0.001
+
+
+class ErpCovariances(NamedTuple):
+    """The fitted map from responses to tangent vectors."""
+
+    filters: Array
+    """(n_components, n_channels): the principal components to which the channels are reduced."""
+    prototypes: Array
+    """(2 * n_components, n_times): the components of both class means."""
+    whitener: Array
+    """The inverse square root of the training rows' log-Euclidean mean covariance."""
+
+    def covariances(self, X: Array) -> Array:
+        """The shrunk covariance of the prototypes and each of (n_rows, n_channels, n_times)."""
+        size = len(self.prototypes) + len(self.filters)
+        stacked = np.empty((len(X), size, X.shape[2]))
+        stacked[:, : len(self.prototypes)] = self.prototypes
+        stacked[:, len(self.prototypes) :] = self.filters @ X
+        products = stacked @ stacked.swapaxes(1, 2)
+        ridge = _SHRINKAGE * products.trace(axis1=1, axis2=2) / size + 1e-100
+        shrunk: Array = products + ridge[:, None, None] * np.eye(size)
+        return shrunk
+
+    def transform(self, X: Array) -> Array:
+        """Each row's whole matrix logarithm, flattened, which has the tangent space's distances."""
+        return _logarithm(self.whitener @ self.covariances(X) @ self.whitener).reshape(len(X), -1)
+
+
+def fit_erp_covariances(X: Array, y: Ints, n_components: int) -> ErpCovariances:
+    """Fit on (n_rows, n_channels, n_times) without missing values."""
+    samples = X.swapaxes(1, 2).reshape(-1, X.shape[1])
+    filters = np.linalg.eigh(samples.T @ samples)[1][:, -n_components:].T
+    prototypes = np.vstack([filters @ X[y == side].mean(axis=0) for side in (0, 1)])
+    unwhitened = ErpCovariances(filters, prototypes, np.eye(3 * len(filters)))
+    values, vectors = np.linalg.eigh(_logarithm(unwhitened.covariances(X)).mean(axis=0))
+    return unwhitened._replace(whitener=(vectors * np.exp(-values / 2)) @ vectors.T)
+
+
+def _logarithm(matrices: Array) -> Array:
+    values, vectors = np.linalg.eigh(matrices)
+    logarithms: Array = (vectors * np.log(values)[:, None]) @ vectors.swapaxes(1, 2)
+    return logarithms
