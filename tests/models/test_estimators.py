@@ -6,8 +6,9 @@ from scipy import stats
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.feature_selection import mutual_info_regression
-from sklearn.metrics import roc_auc_score
+from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 from sklearn.metrics.pairwise import rbf_kernel
+from sklearn.model_selection import GroupKFold, cross_val_predict
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.svm import SVC
 
@@ -135,13 +136,18 @@ def test_vote_margins_vote_as_scikit_learn_and_the_nearest_breaks_a_tie(k):
     np.testing.assert_array_equal(vote_margins(nearest_by_class(distances, y, k), k) > 0, expected)
 
 
-def test_the_search_rates_a_box_as_leave_one_out_does():
-    X, y = planted(16, 6 * 9, 20, 0.7)
-    maps = X.reshape(16, 6, 9).astype(np.float32)
-    search = Search(y, np.arange(16), [3], [slice(0, 2), slice(1, 5)], [slice(2, 6)])
-    box = maps[:, 1:5, 2:6].reshape(16, -1)
-    expected = KNeighborsClassifier(3).fit(box, y).score(None, y)
-    assert search.merit(search.box_distances(maps))[0, 1, 0] == pytest.approx(expected, abs=1e-3)
+@pytest.mark.parametrize("rows_each", [1, 2])
+def test_the_search_rates_a_box_as_leaving_out_one_subject_does(rows_each):
+    X, _ = planted(24, 6 * 9, 20, 0.7)
+    y, groups = (np.arange(24) % 4 == 1).astype(int), np.arange(24) // rows_each
+    maps, ks = X.reshape(24, 6, 9), [1, 3, 7]
+    search = Search(y, groups, ks, [slice(0, 2), slice(1, 5)], [slice(2, 6), slice(0, 9)])
+    for (k, band, window), merit in np.ndenumerate(search.rate_boxes(maps)):
+        box = maps[:, search.bands[band], search.windows[window]].reshape(24, -1)
+        said = cross_val_predict(
+            KNeighborsClassifier(ks[k]), box, y, groups=groups, cv=GroupKFold(24 // rows_each)
+        )
+        assert merit == pytest.approx(balanced_accuracy_score(y, said), abs=1e-3)
 
 
 def test_folds_keep_subjects_whole_and_classes_even():

@@ -1,6 +1,7 @@
 """K nearest neighbours, for very many candidate feature sets at once."""
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from neuroverdict.base.stream import Array, Ints
 
@@ -8,17 +9,28 @@ FAR = 1e30
 """The distance of a neighbour who must not be used."""
 
 
-def nearest_by_class(distances: Array, classes: Ints, k: int) -> Array:
-    """(2, k // 2 + 1, ...): each class's smallest distances, rising, from (n_neighbours, ...).
+def no_neighbours(k: int, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """(2, k // 2 + 1, *shape): room for as many of each class as can decide a vote of `k`."""
+    return np.full((2, k // 2 + 1, *shape), FAR, dtype)
 
-    An insertion network of minima and maxima, which runs across the other axes far faster than
-    sorting each short column would.
+
+def insert(ranks: Array, distances: Array) -> None:
+    """Merge one more neighbour into `ranks`, the smallest distances so far, rising along axis 0.
+
+    Minima and maxima run across the other axes far faster than sorting each short column would.
     """
-    nearest = np.full((2, k // 2 + 1, *distances.shape[1:]), FAR, distances.dtype)
-    for distance, ranks in zip(distances, (nearest[c] for c in classes), strict=True):
-        for rank in range(len(ranks) - 1, 0, -1):
-            np.minimum(ranks[rank], np.maximum(ranks[rank - 1], distance), out=ranks[rank])
-        np.minimum(ranks[0], distance, out=ranks[0])
+    larger = np.empty_like(distances)
+    for rank in range(len(ranks) - 1, 0, -1):
+        np.minimum(ranks[rank], np.maximum(ranks[rank - 1], distances, out=larger), out=ranks[rank])
+    np.minimum(ranks[0], distances, out=ranks[0])
+
+
+def nearest_by_class(distances: Array, classes: Ints, k: int) -> Array:
+    """Each class's smallest of (n_neighbours, ...) distances, as `vote_margins` takes them."""
+    nearest = no_neighbours(k, distances.shape[1:], distances.dtype)
+    for side, ranks in enumerate(nearest):
+        smallest = np.sort(distances[classes == side], axis=0)[: len(ranks)]
+        ranks[: len(smallest)] = smallest
     return nearest
 
 

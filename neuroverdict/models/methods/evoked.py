@@ -22,6 +22,8 @@ from neuroverdict.streaming.segment import Segment
 
 
 class EvokedSettings(MethodSettings, kw_only=True, frozen=True):
+    """What every stimulus-locked method can be told. Times are in seconds from the marker."""
+
     band: Band = (0.1, 30.0)
     events: Names = ("target",)
     span: Span = (-0.2, 0.8)
@@ -56,8 +58,11 @@ def fit_span(span: tuple[float, float], info: StreamInfo) -> tuple[float, float]
 
 
 class EvokedMethod(Method[E]):
+    """A method whose evidence is the epochs at the markers that `events` names."""
+
     @property
     def spans(self) -> Mapping[str, tuple[float, float]]:
+        """The epoch that is cut at each event."""
         return dict.fromkeys(self.settings.events, self.settings.span)
 
     @classmethod
@@ -101,6 +106,7 @@ class EvokedMethod(Method[E]):
 
 
 def time_grid(span: tuple[float, float], rate: float) -> Array:
+    """The times in `span` at multiples of 1 / `rate`, which are the same for every stream."""
     return np.arange(round(span[0] * rate), round(span[1] * rate) + 1) / rate
 
 
@@ -157,7 +163,8 @@ class RunningWaveforms:
         self._sums = [np.zeros(c[rows].shape) for c, rows in zip(columns, self._rows, strict=True)]
         self._counts = [0] * len(averages)
 
-    def add(self, segment: Segment) -> None:
+    def add(self, segment: Segment) -> str | None:
+        """Add an epoch to each average that takes its marker and is not yet full."""
         for i, (average, rows) in enumerate(zip(self._averages, self._rows, strict=True)):
             if len(rows) and segment.label in average.events and self._counts[i] != average.first:
                 data = segment.data[rows]
@@ -168,7 +175,9 @@ class RunningWaveforms:
                     waves /= np.sqrt(np.mean(waves**2, axis=1, keepdims=True)) + 1e-60
                 self._sums[i] += waves
                 self._counts[i] += 1
+        return None
 
     def features(self) -> Array:
+        """The wanted waveforms, with NaN for an average that has no epoch yet."""
         pairs = zip(self._sums, self._counts, strict=True)
         return np.concatenate([total.ravel() / (count or np.nan) for total, count in pairs])

@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, ClassVar
 
+import msgspec
 import numpy as np
+from numpy.typing import DTypeLike
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints
@@ -17,15 +20,22 @@ from neuroverdict.models.methods.evoked import (
     RunningWaveforms,
     waveform_columns,
 )
+from neuroverdict.models.methods.stockwell_knn.saccades import horizontal_eog, largest_step
 from neuroverdict.models.methods.stockwell_knn.search import Search, sliding_slices
 from neuroverdict.models.methods.stockwell_knn.settings import Settings
 from neuroverdict.models.montage import Montage
-from neuroverdict.streaming.stockwell import Stockwell
+from neuroverdict.streaming.preprocessing import Preprocessing
+from neuroverdict.streaming.segment import Segment
+from neuroverdict.transforms.bands import Bands
+from neuroverdict.transforms.stockwell import stockwell_bands
 
 
 class StockwellKnn(EvokedMethod[Settings]):
+    """The features are the averages of the first so many epochs, which the scorer transforms."""
+
     name = "stockwell-knn"
     settings_type = Settings
+    stored_defaults: ClassVar[Mapping[str, object]] = {"heog": ()}
 
     @classmethod
     def adapt(
@@ -36,10 +46,29 @@ class StockwellKnn(EvokedMethod[Settings]):
                 f"severity={settings.severity} is no column of numbers in the cohort table. "
                 f"Those are: {', '.join(sorted(survey.columns)) or 'none'}."
             )
-        return super().adapt(settings, montage, survey)
+        settings, notes = super().adapt(settings, montage, survey)
+        if settings.heog == "auto":
+            settings = msgspec.structs.replace(settings, heog=horizontal_eog(montage.eog))
+            if not settings.heog:
+                remedy = " Name it with --set heog=LEFT,RIGHT." if montage.eog else ""
+                notes.append(
+                    f"Epochs with saccades are kept, as no horizontal EOG is known.{remedy}"
+                )
+        elif lacking := [name for name in settings.heog if name not in montage.eog]:
+            raise InputError(
+                f"heog names {', '.join(lacking)}, which is not an EOG channel of every recording. "
+                f"Those are: {', '.join(montage.eog) or 'none'}. Name those, or set heog=off."
+            )
+        return settings, notes
+
+    @property
+    def preprocessing(self) -> Preprocessing:
+        shared = super().preprocessing
+        return replace(shared, eog=shared.eog or tuple(self.settings.heog))
 
     @property
     def averages(self) -> list[Average]:
+        """One for each of `counts`, on a grid fine enough for the pass band."""
         s = self.settings
         rate = max(128, 4 * math.ceil(s.band[1]))
         return [Average(s.events, s.span, rate, None if n == "all" else n) for n in s.counts]
@@ -49,15 +78,12 @@ class StockwellKnn(EvokedMethod[Settings]):
         return len(self.montage.channels) * sum(len(average.times) for average in self.averages)
 
     def accumulator(self, signal_info: SignalInfo, wanted: Ints) -> RunningWaveforms:
-        n_channels = len(self.montage.channels)
-        return RunningWaveforms(
-            self.averages, n_channels, wanted, signal_info.sfreq, unit_energy=True
-        )
+        return _Waveforms(self, wanted, signal_info.sfreq)
 
-    def stockwell(self, freqs: Array, times: Array) -> Stockwell:
-        """For the averaged waveforms, with `times` counted from the marker."""
-        grid = self.averages[0].times
-        return Stockwell(len(grid), self.averages[0].rate, freqs, times - grid[0], np.float64)
+    def stockwell(self, freqs: Array, times: Array, dtype: DTypeLike = np.float64) -> Bands:
+        """The transform of the averaged waveforms, with `times` counted from the marker."""
+        grid, rate = self.averages[0].times, self.averages[0].rate
+        return stockwell_bands(len(grid), rate, freqs, (times - grid[0]) * rate, dtype)
 
     def fit(self, training: TrainingSet) -> Fitted:
         s = self.settings
@@ -74,13 +100,18 @@ class StockwellKnn(EvokedMethod[Settings]):
             sliding_slices(times, s.time_widths, s.time_steps, closed=False),
         )
         columns = waveform_columns(self.averages, len(self.montage.channels))
-        whole = self.stockwell(freqs, times)
+        whole = self.stockwell(freqs, times, np.float32)
 
-        def rate(waveform: Ints) -> Array:
-            maps = whole.magnitude(training.X[:, waveform]).astype(np.float32)
-            return search.merit(search.box_distances(maps))
-
-        merits = np.array([[rate(waveform) for waveform in block] for block in columns])
+        cells = len(usable), len(search.bands), len(search.windows)
+        merits = np.empty((len(columns), len(self.montage.channels), *cells), np.float32)
+        for channel in range(merits.shape[1]):
+            waves = [training.X[:, block[channel]] for block in columns]
+            for count, own in enumerate(waves):
+                # Counts beyond everyone's last epoch give the same averages.
+                if count and np.array_equal(own, waves[count - 1]):
+                    merits[count, channel] = merits[count - 1, channel]
+                else:
+                    merits[count, channel] = search.rate_boxes(whole.magnitude(own))
         count, first, k, band, window = map(int, np.unravel_index(merits.argmax(), merits.shape))
         box = {"freqs": freqs[search.bands[band]], "times": times[search.windows[window]]}
         boxes = self.stockwell(**box).magnitude(training.X[:, columns[count]])
@@ -139,6 +170,22 @@ class StockwellKnn(EvokedMethod[Settings]):
         return {
             column: lambda rows: slope * np.linalg.norm(boxes(rows) - centre, axis=1) + intercept
         }
+
+
+class _Waveforms(RunningWaveforms):
+    """Averages of unit-energy epochs, which leave out those with a saccade."""
+
+    def __init__(self, method: StockwellKnn, wanted: Ints, sfreq: float) -> None:
+        n_channels = len(method.montage.channels)
+        super().__init__(method.averages, n_channels, wanted, sfreq, unit_energy=True)
+        self._heog = [method.preprocessing.eog.index(name) for name in method.settings.heog]
+        self._limit = method.settings.saccade * 1e-6
+
+    def add(self, segment: Segment) -> str | None:
+        eog = segment.eog if self._heog else None
+        if eog is not None and largest_step(eog[self._heog], self._sfreq) >= self._limit:
+            return "saccade"
+        return super().add(segment)
 
 
 def _fit_severity(examples: Array, y: Ints, severity: Array) -> dict[str, Array]:

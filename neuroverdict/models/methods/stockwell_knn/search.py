@@ -1,6 +1,6 @@
 """The search over electrode, time window, band, number of epochs and number of neighbours."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,8 @@ import numpy as np
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.estimators.neighbours import (
     FAR,
-    nearest_by_class,
+    insert,
+    no_neighbours,
     vote_margins,
 )
 
@@ -39,42 +40,69 @@ class Search:
     bands: Sequence[slice]
     windows: Sequence[slice]
 
-    def box_distances(self, maps: Array) -> Array:
-        """(n_rows, n_freqs, n_times) to squared distances (n_rows, n_rows, n_bands, n_windows)."""
-        first, second = np.triu_indices(len(maps), 1)
-        squares = maps[first] - maps[second]
-        squares *= squares
-        in_windows = squares.reshape(-1, maps.shape[2]) @ _sums(self.windows, maps.shape[2]).T
-        boxes = _sums(self.bands, maps.shape[1]) @ in_windows.reshape(*squares.shape[:2], -1)
-        distances = np.zeros((len(maps), len(maps), *boxes.shape[1:]), np.float32)
-        distances[first, second] = distances[second, first] = boxes
-        return distances
+    def rate_boxes(self, maps: Array) -> Array:
+        """The merits (n_neighbours, n_bands, n_windows) of maps (n_rows, n_freqs, n_times)."""
+        bands, windows = _sums(self.bands, maps.shape[1]), _sums(self.windows, maps.shape[2])
+        windows = np.ascontiguousarray(windows.T)
 
-    def merit(self, distances: Array) -> Array:
-        """(len(neighbours), ...): balanced accuracy, plus a trace of the mean margin."""
-        distances[self.groups[:, None] == self.groups] = FAR
-        nearest = nearest_by_class(distances, self.y, max(self.neighbours))
-        weights = (0.5 / np.bincount(self.y)[self.y]).astype(np.float32)
-        signs = (2 * self.y - 1).astype(np.float32).reshape(-1, 1)
-        merits = []
-        for k in self.neighbours:
-            margins = vote_margins(nearest, k).reshape(len(self.y), -1) * signs
-            merits.append(weights @ (margins > 0) + _MARGIN_WEIGHT * (weights @ margins))
-        return np.reshape(merits, (len(merits), *distances.shape[2:]))
+        def in_boxes(squares: Array) -> Array:
+            in_windows = squares.reshape(-1, len(windows)) @ windows
+            return bands @ in_windows.reshape(*squares.shape[:2], -1)
+
+        return self._merits(maps, in_boxes)
 
     def add_electrodes(self, boxes: Array, first: int, k_index: int, most: int) -> list[int]:
         """From (n_rows, n_channels, n_values): add electrodes while each corrects a subject."""
-        distances = np.stack([((boxes - row) ** 2).sum(axis=2) for row in boxes])
         chosen = [first]
-        best = self.merit(distances[..., chosen])[k_index, 0]
+
+        def with_chosen(squares: Array) -> Array:
+            own = squares.sum(axis=2)
+            together: Array = own + own[:, chosen].sum(axis=1, keepdims=True)
+            return together
+
+        best = self._merits(boxes[:, chosen], lambda squares: squares.sum(axis=2))[k_index, 0]
         while len(chosen) < min(most, boxes.shape[1]):
-            merits = self.merit(distances + distances[..., chosen].sum(-1, keepdims=True))[k_index]
+            merits = self._merits(boxes, with_chosen)[k_index]
             merits[chosen] = 0
             if merits.max() <= best + 2 * _MARGIN_WEIGHT:
                 break
             chosen.append(int(merits.argmax()))
             best = merits.max()
         return chosen
+
+    def _merits(self, values: Array, summed: Callable[[Array], Array]) -> Array:
+        """(n_neighbours, ...): balanced accuracy, plus a trace of the mean margin.
+
+        `summed` turns the squared differences of pairs of rows into each feature set's distance.
+        """
+        order = np.argsort(self.y, kind="stable")
+        y = self.y[order]
+        nearest = self._nearest(values[order].astype(np.float32), self.groups[order], summed)
+        weights = (0.5 / np.bincount(y)[y]).astype(np.float32)
+        signs = (2 * y - 1).astype(np.float32).reshape(-1, 1)
+        merits = []
+        for k in self.neighbours:
+            margins = vote_margins(nearest, k).reshape(len(y), -1) * signs
+            merits.append(weights @ (margins > 0) + _MARGIN_WEIGHT * (weights @ margins))
+        return np.reshape(merits, (len(merits), *nearest.shape[3:]))
+
+    def _nearest(self, values: Array, groups: Ints, summed: Callable[[Array], Array]) -> Array:
+        """Each row's nearest other subjects of each class. The negative class's rows come first.
+
+        The matrix of distances is visited one diagonal at a time and never stored. Each pair is
+        thus measured once, the work stays in the cache, and memory is linear in the rows.
+        """
+        n_rows, n_negative = len(values), int(np.sum(self.y == 0))
+        nearest = no_neighbours(max(self.neighbours), summed(values).shape, values.dtype)
+        for offset in range(1, n_rows):
+            squares = values[offset:] - values[:-offset]
+            distances = summed(np.square(squares, out=squares))
+            distances[groups[offset:] == groups[:-offset]] = FAR
+            for own, other in ((0, offset), (offset, 0)):
+                ranks, split = nearest[:, :, own : own + len(distances)], max(n_negative - other, 0)
+                insert(ranks[0, :, :split], distances[:split])
+                insert(ranks[1, :, split:], distances[split:])
+        return nearest
 
 
 def _sums(slices: Sequence[slice], length: int) -> Array:

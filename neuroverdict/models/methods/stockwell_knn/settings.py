@@ -8,10 +8,12 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.models.methods.evoked import (
     EvokedSettings,
 )
-from neuroverdict.models.settings import Count, Counts, Names, Positives, Reject, Span
+from neuroverdict.models.settings import Count, Counts, Names, Positive, Positives, Reject, Span
 
 
 class Settings(EvokedSettings, kw_only=True, frozen=True):
+    """The defaults are the paper's, where it gives any."""
+
     events: Names = ("triangle/predicted",)
     span: Span = (-0.2, 1.0)
     reject: Reject = 75.0
@@ -26,6 +28,10 @@ class Settings(EvokedSettings, kw_only=True, frozen=True):
     electrodes: Count = 3
     severity: str | None = None
     """A cohort column to be estimated from the distance to the other class's mean."""
+    heog: Literal["auto"] | Annotated[tuple[str, ...], Meta(max_length=2)] = "auto"
+    """The horizontal EOG, as one bipolar channel or a pair. With none, saccades are kept."""
+    saccade: Positive = 32.0
+    """The step in µV that marks a saccade. The eyes give about 16 µV a degree."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
