@@ -4,7 +4,7 @@ import math
 from typing import Self
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 
@@ -14,13 +14,15 @@ from neuroverdict.models.folds import Mask
 
 _DEPTH = 5
 _FEWEST_SHADOWS = 5
+_FEWEST_FORESTS = 50
 
 
 class Boruta(SelectorMixin, BaseEstimator):
     """After `fit`, `support_` marks the confirmed features and `ranking_` lists all, best first.
 
     A feature scores a hit in each forest where it beats every shadow. Binomial tests, corrected
-    for the number of features, confirm or reject it. One left open by `max_forests` is dropped.
+    for the number of features, confirm or reject it. One that is left open is dropped, so the
+    search ends once the rest of `max_forests` are expected to confirm less than one more feature.
     """
 
     def __init__(self, max_forests: int = 500, alpha: float = 0.05, seed: int = 0) -> None:
@@ -29,6 +31,7 @@ class Boruta(SelectorMixin, BaseEstimator):
         self.seed = seed
 
     def fit(self, X: Array, y: Ints) -> Self:
+        """Test each column of `X` against the classes `y`, which are 0 and 1."""
         rng = np.random.default_rng(self.seed)
         ranks = stats.rankdata(X.T, "min", axis=1).astype(np.int32) - 1
         self.n_features_in_ = n_features = len(ranks)
@@ -47,14 +50,27 @@ class Boruta(SelectorMixin, BaseEstimator):
             real, bar = importance[: len(alive)], importance[len(alive) :].max()
             hits[alive] += real > bar
             lead[alive] += real / (bar or 1)
-            at_most = stats.binom.cdf(np.arange(forests + 1), forests, 0.5)
+            at_most = special.bdtr(np.arange(forests + 1), forests, 0.5)
             confirmed |= ~rejected & (at_most[forests - hits] < level)
             rejected |= ~confirmed & (at_most[hits] < level)
-            if (confirmed | rejected).all():
+            undecided = hits[~confirmed & ~rejected]
+            if not len(undecided) or (
+                forests >= _FEWEST_FORESTS and self._still_to_confirm(undecided, forests, level) < 1
+            ):
                 break
         self.support_ = confirmed
         self.ranking_ = np.lexsort((-lead, ~self.support_))
         return self
+
+    def _still_to_confirm(self, hits: Ints, forests: int, level: float) -> float:
+        """How many features with these `hits` will pass by the last forest, on average.
+
+        Their further hits are beta-binomial, which is taken as normal.
+        """
+        rate, left = (hits + 1) / (forests + 2), self.max_forests - forests
+        needed = (self.max_forests - special.ndtri(level) * math.sqrt(self.max_forests)) / 2
+        variance = left * rate * (1 - rate) * (forests + 2 + left) / (forests + 3)
+        return float(special.ndtr((hits + left * rate - needed) / np.sqrt(variance + 1e-9)).sum())
 
     def _get_support_mask(self) -> Mask:
         support: Mask = self.support_

@@ -1,7 +1,8 @@
 """The Gini importances of a two-class random forest, with all trees grown a level at a time.
 
 On a hundred subjects a tree is so small that building it costs less than calling a library for
-it. Boruta needs tens of thousands of them, and never a prediction.
+it. Boruta needs tens of thousands of them, and never a prediction. Each tree draws its
+subjects without replacement, which is faster and biases importances less (Strobl et al., 2007).
 """
 
 import math
@@ -12,6 +13,8 @@ from neuroverdict.base.stream import Array, Ints
 
 # Arrays of about this many entries stay in the processor's cache.
 _BATCH_ENTRIES = 100_000
+_DRAWN_SHARE = 0.632
+"""As many as a bootstrap sample holds distinct ones."""
 
 
 def forest_importances(
@@ -33,9 +36,10 @@ def _grow(
 ) -> Array:
     n_features, n_samples = labelled.shape
     importances = np.zeros(n_features)
-    # One entry for each draw of each tree's bootstrap sample, and the node that it has reached.
-    sample = rng.integers(n_samples, size=n_trees * n_samples)
-    node = np.repeat(np.arange(n_trees), n_samples)
+    # One entry for each draw of each tree, and the node that it has reached.
+    drawn = math.ceil(_DRAWN_SHARE * n_samples)
+    sample = rng.random((n_trees, n_samples)).argpartition(drawn - 1)[:, :drawn].ravel()
+    node = np.repeat(np.arange(n_trees), drawn)
     for _ in range(depth):
         size, positive = np.bincount(node), np.bincount(node, y[sample]).astype(float)
         mixed = (positive > 0) & (positive < size)
@@ -44,15 +48,15 @@ def _grow(
         active = mixed[node]
         sample, node = sample[active], (np.cumsum(mixed) - 1)[node[active]]
         size, positive = size[mixed], positive[mixed]
-        tried = rng.integers(n_features, size=(tries, len(size)), dtype=np.int32)
-        values = labelled.take((tried * n_samples)[:, node] + sample.astype(np.int32))
+        tried = rng.integers(n_features, size=(tries, len(size)))
+        values = labelled.take((tried * n_samples).take(node, axis=1) + sample)
         values += (node * 2 * n_samples).astype(np.int32)
         values.sort(axis=1)
         attempt, place, gain = _best_splits(values, size, positive)
         feature = tried[attempt, np.arange(len(size))]
         importances += np.bincount(feature, gain, n_features)
         cut = (values[attempt, place] >> 1) % n_samples
-        node = 2 * node + (labelled[feature[node], sample] >> 1 > cut[node])
+        node = 2 * node + (labelled.take((feature * n_samples)[node] + sample) >> 1 > cut[node])
     return importances
 
 

@@ -206,7 +206,7 @@ def test_erp_mkl_has_726_named_features():
     [
         ("paradigm", {"auditory", "visual", "mmn"}),
         ("channel", {"Fz", "Cz", "Pz"}),
-        ("type", {"peak", "peak to peak", "signal"}),
+        ("type", {"latency and amplitude", "morphology", "frequency"}),
     ],
 )
 def test_erp_mkl_groups_its_kernels(grouping, groups):

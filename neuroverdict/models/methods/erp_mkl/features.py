@@ -9,6 +9,8 @@ from neuroverdict.base.stream import Array, Ints
 
 
 class Peak(NamedTuple):
+    """A component of the response. Its name begins with its polarity, and times are in seconds."""
+
     name: str
     earliest: float
     latest: float
@@ -24,58 +26,69 @@ P300_PEAKS = (
     Peak("P300", 0.27, 0.55, 0.08),
 )
 MMN_PEAKS = (Peak("N200", 0.16, 0.28, 0.05), Peak("P300", 0.25, 0.45, 0.06))
-_OF_PEAK = (
-    "amplitude",
-    "latency",
-    "absolute amplitude",
-    "latency/amplitude",
-    "absolute latency/amplitude",
-    "mean absolute slope",
-    "slope sign changes",
-)
-_OF_PAIR = ("amplitude difference", "time difference", "slope")
-_OF_SIGNAL = (
-    "positive area",
-    "negative area",
-    "total area",
-    "absolute total area",
-    "total absolute area",
-    "zero crossings",
-    "zero crossing density",
-    "mode frequency",
-    "median frequency",
-    "mean frequency",
-)
+_SIZE, _SHAPE, _FREQUENCY = "latency and amplitude", "morphology", "frequency"
+_OF_PEAK = {
+    "amplitude": _SIZE,
+    "latency": _SIZE,
+    "absolute amplitude": _SIZE,
+    "latency/amplitude": _SIZE,
+    "absolute latency/amplitude": _SIZE,
+    "mean absolute slope": _SHAPE,
+    "slope sign changes": _SHAPE,
+}
+_OF_PAIR = {"amplitude difference": _SIZE, "time difference": _SIZE, "slope": _SHAPE}
+_OF_SIGNAL = {
+    "positive area": _SHAPE,
+    "negative area": _SHAPE,
+    "total area": _SHAPE,
+    "absolute total area": _SHAPE,
+    "total absolute area": _SHAPE,
+    "zero crossings": _SHAPE,
+    "zero crossing density": _SHAPE,
+    "mode frequency": _FREQUENCY,
+    "median frequency": _FREQUENCY,
+    "mean frequency": _FREQUENCY,
+}
+_FEWEST_SAMPLES = 3
+"""An interval needs this many for its slope to be able to change sign."""
 
 
 def measure_names(peaks: tuple[Peak, ...]) -> list[tuple[str, str]]:
-    """(type, name) of each column of `measure`."""
+    """(type, name) of each column of `measure`. The types are the paper's three kernel groups."""
     pairs = [f"{first.name}-{second.name}" for first, second in pairwise(peaks)]
     return [
-        *(("peak", f"{peak.name} {what}") for peak in peaks for what in _OF_PEAK),
-        *(("peak to peak", f"{pair} {what}") for pair in pairs for what in _OF_PAIR),
-        *(("signal", what) for what in _OF_SIGNAL),
+        *((kind, f"{peak.name} {what}") for peak in peaks for what, kind in _OF_PEAK.items()),
+        *((kind, f"{pair} {what}") for pair in pairs for what, kind in _OF_PAIR.items()),
+        *((kind, what) for what, kind in _OF_SIGNAL.items()),
     ]
 
 
 def peak_intervals(grand_average: Array, times: Array, peaks: tuple[Peak, ...]) -> Ints:
-    """(n_peaks, 2): the samples, from and up to, in which each subject's peaks are sought."""
+    """(n_peaks, 2): the samples, from and up to, in which each subject's peaks are sought.
 
-    def samples(start: float, stop: float) -> tuple[int, int]:
-        first = min(int(np.searchsorted(times, start)), len(times) - 3)
-        return first, max(int(np.searchsorted(times, stop, side="right")), first + 3)
-
-    intervals = []
-    for peak in peaks:
-        first, last = samples(peak.earliest, peak.latest)
+    The last peak, which is the largest, is placed first, and each other one before the next.
+    Intervals that would overlap meet halfway between their peaks.
+    """
+    centres, latest = np.zeros(len(peaks), int), len(times) - 2
+    for i, peak in reversed(list(enumerate(peaks))):
+        sought = np.searchsorted(times, (peak.earliest, peak.latest))
+        first, last = sought.clip(1 + i * _FEWEST_SAMPLES, latest)
         sign = 1 if peak.name.startswith("P") else -1
-        latency = times[first + np.argmax(sign * grand_average[first:last])]
-        intervals.append(samples(latency - peak.reach, latency + peak.reach))
-    return np.array(intervals)
+        centres[i] = first + np.argmax(sign * grand_average[first : last + 1])
+        latest = centres[i] - _FEWEST_SAMPLES
+    reach = np.round([peak.reach / (times[1] - times[0]) for peak in peaks]).astype(int)
+    borders = np.r_[0, (centres[:-1] + centres[1:] + 1) // 2, len(times)]
+    return np.column_stack(
+        (np.maximum(centres - reach, borders[:-1]), np.minimum(centres + reach + 1, borders[1:]))
+    )
 
 
-def measure(waves: Array, times: Array, intervals: Ints) -> Array:
-    """(n_waves, n_times) to (n_waves, n_measures), in the waves' unit and seconds."""
+def measure(waves: Array, times: Array, intervals: Ints, between_peaks: bool = True) -> Array:
+    """(n_waves, n_times) to (n_waves, n_measures), in the waves' unit and seconds.
+
+    Zero crossings are counted between each peak and the next, and added up. Models of file
+    format 1 count them over the whole epoch, which `between_peaks=False` does.
+    """
     step = times[1] - times[0]
     columns, found = [], []
     for first, last in intervals:
@@ -92,7 +105,9 @@ def measure(waves: Array, times: Array, intervals: Ints) -> Array:
     above, below = waves.clip(min=0).sum(axis=1) * step, waves.clip(max=0).sum(axis=1) * step
     columns += [above, below, above + below, np.abs(above + below), above - below]
     between = (times >= found[0][1][:, None]) & (times <= found[-1][1][:, None])
-    columns += [_sign_changes(waves), _ratio(_sign_changes(waves * between), between.sum(1) * step)]
+    crossings = _sign_changes(waves * between)
+    columns += [crossings if between_peaks else _sign_changes(waves)]
+    columns += [_ratio(crossings, between.sum(axis=1) * step)]
     power = np.abs(np.fft.rfft(waves)[:, 1:]) ** 2
     freqs = np.fft.rfftfreq(len(times), step)[1:]
     total = power.sum(axis=1)

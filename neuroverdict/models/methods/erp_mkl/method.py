@@ -28,6 +28,8 @@ _SEARCH_FOLDS = 5
 
 
 class Waveform(NamedTuple):
+    """One condition's average on one channel, and its `columns` among the features."""
+
     event: str
     channel: str
     times: Array
@@ -36,6 +38,8 @@ class Waveform(NamedTuple):
 
 
 class Measure(NamedTuple):
+    """A number taken from a waveform. The last three fields are the ways to group kernels."""
+
     name: str
     waveform: int
     paradigm: str
@@ -44,6 +48,8 @@ class Measure(NamedTuple):
 
 
 class ErpMkl(EvokedMethod[Settings]):
+    """The features are whole averages, since the peaks' intervals are only known after a fit."""
+
     name = "erp-mkl"
     settings_type = Settings
     linked_ears = True
@@ -55,10 +61,12 @@ class ErpMkl(EvokedMethod[Settings]):
 
     @property
     def averages(self) -> list[Average]:
+        """One for each event, at the paper's sampling rate."""
         return [Average((event,), span, _RATE) for event, span in self.spans.items()]
 
     @property
     def waveforms(self) -> list[Waveform]:
+        """By event, and then by channel."""
         blocks = waveform_columns(self.averages, len(self.montage.channels))
         peaks = dict.fromkeys(self.settings.mmn_events, features.MMN_PEAKS)
         return [
@@ -111,6 +119,7 @@ class ErpMkl(EvokedMethod[Settings]):
         arrays = {
             "waveforms": used,
             "intervals": intervals[used],
+            "between_peaks": np.array(1),
             "chosen": np.searchsorted(among, chosen),
             "mean": mean[chosen],
             "scale": scale[chosen],
@@ -179,7 +188,9 @@ class ErpMkl(EvokedMethod[Settings]):
         kernel, width = KERNELS[int(a["kernel"][0])], a["kernel"][1]
 
         def score(rows: Array) -> Array:
-            values = _measured(rows, waveforms, a["intervals"])[:, a["chosen"]]
+            values = _measured(rows, waveforms, a["intervals"], "between_peaks" in a)[
+                :, a["chosen"]
+            ]
             X = _squashed(values, a["mean"], a["scale"])
             kernels = group_kernels(X, a["support"], a["groups"], kernel, width)
             scores: Array = a["weights"] @ (kernels @ a["dual"]) + a["intercept"]
@@ -188,13 +199,15 @@ class ErpMkl(EvokedMethod[Settings]):
         return score
 
 
-def _measured(rows: Array, waveforms: Sequence[Waveform], intervals: Ints) -> Array:
+def _measured(
+    rows: Array, waveforms: Sequence[Waveform], intervals: Ints, between_peaks: bool = True
+) -> Array:
     """All measures of each waveform, and NaN where a subject has no epoch of it."""
     blocks = []
     for waveform, bounds in zip(waveforms, intervals, strict=True):
         waves = rows[:, waveform.columns]
         block = features.measure(
-            np.nan_to_num(waves), waveform.times, bounds[: len(waveform.peaks)]
+            np.nan_to_num(waves), waveform.times, bounds[: len(waveform.peaks)], between_peaks
         )
         block[np.isnan(waves[:, 0])] = np.nan
         blocks.append(block)

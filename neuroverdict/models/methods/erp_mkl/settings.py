@@ -15,6 +15,8 @@ _P300 = ("auditory/target", "auditory/distractor", "visual/target", "visual/dist
 
 
 class Settings(EvokedSettings, kw_only=True, frozen=True):
+    """The defaults are the paper's, where it gives any."""
+
     channels: Channels = ("Fz", "Cz", "Pz")
     events: Names = _P300 + _MMN
     reject: Reject = 100.0
