@@ -29,7 +29,7 @@ class SpectralLogistic(Method[Settings]):
     def adapt(
         cls, settings: Settings, montage: Montage, survey: Survey
     ) -> tuple[Settings, list[str]]:
-        """Drop default covariates that some subject lacks. Those named by the user must be there."""
+        """Drop default covariates that some subject lacks, and insist on those that were named."""
         asked = [name.lower() for name in settings.covariates]
         complete = tuple(name for name in asked if survey.columns.get(name))
         notes = []
