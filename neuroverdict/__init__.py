@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from neuroverdict.acquisition.source import SourceOptions
     from neuroverdict.api.cohorts import evaluate, predict, train
     from neuroverdict.api.features import features
+    from neuroverdict.api.recordings import report_recording
     from neuroverdict.base.errors import InputError, SourceLostError
     from neuroverdict.inference.messages import Epoch, Features, Message, Status, Trial, Verdict
     from neuroverdict.inference.run import run
@@ -40,6 +41,7 @@ __all__ = [
     "load_model",
     "plugins",
     "predict",
+    "report_recording",
     "run",
     "train",
     "transforms",
@@ -53,6 +55,7 @@ _HOMES = {
     "inference.subscriber": ("Subscriber",),
     "api.cohorts": ("evaluate", "predict", "train"),
     "api.features": ("features",),
+    "api.recordings": ("report_recording",),
     "models.model": ("Model", "load_model"),
     "training.evaluation.results": ("Evaluation",),
 }

@@ -29,6 +29,7 @@ COMMANDS = (
     "monitor",
     "record",
     "export",
+    "report",
     "replay",
     "stimulate",
     "keys",

@@ -82,7 +82,7 @@ class Plan:
             stages.append(FeatureStage(self.features, self.settings["features"], info))
         elif self._preview:
             with suppress(InputError):
-                stages.append(FeatureStage(PREVIEW, FeatureSettings(), info))
+                stages.append(FeatureStage(PREVIEW, FeatureSettings(), info, remove_mains=True))
         return stages
 
 
