@@ -9,7 +9,7 @@ from neuroverdict.cli.options import Json, Local
 
 def _streams(local: bool) -> list[dict[str, object]]:
     from neuroverdict.acquisition.live.cues import CUE_TYPE
-    from neuroverdict.acquisition.live.inlet import Network
+    from neuroverdict.acquisition.live.discovery import Network
 
     return [
         {

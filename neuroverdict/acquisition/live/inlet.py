@@ -1,73 +1,19 @@
-"""Finding LSL streams, and an inlet that knows its stream's clock."""
+"""An LSL inlet that knows its stream's clock."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 from neuroverdict.acquisition.live.clocks import UnixClock, lsl_offset
 from neuroverdict.acquisition.live.header import StreamHeader
-from neuroverdict.acquisition.live.liblsl import load_pylsl
-from neuroverdict.base.errors import InputError, listed
-from neuroverdict.base.stream import Notice
+from neuroverdict.base.stream import Array, Notice
 
-_SURVEY = 0.7
-"""Seconds that discovery takes. liblsl asks its known peers only after half a second."""
 _CONNECT = 5.0
+_MOST = 1024
 _DAY = 86_400
-
-
-class Network:
-    """The streams in reach, as pylsl's StreamInfo objects."""
-
-    def __init__(self, local: bool) -> None:
-        self.pylsl = load_pylsl(local)
-        self.seen: list[Any] = []
-
-    def survey(self) -> list[Any]:
-        self.seen = list(self.pylsl.resolve_streams(_SURVEY))
-        return self.seen
-
-    def find(self, wanted: str, timeout: float) -> Any:
-        """Wait for the one stream with this name, or else this source id, or else this type."""
-        deadline = time.monotonic() + timeout
-        streams = self.seen or self.survey()
-        while not (found := _matches(streams, wanted)):
-            if time.monotonic() > deadline:
-                names = listed(sorted({stream.name() for stream in streams})) or "none"
-                raise InputError(
-                    f"No LSL stream has the name or type '{wanted}' (waited {timeout:g} s; streams "
-                    f"in reach: {names}). Start the sender, or check the network and firewall."
-                )
-            streams = self.survey()
-        if len(found) > 1:
-            each = sorted(f"{s.name()} on {s.hostname()} (id {s.source_id()})" for s in found)
-            raise InputError(
-                f"{len(found)} LSL streams match '{wanted}': {listed(each)}. "
-                "Give the name or id of one after lsl:, or stop the others."
-            )
-        return found[0]
-
-    def successor(self, old: Any) -> Callable[[], Any | None]:
-        """A search for the stream that a restart of `old`'s sender would bring."""
-        # A namesake that is already there, or runs elsewhere, may be on another person's head.
-        others = {stream.uid() for stream in self.seen} - {old.uid()}
-
-        def search() -> Any | None:
-            fits = [s for s in self.survey() if s.name() == old.name() and s.uid() not in others]
-            same_id = [s for s in fits if s.source_id() and s.source_id() == old.source_id()]
-            fits = same_id or [s for s in fits if s.hostname() == old.hostname()]
-            return fits[0] if len(fits) == 1 else None
-
-        return search
-
-
-def _matches(streams: Sequence[Any], wanted: str) -> list[Any]:
-    return (
-        [stream for stream in streams if stream.name() == wanted]
-        or [stream for stream in streams if stream.source_id() == wanted]
-        or [stream for stream in streams if stream.type().lower() == wanted.lower()]
-    )
 
 
 class Inlet:
@@ -83,6 +29,7 @@ class Inlet:
         self._inlet: Any = pylsl.StreamInlet(stream, buffer, recover=False, as_numpy=True)
         self.header = StreamHeader(self._call(self._inlet.info, _CONNECT).as_xml())
         self._correction: float | None = None
+        self._rows: Any = None
         self._give_up_at = 0.0
         self._warned = False
 
@@ -94,6 +41,7 @@ class Inlet:
         return self
 
     def close(self) -> None:
+        """Disconnect."""
         # pylsl disconnects when its inlet is freed, which a traceback must not put off.
         self._inlet = None
 
@@ -101,6 +49,22 @@ class Inlet:
         """Wait for one sample, and return all that are there with their stamps."""
         pulled: tuple[Any, Any] = self._call(self._inlet.pull_chunk, timeout, most, None, 1)
         return pulled
+
+    def pull_signal(self, timeout: float, least: int) -> tuple[Any, Array]:
+        """Wait for `least` samples of numbers, and return all that are there with their stamps.
+
+        The values are (n_times, n_channels), and are overwritten by the next call.
+        """
+        if self._rows is None:
+            self._rows = np.empty((_MOST, self.header.count), self._inlet.np_dtype)
+        pull, rows = self._inlet.pull_chunk, self._rows
+        try:
+            stamps = pull(timeout, least, rows)[1]
+            if len(stamps) == least:
+                stamps = np.concatenate((stamps, pull(0.0, _MOST - least, rows[least:])[1]))
+        except self._gone as error:
+            raise ConnectionError(str(error)) from None
+        return rows[: len(stamps)], stamps
 
     def offset(self, stamp: float, insist: bool = False) -> float | None:
         """From this stream's stamps to `time.perf_counter()`. None until LSL has measured it."""

@@ -6,7 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from neuroverdict.acquisition.live.cues import CueReader, buffers
-from neuroverdict.acquisition.live.inlet import Inlet, Network
+from neuroverdict.acquisition.live.discovery import Network
+from neuroverdict.acquisition.live.gathering import Gathering
+from neuroverdict.acquisition.live.inlet import Inlet
 from neuroverdict.acquisition.live.items import Block, Item, Offset, Resumed, to_si
 from neuroverdict.acquisition.live.markers import marker_readers
 from neuroverdict.acquisition.live.threaded import RECONNECTED, STALL, WAIT, LiveSource
@@ -15,6 +17,7 @@ from neuroverdict.base.errors import InputError, SourceLostError
 
 
 def connect(name: str, options: SourceOptions) -> LiveSource:
+    """Find the signal and its marker streams, and subscribe to them."""
     if options.params:
         raise InputError(f"An LSL stream takes no --param, but got {', '.join(options.params)}.")
     network = Network(options.local)
@@ -39,6 +42,8 @@ def connect(name: str, options: SourceOptions) -> LiveSource:
 
 
 class LslFeed:
+    """Pulls one signal, and looks for it again whenever it falls silent."""
+
     tolerance: float | None = None
 
     def __init__(self, network: Network, stream: Any, options: SourceOptions) -> None:
@@ -50,11 +55,13 @@ class LslFeed:
         self.is_replay = bool(own and own.cues)
         self.can_wait = bool(own and own.fast)
         self._buffers = buffers(info, self.can_wait)
-        self.info = replace(info, n_samples=None)
+        self.info = replace(info, n_samples=None, start_time=None)
+        self.gathering = Gathering(info.sfreq)
         self._inlet: Inlet | None = None
         self._cues: CueReader | None = None
 
     def subscribe(self, stream: Any) -> None:
+        """Connect to the stream, or to its successor, which must have the same channels."""
         pylsl = self._network.pylsl
         inlet = Inlet(pylsl, stream, self._buffers[0])
         info, factors = inlet.header.describe(self._options)
@@ -101,11 +108,12 @@ class LslFeed:
     def _pull(self, inlet: Inlet) -> Iterator[Item]:
         blocks = []
         if not self._cues or self._cues.wants_samples():
-            rows, stamps = inlet.pull(WAIT, 1024)
+            least = 1 if self._cues else self.gathering.wanted()
+            rows, stamps = inlet.pull_signal(WAIT if least == 1 else Gathering.PATIENCE, least)
             if len(stamps):
+                self.gathering.count(len(stamps))
                 self._heard, self._stamp = time.perf_counter(), float(stamps[-1])
-                # A copy, as the pulled array has room for many more stamps.
-                blocks.append(Block(to_si(rows, self._factors), stamps.copy(), self._heard))
+                blocks.append(Block(to_si(rows, self._factors), stamps, self._heard))
         if self._heard > self._sync_at or not self._offset or self._offset.seconds is None:
             self._sync_at = self._heard + 1
             offset = Offset(None if self._stamp is None else inlet.offset(self._stamp))

@@ -5,8 +5,9 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from neuroverdict.acquisition.live.discovery import Network, is_brain_signal
 from neuroverdict.acquisition.live.header import StreamHeader
-from neuroverdict.acquisition.live.inlet import Inlet, Network
+from neuroverdict.acquisition.live.inlet import Inlet
 from neuroverdict.acquisition.live.items import Item, Stamped, code_label
 from neuroverdict.acquisition.live.threaded import WAIT
 from neuroverdict.acquisition.source import SourceOptions
@@ -25,6 +26,7 @@ class Labeller:
         self._fillers = 0
 
     def __call__(self, values: Sequence[Any], stamp: float) -> list[str]:
+        """The labels of one sample, which may be none."""
         if self._header.is_text:
             texts = [_decode(value) if isinstance(value, bytes) else value for value in values]
             return [",".join(texts)] if any(texts) else []
@@ -52,6 +54,7 @@ def _decode(raw: bytes) -> str:
 
 
 def stream_name(markers: str) -> str:
+    """The NAME in `--markers lsl:NAME`."""
     scheme, _, name = markers.partition(":")
     if scheme != "lsl" or not name:
         raise InputError(f"--markers takes lsl:NAME, not '{markers}'.")
@@ -140,8 +143,8 @@ def marker_readers(
     if options.markers:
         name = stream_name(options.markers)
         network = network or Network(options.local)
-        stream = network.find(name, options.timeout)
-        if stream.type().upper() in ("EEG", "MEG"):
+        stream = network.find(name, options.timeout, signal=False)
+        if is_brain_signal(stream):
             raise InputError(f"{stream.name()} is a signal. Give --markers a stream of markers.")
         readers.append(MarkerReader(network, stream.name(), stream))
     if network and companion and companion not in [reader.name for reader in readers]:
