@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 def command(
     file: Annotated[str, Argument(metavar="FILE", help="A recording in any format that is read.")],
     out: Annotated[
-        Path, Option(metavar="FILE.fif", help="The file to write or, with --subject, a BIDS folder.")
+        Path,
+        Option(metavar="FILE.fif", help="The file to write or, with --subject, a BIDS folder."),
     ],
     options: "SourceOptions",
     overwrite: Overwrite = False,

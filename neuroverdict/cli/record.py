@@ -29,6 +29,7 @@ def command(
     from neuroverdict.acquisition.xdf.provenance import Provenance, stated_options
     from neuroverdict.acquisition.xdf.recorder import Recorder
     from neuroverdict.base.stream import Chunk, Gap, Marker
+    from neuroverdict.stimuli.link import announced
 
     check_recording(out, overwrite, source)
     made = Provenance(options=stated_options(options))
@@ -37,13 +38,14 @@ def command(
         closing(open_source(source, replace(options, speed=parse_speed(speed)))) as opened,
         console.interruptible() as stop,
         Recorder(out, info := opened.info, overwrite=overwrite, provenance=made) as recorder,
+        announced(opened, options, stop) as announcing,
     ):
         for text in info.warnings:
             console.warn(text)
         what = "simulated channels" if info.simulated else "channels"
         console.note(f"Recording {len(info.channels)} {what} at {info.sfreq:g} Hz. Ctrl-C stops.")
         try:
-            for event in opened.events():
+            for event in announcing.events():
                 recorder.write(event)
                 if isinstance(event, Chunk):
                     counts["samples"] += event.data.shape[1]

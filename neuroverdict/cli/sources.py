@@ -8,7 +8,7 @@ from neuroverdict.cli.options import Json, Local
 
 
 def _streams(local: bool) -> list[dict[str, object]]:
-    from neuroverdict.acquisition.live.cues import CUE_TYPE
+    from neuroverdict.acquisition.live.cues import HELPER_TYPES
     from neuroverdict.acquisition.live.discovery import Network
 
     return [
@@ -21,7 +21,7 @@ def _streams(local: bool) -> list[dict[str, object]]:
             "id": stream.source_id(),
         }
         for stream in sorted(Network(local).survey(), key=lambda stream: stream.name())
-        if stream.type() != CUE_TYPE
+        if stream.type() not in HELPER_TYPES
     ]
 
 

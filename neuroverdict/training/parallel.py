@@ -19,12 +19,15 @@ Progress = Callable[[str, int, int], None]
 
 @dataclass(frozen=True)
 class Workers:
+    """Runs tasks on the processes or the cluster that `workers` has set up."""
+
     jobs: int = 1
     progress: Progress | None = None
 
     def map(
         self, stage: str, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]
     ) -> list[T]:
+        """Call `function` with each task's arguments, and return the results in their order."""
         results: list[T] = []
         if not tasks:
             return results
@@ -66,7 +69,8 @@ def workers(jobs: int, dask: str | None, progress: Progress | None) -> Iterator[
     if dask is None:
         # Ctrl-C reaches every process of a terminal. Only the parent should answer it.
         deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
-        with joblib.parallel_config("loky", **deaf):
+        # joblib 1.4 takes no initializer. Its workers still inherit the setting as they start.
+        with joblib.parallel_config("loky", **{} if joblib.__version__.startswith("1.4") else deaf):
             yield Workers(jobs, progress)
         return
     distributed = import_extra("distributed", "dask")

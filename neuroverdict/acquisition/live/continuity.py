@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -39,7 +39,24 @@ class Continuity:
         self._resumed: Gap | Resumed | None = None
         self._repeats: Ints = np.empty(0, np.uint64)
 
-    def push(self, block: Block, wait: bool = True) -> Iterator[Block | Gap]:
+    def push(self, block: Block, wait: bool = True) -> Iterable[Block | Gap]:
+        """The samples and gaps that are now certain. With `wait`, late ones may be held back."""
+        if self._held or self._resumed or len(self._repeats) or not self._is_steady(block.stamps):
+            return self._sort_out(block, wait)
+        return (self._deliver(block),)
+
+    def _is_steady(self, stamps: Array) -> bool:
+        """Whether every stamp follows its predecessor closely enough, as nearly all do."""
+        # Plain floats, as this runs for every chunk and NumPy is slower on so few.
+        times = stamps.tolist()
+        if not math.isfinite(sum(times)):
+            raise InputError("The stream has timestamps that are no numbers. Check its sender.")
+        before = times[0] - 1 / self._sfreq if self._last is None else self._last
+        steps = list(map(operator.sub, times, [before, *times]))
+        worst = max(max(steps) * self._sfreq - 1, 1 - min(steps) * self._sfreq)
+        return bool(worst <= (_EVEN if self._even else self._limit))
+
+    def _sort_out(self, block: Block, wait: bool) -> Iterator[Block | Gap]:
         block, self._held = join([*self._held, block]), []
         while len(block):
             if self._resumed:
@@ -64,6 +81,7 @@ class Continuity:
             yield from self.push(self._held.pop(), wait=False)
 
     def interrupt(self, news: Gap | Resumed) -> Iterator[Block | Gap]:
+        """Take note of a gap that the device itself reports."""
         yield from self.flush()
         if isinstance(news, Gap):
             self._cut()
@@ -109,17 +127,10 @@ class Continuity:
 
     def _scan(self, block: Block, wait: bool) -> tuple[int, Gap | None]:
         """How many samples continue the stream, and the gap after them if that is certain yet."""
-        stamps = block.stamps
-        # Plain floats, as this runs for every chunk and NumPy is slower on so few.
-        times = stamps.tolist()
-        if not math.isfinite(sum(times)):
-            raise InputError("The stream has timestamps that are no numbers. Check its sender.")
-        before = times[0] - 1 / self._sfreq if self._last is None else self._last
-        steps = list(map(operator.sub, times, [before, *times]))
-        worst = max(max(steps) * self._sfreq - 1, 1 - min(steps) * self._sfreq)
-        if worst <= (_EVEN if self._even else self._limit):
-            return len(steps), None
-        late = np.array(steps) * self._sfreq - 1
+        if self._is_steady(stamps := block.stamps):
+            return len(stamps), None
+        before = stamps[0] - 1 / self._sfreq if self._last is None else self._last
+        late = np.diff(stamps, prepend=before) * self._sfreq - 1
         if self._even:
             row = int(np.argmax(np.abs(late) > _EVEN))
             whole = round(late[row])

@@ -17,6 +17,8 @@ from neuroverdict.acquisition.live.threaded import WAIT
 from neuroverdict.base.stream import Gap, Marker, Notice, StreamInfo
 
 CUE_TYPE = "ReplayCues"
+HELPER_TYPES = (CUE_TYPE, "StimulusLink")
+"""The types of the streams by which our own processes talk. They hold no signal or markers."""
 _FAST_BYTES = 512 * 2**20
 
 

@@ -28,15 +28,19 @@ class RecentSamples:
         self._prints = np.empty(2 * self._keep, np.uint64)
         self._size = 0
         self._starts = deque([0], maxlen=1000)
+        self._newest: tuple[Array, Array] | None = None
 
     @property
     def stamps(self) -> Array:
+        """The stamps that are kept, oldest first."""
+        self.store()
         return self._stamps[: self._size]
 
     @property
     def segment(self) -> Array:
         """The stamps since the last gap."""
-        return self.stamps[max(0, self._starts[-1] - self.count + self._size) :]
+        stamps = self.stamps
+        return stamps[max(0, self._starts[-1] - self.count + len(stamps)) :]
 
     def cut(self) -> None:
         """Start a segment, as after a gap."""
@@ -44,7 +48,16 @@ class RecentSamples:
             self._starts.append(self.count)
 
     def append(self, data: Array, stamps: Array) -> None:
+        """Count the next samples. Storing them is put off, so that it delays no verdict."""
+        self.store()
         self.count += len(stamps)
+        self._newest = data, stamps
+
+    def store(self) -> None:
+        """Do what `append` has put off. Whatever needs those samples calls this itself."""
+        if not self._newest:
+            return
+        (data, stamps), self._newest = self._newest, None
         new = min(len(stamps), self._keep)
         if new < len(stamps):
             self._size = 0
@@ -58,6 +71,7 @@ class RecentSamples:
 
     def since_repeat(self, data: Array, stamp: float) -> Ints:
         """If `data` starts with samples that came before, the fingerprints from there on."""
+        self.store()
         known, prints = self._prints[: self._size], fingerprints(data[:, :8])
         rows = np.flatnonzero(known == prints[0])
         if len(rows) > 1:
@@ -69,7 +83,8 @@ class RecentSamples:
 
     def locate(self, time: float) -> int | str | None:
         """The sample nearest to `time`, or why there is none, or None if it is still to come."""
-        stamps, oldest = self.stamps, self.count - self._size
+        stamps = self.stamps
+        oldest = self.count - len(stamps)
         if not self._size or time > stamps[-1] + 0.5 / self._sfreq:
             return None
         stop = self._size

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 from neuroverdict.acquisition.live.discovery import Network, is_brain_signal
@@ -62,11 +63,18 @@ def stream_name(markers: str) -> str:
 
 
 class MarkerReader:
-    """Follows one marker stream, which may start late, stop and return."""
+    """Follows one marker stream, which may start late, stop and return.
 
-    def __init__(self, network: Network, name: str, stream: Any | None) -> None:
+    With `greets`, it also connects to `stimulate` if these are its markers, which then waits until
+    the run is really recording, and can end it.
+    """
+
+    def __init__(
+        self, network: Network, name: str, stream: Any | None, greets: bool = False
+    ) -> None:
         self.name = name
-        self._network = network
+        self._network, self._greets = network, greets
+        self._presenter: Inlet | None = None
         self._inlet: Inlet | None = None
         self._unplaced: list[tuple[float, str]] = []
         self._recent: deque[tuple[float, str]] = deque(maxlen=1000)
@@ -94,9 +102,12 @@ class MarkerReader:
                 self._unplaced += [(stamp, label) for label in self._labels(values, stamp)]
         if self._unplaced:
             yield from self._release(inlet)
+        with suppress(ConnectionError):
+            if self._presenter and any(self._presenter.pull(0.0, 100)[0].ravel().tolist()):
+                raise EOFError  # The paradigm has finished, and was asked to end the run.
 
     def close(self) -> None:
-        self._inlet = None
+        self._inlet = self._presenter = None
 
     def _release(self, inlet: Inlet) -> Iterator[Item]:
         if (offset := inlet.offset(self._unplaced[0][0], insist=not self._inlet)) is None:
@@ -118,11 +129,18 @@ class MarkerReader:
 
     def _connect(self, stream: Any) -> bool:
         try:
+            # The presenter must see this before it sees a consumer of its markers.
+            self._presenter = self._greet(stream) if self._greets else None
             inlet = Inlet(self._network.pylsl, stream, 360).open()
         except ConnectionError:
             return False
         self._labels, self._inlet = Labeller(inlet.header), inlet
         return True
+
+    def _greet(self, stream: Any) -> Inlet | None:
+        wanted = f"{stream.source_id()}-presenter", stream.hostname()
+        found = [s for s in self._network.seen if (s.source_id(), s.hostname()) == wanted]
+        return Inlet(self._network.pylsl, found[0], 1).open() if found else None
 
 
 def _only(streams: Sequence[Any], name: str) -> Any | None:
@@ -146,7 +164,7 @@ def marker_readers(
         stream = network.find(name, options.timeout, signal=False)
         if is_brain_signal(stream):
             raise InputError(f"{stream.name()} is a signal. Give --markers a stream of markers.")
-        readers.append(MarkerReader(network, stream.name(), stream))
+        readers.append(MarkerReader(network, stream.name(), stream, greets=True))
     if network and companion and companion not in [reader.name for reader in readers]:
         readers.append(MarkerReader(network, companion, _only(network.seen, companion)))
     return readers

@@ -35,6 +35,7 @@ class Timeline:
         self._repeats_told = Notice("warning")
 
     def push(self, item: Item) -> Iterator[Event]:
+        """Yield what `item` makes certain. A marker comes before its chunk unless it is late."""
         if isinstance(item, Block):
             yield from self._push_block(item)
         elif isinstance(item, Stamped):
@@ -57,6 +58,7 @@ class Timeline:
         return self._number(self._continuity.flush())
 
     def finish(self) -> Iterator[Event]:
+        """Release all that waits, and count the markers whose samples never came."""
         yield from self.flush()
         yield from self._give_up_far(self._markers)
         for _ in self._waiting:
@@ -85,6 +87,7 @@ class Timeline:
             if self._waiting:
                 yield from self._place()
             yield Chunk(part.data, part.arrived, part.stamps if live else None, self._offset)
+            self._history.store()
             if not self._rate_known:
                 yield from self._check_rate()
             if self._continuity.repeated:

@@ -107,4 +107,5 @@ def _on_sphere(x: float, y: float) -> Array:
     """The head map keeps angles from the vertex, so it folds back onto a sphere."""
     tilt, turn = math.hypot(x, y) * math.pi / 2, math.atan2(x, y)
     side = math.sin(tilt)
-    return _HEAD_RADIUS * np.array([side * math.sin(turn), side * math.cos(turn), math.cos(tilt)])
+    outward = side * math.sin(turn), side * math.cos(turn), math.cos(tilt)
+    return np.array([_HEAD_RADIUS * part for part in outward])

@@ -13,7 +13,7 @@ from typing import Any
 
 import pyxdf
 
-from neuroverdict.acquisition.live.cues import CUE_TYPE
+from neuroverdict.acquisition.live.cues import HELPER_TYPES
 from neuroverdict.acquisition.live.header import StreamHeader
 from neuroverdict.acquisition.live.items import Block, Stamped, to_si
 from neuroverdict.acquisition.live.markers import Labeller, stream_name
@@ -92,7 +92,7 @@ def _load(path: Path, file: BufferedIOBase) -> tuple[dict[int, Any], bool]:
 
 def _is_markers(header: StreamHeader) -> bool:
     if header.is_text:
-        return header.type not in (CUE_TYPE, "Verdicts", "Details", "Notices")
+        return header.type not in (*HELPER_TYPES, "Verdicts", "Details", "Notices")
     is_codes = header.count == 1 and not header.sfreq and "int" in header.text("channel_format")
     return is_codes or bool(_MARKER_TYPE.search(header.type))
 
