@@ -57,7 +57,7 @@ class DetectStage(VerdictStage):
         limit = Limit(settings.reject, peak_to_peak=True)
         segmenter = EpochSegmenter(epochs, self._montage.preprocessing(settings), limit, info, 0)
         lanes = [Lane(epochs, segmenter, Tally(), settings.reject)]
-        shown = average_lane(self._possible, _for_averages(settings, info), self._montage, info)
+        shown = average_lane(self._possible, for_averages(settings, info), self._montage, info)
         self._segmenters = segmenter, shown.segmenter
         super().__init__(info, lanes, notes if settings.lookback else [*notes, _UNMATCHED])
         self._history = History(settings.lookback, self._span, info.sfreq)
@@ -181,7 +181,7 @@ class DetectStage(VerdictStage):
         )
 
 
-def _for_averages(settings: DetectSettings, info: StreamInfo) -> EpochSettings:
+def for_averages(settings: DetectSettings, info: StreamInfo) -> EpochSettings:
     """The defaults of `--epochs`, widened to cover what is tested."""
     usual = EpochSettings()
     high = usual.band[1] if info.sfreq > 2 * usual.band[1] else 0
