@@ -1,5 +1,6 @@
 """`run --evoked`: the final averages of a run, saved as MNE Evoked."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -8,7 +9,7 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import atomic_path
 from neuroverdict.base.stream import StreamInfo
 from neuroverdict.inference.messages import Epoch, Message
-from neuroverdict.inference.stages.averages import EpochSettings
+from neuroverdict.inference.stages.detect import for_averages
 
 
 def check_evoked(path: Path, has_averages: bool) -> None:
@@ -22,15 +23,15 @@ def check_evoked(path: Path, has_averages: bool) -> None:
 class EvokedWriter:
     """Keeps each marker's latest average, and saves them all on leaving the `with` block.
 
-    `settings` are those of `--epochs`. Without them, the detector's averages are kept.
+    `settings` are the run's, by stage. The detector's averages are kept if there is no `epochs`.
     """
 
     def __init__(
-        self, path: Path, info: StreamInfo, settings: EpochSettings | None, overwrite: bool
+        self, path: Path, info: StreamInfo, settings: Mapping[str, Any], overwrite: bool
     ) -> None:
         self._path, self._info, self._overwrite = path, info, overwrite
-        self._method = None if settings else "detect"
-        self._band = (settings or EpochSettings()).band
+        self._method = None if "epochs" in settings else "detect"
+        self._band = (settings.get("epochs") or for_averages(settings["detect"], info)).band
         self._latest: dict[str, Epoch] = {}
 
     def add(self, message: Message) -> None:

@@ -168,7 +168,7 @@ def run(
         if table is not None:
             listeners.append(stack.enter_context(closing(RunTable(Path(table), stages))).add)
         if evoked is not None:
-            writer = EvokedWriter(Path(evoked), opened.info, plan.settings.get("epochs"), overwrite)
+            writer = EvokedWriter(Path(evoked), opened.info, plan.settings, overwrite)
             listeners.append(stack.enter_context(writer).add)
         listeners += [on_message] if on_message else []
         # The matrices are small, so further threads would only spin.
