@@ -64,6 +64,7 @@ def dataset(features, y, target=0.1):
             notices=[],
             unused=0,
             nuisance=np.zeros(3),
+            channel_states=np.array(["{}"] * len(KEPT)),
             **empty,
         )
 

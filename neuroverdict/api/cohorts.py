@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from neuroverdict.models.model import (
     Model,
     ModelLike,
     as_model,
+    decoder_of,
     ensemble_of,
     make_model,
     standing_notes,
@@ -57,13 +58,69 @@ def train(
     dask: str | None = None,
     cache: bool = True,
     progress: Progress | None = None,
+    session: str | None = None,
+    estimator: Any = None,
 ) -> Model:
-    """Fit a model on a cohort, and calibrate it on out-of-fold subjects."""
-    recipe = parse_recipe(method, settings or {})
+    """Fit a model on a cohort, and calibrate it on subjects that each fit had not seen.
+
+    Parameters
+    ----------
+    cohort : path-like, DataFrame or list of dict
+        A table with the columns subject, label and path, or a BIDS folder.
+    method : str
+        Such as `"riemann"` for rest, or `"erp-linear"` for stimuli.
+    settings : dict, optional
+        The method's settings, as `--set` takes them or as typed values.
+    positive : str, optional
+        The class whose probability is given. By default it is the one not named like a control.
+    label : str, optional
+        The column that holds the classes, or a rule such as `"panss<88.5"`.
+    task : str, optional
+        The task to take from a BIDS folder.
+    norms : path-like, optional
+        A cohort of healthy people that `coherence-kpls` scales its features against.
+    options : SourceOptions or dict, optional
+        How to read the recordings.
+    seed : int
+        Seeds the folds and the forests.
+    jobs : int
+        The number of processes, or -1 for one a core. The result does not depend on it.
+    dask : str, optional
+        The address of a Dask scheduler to use in place of local processes.
+    cache : bool
+        Whether to keep each recording's features on disk for the next call.
+    progress : callable, optional
+        Called with a stage's name, the tasks done and the tasks in all.
+    session : str, optional
+        The session to take from a BIDS folder or a table.
+    estimator : scikit-learn classifier or pipeline, optional
+        Used in place of the method's own. A clone is fitted inside each fold to the rows that
+        `features` gives, with the label 1 for the positive class.
+
+    Returns
+    -------
+    Model
+        Read its `warnings`. They name confounds, and say why if it never decides.
+
+    Examples
+    --------
+    >>> model = nv.train("cohort/cohort.csv", "riemann", settings={"error_target": 0.2})
+    >>> model.save("model.nvm")
+    """
+    recipe = parse_recipe(method, settings or {}, estimator)
     _check_seed(seed)
     with workers(jobs, dask, progress) as pool:
         study = prepare_study(
-            cohort, recipe, pool, positive, label, task, norms, options, cache=cache
+            cohort,
+            recipe,
+            pool,
+            positive,
+            label,
+            task,
+            norms,
+            options,
+            cache=cache,
+            session=session,
         )
         fit = fit_ensemble(study.dataset, recipe.error_target, seed, pool)
     y = study.dataset.y
@@ -101,16 +158,57 @@ def evaluate(
     dask: str | None = None,
     cache: bool = True,
     progress: Progress | None = None,
+    session: str | None = None,
+    estimator: Any = None,
 ) -> Evaluation:
-    """Estimate, by nested subject-wise validation, how `train`'s model does on new subjects."""
-    recipe = parse_recipe(method, settings or {})
+    """Estimate, by nested subject-wise validation, how `train`'s model does on new subjects.
+
+    All of training runs again inside each fold, including the calibration and the stopping rule.
+    The parameters that are not listed here are those of `train`.
+
+    Parameters
+    ----------
+    cohort : path-like, DataFrame or list of dict
+        A table with the columns subject, label and path, or a BIDS folder.
+    method : str
+        The method to validate.
+    folds : int or "loso"
+        The number of folds, or `"loso"` to leave out one subject at a time.
+    repeats : int
+        How often to repeat with other folds. The metrics are means over the repeats.
+    permutations : int
+        How often to repeat with shuffled labels, which gives `permutation_p`.
+    report : path-like, optional
+        An HTML file to write the validation to.
+    overwrite : bool
+        Whether to replace a report that exists.
+
+    Returns
+    -------
+    Evaluation
+
+    Examples
+    --------
+    >>> result = nv.evaluate("cohort/cohort.csv", "riemann", folds=5, repeats=5)
+    >>> print(result.conclusion)
+    """
+    recipe = parse_recipe(method, settings or {}, estimator)
     _check_seed(seed)
     scheme = Scheme(folds, repeats, permutations, seed)
     if report is not None:
         check_target(Path(report), overwrite)
     with workers(jobs, dask, progress) as pool:
         study = prepare_study(
-            cohort, recipe, pool, positive, label, task, norms, options, cache=cache
+            cohort,
+            recipe,
+            pool,
+            positive,
+            label,
+            task,
+            norms,
+            options,
+            cache=cache,
+            session=session,
         )
         validation = validate(study, scheme, pool)
     if report is not None:
@@ -131,10 +229,35 @@ def predict(
     jobs: int = 1,
     dask: str | None = None,
     progress: Progress | None = None,
+    session: str | None = None,
 ) -> Evaluation:
-    """Give each subject's final verdict, with metrics if the cohort has the model's labels."""
+    """Give each subject's final verdict, with metrics if the cohort has the model's labels.
+
+    A warning names any recording that the model was trained on. The parameters that are not
+    listed here are those of `train`.
+
+    Parameters
+    ----------
+    cohort : path-like, DataFrame or list of dict
+        A table with the columns subject and path, or a BIDS folder.
+    model : Model or path-like
+        A model of a cohort, its file, or `"alpha-t4"`.
+
+    Returns
+    -------
+    Evaluation
+
+    Examples
+    --------
+    >>> result = nv.predict("new/cohort.csv", "model.nvm")
+    >>> result.to_dataframe()
+    """
     model = as_model(model)
-    table = read_cohort(cohort, label=label, labelled=False, task=task, options=options)
+    if decoder_of(model):
+        raise InputError("A decoder gives no verdict on a whole person. Use `run --model` with it.")
+    table = read_cohort(
+        cohort, label=label, labelled=False, task=task, options=options, session=session
+    )
     with workers(jobs, dask, progress) as pool:
         found = pool.map("Recordings", _predict_case, [(case, model) for case in table.cases])
     results, infos, digests = map(list, zip(*found, strict=True))

@@ -46,10 +46,13 @@ def _reading(
         Option(metavar="RULE", help="A column, 'panss<88.5' or 'change(before,after)<=-25%'."),
     ] = None,
     task: Annotated[str | None, Option(help="The task to take from a BIDS folder.")] = None,
+    session: Annotated[
+        str | None, Option(help="The session to take from a BIDS folder or a table.")
+    ] = None,
     jobs: Annotated[int, Option(metavar="N", help="Processes; -1 is one a core.")] = -1,
     dask: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to use.")] = None,
 ) -> dict[str, Any]:
-    return {"label": label, "task": task, "jobs": jobs, "dask": dask}
+    return {"label": label, "task": task, "session": session, "jobs": jobs, "dask": dask}
 
 
 def _fitting(

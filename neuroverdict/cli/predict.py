@@ -21,6 +21,10 @@ def command(
     options: "SourceOptions",
     reading: dict[str, Any],
     table: TablePath = None,
+    trust: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="A type that the model's own estimator may use."),
+    ] = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
@@ -28,7 +32,9 @@ def command(
     if table:
         check_target(table, overwrite)
     from neuroverdict.api.cohorts import predict
+    from neuroverdict.models.model import load_model
 
+    loaded = load_model(model, trusted=trust or ())
     with progress_bars() as progress:
-        result = predict(cohort, model, options=options, progress=progress, **reading)
+        result = predict(cohort, loaded, options=options, progress=progress, **reading)
     show_evaluation(result, as_json, table, overwrite)

@@ -2,8 +2,8 @@
 
 import hashlib
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,11 @@ import msgspec
 from neuroverdict.acquisition.channels import describe_channels
 from neuroverdict.acquisition.channels.profiles import TEN_TWENTY
 from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.base import notebook
 from neuroverdict.base.arguments import checked
 from neuroverdict.base.output import atomic_path
 from neuroverdict.models.decision.ensemble import BaseModel, Ensemble
+from neuroverdict.models.decoding.decoder import DECODER, Decoder
 from neuroverdict.models.methods.alpha_wavelet.settings import Settings
 from neuroverdict.models.model_file import Description, encode_model, fingerprint, read_model
 from neuroverdict.models.montage import Montage
@@ -33,7 +35,7 @@ _NO_GUARANTEE = (
 )
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Model:
     """A trained model. `train`, `train_decoder` and `load_model` make one, and `run` uses it.
 
@@ -46,7 +48,7 @@ class Model:
 
     method: str
     classes: tuple[str, ...]
-    """The negative class, then the positive one. A decoder of more classes lists them all."""
+    """The classes, of which only a decoder has more than two. The last is the positive one."""
     n_subjects: int
     """The size of the training cohort or, for a decoder, the number of recordings."""
     validation: Mapping[str, float]
@@ -54,8 +56,14 @@ class Model:
     simulated: bool
     warnings: Sequence[str] = ()
     """What training had to say. A model file keeps only those on the model as a whole."""
-    _description: Description = field(repr=False)
-    _ensemble: Ensemble = field(repr=False)
+    _description: Description
+    _ensemble: Ensemble
+
+    def __repr__(self) -> str:
+        return notebook.model_repr(self)
+
+    def _repr_html_(self) -> str:
+        return notebook.model_html(self)
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -66,21 +74,21 @@ class Model:
     @property
     def selected(self) -> tuple[str, ...]:
         """The names of the features that it scores."""
-        return tuple(
-            name for m in self._ensemble.base_models for name in m.fitted.summary["selected"]
-        )
+        summaries = (base_model.fitted.summary for base_model in self._ensemble.base_models)
+        return tuple(name for summary in summaries for name in summary.get("selected", ()))
 
     @property
     def settings(self) -> dict[str, Any]:
         """The settings that it was trained with. An ensemble's are named `method.setting`."""
-        methods = {m.method.name: m.method for m in self._ensemble.base_models}
-        if len(methods) == 1:
-            return dict(msgspec.to_builtins(methods.popitem()[1].settings))
-        return {"members": tuple(methods)} | {
-            f"{name}.{key}": value
-            for name, method in methods.items()
-            for key, value in msgspec.to_builtins(method.settings).items()
-        }
+        each = {}
+        for base_model in self._ensemble.base_models:
+            own = each[base_model.method.name] = msgspec.to_builtins(base_model.method.settings)
+            if estimator := base_model.fitted.summary.get("estimator"):
+                own["estimator"] = estimator
+        if len(each) == 1:
+            return dict(own)
+        named = {f"{name}.{key}": v for name, own in each.items() for key, v in own.items()}
+        return {"members": tuple(each), **named}
 
     @property
     def threshold(self) -> float | None:
@@ -120,13 +128,16 @@ def make_model(description: Description, ensemble: Ensemble, warnings: Sequence[
 
 
 @checked
-def load_model(path: str | os.PathLike[str]) -> Model:
-    """Open a model file of this release or an earlier one. None of its contents is run.
+def load_model(path: str | os.PathLike[str], *, trusted: Iterable[Any] = ()) -> Model:
+    """Open a model file of this release or an earlier one. It holds no pickle.
 
     Parameters
     ----------
     path : path-like
         The file, or `"alpha-t4"` for the published rule of that name.
+    trusted : list, optional
+        Classes and functions outside scikit-learn, or their full names, that the file's estimator
+        may use. Their code runs when it is loaded.
 
     Returns
     -------
@@ -137,12 +148,17 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     >>> model = nv.load_model("model.nvm")
     >>> model.method, model.channels
     """
-    return _alpha_t4() if path == ALPHA_T4 else make_model(*read_model(Path(path)))
+    return _alpha_t4() if path == ALPHA_T4 else make_model(*read_model(Path(path), trusted))
 
 
 def ensemble_of(model: Model) -> Ensemble:
     """A model's fitted parts. This is a function so that they stay out of the public API."""
     return model._ensemble
+
+
+def decoder_of(model: Model) -> Decoder | None:
+    """A decoder's further parts, or None for a model of a cohort."""
+    return model._description.decoder
 
 
 def was_trained_on(model: Model, digest: str) -> bool:
@@ -151,14 +167,15 @@ def was_trained_on(model: Model, digest: str) -> bool:
 
 
 def model_digest(model: Model) -> str:
-    """The SHA-256 of the file that `save` writes."""
-    return hashlib.sha256(encode_model(model._description, model._ensemble)).hexdigest()
+    """The SHA-256 of the file that `save` writes, without any estimator of the user's own."""
+    contents = encode_model(model._description, model._ensemble, estimators=False)
+    return hashlib.sha256(contents).hexdigest()
 
 
 def standing_notes(model: Model) -> list[str]:
     """What everyone who uses the model should know, also after it has been saved and loaded."""
     notes, ensemble = list(model._description.warnings), model._ensemble
-    if model.method != ALPHA_T4 and ensemble.base_models[0].looks.last is None:
+    if model.method not in (ALPHA_T4, DECODER) and ensemble.base_models[0].looks.last is None:
         notes.append(_NO_GUARANTEE if ensemble.threshold else NEVER_DECIDES)
     return notes
 

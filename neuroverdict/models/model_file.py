@@ -6,7 +6,7 @@ import json
 import math
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -20,11 +20,13 @@ from neuroverdict.base import version
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.limits import MAX_MODEL_BYTES
 from neuroverdict.base.output import RESEARCH_ONLY
+from neuroverdict.models.custom.storage import restored, stored_arrays
 from neuroverdict.models.decision.calibration import Calibration
 from neuroverdict.models.decision.decider import Decider
 from neuroverdict.models.decision.ensemble import BaseModel, Ensemble, Score
 from neuroverdict.models.decision.out_of_distribution import N_TRAITS, DistributionCheck
 from neuroverdict.models.decision.stopping import Looks, first_look
+from neuroverdict.models.decoding.decoder import Decoder
 from neuroverdict.models.method import Fitted
 from neuroverdict.models.methods import method_class
 from neuroverdict.models.montage import Montage
@@ -47,6 +49,7 @@ class Description(Struct, kw_only=True, frozen=True):
     warnings: tuple[str, ...] = ()
     recordings: tuple[str, ...] = ()
     """The sorted `fingerprint` of each training recording."""
+    decoder: Decoder | None = None
 
 
 class _BaseModelEntry(Struct):
@@ -72,13 +75,18 @@ def fingerprint(digest: str) -> str:
     return hashlib.sha256(f"{FORMAT} {digest}".encode()).hexdigest()[:16]
 
 
-def encode_model(model: Description, ensemble: Ensemble) -> bytes:
+def encode_model(model: Description, ensemble: Ensemble, estimators: bool = True) -> bytes:
     """The contents of a model file. The same model always gives the same bytes."""
     arrays: Arrays = {} if ensemble.weights is None else {"weights": ensemble.weights}
     arrays |= _named("calibration/", ensemble.calibration)
     for i, base_model in enumerate(ensemble.base_models):
         arrays[f"{i}/wanted"] = base_model.fitted.wanted
-        arrays |= {f"{i}/fitted/{name}": array for name, array in base_model.fitted.arrays.items()}
+        own = (
+            stored_arrays(base_model.method, base_model.fitted)
+            if estimators
+            else base_model.fitted.arrays
+        )
+        arrays |= {f"{i}/fitted/{name}": array for name, array in own.items()}
         arrays |= _named(f"{i}/calibration/", base_model.calibration)
         arrays |= _named(f"{i}/familiarity/", base_model.distribution)
     if (size := sum(array.nbytes for array in arrays.values())) > MAX_MODEL_BYTES - 2**20:
@@ -128,7 +136,7 @@ def _manifest(model: Description, ensemble: Ensemble) -> _Manifest:
     )
 
 
-def read_model(path: Path) -> tuple[Description, Ensemble]:
+def read_model(path: Path, trusted: Iterable[Any] = ()) -> tuple[Description, Ensemble]:
     """Read a model file of any format up to `VERSION`, or say what is wrong with it."""
     try:
         file = path.open("rb")
@@ -142,7 +150,7 @@ def read_model(path: Path) -> tuple[Description, Ensemble]:
             manifest = _read_manifest(archive, path)
             names = [name for name in archive.namelist() if name.endswith(".npy")]
             arrays = {name[:-4]: _array(_unpacked(archive, name)) for name in names}
-        return _build(manifest, arrays)
+        return _build(manifest, arrays, list(trusted))
     except InputError:
         raise
     except _DAMAGE as error:
@@ -205,13 +213,14 @@ def _calibration(prefix: str, arrays: Arrays) -> Calibration | None:
     return Calibration(**found) if found else None
 
 
-def _build(manifest: _Manifest, arrays: Arrays) -> tuple[Description, Ensemble]:
+def _build(manifest: _Manifest, arrays: Arrays, trusted: list[Any]) -> tuple[Description, Ensemble]:
     members = []
     for i, entry in enumerate(manifest.members):
         kind = method_class(entry.method)
         settings = msgspec.convert({**kind.stored_defaults, **entry.settings}, kind.settings_type)
         method = kind(settings, entry.montage)
         fitted = Fitted(arrays[f"{i}/wanted"], _under(f"{i}/fitted/", arrays), entry.summary)
+        method, fitted = restored(method, fitted, trusted)
         calibration, cohort = _calibration(f"{i}/", arrays), _under(f"{i}/familiarity/", arrays)
         distribution = DistributionCheck(**cohort) if cohort else None
         # Format 1 could decide at any time. It now waits for the least evidence like any model.
@@ -223,6 +232,8 @@ def _build(manifest: _Manifest, arrays: Arrays) -> tuple[Description, Ensemble]:
         members, arrays.get("weights"), _calibration("", arrays), manifest.threshold
     )
     _rehearse(ensemble)
+    if manifest.decoder:
+        manifest.decoder.probabilities(members, [0.0] * len(members))
     return manifest, ensemble
 
 
@@ -244,6 +255,6 @@ def _rehearse(ensemble: Ensemble) -> None:
             score = float(base_model.scorer(row[None])[0])
         if not math.isfinite(score):
             raise ValueError("its score is not a number")
-        base_model.checked_score(1, score, row, np.zeros(N_TRAITS))
+        base_model.checked_score(1, score, row, np.zeros(N_TRAITS), {})
         decider.update(index, Score(1, score))
     decider.predict()

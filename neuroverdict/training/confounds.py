@@ -61,6 +61,8 @@ def signal_confounds(
         )
         for event in sorted(set().union(*conditions))
     }
+    rebuilt = ["yes" if own.interpolated else "no" for own in all_checkpoints]
+    found["presence of rebuilt channels"] = _categories(rebuilt, y)
     nuisances = np.array([checkpoints.nuisance for checkpoints in all_checkpoints])
     for name, values in zip(NUISANCES, nuisances.T, strict=True):
         # These three tests share one level.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.base.errors import InputError
+from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, Ints, Marker, StreamInfo
 from neuroverdict.models.folds import Mask
 from neuroverdict.models.method import Method, Survey, TrainingSet
@@ -94,11 +94,14 @@ def prepare_study(
     options: SourceOptions | None = None,
     *,
     cache: bool = True,
+    session: str | None = None,
 ) -> Study:
     """Read and check a cohort, settle the methods on it, and extract everyone's features."""
+    if norms is not None and recipe.estimator is not None:
+        raise InputError("An estimator of your own scales its features itself. Leave out norms.")
     if norms is not None and not any(kind.takes_norms for kind, _ in recipe.parts):
         raise InputError(f"{recipe.name} has no use for --norms. Leave it out.")
-    table = read_cohort(cohort, label=label, task=task, options=options)
+    table = read_cohort(cohort, label=label, task=task, options=options, session=session)
     cases = table.cases
     positive = table.positive if positive is None else str(positive)
     classes = order_classes((str(case.label) for case in cases), positive)
@@ -137,7 +140,7 @@ def prepare_study(
     for i, method in enumerate(methods):
         own = [each[i] for each in dataset.checkpoints]
         confounds += signal_confounds(own, dataset.y, classes)
-        warnings += oddities(method, kept, own)
+        warnings += oddities(method, kept, own) + _repairs(kept, own)
     confounds, warnings = (list(dict.fromkeys(each)) for each in (confounds, confounds + warnings))
     used = [digest for i in np.flatnonzero(scored).tolist() for digest in digests[i]]
     return Study(recipe, classes, kept, dataset, unscored, simulated, warnings, confounds, used)
@@ -184,6 +187,16 @@ def _with_evidence(
                 scored[row] = False
                 warnings.append(f"Subject {case.subject} is left out. {shortage(method, [own[i]])}")
     return scored, warnings
+
+
+def _repairs(cases: Sequence[Case], all_checkpoints: Sequence[Checkpoints]) -> list[str]:
+    repaired = [
+        f"{case.subject} ({', '.join(checkpoints.interpolated)})"
+        for case, checkpoints in zip(cases, all_checkpoints, strict=True)
+        if checkpoints.interpolated
+    ]
+    text = f"Bad channels were rebuilt from the others in {listed(repaired, 20)}."
+    return [text] if repaired else []
 
 
 def _norms(method: Method[Any], all_checkpoints: Sequence[Checkpoints]) -> Array | None:

@@ -62,12 +62,14 @@ def test_stop_when_decided_ends_at_the_same_verdict_for_any_chunk():
         (lambda data: data[::-1], None, "features are far"),
     ],
 )
-def test_an_unfamiliar_stream_says_so_and_stays_undecided(change, reference, doubt):
+def test_an_unfamiliar_stream_says_so_and_gets_no_verdict(change, reference, doubt):
     data, info = patient()
     familiar = nv.run(Scripted(info, chunks(data)), trained())
     assert (familiar.decided, familiar.warnings) == (True, [])
     final = nv.run(Scripted(replace(info, reference=reference), chunks(change(data))), trained())
-    assert not final.decided
+    assert (final.label, final.probability, final.decided) == (None, None, False)
+    assert final.score is not None
+    assert "unlike the data" in final.reason
     assert any(doubt in warning for warning in final.warnings)
 
 
@@ -81,10 +83,11 @@ def test_status_accounts_for_every_sample_gap_and_marker():
     assert next(s for s in seen if s.state == "stalled").warnings == ["battery"]
     last = seen[-1]
     assert (last.gaps, last.markers, last.lost_markers) == ({"lost": 1}, {"a": 1}, {"why": 1})
-    assert (last.samples.received, last.samples.lost, last.warnings) == (4096, 70, [])
+    assert (last.samples.received, last.samples.lost) == (4096, 70)
+    assert last.warnings == ["Rebuilt from other channels while bad: Cz (flat)."]
     # Ten half windows fit before the gap and twenty-nine after it.
     assert last.samples.scored + last.samples.rejected == 1024 + 2970
-    assert 700 < last.samples.rejected <= 1024
+    assert last.samples.rejected < 300
     assert {c.name for c in last.channels if c.quality == "flat"} == {"Cz"}
 
 
@@ -176,7 +179,8 @@ def test_a_misspelt_marker_is_named_while_the_run_goes_on():
     raw = make_raw(noise(8000), 200.0, markers=[(sample, "a") for sample in range(200, 7000, 200)])
     statuses = messages(raw, kind=nv.Status, epochs=["a", "typo"])
     warned = [s for s in statuses if any("No marker matches 'typo'" in w for w in s.warnings)]
-    assert (warned[0].stream_time, warned[0].state, warned[-1].state) == (30, "streaming", "ended")
+    assert warned[0].stream_time <= 11
+    assert (warned[0].state, warned[-1].state) == ("streaming", "ended")
 
 
 def test_a_recording_never_replaces_its_own_source(tmp_path):

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 
-from neuroverdict.base.stream import StreamInfo
+import numpy as np
+
+from neuroverdict.base.stream import Array, StreamInfo
 from neuroverdict.inference.messages import MemberVerdict, Message, Verdict
 from neuroverdict.inference.stages.averages import Averages
 from neuroverdict.inference.stages.stage import Lane, VerdictStage
@@ -38,13 +40,19 @@ class _RunningModel:
         self.averages = None
         if isinstance(method.segmentation, Epochs):
             self.averages = Averages(method.name, method.montage.names, info.sfreq)
+        self._value = 0.0
+        self._features: Array = np.empty(0)
 
-    def take(self, segment: Segment) -> Score | None:
-        if not self._evidence.take(segment):
-            return None
-        count, features = self._evidence.tally.accepted, self._evidence.features()
-        value = self._running.update(count, float(self._base_model.scorer(features[None])[0]))
-        return self._base_model.checked_score(count, value, features, self._evidence.traits())
+    def take(self, segment: Segment) -> Score:
+        """A rejected segment leaves the score as it is, but can show that a channel has failed."""
+        evidence = self._evidence
+        if evidence.take(segment):
+            self._features = evidence.features()
+            latest = float(self._base_model.scorer(self._features[None])[0])
+            self._value = self._running.update(evidence.tally.accepted, latest)
+        count, channels = evidence.tally.accepted, evidence.channel_state()
+        traits = evidence.traits() if count else self._features
+        return self._base_model.checked_score(count, self._value, self._features, traits, channels)
 
 
 class ModelStage(VerdictStage):
@@ -63,8 +71,7 @@ class ModelStage(VerdictStage):
 
     def take(self, segment: Segment, lane: int) -> Iterator[Message]:
         running = self._running[lane]
-        if score := running.take(segment):
-            self._decider.update(lane, score)
+        self._decider.update(lane, running.take(segment))
         yield self.verdict(segment.ready / self.info.sfreq)
         if running.averages:
             yield running.averages.add(segment)

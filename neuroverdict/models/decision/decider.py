@@ -8,7 +8,7 @@ from neuroverdict.streaming.windows import Windows
 
 UNFAMILIAR = "The input is unlike the data that the model was trained on."
 NO_EVIDENCE = "No window or epoch has been accepted."
-_WITHDRAWN = "The decision was withdrawn."
+WITHDRAWN = "The decision was withdrawn."
 
 
 class _Decision:
@@ -52,9 +52,9 @@ class _Decision:
         if prediction.decided:
             prediction.reason = None
         elif self._side is not None or (cause and not prediction.warnings):
-            prediction.reason = f"{_WITHDRAWN} {cause}"
+            prediction.reason = f"{WITHDRAWN} {cause}"
         elif prediction.warnings:
-            prediction.reason = f"{_WITHDRAWN} " * bool(cause) + str(self._against(prediction))
+            prediction.reason = f"{WITHDRAWN} " * bool(cause) + str(self._against(prediction))
         else:
             prediction.reason = self._waiting(counts)
 
@@ -76,8 +76,8 @@ class _Decision:
             return f"A decision needs at least {model.looks.first} {unit}."
         needed = f"A decision needs a probability of {self._threshold:.0%}"
         if len(counts) > 1:
-            return f"{needed}."
-        return f"{needed}. The next chance comes at {next_level(count + 1)} {unit}."
+            return f"{needed} at one of the amounts of evidence that training has tested."
+        return f"{needed} at {next_level(count + 1)} {unit}, the next amount that was tested."
 
 
 class Decider:
@@ -90,7 +90,8 @@ class Decider:
         self._own = [m.predict(None, w) for m, w in zip(models, self._stream_warnings, strict=True)]
         self._scores_at_look, self._own_at_look = self._scores.copy(), self._own.copy()
         self._decision = _Decision(ensemble.threshold, models)
-        self._members = [_Decision(m.threshold, [m]) for m in models] if len(models) > 1 else []
+        combined = ensemble.weights is not None
+        self._members = [_Decision(m.threshold, [m]) for m in models] if combined else []
 
     @property
     def chances(self) -> list[float]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from neuroverdict.base.stream import Array, StreamInfo
+from neuroverdict.models.decision.bad_channels import bad_channel_reasons
 from neuroverdict.models.decision.calibration import Calibration
 from neuroverdict.models.decision.out_of_distribution import DistributionCheck
 from neuroverdict.models.decision.stopping import Looks
@@ -98,10 +99,19 @@ class BaseModel:
             f"{known or 'another'}. Train with --set reference=average to serve both."
         ]
 
-    def checked_score(self, count: int, value: float, features: Array, traits: Array) -> Score:
-        """Check the wanted `features` behind a score, and the signal's `traits`."""
+    def checked_score(
+        self, count: int, value: float, features: Array, traits: Array, channels: Mapping[str, Any]
+    ) -> Score:
+        """Check the wanted `features` behind a score, the signal's `traits`, and its `channels`.
+
+        The last is what `Evidence.channel_state` gives.
+        """
+        obstacles = bad_channel_reasons(self.method, self.fitted, channels)
+        if not count:
+            return Score(count, value, False, obstacles)
         missing = np.isnan(features)
-        obstacles = [_MISSING_CONDITIONS] if missing.any() else []
+        if missing.any():
+            obstacles.append(_MISSING_CONDITIONS)
         if obstacles and missing.all():
             return Score(count, value, False, obstacles)
         unfamiliar = (
@@ -122,7 +132,7 @@ class BaseModel:
         )
         if not unfamiliar:
             prediction.estimates = score.estimates
-        if self.calibration and not unfamiliar:
+        if self.calibration and score.count and not unfamiliar:
             known = self.calibration.probability(score.value, score.count)
             prediction.probability = known if score.informative else 0.5
         return prediction
@@ -160,10 +170,9 @@ class Ensemble:
             unfamiliar=list(dict.fromkeys(text for each in own for text in each.unfamiliar)),
             members=own,
         )
-        if any(scores):
+        if count := sum(score.count for score in scores if score):
             combined.score = float(self.weights @ base_log_odds(self.base_models, scores))
             if not combined.unfamiliar:
-                count = sum(score.count for score in scores if score)
                 combined.probability = self.calibration.probability(combined.score, count)
                 combined.estimates = {k: v for each in own for k, v in each.estimates.items()}
         return combined

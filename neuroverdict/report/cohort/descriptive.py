@@ -14,10 +14,12 @@ _PAIRING = " These tests ignore that the same subjects appear under both labels.
 
 
 def count_paired(dataset: Dataset) -> int:
+    """How many subjects appear under both labels."""
     return int(np.sum(np.bincount(dataset.groups) > 1))
 
 
 def sections(study: Study, seed: int) -> Iterator[tuple[str, Iterator[Plot]]]:
+    """Each method's name and plots."""
     pairing = _PAIRING if count_paired(study.dataset) else ""
     for i, method in enumerate(study.dataset.methods):
         training = study.dataset.training(i, seed)
@@ -26,8 +28,10 @@ def sections(study: Study, seed: int) -> Iterator[tuple[str, Iterator[Plot]]]:
 
 
 def _plots(method: Method[Any], fit: CohortFit) -> Iterator[Plot]:
-    if method.name in PLOTS:
+    if method.name in PLOTS and "estimator" not in fit.fitted.summary:
         yield from PLOTS[method.name](method, fit)
     else:
-        table = ReportTable(["Feature"], [[text] for text in fit.fitted.summary["selected"]])
+        table = ReportTable(
+            ["Feature"], [[text] for text in fit.fitted.summary.get("selected", ())[:40]]
+        )
         yield Plot("Selected features", "What the fit chose to use.", table=table)

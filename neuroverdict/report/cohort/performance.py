@@ -119,18 +119,25 @@ def _confusion(outcomes: Outcomes, classes: tuple[str, str]) -> Plot:
     return Plot("Confusion matrix", caption, figure)
 
 
-def _roc(outcomes: Outcomes) -> Plot:
-    metrics = outcomes.metrics()
+def roc_plot(
+    y: Ints, scores: Array, caption: str, point: tuple[float, float] | None = None
+) -> Plot:
+    """The ROC curve. `point` is the verdicts' own (1 − specificity, sensitivity)."""
     figure, (axes,) = panels(HALF, 3.6)
     axes.plot([0, 1], [0, 1], ":", color=GREY, label="chance")
-    curve = roc_curve(outcomes.y, outcomes.scores)[:2]
-    axes.plot(*curve, color=INK, label=f"AUC {metrics['auc']:.3f}")
-    point = 1 - metrics["specificity"], metrics["sensitivity"]
-    axes.plot(*point, "o", color=drawing.GREEN, label="the verdicts")
+    axes.plot(*roc_curve(y, scores)[:2], color=INK, label=f"AUC {auc(y, scores):.3f}")
+    if point:
+        axes.plot(*point, "o", color=drawing.GREEN, label="the verdicts")
     axes.set(xlabel="1 − specificity", ylabel="Sensitivity")
     axes.legend(loc="lower right")
-    caption = "Every cut-off of the probability, with all folds pooled. Verdicts cut at 0.5."
     return Plot("ROC curve", caption, figure)
+
+
+def _roc(outcomes: Outcomes) -> Plot:
+    metrics = outcomes.metrics()
+    caption = "Every cut-off of the probability, with all folds pooled. Verdicts cut at 0.5."
+    point = 1 - metrics["specificity"], metrics["sensitivity"]
+    return roc_plot(outcomes.y, outcomes.scores, caption, point)
 
 
 def reliability(probabilities: Array, y: Ints) -> list[Bin]:
@@ -143,24 +150,29 @@ def reliability(probabilities: Array, y: Ints) -> list[Bin]:
     ]
 
 
-def _reliability(outcomes: Outcomes, classes: tuple[str, str]) -> Plot:
+def reliability_plot(y: Ints, probabilities: Array, positive: str, caption: str) -> Plot:
+    """The share of positives in each bin of probability, with its 95% interval."""
     figure, (axes,) = panels(HALF, 3.6)
     axes.plot([0, 1], [0, 1], ":", color=GREY)
-    for middle, probability, positives, size in reliability(outcomes.scores, outcomes.y):
+    for middle, probability, positives, size in reliability(probabilities, y):
         low, high = stats.binomtest(positives, size).proportion_ci(0.95, "wilson")
         axes.vlines(probability, low, high, color=GREY)
         axes.plot(probability, positives / size, "o", color=INK)
         axes.text(middle, 1.06, f"{positives} of {size}", ha="center")
-    name = label(classes[1])
+    name = label(positive)
     axes.set(xlabel=f"Probability given to {name}", ylabel=f"Share labelled {name}")
     axes.set(ylim=(-0.04, 1.14), xticks=np.linspace(0, 1, _BINS + 1))
     axes.grid(axis="x", alpha=0.3)
+    return Plot("Reliability", caption, figure)
+
+
+def _reliability(outcomes: Outcomes, classes: tuple[str, str]) -> Plot:
     caption = (
         "Subjects in five bins of probability, with 95% intervals. On top: how many of each bin "
         "were positive. Calibrated probabilities lie on the diagonal if the classes are of equal "
         f"size, which the model assumes; here {outcomes.y.mean():.0%} are positive."
     )
-    return Plot("Reliability", caption, figure)
+    return reliability_plot(outcomes.y, outcomes.scores, classes[1], caption)
 
 
 def _permutations(validation: Validation) -> Plot:

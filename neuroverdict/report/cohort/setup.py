@@ -1,6 +1,7 @@
 """The scheme, settings and channels of a validation, but not where its files are."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.version import VERSION
 from neuroverdict.models.folds import subject_folds
+from neuroverdict.models.method import Method
 from neuroverdict.models.settings import shown
 from neuroverdict.report.plot import Plot, ReportTable
 from neuroverdict.training.evaluation.validation import Validation
@@ -45,17 +47,23 @@ def plots(study: Study, validation: Validation) -> Iterator[Plot]:
     ]
     if len(dataset.methods) > 1:
         rows.insert(1, ("Members", ", ".join(method.name for method in dataset.methods)))
+    if study.recipe.estimator is not None:
+        rows.insert(1, ("Estimator", " ".join(repr(study.recipe.estimator).split())))
     options = [entry.options for case in study.cases for entry in case.entries]
     for key in _READING:
         if given := {getattr(each, key) for each in options} - {getattr(SourceOptions(), key)}:
             rows.append((f"Read with {key}", " or ".join(sorted(map(shown, given)))))
     yield Plot("Validation", "", table=ReportTable((), rows))
     for method, norms in zip(dataset.methods, dataset.norms, strict=True):
-        montage = method.montage
-        recorded = f"as recorded ({montage.recorded_reference or 'unknown'})"
-        rows = [(key, shown(v)) for key, v in msgspec.structs.asdict(method.settings).items()]
-        rows.append((f"Channels used ({len(montage.names)})", ", ".join(montage.names)))
-        rows.append(("Reference used", ", ".join(montage.reference) or recorded))
-        if method.takes_norms:
-            rows.append(("Norms", "each training fold" if norms is None else "a separate cohort"))
-        yield Plot(f"Settings of {method.name}", "", table=ReportTable((), rows))
+        source = "each training fold" if norms is None else "a separate cohort"
+        yield settings_table(method, *[("Norms", source)] * method.takes_norms)
+
+
+def settings_table(method: Method[Any], *further: tuple[str, str]) -> Plot:
+    """A method's settings, channels and reference, and any `further` rows."""
+    montage = method.montage
+    recorded = f"as recorded ({montage.recorded_reference or 'unknown'})"
+    rows = [(key, shown(v)) for key, v in msgspec.structs.asdict(method.settings).items()]
+    rows.append((f"Channels used ({len(montage.names)})", ", ".join(montage.names)))
+    rows.append(("Reference used", ", ".join(montage.reference) or recorded))
+    return Plot(f"Settings of {method.name}", "", table=ReportTable((), [*rows, *further]))

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from msgspec import Struct
 
+from neuroverdict.base import notebook
 from neuroverdict.models.decision.decider import NO_EVIDENCE, Decider
 from neuroverdict.models.decision.ensemble import Ensemble, Prediction
 from neuroverdict.training.cohorts.cohort import Case
@@ -13,6 +15,9 @@ from neuroverdict.training.features.checkpoints import (
     in_time_order,
     scores_at_checkpoints,
 )
+
+if TYPE_CHECKING:
+    import pandas
 
 
 class SubjectResult(Struct, kw_only=True, frozen=True):
@@ -79,6 +84,16 @@ class Evaluation(Struct, kw_only=True, frozen=True):
     """Subjects without a verdict, for want of evidence or because they are unlike the cohort."""
     conclusion: str = ""
     """What the metrics show, in one sentence."""
+
+    def __repr__(self) -> str:
+        return notebook.evaluation_repr(self)
+
+    def _repr_html_(self) -> str:
+        return notebook.evaluation_html(self)
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """A row for each subject, with the keys of `subjects` as columns."""
+        return notebook.evaluation_dataframe(self)
 
 
 @dataclass(frozen=True)

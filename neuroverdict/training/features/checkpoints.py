@@ -1,5 +1,6 @@
 """A recording reduced to a method's features at growing amounts of evidence."""
 
+import json
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing
@@ -7,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints, Marker, Notice, StreamInfo
@@ -44,11 +46,19 @@ class Checkpoints:
     unused: int
     nuisance: Array
     """The recording's `NUISANCES`."""
+    channel_states: NDArray[np.str_]
+    """At each row, `Evidence.channel_state` as JSON."""
 
     @property
     def accepted(self) -> int:
         """The count of accepted segments at the end."""
         return int(self.counts[-1]) if len(self.counts) else 0
+
+    @property
+    def interpolated(self) -> dict[str, int]:
+        """For each bad channel, the accepted segments in which it was rebuilt."""
+        final = json.loads(self.channel_states[-1]) if self.accepted else {}
+        return dict(final.get("interpolated", {}))
 
     def only(self, wanted: Ints) -> "Checkpoints":
         """The same checkpoints with only the `wanted` features."""
@@ -71,7 +81,7 @@ def _precision(n_features: int) -> type[np.floating[Any]]:
 class _Collector:
     def __init__(self, evidence: Evidence, averaging: ScoreAveraging, sfreq: float) -> None:
         self.evidence, self._averaging, self._sfreq = evidence, averaging, sfreq
-        self._points: dict[int, tuple[float, float, Array, Array]] = {}
+        self._points: dict[int, tuple[float, float, Array, Array, str]] = {}
         self._closed: list[Array] = []
         self._ready = 0
 
@@ -91,7 +101,8 @@ class _Collector:
     def _keep(self) -> None:
         evidence, tally = self.evidence, self.evidence.tally
         times = self._ready / self._sfreq, tally.scored_samples / self._sfreq
-        self._points[tally.accepted] = *times, self._features(), evidence.traits()
+        state = json.dumps(evidence.channel_state())
+        self._points[tally.accepted] = *times, self._features(), evidence.traits(), state
 
     def finish(
         self, width: int, markers: Counter[str], notices: list[str], nuisance: Array
@@ -100,8 +111,8 @@ class _Collector:
         tally = self.evidence.tally
         if tally.accepted:
             self._keep()
-        times, seconds, rows, traits = (
-            np.array([p[i] for p in self._points.values()]) for i in range(4)
+        times, seconds, rows, traits, states = (
+            np.array([p[i] for p in self._points.values()]) for i in range(5)
         )
         return Checkpoints(
             counts=np.array(list(self._points), int),
@@ -117,6 +128,7 @@ class _Collector:
             notices=list(dict.fromkeys(notices)),
             unused=tally.unused,
             nuisance=nuisance,
+            channel_states=states,
         )
 
 
@@ -161,11 +173,9 @@ def scores_at_checkpoints(base_model: BaseModel, checkpoints: Checkpoints) -> li
     running = RunningScore(averaging)
     in_order = sorted(zip(closing + counts, raw, strict=True), key=lambda pair: pair[0])
     means = {count: running.update(count, score) for count, score in in_order}
-    rows = zip(counts, checkpoints.rows, checkpoints.traits, strict=True)
-    return [
-        base_model.checked_score(count, means[count], features, traits)
-        for count, features, traits in rows
-    ]
+    states = map(json.loads, checkpoints.channel_states)
+    rows = zip(counts, checkpoints.rows, checkpoints.traits, states, strict=True)
+    return [base_model.checked_score(count, means[count], *rest) for count, *rest in rows]
 
 
 def in_time_order(

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
 
 from neuroverdict.models.decision.decider import Decider
 from neuroverdict.models.decision.ensemble import Score
@@ -15,18 +14,17 @@ from neuroverdict.models.settings import MethodSettings
 from neuroverdict.training import fitting
 from tests.simulated_people import NearestMean, first_decisions, live, people, train, trial
 
-MODELS = 60
 
-
-def keeps_the_guarantee(outcomes):
-    """At most a tenth of the models miss the target, give or take two standard errors."""
-    return np.sum(outcomes[:, 1] > 0.1) <= stats.binom.ppf(0.975, MODELS, 0.1)
+def share_that_miss_the_target():
+    """Of 80 models from small cohorts with a weak effect."""
+    errors = np.r_[trial(30, 1.5, 40)[:, 1], trial(60, 1.5, 40)[:, 1]]
+    return np.sum(errors > 0.1) / 80
 
 
 def test_a_small_cohort_with_a_weak_effect_keeps_the_target_only_with_the_rule(monkeypatch):
-    assert keeps_the_guarantee(trial(30, 1.5, MODELS))
+    assert share_that_miss_the_target() <= 0.1
     monkeypatch.setattr(fitting, "fit_threshold", lambda _, target: 1 - target)
-    assert not keeps_the_guarantee(trial(30, 1.5, MODELS))
+    assert share_that_miss_the_target() > 0.1
 
 
 @pytest.mark.parametrize("members", [1, 2])

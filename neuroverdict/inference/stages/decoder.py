@@ -1,0 +1,262 @@
+"""A decoder's `trial` message and verdict, after each epoch or window."""
+
+import math
+from abc import abstractmethod
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from msgspec import Struct
+
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Event, Marker, StreamInfo
+from neuroverdict.inference.messages import Message, Trial, Verdict
+from neuroverdict.inference.stages.averages import Averages
+from neuroverdict.inference.stages.stage import Lane, VerdictStage
+from neuroverdict.models.decision.bad_channels import bad_channel_reasons
+from neuroverdict.models.decision.decider import NO_EVIDENCE, UNFAMILIAR, WITHDRAWN
+from neuroverdict.models.decoding.choice import Choice
+from neuroverdict.models.decoding.decoder import DECODER
+from neuroverdict.models.decoding.trials import trial_evidence, trial_segmentation
+from neuroverdict.models.detection.markers import Markers, parse_markers, possible_markers
+from neuroverdict.models.model import Model, decoder_of, ensemble_of, standing_notes
+from neuroverdict.models.settings import Seconds
+from neuroverdict.models.tally import no_events
+from neuroverdict.paradigms.schedule import is_stimulus
+from neuroverdict.streaming.epochs import Epochs
+from neuroverdict.streaming.ocular import Submit
+from neuroverdict.streaming.segment import Segment
+
+
+class DecoderSettings(Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
+    """What a run may change of a decoder."""
+
+    memory: Seconds = 3.0
+    """The seconds of signal that the verdict on a state follows."""
+
+
+class _DecoderStage(VerdictStage):
+    """Scores each trial. Subclasses say what the verdict makes of the scores."""
+
+    method = DECODER
+
+    def __init__(
+        self, model: Model, info: StreamInfo, markers: Sequence[str], submit: Submit
+    ) -> None:
+        self._model, self._base_models = model, ensemble_of(model).base_models
+        decoder, first = decoder_of(model), self._base_models[0]
+        assert decoder
+        self._decoder, self._markers = decoder, markers
+        self._evidence = evidence = trial_evidence(first.method, markers, info, submit)
+        segmentation = trial_segmentation(first.method, markers)
+        lane = Lane(segmentation, evidence.segmenter, evidence.tally, first.method.settings.reject)
+        super().__init__(info, [lane], standing_notes(model))
+        self._stream_warnings = self._unfamiliar = first.stream_warnings(info)
+        self._averages = Averages(DECODER, first.method.montage.names, info.sfreq)
+
+    def take(self, segment: Segment, lane: int) -> Iterator[Message]:
+        marker = segment.label if self._markers else None
+        if marker is not None and marker not in self._markers and not is_stimulus(marker):
+            return
+        time, scores = segment.ready / self.info.sfreq, self._score(segment)
+        known = self._probabilities(scores) if scores and not self._unfamiliar else {}
+        yield Trial(
+            stream_time=time,
+            method=DECODER,
+            marker=marker,
+            label=_leader(known),
+            probabilities=known,
+            reason=None if known else segment.reason or UNFAMILIAR,
+        )
+        self._follow(segment, scores)
+        yield self.verdict(time)
+        if marker is not None:
+            yield self._averages.add(segment)
+
+    def _score(self, segment: Segment) -> list[float]:
+        """Each base model's score, or none for a rejected trial."""
+        if not self._evidence.take(segment):
+            return []
+        if check := self._base_models[0].distribution:
+            found = check.warnings(1, self._evidence.traits(), np.empty(0))
+            self._unfamiliar = self._stream_warnings + found
+        row = self._evidence.features()[None]
+        return [float(model.scorer(row[:, model.fitted.wanted])[0]) for model in self._base_models]
+
+    def _probabilities(self, scores: Sequence[float], count: int = 1) -> dict[str, float]:
+        found = self._decoder.probabilities(self._base_models, scores, count)
+        return dict(zip(self._decoder.classes, found, strict=True))
+
+    @abstractmethod
+    def _follow(self, segment: Segment, scores: list[float]) -> None: ...
+
+    def _warnings(self) -> list[str]:
+        state, first = self._evidence.channel_state(), self._base_models[0]
+        return self._unfamiliar + bad_channel_reasons(first.method, first.fitted, state)
+
+    def _verdict(
+        self,
+        stream_time: float,
+        probabilities: dict[str, float],
+        score: float | None,
+        positive: str,
+        reason: str | None,
+    ) -> Verdict:
+        """It is decided if there is no `reason`, and no warning."""
+        if warnings := self._warnings():
+            reason = f"{UNFAMILIAR} " * bool(self._unfamiliar) + warnings[0]
+        shown = {} if self._unfamiliar else probabilities
+        return Verdict(
+            stream_time=stream_time,
+            method=DECODER,
+            label=_leader(shown),
+            positive=positive,
+            probability=shown.get(positive),
+            score=score,
+            decided=reason is None,
+            evidence=self.evidence(self.lanes),
+            warnings=warnings,
+            simulated=self._model.simulated or self.info.simulated,
+            reason=reason,
+            probabilities=shown,
+        )
+
+
+def _leader(probabilities: Mapping[str, float]) -> str | None:
+    return max(probabilities, key=probabilities.__getitem__, default=None)
+
+
+class _RecentStage(_DecoderStage):
+    """The verdict follows the windows of the last `memory` seconds, or else the latest epoch."""
+
+    def __init__(self, model: Model, info: StreamInfo, memory: float, submit: Submit) -> None:
+        decoder = decoder_of(model)
+        super().__init__(model, info, decoder.markers if decoder else (), submit)
+        self._memory = round(memory * info.sfreq)
+        self._recent: deque[tuple[int, list[float]]] = deque(maxlen=1 if self._markers else None)
+
+    def _follow(self, segment: Segment, scores: list[float]) -> None:
+        oldest = min(segment.stop - self._memory - 1, segment.start)
+        while not self._markers and self._recent and self._recent[0][0] < oldest:
+            self._recent.popleft()
+        if scores:
+            self._recent.append((segment.start, scores))
+
+    def verdict(self, stream_time: float) -> Verdict:
+        positive = self._decoder.classes[0]
+        if not self._recent:
+            stale = "The latest windows were all rejected."
+            reason = stale if self._evidence.tally.accepted else NO_EVIDENCE
+            return self._verdict(stream_time, {}, None, positive, reason)
+        means = np.mean([scores for _, scores in self._recent], axis=0).tolist()
+        reason = (
+            "This is the latest epoch alone. Use --choose to add up the evidence."
+            if self._markers
+            else "A state can change at any time, so it is followed and never decided."
+        )
+        probabilities = self._probabilities(means, len(self._recent))
+        return self._verdict(stream_time, probabilities, means[0], positive, reason)
+
+
+class _ChoiceStage(_DecoderStage):
+    """The verdict is the candidate that most likely is the target."""
+
+    def __init__(self, model: Model, info: StreamInfo, choose: Markers, submit: Submit) -> None:
+        super().__init__(model, info, possible_markers(choose), submit)
+        self._choose, self._threshold = choose, model.threshold
+        self._seen: set[str] = set()
+        self._chosen: str | None = None
+        self._withdrawn = False
+        assert self._decoder.choice
+        self._choice = Choice(self._decoder.choice, self._markers)
+        self._settle()
+
+    def _settle(self) -> None:
+        """Read the candidates against the markers seen, as a label may hold a comma."""
+        candidates, lane = parse_markers(self._choose, self._seen), self.lanes[0]
+        assert isinstance(lane.segmentation, Epochs)
+        self._choice.keep(candidates)
+        span = next(iter(lane.segmentation.spans.values()))
+        named = replace(lane.segmentation, spans=dict.fromkeys(candidates, span))
+        self.lanes = [replace(lane, segmentation=named)]
+
+    def push(self, event: Event) -> Iterator[Message]:
+        if isinstance(event, Marker):
+            label = event.name_among(self._markers)
+            if label in self._markers and label not in self._seen:
+                self._seen.add(label)
+                self._settle()
+        return super().push(event)
+
+    def hopeless(self, markers: Mapping[str, int]) -> str | None:
+        unseen = self.lanes[0].unseen(markers)
+        return no_events(unseen, markers) if unseen else super().hopeless(markers)
+
+    def _follow(self, segment: Segment, scores: list[float]) -> None:
+        if scores and segment.label in self._choice.candidates:
+            self._choice.add(segment.label, scores[0])
+        leader, sure = self._choice.leader
+        if self._chosen is not None and (leader != self._chosen or self._warnings()):
+            self._chosen, self._withdrawn = None, True
+        if (
+            self._threshold
+            and sure >= self._threshold
+            and self._choice.ready
+            and not self._warnings()
+        ):
+            self._chosen = leader
+
+    def _reason(self) -> str | None:
+        if self._chosen is not None:
+            return None
+        if not self._threshold:
+            return "This decoder never decides."
+        if self._withdrawn:
+            return f"{WITHDRAWN} The leading candidate changed, or the signal failed."
+        if not self._choice.ready:
+            return f"A decision needs {self._choice.model.min_epochs} epochs of each candidate."
+        return f"A decision needs a probability of {self._threshold:.0%}."
+
+    def verdict(self, stream_time: float) -> Verdict:
+        leader, sure = self._choice.leader
+        if self._evidence.tally.accepted:
+            odds = math.log(sure / max(1 - sure, 1e-300))
+            verdict = self._verdict(
+                stream_time, self._choice.probabilities, odds, leader, self._reason()
+            )
+        else:
+            verdict = self._verdict(stream_time, {}, None, leader, NO_EVIDENCE)
+        verdict.threshold = self._threshold
+        return verdict
+
+
+def check_choose(model: Model | None, choose: Markers | None, stop_when_decided: bool) -> None:
+    """Refuse, before a device is opened, what a run cannot do with this model."""
+    decoder = model and decoder_of(model)
+    if choose is None:
+        if decoder and stop_when_decided:
+            raise InputError(
+                "A decoder decides only with --choose, so --stop-when-decided would never stop. "
+                "Name the candidates with --choose A,B,..., or use --duration."
+            )
+    elif not (decoder and decoder.choice):
+        raise InputError(
+            "--choose needs a decoder of epochs. Make one with `neuroverdict train-decoder`, "
+            "without --windows, and give it as --model."
+        )
+    elif len(parse_markers(choose)) < 2:
+        raise InputError(f"--choose takes two or more markers, as in 1,2,3, not {choose!r}.")
+
+
+def decoder_stage(
+    model: Model,
+    info: StreamInfo,
+    choose: Markers | None,
+    settings: DecoderSettings,
+    submit: Submit,
+) -> VerdictStage:
+    """The stage that runs a decoder, for arguments that `check_choose` has passed."""
+    if choose is None:
+        return _RecentStage(model, info, settings.memory, submit)
+    return _ChoiceStage(model, info, choose, submit)

@@ -1,0 +1,1 @@
+"""Decoders: models of one person's single epochs or windows, which are called trials."""

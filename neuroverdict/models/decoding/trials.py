@@ -1,0 +1,76 @@
+"""Makes a method give the features of each single epoch or window, and not of all so far."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from neuroverdict.base.stream import Array, Ints, StreamInfo
+from neuroverdict.models.evidence import Evidence
+from neuroverdict.models.method import Fitted, Method, Scorer, SignalInfo, TrainingSet
+from neuroverdict.streaming.epochs import Epochs
+from neuroverdict.streaming.ocular import Submit
+from neuroverdict.streaming.preprocessing import Preprocessing
+from neuroverdict.streaming.segment import Segment
+from neuroverdict.streaming.windows import Windows
+
+EVENT = "epoch"
+"""The one event of a decoder's method. Every epoch is scored under it, whatever its marker."""
+
+
+def trial_segmentation(method: Method[Any], markers: Iterable[str]) -> Windows | Epochs:
+    """The method's windows, or its epochs cut at `markers`."""
+    own = method.segmentation
+    if isinstance(own, Epochs):
+        return replace(own, spans=dict.fromkeys(markers, own.spans[EVENT]))
+    return own
+
+
+class _LatestTrial:
+    """An accumulator that starts afresh with each segment."""
+
+    def __init__(self, method: Method[Any], signal_info: SignalInfo, wanted: Ints) -> None:
+        self._method, self._signal_info, self._wanted = method, signal_info, wanted
+        self._latest = method.accumulator(signal_info, wanted)
+
+    def add(self, segment: Segment) -> str | None:
+        self._latest = self._method.accumulator(self._signal_info, self._wanted)
+        return self._latest.add(replace(segment, label=EVENT))
+
+    def features(self) -> Array:
+        return self._latest.features()
+
+
+class _SingleTrials(Method[Any]):
+    def __init__(self, method: Method[Any], markers: Iterable[str]) -> None:
+        super().__init__(method.settings, method.montage)
+        self._method, self._segmentation = method, trial_segmentation(method, markers)
+
+    @property
+    def preprocessing(self) -> Preprocessing:
+        return self._method.preprocessing
+
+    @property
+    def segmentation(self) -> Windows | Epochs:
+        return self._segmentation
+
+    @property
+    def n_features(self) -> int:
+        return self._method.n_features
+
+    def accumulator(self, signal_info: SignalInfo, wanted: Ints) -> _LatestTrial:
+        return _LatestTrial(self._method, signal_info, wanted)
+
+    def fit(self, training: TrainingSet) -> Fitted:
+        return self._method.fit(training)
+
+    def scorer(self, fitted: Fitted) -> Scorer:
+        return self._method.scorer(fitted)
+
+
+def trial_evidence(
+    method: Method[Any], markers: Iterable[str], info: StreamInfo, submit: Submit | None = None
+) -> Evidence:
+    """The usual signal path, cut at `markers`, whose `features` are those of the latest trial."""
+    return Evidence(_SingleTrials(method, markers), info, np.arange(method.n_features), {}, submit)

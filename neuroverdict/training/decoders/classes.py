@@ -1,0 +1,164 @@
+"""Which class each epoch or window of a recording belongs to."""
+
+import os
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from neuroverdict.acquisition.open import open_source
+from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.base.errors import InputError, listed
+from neuroverdict.base.stream import Marker, StreamInfo
+from neuroverdict.models.detection.markers import REST, parse_markers
+from neuroverdict.models.tally import no_events
+from neuroverdict.paradigms.schedule import is_stimulus
+from neuroverdict.streaming.epochs import ANY_MARKER
+from neuroverdict.streaming.segment import Segment
+
+Classes = Mapping[str, Any] | Sequence[Mapping[str, Any]] | Sequence[str]
+
+
+@dataclass
+class SurveyedRecording:
+    """A recording, its markers, and what the user's classes mean in it."""
+
+    source: Any
+    info: StreamInfo
+    markers: list[Marker]
+    named: dict[str, str]
+    """The class of each marker that was named. `*` stands for every other stimulus."""
+    whole: str | None = None
+    """The class of all its windows, if it has only one."""
+
+    @property
+    def counts(self) -> Counter[str]:
+        """How often each name of a marker occurs."""
+        return Counter(name for each in self.markers for name in (each.label, *each.aliases))
+
+    def epoch_classes(self, epochs: Iterable[Segment]) -> list[str | None]:
+        """The class of each epoch, or None."""
+        others = self.named.get(ANY_MARKER)
+        return [self.named.get(e.label, others if is_stimulus(e.label) else None) for e in epochs]
+
+    def window_classes(self, windows: Iterable[Segment]) -> list[str | None]:
+        """The class of the block that each window lies wholly in, or None."""
+        if self.whole:
+            return [self.whole for _ in windows]
+        blocks = self._blocks()
+        starts = [start for start, _, _ in blocks]
+
+        def block_of(window: Segment) -> str | None:
+            at = bisect_right(starts, window.start) - 1
+            return blocks[at][2] if at >= 0 and window.stop <= blocks[at][1] else None
+
+        return [block_of(window) for window in windows]
+
+    def _blocks(self) -> list[tuple[int, float, str]]:
+        """A block lasts as long as its annotation, or else until the next marker.
+
+        Responses do not end it, and neither do markers that are more frequent than all the blocks
+        together, which are the stimuli of a task.
+        """
+        marked = sorted((m.sample, m.duration, m.name_among(self.named)) for m in self.markers)
+        counts = Counter(name for _, _, name in marked)
+        most = sum(counts[name] for name in self.named)
+        ends = [
+            sample
+            for sample, _, name in marked
+            if name in self.named or (is_stimulus(name) and counts[name] <= most)
+        ]
+        blocks = []
+        for sample, duration, name in marked:
+            if name in self.named:
+                after = bisect_right(ends, sample)
+                end = ends[after] if after < len(ends) else float("inf")
+                # Some formats give every marker a length of one sample.
+                blocks.append(
+                    (sample, sample + duration if duration > 1 else end, self.named[name])
+                )
+        return blocks
+
+
+def survey_recording(source: Any, options: SourceOptions) -> SurveyedRecording:
+    """Read a recording's description and markers."""
+    with closing(open_source(source, options)) as opened:
+        markers = [event for event in opened.events() if isinstance(event, Marker)]
+        return SurveyedRecording(source, opened.info, markers, {})
+
+
+def assign_classes(
+    recordings: Sequence[SurveyedRecording], classes: Classes, windows: bool
+) -> tuple[str, ...]:
+    """Fill in each recording's `named` or `whole`, and return the classes, the positive first."""
+    seen = sum((recording.counts for recording in recordings), Counter[str]())
+    each = _for_each_recording(classes, recordings, windows, seen)
+    for recording, own in zip(recordings, each, strict=True):
+        for name, given in own.items():
+            for item in _items(given, seen):
+                _assign(recording, str(name), item, windows, seen)
+    names = tuple(dict.fromkeys(str(name) for own in each for name in own))
+    if len(names) < 2:
+        raise InputError(
+            f"A decoder needs two or more classes, and has {listed(names) or 'none'}. Name them "
+            "as in --classes target=2,other=1."
+        )
+    for item in (item for own in each for given in own.values() for item in _items(given, seen)):
+        is_recording = windows and any(_names(item, each.source) for each in recordings)
+        is_marker = isinstance(item, str) and (item in seen or (item in REST and not windows))
+        if not (is_recording or is_marker):
+            hint = " With --windows, a class may also name one of the recordings." * windows
+            raise InputError(no_events([str(item)], seen) + hint)
+    return names
+
+
+def _for_each_recording(
+    classes: Classes, recordings: Sequence[SurveyedRecording], windows: bool, seen: Counter[str]
+) -> Sequence[Mapping[str, Any]]:
+    if isinstance(classes, Mapping):
+        return [classes] * len(recordings)
+    given: Sequence[Any] = parse_markers(classes, seen) if isinstance(classes, str) else classes
+    if not all(isinstance(item, Mapping) for item in given):
+        names = [str(item) for item in given]
+        if windows and len(names) == len(recordings) and not set(names) <= set(seen):
+            return [{name: [own.source]} for name, own in zip(names, recordings, strict=True)]
+        return [{name: [name] for name in names}] * len(recordings)
+    if len(given) != len(recordings):
+        raise InputError(
+            f"The classes are given {len(given)} times for {len(recordings)} recordings. Give them "
+            "once, or once for each recording."
+        )
+    return given
+
+
+def _items(given: Any, seen: Counter[str]) -> list[Any]:
+    """The markers or recordings of one class."""
+    if isinstance(given, str):
+        return list(parse_markers(given, seen))
+    items = given if isinstance(given, list | tuple | set | range) else [given]
+    return [i if isinstance(i, os.PathLike) or hasattr(i, "get_data") else str(i) for i in items]
+
+
+def _names(item: Any, source: Any) -> bool:
+    """Whether `item` is this recording, its path, or the name of its file."""
+    if not (isinstance(item, str | os.PathLike) and isinstance(source, str | os.PathLike)):
+        return item is source
+    path = Path(source)
+    return str(item) in (path.name, path.stem) or Path(item).absolute() == path.absolute()
+
+
+def _assign(
+    recording: SurveyedRecording, name: str, item: Any, windows: bool, seen: Counter[str]
+) -> None:
+    if isinstance(item, str) and (item in seen or not windows):
+        marker = ANY_MARKER if item in REST and item not in seen else item
+        earlier = recording.named.setdefault(marker, name)
+    elif windows and _names(item, recording.source):
+        earlier = recording.whole = recording.whole or name
+    else:
+        return
+    if earlier != name:
+        raise InputError(f"'{item}' is given for both {earlier} and {name}. Keep it in one class.")

@@ -1,0 +1,170 @@
+"""Streams recordings into single trials, and splits those for validation."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from neuroverdict.acquisition.open import open_source
+from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Array, Ints
+from neuroverdict.models.decision.out_of_distribution import signal_traits
+from neuroverdict.models.decoding.trials import trial_evidence, trial_segmentation
+from neuroverdict.models.folds import Mask
+from neuroverdict.models.method import Method
+from neuroverdict.models.settings import shown
+from neuroverdict.models.tally import explain_shortage
+from neuroverdict.streaming.segment import Segment
+from neuroverdict.streaming.windows import Windows
+from neuroverdict.training.decoders.classes import SurveyedRecording
+
+FEWEST_TRIALS = 10
+MARGIN_SECONDS = 2.0
+"""No trial this close to a tested one is trained on."""
+_STRETCHES, _MOST_FOLDS = 5, 10
+
+
+@dataclass(frozen=True)
+class Trials:
+    """The accepted trials that have a class, by recording and then by time."""
+
+    X: Array
+    traits: Array
+    y: Ints
+    """The index of each trial's class. The positive class is 0."""
+    markers: list[str]
+    recording: Ints
+    spans: Array
+    """(n_trials, 2): when each begins and ends, in seconds."""
+
+    @property
+    def blocks(self) -> Ints:
+        """Numbers the runs of trials that share a recording and a class."""
+        changes = (np.diff(self.y) != 0) | (np.diff(self.recording) != 0)
+        numbers: Ints = np.r_[0, np.cumsum(changes)]
+        return numbers
+
+
+def extract_trials(
+    recordings: Sequence[SurveyedRecording],
+    classes: Sequence[str],
+    method: Method[Any],
+    options: SourceOptions,
+) -> tuple[Trials, list[str]]:
+    """Push each recording through the signal path of a live run. Also returns warnings."""
+    rows, warnings = [], []
+    for index, recording in enumerate(recordings):
+        found, problems = _stream(recording, method, options)
+        warnings += [f"{recording.info.name}: {text}" for text in problems]
+        segments = [segment for segment, _, _ in found]
+        is_windows = isinstance(method.segmentation, Windows)
+        names = (recording.window_classes if is_windows else recording.epoch_classes)(segments)
+        for (segment, features, traits), name in zip(found, names, strict=True):
+            if name is not None:
+                span = np.array([segment.start, segment.stop]) / recording.info.sfreq
+                rows.append((features, traits, classes.index(name), segment.label, index, span))
+    for index, name in enumerate(classes):
+        if (count := sum(row[2] == index for row in rows)) < FEWEST_TRIALS:
+            raise InputError(
+                f"The class '{name}' has {count} usable trials, and needs at least "
+                f"{FEWEST_TRIALS}. {warnings[0] if warnings else 'Record for longer.'}"
+            )
+    X, traits, y, markers, numbers, spans = zip(*rows, strict=True)
+    trials = Trials(
+        np.array(X),
+        np.array(traits),
+        np.array(y),
+        list(markers),
+        np.array(numbers),
+        np.array(spans),
+    )
+    return trials, warnings
+
+
+def _stream(
+    recording: SurveyedRecording, method: Method[Any], options: SourceOptions
+) -> tuple[list[tuple[Segment, Array, Array]], list[str]]:
+    found: list[tuple[Segment, Array, Array]] = []
+
+    def take(segments: list[Segment]) -> None:
+        for segment in filter(evidence.take, segments):
+            traits = signal_traits(segment.data, evidence.segmenter.preprocessor.sfreq)
+            found.append((replace(segment, data=np.empty((0, 0))), evidence.features(), traits))
+
+    with closing(open_source(recording.source, options)) as source:
+        evidence = trial_evidence(method, recording.named, source.info)
+        for event in source.events():
+            take(evidence.segmenter.push(event))
+        take(evidence.segmenter.finish())
+    tally = evidence.tally
+    shortage = explain_shortage(
+        trial_segmentation(method, recording.named),
+        usable=tally.accepted,
+        accepted=tally.accepted,
+        reasons=tally.reasons,
+        peaks=tally.peaks,
+        markers=recording.counts,
+        reject=shown(method.settings.reject),
+    )
+    rebuilt = [
+        f"{name} was bad, and was rebuilt in {n} trials." for name, n in tally.interpolated.items()
+    ]
+    return found, [*filter(None, [shortage]), *rebuilt]
+
+
+@dataclass(frozen=True)
+class Split:
+    """Which fold tests each trial."""
+
+    folds: Ints
+    scheme: str
+    """What is left out, in words."""
+    drift: bool
+    """Whether some class comes from a single stretch of time."""
+
+    def training(self, trials: Trials, fold: int) -> Mask:
+        """The trials outside the fold that lie more than the margin from every trial in it."""
+        kept: Mask = self.folds != fold
+        for recording in np.unique(trials.recording[~kept]):
+            own = trials.recording == recording
+            starts, stops = np.sort(trials.spans[own & (self.folds == fold)], axis=0).T
+            begun = np.searchsorted(starts, trials.spans[own, 1] + MARGIN_SECONDS)
+            ended = np.searchsorted(stops, trials.spans[own, 0] - MARGIN_SECONDS, side="right")
+            kept[own] &= begun <= ended
+        return kept
+
+
+def split_trials(trials: Trials, windows: bool) -> Split:
+    """Leave out whole recordings if each class has several, or else contiguous stretches.
+
+    A stretch holds whole blocks of a class, so that a block's own drift cannot give its class away.
+    Only a class with a single block has it cut.
+    """
+    recordings, blocks = (
+        min(len(np.unique(units[trials.y == k])) for k in np.unique(trials.y))
+        for units in (trials.recording, trials.blocks)
+    )
+    if recordings >= 2:
+        count = min(recordings, _MOST_FOLDS)
+        return Split(_deal(trials.recording, trials.y, count), "whole recordings", False)
+    if blocks >= 2:
+        folds = _deal(trials.blocks, trials.y, min(blocks, _STRETCHES))
+        return Split(folds, "whole blocks" if windows else "stretches of time", False)
+    folds = _deal(np.arange(len(trials.y)), trials.y, _STRETCHES)
+    return Split(folds, "stretches of time", True)
+
+
+def _deal(units: Ints, y: Ints, n_folds: int) -> Ints:
+    """Units that hold the same classes go to the folds in consecutive runs, so each has some."""
+    present = np.zeros((units.max() + 1, y.max() + 1), bool)
+    present[units, y] = True
+    kinds = np.unique(present, axis=0, return_inverse=True)[1].ravel()
+    folds, offset = np.zeros(len(present), int), 0
+    for kind in np.unique(kinds[present.any(axis=1)]):
+        count = int(np.sum(kinds == kind))
+        folds[kinds == kind] = (offset + np.arange(count) * min(count, n_folds) // count) % n_folds
+        offset += min(count, n_folds)
+    return folds[units]

@@ -1,0 +1,81 @@
+"""The posterior behind `--choose`, on simulated scores."""
+
+import msgspec
+import numpy as np
+import pytest
+from scipy import stats
+
+from neuroverdict.models.decoding.choice import Choice, ChoiceModel
+from neuroverdict.training.decoders.choosing import (
+    LeftOutRun,
+    Rehearsal,
+    choice_threshold,
+    fit_choice,
+)
+
+NAMES = list("abcdef")
+
+
+def test_the_posterior_equals_that_of_a_multivariate_normal_with_a_vague_offset():
+    # Each candidate's scores have a variance of 1, like the model's noise.
+    scores = {"a": [0, 1, 2], "b": [-1, 0, 1], "c": [0.5]}
+    model = ChoiceModel(noise=1.0, effects=(0.0, 1.5), bias=0.4, min_epochs=1)
+    choice = Choice(model, list(scores))
+    for name, own in scores.items():
+        for score in own:
+            choice.add(name, score)
+    covariance = 1e6 + np.diag([0.4**2 + 1 / len(own) for own in scores.values()])
+    likelihoods = [
+        sum(
+            stats.multivariate_normal(size * row, covariance).pdf([1, 0, 0.5])
+            for size in model.effects
+        )
+        for row in np.eye(3)
+    ]
+    assert list(choice.probabilities.values()) == pytest.approx(
+        likelihoods / np.sum(likelihoods), abs=1e-4
+    )
+
+
+def person(rng, rounds=40):
+    """A weak effect that varies, and candidates with biases of their own. The target is `a`."""
+    means = (
+        rng.normal(0, 0.35, len(NAMES))
+        + rng.normal()
+        + max(rng.normal(0.7, 0.3), 0) * (np.arange(6) == 0)
+    )
+    markers = np.tile(NAMES, rounds)
+    return LeftOutRun(
+        np.tile(means, rounds) + rng.normal(size=len(markers)), markers == "a", markers.tolist()
+    )
+
+
+def error_when_decided(model, runs):
+    said = []
+    for run in runs:
+        choice = Choice(model, NAMES)
+        for marker, score in zip(run.markers, run.scores, strict=True):
+            choice.add(marker, score)
+            if choice.ready and choice.leader[1] >= 0.9:
+                said.append(choice.leader[0])
+                break
+    assert len(said) >= 20
+    return np.mean([name != "a" for name in said])
+
+
+def test_a_weak_effect_among_biased_candidates_keeps_the_target_only_with_the_bias():
+    rng = np.random.default_rng(0)
+    model = fit_choice([person(rng) for _ in range(8)], min_epochs=3)
+    runs = [person(rng) for _ in range(200)]
+    assert error_when_decided(model, runs) <= 0.1
+    assert error_when_decided(msgspec.structs.replace(model, bias=0.0), runs) > 0.15
+
+
+def test_the_threshold_rises_until_the_left_out_runs_keep_the_target():
+    def run(right, surest):
+        return Rehearsal(np.array([right]), np.array([surest]), 1.0)
+
+    good = [run(True, 0.9999)] * 5
+    assert choice_threshold(good, 0.1) == 0.9
+    assert choice_threshold([*good, run(False, 0.96)], 0.1) == 0.98
+    assert choice_threshold([*good, run(False, 0.9999)], 0.1) is None
