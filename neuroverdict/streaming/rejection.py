@@ -14,8 +14,9 @@ _BAD_SPAN = "in a span marked bad"
 _AUTO_FACTOR = 4.0
 _AUTO_HISTORY = 32
 _AUTO_FEWEST = 3
-_AUTO_WARM_UP = 8
-_WARM_UP_FACTOR = 5.0
+_FIRST_FACTOR = 4.5
+_LEAST_ARTIFACT = 40e-6
+"""In volts, peak to peak. Anything smaller could be an evoked response."""
 _TINY = np.finfo(float).tiny ** 0.5
 
 
@@ -24,8 +25,9 @@ class Limit:
     """The amplitude at which a filtered segment is rejected."""
 
     microvolts: float | Literal["off", "auto"]
-    """`auto` rejects a channel at four times the median of its last 32 peaks. A number applies
-    to EEG; without EEG channels it acts as `auto`."""
+    """`auto` rejects a channel at four times the median of its last 32 peaks, and judges the
+    first three segments by their own quietest quarter. A number applies to EEG; without EEG
+    channels it acts as `auto`."""
     peak_to_peak: bool = False
 
 
@@ -77,6 +79,7 @@ class ArtifactRejector:
             self._per_limit = eeg / self._fixed
         self._peaks = np.zeros((_AUTO_HISTORY, len(names)))
         self._seen = 0
+        self._least = np.where(eeg, _LEAST_ARTIFACT, _TINY)
         # A file of one epoch holds an average, whose evoked response dwarfs its baseline.
         span, length = info.epoch_span, (info.n_samples or np.inf) / info.sfreq
         self._is_average = span is not None and length < 2 * (span[1] - span[0])
@@ -104,20 +107,28 @@ class ArtifactRejector:
         earlier = np.sort(self._peaks[: self._seen], axis=0)
         self._peaks[self._seen % _AUTO_HISTORY] = peaks
         self._seen += 1
-        excess: Array = np.zeros_like(peaks)
-        if len(earlier) >= _AUTO_FEWEST:
-            excess = peaks / (_AUTO_FACTOR * np.maximum(earlier[len(earlier) // 2], _TINY))
-        if len(earlier) < _AUTO_WARM_UP and not self._is_average:
-            excess = np.maximum(excess, _against_itself(data))
+        count = len(earlier)
+        if count < _AUTO_FEWEST:
+            return np.zeros_like(peaks) if self._is_average else _against_itself(data, self._least)
+        # One blink can lie in two overlapping windows, which would be most of a short history.
+        usual = earlier[min(count // 2, count - _AUTO_FEWEST)]
+        excess: Array = peaks / (_AUTO_FACTOR * np.maximum(usual, _TINY))
         return excess
 
 
-def _against_itself(data: Array) -> Array:
-    """While the history is short or may be spoilt: the range against that of a quiet quarter."""
-    quarters = data[:, : data.shape[1] // 4 * 4].reshape(len(data), 4, -1)
-    if quarters.shape[2] < 8:
+def _against_itself(data: Array, least: Array) -> Array:
+    """Without a history: each row's range, against a multiple of that of its quietest quarter.
+
+    A range below `least` always passes.
+    """
+    length = data.shape[1] // 4
+    if length < 8:
         return np.zeros(len(data))
+    # The median rise from one quarter to the next is the electrode's drift, and no artifact.
+    quarters = data[:, : 4 * length].reshape(len(data), 4, length)
+    rise = np.median(np.diff(quarters.mean(axis=2)), axis=1)
+    quarters = quarters - rise[:, None, None] * np.arange(4 * length).reshape(4, -1) / length
     quiet = np.ptp(quarters, axis=2).min(axis=1)
-    usual = np.maximum(quiet, max(float(np.median(quiet)), _TINY))
-    excess: Array = np.ptp(data, axis=1) / (_WARM_UP_FACTOR * usual)
+    limit = np.maximum(_FIRST_FACTOR * np.maximum(quiet, np.median(quiet)), least)
+    excess: Array = np.ptp(quarters, axis=(1, 2)) / limit
     return excess
