@@ -7,10 +7,13 @@ import mne
 import numpy as np
 
 from neuroverdict.acquisition.channels import describe_channels
+from neuroverdict.acquisition.channels.positions import ELECTRODES
+from neuroverdict.acquisition.channels.profiles import TEN_TWENTY
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.stream import Chunk, StreamInfo
 
 NAMES = ("F3", "F4", "P3", "P4")
+CAP = tuple(TEN_TWENTY.split())
 
 
 def make_info(sfreq, names=NAMES, **fields):
@@ -20,6 +23,15 @@ def make_info(sfreq, names=NAMES, **fields):
 def noise(n_times, n_channels=4, seed=0):
     """White, at 10 µV."""
     return np.random.default_rng(seed).normal(0, 1e-5, (n_channels, n_times))
+
+
+def scalp(n_times, names=CAP, seed=0):
+    """White in time at about 10 µV, and as alike between neighbouring sites as real EEG is."""
+    places = np.array([ELECTRODES[name] for name in names])
+    sources = np.array([ELECTRODES[name] for name in CAP])
+    spread = np.exp(-((places[:, None] - sources) ** 2).sum(axis=2) / 0.7)
+    spread /= np.linalg.norm(spread, axis=1, keepdims=True)
+    return spread @ noise(n_times, len(CAP), seed) + noise(n_times, len(names), seed + 100) / 4
 
 
 def pieces(data, sizes):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, Ints, StreamInfo
 from neuroverdict.models.decision.out_of_distribution import N_TRAITS, signal_traits
 from neuroverdict.models.interpolation import ChannelInterpolator
@@ -37,6 +38,7 @@ class Evidence:
         submit: Submit | None = None,
     ) -> None:
         segmentation, limit = method.segmentation, Limit(method.settings.reject)
+        _check_units(method, info)
         needed = method.preprocessing
         interpolator = ChannelInterpolator(method.montage.channels, needed.reference, info)
         if submit:
@@ -86,3 +88,13 @@ class Evidence:
     def traits(self) -> Array:
         """The mean `signal_traits` of the accepted segments."""
         return self._traits.mean
+
+
+def _check_units(method: Method[Any], info: StreamInfo) -> None:
+    """A model finds its channels by name, whatever their role, but needs them in SI units."""
+    unitless = {channel.name for channel in info.channels if not channel.unit}
+    if found := [c for c in method.montage.channels if c.unit and c.name in unitless]:
+        raise InputError(
+            f"The model uses {listed([c.name for c in found])}, which {info.name} does not hold "
+            f"as a brain signal. If it is one, say so with --types {found[0].name}={found[0].kind}."
+        )

@@ -52,7 +52,21 @@ def choose_montage(
     A channel that a few recordings lack or mark as bad is kept, and rebuilt for them.
     With `linked_ears`, `reference=auto` takes the ears where they were recorded.
     """
-    shared, notes = _available(infos), []
+    shared = _available(infos)
+    while True:
+        montage, notes = _choose(settings, infos, shared, linked_ears)
+        if not (lost := _beyond_repair(montage, infos)):
+            return montage, notes
+        shared = {name: channel for name, channel in shared.items() if name not in lost}
+
+
+def _choose(
+    settings: SignalSettings,
+    infos: Sequence[StreamInfo],
+    shared: dict[str, Channel],
+    linked_ears: bool,
+) -> tuple[Montage, list[str]]:
+    notes = []
     # A channel that most recordings mark as bad is used only if it is asked for by name.
     marks = Counter(c.name for info in infos for c in info.channels if c.bad)
     unmarked = {name: c for name, c in shared.items() if marks[name] <= _MOST_LACKING * len(infos)}
@@ -69,8 +83,8 @@ def choose_montage(
     marked = [name for name in shared if name not in unmarked and shared[name] not in channels]
     if marked and not channels:
         raise InputError(
-            f"Every channel that could be used is marked as bad: {listed(marked, 20)}. Mark fewer, "
-            "or name the ones to use with --set channels=A,B,..."
+            f"Every channel that could be used is marked as bad: {listed(marked, 20)}. Mark "
+            "fewer with --bad, or in the file."
         )
     if marked and len(infos) > 1:
         notes.append(f"Left out, as many recordings mark them as bad: {listed(marked, 20)}.")
@@ -94,7 +108,7 @@ def choose_montage(
 
 
 def _available(infos: Sequence[StreamInfo]) -> dict[str, Channel]:
-    """The channels that every recording has, or that the few who lack them can have rebuilt."""
+    """The channels that every recording has, and the brain channels that only a few lack."""
     counts = Counter(name for info in infos for name in info.names)
     fullest = max(infos, key=lambda info: sum(counts[name] for name in info.names))
     found: dict[str, Channel] = {}
@@ -103,13 +117,17 @@ def _available(infos: Sequence[StreamInfo]) -> dict[str, Channel]:
         most = _MOST_LACKING * len(infos) if channel.kind in BRAIN_KINDS else 0
         if channel.kind != "stim" and lacking <= most and channel.name not in found:
             found[channel.name] = replace(channel, bad=False)
-    for info in infos:
-        present, scalp = set(info.names), _scalp(list(found.values()))
-        if absent := [name for name in found if name not in present]:
-            own = [channel.name for channel in scalp if channel.name not in present]
-            repairable = own and not ChannelInterpolator(scalp, (), info).obstacle(own)
-            found = {n: c for n, c in found.items() if n not in absent or (repairable and n in own)}
     return found
+
+
+def _beyond_repair(montage: Montage, infos: Sequence[StreamInfo]) -> set[str]:
+    """The montage's channels that some recording lacks, and cannot have rebuilt."""
+    lost: set[str] = set()
+    for info in infos:
+        absent = {*montage.names, *montage.reference} - set(info.names)
+        if absent and ChannelInterpolator(montage.channels, montage.reference, info).obstacle(absent):
+            lost |= absent
+    return lost
 
 
 def _scalp(channels: Sequence[Channel]) -> list[Channel]:

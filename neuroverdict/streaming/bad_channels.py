@@ -108,7 +108,8 @@ class _Group:
         best = self._best_correlations(unit.reshape(signal.shape), usable)
         loud = (power > _LOUD**2 * typical) & (best < _RELATED)
         very_loud = power > min(_VERY_LOUD**2 * typical, _APART**2 * lower)
-        unrelated = usable & self._on_scalp & (best < _UNRELATED)
+        steady = energy.max(axis=1) < _LOUD**2 * quarters.shape[2] * power
+        unrelated = usable & steady & self._on_scalp & (best < _UNRELATED)
         unrelated &= len(ordered) >= _FEWEST_TO_CORRELATE and _ranked(best[usable], 0.5) > _RELATED
         kinds = {FLAT: flat, NOISY: loud | very_loud, UNRELATED: unrelated}
         kinds[BRIDGED] = _bridged(signal, usable)

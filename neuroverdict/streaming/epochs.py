@@ -68,7 +68,7 @@ class EpochSegmenter:
             preprocessing, info, max(times) - min(times) + LATE_SECONDS, first
         )
         self._n_brain = len(preprocessing.channels)
-        self._rejector = ArtifactRejector(limit, preprocessing.channels, info)
+        self._rejector = ArtifactRejector(limit, self.preprocessor.repair, info)
         self._bad_spans = BadSpans(self.preprocessor.raw)
         self._ocular = spec.ocular and OcularFit(
             spec.ocular, self.preprocessor, self._n_brain, submit, self.preprocessor.combine
@@ -172,23 +172,26 @@ class EpochSegmenter:
             data -= data[:, : max(count, 1)].mean(axis=1, keepdims=True)
         epoch = Segment(data, start, stop, self._ready, label, (start - sample) / self._sfreq)
         epoch.reason = self._bad_spans.reason(start, stop)
-        self.preprocessor.prepare(epoch)
+        # With ocular correction, amplitudes are checked too late to have a say in this epoch.
+        self.preprocessor.prepare(epoch, [] if self._ocular else self._rejector.suspects(epoch))
         epoch.reason = epoch.reason or (None if answered else NO_RESPONSE)
+        if len(epoch.data) > self._n_brain:
+            epoch.eog = epoch.data[self._n_brain :]
+        if not self._ocular:
+            epoch.data = epoch.data[: self._n_brain]
+            self._rejector.check_amplitude(epoch)
         return epoch
 
     def _release(self, ended: bool) -> list[Segment]:
         """Epochs of the calibration stretch wait for the ocular matrix, and none is lost to it."""
-        matrix = self._ocular.matrix(wait=ended) if self._ocular else None
-        if self._ocular and matrix is None:
-            return []
-        released, self._cut = self._cut, []
-        for epoch in released:
-            if self._ocular:
+        if self._ocular:
+            matrix = self._ocular.matrix(wait=ended)
+            if matrix is None:
+                return []
+            for epoch in self._cut:
                 epoch.ready = max(epoch.ready, min(self._ocular.due, self.preprocessor.raw.end))
-            if len(epoch.data) > self._n_brain:
-                epoch.eog = epoch.data[self._n_brain :]
-            if matrix is not None and epoch.data.size:
-                epoch.data = matrix @ epoch.data
-            epoch.data = epoch.data[: self._n_brain]
-            self._rejector.check_amplitude(epoch)
+                if epoch.data.size:
+                    epoch.data = matrix @ epoch.data
+                self._rejector.check_amplitude(epoch)
+        released, self._cut = self._cut, []
         return released

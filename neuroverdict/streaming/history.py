@@ -54,8 +54,8 @@ class ChannelHistory:
         """The sample count at which `advance` must next be called."""
         self._enter(self._start + 1, self._finder.lasting())
 
-    def advance(self) -> list[int]:
-        """Judge the block that is due, and return the rows that have recovered."""
+    def advance(self) -> tuple[int, list[int]]:
+        """Judge the block that is due, and return its end and the rows that have recovered."""
         block = self._raw.read(self._start, self._start + self._length)
         if self._mains:
             self._mains.add(block)
@@ -65,7 +65,7 @@ class ChannelHistory:
         self._enter(self.due, bad)
         self._start += self._length
         self.due = self._start + self._length + 1
-        return recovered
+        return self._start, recovered
 
     def _enter(self, since: int, bad: Mapping[int, str]) -> None:
         states, mains = self._states, self._mains.frequency if self._mains else None

@@ -5,6 +5,7 @@ That way a bad channel spoils no row but its own.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy import signal
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, Channel, StreamInfo
 from neuroverdict.streaming import filters
+from neuroverdict.streaming.bad_channels import NOISY
 from neuroverdict.streaming.faults import raw_faults
 from neuroverdict.streaming.history import ChannelHistory
 from neuroverdict.streaming.mains import remove_mains
@@ -107,10 +109,10 @@ class Preprocessor:
         """Take at most `block` samples of all the stream's channels."""
         self.raw.write(data[self._picks])
         while self._history.due <= self.raw.end:
-            due, recovered = self._history.due, self._history.advance()
+            stop, recovered = self._history.advance()
             if recovered and self._iir:
                 # The step of an electrode that returns would ring in the high-pass for long.
-                self._filter_until(due)
+                self._filter_until(stop)
                 self._iir.settle(recovered)
         if self.raw.end - self._done >= self.block:
             self.catch_up()
@@ -138,16 +140,20 @@ class Preprocessor:
         self._start_filters()
         self._history.restart()
 
-    def prepare(self, segment: Segment) -> None:
+    def prepare(self, segment: Segment, suspects: Sequence[int] = ()) -> None:
         """Find the bad channels of a segment that holds rows of `clean`, and re-reference it.
 
-        Its data then has the rows of `channels`, followed by those of `eog`.
+        Its data then has the rows of `channels`, followed by those of `eog`. The rows in
+        `suspects` count as noisy too, provided that the segment can do without them.
         """
         start, stop = segment.start, segment.stop
         faults = raw_faults(self.raw.read(start, stop), self._saturation)
         if mains := self._history.mains(stop):
             segment.data = remove_mains(segment.data, self.sfreq, mains)
-        self.repair.apply(segment, self._history.bad(start, stop, faults))
+        bad = self._history.bad(start, stop, faults)
+        if suspects and self.repair.can_spare({*bad, *suspects}):
+            bad = dict.fromkeys(suspects, NOISY) | bad
+        self.repair.apply(segment, bad)
 
     def combine(self, data: Array, stop: int) -> Array:
         """Re-reference and repair rows of `clean`, as the channels were at raw sample `stop`."""

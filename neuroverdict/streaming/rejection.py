@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from neuroverdict.base.stream import Array, Marker, StreamInfo
+from neuroverdict.streaming.repair import Repair
 from neuroverdict.streaming.ring import RingBuffer
 from neuroverdict.streaming.segment import Segment
 
@@ -17,6 +18,9 @@ _AUTO_FEWEST = 3
 _FIRST_FACTOR = 4.5
 _LEAST_ARTIFACT = 40e-6
 """In volts, peak to peak. Anything smaller could be an evoked response."""
+_OUTLIER_FACTOR = 4.0
+_CULPRIT_SEGMENTS = 10
+_CULPRIT_SECONDS = 10.0
 _TINY = np.finfo(float).tiny ** 0.5
 
 
@@ -65,14 +69,13 @@ class BadSpans:
 class ArtifactRejector:
     """Rejects a segment in which a good channel's amplitude reaches the limit."""
 
-    def __init__(self, limit: Limit, names: tuple[str, ...], info: StreamInfo) -> None:
-        """`names` are the rows of the segments."""
-        kinds = {channel.name: channel.kind for channel in info.channels}
-        present = [kinds[name] for name in names if name in kinds]
-        self._names = names
-        self._limit = limit
+    def __init__(self, limit: Limit, repair: Repair, info: StreamInfo) -> None:
+        self._names = names = repair.channels
+        self._limit, self._rebuilds = limit, repair.interpolator is not None
+        is_eeg = {c.name: c.kind in ("eeg", "misc") and c.unit == "V" for c in info.channels}
         # A channel that the stream lacks is rebuilt from others of its kind.
-        eeg = np.array([kinds.get(name, present[0]) == "eeg" for name in names])
+        usual = next(is_eeg[name] for name in repair.names if name in is_eeg)
+        eeg = np.array([is_eeg.get(name, usual) for name in names])
         self._fixed = None
         if not isinstance(limit.microvolts, str) and eeg.any():
             self._fixed = limit.microvolts * 1e-6
@@ -83,6 +86,23 @@ class ArtifactRejector:
         # A file of one epoch holds an average, whose evoked response dwarfs its baseline.
         span, length = info.epoch_span, (info.n_samples or np.inf) / info.sfreq
         self._is_average = span is not None and length < 2 * (span[1] - span[0])
+        self._patience = _CULPRIT_SECONDS * info.sfreq
+        self._over: dict[int, tuple[int, int]] = {}
+        """For each row over a fixed limit: since which sample, and in how many segments."""
+        self._aside: dict[int, int] = {}
+        """For each row that is set aside, the sample from which it is tried again."""
+
+    def suspects(self, segment: Segment) -> list[int]:
+        """Rows of a segment not yet repaired that are better treated as bad, if they can be.
+
+        With a fixed limit, these are the few that have caused every rejection for a long time.
+        With none, a model is spared a row that dwarfs all others, as at the onset of a fault.
+        """
+        if self._limit.microvolts == "off" and self._rebuilds and len(self._names) > 2:
+            ranges = np.ptp(segment.data[: len(self._names)], axis=1)
+            second, first = np.partition(ranges, -2)[-2:]
+            return [int(ranges.argmax())] if first > _OUTLIER_FACTOR * second else []
+        return [row for row, until in self._aside.items() if segment.start < until]
 
     def check_amplitude(self, segment: Segment) -> None:
         """Set the segment's reason if its filtered data reaches the limit."""
@@ -99,8 +119,26 @@ class ArtifactRejector:
         worst = int(excess.argmax())
         if self._fixed is not None:
             segment.peak = float(peaks[worst])
+            if self._over or excess[worst] >= 1:
+                self._find_culprits(segment, np.flatnonzero(excess >= 1).tolist())
         if excess[worst] >= 1:
             segment.reason = _AMPLITUDE + self._names[worst]
+
+    def _find_culprits(self, segment: Segment, rows: list[int]) -> None:
+        # A row that is set aside keeps its record, so that one failed try sets it aside again.
+        over = {row: run for row, run in self._over.items() if self._names[row] in segment.bad}
+        for row in rows:
+            since, count = self._over.get(row, (segment.start, 0))
+            over[row] = since, count + 1
+        self._over = over
+        lasting = [
+            row
+            for row, (since, count) in over.items()
+            if count >= _CULPRIT_SEGMENTS and segment.stop - since >= self._patience
+        ]
+        if len(lasting) <= max(1, len(self._names) // 4):
+            retry = segment.stop + round(self._patience)
+            self._aside |= {row: retry for row in lasting if row in rows}
 
     def _auto(self, data: Array, peaks: Array) -> Array:
         """Each channel's amplitude as a share of its limit."""

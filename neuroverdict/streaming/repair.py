@@ -45,43 +45,44 @@ class Repair:
         self._donors = {rows[name]: name for name in donors}
         self._needed = {*range(self._n_kept), *self._reference}
 
+    def can_spare(self, bad: Collection[int]) -> bool:
+        """Whether a segment is of use with these rows bad."""
+        if self.interpolator:
+            return not self.interpolator.obstacle([n for r, n in self._donors.items() if r in bad])
+        good = [row for row in range(self._n_channels) if row not in bad]
+        reference = [row for row in self._reference if row not in bad]
+        # It takes a good channel, and a good reference that is more than that channel itself.
+        alone = len(good) == 1 and reference == good
+        return bool(good) and bool(reference or not self._reference) and not alone
+
     def apply(self, segment: Segment, bad: Mapping[int, str]) -> None:
         """Replace the segment's data, and record in it what became of the `bad` rows."""
         data, reference = segment.data, self._reference
         needed = sorted(self._needed.intersection(bad)) if bad else []
+        eog = [row for row in needed if self._n_channels <= row < self._n_kept]
         if needed:
             segment.bad = {self.names[row]: bad[row] for row in needed}
-            # A bad EOG channel corrects nothing, and takes no part in anything else.
-            eog = [row for row in needed if self._n_channels <= row < self._n_kept]
             if self.interpolator:
-                usable = self._rebuild(segment, bad, self.interpolator)
+                self._rebuild(segment, bad, self.interpolator)
             else:
                 reference = [row for row in reference if row not in bad]
-                usable = self._leave_out(segment, bad, reference)
-            if not usable and not segment.reason:
+                if needed[0] < self._n_channels:
+                    segment.good = np.array([row not in bad for row in range(self._n_channels)])
+            if segment.obstacle if self.interpolator else not self.can_spare(bad):
                 first = next((row for row in needed if row not in eog), needed[0])
-                segment.reason = f"{bad[first]} {self.names[first]}"
+                segment.reason = segment.reason or f"{bad[first]} {self.names[first]}"
         segment.data = data[: self._n_kept]
         if reference:
             segment.data -= data[reference].mean(axis=0)
-        if needed:
+        if eog:
+            # A bad EOG channel corrects nothing, which leaves blinks to artifact rejection.
             segment.data[eog] = 0
 
-    def _rebuild(self, segment: Segment, bad: Mapping[int, str], source: Interpolator) -> bool:
+    def _rebuild(self, segment: Segment, bad: Mapping[int, str], source: Interpolator) -> None:
         """The rebuilt rows stay in the reference, which then comes from good channels only."""
         rows = [row for row in self._donors if row in bad]
         names = [self.names[row] for row in rows]
         segment.obstacle = source.obstacle(names)
         if rows and not segment.obstacle:
-            segment.data[rows] = 0
             segment.data[rows] = source.weights(names) @ segment.data[list(self._donors)]
             segment.rebuilt = tuple(name for name in names if name in segment.bad)
-        return not segment.obstacle
-
-    def _leave_out(self, segment: Segment, bad: Mapping[int, str], reference: list[int]) -> bool:
-        """It takes a good channel, and a good reference that is more than that channel itself."""
-        good = [row for row in range(self._n_channels) if row not in bad]
-        if len(good) < self._n_channels:
-            segment.good = np.isin(np.arange(self._n_channels), good)
-        alone = len(good) == 1 and reference == good
-        return bool(good) and bool(reference or not self._reference) and not alone

@@ -41,7 +41,7 @@ class WindowSegmenter:
         first: int,
     ) -> None:
         self.preprocessor = Preprocessor(preprocessing, info, spec.seconds, first)
-        self._rejector = ArtifactRejector(limit, preprocessing.channels, info)
+        self._rejector = ArtifactRejector(limit, self.preprocessor.repair, info)
         self._bad_spans = BadSpans(self.preprocessor.raw)
         self.length = window_length(spec.seconds, self.preprocessor.sfreq)
         self._hop = spec.seconds * (1 - spec.overlap) * self.preprocessor.sfreq
@@ -111,7 +111,7 @@ class WindowSegmenter:
         window.fresh = min(self.length, self._offset + self.length - self._covered)
         self._covered = self._offset + self.length
         window.reason = self._bad_spans.reason(start, stop)
-        self.preprocessor.prepare(window)
+        self.preprocessor.prepare(window, self._rejector.suspects(window))
         self._rejector.check_amplitude(window)
         if self._block_labels:
             self._label(window)

@@ -10,6 +10,8 @@ from neuroverdict.models.tally import named_faults
 
 _OFTEN = 0.2
 """A channel counts as rebuilt once it was in this share of the accepted segments."""
+_MOST_REBUILT = 1 / 8
+"""With more of its channels rebuilt, a model still gives a label, but errs too often to decide."""
 _MOST_RELIANCE = 1 / 3
 
 
@@ -24,7 +26,14 @@ def bad_channel_reasons(method: Method[Any], fitted: Fitted, state: Mapping[str,
         )
     counts = state.get("interpolated", {})
     rebuilt = [name for name, count in counts.items() if count >= _OFTEN * state["accepted"]]
-    if rebuilt and (relied_on := _relied_on(method, fitted, rebuilt)):
+    total = len({*method.montage.names, *method.montage.reference})
+    if len(rebuilt) > (most := max(1, int(_MOST_REBUILT * total))):
+        reasons.append(
+            f"Too many channels are bad for a decision: {listed(rebuilt, 12)} had to be rebuilt, "
+            f"and at most {most} of the model's {total} may be. Mend the electrodes and record "
+            "again."
+        )
+    elif rebuilt and (relied_on := _relied_on(method, fitted, rebuilt)):
         reasons.append(
             f"The model rests on {listed(relied_on)}, which had to be rebuilt from other "
             "channels, so it does not decide. Mend the electrode and record again, or train a "
