@@ -125,7 +125,9 @@ def _beyond_repair(montage: Montage, infos: Sequence[StreamInfo]) -> set[str]:
     lost: set[str] = set()
     for info in infos:
         absent = {*montage.names, *montage.reference} - set(info.names)
-        if absent and ChannelInterpolator(montage.channels, montage.reference, info).obstacle(absent):
+        if absent and ChannelInterpolator(montage.channels, montage.reference, info).obstacle(
+            absent
+        ):
             lost |= absent
     return lost
 

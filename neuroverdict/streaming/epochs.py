@@ -82,6 +82,13 @@ class EpochSegmenter:
         self.matched: set[str] = set()
         """The labels of `spans` that a marker has answered to so far."""
 
+    @property
+    def due(self) -> int:
+        if not self._waiting:
+            return 0
+        sample, label = self._waiting[0]
+        return sample + (self._spans.get(label) or self._spans[ANY_MARKER])[1]
+
     def push(self, event: Event) -> list[Segment]:
         preprocessor = self.preprocessor
         released = []

@@ -51,6 +51,11 @@ class Segmenter(Protocol):
 
     preprocessor: "Preprocessor"
 
+    @property
+    def due(self) -> int:
+        """The sample count that completes the next segment, or 0 if none is awaited."""
+        ...
+
     def push(self, event: Event) -> list[Segment]:
         """Take the next event, and return the segments that it completes."""
         ...

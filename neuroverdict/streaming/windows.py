@@ -66,7 +66,7 @@ class WindowSegmenter:
         self._index = index
         self._offset = round(index * self._hop)
         last = (self._offset + self.length - 1) * self.preprocessor.factor
-        self._due = self._raw_origin + last + self.preprocessor.lookahead + 1
+        self.due = self._raw_origin + last + self.preprocessor.lookahead + 1
 
     def push(self, event: Event) -> list[Segment]:
         windows = []
@@ -74,7 +74,7 @@ class WindowSegmenter:
             preprocessor = self.preprocessor
             for at in range(0, event.data.shape[1], preprocessor.block):
                 preprocessor.write(event.data[:, at : at + preprocessor.block])
-                while preprocessor.raw.end >= self._due:
+                while preprocessor.raw.end >= self.due:
                     preprocessor.catch_up()
                     windows.append(self._cut())
         elif isinstance(event, Gap):
@@ -104,7 +104,7 @@ class WindowSegmenter:
         start = self._raw_origin + self._offset * factor
         stop = min(start + self.length * factor, raw.end)
         window = Segment(
-            clean.read(at, at + self.length).copy(), start, stop, min(self._due, raw.end)
+            clean.read(at, at + self.length).copy(), start, stop, min(self.due, raw.end)
         )
         self._serial += 1
         window.serial = self._serial

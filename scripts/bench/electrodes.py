@@ -152,7 +152,9 @@ def main() -> None:
         share = f"{counts.total() / total:.2%} of {total}"
         report(f"{name}: channel-seconds called bad", f"{share} {dict(counts)}")
     for name in ("moscow", "depression") if asked.only != "clean" else ():
-        results = left_out(DATA / name / "cohort.csv", asked.method, {"reject": asked.reject}, FAULTS)
+        results = left_out(
+            DATA / name / "cohort.csv", asked.method, {"reject": asked.reject}, FAULTS
+        )
         for fault, subjects in results.items():
             pairs = zip(subjects, results["no fault"], strict=True)
             kept = [now.predicted == clean.predicted for now, clean in pairs if clean.predicted]

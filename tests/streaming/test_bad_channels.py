@@ -73,7 +73,9 @@ def test_a_bad_channel_stays_out_of_the_average_reference():
     data, others = spoilt("very noisy", 0, 20), tuple(name for name in CAP if name != "C3")
     got = cut([Chunk(data)], reference=CAP)
     expected = cut([Chunk(data[np.array(CAP) != "C3"])], names=others, reference=others)
-    np.testing.assert_allclose([w.data[w.good] for w in got], [w.data for w in expected], atol=1e-18)
+    np.testing.assert_allclose(
+        [w.data[w.good] for w in got], [w.data for w in expected], atol=1e-18
+    )
     assert {window.reason for window in cut([Chunk(data)], reference=("C3",))} == {"noisy C3"}
 
 
