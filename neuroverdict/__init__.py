@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from neuroverdict import plugins, transforms
     from neuroverdict.acquisition.source import SourceOptions
     from neuroverdict.api.cohorts import evaluate, predict, train
+    from neuroverdict.api.decoders import train_decoder
     from neuroverdict.api.features import features
     from neuroverdict.api.recordings import report_recording
     from neuroverdict.base.errors import InputError, SourceLostError
@@ -44,6 +45,7 @@ __all__ = [
     "report_recording",
     "run",
     "train",
+    "train_decoder",
     "transforms",
 ]
 _PUBLIC_MODULES = ("plugins", "transforms")
@@ -54,6 +56,7 @@ _HOMES = {
     "inference.run": ("run",),
     "inference.subscriber": ("Subscriber",),
     "api.cohorts": ("evaluate", "predict", "train"),
+    "api.decoders": ("train_decoder",),
     "api.features": ("features",),
     "api.recordings": ("report_recording",),
     "models.model": ("Model", "load_model"),

@@ -36,8 +36,7 @@ def model_repr(model: Any) -> str:
 
 def model_facts(model: Any) -> list[tuple[str, str]]:
     """What a model holds, apart from its settings and warnings, as (heading, text)."""
-    negative, positive, *more = model.classes
-    classes = ", ".join(model.classes) if more else f"{positive} (positive) against {negative}"
+    *others, positive = model.classes
     figures = [
         f"{_METRICS.get(k, k)} {v:.3g}" for k, v in model.validation.items() if v is not None
     ]
@@ -45,7 +44,7 @@ def model_facts(model: Any) -> list[tuple[str, str]]:
     return [
         ("Method", model.method),
         *([("Estimator", model.settings["estimator"])] if "estimator" in model.settings else []),
-        ("Classes", classes),
+        ("Classes", f"{positive} (positive) against {', '.join(others)}"),
         (f"Channels ({len(model.channels)})", listed(model.channels, 64)),
         ("Trained on", _subjects(model)),
         ("Out of fold", ", ".join(figures) or "not validated"),
@@ -97,8 +96,10 @@ def evaluation_dataframe(evaluation: Any) -> "pd.DataFrame":
 
 
 def _subjects(result: Any) -> str:
-    plural = "s" * (result.n_subjects != 1)
-    return f"{result.n_subjects} {'simulated ' * result.simulated}subject{plural}"
+    noun = ("recording" if result.method == "decoder" else "subject") + "s" * (
+        result.n_subjects != 1
+    )
+    return f"{result.n_subjects} {'simulated ' * result.simulated}{noun}"
 
 
 def _line(kind: str, result: Any, parts: list[str], auc: float | None) -> str:

@@ -23,6 +23,7 @@ COMMANDS = (
     "train",
     "evaluate",
     "predict",
+    "train-decoder",
     "features",
     "run",
     "watch",

@@ -44,12 +44,17 @@ def command(
             help="Test for an evoked difference. Either side may be a list A,B or rest.",
         ),
     ] = None,
+    choose: Annotated[
+        str | None,
+        Option(metavar="A,B,...", help="With a decoder: which of these stimuli is attended to?"),
+    ] = None,
     epochs: Annotated[
         str | None, Option(metavar="A,B,...", help="Publish the averages at these markers.")
     ] = None,
     features: Annotated[
         str | None, Option(metavar="KINDS", help="Any of bandpower,welch,stockwell,wavelet,signal.")
     ] = None,
+    trust: Trust = None,
     pairs: Set = None,
     config: Config = None,
     covariate: Annotated[
@@ -84,6 +89,7 @@ def command(
     """Stream a source, and publish the verdict as it sharpens."""
     options = replace(options, speed=parse_speed(speed))
     from neuroverdict.cli.live import check_monitor, run_in_terminal
+    from neuroverdict.models.model import load_model
 
     if monitor:
         check_monitor(publish)
@@ -91,7 +97,8 @@ def command(
         source,
         as_json=as_json,
         monitor=monitor,
-        model=model,
+        model=load_model(model, trusted=trust) if model and trust else model,
+        choose=choose,
         detect=detect,
         epochs=epochs or (),
         features=features or (),

@@ -11,6 +11,7 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import StreamInfo
 from neuroverdict.inference.display import PREVIEW
 from neuroverdict.inference.stages.averages import AverageStage, EpochSettings
+from neuroverdict.inference.stages.decoder import DecoderSettings, decoder_stage
 from neuroverdict.inference.stages.detect import DetectStage
 from neuroverdict.inference.stages.features import KINDS, FeatureSettings, FeatureStage
 from neuroverdict.inference.stages.model import ModelStage
@@ -18,7 +19,7 @@ from neuroverdict.inference.stages.stage import Stage
 from neuroverdict.models.covariates import sex_code
 from neuroverdict.models.detection.detector import DetectSettings
 from neuroverdict.models.detection.markers import Detect, Markers, parse_detect, parse_markers
-from neuroverdict.models.model import Model, ensemble_of
+from neuroverdict.models.model import Model, decoder_of, ensemble_of
 from neuroverdict.models.settings import share_settings
 from neuroverdict.streaming.ocular import Submit
 
@@ -26,6 +27,7 @@ STAGE_SETTINGS: dict[str, type[Struct]] = {
     "detect": DetectSettings,
     "epochs": EpochSettings,
     "features": FeatureSettings,
+    "decoder": DecoderSettings,
 }
 
 
@@ -35,18 +37,22 @@ class Plan:
     def __init__(
         self,
         model: Model | None,
+        *,
         detect: Detect | None,
-        epochs: Markers,
+        choose: Markers | None,
+        epochs: Markers | None,
         features: Sequence[str],
         settings: Mapping[str, object],
         covariates: Mapping[str, object],
         tabled: bool,
     ) -> None:
-        self.model = model
+        self.model, self.choose = model, choose
+        self.decoder = decoder_of(model) if model else None
         self.detect = detect or None
         if self.detect is not None:
             parse_detect(self.detect)
         self.has_verdict = model is not None or self.detect is not None
+        epochs = () if epochs is None else epochs
         self.epochs = epochs if isinstance(epochs, str) else parse_markers(epochs)
         self._preview = features is PREVIEW
         self.features = () if self._preview else parse_markers(features)
@@ -69,10 +75,26 @@ class Plan:
             raise InputError(f"In a run, --set is for --detect, --epochs and --features. {remedy}")
         return share_settings(kinds, settings, "This run")
 
+    @property
+    def alternatives(self) -> tuple[str, ...]:
+        """The classes and candidates whose probabilities a decoder gives."""
+        if not (self.model and self.decoder):
+            return ()
+        return *self.model.classes, *parse_markers(self.choose or ())
+
+    @property
+    def estimated(self) -> list[str]:
+        """The cohort columns, such as a severity score, that the model estimates."""
+        base_models = ensemble_of(self.model).base_models if self.model else []
+        return [name for each in base_models for name in each.method.estimates(each.fitted)]
+
     def stages(self, info: StreamInfo, submit: Submit) -> list[Stage]:
         """Verdicts come first, so that nothing else delays them."""
         stages: list[Stage] = []
-        if self.model:
+        if self.model and self.decoder:
+            settings = self.settings["decoder"]
+            stages.append(decoder_stage(self.model, info, self.choose, settings, submit))
+        elif self.model:
             stages.append(ModelStage(self.model, info, self.covariates, submit))
         if self.detect is not None:
             stages.append(DetectStage(self.detect, self.settings["detect"], info))

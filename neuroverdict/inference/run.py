@@ -20,12 +20,14 @@ from neuroverdict.inference.loop import Loop
 from neuroverdict.inference.messages import Message, Verdict
 from neuroverdict.inference.plan import STAGE_SETTINGS, Plan
 from neuroverdict.inference.publisher import Publisher
+from neuroverdict.inference.stages.decoder import check_choose
 from neuroverdict.inference.tables import RunTable
-from neuroverdict.models.detection.markers import Detect, Markers
+from neuroverdict.models.detection.markers import Detect, Markers, parse_markers
 from neuroverdict.models.model import ModelLike, as_model, model_digest
 from neuroverdict.stimuli.link import announced
 
 __all__ = ["STAGE_SETTINGS", "run"]
+_ASKED = ("detect", "choose", "epochs", "features", "covariates")
 _MODEL_SUMMARY = ("method", "classes", "n_subjects", "simulated", "validation")
 
 
@@ -58,6 +60,7 @@ def run(
     on_message: Callable[[Message], object] | None = None,
     table: str | os.PathLike[str] | None = None,
     evoked: str | os.PathLike[str] | None = None,
+    choose: Markers | None = None,
 ) -> Verdict | None:
     """Stream a source to its end, or until `stop` is set, and return the final verdict.
 
@@ -79,7 +82,7 @@ def run(
         Any of `signal`, `welch`, `stockwell`, `wavelet` and `bandpower`, which are sent for each
         window as a `Features` message.
     settings : dict, optional
-        Settings of `detect`, `epochs` and `features`, such as `{"band": (1, 30)}`.
+        Settings of `detect`, `epochs`, `features` or a decoder, such as `{"band": (1, 30)}`.
     covariates : dict, optional
         Facts about the person that the model uses, such as `{"age": 31}`.
     options : SourceOptions or dict, optional
@@ -103,10 +106,12 @@ def run(
     on_message : callable, optional
         Called with each message. It runs inside the loop, so keep it quick.
     table : path, optional
-        Write a CSV row for each verdict, and for each window's `bandpower` or `welch`. A run that
-        has none of these computes `bandpower`.
+        Write a CSV row for each verdict and trial, and for each window's `bandpower` or `welch`.
+        A run that has none of these computes `bandpower`.
     evoked : path, optional
         Save the averages of `epochs` or `detect` to this FIF file, for `mne.read_evokeds`.
+    choose : list of str, optional
+        With a decoder of epochs, the markers among which the attended one is to be found.
 
     Returns
     -------
@@ -130,8 +135,17 @@ def run(
     """
     options = options or SourceOptions()
     loaded = None if model is None else as_model(model)
+    choose = choose if choose is None or isinstance(choose, str) else parse_markers(choose)
+    check_choose(loaded, choose, stop_when_decided)
     plan = Plan(
-        loaded, detect, epochs or (), features or (), settings or {}, covariates or {}, bool(table)
+        loaded,
+        detect=detect,
+        choose=choose,
+        epochs=epochs,
+        features=features or (),
+        settings=settings or {},
+        covariates=covariates or {},
+        tabled=table is not None,
     )
     if (stop_when_decided or verdict_stream) and not plan.has_verdict:
         raise InputError("There is no verdict to wait for or send. Give --model or --detect.")
@@ -166,7 +180,7 @@ def run(
                 Recorder(Path(record), opened.info, overwrite=overwrite, provenance=provenance)
             )
         if table is not None:
-            listeners.append(stack.enter_context(closing(RunTable(Path(table), stages))).add)
+            listeners.append(stack.enter_context(closing(RunTable(Path(table), plan, stages))).add)
         if evoked is not None:
             writer = EvokedWriter(Path(evoked), opened.info, plan.settings, overwrite)
             listeners.append(stack.enter_context(writer).add)
@@ -183,7 +197,7 @@ def run(
 
 
 def _provenance(plan: Plan, given: ModelLike | None, options: SourceOptions) -> Provenance:
-    asked = {name: getattr(plan, name) for name in (*STAGE_SETTINGS, "covariates")}
+    asked = {name: getattr(plan, name) for name in _ASKED}
     stated = stated_options(options) | {name: value for name, value in asked.items() if value}
     if plan.model is None:
         return Provenance(settings=plan.settings, options=stated)

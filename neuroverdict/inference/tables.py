@@ -1,38 +1,41 @@
-"""`run --table`: a row for each verdict and each window, written while the run goes on."""
+"""`run --table`: a row for each verdict, trial and window, written while the run goes on."""
 
 import csv
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import asdict
 
 from neuroverdict.acquisition.tables.table import as_text
 from neuroverdict.base.errors import InputError
-from neuroverdict.inference.messages import Features, Message, Verdict, topic
+from neuroverdict.inference.messages import Features, Message, Trial, Verdict, topic
+from neuroverdict.inference.plan import Plan
 from neuroverdict.inference.stages.features import FeatureStage
-from neuroverdict.inference.stages.stage import Stage, VerdictStage
+from neuroverdict.inference.stages.stage import Stage
 from neuroverdict.models.feature_table.columns import squared, usual_unit
 
 NO_VERDICT = "no verdict"
 _OF_VERDICT = ("method", "label", "probability", "score", "e_value", "decided", "final")
-_OF_EVIDENCE = ("accepted", "rejected")
 
 
 class RunTable:
     """The columns are those that the run's stages can fill. Each row is flushed as it is written.
 
-    `type` is `verdict` or `features`, and `reason` says why a verdict is lacking or undecided, or
-    what is wrong with a window. A cell that does not apply, or is of a bad channel, is empty.
+    `type` is `verdict`, `trial` or `features`. `reason` says why a verdict is lacking or undecided,
+    or what is wrong with a window. A cell that does not apply, or is of a bad channel, is empty.
     """
 
-    def __init__(self, path: Path, stages: Sequence[Stage]) -> None:
+    def __init__(self, path: Path, plan: Plan, stages: Sequence[Stage]) -> None:
         self._path = path
         header = ["type", "stream_time"]
-        verdicts = [stage.verdict(0.0) for stage in stages if isinstance(stage, VerdictStage)]
-        header += [*_OF_VERDICT, *_OF_EVIDENCE, "simulated", "warnings"] if verdicts else []
-        header += dict.fromkeys(name for verdict in verdicts for name in _named(verdict))
+        if plan.has_verdict:
+            header += [*_OF_VERDICT, "accepted", "rejected", "simulated", "warnings"]
+        header += ["marker"] if plan.decoder else []
+        header += _prefixed("probability", dict.fromkeys(plan.alternatives))
+        header += _prefixed("estimate", dict.fromkeys(plan.estimated))
         header.append("reason")
         self._keys = list(header)
         self._factors: dict[str, np.ndarray] = {}
@@ -42,7 +45,7 @@ class RunTable:
         self._blank = [""] * (len(header) - len(self._keys))
         is_tsv = path.suffix.lower() == ".tsv"
         # Excel needs the byte-order mark to show µ, whereas BIDS tools do not expect one.
-        plain = is_tsv or "".join(header + [v.positive for v in verdicts]).isascii()
+        plain = is_tsv or "".join([*header, *(plan.model.classes if plan.model else ())]).isascii()
         with self._writing():
             self._file = path.open("w", newline="", encoding="utf-8" if plain else "utf-8-sig")
         self._writer = csv.writer(
@@ -78,11 +81,12 @@ class RunTable:
         """Write a row, if the message is of a kind that has one."""
         cells: dict[str, object] = {"type": topic(message), "stream_time": message.stream_time}
         powers: list[object] = list(self._blank)
-        if isinstance(message, Verdict):
-            cells |= {key: getattr(message, key) for key in (*_OF_VERDICT, "simulated", "reason")}
-            cells |= {key: getattr(message.evidence, key) for key in _OF_EVIDENCE}
-            cells |= {"warnings": " ".join(message.warnings), **_named(message)}
+        if isinstance(message, Verdict | Trial):
+            cells = asdict(message) | cells | _prefixed("probability", message.probabilities)
             cells["label"] = NO_VERDICT if message.label is None else message.label
+            if isinstance(message, Verdict):
+                cells |= asdict(message.evidence) | _prefixed("estimate", message.estimates)
+                cells["warnings"] = " ".join(message.warnings)
         elif isinstance(message, Features) and self._factors:
             cells["reason"] = message.fault
             blocks = [getattr(message, kind).power * by for kind, by in self._factors.items()]
@@ -113,6 +117,5 @@ class RunTable:
             ) from error
 
 
-def _named(verdict: Verdict) -> dict[str, float]:
-    probabilities = {f"probability {name}": p for name, p in verdict.probabilities.items()}
-    return probabilities | {f"estimate {name}": value for name, value in verdict.estimates.items()}
+def _prefixed(word: str, values: Mapping[str, object]) -> dict[str, object]:
+    return {f"{word} {name}": value for name, value in values.items()}

@@ -105,7 +105,7 @@ def test_the_command_writes_both_files(tmp_path):
     data, markers = oddball(250)
     make_raw(data, 250, markers=markers).save(tmp_path / "in_raw.fif", verbose="error")
     files = ("--table", "run.csv", "--evoked", "run-ave.fif", "--speed", "max", "--publish", "off")
-    cli("run", "in_raw.fif", "--detect", "rare:often", *files, cwd=tmp_path)
+    cli("run", "in_raw.fif", "--detect", "rare:often", "--set", "reject=off", *files, cwd=tmp_path)
     assert len(mne.read_evokeds(tmp_path / "run-ave.fif", verbose="error")) == 2
     assert pd.read_csv(tmp_path / "run.csv")["e_value"].iloc[-1] > 0
 
