@@ -4,24 +4,28 @@ import sys
 import time
 from collections import Counter
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from neuroverdict.acquisition.markers.merging import is_bad_span
+from neuroverdict.acquisition.kinds import list_sources, source_kind
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import SourceLostError
 from neuroverdict.base.stream import Array, Chunk, Gap, Marker, StreamInfo
-from neuroverdict.streaming.quality import assess
+from neuroverdict.streaming.quality import QualityMeter
+from neuroverdict.streaming.rejection import is_bad_span
 
 SAMPLED_SECONDS = 3.0
 
 
 @dataclass(frozen=True)
 class ChannelReport:
+    """How one channel was understood, and how its signal looks."""
+
     name: str
     original: str
     kind: str
@@ -38,6 +42,8 @@ class ChannelReport:
 
 @dataclass(frozen=True)
 class Inspection:
+    """What a source holds. `markers` counts the events that answer to each name."""
+
     name: str
     sfreq: float
     n_samples: int
@@ -55,6 +61,8 @@ class Inspection:
     bad_seconds: float = 0.0
     """How much of the signal lies within spans that are marked as bad."""
     filters: str | None = None
+    verdicts: list[dict[str, Any]] = field(default_factory=list)
+    """For a recording of a run, the last verdict of each method, as it was published."""
 
 
 class _Quality:
@@ -62,6 +70,7 @@ class _Quality:
 
     def __init__(self, info: StreamInfo) -> None:
         self._info, self._length = info, max(8, round(info.sfreq))
+        self._meter = QualityMeter(info)
         self._rest: Array = np.empty((len(info.channels), 0))
         self._states: list[Counter[str]] = [Counter() for _ in info.channels]
         self._rms: list[Array] = []
@@ -79,7 +88,7 @@ class _Quality:
         self._rest = self._rest[:, :0]
 
     def _judge(self, data: Array) -> None:
-        states, rms = assess(data, self._info.sfreq, self._info.channels, self._info.saturation)
+        states, rms = self._meter.judge(data)
         self._rms.append(rms)
         for counts, state in zip(self._states, states, strict=True):
             counts[state] += 1
@@ -99,6 +108,16 @@ class _Quality:
                 ChannelReport(c.name, c.original, c.kind, c.unit, state, good, rms, c.bad)
             )
         return reports
+
+
+def _stored_verdicts(path: Path, warnings: dict[str, None]) -> list[dict[str, Any]]:
+    """The last verdict of each method. What the source said during the run joins `warnings`."""
+    from neuroverdict.acquisition.xdf.stored_run import read_stored_run
+
+    if not (stored := read_stored_run(path)):
+        return []
+    warnings.update(dict.fromkeys(stored.warnings()))
+    return list({verdict.get("method"): verdict for verdict in stored.verdicts()}.values())
 
 
 @checked
@@ -122,6 +141,8 @@ def inspect_source(source: Any, options: SourceOptions | None = None) -> Inspect
                     break
             elif isinstance(event, Marker):
                 markers[event.label] += 1
+                if not info.epoch_span:
+                    markers.update(a for a in event.aliases if a.startswith(f"{event.label}/"))
                 if is_bad_span(event):
                     end = min(event.sample + event.duration, info.n_samples or sys.maxsize)
                     bad_samples += max(0, end - max(event.sample, bad_until))
@@ -135,6 +156,9 @@ def inspect_source(source: Any, options: SourceOptions | None = None) -> Inspect
                 unplaced[event.text] += 1
             elif event.kind == "stalled" and time.monotonic() - heard > options.timeout:
                 raise SourceLostError(f"{info.name} sends no samples. Check that it is streaming.")
+    verdicts = []
+    for path in (item for item in list_sources(source) if source_kind(item) == "xdf"):
+        verdicts += _stored_verdicts(path, warnings)
     return Inspection(
         name=info.name,
         sfreq=info.sfreq,
@@ -150,4 +174,5 @@ def inspect_source(source: Any, options: SourceOptions | None = None) -> Inspect
         warnings=[*warnings, *(f"Markers left out ({why}): {n}." for why, n in unplaced.items())],
         bad_seconds=bad_samples / info.sfreq,
         filters=info.filters,
+        verdicts=verdicts,
     )

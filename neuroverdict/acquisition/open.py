@@ -35,6 +35,8 @@ class OpenSource:
     stream: Iterator[Event]
     release: Callable[[], None]
     live: bool
+    wake_after: Callable[[int], None] | None = None
+    """Tells a live source how many more samples the next output needs."""
     markers_decoded = True
 
     def events(self) -> Iterator[Event]:
@@ -84,7 +86,8 @@ def open_source(
                 info = replace(info, n_samples=min(limit, info.n_samples))
         if options.speed is not None and not live:
             events = paced(events, info.sfreq * options.speed)
-        return OpenSource(info, events, stack.pop_all().close, live)
+        wake_after = getattr(source, "wake_after", None)
+        return OpenSource(info, events, stack.pop_all().close, live, wake_after)
 
 
 def check_recording(path: Path, overwrite: bool, sources: Any) -> None:

@@ -1,11 +1,12 @@
 """`neuroverdict inspect`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
-from neuroverdict.base.output import printable
+from neuroverdict.base.output import RESEARCH_ONLY, printable
 from neuroverdict.cli.console import say, say_json, say_table, warn
+from neuroverdict.cli.inspect_model import is_model, show_model
 from neuroverdict.cli.options import SOURCE_HELP, Json, source_options
 
 if TYPE_CHECKING:
@@ -18,11 +19,14 @@ _SHOWN_MARKERS = 40
 
 @source_options
 def command(
-    source: Annotated[str, Argument(metavar="SOURCE", help=SOURCE_HELP)],
+    source: Annotated[str, Argument(metavar="SOURCE", help=f"{SOURCE_HELP} Or a model.")],
     options: "SourceOptions",
     json: Json = False,
 ) -> None:
-    """Show a source's channels, rate, markers, gaps and signal quality."""
+    """Show a source's channels, rate, markers, gaps and signal quality, or what a model holds."""
+    if is_model(source):
+        show_model(source, json)
+        return
     from neuroverdict.acquisition.inspection import inspect_source
 
     found = inspect_source(source, options)
@@ -49,10 +53,29 @@ def _show(found: "Inspection") -> None:
     commonest = sorted(found.markers.items(), key=lambda pair: -pair[1])
     if not commonest:
         say("No markers.")
-        return
-    say_table(("Marker", "Count"), commonest[:_SHOWN_MARKERS])
+    else:
+        say_table(("Marker", "Count"), commonest[:_SHOWN_MARKERS])
     if len(commonest) > _SHOWN_MARKERS:
         say(f"And {len(commonest) - _SHOWN_MARKERS} rarer markers, which --json lists.")
+    if found.verdicts:
+        header = "Stored verdict of", "At", "Label", "Probability", "E-value", "State"
+        say_table(header, map(_verdict_row, found.verdicts))
+        say(RESEARCH_ONLY)
+
+
+def _verdict_row(verdict: dict[str, Any]) -> tuple[str, ...]:
+    probability, e_value = verdict.get("probability"), verdict.get("e_value")
+    state = ["decided" if verdict.get("decided") else "undecided"]
+    state += ["run unfinished"] * (not verdict.get("final"))
+    state += ["simulated"] * bool(verdict.get("simulated"))
+    return (
+        str(verdict.get("method")),
+        f"{verdict.get('stream_time', 0):.1f} s",
+        verdict.get("label") or "-",
+        "-" if probability is None else f"{probability:.3f} for {verdict.get('positive')}",
+        "-" if e_value is None else f"{e_value:.3g}",
+        ", ".join(state),
+    )
 
 
 def _row(channel: "ChannelReport") -> tuple[str, ...]:

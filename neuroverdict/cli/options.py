@@ -53,6 +53,7 @@ def option_group(
 
 
 def parse_pairs(option: str, pairs: Iterable[str] | None) -> dict[str, str]:
+    """Read the `KEY=VALUE` texts of an option. Of two with one key, the later holds."""
     parsed = {}
     for pair in pairs or ():
         key, equals, value = pair.partition("=")
@@ -63,12 +64,14 @@ def parse_pairs(option: str, pairs: Iterable[str] | None) -> dict[str, str]:
 
 
 def gather_settings(config: Path | None, pairs: Iterable[str] | None) -> dict[str, object]:
+    """The settings of `--config`, overridden by those of `--set`."""
     from neuroverdict.models.settings import read_config
 
     return {**(read_config(config) if config else {}), **parse_pairs("--set", pairs)}
 
 
 def parse_speed(text: str) -> float | None:
+    """Read `--speed`. None stands for as fast as possible."""
     if text.lower() == "max":
         return None
     try:

@@ -20,6 +20,7 @@ class Read:
     markers: list
     gaps: list
     notices: list
+    aliases: dict
 
     @property
     def labels(self):
@@ -34,6 +35,7 @@ class Read:
 def read(sources, **options):
     """Also checks that markers come in order, just before the chunk that holds their sample."""
     chunks, markers, gaps, notices, waiting, position = [], [], [], [], [], 0
+    aliases = {}
     with closing(open_source(sources, SourceOptions(**options))) as source:
         for event in source.events():
             if isinstance(event, Chunk):
@@ -43,6 +45,7 @@ def read(sources, **options):
                 waiting, position = [], position + event.data.shape[1]
             elif isinstance(event, Marker):
                 markers.append((event.sample, event.label))
+                aliases.setdefault(event.label, set()).update(event.aliases)
                 waiting.append(event.sample)
             elif isinstance(event, Gap):
                 gaps.append((position, event.lost))
@@ -52,7 +55,7 @@ def read(sources, **options):
     assert markers == sorted(markers, key=lambda marker: marker[0])
     assert position == source.info.n_samples
     sizes = [chunk.shape[1] for chunk in chunks]
-    return Read(source.info, np.hstack(chunks), sizes, markers, gaps, notices)
+    return Read(source.info, np.hstack(chunks), sizes, markers, gaps, notices, aliases)
 
 
 def noise(n_channels, n_times, seed=0):

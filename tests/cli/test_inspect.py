@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 from typer.testing import CliRunner
 
+import neuroverdict as nv
 from neuroverdict.acquisition.inspection import inspect_source
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.base.stream import Chunk
@@ -54,3 +55,33 @@ def test_an_endless_source_is_sampled_and_closed():
     )
     found = inspect_source(source)
     assert (found.sampled, found.n_samples, closed) == (True, 300, [True])
+
+
+def inspected(*arguments):
+    done = CliRunner().invoke(
+        build_app(), ["inspect", *map(str, arguments)], env={"COLUMNS": "150"}
+    )
+    assert done.exit_code == 0, done.output
+    return done.stdout
+
+
+def test_bad_channels_and_spans_are_shown(tmp_path):
+    raw = make_raw(names=("Fz", "Cz", "Pz"))
+    raw.info["bads"] = ["Fz"]
+    raw.annotations.append(1, 2.5, "BAD_move")
+    raw.save(path := tmp_path / "a_raw.fif", verbose="error")
+    found = json.loads(inspected(path, "--bad", "pz", "--types", "Cz=EOG", "--json"))
+    assert [(c["kind"], c["bad"]) for c in found["channels"]] == [
+        ("eeg", True),
+        ("eog", False),
+        ("eeg", True),
+    ]
+    assert "marked as bad: Fz.\nSpans marked as bad cover 2.5 s." in inspected(path)
+
+
+def test_the_last_stored_verdict_of_a_recording_is_listed(tmp_path):
+    path = tmp_path / "a.xdf"
+    verdict = nv.run("sim:qsi", "alpha-t4", options={"duration": 5}, record=path)
+    (stored,) = json.loads(inspected(path, "--json"))["verdicts"]
+    assert (stored["final"], stored["seq"], stored["label"]) == (True, verdict.seq, verdict.label)
+    assert f"{verdict.method} " in inspected(path).partition("Stored verdict")[2]

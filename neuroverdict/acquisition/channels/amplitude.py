@@ -9,6 +9,8 @@ from neuroverdict.base.stream import Array, Chunk, Event, Notice, StreamInfo
 from neuroverdict.streaming.quality import assess
 
 _SECONDS = 2
+_LARGEST_INPUT = 0.5
+"""In volts. A signal above this cannot be hum, as no EEG amplifier takes it."""
 # The lowest, a typical and the highest believable RMS, in SI units.
 _BELIEVABLE = {"eeg": (1.5e-7, 3e-5, 2.5e-3), "mag": (1e-15, 1e-12, 1e-8)}
 # The units to suggest, by power of ten. The first is the usual one.
@@ -35,9 +37,10 @@ def with_amplitude_check(
         nonlocal kind, count
         data, count = np.concatenate(parts, axis=1), 0
         parts.clear()
-        rms = assess(data, info.sfreq, [info.channels[row] for row in rows], None)[1]
+        states, rms = assess(data, info.sfreq, [info.channels[row] for row in rows], None)
         if kind and (rms > 0).any():
-            text = _complaint(float(np.median(rms[rms > 0])), kind, stored)
+            hum = 2 * states.count("line noise") >= np.count_nonzero(rms > 0)
+            text = _complaint(float(np.median(rms[rms > 0])), kind, stored, bool(hum))
             kind = None
             if text:
                 yield Notice("warning", f"{info.name}: {text}")
@@ -55,10 +58,11 @@ def with_amplitude_check(
         yield from judge()
 
 
-def _complaint(rms: float, kind: str, stored: float | None) -> str | None:
+def _complaint(rms: float, kind: str, stored: float | None, hum: bool) -> str | None:
     low, typical, high = _BELIEVABLE[kind]
     if low <= rms <= high:
         return None
+    typical = high if hum else typical
     units = _UNITS[kind]
     usual = next(iter(units))
     if stored is None and rms > high:
@@ -68,7 +72,11 @@ def _complaint(rms: float, kind: str, stored: float | None) -> str | None:
         ideal = math.log10((stored or 10.0**usual) * typical / rms)
         best = min(units, key=lambda power: abs(power - ideal))
     name, shown = ("EEG", "µV") if kind == "eeg" else ("MEG", "fT")
+    cause = f"If the stored values are in {units[best]}, pass --unit {units[best]}."
+    if kind == "eeg" and high < rms < _LARGEST_INPUT:
+        contact = "Check the contact of the electrodes, above all the reference and the ground."
+        cause = f"Most of it is mains hum. {contact}" if hum else f"{contact} {cause}"
     return (
-        f"the amplitude is implausible for {name}, at {rms / 10.0**usual:.3g} {shown} RMS on the "
-        f"median channel. If the stored values are in {units[best]}, pass --unit {units[best]}."
+        f"the amplitude is implausible for {name}, at {rms / 10.0**usual:.4g} {shown} RMS on the "
+        f"median channel. {cause}"
     )

@@ -19,13 +19,15 @@ Probe = Callable[[], Array]
 
 # Real electrodes that the 10-05 system does not place.
 _OTHER_SITES = re.compile(r"t[12]|cb[12z]|sp[12]|[oi](9|10)|oi[12]", re.IGNORECASE)
-_SIGNAL_TYPES = re.compile(r".*(eeg|meg|exg|ecog|lfp|dbs|signal|data|raw|electrode|unknown|n/a).*")
+_SIGNAL_TYPES = re.compile(
+    r".*(eeg|meg|exg|bipolar|ecog|lfp|dbs|signal|data|raw|electrode|unknown|n/a).*"
+)
 _PREFIX = re.compile(r"^(eeg|raw)[ _.:-]*")
 _REFERENCE = re.compile(r" ?[-:] ?(ref\d?|le|ar|avg?|ave|car|cms|[am][12]|a12|aa|gnd)$")
 _NUMBERED = re.compile(r"(e|el|elec|electrode|(exg[ _]?)?(ch|chan|channel)|meg)?[ _.#:-]*\d+")
 _NUMBERED_ANYHOW = re.compile(r"(\d-)?[a-z' _]{0,8}\d+[a-z]{0,2}")
 _ROLES: dict[Kind, str] = {
-    "stim": r"marker.?(hardware|value.?(int)?)|hardware.?markers?|ttl.?\d*"
+    "stim": r"marker.?(hardware|value.?(int)?)|hardware.?markers?|ttl.?\d*|stetrigger(in|out)"
     r"|(stim|stimulus|trig|trigger|event).?(code|channel|id|value|in)",
     "eog": r"(.*\W)?(eyes?|[lr]oc|[lr]eye|canthus|[hv]eo[lrud]?)\d?([\W_].*)?|pg[12]|[lr][ul][ec]",
     "emg": r".*(submental|mentalis|masseter|tibialis).*",

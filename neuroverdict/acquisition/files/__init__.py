@@ -1,15 +1,17 @@
-"""Recordings on disk. Each reader is imported only when a file needs it."""
+"""Recordings on disk. A reader that is slow to import is imported only when a file needs it."""
 
 import re
 from pathlib import Path
 
+from neuroverdict.acquisition.files.ant import is_ant, read_ant
+from neuroverdict.acquisition.files.headsets import info_file
 from neuroverdict.acquisition.files.recording import Contents, Recording
 from neuroverdict.acquisition.files.sidecars import add_channel_table, sidecar
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.acquisition.tables.text import read_bytes
+from neuroverdict.acquisition.tables.text import read_bytes, read_unzipped
 from neuroverdict.base.errors import InputError
 
-_TEXT = (".csv", ".tsv", ".txt", ".asc", ".ascii")
+_TEXT = (".csv", ".tsv", ".txt", ".asc", ".ascii", ".easy")
 _EDF = (".edf", ".bdf", ".rec")
 _BINARY = (
     *(*_EDF, ".eea", ".xdf", ".xdfz", ".fif", ".vhdr", ".eeg", ".set", ".mat", ".gdf", ".cnt"),
@@ -26,9 +28,10 @@ def is_recording(path: Path) -> bool:
     """Whether a path looks like a signal, and not like a table or a folder of people."""
     if ending(path) in _TEXT and path.is_file():
         # Nearly every cell of a signal is a number, whereas each row of a cohort names a file.
-        lines = read_bytes(path, 50_000).splitlines()[1:-1]
+        lines = read_unzipped(path, 50_000).splitlines()[:-1]
         numeric = [line for line in lines if not re.search(rb"[a-df-zA-DF-Z\x80-\xff]", line)]
-        return path.suffix == ".gz" or 2 * sum(len(line) > 3 for line in numeric) > len(lines) > 20
+        is_table = any(b"subject" in line.lower() and b"path" in line.lower() for line in lines)
+        return not is_table and 2 * sum(len(line) > 3 for line in numeric) > len(lines) > 20
     return ending(path) in _BINARY or bool(re.match(r"[ce],", path.name))
 
 
@@ -40,13 +43,11 @@ def ending(path: Path) -> str:
 def _text_files(path: Path) -> list[Path]:
     """The file itself if it is text, or the epochs in a folder of them."""
     if not path.is_dir():
-        return [path] if path.suffix.lower() in _TEXT else []
+        return [path] if ending(path) in _TEXT else []
     if path.suffix.lower() in (".ds", ".mff") or (path / "config").is_file():
         return []
     found = [
-        file
-        for file in path.iterdir()
-        if file.suffix.lower() in _TEXT and not file.name.startswith(".")
+        file for file in path.iterdir() if ending(file) in _TEXT and not file.name.startswith(".")
     ]
     if not found:
         raise InputError(
@@ -70,20 +71,21 @@ def open_file(path: Path, options: SourceOptions) -> Recording:
     """Open any recording but XDF."""
     _check_readable(path)
     texts = _text_files(path)
-    if unused := [key for key in options.params if not (texts and key == "board")]:
+    usable = "board" if texts else "variable" if ending(path) == ".mat" else None
+    if unused := [key for key in options.params if key != usable]:
         raise InputError(f"{path} has no use for --param {unused[0]}. Leave it out.")
     if texts:
         from neuroverdict.acquisition.files.ascii import read_ascii
 
         contents, options = read_ascii(path, texts, options)
     else:
-        contents = _read(path)
+        contents = _read(path, options)
     if table := sidecar(path, "channels"):
         add_channel_table(contents, table)
     return Recording(contents, options)
 
 
-def _read(path: Path) -> Contents:
+def _read(path: Path, options: SourceOptions) -> Contents:
     if path.suffix.lower() == ".eea":
         from neuroverdict.acquisition.files.eea import read_eea
 
@@ -92,6 +94,12 @@ def _read(path: Path) -> Contents:
         from neuroverdict.acquisition.files.edf import read_edf
 
         return read_edf(path)
+    if is_ant(path):
+        return read_ant(path)
+    if path.suffix.lower() == ".mat":
+        from neuroverdict.acquisition.files.matlab import read_matlab
+
+        return read_matlab(path, options)
     from neuroverdict.acquisition.files.mne_formats import read_with_mne
 
     return read_with_mne(path)
@@ -102,10 +110,14 @@ def source_files(path: Path) -> list[Path]:
     path = Path(path)
     _check_readable(path)
     files = _text_files(path)
-    if not files and path.name.lower().endswith((*_EDF, ".eea", ".xdf", ".xdfz", ".xdf.gz")):
+    if not files and path.name.lower().endswith(
+        (*_EDF, ".eea", ".mat", ".xdf", ".xdfz", ".xdf.gz")
+    ):
         files = [path]
+    elif ending(path) == ".easy":
+        files += filter(Path.is_file, [info_file(path)])
     elif not files:
-        from neuroverdict.acquisition.files.mne_formats import companions
+        from neuroverdict.acquisition.files.mne_readers import companions
 
         files = companions(path)
     return [*files, *filter(None, (sidecar(path, kind) for kind in ("events", "channels")))]

@@ -6,12 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
+from neuroverdict.acquisition.channels.labels import kind_of
 from neuroverdict.acquisition.channels.profiles import get_profile
+from neuroverdict.acquisition.channels.roles import is_site
 from neuroverdict.acquisition.channels.units import parse_unit
-from neuroverdict.acquisition.files.columns import MARKER_COLUMN, Columns, read_columns
-from neuroverdict.acquisition.files.headsets import Layout, headset_layout, nominal_rate
+from neuroverdict.acquisition.files.columns import Columns, read_columns
+from neuroverdict.acquisition.files.headsets import headset_layout, nominal_rate
+from neuroverdict.acquisition.files.layout import Layout, is_marker_column, is_marker_detail
+from neuroverdict.acquisition.files.openbci import read_sd_card
 from neuroverdict.acquisition.files.recording import NEXT_EPOCH, Contents
 from neuroverdict.acquisition.files.timing import counter_gaps, estimate_rate, time_gaps
+from neuroverdict.acquisition.live.board_layouts import TRIGGER
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.tables.text import MISSING
 from neuroverdict.base.errors import InputError, listed
@@ -20,14 +25,21 @@ from neuroverdict.base.stream import Array, Gap, Marker
 _TIME = re.compile(r"(time ?stamps?|times?|t|seconds|sec)\b.*|time_m?s", re.IGNORECASE)
 _INDEX = re.compile(r"(samples?([ _]?(index|number|no\.?))?|index|unnamed: 0|#)", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"(.+?)\s*[(\[]([^)\]]+)[)\]]")
-_RATE = re.compile(r"sampl(?:e|ing)[ _]?(?:rate|freq\w*)[^\d\n]{0,12}(\d+(?:[.,]\d+)?)", re.I)
+_RATE = re.compile(
+    r"(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)[^\d\n]{0,12}|\b(?:sampling|srate|sfreq|fs) *[:=] *)"
+    r"(\d+(?:[.,]\d+)?)",
+    re.IGNORECASE,
+)
 _SLOWEST = 10.0
 
 
 def read_ascii(
     path: Path, files: list[Path], options: SourceOptions
 ) -> tuple[Contents, SourceOptions]:
-    """Open a text file, or the `files` of a folder as epochs with gaps between them."""
+    """Read a text file, or the `files` of a folder as epochs with gaps between them.
+
+    The options come back without those of the user's names that are for times or markers.
+    """
     parts, names = zip(*(_read(file, options) for file in files), strict=True)
     contents = parts[0] if len(parts) == 1 else _join(path, parts)
     return contents, replace(options, channels=names[0])
@@ -62,7 +74,7 @@ def _join(folder: Path, parts: tuple[Contents, ...]) -> Contents:
 def _read(path: Path, options: SourceOptions) -> tuple[Contents, tuple[str, ...] | None]:
     """Return a file's contents, and those of the user's names that belong to channels."""
     names = options.channels
-    columns = read_columns(path, names)
+    columns = read_sd_card(path) or read_columns(path, names)
     layout = headset_layout(path, columns, options)
     if layout is None:
         expected = names or (get_profile(options.device).channels if options.device else ())
@@ -72,20 +84,27 @@ def _read(path: Path, options: SourceOptions) -> tuple[Contents, tuple[str, ...]
         layout = _plain_layout(path, columns, names if every_column else None)
         if names and every_column:
             names = tuple(names[column] for column in layout.signals)
+    elif names and list(layout.signals.values())[len(names) :] == [TRIGGER]:
+        names = (*names, TRIGGER)
     values = columns.values[list(layout.signals)]
     times = _seconds(path, columns, layout.time)
     sfreq = _rate(path, columns, layout, times, options)
-    gaps = {} if times is None else time_gaps(times, sfreq)
-    if layout.counter_step:
-        gaps = counter_gaps(columns.values[0], layout.counter_step, times, sfreq) | gaps
+    if layout.counter is not None:
+        gaps = counter_gaps(columns.values[layout.counter], layout.counting, times, sfreq)
+    else:
+        gaps = {} if times is None else time_gaps(times, sfreq)
     labels, units = [], []
-    for label in layout.signals.values():
+    for column, label in layout.signals.items():
         found = _WITH_UNIT.fullmatch(label)
         unit = found.group(2) if found and parse_unit(found.group(2)) else None
         labels.append(found.group(1) if found and unit else label)
-        units.append(unit)
+        units.append(unit or layout.units.get(column))
     warnings = [*columns.warnings, *layout.warnings]
-    if missing := int((~np.isfinite(values)).sum()):
+    # Columns such as a headset's band powers are filled only now and then.
+    counts = zip(labels, np.isnan(values).sum(axis=1).tolist(), strict=True)
+    if missing := sum(
+        n for label, n in counts if 2 * n < values.shape[1] or not _is_derived(label)
+    ):
         warnings.append(f"{path.name} lacks {missing} values. They count as missing, not as zero.")
     contents = Contents(
         name=path.name,
@@ -94,13 +113,20 @@ def _read(path: Path, options: SourceOptions) -> tuple[Contents, tuple[str, ...]
         n_samples=values.shape[1],
         read=lambda start, stop: values[:, start:stop],
         units=units,
-        markers=[marker for column in layout.markers for marker in _markers(columns, column)],
+        markers=[
+            *(Marker(*event) for event in layout.events),
+            *(m for pair in layout.markers.items() for m in _markers(columns, *pair)),
+        ],
         gaps=gaps,
         description=columns.preamble,
         saturation=layout.saturation,
         warnings=warnings,
     )
     return contents, names
+
+
+def _is_derived(label: str) -> bool:
+    return bool(label) and not is_site(label)
 
 
 def _plain_layout(path: Path, columns: Columns, names: tuple[str, ...] | None) -> Layout:
@@ -110,16 +136,21 @@ def _plain_layout(path: Path, columns: Columns, names: tuple[str, ...] | None) -
     layout, ignored = Layout({}), []
     for column, (label, values) in enumerate(zip(header, columns.values, strict=True)):
         counts = length > 7 and column == 0 and (np.diff(values) == 1).all()
-        if MARKER_COLUMN.fullmatch(label):
-            layout.markers.append(column)
+        if is_marker_column(label) or (column in columns.words and kind_of(label) == "stim"):
+            # As with trigger channels, a second source of codes is told apart by its name.
+            layout.markers[column] = f"{label}:" if "hardware" in label.lower() else ""
         elif column in columns.words:
-            ignored.append(label or f"column {column + 1}")
-        elif _TIME.fullmatch(label):
+            if not (is_marker_detail(label) and any(map(is_marker_column, header))):
+                ignored.append(label or f"column {column + 1}")
+        elif _TIME.fullmatch(label) or column in columns.clocks:
             layout.time = column if layout.time is None else layout.time
         elif not (_INDEX.fullmatch(label) or (counts and columns.header and not label)):
             layout.signals[column] = label if columns.header else ""
     if ignored:
-        layout.warnings.append(f"{path.name}: left out, as they hold words: {listed(ignored)}.")
+        layout.warnings.append(
+            f"{path.name}: these columns hold no signal, and are left out: "
+            f"{listed(ignored)}. To read one as markers, head it 'marker'."
+        )
     if width > length and not columns.header:
         layout.warnings.append(
             f"{path.name} has more columns than rows. Each column is read as a channel; "
@@ -136,6 +167,8 @@ def _seconds(path: Path, columns: Columns, column: int | None) -> Array | None:
     if not np.isfinite(times).all():
         sample = int(np.argmin(np.isfinite(times))) + 1
         raise InputError(f"{path}: sample {sample} has no time. Fill it in, or remove its row.")
+    if column in columns.clocks:
+        return np.unwrap(times, period=86_400)  # The recording may pass midnight.
     label = "".join(columns.header[column : column + 1]).lower()
     return times / 1000 if times[0] > 1e11 or re.search(r"[\W_](ms|msec)\b", label) else times
 
@@ -170,12 +203,12 @@ def _rate(
 _NO_MARKER = {"0", "-0", *MISSING} - {"?", "-"}
 
 
-def _markers(columns: Columns, column: int) -> list[Marker]:
+def _markers(columns: Columns, column: int, prefix: str) -> list[Marker]:
     """A marker wherever the column changes to anything but zero or nothing."""
     cells = columns.words.get(column) or [repr(value) for value in columns.values[column].tolist()]
     labels = {cell: re.sub(r"^(-?\d+)[.,]0*$", r"\1", cell) for cell in set(cells)}
     return [
-        Marker(sample, labels[cell])
+        Marker(sample, prefix + labels[cell])
         for sample, (before, cell) in enumerate(zip(["", *cells], cells, strict=False))
         if cell != before and labels[cell].lower() not in _NO_MARKER
     ]

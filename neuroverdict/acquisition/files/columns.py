@@ -4,13 +4,15 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
+from neuroverdict.acquisition.channels.labels import kind_of
 from neuroverdict.acquisition.channels.units import parse_unit
+from neuroverdict.acquisition.files.layout import is_marker_column, is_marker_detail
 from neuroverdict.acquisition.tables.text import (
     MISSING,
     Record,
@@ -24,18 +26,18 @@ from neuroverdict.acquisition.tables.text import (
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array
 
-MARKER_COLUMN = re.compile(
-    r"(marker|event|annotation|label)s?[ _]?(\d*|channel|code)|elements", re.IGNORECASE
-)
 _NUMERIC = re.compile(r"[+−-]?([\d.,' ]*\d[.,]?(e[+-]?\d+)?|inf)", re.IGNORECASE)
 # A spreadsheet's errors, such as #DIV/0! and #N/A, are no comments.
 _COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]|N/A)")
 _OTHER_UNIT = re.compile(r"[(\[]?(-?|m?s|sec)[)\]]?")
 _BLOCK_ROWS = 2048
+_AXES = 3
 
 
 @dataclass
 class Columns:
+    """A text file's cells, before anything is known of what they mean."""
+
     preamble: str
     """The titles and comments above the samples."""
     header: list[str]
@@ -45,6 +47,9 @@ class Columns:
     words: dict[int, list[str]]
     """The cells of marker columns, and of those that begin with words."""
     warnings: list[str]
+    clocks: list[int] = field(default_factory=list)
+    """The columns that hold clock times."""
+    from_sd_card: bool = False
 
 
 def read_columns(path: Path, names: tuple[str, ...] | None) -> Columns:
@@ -54,18 +59,44 @@ def read_columns(path: Path, names: tuple[str, ...] | None) -> Columns:
     rows: Iterator[Record] = records(text, separator, path)
     top = list(islice(rows, 300))
     first = _first_sample(top, path)
-    header = _header([cells for _, cells in top[:first]], top[first][1])
+    preamble = "\n".join(text.split("\n", top[first][0] - 1)[:-1])
     sample = [cells for _, cells in top[first:] if not _COMMENT.match(cells[0])]
-    width = max(len(header), _usual([_width(cells) for cells in sample]))
+    width = _usual([_width(cells) for cells in sample])
+    header = _listed(preamble, width) or _header([cells for _, cells in top[:first]], sample[0])
+    on_card = 0 if header else _sd_card_width(sample)
+    width = on_card or max(len(header), width)
     named = header or (names if names and len(names) == width else ())
-    worded = {i for i, name in enumerate(named) if MARKER_COLUMN.fullmatch(name)}
+    worded = {i for i, name in enumerate(named) if is_marker_column(name) or is_marker_detail(name)}
+    triggers = {i for i, name in enumerate(named) if kind_of(name) == "stim"} - worded
     worded |= {i for i in range(width) if all(_is_word("".join(c[i : i + 1])) for c in sample[:20])}
+    clocks = [i for i, cell in enumerate(sample[0][:width]) if parse_clock(cell) is not None]
     marks = decimal_marks(islice(chain.from_iterable(sample), 5000), separator)
-    parser = _Parser(path, width, header, worded, marks)
+    parser = _Parser(path, width, header, worded | triggers, marks, _AXES if on_card else 0)
     body = (row for row in chain(top[first:], rows) if not _COMMENT.match(row[1][0]))
     blocks = [parser.parse(block) for block in iter(lambda: list(islice(body, _BLOCK_ROWS)), [])]
-    preamble = "\n".join(text.split("\n", top[first][0] - 1)[:-1])
-    return Columns(preamble, header, np.concatenate(blocks, axis=1), parser.words, warnings)
+    values = np.concatenate(blocks, axis=1)
+    # A trigger column holds codes to be decoded, unless it turns out to hold words.
+    for column in triggers:
+        with suppress(ValueError):
+            codes = {cell: parse_number(cell, marks) for cell in set(parser.words[column])}
+            values[column] = [codes[cell] for cell in parser.words.pop(column)]
+    return Columns(preamble, header, values, parser.words, warnings, clocks, parser.trimmed)
+
+
+def _listed(preamble: str, width: int) -> list[str]:
+    """The columns' names where a title lists them, as that of Emotiv's older software does."""
+    found = re.search(r"\blabels: *([^,;\n]+)", preamble)
+    return found[1].split() if found and len(found[1].split()) == width else []
+
+
+def _sd_card_width(sample: list[list[str]]) -> int:
+    """The width of rows from OpenBCI's SD card, some of which add the accelerometer, or else 0."""
+    widths = {_width(cells) for cells in sample}
+    with suppress(ValueError):
+        steps = np.diff([float(cells[0]) for cells in sample]) % 256
+        if min(widths) in (9, 17) and max(widths) <= min(widths) + _AXES and len(steps):
+            return min(widths) if np.mean(steps == 1) > 0.9 else 0
+    return 0
 
 
 def _is_word(cell: str) -> bool:
@@ -130,9 +161,16 @@ class _Parser:
     """Turns rows into numbers: a block at once where it is clean, and else cell by cell."""
 
     def __init__(
-        self, path: Path, width: int, header: list[str], worded: set[int], marks: set[str]
+        self,
+        path: Path,
+        width: int,
+        header: list[str],
+        worded: set[int],
+        marks: set[str],
+        spare: int,
     ) -> None:
         self._path, self._width, self._header, self._marks = path, width, header, marks
+        self._spare, self.trimmed = spare, False
         self.words: dict[int, list[str]] = {column: [] for column in sorted(worded)}
         self._needed = max((i + 1 for i in range(width) if i not in worded), default=0)
 
@@ -156,11 +194,12 @@ class _Parser:
         return np.where(np.isinf(values), np.nan, values)
 
     def _fit(self, line: int, cells: list[str]) -> None:
-        if len(cells) < self._needed or any(cells[self._width :]):
+        if len(cells) < self._needed or any(cells[self._width + self._spare :]):
             raise InputError(
                 f"{self._path}, row {line} has {_width(cells)} values, but there are "
                 f"{self._width} columns. The file is cut short or damaged: mend or remove the row."
             )
+        self.trimmed |= any(cells[self._width :])
         cells[:] = (cells + [""] * self._width)[: self._width]
 
     def _number(self, row: Record, index: int) -> float:

@@ -22,9 +22,10 @@ from neuroverdict.acquisition.files.edf_header import (
     read_header,
 )
 from neuroverdict.acquisition.files.recording import PAUSED, Contents, describe_filters
-from neuroverdict.acquisition.markers.merging import IN_GAP, is_bad_span
+from neuroverdict.acquisition.markers.merging import IN_GAP
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, Gap, Marker, Notice
+from neuroverdict.streaming.rejection import is_bad_span
 
 _ONSET = rb"[+-]\d+\.?\d*"
 # An onset, perhaps a duration, and texts. Some writers leave out the NUL that ends such a list.
@@ -37,6 +38,7 @@ _MARGIN = 12
 
 
 def read_edf(path: Path) -> Contents:
+    """Read the header and the annotations. Samples are read on demand."""
     header = read_header(path)
     signals = [signal for signal in header.signals if not signal.holds_annotations]
     if not signals or not header.record_seconds:

@@ -16,6 +16,8 @@ _FIELDS |= {"digital_low": 8, "digital_high": 8, "filters": 80, "count": 8}
 
 @dataclass(frozen=True)
 class EdfSignal:
+    """One signal. Its physical value is `gain` times the stored integer, plus `offset`."""
+
     label: str
     unit: str
     gain: float
@@ -33,6 +35,8 @@ class EdfSignal:
 
 @dataclass(frozen=True)
 class EdfHeader:
+    """The layout of a file. Sizes are in bytes, and `n_records` is what the file really holds."""
+
     width: int
     """Bytes a sample: 2 in EDF and 3 in BDF."""
     size: int
@@ -49,6 +53,7 @@ class EdfHeader:
 
 
 def decode_field(data: bytes) -> str:
+    """The format prescribes ASCII, but writers use UTF-8 and Latin-1 too."""
     try:
         return data.decode().strip("\0 ")
     except UnicodeDecodeError:
@@ -56,6 +61,7 @@ def decode_field(data: bytes) -> str:
 
 
 def read_header(path: Path) -> EdfHeader:
+    """Parse the header, and check it against the size of the file."""
     head = read_bytes(path, 256)
     warnings = []
     if not (head.startswith(b"\xffBIOSEMI") or head[:8].strip(b"\0 ") == b"0"):

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from neuroverdict.acquisition.files.recording import Contents, first_line
+from neuroverdict.acquisition.files.recording import Contents, first_sentence
 from neuroverdict.acquisition.tables.text import read_text
 from neuroverdict.base.errors import InputError
 
@@ -13,6 +13,7 @@ _SFREQ, _SAMPLES = 128.0, 7680
 
 
 def read_eea(path: Path) -> Contents:
+    """Read the whole file. The format fixes its channels, rate and length."""
     labels, words = _LABELS.split(), read_text(path).replace(",", ".").split()
     # Nothing marks where a channel ends, so any other length would mix the channels up.
     if len(words) != len(labels) * _SAMPLES:
@@ -23,7 +24,7 @@ def read_eea(path: Path) -> Contents:
     try:
         values = np.array(words, dtype=np.float64).reshape(len(labels), _SAMPLES)
     except ValueError as error:
-        raise InputError(f"{path} must hold numbers only ({first_line(error)}).") from None
+        raise InputError(f"{path} must hold numbers only ({first_sentence(error)}).") from None
     return Contents(
         name=path.name,
         sfreq=_SFREQ,

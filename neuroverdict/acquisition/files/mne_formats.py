@@ -1,10 +1,6 @@
 """Recordings and epochs that MNE reads or holds in memory."""
 
-import io
 import re
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -13,121 +9,31 @@ import mne
 import numpy as np
 
 from neuroverdict.acquisition.channels.units import SI_UNITS, parse_unit
+from neuroverdict.acquisition.files.mne_readers import load, reading
 from neuroverdict.acquisition.files.recording import (
     NEXT_EPOCH,
     PAUSED,
     Contents,
     Recording,
     describe_filters,
-    first_line,
 )
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.tables.text import read_text
-from neuroverdict.base.errors import InputError, listed
+from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Gap, Marker
 
 _BREAK = re.compile(r"boundary|(bad|edge) boundary|bad_acq_skip|new segment/.*", re.IGNORECASE)
-_TRIVIAL = re.compile(
-    r"naming conventions|filter|cutoff|coordinate|position|fiducial|nasion|head (frame|radius)"
-    r"|boundary|preload|misc|expanding outside|date|DataPoints",
-    re.IGNORECASE,
-)
-_CUT_SHORT = re.compile(r"invalid tag|tag directory missing", re.IGNORECASE)
-
-
-@contextmanager
-def _reading(path: Path) -> Iterator[list[str]]:
-    """Keep MNE quiet, collect the warnings that matter, and turn its errors into ours."""
-    notes: list[str] = []
-    try:
-        with (
-            warnings.catch_warnings(record=True, action="always") as caught,
-            redirect_stdout(io.StringIO()),
-            mne.use_log_level("warning"),
-        ):
-            yield notes
-    except InputError:
-        raise
-    except Exception as error:  # MNE raises all kinds of error on damaged files.
-        if "Unsupported file type" in str(error):
-            raise InputError(
-                f"{path} is not a kind of recording that can be read. Give EDF, BDF, FIF, .vhdr, "
-                ".set, XDF, .eea, text, or a 4D data file with its config file beside it."
-            ) from None
-        raise InputError(
-            f"Cannot read {path} ({first_line(error)}). Check that it is whole, that its name "
-            "has the right ending, and that its companion files lie beside it."
-        ) from error
-    texts = [first_line(w.message) for w in caught or () if w.category is RuntimeWarning]
-    if any(map(_CUT_SHORT.search, texts)):
-        raise InputError(f"{path} is cut short or damaged. Copy or export it again.")
-    notes += [f"{path.name}: {text}." for text in texts if not _TRIVIAL.search(text)]
-
-
-def _bti_files(path: Path) -> list[Path]:
-    """The data, config and head shape files of a 4D recording, or nothing if it is none."""
-    if path.is_dir() and (path / "config").is_file():
-        runs = sorted(path.glob("[ce],*"))
-        if len(runs) != 1:
-            found = listed([run.name for run in runs]) or "none"
-            raise InputError(f"Name one 4D data file in {path}, such as c,rfDC. It has: {found}.")
-        path = runs[0]
-    if path.suffix and not re.match(r"[ce],", path.name):
-        return []
-    if "config" in path.name or path.name == "hs_file":
-        raise InputError(f"{path} holds no signal. Give the 4D data file, such as c,rfDC.")
-    renamed = path.name.replace("pdf", "config"), path.name.replace("pdf", "hs")
-    for config, shape in (("config", "hs_file"), renamed):
-        files = [path, path.with_name(config), path.with_name(shape)]
-        if config != path.name and files[1].is_file():
-            return [file for file in files if file.is_file()]
-    return []
-
-
-def _load(path: Path) -> Any:
-    if files := _bti_files(path):
-        # MNE would look for relative names in the current folder first.
-        data, config, *shape = (file.absolute() for file in files)
-        return mne.io.read_raw_bti(data, config, shape[0] if shape else None, rename_channels=False)
-    if path.suffix.lower() in (".eeg", ".vmrk") and path.with_suffix(".vhdr").is_file():
-        raise InputError(f"{path} is part of a recording. Give {path.stem}.vhdr instead.")
-    if re.search(r"\.fif(\.gz)?$", path.name.lower()):
-        if re.search(r"[-_]epo\.fif", path.name.lower()):
-            return mne.read_epochs(path, proj=False, preload=False)
-        try:
-            return mne.io.read_raw_fif(path)
-        except ValueError as error:
-            if "No raw data" not in str(error):
-                raise
-            return mne.read_epochs(path, proj=False, preload=False)
-    try:
-        return mne.io.read_raw(path)
-    except TypeError as error:
-        if "read_epochs_eeglab" not in str(error):
-            raise
-        return mne.read_epochs_eeglab(path)
-
-
-def companions(path: Path) -> list[Path]:
-    """The files from which MNE reads the recording at `path`."""
-    if files := _bti_files(path):
-        return files
-    if path.is_dir():
-        return sorted(file for file in path.rglob("*") if file.is_file())
-    with _reading(path):
-        named = [Path(name) for name in getattr(_load(path), "filenames", ()) if name]
-    if path.suffix.lower() in (".vhdr", ".ahdr"):
-        markers = re.findall(r"(?im)^MarkerFile=(.+)$", read_text(path))
-        named += [path.parent / name.strip() for name in markers]
-    named += [path.with_suffix(".fdt")] if path.suffix.lower() == ".set" else []
-    unique = {file.resolve(): file for file in reversed([path, *named]) if file.is_file()}
-    return [path, *sorted(file for file in unique.values() if file != path)]
 
 
 def read_with_mne(path: Path) -> Contents:
-    with _reading(path) as notes:
-        data = _load(path)
+    """Read the header of a continuous recording or of epochs. Samples are read on demand."""
+    with reading(path) as notes:
+        data = load(path)
         contents = _contents(data, path.name, "uV" if path.suffix.lower() == ".set" else "V")
+        if path.suffix.lower() == ".set" and contents.epoch_span:
+            _add_eeglab_events(contents, path, len(data.times))
+        elif path.suffix.lower() in (".raw", ".egi", ".mff"):
+            _silence_triggers(contents)
         # A file that is cut short should fail now, and not after an hour of replay.
         if contents.n_samples:
             contents.read(contents.n_samples - 1, contents.n_samples)
@@ -207,9 +113,46 @@ def _add_annotations(contents: Contents, raw: Any) -> None:
     if is_bdf and "Status" in raw.ch_names and not raw.info["custom_ref_applied"]:
         contents.reference = "CMS"
     if date := raw.info["meas_date"]:
-        midnight = date.replace(hour=0, minute=0, second=0, microsecond=0)
-        contents.time_of_day = (date - midnight).total_seconds() + raw.first_time
-        contents.start_time = date + timedelta(seconds=raw.first_time)
+        contents.set_start(date + timedelta(seconds=raw.first_time))
+
+
+def _silence_triggers(contents: Contents) -> None:
+    """For files whose trigger channels only repeat the markers that have been read."""
+    contents.kinds = ["misc" if kind == "stim" else kind for kind in contents.kinds or ()]
+
+
+def _add_eeglab_events(contents: Contents, path: Path, length: int) -> None:
+    """MNE joins all events of an epoch into one label. That stays an alias of the one at zero."""
+    from neuroverdict.acquisition.files.matlab import epoch_events
+
+    epochs = epoch_events(path)
+    joined = [marker for marker in contents.markers if isinstance(marker, Marker)]
+    if len(epochs) != len(joined) or not all(epochs):
+        return
+    locking = [
+        [kind for time, kind in events if abs(time) < 1 / contents.sfreq] for events in epochs
+    ]
+    # Epochs that overlap hold each other's locking events, which must not count twice.
+    locking_kinds = {kind for kinds in locking for kind in kinds}
+    markers, repeats = [], 0
+    for whole, events, kinds in zip(joined, epochs, locking, strict=True):
+        label = kinds[0] if kinds else whole.label
+        markers.append(Marker(whole.sample, label, aliases=(whole.label,) * (whole.label != label)))
+        markers += [Marker(whole.sample, kind) for kind in kinds[1:] if kind != label]
+        first = whole.sample - whole.sample % length
+        for time, kind in events:
+            sample = min(
+                max(whole.sample + round(time * contents.sfreq), first), first + length - 1
+            )
+            if kind not in locking_kinds and kind != label:
+                markers.append(Marker(sample, kind))
+            repeats += kind in locking_kinds and abs(time) >= 1 / contents.sfreq
+    contents.markers = markers
+    if repeats:
+        contents.warnings.append(
+            f"{path.name}: {repeats} events of a type that the epochs are locked to lie away from "
+            "time zero. They give no marker, as they would repeat other epochs."
+        )
 
 
 def _add_epochs(contents: Contents, epochs: Any) -> None:
@@ -225,8 +168,7 @@ def _add_epochs(contents: Contents, epochs: Any) -> None:
 
     contents.read, contents.n_samples = read, count * length
     contents.gaps = dict.fromkeys(range(length, count * length, length), Gap(NEXT_EPOCH))
-    # The markers come from the events. A trigger channel would only repeat them.
-    contents.kinds = ["misc" if kind == "stim" else kind for kind in contents.kinds or ()]
+    _silence_triggers(contents)
     if 0 <= zero < length:
         contents.epoch_span = float(epochs.times[0]), float(epochs.times[-1])
         contents.markers = [

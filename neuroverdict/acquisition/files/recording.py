@@ -20,6 +20,7 @@ NEXT_EPOCH = "next epoch"
 PAUSED = "recording paused"
 _BLOCK_VALUES = 2**19
 _PROBED = 1024
+_LONGEST_QUOTE = 600
 
 
 @dataclass(kw_only=True)
@@ -58,6 +59,11 @@ class Contents:
     epoch_span: tuple[float, float] | None = None
     warnings: list[str] = field(default_factory=list)
 
+    def set_start(self, time: datetime) -> None:
+        """Note when the first sample was taken."""
+        midnight = time.replace(hour=0, minute=0, second=0, microsecond=0)
+        self.start_time, self.time_of_day = time, (time - midnight).total_seconds()
+
     def segments(self) -> list[tuple[int, int]]:
         """The first sample and the end of each stretch without a gap."""
         breaks = sorted(sample for sample in self.gaps if 0 < sample < self.n_samples)
@@ -66,7 +72,7 @@ class Contents:
     def probe(self) -> Array:
         """Stored values from the start, the middle and the end, by which to judge the channels."""
         parts = []
-        for at in range(0, self.n_samples, max(_PROBED, (self.n_samples - _PROBED) // 2)):
+        for at in range(0, self.n_samples, max(_PROBED, (self.n_samples - _PROBED) // 2))[:3]:
             end = next(last for _, last in self.segments() if last > at)
             with _reading(self, at):
                 parts.append(self.read(at, min(at + _PROBED, end)))
@@ -81,7 +87,7 @@ def _reading(contents: Contents, start: int) -> Iterator[None]:
     except Exception as error:  # Readers raise all kinds of error on damaged files.
         raise InputError(
             f"{contents.name} cannot be read beyond {start / contents.sfreq:.1f} s "
-            f"({first_line(error)}). It is damaged or cut short: copy or export it again."
+            f"({first_sentence(error)}). It is damaged or cut short: copy or export it again."
         ) from error
 
 
@@ -167,6 +173,8 @@ def describe_filters(highpass: float, lowpass: float, notch: float = 0.0) -> str
     return ", ".join(parts + [f"notch {notch:g} Hz"] * (notch > 0)) or None
 
 
-def first_line(error: object) -> str:
-    """The gist of another library's message."""
-    return (str(error).strip() or type(error).__name__).splitlines()[0][:200].rstrip(".:")
+def first_sentence(error: object) -> str:
+    """The first whole sentence of another library's message, on one line and without its stop."""
+    text = re.split(r"(?<!e\.g)(?<!i\.e)\.(?:\s|$)|(?<![:\s])\s*\n\n", str(error).strip())[0]
+    text = " ".join(text.split())
+    return text if 0 < len(text) <= _LONGEST_QUOTE else type(error).__name__

@@ -49,13 +49,16 @@ def add_channel_table(contents: Contents, path: Path) -> None:
     names = [canonical_name(label) for label in labels]
     contents.kinds = kinds = list(contents.kinds or [None] * len(labels))
     contents.units = units = list(contents.units or [None] * len(labels))
-    strangers = []
-    for row in table.rows:
+    matches = [rows_named(row["name"], labels, names) for row in table.rows]
+    strangers = [row["name"] for row, found in zip(table.rows, matches, strict=True) if not found]
+    # MNE renames some channels, such as 4D's sensors, before MNE-BIDS lists them in order.
+    in_order = len(matches) == len(labels) and all(m in ([], [i]) for i, m in enumerate(matches))
+    if strangers and in_order:
+        matches = [[index] for index in range(len(labels))]
+    for row, found in zip(table.rows, matches, strict=True):
         status, kind = row["status"].lower(), row["type"].lower()
         if status not in ("good", "bad", *MISSING):
             raise table.fault(row, "status", "is no status. Write good, bad or n/a")
-        if not (found := rows_named(row["name"], labels, names)):
-            strangers.append(row["name"])
         for index in found:
             if status == "bad":
                 contents.bad.add(index)
@@ -68,6 +71,7 @@ def add_channel_table(contents: Contents, path: Path) -> None:
     if strangers:
         contents.warnings.append(
             f"{path.name} lists channels that {contents.name} lacks: {listed(strangers)}."
+            + " The rows are matched by their order instead." * in_order
         )
 
 

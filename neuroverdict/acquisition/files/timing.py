@@ -4,11 +4,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from neuroverdict.acquisition.live.packets import LOST, Counting, file_gaps
 from neuroverdict.base.stream import Array, Gap
 
 TIME_JUMP = "timestamps jump"
-LOST_PACKETS = "lost packets"
 _LEAST_JITTERED_GAP = 0.05
+_CLOCK_DOUBT = 0.06
 
 
 def estimate_rate(times: Array) -> float | None:
@@ -51,12 +52,29 @@ def time_gaps(times: Array, sfreq: float) -> dict[int, Gap]:
     return gaps
 
 
-def counter_gaps(counter: Array, step: int, times: Array | None, sfreq: float) -> dict[int, Gap]:
-    """Find where an 8-bit packet counter does not advance by `step`."""
-    advances = np.diff(np.nan_to_num(counter)) % 256
-    lost = advances // step
-    if times is not None:
-        # A damaged packet has any number, so no more is lost than the time allows.
-        lost = np.minimum(lost, np.ceil(np.diff(times) * sfreq))
-    breaks = np.flatnonzero(advances != step).tolist()
-    return {at + 1: Gap(LOST_PACKETS, max(0, int(lost[at]) - 1)) for at in breaks}
+def counter_gaps(
+    counter: Array, counting: Counting | None, times: Array | None, sfreq: float
+) -> dict[int, Gap]:
+    """Find where a packet counter skips, and any other jump of the times.
+
+    The counter tells exactly how much was lost, but a damaged packet carries any number. So the
+    count for each burst of skips is held against how far the times fell behind across it.
+    """
+    if times is None:  # An SD card has no clock, so its 8-bit counter is taken at its word.
+        advances = np.diff(np.nan_to_num(counter), prepend=0) % 256
+        times = np.cumsum(np.maximum(advances / (counting.step if counting else 1), 1)) / sfreq
+    counted, times = file_gaps(counter, times, sfreq, counting)
+    gaps, breaks = time_gaps(times, sfreq), np.array(sorted(counted), dtype=int)
+    late = (times - times[0]) * sfreq - np.arange(len(times))
+    span = max(1, round(sfreq / 2))
+    for burst in np.split(breaks, np.flatnonzero(np.diff(breaks) > span) + 1) if counted else ():
+        first, last = burst[0], burst[-1]
+        # Stamps can be late but not early, so the least lateness ahead shows the true clock.
+        ahead = np.minimum.accumulate(late[first : last + span][::-1])[::-1][burst - first]
+        gained = np.maximum(ahead - late[max(0, first - span) : max(1, first)].min(), 0)
+        excess = gained[-1] - sum(counted[at].lost for at in burst)
+        if abs(excess) > _CLOCK_DOUBT * sfreq + 0.01 * (last - first):
+            lost = np.diff(np.rint(gained), prepend=0)
+            counted |= {int(at): Gap(LOST, int(n)) for at, n in zip(burst, lost, strict=True)}
+        gaps = {at: gap for at, gap in gaps.items() if not first - span < at < last + span}
+    return gaps | counted

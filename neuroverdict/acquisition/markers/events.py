@@ -1,14 +1,18 @@
 """Tables of events that lie beside a recording."""
 
-from dataclasses import dataclass
+import re
+from collections import defaultdict
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from neuroverdict.acquisition.tables.table import Row, Table, read_table
 from neuroverdict.acquisition.tables.text import MISSING, parse_clock
-from neuroverdict.base.errors import InputError
+from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Marker, StreamInfo
+from neuroverdict.streaming.rejection import is_bad_span
 
 _DAY = 86_400
+_FEW = 16
 _TIMES, _DURATIONS = (
     {
         f"{name}{suffix}": seconds
@@ -23,10 +27,13 @@ _LABELS = (
     *("trial_type", "trial type", "label", "event", "event_type", "event type", "marker"),
     *("description", "annotation", "condition", "type", "name", "text", "value", "code", "trigger"),
 )
+_CODES = ("value", "code", "trigger", "marker")
 
 
 @dataclass(frozen=True)
 class EventTable:
+    """The markers of a table, placed on the samples of one recording."""
+
     markers: list[Marker]
     """In order of time."""
     counts_gaps: bool
@@ -42,7 +49,7 @@ def read_events(path: Path, info: StreamInfo, start: float | None) -> EventTable
     others = [name for name in table.columns if name not in (*_TIMES, *_SAMPLES, *_DURATIONS)]
     if column is None or (others and not labels and not path.name.endswith("_events.tsv")):
         raise InputError(
-            f"{path} has the columns {', '.join(table.columns)[:200]}. An events table needs "
+            f"{path} has the columns {listed(table.columns, 20)}. An events table needs "
             "onset (seconds), time (clock time) or sample, and trial_type or label."
         )
     warnings = list(table.warnings)
@@ -73,11 +80,38 @@ def read_events(path: Path, info: StreamInfo, start: float | None) -> EventTable
         length = _length(table, row, column, info.sfreq)
         markers.append(Marker(round(position), given[0] if given else "event", length))
         unlabelled += not given
+    codes = next((name for name in _CODES if name in labels[1:]), None)
+    if codes:
+        markers = _with_values(markers, [row[codes] for row in rows])
     if unlabelled:
         warnings.append(f"{path.name}: {unlabelled} rows have no label, and are named 'event'.")
     if not table.rows:
         warnings.append(f"{path.name} lists no events.")
     return EventTable(sorted(markers, key=lambda m: m.sample), column in _TIMES, warnings)
+
+
+def _with_values(markers: list[Marker], cells: list[str]) -> list[Marker]:
+    """Let each marker also answer to its value, and to `label/value` where its label has several.
+
+    If all rows have one label, it tells nothing, and `label/value` takes its place, as in MNE-BIDS.
+    """
+    values = ["" if c.lower() in MISSING else re.sub(r"^(-?\d+)[.,]0*$", r"\1", c) for c in cells]
+    values_of, labels_of = defaultdict(set), defaultdict(set)
+    for marker, value in zip(markers, values, strict=True):
+        values_of[marker.label].add(value)
+        labels_of[value].add(marker.label)
+    named = []
+    for marker, value in zip(markers, values, strict=True):
+        label, names = marker.label, []
+        if value and len(labels_of[value]) == 1 and value not in values_of:
+            names.append(value)
+        # A measurement, such as a reaction time, has a new value in nearly every row.
+        if value not in ("", label) and 1 < len(values_of[label]) <= max(_FEW, len(markers) / 2):
+            names.insert(0, f"{label}/{value}")
+            if len(values_of) == 1 and not is_bad_span(marker):
+                label, names[0] = names[0], label
+        named.append(replace(marker, label=label, aliases=tuple(names)))
+    return named
 
 
 def _length(table: Table, row: Row, onset: str, sfreq: float) -> int:

@@ -12,15 +12,11 @@ from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.limits import MAX_MARKER_CHARACTERS, MAX_MARKERS_PER_SECOND
 from neuroverdict.base.stream import Chunk, Event, Gap, Marker, Notice, StreamInfo
+from neuroverdict.streaming.rejection import is_bad_span
 
 OUTSIDE = "outside the recording"
 IN_GAP = "in a gap"
 _OWN, _TRIGGER, _TABLE = range(3)
-
-
-def is_bad_span(marker: Marker) -> bool:
-    """Whether a marker marks a stretch of signal as bad, as MNE's `BAD_` annotations do."""
-    return marker.duration > 0 and marker.label.lower().startswith("bad")
 
 
 class _Queue:
@@ -48,7 +44,7 @@ class _Queue:
         length = max(0, min(end, self._info.n_samples or end) - sample)
         # Of an event that is stored twice, the copy that has a duration comes first and is kept.
         key = sample, length < 2, origin, next(self._order)
-        heapq.heappush(self._heap, (*key, Marker(sample, label, length)))
+        heapq.heappush(self._heap, (*key, replace(marker, sample=sample, duration=length)))
 
     def add_gap(self, position: int) -> None:
         self._gaps.append(position)
@@ -97,6 +93,10 @@ def with_markers(
     shift = round(options.marker_offset * info.sfreq)
     queue = _Queue(info, shift)
     listed = deque(table.markers if table else ())
+    # A row does not answer to a name that the source itself uses, or an event would count twice.
+    aliases = {alias for row in listed for alias in row.aliases}
+    has_triggers = options.trigger_mask != 0 and any(c.kind == "stim" for c in info.channels)
+    taken = {alias for alias in aliases if has_triggers and alias.isdigit()}
     held: deque[Event] = deque()
     received = sent = skipped = 0
 
@@ -115,13 +115,15 @@ def with_markers(
     for event in events:
         if isinstance(event, Marker):
             queue.add(event, _OWN)
+            taken |= aliases & {event.label}
         elif isinstance(event, Chunk):
             received += event.data.shape[1]
             for sample, label in triggers.push(event.data):
                 queue.add(Marker(sample, label), _TRIGGER)
             while listed and listed[0].sample - skipped < received:
                 row = listed.popleft()
-                queue.add(replace(row, sample=row.sample - skipped), _TABLE)
+                free = tuple(alias for alias in row.aliases if alias not in taken)
+                queue.add(replace(row, sample=row.sample - skipped, aliases=free), _TABLE)
             held.extend((*triggers.notices(event.data), event))
             if event.arrived is not None:
                 known = received

@@ -22,7 +22,7 @@ from neuroverdict.acquisition.tables.text import (
     records,
     separators,
 )
-from neuroverdict.base.errors import InputError
+from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.output import atomic_path
 
 __all__ = ["Row", "Table", "as_text", "read_table", "read_text", "write_table"]
@@ -34,6 +34,8 @@ _HEADER_WITHIN = 50
 
 @dataclass(frozen=True)
 class Row:
+    """A row's cells by column. A column that it lacks reads as empty."""
+
     line: int
     """The row's number in the file, from 1, as an editor or a spreadsheet shows it."""
     cells: Mapping[str, str]
@@ -44,6 +46,8 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
+    """A table as text. Numbers are parsed on demand, so that a fault can name its cell."""
+
     path: Path
     columns: tuple[str, ...]
     """Trimmed and in lower case."""
@@ -60,6 +64,7 @@ class Table:
             raise self.fault(row, column, str(error)) from None
 
     def fault(self, row: Row, column: str, text: str) -> InputError:
+        """An error that quotes a cell, which `text` goes on to describe."""
         return InputError(
             f"{self.path}, row {row.line}, column {column}: '{row[column][:80]}' {text}."
         )
@@ -89,7 +94,7 @@ def read_table(path: Path, *, required: Sequence[str] = (), expected: Sequence[s
         found = [_column(cell) for cell in likeliest[0][0][1] if cell]
         raise InputError(
             f"{path} has no column {', '.join(name for name in required if name not in found)}. "
-            f"Its header must name {', '.join(required)}, but reads: {', '.join(found)[:200]}"
+            f"Its header must name {', '.join(required)}, but reads: {listed(found, 20)}."
         )
     return _build(path, *likeliest, notes)
 

@@ -2,13 +2,14 @@
 
 import codecs
 import csv
-import locale
+import gzip
 import re
-import sys
+import zlib
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 
+from neuroverdict.acquisition.tables.code_pages import guess_code_page
 from neuroverdict.base.errors import InputError
 
 Record = tuple[int, list[str]]
@@ -30,6 +31,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ’])\d{3}(?:\1\d{3})*(?:(?!\1)[.
 
 
 def read_bytes(path: Path, most: int = -1) -> bytes:
+    """Read a file, or its first `most` bytes, with a plain message if that fails."""
     try:
         with path.open("rb") as file:
             return file.read(most)
@@ -40,9 +42,22 @@ def read_bytes(path: Path, most: int = -1) -> bytes:
         raise InputError(f"Cannot read {path}: {cause}. Give a file that you may read.") from None
 
 
+def read_unzipped(path: Path, most: int = -1) -> bytes:
+    """As `read_bytes`, but a file that was packed with gzip is unpacked."""
+    if read_bytes(path, 2) != b"\x1f\x8b":
+        return read_bytes(path, most)
+    try:
+        with gzip.open(path) as file:
+            return file.read(most)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(
+            f"{path} cannot be unpacked, as it is cut short or damaged. Copy it again."
+        ) from None
+
+
 def decode(path: Path) -> tuple[str, list[str]]:
     """Return a file's text, with plain newlines, and a warning if its encoding is a guess."""
-    data, warnings = read_bytes(path), []
+    data, warnings = read_unzipped(path), []
     encoding = next((name for bom, name in _BOMS if data.startswith(bom)), "utf-8")
     even, odd = data[:400:2].count(0), data[1:400:2].count(0)
     if encoding == "utf-8" and max(even, odd) > len(data[:400]) / 4:
@@ -52,17 +67,20 @@ def decode(path: Path) -> tuple[str, list[str]]:
     except UnicodeDecodeError as error:
         lenient = data.decode(errors="replace")
         faults, wide = lenient.count("\ufffd"), len(re.findall(r"[^\0-\x7f\ufffd]", lenient))
-        if encoding != "utf-8" or wide > faults:
+        page = guess_code_page(data)
+        # Two-byte characters can pass for UTF-8 by chance, but not many times in a row.
+        by_chance = not page.startswith("cp125") and wide < 4 * faults
+        if encoding != "utf-8" or (wide > faults and not by_chance):
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError(
                 f"{path}, row {line} is damaged, or in another encoding than the rest. "
                 "Type it again, and save the file as UTF-8."
             ) from None
-        encoding = _code_page(data)
+        encoding = page
         text = data.decode(encoding, errors="replace")
         warnings.append(
             f"{path.name} is not UTF-8 and was read as {encoding}. "
-            "If accents look wrong, save it as UTF-8."
+            "If any characters look wrong, save it as UTF-8."
         )
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Check the name, or export it as text.")
@@ -72,13 +90,6 @@ def decode(path: Path) -> tuple[str, list[str]]:
 def read_text(path: Path) -> str:
     """Read UTF-8 or UTF-16, with or without a byte-order mark, or a legacy code page."""
     return decode(path)[0]
-
-
-def _code_page(data: bytes) -> str:
-    if sys.platform == "win32" and locale.getencoding().lower() not in ("cp65001", "utf-8"):
-        return locale.getencoding()
-    # Western words have an accent here and there, whereas Cyrillic ones have no ASCII letter.
-    return "cp1251" if re.search(rb"[\xc0-\xff]{4}", data) else "cp1252"
 
 
 def records(text: str, separator: str, path: Path) -> Iterator[Record]:

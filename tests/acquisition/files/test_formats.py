@@ -175,9 +175,10 @@ def test_epochs_are_segments_with_a_marker_at_time_zero(name):
     np.testing.assert_array_equal(ours.data, np.hstack(theirs.get_data()))
     assert ours.info.epoch_span == (theirs.tmin, theirs.tmax)
     assert ours.gaps == [(length * index, 0) for index in range(1, len(theirs))]
-    assert ours.markers == [
-        (length * index + zero, labels[code]) for index, code in enumerate(theirs.events[:, 2])
-    ]
+    assert [sample for sample, _ in ours.markers] == list(range(zero, ours.info.n_samples, length))
+    # MNE joins the events of an EEGLAB epoch into one label, which can still be named.
+    for (_, label), code in zip(ours.markers, theirs.events[:, 2], strict=True):
+        assert labels[code] in (label, *ours.aliases[label])
 
 
 def test_edf_plus_d_keeps_its_gaps():

@@ -116,3 +116,22 @@ def test_written_text_is_no_formula_and_reads_back_unchanged(tmp_path, name):
     assert [row["text"] for row in read_table(tmp_path / name).rows] == texts
     with pytest.raises(InputError, match="--overwrite"):
         write_table(tmp_path / name, ["text"], [], False)
+
+
+@pytest.mark.parametrize(
+    ("page", "pairs"),
+    {
+        "gbk": "患者 对照|病人 健康|抑郁症 正常|被试01 被试02",
+        "cp950": "憂鬱症 正常|實驗組 控制組",
+        "cp932": "患者 健常者|うつ病 対照|田中 佐藤",
+        "euc_jp": "ターゲット 標準",
+        "cp949": "환자 대조군|우울증 정상|김민수 이영희",
+        "cp1251": "пациент контроль|ПАЦИЕНТЫ ЗДОРОВЫЕ",
+        "cp1252": "Ärzte Öl|µV °C|coração ação|Päivä Hämäläinen",
+    }.items(),
+)
+def test_a_code_page_is_told_from_two_words(tmp_path, page, pairs):
+    for words in map(str.split, pairs.split("|")):
+        table = read_table(saved(tmp_path, "label,n\n{},1\n{},2\n".format(*words).encode(page)))
+        assert [row["label"] for row in table.rows] == words
+        assert "is not UTF-8" in table.warnings[0]

@@ -1,0 +1,160 @@
+"""MATLAB files: a plain matrix among other variables, or a structure of EEGLAB or FieldTrip."""
+
+import re
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pymatreader import read_mat
+
+from neuroverdict.acquisition.channels.labels import kind_of
+from neuroverdict.acquisition.files.arrays import matrix_contents
+from neuroverdict.acquisition.files.layout import is_marker_column
+from neuroverdict.acquisition.files.recording import NEXT_EPOCH, PAUSED, Contents, first_sentence
+from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.base.errors import InputError, listed
+from neuroverdict.base.stream import Gap, Marker
+
+_RATE = re.compile(r"s_?rate|f_?s|s_?freq|sr|fsample|rate|sampl(e|ing)_?(rate|freq\w*)")
+_NAMES = re.compile(r"labels?|(ch|chan|channel|electrode)s?_?(names?|labels?)?")
+_TIMES = re.compile(r"t|time\w*")
+_SHORTEST = 16
+
+
+def read_matlab(path: Path, options: SourceOptions) -> Contents:
+    """Read the one large matrix of a file, or the one that `--param variable` names."""
+    variables = dict(_flattened(_load(path)))
+    name = _signal_name(path, variables, options.params.get("variable"))
+    values = variables.pop(name)
+    trials = values if isinstance(values, list) else [values]
+    # Variables beside the matrix come before those elsewhere in the file.
+    home = name.rpartition(".")[0]
+    variables = dict(sorted(variables.items(), key=lambda v: v[0].rpartition(".")[0] != home))
+    rates = (v for key, v in variables.items() if _RATE.fullmatch(_last(key)) and _is_rate(v))
+    labels = (
+        [label.strip() for label in value]
+        for key, value in variables.items()
+        if _NAMES.fullmatch(_last(key)) and _are_texts(value) and len(value) in trials[0].shape
+    )
+    joined = np.hstack(trials) if len(trials) > 1 else trials[0]
+    rate = float(next(rates, 0)) or None
+    contents = matrix_contents(path.name, joined, options, rate, next(labels, ()))
+    starts = np.cumsum([trial.shape[-1] for trial in trials])[:-1].tolist()
+    contents.markers = markers = _markers(variables, contents)
+    contents.gaps = dict.fromkeys(starts, Gap(NEXT_EPOCH))
+    contents.gaps |= {m.sample: Gap(PAUSED) for m in markers if m.label == "boundary"}
+    return contents
+
+
+def epoch_events(path: Path) -> list[list[tuple[float, str]]]:
+    """For each epoch of an EEGLAB file, the times in seconds and the types of its events."""
+    variables = _load(path, ["EEG", "epoch"])
+    epochs = variables.get("EEG", variables).get("epoch")
+    if not isinstance(epochs, Mapping) or not {"eventlatency", "eventtype"} <= set(epochs):
+        return []
+    return [
+        [(float(ms) / 1000, str(kind)) for ms, kind in zip(_each(times), _each(types), strict=True)]
+        for times, types in zip(epochs["eventlatency"], epochs["eventtype"], strict=True)
+    ]
+
+
+def _load(path: Path, names: list[str] | None = None) -> dict[str, Any]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return dict(read_mat(str(path), names))
+    except Exception as error:  # SciPy and h5py raise all kinds of error on damaged files.
+        raise InputError(
+            f"{path} is no readable MATLAB file ({first_sentence(error)}). Save it again with -v7."
+        ) from error
+
+
+def _flattened(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in variables.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{key}.")
+        elif not key.startswith("__"):
+            yield prefix + key, value
+
+
+def _signal_name(path: Path, variables: dict[str, Any], wanted: str | None) -> str:
+    sizes = {name: size for name, value in variables.items() if (size := _size(value)) >= _SHORTEST}
+    # Times, events and positions are much smaller than the signal. Two signals are of a size.
+    rivals = [name for name, size in sizes.items() if 2 * size > max(sizes.values())]
+    rivals = [name for name in rivals if not _TIMES.fullmatch(_last(name))]
+    if wanted in sizes or (wanted is None and len(rivals) == 1):
+        return wanted or rivals[0]
+    if not sizes:
+        raise InputError(
+            f"{path} holds no matrix of numbers, only: {listed(list(variables), 12)}. "
+            "Save the signal as a matrix of channels by samples."
+        )
+    cause = f"no matrix '{wanted}'" if wanted else "several matrices that may be the signal"
+    raise InputError(
+        f"{path} has {cause}. Choose with --param variable=NAME from: {listed(list(sizes), 12)}."
+    )
+
+
+def _size(value: Any) -> int:
+    """The numbers in a matrix, or in FieldTrip's list of trials."""
+    parts = value if isinstance(value, list) else [value]
+    if not all(isinstance(part, np.ndarray) and part.dtype.kind in "fiu" for part in parts):
+        return 0
+    if len(parts) > 1 and any(part.ndim != 2 or len(part) != len(parts[0]) for part in parts):
+        return 0
+    return sum(part.size for part in parts)
+
+
+def _markers(variables: dict[str, Any], contents: Contents) -> list[Marker]:
+    """EEGLAB's events, and the changes in each vector of codes. Other events are only named."""
+    markers, unread = [], []
+    for name, value in variables.items():
+        home = name.rpartition(".")[0]
+        if _last(name) == "latency" and _last(home) == "event" and f"{home}.type" in variables:
+            pairs = zip(_each(value), _each(variables[f"{home}.type"]), strict=True)
+            markers += [Marker(int(at - 0.5), _label(kind)) for at, kind in pairs]
+        elif (
+            isinstance(value, np.ndarray) and _size(value) and value.shape == (contents.n_samples,)
+        ):
+            if is_marker_column(_last(name)) or kind_of(_last(name)) == "stim":
+                markers += _changes(value)
+            elif not _TIMES.fullmatch(_last(name)):
+                unread.append(name)
+        elif re.search("event|mrk|mark|trig|stim|trialinfo", name.lower()) and len(_each(value)):
+            unread += [name] * (f"{home}.latency" not in variables)
+    if unread:
+        contents.warnings.append(
+            f"{contents.name}: these variables are not read: {listed(unread)}. "
+            "If they hold events, give those in a table with --events."
+        )
+    return markers
+
+
+def _changes(codes: NDArray[Any]) -> list[Marker]:
+    codes = np.nan_to_num(codes.astype(np.float64))
+    onsets = np.flatnonzero((np.diff(codes, prepend=0) != 0) & (codes != 0))
+    return [Marker(at, _label(codes[at])) for at in onsets.tolist()]
+
+
+def _label(value: Any) -> str:
+    return value if isinstance(value, str) else str(value).removesuffix(".0")
+
+
+def _each(value: Any) -> list[Any]:
+    """MATLAB does not tell one value from a list of one."""
+    return list(value) if isinstance(value, list) else np.ravel(value).tolist()
+
+
+def _last(name: str) -> str:
+    return name.rpartition(".")[2].lower()
+
+
+def _is_rate(value: Any) -> bool:
+    return isinstance(value, int | float | np.number) and bool(value > 0)
+
+
+def _are_texts(value: Any) -> bool:
+    is_list = isinstance(value, list) or np.ndim(value) == 1
+    return is_list and all(isinstance(item, str) for item in value)

@@ -1,0 +1,192 @@
+"""Choosing MNE's reader for a file, and putting its complaints into words of use."""
+
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from neuroverdict.acquisition.files.recording import first_sentence
+from neuroverdict.acquisition.tables.text import read_bytes, read_text
+from neuroverdict.base.errors import InputError, import_extra, listed
+
+_TRIVIAL = re.compile(
+    r"naming conventions|filter|cutoff|coordinate|position|fiducial|nasion|head (frame|radius)"
+    r"|boundary|preload|misc|expanding outside|date|DataPoints|multiple events|any event code",
+    re.IGNORECASE,
+)
+_CUT_SHORT = re.compile(r"invalid tag|tag directory missing", re.IGNORECASE)
+_IN_THE_EXTRA = ("curryreader", "mffpy")
+_COMPANIONS = (
+    *(".fdt", ".head", ".dap", ".rs3", ".cef", ".ceo", ".evt", ".21E", ".LOG", ".PNT"),
+    *(".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".cdt.ceo"),
+)
+# The file to give, by the ending of another that belongs to the same recording.
+_MAIN_FILES = {
+    ".eeg": (".vhdr", ".ahdr"),
+    ".vmrk": (".vhdr",),
+    ".dat": (".vhdr", ".lay"),
+    ".fdt": (".set",),
+    ".head": (".data",),
+    ".info": (".easy",),
+}
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[list[str]]:
+    """Keep MNE quiet, collect the warnings that matter, and turn its errors into ours."""
+    notes: list[str] = []
+    try:
+        with (
+            warnings.catch_warnings(record=True, action="always") as caught,
+            redirect_stdout(io.StringIO()),
+            mne.use_log_level("warning"),
+        ):
+            yield notes
+    except InputError:
+        raise
+    except Exception as error:  # MNE raises all kinds of error on damaged files.
+        raise InputError(_explained(path, error)) from error
+    texts = [str(w.message) for w in caught or () if w.category is RuntimeWarning]
+    if any(map(_CUT_SHORT.search, texts)):
+        raise InputError(f"{path} is cut short or damaged. Copy or export it again.")
+    texts = [first_sentence(text) for text in texts]
+    notes += [f"{path.name}: {text}." for text in texts if not _TRIVIAL.search(text)]
+
+
+def _explained(path: Path, error: Exception) -> str:
+    text = str(error)
+    if needed := re.search(r"(?:the module|No module named) '?(\w+)", text):
+        if needed[1] in _IN_THE_EXTRA:
+            import_extra(needed[1], "formats")
+        return f"Reading {path} needs a recent {needed[1]}. Run: pip install -U {needed[1]}"
+    if path.suffix.lower() == ".gz" and "Unsupported file type" in text:
+        return f"{path} is packed, and only text, FIF and XDF are read so. Unpack it first."
+    if "Unsupported file type" in text or "any of the possible readers" in text:
+        return (
+            f"{path} is not a kind of recording that can be read. Give EDF, BDF, FIF, BrainVision, "
+            "EEGLAB, XDF, MATLAB, EGI, Neuroscan, ANT, Curry, Nicolet, 4D, CTF, KIT or text, "
+            "under its usual ending."
+        )
+    if isinstance(error, FileNotFoundError):
+        lacking = Path(error.filename).name if error.filename else first_sentence(error)
+        return f"{path} lacks a file that belongs to it ({lacking}). Copy all of its files."
+    return (
+        f"Cannot read {path} ({first_sentence(error)}). It may be damaged, or a variant of the "
+        "format that MNE does not know. If it opens in its own software, export it there as EDF."
+    )
+
+
+def load(path: Path) -> Any:
+    """Open the `Raw` or `Epochs` at `path`. Call it within `reading`."""
+    if files := _bti_files(path):
+        # MNE would look for relative names in the current folder first.
+        data, config, *shape = (file.absolute() for file in files)
+        return mne.io.read_raw_bti(data, config, shape[0] if shape else None, rename_channels=False)
+    for suffix in _MAIN_FILES.get(path.suffix.lower(), ()):
+        if path.with_suffix(suffix).is_file():
+            raise InputError(f"{path} is part of a recording. Give {path.stem}{suffix} instead.")
+    if re.search(r"\.fif(\.gz)?$", path.name.lower()):
+        return _load_fif(path)
+    try:
+        return _reader(path)(path)
+    except TypeError as error:
+        if "read_epochs_eeglab" not in str(error):
+            raise
+        return mne.read_epochs_eeglab(path)
+
+
+def _reader(path: Path) -> Callable[[Path], Any]:
+    """`mne.io.read_raw` lacks some readers, and hides the error where an ending has two."""
+    reader: Callable[[Path], Any] = mne.io.read_raw
+    head = b"" if path.is_dir() else read_bytes(path, 400)
+    match path.suffix.lower():
+        case ".raw" | ".egi":
+            reader = mne.io.read_raw_egi
+        case ".mff" if not (path / "info.xml").is_file():
+            raise InputError(
+                f"{path} is no complete EGI recording, which is a folder with info.xml in it. "
+                "Copy the folder again, with all of its files."
+            )
+        case ".data":
+            reader = partial(mne.io.read_raw_nicolet, ch_type="eeg")
+        case ".cnt" if not any(head[370:372]):
+            raise InputError(
+                f"{path} is no ANT Neuro file, and as a Neuroscan file its header lists no "
+                "channels. Export the recording again."
+            )
+        case ".cnt":
+            reader = mne.io.read_raw_cnt
+        case ".dat" if head.startswith((b"BCI2000", b"HeaderLen")):
+            reader = mne.io.read_raw_bci2k
+        case ".dat" if not path.with_suffix(".dap").is_file():
+            raise InputError(
+                f"{path} is no BCI2000 file, and has no header beside it (.dap for Curry, .vhdr "
+                "for BrainVision, .lay for Persyst). If it is text, give it the ending .txt."
+            )
+        case ".dat" | ".cdt" | ".dpa" | ".dpo":
+            reader = mne.io.read_raw_curry
+        case ".ns2" | ".ns4" | ".ns5" | ".ns6":
+            reader = mne.io.read_raw_nsx
+    return reader
+
+
+def _load_fif(path: Path) -> Any:
+    if not re.search(r"[-_]epo\.fif", path.name.lower()):
+        try:
+            return mne.io.read_raw_fif(path, allow_maxshield=True)
+        except ValueError as error:
+            if "No raw data" not in str(error):
+                raise
+    return mne.read_epochs(path, proj=False, preload=False)
+
+
+def _bti_files(path: Path) -> list[Path]:
+    """The data, config and head shape files of a 4D recording, or nothing if it is none."""
+    if path.is_dir() and (path / "config").is_file():
+        runs = sorted(path.glob("[ce],*"))
+        # A BIDS run cannot be named more closely. Processed copies add to the original's name.
+        if path.stem.endswith("_meg") and all(run.name.startswith(runs[0].name) for run in runs):
+            runs = runs[:1]
+        if len(runs) != 1:
+            found = listed([run.name for run in runs]) or "none"
+            raise InputError(f"Name one 4D data file in {path}, such as c,rfDC. It has: {found}.")
+        path = runs[0]
+    if path.suffix and not re.match(r"[ce],", path.name):
+        return []
+    if "config" in path.name or path.name == "hs_file":
+        raise InputError(f"{path} holds no signal. Give the 4D data file, such as c,rfDC.")
+    renamed = path.name.replace("pdf", "config"), path.name.replace("pdf", "hs")
+    for config, shape in (("config", "hs_file"), renamed):
+        files = [path, path.with_name(config), path.with_name(shape)]
+        if config != path.name and files[1].is_file():
+            return [file for file in files if file.is_file()]
+    if re.match(r"[ce],", path.name):
+        raise InputError(
+            f"{path} is a 4D data file, but no config file lies beside it. Copy it there."
+        )
+    return []
+
+
+def companions(path: Path) -> list[Path]:
+    """The files from which MNE reads the recording at `path`."""
+    if files := _bti_files(path):
+        return files
+    if path.is_dir():
+        return sorted(file for file in path.rglob("*") if file.is_file())
+    named = []
+    if path.suffix.lower() != ".cnt":
+        with reading(path):
+            named = [Path(name) for name in getattr(load(path), "filenames", ()) if name]
+    if path.suffix.lower() in (".vhdr", ".ahdr"):
+        markers = re.findall(r"(?im)^MarkerFile=(.+)$", read_text(path))
+        named += [path.parent / name.strip() for name in markers]
+    if path.suffix.lower() not in (".fif", ".gz", ".vhdr"):
+        named += [path.with_suffix(suffix) for suffix in _COMPANIONS]
+    unique = {file.resolve(): file for file in reversed([path, *named]) if file.is_file()}
+    return [path, *sorted(file for file in unique.values() if file != path)]
