@@ -26,6 +26,7 @@ def report_recording(
     out: str | os.PathLike[str],
     *,
     model: ModelLike | None = None,
+    choose: Markers | None = None,
     detect: Detect | None = None,
     epochs: Markers = (),
     settings: Mapping[str, object] | None = None,
@@ -47,6 +48,8 @@ def report_recording(
         The page to write. Its name ends in `.html`.
     model : Model or path, optional
         A model whose verdict is computed for the page.
+    choose : list of str, optional
+        With a decoder, the markers among which the attended one is to be found.
     detect : str or pair, optional
         Markers whose evoked responses are tested for a difference, as in `run`.
     epochs : list of str, optional
@@ -84,6 +87,7 @@ def report_recording(
         verdict = run(
             replace(opened, stream=summary.tap(opened.events())),
             fitted,
+            choose=choose,
             detect=detect,
             epochs=epochs,
             # So that the channels are judged just as a run in the terminal judges them.

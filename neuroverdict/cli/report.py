@@ -21,6 +21,10 @@ def command(
     model: Annotated[
         str | None, Option(metavar="FILE", help="Also compute this model's verdict.")
     ] = None,
+    choose: Annotated[
+        str | None,
+        Option(metavar="A,B,...", help="With a decoder: which of these stimuli is attended to?"),
+    ] = None,
     detect: Annotated[
         str | None, Option(metavar="TARGET:STANDARD", help="Also test for an evoked difference.")
     ] = None,
@@ -41,6 +45,7 @@ def command(
         recording,
         out,
         model=model,
+        choose=choose,
         detect=detect,
         epochs=epochs or (),
         settings=parse_pairs("--set", pairs),

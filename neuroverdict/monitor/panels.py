@@ -52,6 +52,7 @@ def _course(history: VerdictHistory) -> Panel:
         "latest": latest,
         "points": history.points,
         "words": wording.words(latest)._asdict(),
+        "drawable": history.drawable,
         "measure": history.measure,
         "names": history.names,
         "thresholds": history.thresholds,

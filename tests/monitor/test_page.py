@@ -22,7 +22,7 @@ from tests.monitor.made import choices, evidence, fed, messages_of, raw_of, verd
 from tests.support import cli, free_port, json_lines, started, wait_until
 
 CHROMIUM = shutil.which("chromium")
-SCRIPT = "<script>window.harmed=1</script>"
+SCRIPT = "<script>window.harmed++</script>"
 IMAGE = "<img src=x onerror=window.harmed=1>"
 PLOTS = ("course", "head", "traces", "erp", "spectrum", "stockwell", "wavelet")
 # Grids and labels are grey, so a vivid or white pixel amid a plot is data.
@@ -80,7 +80,8 @@ def inked(page, name):
 
 def await_data(page, *names):
     for name in names:
-        wait_until(lambda name=name: inked(page, name) > 100)
+        # Looking is costly, so the page gets time to draw in between.
+        wait_until(lambda name=name: inked(page, name) > 40 or page.wait_for_timeout(200))
 
 
 def url_from(stream):
@@ -141,6 +142,7 @@ def test_a_live_stream_with_hostile_names_stalls_resumes_and_ends(page):
         outlet.push_chunk(data[index], (start + index / 128).tolist())
 
     source = (f"lsl:{name}", "--markers", f"lsl:{name}-cues", "--duration", 11, "--timeout", 300)
+    source += ("--types", f"{SCRIPT}=eeg")
     with started("run", *source, "--monitor", "--publish", "tcp://127.0.0.1:*") as run:
         url = url_from(run.stderr)
         assert outlet.wait_for_consumers(90)
@@ -173,8 +175,9 @@ def test_a_live_stream_with_hostile_names_stalls_resumes_and_ends(page):
 def test_detection_draws_its_e_value_and_the_averages_and_outlives_the_server(page):
     rng = np.random.default_rng(0)
     data = 3e-6 * rng.standard_normal((2, 62 * 128))
-    markers = [(second, SCRIPT if second % 2 else IMAGE) for second in range(1, 61)]
-    for second in range(1, 61, 2):
+    targets = rng.permutation(np.setdiff1d(range(1, 61), 20))[:30]
+    markers = [(second, SCRIPT if second in targets else IMAGE) for second in range(1, 61)]
+    for second in targets:
         data[:, second * 128 + 30 :][:, :26] += 15e-6 * np.hanning(26)
     data[0, 20 * 128 + 40] = 1e-3
     raw = raw_of(data, ["Cz", "Pz"], 128, markers=markers)

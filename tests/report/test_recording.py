@@ -47,7 +47,8 @@ def test_quality_spectra_and_averages_need_no_model(tmp_path):
     data[0, 10 * 256 : 20 * 256] = 0
     data[:, round(30.3 * 256) :][:, :40] += 2e-3 * np.hanning(40)
     markers = [(second, SCRIPT if second % 4 else "_rare") for second in range(2, 38, 1)]
-    page, verdict = report(raw_of(data, ["Fz", "Cz", SCRIPT], 256, markers=markers), tmp_path)
+    raw = raw_of(data, ["Fz", "Cz", SCRIPT], 256, markers=markers)
+    page, verdict = report(raw, tmp_path, options=nv.SourceOptions(types={SCRIPT: "eeg"}))
     assert verdict is None
     assert "There is no verdict" in page.text
     assert page.table("Facts")["Mains"] == ["60 Hz"]
@@ -96,6 +97,7 @@ def test_input_unlike_the_cohort_has_no_verdict_and_the_page_says_why(tmp_path):
     assert "riemann: no verdict" in page.text
     assert verdict.reason in page.text
     assert "P(patient) =" not in page.text
+    assert "riemann over time" not in page.plots
 
 
 def test_a_warning_that_passed_is_kept_and_one_that_changed_is_kept_once(tmp_path):

@@ -12,7 +12,7 @@ class Point(NamedTuple):
 
     time: float
     value: float | None
-    """In the history's `measure`. None where the verdict lacked it."""
+    """In the history's `measure`. None without a label, as a curve would pass for one."""
     decided: bool
     accepted: int
     rejected: int
@@ -55,13 +55,18 @@ class VerdictHistory:
         points.append(
             Point(
                 verdict.stream_time,
-                getattr(verdict, self.measure),
+                None if verdict.label is None else getattr(verdict, self.measure),
                 verdict.decided,
                 verdict.evidence.accepted,
                 verdict.evidence.rejected,
                 [share and round(share, 4) for share in shares],
             )
         )
+
+    @property
+    def drawable(self) -> bool:
+        """Whether there was a label at any of the points."""
+        return any(point.value is not None or point.probabilities for point in self.points)
 
     @property
     def thresholds(self) -> list[float]:

@@ -45,7 +45,8 @@ def _measure(verdict: Verdict) -> str:
         return f"P({verdict.positive}) = {verdict.probability:.3f}"
     if verdict.e_value is not None:
         bar = "" if verdict.threshold is None else f" ({verdict.threshold:.4g} needed)"
-        return f"e-value {verdict.e_value:.3g}{bar}"
+        form = ",.0f" if 100 <= verdict.e_value < 1e7 else ".3g"
+        return f"e-value {verdict.e_value:{form}}{bar}"
     return "" if verdict.score is None else f"score {verdict.score:+.3f} (not a probability)"
 
 

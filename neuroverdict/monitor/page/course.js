@@ -53,7 +53,8 @@ function drawCourse(canvas, course, now, left) {
   tags(pen, curves.map((curve) => ({ ...curve, y: y(curve.values.at(-1)) })), right + 5, frame, margin);
 }
 
-export function drawCourses({ verdict: { courses }, status }) {
+export function drawCourses({ verdict, status }) {
+  const courses = verdict.courses.filter(({ drawable }) => drawable);
   if (!reveal("course", courses.length)) return;
   byId("course-panel").classList.toggle("many", courses.some(({ names }) => names.length > 3));
   const key = [["▪", COLOUR.good, "accepted"], ["▮", COLOUR.caution, "rejected"], ["■", "#35597d", "decided"]];

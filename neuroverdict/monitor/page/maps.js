@@ -53,7 +53,7 @@ function drawMap(id, features) {
 export function drawMaps({ features }) {
   // Both maps have one scale, which changes only when it is well off.
   const top = features?.stockwell?.top ?? features?.wavelet?.top;
-  if (top != null && Math.abs(top + 3 - high) > 4) high = 5 * Math.round((top + 3) / 5);
+  if (top != null && Math.abs(top + 5 - high) > 4) high = 5 * Math.round((top + 5) / 5);
   drawMap("stockwell", features);
   drawMap("wavelet", features);
 }

@@ -54,7 +54,7 @@ export function drawTraces({ features, status }) {
   const { names, amplitude, step, markers, notch } = traces;
   const shown = names.length < channels.length ? `, ${names.length} of ${channels.length} channels` : "";
   // The scale changes only when it is well off, so that it does not flicker.
-  if (automatic && !(spacing > 2 * amplitude && spacing < 8 * amplitude)) spacing = roundUp(2.5 * amplitude);
+  if (automatic && !(spacing > 1.8 * amplitude && spacing < 6.5 * amplitude)) spacing = roundUp(2.3 * amplitude);
   const freqs = features.spectrum?.freqs;
   const filters = `${freqs ? `${freqs[0]}–${freqs.at(-1)} Hz` : "filtered"}, ${notch ? `${notch} Hz notch` : "no notch"}`;
   fill("traces-note", `${filters}, ${plain(spacing)} ${unit} between rows${shown}`);

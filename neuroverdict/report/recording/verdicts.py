@@ -24,7 +24,8 @@ def plots(history: VerdictHistory, suffix: str) -> Iterator[Plot]:
         f"Each {verdict.evidence.unit.removesuffix('s')} updates the verdict. The ticks above the "
         "plot mark the evidence: green where it was accepted, and orange where it was rejected."
     )
-    yield Plot(f"{verdict.method} over time{suffix}", caption, _course(history))
+    if history.drawable:
+        yield Plot(f"{verdict.method} over time{suffix}", caption, _course(history))
     yield Plot(f"What the verdict of {verdict.method} rests on{suffix}", "", table=_basis(history))
 
 
