@@ -1,6 +1,9 @@
-"""The loops that `live` compares us with: python -m scripts.bench.peers KIND STREAM ENDPOINT HOP.
+"""The loops that `live` compares us with.
 
-Each publishes the same keys as our verdict, once for every HOP samples from the 512th on.
+    python -m scripts.bench.peers KIND STREAM ENDPOINT HOP FIRST_STAMP
+
+Each publishes the same keys as our verdict, once for every HOP samples. Its stream time comes from
+the timestamps, so that it stays right if the loop drops samples while it starts.
 """
 
 import json
@@ -11,18 +14,19 @@ from collections.abc import Callable
 import pylsl
 import zmq
 
-Publish = Callable[[int, float], None]
+Publish = Callable[[float, float], None]
+"""Takes the latest timestamp and a score."""
 
 
 def bare(name: str, hop: int, publish: Publish) -> None:
     """LSL in and ZeroMQ out, with no work between them."""
     inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", name)[0], as_numpy=True)
-    received, due = 0, 512
+    waiting = 0
     while True:
-        received += len(inlet.pull_chunk(1.0, 1024, min_samples=1)[1])
-        if received >= due:
-            publish(received, 0.0)
-            due += hop
+        stamps = inlet.pull_chunk(1.0, 1024, min_samples=1)[1]
+        if (waiting := waiting + len(stamps)) >= hop:
+            publish(stamps[-1], 0.0)
+            waiting %= hop
 
 
 def mne_lsl(name: str, hop: int, publish: Publish, pause: float) -> None:
@@ -32,24 +36,26 @@ def mne_lsl(name: str, hop: int, publish: Publish, pause: float) -> None:
 
     stream = StreamLSL(1, name=name).connect(acquisition_delay=None, timeout=30)
     stream.filter(4, 42)
-    received, due = 0, 512
+    waiting = 0
     while True:
         stream.acquire()
-        if received + stream.n_new_samples >= due:
-            received += stream.n_new_samples
-            power = signal.welch(stream.get_data()[0], 512, "hamming", 512)[1]
-            publish(received, float(power[:, 15:30].mean()))
-            due += hop
+        if waiting + stream.n_new_samples >= hop:
+            waiting = (waiting + stream.n_new_samples) % hop
+            data, stamps = stream.get_data()
+            power = signal.welch(data, 512, "hamming", 512)[1]
+            publish(stamps[-1], float(power[:, 15:30].mean()))
         elif pause:
             time.sleep(pause)
 
 
-def main(kind: str, name: str, endpoint: str, hop: str) -> None:
+def main(kind: str, name: str, endpoint: str, hop: str, first_stamp: str) -> None:
+    """Run one loop until the process is killed."""
     socket = zmq.Context().socket(zmq.PUB)
     socket.bind(endpoint)
+    origin = float(first_stamp) - 1 / 512
 
-    def publish(received: int, score: float) -> None:
-        text = json.dumps({"stream_time": received / 512, "score": score})
+    def publish(stamp: float, score: float) -> None:
+        text = json.dumps({"stream_time": stamp - origin, "score": score})
         socket.send_multipart([b"verdict", text.encode()])
 
     if kind == "bare":

@@ -3,7 +3,7 @@
 import statistics
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -37,10 +37,12 @@ def race(
 
 
 def report(what: str, value: str) -> None:
+    """Print one line of a benchmark's results."""
     print(f"  {what:<58} {value}", flush=True)
 
 
 def require_agreement(what: str, ours: Array, theirs: Array, tolerance: float) -> None:
+    """Stop unless the results agree to `tolerance` of the peak."""
     error = np.abs(ours - theirs).max() / np.abs(theirs).max()
     if not error <= tolerance:
         raise SystemExit(f"We differ from {what} by {error:.2g} of the peak. Nothing is timed.")
@@ -48,6 +50,7 @@ def require_agreement(what: str, ours: Array, theirs: Array, tolerance: float) -
 
 
 def noise(n_times: int, n_channels: int = 64, seed: int = 0) -> Array:
+    """(n_channels, n_times) of white noise at 10 µV."""
     return np.random.default_rng(seed).normal(0, 1e-5, (n_channels, n_times))
 
 
@@ -76,16 +79,27 @@ class NoiseSource:
         pass
 
 
-def noise_cohort(count: int, names: tuple[str, ...] = NAMES, seconds: int = 10) -> list[dict]:
+def as_raw(
+    data: Array, names: tuple[str, ...] = NAMES, markers: Sequence[tuple[int, str]] = ()
+) -> object:
+    """An `mne.io.Raw` of EEG at 512 Hz, with markers given by sample number."""
     import mne
 
-    info = mne.create_info(list(names), SFREQ, "eeg")
+    raw = mne.io.RawArray(data, mne.create_info(list(names), SFREQ, "eeg"), verbose="error")
+    onsets = [sample / SFREQ for sample, _ in markers]
+    return raw.set_annotations(mne.Annotations(onsets, 0, [label for _, label in markers]))
+
+
+def noise_recording(seconds: int, names: tuple[str, ...] = NAMES, seed: int = 0) -> object:
+    """Simulated noise, with the markers 1 and 2 in turn every half second."""
+    markers = [(i * SFREQ // 2, "12"[i % 2]) for i in range(1, 2 * seconds - 2)]
+    return as_raw(noise(seconds * SFREQ, len(names), seed), names, markers)
+
+
+def noise_cohort(count: int, names: tuple[str, ...] = NAMES, seconds: int = 10) -> list[dict]:
+    """The rows of a cohort of simulated noise, whose two classes do not differ."""
     return [
-        {
-            "subject": i,
-            "label": "ab"[i % 2],
-            "path": mne.io.RawArray(noise(seconds * SFREQ, len(names), i), info, verbose="error"),
-        }
+        {"subject": i, "label": "ab"[i % 2], "path": noise_recording(seconds, names, i)}
         for i in range(count)
     ]
 
