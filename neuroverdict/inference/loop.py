@@ -14,6 +14,7 @@ import msgspec
 from neuroverdict.acquisition.playback import at_most
 from neuroverdict.acquisition.source import Source
 from neuroverdict.base.errors import InputError, SourceLostError
+from neuroverdict.base.stream import Event
 from neuroverdict.inference.display import Display
 from neuroverdict.inference.health import Health
 from neuroverdict.inference.messages import Message, State, Verdict, topic
@@ -31,6 +32,11 @@ class _Decided(Exception):
 
 
 class Loop:
+    """Takes a source's events through the stages, and sends their messages out.
+
+    A message goes to subscribers before anything else is done with it or with its event.
+    """
+
     def __init__(
         self,
         source: Source,
@@ -50,18 +56,23 @@ class Loop:
         self._run = secrets.token_hex(4)
         self._counts: Counter[str] = Counter()
         self._decided_at: float | None = None
+        self._unrecorded: Event | None = None
+        self._segmenters = [lane.segmenter for stage in stages for lane in stage.lanes]
+        self._wake_after: Callable[[int], None] | None = getattr(source, "wake_after", None)
 
     def _follow(self, stop: threading.Event) -> None:
-        """source → recorder, and source → stages → messages."""
+        """source → stages → subscribers, and only then the recorder, the monitor and the status."""
         for event in at_most(self._source.events(), math.ceil(self._source.info.sfreq)):
-            self._attend_subscribers()
             self._health.observe(event)
-            if self._recorder:
-                self._recorder.write(event)
-            for stage in self._stages:
-                self._send_all(stage.push(event))
+            self._unrecorded = event
+            try:
+                for stage in self._stages:
+                    self._send_all(stage.push(event))
+            finally:
+                self._record_event()
             for message in self._display.push(event):
                 self._publish(message)
+            self._prepare_for_more()
             if self._health.due:
                 self._send(self._health.report())
             if stop.is_set():
@@ -73,6 +84,7 @@ class Loop:
         try:
             with suppress(_Decided):
                 self._send(self._health.report())
+                self._prepare_for_more()
                 try:
                     self._follow(stop)
                 except SourceLostError:
@@ -124,7 +136,11 @@ class Loop:
                     self._record(verdict)
         return finals
 
-    def _attend_subscribers(self) -> None:
+    def _prepare_for_more(self) -> None:
+        """Attend to subscribers who have come or gone, and tell a live source when to wake us."""
+        if self._wake_after and self._segmenters:
+            ahead = (segmenter.due - self._health.received for segmenter in self._segmenters)
+            self._wake_after(min((samples for samples in ahead if samples > 0), default=0))
         if self._publisher:
             if cause := self._display.switch(self._publisher.displayed, self._health.received):
                 self._health.warn(cause)
@@ -142,6 +158,7 @@ class Loop:
 
     def _send(self, message: Message) -> None:
         self._publish(message)
+        self._record_event()
         self._tell(message)
         if isinstance(message, Verdict):
             self._record(message)
@@ -157,6 +174,12 @@ class Loop:
     def _tell(self, message: Message) -> None:
         for listener in self._listeners:
             listener(self._display.as_asked(message))
+
+    def _record_event(self) -> None:
+        """A listener may end the program, and a verdict is stamped by the samples before it."""
+        event, self._unrecorded = self._unrecorded, None
+        if self._recorder and event:
+            self._recorder.write(event)
 
     def _record(self, verdict: Verdict) -> None:
         if self._recorder:

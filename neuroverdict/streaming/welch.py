@@ -1,4 +1,4 @@
-"""Incremental Welch power, cross-spectra and coherence. Each window is transformed once."""
+"""The spectrum of one window, scaled for Welch's method."""
 
 from typing import Any
 
@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, signal
 
-from neuroverdict.base.stream import Array, Ints
-from neuroverdict.streaming.running import RunningMean
+from neuroverdict.base.stream import Array
 
 Complex = NDArray[np.complexfloating[Any, Any]]
 
@@ -49,50 +48,3 @@ class WindowSpectrum:
         for column in self._single:
             spectrum[:, column] *= 0.5**0.5
         return spectrum
-
-
-class Welch:
-    """Means over all the windows added or, given a `span`, over the latest `span`.
-
-    Cross-spectra are kept for `pairs` only, an (n_pairs, 2) array of rows.
-    """
-
-    def __init__(
-        self,
-        spectrum: WindowSpectrum,
-        n_channels: int,
-        pairs: Ints | None = None,
-        span: int | None = None,
-    ) -> None:
-        self.freqs = spectrum.freqs
-        self._spectrum = spectrum
-        rows: Ints = np.empty((0, 2), int) if pairs is None else pairs
-        self._first, self._second = rows[:, 0], rows[:, 1]
-        self._power = RunningMean((n_channels, len(self.freqs)), span)
-        self._cross = RunningMean((len(self._first), len(self.freqs)), span, complex)
-
-    def add(self, window: Array) -> None:
-        spectrum = self._spectrum(window)
-        if len(self._first):
-            self._cross.add(spectrum[self._first].conj() * spectrum[self._second])
-        parts = spectrum.view(float).ravel()
-        parts *= parts
-        self._power.add((parts[::2] + parts[1::2]).reshape(spectrum.shape))
-
-    @property
-    def power(self) -> Array:
-        """(n_channels, n_freqs), in squared units per hertz."""
-        return self._power.mean
-
-    @property
-    def cross(self) -> Complex:
-        """(n_pairs, n_freqs), with the first channel conjugated, as in SciPy's `csd`."""
-        return self._cross.mean
-
-    @property
-    def coherence(self) -> Array:
-        """(n_pairs, n_freqs), magnitude-squared, and 0 where a channel has no power."""
-        cross, power = self.cross, self.power
-        product = power[self._first] * power[self._second]
-        coherence: Array = (cross.real**2 + cross.imag**2) / np.where(product > 0, product, np.inf)
-        return coherence

@@ -32,6 +32,16 @@ class Backlog:
         self._lost_markers = 0
         self._end: BaseException | None = None
 
+    @property
+    def ended(self) -> bool:
+        """Whether `end` has been called."""
+        return self._end is not None
+
+    @property
+    def waiting(self) -> bool:
+        """Whether `take` would have to wait."""
+        return not self._items and self._end is None
+
     def put(self, item: Item, wait: bool = False) -> None:
         """Add an item. With `wait`, the sender is held up and nothing is dropped."""
         size = len(item) if isinstance(item, Block) else 0
@@ -56,7 +66,7 @@ class Backlog:
     def take(self, timeout: float) -> list[Item]:
         """The oldest items, with neighbouring blocks joined, or none after `timeout`."""
         with self._changed:
-            if not self._items and not self._end:
+            if timeout and self.waiting:
                 self._changed.wait(timeout)
             if not self._items and self._end:
                 raise self._end

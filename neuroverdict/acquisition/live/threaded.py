@@ -1,11 +1,15 @@
 """A live source: threads that acquire, a bounded queue, and the events that come out of it."""
 
+import math
 import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
+from functools import partial
 from typing import Protocol
 
 from neuroverdict.acquisition.live import backlog
+from neuroverdict.acquisition.live.gathering import Gathering
 from neuroverdict.acquisition.live.items import Block, Item
 from neuroverdict.acquisition.live.timeline import Timeline
 from neuroverdict.base.errors import SourceLostError
@@ -16,14 +20,20 @@ WAIT = 0.2
 STALL = 1.5
 """Seconds without a sample that make a stall."""
 RECONNECTED = "reconnected"
+_GRACE = 0.05
+"""Seconds for which a consumer that reads the feed itself may be busy before a thread does."""
 
 
 class Reader(Protocol):
+    """A connection that gives samples or markers. Only one thread at a time uses it."""
+
     def read(self) -> Iterable[Item]:
         """Wait briefly for what comes next, reconnecting if need be. EOFError ends the stream."""
         ...
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Release the connection."""
+        ...
 
 
 class Feed(Reader, Protocol):
@@ -37,23 +47,45 @@ class Feed(Reader, Protocol):
 
 
 class LiveSource:
-    """Acquires on its own threads, so that a slow reader delays no device."""
+    """Acquires on its own threads, so that a slow consumer delays no device.
+
+    Handing a chunk from one thread to another takes about as long as filtering it. So a feed whose
+    driver buffers and stamps the samples, which it shows by giving its `gathering`, is read by the
+    consumer itself. The feed's thread takes over whenever the consumer is busy for long or the
+    samples stop, as reconnecting can block for seconds.
+    """
 
     def __init__(
-        self, feed: Feed, markers: Sequence[Reader], timeout: float, markers_decoded: bool = False
+        self,
+        feed: Feed,
+        markers: Sequence[Reader],
+        timeout: float,
+        markers_decoded: bool = False,
+        gathering: Gathering | None = None,
     ) -> None:
         self.info = feed.info
         self.markers_decoded = markers_decoded
         self._feed, self._timeout = feed, timeout
+        # A replay that can wait may block on a full backlog, which only the consumer empties.
+        self._gathering = None if feed.can_wait else gathering
         capacity = backlog.samples_within(self.info, backlog.SECONDS, backlog.MAX_BYTES)
         self._backlog = backlog.Backlog(capacity, batch=max(1, round(self.info.sfreq)))
-        self._closed = threading.Event()
-        self._threads = [
-            threading.Thread(target=self._acquire, args=(reader,), name="acquire", daemon=True)
-            for reader in (feed, *markers)
-        ]
+        self._closed, self._take_over = threading.Event(), threading.Event()
+        self._reading = threading.Lock()
+        self._flowing = False
+        """Whether the last read of the feed gave samples."""
+        self._heard = time.perf_counter()
+        self._busy_since = -math.inf
+        """When the consumer left with its last items. Infinite while it waits for more."""
+        self._needed = 0
+        jobs = [self._follow_feed, *(partial(self._follow_markers, each) for each in markers)]
+        self._threads = [threading.Thread(target=job, name="acquire", daemon=True) for job in jobs]
         for thread in self._threads:
             thread.start()
+
+    def wake_after(self, samples: int) -> None:
+        """Say that the next output needs only this many more samples, so that none is held back."""
+        self._needed = samples
 
     def events(self) -> Iterator[Event]:
         timeline = Timeline(self.info.sfreq, self._feed.tolerance)
@@ -61,7 +93,7 @@ class LiveSource:
         stalled = False
         while not self._closed.is_set():
             try:
-                items = self._backlog.take(max(0.0, spoke + WAIT - time.perf_counter()))
+                items = self._take(max(0.0, spoke + WAIT - time.perf_counter()))
             except EOFError:
                 break
             except SourceLostError:
@@ -86,24 +118,70 @@ class LiveSource:
     def close(self) -> None:
         self._closed.set()
         self._backlog.end(EOFError())
+        self._take_over.set()
         for thread in self._threads:
             # A driver can sit in a connection attempt for long. Its thread cleans up afterwards.
             thread.join(5)
 
-    def _acquire(self, reader: Reader) -> None:
-        heard = time.perf_counter()
+    def _take(self, timeout: float) -> list[Item]:
+        self._busy_since = math.inf
         try:
-            while not self._closed.is_set():
-                for item in reader.read():
-                    self._backlog.put(item, self._feed.can_wait)
-                    if isinstance(item, Block):
-                        heard = time.perf_counter()
-                if reader is self._feed and time.perf_counter() - heard > self._timeout:
-                    raise SourceLostError(
-                        f"No samples came from {self.info.name} for {self._timeout:g} s. "
-                        "Check the device and its connection, or raise --timeout."
-                    )
+            if self._gathering and self._flowing and self._backlog.waiting:
+                self._read_directly(self._gathering, timeout)
+                timeout = 0
+            return self._backlog.take(timeout)
+        finally:
+            self._busy_since = time.perf_counter()
+
+    def _read_directly(self, gathering: Gathering, timeout: float) -> None:
+        # If the thread is in a read, it stands by after that one.
+        if self._reading.acquire(timeout=timeout):
+            try:
+                if self._flowing and self._backlog.waiting:
+                    gathering.due = gathering.pulled + self._needed
+                    self._read_feed()
+            finally:
+                self._reading.release()
+        if not self._flowing:
+            self._take_over.set()
+
+    def _follow_feed(self) -> None:
+        try:
+            while not self._backlog.ended:
+                attentive = time.perf_counter() - self._busy_since < _GRACE
+                if self._gathering and self._flowing and attentive:
+                    self._take_over.wait(_GRACE)
+                    self._take_over.clear()
+                    continue
+                with self._reading:
+                    self._read_feed()
+        finally:
+            with self._reading:
+                self._feed.close()
+
+    def _read_feed(self) -> None:
+        self._flowing = self._read(self._feed)
+        if self._flowing:
+            self._heard = time.perf_counter()
+        elif time.perf_counter() - self._heard > self._timeout:
+            lost = SourceLostError(
+                f"No samples came from {self.info.name} for {self._timeout:g} s. "
+                "Check the device and its connection, or raise --timeout."
+            )
+            self._backlog.end(lost)
+
+    def _follow_markers(self, reader: Reader) -> None:
+        with closing(reader):
+            while not self._backlog.ended:
+                self._read(reader)
+
+    def _read(self, reader: Reader) -> bool:
+        """Move what comes next into the backlog, and return whether it held samples."""
+        samples = False
+        try:
+            for item in reader.read():
+                self._backlog.put(item, self._feed.can_wait)
+                samples = samples or isinstance(item, Block)
         except Exception as error:
             self._backlog.end(error)
-        finally:
-            reader.close()
+        return samples
