@@ -2,6 +2,7 @@
 
 import argparse
 import time
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -22,6 +23,14 @@ def _saved(folder: Path, method: str, **settings: object) -> Path:
     path = folder / f"{method}.nvm"
     noise_model(method, **settings).save(path)
     return path
+
+
+def _in_turn(contenders: dict[str, Contender]) -> Iterator[tuple[str, Contender]]:
+    """Those who wait get a push now and then, or they would go looking for a lost stream."""
+    for turn in contenders.items():
+        for contender in contenders.values():
+            contender.stream(_CHUNK / SFREQ, _CHUNK, speed=6)
+        yield turn
 
 
 def latency() -> None:
@@ -46,7 +55,7 @@ def latency() -> None:
             contenders[name].warm_up()
         found: dict[str, list[float]] = {name: [] for name in contenders}
         for _ in range(rounds):
-            for name, contender in contenders.items():
+            for name, contender in _in_turn(contenders):
                 found[name] += contender.stream(_ROUND_SECONDS, _CHUNK)[_SETTLING:]
         for contender in contenders.values():
             contender.check()
@@ -61,7 +70,7 @@ def latency() -> None:
 
 
 def load() -> None:
-    """processor time and memory, with an update every 0.4 s, over two rounds of 4 s."""
+    """processor time and memory, with an update every 0.4 s, over three rounds of 2 s."""
     with confined() as folder, ExitStack() as stack:
         loops: dict[str, str | Path] = {_BARE: "bare", _POLLING: "polling"}
         loops |= {m: _saved(folder, m, overlap=0.6) for m in ("coherence-kpls", "riemann")}
@@ -70,7 +79,8 @@ def load() -> None:
             contender.warm_up()
         print(f"\n| Samples a push | {' | '.join(contenders)} |")
         for chunk in (32, 8, 1):
-            shares = np.mean([[_share(c, chunk) for c in contenders.values()] for _ in range(2)], 0)
+            rounds = [[_share(c, chunk) for _, c in _in_turn(contenders)] for _ in range(3)]
+            shares = np.median(rounds, axis=0)
             cells = (f"{share:.1%} ({share / shares[0]:.1f}×)" for share in shares)
             print(f"| {chunk} | {' | '.join(cells)} |", flush=True)
         memory = (f"{c.process.memory_info().rss / 1e6:.0f} MB" for c in contenders.values())
@@ -81,7 +91,7 @@ def load() -> None:
 
 def _share(contender: Contender, chunk: int) -> float:
     """Of one core."""
-    contender.stream(0.25, chunk)
+    contender.stream(0.125, chunk)
     before, start = contender.processor_seconds(), time.perf_counter()
-    contender.stream(4, chunk)
+    contender.stream(2, chunk)
     return (contender.processor_seconds() - before) / (time.perf_counter() - start)

@@ -31,6 +31,8 @@ _SEARCH_FOLDS = 5
 
 
 class CoherenceKpls(Method[Settings]):
+    """Scores each epoch of resting signal on a few selected features, and averages the scores."""
+
     name = "coherence-kpls"
     settings_type = Settings
     linked_ears = True
@@ -60,11 +62,13 @@ class CoherenceKpls(Method[Settings]):
 
     @property
     def freqs(self) -> Array:
+        """The whole frequencies in the pass band, in hertz."""
         low, high = self.settings.band
         return np.arange(math.ceil(low), math.floor(high) + 1, dtype=float)
 
     @property
     def catalogue(self) -> list[Feature]:
+        """Every feature, in the order of a row."""
         return catalogue(self.montage.names, len(self.freqs))
 
     @property

@@ -19,6 +19,8 @@ _PAPER_CHANNELS = "Fp1 Fp2 F3 F4 F7 F8 T7 T8 C3 C4 P7 P8 P3 P4 O1 O2"
 
 
 class Settings(MethodSettings, kw_only=True, frozen=True):
+    """The defaults are the paper's. `epoch` is in seconds, and `features` is how many are kept."""
+
     channels: Channels = tuple(_PAPER_CHANNELS.split())
     band: Band = (4.0, 42.0)
     reject: Reject = 160.0
