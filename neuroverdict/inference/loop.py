@@ -137,10 +137,12 @@ class Loop:
         return finals
 
     def _prepare_for_more(self) -> None:
-        """Attend to subscribers who have come or gone, and tell a live source when to wake us."""
-        if self._wake_after and self._segmenters:
-            ahead = (segmenter.due - self._health.received for segmenter in self._segmenters)
-            self._wake_after(min((samples for samples in ahead if samples > 0), default=0))
+        """Do now, while a live source is quiet, what would otherwise delay the next message."""
+        if self._wake_after:
+            awaited = [each for each in self._segmenters if each.due > self._health.received]
+            for segmenter in awaited:
+                segmenter.preprocessor.catch_up()
+            self._wake_after(min((each.due - self._health.received for each in awaited), default=0))
         if self._publisher:
             if cause := self._display.switch(self._publisher.displayed, self._health.received):
                 self._health.warn(cause)

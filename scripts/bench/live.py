@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+import neuroverdict as nv
 from scripts.bench.contender import Contender
-from scripts.bench.tools import SFREQ, noise_model, report
+from scripts.bench.tools import SFREQ, noise_model, noise_recording, report
 from scripts.loopback import confined
 
 _BARE, _POLLING, _SPINNING = "bare transport", "mne-lsl, polling", "mne-lsl, spinning"
@@ -41,13 +42,17 @@ def latency() -> None:
     with confined() as folder, ExitStack() as stack:
         overlap = 1 - _CHUNK / SFREQ
         riemann = _saved(folder, "riemann", overlap=overlap)
+        decoder = folder / "decoder.nvm"
+        nv.train_decoder(noise_recording(90), {"target": "2", "other": "1"}).save(decoder)
         loops = {
             _BARE: ("bare", {}),
             _POLLING: ("polling", {}),
             _SPINNING: ("spinning", {}),
             "coherence-kpls": (_saved(folder, "coherence-kpls", overlap=overlap), {}),
             "riemann": (riemann, {}),
+            "riemann, a channel dead": (riemann, {"dead": "Cz"}),
             "erp-linear": (_saved(folder, "erp-linear", events="1,2"), {"markers": True}),
+            "decoder": (decoder, {"markers": True, "topic": "trial"}),
         }
         contenders = {n: Contender(stack, loop, _CHUNK, **how) for n, (loop, how) in loops.items()}
         # The one that spins is put to sleep first.
