@@ -78,7 +78,7 @@ class LiveSource:
         self._busy_since = -math.inf
         """When the consumer left with its last items. Infinite while it waits for more."""
         self._needed = 0
-        jobs = [self._follow_feed, *(partial(self._follow_markers, each) for each in markers)]
+        jobs = [partial(self._follow_feed), *(partial(self._follow_markers, m) for m in markers)]
         self._threads = [threading.Thread(target=job, name="acquire", daemon=True) for job in jobs]
         for thread in self._threads:
             thread.start()

@@ -127,8 +127,10 @@ class SpectralFeatures:
             sfreq, freqs, n_per_seg=window_length(1, sfreq), pairs=pairs, max_windows=span
         )
         members = {str(name): np.flatnonzero(families == name) for name in np.unique(families)}
+        first, second = places.T
         self._families = [
-            (family, at, *places[at].T, pair[at], columns[at]) for family, at in members.items()
+            (family, at, first[at], second[at], pair[at], columns[at])
+            for family, at in members.items()
         ]
         self._undo_filter = 1 / signal_info.power_gain(freqs)
         self._lag_waves = np.exp(2j * np.pi * np.outer(freqs, LAGS))
