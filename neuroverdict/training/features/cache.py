@@ -42,7 +42,11 @@ def content_digest(source: Any) -> str:
         markers: object = source.tmin, source.events.tolist(), source.event_id
     else:
         notes = source.annotations
-        markers = source.first_time, np.c_[notes.onset, notes.duration].tolist(), [*notes.description]
+        markers = (
+            source.first_time,
+            np.c_[notes.onset, notes.duration].tolist(),
+            [*notes.description],
+        )
     info = source.info
     channels = [(c["ch_name"], c["coil_type"], c["loc"].tolist()) for c in info["chs"]]
     described = source.get_channel_types(), info["sfreq"], info["bads"], info["description"]
