@@ -133,7 +133,8 @@ def _donors(own: list[Channel], spare: list[Channel]) -> list[Channel]:
     for row in closeness:
         lacking = _WANTED_NEIGHBOURS + 1 - int(np.sum(chosen & (row > _REACH)))
         nearest = [i for i in np.argsort(-row, kind="stable") if not chosen[i]]
-        chosen[nearest[: max(lacking, 0)]] = True
+        for i in nearest[: max(lacking, 0)]:
+            chosen[i] = row[i] > _REACH or chosen.sum() <= _FEWEST_GOOD
     return [channel for channel, taken in zip(spare, chosen[len(own) :], strict=True) if taken]
 
 

@@ -1,6 +1,6 @@
 """Verdicts on real, left-out subjects whose electrodes are made to fail, and false alarms.
 
-    python -m scripts.bench electrodes [--method riemann] [--reject auto] [--only clean|faults]
+    python -m scripts.bench electrodes [--method riemann] [--reject auto] [--repeats 3] [--only clean|faults]
 
 The recordings are real and the faults are simulated. The failing electrode differs from subject
 to subject, so that every site has its turn.
@@ -114,20 +114,21 @@ def spoilt(path: Any, channels: tuple[str, ...], fault: Fault, turn: int) -> mne
 
 
 def left_out(
-    cohort: Path, method: str, settings: dict[str, str], faults: dict[str, Fault], folds: int = 5
+    cohort: Path, method: str, settings: dict[str, str], faults: dict[str, Fault], repeats: int = 1
 ) -> dict[str, list[Any]]:
-    """For each fault, every subject's result from a model that was trained without them."""
+    """For each fault, every subject's result from a model that was trained without them, in 5 folds."""
     rows = [
         {"subject": case.subject, "label": case.label, "path": case.entries[0].source}
         for case in read_cohort(cohort).cases
     ]
     y = np.unique([str(row["label"]) for row in rows], return_inverse=True)[1]
     results: dict[str, list[Any]] = {name: [] for name in faults}
-    for tested in subject_folds(y, np.arange(len(y)), folds, 0):
+    folds = (subject_folds(y, np.arange(len(y)), 5, seed) for seed in range(repeats))
+    for seed, tested in ((seed, fold) for seed, own in enumerate(folds) for fold in own):
         model = nv.train([rows[i] for i in np.flatnonzero(~tested)], method, settings=settings)
         for name, fault in faults.items():
             subjects = [
-                rows[i] | {"path": spoilt(rows[i]["path"], model.channels, fault, i)}
+                rows[i] | {"path": spoilt(rows[i]["path"], model.channels, fault, i + 7 * seed)}
                 for i in np.flatnonzero(tested).tolist()
             ]
             results[name] += nv.predict(subjects, model).subjects
@@ -139,6 +140,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="electrodes")
     parser.add_argument("--method", default="riemann")
     parser.add_argument("--reject", default="auto")
+    parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--only", choices=("clean", "faults"))
     asked = parser.parse_args()
     if not DATA.is_dir():
@@ -153,7 +155,7 @@ def main() -> None:
         report(f"{name}: channel-seconds called bad", f"{share} {dict(counts)}")
     for name in ("moscow", "depression") if asked.only != "clean" else ():
         results = left_out(
-            DATA / name / "cohort.csv", asked.method, {"reject": asked.reject}, FAULTS
+            DATA / name / "cohort.csv", asked.method, {"reject": asked.reject}, FAULTS, asked.repeats
         )
         for fault, subjects in results.items():
             pairs = zip(subjects, results["no fault"], strict=True)
