@@ -155,7 +155,11 @@ def main() -> None:
         report(f"{name}: channel-seconds called bad", f"{share} {dict(counts)}")
     for name in ("moscow", "depression") if asked.only != "clean" else ():
         results = left_out(
-            DATA / name / "cohort.csv", asked.method, {"reject": asked.reject}, FAULTS, asked.repeats
+            DATA / name / "cohort.csv",
+            asked.method,
+            {"reject": asked.reject},
+            FAULTS,
+            asked.repeats,
         )
         for fault, subjects in results.items():
             pairs = zip(subjects, results["no fault"], strict=True)

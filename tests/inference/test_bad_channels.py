@@ -203,12 +203,16 @@ def test_under_two_percent_of_real_channel_seconds_are_called_bad(name):
 
 @needs_data
 def test_left_out_moscow_subjects_keep_their_labels_when_an_electrode_fails():
-    kinds = [electrodes.FAULTS[name] for name in ("one flat", "one 20 times as noisy", "one absent")]
+    kinds = [
+        electrodes.FAULTS[name] for name in ("one flat", "one 20 times as noisy", "one absent")
+    ]
     faults = {
         "clean": electrodes.FAULTS["no fault"],
         "failing": lambda data, row, sfreq: kinds[row % 3](data, row, sfreq),
     }
-    clean, failing = electrodes.left_out(DATA / "moscow" / "cohort.csv", "riemann", {}, faults).values()
+    clean, failing = electrodes.left_out(
+        DATA / "moscow" / "cohort.csv", "riemann", {}, faults
+    ).values()
     kept = [now.predicted == before.predicted for now, before in zip(failing, clean, strict=True)]
     right = [subject.predicted == subject.label for subject in failing if subject.decided]
     assert np.mean(kept) >= 0.9

@@ -16,17 +16,23 @@ from tests.support import DATA, needs_data
 
 
 def interpolator(names=CAP, stream=None):
-    return ChannelInterpolator(make_info(200.0, names).channels, (), make_info(200.0, stream or names))
+    return ChannelInterpolator(
+        make_info(200.0, names).channels, (), make_info(200.0, stream or names)
+    )
 
 
 @pytest.mark.parametrize("bad", [["Cz"], ["Fp1"], ["T7", "C3", "O2"]])
 def test_eeg_is_rebuilt_as_mne_rebuilds_it(bad):
     x, y = np.transpose([channel.position for channel in make_info(200.0, CAP).channels])
     polar = np.hypot(x, y) * np.pi / 2
-    points = 0.09 * np.c_[np.c_[x, y] * (np.sinc(polar / np.pi) * np.pi / 2)[:, None], np.cos(polar)]
+    points = (
+        0.09 * np.c_[np.c_[x, y] * (np.sinc(polar / np.pi) * np.pi / 2)[:, None], np.cos(polar)]
+    )
     data = scalp(100)
     raw = make_raw(data.copy(), 200.0, CAP)
-    raw.set_montage(mne.channels.make_dig_montage(dict(zip(CAP, points, strict=True)), coord_frame="head"))
+    raw.set_montage(
+        mne.channels.make_dig_montage(dict(zip(CAP, points, strict=True)), coord_frame="head")
+    )
     raw.info["bads"] = bad
     expected = raw.interpolate_bads(origin=(0, 0, 0), verbose="error").get_data(bad)
     np.testing.assert_allclose(interpolator().weights(bad) @ data, expected, atol=1e-12)
@@ -38,7 +44,9 @@ def test_real_meg_is_rebuilt_as_mne_rebuilds_it():
     raw.pick(mne.pick_types(raw.info, meg="mag", ref_meg=False)[:150]).load_data(verbose="error")
     raw.apply_function(lambda row: row - row.mean())
     info, data, rows = open_source(raw, nv.SourceOptions()).info, raw.get_data(), [20, 70]
-    ours = ChannelInterpolator(info.channels, (), info).weights([info.names[i] for i in rows]) @ data
+    ours = (
+        ChannelInterpolator(info.channels, (), info).weights([info.names[i] for i in rows]) @ data
+    )
     raw.info["bads"] = [raw.ch_names[row] for row in rows]
     theirs = raw.interpolate_bads(mode="fast", origin=(0, 0, 0.04), verbose="error").get_data(rows)
     errors = [np.std(rebuilt - data[rows]) / data[rows].std() for rebuilt in (ours, theirs)]
