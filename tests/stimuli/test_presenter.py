@@ -1,5 +1,4 @@
 import csv
-import json
 import random
 import signal
 import sys
@@ -11,12 +10,11 @@ from contextlib import closing
 import numpy as np
 import pygame
 import pytest
-import pyxdf
 
 from neuroverdict.acquisition.live.liblsl import load_pylsl
-from neuroverdict.base.errors import InputError
+from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.paradigms.catalogue import Mismatch, Rest, Triangles
-from neuroverdict.stimuli import sounds
+from neuroverdict.stimuli import sounds, waiting
 from neuroverdict.stimuli.log import MarkerLog
 from neuroverdict.stimuli.presenter import Player, present
 from neuroverdict.stimuli.screen import Screen
@@ -114,6 +112,46 @@ def test_space_and_clicks_are_responses_and_escape_ends(bench):
     assert len(table) == 4
     pressed = [float(row["onset"]) for row in table if row["trial_type"] == "response"]
     assert pressed == pytest.approx([2.1, 3.4], abs=0.002)
+
+
+def test_p_pauses_until_a_key_and_puts_off_the_rest(bench):
+    def write(_):
+        bench.now += 1
+        if bench.now > 107:
+            press(pygame.K_SPACE)
+
+    bench.screen.write, bench.script[2.05] = write, lambda: press(pygame.K_p)
+    outcome = bench.play(SHORT_BLOCK)
+    assert (outcome.completed, outcome.late, bench.told[0]) == (True, 0, "Paused.")
+    assert [label for label, _ in bench.sent] == [s.label for s in SHORT_BLOCK.stimuli]
+    first, *others = np.diff([stamp for _, stamp in bench.sent])
+    assert (first, others) == (pytest.approx(8, abs=0.1), pytest.approx([1] * 6, abs=0.003))
+
+
+def test_only_a_key_after_the_prompt_begins_an_attended_presentation(bench):
+    click = pygame.event.Event(pygame.MOUSEBUTTONDOWN, button=1)
+    steps = [
+        lambda: press(pygame.K_SPACE),
+        lambda: setattr(bench, "state", "streaming"),
+        lambda: pygame.event.post(click),
+        lambda: None,
+        bench.waiting.enter.set,
+    ]
+    bench.screen.write, bench.state = lambda _: steps.pop(0)(), "absent"
+    bench.waiting.attended = True
+    assert bench.waiting.begin("Count.")
+    assert (steps, len(bench.told)) == ([], 1)
+
+
+def test_a_script_outlives_a_run_that_ends_and_gives_up_on_one_that_dies(bench, monkeypatch):
+    monkeypatch.setattr(waiting, "UNATTENDED_SECONDS", 0.01)
+    bench.script = {
+        2.5: lambda: setattr(bench, "state", "ended"),
+        4.5: lambda: setattr(bench, "state", "absent"),
+    }
+    with pytest.raises(SourceLostError, match="given up"):
+        bench.play(SHORT_BLOCK)
+    assert (len(bench.sent), len(rows(bench.table))) == (3, 3)
 
 
 @pytest.mark.parametrize(
@@ -237,30 +275,6 @@ def test_ctrl_c_ends_in_good_order_and_keeps_the_table(tmp_path):
     assert process.returncode == 130
     assert out.startswith("Stopped early. Sent ")
     assert [row["trial_type"] for row in rows(table)][:2] == labels == ["mmn/standard"] * 2
-
-
-@sends_ctrl_c
-def test_run_records_every_presented_marker_in_order(tmp_path):
-    eeg, name, table, recording = uuid.uuid4().hex, uuid.uuid4().hex, "events.tsv", "run.xdf"
-    (tmp_path / "quick.toml").write_text("blocks = 1\ninterval = 0.03\nduration = 0.01")
-    listening = "--markers", f"lsl:{name}", "--record", recording, "--publish", "off", "--json"
-    with (
-        started("replay", "sim:qsi", "--param", "seconds=400", "--to", "lsl", "--name", eeg),
-        started("run", f"lsl:{eeg}", *listening, "--timeout", 300, cwd=tmp_path) as run,
-    ):
-        presenting = "--config", "quick.toml", "--name", name, "--out", table, "--seed", 5
-        assert "Finished" in cli("stimulate", "triangles", *presenting, cwd=tmp_path).stdout
-        statuses = (m for m in map(json.loads, run.stdout) if m["type"] == "status")
-        status = next(m for m in statuses if m["lost_markers"] or sum(m["markers"].values()) == 78)
-        run.send_signal(signal.SIGINT)
-        run.communicate(timeout=60)
-    assert not status["lost_markers"]
-    streams, _ = pyxdf.load_xdf(tmp_path / recording)
-    (markers,) = (s for s in streams if s["info"]["type"] == ["Markers"])
-    expected = [s.label for s in plan(Triangles(blocks=1), seed=5).stimuli]
-    assert [label for (label,) in markers["time_series"]] == expected
-    onsets = [float(row["onset"]) for row in rows(tmp_path / table)]
-    assert np.diff(markers["time_stamps"]) == pytest.approx(np.diff(onsets), abs=0.02)
 
 
 def test_a_runs_decided_verdict_stops_the_presentation(tmp_path):

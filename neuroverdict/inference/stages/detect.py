@@ -182,12 +182,12 @@ class DetectStage(VerdictStage):
 
 
 def for_averages(settings: DetectSettings, info: StreamInfo) -> EpochSettings:
-    """The defaults of `--epochs`, widened to cover what is tested."""
+    """The defaults of `--epochs`, widened to cover what is tested. The test does the rejecting."""
     usual = EpochSettings()
     high = usual.band[1] if info.sfreq > 2 * usual.band[1] else 0
     return EpochSettings(
         band=(min(usual.band[0], settings.band[0]), max(high, settings.band[1])),
         span=(min(usual.span[0], settings.span[0]), max(usual.span[1], settings.span[1])),
         notch=settings.notch,
-        reject="off" if settings.reject == "off" else "auto",
+        reject="off",
     )

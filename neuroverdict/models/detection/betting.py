@@ -26,6 +26,8 @@ _SIZES = np.array([0.5, 1.0, 2.0, 4.0])
 """The prior sizes of the difference, in standard deviations of a single epoch's noise."""
 _LARGEST = 1.5
 """An epoch counts as at most this many times the size of its group's median one."""
+_EXACT = 0.75
+"""The part of a template's share that is staked on its pattern and sign as well."""
 _FOCUS = ((1.0, 0.75), (0.0, 0.25))
 """Most responses lie in the largest spatial components of the background, but a focal one does
 not. Each pair is a power of the components' variances to divide the prior by, and its share."""
@@ -46,7 +48,7 @@ class Wealth:
     """The mean wealth of several bettors.
 
     Some bet on a smooth difference of any shape. For each template, one bets on its course with any
-    pattern and sign, as under an unusual reference, and one on exactly its course and pattern.
+    pattern and sign, as under an unusual reference, and two on exactly its course and pattern.
     """
 
     def __init__(self, n_channels: int, bumps: Array, templates: Sequence[Template]) -> None:
@@ -55,8 +57,9 @@ class Wealth:
         self._noise = _Noise(shape)
         self._courses = np.array([t.course for t in templates]).reshape(-1, shape[1])
         self._patterns = np.array([t.pattern for t in templates]).reshape(-1, shape[0])
-        halves = [template.share / 2 for template in templates]
-        shares = np.array([*((1 - 2 * sum(halves)) * part for _, part in _FOCUS), *halves, *halves])
+        staked = np.array([template.share for template in templates])
+        free = [(1 - staked.sum()) * share for _, share in _FOCUS]
+        shares = np.concatenate((free, (1 - _EXACT) * staked, *[_EXACT / 2 * staked] * 2))
         self._log_wealth = np.log(np.outer(np.full(len(_SIZES), 1 / len(_SIZES)), shares))
         self._contrast: Array = np.zeros(shape)
         self._information = 0.0
@@ -91,10 +94,12 @@ class Wealth:
         white = (by_channel / np.sqrt(spatial)).T @ rows @ whitener
         sums = np.column_stack((np.ones(len(placings)), placings))
         courses = _unit(self._courses[:, :n_bins] @ whitener)
-        # Whitening over channels would trust a guessed pattern too far, so they are just weighted.
-        patterns = _unit(self._patterns[:, good] @ by_channel * np.sqrt(spatial))
+        # One spatial filter merely weights the channels by the pattern. The other also cancels
+        # noise, which gains much if the guessed pattern is right, and loses much if it is not.
+        guessed = self._patterns[:, good] @ by_channel
+        filters = np.array([_unit(guessed * spatial**power) for power in (0.5, -0.5)])
         matched = np.einsum("ecb,tb->tec", white, courses)
-        scores = np.einsum("tec,tc->te", matched, patterns) @ sums.T
+        scores = np.einsum("tec,ftc->fte", matched, filters).reshape(-1, len(rows)) @ sums.T
         _, strengths, shapes = np.linalg.svd(self._bumps[:, :n_bins] @ whitener, False)
         smooth = (white @ shapes.T).reshape(1, len(rows), -1)
         spreads = [np.outer(spatial**power, strengths**2).ravel() for power, _ in _FOCUS]

@@ -8,7 +8,7 @@ drawn at random given the history, in which case even strong drift is harmless.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
@@ -61,9 +61,15 @@ class _Group:
     context: Context
     opened: int
     good: Mask
-    until: float = math.inf
-    epochs: list[Array] = field(default_factory=list)
-    targets: list[bool] = field(default_factory=list)
+    until: float
+    epochs: list[Array]
+    targets: list[bool]
+
+    def absorb(self, other: "_Group") -> None:
+        """Move the epochs of `other` here. Only what is usable in all of them is compared."""
+        self.good, self.until = self.good & other.good, min(self.until, other.until)
+        self.epochs, other.epochs = self.epochs + other.epochs, []
+        self.targets, other.targets = self.targets + other.targets, []
 
 
 class Detector:
@@ -121,14 +127,17 @@ class Detector:
         """Put an epoch into a group with its context, and settle the groups that are due."""
         self.counts[target] += 1
         now = sum(self.counts)
-        group = next((g for g in self._open if self._history.alike(g.context, context)), None)
-        if group is None:
-            self._open.append(group := _Group(context, now, np.ones(self._n_channels, bool)))
-        group.epochs.append(self._binned(epoch.data))
-        group.targets.append(target)
-        group.until = min(group.until, context.until)
-        if epoch.good is not None:
-            group.good &= epoch.good
+        good = np.ones(self._n_channels, bool) if epoch.good is None else epoch.good
+        new = _Group(context, now, good, context.until, [self._binned(epoch.data)], [target])
+        # Groups that were opened apart become alike once a side proves to have many labels.
+        alike = [g for g in self._open if self._history.alike(g.context, context)]
+        if not alike:
+            self._open.append(new)
+        for other in (new, *alike[1:]) if alike else ():
+            fits = len(alike[0].targets) + len(other.targets) <= _GROUP_SIZE
+            if fits and self._history.alike(alike[0].context, other.context):
+                alike[0].absorb(other)
+        self._open = [group for group in self._open if group.targets]
         self._settle(lambda g: len(g.targets) >= _GROUP_SIZE or now - g.opened >= _GROUP_AGE)
 
     def finish(self) -> None:
