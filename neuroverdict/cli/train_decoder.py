@@ -19,6 +19,8 @@ _CLASSES_HELP = (
     "Each class and its markers, the positive class first, as in target=2,other=1,3. `rest` is "
     "every other stimulus. Give it once, or once for each recording."
 )
+# A class runs up to the next comma that a name and an equals sign follow, outside any quotes.
+_CLASS = re.compile(r"""(?:"[^"]*"|\\,|[^,]|,(?![^,="]+=))+""")
 
 
 @file_options
@@ -76,7 +78,7 @@ def parse_classes(texts: list[str]) -> Any:
         return [name.strip() for text in texts for name in text.split(",")]
     each: list[dict[str, str]] = [{} for _ in texts]
     for own, text in zip(each, texts, strict=True):
-        for item in re.split(r"""(?<!\\),(?=[^,="']+=)""", text):
+        for item in _CLASS.findall(text) or [text]:
             name, _, markers = (part.strip() for part in item.partition("="))
             if not name or not markers:
                 raise InputError(

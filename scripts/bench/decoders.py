@@ -49,7 +49,7 @@ def digits() -> None:
     folder = DATA / "digit-oddball"
     with (folder / "chosen.csv").open(encoding="utf-8") as table:
         chosen = {
-            folder / row["path"]: DIGITS[int(row["chosen"]) - 1] for row in csv.DictReader(table)
+            folder / row["path"]: DIGITS[int(row["digit"]) - 1] for row in csv.DictReader(table)
         }
     runs = {}
     for child in chosen:

@@ -50,10 +50,10 @@ def person(rng, rounds=40):
     )
 
 
-def error_when_decided(model, runs):
+def error_when_decided(models, rng):
     said = []
-    for run in runs:
-        choice = Choice(model, NAMES)
+    for model in models * 15:
+        run, choice = person(rng), Choice(model, NAMES)
         for marker, score in zip(run.markers, run.scores, strict=True):
             choice.add(marker, score)
             if choice.ready and choice.leader[1] >= 0.9:
@@ -65,10 +65,10 @@ def error_when_decided(model, runs):
 
 def test_a_weak_effect_among_biased_candidates_keeps_the_target_only_with_the_bias():
     rng = np.random.default_rng(0)
-    model = fit_choice([person(rng) for _ in range(8)], min_epochs=3)
-    runs = [person(rng) for _ in range(200)]
-    assert error_when_decided(model, runs) <= 0.1
-    assert error_when_decided(msgspec.structs.replace(model, bias=0.0), runs) > 0.15
+    models = [fit_choice([person(rng) for _ in range(8)], min_epochs=3) for _ in range(20)]
+    assert error_when_decided(models, rng) <= 0.1
+    unbiased = [msgspec.structs.replace(model, bias=0.0) for model in models]
+    assert error_when_decided(unbiased, rng) > 0.15
 
 
 def test_the_threshold_rises_until_the_left_out_runs_keep_the_target():

@@ -1,4 +1,4 @@
-"""Decoders of one person's epochs and states. The data is simulated unless a test says otherwise."""
+"""Decoders of one person's epochs and states. The data is simulated unless a test says so."""
 
 import csv
 import json
@@ -273,4 +273,4 @@ def test_real_rest_against_arithmetic_trains_and_warns_of_drift():
     for classes in (by_name, list(by_name)):
         model = nv.train_decoder(paths, classes, windows=True, options={"duration": 30})
         assert model.classes[-1] == rows[0]["label"]
-        assert any("drift can pass for a state" in text for text in model.warnings)
+        assert any("slow drift" in text for text in model.warnings)

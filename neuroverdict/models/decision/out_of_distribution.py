@@ -39,7 +39,10 @@ def signal_traits(data: Array, sfreq: float) -> Array:
 
 @dataclass(frozen=True)
 class DistributionCheck:
-    """The training cohort at each amount of evidence. Columns are the traits, then the features."""
+    """The training cohort at each amount of evidence.
+
+    Columns are the traits, then the features. A decoder's check has only the traits.
+    """
 
     levels: Ints
     mean: Array
@@ -68,6 +71,8 @@ class DistributionCheck:
                 f"The mean frequency is {math.exp(offset[2]):.2g} times the training cohort's. "
                 "Check the electrodes, and for muscle or mains noise."
             )
+        if len(mean) == N_TRAITS:
+            return warnings
         if len(features) > len(mean) - N_TRAITS:
             features = thinned(features)
         if _distance(features, mean[N_TRAITS:], spread[N_TRAITS:]) > self.limit[level]:
@@ -115,7 +120,7 @@ def fit_distribution_check(levels: Ints, values: Array) -> DistributionCheck:
 def _distance(features: Array, mean: Array, spread: Array) -> Array:
     """The root mean square of the z-scores that can be had."""
     z = (features - mean) / spread
-    if z.ndim == 1 and len(z) and math.isfinite(total := z @ z) and math.isfinite(spread.max()):
+    if z.ndim == 1 and math.isfinite(total := z @ z) and math.isfinite(spread.max()):
         return np.asarray(math.sqrt(total / len(z)))
     known = np.isfinite(z) & np.isfinite(spread)
     squares = np.where(known, z * z, 0).sum(axis=-1)

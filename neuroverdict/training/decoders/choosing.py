@@ -37,7 +37,8 @@ def fit_choice(runs: Sequence[LeftOutRun], min_epochs: int) -> ChoiceModel:
     """Estimate the effect, how it varies, and the candidates' bias.
 
     A few runs show too little of either spread. So half of the mean effect is added to the spread
-    of the effects, and the bias is at least a fifth of that mean.
+    of the effects, and the bias is taken one standard error above its estimate, and at least
+    as a fifth of the mean effect.
     """
     effects, errors, biases = [], [], []
     for run in runs:
@@ -51,10 +52,11 @@ def fit_choice(runs: Sequence[LeftOutRun], min_epochs: int) -> ChoiceModel:
     mean = max(float(np.mean(effects)), 0.01)
     spread = np.sqrt(max(np.var(effects) - np.mean(errors), 0) + (mean / 2) ** 2)
     quantiles = stats.norm.ppf((np.arange(_EFFECTS) + 0.5) / _EFFECTS, mean, spread)
+    variance = np.mean(biases) + np.std(biases) / np.sqrt(len(biases)) if biases else 0.0
     return ChoiceModel(
         noise=float(np.median([run.noise for run in runs])),
         effects=(0.0,) * _WITHOUT_EFFECT + tuple(np.maximum(quantiles, 0).tolist()),
-        bias=float(np.sqrt(max(np.mean(biases or [0]), (mean / 5) ** 2))),
+        bias=float(np.sqrt(max(variance, (mean / 5) ** 2))),
         min_epochs=min_epochs,
     )
 
