@@ -14,7 +14,7 @@ import msgspec
 from neuroverdict.acquisition.playback import at_most
 from neuroverdict.acquisition.source import Source
 from neuroverdict.base.errors import InputError, SourceLostError
-from neuroverdict.base.stream import Event
+from neuroverdict.base.stream import Event, Notice
 from neuroverdict.inference.display import Display
 from neuroverdict.inference.health import Health
 from neuroverdict.inference.messages import Message, State, Verdict, topic
@@ -122,7 +122,8 @@ class Loop:
         for stage, verdict in zip(self._verdict_stages, finals, strict=True):
             verdict.final = True
             verdict.warnings += health.shortages(stage)
-        last: list[Message] = [health.report(), *finals]
+        status = health.report()
+        last: list[Message] = [status, *finals]
         # Subscribers first, and the recording last: a full disk or a closed pipe must not keep the
         # final verdict from the others.
         for message in last:
@@ -132,6 +133,9 @@ class Loop:
                 self._tell(message)
         finally:
             with suppress(*([InputError] if state == "failed" else [])):
+                if self._recorder:
+                    for text in status.warnings:
+                        self._recorder.write(Notice("warning", text))
                 for verdict in finals:
                     self._record(verdict)
         return finals

@@ -7,7 +7,7 @@ import numpy as np
 
 import neuroverdict as nv
 from neuroverdict.models.estimators.boruta import Boruta
-from scripts.bench.tools import NAMES, noise_cohort, report
+from scripts.bench.tools import report
 
 MOSCOW = Path(__file__).parents[3] / "shared" / "data" / "moscow" / "cohort.csv"
 
@@ -20,18 +20,6 @@ def moscow() -> None:
     start = time.perf_counter()
     result = nv.evaluate(MOSCOW, "coherence-kpls", settings={"reject": "off"}, jobs=2, cache=False)
     report(f"AUC {result.auc:.3f}", f"{time.perf_counter() - start:.1f} s")
-
-
-def subjects() -> None:
-    """training on ten times the subjects: 16 channels, 20 s each."""
-    for method in ("riemann", "coherence-kpls"):
-        times = []
-        for count in (8, 30, 300):  # The first only warms the imports up.
-            cohort, start = noise_cohort(count, NAMES[:16], 20), time.perf_counter()
-            nv.train(cohort, method, settings={"channels": "all"}, cache=False)
-            times.append(time.perf_counter() - start)
-        _, few, many = times
-        report(f"{method}, 30 and 300 subjects", f"{few:.1f} s, {many:.1f} s: {many / few:.1f} x")
 
 
 def boruta() -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 
 import neuroverdict as nv
-from scripts.bench.tools import NAMES, NoiseSource, noise, noise_model, report
+from scripts.bench.tools import NAMES, NoiseSource, clock, noise, noise_model, numbered, report
 
 TRANSFORMS = ("welch", "stockwell", "wavelet")
 
@@ -22,35 +22,22 @@ def _cost(source: NoiseSource, **work: object) -> float:
     """Seconds of work for each second of signal, the best of three runs."""
     times = []
     for _ in range(3):
-        start = time.perf_counter()
+        start = clock()
         nv.run(source, **work)
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times) / source.seconds
-
-
-def _numbered(count: int) -> tuple[str, ...]:
-    return tuple(f"E{number}" for number in range(count))
 
 
 def throughput() -> None:
     """256 channels at 2,048 Hz in chunks of 128, through `run` with all three transforms."""
-    source = NoiseSource(60, _numbered(256), 2048, 128)
+    source = NoiseSource(60, numbered(256), 2048, 128)
     report("ours", f"{1 / _cost(source, features=TRANSFORMS):.1f} x real time")
 
 
 def channels() -> None:
-    """ten times the channels, at 512 Hz."""
-    few, many = (_cost(NoiseSource(60, _numbered(n)), features=TRANSFORMS) for n in (25, 250))
-    report("three transforms, 25 and 250 channels", _grown(few, many))
-    for method in ("coherence-kpls", "riemann"):
-        few, many = (
-            _cost(NoiseSource(60, NAMES[:n]), model=noise_model(method, NAMES[:n])) for n in (6, 60)
-        )
-        report(f"{method}, 6 and 60 channels", _grown(few, many))
-
-
-def _grown(few: float, many: float) -> str:
-    return f"{few * 1000:.2f} and {many * 1000:.2f} ms a second: {many / few:.1f} x"
+    """the three transforms on 25 and on 250 channels, at 512 Hz."""
+    few, many = (_cost(NoiseSource(60, numbered(n)), features=TRANSFORMS) for n in (25, 250))
+    report("ours", f"{few * 1000:.2f} and {many * 1000:.2f} ms a second: {many / few:.1f} x")
 
 
 def duration() -> None:
@@ -85,8 +72,8 @@ def big_file() -> None:
         path = Path(folder, "big.bdf")
         with path.open("wb") as file:
             file.writelines([header, *[record] * count])
-        memory, before, start = [], _megabytes(), time.perf_counter()
+        memory, before, start = [], _megabytes(), clock()
         nv.run(path, features=["welch"], on_message=lambda _: memory.append(_megabytes()))
-    speed = count / (time.perf_counter() - start)
+    speed = count / (clock() - start)
     report(f"{count} s of signal", f"{speed:.0f} x real time")
     report("memory before the run, and its peak", f"{before:.0f} MB, {max(memory):.0f} MB")

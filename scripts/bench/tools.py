@@ -5,8 +5,10 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
+import psutil
 
 import neuroverdict as nv
 from neuroverdict.acquisition.channels import describe_channels
@@ -47,6 +49,23 @@ def require_agreement(what: str, ours: Array, theirs: Array, tolerance: float) -
     if not error <= tolerance:
         raise SystemExit(f"We differ from {what} by {error:.2g} of the peak. Nothing is timed.")
     report(f"largest difference from {what}, over the peak", f"{error:.1e}")
+
+
+def peak_megabytes() -> float:
+    """The most memory that this process has held."""
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset / 1e6
+    if sys.platform == "linux":  # Its ru_maxrss would include the parent's peak.
+        status = Path("/proc/self/status").read_text()
+        return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def numbered(count: int) -> tuple[str, ...]:
+    """Names for a cap of any size."""
+    return tuple(f"E{number}" for number in range(count))
 
 
 def noise(n_times: int, n_channels: int = 64, seed: int = 0) -> Array:
