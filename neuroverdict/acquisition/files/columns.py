@@ -26,7 +26,7 @@ from neuroverdict.acquisition.tables.text import (
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array
 
-_NUMERIC = re.compile(r"[+−-]?([\d.,' ]*\d[.,]?(e[+-]?\d+)?|inf)", re.IGNORECASE)
+_NUMERIC = re.compile(r"[+−-]?([\d.,'\s]*\d[.,]?(e[+-]?\d+)?|inf)", re.IGNORECASE)
 # A spreadsheet's errors, such as #DIV/0! and #N/A, are no comments.
 _COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]|N/A)")
 _OTHER_UNIT = re.compile(r"[(\[]?(-?|m?s|sec)[)\]]?")
@@ -85,7 +85,7 @@ def read_columns(path: Path, names: tuple[str, ...] | None) -> Columns:
 
 def _listed(preamble: str, width: int) -> list[str]:
     """The columns' names where a title lists them, as that of Emotiv's older software does."""
-    found = re.search(r"\blabels: *([^,;\n]+)", preamble)
+    found = re.search(r'\blabels: *([^,;"\t\n]+)', preamble)
     return found[1].split() if found and len(found[1].split()) == width else []
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from neuroverdict.acquisition.files.columns import Columns
-from neuroverdict.acquisition.files.layout import Layout
+from neuroverdict.acquisition.files.layout import Layout, is_marker_column
 from neuroverdict.acquisition.files.openbci import electrodes, openbci_layout
 from neuroverdict.acquisition.live.board_layouts import board_layout
 from neuroverdict.acquisition.live.packets import Counting
@@ -28,7 +28,7 @@ def headset_layout(path: Path, columns: Columns, options: SourceOptions) -> Layo
         return _neuroelectrics(path, len(values))
     if layout := openbci_layout(columns, options):
         return layout
-    if "RAW_TP9" in header:
+    if any(re.fullmatch("(?i)raw[_ ]tp9", name) for name in header):
         return _mind_monitor(columns)
     if header or len(values) < 4 or not (values[-2] > 1e9).all() or options.sfreq:
         return None
@@ -59,17 +59,19 @@ def info_file(path: Path) -> Path:
 def _mind_monitor(columns: Columns) -> Layout:
     """Mind Monitor puts its events on rows of their own, which hold no samples."""
     header = columns.header
-    raw = [i for i, name in enumerate(header) if name.startswith("RAW_")]
+    raw = [i for i, name in enumerate(header) if re.match("(?i)raw[_ ]", name)]
     is_sample = ~np.isnan(columns.values[raw]).all(axis=0)
     following = np.minimum(np.cumsum(is_sample) - is_sample, is_sample.sum() - 1).tolist()
     events = [
         (sample, cell)
-        for cells in columns.words.values()
+        for column, cells in columns.words.items()
+        if is_marker_column(header[column])
         for sample, cell in zip(following, cells, strict=True)
         if cell
     ]
     columns.values = columns.values[:, is_sample]
-    return Layout({i: header[i][4:] for i in raw}, events=events, time=0, nominal_sfreq=256.0)
+    time = next((i for i, name in enumerate(header) if name.lower().startswith("time")), None)
+    return Layout({i: header[i][4:] for i in raw}, events=events, time=time, nominal_sfreq=256.0)
 
 
 def _neuroelectrics(path: Path, width: int) -> Layout:

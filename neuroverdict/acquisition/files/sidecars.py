@@ -1,6 +1,7 @@
 """The BIDS tables that lie beside a recording, or in a folder above it."""
 
 import re
+import unicodedata
 from pathlib import Path
 
 from neuroverdict.acquisition.channels.labels import canonical_name, kind_of
@@ -14,6 +15,9 @@ from neuroverdict.base.errors import listed
 
 _DATATYPE = re.compile(r"(_split-\d+)?_(eeg|meg|ieeg)$")
 _ELECTRODES = ("eeg", "ecog", "seeg", "dbs")
+_OTHER_TYPES = re.compile(
+    r"ecog|seeg|dbs|adc|dac|audio|pd|eyegaze|pupil|ref|sysclock|hlu|fiterr|(meg)?other|nirs.*"
+)
 _LEVELS = 4
 """A recording's own folder, and those of its session, its subject and its dataset."""
 
@@ -55,8 +59,9 @@ def add_channel_table(contents: Contents, path: Path) -> None:
     in_order = len(matches) == len(labels) and all(m in ([], [i]) for i, m in enumerate(matches))
     if strangers and in_order:
         matches = [[index] for index in range(len(labels))]
+    unknown = []
     for row, found in zip(table.rows, matches, strict=True):
-        status, kind = row["status"].lower(), row["type"].lower()
+        status, kind = _keyword(row["status"]), _keyword(row["type"])
         if status not in ("good", "bad", *MISSING):
             raise table.fault(row, "status", "is no status. Write good, bad or n/a")
         for index in found:
@@ -64,15 +69,24 @@ def add_channel_table(contents: Contents, path: Path) -> None:
                 contents.bad.add(index)
             if kind in _ELECTRODES:
                 contents.electrodes.add(index)
-            if kind not in MISSING and kinds[index] in (None, "eeg", "misc"):
+            if not (kind in MISSING or kind_of("", kind) or _OTHER_TYPES.fullmatch(kind)):
+                unknown.append(f"'{row['type']}' ({row['name']})")
+                kinds[index] = kind if kinds[index] in (None, "eeg") else kinds[index]
+            elif kind not in MISSING and kinds[index] in (None, "eeg", "misc"):
                 kinds[index] = _kind(contents, index, kind)
             if not (contents.in_si or is_stated(units[index])) and parse_unit(row["units"]):
                 units[index] = row["units"]
+    if unknown:
+        contents.warnings.append(f"{path.name} has types that BIDS does not know: {listed(unknown)}.")
     if strangers:
         contents.warnings.append(
             f"{path.name} lists channels that {contents.name} lacks: {listed(strangers)}."
             + " The rows are matched by their order instead." * in_order
         )
+
+
+def _keyword(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).lower().rstrip(".")
 
 
 def _kind(contents: Contents, index: int, declared: str) -> str | None:

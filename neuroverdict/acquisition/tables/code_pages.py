@@ -50,6 +50,8 @@ def _score(data: bytes, page: str) -> float:
             chance = _ASCII
         elif char == "\ufffd":
             chance = _RARE**2
+        elif page in _COMMON and char < "\u0250":
+            chance = _PUNCTUATION  # These pages also hold a few accented letters and signs.
         elif page in _COMMON:
             chance = _wide(char, page) * (0.05 if beside_latin else 1)
         else:
@@ -64,9 +66,11 @@ def _wide(char: str, page: str) -> float:
         return _RARE
     chance = next((p for low, high, p in _COMMON[page] if low <= code <= high), _RARE)
     if "가" <= char <= "힣" and chance > _RARE:
-        # Most Korean syllables have no doubled first consonant, and a plain last one or none.
-        first, last = (ord(char) - ord("가")) // 588, (ord(char) - ord("가")) % 28
-        if first not in (1, 4, 8, 10, 13) and last in (0, 1, 4, 8, 16, 17, 21):
+        # Most Korean syllables have no doubled first consonant, no rare vowel, and a plain end.
+        first, rest = divmod(ord(char) - ord("가"), 588)
+        vowel, last = divmod(rest, 28)
+        plain = first not in (1, 4, 8, 10, 13) and vowel not in (3, 10, 15)
+        if plain and last in (0, 1, 4, 8, 16, 17, 21):
             return 9e-4
     return chance
 

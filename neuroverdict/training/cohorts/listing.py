@@ -39,7 +39,7 @@ def list_recordings(
         sources: list[Any] = [None] * len(table.rows)
     else:
         table, sources = _from_mappings(cohort)
-    if not session:
+    if not (session and table.rows):
         return table, sources
     kept = [index for index, row in enumerate(table.rows) if row["session"] == session]
     if not kept:

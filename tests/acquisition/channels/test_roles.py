@@ -91,6 +91,14 @@ def test_a_channel_table_gives_types_and_units(tmp_path):
     np.testing.assert_allclose(found.data[0], values[0] * 1e-9)
 
 
+def test_a_type_that_bids_does_not_know_is_named_and_costs_no_site(tmp_path):
+    make_raw().save(path := tmp_path / "a_eeg.fif", verbose="error")
+    (tmp_path / "a_channels.tsv").write_text("name\ttype\nFz\tscalp\nCz\teog.\n")
+    found = read(path)
+    assert [channel.kind for channel in found.info.channels] == ["eeg", "eog"]
+    assert "'scalp' (Fz)" in found.warnings
+
+
 @needs_data
 def test_the_spare_inputs_of_a_clinical_amplifier_are_no_brain_channels():
     channels = read(DATA / "depression" / "control-01.edf", duration=1).info.channels
