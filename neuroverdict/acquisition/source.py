@@ -12,7 +12,9 @@ class Source(Protocol):
     """Describes its channels and rate, then yields chunks, markers and gaps."""
 
     @property
-    def info(self) -> StreamInfo: ...
+    def info(self) -> StreamInfo:
+        """The channels and the rate, which are known before the first sample."""
+        ...
 
     def events(self) -> Iterator[Event]:
         """Yield the stream, once. A live source is already listening when it has been opened."""

@@ -73,6 +73,14 @@ def test_a_bad_span_keeps_its_place_under_a_marker_offset_and_ends_with_the_file
     assert found.bad_seconds == pytest.approx(3.8)
 
 
+def test_only_a_bad_span_needs_a_readable_duration(tmp_path):
+    (table := tmp_path / "events.csv").write_text("onset,duration,label\n1,brief,tone\n")
+    assert markers(make_raw(), events=table) == [Marker(100, "tone")]
+    table.write_text("onset,duration,label\n1,brief,BAD_cough\n")
+    with pytest.raises(InputError, match="row 2, column duration"):
+        markers(make_raw(), events=table)
+
+
 def test_annotations_keep_their_durations(tmp_path):
     raw = make_raw()
     raw.annotations.append(2, 3.5, "BAD_move")

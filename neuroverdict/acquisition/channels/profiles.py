@@ -19,6 +19,8 @@ _BIOSEMI_64 = (
 
 @dataclass(frozen=True)
 class Profile:
+    """What is known of a device without asking it. Frequencies are in hertz."""
+
     name: str
     title: str
     sfreq: float
@@ -85,6 +87,7 @@ PROFILES = {
 
 
 def get_profile(name: str) -> Profile:
+    """Look a profile up in any letter case, or raise an error that lists them."""
     if profile := PROFILES.get(name.strip().lower()):
         return profile
     raise InputError(f"There is no device profile '{name}'. Choose from {', '.join(PROFILES)}.")

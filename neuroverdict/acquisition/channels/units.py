@@ -16,6 +16,7 @@ _UNSTATED = {"", "n/a", "na", "none", "unknown", "?", "-"}
 
 
 def is_stated(text: str | None) -> bool:
+    """Whether a header's field holds more than a placeholder such as `n/a`."""
     return (text or "").strip().lower() not in _UNSTATED
 
 

@@ -30,6 +30,7 @@ class EdfSignal:
 
     @property
     def holds_annotations(self) -> bool:
+        """Whether its bytes are the text of EDF+, and no samples."""
         return self.label in ("EDF Annotations", "BDF Annotations")
 
 

@@ -77,7 +77,9 @@ def add_channel_table(contents: Contents, path: Path) -> None:
             if not (contents.in_si or is_stated(units[index])) and parse_unit(row["units"]):
                 units[index] = row["units"]
     if unknown:
-        contents.warnings.append(f"{path.name} has types that BIDS does not know: {listed(unknown)}.")
+        contents.warnings.append(
+            f"{path.name} has types that BIDS does not know: {listed(unknown)}."
+        )
     if strangers:
         contents.warnings.append(
             f"{path.name} lists channels that {contents.name} lacks: {listed(strangers)}."

@@ -77,7 +77,12 @@ def read_events(path: Path, info: StreamInfo, start: float | None) -> EventTable
         if abs(position) > 2**53:
             raise table.fault(row, column, "lies outside any recording. Correct it")
         given = [row[name] for name in labels if row[name].lower() not in ("", "n/a")]
-        length = _length(table, row, column, info.sfreq)
+        try:
+            length = _length(table, row, column, info.sfreq)
+        except InputError:
+            if given and given[0].lower().startswith("bad"):
+                raise  # Only a bad span depends on its duration.
+            length = 0
         markers.append(Marker(round(position), given[0] if given else "event", length))
         unlabelled += not given
     codes = next((name for name in _CODES if name in labels[1:]), None)

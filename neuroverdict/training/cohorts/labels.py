@@ -29,6 +29,7 @@ class LabelRule:
 
     @classmethod
     def parse(cls, text: str) -> "LabelRule":
+        """Read the text of `--label`, in any letter case and spacing."""
         text = " ".join(text.lower().split())
         if not re.search("[<>]", text):
             return cls((text,))
