@@ -169,7 +169,10 @@ def test_confounds_are_warned_of():
     apart = in_memory(
         lambda i: 200 + 56 * (i % 2), age=lambda i: i + i % 2 * 30, device=lambda i: i % 2
     )
-    assert confounds(apart) == ["sampling rate", "device", "age"]
+    # White noise of one variance has a lower density at the higher rate.
+    *listed, signal = confounds(apart)
+    assert listed == ["sampling rate", "device", "age"]
+    assert signal.startswith("noise floor")
     assert confounds(in_memory(lambda i: 200 + 56 * (i < 4), age=lambda i: 30 + i)) == []
 
 
