@@ -20,7 +20,7 @@ def simulate(seed, patient):
     """Simulated: 20 s of noise and alpha, in volts. A patient has less alpha at O1 and O2."""
     rng = np.random.default_rng(seed)
     data = rng.normal(0, 10e-6, (len(CHANNELS), 20 * SFREQ))
-    alpha = rng.normal(4e-6 if patient else 8e-6, 1e-6)
+    alpha = rng.normal(4e-6 if patient else 12e-6, 1e-6)
     data[2:] += alpha * np.sin(2 * np.pi * 10 * np.arange(20 * SFREQ) / SFREQ)
     return data
 

@@ -51,8 +51,7 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
                 value = bound.arguments[name] = _from_mapping(annotation, value)
             _check(name, value, annotation)
             if name == "options" and dataclasses.is_dataclass(value):
-                for field in dataclasses.fields(value):
-                    _check(f"The option {field.name}", getattr(value, field.name), field.type)
+                bound.arguments[name] = _checked_options(value)
         return function(*bound.args, **bound.kwargs)
 
     return wrapper
@@ -68,6 +67,17 @@ def _from_mapping(annotation: Any, given: Mapping[str, object]) -> object:
     if unknown := [key for key in given if key not in names]:
         raise InputError(f"There is no option {unknown[0]!r}. The options are {', '.join(names)}.")
     return kind(**given)
+
+
+def _checked_options(options: Any) -> Any:
+    """The same options, with a `Path` wherever text was given for one."""
+    paths = {}
+    for field in dataclasses.fields(options):
+        value = getattr(options, field.name)
+        _check(f"The option {field.name}", value, field.type)
+        if value is not None and Path in _alternatives(field.type):
+            paths[field.name] = Path(value)
+    return dataclasses.replace(options, **paths)
 
 
 def _with_article(noun: str) -> str:

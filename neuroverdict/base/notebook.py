@@ -49,7 +49,7 @@ def model_facts(model: Any) -> list[tuple[str, str]]:
         ("Trained on", _subjects(model)),
         ("Out of fold", ", ".join(figures) or "not validated"),
         ("Decides", f"at a probability of {threshold:.3g}" if threshold else "never"),
-        (f"Features ({len(model.selected)})", listed(model.selected, 10)),
+        (f"Features ({len(model.selected)})", listed(model.selected, 4)),
     ]
 
 

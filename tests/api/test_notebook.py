@@ -57,6 +57,13 @@ def test_loose_but_meaningful_arguments_are_taken():
     assert {(final.e_value, final.stream_time) for final in finals} == {(finals[0].e_value, 15)}
 
 
+def test_text_stands_for_a_path_among_the_options(tmp_path):
+    (tmp_path / "events.tsv").write_text("onset\ttrial_type\n1\tgo\n3\tgo\n")
+    people = [{"subject": "one", "path": make_raw(noise(1000), 200)}]
+    table = nv.features(people, "erp-linear", options={"events": str(tmp_path / "events.tsv")})
+    assert table.columns[2].startswith("go F3")
+
+
 def test_reprs_are_short_and_html_keeps_labels_as_text():
     named = replace(model("riemann"), classes=("<b>", "x&y"), warnings=["<script>"])
     assert repr(named).startswith("<Model | riemann, <b> or x&y, 6 channels, 10 simulated subjects")

@@ -13,6 +13,8 @@ from neuroverdict.base.stream import Marker
 from tests.cohorts import cohort, messages, model, rows
 from tests.signals import Scripted, chunks, make_info, make_raw, noise
 from tests.support import cli
+from tests.training.test_decoders import epoch_decoder
+from tests.training.test_decoders import oddball as digits
 
 
 def test_each_verdict_and_each_window_has_a_row(tmp_path):
@@ -40,6 +42,18 @@ def test_a_missing_label_reads_no_verdict_and_says_why(tmp_path):
         last = list(csv.DictReader(file, delimiter="\t"))[-1]
     assert (last["label"], last["probability"]) == ("no verdict", "")
     assert last["reason"] == final.reason
+
+
+def test_a_decoders_trials_and_candidates_have_their_columns(tmp_path):
+    source, path = digits(2, size=4, rounds=3), tmp_path / "run.csv"
+    seen = messages(source, epoch_decoder(), nv.Trial | nv.Verdict, choose=[6, 7, 8], table=path)
+    table = pd.read_csv(path, dtype={"marker": str, "label": str})
+    trials = [message for message in seen if isinstance(message, nv.Trial)]
+    written = table[table["type"] == "trial"]
+    assert written["marker"].tolist() == [trial.marker for trial in trials] != []
+    expected = [trial.probabilities["target"] for trial in trials]
+    assert written["probability target"].tolist() == pytest.approx(expected)
+    assert table["probability 7"].iloc[-1] == pytest.approx(seen[-1].probabilities["7"])
 
 
 def test_rows_can_be_read_while_the_run_goes_on(tmp_path):

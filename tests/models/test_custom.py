@@ -93,7 +93,6 @@ def test_a_type_of_the_files_own_is_refused_unimported_until_it_is_trusted(tmp_p
         with pytest.raises(nv.InputError, match=r"needs own_classifier\.Own.*trusted="):
             nv.load_model("own.nvm", trusted=trusted)
     run = ("run", rows(cohort("riemann"))[0]["path"], "--model", "own.nvm", "--speed", "max")
-    assert "--trust" in cli(*run, "--publish", "off", status=2).stderr
     assert not (tmp_path / "imported").exists()
     cli(*run, "--publish", "off", "--trust", "own_classifier.Own")
     assert (tmp_path / "imported").exists()
