@@ -13,7 +13,7 @@ _CMS_IN_RANGE, _BATTERY_LOW, _AMPLIFIER_BITS = 1 << 20, 1 << 22, 0xFE0000
 _NO_CHANGE = -1
 """What Brain Products' apps send on every sample but those where the lines change."""
 _FEW = 5
-_BEFORE_EDGE, _AFTER_EDGE = 128, 32
+_BEFORE_EDGE, _AFTER_EDGE, _SHARP = 128, 32, 4
 
 
 def to_codes(values: Array) -> Ints:
@@ -53,7 +53,7 @@ class TriggerDecoder:
 
     A channel that mostly holds -1 reports only the changes of its lines. A channel that was
     low-pass filtered gives no codes at all, as they cannot be told from the ringing. Its first
-    edge shows that, so the first onset waits for the 32 samples after it.
+    edge shows that, so the first onset waits for up to 32 samples after it.
     """
 
     def __init__(self, settle: int, mask: int | None = None, idle: int | None = None) -> None:
@@ -104,8 +104,14 @@ class TriggerDecoder:
         if self._edge is None:
             self._edge = next((sample for sample, _ in self._changes if sample), None)
         self._around_edge = recent[-_BEFORE_EDGE - _AFTER_EDGE :]
-        if self._edge is not None and (at_end or self._seen >= self._edge + _AFTER_EDGE):
-            at, self._around_edge = len(recent) - self._seen + self._edge, None
+        if self._edge is None:
+            return
+        at = len(recent) - self._seen + self._edge
+        near = np.unique(recent[max(0, at - _SHARP) : at + _SHARP])
+        if self._seen >= self._edge + _SHARP and len(near) == 2 and near[1] - near[0] >= 2:
+            self._around_edge = None  # Ringing would begin with smaller steps.
+        elif at_end or self._seen >= self._edge + _AFTER_EDGE:
+            self._around_edge = None
             self.filtered = is_filtered(recent[max(0, at - _BEFORE_EDGE) : at + _AFTER_EDGE])
             if self.filtered:
                 self._changes.clear()

@@ -38,7 +38,7 @@ def connect(name: str, options: SourceOptions) -> LiveSource:
             f"The LSL stream {stream.name()} was found, but does not answer ({error}) "
             f"Check that it still runs, and the firewall of {stream.hostname()}."
         ) from None
-    return LiveSource(feed, markers, options.timeout, markers_decoded=feed.is_replay)
+    return LiveSource(feed, markers, options.timeout, feed.is_replay, feed.gathering)
 
 
 class LslFeed:

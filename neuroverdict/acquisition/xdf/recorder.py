@@ -8,7 +8,7 @@ from dataclasses import asdict, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Self
-from xml.etree.ElementTree import Element, tostring
+from xml.etree.ElementTree import Element, SubElement, tostring
 
 from neuroverdict.acquisition.live.header import FORMAT, Own, add_fields, content_type, description
 from neuroverdict.acquisition.live.stamper import Stamper
@@ -22,6 +22,8 @@ from neuroverdict.base.stream import Chunk, Event, Gap, Marker, StreamInfo
 _STREAMS = range(chunks.SIGNAL, chunks.NOTICES + 1)
 _TEXT_TYPES = ("Markers", "Gaps", "Verdicts", "Details", "Notices")
 _BOUNDARY_BYTES = 2**20
+_NO_DROPS = b"<can_drop_samples>false</can_drop_samples>"
+_DROPS = b"<can_drop_samples>true</can_drop_samples> "
 
 
 def _xml(*children: Element, **fields: object) -> bytes:
@@ -32,6 +34,7 @@ def _xml(*children: Element, **fields: object) -> bytes:
 
 def _stream_headers(info: StreamInfo, provenance: Provenance, clock: str) -> bytes:
     desc = add_fields(description(Own(info, FORMAT)), clock=clock)
+    add_fields(SubElement(desc, "synchronization"), can_drop_samples="false")
     add_fields(desc, provenance=json.dumps(json.loads(provenance.to_json())))
     shape = {"channel_count": len(info.channels), "nominal_srate": info.sfreq}
     headers = [
@@ -65,6 +68,9 @@ class Recorder:
         self._early: list[tuple[int, str]] | None = []
         """Texts that wait for the first chunk, which tells the clock. None from then on."""
         self._size = self._boundary = 0
+        self._after_gap = False
+        self._drops_flag: int | None = None
+        """Where in the file the header denies that samples are dropped, for as long as it does."""
         self._spans: dict[int, tuple[float, float, int]] = {}
         try:
             self._file = path.open("wb" if overwrite else "xb", buffering=0)
@@ -88,6 +94,7 @@ class Recorder:
         elif isinstance(event, Gap):
             self._write_text(chunks.GAPS, json.dumps({"reason": event.reason, "lost": event.lost}))
             self._stamper.skip(event)
+            self._after_gap = True
             if self._clock:
                 self._clock.cut()
         elif isinstance(event, Chunk):
@@ -129,14 +136,28 @@ class Recorder:
         return _stream_headers(info, self._provenance, "lsl")
 
     def _write_samples(self, chunk: Chunk) -> None:
-        before = self._begin(chunk)
+        if before := self._begin(chunk):
+            self._drops_flag = self._size + before.index(_NO_DROPS)
         stamps = self._stamper.advance(chunk.data.shape[1])
         if self._clock and chunk.stamps is not None:
             self._clock.append(stamps := chunk.stamps)
             before += _offsets(self._clock.offset_due(chunk.offset))
+        if self._after_gap and chunks.SIGNAL in self._spans:
+            self._admit_drop(stamps[0] - self._spans[chunks.SIGNAL][1])
+        self._after_gap = False
         self._count(chunks.SIGNAL, stamps[0], stamps[-1], len(stamps))
         before += self._early_texts() + self._markers(everything=False)
         self._append(before + chunks.pack_signal(chunk.data, stamps))
+
+    def _admit_drop(self, seconds: float) -> None:
+        """Keep pyxdf from smoothing the stamps across a gap that is too short for it to notice."""
+        if self._drops_flag and abs(seconds) <= max(1, 500 / self._info.sfreq):
+            with contextlib.suppress(OSError, ValueError):  # `_append` reports a failing disk.
+                self._file.seek(self._drops_flag)
+                self._file.write(_DROPS)
+            with contextlib.suppress(OSError, ValueError):
+                self._file.seek(self._size)
+            self._drops_flag = None
 
     def _write_text(self, stream: int, text: str) -> None:
         if self._early is not None:

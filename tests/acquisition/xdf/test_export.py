@@ -110,7 +110,9 @@ def test_a_second_run_leaves_what_was_entered_about_the_participant(tmp_path):
     root.mkdir()
     (root / "participants.tsv").write_text(entered := "participant_id\tage\tlabel\nsub-1\t33\tA\n")
     entities = "--subject", 1, "--task", "x", "--run", 2
-    assert "run-2_eeg.vhdr" in cli("export", tmp_path / "a_raw.fif", "--out", root, *entities).stdout
+    assert (
+        "run-2_eeg.vhdr" in cli("export", tmp_path / "a_raw.fif", "--out", root, *entities).stdout
+    )
     assert (root / "participants.tsv").read_text() == entered
 
 

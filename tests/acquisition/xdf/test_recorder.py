@@ -22,8 +22,9 @@ from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.xdf.export import export_fif
 from neuroverdict.acquisition.xdf.reader import open_xdf
 from neuroverdict.acquisition.xdf.recorder import Recorder
+from neuroverdict.acquisition.xdf.stored_run import read_stored_run
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Channel, Chunk, Gap, Marker, StreamInfo
+from neuroverdict.base.stream import Channel, Chunk, Gap, Marker, Notice, StreamInfo
 from tests.live_support import Scripted, Seen, eeg_info
 
 INFO = StreamInfo(
@@ -100,7 +101,7 @@ def test_pyxdf_reads_a_recording_even_while_it_is_written(tmp_path, caplog):
             if isinstance(event, Gap):
                 recorder.write_message('{"seq": 1}')
         unfinished = pyxdf.load_xdf(path, dejitter_timestamps=False)[0]
-    for streams in (unfinished, pyxdf.load_xdf(path, dejitter_timestamps=False)[0]):
+    for streams in (unfinished, pyxdf.load_xdf(path)[0]):
         signal, markers, gaps, verdicts = streams[:4]
         np.testing.assert_array_equal(signal["time_series"].T, data)
         np.testing.assert_allclose(signal["time_stamps"] * 678.19, np.r_[0:100, 150:80_050])
@@ -130,6 +131,20 @@ def test_a_full_disk_is_reported_at_once_and_leaves_a_file_that_opens(tmp_path, 
         recorder.write_message("{}")
     assert pyxdf.load_xdf(path)[0][0]["time_series"].shape == (200, 2)
     assert read(path)[1].count == 200
+
+
+def test_a_markers_details_and_the_sources_warnings_are_kept(tmp_path):
+    marker = Marker(3, "BAD_move", 40, ("7",))
+    notices = [Notice("warning", "CMS."), Notice("idle"), Notice("warning", "Rate.")]
+    notices += [Notice("resolved", "CMS."), *[Notice("lost_marker", "in a gap")] * 2]
+    path = record(tmp_path / "a.xdf", [*notices[:2], marker, Chunk(np.ones((2, 5))), *notices[2:]])
+    assert list(open_xdf(path, SourceOptions()).events())[0] == marker  # noqa: RUF015 (it must end)
+    assert read_stored_run(path).warnings() == [
+        "For a while during the recording: CMS.",
+        "Rate.",
+        "Markers that could not be placed (in a gap): 2.",
+    ]
+    assert read_stored_run(Path(__file__)) is None
 
 
 def test_an_existing_file_is_kept_and_a_newer_format_is_refused(tmp_path):
