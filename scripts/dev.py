@@ -1,6 +1,6 @@
 """Set up .venv if need be, then run one job: python3 scripts/dev.py JOB [ARGUMENTS].
 
-The jobs are demo, test, lint, bench and soak.
+The jobs are demo, test, lint, docs, bench, soak and dependencies.
 """
 
 import hashlib
@@ -28,8 +28,10 @@ JOBS = {
             [str(BIN / "lint-imports")],
         ],
     ),
+    "docs": ("docs", [[PYTHON, "-m", "mkdocs", "build", "--strict"]]),
     "bench": ("bench", [[PYTHON, "-m", "scripts.bench"]]),
     "soak": ("test", [[PYTHON, "-m", "scripts.soak"]]),
+    "dependencies": ("lint", [[PYTHON, "-m", "scripts.dependencies"]]),
 }
 
 

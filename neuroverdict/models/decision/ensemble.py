@@ -106,7 +106,7 @@ class BaseModel:
 
         The last is what `Evidence.channel_state` gives.
         """
-        obstacles = bad_channel_reasons(self.method, self.fitted, channels)
+        obstacles = bad_channel_reasons(self.method, self.fitted, channels) if channels else []
         if not count:
             return Score(count, value, False, obstacles)
         missing = np.isnan(features)

@@ -28,11 +28,13 @@ def signal_traits(data: Array, sfreq: float) -> Array:
     frequency is that of a sinusoid with the same ratio of slope to amplitude.
     """
     flat, (n_channels, n_times) = data.ravel(), data.shape
-    common, steps = np.full(n_channels, 1 / n_channels) @ data, flat[1:] - flat[:-1]
-    steps[n_times - 1 :: n_times] = 0
-    power = max(float(np.vdot(data, data)) / data.size, 1e-60)
+    common, energy = data.sum(axis=0) / n_channels, float(flat @ flat)
+    # The sum of the squared steps, less those from one channel's end to the next one's start.
+    joins = flat[n_times::n_times] - flat[n_times - 1 : -1 : n_times]
+    steps = 2 * (energy - flat[1:] @ flat[:-1]) - flat[0] ** 2 - flat[-1] ** 2 - joins @ joins
+    power = max(energy / data.size, 1e-60)
     share = min(max(float(common @ common) / len(common) / power, 1e-3), 1 - 1e-3)
-    slope = math.sqrt(float(np.vdot(steps, steps)) / max(data.size - n_channels, 1) / power)
+    slope = math.sqrt(max(float(steps), 0) / max(data.size - n_channels, 1) / power)
     frequency = sfreq / math.pi * math.asin(min(max(slope / 2, 1e-9), 1))
     return np.log([math.sqrt(power), share / (1 - share), frequency])
 
