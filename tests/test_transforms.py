@@ -2,6 +2,8 @@
 
 import doctest
 import importlib
+import subprocess
+import sys
 import tracemalloc
 
 import mne
@@ -227,3 +229,14 @@ def test_the_example_in_the_docstring_is_right(kind):
     result = doctest.testmod(importlib.import_module(kind.__module__))
     assert result.attempted
     assert not result.failed
+
+
+def test_the_package_loads_the_transforms_only_when_they_are_asked_for():
+    script = (
+        "import sys, neuroverdict as nv; print('numpy' in sys.modules, end=' '); "
+        "print(nv.transforms.Welch.__name__, 'mne' in sys.modules or 'sklearn' in sys.modules)"
+    )
+    assert (
+        subprocess.check_output([sys.executable, "-c", script]).split()
+        == b"False Welch False".split()
+    )

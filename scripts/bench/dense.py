@@ -14,36 +14,50 @@ import neuroverdict as nv
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.base.stream import Chunk
 from neuroverdict.inference.stages.model import ModelStage
+from neuroverdict.models.method import SignalInfo
+from neuroverdict.models.model import ensemble_of
+from neuroverdict.streaming.segment import Segment
 from scripts.bench.growth import Size, training_cost, write_cohort
 from scripts.bench.tools import SFREQ, noise, numbered, race, report
 
 
 def update() -> None:
-    """all the work from half a second of samples to a verdict, beside five eigendecompositions."""
-    for count, kind, scale in ((64, "eeg", 1), (128, "eeg", 1), (148, "mag", 1e-8), (256, "eeg", 1)):
-        info = mne.create_info(list(numbered(count)), SFREQ, kind)
-        raws = [
-            mne.io.RawArray(scale * noise(4 * SFREQ, count, seed), info, verbose="error")
-            for seed in range(9)
-        ]
-        cohort = [{"subject": i, "label": "ab"[i % 2], "path": raws[i]} for i in range(8)]
-        model = nv.train(cohort, "riemann", cache=False)
-        with ThreadPoolExecutor(1) as aside, closing(open_source(raws[8])) as source:
-            stage = ModelStage(model, source.info, {}, aside.submit)
-            chunks = cycle(map(Chunk, np.hsplit(raws[8].get_data(), 8)))
-            matrices = np.array([np.cov(noise(SFREQ, count, seed)) for seed in range(5)])
-            # Two updates make a second, in which the channels are also judged once.
-            times = race(
-                {
-                    "two updates": lambda s=stage, c=chunks: [[*s.push(next(c))] for _ in range(2)],
-                    "five eigendecompositions": lambda m=matrices: np.linalg.eigh(m),
-                }
-            )
-        evidence = stage.verdict(0).evidence
-        if evidence.rejected > evidence.accepted / 20:
-            raise SystemExit(f"Too many windows were rejected to time them: {evidence.reasons}")
-        ours, peer = times["two updates"] / 2, times["five eigendecompositions"]
-        report(f"an update, {count} {kind} channels", f"{1000 * ours:.2f} ms, {ours / peer:.2f} x")
+    """riemann's work on a window, and all from samples to verdict, beside five decompositions."""
+    for count, kind in ((64, "eeg"), (128, "eeg"), (148, "mag"), (256, "eeg")):
+        own, whole, peer = _update_times(count, kind)
+        for name, cost in (("riemann alone", own), ("the whole update", whole)):
+            report(f"{count} {kind} channels, {name}", f"{1000 * cost:.1f} ms, {cost / peer:.2f} x")
+
+
+def _update_times(count: int, kind: str) -> tuple[float, float, float]:
+    info, scale = mne.create_info(list(numbered(count)), SFREQ, kind), 1e-8 if kind == "mag" else 1
+    data = [scale * noise(4 * SFREQ, count, seed) for seed in range(9)]
+    raws = [mne.io.RawArray(each, info, verbose="error") for each in data]
+    cohort = [{"subject": i, "label": "ab"[i % 2], "path": raws[i]} for i in range(8)]
+    model = nv.train(cohort, "riemann", cache=False)
+    (base,) = ensemble_of(model).base_models
+    accumulator = base.method.accumulator(SignalInfo(SFREQ, np.ones_like, {}), base.fitted.wanted)
+    window = Segment(data[8][:, :SFREQ].copy(), 0, SFREQ, SFREQ)
+    chunks = cycle(map(Chunk, np.hsplit(data[8], 8)))
+    matrices = np.array([np.cov(each) for each in data[:5]])
+
+    def alone() -> None:
+        accumulator.add(window)
+        base.scorer(accumulator.features()[None])
+
+    with ThreadPoolExecutor(1) as aside, closing(open_source(raws[8])) as source:
+        stage = ModelStage(model, source.info, {}, aside.submit)
+        # Two updates make a second, in which bad channels are also looked for once.
+        contenders = {
+            "riemann alone": alone,
+            "two whole updates": lambda: [[*stage.push(next(chunks))] for _ in range(2)],
+            "five full eigendecompositions": lambda: np.linalg.eigh(matrices),
+        }
+        own, two, peer = race(contenders).values()
+    evidence = stage.verdict(0).evidence
+    if evidence.rejected > evidence.accepted / 20:
+        raise SystemExit(f"Too many windows were rejected to time them: {evidence.reasons}")
+    return own, two / 2, peer
 
 
 def training() -> None:

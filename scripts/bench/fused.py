@@ -86,6 +86,8 @@ def main() -> None:
     window, traits = found[0]
     require_agreement("NumPy's window", buffers[1].T, window.data, 1e-9)
     theirs = np.array([window.peak, np.exp(traits[0])])
-    require_agreement("its peak and RMS", np.array([peak, (power / window.data.size) ** 0.5]), theirs, 1e-9)
+    require_agreement(
+        "its peak and RMS", np.array([peak, (power / window.data.size) ** 0.5]), theirs, 1e-9
+    )
     for name, each in times.items():
         report(name, f"{1000 * statistics.median(each[SFREQ // _CHUNK :]):.3f} ms")

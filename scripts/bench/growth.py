@@ -75,7 +75,9 @@ def main() -> None:
         for method in methods:
             cells = []
             for wanted in sizes:
-                size = wanted._replace(channels=min(wanted.channels, _MOST_CHANNELS.get(method, np.inf)))
+                size = wanted._replace(
+                    channels=min(wanted.channels, _MOST_CHANNELS.get(method, np.inf))
+                )
                 if size not in cohorts:
                     cohorts[size] = write_cohort(Path(tempfile.mkdtemp(dir=folder)), size)
                 limited = f" at {size.channels}, its limit" if size != wanted else ""
