@@ -1,6 +1,6 @@
 // Each method's verdict as it stands, in the words that the terminal uses too.
 
-import { colourOf } from "./colours.js";
+import { colourOf, namer } from "./colours.js";
 import { bar, element, fill, percent, reveal, row } from "./dom.js";
 
 function member(own) {
@@ -8,9 +8,15 @@ function member(own) {
   return row(own.method, own.label == null ? "no verdict" : `${own.decided ? "✓ " : ""}${own.label}${probability}`);
 }
 
-const candidates = (probabilities) =>
-  element("div", "candidate", ...Object.entries(probabilities).flatMap(([name, share]) =>
-    [element("span", "", name), bar(share, "progress", colourOf(name)), element("span", "", percent(share))]));
+function candidates(probabilities) {
+  const names = Object.keys(probabilities);
+  const short = namer(names);
+  return element("div", "candidate", ...names.flatMap((name) => [
+    element("span", "", short(name)),
+    bar(probabilities[name], "progress", colourOf(name)),
+    element("span", "", percent(probabilities[name])),
+  ]));
+}
 
 function card({ latest, words, progress }) {
   const { decided, final, method, probabilities, reason } = latest;

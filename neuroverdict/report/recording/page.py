@@ -57,6 +57,7 @@ def write_report(
         overview=_overview(summary, status),
         simulated=summary.info.simulated or any(verdict.simulated for verdict in finals),
         outcomes=outcomes,
+        trials=list(verdicts.trial_plots(summary.trials)),
         electrodes=_electrodes(summary),
         standing=[*standing, *(stored.warnings() if stored else ())],
         passing=[text for text in summary.warnings if wording.gist(text) not in said],

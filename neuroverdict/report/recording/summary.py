@@ -7,12 +7,13 @@ import numpy as np
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import BRAIN_KINDS, Array, Event, StreamInfo
-from neuroverdict.inference.messages import Epoch, Message, Status, Verdict, Wideband
+from neuroverdict.inference.messages import Epoch, Message, Status, Trial, Verdict, Wideband
 from neuroverdict.inference.presentation.history import VerdictHistory, follow
 from neuroverdict.inference.presentation.wideband import WidebandStage
 from neuroverdict.inference.presentation.wording import gist
 from neuroverdict.inference.stages.averages import AverageStage, EpochSettings
 from neuroverdict.inference.stages.stage import Stage
+from neuroverdict.models.tally import count_label
 from neuroverdict.report.recording.bins import TimeBins
 from neuroverdict.streaming.epochs import ANY_MARKER
 
@@ -34,6 +35,8 @@ class RecordingSummary:
         self.electrodes = [c for c in info.channels if c.kind in BRAIN_KINDS]
         self.status: Status | None = None
         self.verdicts: dict[str, VerdictHistory] = {}
+        self.trials: dict[str, Counter[str]] = {}
+        """For each of a decoder's labels, how often it was given at each marker."""
         self.quality: dict[str, TimeBins] = {}
         """For each quality, the seconds in which each electrode had it."""
         self.window: Wideband | None = None
@@ -77,6 +80,8 @@ class RecordingSummary:
         elif isinstance(message, Verdict):
             follow(self.verdicts, message)
             self.warn(message.warnings)
+        elif isinstance(message, Trial) and message.label is not None:
+            count_label(self.trials.setdefault(message.label, Counter()), message.marker or "")
         elif isinstance(message, Wideband):
             if not self.window:
                 shape = message.welch.power.shape

@@ -109,6 +109,15 @@ def _basis(history: VerdictHistory) -> ReportTable:
     return ReportTable((), rows)
 
 
+def trial_plots(trials: Mapping[str, Counter[str]]) -> Iterator[Plot]:
+    """A table of a decoder's labels by marker, if there are any. A window's marker is empty."""
+    if markers := sorted({marker for counts in trials.values() for marker in counts}):
+        labels = sorted(trials)
+        rows = [[m or "none (windows)", *(trials[label][m] for label in labels)] for m in markers]
+        caption = "How often the decoder gave each label to a single epoch or window."
+        yield Plot("Single trials", caption, table=ReportTable(["Marker", *labels], rows))
+
+
 def model_plot(facts: Mapping[str, Any], title: str) -> Plot:
     """A table of what a model says of itself, from its attributes by name."""
     rows: list[tuple[str, object]] = [
