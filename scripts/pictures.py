@@ -18,8 +18,7 @@ from neuroverdict.acquisition.simulator import simulate_cohort
 from neuroverdict.monitor.process import monitor_process
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
-_EFFECT = 2.0
-_RARE = ["auditory/target", "auditory/distractor"]
+_EFFECT = 3.0
 
 
 @contextmanager
@@ -31,10 +30,10 @@ def browser_page() -> Iterator[Page]:
         yield browser.new_page(viewport={"width": 1366, "height": 768})
 
 
-def save(page: Page, path: Path, **options: object) -> None:
-    """Write a screenshot with 128 colours, which makes it a third of the size."""
-    picture = Image.open(io.BytesIO(page.screenshot(**options))).convert("RGB")
-    picture.quantize(128, Image.Quantize.FASTOCTREE).save(path, optimize=True)
+def save(page: Page, path: Path) -> None:
+    """Write a screenshot with 256 colours, which makes it a third of the size."""
+    picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
+    picture.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(path, optimize=True)
 
 
 def show_run(page: Page, source: object, **arguments: object) -> None:
@@ -60,11 +59,10 @@ def main() -> None:
         params = {"method": "erp-linear", "effect": str(_EFFECT), "paradigm": "auditory-oddball"}
         recording = folder / "simulated.xdf"
         options = nv.SourceOptions(params=params, duration=150)
-        epochs = [*_RARE, "auditory/standard"]
-        show_run(page, "sim:qsi", model=model, epochs=epochs, options=options, record=recording)
+        show_run(page, "sim:qsi", model=model, options=options, record=recording)
         save(page, IMAGES / "monitor.png")
         nv.report_recording(recording, folder / "report.html")
-        page.set_viewport_size({"width": 1090, "height": 1250})
+        page.set_viewport_size({"width": 1090, "height": 1480})
         page.goto((folder / "report.html").as_uri())
         save(page, IMAGES / "report.png")
 

@@ -69,13 +69,21 @@ def test_quality_spectra_and_averages_need_no_model(tmp_path):
     assert re.search(r"Rejected epochs: .*amplitude", page.text)
 
 
+def test_the_spectrum_of_a_channel_that_is_mostly_dead_comes_from_its_good_stretches(tmp_path):
+    data = noise(3, 40)
+    data[0, 16 * 128 :] = 0
+    bands = report(raw_of(data, ["Fz", "Cz", "Pz"], 128), tmp_path)[0].table("Band power")
+    # White noise of 32 µV², spread over 64 Hz, of which beta has 17.
+    assert float(bands["Fz (bad)"][3]) == pytest.approx(32 * 17 / 64, rel=0.2)
+
+
 def test_a_recording_gives_its_stored_verdict_and_model_and_a_replay_agrees(tmp_path):
     recording, fitted = tmp_path / "p01.xdf", model("riemann")
     live = nv.run(rows(cohort("riemann"))[0]["path"], fitted, record=recording)
     said = f"riemann: {live.label}, undecided, P(patient) = {live.probability:.3f}"
     page, _ = report(recording, tmp_path)
     assert page.text.count(said) == 1
-    assert "Simulated data" in page.text
+    assert "Report on p01.xdf Simulated data" in page.text
     assert "never decides" in page.text
     basis = page.table("What the verdict of riemann rests on, as recorded")
     assert basis["Accepted"][0].startswith(f"{live.evidence.accepted} windows")
@@ -124,6 +132,13 @@ def test_a_warning_that_passed_is_kept_and_one_that_changed_is_kept_once(tmp_pat
 def test_an_odd_recording_still_gets_its_page(tmp_path, data, sfreq, kind, said):
     raw = raw_of(data, ["one", "two"], sfreq, kind, [(0.1, "go")])
     assert said in report(raw, tmp_path)[0].text
+
+
+def test_no_second_is_left_unjudged_at_a_rate_that_is_no_whole_number():
+    source = open_source(raw_of(noise(2, 90, 100)[:, :8040], ["Cz", "Pz"], 100.5))
+    summary = RecordingSummary(source.info, average_all=False)
+    nv.run(source, on_message=summary.add)
+    assert summary.quality["good"].counts.tolist() == [1] * 80
 
 
 def test_bins_keep_every_value_as_they_widen():

@@ -57,8 +57,8 @@ class RunState:
 
     def conclude(self) -> None:
         """Print the warnings that still stand, and then each verdict with its reason."""
-        verdicts = self.verdicts.values()
-        for text in wording.standing_warnings(self.status, verdicts) if verdicts else ():
+        verdicts, of_run = self.verdicts.values(), self.status.warnings if self.status else []
+        for text in wording.standing_warnings(of_run, verdicts) if verdicts else ():
             say(f"Warning: {text}")
         for verdict in verdicts:
             say(printable(verdict_line(verdict, with_reason=True)))

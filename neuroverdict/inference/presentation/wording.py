@@ -106,10 +106,10 @@ def gist(text: str) -> str:
     return _CHANGING.sub("", text)
 
 
-def standing_warnings(status: Status | None, verdicts: Iterable[Verdict]) -> list[str]:
-    """The warnings of these messages, each once, but none that a verdict gives as its reason."""
+def standing_warnings(of_run: Iterable[str], verdicts: Iterable[Verdict]) -> list[str]:
+    """The warnings of a run and its verdicts, each once, but none that is given as a reason."""
     verdicts = list(verdicts)
-    texts = [*(status.warnings if status else ()), *(t for v in verdicts for t in v.warnings)]
+    texts = [*of_run, *(text for verdict in verdicts for text in verdict.warnings)]
     reasons = " ".join(verdict.reason or "" for verdict in verdicts)
     return [text for text in dict.fromkeys(texts) if text not in reasons]
 

@@ -30,7 +30,8 @@ export function channelAt({ offsetX, offsetY }) {
 function list(electrodes, others) {
   const poor = [...new Set(electrodes.filter(isPoor).map(({ quality }) => quality))].sort().map((quality) => {
     const names = electrodes.filter((channel) => channel.quality === quality).map(({ name }) => name);
-    return element("p", "", legendEntry(...signOf(quality), `${quality}: ${names.join(", ")}`));
+    const which = names.length > 4 && names.length === electrodes.length ? "all" : names.join(", ");
+    return element("p", "", legendEntry(...signOf(quality), `${quality}: ${which}`));
   });
   const group = (title, channels) => {
     const entries = channels.flatMap(({ name, quality }) => [legendEntry(...signOf(quality), name), " "]);

@@ -110,7 +110,7 @@ export function axes({ pen, width, height }, across, up, margins = {}) {
   const [right, bottom] = [width - (margins.right ?? 12), height - 18];
   const scale = ([low, high], from, to) => (value) => from + ((value - low) / (high - low)) * (to - from);
   const x = scale(across.range, left, right);
-  for (const tick of ticks(across, (right - left) / 56)) {
+  for (const tick of ticks(across, (right - left) / 52)) {
     box(pen, Math.round(x(tick)), top, 1, bottom - top + 3, COLOUR.grid);
     const label = `${plain(tick)} ${across.title}`;
     write(pen, label, Math.min(x(tick), width - pen.measureText(label).width / 2), bottom + 12);

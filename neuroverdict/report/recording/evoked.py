@@ -17,7 +17,6 @@ _MIDLINE = ("Fz", "Cz", "Pz")
 _MOST_CHANNELS = 4
 _MOST_CONDITIONS = 12
 _MOST_BANDS = 4
-_STEADY_COUNT = 5
 
 
 def plots(summary: RecordingSummary) -> Iterator[Plot]:
@@ -27,8 +26,8 @@ def plots(summary: RecordingSummary) -> Iterator[Plot]:
         yield Plot("Averages", "The recording has no markers.")
         return
     ranked = sorted(summary.averages.values(), key=lambda epoch: -epoch.count)
-    # Beside real averages, a marker that came once or twice would only add its noise.
-    steady = [epoch for epoch in ranked if epoch.count >= _STEADY_COUNT]
+    # Beside real averages, a marker that came only once would just add its noise.
+    steady = [epoch for epoch in ranked if epoch.count > 1]
     drawn = sorted((steady or ranked)[:_MOST_CONDITIONS], key=lambda epoch: epoch.label)
     if drawn:
         channels, why = _channels(drawn)

@@ -46,20 +46,21 @@ def write_report(
     outcomes = [_outcome(history, False) for history in summary.verdicts.values()]
     outcomes += [_outcome(history, True) for history in earlier.values()]
     finals = [outcome.verdict for outcome in outcomes]
-    standing = wording.standing_warnings(status, finals)
-    said = {wording.gist(text) for text in (*status.warnings, *standing)}
-    said |= {wording.gist(text) for verdict in finals for text in verdict.warnings}
+    recorded = stored.warnings() if stored else []
+    standing = wording.standing_warnings([*status.warnings, *recorded], finals)
+    lasting = (*status.warnings, *recorded, *(text for v in finals for text in v.warnings))
+    said = set(map(wording.gist, lasting))
     write_page(
         "recording/page.html.jinja",
         path,
         overwrite,
-        name=summary.info.name,
+        name=stored.path.name if stored else summary.info.name,
         overview=_overview(summary, status),
         simulated=summary.info.simulated or any(verdict.simulated for verdict in finals),
         outcomes=outcomes,
         trials=list(verdicts.trial_plots(summary.trials)),
         electrodes=_electrodes(summary),
-        standing=[*standing, *(stored.warnings() if stored else ())],
+        standing=standing,
         passing=[text for text in summary.warnings if wording.gist(text) not in said],
         quality=quality.plots(summary),
         spectra=spectra.plots(summary),
@@ -139,6 +140,7 @@ def _facts(
     others = [f"{c.name} ({c.kind})" for c in info.channels if c not in summary.electrodes]
     start = info.start_time.isoformat(" ", "seconds") if info.start_time else "not known"
     rows: list[tuple[str, object]] = [
+        ("Source", info.name),
         ("Start", start),
         ("Length", f"{status.samples.received:,} samples at {info.sfreq:g} Hz"),
         ("Electrodes", ", ".join(c.name for c in summary.electrodes) or "none"),

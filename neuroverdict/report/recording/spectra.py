@@ -13,7 +13,6 @@ from neuroverdict.report.plot import Plot, ReportTable, number
 from neuroverdict.report.recording.summary import RecordingSummary
 
 _MOST_NAMED = 6
-_MOST_DECADES = 7
 _LEAST_WINDOWS_FOR_A_PEAK = 9
 
 
@@ -26,7 +25,9 @@ def plots(summary: RecordingSummary) -> Iterator[Plot]:
     unit, factor = wording.shown_unit(next(c.unit for c in summary.electrodes if c.name in names))
     squared = f"({unit})²" if "/" in unit else f"{unit}²"
     over_time = summary.mean_spectra() * factor**2
-    power = np.median(over_time[summary.spectra.counts > 0], axis=0)
+    power = np.array(
+        [_usual(over_time[:, row], summary.good_seconds(name)) for row, name in enumerate(names)]
+    )
     alive = np.asarray((power > 0).all(axis=1))
     if not alive.any():
         yield Plot("Spectrum", "Every channel is flat or missing for most of the recording.")
@@ -37,12 +38,13 @@ def plots(summary: RecordingSummary) -> Iterator[Plot]:
     mains = summary.status.mains if summary.status else None
     caption = (
         f"Each channel's Welch spectrum in stretches of {summary.spectra.width:g} s, and the "
-        "median of those, which artifacts hardly move. No notch is applied."
+        "median of those in which it was good, if there were any. No notch is applied."
     )
     figure = _spectrum(freqs, power, names, usable, f"{squared}/Hz", mains)
     yield Plot("Spectrum", caption, figure)
     width, seconds = summary.spectra.width, window.stream_time
-    figure = _spectrogram(freqs, np.median(over_time[:, usable], axis=1), width, seconds, squared)
+    medians = np.median(over_time[:, usable], axis=1), np.median(power[usable], axis=0)
+    figure = _spectrogram(freqs, *medians, width, seconds, squared)
     yield Plot("Spectrum over time", "The median of the usable channels.", figure)
 
     powers = rhythms.band_powers(freqs, power)
@@ -58,6 +60,15 @@ def plots(summary: RecordingSummary) -> Iterator[Plot]:
         for name, good, row in zip(names, usable, powers.power, strict=True)
     ]
     yield Plot("Band power", caption, table=ReportTable(header, rows))
+
+
+def _usual(spectra: Array, good_seconds: Array) -> Array:
+    """The median of the (n_bins, n_freqs) spectra with nearly the most good seconds."""
+    known = np.isfinite(spectra).all(axis=1)
+    if not known.any():
+        return np.full(spectra.shape[1], np.nan)
+    best = known & (good_seconds >= 0.8 * good_seconds[known].max())
+    return np.asarray(np.median(spectra[best], axis=0))
 
 
 def _rounded(power: float) -> str:
@@ -89,16 +100,16 @@ def _spectrum(
     drawing.legend(figure, keys, labels, most=5 if len(keys) == 5 else 4)
     drawing.logarithmic(axes)
     low, high = axes.get_ylim()
-    axes.set_ylim(max(low, power[usable].max() / 10**_MOST_DECADES), high)
+    axes.set_ylim(max(low, power[usable].min() / 100), high)
     axes.set(xlabel="Frequency (Hz)", ylabel=f"Power ({unit})", xlim=(0, freqs[-1]))
     return figure
 
 
-def _spectrogram(freqs: Array, power: Array, width: float, seconds: float, unit: str) -> Figure:
+def _spectrogram(freqs: Array, power: Array, usual: Array, width: float, seconds: float, unit: str) -> Figure:
     figure, (axes,) = drawing.panels(drawing.HALF, 3.3)
     decibels = 10 * np.log10(np.where(power > 0, power, np.nan)).T
     # The colours follow the usual spectrum, so that an artifact or a flat stretch cannot take them.
-    low, high = np.percentile(np.nanmedian(decibels, axis=1), (0, 98)) + np.array([-3, 5])
+    low, high = np.percentile(10 * np.log10(usual), (0, 98)) + np.array([-3, 5])
     per, name = drawing.time_unit(seconds)
     extent = (0, width * len(power) / per, freqs[0] - 0.5, freqs[-1] + 0.5)
     image = axes.imshow(decibels, "magma", aspect="auto", origin="lower", extent=extent)

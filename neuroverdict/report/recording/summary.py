@@ -97,15 +97,18 @@ class RecordingSummary:
     def _add_status(self, status: Status) -> None:
         self.status = status
         self.warn(status.warnings)
-        if int(status.stream_time) == self._second:
+        # At a rate that is no whole number, a status now and then covers two seconds.
+        seconds = range(self._second, int(status.stream_time))
+        if not seconds:
             return
-        self._second = int(status.stream_time)
+        self._second = seconds.stop
         found = [c.quality for c in status.channels if c.kind in BRAIN_KINDS]
         for quality in filter(None, dict.fromkeys((*self.quality, *found))):
             if quality not in self.quality:
                 self.quality[quality] = TimeBins((len(found),), 1.0, _QUALITY_BINS)
             had = np.array([each == quality for each in found], float)
-            self.quality[quality].add(self._second - 1, had)
+            for second in seconds:
+                self.quality[quality].add(second, had)
 
     def warn(self, texts: Iterable[str]) -> None:
         """Keep warnings. One that returns with other figures replaces its earlier form."""
@@ -122,6 +125,15 @@ class RecordingSummary:
         """(n_bins, n_channels, n_freqs): the mean spectrum in each bin, or NaN if it has none."""
         counts = self.spectra.counts
         return self.spectra.sums / np.where(counts, counts, np.nan)[:, None, None]
+
+    def good_seconds(self, name: str) -> Array:
+        """How many of an electrode's seconds were good, in each bin of `spectra`."""
+        seconds = np.zeros(len(self.spectra.counts))
+        if good := self.quality.get("good"):
+            own = good.sums[:, [c.name for c in self.electrodes].index(name)]
+            bins = (np.arange(len(own)) * good.width // self.spectra.width).astype(int)
+            seconds += np.bincount(bins, own, len(seconds))[: len(seconds)]
+        return seconds
 
     def usable_shares(self) -> dict[str, float]:
         """For each electrode, the share of its judged seconds that were good but for line noise."""

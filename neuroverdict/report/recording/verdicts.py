@@ -14,7 +14,13 @@ from neuroverdict.inference.presentation.history import VerdictHistory
 from neuroverdict.report import drawing
 from neuroverdict.report.plot import Plot, ReportTable, number
 
-_METRIC_NAMES = {"auc": "AUC", "brier": "Brier score"}
+_METRIC_NAMES = {
+    "auc": "AUC",
+    "brier": "Brier score",
+    "choice_accuracy": "Share of right choices",
+    "stopped_share": "Share of choices decided",
+    "stopped_accuracy": "Accuracy when decided",
+}
 
 
 def plots(history: VerdictHistory, suffix: str) -> Iterator[Plot]:
@@ -132,7 +138,7 @@ def model_plot(facts: Mapping[str, Any], title: str) -> Plot:
         rows.append(("Trained on", wording.counted(subjects, kind)))
     validation = facts.get("validation") or {}
     for key, value in validation.items():
-        name = _METRIC_NAMES.get(key, key.replace("_", " ").capitalize().replace("Auc", "AUC"))
+        name = _METRIC_NAMES.get(key, key.replace("_", " ").capitalize())
         rows.append((name, number(value, ".3f" if isinstance(value, float) else "")))
     caption = (
         "These figures come from data that was left out while the model was trained. They hold "
