@@ -103,7 +103,8 @@ def _length(seconds: float) -> str:
 
 
 def _overview(summary: RecordingSummary, status: Status) -> str:
-    info, electrodes = summary.info, wording.counted(len(summary.electrodes), "electrodes")
+    info, eeg = summary.info, all(channel.kind == "eeg" for channel in summary.electrodes)
+    electrodes = wording.counted(len(summary.electrodes), "electrodes" if eeg else "sensors")
     date = f", recorded on {info.start_time:%Y-%m-%d at %H:%M}" if info.start_time else ""
     return f"{_length(status.stream_time)} of signal from {electrodes} at {info.sfreq:g} Hz{date}."
 

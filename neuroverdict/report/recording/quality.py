@@ -4,8 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from neuroverdict.base.stream import Array
 from neuroverdict.report import drawing
 from neuroverdict.report.plot import Plot, ReportTable
 from neuroverdict.report.recording.summary import NO_ELECTRODES, RecordingSummary
@@ -22,6 +24,7 @@ _COLOURS = {
     "marked bad": "#6b4a2b",
 }
 _OTHER_COLOUR = "#c0002a"
+_MOST_NAMED = 36
 
 
 def plots(summary: RecordingSummary) -> Iterator[Plot]:
@@ -34,50 +37,47 @@ def plots(summary: RecordingSummary) -> Iterator[Plot]:
     known = list(_COLOURS)
     qualities = sorted(summary.quality, key=lambda q: known.index(q) if q in known else len(known))
     seconds = np.array([summary.quality[quality].sums.T for quality in qualities])
+    totals, width = seconds.sum(axis=2).T, summary.quality[qualities[0]].width
+    faulty = np.flatnonzero(totals[:, np.array(qualities) != "good"].any(axis=1)).tolist()
+    caption = "Each second of each electrode is judged as it is in a live run."
+    if width > 1:
+        caption += f" A column stands for {width:g} s, and shows a fault if any of them had one."
+    yield Plot(title, caption, _map(seconds, width, qualities, names, faulty))
+    if faulty:
+        rest = len(names) - len(faulty)
+        caption = "The share of each electrode's seconds."
+        caption += f" The other {rest} of {len(names)} had no fault." if rest else ""
+        header = ["Channel", *(quality.capitalize() for quality in qualities)]
+        rows = [[names[row], *map(_share, totals[row] / totals[row].sum())] for row in faulty]
+        yield Plot("Electrodes with faults", caption, table=ReportTable(header, rows))
+
+
+def _map(
+    seconds: Array, width: float, qualities: list[str], names: list[str], faulty: list[int]
+) -> Figure:
+    """From (n_qualities, n_channels, n_bins) seconds. Of many channels, the `faulty` are named."""
     colours = [_COLOURS.get(quality, _OTHER_COLOUR) for quality in qualities]
     # In a bin of several seconds any fault shows, however brief.
     weights = [{"good": 1e-12, "line noise": 1e-6}.get(quality, 1.0) for quality in qualities]
     worst = (seconds * np.reshape(weights, (-1, 1, 1))).argmax(axis=0)
     pixels = np.array([to_rgb(colour) for colour in colours])[worst]
     pixels[seconds.sum(axis=0) == 0] = 1.0
-    width = summary.quality[qualities[0]].width
     per, unit = drawing.time_unit(end := width * pixels.shape[1])
-    figure, (axes,) = drawing.panels(drawing.WIDE, min(1.0 + 0.17 * len(names), 8))
+    figure, (axes,) = drawing.panels(drawing.WIDE, 1 + 0.17 * min(len(names), _MOST_NAMED))
     extent = (0, end / per, len(names) - 0.5, -0.5)
     axes.imshow(pixels, aspect="auto", interpolation="none", extent=extent)
-    drawing.name_ticks(axes.yaxis, names, most=48)
-    if len(names) <= 48:
+    drawing.name_ticks(axes.yaxis, names, most=_MOST_NAMED)
+    if len(names) <= _MOST_NAMED:
         axes.hlines(np.arange(len(names) - 1) + 0.5, 0, end / per, color="white", lw=1)
+    elif 0 < len(faulty) <= _MOST_NAMED // 2:
+        axes.set_yticks(faulty, [drawing.label(names[row]) for row in faulty], size=7)
     axes.set_xlabel(f"Time ({unit})")
     drawing.legend(figure, [Patch(color=colour) for colour in colours], qualities, most=9)
-    caption = "Each second of each electrode is judged as it is in a live run."
-    if width > 1:
-        caption += f" A column stands for {width:g} s, and shows a fault if any of them had one."
-    yield Plot(title, caption, figure)
-
-    totals = seconds.sum(axis=2).T
-    rows = [
-        [name, *(_share(count, row.sum()) for count in row)]
-        for name, row in zip(names, totals, strict=True)
-        if any(count and quality != "good" for quality, count in zip(qualities, row, strict=True))
-    ]
-    if rows:
-        rest = len(names) - len(rows)
-        caption = "The share of each electrode's seconds."
-        caption += f" The other {rest} of {len(names)} were good throughout." if rest else ""
-        header = ["Channel", *(quality.capitalize() for quality in qualities)]
-        yield Plot("Electrodes with faults", caption, table=ReportTable(header, rows))
+    return figure
 
 
-def _share(count: float, total: float) -> str:
+def _share(share: float) -> str:
     """Never rounded to 0% or 100%, which would hide a brief fault."""
-    share = count / total
-    return (
-        "–"
-        if not count
-        else "<1%"
-        if share < 0.01
-        else ">99%"
-        if 0.99 < share < 1
-        else f"{share:.0%}"
-    )
+    if share < 0.01:
+        return "<1%" if share else "–"
+    return ">99%" if 0.99 < share < 1 else f"{share:.0%}"

@@ -17,9 +17,9 @@ from neuroverdict.report.plot import Plot, ReportTable, number
 _METRIC_NAMES = {
     "auc": "AUC",
     "brier": "Brier score",
-    "choice_accuracy": "Share of right choices",
-    "stopped_share": "Share of choices decided",
-    "stopped_accuracy": "Accuracy when decided",
+    "choice_accuracy": "Choices right",
+    "stopped_share": "Choices decided",
+    "stopped_accuracy": "First decision right",
 }
 
 
