@@ -62,7 +62,7 @@ def main() -> None:
         show_run(page, "sim:qsi", model=model, options=options, record=recording)
         save(page, IMAGES / "monitor.png")
         nv.report_recording(recording, folder / "report.html")
-        page.set_viewport_size({"width": 1090, "height": 1480})
+        page.set_viewport_size({"width": 1090, "height": 1085})
         page.goto((folder / "report.html").as_uri())
         save(page, IMAGES / "report.png")
 

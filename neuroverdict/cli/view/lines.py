@@ -58,10 +58,9 @@ def printed_lines() -> Iterator[Callable[[Message], None]]:
     def show(message: Message) -> None:
         for line in lines.of(message):
             say(printable(line))
-        status, verdicts = lines.state.status, lines.state.verdicts
-        if isinstance(message, Verdict) and message.final:
-            owed = status.methods if status else ()
-            if all(method in verdicts and verdicts[method].final for method in owed):
-                lines.state.conclude()
 
-    yield show
+    try:
+        yield show
+    finally:
+        if any(verdict.final for verdict in lines.state.verdicts.values()):
+            lines.state.conclude()
