@@ -33,7 +33,9 @@ def browser_page() -> Iterator[Page]:
 def save(page: Page, path: Path) -> None:
     """Write a screenshot with 256 colours, which makes it a third of the size."""
     picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
-    picture.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(path, optimize=True)
+    picture.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
+        path, optimize=True
+    )
 
 
 def show_run(page: Page, source: object, **arguments: object) -> None:

@@ -105,7 +105,9 @@ def _spectrum(
     return figure
 
 
-def _spectrogram(freqs: Array, power: Array, usual: Array, width: float, seconds: float, unit: str) -> Figure:
+def _spectrogram(
+    freqs: Array, power: Array, usual: Array, width: float, seconds: float, unit: str
+) -> Figure:
     figure, (axes,) = drawing.panels(drawing.HALF, 3.3)
     decibels = 10 * np.log10(np.where(power > 0, power, np.nan)).T
     # The colours follow the usual spectrum, so that an artifact or a flat stretch cannot take them.
