@@ -17,7 +17,9 @@ from neuroverdict.cli.live import run_in_terminal
 from neuroverdict.cli.view import panel, viewer
 from neuroverdict.inference.messages import Trial
 from neuroverdict.inference.presentation.rhythms import alpha_peak
+from neuroverdict.inference.publisher import Publisher
 from tests.monitor.made import choices, evidence, messages_of, raw_of, verdict
+from tests.support import json_lines, started
 
 
 @pytest.fixture(scope="module")
@@ -94,6 +96,19 @@ def test_trials_are_printed_in_both_forms(capsys):
         "epoch 2: rejected (amplitude Cz)",
     ]
     assert printed(capsys, scored, as_json=True)[0].startswith('{"type":"trial"')
+
+
+def test_watch_prints_trials(status):
+    trial = Trial(stream_time=1, method="decoder", marker=None, label="rest", probabilities={})
+    with (
+        contextlib.closing(Publisher("tcp://127.0.0.1:*")) as publisher,
+        started("watch", publisher.endpoint, "--json") as watch,
+    ):
+        publisher.publish(replace(status, state="streaming", methods=[], seq=1))
+        assert '"type":"status"' in watch.stdout.readline()
+        publisher.publish(replace(trial, run=status.run, seq=1))
+        publisher.publish(replace(status, methods=[], seq=2))
+        assert [m["label"] for m in json_lines(watch.stdout.read(), "trial")] == ["rest"]
 
 
 @pytest.mark.parametrize(("count", "rows"), [(9, 9), (36, 10)])

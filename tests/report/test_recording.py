@@ -84,7 +84,8 @@ def test_a_recording_gives_its_stored_verdict_and_model_and_a_replay_agrees(tmp_
     page, _ = report(recording, tmp_path)
     assert page.text.count(said) == 1
     assert "Report on p01.xdf Simulated data" in page.text
-    assert "never decides" in page.text
+    assert "never decides" in fitted.warnings[-1]
+    assert page.text.count(fitted.warnings[-1]) == 1
     basis = page.table("What the verdict of riemann rests on, as recorded")
     assert basis["Accepted"][0].startswith(f"{live.evidence.accepted} windows")
     assert page.table("The model of the recorded run")["AUC"] == [f"{fitted.validation['auc']:.3f}"]
