@@ -8,6 +8,8 @@ from neuroverdict.base.stream import Array
 
 
 class Amplifier:
+    """Turns the potentials on one person's head into what a device profile would deliver."""
+
     def __init__(self, subject: Subject, profile: Profile, sfreq: float) -> None:
         rng, count = subject.rng("amplifier"), len(subject.channels)
         self._subject = subject

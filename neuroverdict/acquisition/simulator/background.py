@@ -47,6 +47,7 @@ class Background:
         self._shaping *= np.sqrt(sfreq * n_times) / 2
 
     def frame(self, eyes_closed: bool) -> Array:
+        """The next tapered frame, (n_channels, n_times)."""
         floor, rhythms = self._floors[int(eyes_closed)], self._rhythms[int(eyes_closed)]
         shared, own, rhythmic = (
             self._rng.standard_normal((2, rows, floor.shape[1]))

@@ -27,19 +27,21 @@ def simulate_cohort(
     *,
     subjects: int = 20,
     seed: int = 0,
-    effect: float = 1.0,
+    effect: float | str = 1.0,
     seconds: float | None = None,
     overwrite: bool = False,
     progress: Callable[[str, int, int], None] | None = None,
 ) -> Path:
     """Write recordings of controls and patients for `method`, and return the cohort table's path.
 
-    Half of the subjects are patients, who carry `effect`. With 0, the groups do not differ.
+    Half of the subjects are patients, who carry `effect`. With 0, the groups do not differ,
+    and with `realistic` they differ about as much as in the papers.
     """
     study = get_study(method)
     params = {"method": method, "seed": str(seed), "effect": str(effect)}
     params |= {} if seconds is None else {"seconds": str(seconds)}
-    if make_plan(params).seconds > MAX_SECONDS:
+    plan = make_plan(params)
+    if plan.seconds > MAX_SECONDS:
         raise InputError(f"{seconds:g} s is too long for a file. Give at most {MAX_SECONDS}.")
     if not 2 <= subjects <= MAX_SUBJECTS:
         raise InputError(f"A cohort takes from 2 to {MAX_SUBJECTS} subjects, not {subjects}.")
@@ -51,7 +53,7 @@ def simulate_cohort(
     patients = rng.permutation(subjects) < subjects // 2
     rows = []
     for name, path, patient in zip(names, paths, patients, strict=True):
-        own = params | {"seed": str(rng.integers(2**63)), "effect": str(effect * patient)}
+        own = params | {"seed": str(rng.integers(2**63)), "effect": str(plan.effect * patient)}
         options = SourceOptions(params=own, sfreq=study.sfreq, channels=study.channels)
         source = open_simulated(study.device, options)
         _write_fif(source, path)

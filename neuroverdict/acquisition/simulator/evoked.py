@@ -12,6 +12,8 @@ SECONDS = 1.0
 
 
 class Component(NamedTuple):
+    """A Gaussian wave that is largest at `site`. Times are in seconds."""
+
     name: str
     microvolts: float
     latency: float

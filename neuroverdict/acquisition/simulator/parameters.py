@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from neuroverdict.acquisition.simulator.studies import get_study
+from neuroverdict.acquisition.simulator.subject import REALISTIC_EFFECT
 from neuroverdict.acquisition.simulator.timeline import schedules
 from neuroverdict.base.errors import InputError
 from neuroverdict.paradigms.catalogue import PARADIGMS, Paradigm, Rest
@@ -22,6 +23,8 @@ _PARADIGM_OF_KEY = {"chosen": "digits", "block": "rest"}
 
 @dataclass(frozen=True)
 class SimulationParameters:
+    """Who is recorded, doing what and for how long, and which effect they carry."""
+
     seed: int
     tasks: list[Paradigm]
     seconds: float
@@ -33,6 +36,7 @@ class SimulationParameters:
 
 
 def make_plan(params: Mapping[str, str]) -> SimulationParameters:
+    """Check the text of each `--param`, and fill in the rest from the method or the paradigm."""
     if unknown := [key for key in params if key not in KEYS]:
         raise InputError(f"The simulator has no parameter '{unknown[0]}'. Use {', '.join(KEYS)}.")
     text = params.get("seed", "0")
@@ -40,7 +44,8 @@ def make_plan(params: Mapping[str, str]) -> SimulationParameters:
         raise InputError(f"seed takes a whole number from 0 up, not '{text}'.")
     seed = int(text)
     seconds = _number(params, "seconds", 0.1, MAX_SECONDS)
-    effect = _number(params, "effect", 0, MAX_EFFECT)
+    realistic = params.get("effect", "").lower() == "realistic"
+    effect = REALISTIC_EFFECT if realistic else _number(params, "effect", 0, MAX_EFFECT, "realistic")
     study = get_study(params["method"]) if "method" in params else None
     paradigm = params.get("paradigm", study.paradigm if study else "none")
     if paradigm not in TASKS:
@@ -70,7 +75,7 @@ def make_plan(params: Mapping[str, str]) -> SimulationParameters:
     return SimulationParameters(seed, tasks, seconds or 60.0, chosen=chosen)
 
 
-def _number(params: Mapping[str, str], key: str, low: float, high: float) -> float | None:
+def _number(params: Mapping[str, str], key: str, low: float, high: float, word: str = "") -> float | None:
     if key not in params:
         return None
     try:
@@ -78,5 +83,6 @@ def _number(params: Mapping[str, str], key: str, low: float, high: float) -> flo
     except ValueError:
         value = math.nan
     if not low <= value <= high:
-        raise InputError(f"{key} takes a number from {low:g} to {high:,.0f}, not '{params[key]}'.")
+        allowed = f"a number from {low:g} to {high:,.0f}" + (f" or '{word}'" if word else "")
+        raise InputError(f"{key} takes {allowed}, not '{params[key]}'.")
     return value

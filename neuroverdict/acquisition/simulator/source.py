@@ -32,6 +32,8 @@ TRIGGER = "Trigger"
 
 
 class SimulatedSource:
+    """Makes its signal block by block, so that memory does not grow with the length."""
+
     markers_decoded = True
     """The trigger channel only repeats the text markers."""
 

@@ -16,6 +16,8 @@ from neuroverdict.paradigms.catalogue import (
 
 @dataclass(frozen=True)
 class SimulatedStudy:
+    """How a method's cohort is recorded. Without a rate or channels, the device's are used."""
+
     device: str
     planted: str
     seconds: float
@@ -69,6 +71,7 @@ STUDIES = {
 
 
 def get_study(method: str) -> SimulatedStudy:
+    """The study of a built-in method. Any other name is an error that lists them."""
     if method not in STUDIES:
         raise InputError(f"No effect is simulated for '{method}'. Choose {', '.join(STUDIES)}.")
     return STUDIES[method]

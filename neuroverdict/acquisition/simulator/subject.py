@@ -9,6 +9,8 @@ from neuroverdict.base.stream import BRAIN_KINDS, Array, Channel
 
 EFFECT_SD = 0.3
 """The spread of people's own effect sizes within a group. The groups lie `effect` apart."""
+REALISTIC_EFFECT = 1.5 * EFFECT_SD
+"""The groups then lie 1.5 standard deviations apart. The papers report from 1 to 2."""
 SI_PER_MICROVOLT = {"T": 20e-15, "T/m": 4e-13}
 """Everything is modelled in µV. This much field stands for one of them in an MEG sensor."""
 SITES = {
@@ -45,6 +47,7 @@ class Subject:
         return np.random.default_rng([self.seed, crc32(purpose.encode())])
 
     def size_of(self, effect: str) -> float:
+        """This person's size of an effect, which is 0 unless it is the planted one."""
         return self.size if effect == self.planted else 0.0
 
     def around(self, centre: Sequence[float] | Array, spread: float) -> Array:
@@ -53,4 +56,5 @@ class Subject:
         return np.asarray(np.exp(-0.5 * (distance / spread) ** 2) * self.brain)
 
     def row(self, name: str) -> int:
+        """Where the named channel lies in the signal."""
         return [channel.name for channel in self.channels].index(name)

@@ -16,6 +16,7 @@ MISSED_SHARE = 0.04
 
 
 def schedules(tasks: Sequence[Paradigm], seed: int, turn: int = 0) -> list[Schedule]:
+    """The order of stimuli in each task, which is new on each `turn` through the tasks."""
     rng = random.Random(f"{seed} {turn}")
     return [task.schedule(rng) for task in tasks]
 
