@@ -17,7 +17,10 @@ def command(
     subjects: Annotated[int, Option(metavar="N", help="Controls and patients together.")] = 20,
     seed: Annotated[int, Option(metavar="S", help="The same seed gives the same cohort.")] = 0,
     effect: Annotated[
-        str, Option(metavar="X", help="How far the groups differ: from 0 (not at all) to 5, or 'realistic'.")
+        str,
+        Option(
+            metavar="X", help="How far the groups differ: from 0 (not at all) to 5, or 'realistic'."
+        ),
     ] = "1",
     seconds: Annotated[
         float | None, Option(metavar="S", help="Each recording's length; by default the method's.")

@@ -45,7 +45,9 @@ def make_plan(params: Mapping[str, str]) -> SimulationParameters:
     seed = int(text)
     seconds = _number(params, "seconds", 0.1, MAX_SECONDS)
     realistic = params.get("effect", "").lower() == "realistic"
-    effect = REALISTIC_EFFECT if realistic else _number(params, "effect", 0, MAX_EFFECT, "realistic")
+    effect = (
+        REALISTIC_EFFECT if realistic else _number(params, "effect", 0, MAX_EFFECT, "realistic")
+    )
     study = get_study(params["method"]) if "method" in params else None
     paradigm = params.get("paradigm", study.paradigm if study else "none")
     if paradigm not in TASKS:
@@ -75,7 +77,9 @@ def make_plan(params: Mapping[str, str]) -> SimulationParameters:
     return SimulationParameters(seed, tasks, seconds or 60.0, chosen=chosen)
 
 
-def _number(params: Mapping[str, str], key: str, low: float, high: float, word: str = "") -> float | None:
+def _number(
+    params: Mapping[str, str], key: str, low: float, high: float, word: str = ""
+) -> float | None:
     if key not in params:
         return None
     try:
