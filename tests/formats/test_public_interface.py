@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import operator
 import re
 from pathlib import Path
 
@@ -50,6 +51,12 @@ def interface():
     for name, kind in (settings | {"ensemble": EnsembleSettings}).items():
         defaults = sorted(f"{f.name}={shown(f.default)}" for f in msgspec.structs.fields(kind))
         yield f"settings {name} " + " ".join(defaults)
+    yield f"json Trial{keys(msgspec.inspect.type_info(nv.Trial))}"
+    yield f"python Evaluation.to_dataframe{signature(nv.Evaluation.to_dataframe)}"
+    for name in nv.transforms.__all__:
+        kind = getattr(nv.transforms, name)
+        yield f"python transforms.{name}{signature(kind)} push{signature(kind.push)}"
+    yield "python plugins " + " ".join(nv.plugins.__all__)
 
 
 def test_the_interface_is_the_pinned_one():
@@ -58,8 +65,14 @@ def test_the_interface_is_the_pinned_one():
 
 
 def test_the_manual_names_every_flag_key_and_setting():
-    docs = Path(__file__).parents[2] / "docs"
-    words = set(re.findall(r"[\w-]+", " ".join(p.read_text("utf-8") for p in docs.glob("*.md"))))
+    texts = [page.read_text("utf-8") for page in (Path(__file__).parents[2] / "docs").glob("*.md")]
+    # The API reference is made from the docstrings of what it names.
+    for name in re.findall(r"^::: neuroverdict\.(\S+)", "\n".join(texts), re.M):
+        value = operator.attrgetter(name)(nv)
+        members = [m for _, m in inspect.getmembers(value) if inspect.isclass(value)]
+        texts += [inspect.getdoc(each) or "" for each in (value, *members)]
+        texts += getattr(value, "__all__", [])
+    words = set(re.findall(r"[\w-]+", " ".join(texts)))
     bare = (re.sub(r"=[^ ]+|\bself\b|__init__", "", line).split(" ", 1)[1] for line in interface())
     named = {word for line in bare for word in re.findall(r"[\w-]+", line)}
     assert named - words - {"Inspection", "folder"} == set()
