@@ -12,6 +12,7 @@ import numpy as np
 from neuroverdict.acquisition.channels import describe_channels
 from neuroverdict.acquisition.live import biosemi
 from neuroverdict.acquisition.live.threaded import WAIT
+from neuroverdict.acquisition.markers.merging import is_bad_span
 from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import BRAIN_KINDS, Array, Chunk, Gap, Ints, Marker, StreamInfo
@@ -44,11 +45,16 @@ class ActiViewLayout:
         self._rest = biosemi.REPLAY_WORDS.get(info.reference, biosemi.REPLAY_WORDS[None])
         self._words = dict.fromkeys(gaps, biosemi.NEW_EPOCH)
         self._add_pulses(markers)
+        if any(map(is_bad_span, markers)):
+            self.warnings.append(f"Spans marked as bad arrive as plain markers. {_USE_LSL}")
         self._places = np.array(sorted(self._words), int)
 
     def client_options(self) -> list[str]:
+        """The flags with which `run` reads this replay as it would read the file."""
         names = ",".join([*(self.info.names[row] for row in self.rows), "Status"])
         options = ["--sfreq", repr(self.info.sfreq), "--channels", names, "--trigger-idle", "0"]
+        if bad := [self.info.names[row] for row in self.rows if self.info.channels[row].bad]:
+            options += ["--bad", ",".join(bad)]
         return options + (["--device", self.info.device] if self.info.device else [])
 
     def words(self, data: Array, first: int) -> Ints:

@@ -6,6 +6,7 @@ import warnings
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import datetime
 from io import BufferedIOBase
 from logging.handlers import BufferingHandler
 from pathlib import Path
@@ -38,7 +39,7 @@ class ForeignRecording:
         options: SourceOptions,
         cut: bool,
     ) -> None:
-        streams, damaged = _load(path, file)
+        streams, date, damaged = _load(path, file)
         filled = {key: headers[key] for key in headers if len(streams[key]["time_stamps"])}
         chosen = _choose_signal(path, filled, options.params.get("stream"))
         info, self._factors = headers[chosen].describe(options)
@@ -55,7 +56,8 @@ class ForeignRecording:
                     f"One of {info.name} and {headers[key].name} is stamped in Unix time and the "
                     "other in LSL time, so the markers cannot be placed. Give them with --events."
                 )
-        self.info = replace(info, n_samples=len(self._stamps), warnings=(*info.warnings, *notes))
+        warned = (*info.warnings, *notes)
+        self.info = replace(info, n_samples=len(self._stamps), warnings=warned, start_time=date)
 
     def events(self) -> Iterator[Event]:
         timeline = Timeline(self.info.sfreq)
@@ -75,19 +77,23 @@ class ForeignRecording:
         """The file was closed once it had been read."""
 
 
-def _load(path: Path, file: BufferedIOBase) -> tuple[dict[int, Any], bool]:
-    """The streams by id, and whether pyxdf had to skip damage."""
+def _load(path: Path, file: BufferedIOBase) -> tuple[dict[int, Any], datetime | None, bool]:
+    """The streams by id, when the file was begun, and whether pyxdf had to skip damage."""
     logger, log = logging.getLogger("pyxdf"), BufferingHandler(2**30)
     logger.addHandler(log)
     try:
         with warnings.catch_warnings(action="ignore"):
-            streams, _ = pyxdf.load_xdf(file, dejitter_timestamps=False)
+            streams, header = pyxdf.load_xdf(file, dejitter_timestamps=False)
     except Exception as error:  # What pyxdf raises depends on where the damage lies.
         raise InputError(f"{path} is damaged ({error!r}). Use another copy.") from None
     finally:
         logger.removeHandler(log)
     damaged = any(record.levelno >= logging.ERROR for record in log.buffer)
-    return {stream["info"]["stream_id"]: stream for stream in streams}, damaged
+    try:
+        date = datetime.fromisoformat(header["info"]["datetime"][0])
+    except (LookupError, TypeError, ValueError):
+        date = None
+    return {stream["info"]["stream_id"]: stream for stream in streams}, date, damaged
 
 
 def _is_markers(header: StreamHeader) -> bool:
