@@ -29,14 +29,25 @@ NOTICE = "A warning from the source."
 def _source() -> SimpleNamespace:
     """Twelve seconds with all that a recording can hold."""
     names = "Fz", "Cz", "Pz", "Oz"
-    with closing(open_source("sim:qsi", nv.SourceOptions(sfreq=128, channels=names, duration=12))) as sim:
+    with closing(
+        open_source("sim:qsi", nv.SourceOptions(sfreq=128, channels=names, duration=12))
+    ) as sim:
         data = np.concatenate([e.data for e in sim.events() if isinstance(e, Chunk)], axis=1)
     channels = list(sim.info.channels)
     channels[0] = replace(channels[0], loc=(0.0, 0.06, 0.07, *[0.0] * 9))
     channels[3] = replace(channels[3], bad=True)
     info = replace(sim.info, channels=tuple(channels), filters="0.5-40 Hz")
-    script = [Marker(64, "tone", 0, ("2",)), Marker(300, "BAD_move", 100), Notice("warning", NOTICE)]
-    script += [Chunk(data[:, :900]), Gap("packets lost", 12), Marker(900, "gö"), Chunk(data[:, 900:])]
+    script = [
+        Marker(64, "tone", 0, ("2",)),
+        Marker(300, "BAD_move", 100),
+        Notice("warning", NOTICE),
+    ]
+    script += [
+        Chunk(data[:, :900]),
+        Gap("packets lost", 12),
+        Marker(900, "gö"),
+        Chunk(data[:, 900:]),
+    ]
     return SimpleNamespace(info=info, events=lambda: iter(script), data=data, script=script)
 
 
@@ -62,7 +73,7 @@ def main() -> None:
         "info": replace(source.info, start_time=start_time),
         "sums": source.data.sum(axis=1).tolist(),
         "events": [event for event in source.script if isinstance(event, Marker | Gap)],
-        "warnings": [NOTICE],
+        "warnings": [NOTICE, *read_stored_run(path).warnings()[1:]],
         "scores": [message.score for message in messages if isinstance(message, nv.Verdict)],
         "provenance": read_stored_run(path).provenance,
     }

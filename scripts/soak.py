@@ -90,6 +90,7 @@ def abuse(folder: Path, seconds: float) -> list[float]:
 
 
 def audit(folder: Path, memory: list[float]) -> bool:
+    """Print what the run and its recording counted, and say whether the two add up."""
     statuses = [json.loads(line) for line in (folder / "status.jsonl").read_bytes().splitlines()]
     last, gaps = statuses[-1], sum(statuses[-1]["gaps"].values())
     samples = last["samples"]

@@ -22,6 +22,8 @@ _PORT = 8888
 
 
 class Protocol(StrEnum):
+    """The choices of --to."""
+
     LSL = "lsl"
     ACTIVIEW = "actiview"
 

@@ -25,6 +25,7 @@ _FIRST_SAMPLE = 5.0
 
 
 def connect(address: str, options: SourceOptions) -> LiveSource:
+    """Wait for ActiView's server at HOST:PORT, and start reading from it."""
     feed = ActiViewFeed(address, options)
     markers = marker_readers(options)
     deadline = time.monotonic() + options.timeout
@@ -58,6 +59,8 @@ def _labels(options: SourceOptions) -> list[str]:
 
 
 class ActiViewFeed:
+    """Reads the TCP stream, checks its alignment by the Status word, and reconnects."""
+
     # TCP loses nothing within a connection, and the stamps are only times of arrival.
     tolerance: float | None = math.inf
 
@@ -91,6 +94,7 @@ class ActiViewFeed:
         self._socket: socket.socket | None = None
 
     def connect(self) -> OSError | None:
+        """Try once to connect, and return the error if that fails."""
         try:
             self._socket = socket.create_connection(self._address, timeout=2)
         except UnicodeError:

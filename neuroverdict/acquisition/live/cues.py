@@ -56,6 +56,7 @@ class CueReader:
         self._markers: int | None = None
 
     def close(self) -> None:
+        """Disconnect, which tells the replay that its end has been received."""
         self._inlet.close()
 
     def wants_samples(self) -> bool:

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from xml.etree.ElementTree import Element, ParseError, SubElement
@@ -41,6 +42,8 @@ class Own:
 
 
 class StreamHeader:
+    """A parsed header. It comes from another program, so any field may be missing."""
+
     def __init__(self, xml: str) -> None:
         try:
             self._root: Element = fromstring(xml)
@@ -55,6 +58,7 @@ class StreamHeader:
         self._channels = self._root.findall("desc/channels/channel")
 
     def text(self, path: str) -> str:
+        """The text at a path such as `desc/acquisition/model`, empty where there is none."""
         return (self._root.findtext(path) or "").strip()
 
     def column(self, path: str) -> list[str]:
@@ -84,8 +88,13 @@ class StreamHeader:
         fits = len(own.info.channels) == self.count and math.isclose(own.info.sfreq, self.sfreq)
         return own if fits else None
 
-    def describe(self, options: SourceOptions) -> tuple[StreamInfo, Array]:
-        """The stream, and the factors from its values to SI units."""
+    def describe(
+        self, options: SourceOptions, probe: Callable[[], Array] | None = None
+    ) -> tuple[StreamInfo, Array]:
+        """The stream, and the factors from its values to SI units.
+
+        `probe` gives some stored values, (n_channels, n_times), by which to judge odd channels.
+        """
         if self.is_text:
             raise InputError(
                 f"{self.name} carries text, not a signal. To take markers from it, give the "
@@ -102,6 +111,7 @@ class StreamHeader:
                 kinds=self.column("type"),
                 units=self.column("unit"),
                 positions=self._positions(),
+                probe=probe,
             )
         if own:
             kept = [text for text in own.info.warnings if text == RESAMPLED]
@@ -143,6 +153,7 @@ class StreamHeader:
 
 
 def add_fields(parent: Element, **fields: object) -> Element:
+    """Append one element of text for each field, and return `parent`."""
     for tag, value in fields.items():
         SubElement(parent, tag).text = printable(str(value))
     return parent

@@ -12,10 +12,10 @@ import numpy as np
 from neuroverdict.acquisition.channels import describe_channels
 from neuroverdict.acquisition.live import biosemi
 from neuroverdict.acquisition.live.threaded import WAIT
-from neuroverdict.acquisition.markers.merging import is_bad_span
 from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import BRAIN_KINDS, Array, Chunk, Gap, Ints, Marker, StreamInfo
+from neuroverdict.streaming.rejection import is_bad_span
 
 _BITS_PER_VOLT = biosemi.BITS_PER_MICROVOLT * 1e6
 _CODES = range(1, 2**16)
@@ -149,6 +149,7 @@ class ActiViewServer:
                     return
 
     def close(self) -> None:
+        """Stop listening."""
         self._listener.close()
 
     def _send_all(self, client: socket.socket, stop: threading.Event) -> None:

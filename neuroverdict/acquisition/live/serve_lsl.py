@@ -68,6 +68,7 @@ class LslServer:
             self._announce(None)
 
     def close(self) -> None:
+        """Withdraw the outlets, which pylsl does when they are freed."""
         self._signal = self._markers = self._cues = None
 
     def _send(self, chunk: Chunk) -> None:

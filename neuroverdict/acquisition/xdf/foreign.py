@@ -12,6 +12,7 @@ from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyxdf
 
 from neuroverdict.acquisition.live.cues import HELPER_TYPES
@@ -21,9 +22,10 @@ from neuroverdict.acquisition.live.markers import Labeller, stream_name
 from neuroverdict.acquisition.live.timeline import Timeline
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Event
+from neuroverdict.base.stream import Array, Event
 
 _MARKER_TYPE = re.compile(r"(?i)marker|event|trigger|stim|annotation")
+_PROBED = 1024
 _UNIX = 1e9
 """Stamps beyond this are Unix times. LSL's clock counts from the computer's start."""
 
@@ -42,9 +44,9 @@ class ForeignRecording:
         streams, date, damaged = _load(path, file)
         filled = {key: headers[key] for key in headers if len(streams[key]["time_stamps"])}
         chosen = _choose_signal(path, filled, options.params.get("stream"))
-        info, self._factors = headers[chosen].describe(options)
         self.markers_decoded = headers[chosen].own is not None
         self._values, self._stamps = streams[chosen]["time_series"], streams[chosen]["time_stamps"]
+        info, self._factors = headers[chosen].describe(options, self._probe)
         notes = [f"{path.name} is cut short or damaged; what is whole is read."] * (cut or damaged)
         self._markers: list[Stamped] = []
         for key in _choose_markers(path, headers, chosen, options.markers):
@@ -75,6 +77,11 @@ class ForeignRecording:
 
     def close(self) -> None:
         """The file was closed once it had been read."""
+
+    def _probe(self) -> Array:
+        """Three stretches of the signal, from its start, middle and end."""
+        parts = [part[:_PROBED] for part in np.array_split(self._values, 3)]
+        return np.concatenate(parts).T.astype(float)
 
 
 def _load(path: Path, file: BufferedIOBase) -> tuple[dict[int, Any], datetime | None, bool]:
