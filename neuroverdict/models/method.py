@@ -98,6 +98,8 @@ class Method(ABC, Generic[S]):
     """Whether `reference=auto` takes the ears where they were recorded."""
     takes_norms: ClassVar[bool] = False
     """Whether `fit` uses `TrainingSet.norms`."""
+    quick_fit: ClassVar[bool] = False
+    """Whether a fit has no search in it, so that training can afford more of them."""
     stored_defaults: ClassVar[Mapping[str, object]] = {}
     """The value of each setting in a model file that was written before the setting existed."""
 

@@ -26,7 +26,7 @@ from neuroverdict.training.features.checkpoints import in_time_order, scores_at_
 from neuroverdict.training.parallel import Workers
 from neuroverdict.training.study import Dataset
 
-CALIBRATION_FOLDS = 5
+_FOLDS, _FINE_FOLDS, _SMALL_COHORT = 5, 10, 100
 _WEIGHT_PENALTY = 4.0
 _BETTER_THAN_CHANCE = 0.01
 Steps = Sequence[tuple[int, Score]]
@@ -54,7 +54,10 @@ class EnsembleFit:
 
 def fit_ensemble(dataset: Dataset, error_target: float, seed: int, pool: Workers) -> EnsembleFit:
     """Fit each method on everyone, and all that follows a score on out-of-fold subjects."""
-    folds = subject_folds(dataset.y, dataset.groups, CALIBRATION_FOLDS, seed)
+    # A small cohort misses the subjects of a fold most, and its out-of-fold errors then overstate
+    # those of the final model.
+    fine = len(dataset.y) <= _SMALL_COHORT and all(method.quick_fit for method in dataset.methods)
+    folds = subject_folds(dataset.y, dataset.groups, _FINE_FOLDS if fine else _FOLDS, seed)
     tested = [np.zeros(len(dataset.y), bool), *folds]
     tasks = [(dataset, fold, i, seed) for i in range(len(dataset.methods)) for fold in tested]
     fits = iter(pool.map("Fitting", _fit_base_model, tasks))
