@@ -40,7 +40,17 @@ COHORTS = {
 }
 BANDS = ((1, 4), (4, 8), (8, 13), (13, 30), (30, 45))
 FOLDS = 5
-HEADER = ("Cohort", "Method", "n", "AUC", "Baseline", "Brier", "Decided", "Right", "Seconds")
+HEADER = (
+    "Cohort",
+    "Method",
+    "AUC",
+    "Baseline",
+    "Brier",
+    "Decided",
+    "Right",
+    "No verdict",
+    "Seconds",
+)
 
 
 def band_covariances(case: Case, channels: Sequence[str]) -> Array:
@@ -90,22 +100,22 @@ def score_cohort(name: str, methods: Sequence[str], data: Path, repeats: int) ->
         start = clock()
         try:
             study = prepare_study(table, parse_recipe(method, settings), Workers(), cache=False)
-            runs = validate(study, Scheme(FOLDS, repeats), Workers()).repeats
+            validation = validate(study, Scheme(FOLDS, repeats), Workers())
         except InputError as error:
             _print_row([name, method, str(error)])
             continue
-        seconds = (clock() - start) / repeats
+        seconds, runs = (clock() - start) / repeats, validation.repeats
         subjects = tuple((case.subject, case.label) for case in study.cases)
         if subjects not in baselines:
             channels = _shared_eeg(study.cases)
             baselines[subjects] = baseline_aucs(study, channels, suitable == RESTING, repeats)
-        shares = [run["decided_share"] for run in runs]
-        right = [run.get("decided_accuracy", 0) for run in runs]
-        cells = [name, method, str(len(subjects)), _spread([run["auc"] for run in runs])]
+        shares = [run["stopped_share"] for run in runs]
+        right = [run.get("stopped_accuracy", 0) for run in runs]
+        cells = [name, method, _spread([run["auc"] for run in runs])]
         cells += [_spread(baselines[subjects]), f"{np.mean([run['brier'] for run in runs]):.3f}"]
         cells += [f"{np.mean(shares):.0%}"]
         cells += [f"{np.average(right, weights=shares):.0%}" if any(shares) else "–"]
-        _print_row([*cells, f"{seconds:.1f}"])
+        _print_row([*cells, str(validation.evaluation.n_no_verdict), f"{seconds:.1f}"])
 
 
 def _shared_eeg(cases: Sequence[Case]) -> list[str]:

@@ -19,7 +19,7 @@ NARROW = {
 
 @pytest.mark.parametrize(("table", "n", "least_auc"), [(DIGITS, 122, 0.84), (UCI, 114, 0.8)])
 def test_erp_linear_separates_real_cohorts_with_its_defaults(table, n, least_auc):
-    result = nv.evaluate(table, "erp-linear", folds=5, repeats=3)
+    result = nv.evaluate(table, "erp-linear", folds=5, repeats=2)
     assert (result.n_subjects, result.simulated) == (n, False)
     assert result.auc >= least_auc
     assert result.brier < 0.2

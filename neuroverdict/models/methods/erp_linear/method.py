@@ -34,6 +34,7 @@ class ErpLinear(EvokedMethod[Settings]):
 
     name = "erp-linear"
     settings_type = Settings
+    quick_fit = True
 
     @classmethod
     def adapt(

@@ -93,7 +93,8 @@ class Search:
         thus measured once, the work stays in the cache, and memory is linear in the rows.
         """
         n_rows, n_negative = len(values), int(np.sum(self.y == 0))
-        nearest = no_neighbours(max(self.neighbours), summed(values).shape, values.dtype)
+        shape = (n_rows, *summed(values[:1]).shape[1:])
+        nearest = no_neighbours(max(self.neighbours), shape, values.dtype)
         for offset in range(1, n_rows):
             squares = values[offset:] - values[:-offset]
             distances = summed(np.square(squares, out=squares))
