@@ -12,7 +12,7 @@ from neuroverdict.inference.messages import LAST_STATES, ChannelStatus, SampleCo
 from neuroverdict.inference.stages.stage import Stage, VerdictStage
 from neuroverdict.models.tally import Tally, count_label
 from neuroverdict.streaming.bad_channels import NOISY
-from neuroverdict.streaming.quality import GOOD, LINE_NOISE, QualityMeter
+from neuroverdict.streaming.quality import GOOD, LINE_NOISE, QualityMeter, is_implausible
 
 _MOST_WARNINGS = 32
 _RECENT = 3
@@ -97,6 +97,8 @@ class Health:
             if lane.tally.latest and self.received - lane.tally.latest < _RECENT * self._second
         ]
         used = {name for lane in lanes for name in lane.segmenter.preprocessor.repair.channels}
+        levels = zip(self._info.channels, self._rms, strict=True)
+        used -= {channel.name for channel, rms in levels if is_implausible(channel, rms)}
         # Hum on most channels is the room's and is filtered out. On a few it shows poor contact.
         humming = sum(states.get(name) == LINE_NOISE for name in used)
         overruled = (NOISY, LINE_NOISE) if 2 * humming >= len(used) else (NOISY,)

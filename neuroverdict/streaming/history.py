@@ -24,8 +24,9 @@ class _State:
 class ChannelHistory:
     """Judges the blocks of a ring buffer as they fill, and remembers as far back as it does.
 
-    A block is judged one sample after its end, so that a window which ends with it does not wait
-    for that work. The first block after a gap is the exception, because nothing else is known yet.
+    A block is judged a quarter of a block after its end, between the times at which windows usually
+    end, so that no verdict waits for that work. The first block after a gap is judged at once,
+    because nothing else is known yet.
     """
 
     def __init__(
@@ -54,18 +55,19 @@ class ChannelHistory:
         """The sample count at which `advance` must next be called."""
         self._enter(self._start + 1, self._finder.lasting())
 
-    def advance(self) -> tuple[int, list[int]]:
-        """Judge the block that is due, and return its end and the rows that have recovered."""
+    def advance(self) -> tuple[list[int], int]:
+        """Judge the block that is due. Return the rows that recover, and from which sample on."""
         block = self._raw.read(self._start, self._start + self._length)
         if self._mains:
             self._mains.add(block)
         # Missing samples are bridged before the filters, so they leave nothing to recover from.
         bad = {row: why for row, why in self._finder.judge(block).items() if why != MISSING}
         recovered = [row for row in self._states[-1].bad if row not in bad]
-        self._enter(self.due, bad)
+        since = self.due
+        self._enter(since, bad)
         self._start += self._length
-        self.due = self._start + self._length + 1
-        return self._start, recovered
+        self.due = self._start + self._length + self._length // 4
+        return recovered, since - 1
 
     def _enter(self, since: int, bad: Mapping[int, str]) -> None:
         states, mains = self._states, self._mains.frequency if self._mains else None

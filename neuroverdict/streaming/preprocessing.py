@@ -71,7 +71,8 @@ class Preprocessor:
             self.lookahead = self.lookahead * fir.factor + fir.lookahead
         # Once filtering is a block behind, it catches up unasked, to keep each step short.
         self.block = math.ceil(info.sfreq)
-        capacity = math.ceil(seconds * info.sfreq) + self.lookahead + 2 * self.block
+        # A block must still be held when its channels are judged, which is a little after its end.
+        capacity = max(math.ceil(seconds * info.sfreq), self.block, 16) + self.lookahead + 2 * self.block
         self.raw = RingBuffer(len(self.names), capacity, first)
         self.clean = RingBuffer(self._rows, capacity // self.factor + 1, first)
         self._done = first
@@ -109,7 +110,7 @@ class Preprocessor:
         """Take at most `block` samples of all the stream's channels."""
         self.raw.write(data[self._picks])
         while self._history.due <= self.raw.end:
-            stop, recovered = self._history.advance()
+            recovered, stop = self._history.advance()
             if recovered and self._iir:
                 # The step of an electrode that returns would ring in the high-pass for long.
                 self._filter_until(stop)

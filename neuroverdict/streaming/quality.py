@@ -15,6 +15,7 @@ _UNBOUNDED = (0.0, np.inf)
 _RAILED_SHARE = 0.02
 _LINE_SHARE = 0.5
 _RELATED = 0.5
+_IMPLAUSIBLE = 50
 GOOD, LINE_NOISE = "good", "line noise"
 
 
@@ -48,12 +49,18 @@ class QualityMeter:
             if any(states[row] == NOISY for row in self._brain):
                 # Large signals that the channels share are real ones in another unit, or blinks.
                 for row, related in zip(self._brain, _related(brain, info.sfreq), strict=True):
-                    states[row] = GOOD if related and states[row] == NOISY else states[row]
+                    plausible = related and not is_implausible(info.channels[row], rms[row])
+                    states[row] = GOOD if plausible and states[row] == NOISY else states[row]
             for row, why in self._finder.judge(brain).items():
                 if states[self._brain[row]] in (GOOD, NOISY, LINE_NOISE):
                     states[self._brain[row]] = why
         pairs = zip(info.channels, states, strict=True)
         return [MARKED if channel.bad else state for channel, state in pairs], rms
+
+
+def is_implausible(channel: Channel, rms: float | None) -> bool:
+    """Whether an RMS is too large for a brain channel at any usual gain, as when a cap is off."""
+    return (rms or 0) > _IMPLAUSIBLE * _BOUNDS.get(channel.kind, _UNBOUNDED)[1]
 
 
 def _related(raw: Array, sfreq: float) -> list[bool]:
@@ -113,6 +120,6 @@ def _judge(channel: Channel, rms: float, railed: bool, hum: bool) -> str:
         return "railed"
     if rms <= low:
         return "flat"
-    if hum:
+    if hum and not is_implausible(channel, rms):
         return LINE_NOISE
     return NOISY if rms > high else GOOD

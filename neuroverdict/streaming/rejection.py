@@ -143,14 +143,18 @@ class ArtifactRejector:
     def _auto(self, data: Array, peaks: Array) -> Array:
         """Each channel's amplitude as a share of its limit."""
         earlier = np.sort(self._peaks[: self._seen], axis=0)
-        self._peaks[self._seen % _AUTO_HISTORY] = peaks
+        latest = self._peaks[self._seen % _AUTO_HISTORY]
+        latest[:] = peaks
         self._seen += 1
         count = len(earlier)
         if count < _AUTO_FEWEST:
             return np.zeros_like(peaks) if self._is_average else _against_itself(data, self._least)
         # One blink can lie in two overlapping windows, which would be most of a short history.
         usual = earlier[min(count // 2, count - _AUTO_FEWEST)]
-        excess: Array = peaks / (_AUTO_FACTOR * np.maximum(usual, _TINY))
+        limit = _AUTO_FACTOR * np.maximum(usual, _TINY)
+        # The limit follows a lasting rise step by step, so a cap that is off does not soon pass.
+        np.minimum(latest, limit, out=latest)
+        excess: Array = peaks / limit
         return excess
 
 

@@ -1,6 +1,7 @@
 """Verdicts on real, left-out subjects whose electrodes are made to fail, and false alarms.
 
-    python -m scripts.bench electrodes [--method riemann] [--reject auto] [--repeats 3] [--only clean|faults]
+    python -m scripts.bench electrodes [--method riemann] [--reject auto] [--repeats 3]
+        [--only clean|faults]
 
 The recordings are real and the faults are simulated. The failing electrode differs from subject
 to subject, so that every site has its turn.
@@ -116,7 +117,7 @@ def spoilt(path: Any, channels: tuple[str, ...], fault: Fault, turn: int) -> mne
 def left_out(
     cohort: Path, method: str, settings: dict[str, str], faults: dict[str, Fault], repeats: int = 1
 ) -> dict[str, list[Any]]:
-    """For each fault, every subject's result from a model that was trained without them, in 5 folds."""
+    """For each fault, every subject's result from a model trained on the other four folds."""
     rows = [
         {"subject": case.subject, "label": case.label, "path": case.entries[0].source}
         for case in read_cohort(cohort).cases

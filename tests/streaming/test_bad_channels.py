@@ -140,3 +140,10 @@ def test_spans_marked_bad_reject_what_they_overlap_but_a_stimulus_may_be_called_
     stimuli = [Marker(300, "bad", 100), marks[0], Marker(700, "bad", 100)]
     epochs = cut([*stimuli, data], Epochs({"bad": (0, 0.5)}))
     assert [epoch.reason for epoch in epochs] == ["in a span marked bad", None]
+
+
+@pytest.mark.parametrize(("gain", "adapts"), [(8, True), (1e4, False)])
+def test_auto_follows_a_change_of_gain_but_not_a_cap_that_has_come_off(gain, adapts):
+    data = scalp(60 * SFREQ)
+    data[:, 10 * SFREQ :] *= gain
+    assert {not window.reason for window in cut([Chunk(data)])[40:]} == {adapts}

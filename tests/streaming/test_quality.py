@@ -3,7 +3,8 @@ import pytest
 from scipy.signal import detrend
 
 from neuroverdict.base.stream import Channel
-from neuroverdict.streaming.quality import assess
+from neuroverdict.streaming.quality import QualityMeter, assess
+from tests.signals import CAP, make_info, noise, scalp
 
 
 @pytest.mark.parametrize("sfreq", [204.8, 512.0])
@@ -33,3 +34,16 @@ def test_each_fault_is_named_despite_offset_and_drift(sfreq):
 @pytest.mark.parametrize(("n_times", "state"), [(0, "missing"), (1, "flat")])
 def test_too_few_samples_do_not_raise(n_times, state):
     assert assess(np.ones((1, n_times)), 128, [Channel("", "", "eeg", "V")], None)[0] == [state]
+
+
+@pytest.mark.parametrize(
+    ("data", "state"),
+    [
+        (scalp(200) * 40, "good"),
+        (noise(200, len(CAP)) * 40, "noisy"),
+        (scalp(200) * 1e4, "noisy"),
+        (scalp(200) + 0.1 * np.sin(np.arange(200) * np.pi / 2), "noisy"),
+    ],
+)
+def test_a_large_signal_is_good_if_the_channels_share_it_and_it_could_be_eeg(data, state):
+    assert set(QualityMeter(make_info(200.0, CAP)).judge(data)[0]) == {state}
