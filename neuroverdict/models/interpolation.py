@@ -16,11 +16,12 @@ from neuroverdict.base.errors import listed
 from neuroverdict.base.stream import Array, Channel, StreamInfo
 from neuroverdict.streaming.ocular import Submit
 
-MOST_BAD = 0.25
+_MOST_BAD = 0.25
 """The largest share of a model's channels that is rebuilt."""
 _REACH = np.cos(np.radians(65))
 _FEWEST_NEIGHBOURS = 3
 _FEWEST_GOOD = 5
+_REDUNDANT = 0.05
 _WANTED_NEIGHBOURS = 5
 """Where a model has fewer around a channel, the stream's other channels make up the number."""
 
@@ -32,10 +33,9 @@ class ChannelInterpolator:
         self, channels: Sequence[Channel], reference: Sequence[str], info: StreamInfo
     ) -> None:
         present = {channel.name: channel for channel in info.channels}
-        stored = {name: Channel(name, name, "eeg", "V", ELECTRODES.get(name)) for name in reference}
-        stored = {c.name: c for c in channels} | {
-            name: c for name, c in stored.items() if name not in {c.name for c in channels}
-        }
+        stored = {channel.name: channel for channel in channels}
+        for name in reference:
+            stored.setdefault(name, Channel(name, name, "eeg", "V", ELECTRODES.get(name)))
         # The stream knows best where its own sensors are.
         needed = [
             present[name] if name in present and _is_placed(present[name]) else channel
@@ -45,7 +45,9 @@ class ChannelInterpolator:
         is_meg = channels[0].kind in ("mag", "grad")
         usable = [c for c in needed if _is_placed(c) and (c.kind != "eeg") == is_meg]
         spare = [c for c in info.channels if c.name not in stored and not c.bad and _is_placed(c)]
-        placed = usable + _donors(usable, [c for c in spare if c.kind == channels[0].kind])
+        spare = [channel for channel in spare if channel.kind == channels[0].kind]
+        # Field mapping draws on the whole helmet, where a spline needs only what lies near.
+        placed = usable + (spare if is_meg else _donors(usable, spare))
         self._places = {channel.name: row for row, channel in enumerate(placed)}
         self.names = tuple(dict.fromkeys((*self._places, *stored)))
         directions = _directions(placed)
@@ -69,7 +71,7 @@ class ChannelInterpolator:
         if foreign := [name for name in bad if name not in self.names]:
             return f"{listed(foreign)} must be recorded"
         for group in (self._scored, self._needed):
-            count, most = len(group.intersection(bad)), max(1, int(MOST_BAD * len(group)))
+            count, most = len(group.intersection(bad)), max(1, int(_MOST_BAD * len(group)))
             if count > most:
                 return f"{count} of the model's {len(group)} channels are too many (at most {most})"
         wanted = [name for name in bad if name in self._needed]
@@ -82,7 +84,14 @@ class ChannelInterpolator:
             if good.sum() < _FEWEST_GOOD
             or (self._near[self._places[name]] & good).sum() < _FEWEST_NEIGHBOURS
         ]
+        if wanted and not lonely and self._is_meg and not self._is_redundant(bad):
+            lonely = wanted
         return f"too few good neighbours surround {listed(lonely)}" if lonely else None
+
+    def _is_redundant(self, bad: Collection[str]) -> bool:
+        """Whether the good sensors tell of the bad ones' field, unlike those of a sparse array."""
+        rows = [self._places[name] for name in bad]
+        return bool(abs(np.linalg.eigvals(self._matrix()[np.ix_(rows, rows)])).min() > _REDUNDANT)
 
     def weights(self, bad: Sequence[str]) -> Array:
         """(len(bad), len(names)): each bad channel as a sum of the good ones."""
@@ -168,6 +177,5 @@ def _field_map(channels: tuple[Channel, ...]) -> Array:
     impulses = mne.EvokedArray(np.eye(2 * count, count), info, verbose="error")
     origin = _centre(np.array([description["loc"][:3] for description in info["chs"]]))
     impulses.interpolate_bads(mode="fast", origin=origin, verbose="error")
-    # The small surplus keeps the solve defined where the sensors are too few to be redundant.
-    matrix: Array = (1 + 1e-6) * np.eye(count) - impulses.data[count:]
+    matrix: Array = np.eye(count) - impulses.data[count:]
     return matrix

@@ -42,8 +42,7 @@ class Tally:
         self._scored_until = self._cut_until = 0
         self.interpolated: Counter[str] = Counter()
         """For each channel, the accepted segments in which it was rebuilt."""
-        self.faults: dict[str, str] = {}
-        """The first fault of each channel that was bad in an accepted segment."""
+        self._faults: Counter[tuple[str, str]] = Counter()
         self.bad_now: Mapping[str, str] = {}
         """The bad channels of the latest segment that held signal."""
         self.too_large: str | None = None
@@ -57,7 +56,14 @@ class Tally:
 
     @property
     def rejected(self) -> int:
+        """All that did not become evidence, the `unused` included."""
         return self.reasons.total()
+
+    @property
+    def faults(self) -> dict[str, str]:
+        """The commonest fault of each channel that was bad in an accepted segment."""
+        commonest = dict(fault for fault, _ in reversed(self._faults.most_common()))
+        return {name: commonest[name] for name, _ in self._faults}
 
     def count(self, segment: Segment, unused: str | None = None) -> None:
         """Count a segment. `unused` is the method's reason for not taking a clean one."""
@@ -74,7 +80,7 @@ class Tally:
         self.accepted += 1
         if segment.bad:
             self.interpolated.update(segment.rebuilt)
-            self.faults = {**segment.bad, **self.faults}
+            self._faults.update(segment.bad.items())
         if segment.label:
             count_label(self.conditions, segment.label)
         self.scored_samples += max(0, segment.stop - max(segment.start, self._scored_until))
@@ -143,8 +149,9 @@ def explain_shortage(
 def no_events(wanted: Iterable[str], seen: Mapping[str, int], ended: bool = True) -> str:
     """Say that the `wanted` markers have not come, and which ones have."""
     found = ", ".join(f"'{label}' ({n})" for label, n in Counter(seen).most_common(20))
+    advice = "Name the events" if ended else "If it should have come by now, name it"
     remedy = (
-        f"The markers seen are {found}. Name the events as they are spelled there."
+        f"The markers seen are {found}. {advice} as spelled there."
         if seen
         else "No markers were seen. Give them with --markers, --events or a trigger channel."
     )

@@ -25,6 +25,7 @@ class OffsetRemover:
         self._last_out: Array = np.zeros((n_channels, 1))
 
     def process(self, data: Array) -> Array:
+        """A finite copy of (n_channels, n_times), less each channel's offset."""
         out: Array = data - self._offset
         if not math.isfinite(np.vdot(out, out)):
             for row in np.flatnonzero(~np.isfinite(out).all(axis=1)).tolist():
@@ -112,6 +113,7 @@ class FirFilter:
         self._matrix = np.ascontiguousarray(shifted[::-factor].T)
 
     def process(self, data: Array) -> Array:
+        """The outputs that this input, of (n_channels, n_times), completes."""
         held = np.concatenate((self._held, data), axis=1)
         count = max(0, (held.shape[1] - self._length) // self.factor + 1)
         out = np.empty((len(held), count))
@@ -137,6 +139,7 @@ def butterworth(band: tuple[float, float], sfreq: float) -> Array:
 
 
 def notch(frequency: float, sfreq: float) -> Array:
+    """One second-order section, a thirtieth of `frequency` wide."""
     sos: Array = signal.tf2sos(*signal.iirnotch(frequency, 30.0, fs=sfreq))
     return sos
 

@@ -72,7 +72,9 @@ class Preprocessor:
         # Once filtering is a block behind, it catches up unasked, to keep each step short.
         self.block = math.ceil(info.sfreq)
         # A block must still be held when its channels are judged, which is a little after its end.
-        capacity = max(math.ceil(seconds * info.sfreq), self.block, 16) + self.lookahead + 2 * self.block
+        capacity = (
+            max(math.ceil(seconds * info.sfreq), self.block, 16) + self.lookahead + 2 * self.block
+        )
         self.raw = RingBuffer(len(self.names), capacity, first)
         self.clean = RingBuffer(self._rows, capacity // self.factor + 1, first)
         self._done = first

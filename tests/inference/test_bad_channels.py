@@ -173,13 +173,16 @@ def test_a_long_baseline_is_not_taken_for_a_misspelt_marker():
     assert not any(status.warnings for status in seen)
 
 
-def test_a_misspelt_marker_is_named_once_another_has_come_three_times():
-    script = [e for i in range(6) for e in (Marker(100 * i, "S 1"), *chunks(noise(100, seed=i)))]
+@pytest.mark.parametrize(("labels", "seconds"), [(["S 1"], 3), (["a", "b"], 6), (["common"], 10)])
+def test_a_marker_that_matches_nothing_is_named_once_others_have_repeated(labels, seconds):
+    script = []
+    for i in range(12):
+        script += [Marker(100 * i, labels[i % len(labels)]), *chunks(noise(100, seed=i))]
     seen = []
     with pytest.raises(nv.InputError):
         nv.run(Scripted(make_info(100.0), script), epochs=["S1"], on_message=seen.append)
     warned = next(status for status in seen if status.warnings)
-    assert warned.stream_time == 3
+    assert warned.stream_time == seconds
     assert "No marker matches 'S1' so far" in warned.warnings[0]
 
 

@@ -52,6 +52,9 @@ def test_real_meg_is_rebuilt_as_mne_rebuilds_it():
     errors = [np.std(rebuilt - data[rows]) / data[rows].std() for rebuilt in (ours, theirs)]
     assert np.std(ours - theirs) < 0.1 * theirs.std()
     assert errors[0] < min(1.1 * errors[1], 0.5)
+    sparse = replace(info, channels=info.channels[::8])
+    few = ChannelInterpolator(sparse.channels, (), sparse)
+    assert "too few good neighbours" in few.obstacle(sparse.names[:1])
 
 
 @pytest.mark.parametrize(

@@ -23,6 +23,12 @@ _NO_MARKERS_YET = (
 )
 
 
+def _resembles(wanted: str, seen: str) -> bool:
+    """Whether `seen` is `wanted` but for case, punctuation or a prefix, as `S  2` is `s2`."""
+    wanted, seen = ("".join(filter(str.isalnum, label.lower())) for label in (wanted, seen))
+    return seen.endswith(wanted)
+
+
 @dataclass(frozen=True)
 class Lane:
     """One segmenter, and the count of what it cut."""
@@ -47,12 +53,12 @@ class Lane:
         """Name the events that have not come, once other markers have repeated without them."""
         if not (unseen := self.unseen(markers)):
             return None
-        # Once one of its events has come, the names are likelier to be right and the rest rare.
-        some_came = isinstance(self.segmentation, Epochs) and len(self.segmentation.spans) > len(
-            unseen
-        )
-        patience = _PATIENCE_SEGMENTS if some_came else _PATIENCE_MARKERS
-        if ended or max(markers.values(), default=0) >= patience:
+        repeated = [label for label, count in markers.items() if count >= _PATIENCE_MARKERS]
+        strangers = [label for label in repeated if label not in self._matched]
+        # While only one marker repeats, it may be the standard before a rare target.
+        likely = len(repeated) > 1 or any(_resembles(a, b) for a in unseen for b in strangers)
+        long_run = max(markers.values(), default=0) >= _PATIENCE_SEGMENTS
+        if ended or long_run or (strangers and likely):
             return no_events(unseen, markers, ended)
         return None
 
