@@ -83,9 +83,11 @@ class _Group:
     def __init__(self, channels: dict[int, Channel]) -> None:
         self.rows = np.array(list(channels))
         self._faint = _FAINT[channels[self.rows[0]].kind] ** 2
-        # An ear or a mastoid is chosen for having little in common with the scalp.
-        places = (channel.position or (0, 0) for channel in channels.values())
-        self._on_scalp = np.array([math.hypot(*place) < _SCALP_RADIUS for place in places])
+        # An ear or a mastoid is chosen for having little in common with the scalp. Among channels
+        # that mostly have a place, one without is likely to be a derivation such as A2-A1.
+        radii = np.array([math.hypot(*(c.position or (np.nan,))) for c in channels.values()])
+        mostly_placed = np.isfinite(radii).mean() > 0.5
+        self._on_scalp = radii < _SCALP_RADIUS if mostly_placed else ~(radii >= _SCALP_RADIUS)
         self._sums, self._weights = np.zeros((2, len(channels), len(channels)))
         # A fault in the very first block counts at once, as it has lasted all the time.
         self._suspicion = np.full(len(channels), _LASTING - 1)
