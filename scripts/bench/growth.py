@@ -64,7 +64,7 @@ def training_cost(cohort: list[dict], method: str) -> Cost:
 
 
 def main() -> None:
-    """training on 20 subjects of 16 channels and 30 s, and on ten times each. Takes method names."""
+    """training on 20 subjects of 16 channels and 30 s, and on ten times each. Takes methods."""
     parser = argparse.ArgumentParser()
     parser.add_argument("methods", nargs="*", default=list(METHODS))
     methods, usual = parser.parse_args().methods, Size(16, 20, 30)
