@@ -77,6 +77,11 @@ class Morlet:
         self.times: Array = np.empty(0)
         self._decim, self._dtype = arguments.whole("decim", decim, 1), arguments.precision(dtype)
         widths = _checked_cycles(n_cycles, len(self.freqs)) / (2 * np.pi * self.freqs) * sfreq
+        if not (widths >= 0.25).all():
+            raise InputError(
+                "n_cycles is too small: a wavelet would not reach from one sample to the next. "
+                "About 7 is usual."
+            )
         halves = np.ceil(arguments.positive("truncate", truncate) * widths)
         if 2 * halves.max() >= arguments.MOST_SAMPLES:
             raise InputError(
@@ -177,6 +182,4 @@ def _checked_cycles(n_cycles: Any, n_freqs: int) -> Array:
             f"n_cycles has shape {cycles.shape}. Give one number, or one for each of the "
             f"{n_freqs} frequencies."
         )
-    if not (cycles >= 0.1).all():
-        raise InputError(f"n_cycles must be at least 0.1, not {cycles.min():g}. About 7 is usual.")
     return cycles

@@ -110,7 +110,7 @@ class Welch:
         window = arguments.segment(data, self._length)
         self._check_pairs(window)
         self._buffer.fix_shape(window.shape)
-        self._accumulate(window.reshape(-1, self._length))
+        self._accumulate(window.reshape(-1, self._length).astype(float, copy=False))
 
     def _check_pairs(self, data: Array) -> None:
         if self._rows_needed and (data.ndim != 2 or len(data) < self._rows_needed):

@@ -29,6 +29,7 @@ class Riemann(Method[Settings]):
     """
 
     name = "riemann"
+    quick_fit = True
     settings_type = Settings
     stored_defaults: ClassVar[Mapping[str, object]] = {"rank": "full"}
 
