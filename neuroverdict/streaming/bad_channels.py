@@ -26,11 +26,11 @@ _LASTING = 2
 """The blocks in a row that a moderate fault must last, and that a channel needs to recover."""
 
 # Amplitudes, as multiples of the typical channel's.
-_LOUD, _VERY_LOUD, _APART = 3.0, 8.0, 30.0
+_QUIET, _LOUD, _VERY_LOUD, _APART = 0.8, 3.0, 8.0, 30.0
 # RMS in SI units that an amplifier's own noise can reach.
 _FAINT = {"eeg": 2e-6, "mag": 3e-14, "grad": 5e-13}
 # Correlations with the best neighbour.
-_UNRELATED, _RELATED = 0.35, 0.6
+_UNRELATED_IF_QUIET, _UNRELATED, _RELATED = 0.18, 0.35, 0.6
 _FEWEST_TO_CORRELATE = 6
 _SCALP_RADIUS = 1.2
 _BRIDGE_POWER = 0.01
@@ -111,7 +111,9 @@ class _Group:
         loud = (power > _LOUD**2 * typical) & (best < _RELATED)
         very_loud = power > min(_VERY_LOUD**2 * typical, _APART**2 * lower)
         steady = energy.max(axis=1) < _LOUD**2 * quarters.shape[2] * power
-        unrelated = usable & steady & self._on_scalp & (best < _UNRELATED)
+        # An electrode beside the reference is quiet, and rightly shares little with the others.
+        least = np.where(power < _QUIET**2 * typical, _UNRELATED_IF_QUIET, _UNRELATED)
+        unrelated = usable & steady & self._on_scalp & (best < least)
         unrelated &= len(ordered) >= _FEWEST_TO_CORRELATE and _ranked(best[usable], 0.5) > _RELATED
         kinds = {FLAT: flat, NOISY: loud | very_loud, UNRELATED: unrelated}
         kinds[BRIDGED] = _bridged(signal, usable)

@@ -147,3 +147,10 @@ def test_auto_follows_a_change_of_gain_but_not_a_cap_that_has_come_off(gain, ada
     data = scalp(60 * SFREQ)
     data[:, 10 * SFREQ :] *= gain
     assert {not window.reason for window in cut([Chunk(data)])[40:]} == {adapts}
+
+
+@pytest.mark.parametrize(("shared", "bad"), [(0.1, {}), (0, {"C3": "unrelated"})])
+def test_a_quiet_channel_beside_the_reference_is_told_from_one_with_only_noise(shared, bad):
+    data = scalp(10 * SFREQ)
+    data[ROW] = shared * data[ROW] + 0.3 * noise(10 * SFREQ, 1, seed=7)[0]
+    assert cut([Chunk(data)])[-1].bad == bad
