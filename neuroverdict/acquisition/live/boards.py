@@ -67,8 +67,10 @@ def _describe(layout: BoardLayout, options: SourceOptions) -> tuple[StreamInfo, 
     """The stream, and the factors from its values to SI units."""
     if options.channels and layout.labels[len(options.channels) :] == [TRIGGER]:
         options = replace(options, channels=(*options.channels, TRIGGER))
+    # The driver knows its electrodes, even those with names such as X1.
+    known = [] if options.channels else [r for r, kind in enumerate(layout.kinds) if kind == "eeg"]
     channels, factors, notes = describe_channels(
-        layout.labels, options=options, kinds=layout.kinds, units=layout.units
+        layout.labels, options=options, kinds=layout.kinds, units=layout.units, electrodes=known
     )
     at_default_gain = layout.name.startswith("cyton") and "config" not in options.params
     info = stream_info(
