@@ -8,22 +8,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from neuroverdict.base.errors import listed
+from neuroverdict.base.metric_titles import METRIC_TITLES
 from neuroverdict.base.output import RESEARCH_ONLY, printable
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_METRICS = {
-    "auc": "AUC",
-    "accuracy": "Accuracy",
-    "balanced_accuracy": "Balanced accuracy",
-    "sensitivity": "Sensitivity",
-    "specificity": "Specificity",
-    "brier": "Brier score",
-    "decided_share": "Share decided",
-    "decided_accuracy": "Accuracy when decided",
-    "permutation_p": "Permutation p",
-}
 _MOST_WARNINGS = 20
 
 
@@ -38,7 +28,7 @@ def model_facts(model: Any) -> list[tuple[str, str]]:
     """What a model holds, apart from its settings and warnings, as (heading, text)."""
     *others, positive = model.classes
     figures = [
-        f"{_METRICS.get(k, k)} {v:.3g}" for k, v in model.validation.items() if v is not None
+        f"{METRIC_TITLES.get(k, k)} {v:.3g}" for k, v in model.validation.items() if v is not None
     ]
     threshold = model.threshold
     return [
@@ -70,8 +60,8 @@ def evaluation_html(evaluation: Any) -> str:
         ("Cohort", _subjects(evaluation)),
         ("Positive class", evaluation.positive),
     ]
-    for key, title in _METRICS.items():
-        if (value := getattr(evaluation, key)) is not None:
+    for key, title in METRIC_TITLES.items():
+        if (value := getattr(evaluation, key, None)) is not None:
             bounds = evaluation.intervals.get(key)
             interval = f" (95% interval {bounds[0]:.2f} to {bounds[1]:.2f})" if bounds else ""
             facts.append((title, f"{value:.3f}{interval}"))

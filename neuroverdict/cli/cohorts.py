@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from neuroverdict.base.metric_titles import METRIC_TITLES
 from neuroverdict.base.output import RESEARCH_ONLY, printable
 from neuroverdict.cli.console import say, say_json, say_table, warn
 from neuroverdict.cli.options import Config, Set, gather_settings, option_group
@@ -24,20 +25,6 @@ MethodName = Annotated[
 TablePath = Annotated[
     Path | None, Option(metavar="FILE.csv", help="Also write each subject's verdict to a table.")
 ]
-_METRICS = {
-    "accuracy": "Accuracy",
-    "balanced_accuracy": "Balanced accuracy",
-    "sensitivity": "Sensitivity",
-    "specificity": "Specificity",
-    "auc": "AUC",
-    "brier": "Brier score",
-    "decided_share": "Share decided",
-    "decided_accuracy": "Accuracy when decided",
-    "stopped_share": "Share ever decided",
-    "stopped_accuracy": "First decision right",
-    "withdrawn_share": "Decisions withdrawn",
-    "permutation_p": "Permutation p",
-}
 
 
 def _reading(
@@ -116,8 +103,8 @@ def _show_metrics(result: "Evaluation") -> None:
     simulated = " Simulated data." if result.simulated else ""
     positive = printable(result.positive)
     say(f"{result.method}, {result.n_subjects} subjects. Positive: {positive}.{simulated}")
-    for key, title in _METRICS.items():
-        if (value := getattr(result, key)) is not None:
+    for key, title in METRIC_TITLES.items():
+        if (value := getattr(result, key, None)) is not None:
             bounds = result.intervals.get(key)
             interval = f"  (95% interval {bounds[0]:.2f} to {bounds[1]:.2f})" if bounds else ""
             say(f"  {title:<22} {value:.3f}{interval}")

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 from sklearn.metrics import roc_curve
 
+from neuroverdict.base.metric_titles import METRIC_TITLES
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.report import drawing
 from neuroverdict.report.drawing import GREY, HALF, INK, label, panels
@@ -15,21 +16,18 @@ from neuroverdict.training.evaluation.metrics import Outcomes, auc, even_if_none
 from neuroverdict.training.evaluation.validation import Validation
 from neuroverdict.training.study import Study
 
-_METRICS = {
-    "auc": ("AUC", "how often a positive subject outranks a negative one; chance is 0.5"),
-    "accuracy": ("Accuracy", "verdicts that were right, decided or not"),
-    "balanced_accuracy": ("Balanced accuracy", "the mean of the next two; chance is 0.5"),
-    "sensitivity": ("Sensitivity", "accuracy in the positive class"),
-    "specificity": ("Specificity", "accuracy in the negative class"),
-    "brier": ("Brier score", "squared error of the probability; lower is better, chance is 0.25"),
-    "decided_share": ("Share decided", "verdicts that were confident enough to be decided"),
-    "decided_accuracy": ("Accuracy when decided", "accuracy among those"),
-    "stopped_share": ("Share ever decided", "subjects whom --stop-when-decided would stop"),
-    "stopped_accuracy": (
-        "First decision right",
-        "accuracy among those, which the error target bounds",
-    ),
-    "withdrawn_share": ("Decisions withdrawn", "first decisions that did not stand at the end"),
+_MEANINGS = {
+    "auc": "how often a positive subject outranks a negative one; chance is 0.5",
+    "accuracy": "verdicts that were right, decided or not",
+    "balanced_accuracy": "the mean of the next two; chance is 0.5",
+    "sensitivity": "accuracy in the positive class",
+    "specificity": "accuracy in the negative class",
+    "brier": "squared error of the probability; lower is better, chance is 0.25",
+    "decided_share": "verdicts that were confident enough to be decided",
+    "decided_accuracy": "accuracy among those",
+    "stopped_share": "subjects whom --stop-when-decided would stop",
+    "stopped_accuracy": "accuracy among those, which the error target bounds",
+    "withdrawn_share": "first decisions that did not stand at the end",
 }
 _BINS = 5
 
@@ -71,7 +69,7 @@ def _metrics(validation: Validation) -> Plot:
         header[1:] = [f"Mean of {len(repeats)} repeats", "Range", "First repeat", "Mean interval"]
         caption += " The range over repeats shows only what the choice of folds changes."
     rows = []
-    for key, (title, meaning) in _METRICS.items():
+    for key, meaning in _MEANINGS.items():
         cells = [number(getattr(evaluation, key), ".3f")]
         if len(repeats) > 1:
             values = [metrics[key] for metrics in repeats if key in metrics]
@@ -79,7 +77,7 @@ def _metrics(validation: Validation) -> Plot:
             cells.append(number(repeats[0].get(key), ".3f"))
         bounds = evaluation.intervals.get(key)
         interval = _span(bounds) if bounds or getattr(evaluation, key) is None else "not estimable"
-        rows.append([title, *cells, interval, meaning])
+        rows.append([METRIC_TITLES[key], *cells, interval, meaning])
     return Plot("Performance", caption, table=ReportTable([*header, "Meaning"], rows))
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from neuroverdict.base.metric_titles import METRIC_TITLES
 from neuroverdict.models.method import TrainingSet
 from neuroverdict.models.model import Model
 from neuroverdict.report.cohort.performance import reliability_plot, roc_plot
@@ -16,13 +17,13 @@ from neuroverdict.report.templates import write_page
 from neuroverdict.training.decoders.fitting import DecoderFit
 from neuroverdict.training.decoders.trials import MARGIN_SECONDS, Trials
 
-_METRICS = {
-    "auc": ("AUC", "how often a trial of a class outranks a trial of another; chance is 0.5"),
-    "balanced_accuracy": ("Balanced accuracy", "the mean accuracy over the classes"),
-    "brier": ("Brier score", "squared error of the first class's probability; lower is better"),
-    "choice_accuracy": ("Choices right", "left-out runs whose target led at the end"),
-    "stopped_share": ("Choices decided", "left-out runs that reached the threshold"),
-    "stopped_accuracy": ("First decision right", "accuracy among those"),
+_MEANINGS = {
+    "auc": "how often a trial of a class outranks a trial of another; chance is 0.5",
+    "balanced_accuracy": "the mean accuracy over the classes",
+    "brier": "squared error of the first class's probability; lower is better",
+    "choice_accuracy": "left-out runs whose target led at the end",
+    "stopped_share": "left-out runs that reached the threshold",
+    "stopped_accuracy": "accuracy among those",
 }
 
 
@@ -56,8 +57,8 @@ def write_report(
 def _performance(trials: Trials, fit: DecoderFit) -> Iterator[Plot]:
     y, first = (trials.y == 0).astype(int), fit.decoder.classes[0]
     rows = [
-        [title, number(fit.validation[key], ".3f"), meaning]
-        for key, (title, meaning) in _METRICS.items()
+        [METRIC_TITLES[key], number(fit.validation[key], ".3f"), meaning]
+        for key, meaning in _MEANINGS.items()
         if key in fit.validation
     ]
     caption = f"The AUC of each fold is {', '.join(f'{area:.2f}' for area in fit.fold_aucs)}."

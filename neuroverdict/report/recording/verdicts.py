@@ -9,18 +9,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from neuroverdict.base.metric_titles import METRIC_TITLES
 from neuroverdict.inference.presentation import wording
 from neuroverdict.inference.presentation.history import VerdictHistory
 from neuroverdict.report import drawing
 from neuroverdict.report.plot import Plot, ReportTable, number
-
-_METRIC_NAMES = {
-    "auc": "AUC",
-    "brier": "Brier score",
-    "choice_accuracy": "Choices right",
-    "stopped_share": "Choices decided",
-    "stopped_accuracy": "First decision right",
-}
 
 
 def plots(history: VerdictHistory, suffix: str) -> Iterator[Plot]:
@@ -138,7 +131,7 @@ def model_plot(facts: Mapping[str, Any], title: str) -> Plot:
         rows.append(("Trained on", wording.counted(subjects, kind)))
     validation = facts.get("validation") or {}
     for key, value in validation.items():
-        name = _METRIC_NAMES.get(key, key.replace("_", " ").capitalize())
+        name = METRIC_TITLES.get(key, key.replace("_", " ").capitalize())
         rows.append((name, number(value, ".3f" if isinstance(value, float) else "")))
     caption = (
         "These figures come from data that was left out while the model was trained. They hold "
