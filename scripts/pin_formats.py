@@ -7,6 +7,7 @@ All of the data is simulated.
 import json
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import neuroverdict as nv
@@ -14,6 +15,7 @@ from neuroverdict.acquisition.simulator import simulate_cohort
 
 SETTINGS = {
     "riemann": {},
+    "erp-linear": {"events": "auditory/target"},
     "coherence-kpls": {"epoch": 10, "features": 14},
     "stockwell-knn": {"events": "auditory/target", "counts": "all", "severity": "severity"},
     "erp-mkl": {"events": "auditory/target,auditory/distractor", "forests": 0, "widths": 5},
@@ -22,6 +24,36 @@ SETTINGS = {
     "ensemble": {"members": "riemann,alpha-wavelet"},
 }
 COVARIATES = {"spectral-logistic": {"age": 40, "sex": "F"}}
+
+
+def _pinned(model: nv.Model, verdict: nv.Verdict, covariates: object = None) -> dict[str, object]:
+    figures = {"score": verdict.score, "probability": verdict.probability}
+    figures |= {"accepted": verdict.evidence.accepted, "doubts": len(verdict.warnings)}
+    return {
+        "covariates": covariates,
+        "selected": model.selected[:3],
+        "figures": figures | verdict.estimates,
+    }
+
+
+def _decoders(folder: Path, recording: Path, options: nv.SourceOptions) -> dict[str, object]:
+    tasks = {
+        "epoch-decoder": (
+            {"paradigm": "auditory-oddball"},
+            {"target": "auditory/target", "other": "rest"},
+        ),
+        "state-decoder": (
+            {"paradigm": "rest", "block": "10"},
+            {"closed": "eyes/closed", "open": "eyes/open"},
+        ),
+    }
+    expected = {}
+    for name, (params, classes) in tasks.items():
+        own = replace(options, params=params | {"seconds": "120"})
+        model = nv.train_decoder("sim:qsi", classes, windows=name == "state-decoder", options=own)
+        model.save(folder / f"{name}.nvm")
+        expected[name] = _pinned(model, nv.run(recording, model))
+    return expected
 
 
 def main(folder: Path) -> None:
@@ -47,13 +79,8 @@ def main(folder: Path) -> None:
             model = nv.train(cohort, method, settings=settings | {"channels": "all"}, cache=False)
             model.save(folder / f"{method}.nvm")
             verdict = nv.run(recording, model, covariates=COVARIATES.get(method))
-            expected[method] = {
-                "covariates": COVARIATES.get(method),
-                "selected": model.selected[:3],
-                "figures": {"score": verdict.score, "probability": verdict.probability}
-                | {"accepted": verdict.evidence.accepted, "doubts": len(verdict.warnings)}
-                | verdict.estimates,
-            }
+            expected[method] = _pinned(model, verdict, COVARIATES.get(method))
+        expected |= _decoders(folder, recording, options)
     (folder / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")
 
 

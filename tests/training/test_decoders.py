@@ -3,6 +3,7 @@
 import csv
 import json
 import random
+import uuid
 from functools import cache
 
 import mne
@@ -13,7 +14,7 @@ import neuroverdict as nv
 from neuroverdict.cli.train_decoder import parse_classes
 from neuroverdict.training.decoders.trials import MARGIN_SECONDS, Trials, split_trials
 from tests.cohorts import messages
-from tests.support import DATA, cli, json_lines, needs_data
+from tests.support import DATA, cli, json_lines, needs_data, started
 
 SFREQ = 128
 NAMES = ["F3", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4", "O1", "O2"]
@@ -114,6 +115,22 @@ def test_chunking_saving_and_loading_change_nothing(trained, raw, arguments, tmp
     again = outcome(tmp_path / "decoder.nvm", raw(), options={"chunk": 3}, **arguments)
     assert len(expected) > 40
     np.testing.assert_allclose(again, expected, atol=1e-7)
+
+
+def test_a_replay_over_lsl_changes_nothing(tmp_path):
+    path, name = tmp_path / "digits_raw.fif", f"decoder-{uuid.uuid4().hex}"
+    oddball(4, rounds=4).save(path, verbose="error")
+    expected = outcome(epoch_decoder(), path, choose=DIGITS)
+    with started("replay", path, "--to", "lsl", "--name", name, "--speed", 20):
+        live = outcome(
+            epoch_decoder(),
+            f"lsl:{name}",
+            choose=DIGITS,
+            options={"markers": f"lsl:{name}-markers"},
+        )
+    assert len(live) == len(expected) > 70
+    for ours, theirs in zip(live, expected, strict=True):
+        assert ours[1:] == pytest.approx(theirs[1:], abs=1e-4)
 
 
 def test_a_dead_channel_is_rebuilt_and_half_of_them_forbid_a_choice():

@@ -2,16 +2,19 @@
 
 import random
 
+import mne
 import numpy as np
 import pytest
 
 import neuroverdict as nv
-from neuroverdict.models.folds import subject_folds
-from tests.cohorts import rows
+from neuroverdict.acquisition.open import open_source
+from neuroverdict.base.stream import Chunk
+from tests.cohorts import messages, rows
 from tests.support import DATA, needs_data
 
 pytestmark = needs_data
-MOSCOW, UCI, EEGMAT = (DATA / name / "cohort.csv" for name in ("moscow", "uci-erp", "eegmat"))
+MOSCOW, DEPRESSION, EEGMAT = (DATA / n / "cohort.csv" for n in ("moscow", "depression", "eegmat"))
+AUTO = {"reject": "auto"}
 
 
 @pytest.mark.parametrize(
@@ -24,43 +27,35 @@ MOSCOW, UCI, EEGMAT = (DATA / name / "cohort.csv" for name in ("moscow", "uci-er
     ],
 )
 def test_moscow(method, least_auc):
-    result = nv.evaluate(MOSCOW, method, settings={"reject": "off"})
+    result = nv.evaluate(MOSCOW, method, settings=AUTO)
     assert (result.n_subjects, result.positive, result.simulated) == (60, "schizophrenia", False)
     assert result.auc >= least_auc
-    wrong = [s.probability for s in result.subjects if s.predicted != s.label]
+    wrong = [s.probability for s in result.subjects if s.predicted not in (s.label, None)]
     assert sum(not 0.01 <= probability <= 0.99 for probability in wrong) <= 1
-    if method == "riemann":
-        assert result.brier <= 0.12
-        assert result.decided_share >= 0.5
-        assert result.decided_accuracy >= 0.9
+    assert result.n_no_verdict <= 3
+
+
+def test_riemann_decides_half_of_moscow_and_seldom_withdraws():
+    result = nv.evaluate(MOSCOW, "riemann", repeats=3)
+    assert result.brier <= 0.12
+    assert result.stopped_share >= 0.5
+    assert result.stopped_accuracy >= 0.9
+    assert result.withdrawn_share <= 0.1
+    assert min(s.seconds_to_decision or 60 for s in result.subjects) >= 5
 
 
 def test_moscow_with_shuffled_labels_is_at_chance():
     listed = rows(MOSCOW)
     labels = random.Random(0).sample([row["label"] for row in listed], len(listed))
     shuffled = [row | {"label": label} for row, label in zip(listed, labels, strict=True)]
-    result = nv.evaluate(shuffled, "coherence-kpls", folds=5, settings={"reject": "off"})
+    result = nv.evaluate(shuffled, "coherence-kpls", folds=5, settings=AUTO)
     assert 0.3 < result.auc < 0.7
     assert result.decided_share == 0
 
 
-def test_the_default_gate_explains_why_nothing_survived():
-    with pytest.raises(nv.InputError, match=r"median peak is \d{4} µV.*160 µV.*reject=off"):
+def test_the_default_limit_explains_why_nothing_survived():
+    with pytest.raises(nv.InputError, match=r"median peak is \d{4} µV.*160 µV.*reject=auto"):
         nv.train(MOSCOW, "coherence-kpls")
-
-
-@pytest.mark.parametrize(
-    ("method", "settings"),
-    [
-        ("stockwell-knn", {"events": "object", "counts": "all"}),
-        ("erp-mkl", {"events": "object,match,nomatch", "forests": 25, "c": 1}),
-    ],
-)
-def test_uci_runs_and_shows_no_sign_of_a_leak(method, settings):
-    result = nv.evaluate(UCI, method, folds=3, settings=settings)
-    assert result.n_subjects == 20
-    assert all(subject.accepted >= 7 for subject in result.subjects)
-    assert result.accuracy < 0.9
 
 
 def test_eegmat_keeps_a_subjects_two_labels_in_one_fold():
@@ -83,20 +78,51 @@ def test_the_published_rule_runs_on_eegmat():
     assert result.accuracy is None
 
 
-def stopped_early(method):
-    """Ten folds, with each tested subject streamed until the first decided verdict."""
+@pytest.mark.parametrize("method", ["riemann", "ensemble"])
+def test_evaluate_reports_the_decisions_of_live_runs(method):
     listed = rows(MOSCOW)
-    y = np.array([row["label"] == "schizophrenia" for row in listed], int)
-    for tested in subject_folds(y, np.arange(len(y)), 10, seed=0):
-        training = [row for row, left_out in zip(listed, tested, strict=True) if not left_out]
-        model = nv.train(training, method, settings={"reject": "off"})
-        for row in (listed[i] for i in np.flatnonzero(tested)):
-            verdict = nv.run(row["path"], model, stop_when_decided=True)
-            if verdict.decided:
-                yield verdict.label == row["label"], verdict.stream_time
+    settings = AUTO | {"error_target": 0.2}
+    settings |= {"members": "riemann,alpha-wavelet"} if method == "ensemble" else {}
+    results = nv.evaluate(listed, method, folds=5, settings=settings).subjects
+    pairs = list(zip(listed, results, strict=True))
+    model = nv.train([row for row, result in pairs if result.fold], method, settings=settings)
+    tested = [(row, result) for row, result in pairs if result.fold == 0]
+    for row, result in tested:
+        verdicts = messages(row["path"], model)
+        first = next(((v.label, v.stream_time) for v in verdicts if v.decided), (None, None))
+        assert first == (result.first_decision, result.seconds_to_decision)
+        assert (verdicts[-1].label, verdicts[-1].decided) == (result.predicted, result.decided)
+    assert any(result.decided for _, result in tested)
 
 
-def test_stopping_live_at_the_first_decided_verdict_keeps_the_error_target():
-    right = [is_right for is_right, _ in stopped_early("riemann")]
-    assert len(right) >= 30
-    assert np.mean(right) >= 0.9
+def average_referenced(path):
+    source = open_source(path)
+    data = np.hstack([event.data for event in source.events() if isinstance(event, Chunk)])
+    source.close()
+    info = mne.create_info(list(source.info.names), source.info.sfreq, "eeg")
+    return mne.io.RawArray(data - data.mean(axis=0), info, verbose="error")
+
+
+def test_another_reference_or_headset_gets_no_verdict_and_counts_as_wrong():
+    listed = rows(MOSCOW)
+    left_out = listed[::6]
+    model = nv.train([row for row in listed if row not in left_out], "riemann")
+    assert nv.predict(left_out, model).n_no_verdict == 0
+    result = nv.predict(
+        [row | {"path": average_referenced(row["path"])} for row in left_out], model
+    )
+    assert (result.n_no_verdict, result.accuracy, result.auc) == (10, 0, 0.5)
+    assert all(s.score is not None and "another reference" in s.reason for s in result.subjects)
+
+    small = nv.train(listed, "riemann", settings={"channels": "T5,F7,F8,T6"})
+    options = {"channels": ["P7", "F7", "F8", "P8", "AUX"], "duration": 20}
+    muse = nv.run(DATA / "muse-oddball" / "visual-1.csv", small, options=options)
+    assert (muse.label, muse.probability, muse.decided) == (None, None, False)
+
+
+def test_depression_is_warned_of_as_confounded_and_its_model_keeps_the_warning(tmp_path):
+    nv.train(DEPRESSION, "riemann", options={"duration": 15}).save(tmp_path / "m.nvm")
+    warnings = nv.load_model(tmp_path / "m.nvm").warnings
+    (text,) = (text for text in warnings if "set of channels" in text)
+    assert "confound" in text
+    assert float(text.partition("AUC of ")[2][:4]) > 0.75

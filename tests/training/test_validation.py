@@ -1,11 +1,15 @@
 import shutil
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from distributed import LocalCluster
+from scipy import stats
 from sklearn import metrics
 
 import neuroverdict as nv
-from tests.cohorts import QUICK, cohort, rows
+from neuroverdict.training.evaluation.metrics import Outcomes, wilson
+from tests.cohorts import QUICK, cohort, model_file, rows
 
 SETTINGS = QUICK["riemann"][0]
 
@@ -31,6 +35,58 @@ def test_figures_equal_scikit_learns_and_lie_in_their_intervals():
     }
     assert {name: getattr(result, name) for name in expected} == pytest.approx(expected)
     assert all(result.intervals[n][0] < v < result.intervals[n][1] for n, v in expected.items())
+
+
+def test_wilsons_interval_equals_scipys():
+    expected = stats.binomtest(17, 20).proportion_ci(0.95, "wilson")
+    assert wilson(17 / 20, 20) == pytest.approx(expected)
+
+
+def test_cross_validated_intervals_cover_chance_only_because_they_are_widened():
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(200):
+        X, y = rng.normal(size=(20, 4)), np.arange(20) % 2
+        scores = np.zeros(20)
+        for tested in np.split(np.arange(20), 10):
+            means = [
+                np.delete(X, tested, 0)[np.delete(y, tested) == side].mean(0) for side in (0, 1)
+            ]
+            scores[tested] = (X[tested] - np.mean(means, axis=0)) @ (means[1] - means[0])
+        results = [
+            SimpleNamespace(
+                subject=i,
+                label="ab"[y[i]],
+                predicted="ab"[int(score > 0)],
+                score=score,
+                probability=None,
+                decided=False,
+                first_decision=None,
+            )
+            for i, score in enumerate(scores)
+        ]
+        outcomes = Outcomes(results, ("a", "b"))
+        bounds = [outcomes.intervals(cross_validated=wide)["auc"] for wide in (True, False)]
+        covered.append([low <= 0.5 <= high for low, high in bounds])
+    widened, plain = np.mean(covered, axis=0)
+    assert plain < 0.88 < widened
+
+
+def test_the_conclusion_says_whether_the_method_beats_chance():
+    assert "is no better than chance" in evaluate(cohort("riemann", 30, 0)).conclusion
+    assert (
+        "tells patient from control better than chance"
+        in evaluate(cohort("riemann", 30)).conclusion
+    )
+
+
+def test_predict_names_the_recordings_that_the_model_was_trained_on(tmp_path):
+    known, new = rows(cohort("riemann"))[:2], rows(cohort("riemann", seed=1))[2:5]
+    known[1]["path"] = shutil.copy(known[1]["path"], tmp_path / "renamed_raw.fif")
+    (text,) = (
+        t for t in nv.predict(known + new, model_file("riemann")).warnings if "trained on" in t
+    )
+    assert f"2 of these 5 subjects: {known[0]['subject']}, {known[1]['subject']}." in text
+    assert not any("trained on" in t for t in nv.predict(new, model_file("riemann")).warnings)
 
 
 def test_repeats_average_over_seeds():
