@@ -68,4 +68,5 @@ def training() -> None:
     with tempfile.TemporaryDirectory() as folder:
         cohort = write_cohort(Path(folder), Size(256, max(counts), 60))
         for count in counts:
-            report(f"{count} subjects", str(training_cost(cohort[:count], "riemann")))
+            seconds, megabytes = training_cost(cohort[:count], "riemann")
+            report(f"{count} subjects", f"{seconds:.0f} s, {megabytes / 1000:.2f} GB")

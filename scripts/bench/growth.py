@@ -20,17 +20,18 @@ _STIMULUS_LOCKED = ("erp-linear", "erp-mkl", "stockwell-knn")
 
 
 class Size(NamedTuple):
+    """Of a cohort. `seconds` are each subject's."""
+
     channels: int
     subjects: int
     seconds: int
 
 
 class Cost(NamedTuple):
+    """Processor time, and peak memory."""
+
     seconds: float
     megabytes: float
-
-    def __str__(self) -> str:
-        return f"{self.seconds:.1f} s, {self.megabytes:,.0f} MB"
 
 
 def write_cohort(folder: Path, size: Size, sfreq: int = 128) -> list[dict]:
@@ -69,7 +70,7 @@ def main() -> None:
     parser.add_argument("methods", nargs="*", default=list(METHODS))
     methods, usual = parser.parse_args().methods, Size(16, 20, 30)
     sizes = [usual, *(usual._replace(**{k: 10 * v}) for k, v in usual._asdict().items())]
-    print("\n| Method | Usual | 10 × the channels | 10 × the subjects | 10 × the length |")
+    print("\nSeconds/megabytes\n| Method | Usual | Channels | Subjects | Length |")
     with tempfile.TemporaryDirectory() as folder:
         cohorts: dict[Size, list[dict]] = {}
         for method in methods:
@@ -80,6 +81,7 @@ def main() -> None:
                 )
                 if size not in cohorts:
                     cohorts[size] = write_cohort(Path(tempfile.mkdtemp(dir=folder)), size)
-                limited = f" at {size.channels}, its limit" if size != wanted else ""
-                cells.append(f"{training_cost(cohorts[size], method)}{limited}")
+                limited = f" (at {size.channels})" if size != wanted else ""
+                cost = training_cost(cohorts[size], method)
+                cells.append(f"{cost.seconds:.1f}/{cost.megabytes:.0f}{limited}")
             print(f"| `{method}` | {' | '.join(cells)} |", flush=True)

@@ -65,12 +65,10 @@ def latency() -> None:
         for contender in contenders.values():
             contender.check()
     medians = {name: np.median(latencies) for name, latencies in found.items()}
-    print("\n| Loop | Median | 99th percentile | Above bare | Ratio to polling | To spinning |")
+    print("\n| Loop | Median (ms) | 99th percentile | Ratio to polling |")
     for name, median in medians.items():
-        times = median, np.quantile(found[name], 0.99), median - medians[_BARE]
-        ratios = median / medians[_POLLING], median / medians[_SPINNING]
-        cells = [name, *(f"{ms:.2f} ms" for ms in times), *(f"{ratio:.2f}" for ratio in ratios)]
-        print(f"| {' | '.join(cells)} |")
+        worst, ratio = np.quantile(found[name], 0.99), median / medians[_POLLING]
+        print(f"| {name} | {median:.2f} | {worst:.1f} | {ratio:.2f} |")
     report("updates timed for each, at least", str(min(map(len, found.values()))))
 
 
@@ -86,7 +84,7 @@ def load() -> None:
         for chunk in (32, 8, 1):
             rounds = [[_share(c, chunk) for _, c in _in_turn(contenders)] for _ in range(3)]
             shares = np.median(rounds, axis=0)
-            cells = (f"{share:.1%} ({share / shares[0]:.1f}×)" for share in shares)
+            cells = (f"{share:.1%}" for share in shares)
             print(f"| {chunk} | {' | '.join(cells)} |", flush=True)
         memory = (f"{c.process.memory_info().rss / 1e6:.0f} MB" for c in contenders.values())
         print(f"| Memory | {' | '.join(memory)} |\n")
