@@ -111,6 +111,11 @@ def _report(outcome: "Outcome", table: Path, decided: bool) -> None:
     if outcome.unheard:
         warn(f"Nothing listened to {outcome.unheard} markers. They are in the table.")
     ending = "Stopped, as the verdict is decided" if decided else "Stopped early"
-    sent = ", ".join(f"{count} {label}" for label, count in sorted(outcome.counts.items()))
+    sent = ", ".join(f"{count} {_shown(label)}" for label, count in sorted(outcome.counts.items()))
     logged = f"Sent {sent}, listed in {table}." if sent else "No marker was sent."
     say(f"{'Finished' if outcome.completed else ending}. {logged}")
+
+
+def _shown(label: str) -> str:
+    """A digit beside its count needs telling apart from it."""
+    return f"of '{label}'" if label.isdigit() else label

@@ -31,11 +31,14 @@ PREDICTIVE: tuple[Shape, ...] = ("left", "up", "right")
 
 
 class Paradigm(Struct, frozen=True, kw_only=True):
+    """The settings of a paradigm. Times are in seconds, and intervals run from onset to onset."""
+
     margin: Seconds = 2.0
     """The quiet at each end, which gives the first and the last epoch their samples."""
     instruction: Text = ""
 
     def schedule(self, rng: random.Random) -> Schedule:
+        """The stimuli in order. The same state of `rng` gives the same schedule."""
         raise NotImplementedError
 
 
@@ -87,6 +90,8 @@ class _Oddball(_Train, frozen=True, kw_only=True):
 
 
 class AuditoryOddball(_Oddball, frozen=True, kw_only=True):
+    """Standard tones, with rare high targets and rare low distractors."""
+
     instruction: Text = "Press the space bar at each high tone."
     standard_hz: Hertz = 1000.0
     target_hz: Hertz = 1500.0
@@ -100,6 +105,8 @@ class AuditoryOddball(_Oddball, frozen=True, kw_only=True):
 
 
 class VisualOddball(_Oddball, frozen=True, kw_only=True):
+    """Standard shapes, with rare targets and rare distractors."""
+
     instruction: Text = "Press the space bar at each circle."
     standard_shape: Shape = "square"
     target_shape: Shape = "circle"
@@ -111,6 +118,8 @@ class VisualOddball(_Oddball, frozen=True, kw_only=True):
 
 
 class Mismatch(_Train, frozen=True, kw_only=True):
+    """Tones to be ignored, of which a few are longer or higher."""
+
     instruction: Text = "Look at the cross, and ignore the tones."
     trials: Trials = 1200
     interval: Length = 0.5
@@ -201,6 +210,8 @@ class Digits(Paradigm, frozen=True, kw_only=True):
 
 
 class Rest(Paradigm, frozen=True, kw_only=True):
+    """Blocks with the eyes open and closed in turn, each announced by a sound."""
+
     instruction: Text = "Sit still. Open or close your eyes at each cue."
     blocks: Blocks = 4
     block_seconds: Annotated[float, Meta(ge=0.1, le=7200)] = 300.0

@@ -24,6 +24,8 @@ def is_stimulus(label: str) -> bool:
 
 @dataclass(frozen=True)
 class Tone:
+    """A sine tone. `volume` runs from 0 to 1."""
+
     hz: float
     seconds: float
     volume: float
@@ -39,12 +41,16 @@ class SoundFile:
 
 @dataclass(frozen=True)
 class Speech:
+    """Text for the system's speech synthesiser."""
+
     text: str
     volume: float
 
 
 @dataclass(frozen=True)
 class Stimulus:
+    """One picture or sound, with the `label` of its marker. Times are in seconds."""
+
     onset: float
     duration: float
     label: str
@@ -55,6 +61,8 @@ class Stimulus:
 
 @dataclass(frozen=True)
 class Schedule:
+    """All the stimuli of one presentation, in order."""
+
     stimuli: tuple[Stimulus, ...]
     seconds: float
     """The whole length, with the quiet before the first stimulus and after the last."""

@@ -24,11 +24,16 @@ _CAUSES = {
 def is_attended() -> bool:
     """Whether the command runs in the foreground of a terminal, where someone can press a key."""
     try:
-        if not (sys.stdin.isatty() and sys.stdout.isatty()):
+        # Windows calls its null device a terminal, but gives it no size.
+        os.get_terminal_size(sys.stdout.fileno())
+        if not sys.stdin.isatty():
             return False
-        return sys.platform == "win32" or os.tcgetpgrp(sys.stdin.fileno()) == os.getpgrp()
     except (AttributeError, OSError, ValueError):
         return False
+    if sys.platform != "win32":
+        with suppress(OSError):
+            return os.tcgetpgrp(sys.stdin.fileno()) == os.getpgrp()
+    return True
 
 
 def enter_key() -> threading.Event:

@@ -55,8 +55,9 @@ DESIGNS = {
     "rare stimuli never in a row": Design(runs(ST=70, SD=70), 0.4),
     "two standards before each rare one": Design(runs(SST=35, SSD=35, S=40), 0.25),
     "response depends on the one before": Design(runs(ST=60, S=130), 0.5, after("T", 4 * SENSORY)),
+    "the same, with a spacing of two": Design(runs(SST=55, S=50), 0.5, after("T", 30 * LATE)),
     "the same, with two standards": Design(
-        runs(ST=60, RS=65), 1, after("R", 30 * LATE), standards="S,R"
+        runs(ST=35, SS=8, RRRS=28), 1, after("R", 30 * LATE), standards="S,R"
     ),
     "later responses overlap": Design(runs(SSTD=30, SSTS=10, SSSD=10), 0.2),
     "targets end a train of five": Design(

@@ -47,6 +47,7 @@ def with_marker_after(recording, seconds, name):
     [
         "rare stimuli never in a row",
         "response depends on the one before",
+        "the same, with a spacing of two",
         "the same, with two standards",
         "later responses overlap",
         "targets end a train of five",

@@ -128,21 +128,26 @@ class Detector:
         self.counts[target] += 1
         now = sum(self.counts)
         good = np.ones(self._n_channels, bool) if epoch.good is None else epoch.good
-        new = _Group(context, now, good, context.until, [self._binned(epoch.data)], [target])
-        # Groups that were opened apart become alike once a side proves to have many labels.
-        alike = [g for g in self._open if self._history.alike(g.context, context)]
-        if not alike:
-            self._open.append(new)
-        for other in (new, *alike[1:]) if alike else ():
-            fits = len(alike[0].targets) + len(other.targets) <= _GROUP_SIZE
-            if fits and self._history.alike(alike[0].context, other.context):
-                alike[0].absorb(other)
-        self._open = [group for group in self._open if group.targets]
+        self._place(_Group(context, now, good, context.until, [self._binned(epoch.data)], [target]))
         self._settle(lambda g: len(g.targets) >= _GROUP_SIZE or now - g.opened >= _GROUP_AGE)
 
     def finish(self) -> None:
         """Settle the groups that are still open, when no further epoch will come."""
         self._settle(lambda _: True)
+
+    def _place(self, new: _Group) -> None:
+        alike = self._history.alike
+        if not (found := [g for g in self._open if alike(g.context, new.context)]):
+            self._open.append(new)
+            return
+        home, *others = found
+        home.absorb(new)
+        # Groups that were opened apart become alike once a side proves to have many labels.
+        for other in others:
+            fits = len(home.targets) + len(other.targets) <= _GROUP_SIZE
+            if fits and alike(home.context, other.context):
+                home.absorb(other)
+        self._open = [group for group in self._open if group.targets]
 
     def _settle(self, due: Callable[[_Group], bool]) -> None:
         for group in filter(due, self._open):

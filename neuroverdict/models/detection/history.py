@@ -10,7 +10,7 @@ import statistics
 from bisect import bisect_left, insort
 from collections import deque
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from typing import NamedTuple
 
 from neuroverdict.models.detection.markers import Sides
@@ -39,6 +39,12 @@ class Neighbour(NamedTuple):
     seconds: float
 
 
+class _Compared(NamedTuple):
+    target: bool
+    label: str | None
+    """None on a side that has many labels."""
+
+
 _NOTHING = Neighbour("", _LONG_AGO)
 
 
@@ -46,8 +52,8 @@ _NOTHING = Neighbour("", _LONG_AGO)
 class Context:
     """The markers around one epoch, the nearest first."""
 
-    previous: tuple[bool, str] | None = None
-    """The last target or standard before it: whether it was a target, and its label."""
+    previous: tuple[_Compared, ...] = ()
+    """The last target or standard before it and, if that one is near, the last but one."""
     before: tuple[Neighbour, ...] = ()
     after: tuple[Neighbour, ...] = ()
     until: float = math.inf
@@ -69,7 +75,9 @@ class History:
         self._markers: list[_Marker] = []
         self._intervals: deque[float] = deque(maxlen=32)
         self._tolerance = _TOLERANCES[1]
-        self._labels: tuple[set[str], set[str]] = set(), set()
+        # Each holds a set for the standards, and then one for the targets.
+        self._labels: tuple[set[str | None], ...] = set(), set()
+        self._pairs: tuple[set[tuple[_Compared, ...]], ...] = set(), set()
 
     def add(self, sample: int, label: str, new: bool = False) -> None:
         """Note a marker. `new` labels count as alike, or numbered trials would all be unlike."""
@@ -87,21 +95,14 @@ class History:
         first = bisect_left(self._markers, (sample,))
         last = bisect_left(self._markers, (sample + 1,))
         earlier = self._markers[max(0, first - _MOST_NEIGHBOURS) : first][::-1]
-        previous = None
-        for marker in earlier:
-            if (target := _role(marker, sides)) is not None:
-                previous = target, marker.label
-                self._note_interval((sample - marker.sample) / self._sfreq)
-                if len(self._labels[target]) <= _FEW_LABELS:
-                    self._labels[target].add(marker.label)
-                break
+        previous = self._previous(sample, earlier, sides)
         later = self._markers[last : last + _MOST_NEIGHBOURS]
         before = self._before(sample, earlier, sides)
         return Context(previous, before, *self._after(sample, later, sides))
 
     def alike(self, one: Context, other: Context) -> bool:
         """Whether two epochs had the same kinds of marker around them, at about the same times."""
-        if self._predecessor(one) != self._predecessor(other):
+        if self._predecessors(one) != self._predecessors(other):
             return False
         earlier = zip_longest(one.before, other.before, fillvalue=_NOTHING)
         for place, (a, b) in enumerate(earlier):
@@ -145,10 +146,39 @@ class History:
                 found.append(Neighbour(None if compared else marker.kind, seconds))
         return tuple(found), math.inf
 
-    def _predecessor(self, context: Context) -> object:
-        if context.previous and len(self._labels[context.previous[0]]) > _FEW_LABELS:
-            return context.previous[0]
-        return context.previous
+    def _previous(self, sample: int, markers: list[_Marker], sides: Sides) -> tuple[_Compared, ...]:
+        roles = ((marker, _role(marker, sides)) for marker in markers)
+        last = list(islice(((m, role) for m, role in roles if role is not None), 3))
+        if not last:
+            return ()
+        seconds = (sample - last[0][0].sample) / self._sfreq
+        self._note_interval(seconds)
+        found = tuple(_Compared(role, marker.label) for marker, role in last)
+        for target, label in found:
+            if len(self._labels[target]) <= _FEW_LABELS:
+                self._labels[target].add(label)
+        if len(found) == 3:
+            self._pairs[found[0].target].add(self._pooled(found[1:]))
+        return found[: 2 if seconds <= self._lookback else 1]
+
+    def _pooled(self, previous: tuple[_Compared, ...]) -> tuple[_Compared, ...]:
+        return tuple(
+            _Compared(target, label if len(self._labels[target]) <= _FEW_LABELS else None)
+            for target, label in previous
+        )
+
+    def _predecessors(self, context: Context) -> tuple[_Compared, ...]:
+        """The earlier targets and standards that two epochs must share.
+
+        The last but one can shape the last one's response, whose tail is in the epoch. It counts
+        where a spacing rule may be at work, which is as long as no target has followed that pair.
+        If every third stimulus is a target, however, it would leave nothing to compare.
+        """
+        pair, (before_standards, before_targets) = self._pooled(context.previous), self._pairs
+        strict = before_targets and before_targets.isdisjoint(before_standards)
+        return (
+            pair[:1] if pair in before_targets or (strict and pair[1:] and pair[1].target) else pair
+        )
 
     def _match(self, a: Neighbour, b: Neighbour) -> bool:
         shorter, longer = sorted((a.seconds, b.seconds))
