@@ -57,6 +57,7 @@ class Loop:
         self._counts: Counter[str] = Counter()
         self._decided_at: float | None = None
         self._unrecorded: Event | None = None
+        self._prepared = 0
         self._segmenters = [lane.segmenter for stage in stages for lane in stage.lanes]
         self._wake_after: Callable[[int], None] | None = getattr(source, "wake_after", None)
 
@@ -143,10 +144,14 @@ class Loop:
     def _prepare_for_more(self) -> None:
         """Do now, while a live source is quiet, what would otherwise delay the next message."""
         if self._wake_after:
-            awaited = [each for each in self._segmenters if each.due > self._health.received]
+            received = self._health.received
+            pushed, self._prepared = received - self._prepared, received
+            awaited = [each for each in self._segmenters if each.due > received]
             for segmenter in awaited:
-                segmenter.preprocessor.catch_up()
-            self._wake_after(min((each.due - self._health.received for each in awaited), default=0))
+                # Filtering is cheapest in bulk, so it waits until a segment is about to end.
+                if segmenter.due <= received + 2 * pushed:
+                    segmenter.preprocessor.catch_up()
+            self._wake_after(min((each.due - received for each in awaited), default=0))
         if self._publisher:
             if cause := self._display.switch(self._publisher.displayed, self._health.received):
                 self._health.warn(cause)

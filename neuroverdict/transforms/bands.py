@@ -119,7 +119,7 @@ class _NarrowBands:
         """Each result is overwritten by the next."""
         spectrum = fft.rfft(rows).T[self._bins]
         # For each bin, the real and imaginary parts of its coefficients, and of i times those.
-        table = np.empty((len(spectrum), 4, len(rows)), rows.dtype)
+        table: Array = np.empty((len(spectrum), 4, len(rows)), rows.dtype)
         table[:, 0] = table[:, 3] = spectrum.real
         np.multiply(spectrum.imag, self._mirror, out=table[:, 1])
         np.negative(table[:, 1], out=table[:, 2])
