@@ -57,6 +57,7 @@ def cohorts() -> None:
     whole = nv.SourceOptions()
     for cohort, options in (
         ("moscow", whole),
+        ("moscow", replace(whole, duration=5)),
         ("moscow", replace(whole, duration=1)),
         ("depression", whole),
     ):
