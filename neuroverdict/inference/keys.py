@@ -13,6 +13,7 @@ ROLES = ("publisher", "subscriber")
 
 
 def create_keys(folder: Path, overwrite: bool) -> None:
+    """Write a key pair for each role, readable by the owner alone."""
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         paths = [folder / f"{role}.key{end}" for role in ROLES for end in ("", "_secret")]
@@ -53,5 +54,6 @@ def secure_publisher(socket: zmq.Socket[bytes], folder: Path) -> set[bytes]:
 
 
 def secure_subscriber(socket: zmq.Socket[bytes], folder: Path) -> None:
+    """Make a socket show the subscriber's key, and accept only the publisher's."""
     socket.curve_publickey, socket.curve_secretkey = _load(folder / "subscriber.key_secret")
     socket.curve_serverkey = _load(folder / "publisher.key")[0]

@@ -11,6 +11,8 @@ _PARTING_SECONDS = 0.5
 
 
 class VerdictOutlet:
+    """Sends each verdict's JSON as an LSL marker, so that LabRecorder can keep it."""
+
     def __init__(self, name: str, local: bool) -> None:
         self._outlet = marker_outlet(name, local=local, kind="Verdicts")
 

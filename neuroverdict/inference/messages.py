@@ -11,6 +11,8 @@ LAST_STATES = ("ended", "interrupted", "lost", "failed")
 
 
 class Envelope(Struct, kw_only=True, tag_field="type", tag=str.lower):
+    """The keys that every message has."""
+
     schema: int = SCHEMA
     run: str = ""
     seq: int = 0
@@ -20,6 +22,8 @@ class Envelope(Struct, kw_only=True, tag_field="type", tag=str.lower):
 
 
 class EvidenceCount(Struct, kw_only=True):
+    """What became of the windows or epochs so far."""
+
     accepted: int
     rejected: int
     seconds: float
@@ -34,6 +38,8 @@ class EvidenceCount(Struct, kw_only=True):
 
 
 class MemberVerdict(Struct, kw_only=True):
+    """The verdict of one member of an ensemble, as if it ran alone."""
+
     method: str
     label: str | None
     probability: float | None
@@ -43,6 +49,8 @@ class MemberVerdict(Struct, kw_only=True):
 
 
 class Verdict(Envelope, kw_only=True):
+    """The leading class so far, and how sure it is. `label` is None if there is no verdict."""
+
     method: str
     label: str | None
     positive: str
@@ -80,6 +88,8 @@ class Trial(Envelope, kw_only=True):
 
 
 class ChannelStatus(Struct, kw_only=True):
+    """A channel, with its `quality` and its `rms` in SI units over the latest second."""
+
     name: str
     kind: str
     unit: str
@@ -89,6 +99,8 @@ class ChannelStatus(Struct, kw_only=True):
 
 
 class SampleCount(Struct, kw_only=True):
+    """What became of the samples so far."""
+
     received: int
     lost: int
     scored: int
@@ -98,6 +110,8 @@ class SampleCount(Struct, kw_only=True):
 
 
 class Status(Envelope, kw_only=True):
+    """The state of a run and its stream, sent every second and at each change."""
+
     state: State
     source: str
     endpoint: str | None
@@ -128,6 +142,8 @@ class Signal(Struct, kw_only=True):
 
 
 class Spectrum(Struct, kw_only=True):
+    """Welch's spectrum, at `freqs` in hertz."""
+
     freqs: list[float]
     power: np.ndarray
     """(n_channels, n_freqs), per hertz."""
@@ -143,6 +159,8 @@ class BandPower(Struct, kw_only=True):
 
 
 class TimeFrequency(Struct, kw_only=True):
+    """A Stockwell or wavelet map, at `freqs` in hertz."""
+
     freqs: list[float]
     times: list[float]
     """In stream time."""
@@ -151,6 +169,8 @@ class TimeFrequency(Struct, kw_only=True):
 
 
 class Features(Envelope, kw_only=True):
+    """The transforms of one rolling window. Those that were not asked for are None."""
+
     channels: list[str]
     fault: str | None
     signal: Signal | None = None
@@ -187,4 +207,5 @@ Message = Verdict | Status | Features | Epoch | Trial | Wideband
 
 
 def topic(message: Message) -> str:
+    """The ZeroMQ topic that a message is published under."""
     return type(message).__name__.lower()

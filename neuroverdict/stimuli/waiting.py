@@ -32,7 +32,8 @@ def is_attended() -> bool:
         return False
     if sys.platform != "win32":
         with suppress(OSError):
-            return os.tcgetpgrp(sys.stdin.fileno()) == os.getpgrp()
+            # A shell gives a typed command a process group of its own, and a script does not.
+            return os.tcgetpgrp(sys.stdin.fileno()) == os.getpid()
     return True
 
 
