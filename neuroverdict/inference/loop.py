@@ -1,6 +1,7 @@
 """The live loop."""
 
 import math
+import os
 import secrets
 import threading
 import time
@@ -17,7 +18,7 @@ from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.base.stream import Event, Notice
 from neuroverdict.inference.display import Display
 from neuroverdict.inference.health import Health
-from neuroverdict.inference.messages import Message, State, Verdict, topic
+from neuroverdict.inference.messages import Message, State, Trial, Verdict, topic
 from neuroverdict.inference.publisher import Publisher
 from neuroverdict.inference.stages.stage import Stage, VerdictStage
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from neuroverdict.acquisition.xdf.recorder import Recorder
 
 _CONGESTED = "A subscriber was too slow, and has missed messages. The run itself lost nothing."
+_yield_core: Callable[[], None] = getattr(os, "sched_yield", lambda: time.sleep(0))
 
 
 class _Decided(Exception):
@@ -181,6 +183,9 @@ class Loop:
             message.latency_ms = 1000 * (time.perf_counter() - self._health.arrived)
         if self._publisher:
             self._publisher.publish(message)
+            if self._wake_after and isinstance(message, Verdict | Trial):
+                # ZeroMQ's sending thread often wakes on this core, and would wait for all our work.
+                _yield_core()
 
     def _tell(self, message: Message) -> None:
         for listener in self._listeners:

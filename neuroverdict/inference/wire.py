@@ -17,6 +17,7 @@ _FIRST_ARRAY = 2
 
 
 def encode(message: Message) -> list[bytes]:
+    """The frames of a message. Arrays are sent in single precision."""
     arrays: list[bytes] = []
 
     def set_aside(array: Any) -> dict[str, object]:

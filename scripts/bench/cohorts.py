@@ -18,7 +18,7 @@ def moscow() -> None:
         report("skipped", "../shared/data/moscow is absent")
         return
     start = time.perf_counter()
-    result = nv.evaluate(MOSCOW, "coherence-kpls", settings={"reject": "off"}, jobs=2, cache=False)
+    result = nv.evaluate(MOSCOW, "coherence-kpls", settings={"reject": "auto"}, jobs=2, cache=False)
     report(f"AUC {result.auc:.3f}", f"{time.perf_counter() - start:.1f} s")
 
 

@@ -18,7 +18,7 @@ class Settings(MethodSettings, kw_only=True, frozen=True):
     overlap: Overlap = 0.5
     shrinkage: Annotated[float, Meta(ge=1e-6, le=1)] = 0.01
     c: Positive = 1.0
-    rank: Literal["full"] | Count = 32
+    rank: Literal["full"] | Count = 24
     """With more channels than this, each band is projected onto this many principal components."""
 
     @property
