@@ -57,7 +57,7 @@ class DetectSettings(SignalSettings, kw_only=True, frozen=True):
 
 
 @dataclass
-class _Group:
+class _EpochGroup:
     context: Context
     opened: int
     good: Mask
@@ -65,7 +65,7 @@ class _Group:
     epochs: list[Array]
     targets: list[bool]
 
-    def absorb(self, other: "_Group") -> None:
+    def absorb(self, other: "_EpochGroup") -> None:
         """Move the epochs of `other` here. Only what is usable in all of them is compared."""
         self.good, self.until = self.good & other.good, min(self.until, other.until)
         self.epochs, other.epochs = self.epochs + other.epochs, []
@@ -102,7 +102,7 @@ class Detector:
             for course in filtered(wave.courses(times))
         ]
         self._wealth = Wealth(len(channels), filtered(bumps(times, self._times)), templates)
-        self._open: list[_Group] = []
+        self._open: list[_EpochGroup] = []
         self.threshold = 1 / settings.alpha
         self.counts = [0, 0]
         """The standards and the targets that were added."""
@@ -128,14 +128,16 @@ class Detector:
         self.counts[target] += 1
         now = sum(self.counts)
         good = np.ones(self._n_channels, bool) if epoch.good is None else epoch.good
-        self._place(_Group(context, now, good, context.until, [self._binned(epoch.data)], [target]))
+        self._place(
+            _EpochGroup(context, now, good, context.until, [self._binned(epoch.data)], [target])
+        )
         self._settle(lambda g: len(g.targets) >= _GROUP_SIZE or now - g.opened >= _GROUP_AGE)
 
     def finish(self) -> None:
         """Settle the groups that are still open, when no further epoch will come."""
         self._settle(lambda _: True)
 
-    def _place(self, new: _Group) -> None:
+    def _place(self, new: _EpochGroup) -> None:
         alike = self._history.alike
         if not (found := [g for g in self._open if alike(g.context, new.context)]):
             self._open.append(new)
@@ -149,13 +151,13 @@ class Detector:
                 home.absorb(other)
         self._open = [group for group in self._open if group.targets]
 
-    def _settle(self, due: Callable[[_Group], bool]) -> None:
+    def _settle(self, due: Callable[[_EpochGroup], bool]) -> None:
         for group in filter(due, self._open):
             self._bet(group)
         self._open = [group for group in self._open if not due(group)]
         self.present |= self.log_e_value >= math.log(self.threshold)
 
-    def _bet(self, group: _Group) -> None:
+    def _bet(self, group: _EpochGroup) -> None:
         size, count = len(group.targets), sum(group.targets)
         self._settled[0] += size - count
         self._settled[1] += count

@@ -9,7 +9,7 @@ import numpy as np
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.averaging import RunningScore
-from neuroverdict.models.feature_table.columns import Columns, columns_of
+from neuroverdict.models.feature_table.columns import FeatureColumns, columns_of
 from neuroverdict.models.method import Accumulator, Fitted, Method, Scorer, SignalInfo, TrainingSet
 from neuroverdict.streaming.epochs import Epochs
 from neuroverdict.streaming.preprocessing import Preprocessing
@@ -34,7 +34,7 @@ class Tabulated(Method[Any]):
         return {key: value for key, value in vars(self).items() if key != "_columns"}
 
     @cached_property
-    def _columns(self) -> Columns:
+    def _columns(self) -> FeatureColumns:
         return columns_of(self.method)
 
     @property

@@ -29,7 +29,7 @@ _MEASURE_UNITS = {
 }
 
 
-class Columns(NamedTuple):
+class FeatureColumns(NamedTuple):
     """The headings of a feature table, and the function from an accumulator's features to a row."""
 
     names: list[str]
@@ -46,7 +46,7 @@ def squared(unit: str) -> str:
     return f"({unit})²" if "/" in unit else f"{unit}²"
 
 
-def columns_of(method: Method[Any]) -> Columns:
+def columns_of(method: Method[Any]) -> FeatureColumns:
     """The columns of a method's table. Unless it is listed here, they are its `feature_names`."""
     if method.name in _BUILT_IN:
         return _BUILT_IN[method.name](method)
@@ -56,10 +56,10 @@ def columns_of(method: Method[Any]) -> Columns:
             f"The method {method.name} has {method.n_features} features, and its feature_names "
             f"gives {len(set(names))} different names. Make it give one for each feature."
         )
-    return Columns(names)
+    return FeatureColumns(names)
 
 
-def _riemann(method: Any) -> Columns:
+def _riemann(method: Any) -> FeatureColumns:
     channels, names, offsets = method.montage.channels, [], []
     pairs = zip(*np.triu_indices(len(channels)), strict=True)
     for (low, high), (i, j) in product(method.settings.bands, pairs):
@@ -70,10 +70,10 @@ def _riemann(method: Any) -> Columns:
         else:
             names.append(f"correlation {channels[i].name}-{channels[j].name} {band}")
         offsets.append(2 * math.log(factor) * (i == j))
-    return Columns(names, np.array(offsets).__add__)
+    return FeatureColumns(names, np.array(offsets).__add__)
 
 
-def _coherence_kpls(method: Any) -> Columns:
+def _coherence_kpls(method: Any) -> FeatureColumns:
     from neuroverdict.models.methods.coherence_kpls import features as kinds
 
     names, offsets = [], []
@@ -84,27 +84,29 @@ def _coherence_kpls(method: Any) -> Columns:
         units |= {kinds.POWER: f" (ln {squared(unit)}/Hz)", kinds.INFORMATION: " (nats)"}
         names.append(feature.name(channels, freqs) + units.get(feature.family, " (ln ratio)"))
         offsets.append(2 * math.log(factor) * (feature.family == kinds.POWER))
-    return Columns(names, np.array(offsets).__add__)
+    return FeatureColumns(names, np.array(offsets).__add__)
 
 
-def _spectral_logistic(method: Any) -> Columns:
-    return Columns([n + " (Hz)" * n.startswith("median frequency") for n in method.feature_names])
+def _spectral_logistic(method: Any) -> FeatureColumns:
+    return FeatureColumns(
+        [n + " (Hz)" * n.startswith("median frequency") for n in method.feature_names]
+    )
 
 
-def _alpha_wavelet(method: Any) -> Columns:
+def _alpha_wavelet(method: Any) -> FeatureColumns:
     at = f"{method.settings.frequency:g} Hz"
     names = [f"share of power {channel} {at}" for channel in method.montage.names]
-    return Columns(names, lambda features: features[: len(names)])
+    return FeatureColumns(names, lambda features: features[: len(names)])
 
 
-def _erp_linear(method: Any) -> Columns:
+def _erp_linear(method: Any) -> FeatureColumns:
     _, rows, _ = np.unravel_index(np.arange(method.n_features), method.shape)
     factors, units = zip(*(usual_unit(method.montage.channels[row]) for row in rows), strict=True)
     names = [f"{name} ({unit})" for name, unit in zip(method.feature_names, units, strict=True)]
-    return Columns(names, np.array(factors).__mul__)
+    return FeatureColumns(names, np.array(factors).__mul__)
 
 
-def _erp_mkl(method: Any) -> Columns:
+def _erp_mkl(method: Any) -> FeatureColumns:
     """The peaks are sought near those of the person's own average, and not the cohort's."""
     from neuroverdict.models.methods.erp_mkl.features import measure, measure_names, peak_intervals
 
@@ -127,10 +129,10 @@ def _erp_mkl(method: Any) -> Columns:
             blocks.append(np.where(np.isnan(found[:, :1]), np.nan, block).ravel())
         return np.concatenate(blocks)
 
-    return Columns(names, convert)
+    return FeatureColumns(names, convert)
 
 
-def _stockwell_knn(method: Any) -> Columns:
+def _stockwell_knn(method: Any) -> FeatureColumns:
     """The mean magnitude in boxes of the search's smallest size, which tile the whole map."""
     s = method.settings
     n_freqs = max(1, round(min(*s.band_widths, s.band[1] - s.band[0])))
@@ -152,10 +154,10 @@ def _stockwell_knn(method: Any) -> Columns:
         boxes: Array = maps.reshape(-1, len(lows), n_freqs, len(starts), n_times).mean(axis=(2, 4))
         return boxes.ravel()
 
-    return Columns(names, convert)
+    return FeatureColumns(names, convert)
 
 
-_BUILT_IN: dict[str, Callable[[Any], Columns]] = {
+_BUILT_IN: dict[str, Callable[[Any], FeatureColumns]] = {
     "riemann": _riemann,
     "erp-linear": _erp_linear,
     "coherence-kpls": _coherence_kpls,

@@ -17,7 +17,7 @@ _ENDINGS = (
 
 
 @dataclass(frozen=True)
-class _Run:
+class _BidsRun:
     path: Path
     datatype: str
     entities: dict[str, str]
@@ -64,16 +64,16 @@ def read_bids(
     return table, [run.path.absolute() for run in found]
 
 
-def _runs(root: Path, warnings: list[str]) -> list[_Run]:
+def _runs(root: Path, warnings: list[str]) -> list[_BidsRun]:
     """The recordings of people, without empty rooms and the files that calibrate an MEG system."""
     runs = [
-        _Run(path, datatype, dict(re.findall(r"([a-z]+)-([^_]+)_", path.name)))
+        _BidsRun(path, datatype, dict(re.findall(r"([a-z]+)-([^_]+)_", path.name)))
         for datatype in _DATATYPES
         for folder in ("sub-*", "sub-*/ses-*")
         for path in root.glob(f"{folder}/{datatype}/sub-*_{datatype}*")
         if path.stem.endswith(datatype) and path.suffix.lower() in _ENDINGS
     ]
-    kept: dict[object, _Run] = {}
+    kept: dict[object, _BidsRun] = {}
     for run in sorted(runs, key=lambda r: (r["proc"], _ENDINGS.index(r.path.suffix.lower()))):
         no_person = run["sub"] == "emptyroom" or (run["task"], run.datatype) == ("noise", "meg")
         # The first part of a split FIF file leads to the others.
@@ -86,7 +86,7 @@ def _runs(root: Path, warnings: list[str]) -> list[_Run]:
     return sorted(kept.values(), key=lambda run: (f"{run['sub']}/", natural_order(run.path)))
 
 
-def _one_datatype(runs: list[_Run], wanted: str | None, warnings: list[str]) -> list[_Run]:
+def _one_datatype(runs: list[_BidsRun], wanted: str | None, warnings: list[str]) -> list[_BidsRun]:
     subjects = {kind: {run["sub"] for run in runs if run.datatype == kind} for kind in _DATATYPES}
     present = [kind for kind in _DATATYPES if subjects[kind]]
     chosen = wanted.lower() if wanted else max(present, key=lambda kind: len(subjects[kind]))
@@ -101,7 +101,7 @@ def _one_datatype(runs: list[_Run], wanted: str | None, warnings: list[str]) -> 
     return [run for run in runs if run.datatype == chosen]
 
 
-def _row(participant: Row, run: _Run) -> Row:
+def _row(participant: Row, run: _BidsRun) -> Row:
     # BIDS caps high ages as `89+`.
     cells = {"subject": run["sub"], "age": participant["age"].removesuffix("+")}
     cells |= {"session": run["ses"]} if run["ses"] else {}

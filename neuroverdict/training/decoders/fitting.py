@@ -27,7 +27,7 @@ from neuroverdict.training.decoders.choosing import (
     rehearse,
     stopped_at,
 )
-from neuroverdict.training.decoders.trials import Split, Trials, split_trials
+from neuroverdict.training.decoders.trials import TrialFolds, Trials, split_trials
 from neuroverdict.training.evaluation.metrics import auc
 from neuroverdict.training.parallel import Workers
 
@@ -46,7 +46,7 @@ class DecoderFit:
 
     ensemble: Ensemble
     decoder: Decoder
-    split: Split
+    split: TrialFolds
     scores: Array
     """(n_trials, n_base_models), out of fold."""
     probabilities: Array
@@ -127,7 +127,7 @@ def fit_decoder(
 
 
 def _cross_validate(
-    trials: Trials, targets: Mask, split: Split, method: Method[Any], seed: int, pool: Workers
+    trials: Trials, targets: Mask, split: TrialFolds, method: Method[Any], seed: int, pool: Workers
 ) -> tuple[Array, list[Fitted]]:
     """Out-of-fold scores, (n_trials, n_base_models), and the fits on all trials."""
     folds = np.unique(split.folds).tolist()
@@ -206,7 +206,7 @@ def _better_than_chance(
     )
 
 
-def _left_out_runs(trials: Trials, scores: Array, split: Split) -> list[LeftOutRun]:
+def _left_out_runs(trials: Trials, scores: Array, split: TrialFolds) -> list[LeftOutRun]:
     """Each recording's part of each fold, if it has both targets and others, or else everything."""
     parts = split.folds * (trials.recording.max() + 1) + trials.recording
     masks = [parts == part for part in np.unique(parts)]

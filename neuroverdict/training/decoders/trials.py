@@ -116,7 +116,7 @@ def _stream(
 
 
 @dataclass(frozen=True)
-class Split:
+class TrialFolds:
     """Which fold tests each trial."""
 
     folds: Ints
@@ -137,7 +137,7 @@ class Split:
         return kept
 
 
-def split_trials(trials: Trials, windows: bool) -> Split:
+def split_trials(trials: Trials, windows: bool) -> TrialFolds:
     """Leave out whole recordings if each class has several, or else contiguous stretches.
 
     A stretch holds whole blocks of a class, so that a block's own drift cannot give its class away.
@@ -149,12 +149,12 @@ def split_trials(trials: Trials, windows: bool) -> Split:
     )
     if recordings >= 2:
         count = min(recordings, _MOST_FOLDS)
-        return Split(_deal(trials.recording, trials.y, count), "whole recordings", False)
+        return TrialFolds(_deal(trials.recording, trials.y, count), "whole recordings", False)
     if blocks >= 2:
         folds = _deal(trials.blocks, trials.y, min(blocks, _STRETCHES))
-        return Split(folds, "whole blocks" if windows else "stretches of time", False)
+        return TrialFolds(folds, "whole blocks" if windows else "stretches of time", False)
     folds = _deal(np.arange(len(trials.y)), trials.y, _STRETCHES)
-    return Split(folds, "stretches of time", True)
+    return TrialFolds(folds, "stretches of time", True)
 
 
 def _deal(units: Ints, y: Ints, n_folds: int) -> Ints:
