@@ -10,7 +10,7 @@ from neuroverdict.models.method import TrainingSet
 from neuroverdict.models.model import Model
 from neuroverdict.report.cohort.performance import reliability_plot, roc_plot
 from neuroverdict.report.cohort.setup import settings_table
-from neuroverdict.report.drawing import GREEN, HALF, INK, WIDE, label, panels
+from neuroverdict.report.drawing import COLOURS, GREEN, GREY, HALF, INK, WIDE, label, panels
 from neuroverdict.report.methods import PLOTS
 from neuroverdict.report.plot import CohortFit, Plot, ReportTable, number
 from neuroverdict.report.templates import write_page
@@ -79,7 +79,9 @@ def _over_time(trials: Trials, fit: DecoderFit) -> Plot:
     for index, name in enumerate(fit.decoder.classes):
         own = np.flatnonzero(trials.y == index)
         # A legend drops a name that begins with an underscore.
-        axes.plot(own, fit.probabilities[own, 0], ".", ms=3, label=f" {label(name)}", zorder=-index)
+        colour = (*COLOURS[::-1], GREEN, GREY, INK)[index % 5]
+        name = f" {label(name)}"
+        axes.plot(own, fit.probabilities[own, 0], ".", ms=3, c=colour, label=name, zorder=-index)
     for start in np.flatnonzero(np.diff(trials.recording)):
         axes.axvline(start + 0.5, color=INK, lw=0.5)
     axes.set(
