@@ -11,11 +11,15 @@ LEVEL = 0.05
 
 
 class Test(NamedTuple):
+    """A statistic and its two-sided p-value, before any correction."""
+
     statistic: float = np.nan
     p: float = np.nan
 
 
 class Ancova(NamedTuple):
+    """The tests of one measure against class and age."""
+
     group: Test = Test()
     """F for the class, given age."""
     interaction: Test = Test()
@@ -41,12 +45,14 @@ def _both_vary(values: Array, y: Ints) -> bool:
 
 
 def welch(values: Array, y: Ints) -> Test:
+    """Welch's t-test, in which t is positive if the positive class has the larger mean."""
     if not _both_vary(values, y):
         return Test()
     return Test(*stats.ttest_ind(values[y == 1], values[y == 0], equal_var=False))
 
 
 def wilcoxon(first: Array, second: Array) -> Test:
+    """Wilcoxon's signed-rank test on paired values."""
     return Test(*stats.wilcoxon(first, second)) if np.any(first != second) else Test()
 
 

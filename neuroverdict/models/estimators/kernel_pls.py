@@ -18,6 +18,7 @@ class KernelPLS(RegressorMixin, BaseEstimator):
         self.width = width
 
     def fit(self, X: Array, y: Array) -> Self:
+        """Extract up to `n_components`, or fewer if the kernel has no more to give."""
         gram = kernel_matrix(X, X, self.kernel, self.width)
         means = gram.mean(axis=0)
         centred = gram - means - means[:, None] + means.mean()
@@ -43,6 +44,7 @@ class KernelPLS(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Array) -> Array:
+        """The estimated response for each row, in the unit of the training `y`."""
         gram = kernel_matrix(X, self.support_, self.kernel, self.width)
         predicted: Array = gram @ self.dual_ + self.intercept_
         return predicted

@@ -6,6 +6,7 @@ from neuroverdict.base.stream import Array
 
 
 def squared_distances(a: Array, b: Array) -> Array:
+    """The squared Euclidean distances between rows, (len(a), len(b))."""
     squares = (a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * a @ b.T
     clipped: Array = np.maximum(squares, 0)
     return clipped

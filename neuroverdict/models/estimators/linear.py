@@ -17,6 +17,7 @@ def standardisation(X: Array) -> tuple[Array, Array]:
 
 
 def fit_logistic(X: Array, y: Ints, C: float) -> dict[str, Array]:
+    """The weights and intercept of a ridge-penalised fit in which both classes weigh the same."""
     from sklearn.linear_model import LogisticRegression
 
     regression = LogisticRegression(class_weight="balanced", max_iter=2000, tol=1e-6)
@@ -27,5 +28,6 @@ def fit_logistic(X: Array, y: Ints, C: float) -> dict[str, Array]:
 
 
 def logistic_scores(arrays: Mapping[str, Array], X: Array) -> Array:
+    """Each row's log-odds, from the arrays that `fit_logistic` returned."""
     scores: Array = X @ arrays["weights"] + arrays["intercept"]
     return scores

@@ -18,6 +18,7 @@ _CANDIDATES = 1000
 
 
 def normal_scores(X: Array) -> Array:
+    """Replace each column's values with the normal quantiles of their ranks."""
     scores: Array = special.ndtri(stats.rankdata(X, axis=0) / (len(X) + 1))
     return scores
 

@@ -135,6 +135,7 @@ class Average:
 
     @property
     def times(self) -> Array:
+        """The seconds from the marker at which the average is kept."""
         return time_grid(self.span, self.rate)
 
 

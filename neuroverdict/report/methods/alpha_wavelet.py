@@ -20,6 +20,7 @@ from neuroverdict.report.statistics import LEVEL, Test, holm, wilcoxon
 
 
 def plots(method: AlphaWavelet, fit: CohortFit) -> Iterator[Plot]:
+    """Scalp maps of the power shares, each channel's test, and a comparison of the stretches."""
     names = method.montage.names
     shares, *stretches = np.hsplit(fit.training.X, 1 + method.settings.stretches)
     yield _scalp_maps(method, fit, shares)

@@ -17,6 +17,7 @@ from neuroverdict.report.plot import CohortFit, Plot, ReportTable, mean_and_sd
 
 
 def plots(method: CoherenceKpls, fit: CohortFit) -> Iterator[Plot]:
+    """The selected features, and the subjects in the space of the kernel."""
     yield _selected(method, fit)
     yield _kernel_pca(fit)
 

@@ -19,6 +19,7 @@ _LANES = (0.04, 0.96, 0.11, 0.89)
 
 
 def plots(method: ErpMkl, fit: CohortFit) -> Iterator[Plot]:
+    """Grand averages with the peaks' intervals, the features kept, and the kernels' weights."""
     by_name = {measure.name: measure for measure in method.measures}
     kept = [by_name[name] for name in fit.fitted.summary["selected"]]
     yield _grand_averages(method, fit, kept)

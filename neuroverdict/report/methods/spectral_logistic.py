@@ -28,6 +28,7 @@ from neuroverdict.report.statistics import (
 
 
 def plots(method: SpectralLogistic, fit: CohortFit) -> Iterator[Plot]:
+    """The selection, the class means by region, and group tests that allow for a known age."""
     names = [name for name in method.feature_names if name not in method.covariates]
     values, y = fit.training.X[:, : len(names)], fit.training.y
     yield _selection(method, fit)

@@ -17,6 +17,7 @@ _LOOKS = {"best": (INK, "best cell"), "mean": (GREY, "mean of all cells")}
 
 
 def plots(method: StockwellKnn, fit: CohortFit) -> Iterator[Plot]:
+    """Accuracy along each axis of the search, and the class difference around the chosen box."""
     yield _search(fit.fitted.summary)
     yield _difference(method, fit)
 

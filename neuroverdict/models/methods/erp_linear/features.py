@@ -52,7 +52,7 @@ class BinnedAverages:
 
     def add(self, segment: Segment) -> None:
         """Add an epoch to the average of its marker."""
-        row, data = self._rows[segment.label or ""], segment.data
+        row, data = self._rows[segment.label], segment.data
         weights = bin_weights(segment.first_time, data.shape[1], self._sfreq, self._edges)
         self._sums[row] += data @ weights
         self._counts[row] += 1
