@@ -14,7 +14,7 @@ from neuroverdict.base.stream import Chunk, Marker
 from neuroverdict.models.evidence import Evidence
 from neuroverdict.models.method import Survey
 from neuroverdict.models.methods.erp_mkl import features as erp
-from neuroverdict.models.methods.riemann.method import tangent_vectors
+from neuroverdict.models.methods.riemann.method import Riemann, tangent_vectors
 from neuroverdict.models.methods.spectral_logistic.features import spectral_measures
 from neuroverdict.models.model import ensemble_of
 from neuroverdict.models.recipe import parse_recipe
@@ -267,7 +267,9 @@ def test_the_published_rule_turns_at_its_cut_off(share, label):
         nv.run(make_raw(data[:4], 200.0, NAMES), "alpha-t4")
 
 
-def test_an_ensemble_publishes_each_members_own_verdict():
+def test_an_ensemble_publishes_each_members_own_verdict(monkeypatch):
+    # Alone, riemann would be calibrated on more folds than beside alpha-wavelet.
+    monkeypatch.setattr(Riemann, "quick_fit", False)
     path, settings = rows(cohort("ensemble"))[0]["path"], QUICK["ensemble"][0]
     final = nv.run(path, model("ensemble"))
     assert [base_model.method for base_model in final.members] == ["riemann", "alpha-wavelet"]
