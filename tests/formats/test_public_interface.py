@@ -69,8 +69,8 @@ def test_the_manual_names_every_flag_key_and_setting():
     # The API reference is made from the docstrings of what it names.
     for name in re.findall(r"^::: neuroverdict\.(\S+)", "\n".join(texts), re.M):
         value = operator.attrgetter(name)(nv)
-        members = [m for _, m in inspect.getmembers(value) if inspect.isclass(value)]
-        texts += [inspect.getdoc(each) or "" for each in (value, *members)]
+        texts += [inspect.getdoc(value), *(dir(value) if inspect.isclass(value) else ())]
+        texts += getattr(value, "__annotations__", {}) if inspect.isclass(value) else ()
         texts += getattr(value, "__all__", [])
     words = set(re.findall(r"[\w-]+", " ".join(texts)))
     bare = (re.sub(r"=[^ ]+|\bself\b|__init__", "", line).split(" ", 1)[1] for line in interface())

@@ -56,7 +56,7 @@ def _waveforms(method: ErpLinear, fit: CohortFit, effects: Array) -> Plot:
     figure.supxlabel("Time from the event (ms)", size=9)
     drawing.class_legend(figure, fit.classes)
     caption = (
-        f"Each class's mean over subjects, ± one standard error, in bins of "
+        f"Each class's mean ± one standard error, in bins of "
         f"{edges[1] - edges[0]:.0f} ms and with positive up."
     )
     if len(shown) < len(names):
