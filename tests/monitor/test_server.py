@@ -197,4 +197,4 @@ def test_the_demo_with_its_monitor_ends_by_itself_with_a_verdict_on_an_oddball_t
     assert re.search(r"The monitor is at http://127\.0\.0\.1:\d+/", done.stderr)
     last = json_lines(done.stdout, "verdict")[-1]
     assert (last["final"], last["simulated"], last["label"]) == (True, True, "patient")
-    assert set(last["evidence"]["conditions"]) == {"auditory/target", "auditory/distractor"}
+    assert set(last["evidence"]["conditions"]) == {"auditory/target", "auditory/standard"}

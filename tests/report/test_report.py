@@ -269,6 +269,7 @@ def test_an_ensemble_gives_each_members_auc_and_plots(odd):
     table = page.table("Members of the ensemble")
     for i, name in enumerate(METHODS):
         own = [history[-1].prediction.members[i].probability for history in validation.histories]
+        own = [0.5 if probability is None else probability for probability in own]
         assert table[name][0] == f"{roc_auc_score(study.dataset.y, own):.3f}"
         assert f"Settings of {name}" in page.rows
     assert table["ensemble"][0] == page.table("Performance")["AUC"][0]

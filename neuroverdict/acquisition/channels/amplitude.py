@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -37,7 +38,9 @@ def with_amplitude_check(
         nonlocal kind, count
         data, count = np.concatenate(parts, axis=1), 0
         parts.clear()
-        states, rms = assess(data, info.sfreq, [info.channels[row] for row in rows], None)
+        # The unit is in doubt, so the channels are judged as a kind that has no usual amplitude.
+        unbounded = [replace(info.channels[row], kind="misc") for row in rows]
+        states, rms = assess(data, info.sfreq, unbounded, None)
         if kind and (rms > 0).any():
             hum = 2 * states.count("line noise") >= np.count_nonzero(rms > 0)
             text = _complaint(float(np.median(rms[rms > 0])), kind, stored, bool(hum))

@@ -156,8 +156,9 @@ def test_the_losses_of_a_damaged_brainflow_file_add_up_to_its_length():
     assert sum(lost for _, lost in read(path).gaps) == pytest.approx(missing, rel=0.02)
 
 
-def test_hum_is_not_taken_for_a_wrong_unit(tmp_path):
-    hum = EEG[:2] + 6000 * np.sin(2 * np.pi * 60 * INDEX / 250)
+@pytest.mark.parametrize("microvolts", [6000, 40_000])
+def test_hum_is_not_taken_for_a_wrong_unit(tmp_path, microvolts):
+    hum = EEG[:2] + microvolts * np.sin(2 * np.pi * 60 * INDEX / 250)
     warnings = read(saved(tmp_path / "a.csv", hum, "Fz,Cz"), sfreq=250).warnings
     assert "mains hum" in warnings
     assert "--unit" not in warnings
