@@ -77,6 +77,7 @@ class Publisher:
         time.sleep(max(0.0, self._bound + _GATHER_SECONDS - time.monotonic()))
 
     def publish(self, message: Message) -> None:
+        """Send without waiting. Only the latest status and verdicts are kept for latecomers."""
         frames = wire.encode(message)
         with self._lock:
             # ZeroMQ bounds a queue by its count alone, so the largest message sets that count.
