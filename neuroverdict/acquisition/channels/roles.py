@@ -6,6 +6,7 @@ named.
 """
 
 import re
+from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
@@ -23,31 +24,50 @@ _SIGNAL_TYPES = re.compile(
     r".*(eeg|meg|exg|bipolar|ecog|lfp|dbs|signal|data|raw|electrode|unknown|n/a).*"
 )
 _PREFIX = re.compile(r"^(eeg|raw)[ _.:-]*")
-_REFERENCE = re.compile(r" ?[-:] ?(ref\d?|le|ar|avg?|ave|car|cms|[am][12]|a12|aa|gnd)$")
+_REFERENCE = re.compile(
+    r" ?[-:] ?(ref\d?|le|ar|avg?|ave|car|cms|[am][12]|a12|aa|gnd|[lr]m|[lr]pa)$"
+)
 _NUMBERED = re.compile(r"(e|el|elec|electrode|(exg[ _]?)?(ch|chan|channel)|meg)?[ _.#:-]*\d+")
 _NUMBERED_ANYHOW = re.compile(r"(\d-)?[a-z' _]{0,8}\d+[a-z]{0,2}")
+# Russian software spells sites with Cyrillic letters, most of which look like the Latin ones.
+_LATIN = str.maketrans("\u0430\u043c\u043e\u043f\u0440\u0441\u0442\u0444\u0446\u0437", "amoppctfcz")
+_BODY = (
+    r"thora?x?|thoracic|chest|abd(o|om|omen|ominal)?|(air)?flow|nasal|cannula|therm(istor)?|breath"
+    r"(ing)?|effort|snor(e|ing)|puls?e?|heart(rate)?|hr|ibi|(body)?position|legs?|sat|(et)?co2"
+    r"|photo(diode|sensor)?|light|audio|sound|mic|stimtrak"
+)
 _ROLES: dict[Kind, str] = {
     "stim": r"marker.?(hardware|value.?(int)?)|hardware.?markers?|ttl.?\d*|stetrigger(in|out)"
-    r"|(stim|stimulus|trig|trigger|event).?(code|channel|id|value|in)",
-    "eog": r"(.*\W)?(eyes?|[lr]oc|[lr]eye|canthus|[hv]eo[lrud]?)\d?([\W_].*)?|pg[12]|[lr][ul][ec]",
+    r"|(stim|stimulus|trig|trigger|event).?(code|channel|id|value|in|type|marker)"
+    r"|(trg|dtrig|mrk|evt)[ _]?\d*",
+    "eog": r"(.*\W)?(eyes?|[lr]oc|[lr]eye|canthus|[hv]eo[lrud]?)\d?([\W_].*)?|pg[12]|[lr][ul][ec]"
+    r"|(left|right)eye|eye(left|right)|[lr][hv]e",
     "emg": r".*(submental|mentalis|masseter|tibialis).*",
     "misc": r".*(count(er)?\b|_count|quality|imped|batter|interpolat|valid|time.?stamp|packet).*"
-    r"|(.*[\W_])?(cq|eq|hsi|pow|mot|rssi|index|sync|gnd|drl|flag)([\W_].*)?|rawcq|marker.*",
+    r"|(.*[\W_])?(cq|eq|hsi|pow|mot|rssi|index|sync|gnd|drl|flag)([\W_].*)?|rawcq|marker.*"
+    rf"|(.*[\W_])?({_BODY}|imp)([\W_].*)?",
 }
 _MOST_LEVELS = 16
+_SHORTEST_SERIES = 4
+_IMPLANTED = re.compile(r"([lr]oc|pg|hr|[lr][hv]e)[\W_]?#(-\1[\W_]?#)?")
+_SPARE_SERIES = re.compile(r"(x|bip|in|ai)?\W*#\W*")
 
 
 def is_site(label: str) -> bool:
     """Whether a label names a place on the head, whatever reference or unit follows it."""
-    first = re.split(r"[\W_]+", _PREFIX.sub("", label.strip().lower()))[0]
-    return canonical_name(first) in ELECTRODES or bool(_OTHER_SITES.fullmatch(first))
+    bare = _PREFIX.sub("", label.strip().lower().translate(_LATIN))
+    first = re.split(r"[\W_]+", re.sub(r"^(ch)?\d+[ _:-]+", "", bare))[0]
+    # Sleep labs write a derivation without its dash, as in C3A2.
+    pair = re.fullmatch(r"([a-z]{1,3}(?:\d+|z))([a-z]{1,3}(?:\d+|z))", first)
+    parts = pair.groups() if pair else (first,)
+    return all(canonical_name(p) in ELECTRODES or _OTHER_SITES.fullmatch(p) for p in parts)
 
 
 def role_by_label(label: str) -> Kind | None:
     """The kind that a label tells once its `EEG` prefix and its reference are set aside."""
     if all(part in ELECTRODES for part in canonical_name(label).split("-")):
         return None
-    bare = _REFERENCE.sub("", _PREFIX.sub("", label.strip().lower()))
+    bare = _bare(label)
     found = (kind for kind, pattern in _ROLES.items() if re.fullmatch(pattern, bare))
     return kind_of(bare) or next(found, None)
 
@@ -70,7 +90,16 @@ def other_roles(
     are known to be electrodes, so only a label such as `VEOG` can give them another role.
     """
     roles = {row: role for row, label in labels.items() if (role := role_by_label(label))}
+    series = _series(labels)
+    # LOC1 to LOC8 are the contacts of an implanted electrode, whereas LOC1 alone is an eye lead.
+    roles = {
+        row: role for row, role in roles.items() if not _IMPLANTED.fullmatch(series.get(row, ""))
+    }
     sites = {row for row, label in labels.items() if row not in roles and is_site(label)}
+    # Sleep labs call the eye leads E1 and E2. In a net, those numbers go on.
+    numbered = {row: _bare(text) for row, text in labels.items() if re.match(r"e\d", _bare(text))}
+    if sites and set(numbered.values()) <= {"e1", "e2"}:
+        roles |= {row: "eog" for row in numbered if row not in vouched}
     plain = {canonical_name(labels[row]).lower() for row in sites}
     types = {row: text.lower() for row, text in enumerate(declared) if text and row in labels}
     typed = {row for row, text in types.items() if not _SIGNAL_TYPES.fullmatch(text)}
@@ -88,26 +117,48 @@ def other_roles(
         rest = [row for row in labels if row not in roles]
         roles |= dict.fromkeys(_by_values(labels, rest, doubtful, values), "misc")
     rest = [row for row in labels if row not in roles]
-    mostly_sites = 2 * len(sites.intersection(rest)) > len(rest)
-    strangers = [r for r in doubtful if r in rest and not _is_numbered(labels[r], mostly_sites)]
+    usual = 2 * sum(row in sites or _is_numbered(labels[row], True) for row in rest) > len(rest)
+    # On a cap, a further series is a bank of spare inputs. The strips F1 to F8 have no midline.
+    on_cap = 2 * len(sites.intersection(rest)) > len(rest) and any(s[-1] == "z" for s in plain)
+    contacts = {
+        row
+        for row, stem in series.items()
+        if not (on_cap or (usual and _SPARE_SERIES.fullmatch(stem)))
+    }
+    strangers = [
+        row
+        for row in doubtful
+        if row in rest and row not in contacts and not _is_numbered(labels[row], usual)
+    ]
     if 2 * len(strangers) < len(rest):
         roles |= dict.fromkeys(strangers, "misc")
     return roles
 
 
+def _bare(label: str) -> str:
+    return _REFERENCE.sub("", _PREFIX.sub("", label.strip().lower()))
+
+
+def _series(labels: dict[int, str]) -> dict[int, str]:
+    """The rows whose labels differ from several others only in number, each with that pattern."""
+    stems = {row: re.sub(r"\d+", "#", _bare(label)) for row, label in labels.items()}
+    counts = Counter(stem for stem in stems.values() if "#" in stem)
+    return {row: stem for row, stem in stems.items() if counts[stem] >= _SHORTEST_SERIES}
+
+
 def _describes_another(label: str, sites: set[str]) -> bool:
     """Whether a label such as `Alpha_TP9` adds a word to the name of another channel."""
-    words = re.split(r"[\W_]+", _REFERENCE.sub("", _PREFIX.sub("", label.lower())))
+    words = re.split(r"[\W_]+", _bare(label))
     words = [canonical_name(word) for word in words if word and not word.isdigit()]
     return any(w.lower() in sites for w in words) and not all(map(is_site, words))
 
 
-def _is_numbered(label: str, mostly_sites: bool) -> bool:
-    """Among named sites, `X1` or `EEG 27-REF` is a spare input. Elsewhere it is an electrode."""
+def _is_numbered(label: str, strictly: bool) -> bool:
+    """Whether a label is as `ch7` or `E7`. Unless `strictly`, `X1` and `EEG 27-REF` count too."""
     bare = _PREFIX.sub("", label.strip().lower())
     if not bare or _NUMBERED.fullmatch(bare):
         return True
-    return not mostly_sites and bool(_NUMBERED_ANYHOW.fullmatch(_REFERENCE.sub("", bare)))
+    return not strictly and bool(_NUMBERED_ANYHOW.fullmatch(_REFERENCE.sub("", bare)))
 
 
 def _by_values(

@@ -6,23 +6,27 @@ from pathlib import Path
 
 import numpy as np
 
-from neuroverdict.acquisition.channels.labels import kind_of
 from neuroverdict.acquisition.channels.profiles import get_profile
-from neuroverdict.acquisition.channels.roles import is_site
+from neuroverdict.acquisition.channels.roles import is_site, role_by_label
 from neuroverdict.acquisition.channels.units import parse_unit
 from neuroverdict.acquisition.files.columns import Columns, read_columns
 from neuroverdict.acquisition.files.headsets import headset_layout, nominal_rate
 from neuroverdict.acquisition.files.layout import Layout, is_marker_column, is_marker_detail
 from neuroverdict.acquisition.files.openbci import read_sd_card
 from neuroverdict.acquisition.files.recording import NEXT_EPOCH, Contents
-from neuroverdict.acquisition.files.timing import counter_gaps, estimate_rate, time_gaps
+from neuroverdict.acquisition.files.timing import counter_gaps, estimate_rate, index_gaps, time_gaps
 from neuroverdict.acquisition.live.board_layouts import TRIGGER
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.tables.text import MISSING
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, Gap, Marker
 
-_TIME = re.compile(r"(time ?stamps?|times?|t|seconds|sec)\b.*|time_m?s", re.IGNORECASE)
+_TIME = re.compile(
+    r"(time ?stamps?|times?|t|seconds|sec)\b.*|time_m?s|(lsl|unix)[ _]?time(stamps?)?"
+    r"|time(stamps?)?_(sec|[mun]s)",
+    re.IGNORECASE,
+)
+_COUNTER = re.compile(r"(eeg\.|sample[ _]?|packet[ _]?)?count(er)?", re.IGNORECASE)
 _INDEX = re.compile(r"(samples?([ _]?(index|number|no\.?))?|index|unnamed: 0|#)", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"(.+?)\s*[(\[]([^)\]]+)[)\]]")
 _RATE = re.compile(
@@ -91,8 +95,15 @@ def _read(path: Path, options: SourceOptions) -> tuple[Contents, tuple[str, ...]
     sfreq = _rate(path, columns, layout, times, options)
     if layout.counter is not None:
         gaps = counter_gaps(columns.values[layout.counter], layout.counting, times, sfreq)
+    elif times is not None:
+        gaps = time_gaps(times, sfreq)
     else:
-        gaps = {} if times is None else time_gaps(times, sfreq)
+        counters = (
+            index_gaps(values)
+            for name, values in zip(columns.header, columns.values, strict=False)
+            if _INDEX.fullmatch(name) or _COUNTER.fullmatch(name)
+        )
+        gaps = next(counters, {})
     labels, units = [], []
     for column, label in layout.signals.items():
         found = _WITH_UNIT.fullmatch(label)
@@ -136,7 +147,7 @@ def _plain_layout(path: Path, columns: Columns, names: tuple[str, ...] | None) -
     layout, ignored = Layout({}), []
     for column, (label, values) in enumerate(zip(header, columns.values, strict=True)):
         counts = length > 7 and column == 0 and (np.diff(values) == 1).all()
-        if is_marker_column(label) or (column in columns.words and kind_of(label) == "stim"):
+        if is_marker_column(label) or (column in columns.words and role_by_label(label) == "stim"):
             # As with trigger channels, a second source of codes is told apart by its name.
             layout.markers[column] = f"{label}:" if "hardware" in label.lower() else ""
         elif column in columns.words:
@@ -170,14 +181,20 @@ def _seconds(path: Path, columns: Columns, column: int | None) -> Array | None:
     if column in columns.clocks:
         return np.unwrap(times, period=86_400)  # The recording may pass midnight.
     label = "".join(columns.header[column : column + 1]).lower()
-    return times / 1000 if times[0] > 1e11 or re.search(r"[\W_](ms|msec)\b", label) else times
+    # The size of a time since 1970 tells whether it counts milli-, micro- or nanoseconds.
+    per_second = next((10.0**power for power in (9, 6, 3) if times[0] > 10.0 ** (power + 8)), 1.0)
+    if per_second == 1 and (unit := re.search(r"[\W_]([muµμn])s(ec)?\b", label)):
+        per_second = {"m": 1e3, "n": 1e9}.get(unit[1], 1e6)
+    return times / per_second
 
 
 def _rate(
     path: Path, columns: Columns, layout: Layout, times: Array | None, options: SourceOptions
 ) -> float:
     """What the file states, or else the user, its times or the device profile."""
-    if stated := _RATE.search(columns.preamble):
+    # Emotiv lists a rate for each of its streams, as in `mot_64;eeg_256`.
+    of_eeg = re.search(r"(?i)sampling rate:[\w.;]*?\beeg_(\d+)", columns.preamble)
+    if stated := of_eeg or _RATE.search(columns.preamble):
         layout.sfreq = float(stated.group(1).replace(",", ".")) or None
     if layout.sfreq:
         return layout.sfreq
@@ -207,8 +224,14 @@ def _markers(columns: Columns, column: int, prefix: str) -> list[Marker]:
     """A marker wherever the column changes to anything but zero or nothing."""
     cells = columns.words.get(column) or [repr(value) for value in columns.values[column].tolist()]
     labels = {cell: re.sub(r"^(-?\d+)[.,]0*$", r"\1", cell) for cell in set(cells)}
+    resting = [cell for cell, label in labels.items() if label == "-1"]
+    if sum(map(cells.count, resting)) > 0.9 * len(cells):
+        labels |= dict.fromkeys(resting, "")  # Brain Products' apps write -1 between markers.
+    # OpenViBE joins the codes that fall on one sample with colons.
+    joins = "Event Date" in columns.header
     return [
-        Marker(sample, prefix + labels[cell])
+        Marker(sample, prefix + label)
         for sample, (before, cell) in enumerate(zip(["", *cells], cells, strict=False))
         if cell != before and labels[cell].lower() not in _NO_MARKER
+        for label in (labels[cell].split(":") if joins else [labels[cell]])
     ]

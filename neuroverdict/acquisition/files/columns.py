@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from neuroverdict.acquisition.channels.labels import kind_of
+from neuroverdict.acquisition.channels.roles import is_site, role_by_label
 from neuroverdict.acquisition.channels.units import parse_unit
 from neuroverdict.acquisition.files.layout import is_marker_column, is_marker_detail
 from neuroverdict.acquisition.tables.text import (
@@ -30,6 +30,8 @@ _NUMERIC = re.compile(r"[+−-]?([\d.,'\s]*\d[.,]?(e[+-]?\d+)?|inf)", re.IGNOREC
 # A spreadsheet's errors, such as #DIV/0! and #N/A, are no comments.
 _COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]|N/A)")
 _OTHER_UNIT = re.compile(r"[(\[]?(-?|m?s|sec)[)\]]?")
+# Where the decimal mark is a comma, OpenBCI's GUI still parts its columns by a comma and a space.
+_COMMAS_BOTH_WAYS = re.compile(r"(?m)^\d+(?:,\d+)?(?:, -?\d+,\d+){2,}(?:, |$)")
 _BLOCK_ROWS = 2048
 _AXES = 3
 
@@ -55,7 +57,11 @@ class Columns:
 def read_columns(path: Path, names: tuple[str, ...] | None) -> Columns:
     """Read a file of samples. `names` stand in for a header that it lacks."""
     text, warnings = decode(path)
-    separator = separators(re.sub(r"(?m)^[#%].*", "", text[:1_000_000]))[0]
+    start = re.sub(r"(?m)^[#%].*", "", text[:1_000_000])
+    if len(_COMMAS_BOTH_WAYS.findall(start[:20_000])) > start[:20_000].count("\n") / 2:
+        text = re.sub(r"(?<=\d),(?=\d)", ".", text)
+        start = start.replace(", ", ",")
+    separator = separators(start)[0]
     rows: Iterator[Record] = records(text, separator, path)
     top = list(islice(rows, 300))
     first = _first_sample(top, path)
@@ -67,15 +73,21 @@ def read_columns(path: Path, names: tuple[str, ...] | None) -> Columns:
     width = on_card or max(len(header), width)
     named = header or (names if names and len(names) == width else ())
     worded = {i for i, name in enumerate(named) if is_marker_column(name) or is_marker_detail(name)}
-    triggers = {i for i, name in enumerate(named) if kind_of(name) == "stim"} - worded
+    triggers = {i for i, name in enumerate(named) if role_by_label(name) == "stim"} - worded
     worded |= {i for i in range(width) if all(_is_word("".join(c[i : i + 1])) for c in sample[:20])}
+    # A column that begins empty may hold notes further down.
+    triggers |= {
+        i
+        for i, name in enumerate(named)
+        if i not in worded and not is_site(name) and _is_sparse(sample, i)
+    }
     clocks = [i for i, cell in enumerate(sample[0][:width]) if parse_clock(cell) is not None]
     marks = decimal_marks(islice(chain.from_iterable(sample), 5000), separator)
     parser = _Parser(path, width, header, worded | triggers, marks, _AXES if on_card else 0)
     body = (row for row in chain(top[first:], rows) if not _COMMENT.match(row[1][0]))
     blocks = [parser.parse(block) for block in iter(lambda: list(islice(body, _BLOCK_ROWS)), [])]
     values = np.concatenate(blocks, axis=1)
-    # A trigger column holds codes to be decoded, unless it turns out to hold words.
+    # These columns hold numbers, unless they turn out to hold words.
     for column in triggers:
         with suppress(ValueError):
             codes = {cell: parse_number(cell, marks) for cell in set(parser.words[column])}
@@ -103,6 +115,12 @@ def _is_word(cell: str) -> bool:
     return (
         cell.lower() not in MISSING and not _NUMERIC.fullmatch(cell) and parse_clock(cell) is None
     )
+
+
+def _is_sparse(sample: list[list[str]], column: int) -> bool:
+    """Whether a column holds nothing in these rows but, at most, words."""
+    cells = ("".join(row[column : column + 1]) for row in sample)
+    return all(cell.lower() in MISSING or _is_word(cell) for cell in cells)
 
 
 def _width(cells: list[str]) -> int:

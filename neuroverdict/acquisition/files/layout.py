@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from neuroverdict.acquisition.live.packets import Counting
 
 _MARKERS = re.compile(
-    r"(eeg\.)?(hardware[ _]?)?(marker|event|annotation|label|comment|note|tag|condition)s?[ _.]?"
-    r"(\d*|channel|code|id|name|type|label|text|value(int)?|hardware)|elements|trial[ _]type",
+    r"(eeg\.)?((hardware|event|stim|stimulus|trigger|lsl|user)[ _]?)?"
+    r"(marker|event|annotation|label|comment|note|tag|condition)s?[ _.]?"
+    r"(\d*|channel|code|column|id|name|type|label|text|string|description|value(int)?|hardware)"
+    r"|(stim|stimulus|trigger)[ _.]?(name|text|description)|elements|trial[ _]type",
     re.IGNORECASE,
 )
 _DETAILS = re.compile(r"(marker|event)[ _.]?(index|date|time|duration)|markertype", re.IGNORECASE)

@@ -18,8 +18,8 @@ from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Gap, Marker
 
-_RATE = re.compile(r"s_?rate|f_?s|s_?freq|sr|fsample|rate|sampl(e|ing)_?(rate|freq\w*)")
-_NAMES = re.compile(r"labels?|(ch|chan|channel|electrode)s?_?(names?|labels?)?")
+_RATE = re.compile(r"s_?rate|f_?s|s_?freq|sr|fsample|rate|samp(le|ling)?_?(rate|freq\w*)")
+_NAMES = re.compile(r"labels?|clab|(ch|chan|channel|electrode)s?_?(names?|labels?)?")
 _TIMES = re.compile(r"t|time\w*")
 _SHORTEST = 16
 

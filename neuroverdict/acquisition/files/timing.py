@@ -52,6 +52,19 @@ def time_gaps(times: Array, sfreq: float) -> dict[int, Gap]:
     return gaps
 
 
+def index_gaps(index: Array) -> dict[int, Gap]:
+    """Find where a column that numbers the samples skips. It may start again at a fixed number."""
+    steps = np.diff(index)
+    if not len(steps) or not np.isfinite(steps).all() or np.mean(steps == 1) < 0.9:
+        return {}
+    if (steps < 0).any():
+        cycle = np.ptp(index) + 1
+        if len(np.unique(index)) < 0.9 * cycle:
+            return {}  # It also holds something else, as some headsets' battery level.
+        steps %= cycle
+    return {int(at) + 1: Gap(LOST, int(steps[at]) - 1) for at in np.flatnonzero(steps >= 2)}
+
+
 def counter_gaps(
     counter: Array, counting: Counting | None, times: Array | None, sfreq: float
 ) -> dict[int, Gap]:

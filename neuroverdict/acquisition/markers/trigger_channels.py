@@ -1,5 +1,6 @@
 """What a stream's trigger channels say: markers, and the health of a BioSemi amplifier."""
 
+import re
 from itertools import compress
 
 import numpy as np
@@ -22,8 +23,8 @@ _MAIN = {"trigger", "sti101", "sti 014"}
 
 
 def _rank(names: set[str]) -> tuple[bool, ...]:
-    """The main channel sorts first. Emotiv's and LiveAmp's extra inputs sort last."""
-    is_extra = any("hardware" in name or name.startswith("stetrigger") for name in names)
+    """The main channel sorts first. Extra inputs, such as Emotiv's and LiveAmp's, sort last."""
+    is_extra = any(re.match(r".*hardware|stetrigger|ttl|trg|dtrig|mrk|evt", n) for n in names)
     return not names & _STATUS, not names & _MAIN, is_extra
 
 
@@ -50,6 +51,7 @@ class TriggerChannels:
             idle = options.trigger_idle if row == rows[0] else None
             prefix = "" if row == rows[0] else f"{info.channels[row].name}:"
             self._decoders.append((row, prefix, TriggerDecoder(round(info.sfreq), mask, idle)))
+        self._unmoved = [row for row, _, _ in self._decoders[:1]]
         self._faults, self._word = (False, False), np.nan
         self._idle_checked = options.trigger_idle is not None or not self._decoders
 
@@ -83,6 +85,14 @@ class TriggerChannels:
                 text = (
                     f"The trigger channel seems to rest at {idle}, so codes are the bits that "
                     "differ from it. To take its values as they are, pass --trigger-idle 0."
+                )
+                notices.append(Notice("warning", text))
+        if self._unmoved and (values := data[self._unmoved[0]]).any():
+            name, code = self._names[self._unmoved.pop()], values[values != 0][0] * 1e6
+            if 0.5 < code < 256 and abs(code - round(code)) < 1e-4:
+                text = (
+                    f"The trigger channel {name} was scaled from microvolts to volts along with "
+                    "the signal, so it gives no markers. Store its codes as whole numbers."
                 )
                 notices.append(Notice("warning", text))
         for row, _, decoder in self._decoders:

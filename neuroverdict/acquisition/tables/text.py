@@ -155,9 +155,10 @@ def parse_number(cell: str, marks: set[str]) -> float | None:
 
 
 def parse_clock(cell: str) -> float | None:
-    """Seconds since midnight of `14:03:22.5` or `2:03:22 PM`, with or without a date before it."""
+    """Seconds since midnight of `14:03:22.5` or `2:03:22 PM`. A date and a zone are ignored."""
     found = re.fullmatch(
-        r"(?:\S+[ T]+)?(\d{1,2}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)\s*(?:([ap])\.?m\.?)?",
+        r"(?:\S+[ T]+)?(\d{1,2}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)\s*(?:([ap])\.?m\.?)?"
+        r"(?:z|utc|[+-]\d\d:?\d\d)?",
         cell,
         re.IGNORECASE,
     )

@@ -103,3 +103,33 @@ def test_a_type_that_bids_does_not_know_is_named_and_costs_no_site(tmp_path):
 def test_the_spare_inputs_of_a_clinical_amplifier_are_no_brain_channels():
     channels = read(DATA / "depression" / "control-01.edf", duration=1).info.channels
     assert [c.name for c in channels if c.kind != "eeg"] == ["EEG 23A-23R", "EEG 24A-24R"]
+
+
+def series(pattern, count=8):
+    return [pattern.format(n, n + 1) for n in range(1, count + 1)]
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        [*series("LOC{}"), *series("PG{}"), *series("HR {}"), *series("LA{}")],
+        [*series("F{}", 10), *series("C{}", 6), *series("G{}")],
+        [*series("LA{}-LA{}", 5), *series("Hippocampus_L{}", 4), *series("G{}", 12)],
+        [*SITES, "C3A2", "C4M1", "FpzCz", "Cz-LM"],
+        [*SITES, "1-F3", "ch2_F4", "\u04213", "\u0424\u043f1"],
+        [*series("E{}"), "Cz"],
+    ],
+)
+def test_contacts_and_sites_in_a_labs_own_spelling_are_scored(labels):
+    assert kinds(labels) == ["eeg"] * len(labels)
+
+
+def test_the_sensors_of_a_sleep_lab_are_not_scored_though_they_outnumber_the_electrodes():
+    sensors = ["Thor", "Abdo", "Airflow", "Snore", "Pulse", "Position", "Leg/L", "O2 Sat"]
+    found = kinds(["C3-M2", "C4-M1", "E1-M2", "E2-M2", *sensors])
+    assert found == ["eeg"] * 2 + ["eog"] * 2 + ["misc"] * len(sensors)
+
+
+def test_spare_inputs_are_not_scored_beside_numbered_electrodes_or_a_cap():
+    assert set(kinds([*series("ch{}", 16), "LAT1", "DIN1", *series("X{}", 4)])[16:]) == {"misc"}
+    assert set(kinds([*SITES, *series("Poly{}", 4)])[5:]) == {"misc"}
