@@ -7,7 +7,7 @@ from typer import Argument
 from neuroverdict.base.output import RESEARCH_ONLY, printable
 from neuroverdict.cli.console import say, say_json, say_table, warn
 from neuroverdict.cli.inspect_model import is_model, show_model
-from neuroverdict.cli.options import SOURCE_HELP, Json, source_options
+from neuroverdict.cli.options import SOURCE_HELP, Json, Trust, source_options
 
 if TYPE_CHECKING:
     from neuroverdict.acquisition.inspection import ChannelReport, Inspection
@@ -21,11 +21,12 @@ _SHOWN_MARKERS = 40
 def command(
     source: Annotated[str, Argument(metavar="SOURCE", help=f"{SOURCE_HELP} Or a model.")],
     options: "SourceOptions",
+    trust: Trust = None,
     json: Json = False,
 ) -> None:
     """Show a source's channels, rate, markers, gaps and signal quality, or what a model holds."""
     if is_model(source):
-        show_model(source, json)
+        show_model(source, json, trust or ())
         return
     from neuroverdict.acquisition.inspection import inspect_source
 

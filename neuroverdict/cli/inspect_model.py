@@ -1,6 +1,7 @@
 """`neuroverdict inspect MODEL`."""
 
 import zipfile
+from collections.abc import Iterable
 
 from neuroverdict.base.output import RESEARCH_ONLY
 from neuroverdict.cli.console import say, say_json, say_table, warn
@@ -22,13 +23,13 @@ def is_model(source: str) -> bool:
         return False
 
 
-def show_model(source: str, as_json: bool) -> None:
+def show_model(source: str, as_json: bool, trusted: Iterable[str]) -> None:
     """Print what a model holds. The JSON keys are the attributes of `Model`."""
     from neuroverdict.base.notebook import model_facts
     from neuroverdict.models.model import load_model
     from neuroverdict.models.settings import shown
 
-    model = load_model(source)
+    model = load_model(source, trusted=trusted)
     if as_json:
         say_json({key: getattr(model, key) for key in _KEYS})
     else:

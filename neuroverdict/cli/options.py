@@ -28,6 +28,10 @@ Set = Annotated[
 Config = Annotated[Path | None, Option(metavar="FILE.toml", help="Settings; --set overrides them.")]
 Publish = Annotated[str, Option(metavar="ENDPOINT|off", help="Where to publish on ZeroMQ.")]
 Monitor = Annotated[bool, Option("--monitor", help="Also serve the monitor page, on loopback.")]
+Trust = Annotated[
+    list[str] | None,
+    Option(metavar="NAME", help="Code that the model's own estimator may load. May be repeated."),
+]
 SOURCE_HELP = "A path, lsl:NAME, brainflow:BOARD, actiview:HOST:PORT or sim:DEVICE."
 
 

@@ -7,7 +7,7 @@ from typer import Option
 from neuroverdict.base.output import check_target
 from neuroverdict.cli.cohorts import CohortPath, TablePath, reading_options, show_evaluation
 from neuroverdict.cli.console import progress_bars
-from neuroverdict.cli.options import Json, Overwrite, file_options
+from neuroverdict.cli.options import Json, Overwrite, Trust, file_options
 
 if TYPE_CHECKING:
     from neuroverdict.acquisition.source import SourceOptions
@@ -21,10 +21,7 @@ def command(
     options: "SourceOptions",
     reading: dict[str, Any],
     table: TablePath = None,
-    trust: Annotated[
-        list[str] | None,
-        Option(metavar="NAME", help="A type that the model's own estimator may use."),
-    ] = None,
+    trust: Trust = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from neuroverdict.base.output import printable
 from neuroverdict.cli.console import say
-from neuroverdict.cli.options import Overwrite, Set, parse_pairs, source_options
+from neuroverdict.cli.options import Overwrite, Set, Trust, parse_pairs, source_options
 
 if TYPE_CHECKING:
     from neuroverdict.acquisition.source import SourceOptions
@@ -31,6 +31,7 @@ def command(
     epochs: Annotated[
         str | None, Option(metavar="A,B,...", help="Average these markers only, and not all.")
     ] = None,
+    trust: Trust = None,
     pairs: Set = None,
     covariate: Annotated[
         list[str] | None, Option(metavar="NAME=VALUE", help="Such as age=31, if the model uses it.")
@@ -40,11 +41,12 @@ def command(
     """Write a printable page on one recording: its verdicts, quality, spectra and averages."""
     from neuroverdict.api.recordings import report_recording
     from neuroverdict.inference.presentation.wording import describe
+    from neuroverdict.models.model import load_model
 
     verdict = report_recording(
         recording,
         out,
-        model=model,
+        model=load_model(model, trusted=trust) if model and trust else model,
         choose=choose,
         detect=detect,
         epochs=epochs or (),

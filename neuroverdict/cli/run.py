@@ -17,6 +17,7 @@ from neuroverdict.cli.options import (
     Publish,
     Set,
     Speed,
+    Trust,
     gather_settings,
     parse_pairs,
     parse_speed,
@@ -25,11 +26,6 @@ from neuroverdict.cli.options import (
 
 if TYPE_CHECKING:
     from neuroverdict.acquisition.source import SourceOptions
-
-Trust = Annotated[
-    list[str] | None,
-    Option(metavar="NAME", help="Code that the model's own estimator may load. May be repeated."),
-]
 
 
 @source_options
