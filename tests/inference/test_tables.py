@@ -56,6 +56,19 @@ def test_a_decoders_trials_and_candidates_have_their_columns(tmp_path):
     assert table["probability 7"].iloc[-1] == pytest.approx(seen[-1].probabilities["7"])
 
 
+@pytest.mark.parametrize(("name", "separator"), [("run.csv", ","), ("run.tsv", "\t")])
+def test_candidates_that_hold_commas_gain_their_columns(tmp_path, name, separator):
+    cues, path = ["cué,1", "cué,2", "cué,3"], tmp_path / name
+    source, asked = digits(3, "cué,2", 4, markers=cues), {"features": ["bandpower"], "table": path}
+    seen = messages(source, epoch_decoder(), nv.Verdict, choose=",".join(cues), **asked)
+    table = pd.read_csv(path, sep=separator)
+    verdicts = table[table["type"] == "verdict"]
+    expected = [verdict.probabilities.get("cué,2", np.nan) for verdict in seen]
+    assert verdicts["probability cué,2"].tolist() == pytest.approx(expected, nan_ok=True)
+    assert verdicts["reason"].iloc[0] == seen[0].reason
+    assert table[table["type"] == "features"].iloc[:, -1].notna().all()
+
+
 def test_rows_can_be_read_while_the_run_goes_on(tmp_path):
     path, lengths = tmp_path / "run.csv", []
 
