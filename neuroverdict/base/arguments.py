@@ -39,6 +39,7 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
     Only the outer type is checked, so a list's items are the function's own concern. A parameter
     that is annotated with `Any`, or in quotes, takes anything. A dict that is given for `options`
     becomes the dataclass in its annotation, and that class's fields are checked in the same way.
+    An array or a Series that is given for a list becomes one.
     """
     signature = inspect.signature(function)
 
@@ -49,12 +50,20 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
             annotation = signature.parameters[name].annotation
             if name == "options" and isinstance(value, Mapping):
                 value = bound.arguments[name] = _from_mapping(annotation, value)
+            elif getattr(value, "ndim", None) == 1 and _takes_list(annotation):
+                value = bound.arguments[name] = value.tolist()
             _check(name, value, annotation)
             if name == "options" and dataclasses.is_dataclass(value):
                 bound.arguments[name] = _checked_options(value)
         return function(*bound.args, **bound.kwargs)
 
     return wrapper
+
+
+def _takes_list(annotation: Any) -> bool:
+    return any(
+        get_origin(each) in (Iterable, Sequence, tuple) for each in _alternatives(annotation)
+    )
 
 
 def _alternatives(annotation: Any) -> tuple[Any, ...]:

@@ -54,6 +54,8 @@ def test_loose_but_meaningful_arguments_are_taken():
     raw, options = make_raw(noise(4000), 200, markers=markers), {"duration": np.int64(15)}
     loose = {"options": options, "overwrite": 1, "stop": multiprocessing.Event(), "features": None}
     finals = [nv.run(raw, detect=detect, **loose) for detect in ("2:1", (2, 1), ["2", ["1"]])]
+    loose["features"] = np.array(["welch", "signal"])
+    finals.append(nv.run(raw, detect=np.array([2, 1]), **loose))
     assert {(final.e_value, final.stream_time) for final in finals} == {(finals[0].e_value, 15)}
 
 
