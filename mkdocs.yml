@@ -2,6 +2,8 @@ site_name: neuroverdict
 theme:
   name: readthedocs
   highlightjs: false
+extra_css:
+  - css/tables.css
 validation:
   omitted_files: warn
   anchors: warn
