@@ -140,9 +140,9 @@ def _bare(label: str) -> str:
 
 
 def _series(labels: dict[int, str]) -> dict[int, str]:
-    """The rows whose labels differ from several others only in number, each with that pattern."""
+    """The stem of each label that ends in a number and is otherwise like several others."""
     stems = {row: re.sub(r"\d+", "#", _bare(label)) for row, label in labels.items()}
-    counts = Counter(stem for stem in stems.values() if "#" in stem)
+    counts = Counter(stem for stem in stems.values() if re.search(r"#[a-z]?([ _]uv)?$", stem))
     return {row: stem for row, stem in stems.items() if counts[stem] >= _SHORTEST_SERIES}
 
 

@@ -1,6 +1,7 @@
 """Recordings and epochs that MNE reads or holds in memory."""
 
 import re
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -147,7 +148,11 @@ def _add_eeglab_events(contents: Contents, path: Path, length: int) -> None:
             if kind not in locking_kinds and kind != label:
                 markers.append(Marker(sample, kind))
             repeats += kind in locking_kinds and abs(time) >= 1 / contents.sfreq
-    contents.markers = markers
+    # MATLAB stores the code 2 as 2.0, and people type it as 2.
+    contents.markers = [
+        replace(m, aliases=(*m.aliases, m.label[:-2])) if re.fullmatch(r"\d+\.0", m.label) else m
+        for m in markers
+    ]
     if repeats:
         contents.warnings.append(
             f"{path.name}: {repeats} events of a type that the epochs are locked to lie away from "

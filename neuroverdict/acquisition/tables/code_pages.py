@@ -23,6 +23,8 @@ _COMMON = {
         (0xA1A1, 0xA1FE, _PUNCTUATION / 3),
     ),
 }
+# Tables of subjects and events mostly name sex, patients, controls, targets and standards.
+_OF_TABLES = set("男女患者病人健康正常对對対照目标標的准準")
 _ALIASES = {"cp936": "gb18030"}
 _JUDGED_WORDS = 500
 
@@ -61,6 +63,8 @@ def _score(data: bytes, page: str) -> float:
 
 
 def _wide(char: str, page: str) -> float:
+    if char in _OF_TABLES and page != "cp949":
+        return 5e-3
     code = int.from_bytes(char.encode(page, errors="replace"))
     if page in ("gb18030", "cp949") and code & 0xFF < 0xA1:
         return _RARE

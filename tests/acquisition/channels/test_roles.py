@@ -133,3 +133,7 @@ def test_the_sensors_of_a_sleep_lab_are_not_scored_though_they_outnumber_the_ele
 def test_spare_inputs_are_not_scored_beside_numbered_electrodes_or_a_cap():
     assert set(kinds([*series("ch{}", 16), "LAT1", "DIN1", *series("X{}", 4)])[16:]) == {"misc"}
     assert set(kinds([*SITES, *series("Poly{}", 4)])[5:]) == {"misc"}
+
+
+def test_a_number_inside_a_description_makes_no_numbered_electrode():
+    assert set(kinds([*series("sine {} Hz", 5), "noise", "ramp"])) == {"eeg"}

@@ -214,7 +214,7 @@ def test_of_two_matrices_one_must_be_chosen_and_unread_events_are_named(tmp_path
 def test_an_eeglab_epoch_is_labelled_by_its_event_at_time_zero(tmp_path):
     inside = [
         [("cue", -100), ("tone", 0), ("press", 200)],
-        [("tone", 0)],
+        [("tone", 0), (7.0, 100)],
         [("tone", 0), ("tone", 300)],
     ]
     events = [(kind, 100 * n + 21 + ms / 10) for n, each in enumerate(inside) for kind, ms in each]
@@ -226,8 +226,10 @@ def test_an_eeglab_epoch_is_labelled_by_its_event_at_time_zero(tmp_path):
         tmp_path / "a.set", {"EEG": fields | {"epoch": records("eventtype eventlatency", *epochs)}}
     )
     found = read(tmp_path / "a.set")
-    assert found.markers == [(10, "cue"), (20, "tone"), (40, "press"), (120, "tone"), (220, "tone")]
-    assert found.aliases["tone"] == {"cue/tone/press", "tone/tone"}
+    assert found.markers[:4] == [(10, "cue"), (20, "tone"), (40, "press"), (120, "tone")]
+    assert found.markers[4:] == [(130, "7.0"), (220, "tone")]
+    assert found.aliases["tone"] == {"cue/tone/press", "tone/7.0", "tone/tone"}
+    assert found.aliases["7.0"] == {"7"}
     assert "1 events" in found.warnings
 
 

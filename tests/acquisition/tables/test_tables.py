@@ -135,3 +135,12 @@ def test_a_code_page_is_told_from_two_words(tmp_path, page, pairs):
         table = read_table(saved(tmp_path, "label,n\n{},1\n{},2\n".format(*words).encode(page)))
         assert [row["label"] for row in table.rows] == words
         assert "is not UTF-8" in table.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("page", "words"), [("gbk", "男 女"), ("cp950", "目標 標準"), ("euc_jp", "患者 健常")]
+)
+def test_two_everyday_words_are_enough_to_tell_a_code_page(tmp_path, page, words):
+    path = tmp_path / "a.csv"
+    path.write_bytes("\n".join(["label", *words.split()]).encode(page))
+    assert [row["label"] for row in read_table(path).rows] == words.split()
