@@ -49,7 +49,8 @@ def source_kind(item: object) -> str:
     if _is_source(item):
         return "source"
     raise InputError(
-        f"A {type(item).__name__} is no source. Give a path, the name of a stream, an mne.io.Raw, "
+        f"An object of type {type(item).__name__} is no source. "
+        "Give a path, the name of a stream, an mne.io.Raw, "
         "or a NumPy array of shape (n_channels, n_times)."
     )
 
@@ -108,7 +109,8 @@ def _open_plugin(text: str, options: SourceOptions) -> Source:
     source: Source = load_plugin(SOURCES, scheme)(address, options)
     if not _is_source(source):
         raise InputError(
-            f"The package that offers {scheme}: returned a {type(source).__name__}, which is no "
+            f"The package that offers {scheme}: returned an object of type "
+            f"{type(source).__name__}, which is no "
             "source. A source has a StreamInfo named info, and the methods events and close."
         )
     return source

@@ -72,7 +72,7 @@ def test_another_package_offers_a_scheme(tmp_path, monkeypatch):
     assert open_source("zero-amp:live", {"sfreq": 10}).live
     for sources, text in (
         (["zero-amp:live", make_raw(sfreq=10)], "cannot play in turn"),
-        ("zero-amp:nothing", "returned a NoneType"),
+        ("zero-amp:nothing", "of type NoneType"),
         ("zero:ab", "zero-amp:ADDRESS"),
     ):
         with pytest.raises(InputError, match=text):

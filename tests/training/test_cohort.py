@@ -260,7 +260,7 @@ def test_a_dataframe_of_epochs_is_a_cohort():
     frame = pandas.DataFrame([{"subject": i, "label": i % 2} for i in range(8)])
     frame["path"] = pandas.Series(dict(enumerate(epochs)), dtype=object)
     assert nv.train(frame, "erp-mkl", settings=ERP).n_subjects == 8
-    with pytest.raises(nv.InputError, match="cannot be made of a str"):
+    with pytest.raises(nv.InputError, match="cannot be made of an object of type str"):
         nv.train(["a.edf"], "riemann")
 
 

@@ -59,7 +59,9 @@ def _check_brainvision(header: Path, data: Path, n_channels: int, n_samples: int
 def from_mne(data: Any, options: SourceOptions) -> Recording:
     """Replay an `mne.io.Raw` or `mne.Epochs` without changing it."""
     if not isinstance(data, mne.io.BaseRaw | mne.BaseEpochs):
-        raise InputError(f"A {type(data).__name__} is no source. Give an mne.io.Raw or Epochs.")
+        raise InputError(
+            f"An object of type {type(data).__name__} is no source. Give an mne.io.Raw or Epochs."
+        )
     if options.params:
         raise InputError("Data in memory has no use for --param. Leave it out.")
     if isinstance(data, mne.BaseEpochs) and not data.preload:

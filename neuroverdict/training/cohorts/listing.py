@@ -55,7 +55,8 @@ def _from_mappings(cohort: Any) -> tuple[Table, list[Any]]:
     for line, given in enumerate(records if isinstance(records, Iterable) else [records], 1):
         if not isinstance(given, Mapping):
             raise InputError(
-                f"A cohort cannot be made of a {type(given).__name__}. Give the path of a table, "
+                f"A cohort cannot be made of an object of type {type(given).__name__}. "
+                "Give the path of a table, "
                 "a DataFrame, or mappings with the keys subject, label and path."
             )
         cells = {str(key).strip().lower(): value for key, value in given.items()}
