@@ -281,6 +281,7 @@ def predict(
             "anything of new people. Use `evaluate` for those."
         )
     outcomes = Outcomes(results, model.classes)
+    warnings += outcomes.warnings
     metrics, intervals = outcomes.metrics(), outcomes.intervals(cross_validated=False)
     return Evaluation(
         method=model.method,
@@ -292,7 +293,9 @@ def predict(
         subjects=results,
         warnings=warnings,
         n_no_verdict=sum(result.predicted is None for result in results),
-        conclusion="" if seen else conclude(model.method, model.classes, metrics, intervals),
+        conclusion=""
+        if seen
+        else conclude(model.method, model.classes, outcomes, metrics, intervals),
         **metrics,
     )
 

@@ -1,9 +1,11 @@
 """`train_decoder`: a model of one person's epochs or states, without a cohort."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from neuroverdict.acquisition.kinds import LIVE, list_sources, source_kind
 from neuroverdict.acquisition.source import SourceOptions
@@ -19,13 +21,11 @@ from neuroverdict.models.recipe import parse_recipe
 from neuroverdict.models.settings import setting_key
 from neuroverdict.training.decoders.classes import (
     Classes,
-    SurveyedRecording,
     assign_classes,
     survey_recording,
 )
 from neuroverdict.training.decoders.fitting import fit_decoder
-from neuroverdict.training.decoders.trials import extract_trials
-from neuroverdict.training.features.cache import content_digest
+from neuroverdict.training.decoders.trials import class_confounds, extract_trials
 from neuroverdict.training.parallel import Progress, Workers
 
 
@@ -88,8 +88,11 @@ def train_decoder(
     if report is not None:
         check_target(Path(report), overwrite)
     surveyed = [survey_recording(source, options) for source in _listed(recordings)]
-    _refuse_repeats(surveyed)
     names = assign_classes(surveyed, classes, windows)
+    if all(starts := [each.info.start_time for each in surveyed]):
+        surveyed = [
+            surveyed[i] for i in np.argsort([t.timestamp() for t in starts if t], kind="stable")
+        ]
     infos = [recording.info for recording in surveyed]
     (method,), notes = recipe.settle(Survey(infos, {}))
     trials, on_trials = extract_trials(surveyed, names, method, options)
@@ -98,10 +101,10 @@ def train_decoder(
     description = Description(
         method=DECODER,
         classes=(*names[1:], names[0]),
-        n_subjects=len(surveyed),
+        n_subjects=len(set(trials.recording)),
         validation=fit.validation,
         simulated=any(info.simulated for info in infos),
-        warnings=tuple(fit.warnings),
+        warnings=(*class_confounds(trials, surveyed, names), *fit.warnings),
         decoder=fit.decoder,
     )
     on_reading = [text for info in infos for text in info.warnings]
@@ -114,22 +117,10 @@ def train_decoder(
 
 
 def _listed(recordings: Any) -> list[Any]:
-    sources = list_sources(recordings)
+    sources = list_sources(list(recordings) if isinstance(recordings, Iterator) else recordings)
     if not sources or any(source_kind(source) in LIVE for source in sources):
         raise InputError(
             "A decoder is trained on recordings. Make one with `neuroverdict record`, and give "
             "its file."
         )
     return sources
-
-
-def _refuse_repeats(recordings: list[SurveyedRecording]) -> None:
-    seen: dict[str, SurveyedRecording] = {}
-    for each in recordings:
-        stored = isinstance(each.source, Path) or hasattr(each.source, "get_data")
-        other = seen.setdefault(content_digest(each.source) if stored else repr(each.source), each)
-        if other is not each:
-            raise InputError(
-                f"{each.info.name} and {other.info.name} are the same recording, which would be "
-                "tested on itself. Give it once."
-            )

@@ -19,8 +19,6 @@ _CLASSES_HELP = (
     "Each class and its markers, the positive class first, as in target=2,other=1,3. `rest` is "
     "every other stimulus. Give it once, or once for each recording."
 )
-# A class runs up to the next comma that a name and an equals sign follow, outside any quotes.
-_CLASS = re.compile(r"""(?:"[^"]*"|\\,|[^,]|,(?![^,="]+=))+""")
 
 
 @file_options
@@ -47,7 +45,7 @@ def command(
     with progress_bars() as progress:
         model = train_decoder(
             recordings,
-            parse_classes(classes),
+            classes,
             windows=windows,
             report=report,
             overwrite=overwrite,
@@ -66,29 +64,6 @@ def command(
         _show(model, out, windows)
     if report:
         note(f"Wrote {report}")
-
-
-def parse_classes(texts: list[str]) -> Any:
-    """The `classes` of `train_decoder`, from each use of --classes.
-
-    An item with an equals sign begins a class, and the items after it are further markers. If the
-    same class is named again, each use is for one recording.
-    """
-    if not any("=" in text for text in texts):
-        return [name.strip() for text in texts for name in text.split(",")]
-    each: list[dict[str, str]] = [{} for _ in texts]
-    for own, text in zip(each, texts, strict=True):
-        for item in _CLASS.findall(text) or [text]:
-            name, _, markers = (part.strip() for part in item.partition("="))
-            if not name or not markers:
-                raise InputError(
-                    f"--classes takes NAME=MARKER,..., as in target=2,other=1, not '{text}'."
-                )
-            own[name] = f"{own[name]},{markers}" if name in own else markers
-    if len(each) > 1 and all(len(own) > 1 for own in each) and each[0].keys() & each[1].keys():
-        return each
-    names = dict.fromkeys(name for own in each for name in own)
-    return {name: ",".join(own[name] for own in each if name in own) for name in names}
 
 
 def _show(model: "Model", out: Path, windows: bool) -> None:

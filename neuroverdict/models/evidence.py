@@ -53,6 +53,8 @@ class Evidence:
         signal_info = SignalInfo(preprocessor.sfreq, preprocessor.power_gain, covariates)
         self._accumulator = method.accumulator(signal_info, wanted)
         self._traits = RunningMean((N_TRAITS,))
+        self.latest_traits: Array = np.zeros(N_TRAITS)
+        """The `signal_traits` of the latest accepted segment."""
         self.tally = Tally()
         self._sfreq = info.sfreq
 
@@ -62,7 +64,8 @@ class Evidence:
         self.tally.count(segment, unused)
         if segment.reason or unused:
             return False
-        self._traits.add(signal_traits(segment.data, self.segmenter.preprocessor.sfreq))
+        self.latest_traits = signal_traits(segment.data, self.segmenter.preprocessor.sfreq)
+        self._traits.add(self.latest_traits)
         return True
 
     def channel_state(self) -> dict[str, Any]:

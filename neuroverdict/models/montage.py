@@ -55,7 +55,7 @@ def choose_montage(
     shared = _available(infos)
     while True:
         montage, notes = _choose(settings, infos, shared, linked_ears)
-        if not (lost := _beyond_repair(montage, infos)):
+        if not (lost := beyond_repair(montage, infos)):
             return montage, notes
         shared = {name: channel for name, channel in shared.items() if name not in lost}
 
@@ -120,7 +120,7 @@ def _available(infos: Sequence[StreamInfo]) -> dict[str, Channel]:
     return found
 
 
-def _beyond_repair(montage: Montage, infos: Sequence[StreamInfo]) -> set[str]:
+def beyond_repair(montage: Montage, infos: Sequence[StreamInfo]) -> set[str]:
     """The montage's channels that some recording lacks, and cannot have rebuilt."""
     lost: set[str] = set()
     for info in infos:

@@ -13,6 +13,7 @@ from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, Ints, Marker, StreamInfo
 from neuroverdict.models.folds import Mask
 from neuroverdict.models.method import Method, Survey, TrainingSet
+from neuroverdict.models.montage import beyond_repair, choose_montage
 from neuroverdict.models.recipe import Recipe
 from neuroverdict.models.tally import count_label
 from neuroverdict.training.cohorts.cohort import Case, CohortLike, read_cohort
@@ -29,6 +30,7 @@ from neuroverdict.training.features.extraction import (
 )
 from neuroverdict.training.parallel import Workers
 
+_FEW = 0.1
 FEWEST_SUBJECTS = 4
 """Of each class: one to test, one to calibrate on, and two to fit and choose among."""
 
@@ -110,6 +112,12 @@ def prepare_study(
     infos, digests = zip(*map(describe_case, cases + healthy), strict=True)
     if repeat := find_repeat(cases + healthy, digests):
         raise InputError(repeat)
+    lacking = _without_channels(cases, infos, recipe)
+    absent = [cases[i] for i in lacking]
+    infos, digests = (
+        tuple(v for i, v in enumerate(own) if i not in lacking) for own in (infos, digests)
+    )
+    cases = [case for i, case in enumerate(cases) if i not in lacking]
     numeric = dict.fromkeys(name for case in cases for name in case.numbers)
     methods, notes = recipe.settle(survey_cohort(cases, infos))
     all_checkpoints = extract(
@@ -135,8 +143,9 @@ def prepare_study(
         [_norms(m, [own[i] for own in healthy_checkpoints]) for i, m in enumerate(methods)],
     ).subset(scored)
     unscored = [(cases[i], all_checkpoints[i]) for i in np.flatnonzero(~scored)]
+    unscored += [(case, []) for case in absent]
     simulated = any(info.simulated for info in infos)
-    warnings += on_evidence
+    warnings += [*on_evidence, *lacking.values()]
     for i, method in enumerate(methods):
         own = [each[i] for each in dataset.checkpoints]
         confounds += signal_confounds(own, dataset.y, classes)
@@ -144,6 +153,29 @@ def prepare_study(
     confounds, warnings = (list(dict.fromkeys(each)) for each in (confounds, confounds + warnings))
     used = [digest for i in np.flatnonzero(scored).tolist() for digest in digests[i]]
     return Study(recipe, classes, kept, dataset, unscored, simulated, warnings, confounds, used)
+
+
+def _without_channels(
+    cases: Sequence[Case], infos: Sequence[StreamInfo], recipe: Recipe
+) -> dict[int, str]:
+    """The few cases who lack channels that cannot be rebuilt, with a warning on each.
+
+    Leaving them out costs less than taking those channels from everyone.
+    """
+    counts = Counter(name for info in infos for name in info.names)
+    usual = {name for name, count in counts.items() if count >= (1 - _FEW) * len(infos)}
+    odd = [i for i in range(len(cases)) if not usual <= set(infos[i].names)]
+    if not 0 < len(odd) <= _FEW * len(cases):
+        return {}
+    whole = [info for i, info in enumerate(infos) if i not in odd]
+    montages = [choose_montage(own, whole, kind.linked_ears)[0] for kind, own in recipe.parts]
+    lost = {i: set().union(*(beyond_repair(m, [infos[i]]) for m in montages)) for i in odd}
+    return {
+        i: f"Subject {cases[i].subject} is left out, as they lack {listed(sorted(names), 12)}, "
+        "which cannot be rebuilt. To keep them, leave those out with --set channels=A,B,..."
+        for i, names in lost.items()
+        if names
+    }
 
 
 def survey_cohort(cases: Sequence[Case], infos: Sequence[StreamInfo]) -> Survey:

@@ -4,6 +4,7 @@ import csv
 import json
 import random
 import uuid
+from datetime import UTC, datetime
 from functools import cache
 
 import mne
@@ -11,7 +12,7 @@ import numpy as np
 import pytest
 
 import neuroverdict as nv
-from neuroverdict.cli.train_decoder import parse_classes
+from neuroverdict.training.decoders.classes import parse_classes
 from neuroverdict.training.decoders.trials import MARGIN_SECONDS, Trials, split_trials
 from tests.cohorts import messages
 from tests.support import DATA, cli, json_lines, needs_data, started
@@ -179,6 +180,44 @@ def test_drift_alone_scores_at_chance_in_interleaved_blocks_and_is_warned_of_in_
     assert any("drift" in text for text in in_turn.warnings)
 
 
+def test_recordings_of_one_class_after_those_of_the_other_are_warned_of_too():
+    raws = [states(seed, "b", 15) for seed in range(4)]
+
+    def warned(classes):
+        return any(
+            "drift" in text for text in nv.train_decoder(raws, classes, windows=True).warnings
+        )
+
+    assert warned(list("xxyy"))
+    assert not warned(list("xyxy"))
+    for raw, minute in zip(raws, (0, 2, 1, 3), strict=True):
+        raw.set_meas_date(datetime(2020, 1, 1, 9, minute, tzinfo=UTC))
+    assert warned(list("xyxy"))
+
+
+def test_an_electrode_that_is_dead_in_one_class_is_a_confound():
+    raws = [states(seed, "b", 15) for seed in range(5)]
+    raws[1].apply_function(lambda row: 0 * row, picks="P3")
+    model = nv.train_decoder(iter(raws), {"x": raws[::2][:2], "y": raws[1::2]}, windows=True)
+    assert any("confound: P3 was bad, and was rebuilt in 0% of x, 50%" in t for t in model.warnings)
+    assert model.n_subjects == 4
+    assert any("none of the classes" in text for text in model.warnings)
+
+
+def test_a_cue_does_not_end_its_block():
+    raw = states(0, "abab", 10)
+    raw.annotations.append(10 * np.arange(4) + 0.3, 0, "beep")
+    assert nv.train_decoder(raw, "x=a,y=b", windows=True).validation["auc"] > 0.9
+
+
+def test_input_that_turns_unfamiliar_late_loses_its_label_and_regains_it():
+    raw = states(1, "abab", 20)
+    raw.apply_function(lambda row: row * np.where((raw.times > 35) & (raw.times < 65), 30, 1))
+    verdicts = messages(raw, state_decoder())
+    assert not any(v.label for v in verdicts if 39 < v.stream_time < 65)
+    assert all(v.label for v in verdicts if v.stream_time > 70)
+
+
 def test_three_states_from_annotations_with_a_duration(tmp_path):
     raw, report = states(0, "abc" * 3, 10, duration=6), tmp_path / "report.html"
     model = nv.train_decoder(raw, {"<b>": "a", "b": "b", "c": "c"}, windows=True, report=report)
@@ -233,10 +272,13 @@ def test_classes_that_cannot_serve_are_refused(classes, cause):
         nv.train_decoder(oddball(0, rounds=3), classes)
 
 
-def test_what_a_decoder_cannot_do_is_refused():
+def test_what_a_decoder_cannot_do_is_refused(tmp_path):
     raw = oddball(0, rounds=2)
+    raw.save(tmp_path / "copy_raw.fif", verbose="error")
     with pytest.raises(nv.InputError, match="same recording"):
-        nv.train_decoder([raw, raw.copy()], {"target": "7", "other": "rest"})
+        nv.train_decoder(
+            [raw, tmp_path / "copy_raw.fif"], {"target": "7", "other": np.arange(1, 7)}
+        )
     with pytest.raises(nv.InputError, match="needs a decoder of epochs"):
         nv.run(raw, state_decoder(), choose=DIGITS)
     with pytest.raises(nv.InputError, match="No marker matches '0'"):

@@ -1,6 +1,7 @@
 import shutil
 from types import SimpleNamespace
 
+import mne
 import numpy as np
 import pytest
 from distributed import LocalCluster
@@ -77,6 +78,29 @@ def test_the_conclusion_says_whether_the_method_beats_chance():
         "tells patient from control better than chance"
         in evaluate(cohort("riemann", 30)).conclusion
     )
+
+
+def without(row, dead=(), absent=()):
+    raw = mne.io.read_raw(row["path"], preload=True, verbose="error").drop_channels(absent)
+    return row | {"path": raw.apply_function(lambda x: 0 * x, picks=dead) if dead else raw}
+
+
+def test_subjects_without_evidence_count_as_undecided_and_are_told_why():
+    new = rows(cohort("riemann", seed=1))
+    everyone = nv.predict(new, model_file("riemann", 30))
+    failed = [without(row, dead=["T7", "P3", "Fz", "Cz", "O1", "O2"]) for row in new[:5]]
+    result = nv.predict(failed + new[5:], model_file("riemann", 30))
+    assert result.decided_share == sum(s.decided for s in everyone.subjects[5:]) / 10 > 0
+    assert any("5 of 10 subjects gave no evidence" in text for text in result.warnings)
+    assert "cannot be rebuilt" in result.subjects[0].reason
+
+
+def test_one_subject_who_lacks_half_of_the_channels_does_not_take_them_from_everyone():
+    first, *others = rows(cohort("riemann"))
+    names = mne.io.read_raw(first["path"], verbose="error").ch_names
+    trained = nv.train([without(first, absent=names[::2]), *others], "riemann")
+    assert (trained.n_subjects, trained.channels) == (9, nv.train(others, "riemann").channels)
+    assert any(f"Subject {first['subject']} is left out" in text for text in trained.warnings)
 
 
 def test_predict_names_the_recordings_that_the_model_was_trained_on(tmp_path):

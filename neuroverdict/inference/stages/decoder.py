@@ -10,7 +10,7 @@ import numpy as np
 from msgspec import Struct
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Event, Marker, StreamInfo
+from neuroverdict.base.stream import Array, Event, Marker, StreamInfo
 from neuroverdict.inference.messages import Message, Trial, Verdict
 from neuroverdict.inference.stages.averages import Averages
 from neuroverdict.inference.stages.stage import Lane, VerdictStage
@@ -24,9 +24,12 @@ from neuroverdict.models.model import Model, decoder_of, ensemble_of, standing_n
 from neuroverdict.models.settings import Seconds
 from neuroverdict.models.tally import no_events
 from neuroverdict.paradigms.schedule import is_stimulus
-from neuroverdict.streaming.epochs import Epochs
+from neuroverdict.streaming.epochs import ANY_MARKER, Epochs
 from neuroverdict.streaming.ocular import Submit
 from neuroverdict.streaming.segment import Segment
+
+_RECENT_TRIALS = 6
+"""The signal is compared with the training data over this many trials."""
 
 
 class DecoderSettings(Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
@@ -53,6 +56,7 @@ class _DecoderStage(VerdictStage):
         lane = Lane(segmentation, evidence.segmenter, evidence.tally, first.method.settings.reject)
         super().__init__(info, [lane], standing_notes(model))
         self._stream_warnings = self._unfamiliar = first.stream_warnings(info)
+        self._traits: deque[Array] = deque(maxlen=_RECENT_TRIALS)
         self._averages = Averages(DECODER, first.method.montage.names, info.sfreq)
 
     def take(self, segment: Segment, lane: int) -> Iterator[Message]:
@@ -79,7 +83,9 @@ class _DecoderStage(VerdictStage):
         if not self._evidence.take(segment):
             return []
         if check := self._base_models[0].distribution:
-            found = check.warnings(1, self._evidence.traits(), np.empty(0))
+            self._traits.append(self._evidence.latest_traits)
+            recent = np.add.reduce(self._traits) / len(self._traits)
+            found = check.warnings(1, recent, np.empty(0), "training data")
             self._unfamiliar = self._stream_warnings + found
         row = self._evidence.features()[None]
         return [float(model.scorer(row[:, model.fitted.wanted])[0]) for model in self._base_models]
@@ -247,6 +253,8 @@ def check_choose(model: Model | None, choose: Markers | None, stop_when_decided:
         )
     elif len(parse_markers(choose)) < 2:
         raise InputError(f"--choose takes two or more markers, as in 1,2,3, not {choose!r}.")
+    elif ANY_MARKER in parse_markers(choose):
+        raise InputError("--choose takes each candidate's own marker, not *. `inspect` lists them.")
 
 
 def decoder_stage(

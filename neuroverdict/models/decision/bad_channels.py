@@ -15,15 +15,20 @@ _MOST_REBUILT = 1 / 8
 _MOST_RELIANCE = 1 / 3
 
 
+def failed_channels(state: Mapping[str, Any]) -> str | None:
+    """If bad channels keep all new evidence out: which they are, and what to do."""
+    if not (failed := state.get("failed")):
+        return None
+    return (
+        f"No new evidence can be gathered while these channels are bad: {named_faults(failed)}. "
+        f"They cannot be rebuilt, as {state['cause']}. Mend the electrodes, or train a model "
+        "without them by using --bad."
+    )
+
+
 def bad_channel_reasons(method: Method[Any], fitted: Fitted, state: Mapping[str, Any]) -> list[str]:
     """Why there can be no decision, as sentences. `state` is from `Evidence.channel_state`."""
-    reasons = []
-    if failed := state.get("failed"):
-        reasons.append(
-            f"No new evidence can be gathered while these channels are bad: "
-            f"{named_faults(failed)}. They cannot be rebuilt, as {state['cause']}. Mend the "
-            "electrodes, or train a model without them by using --bad."
-        )
+    reasons = [text] if (text := failed_channels(state)) else []
     counts = state.get("interpolated", {})
     rebuilt = [name for name, count in counts.items() if count >= _OFTEN * state["accepted"]]
     total = len({*method.montage.names, *method.montage.reference})

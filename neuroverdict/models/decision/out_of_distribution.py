@@ -51,7 +51,9 @@ class DistributionCheck:
     spread: Array
     limit: Array
 
-    def warnings(self, count: int, traits: Array, features: Array) -> list[str]:
+    def warnings(
+        self, count: int, traits: Array, features: Array, source: str = "training cohort"
+    ) -> list[str]:
         """How a stream with `count` accepted segments is unlike the cohort, if it is."""
         level = max(0, bisect_right(self.levels, count) - 1)
         mean, spread = self.mean[level], self.spread[level]
@@ -60,17 +62,17 @@ class DistributionCheck:
         warnings = []
         if strange[0]:
             warnings.append(
-                f"The amplitude is {math.exp(offset[0]):.2g} times the training cohort's. "
+                f"The amplitude is {math.exp(offset[0]):.2g} times the {source}'s. "
                 "Check --unit and the electrodes."
             )
         if strange[1]:
             warnings.append(
                 f"The channels have far {'more' if offset[1] > 0 else 'less'} in common than in "
-                "the training cohort, which points to another reference."
+                f"the {source}, which points to another reference."
             )
         if strange[2]:
             warnings.append(
-                f"The mean frequency is {math.exp(offset[2]):.2g} times the training cohort's. "
+                f"The mean frequency is {math.exp(offset[2]):.2g} times the {source}'s. "
                 "Check the electrodes, and for muscle or mains noise."
             )
         if len(mean) == N_TRAITS:

@@ -1,9 +1,10 @@
 """Which class each epoch or window of a recording belongs to."""
 
 import os
+import re
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +21,9 @@ from neuroverdict.streaming.epochs import ANY_MARKER
 from neuroverdict.streaming.segment import Segment
 
 Classes = Mapping[str, Any] | Sequence[Mapping[str, Any]] | Sequence[str]
+_CUE_SECONDS = 2.0
+# A class runs up to the next comma that a name and an equals sign follow, outside any quotes.
+_CLASS = re.compile(r"""(?:"[^"]*"|\\,|[^,]|,(?![^,="]+=))+""")
 
 
 @dataclass
@@ -60,12 +64,13 @@ class SurveyedRecording:
     def _blocks(self) -> list[tuple[int, float, str]]:
         """A block lasts as long as its annotation, or else until the next marker.
 
-        Responses do not end it, and neither do markers that are more frequent than all the blocks
-        together, which are the stimuli of a task.
+        Responses do not end it, nor does a cue in its first two seconds. Neither do markers that
+        are more frequent than all the blocks together, which are the stimuli of a task.
         """
         marked = sorted((m.sample, m.duration, m.name_among(self.named)) for m in self.markers)
         counts = Counter(name for _, _, name in marked)
         most = sum(counts[name] for name in self.named)
+        starts = [sample for sample, _, name in marked if name in self.named]
         ends = [
             sample
             for sample, _, name in marked
@@ -74,13 +79,18 @@ class SurveyedRecording:
         blocks = []
         for sample, duration, name in marked:
             if name in self.named:
-                after = bisect_right(ends, sample)
-                end = ends[after] if after < len(ends) else float("inf")
+                cue = sample + _CUE_SECONDS * self.info.sfreq
+                end = min(_next(starts, sample), _next(ends, cue))
                 # Some formats give every marker a length of one sample.
                 blocks.append(
                     (sample, sample + duration if duration > 1 else end, self.named[name])
                 )
         return blocks
+
+
+def _next(samples: Sequence[int], after: float) -> float:
+    at = bisect_right(samples, after)
+    return samples[at] if at < len(samples) else float("inf")
 
 
 def survey_recording(source: Any, options: SourceOptions) -> SurveyedRecording:
@@ -110,17 +120,42 @@ def assign_classes(
         is_recording = windows and any(_names(item, each.source) for each in recordings)
         is_marker = isinstance(item, str) and (item in seen or (item in REST and not windows))
         if not (is_recording or is_marker):
-            hint = " With --windows, a class may also name one of the recordings." * windows
+            hint = " With --windows, a class may also name one of the recordings."
             raise InputError(no_events([str(item)], seen) + hint)
     return names
+
+
+def parse_classes(texts: Sequence[str], seen: Collection[str] = ()) -> Any:
+    """The classes in text as --classes takes it, with one item for each use of that option.
+
+    An item with an equals sign begins a class, and the items after it are further markers. If the
+    same class is named again, each use is for one recording.
+    """
+    if not any("=" in text and text not in seen for text in texts):
+        return [name for text in texts for name in parse_markers(text, seen)]
+    each: list[dict[str, str]] = [{} for _ in texts]
+    for own, text in zip(each, texts, strict=True):
+        for item in _CLASS.findall(text) or [text]:
+            name, _, markers = (part.strip() for part in item.partition("="))
+            if not name or not markers:
+                raise InputError(
+                    f"--classes takes NAME=MARKER,..., as in target=2,other=1, not '{text}'."
+                )
+            own[name] = f"{own[name]},{markers}" if name in own else markers
+    if len(each) > 1 and all(len(own) > 1 for own in each) and each[0].keys() & each[1].keys():
+        return each
+    names = dict.fromkeys(name for own in each for name in own)
+    return {name: ",".join(own[name] for own in each if name in own) for name in names}
 
 
 def _for_each_recording(
     classes: Classes, recordings: Sequence[SurveyedRecording], windows: bool, seen: Counter[str]
 ) -> Sequence[Mapping[str, Any]]:
-    if isinstance(classes, Mapping):
-        return [classes] * len(recordings)
-    given: Sequence[Any] = parse_markers(classes, seen) if isinstance(classes, str) else classes
+    given: Any = [classes] if isinstance(classes, str) else classes
+    if not isinstance(given, Mapping) and not all(isinstance(item, Mapping) for item in given):
+        given = parse_classes([str(item) for item in given], seen)
+    if isinstance(given, Mapping):
+        return [given] * len(recordings)
     if not all(isinstance(item, Mapping) for item in given):
         names = [str(item) for item in given]
         if windows and len(names) == len(recordings) and not set(names) <= set(seen):
@@ -131,14 +166,14 @@ def _for_each_recording(
             f"The classes are given {len(given)} times for {len(recordings)} recordings. Give them "
             "once, or once for each recording."
         )
-    return given
+    return list(given)
 
 
 def _items(given: Any, seen: Counter[str]) -> list[Any]:
     """The markers or recordings of one class."""
     if isinstance(given, str):
         return list(parse_markers(given, seen))
-    items = given if isinstance(given, list | tuple | set | range) else [given]
+    items = given if isinstance(given, Iterable) and not hasattr(given, "get_data") else [given]
     return [i if isinstance(i, os.PathLike) or hasattr(i, "get_data") else str(i) for i in items]
 
 

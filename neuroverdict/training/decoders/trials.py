@@ -11,7 +11,6 @@ from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.models.decision.out_of_distribution import signal_traits
 from neuroverdict.models.decoding.trials import trial_evidence, trial_segmentation
 from neuroverdict.models.folds import Mask
 from neuroverdict.models.method import Method
@@ -25,6 +24,7 @@ FEWEST_TRIALS = 10
 MARGIN_SECONDS = 2.0
 """No trial this close to a tested one is trained on."""
 _STRETCHES, _MOST_FOLDS = 5, 10
+_REBUILT_DIFFERENCE = 0.2
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,8 @@ class Trials:
     recording: Ints
     spans: Array
     """(n_trials, 2): when each begins and ends, in seconds."""
+    rebuilt: Sequence[tuple[str, ...]] = ()
+    """The bad channels that were interpolated in each."""
 
     @property
     def blocks(self) -> Ints:
@@ -55,33 +57,69 @@ def extract_trials(
     options: SourceOptions,
 ) -> tuple[Trials, list[str]]:
     """Push each recording through the signal path of a live run. Also returns warnings."""
-    rows, warnings = [], []
+    rows: list[tuple[Any, ...]] = []
+    warnings, openings = [], {}
+    is_windows = isinstance(method.segmentation, Windows)
     for index, recording in enumerate(recordings):
         found, problems = _stream(recording, method, options)
-        warnings += [f"{recording.info.name}: {text}" for text in problems]
+        openings[index] = np.array([traits for _, _, traits in found[:FEWEST_TRIALS]])
+        _refuse_repeat(recordings, openings)
         segments = [segment for segment, _, _ in found]
-        is_windows = isinstance(method.segmentation, Windows)
         names = (recording.window_classes if is_windows else recording.epoch_classes)(segments)
+        if found and not any(names):
+            problems.append("It holds none of the classes, so it is not used.")
+        warnings += [f"{recording.info.name}: {text}" for text in problems]
         for (segment, features, traits), name in zip(found, names, strict=True):
             if name is not None:
                 span = np.array([segment.start, segment.stop]) / recording.info.sfreq
-                rows.append((features, traits, classes.index(name), segment.label, index, span))
+                own = classes.index(name), index, span, segment.label, segment.rebuilt
+                rows.append((features, traits, *own))
     for index, name in enumerate(classes):
         if (count := sum(row[2] == index for row in rows)) < FEWEST_TRIALS:
+            remedy = "Record for longer."
+            if is_windows:
+                remedy += " A block ends at the next marker, unless its annotation has a duration."
             raise InputError(
                 f"The class '{name}' has {count} usable trials, and needs at least "
-                f"{FEWEST_TRIALS}. {warnings[0] if warnings else 'Record for longer.'}"
+                f"{FEWEST_TRIALS}. {warnings[0] if warnings else remedy}"
             )
-    X, traits, y, markers, numbers, spans = zip(*rows, strict=True)
-    trials = Trials(
-        np.array(X),
-        np.array(traits),
-        np.array(y),
-        list(markers),
-        np.array(numbers),
-        np.array(spans),
-    )
-    return trials, warnings
+    *numbers, markers, rebuilt = zip(*rows, strict=True)
+    X, traits, y, sources, spans = map(np.array, numbers)
+    return Trials(X, traits, y, list(markers), sources, spans, rebuilt), warnings
+
+
+def _refuse_repeat(recordings: Sequence[SurveyedRecording], openings: dict[int, Array]) -> None:
+    """The first trials give a copy away, also if it was saved in another format."""
+    *earlier, (index, latest) = openings.items()
+    for other, first in earlier:
+        if latest.size and first.shape == latest.shape and np.allclose(first, latest, 0, 1e-3):
+            raise InputError(
+                f"{recordings[other].info.name} and {recordings[index].info.name} are the same "
+                "recording, which would be tested on itself. Give it once."
+            )
+
+
+def class_confounds(
+    trials: Trials, recordings: Sequence[SurveyedRecording], classes: Sequence[str]
+) -> list[str]:
+    """Warnings on what differs between the classes, and is not the person's brain."""
+    sides, warnings = [np.flatnonzero(trials.y == k).tolist() for k in range(len(classes))], []
+    for name in sorted({name for own in trials.rebuilt for name in own}):
+        shares = [np.mean([name in trials.rebuilt[row] for row in rows]) for rows in sides]
+        if np.ptp(shares) > _REBUILT_DIFFERENCE:
+            each = ", ".join(f"{s:.0%} of {c}" for s, c in zip(shares, classes, strict=True))
+            warnings.append(
+                f"Possible confound: {name} was bad, and was rebuilt in {each}. The decoder may "
+                f"learn that, and not the class. Train with --bad {name}."
+            )
+    facts = [(each.info.sfreq, each.info.device, each.info.reference) for each in recordings]
+    used = [{facts[trials.recording[row]] for row in rows} for rows in sides]
+    if not set.intersection(*used):
+        warnings.append(
+            "Possible confound: the classes were recorded at different rates, or with different "
+            "devices or references. The decoder may learn that, and not the class."
+        )
+    return warnings
 
 
 def _stream(
@@ -91,7 +129,7 @@ def _stream(
 
     def take(segments: list[Segment]) -> None:
         for segment in filter(evidence.take, segments):
-            traits = signal_traits(segment.data, evidence.segmenter.preprocessor.sfreq)
+            traits = evidence.latest_traits
             found.append((replace(segment, data=np.empty((0, 0))), evidence.features(), traits))
 
     with closing(open_source(recording.source, options)) as source:
@@ -147,14 +185,16 @@ def split_trials(trials: Trials, windows: bool) -> TrialFolds:
         min(len(np.unique(units[trials.y == k])) for k in np.unique(trials.y))
         for units in (trials.recording, trials.blocks)
     )
+    runs = trials.y[np.diff(trials.y, prepend=-1) != 0]
+    drift = bool(np.bincount(runs).min() == 1)
     if recordings >= 2:
         count = min(recordings, _MOST_FOLDS)
-        return TrialFolds(_deal(trials.recording, trials.y, count), "whole recordings", False)
+        return TrialFolds(_deal(trials.recording, trials.y, count), "whole recordings", drift)
     if blocks >= 2:
         folds = _deal(trials.blocks, trials.y, min(blocks, _STRETCHES))
-        return TrialFolds(folds, "whole blocks" if windows else "stretches of time", False)
+        return TrialFolds(folds, "whole blocks" if windows else "stretches of time", drift)
     folds = _deal(np.arange(len(trials.y)), trials.y, _STRETCHES)
-    return TrialFolds(folds, "stretches of time", True)
+    return TrialFolds(folds, "stretches of time", drift)
 
 
 def _deal(units: Ints, y: Ints, n_folds: int) -> Ints:

@@ -1,6 +1,7 @@
 """Metrics over subjects, and their confidence intervals."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from neuroverdict.training.cohorts.cohort import Case
 from neuroverdict.training.evaluation.results import SubjectResult
 
 _RESAMPLES = 2000
+_RARE_ORDER, _PROMISING = 100, 0.7
 
 
 def auc(y: Ints, scores: Array) -> float:
@@ -25,8 +27,23 @@ def even_if_none(probability: float | None) -> float:
     return 0.5 if probability is None else probability
 
 
+def _is_right(result: SubjectResult) -> bool:
+    return result.predicted == result.label
+
+
+def _hits(
+    results: Sequence[SubjectResult], hit: Callable[[SubjectResult], bool]
+) -> tuple[float, int] | None:
+    """The share of hits, and the number of subjects behind it."""
+    subjects = len({result.subject for result in results})
+    return (sum(map(hit, results)) / len(results), subjects) if results else None
+
+
 class Outcomes:
-    """The results that have a known label and a score. No verdict counts as a wrong one."""
+    """The results that have a known label. One who is unlike the cohort counts as wrong.
+
+    Those who gave no evidence count as undecided, and are left out of the other metrics.
+    """
 
     def __init__(self, results: Sequence[SubjectResult], classes: Sequence[str]) -> None:
         usable = [r for r in results if r.label in classes and r.score is not None]
@@ -39,21 +56,32 @@ class Outcomes:
             [even_if_none(r.probability) if self.calibrated else r.score for r in usable], float
         )
         self.groups = np.unique([r.subject for r in usable], return_inverse=True)[1]
-        stopped = np.array([r.first_decision is not None for r in usable], bool)
-        stood = [r.decided and r.predicted == r.first_decision for r in usable]
-        everyone = np.ones(len(usable), bool)
+        labelled = [r for r in results if r.label in classes]
+        self.without_evidence = len(labelled) - len(usable)
+        stopped = [r for r in usable if r.first_decision is not None]
         shares = {
-            "accuracy": (self.right, everyone),
-            "sensitivity": (self.right, self.y == 1),
-            "specificity": (self.right, self.y == 0),
-            "decided_share": (self.decided, everyone),
-            "decided_accuracy": (self.right, self.decided),
-            "stopped_share": (stopped, everyone),
-            "stopped_accuracy": (np.array([r.first_decision == r.label for r in usable]), stopped),
-            "withdrawn_share": (~np.array(stood, bool), stopped),
+            "accuracy": _hits(usable, _is_right),
+            "sensitivity": _hits([r for r in usable if r.label == classes[1]], _is_right),
+            "specificity": _hits([r for r in usable if r.label == classes[0]], _is_right),
+            "decided_share": _hits(labelled, lambda r: r.decided),
+            "decided_accuracy": _hits([r for r in usable if r.decided], _is_right),
+            "stopped_share": _hits(labelled, lambda r: r.first_decision is not None),
+            "stopped_accuracy": _hits(stopped, lambda r: r.first_decision == r.label),
+            "withdrawn_share": _hits(
+                stopped, lambda r: not r.decided or r.predicted != r.first_decision
+            ),
         }
-        # Each proportion's hits, and the cases that it is taken over.
-        self._shares = {name: pair for name, pair in shares.items() if pair[1].any()}
+        self._shares = {name: found for name, found in shares.items() if found}
+
+    @property
+    def warnings(self) -> list[str]:
+        """Says so if some labelled subjects gave no evidence."""
+        count, total = self.without_evidence, self.without_evidence + len(self.y)
+        text = (
+            f"{count} of {total} subjects gave no evidence. They count as undecided, and the "
+            "accuracy, the AUC and the Brier score leave them out."
+        )
+        return [text] if count else []
 
     def _weighted(self, weights: Array) -> dict[str, Array]:
         """The other metrics for each row of `weights`, (n_resamples, n_cases), or NaN."""
@@ -73,7 +101,7 @@ class Outcomes:
 
     def metrics(self) -> dict[str, Any]:
         """Every metric that these results allow, under its name in `Evaluation`."""
-        shares = {name: float(hits[among].mean()) for name, (hits, among) in self._shares.items()}
+        shares = {name: share for name, (share, _) in self._shares.items()}
         others = self._weighted(np.ones((1, len(self.y))))
         return shares | {name: float(values[0]) for name, values in others.items()}
 
@@ -84,8 +112,8 @@ class Outcomes:
         that test the others. Each subject then counts as half, which doubles the variance.
         """
         worth, intervals = 0.5 if cross_validated else 1.0, {}
-        for name, (hits, among) in self._shares.items():
-            intervals[name] = wilson(hits[among].mean(), worth * len(set(self.groups[among])))
+        for name, (share, subjects) in self._shares.items():
+            intervals[name] = wilson(share, worth * subjects)
         if (n := len(set(self.groups))) < 2:
             return intervals
         size, rng = max(2, round(worth * n)), np.random.default_rng(seed)
@@ -109,6 +137,7 @@ def wilson(share: float, n: float) -> tuple[float, float]:
 def conclude(
     method: str,
     classes: Sequence[str],
+    outcomes: Outcomes,
     metrics: Mapping[str, float],
     intervals: Mapping[str, Sequence[float]],
     caveat: str = "",
@@ -116,15 +145,21 @@ def conclude(
     """One sentence on whether the classes were told apart, and how often that was decided."""
     if "auc" not in metrics:
         return ""
+    if not outcomes.answered.any():
+        return (
+            "No subject got a verdict, because their recordings are unlike the training cohort's."
+        )
     area, bounds = metrics["auc"], intervals.get("auc")
-    measured = f"AUC {area:.2f}" + (
-        f", 95% interval {bounds[0]:.2f} to {bounds[1]:.2f}" if bounds else ""
-    )
-    # Perfect separation gives the AUC no interval, and the accuracy's then stands in for it.
-    if (bounds or intervals["accuracy"])[0] <= 0.5 or area <= 0.5:
+    measured = f"AUC {area:.2f}"
+    if bounds:
+        measured += f", 95% interval {bounds[0]:.2f} to {bounds[1]:.2f}"
+    # Perfect separation gives the AUC no interval. Chance gives it in one of so many orders.
+    orders = math.comb(len(outcomes.y), int(outcomes.y.sum()))
+    if area <= 0.5 or (bounds[0] <= 0.5 if bounds else orders < _RARE_ORDER):
+        few = ", although these subjects are too few to tell" * (area >= _PROMISING)
         return (
             f"On this evidence, {method} is no better than chance at telling {classes[1]} from "
-            f"{classes[0]} ({measured})."
+            f"{classes[0]} ({measured}){few}."
         )
     decisions = "but decides no one"
     if "stopped_accuracy" in metrics:

@@ -134,7 +134,8 @@ def subject_result(
     fold: int | None = None,
 ) -> SubjectResult:
     """Sum up one case. `history` is empty if they gave no evidence."""
-    final = history[-1].prediction if history else Prediction(reason=NO_EVIDENCE)
+    failure = next(filter(None, (own.failure for own in all_checkpoints)), NO_EVIDENCE)
+    final = history[-1].prediction if history else Prediction(reason=failure)
     stop = first_decided(history)
     return SubjectResult(
         subject=case.subject,

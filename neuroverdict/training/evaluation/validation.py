@@ -81,7 +81,11 @@ def validate(study: Study, scheme: Scheme, pool: Workers) -> Validation:
         ]
         for run in runs
     ]
-    outcomes = [Outcomes(each, study.classes) for each in results]
+    unscored = [
+        subject_result(case, all_checkpoints, [], study.classes)
+        for case, all_checkpoints in study.unscored
+    ]
+    outcomes = [Outcomes(each + unscored, study.classes) for each in results]
     repeats = [outcome.metrics() for outcome in outcomes]
     intervals = _means(
         [outcome.intervals(scheme.seed, cross_validated=True) for outcome in outcomes]
@@ -94,10 +98,6 @@ def validate(study: Study, scheme: Scheme, pool: Workers) -> Validation:
         for (y, _), run in zip(plans, _run(study, scheme, plans, pool, "Permutations"), strict=True)
     ]
     as_good = sum(null >= repeats[0]["auc"] for null in null_aucs)
-    unscored = [
-        subject_result(case, all_checkpoints, [], study.classes)
-        for case, all_checkpoints in study.unscored
-    ]
     metrics = _means(repeats)
     caveat = ", although a confound may explain that" if study.confounds else ""
     evaluation = Evaluation(
@@ -109,9 +109,11 @@ def validate(study: Study, scheme: Scheme, pool: Workers) -> Validation:
         estimates=estimate_metrics(results[0], cases),
         permutation_p=(as_good + 1) / (len(null_aucs) + 1) if null_aucs else None,
         subjects=results[0] + unscored,
-        warnings=[*study.warnings, *_never_deciding(runs[0])],
+        warnings=[*study.warnings, *outcomes[0].warnings, *_never_deciding(runs[0])],
         n_no_verdict=sum(result.predicted is None for result in results[0] + unscored),
-        conclusion=conclude(study.recipe.name, study.classes, metrics, intervals, caveat),
+        conclusion=conclude(
+            study.recipe.name, study.classes, outcomes[0], metrics, intervals, caveat
+        ),
         **metrics,
     )
     return Validation(evaluation, scheme, [each.history for each in runs[0]], repeats, null_aucs)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints, Marker, Notice, StreamInfo
 from neuroverdict.models.averaging import RunningScore, ScoreAveraging
+from neuroverdict.models.decision.bad_channels import failed_channels
 from neuroverdict.models.decision.ensemble import BaseModel, Score
 from neuroverdict.models.decision.out_of_distribution import N_TRAITS
 from neuroverdict.models.decision.stopping import is_level
@@ -47,7 +48,7 @@ class Checkpoints:
     nuisance: Array
     """The recording's `NUISANCES`."""
     channel_states: NDArray[np.str_]
-    """At each row, `Evidence.channel_state` as JSON."""
+    """At each row, `Evidence.channel_state` as JSON. Without rows, it is the final one."""
 
     @property
     def accepted(self) -> int:
@@ -55,10 +56,14 @@ class Checkpoints:
         return int(self.counts[-1]) if len(self.counts) else 0
 
     @property
+    def failure(self) -> str | None:
+        """If bad channels kept all evidence out at the end, which they were."""
+        return failed_channels(json.loads(self.channel_states[-1]))
+
+    @property
     def interpolated(self) -> dict[str, int]:
         """For each bad channel, the accepted segments in which it was rebuilt."""
-        final = json.loads(self.channel_states[-1]) if self.accepted else {}
-        return dict(final.get("interpolated", {}))
+        return dict(json.loads(self.channel_states[-1]).get("interpolated", {}))
 
     def only(self, wanted: Ints) -> "Checkpoints":
         """The same checkpoints with only the `wanted` features."""
@@ -128,7 +133,9 @@ class _Collector:
             notices=list(dict.fromkeys(notices)),
             unused=tally.unused,
             nuisance=nuisance,
-            channel_states=states,
+            channel_states=states
+            if tally.accepted
+            else np.array([json.dumps(self.evidence.channel_state())]),
         )
 
 

@@ -76,6 +76,8 @@ def extract(
 
 def shortage(method: Method[Any], all_checkpoints: Sequence[Checkpoints]) -> str | None:
     """Why these checkpoints hold little or no evidence, if that is so."""
+    if len(all_checkpoints) == 1 and not (own := all_checkpoints[0]).accepted and own.failure:
+        return own.failure
     reasons: Counter[str] = Counter()
     markers: Counter[str] = Counter()
     for checkpoints in all_checkpoints:
