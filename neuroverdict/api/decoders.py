@@ -123,4 +123,10 @@ def _listed(recordings: Any) -> list[Any]:
             "A decoder is trained on recordings. Make one with `neuroverdict record`, and give "
             "its file."
         )
+    for source in sources:
+        if isinstance(source, Path) and "=" in source.name and not source.exists():
+            raise InputError(
+                f"{source} is no recording. If it is a class, join it to the others with a comma, "
+                "as in --classes target=2,other=1."
+            )
     return sources

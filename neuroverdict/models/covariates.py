@@ -1,6 +1,8 @@
 """Facts about a subject, such as age and sex, as the numbers that a method takes."""
 
-_SEXES = {"f": 0.0, "female": 0.0, "w": 0.0, "m": 1.0, "male": 1.0}
+_FEMALE = ("f", "female", "w", "女", "女性", "여", "여성")
+_MALE = ("m", "male", "男", "男性", "남", "남성")
+_SEXES = dict.fromkeys(_FEMALE, 0.0) | dict.fromkeys(_MALE, 1.0)
 
 
 def sex_code(text: str) -> float | None:

@@ -19,7 +19,7 @@ from neuroverdict.models.decision.stopping import (
     advise,
     first_look,
     fit_threshold,
-    next_level,
+    previous_level,
 )
 from neuroverdict.models.folds import Mask, subject_folds
 from neuroverdict.training.features.checkpoints import in_time_order, scores_at_checkpoints
@@ -101,7 +101,7 @@ def _fit_single(
     ]
     calibration = _calibrate(histories, dataset.y)
     first = first_look(base_model.method, int(calibration.levels[-1]))
-    last = next_level(max(history.counts[-1] for history in histories))
+    last = previous_level(max(history.counts[-1] for history in histories))
     calibrated = replace(base_model, calibration=calibration, looks=Looks(first, last))
     steps = [[(0, score) for score in own] for own in scores]
     return _with_threshold(Ensemble([calibrated]), steps, histories, dataset, target)

@@ -189,3 +189,13 @@ def test_a_recording_never_replaces_its_own_source(tmp_path):
     with pytest.raises(nv.InputError, match="is the source itself"):
         nv.run(tmp_path / "*.xdf", record=tmp_path / "a.xdf", overwrite=True)
     assert (tmp_path / "a.xdf").read_bytes() == whole
+
+
+@pytest.mark.parametrize("asked", [{"epochs": "cue,2"}, {"detect": "cue,2:cue,1"}])
+def test_markers_with_commas_are_never_said_to_be_missing(asked):
+    markers = [(200 + 30 * i, f"cue,{1 + i % 2}") for i in range(120)]
+    source = Scripted(
+        make_info(200.0), [*(Marker(*each) for each in markers), *chunks(noise(4200))]
+    )
+    statuses = messages(source, kind=nv.Status, **asked)
+    assert not any("No marker matches" in text for s in statuses for text in s.warnings)

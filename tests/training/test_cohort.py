@@ -182,9 +182,7 @@ def test_a_subject_without_evidence_is_listed_with_the_reason():
     result = nv.evaluate(listed, "riemann", folds="loso")
     assert result.n_subjects == 10
     assert [(s.subject, s.rejected) for s in result.subjects if s.predicted is None] == [("3", 7)]
-    assert any(
-        "Subject 3 is left out" in text and "flat F4 (7)" in text for text in result.warnings
-    )
+    assert any("Subject 3 is left out" in text and "F4 (flat)" in text for text in result.warnings)
 
 
 def test_training_lists_the_markers_that_were_seen():

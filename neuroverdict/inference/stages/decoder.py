@@ -81,6 +81,9 @@ class _DecoderStage(VerdictStage):
     def _score(self, segment: Segment) -> list[float]:
         """Each base model's score, or none for a rejected trial."""
         if not self._evidence.take(segment):
+            # Otherwise good trials from long ago would vouch for the next one that is accepted.
+            if self._traits:
+                self._traits.popleft()
             return []
         if check := self._base_models[0].distribution:
             self._traits.append(self._evidence.latest_traits)

@@ -1,5 +1,6 @@
 """The protocol of a stage, and what the stages that cut segments have in common."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -52,6 +53,11 @@ class Lane:
     def unmatched(self, markers: Mapping[str, int], ended: bool) -> str | None:
         """Name the events that have not come, once other markers have repeated without them."""
         if not (unseen := self.unseen(markers)):
+            return None
+        # A label with a comma or a colon is read as several until one of its epochs has been cut.
+        joined = [label for label in markers if re.search("[,:]", label)]
+        pieces = {piece.strip() for label in joined for piece in re.split("[,:]", label)}
+        if not ended and pieces & {*unseen}:
             return None
         repeated = [label for label, count in markers.items() if count >= _PATIENCE_MARKERS]
         strangers = [label for label in repeated if label not in self._matched]

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ N_TRAITS = len(TRAITS)
 # A trait is strange beyond this many of the cohort's standard deviations, and beyond its factor.
 _DEVIATIONS = 4.5
 LOG_FACTORS = np.log([3.0, 3.0, 1.5])
+_SESSION_LOG_FACTORS = np.log([5.0, 10.0, 3.0])
 # Features are strange beyond the cohort's median distance, by this many times the step from there
 # to its ninth decile, which for a normal spread is six standard deviations.
 _DECILE_STEPS = 4.7
@@ -119,6 +120,16 @@ def fit_distribution_check(levels: Ints, values: Array) -> DistributionCheck:
     return DistributionCheck(
         levels, mean, spread, np.maximum(limit, 1 + 3.5 / math.sqrt(n_features))
     )
+
+
+def fit_session_check(traits: Array) -> DistributionCheck:
+    """For a decoder, from (n_trials, n_traits).
+
+    Its few recordings do not show how much one session differs from the next, so the limits are
+    wider than a cohort's.
+    """
+    check = fit_distribution_check(np.array([1]), traits[:, None])
+    return replace(check, spread=np.maximum(check.spread, _SESSION_LOG_FACTORS / _DEVIATIONS))
 
 
 def _distance(features: Array, mean: Array, spread: Array) -> Array:

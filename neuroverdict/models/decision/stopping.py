@@ -51,6 +51,11 @@ def next_level(count: float) -> int:
     return int(LEVELS[min(int(np.searchsorted(LEVELS, count)), len(LEVELS) - 1)])
 
 
+def previous_level(count: int) -> int:
+    """The largest of the `LEVELS` that is not above `count`."""
+    return int(LEVELS[np.searchsorted(LEVELS, count, side="right") - 1])
+
+
 def first_look(method: Method[Any], typical: int) -> int:
     """The count of segments that `min_evidence` asks for, rounded up to one of the `LEVELS`.
 
@@ -63,11 +68,7 @@ def first_look(method: Method[Any], typical: int) -> int:
     else:
         count = _MIN_EPOCHS if wanted == "auto" else wanted
     level = next_level(count - 1e-9)
-    return (
-        min(level, int(LEVELS[np.searchsorted(LEVELS, typical, "right") - 1]))
-        if wanted == "auto"
-        else level
-    )
+    return min(level, previous_level(typical)) if wanted == "auto" else level
 
 
 class LeftOut:

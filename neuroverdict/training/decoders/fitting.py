@@ -12,7 +12,7 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array
 from neuroverdict.models.decision.calibration import Calibration, fit_calibration
 from neuroverdict.models.decision.ensemble import BaseModel, Ensemble
-from neuroverdict.models.decision.out_of_distribution import fit_distribution_check
+from neuroverdict.models.decision.out_of_distribution import fit_session_check
 from neuroverdict.models.decision.stopping import LEVELS
 from neuroverdict.models.decoding.decoder import Decoder
 from neuroverdict.models.folds import Mask
@@ -76,7 +76,7 @@ def fit_decoder(
         BaseModel(method, fitted, _calibrate(trials, own, target, windows))
         for fitted, own, target in zip(fits, scores.T, targets.T, strict=True)
     ]
-    distribution = fit_distribution_check(LEVELS[:1], trials.traits[:, None])
+    distribution = fit_session_check(trials.traits)
     base_models[0] = replace(base_models[0], distribution=distribution)
     shares = (
         np.full(len(classes), 1 / len(classes))
