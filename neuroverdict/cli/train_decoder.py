@@ -1,12 +1,10 @@
 """`neuroverdict train-decoder`."""
 
-import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import RESEARCH_ONLY, check_target, printable
 from neuroverdict.cli.console import note, progress_bars, say, say_json, warn
 from neuroverdict.cli.options import Config, Json, Overwrite, Set, file_options, gather_settings

@@ -12,7 +12,7 @@ from scripts.bench.tools import report
 from tests.support import DATA
 
 DIGITS = [f"Stimulus/S  {digit}" for digit in range(1, 10)]
-SHUFFLES = 5
+SHUFFLES, PEOPLE = 5, 100
 
 
 def shuffled(path: object, rng: np.random.Generator) -> mne.io.RawArray:
@@ -79,7 +79,25 @@ def digits() -> None:
     report("decided, and wrong among those", f"{len(stops)} and {wrong}, after {counts} epochs")
 
 
+def without_a_response() -> None:
+    def person(seed: int, chosen: str, seconds: int) -> dict[str, object]:
+        params = {"paradigm": "digits", "chosen": chosen, "seed": seed}
+        return {"params": params, "duration": seconds}
+
+    classes = {"chosen": "9", "other": "rest"}
+    decoder = nv.train_decoder("sim:qsi", classes, options=person(0, "9", 240))
+    for candidates in ("1,2", "1,2,3,4"):
+        arguments = {"choose": candidates, "stop_when_decided": True}
+        finals = [
+            nv.run("sim:qsi", decoder, options=person(seed, "9", 240), **arguments)
+            for seed in range(1, PEOPLE + 1)
+        ]
+        decided = sum(final.decided for final in finals)
+        report(f"simulated, no response to any of {candidates}: decided", f"{decided} of {PEOPLE}")
+
+
 def main() -> None:
-    """Decoders on public recordings."""
+    """Decoders on public recordings, and on simulated people who attend to no candidate."""
     muse()
     digits()
+    without_a_response()

@@ -71,6 +71,19 @@ def test_a_weak_effect_among_biased_candidates_keeps_the_target_only_with_the_bi
     assert error_when_decided(unbiased, rng) > 0.15
 
 
+def test_a_person_without_a_response_is_seldom_decided_only_because_one_is_asked_for():
+    rng = np.random.default_rng(0)
+    model = fit_choice([person(rng) for _ in range(8)], min_epochs=3)
+    sure, decided = np.zeros((2, 150), bool)
+    for index in range(len(sure)):
+        choice, biases = Choice(model, "ab"), rng.normal(0, model.bias, 2)
+        for epoch in range(80):
+            choice.add("ab"[epoch % 2], biases[epoch % 2] + rng.normal())
+            if choice.ready and choice.leader[1] >= 0.9:
+                sure[index], decided[index] = True, decided[index] or choice.responds
+    assert decided.mean() <= 0.1 < sure.mean()
+
+
 def test_the_threshold_rises_until_the_left_out_runs_keep_the_target():
     def run(right, surest):
         return Rehearsal(np.array([right]), np.array([surest]), 1.0)

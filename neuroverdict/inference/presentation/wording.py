@@ -42,7 +42,7 @@ def _measure(verdict: Verdict) -> str:
     if verdict.probabilities:
         return _likeliest(verdict.probabilities)
     if verdict.probability is not None:
-        return f"P({verdict.positive}) = {verdict.probability:.3f}"
+        return f"P({verdict.positive}) = {_shown(verdict.probability)}"
     if verdict.e_value is not None:
         bar = "" if verdict.threshold is None else f" ({verdict.threshold:.4g} needed)"
         form = ",.0f" if 100 <= verdict.e_value < 1e7 else ".3g"
@@ -52,7 +52,7 @@ def _measure(verdict: Verdict) -> str:
 
 def _likeliest(probabilities: dict[str, float]) -> str:
     ranked = sorted(probabilities.items(), key=lambda pair: -pair[1])
-    return ", ".join(f"P({name}) = {value:.3f}" for name, value in ranked[:_MOST_NAMED])
+    return ", ".join(f"P({name}) = {_shown(value)}" for name, value in ranked[:_MOST_NAMED])
 
 
 def progress(e_value: float, threshold: float) -> float:
@@ -117,3 +117,8 @@ def standing_warnings(of_run: Iterable[str], verdicts: Iterable[Verdict]) -> lis
 def shown_unit(unit: str) -> tuple[str, float]:
     """The customary unit for an SI unit, and the factor that converts to it."""
     return _UNITS.get(unit, ("a.u.", 1.0))
+
+
+def _shown(probability: float) -> str:
+    """Rounding must not turn a probability into a certainty."""
+    return f"{min(max(probability, 0.001), 0.999):.3f}"

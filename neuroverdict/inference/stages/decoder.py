@@ -212,6 +212,7 @@ class _ChoiceStage(_DecoderStage):
             self._threshold
             and sure >= self._threshold
             and self._choice.ready
+            and self._choice.responds
             and not self._warnings()
         ):
             self._chosen = leader
@@ -225,6 +226,8 @@ class _ChoiceStage(_DecoderStage):
             return f"{WITHDRAWN} The leading candidate changed, or the signal failed."
         if not self._choice.ready:
             return f"A decision needs {self._choice.model.min_epochs} epochs of each candidate."
+        if not self._choice.responds:
+            return "No candidate has shown a clear response so far."
         return f"A decision needs a probability of {self._threshold:.0%}."
 
     def verdict(self, stream_time: float) -> Verdict:

@@ -30,6 +30,8 @@ class ChoiceModel(Struct, frozen=True, kw_only=True):
     """The standard deviation of a candidate's own bias, in the same unit."""
     min_epochs: int
     """Each candidate needs this many epochs before a decision."""
+    error_target: float = 0.1
+    """A person who responds to no candidate is decided at most this often."""
 
 
 class Choice:
@@ -55,6 +57,15 @@ class Choice:
         return min(self._counts.values()) >= self.model.min_epochs
 
     @property
+    def responds(self) -> bool:
+        """Whether any candidate stands out at all.
+
+        Some candidate always leads. This asks for the likelihood ratio against "no effect" to reach
+        1 / `error_target`, which by Ville's inequality it seldom ever does without one.
+        """
+        return self._log_ratio >= -math.log(self.model.error_target)
+
+    @property
     def leader(self) -> tuple[str, float]:
         """The likeliest candidate, and its probability."""
         return max(self.probabilities.items(), key=lambda pair: pair[1])
@@ -76,5 +87,7 @@ class Choice:
         lead = means - shares @ means - self._effects * (1 - shares) / 2
         log_likelihoods = self._effects * precisions * lead
         likelihoods = np.exp(log_likelihoods - log_likelihoods.max()).sum(axis=0)
+        mean = likelihoods.sum() / log_likelihoods.size
+        self._log_ratio = float(log_likelihoods.max()) + math.log(mean)
         posterior = (likelihoods / likelihoods.sum()).tolist()
         self.probabilities: dict[str, float] = dict(zip(self.candidates, posterior, strict=True))

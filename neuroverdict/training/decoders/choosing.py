@@ -33,7 +33,7 @@ class LeftOutRun:
         return float(np.sqrt(squares / (len(self.scores) - 2))) or 1e-12
 
 
-def fit_choice(runs: Sequence[LeftOutRun], min_epochs: int) -> ChoiceModel:
+def fit_choice(runs: Sequence[LeftOutRun], min_epochs: int, target: float = 0.1) -> ChoiceModel:
     """Estimate the effect, how it varies, and the candidates' bias.
 
     A few runs show too little of either spread. So half of the mean effect is added to the spread
@@ -58,6 +58,7 @@ def fit_choice(runs: Sequence[LeftOutRun], min_epochs: int) -> ChoiceModel:
         effects=(0.0,) * _WITHOUT_EFFECT + tuple(np.maximum(quantiles, 0).tolist()),
         bias=float(np.sqrt(max(variance, (mean / 5) ** 2))),
         min_epochs=min_epochs,
+        error_target=target,
     )
 
 
@@ -67,16 +68,20 @@ class Rehearsal:
 
     right: Mask
     confidence: Array
-    """The leader's probability, or 0 before every candidate has had the minimum of epochs."""
+    """The leader's probability, or 0 while it is too early for a decision."""
     weight: float
     """The rehearsals of one run together weigh 1."""
 
 
-def rehearse(runs: Sequence[LeftOutRun], min_epochs: int, seed: int) -> list[Rehearsal]:
+def rehearse(
+    runs: Sequence[LeftOutRun], min_epochs: int, target: float, seed: int
+) -> list[Rehearsal]:
     """Choose on each run, with a model that is fitted to the other runs where there are any."""
     rng, rehearsals = np.random.default_rng(seed), []
     for run in runs:
-        model = fit_choice([other for other in runs if other is not run] or runs, min_epochs)
+        model = fit_choice(
+            [other for other in runs if other is not run] or runs, min_epochs, target
+        )
         deals = _candidates(run, rng)
         for candidates in deals:
             choice, leaders = Choice(model, sorted(set(candidates))), []
@@ -85,7 +90,7 @@ def rehearse(runs: Sequence[LeftOutRun], min_epochs: int, seed: int) -> list[Reh
             ):
                 choice.add(candidate, score)
                 leader, sure = choice.leader
-                leaders.append((leader == "target", sure * choice.ready))
+                leaders.append((leader == "target", sure * (choice.ready and choice.responds)))
             right, confidence = map(np.array, zip(*leaders, strict=True))
             rehearsals.append(Rehearsal(right, confidence, 1 / len(deals)))
     return rehearsals

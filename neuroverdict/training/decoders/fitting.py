@@ -97,14 +97,12 @@ def fit_decoder(
         )
     threshold, rehearsals = None, []
     if not windows:
-        wanted = method.settings.min_evidence
+        wanted, target = method.settings.min_evidence, method.settings.error_target
         least = MIN_EPOCHS if wanted == "auto" else int(np.ceil(wanted))
         runs = _left_out_runs(trials, scores[:, 0], split)
-        decoder = msgspec.structs.replace(decoder, choice=fit_choice(runs, least))
-        rehearsals = rehearse(runs, least, seed)
-        threshold = (
-            choice_threshold(rehearsals, method.settings.error_target) if informative else None
-        )
+        decoder = msgspec.structs.replace(decoder, choice=fit_choice(runs, least, target))
+        rehearsals = rehearse(runs, least, target, seed)
+        threshold = choice_threshold(rehearsals, target) if informative else None
         validation |= _choice_metrics(rehearsals, len(runs), threshold)
         if informative and not threshold:
             warnings.append(
