@@ -190,6 +190,7 @@ def test_recordings_of_one_class_after_those_of_the_other_are_warned_of_too():
 
     assert warned(list("xxyy"))
     assert not warned(list("xyxy"))
+    assert not warned("x,y,x,y")
     for raw, minute in zip(raws, (0, 2, 1, 3), strict=True):
         raw.set_meas_date(datetime(2020, 1, 1, 9, minute, tzinfo=UTC))
     assert warned(list("xyxy"))
@@ -251,6 +252,7 @@ def test_no_window_near_a_tested_one_is_trained_on(order):
         (["a=1,b=rest", "a=2,b=rest"], [{"a": "1", "b": "rest"}, {"a": "2", "b": "rest"}]),
         (['a="x,y=1",b=2'], {"a": '"x,y=1"', "b": "2"}),
         (["rest,task"], ["rest", "task"]),
+        (["rest,task,rest,task"], ["rest", "task", "rest", "task"]),
     ],
 )
 def test_the_classes_on_the_command_line(texts, classes):

@@ -29,15 +29,20 @@ def parse_markers(markers: Markers, seen: Collection[str] = ()) -> tuple[str, ..
     if not isinstance(markers, str):
         items = markers if isinstance(markers, Iterable) else [markers]
         return tuple(dict.fromkeys(map(str, items)))
-    if markers in seen:
-        return (markers,)
-    pieces, labels = _split(markers, ","), []
+    return tuple(dict.fromkeys(split_labels(markers, seen)))
+
+
+def split_labels(listing: str, seen: Collection[str] = ()) -> list[str]:
+    """The labels in a text as `parse_markers` reads them, but with their repeats."""
+    if listing in seen:
+        return [listing]
+    pieces, labels = _split(listing, ","), []
     while pieces:
         joined = [",".join(pieces[:count]).strip() for count in range(1, len(pieces) + 1)]
         count = max((n for n, text in enumerate(joined, 1) if text in seen), default=0)
         labels.append(joined[count - 1] if count else _unquoted(pieces[0]))
         del pieces[: count or 1]
-    return tuple(dict.fromkeys(filter(None, labels)))
+    return list(filter(None, labels))
 
 
 def possible_markers(markers: Markers) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Marker, StreamInfo
-from neuroverdict.models.detection.markers import REST, parse_markers
+from neuroverdict.models.detection.markers import REST, parse_markers, split_labels
 from neuroverdict.models.tally import no_events
 from neuroverdict.paradigms.schedule import is_stimulus
 from neuroverdict.streaming.epochs import ANY_MARKER
@@ -132,7 +132,7 @@ def parse_classes(texts: Sequence[str], seen: Collection[str] = ()) -> Any:
     same class is named again, each use is for one recording.
     """
     if not any("=" in text and text not in seen for text in texts):
-        return [name for text in texts for name in parse_markers(text, seen)]
+        return [name for text in texts for name in split_labels(text, seen)]
     each: list[dict[str, str]] = [{} for _ in texts]
     for own, text in zip(each, texts, strict=True):
         for item in _CLASS.findall(text) or [text]:
