@@ -12,8 +12,8 @@ from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.output import check_target
 from neuroverdict.base.stream import StreamInfo
+from neuroverdict.models.decision.decider import NEVER_DECIDES
 from neuroverdict.models.model import (
-    NEVER_DECIDES,
     Model,
     ModelLike,
     as_model,

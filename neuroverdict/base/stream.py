@@ -16,6 +16,7 @@ from neuroverdict.base.limits import MAX_CHANNELS, MAX_SFREQ
 
 Array = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
 Kind = Literal["eeg", "mag", "grad", "eog", "ecg", "emg", "ref_meg", "stim", "misc"]
 BRAIN_KINDS: tuple[Kind, ...] = ("eeg", "mag", "grad")
 

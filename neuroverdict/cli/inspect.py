@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
+from neuroverdict.base.display_units import display_unit
 from neuroverdict.base.output import RESEARCH_ONLY, printable
 from neuroverdict.cli.console import say, say_json, say_table, warn
 from neuroverdict.cli.inspect_model import is_model, show_model
@@ -13,7 +14,6 @@ if TYPE_CHECKING:
     from neuroverdict.acquisition.inspection import ChannelReport, Inspection
     from neuroverdict.acquisition.source import SourceOptions
 
-_SHOWN_UNITS = {"V": (1e6, "µV"), "T": (1e15, "fT"), "T/m": (1e13, "fT/cm")}
 _SHOWN_MARKERS = 40
 
 
@@ -83,5 +83,5 @@ def _row(channel: "ChannelReport") -> tuple[str, ...]:
     names = channel.name, channel.original, channel.kind
     if channel.kind == "stim":
         return *names, "", "", ""
-    factor, unit = _SHOWN_UNITS.get(channel.unit, (1.0, ""))
+    unit, factor = display_unit(channel.unit, "")
     return *names, f"{channel.rms * factor:.4g} {unit}", channel.quality, f"{channel.good:.0%}"

@@ -32,6 +32,13 @@ Trust = Annotated[
     list[str] | None,
     Option(metavar="NAME", help="Code that the model's own estimator may load. May be repeated."),
 ]
+Choose = Annotated[
+    str | None,
+    Option(metavar="A,B,...", help="With a decoder: which of these stimuli is attended to?"),
+]
+Covariate = Annotated[
+    list[str] | None, Option(metavar="NAME=VALUE", help="Such as age=31, if the model uses it.")
+]
 SOURCE_HELP = "A path, lsl:NAME, brainflow:BOARD, actiview:HOST:PORT or sim:DEVICE."
 
 

@@ -7,7 +7,15 @@ from typer import Argument, Option
 
 from neuroverdict.base.output import printable
 from neuroverdict.cli.console import say
-from neuroverdict.cli.options import Overwrite, Set, Trust, parse_pairs, source_options
+from neuroverdict.cli.options import (
+    Choose,
+    Covariate,
+    Overwrite,
+    Set,
+    Trust,
+    parse_pairs,
+    source_options,
+)
 
 if TYPE_CHECKING:
     from neuroverdict.acquisition.source import SourceOptions
@@ -21,10 +29,7 @@ def command(
     model: Annotated[
         str | None, Option(metavar="FILE", help="Also compute this model's verdict.")
     ] = None,
-    choose: Annotated[
-        str | None,
-        Option(metavar="A,B,...", help="With a decoder: which of these stimuli is attended to?"),
-    ] = None,
+    choose: Choose = None,
     detect: Annotated[
         str | None, Option(metavar="TARGET:STANDARD", help="Also test for an evoked difference.")
     ] = None,
@@ -33,9 +38,7 @@ def command(
     ] = None,
     trust: Trust = None,
     pairs: Set = None,
-    covariate: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE", help="Such as age=31, if the model uses it.")
-    ] = None,
+    covariate: Covariate = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a printable page on one recording: its verdicts, quality, spectra and averages."""

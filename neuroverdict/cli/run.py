@@ -9,7 +9,9 @@ from typer import Argument, Option
 from neuroverdict.base.endpoint import DEFAULT_ENDPOINT
 from neuroverdict.cli.options import (
     SOURCE_HELP,
+    Choose,
     Config,
+    Covariate,
     Json,
     Keys,
     Monitor,
@@ -40,10 +42,7 @@ def command(
             help="Test for an evoked difference. Either side may be a list A,B or rest.",
         ),
     ] = None,
-    choose: Annotated[
-        str | None,
-        Option(metavar="A,B,...", help="With a decoder: which of these stimuli is attended to?"),
-    ] = None,
+    choose: Choose = None,
     epochs: Annotated[
         str | None, Option(metavar="A,B,...", help="Publish the averages at these markers.")
     ] = None,
@@ -53,9 +52,7 @@ def command(
     trust: Trust = None,
     pairs: Set = None,
     config: Config = None,
-    covariate: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE", help="Such as age=31, if the model uses it.")
-    ] = None,
+    covariate: Covariate = None,
     speed: Speed = "1",
     publish: Publish = DEFAULT_ENDPOINT,
     keys: Keys = None,

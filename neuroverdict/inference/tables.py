@@ -12,12 +12,12 @@ import numpy as np
 from msgspec.structs import asdict
 
 from neuroverdict.acquisition.tables.table import as_text
+from neuroverdict.base.display_units import display_unit, squared
 from neuroverdict.base.errors import InputError
 from neuroverdict.inference.messages import Features, Message, Trial, Verdict, topic
 from neuroverdict.inference.plan import Plan
 from neuroverdict.inference.stages.features import FeatureStage
 from neuroverdict.inference.stages.stage import Stage
-from neuroverdict.models.feature_table.columns import squared, usual_unit
 
 NO_VERDICT = "no verdict"
 _OF_VERDICT = ("method", "label", "probability", "score", "e_value", "decided", "final")
@@ -68,7 +68,7 @@ class RunTable:
             )
 
     def _power_columns(self, stage: FeatureStage) -> Iterator[str]:
-        factors, units = zip(*map(usual_unit, stage.channels), strict=True)
+        units, factors = zip(*(display_unit(c.unit) for c in stage.channels), strict=True)
         kinds = {
             "bandpower": (list(stage.bands), ""),
             "welch": ([f"{freq:g} Hz" for freq in stage.freqs], "/Hz"),
@@ -84,8 +84,8 @@ class RunTable:
         cells: dict[str, object] = {"type": topic(message), "stream_time": message.stream_time}
         powers: list[object] = list(self._blank)
         if isinstance(message, Verdict | Trial):
-            cells = asdict(message) | cells | _prefixed("probability", message.probabilities)
             named = _prefixed("probability", message.probabilities)
+            cells = asdict(message) | cells | named
             if new := [key for key in named if key not in self._keys]:
                 self._add_columns(new)
             cells["label"] = NO_VERDICT if message.label is None else message.label

@@ -1,11 +1,8 @@
 """Folds that keep each subject whole."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from neuroverdict.base.stream import Ints
-
-Mask = NDArray[np.bool_]
+from neuroverdict.base.stream import Ints, Mask
 
 
 def subject_folds(y: Ints, groups: Ints, n_folds: int, seed: int) -> list[Mask]:

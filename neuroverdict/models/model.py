@@ -15,6 +15,7 @@ from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base import notebook
 from neuroverdict.base.arguments import checked
 from neuroverdict.base.output import atomic_path
+from neuroverdict.models.decision.decider import NEVER_DECIDES
 from neuroverdict.models.decision.ensemble import BaseModel, Ensemble
 from neuroverdict.models.decoding.decoder import DECODER, Decoder
 from neuroverdict.models.methods.alpha_wavelet.settings import Settings
@@ -28,7 +29,6 @@ _ALPHA_T4_LIMITS = (
     "power. It was fitted on 22 patients at rest with eyes closed and a midline reference, "
     "and was not cross-validated. It has no probability and never decides."
 )
-NEVER_DECIDES = "This model never decides."
 _NO_GUARANTEE = (
     "This model was trained by an earlier release, whose stopping rule can miss the error target "
     "on a small cohort. Train it again to get the guarantee."

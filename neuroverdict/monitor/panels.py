@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta, Struct
 
+from neuroverdict.base.display_units import display_unit
 from neuroverdict.base.stream import BRAIN_KINDS
 from neuroverdict.inference.messages import Epoch, Spectrum, TimeFrequency
 from neuroverdict.inference.presentation import wording
@@ -75,7 +76,7 @@ class Panels:
         self._peers = [i for i, name in enumerate(names) if self._unit_of(name) == unit]
 
     def _unit_of(self, channel: str | None) -> tuple[str, float]:
-        return wording.shown_unit(self._units.get(channel or "", ""))
+        return display_unit(self._units.get(channel or "", ""))
 
     def status(self) -> Panel:
         """The run's state, its losses and each channel's quality."""

@@ -11,8 +11,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from neuroverdict.base.stream import BRAIN_KINDS, Array, Channel, StreamInfo
-from neuroverdict.streaming.faults import FLAT, Mask, raw_faults
+from neuroverdict.base.stream import BRAIN_KINDS, Array, Channel, Mask, StreamInfo
+from neuroverdict.streaming.faults import FLAT, raw_faults
 from neuroverdict.streaming.mains import mains_waves
 
 MARKED, NOISY, UNRELATED, BRIDGED = "marked bad", "noisy", "unrelated", "bridged"

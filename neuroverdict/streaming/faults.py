@@ -1,11 +1,9 @@
 """Faults that show in a channel's own raw samples, before a filter or a reference hides them."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from neuroverdict.base.stream import Array
 
-Mask = NDArray[np.bool_]
 MISSING, FLAT, RAILED = "missing", "flat", "railed"
 _STUCK_SHARE = 0.2
 _FEWEST_STUCK = 4

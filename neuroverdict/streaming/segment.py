@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol
 
-from neuroverdict.base.stream import Array, Event
-from neuroverdict.streaming.faults import Mask
+from neuroverdict.base.stream import Array, Event, Mask
 
 if TYPE_CHECKING:
     from neuroverdict.streaming.preprocessing import Preprocessor

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize, stats
 from scipy.special import expit
 
-from neuroverdict.base.stream import Array, Ints
+from neuroverdict.base.stream import Array, Ints, Mask
 from neuroverdict.models.decision.calibration import Calibration, fit_calibration
 from neuroverdict.models.decision.decider import Decider
 from neuroverdict.models.decision.ensemble import BaseModel, Ensemble, Score, base_log_odds
@@ -21,7 +21,7 @@ from neuroverdict.models.decision.stopping import (
     fit_threshold,
     previous_level,
 )
-from neuroverdict.models.folds import Mask, subject_folds
+from neuroverdict.models.folds import subject_folds
 from neuroverdict.training.features.checkpoints import in_time_order, scores_at_checkpoints
 from neuroverdict.training.parallel import Workers
 from neuroverdict.training.study import Dataset

@@ -10,8 +10,7 @@ import numpy as np
 
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError, listed
-from neuroverdict.base.stream import Array, Ints, Marker, StreamInfo
-from neuroverdict.models.folds import Mask
+from neuroverdict.base.stream import Array, Ints, Marker, Mask, StreamInfo
 from neuroverdict.models.method import Method, Survey, TrainingSet
 from neuroverdict.models.montage import beyond_repair, choose_montage
 from neuroverdict.models.recipe import Recipe

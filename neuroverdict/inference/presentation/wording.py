@@ -9,7 +9,6 @@ from neuroverdict.base.errors import listed
 from neuroverdict.base.stream import BRAIN_KINDS
 from neuroverdict.inference.messages import EvidenceCount, Status, Trial, Verdict
 
-_UNITS = {"V": ("µV", 1e6), "T": ("fT", 1e15), "T/m": ("fT/cm", 1e13)}
 _MOST_NAMED = 3
 _CHANGING = re.compile(
     r"\b[\d.]+\b| so far|were rejected: (?!their).*|(markers seen are|often at|while bad:).*"
@@ -112,11 +111,6 @@ def standing_warnings(of_run: Iterable[str], verdicts: Iterable[Verdict]) -> lis
     texts = [*of_run, *(text for verdict in verdicts for text in verdict.warnings)]
     reasons = " ".join(verdict.reason or "" for verdict in verdicts)
     return [text for text in dict.fromkeys(texts) if text not in reasons]
-
-
-def shown_unit(unit: str) -> tuple[str, float]:
-    """The customary unit for an SI unit, and the factor that converts to it."""
-    return _UNITS.get(unit, ("a.u.", 1.0))
 
 
 def _shown(probability: float) -> str:

@@ -4,7 +4,6 @@ import math
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 from msgspec import Struct
@@ -12,7 +11,7 @@ from msgspec import Struct
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Event, Marker, StreamInfo
 from neuroverdict.inference.messages import Message, Trial, Verdict
-from neuroverdict.inference.stages.averages import Averages
+from neuroverdict.inference.stages.averages import Averages, waiting_for
 from neuroverdict.inference.stages.stage import Lane, VerdictStage
 from neuroverdict.models.decision.bad_channels import bad_channel_reasons
 from neuroverdict.models.decision.decider import NO_EVIDENCE, UNFAMILIAR, WITHDRAWN
@@ -24,7 +23,7 @@ from neuroverdict.models.model import Model, decoder_of, ensemble_of, standing_n
 from neuroverdict.models.settings import Seconds
 from neuroverdict.models.tally import no_events
 from neuroverdict.paradigms.schedule import is_stimulus
-from neuroverdict.streaming.epochs import ANY_MARKER, Epochs
+from neuroverdict.streaming.epochs import ANY_MARKER
 from neuroverdict.streaming.ocular import Submit
 from neuroverdict.streaming.segment import Segment
 
@@ -183,12 +182,9 @@ class _ChoiceStage(_DecoderStage):
 
     def _settle(self) -> None:
         """Read the candidates against the markers seen, as a label may hold a comma."""
-        candidates, lane = parse_markers(self._choose, self._seen), self.lanes[0]
-        assert isinstance(lane.segmentation, Epochs)
+        candidates = parse_markers(self._choose, self._seen)
         self._choice.keep(candidates)
-        span = next(iter(lane.segmentation.spans.values()))
-        named = replace(lane.segmentation, spans=dict.fromkeys(candidates, span))
-        self.lanes = [replace(lane, segmentation=named)]
+        self.lanes = [waiting_for(self.lanes[0], candidates)]
 
     def push(self, event: Event) -> Iterator[Message]:
         if isinstance(event, Marker):

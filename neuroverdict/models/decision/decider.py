@@ -8,6 +8,7 @@ from neuroverdict.streaming.windows import Windows
 
 UNFAMILIAR = "The input is unlike the data that the model was trained on."
 NO_EVIDENCE = "No window or epoch has been accepted."
+NEVER_DECIDES = "This model never decides."
 WITHDRAWN = "The decision was withdrawn."
 
 
@@ -62,7 +63,7 @@ class _Decision:
         if not any(counts):
             return NO_EVIDENCE
         if self._threshold is None:
-            return "This model never decides."
+            return NEVER_DECIDES
         if self._exhausted:
             return (
                 f"The probability did not reach {self._threshold:.0%} within the length of the "

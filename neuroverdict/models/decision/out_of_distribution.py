@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from neuroverdict.base.stream import Array, Ints
-from neuroverdict.models.folds import Mask
+from neuroverdict.base.stream import Array, Ints, Mask
 
 TRAITS = ("amplitude", "power common to all channels", "mean frequency")
 N_TRAITS = len(TRAITS)

@@ -16,12 +16,10 @@ from functools import cache
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import log_ndtr, logsumexp
 
-from neuroverdict.base.stream import Array
+from neuroverdict.base.stream import Array, Mask
 
-Mask = NDArray[np.bool_]
 _SIZES = np.array([0.5, 1.0, 2.0, 4.0])
 """The prior sizes of the difference, in standard deviations of a single epoch's noise."""
 _LARGEST = 1.5

@@ -16,8 +16,8 @@ from msgspec import Meta
 from scipy import signal
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Array, Channel
-from neuroverdict.models.detection.betting import Mask, Template, Wealth
+from neuroverdict.base.stream import Array, Channel, Mask
+from neuroverdict.models.detection.betting import Template, Wealth
 from neuroverdict.models.detection.history import Context, History
 from neuroverdict.models.detection.waves import bumps, expected_wave, stakes
 from neuroverdict.models.settings import Band, Reject, SignalSettings, Span, shown

@@ -8,9 +8,8 @@ from scipy import special, stats
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 
-from neuroverdict.base.stream import Array, Ints
+from neuroverdict.base.stream import Array, Ints, Mask
 from neuroverdict.models.estimators.forest import forest_importances
-from neuroverdict.models.folds import Mask
 
 _DEPTH = 5
 _FEWEST_SHADOWS = 5

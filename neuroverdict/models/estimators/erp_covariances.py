@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neuroverdict.base.stream import Array, Ints
+from neuroverdict.models.estimators.matrices import logarithms
 
 _SHRINKAGE = 0.001
 
@@ -37,7 +38,7 @@ class ErpCovariances(NamedTuple):
 
     def transform(self, X: Array) -> Array:
         """Each row's whole matrix logarithm, flattened, which has the tangent space's distances."""
-        return _logarithm(self.whitener @ self.covariances(X) @ self.whitener).reshape(len(X), -1)
+        return logarithms(self.whitener @ self.covariances(X) @ self.whitener).reshape(len(X), -1)
 
 
 def fit_erp_covariances(X: Array, y: Ints, n_components: int) -> ErpCovariances:
@@ -46,11 +47,5 @@ def fit_erp_covariances(X: Array, y: Ints, n_components: int) -> ErpCovariances:
     filters = np.linalg.eigh(samples.T @ samples)[1][:, -n_components:].T
     prototypes = np.vstack([filters @ X[y == side].mean(axis=0) for side in (0, 1)])
     unwhitened = ErpCovariances(filters, prototypes, np.eye(3 * len(filters)))
-    values, vectors = np.linalg.eigh(_logarithm(unwhitened.covariances(X)).mean(axis=0))
+    values, vectors = np.linalg.eigh(logarithms(unwhitened.covariances(X)).mean(axis=0))
     return unwhitened._replace(whitener=(vectors * np.exp(-values / 2)) @ vectors.T)
-
-
-def _logarithm(matrices: Array) -> Array:
-    values, vectors = np.linalg.eigh(matrices)
-    logarithms: Array = (vectors * np.log(values)[:, None]) @ vectors.swapaxes(1, 2)
-    return logarithms

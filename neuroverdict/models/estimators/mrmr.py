@@ -11,8 +11,7 @@ from itertools import islice
 import numpy as np
 from scipy import special, stats
 
-from neuroverdict.base.stream import Array, Ints
-from neuroverdict.models.folds import Mask
+from neuroverdict.base.stream import Array, Ints, Mask
 
 _CANDIDATES = 1000
 

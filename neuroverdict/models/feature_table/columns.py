@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from neuroverdict.base.display_units import display_unit, squared
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Array, Channel
+from neuroverdict.base.stream import Array
 from neuroverdict.models.method import Method
 
-_USUAL_UNITS = {"V": (1e6, "µV"), "T": (1e15, "fT"), "T/m": (1e13, "fT/cm")}
 # The unit of each waveform measure by the end of its name, where {0} is the channel's unit.
 _MEASURE_UNITS = {
     "latency/amplitude": "s/{0}",
@@ -36,16 +36,6 @@ class FeatureColumns(NamedTuple):
     convert: Callable[[Array], Array] = np.asarray
 
 
-def usual_unit(channel: Channel) -> tuple[float, str]:
-    """The factor from SI to the unit that tables use for a channel, and that unit's symbol."""
-    return _USUAL_UNITS.get(channel.unit, (1.0, "a.u."))
-
-
-def squared(unit: str) -> str:
-    """The symbol of a unit's square."""
-    return f"({unit})²" if "/" in unit else f"{unit}²"
-
-
 def columns_of(method: Method[Any]) -> FeatureColumns:
     """The columns of a method's table. Unless it is listed here, they are its `feature_names`."""
     if method.name in _BUILT_IN:
@@ -63,7 +53,7 @@ def _riemann(method: Any) -> FeatureColumns:
     channels, names, offsets = method.montage.channels, [], []
     pairs = zip(*np.triu_indices(len(channels)), strict=True)
     for (low, high), (i, j) in product(method.settings.bands, pairs):
-        factor, unit = usual_unit(channels[i])
+        unit, factor = display_unit(channels[i].unit)
         band = f"{low:g}-{high:g} Hz"
         if i == j:
             names.append(f"power {channels[i].name} {band} (ln {squared(unit)})")
@@ -79,7 +69,7 @@ def _coherence_kpls(method: Any) -> FeatureColumns:
     names, offsets = [], []
     channels, freqs = method.montage.names, method.freqs
     for feature in method.catalogue:
-        factor, unit = usual_unit(method.montage.channels[feature.first])
+        unit, factor = display_unit(method.montage.channels[feature.first].unit)
         units = dict.fromkeys(kinds.BOUNDED, "")
         units |= {kinds.POWER: f" (ln {squared(unit)}/Hz)", kinds.INFORMATION: " (nats)"}
         names.append(feature.name(channels, freqs) + units.get(feature.family, " (ln ratio)"))
@@ -101,7 +91,8 @@ def _alpha_wavelet(method: Any) -> FeatureColumns:
 
 def _erp_linear(method: Any) -> FeatureColumns:
     _, rows, _ = np.unravel_index(np.arange(method.n_features), method.shape)
-    factors, units = zip(*(usual_unit(method.montage.channels[row]) for row in rows), strict=True)
+    channels = method.montage.channels
+    units, factors = zip(*(display_unit(channels[row].unit) for row in rows), strict=True)
     names = [f"{name} ({unit})" for name, unit in zip(method.feature_names, units, strict=True)]
     return FeatureColumns(names, np.array(factors).__mul__)
 
@@ -110,13 +101,13 @@ def _erp_mkl(method: Any) -> FeatureColumns:
     """The peaks are sought near those of the person's own average, and not the cohort's."""
     from neuroverdict.models.methods.erp_mkl.features import measure, measure_names, peak_intervals
 
-    units = {channel.name: usual_unit(channel) for channel in method.montage.channels}
-    factors = np.array([[factor] for factor, _ in units.values()])
+    units = {channel.name: display_unit(channel.unit) for channel in method.montage.channels}
+    factors = np.array([[factor] for _, factor in units.values()])
     waveforms, names = method.waveforms, []
     for waveform in waveforms:
         for _, name in measure_names(waveform.peaks):
             unit = next((f" ({u})" for end, u in _MEASURE_UNITS.items() if name.endswith(end)), "")
-            unit = unit.format(units[waveform.channel][1]).replace("s/fT/cm", "s·cm/fT")
+            unit = unit.format(units[waveform.channel][0]).replace("s/fT/cm", "s·cm/fT")
             names.append(f"{waveform.event} {waveform.channel} {name}{unit}")
 
     def convert(features: Array) -> Array:

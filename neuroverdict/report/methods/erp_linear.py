@@ -11,7 +11,7 @@ from neuroverdict.models.methods.erp_linear.method import ErpLinear
 from neuroverdict.report import drawing
 from neuroverdict.report.drawing import GREY, label
 from neuroverdict.report.head import scalp_map, unplaced_note
-from neuroverdict.report.methods.waveforms import display_unit, draw_class_means
+from neuroverdict.report.methods.waveforms import amplitude_unit, draw_class_means
 from neuroverdict.report.plot import CohortFit, Plot
 
 _MOST_CHANNELS = 4
@@ -42,7 +42,7 @@ def effects_and_shares(method: ErpLinear, fit: CohortFit) -> tuple[Array, Array]
 def _waveforms(method: ErpLinear, fit: CohortFit, effects: Array) -> Plot:
     names, edges = method.montage.names, 1000 * np.array(method.edges)
     shown = sorted(np.argsort(-np.abs(effects).max(axis=(0, 2)))[:_MOST_CHANNELS])
-    unit, scale = display_unit(method.montage)
+    unit, scale = amplitude_unit(method.montage)
     waves, n_events = scale * fit.training.X.reshape(-1, *method.shape), method.shape[0]
     figure, grid = drawing.panels(
         drawing.WIDE, 0.6 + 1.9 * n_events, n_events, len(shown), sharey="row"

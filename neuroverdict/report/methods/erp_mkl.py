@@ -10,7 +10,7 @@ from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.methods.erp_mkl.method import ErpMkl, Measure, Waveform
 from neuroverdict.report import drawing
 from neuroverdict.report.drawing import GREY, label
-from neuroverdict.report.methods.waveforms import display_unit, draw_class_means
+from neuroverdict.report.methods.waveforms import amplitude_unit, draw_class_means
 from neuroverdict.report.plot import CohortFit, Plot, ReportTable
 
 _MOST_CHANNELS = 4
@@ -38,7 +38,7 @@ def _grand_averages(method: ErpMkl, fit: CohortFit, kept: list[Measure]) -> Plot
     ]
     rows = len(drawn) // len(channels)
     figure, grid = drawing.panels(drawing.WIDE, 0.6 + 1.9 * rows, rows, len(channels), sharey="row")
-    unit, scale = display_unit(method.montage)
+    unit, scale = amplitude_unit(method.montage)
     for axes, (waveform, intervals) in zip(grid, drawn, strict=True):
         _draw(axes, waveform, intervals, fit.by_class(scale * X[:, waveform.columns]))
     for axes in grid[:: len(channels)]:

@@ -5,16 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from neuroverdict.base.display_units import display_unit
 from neuroverdict.base.stream import Array
 from neuroverdict.models.montage import Montage
 from neuroverdict.report.drawing import COLOURS, GREY
 
-_UNITS = {"V": ("µV", 1e6), "T": ("fT", 1e15), "T/m": ("fT/cm", 1e13)}
 
-
-def display_unit(montage: Montage) -> tuple[str, float]:
+def amplitude_unit(montage: Montage) -> tuple[str, float]:
     """The unit in which amplitudes are shown, and the factor from SI units to it."""
-    return _UNITS.get(montage.channels[0].unit, ("Amplitude", 1.0))
+    return display_unit(montage.channels[0].unit, "Amplitude")
 
 
 def draw_class_means(axes: Axes, times: Array, sides: Sequence[Array], title: str) -> None:

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from neuroverdict.base.display_units import display_unit
 from neuroverdict.base.stream import Array
 from neuroverdict.inference.messages import Epoch
-from neuroverdict.inference.presentation import wording
 from neuroverdict.report import drawing
 from neuroverdict.report.plot import Plot, ReportTable
 from neuroverdict.report.recording.summary import RecordingSummary
@@ -35,7 +35,7 @@ def plots(summary: RecordingSummary) -> Iterator[Plot]:
         if rest := len(ranked) - len(drawn):
             caption += f" Rarer markers are not drawn: {rest}."
         unit = next(c.unit for c in summary.info.channels if c.name == channels[0])
-        yield Plot("Averages", caption, _averages(drawn, channels, *wording.shown_unit(unit)))
+        yield Plot("Averages", caption, _averages(drawn, channels, *display_unit(unit)))
     else:
         yield Plot("Averages", summary.omissions.get("averages", "No epoch was accepted."))
     counts = {epoch.label: epoch.count for epoch in ranked}

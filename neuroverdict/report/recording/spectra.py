@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from neuroverdict.base.display_units import display_unit, squared
 from neuroverdict.base.stream import Array
-from neuroverdict.inference.presentation import rhythms, wording
+from neuroverdict.inference.presentation import rhythms
 from neuroverdict.report import drawing
 from neuroverdict.report.plot import Plot, ReportTable, number
 from neuroverdict.report.recording.summary import RecordingSummary
@@ -22,8 +23,8 @@ def plots(summary: RecordingSummary) -> Iterator[Plot]:
         yield Plot("Spectrum", summary.omissions.get("spectra", "No unbroken stretch lasts 1 s."))
         return
     names, freqs = window.channels, np.array(window.welch.freqs)
-    unit, factor = wording.shown_unit(next(c.unit for c in summary.electrodes if c.name in names))
-    squared = f"({unit})²" if "/" in unit else f"{unit}²"
+    unit, factor = display_unit(next(c.unit for c in summary.electrodes if c.name in names))
+    power_unit = squared(unit)
     over_time = summary.mean_spectra() * factor**2
     power = np.array(
         [_usual(over_time[:, row], summary.good_seconds(name)) for row, name in enumerate(names)]
@@ -40,19 +41,19 @@ def plots(summary: RecordingSummary) -> Iterator[Plot]:
         f"Each channel's Welch spectrum in stretches of {summary.spectra.width:g} s, and the "
         "median of those in which it was good, if there were any. No notch is applied."
     )
-    figure = _spectrum(freqs, power, names, usable, f"{squared}/Hz", mains)
+    figure = _spectrum(freqs, power, names, usable, f"{power_unit}/Hz", mains)
     yield Plot("Spectrum", caption, figure)
     width, seconds = summary.spectra.width, window.stream_time
     medians = np.median(over_time[:, usable], axis=1), np.median(power[usable], axis=0)
-    figure = _spectrogram(freqs, *medians, width, seconds, squared)
+    figure = _spectrogram(freqs, *medians, width, seconds, power_unit)
     yield Plot("Spectrum over time", "The median of the usable channels.", figure)
 
     powers = rhythms.band_powers(freqs, power)
-    caption = f"In {squared}, from the spectrum above."
+    caption = f"In {power_unit}, from the spectrum above."
     if summary.spectra.counts.sum() >= _LEAST_WINDOWS_FOR_A_PEAK:
         peak = rhythms.alpha_peak(freqs, power[usable], np.array(names)[usable].tolist())
         found = f"The alpha peak is at {peak:.1f} Hz." if peak else "There is no clear alpha peak."
-        caption = f"{found} Powers are in {squared}, from the spectrum above."
+        caption = f"{found} Powers are in {power_unit}, from the spectrum above."
     bands = (f"{name.capitalize()} ({a:g}–{b:g} Hz)" for name, (a, b) in powers.bands.items())
     header = ["Channel", *bands]
     rows = [

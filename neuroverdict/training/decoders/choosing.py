@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from neuroverdict.base.stream import Array
+from neuroverdict.base.stream import Array, Mask
 from neuroverdict.models.decoding.choice import Choice, ChoiceModel
-from neuroverdict.models.folds import Mask
 
 MIN_EPOCHS = 3
 _EFFECTS, _WITHOUT_EFFECT = 18, 2

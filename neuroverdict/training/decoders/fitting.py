@@ -9,13 +9,12 @@ import numpy as np
 from scipy import stats
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Array
+from neuroverdict.base.stream import Array, Mask
 from neuroverdict.models.decision.calibration import Calibration, fit_calibration
 from neuroverdict.models.decision.ensemble import BaseModel, Ensemble
 from neuroverdict.models.decision.out_of_distribution import fit_session_check
 from neuroverdict.models.decision.stopping import LEVELS
 from neuroverdict.models.decoding.decoder import Decoder
-from neuroverdict.models.folds import Mask
 from neuroverdict.models.method import Fitted, Method, TrainingSet
 from neuroverdict.streaming.windows import Windows
 from neuroverdict.training.decoders.choosing import (

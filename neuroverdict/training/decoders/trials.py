@@ -10,9 +10,8 @@ import numpy as np
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Array, Ints
+from neuroverdict.base.stream import Array, Ints, Mask
 from neuroverdict.models.decoding.trials import trial_evidence, trial_segmentation
-from neuroverdict.models.folds import Mask
 from neuroverdict.models.method import Method
 from neuroverdict.models.settings import shown
 from neuroverdict.models.tally import explain_shortage

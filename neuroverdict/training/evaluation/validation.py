@@ -8,8 +8,8 @@ from typing import Any, Literal
 import numpy as np
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Ints
-from neuroverdict.models.folds import Mask, subject_folds
+from neuroverdict.base.stream import Ints, Mask
+from neuroverdict.models.folds import subject_folds
 from neuroverdict.training.evaluation.metrics import (
     Outcomes,
     auc,

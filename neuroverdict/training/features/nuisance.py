@@ -3,11 +3,10 @@
 import numpy as np
 from scipy import signal
 
-from neuroverdict.base.stream import BRAIN_KINDS, Array, Chunk, Event, Gap, StreamInfo
-from neuroverdict.models.folds import Mask
+from neuroverdict.base.stream import BRAIN_KINDS, Array, Chunk, Event, Gap, Mask, StreamInfo
+from neuroverdict.streaming.mains import MAINS
 
 NUISANCES = ("mains power at 50 Hz", "mains power at 60 Hz", "noise floor above the band")
-_MAINS = (50, 60)
 _LEAST_LINE = 3.0
 _MOST_CHANNELS = 32
 _MOST_SECONDS = 60
@@ -55,10 +54,10 @@ class NuisanceMeter:
         def level(chosen: Mask) -> float:
             return float(np.median(power[chosen & usable])) if any(chosen & usable) else np.nan
 
-        distances = [np.abs(freqs - mains) for mains in _MAINS]
+        distances = [np.abs(freqs - mains) for mains in MAINS]
         lines = np.array([level(d < 0.5) - level((d > 3.5) & (d < 6.5)) for d in distances])
         # Where there is neither a line nor a notch, what remains is the shape of the spectrum.
         lines[np.abs(lines) < _LEAST_LINE] = 0
-        lines[np.add(_MAINS, 6) >= 0.48 * self._sfreq] = np.nan
+        lines[np.add(MAINS, 6) >= 0.48 * self._sfreq] = np.nan
         above = (freqs >= max(self._top + 5, _LOWEST_FLOOR)) & (freqs <= _HIGHEST_FLOOR)
         return np.array([*lines, level(above & (np.min(distances, axis=0) > 3.5))])

@@ -7,6 +7,7 @@ import numpy as np
 
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.estimators.linear import fit_logistic
+from neuroverdict.models.estimators.matrices import logarithms
 from neuroverdict.models.method import Fitted, Method, Scorer, SignalInfo, TrainingSet
 from neuroverdict.models.methods.riemann.features import (
     BandCovariances,
@@ -54,7 +55,7 @@ class Riemann(Method[Settings]):
         projections = self._projections(blocks)
         reduced = [filtered_covariances(block, projections) for block in blocks]
         # The inverse square root of the log-Euclidean mean.
-        mean_log = sum(_logarithms(matrices).sum(axis=0) for matrices in reduced) / len(training.X)
+        mean_log = sum(logarithms(matrices).sum(axis=0) for matrices in reduced) / len(training.X)
         values, vectors = np.linalg.eigh(mean_log)
         whiteners = (vectors * np.exp(-values / 2)[:, None]) @ vectors.swapaxes(1, 2)
         X = np.vstack([tangent_vectors(matrices, whiteners) for matrices in reduced])
@@ -99,16 +100,9 @@ def _blocks(rows: Array) -> list[Array]:
     return [rows[at : at + size] for at in range(0, len(rows), size)]
 
 
-def _logarithms(matrices: Array) -> Array:
-    """With next to no shrinkage, rounding can leave an eigenvalue just below zero."""
-    values, vectors = np.linalg.eigh(matrices)
-    logs: Array = (vectors * np.log(np.abs(values))[..., None, :]) @ vectors.swapaxes(-1, -2)
-    return logs
-
-
 def tangent_vectors(matrices: Array, whiteners: Array) -> Array:
     """pyriemann's tangent map, with the reference already inverted and all bands in one batch."""
-    logs = _logarithms(whiteners @ matrices @ whiteners.swapaxes(-1, -2))
+    logs = logarithms(whiteners @ matrices @ whiteners.swapaxes(-1, -2))
     rows, columns = np.triu_indices(logs.shape[-1])
     weighted: Array = logs[..., rows, columns] * np.where(rows == columns, 1, 2**0.5)
     return weighted.reshape(len(matrices), -1)
