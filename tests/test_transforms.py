@@ -65,6 +65,15 @@ def test_welch_equals_scipys_for_any_chunking(sizes, overlap, window):
     np.testing.assert_allclose(np.concatenate(times), centres)
 
 
+@pytest.mark.parametrize("window", ["hann", "boxcar", "blackman", ("tukey", 0.25)])
+@pytest.mark.parametrize(("length", "first"), [(512, 0), (512, 4), (512, 217), (405, 163)])
+def test_welch_at_many_of_the_ffts_frequencies_equals_scipys(length, first, window):
+    data, bins = noise(length) + 1e-3, np.arange(first, first + 40)
+    expected = signal.welch(data, length, window, length)[1]
+    got = Welch(length, bins, window=window).push(data)
+    np.testing.assert_allclose(got, expected[:, bins], atol=1e-9 * expected.max())
+
+
 def test_welch_is_unknown_until_a_window_is_complete():
     welch = Welch(100, [5, 10], pairs=[(0, 1)])
     np.testing.assert_array_equal(welch.push(noise(99)), np.full((4, 2), np.nan))
@@ -81,7 +90,9 @@ def test_a_huge_value_leaves_no_residue_in_a_sliding_mean():
 
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-7), (np.float32, 3e-6)])
 @pytest.mark.parametrize(
-    ("highest", "decim"), [(30, 41), (30, 26.7), (100, 1)], ids=["matrix", "bands", "fft"]
+    ("highest", "decim"),
+    [(30, 41), (30, 26.7), (30, 1), (100, 1)],
+    ids=["matrix", "bands", "dense", "fft"],
 )
 def test_stockwell_equals_its_defining_integral(dtype, tolerance, highest, decim):
     sfreq, length = 512.0, 615
@@ -119,6 +130,15 @@ def test_morlet_equals_mnes_for_any_chunking(sizes, decim, dtype, few_cycles):
     power, times = mapped(Morlet(128, freqs, cycles, decim=decim, dtype=dtype), data, sizes)
     np.testing.assert_allclose(power, expected, atol=1e-5 * expected.max())
     np.testing.assert_allclose(times, np.arange(0, 1500, decim) / 128)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("size", [100, 300, 700, 2100, 6000])
+def test_morlet_equals_mnes_with_blocks_of_any_length(size, dtype):
+    data, freqs = noise(6000, 2), np.arange(2.0, 12)
+    expected = tfr_array_morlet(data[None], 256.0, freqs, 7, output="power")[0]
+    power = mapped(Morlet(256, freqs, dtype=dtype), data, [size])[0]
+    np.testing.assert_allclose(power, expected, atol=1e-5 * expected.max())
 
 
 def test_morlet_by_blocks_and_by_single_samples_differs_only_by_rounding():

@@ -11,14 +11,17 @@ from neuroverdict.streaming.welch import Complex
 
 _NEGLIGIBLE = {"float32": 1e-6, "float64": 1e-14}
 """For each precision, the share of its peak below which a frequency response is taken as zero."""
-_CACHE_BYTES = 2**19
+_CACHE_BYTES = 2**20
 _SMALL = 10_000
 """The block length times the outputs up to which no Fourier transform pays."""
 _PRODUCT_LIMIT = 50
 """The cosines in the matrix, per sample of the block, beyond which an inverse FFT is faster."""
 
-Parts = Iterator[tuple[slice, Array]]
-"""Some of the bands, and their real and imaginary parts as (2, n_rows, n_bands, n_samples)."""
+_MOST_DIRECT = 256
+"""Up to this many bins, a matrix product beats the FFT of a length with a large prime factor."""
+
+Parts = Iterator[tuple[slice, slice, Array]]
+"""Some bands and samples, and their real and imaginary parts as (2, n_rows, n_bands, n_samples)."""
 
 
 class Bands:
@@ -30,24 +33,25 @@ class Bands:
 
     def __init__(self, responses: Array, samples: Array | Ints, dtype: Any) -> None:
         self._dtype, self._samples = np.dtype(dtype), samples
-        self._n_bands, self._length = responses.shape
-        length, size = self._length, np.abs(responses)
+        self._n_bands, self.length = responses.shape
+        length, size = self.length, np.abs(responses)
         kept = size > _NEGLIGIBLE[self._dtype.name] * size.max(axis=1, keepdims=True)
         weights = np.where(kept, responses / length, 0).astype(dtype)
         bins = (np.arange(length) + (length - 1) // 2) % length - (length - 1) // 2
         low = np.array([bins[row].min(initial=length) for row in kept])
         high = np.array([bins[row].max(initial=-length) for row in kept])
         narrow = (high - low).max() / 2 * len(samples) < _PRODUCT_LIMIT * length
-        self._shifts = np.zeros(self._n_bands)
+        self._turns: Array | float = 0.0
         if narrow or not np.isin(samples, np.arange(length)).all():
             product = _NarrowBands(weights, low, high, samples)
-            self._parts, self._shifts = product.parts, product.centres
+            self._parts, self._turns = product.parts, product.turns
         else:
             self._parts, self._weights = self._by_fft, weights
         if length * len(samples) <= _SMALL:
             # All of it is linear, so the responses to single samples make one matrix.
-            impulses = self._parts(np.eye(length, dtype=dtype), len(samples))
-            self._matrix = np.concatenate([parts.copy() for _, parts in impulses], axis=2)
+            self._matrix = np.empty((2, length, self._n_bands, len(samples)), dtype)
+            for bands, some, parts in self._parts(np.eye(length, dtype=dtype), len(samples)):
+                self._matrix[:, :, bands, some] = parts
             self._parts = self._by_matrix
 
     def power(self, rows: Array, out: Array) -> None:
@@ -55,13 +59,14 @@ class Bands:
 
         If `out` is shorter, it gets the first of the samples.
         """
-        for bands, parts in self._parts(rows.astype(self._dtype, copy=False), out.shape[2]):
+        for bands, some, parts in self._parts(rows.astype(self._dtype, copy=False), out.shape[2]):
             parts *= parts
-            np.add(parts[0], parts[1], out=out[:, bands])
+            parts[0] += parts[1]
+            out[:, bands, some] = parts[0]
 
     def magnitude(self, data: Array) -> Array:
         """(..., length) to (..., n_bands, n_samples)."""
-        rows = data.reshape(-1, self._length)
+        rows = data.reshape(-1, self.length)
         out = np.empty((len(rows), self._n_bands, len(self._samples)), self._dtype)
         self.power(rows, out)
         return np.sqrt(out, out=out).reshape(*data.shape[:-1], *out.shape[1:])
@@ -70,21 +75,25 @@ class Bands:
         """The complex signals in the bands, of shape (n_rows, n_bands, n_samples)."""
         shape = len(rows), self._n_bands, len(self._samples)
         out = np.empty(shape, np.result_type(self._dtype, np.complex64))
-        for bands, parts in self._parts(rows.astype(self._dtype, copy=False), shape[2]):
-            out[:, bands].real, out[:, bands].imag = parts
-        out *= np.exp(2j * np.pi / self._length * np.outer(self._shifts, self._samples))
+        for bands, some, parts in self._parts(rows.astype(self._dtype, copy=False), shape[2]):
+            out[:, bands, some].real, out[:, bands, some].imag = parts
+        out *= np.exp(1j * self._turns)
         return out
 
     def _by_matrix(self, rows: Array, count: int) -> Parts:
-        parts = rows @ self._matrix.reshape(2, self._length, -1)
-        yield slice(None), parts.reshape(2, len(rows), *self._matrix.shape[2:])[..., :count]
+        parts = rows @ self._matrix.reshape(2, self.length, -1)
+        yield (
+            slice(None),
+            slice(None),
+            parts.reshape(2, len(rows), *self._matrix.shape[2:])[..., :count],
+        )
 
     def _by_fft(self, rows: Array, count: int) -> Parts:
         spectrum, samples = fft.fft(rows)[:, None], self._samples[:count].astype(int)
         for bands in _groups(self._n_bands, spectrum.nbytes):
             whole = fft.ifft(spectrum * self._weights[bands], norm="forward", overwrite_x=True)
             wanted = whole.take(samples, axis=2)
-            yield bands, np.array([wanted.real, wanted.imag])
+            yield bands, slice(None), np.array([wanted.real, wanted.imag])
 
 
 class _NarrowBands:
@@ -92,48 +101,83 @@ class _NarrowBands:
 
     Each band is shifted down by its centre, which leaves its magnitude as it is. The coefficients
     a and b, k bins above and below the centre, then add (a + b) cos(kωt) + i (a - b) sin(kωt). So
-    the matrix of cosines and sines is real, and the same for all bands.
+    the matrices of cosines and sines are real, and the same for all bands. With t counted from the
+    middle of evenly spaced samples, the products for one half of them give the other half too.
     """
 
     def __init__(self, weights: Array, low: Ints, high: Ints, samples: Array | Ints) -> None:
-        n_bands, length = weights.shape
-        self.centres, self._reaches = (low + high) // 2, np.maximum(high - low + 1, 0) // 2 + 1
-        steps = np.arange(self._reaches.max())
-        angles = 2 * np.pi / length * np.outer(steps, samples)
-        waves = np.stack((np.cos(angles), np.sin(angles)), axis=1)
-        self._waves = waves.reshape(-1, len(samples)).astype(weights.dtype)
-        # Axes: above or below the centre, distance from it, cosine or sine, and band.
-        bins = self.centres + np.array([steps, -steps])[:, :, None, None]
+        (n_bands, length), self._n_samples = weights.shape, len(samples)
+        centres, self._reaches = (low + high) // 2, np.maximum(high - low + 1, 0) // 2 + 1
+        middle = (samples[0] + samples[-1]) / 2
+        even = np.allclose(samples + samples[::-1], 2 * middle, 0, 1e-11)
+        self._mirrored = len(samples) // 2 if even else 0
+        self.turns = 2 * np.pi / length * np.outer(centres, samples - middle)
+        """The phase, by band and sample, that the shift takes away."""
+        steps, times = np.arange(self._reaches.max()), samples[: len(samples) - self._mirrored]
+        angles = 2 * np.pi / length * np.outer(steps, times - middle)
+        self._waves = np.array([np.cos(angles), np.sin(angles)], weights.dtype)
+        # Axes: above or below the centre, cosine or sine, distance from the centre, and band.
+        bins = centres + np.array([steps, -steps])[:, None, :, None]
         inside = (bins >= low) & (bins <= high)
-        inside[1, 0] = False
-        signs = np.array([[1, 1], [1, -1]], weights.dtype)[:, None, :, None]
-        factors = weights[np.arange(n_bands), bins % length] * inside * signs
-        self._factors = factors.reshape(2, -1, n_bands, 1)
-        used, places = np.unique(np.where(inside, bins % length, 0), return_inverse=True)
-        self._places = (2 * places.reshape(bins.shape) + [[0], [1]]).reshape(2, -1, n_bands)
-        # A real signal's upper bins are the conjugates of the lower ones.
-        self._bins = np.minimum(used, length - used)
-        self._mirror = np.where(2 * used > length, -1, 1).astype(weights.dtype)[:, None]
+        inside[1, :, 0] = False
+        signs = np.array([[1, 1], [1, -1]], weights.dtype)[:, :, None, None]
+        self._factors = (weights[np.arange(n_bands), bins % length] * inside * signs)[..., None]
+        used, places = np.unique(np.where(inside, bins, 0), return_inverse=True)
+        self._places = 2 * places.reshape(bins.shape) + [[[0]], [[1]]]
+        self._coefficients = _Coefficients(used, length, middle, weights.dtype)
 
     def parts(self, rows: Array, count: int) -> Parts:
         """Each result is overwritten by the next."""
-        spectrum = fft.rfft(rows).T[self._bins]
+        spectrum = self._coefficients(rows)
         # For each bin, the real and imaginary parts of its coefficients, and of i times those.
         table: Array = np.empty((len(spectrum), 4, len(rows)), rows.dtype)
         table[:, 0] = table[:, 3] = spectrum.real
-        np.multiply(spectrum.imag, self._mirror, out=table[:, 1])
+        table[:, 1] = spectrum.imag
         np.negative(table[:, 1], out=table[:, 2])
         table = table.reshape(2 * len(table), 2 * len(rows))
-        groups = _groups(len(self.centres), 2 * len(rows) * count * rows.itemsize)
-        room = np.empty((groups[0].stop * 2 * len(rows), count), rows.dtype)
+        half = self._waves.shape[2]
+        groups = _groups(len(self._reaches), 6 * len(rows) * half * rows.itemsize)
+        room = np.empty((3, groups[0].stop * 2 * len(rows), half), rows.dtype)
         for bands in groups:
-            terms, size = 2 * self._reaches[bands].max(), bands.stop - bands.start
-            both = table.take(self._places[:, :terms, bands], axis=0)
-            both *= self._factors[:, :terms, bands]
+            terms, size = self._reaches[bands].max(), bands.stop - bands.start
+            both = table.take(self._places[:, :, :terms, bands], axis=0)
+            both *= self._factors[:, :, :terms, bands]
             both[0] += both[1]
-            parts = room[: size * 2 * len(rows)]
-            np.matmul(both[0].reshape(terms, len(parts)).T, self._waves[:terms, :count], out=parts)
-            yield bands, parts.reshape(size, 2, len(rows), count).transpose(1, 2, 0, 3)
+            sums = room[:, : size * 2 * len(rows)]
+            left = both[0].reshape(2, terms, sums.shape[1]).swapaxes(1, 2)
+            np.matmul(left, self._waves[:, :terms], out=sums[:2])
+            np.add(sums[0], sums[1], out=sums[2])
+            parts = sums.reshape(3, size, 2, len(rows), half).transpose(0, 2, 3, 1, 4)
+            yield bands, slice(0, min(half, count)), parts[2, ..., :count]
+            if count > half:
+                sums[0] -= sums[1]
+                later = parts[0, ..., self._n_samples - count : self._mirrored]
+                yield bands, slice(count - 1, half - 1, -1), later
+
+
+class _Coefficients:
+    """Some Fourier coefficients of real rows, as (n_bins, n_rows), with time zero at `origin`."""
+
+    def __init__(self, bins: Ints, length: int, origin: float, dtype: Any) -> None:
+        kind = np.result_type(dtype, np.complex64)
+        self._matrix: Array | None = None
+        if fft.next_fast_len(length) != length and len(bins) <= _MOST_DIRECT:
+            waves = np.exp(-2j * np.pi / length * np.outer(np.arange(length) - origin, bins))
+            self._matrix = waves.astype(kind).view(dtype)
+        # A real signal's upper bins are the conjugates of the lower ones.
+        self._bins = np.minimum(bins % length, -bins % length)
+        self._upper = np.flatnonzero(2 * (bins % length) > length)
+        self._turn = np.exp(2j * np.pi / length * origin * bins).astype(kind)[:, None]
+
+    def __call__(self, rows: Array) -> Complex:
+        spectrum: Complex
+        if self._matrix is not None:
+            spectrum = (rows @ self._matrix).view(self._turn.dtype).T
+        else:
+            spectrum = fft.rfft(rows).T[self._bins]
+            spectrum.imag[self._upper] *= -1
+            spectrum *= self._turn
+        return spectrum
 
 
 def _groups(n_bands: int, band_bytes: int) -> list[slice]:

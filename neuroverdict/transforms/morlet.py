@@ -1,7 +1,6 @@
 """The complex Morlet transform as a bank of filters that runs on from chunk to chunk."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -91,11 +90,9 @@ class Morlet:
         self.delay = int(halves.max())
         # Neighbouring frequencies share their work, at the length that they need.
         parts = [slice(at, at + _GROUP) for at in range(0, len(widths), _GROUP)]
-        # Blocks pay when outputs are dense. They pay sooner if the bands are narrow, which they are
-        # when the step at a wavelet's end is too small for the precision to show.
-        sparsest = 8 if self._dtype == np.float32 and truncate >= 5 else 2
-        self._block = max(64, round(sfreq / 2)) // min(self._decim, sparsest)
-        output = self._decim, self._block if self._decim <= sparsest else 0, self._dtype
+        # The bands are narrow if the precision does not show the step at a wavelet's end.
+        narrow = self._dtype == np.float32 and truncate >= 5
+        output = self._decim, max(64, round(sfreq / 2)), narrow, self._dtype
         self._groups = [
             (part, _Wavelets(self.freqs[part] / sfreq, widths[part], halves[part], *output))
             for part in parts
@@ -112,9 +109,10 @@ class Morlet:
         buffer.append(data)
         centres = range(buffer.start + self.delay, buffer.end - self.delay, decim)
         out = np.empty((buffer.n_rows, len(self.freqs), len(centres)), self._dtype)
-        for at in range(0, len(centres), self._block):
-            some = centres[at : at + self._block]
-            for part, wavelets in self._groups:
+        for part, wavelets in self._groups:
+            block = wavelets.block(len(centres))
+            for at in range(0, len(centres), block):
+                some = centres[at : at + block]
                 under = buffer.read(some[0] - wavelets.half, some[-1] + wavelets.half + 1)
                 wavelets.power(under, out[:, part, at : at + len(some)])
         buffer.start += len(centres) * decim
@@ -134,13 +132,20 @@ class Morlet:
 class _Wavelets:
     """A few wavelets of zero mean and a norm of √2. Frequencies and widths are per sample.
 
-    `block` is the number of outputs that one Fourier transform gives, or 0 to use none.
+    The shortest block that is worth a Fourier transform covers `span` samples.
     """
 
     def __init__(
-        self, freqs: Array, widths: Array, halves: Array, decim: int, block: int, dtype: Any
+        self,
+        freqs: Array,
+        widths: Array,
+        halves: Array,
+        decim: int,
+        span: int,
+        narrow: bool,
+        dtype: Any,
     ) -> None:
-        self._decim, self._block, self._dtype = decim, block, dtype
+        self._decim, self._dtype = decim, dtype
         self.half = int(halves.max())
         lags = np.arange(-self.half, self.half + 1)
         deviations = np.where(np.abs(lags) <= halves[:, None], lags / widths[:, None], np.inf)
@@ -151,23 +156,38 @@ class _Wavelets:
         self.gain: Array = 1 / np.sum(np.abs(wavelets) ** 2, axis=1)
         self._taps = wavelets * np.sqrt(2 * self.gain[:, None])
         self._matrix = np.vstack((self._taps.real, self._taps.imag)).T.astype(self._dtype, "C")
-        self._length = fft.next_fast_len(self._block * self._decim + 2 * self.half, real=True)
+        # Fourier transforms pay when outputs are dense, and sooner if the bands are narrow. The
+        # longer a block is, the less of it is overlap, but the more bins a narrow band has.
+        sparsest, halves_a_block = (8, 4) if narrow else (2, 8)
+        self._dense, self._shortest = decim <= sparsest, span // min(decim, sparsest)
+        self._longest = halves_a_block * self.half // decim if self._dense else 0
+        self._bands: dict[int, Bands] = {}
 
-    @cached_property
-    def _bands(self) -> Bands:
-        padded = np.zeros((len(self._taps), self._length), complex)
+    def block(self, count: int) -> int:
+        """How many of `count` outputs to compute at a time."""
+        block = self._shortest
+        while 2 * block <= min(self._longest, count):
+            block *= 2
+        return block
+
+    def _design(self, block: int) -> Bands:
+        length = fft.next_fast_len(block * self._decim + 2 * self.half, real=True)
+        padded = np.zeros((len(self._taps), length), complex)
         padded[:, np.arange(-self.half, self.half + 1)] = self._taps
-        samples = self.half + np.arange(self._block) * self._decim
+        samples = self.half + np.arange(block) * self._decim
         return Bands(fft.fft(padded).real, samples, self._dtype)
 
     def power(self, rows: Array, out: Array) -> None:
         """Fill (n_rows, n_freqs, n_outputs) from the samples under those outputs' wavelets."""
         size, count = out.shape[1:]
-        if 0 < self._block <= 3 * count:
+        if self._dense and self._shortest <= 3 * count:
             # Overlap-save: one Fourier transform serves the whole block.
-            padded = np.zeros((len(rows), self._length), rows.dtype)
+            block = self._shortest << ((count - 1) // self._shortest).bit_length()
+            if block not in self._bands:
+                self._bands[block] = self._design(block)
+            padded = np.zeros((len(rows), self._bands[block].length), rows.dtype)
             padded[:, : rows.shape[1]] = rows
-            self._bands.power(padded, out)
+            self._bands[block].power(padded, out)
             return
         strides = self._decim * rows.strides[1], *rows.strides
         parts = as_strided(rows, (count, len(rows), len(self._matrix)), strides) @ self._matrix
