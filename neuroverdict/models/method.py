@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, Protocol, TypeVar, runtime_checkable
 
 from numpy.typing import NDArray
 
@@ -81,6 +81,15 @@ class Fitted:
     arrays: Mapping[str, NDArray[Any]]
     summary: Mapping[str, Any]
     """What was chosen, as JSON values. `selected` names the features for people."""
+
+
+@runtime_checkable
+class SharesFolds(Protocol):
+    """A method that makes the fits of a cross-validation faster together than one by one."""
+
+    def fit_folds(self, training: TrainingSet, folds: Sequence[Ints]) -> list[Fitted]:
+        """What `fit` gives for everyone, and then without the subjects of each fold."""
+        ...
 
 
 class Method(ABC, Generic[S]):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 from scipy import optimize, stats
@@ -22,6 +23,7 @@ from neuroverdict.models.decision.stopping import (
     previous_level,
 )
 from neuroverdict.models.folds import subject_folds
+from neuroverdict.models.method import SharesFolds
 from neuroverdict.training.features.checkpoints import in_time_order, scores_at_checkpoints
 from neuroverdict.training.parallel import Workers
 from neuroverdict.training.study import Dataset
@@ -59,8 +61,12 @@ def fit_ensemble(dataset: Dataset, error_target: float, seed: int, pool: Workers
     fine = len(dataset.y) <= _SMALL_COHORT and all(method.quick_fit for method in dataset.methods)
     folds = subject_folds(dataset.y, dataset.groups, _FINE_FOLDS if fine else _FOLDS, seed)
     tested = [np.zeros(len(dataset.y), bool), *folds]
-    tasks = [(dataset, fold, i, seed) for i in range(len(dataset.methods)) for fold in tested]
-    fits = iter(pool.map("Fitting", _fit_base_model, tasks))
+    tasks = [
+        (dataset, together, index, seed)
+        for index, method in enumerate(dataset.methods)
+        for together in ([tested] if isinstance(method, SharesFolds) else [[t] for t in tested])
+    ]
+    fits = chain.from_iterable(pool.map("Fitting", _fit_base_models, tasks))
     base_models, scores = [], []
     for method in dataset.methods:
         base_model, _ = next(fits)
@@ -80,16 +86,24 @@ def fit_ensemble(dataset: Dataset, error_target: float, seed: int, pool: Workers
     return replace(fit, ensemble=replace(fit.ensemble, base_models=checked))
 
 
-def _fit_base_model(
-    dataset: Dataset, tested: Mask, index: int, seed: int
-) -> tuple[BaseModel, dict[int, list[Score]]]:
+def _fit_base_models(
+    dataset: Dataset, tested: Sequence[Mask], index: int, seed: int
+) -> list[tuple[BaseModel, dict[int, list[Score]]]]:
+    """For each mask, a fit without its cases, and their scores."""
     method = dataset.methods[index]
-    base_model = BaseModel(method, method.fit(dataset.subset(~tested).training(index, seed)))
-    scores = {}
-    for case in np.flatnonzero(tested).tolist():
-        checkpoints = dataset.checkpoints[case][index].only(base_model.fitted.wanted)
-        scores[case] = scores_at_checkpoints(base_model, checkpoints)
-    return base_model, scores
+    if isinstance(method, SharesFolds):
+        folds = [dataset.groups[fold] for fold in tested[1:]]
+        fits = method.fit_folds(dataset.training(index, seed), folds)
+    else:
+        fits = [method.fit(dataset.subset(~fold).training(index, seed)) for fold in tested]
+    results = []
+    for fitted, fold in zip(fits, tested, strict=True):
+        base_model, scores = BaseModel(method, fitted), {}
+        for case in np.flatnonzero(fold).tolist():
+            checkpoints = dataset.checkpoints[case][index].only(fitted.wanted)
+            scores[case] = scores_at_checkpoints(base_model, checkpoints)
+        results.append((base_model, scores))
+    return results
 
 
 def _fit_single(

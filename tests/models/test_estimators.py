@@ -142,12 +142,25 @@ def test_the_search_rates_a_box_as_leaving_out_one_subject_does(rows_each):
     y, groups = (np.arange(24) % 4 == 1).astype(int), np.arange(24) // rows_each
     maps, ks = X.reshape(24, 6, 9), [1, 3, 7]
     search = Search(y, groups, ks, [slice(0, 2), slice(1, 5)], [slice(2, 6), slice(0, 9)])
-    for (k, band, window), merit in np.ndenumerate(search.rate_boxes(maps)):
+    for (k, band, window), merit in np.ndenumerate(search.rate_boxes(maps)[0]):
         box = maps[:, search.bands[band], search.windows[window]].reshape(24, -1)
         said = cross_val_predict(
             KNeighborsClassifier(ks[k]), box, y, groups=groups, cv=GroupKFold(24 // rows_each)
         )
         assert merit == pytest.approx(balanced_accuracy_score(y, said), abs=1e-3)
+
+
+@pytest.mark.parametrize("n_folds", [2, 3, 7])
+def test_the_search_without_a_fold_is_that_of_the_other_subjects_alone(n_folds):
+    maps = planted(46, 6 * 9, 20, 0.7)[0].reshape(46, 6, 9)
+    groups = np.arange(46) // 2
+    y, cells = (groups % 4 == 1).astype(int), ([1, 2, 3], [slice(0, 2)], [slice(2, 6), slice(0, 9)])
+    search = Search(y, groups, *cells, subject_folds(y, groups, n_folds, 0))
+    alone = [
+        Search(y[kept], groups[kept], *cells).rate_boxes(maps[kept])[0] for kept in search.fits
+    ]
+    assert len(alone) == 1 + n_folds
+    np.testing.assert_allclose(search.rate_boxes(maps), alone, atol=1e-6)
 
 
 def test_folds_keep_subjects_whole_and_classes_even():

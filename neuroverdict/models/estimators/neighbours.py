@@ -25,6 +25,14 @@ def insert(ranks: Array, distances: Array) -> None:
     np.minimum(ranks[0], distances, out=ranks[0])
 
 
+def merged(first: Array, second: Array) -> Array:
+    """The smallest of two sets of `ranks`, as many as each holds."""
+    ranks = first.copy()
+    for rank, distances in enumerate(second):
+        insert(ranks[rank:], distances)
+    return ranks
+
+
 def nearest_by_class(distances: Array, classes: Ints, k: int) -> Array:
     """Each class's smallest of (n_neighbours, ...) distances, as `vote_margins` takes them."""
     nearest = no_neighbours(k, distances.shape[1:], distances.dtype)

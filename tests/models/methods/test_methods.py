@@ -12,6 +12,7 @@ import neuroverdict as nv
 from neuroverdict.acquisition.simulator import simulate_cohort
 from neuroverdict.base.stream import Chunk, Marker
 from neuroverdict.models.evidence import Evidence
+from neuroverdict.models.folds import subject_folds
 from neuroverdict.models.method import Survey
 from neuroverdict.models.methods.erp_mkl import features as erp
 from neuroverdict.models.methods.riemann.method import Riemann, tangent_vectors
@@ -20,6 +21,8 @@ from neuroverdict.models.model import ensemble_of
 from neuroverdict.models.recipe import parse_recipe
 from neuroverdict.training.cohorts.cohort import read_cohort
 from neuroverdict.training.features.checkpoints import extract_checkpoints
+from neuroverdict.training.parallel import Workers
+from neuroverdict.training.study import prepare_study
 from tests.cohorts import QUICK, cohort, messages, model, rows
 from tests.signals import NAMES, cut_all, make_info, make_raw, noise
 
@@ -228,6 +231,18 @@ def test_erp_mkl_finds_the_planted_peak_and_falls_back_when_boruta_keeps_nothing
     null = nv.train(cohort("erp-mkl", 30, 0), "erp-mkl", settings=QUICK["erp-mkl"][0] | settings)
     assert not ensemble_of(null).base_models[0].fitted.summary["confirmed"]
     assert len(null.selected) == 4
+
+
+def test_stockwell_knn_fits_its_folds_together_as_it_does_one_by_one():
+    recipe = parse_recipe("stockwell-knn", QUICK["stockwell-knn"][0] | {"neighbours": "5,7"})
+    dataset = prepare_study(cohort("stockwell-knn"), recipe, Workers()).dataset
+    # Without a fold, the classes are too small for some or all of these numbers of neighbours.
+    (method,), folds = dataset.methods, subject_folds(dataset.y, dataset.groups, 3, 0)
+    fits = method.fit_folds(dataset.training(0, 0), [dataset.groups[fold] for fold in folds])
+    for fitted, fold in zip(fits, [np.zeros(10, bool), *folds], strict=True):
+        alone = method.fit(dataset.subset(~fold).training(0, 0))
+        np.testing.assert_equal(vars(fitted), vars(alone))
+    assert len({len(fitted.summary["search"]["neighbours"]["values"]) for fitted in fits}) == 2
 
 
 def test_stockwell_knn_finds_the_planted_electrode_time_and_band(tmp_path):

@@ -1,7 +1,7 @@
 """Stockwell magnitudes of an averaged response, in the best box of a search, and K neighbours."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Array, Ints
+from neuroverdict.base.stream import Array, Ints, Mask
 from neuroverdict.models.estimators.kernels import squared_distances
 from neuroverdict.models.estimators.neighbours import nearest_by_class, vote_margins
 from neuroverdict.models.method import Fitted, Scorer, SignalInfo, Survey, TrainingSet
@@ -86,32 +86,57 @@ class StockwellKnn(EvokedMethod[Settings]):
         return stockwell_bands(len(grid), rate, freqs, (times - grid[0]) * rate, dtype)
 
     def fit(self, training: TrainingSet) -> Fitted:
-        s = self.settings
-        step = max(min(*s.time_steps, (s.span[1] - s.span[0]) / 2), 0.005)
-        freqs = np.arange(math.ceil(s.band[0]), max(math.ceil(s.band[0]), s.band[1]) + 0.5)
-        times = np.arange(math.ceil(s.span[0] / step - 1e-9), s.span[1] / step - 1e-9) * step
-        # A vote of k needs k // 2 + 1 others in the smaller class.
-        usable = [k for k in s.neighbours if k // 2 + 1 < np.bincount(training.y).min()] or [1]
+        return self.fit_folds(training, ())[0]
+
+    def fit_folds(self, training: TrainingSet, folds: Sequence[Ints]) -> list[Fitted]:
+        """The fit on everyone, and one without the subjects of each fold, from a single search."""
+        s, (_, freqs, times) = self.settings, self._grid
+        masks = [np.isin(training.groups, subjects) for subjects in folds]
+        labels = [training.y, *(training.y[~mask] for mask in masks)]
         search = Search(
             training.y,
             training.groups,
-            usable,
+            list(dict.fromkeys(k for y in labels for k in self._usable(y))),
             sliding_slices(freqs, s.band_widths, s.band_steps, closed=True),
             sliding_slices(times, s.time_widths, s.time_steps, closed=False),
+            masks,
         )
         columns = waveform_columns(self.averages, len(self.montage.channels))
         whole = self.stockwell(freqs, times, np.float32)
-
-        cells = len(usable), len(search.bands), len(search.windows)
-        merits = np.empty((len(columns), len(self.montage.channels), *cells), np.float32)
-        for channel in range(merits.shape[1]):
+        cells = len(search.neighbours), len(search.bands), len(search.windows)
+        merits = np.empty((len(labels), len(columns), len(self.montage.channels), *cells), "f4")
+        for channel in range(merits.shape[2]):
             waves = [training.X[:, block[channel]] for block in columns]
             for count, own in enumerate(waves):
                 # Counts beyond everyone's last epoch give the same averages.
                 if count and np.array_equal(own, waves[count - 1]):
-                    merits[count, channel] = merits[count - 1, channel]
+                    merits[:, count, channel] = merits[:, count - 1, channel]
                 else:
-                    merits[count, channel] = search.rate_boxes(whole.magnitude(own))
+                    merits[:, count, channel] = search.rate_boxes(whole.magnitude(own))
+        return [
+            self._choose(_rows(training, kept), own, search)
+            for kept, own in zip(search.fits, merits, strict=True)
+        ]
+
+    @property
+    def _grid(self) -> tuple[float, Array, Array]:
+        """The time step, frequencies and times of the maps that are searched."""
+        s = self.settings
+        step = max(min(*s.time_steps, (s.span[1] - s.span[0]) / 2), 0.005)
+        freqs = np.arange(math.ceil(s.band[0]), max(math.ceil(s.band[0]), s.band[1]) + 0.5)
+        times = np.arange(math.ceil(s.span[0] / step - 1e-9), s.span[1] / step - 1e-9) * step
+        return step, freqs, times
+
+    def _usable(self, y: Ints) -> list[int]:
+        """A vote of k needs k // 2 + 1 others in the smaller class."""
+        return [k for k in self.settings.neighbours if k // 2 + 1 < np.bincount(y).min()] or [1]
+
+    def _choose(self, training: TrainingSet, merits: Array, shared: Search) -> Fitted:
+        """Take the best of the `merits` that one fit has in the `shared` search."""
+        s, (step, freqs, times), usable = self.settings, self._grid, self._usable(training.y)
+        merits = merits[:, :, [shared.neighbours.index(k) for k in usable]]
+        search = Search(training.y, training.groups, usable, shared.bands, shared.windows)
+        columns = waveform_columns(self.averages, len(self.montage.channels))
         count, first, k, band, window = map(int, np.unravel_index(merits.argmax(), merits.shape))
         box = {"freqs": freqs[search.bands[band]], "times": times[search.windows[window]]}
         boxes = self.stockwell(**box).magnitude(training.X[:, columns[count]])
@@ -186,6 +211,12 @@ class _Waveforms(RunningWaveforms):
         if eog is not None and largest_step(eog[self._heog], self._sfreq) >= self._limit:
             return "saccade"
         return super().add(segment)
+
+
+def _rows(training: TrainingSet, kept: Mask) -> TrainingSet:
+    columns = {name: values[kept] for name, values in training.columns.items()}
+    X, y, groups = training.X[kept], training.y[kept], training.groups[kept]
+    return replace(training, X=X, y=y, groups=groups, columns=columns)
 
 
 def _fit_severity(examples: Array, y: Ints, severity: Array) -> dict[str, Array]:

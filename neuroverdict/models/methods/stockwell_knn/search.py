@@ -1,20 +1,26 @@
 """The search over electrode, time window, band, number of epochs and number of neighbours."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, zip_longest
 
 import numpy as np
 
-from neuroverdict.base.stream import Array, Ints
+from neuroverdict.base.stream import Array, Ints, Mask
 from neuroverdict.models.estimators.neighbours import (
     FAR,
     insert,
+    merged,
     no_neighbours,
     vote_margins,
 )
 
 # Among cells of equal accuracy, of which a small cohort has many, the widest margin wins.
 _MARGIN_WEIGHT = 1e-3
+_CACHED = 36_000
+"""The values in each of the arrays that a step works on."""
 
 
 def sliding_slices(
@@ -32,16 +38,26 @@ def sliding_slices(
 
 @dataclass(frozen=True)
 class Search:
-    """Rates feature sets by leaving out one training subject at a time."""
+    """Rates feature sets by leaving out one training subject at a time.
+
+    Given `folds`, which divide the subjects among them, it also rates as if each fold were absent.
+    The distance between two subjects is the same in all these fits, and is measured for them all.
+    """
 
     y: Ints
     groups: Ints
     neighbours: Sequence[int]
     bands: Sequence[slice]
     windows: Sequence[slice]
+    folds: Sequence[Mask] = ()
+
+    @property
+    def fits(self) -> list[Mask]:
+        """The rows of each fit: all of them, and then all but each fold."""
+        return [np.ones(len(self.y), bool), *(~fold for fold in self.folds)]
 
     def rate_boxes(self, maps: Array) -> Array:
-        """The merits (n_neighbours, n_bands, n_windows) of maps (n_rows, n_freqs, n_times)."""
+        """Maps (n_rows, n_freqs, n_times) to merits (n_fits, n_neighbours, n_bands, n_windows)."""
         bands, windows = _sums(self.bands, maps.shape[1]), _sums(self.windows, maps.shape[2])
         windows = np.ascontiguousarray(windows.T)
 
@@ -60,9 +76,9 @@ class Search:
             together: Array = own + own[:, chosen].sum(axis=1, keepdims=True)
             return together
 
-        best = self._merits(boxes[:, chosen], lambda squares: squares.sum(axis=2))[k_index, 0]
+        best = self._merits(boxes[:, chosen], lambda squares: squares.sum(axis=2))[0, k_index, 0]
         while len(chosen) < min(most, boxes.shape[1]):
-            merits = self._merits(boxes, with_chosen)[k_index]
+            merits = self._merits(boxes, with_chosen)[0, k_index]
             merits[chosen] = 0
             if merits.max() <= best + 2 * _MARGIN_WEIGHT:
                 break
@@ -71,39 +87,63 @@ class Search:
         return chosen
 
     def _merits(self, values: Array, summed: Callable[[Array], Array]) -> Array:
-        """(n_neighbours, ...): balanced accuracy, plus a trace of the mean margin.
+        """(n_fits, n_neighbours, ...): balanced accuracy, plus a trace of the mean margin.
 
         `summed` turns the squared differences of pairs of rows into each feature set's distance.
         """
-        order = np.argsort(self.y, kind="stable")
-        y = self.y[order]
-        nearest = self._nearest(values[order].astype(np.float32), self.groups[order], summed)
-        weights = (0.5 / np.bincount(y)[y]).astype(np.float32)
-        signs = (2 * y - 1).astype(np.float32).reshape(-1, 1)
-        merits = []
-        for k in self.neighbours:
-            margins = vote_margins(nearest, k).reshape(len(y), -1) * signs
-            merits.append(weights @ (margins > 0) + _MARGIN_WEIGHT * (weights @ margins))
-        return np.reshape(merits, (len(merits), *nearest.shape[3:]))
+        values, weights = values.astype(np.float32, copy=False), self._weights
+        sets = summed(values[:1]).shape[1:]
+        merits = np.zeros((len(weights), len(self.neighbours), math.prod(sets)))
+        signs = (2 * self.y - 1).astype(np.float32)[:, None]
+        # A few rows at a time, so that the work stays in the cache and memory does not grow.
+        size = max(1, _CACHED // (self._members[0].shape[1] * max(values[0].size, merits.shape[2])))
+        for rows in (slice(at, at + size) for at in range(0, len(values), size)):
+            nearest = self._nearest(values, rows, summed, merits.shape[2])
+            if self.folds:
+                nearest = _without_each(nearest)
+            for i, k in enumerate(self.neighbours):
+                margins = vote_margins(nearest, k) * signs[rows]
+                gains = _MARGIN_WEIGHT * margins + (margins > 0)
+                merits[:, i : i + 1] += weights[:, None, rows] @ gains
+        return merits.reshape(*merits.shape[:2], *sets)
 
-    def _nearest(self, values: Array, groups: Ints, summed: Callable[[Array], Array]) -> Array:
-        """Each row's nearest other subjects of each class. The negative class's rows come first.
+    @cached_property
+    def _weights(self) -> Array:
+        """(n_fits, n_rows). In each fit both classes weigh the same, and its fold nothing."""
+        weights = [kept / 2 / np.bincount(self.y, kept)[self.y] for kept in self.fits]
+        return np.array(weights, np.float32)
 
-        The matrix of distances is visited one diagonal at a time and never stored. Each pair is
-        thus measured once, the work stays in the cache, and memory is linear in the rows.
-        """
-        n_rows, n_negative = len(values), int(np.sum(self.y == 0))
-        shape = (n_rows, *summed(values[:1]).shape[1:])
+    @cached_property
+    def _members(self) -> list[Ints]:
+        """For each class, its rows as (n, n_folds). Shorter columns are filled up with -1."""
+        folds = self.folds or self.fits
+        by_class = ([np.flatnonzero(fold & (self.y == side)) for fold in folds] for side in (0, 1))
+        return [np.array([*zip_longest(*columns, fillvalue=-1)]) for columns in by_class]
+
+    def _nearest(
+        self, values: Array, rows: slice, summed: Callable[[Array], Array], n_sets: int
+    ) -> Array:
+        """The nearest other subjects of these rows, by class, rank, fold, row and feature set."""
+        own = values[rows]
+        shape = self._members[0].shape[1], len(own), n_sets
         nearest = no_neighbours(max(self.neighbours), shape, values.dtype)
-        for offset in range(1, n_rows):
-            squares = values[offset:] - values[:-offset]
-            distances = summed(np.square(squares, out=squares))
-            distances[groups[offset:] == groups[:-offset]] = FAR
-            for own, other in ((0, offset), (offset, 0)):
-                ranks, split = nearest[:, :, own : own + len(distances)], max(n_negative - other, 0)
-                insert(ranks[0, :, :split], distances[:split])
-                insert(ranks[1, :, split:], distances[split:])
+        for ranks, members in zip(nearest, self._members, strict=True):
+            barred = (self.groups[members, None] == self.groups[rows]) | (members < 0)[..., None]
+            for seen, others in enumerate(members):
+                squares = values[others, None] - own
+                np.square(squares, out=squares)
+                distances = summed(squares.reshape(-1, *own.shape[1:])).reshape(shape)
+                distances[barred[seen]] = FAR
+                insert(ranks[: seen + 1], distances)
         return nearest
+
+
+def _without_each(nearest: Array) -> Array:
+    """From the nearest in each fold, those in all folds, and then those in all but each one."""
+    folds = list(nearest.transpose(2, 1, 0, 3, 4))
+    up_to, from_on = [*accumulate(folds, merged)], [*accumulate(folds[:0:-1], merged)][::-1]
+    fits = [up_to[-1], from_on[0], *map(merged, up_to[:-2], from_on[1:]), up_to[-2]]
+    return np.stack([each.swapaxes(0, 1) for each in fits], axis=2)
 
 
 def _sums(slices: Sequence[slice], length: int) -> Array:
