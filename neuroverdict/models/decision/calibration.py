@@ -13,7 +13,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import stats
@@ -37,17 +37,31 @@ class Calibration:
 
     def log_odds_at(self, score: float, count: int) -> float:
         """Between levels, interpolated over log(count). Beyond the last, no more is claimed."""
-        upper = min(bisect_left(self.levels, count), len(self.levels) - 1)
-        high = float(np.interp(score, self.scores[upper], self.log_odds[upper]))
-        if upper == 0 or count >= self.levels[upper]:
+        levels, scores, log_odds = self._lists
+        upper = min(bisect_left(levels, count), len(levels) - 1)
+        high = _interpolate(score, scores[upper], log_odds[upper])
+        if upper == 0 or count >= levels[upper]:
             return high
-        low = float(np.interp(score, self.scores[upper - 1], self.log_odds[upper - 1]))
-        below, above = self.levels[upper - 1 : upper + 1]
+        low = _interpolate(score, scores[upper - 1], log_odds[upper - 1])
+        below, above = levels[upper - 1 : upper + 1]
         return low + (high - low) * math.log(count / below) / math.log(above / below)
+
+    @cached_property
+    def _lists(self) -> tuple[list[int], list[list[float]], list[list[float]]]:
+        """A live run looks up one score at a time, for which NumPy is slow."""
+        return self.levels.tolist(), self.scores.tolist(), self.log_odds.tolist()
 
     def probability(self, score: float, count: int) -> float:
         """Of the positive class, if both classes were equally likely beforehand."""
         return 1 / (1 + math.exp(-self.log_odds_at(score, count)))
+
+
+def _interpolate(x: float, xs: list[float], ys: list[float]) -> float:
+    """As `np.interp` does."""
+    if x <= xs[0] or x >= xs[-1]:
+        return ys[0] if x <= xs[0] else ys[-1]
+    at = max(bisect_left(xs, x), 1)
+    return ys[at - 1] + (ys[at] - ys[at - 1]) / (xs[at] - xs[at - 1]) * float(x - xs[at - 1])
 
 
 def fit_calibration(levels: Ints, scores: Sequence[Array], y: Sequence[Ints]) -> Calibration:

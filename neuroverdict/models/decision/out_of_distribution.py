@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_right
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -28,7 +29,7 @@ def signal_traits(data: Array, sfreq: float) -> Array:
     frequency is that of a sinusoid with the same ratio of slope to amplitude.
     """
     flat, (n_channels, n_times) = data.ravel(), data.shape
-    common, energy = data.sum(axis=0) / n_channels, float(flat @ flat)
+    common, energy = np.full(n_channels, 1 / n_channels) @ data, float(flat @ flat)
     # The sum of the squared steps, less those from one channel's end to the next one's start.
     joins = flat[n_times::n_times] - flat[n_times - 1 : -1 : n_times]
     steps = 2 * (energy - flat[1:] @ flat[:-1]) - flat[0] ** 2 - flat[-1] ** 2 - joins @ joins
@@ -51,6 +52,11 @@ class DistributionCheck:
     spread: Array
     limit: Array
 
+    @cached_property
+    def _allowed(self) -> Array:
+        allowed: Array = np.maximum(_DEVIATIONS * self.spread[:, :N_TRAITS], LOG_FACTORS)
+        return allowed
+
     def warnings(
         self, count: int, traits: Array, features: Array, source: str = "training cohort"
     ) -> list[str]:
@@ -58,7 +64,7 @@ class DistributionCheck:
         level = max(0, bisect_right(self.levels, count) - 1)
         mean, spread = self.mean[level], self.spread[level]
         offset = traits - mean[:N_TRAITS]
-        strange = np.abs(offset) > np.maximum(_DEVIATIONS * spread[:N_TRAITS], LOG_FACTORS)
+        strange = np.abs(offset) > self._allowed[level]
         warnings = []
         if strange[0]:
             warnings.append(

@@ -27,6 +27,14 @@ def test_probabilities_approach_the_closed_form_at_each_amount_of_evidence():
             assert calibration.probability(score, count) == pytest.approx(exact, abs=0.035)
 
 
+def test_a_score_is_looked_up_as_numpy_interpolates():
+    calibration = calibrated(*people(40, 2.0, np.random.default_rng(0)))
+    knots, log_odds = calibration.scores[1], calibration.log_odds[1]
+    scores = [-np.inf, np.inf, np.nan, *knots, *np.linspace(-20, 20, 99)]
+    found = [calibration.log_odds_at(score, 4) for score in scores]
+    np.testing.assert_allclose(found, np.interp(scores, knots, log_odds), atol=1e-12)
+
+
 def test_no_more_is_claimed_for_more_evidence_than_the_cohort_had():
     calibration = calibrated(*people(60, 2.0, np.random.default_rng(0)))
     assert calibration.probability(1, 10**6) == calibration.probability(1, 64)

@@ -12,8 +12,8 @@ from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.method import SignalInfo
 from neuroverdict.streaming.running import RunningMean
 from neuroverdict.streaming.segment import Segment
+from neuroverdict.streaming.welch import WindowSpectrum
 from neuroverdict.streaming.windows import window_length
-from neuroverdict.transforms import Welch
 
 COHERENCE, CORRELATION, INFORMATION = "coherence", "correlation", "mutual information"
 POWER, RELATIVE, LEFT_RIGHT, FRONT_BACK = "power", "relative power", "left/right", "front/back"
@@ -112,7 +112,12 @@ class MutualInformation:
 
 
 class SpectralFeatures:
-    """The families that come from the power spectra and the cross-spectra."""
+    """The families that come from the cross-spectra. A channel's own is its power spectrum.
+
+    Each feature is an entry of one table, over the geometric mean of two others. The table has a
+    row for each pair of channels. It holds the magnitudes of their cross-spectrum, and then their
+    covariance at each lag, which is its inverse transform.
+    """
 
     def __init__(
         self, features: list[Feature], freqs: Array, span: int, signal_info: SignalInfo
@@ -120,45 +125,43 @@ class SpectralFeatures:
         self._rows, places = _own_rows(features)
         families = np.array([feature.family for feature in features])
         columns = np.array([feature.column for feature in features])
-        paired, pair = np.isin(families, BOUNDED), np.zeros(len(features), int)
-        pairs, pair[paired] = np.unique(places[paired], axis=0, return_inverse=True)
-        sfreq, self._paired, self._count = signal_info.sfreq, bool(len(pairs)), len(features)
-        self._welch = Welch(
-            sfreq, freqs, n_per_seg=window_length(1, sfreq), pairs=pairs, max_windows=span
-        )
-        members = {str(name): np.flatnonzero(families == name) for name in np.unique(families)}
-        first, second = places.T
-        self._families = [
-            (family, at, first[at], second[at], pair[at], columns[at])
-            for family, at in members.items()
-        ]
+        bounded, singles = np.isin(families, BOUNDED), np.arange(len(self._rows))
+        pairs, pair = np.unique(places[bounded], axis=0, return_inverse=True)
+        self._pairs = np.hstack(([singles, singles], pairs.T))
+        sfreq, n_freqs, width = signal_info.sfreq, len(freqs), len(freqs) + len(LAGS)
+        self._spectrum = WindowSpectrum(window_length(1, sfreq), sfreq, freqs)
+        self._cross = RunningMean((self._pairs.shape[1], n_freqs), span, complex)
         self._undo_filter = 1 / signal_info.power_gain(freqs)
-        self._lag_waves = np.exp(2j * np.pi * np.outer(freqs, LAGS))
+        waves = np.exp(-2j * np.pi * np.outer(LAGS, freqs)) * self._undo_filter
+        self._lag_waves = waves.view(float).T.copy()
+        self._table = np.ones((self._pairs.shape[1] + 1, width))
+        first, second = places.T
+        top = first.copy()
+        top[bounded] = len(singles) + pair.ravel()
+        below = np.array([np.where(bounded, first, second), second])
+        below[:, families == POWER] = len(self._table) - 1  # That row stays at one.
+        lagged = families == CORRELATION
+        # A channel's covariance with itself at lag zero is its total power.
+        below = below * width + np.where(lagged | (families == RELATIVE), n_freqs, columns)
+        self._entries = np.vstack((top * width + columns + lagged * n_freqs, below))
+        self._squared, self._logged = families == COHERENCE, ~bounded
 
     def add(self, data: Array) -> None:
         """Take a window of all the montage's channels."""
-        self._welch.add(data[self._rows])
+        first, second = self._spectrum(data.take(self._rows, axis=0)).take(self._pairs, axis=0)
+        self._cross.add(first.conj() * second)
 
     def values(self) -> Array:
         """Powers and their ratios are logarithms."""
-        power = np.maximum(self._welch.power * self._undo_filter, 1e-60)
-        cross = self._welch.cross * self._undo_filter if self._paired else power[:0]
-        values = np.empty(self._count)
-        for family, at, first, second, pair, column in self._families:
-            if family == COHERENCE:
-                product = power[first, column] * power[second, column]
-                values[at] = np.abs(cross[pair, column]) ** 2 / product
-            elif family == CORRELATION:
-                # The cross-correlation is the inverse transform of the cross-spectrum.
-                total, covariance = power.sum(axis=1), (cross @ self._lag_waves).real[pair, column]
-                values[at] = covariance / np.sqrt(total[first] * total[second])
-            elif family == POWER:
-                values[at] = np.log(power[first, column])
-            elif family == RELATIVE:
-                values[at] = np.log(power[first, column] / power.sum(axis=1)[first])
-            else:
-                values[at] = np.log(power[first, column] / power[second, column])
-        return values
+        cross, table = self._cross.mean, self._table[:-1]
+        np.multiply(np.abs(cross), self._undo_filter, out=table[:, : -len(LAGS)])
+        table[:, -len(LAGS) :] = cross.view(float) @ self._lag_waves
+        own = table[: len(self._rows)]
+        np.maximum(own, 1e-60, out=own)
+        top, first, second = self._table.take(self._entries)
+        values: Array = top / np.sqrt(first * second)
+        np.square(values, out=values, where=self._squared)
+        return np.log(values, out=values, where=self._logged)
 
 
 def _own_rows(features: list[Feature]) -> tuple[Ints, Ints]:
