@@ -9,8 +9,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from neuroverdict.acquisition.live import open_live
+from neuroverdict.acquisition.live.liblsl import load_pylsl
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.stream import Channel, Chunk, Gap, Marker, Notice, StreamInfo
+from tests.signals import NAMES, noise
 
 
 @dataclass
@@ -89,3 +91,21 @@ def serving(server):
         stop.set()
         thread.join()
         server.close()
+
+
+class Sender:
+    """An LSL outlet whose first channel holds each sample's number, in microvolts."""
+
+    def __init__(self, sfreq):
+        self.name, self.sent, self._sfreq = unique_name(), 0, sfreq
+        pylsl = load_pylsl(local=True)
+        info = pylsl.StreamInfo(self.name, "EEG", len(NAMES), sfreq, "float32", self.name)
+        info.set_channel_labels(list(NAMES))
+        self._outlet, self._start = pylsl.StreamOutlet(info), pylsl.local_clock()
+
+    def push(self, count):
+        numbers = self.sent + np.arange(count)
+        rows = noise(count, seed=self.sent).T * 1e6
+        rows[:, 0] = numbers
+        self.sent += count
+        self._outlet.push_chunk(rows.tolist(), (self._start + numbers / self._sfreq).tolist())

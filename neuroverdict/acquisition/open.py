@@ -18,7 +18,7 @@ from neuroverdict.acquisition.markers.merging import with_markers
 from neuroverdict.acquisition.markers.trigger_channels import TriggerChannels
 from neuroverdict.acquisition.option_checks import check_fit, check_use, check_values
 from neuroverdict.acquisition.playback import joined, limited, paced, rechunked
-from neuroverdict.acquisition.source import Source, SourceOptions
+from neuroverdict.acquisition.source import Source, SourceOptions, WakeAfter
 from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.output import check_target
@@ -35,8 +35,7 @@ class OpenSource:
     stream: Iterator[Event]
     release: Callable[[], None]
     live: bool
-    wake_after: Callable[[int], None] | None = None
-    """Tells a live source how many more samples the next output needs."""
+    wake_after: WakeAfter | None = None
     markers_decoded = True
 
     def events(self) -> Iterator[Event]:

@@ -1,11 +1,14 @@
 """The protocol that every source follows, and the options that open one."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
 from neuroverdict.base.stream import Event, StreamInfo
+
+WakeAfter = Callable[[int, Callable[[], None]], None]
+"""Tells a live source how many more samples the next output needs, and how to warm up for it."""
 
 
 class Source(Protocol):

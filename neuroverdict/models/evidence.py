@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, Ints, StreamInfo
 from neuroverdict.models.decision.out_of_distribution import N_TRAITS, signal_traits
 from neuroverdict.models.interpolation import ChannelInterpolator
-from neuroverdict.models.method import Method, SignalInfo
+from neuroverdict.models.method import Accumulator, Method, SignalInfo
 from neuroverdict.models.tally import Tally
 from neuroverdict.streaming.epochs import Epochs, EpochSegmenter
 from neuroverdict.streaming.ocular import Submit
@@ -51,7 +52,10 @@ class Evidence:
         )
         preprocessor = self.segmenter.preprocessor
         signal_info = SignalInfo(preprocessor.sfreq, preprocessor.power_gain, covariates)
-        self._accumulator = method.accumulator(signal_info, wanted)
+        self._new_accumulator = partial(method.accumulator, signal_info, wanted)
+        self._accumulator = self._new_accumulator()
+        self._spare: Accumulator | None = None
+        self._latest: Segment | None = None
         self._traits = RunningMean((N_TRAITS,))
         self.latest_traits: Array = np.zeros(N_TRAITS)
         """The `signal_traits` of the latest accepted segment."""
@@ -66,7 +70,19 @@ class Evidence:
             return False
         self.latest_traits = signal_traits(segment.data, self.segmenter.preprocessor.sfreq)
         self._traits.add(self.latest_traits)
+        self._latest = segment
         return True
+
+    def rehearse(self) -> bool:
+        """Warm the caches with the latest accepted segment, and return whether there is one.
+
+        It goes to a spare accumulator, so the evidence stays as it is.
+        """
+        if self._latest:
+            self._spare = self._spare or self._new_accumulator()
+            self._spare.add(self._latest)
+            signal_traits(self._latest.data, self.segmenter.preprocessor.sfreq)
+        return self._latest is not None
 
     def channel_state(self) -> dict[str, Any]:
         """What became of bad channels so far, as JSON values. It is empty if none was bad.

@@ -42,6 +42,7 @@ class _Announced:
 
     def __init__(self, source: Source, outlet: Any) -> None:
         self.info, self.close = source.info, source.close
+        self.wake_after = getattr(source, "wake_after", None)
         self._source, self._outlet = source, outlet
 
     def events(self) -> Iterator[Event]:

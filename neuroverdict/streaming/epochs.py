@@ -84,10 +84,16 @@ class EpochSegmenter:
 
     @property
     def due(self) -> int:
-        if not self._waiting:
-            return 0
-        sample, label = self._waiting[0]
-        return sample + (self._spans.get(label) or self._spans[ANY_MARKER])[1]
+        return self._extent(*self._waiting[0])[1] if self._waiting else 0
+
+    def _extent(self, sample: int, label: str) -> tuple[int, int]:
+        before, after = self._spans.get(label) or self._spans[ANY_MARKER]
+        return sample + before, sample + after
+
+    def anticipate(self) -> None:
+        if self._waiting:
+            start, stop = self._extent(*self._waiting[0])
+            self.preprocessor.anticipate(start, start, stop - start)
 
     def push(self, event: Event) -> list[Segment]:
         preprocessor = self.preprocessor
@@ -131,14 +137,14 @@ class EpochSegmenter:
         end = self.preprocessor.raw.end
         while self._waiting:
             sample, label = self._waiting[0]
-            before, after = self._spans.get(label) or self._spans[ANY_MARKER]
+            start, stop = self._extent(sample, label)
             answered, known = self._response(sample, label)
-            due = max(sample + after, known)
+            due = max(stop, known)
             if due > end and not ended:
                 break
             heapq.heappop(self._waiting)
             self._ready = max(self._ready, min(due, end))
-            self._cut.append(self._epoch(sample, label, sample + before, sample + after, answered))
+            self._cut.append(self._epoch(sample, label, start, stop, answered))
         return self._release(ended)
 
     def _response(self, sample: int, label: str) -> tuple[bool, int]:
@@ -173,7 +179,7 @@ class EpochSegmenter:
         if obstacle := self._obstacle(sample, label, start, stop):
             return self._uncut(label, obstacle)
         self.preprocessor.catch_up()
-        data = self.preprocessor.clean.read(start, stop).copy()
+        data = self.preprocessor.clean.copy(start, stop)
         if self._spec.baseline:
             count = sample - start + 1 if start < sample else round(_EARLY_BASELINE * self._sfreq)
             data -= data[:, : max(count, 1)].mean(axis=1, keepdims=True)

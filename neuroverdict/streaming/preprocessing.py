@@ -15,7 +15,7 @@ from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, Channel, StreamInfo
 from neuroverdict.streaming import filters
 from neuroverdict.streaming.bad_channels import NOISY
-from neuroverdict.streaming.faults import raw_faults
+from neuroverdict.streaming.faults import SegmentFaults
 from neuroverdict.streaming.history import ChannelHistory
 from neuroverdict.streaming.mains import remove_mains
 from neuroverdict.streaming.repair import Interpolator, Repair
@@ -55,7 +55,7 @@ class Preprocessor:
         self.repair = Repair(spec.channels, spec.eog, spec.reference, spec.interpolator)
         self.names = self.repair.names
         self._picks, channels = _pick(self.names, info, spec.interpolator)
-        self._rows, self._saturation = len(self.names), info.saturation
+        self._rows = len(self.names)
         if info.sfreq <= 2 * spec.band[1]:
             raise InputError(
                 f"{info.name} runs at {info.sfreq:g} Hz, too slow for a band that reaches "
@@ -78,6 +78,7 @@ class Preprocessor:
         self.raw = RingBuffer(len(self.names), capacity, first)
         self.clean = RingBuffer(self._rows, capacity // self.factor + 1, first)
         self._done = first
+        self._faults = SegmentFaults(self.raw, info.saturation)
         find_mains = spec.remove_mains and not spec.notch
         self._history = ChannelHistory(channels, info, self.raw, find_mains)
 
@@ -143,6 +144,12 @@ class Preprocessor:
         self._start_filters()
         self._history.restart()
 
+    def anticipate(self, start: int, at: int, length: int) -> None:
+        """Begin on `length` samples of `clean` from number `at`, which is `start` in `raw`."""
+        self.catch_up()
+        self._faults.anticipate(start, start + length * self.factor)
+        self.clean.begin_copy(at, at + length)
+
     def prepare(self, segment: Segment, suspects: Sequence[int] = ()) -> None:
         """Find the bad channels of a segment that holds rows of `clean`, and re-reference it.
 
@@ -150,7 +157,7 @@ class Preprocessor:
         `suspects` count as noisy too, provided that the segment can do without them.
         """
         start, stop = segment.start, segment.stop
-        faults = raw_faults(self.raw.read(start, stop), self._saturation)
+        faults = self._faults.find(start, stop)
         if mains := self._history.mains(stop):
             segment.data = remove_mains(segment.data, self.sfreq, mains)
         bad = self._history.bad(start, stop, faults)

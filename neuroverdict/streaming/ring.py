@@ -17,6 +17,7 @@ class RingBuffer:
         self._first = first
         self.capacity = capacity
         self.end = first
+        self._begun: dict[tuple[int, int], tuple[Array, int]] = {}
 
     @property
     def oldest(self) -> int:
@@ -44,3 +45,19 @@ class RingBuffer:
         if over <= 0:
             return self._data[:, at : at + stop - start]
         return np.concatenate((self._data[:, at:], self._data[:, :over]), axis=1)
+
+    def begin_copy(self, start: int, stop: int) -> None:
+        """Copy those of the samples that have come, so that `copy` has only the rest to do."""
+        if self.oldest <= start < self.end < stop:
+            data = np.empty((len(self._data), stop - start))
+            data[:, : self.end - start] = self.read(start, self.end)
+            self._begun = {(start, stop): (data, self.end)}
+
+    def copy(self, start: int, stop: int) -> Array:
+        """Samples `start` to `stop`, in an array of their own."""
+        if begun := self._begun.pop((start, stop), None):
+            data, known = begun
+            data[:, known - start :] = self.read(known, stop)
+            return data
+        data = self.read(start, stop)
+        return data if data.flags.owndata else data.copy()

@@ -55,6 +55,13 @@ class Segmenter(Protocol):
         """The sample count that completes the next segment, or 0 if none is awaited."""
         ...
 
+    def anticipate(self) -> None:
+        """Do what can be done for the awaited segment without its last samples.
+
+        Calling this is optional, and changes no result.
+        """
+        ...
+
     def push(self, event: Event) -> list[Segment]:
         """Take the next event, and return the segments that it completes."""
         ...

@@ -68,6 +68,10 @@ class WindowSegmenter:
         last = (self._offset + self.length - 1) * self.preprocessor.factor
         self.due = self._raw_origin + last + self.preprocessor.lookahead + 1
 
+    def anticipate(self) -> None:
+        start = self._raw_origin + self._offset * self.preprocessor.factor
+        self.preprocessor.anticipate(start, self._clean_origin + self._offset, self.length)
+
     def push(self, event: Event) -> list[Segment]:
         windows = []
         if isinstance(event, Chunk):
@@ -103,9 +107,7 @@ class WindowSegmenter:
         at = self._clean_origin + self._offset
         start = self._raw_origin + self._offset * factor
         stop = min(start + self.length * factor, raw.end)
-        window = Segment(
-            clean.read(at, at + self.length).copy(), start, stop, min(self.due, raw.end)
-        )
+        window = Segment(clean.copy(at, at + self.length), start, stop, min(self.due, raw.end))
         self._serial += 1
         window.serial = self._serial
         window.fresh = min(self.length, self._offset + self.length - self._covered)

@@ -9,36 +9,17 @@ import pytest
 
 import neuroverdict as nv
 from neuroverdict.acquisition.live.gathering import Gathering
-from neuroverdict.acquisition.live.liblsl import load_pylsl
 from neuroverdict.acquisition.live.lsl import LslFeed
 from neuroverdict.acquisition.xdf.recorder import Recorder
 from neuroverdict.base.stream import Chunk
 from neuroverdict.inference.messages import Trial
 from neuroverdict.inference.publisher import Publisher
 from tests.cohorts import messages
-from tests.live_support import Seen, live, unique_name
-from tests.signals import NAMES, Scripted, make_info, noise
+from tests.live_support import Seen, Sender, live
+from tests.signals import Scripted, make_info, noise
 from tests.support import wait_until
 
-pylsl = load_pylsl(local=True)
 ANY_PORT = "tcp://127.0.0.1:*"
-
-
-class Sender:
-    """An LSL outlet whose first channel holds each sample's number, in microvolts."""
-
-    def __init__(self, sfreq):
-        self.name, self.sent, self._sfreq = unique_name(), 0, sfreq
-        info = pylsl.StreamInfo(self.name, "EEG", len(NAMES), sfreq, "float32", self.name)
-        info.set_channel_labels(list(NAMES))
-        self._outlet, self._start = pylsl.StreamOutlet(info), pylsl.local_clock()
-
-    def push(self, count):
-        numbers = self.sent + np.arange(count)
-        rows = noise(count, seed=self.sent).T * 1e6
-        rows[:, 0] = numbers
-        self.sent += count
-        self._outlet.push_chunk(rows.tolist(), (self._start + numbers / self._sfreq).tolist())
 
 
 def test_a_message_is_published_before_its_samples_are_recorded(tmp_path, monkeypatch):

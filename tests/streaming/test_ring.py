@@ -25,3 +25,15 @@ def test_overwritten_and_future_samples_are_refused():
         ring.read(14, 20)
     with pytest.raises(IndexError, match="ends at 25"):
         ring.read(20, 26)
+
+
+@given(st.integers(0, 30), st.integers(0, 10), st.integers(0, 10))
+def test_a_copy_is_its_own_and_the_same_however_early_it_was_begun(start, known, more):
+    ring, stop = RingBuffer(1, 20), start + known + more
+    ring.write(np.arange(start + known)[None])
+    ring.begin_copy(start, stop)
+    ring.write(np.arange(start + known, stop)[None])
+    copies = ring.copy(start, stop), ring.copy(start, stop)
+    ring.write(np.zeros((1, 20)))
+    copies[0][:] *= -1
+    np.testing.assert_array_equal(np.vstack(copies), np.outer([-1, 1], np.arange(start, stop)))

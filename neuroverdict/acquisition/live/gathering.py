@@ -4,6 +4,8 @@ Most of the work on a chunk does not depend on its length, so 512 chunks a secon
 as much as the same samples in 32.
 """
 
+import math
+
 _TINY = 0.006
 """Seconds of signal a push, on average, below which samples are gathered."""
 _SECONDS = 1 / 32
@@ -13,7 +15,7 @@ _LARGEST = 512
 
 
 class Gathering:
-    """Says how many samples to wait for. Senders of whole chunks are never waited for."""
+    """Says how many samples to wait for. A sender of whole chunks is not kept waiting."""
 
     PATIENCE = 1.5 * _SECONDS
     """Seconds after which fewer samples are passed on, as when the stream stops."""
@@ -23,19 +25,28 @@ class Gathering:
         """The samples pulled so far."""
         self.due: int | None = None
         """The value of `pulled` at which the reader has something to publish, if it has said."""
+        self.until = math.inf
+        """The time by which the reader wants to be back from a pull, with or without samples."""
+        self.imminent = False
+        """Whether the samples up to `due` are about to come, and are best pulled in one piece."""
         self._sfreq, self._size = sfreq, 1
         self._pulls = self._trial_start = 0
+
+    @property
+    def active(self) -> bool:
+        """Whether the sender has turned out to push samples one by one."""
+        return self._size > 1
 
     def wanted(self) -> int:
         """The samples to wait for next. They never reach beyond `due`."""
         left = (self.due or 0) - self.pulled
-        return left if 0 < left < self._size else self._size
+        return left if 0 < left < (_LARGEST if self.imminent else self._size) else self._size
 
     def count(self, samples: int) -> None:
         """Note how many samples a pull gave."""
         self.pulled += samples
         self._pulls += 1
-        if self._size == 1 and self._pulls % _TRIAL == 0:
+        if not self.active and self._pulls % _TRIAL == 0:
             if self.pulled - self._trial_start < _TINY * self._sfreq * _TRIAL:
                 self._size = min(round(_SECONDS * self._sfreq), _LARGEST)
             self._trial_start = self.pulled

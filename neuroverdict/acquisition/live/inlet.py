@@ -60,7 +60,7 @@ class Inlet:
         pull, rows = self._inlet.pull_chunk, self._rows
         try:
             stamps = pull(timeout, least, rows)[1]
-            if len(stamps) == least:
+            if len(stamps) == least and self._inlet.samples_available():
                 stamps = np.concatenate((stamps, pull(0.0, _MOST - least, rows[least:])[1]))
         except self._gone as error:
             raise ConnectionError(str(error)) from None

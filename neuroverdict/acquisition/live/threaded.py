@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from functools import partial
 from typing import Protocol
@@ -12,6 +12,7 @@ from neuroverdict.acquisition.live import backlog
 from neuroverdict.acquisition.live.gathering import Gathering
 from neuroverdict.acquisition.live.items import Block, Item
 from neuroverdict.acquisition.live.timeline import Timeline
+from neuroverdict.acquisition.live.warm_up import WarmUp
 from neuroverdict.base.errors import SourceLostError
 from neuroverdict.base.stream import Event, Notice, StreamInfo
 
@@ -78,22 +79,30 @@ class LiveSource:
         self._busy_since = -math.inf
         """When the consumer left with its last items. Infinite while it waits for more."""
         self._needed = 0
+        self._warm_up = WarmUp(self.info.sfreq)
         jobs = [partial(self._follow_feed), *(partial(self._follow_markers, m) for m in markers)]
         self._threads = [threading.Thread(target=job, name="acquire", daemon=True) for job in jobs]
         for thread in self._threads:
             thread.start()
 
-    def wake_after(self, samples: int) -> None:
-        """Say that the next output needs only this many more samples, so that none is held back."""
+    def wake_after(self, samples: int, warm_up: Callable[[], None]) -> None:
+        """Say that the next output needs only this many more samples, so that none is held back.
+
+        `events` may call `warm_up` shortly before the block that should bring them.
+        """
         self._needed = samples
+        if not (self._feed.can_wait or (self._gathering and self._gathering.active)):
+            self._warm_up.plan(warm_up, samples)
 
     def events(self) -> Iterator[Event]:
         timeline = Timeline(self.info.sfreq, self._feed.tolerance)
         heard = spoke = time.perf_counter()
         stalled = False
         while not self._closed.is_set():
+            imminent = self._warm_up.run()
+            until = min(spoke + WAIT, self._warm_up.at)
             try:
-                items = self._take(max(0.0, spoke + WAIT - time.perf_counter()))
+                items = self._take(max(0.0, until - time.perf_counter()), imminent)
             except EOFError:
                 break
             except SourceLostError:
@@ -103,6 +112,7 @@ class LiveSource:
             for item in items:
                 if isinstance(item, Block):
                     heard, stalled = item.arrived or now, False
+                    self._warm_up.observe(len(item), heard)
                 for event in timeline.push(item):
                     spoke = now
                     yield event
@@ -123,24 +133,29 @@ class LiveSource:
             # A driver can sit in a connection attempt for long. Its thread cleans up afterwards.
             thread.join(5)
 
-    def _take(self, timeout: float) -> list[Item]:
+    def _take(self, timeout: float, imminent: bool) -> list[Item]:
         self._busy_since = math.inf
         try:
             if self._gathering and self._flowing and self._backlog.waiting:
-                self._read_directly(self._gathering, timeout)
+                self._read_directly(self._gathering, timeout, imminent)
                 timeout = 0
             return self._backlog.take(timeout)
         finally:
             self._busy_since = time.perf_counter()
 
-    def _read_directly(self, gathering: Gathering, timeout: float) -> None:
+    def _read_directly(self, gathering: Gathering, timeout: float, imminent: bool) -> None:
         # If the thread is in a read, it stands by after that one.
         if self._reading.acquire(timeout=timeout):
             try:
                 if self._flowing and self._backlog.waiting:
                     gathering.due = gathering.pulled + self._needed
-                    self._read_feed()
+                    gathering.until, gathering.imminent = self._warm_up.at, imminent
+                    samples = self._read(self._feed)
+                    # The shorter reads before and after a warm-up give no sign of a stall.
+                    if samples or not (imminent or time.perf_counter() >= gathering.until):
+                        self._note_flow(samples)
             finally:
+                gathering.until, gathering.imminent = math.inf, False
                 self._reading.release()
         if not self._flowing:
             self._take_over.set()
@@ -154,14 +169,14 @@ class LiveSource:
                     self._take_over.clear()
                     continue
                 with self._reading:
-                    self._read_feed()
+                    self._note_flow(self._read(self._feed))
         finally:
             with self._reading:
                 self._feed.close()
 
-    def _read_feed(self) -> None:
-        self._flowing = self._read(self._feed)
-        if self._flowing:
+    def _note_flow(self, samples: bool) -> None:
+        self._flowing = samples
+        if samples:
             self._heard = time.perf_counter()
         elif time.perf_counter() - self._heard > self._timeout:
             lost = SourceLostError(

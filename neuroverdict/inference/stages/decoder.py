@@ -77,6 +77,11 @@ class _DecoderStage(VerdictStage):
         if marker is not None:
             yield self._averages.add(segment)
 
+    def warm_up(self, lane: int) -> None:
+        super().warm_up(lane)
+        if self._evidence.rehearse():
+            self._probabilities(self._scores())
+
     def _score(self, segment: Segment) -> list[float]:
         """Each base model's score, or none for a rejected trial."""
         if not self._evidence.take(segment):
@@ -89,6 +94,9 @@ class _DecoderStage(VerdictStage):
             recent = np.add.reduce(self._traits) / len(self._traits)
             found = check.warnings(1, recent, np.empty(0), "training data")
             self._unfamiliar = self._stream_warnings + found
+        return self._scores()
+
+    def _scores(self) -> list[float]:
         row = self._evidence.features()[None]
         return [float(model.scorer(row[:, model.fitted.wanted])[0]) for model in self._base_models]
 

@@ -50,6 +50,16 @@ class _RunningModel:
             self._features = evidence.features()
             latest = float(self._base_model.scorer(self._features[None])[0])
             self._value = self._running.update(evidence.tally.accepted, latest)
+        return self._score()
+
+    def rehearse(self) -> None:
+        """Do the work of `take` once more for the latest segment, and keep nothing of it."""
+        if self._evidence.rehearse():
+            self._base_model.scorer(self._evidence.features()[None])
+            self._base_model.predict(self._score())
+
+    def _score(self) -> Score:
+        evidence = self._evidence
         count, channels = evidence.tally.accepted, evidence.channel_state()
         traits = evidence.traits() if count else self._features
         return self._base_model.checked_score(count, self._value, self._features, traits, channels)
@@ -75,6 +85,11 @@ class ModelStage(VerdictStage):
         yield self.verdict(segment.ready / self.info.sfreq)
         if running.averages:
             yield running.averages.add(segment)
+
+    def warm_up(self, lane: int) -> None:
+        super().warm_up(lane)
+        self._running[lane].rehearse()
+        self.verdict(0.0)
 
     def verdict(self, stream_time: float) -> Verdict:
         classes = self._model.classes

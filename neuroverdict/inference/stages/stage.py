@@ -110,6 +110,10 @@ class Stage(ABC):
         for segment, lane in sorted(found, key=lambda pair: pair[0].ready):
             yield from self.take(segment, lane)
 
+    def warm_up(self, lane: int) -> None:
+        """Get ready for the segment that the lane is about to cut. It changes no result."""
+        self.lanes[lane].segmenter.anticipate()
+
     def hopeless(self, markers: Mapping[str, int]) -> str | None:
         """If the stream lacked the markers that it cannot do without: which markers it had."""
         for lane in self.lanes:
