@@ -68,7 +68,7 @@ def test_welch_equals_scipys_for_any_chunking(sizes, overlap, window):
 @pytest.mark.parametrize("window", ["hann", "boxcar", "blackman", ("tukey", 0.25)])
 @pytest.mark.parametrize(("length", "first"), [(512, 0), (512, 4), (512, 217), (405, 163)])
 def test_welch_at_many_of_the_ffts_frequencies_equals_scipys(length, first, window):
-    data, bins = noise(length) + 1e-3, np.arange(first, first + 40)
+    data, bins = noise(length, 32) + 1e-3, np.arange(first, first + 40)
     expected = signal.welch(data, length, window, length)[1]
     got = Welch(length, bins, window=window).push(data)
     np.testing.assert_allclose(got, expected[:, bins], atol=1e-9 * expected.max())

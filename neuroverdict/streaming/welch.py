@@ -9,7 +9,7 @@ from scipy import fft, signal
 from neuroverdict.base.stream import Array
 
 _FEWEST_FOR_FFT = 32
-"""Fewer frequencies are found sooner without an FFT."""
+"""With fewer frequencies or fewer channels than this, an FFT does not pay."""
 
 Complex = NDArray[np.complexfloating[Any, Any]]
 
@@ -35,13 +35,13 @@ class WindowSpectrum:
         self._leak: Complex = leak[: np.flatnonzero(np.abs(leak) > 1e-12 * leak[0].real)[-1] + 1]
         self._averaging = np.full((length, 1), 1 / length)
         self._matrix: Array | None = None
-        self._bins: slice | None = None
+        self._by_fft: tuple[slice, Array] | None = None
         if freqs is not None:
             waves = np.exp(-2j * np.pi * np.outer(np.arange(length), freqs) / sfreq)
             waves *= self._taper[:, None]
             self._matrix = (waves - waves.mean(axis=0)).view(float)
             if len(freqs) >= _FEWEST_FOR_FFT and fft.next_fast_len(length, real=True) == length:
-                self._bins, self._matrix = _behind_fft(self._matrix)
+                self._by_fft = _behind_fft(self._matrix)
 
     def __call__(self, window: Array) -> Complex:
         """(n_channels, length) to (n_channels, n_freqs)."""
@@ -49,26 +49,28 @@ class WindowSpectrum:
         if self._matrix is None:
             spectrum = fft.rfft(window * self._taper)
             spectrum[:, : len(self._leak)] -= window @ self._averaging * self._leak
+        elif self._by_fft and len(window) >= _FEWEST_FOR_FFT:
+            bins, matrix = self._by_fft
+            parts = fft.rfft(np.ascontiguousarray(window, float))[:, bins].view(float)
+            spectrum = (parts @ matrix).view(complex)
         else:
-            if self._bins:
-                window = fft.rfft(window.astype(float, copy=False))[:, self._bins].view(float)
             spectrum = (window @ self._matrix).view(complex)
         for column in self._single:
             spectrum[:, column] *= 0.5**0.5
         return spectrum
 
 
-def _behind_fft(matrix: Array) -> tuple[slice | None, Array]:
+def _behind_fft(matrix: Array) -> tuple[slice, Array] | None:
     """The same linear map, from the real and imaginary parts of only the bins that it needs.
 
-    Frequencies on the FFT's grid need few, under a taper such as Hann's. If many are needed, the
-    matrix is returned as it is.
+    Frequencies on the FFT's grid need few, under a taper such as Hann's. If many are needed, it
+    returns None.
     """
     length, coefficients = len(matrix), fft.rfft(matrix, axis=0)
     sizes = np.abs(coefficients).max(axis=1)
     first, last = np.flatnonzero(sizes >= 1e-12 * sizes.max())[[0, -1]]
     if 8 * (last - first) > length:
-        return None, matrix
+        return None
     coefficients[1 : (length + 1) // 2] *= 2  # These stand for their mirror images too.
     needed = coefficients[first : last + 1] / length
     parts = np.stack((needed.real, needed.imag), axis=1)

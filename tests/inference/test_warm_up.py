@@ -50,18 +50,26 @@ class Paced:
 
 def test_the_job_ends_just_before_the_earliest_time_at_which_samples_come():
     sender = Paced(0.003)
-    for late in [0, 0.02, 0.01, 0.03] * 5:
+    for late in [0, 0.02, 0.01] * 7:
         sender.push(late)
     # The first job's duration is not known in advance.
-    early = np.arange(3, 21) / 10 - sender.ends[1:]
+    early = np.arange(3, 22) / 10 - sender.ends[1:]
     assert ((early > 0) & (early < 0.002)).all()
 
 
-def test_the_pace_is_found_again_right_after_a_pause():
+def test_the_pace_is_found_again_soon_after_a_pause():
     sender = Paced(0.001)
-    for late in (0, 0, 0, 5, 5):
+    for late in (0, 0, 0, 5, 5, 5, 5):
         sender.push(late)
-    assert sender.ends[-1] == pytest.approx(5.5, abs=0.002)
+    assert sender.ends[-1] == pytest.approx(5.7, abs=0.002)
+
+
+@pytest.mark.parametrize(("seconds", "passes"), [(0.001, 2), (0.002, 1)])
+def test_only_a_quick_job_runs_twice(seconds, passes):
+    sender = Paced(seconds)
+    sender.push()
+    sender.push()
+    assert len(sender.ends) == passes
 
 
 @pytest.mark.parametrize("needed", [0, 11])

@@ -13,6 +13,8 @@ from collections.abc import Callable
 
 _MARGIN = 0.0007
 """Seconds from the end of the job to the earliest time at which the samples are expected."""
+_QUICK = 0.0015
+"""A job of fewer seconds runs twice, as the first pass leaves the core only partly warm."""
 _LARGEST_SHARE = 0.05
 """The job gets at most this share of the time, however slow the model or frequent its updates."""
 
@@ -27,7 +29,8 @@ class WarmUp:
         self._job: Callable[[], None] | None = None
         self._received = 0
         self._blocks: deque[int] = deque(maxlen=8)
-        self._origins: deque[float] = deque(maxlen=8)
+        # Only a few are kept, so that the pace is soon found again after a pause or a loss.
+        self._origins: deque[float] = deque(maxlen=3)
         self._durations: deque[float] = deque(maxlen=5)
         self._not_before = -math.inf
 
@@ -36,10 +39,7 @@ class WarmUp:
         self.at = math.inf
         self._received += samples
         self._blocks.append(samples)
-        origin = arrived - self._received / self._sfreq
-        if self._origins and origin - self._origins[-1] > samples / self._sfreq:
-            self._origins.clear()  # The sender has paused, or samples were lost.
-        self._origins.append(origin)
+        self._origins.append(arrived - self._received / self._sfreq)
 
     def plan(self, job: Callable[[], None], needed: int) -> None:
         """Plan the job, if the next block should bring the `needed` samples and time allows."""
@@ -56,6 +56,8 @@ class WarmUp:
             return False
         self.at = math.inf
         self._job()
+        if self._clock() - start < _QUICK:
+            self._job()
         self._durations.append(self._clock() - start)
         self._not_before = start + self._durations[-1] / _LARGEST_SHARE
         return True
