@@ -79,11 +79,18 @@ def test_nothing_is_planned_unless_the_next_block_completes_an_update(needed):
     assert sender.warm_up.at == math.inf
 
 
-def test_a_slow_job_gets_a_twentieth_of_the_time_at_most():
+def test_the_job_gets_a_twentieth_of_the_time_at_most():
+    sender = Paced(0.008)
+    for _ in range(200):
+        sender.push()
+    assert 0.02 < 0.008 * len(sender.ends) / sender.now <= 0.051
+
+
+def test_a_slow_job_is_given_up():
     sender = Paced(0.02)
     for _ in range(200):
         sender.push()
-    assert 0.02 < 0.02 * len(sender.ends) / sender.now <= 0.051
+    assert len(sender.ends) == 5
 
 
 class Eager(Scripted):

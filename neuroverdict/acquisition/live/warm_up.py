@@ -15,8 +15,10 @@ _MARGIN = 0.0007
 """Seconds from the end of the job to the earliest time at which the samples are expected."""
 _QUICK = 0.0015
 """A job of fewer seconds runs twice, as the first pass leaves the core only partly warm."""
+_SLOW = 0.01
+"""A job that keeps taking longer is given up. It gains little, and could overrun the samples."""
 _LARGEST_SHARE = 0.05
-"""The job gets at most this share of the time, however slow the model or frequent its updates."""
+"""The job gets at most this share of the time, however frequent the updates."""
 
 
 class WarmUp:
@@ -60,4 +62,6 @@ class WarmUp:
             self._job()
         self._durations.append(self._clock() - start)
         self._not_before = start + self._durations[-1] / _LARGEST_SHARE
+        if len(self._durations) == self._durations.maxlen and min(self._durations) > _SLOW:
+            self._not_before = math.inf
         return True

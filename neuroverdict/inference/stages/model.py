@@ -55,7 +55,8 @@ class _RunningModel:
     def rehearse(self) -> None:
         """Do the work of `take` once more for the latest segment, and keep nothing of it."""
         if self._evidence.rehearse():
-            self._base_model.scorer(self._evidence.features()[None])
+            self._evidence.features()
+            self._base_model.scorer(self._features[None])
             self._base_model.predict(self._score())
 
     def _score(self) -> Score:
