@@ -24,7 +24,11 @@ Scorer = Callable[[Array], Array]
 
 
 class Accumulator(Protocol):
-    """Windows or epochs in, the features of all the evidence so far out, in bounded memory."""
+    """Windows or epochs in, the features of all the evidence so far out, in bounded memory.
+
+    A live run warms up with a second accumulator and with extra calls of `features`. So
+    accumulators share no state, and `features` changes none.
+    """
 
     def add(self, segment: Segment) -> str | None:
         """Take a clean segment, or return why the method has no use for it."""
