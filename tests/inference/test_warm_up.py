@@ -93,6 +93,16 @@ def test_a_slow_job_is_given_up():
     assert len(sender.ends) == 5
 
 
+class Hurried(Scripted):
+    """A source that never has time for the warm-up.
+
+    Its samples are filtered in the same pieces as `Eager`'s, so even the rounding must agree.
+    """
+
+    def wake_after(self, samples, warm_up):
+        pass
+
+
 class Eager(Scripted):
     """A source that always has time for the warm-up."""
 
@@ -126,7 +136,7 @@ def assert_same_results(path, trained, monkeypatch, **arguments):
             msgspec.to_builtins(message) | {"run": "", "latency_ms": 0}
             for message in messages(kind(*script), trained, nv.Verdict | Trial, **arguments)
         ]
-        for kind in (Scripted, Eager)
+        for kind in (Hurried, Eager)
     )
     assert warmed == plain
     assert any(rehearsed)
