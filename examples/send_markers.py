@@ -25,6 +25,7 @@ outlet = StreamOutlet(info)
 print("Waiting for a run to connect, as markers that are sent before then are lost.", flush=True)
 while not outlet.wait_for_consumers(0.5):
     pass
+time.sleep(2)  # A run can connect before its first sample, and the first epoch needs a baseline.
 
 
 def send(label):
