@@ -4,7 +4,6 @@ import json
 import os
 import subprocess
 import sys
-import threading
 from contextlib import closing, contextmanager
 
 import pytest
@@ -40,18 +39,10 @@ def test_the_analysis_finds_its_simulated_patient(tmp_path):
 def test_the_marker_sender_reaches_a_run_over_lsl():
     name = unique_name()
     arguments = ("--name", name, "--no-window", "--trials", "10", "--interval", "0.1")
-    options = {"markers": f"lsl:{name}", "local": True, "duration": 30}
-    counts, stop = {}, threading.Event()
-
-    def count(message):
-        if isinstance(message, nv.Status):
-            counts.update(message.markers)
-            if sum(counts.values()) == 10:
-                stop.set()
-
+    options = {"markers": f"lsl:{name}", "local": True, "duration": 4.5}
     with script("send_markers.py", *arguments):
-        nv.run("brainflow:synthetic", options=options, on_message=count, stop=stop)
-    assert counts == {"standard": 8, "target": 2}
+        statuses = messages("brainflow:synthetic", kind=nv.Status, options=options)
+    assert statuses[-1].markers == {"standard": 8, "target": 2}
 
 
 def test_the_plain_subscriber_follows_a_run_to_its_final_verdict():
