@@ -1,6 +1,7 @@
 """Set up .venv if need be, then run one job: python3 scripts/dev.py JOB [ARGUMENTS].
 
 The jobs are demo, test, lint, docs, bench, soak and dependencies.
+`test` leaves out the slow tests, and `test --slow` runs only those.
 """
 
 import hashlib
@@ -14,11 +15,13 @@ ROOT = Path(__file__).resolve().parents[1]
 VENV = ROOT / ".venv"
 BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = str(BIN / "python")
+PYTEST = [PYTHON, "-m", "pytest", "-n", "auto", "--dist", "loadfile"]
 
 # Each job's extra, and its commands. Further arguments go to the last command.
 JOBS = {
     "demo": ("monitor", [[PYTHON, "-m", "neuroverdict", "demo"]]),
-    "test": ("test", [[PYTHON, "-m", "pytest", "-n", "auto", "--dist", "loadfile"]]),
+    "test": ("test", [[*PYTEST, "-m", "not slow"]]),
+    "test --slow": ("test", [[*PYTEST, "-m", "slow"]]),
     "lint": (
         "lint,test",
         [
@@ -55,10 +58,16 @@ def main(arguments: list[str]) -> int:
         sys.exit("neuroverdict needs Python 3.11 or later. Run this script with a newer Python.")
     if not arguments or arguments[0] not in JOBS:
         sys.exit(__doc__)
-    extras, commands = JOBS[arguments[0]]
+    job, *rest = arguments
+    for argument in rest:
+        if f"{job} {argument}" in JOBS:
+            job = f"{job} {argument}"
+            rest.remove(argument)
+            break
+    extras, commands = JOBS[job]
     try:
         install(extras)
-        for command in (*commands[:-1], commands[-1] + arguments[1:]):
+        for command in (*commands[:-1], commands[-1] + rest):
             subprocess.run(command, cwd=ROOT, check=True)
     except subprocess.CalledProcessError as error:
         return error.returncode
