@@ -1,0 +1,137 @@
+"""Logistic regression on covariance matrices in their Riemannian tangent space.
+
+A row of features holds the upper triangle of one matrix for each band, with log variances on the
+diagonal and correlations above it.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from neuroverdict.base.stream import Array, Ints, Mask
+from neuroverdict.models.estimators.linear import fit_logistic
+from neuroverdict.models.estimators.matrices import logarithms
+
+_BLOCK_FEATURES = 2**18
+
+
+class Triangle(NamedTuple):
+    """Indexes between a flattened symmetric matrix and its upper triangle, taken row by row."""
+
+    packed: Ints
+    """For each entry of the triangle, its place in the matrix."""
+    square: Ints
+    """(n, n): for each entry of the matrix, its place in the triangle."""
+    diagonal: Ints
+    """The places of the diagonal in the triangle."""
+
+
+@lru_cache(maxsize=8)
+def triangle(n: int) -> Triangle:
+    """The indexes for a matrix of n by n."""
+    rows, columns = np.triu_indices(n)
+    square = np.empty((n, n), np.intp)
+    square[rows, columns] = square[columns, rows] = np.arange(len(rows))
+    return Triangle(rows * n + columns, square, square.diagonal().copy())
+
+
+def covariances(rows: Array, n_channels: int) -> Array:
+    """(n_rows, n_bands, n_channels, n_channels), from rows of features."""
+    correlations, deviations = _unpacked(rows, n_channels)
+    correlations *= deviations
+    correlations *= deviations.swapaxes(2, 3)
+    return correlations
+
+
+def filtered_covariances(rows: Array, filters: Array) -> Array:
+    """(n_rows, n_bands, k, k): the covariances behind spatial filters (n_bands, k, n_channels)."""
+    correlations, deviations = _unpacked(rows, filters.shape[2])
+    scaled = filters * deviations
+    matrices: Array = scaled @ correlations @ scaled.swapaxes(2, 3)
+    return matrices
+
+
+def _unpacked(rows: Array, n: int) -> tuple[Array, Array]:
+    """The correlation matrices, and the standard deviations as (n_rows, n_bands, 1, n)."""
+    indexes = triangle(n)
+    triangles = np.array(rows, float).reshape(len(rows), -1, len(indexes.packed))
+    deviations = np.exp(triangles.take(indexes.diagonal, axis=2) / 2)
+    triangles[..., indexes.diagonal] = 1
+    return triangles.take(indexes.square, axis=2), deviations[:, :, None]
+
+
+def fit_tangent_logistic(
+    rows: Array, y: Ints, subsets: Sequence[Mask], n_channels: int, rank: int, C: float
+) -> list[dict[str, Array]]:
+    """One fit on each subset of the rows, as its `weights`, `intercept` and `whiteners`.
+
+    The whiteners, (n_bands, rank, n_channels), project onto the leading principal components and
+    then apply the inverse square root of the log-Euclidean mean.
+    """
+    fits = []
+    for kept in subsets:
+        blocks = _blocks(rows if kept.all() else rows[kept])
+        projections = _projections(blocks, n_channels, rank)
+        reduced = [filtered_covariances(block, projections) for block in blocks]
+        mean_log = sum(logarithms(matrices).sum(axis=0) for matrices in reduced) / kept.sum()
+        values, vectors = np.linalg.eigh(mean_log)
+        whiteners = (vectors * np.exp(-values / 2)[:, None]) @ vectors.swapaxes(1, 2)
+        X = np.vstack([tangent_vectors(matrices, whiteners) for matrices in reduced])
+        del reduced
+        fits.append(fit_logistic(X, y[kept], C) | {"whiteners": whiteners @ projections})
+    return fits
+
+
+def _projections(blocks: list[Array], n_channels: int, rank: int) -> Array:
+    """(n_bands, rank, n_channels), with orthonormal rows.
+
+    Each covariance counts by its shape alone, so that no loud subject chooses for the rest.
+    """
+    if rank >= n_channels:
+        n_bands = blocks[0].shape[1] // len(triangle(n_channels).packed)
+        return np.tile(np.eye(n_channels), (n_bands, 1, 1))
+    total = sum(
+        np.einsum("rbij,rb->bij", matrices, 1 / np.trace(matrices, axis1=2, axis2=3))
+        for matrices in (covariances(block, n_channels) for block in blocks)
+    )
+    leading: Array = np.linalg.eigh(total)[1].swapaxes(1, 2)[:, -rank:].copy()
+    return leading
+
+
+def tangent_scorer(arrays: Mapping[str, Array]) -> Callable[[Array], Array]:
+    """The function from rows to log-odds, from the arrays of one fit."""
+    whiteners, intercept = arrays["whiteners"], arrays["intercept"]
+    weights = weight_matrices(arrays)
+
+    def score_block(rows: Array) -> Array:
+        # The weights' inner product with the logarithm, without forming the logarithm.
+        values, vectors = np.linalg.eigh(filtered_covariances(rows, whiteners))
+        terms = weights @ vectors * vectors * np.log(np.abs(values))[:, :, None]
+        scores: Array = terms.reshape(len(rows), -1).sum(axis=1) + intercept
+        return scores
+
+    return lambda rows: np.concatenate([score_block(block) for block in _blocks(rows)])
+
+
+def _blocks(rows: Array) -> list[Array]:
+    """A few rows at a time, so that a dense cap's matrices are never all in memory."""
+    size = max(1, _BLOCK_FEATURES // rows.shape[1])
+    return [rows[at : at + size] for at in range(0, len(rows), size)]
+
+
+def tangent_vectors(matrices: Array, whiteners: Array) -> Array:
+    """pyriemann's tangent map, with the reference already inverted and all bands in one batch."""
+    logs = logarithms(whiteners @ matrices @ whiteners.swapaxes(-1, -2))
+    rows, columns = np.triu_indices(logs.shape[-1])
+    weighted: Array = logs[..., rows, columns] * np.where(rows == columns, 1, 2**0.5)
+    return weighted.reshape(len(matrices), -1)
+
+
+def weight_matrices(arrays: Mapping[str, Array]) -> Array:
+    """(n_bands, rank, rank): the weights of the entries of each whitened covariance's logarithm."""
+    n_bands, rank, _ = arrays["whiteners"].shape
+    weights = arrays["weights"].reshape(n_bands, rank * (rank + 1) // 2)
+    matrices: Array = weights[:, triangle(rank).square] * np.where(np.eye(rank), 1, 0.5**0.5)
+    return matrices
