@@ -71,6 +71,11 @@ def test_the_first_four_streams_mean_what_they_meant_in_format_1(path):
     assert json.loads(verdicts["time_series"][-1][0])["final"]
 
 
+@pytest.mark.parametrize("name", ["v1/recording.xdf", "recordings/format-2.xdf"])
+def test_a_recording_that_does_not_say_how_it_ended_is_not_taken_for_either(name):
+    assert read_stored_run(HERE / name).ending().state == "unknown"
+
+
 def test_format_1_has_its_verdicts_and_no_provenance():
     stored = read_stored_run(HERE / "v1" / "recording.xdf")
     assert (stored.provenance, stored.warnings()) == (None, [])

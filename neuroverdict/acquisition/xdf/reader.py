@@ -6,7 +6,7 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from io import BufferedIOBase, BytesIO
 from pathlib import Path
@@ -18,6 +18,7 @@ from neuroverdict.acquisition.live.items import to_si
 from neuroverdict.acquisition.live.stamper import Stamper
 from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.acquisition.xdf import chunks
+from neuroverdict.acquisition.xdf.ending import Ending
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Chunk, Event, Gap, Marker
 
@@ -77,6 +78,16 @@ def survey(file: BufferedIOBase, size: int) -> tuple[dict[int, StreamHeader], in
     return {stream: StreamHeader(text) for stream, text in texts.items()}, whole
 
 
+def read_ending(file: BufferedIOBase, size: int) -> Ending:
+    """How the run ended, which one of our recordings states in each of its footers."""
+    with suppress(*DAMAGE):
+        for tag, _, end in chunks.walk(file, size):
+            if tag == chunks.STREAM_FOOTER:
+                return Ending.of_footer(file.read(end - file.tell()))
+        return Ending("cut")
+    return Ending()
+
+
 class XdfRecording:
     """A file of our recorder. Markers come where they came in the run, late ones too."""
 
@@ -92,21 +103,25 @@ class XdfRecording:
     ) -> None:
         info, self._factors = header.describe(options)
         self._path, self._size, self._count = path, 0, header.count
-        samples, closed = 0, False
+        samples, ending, damaged = 0, Ending("cut"), False
         try:
             for tag, stream, end in chunks.walk(file, size):
                 if (tag, stream) == (chunks.SAMPLES, chunks.SIGNAL):
                     samples += chunks.count_samples(file, end, self._count)
-                self._size, closed = end, tag == chunks.STREAM_FOOTER
+                elif tag == chunks.STREAM_FOOTER:
+                    ending = Ending.of_footer(file.read(end - file.tell()))
+                self._size = end
         except DAMAGE:
-            closed = False
+            damaged = True
         if not samples:
             raise InputError(f"{path} holds no samples: its recording ended before the first.")
-        self.info = replace(info, n_samples=samples)
-        if not closed:
+        warnings = info.warnings
+        if damaged:
             seconds = samples / info.sfreq
-            text = f"{path.name} is unfinished or damaged. Its first {seconds:.1f} s are read."
-            self.info = replace(self.info, warnings=(*info.warnings, text))
+            warnings += (f"{path.name} is damaged. Its first {seconds:.1f} s are read.",)
+        elif ending.early:
+            warnings += (ending.text,)
+        self.info = replace(info, n_samples=samples, warnings=warnings)
         self._file: BufferedIOBase | None = None
 
     def events(self) -> Iterator[Event]:

@@ -13,6 +13,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 from neuroverdict.acquisition.live.header import FORMAT, Own, add_fields, content_type, description
 from neuroverdict.acquisition.live.stamper import Stamper
 from neuroverdict.acquisition.xdf import chunks
+from neuroverdict.acquisition.xdf.ending import Ending
 from neuroverdict.acquisition.xdf.provenance import Provenance
 from neuroverdict.acquisition.xdf.sender_clock import SenderClock
 from neuroverdict.base.errors import InputError
@@ -72,6 +73,7 @@ class Recorder:
         self._drops_flag: int | None = None
         """Where in the file the header denies that samples are dropped, for as long as it does."""
         self._spans: dict[int, tuple[float, float, int]] = {}
+        self._ending = Ending()
         try:
             self._file = path.open("wb" if overwrite else "xb", buffering=0)
         except OSError as error:
@@ -84,7 +86,9 @@ class Recorder:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _type: object, error: BaseException | None, _traceback: object) -> None:
+        if error and not self._ending.error:
+            self._ending = Ending.of_error(error)
         self.close()
 
     def write(self, event: Event) -> None:
@@ -107,6 +111,13 @@ class Recorder:
         """Append a verdict, stamped with the time of the newest sample."""
         self._write_text(chunks.VERDICTS, json_text)
 
+    def set_ending(self, state: str, error: str = "") -> None:
+        """Say how the run ended: `ended`, `interrupted`, `lost` or `failed`. `close` stores it.
+
+        An exception that leaves the recorder's `with` block says so by itself.
+        """
+        self._ending = Ending(state, error)
+
     def close(self) -> None:
         """Write the footers, and have the system put everything on the disk."""
         if self._file.closed:
@@ -114,9 +125,10 @@ class Recorder:
         ending = self._begin(None) + self._early_texts() + self._markers(everything=True)
         if self._clock:
             ending += _offsets(self._clock.offset_due(None, last=True))
+        run = {"run_state": self._ending.state, "run_error": self._ending.error}
         for stream in _STREAMS:
             first, last, count = self._spans.get(stream, (0, 0, 0))
-            footer = _xml(first_timestamp=first, last_timestamp=last, sample_count=count)
+            footer = _xml(first_timestamp=first, last_timestamp=last, sample_count=count, **run)
             ending += chunks.chunk(chunks.STREAM_FOOTER, stream, footer)
         self._append(ending, last=True)
 

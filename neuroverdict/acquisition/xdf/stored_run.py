@@ -10,8 +10,9 @@ from typing import Any
 import msgspec
 
 from neuroverdict.acquisition.xdf import chunks
+from neuroverdict.acquisition.xdf.ending import Ending
 from neuroverdict.acquisition.xdf.provenance import Provenance
-from neuroverdict.acquisition.xdf.reader import DAMAGE, our_header, reading, survey
+from neuroverdict.acquisition.xdf.reader import DAMAGE, our_header, read_ending, reading, survey
 from neuroverdict.base.errors import InputError
 
 
@@ -22,6 +23,11 @@ class StoredRun:
     path: Path
     provenance: Provenance | None
     """None for a recording of format 1."""
+
+    def ending(self) -> Ending:
+        """How the run ended. Opening the file as a source warns of an early ending."""
+        with reading(self.path) as (file, size):
+            return read_ending(file, size)
 
     def verdicts(self) -> Iterator[dict[str, Any]]:
         """Yield the JSON object of each verdict, in the order in which they were published.

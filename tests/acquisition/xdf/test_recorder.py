@@ -4,7 +4,7 @@ import errno
 import io
 import json
 import logging
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from datetime import datetime, timedelta, timezone
 from pathlib import Path
@@ -23,7 +23,7 @@ from neuroverdict.acquisition.xdf.export import export_fif
 from neuroverdict.acquisition.xdf.reader import open_xdf
 from neuroverdict.acquisition.xdf.recorder import Recorder
 from neuroverdict.acquisition.xdf.stored_run import read_stored_run
-from neuroverdict.base.errors import InputError
+from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.base.stream import Channel, Chunk, Gap, Marker, Notice, StreamInfo
 from tests.live_support import Scripted, Seen, eeg_info
 
@@ -145,6 +145,33 @@ def test_a_markers_details_and_the_sources_warnings_are_kept(tmp_path):
         "Markers that could not be placed (in a gap): 2.",
     ]
     assert read_stored_run(Path(__file__)) is None
+
+
+@pytest.mark.parametrize(
+    ("told", "raised", "expected"),
+    [
+        (("ended",), None, ("ended", "", False)),
+        (("interrupted",), None, ("interrupted", "", False)),
+        (("failed", "No <marker> & no é."), None, ("failed", "No <marker> & no é.", True)),
+        (("lost",), SourceLostError("It fell silent."), ("lost", "It fell silent.", True)),
+        (("ended",), MemoryError(), ("failed", "MemoryError", True)),
+        ((), KeyboardInterrupt(), ("interrupted", "", False)),
+        ((), None, ("unknown", "", False)),
+    ],
+)
+def test_a_recording_says_how_its_run_ended(tmp_path, told, raised, expected):
+    path = tmp_path / "a.xdf"
+    with suppress(type(raised or OSError())), Recorder(path, INFO, overwrite=False) as recorder:
+        recorder.write(Chunk(np.ones((2, 5))))
+        if told:
+            recorder.set_ending(*told)
+        cut = read_stored_run(path).ending()
+        assert (cut.state, read(path)[0].info.warnings[-1]) == ("cut", cut.text)
+        if raised:
+            raise raised
+    ending = read_stored_run(path).ending()
+    assert (ending.state, ending.error, ending.early) == expected
+    assert (ending.text in read(path)[0].info.warnings) == ending.early
 
 
 def test_an_existing_file_is_kept_and_a_newer_format_is_refused(tmp_path):
