@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from neuroverdict.base.stream import Array
-from neuroverdict.models.methods.riemann.method import Riemann, weight_matrices
+from neuroverdict.models.estimators.tangent_space import weight_matrices
+from neuroverdict.models.methods.riemann.method import Riemann
 from neuroverdict.report.drawing import WIDE, name_ticks, panels
 from neuroverdict.report.plot import CohortFit, Plot, ReportTable
 
@@ -20,7 +21,7 @@ def plots(method: Riemann, fit: CohortFit) -> Iterator[Plot]:
     # A whitener's orthogonal factor is its projection, which carries weights back to the channels.
     left, _, right = np.linalg.svd(fit.fitted.arrays["whiteners"], full_matrices=False)
     projections = left @ right
-    matrices = projections.swapaxes(1, 2) @ weight_matrices(fit.fitted) @ projections
+    matrices = projections.swapaxes(1, 2) @ weight_matrices(fit.fitted.arrays) @ projections
     weights = matrices[:, first, second] * np.where(first == second, 1, 2**0.5)
     yield _matrices(weights, bands, names, fit.classes[1])
 

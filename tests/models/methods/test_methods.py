@@ -11,11 +11,12 @@ from scipy import signal
 import neuroverdict as nv
 from neuroverdict.acquisition.simulator import simulate_cohort
 from neuroverdict.base.stream import Chunk, Marker
+from neuroverdict.models.estimators.tangent_space import tangent_vectors
 from neuroverdict.models.evidence import Evidence
 from neuroverdict.models.folds import subject_folds
 from neuroverdict.models.method import Survey
 from neuroverdict.models.methods.erp_mkl import features as erp
-from neuroverdict.models.methods.riemann.method import Riemann, tangent_vectors
+from neuroverdict.models.methods.riemann.method import Riemann
 from neuroverdict.models.methods.spectral_logistic.features import spectral_measures
 from neuroverdict.models.model import ensemble_of
 from neuroverdict.models.recipe import parse_recipe

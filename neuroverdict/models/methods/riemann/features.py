@@ -2,36 +2,16 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
-from neuroverdict.base.stream import Array, Ints
+from neuroverdict.base.stream import Array
+from neuroverdict.models.estimators.tangent_space import triangle
 from neuroverdict.models.method import SignalInfo
 from neuroverdict.models.methods.riemann.settings import Settings
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.streaming.welch import WindowSpectrum
 from neuroverdict.streaming.windows import window_length
-
-
-class Triangle(NamedTuple):
-    """Indexes between a flattened symmetric matrix and its upper triangle, taken row by row."""
-
-    packed: Ints
-    """For each entry of the triangle, its place in the matrix."""
-    square: Ints
-    """(n, n): for each entry of the matrix, its place in the triangle."""
-    diagonal: Ints
-    """The places of the diagonal in the triangle."""
-
-
-@lru_cache(maxsize=8)
-def triangle(n: int) -> Triangle:
-    """The indexes for a matrix of n by n."""
-    rows, columns = np.triu_indices(n)
-    square = np.empty((n, n), np.intp)
-    square[rows, columns] = square[columns, rows] = np.arange(len(rows))
-    return Triangle(rows * n + columns, square, square.diagonal().copy())
 
 
 @lru_cache(maxsize=2)
@@ -83,28 +63,3 @@ class BandCovariances:
         features: Array = matrices.reshape(len(scale), -1).take(self._triangle.packed, axis=1)
         features[:, self._triangle.diagonal] = np.log(variances)
         return features.ravel()
-
-
-def covariances(rows: Array, n_channels: int) -> Array:
-    """(n_rows, n_bands, n_channels, n_channels), from rows of features."""
-    correlations, deviations = _unpacked(rows, n_channels)
-    correlations *= deviations
-    correlations *= deviations.swapaxes(2, 3)
-    return correlations
-
-
-def filtered_covariances(rows: Array, filters: Array) -> Array:
-    """(n_rows, n_bands, k, k): the covariances behind spatial filters (n_bands, k, n_channels)."""
-    correlations, deviations = _unpacked(rows, filters.shape[2])
-    scaled = filters * deviations
-    matrices: Array = scaled @ correlations @ scaled.swapaxes(2, 3)
-    return matrices
-
-
-def _unpacked(rows: Array, n: int) -> tuple[Array, Array]:
-    """The correlation matrices, and the standard deviations as (n_rows, n_bands, 1, n)."""
-    indexes = triangle(n)
-    triangles = np.array(rows, float).reshape(len(rows), -1, len(indexes.packed))
-    deviations = np.exp(triangles.take(indexes.diagonal, axis=2) / 2)
-    triangles[..., indexes.diagonal] = 1
-    return triangles.take(indexes.square, axis=2), deviations[:, :, None]
