@@ -8,14 +8,13 @@ from neuroverdict.acquisition.files.headsets import info_file
 from neuroverdict.acquisition.files.recording import Contents, Recording
 from neuroverdict.acquisition.files.sidecars import add_channel_table, sidecar
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.acquisition.tables.text import read_bytes, read_unzipped
+from neuroverdict.acquisition.tables.packed import TEXT_ENDINGS, read_bytes, read_unzipped
 from neuroverdict.base.errors import InputError
 
-_TEXT = (".csv", ".tsv", ".txt", ".asc", ".ascii", ".easy")
 _EDF = (".edf", ".bdf", ".rec")
 _BINARY = (
     *(*_EDF, ".eea", ".xdf", ".xdfz", ".fif", ".vhdr", ".eeg", ".set", ".mat", ".gdf", ".cnt"),
-    *(".raw", ".mff", ".cdt", ".dat", ".data", ".nedf", ".ds", ".con", ".sqd"),
+    *(".zip", ".raw", ".mff", ".cdt", ".dat", ".data", ".nedf", ".ds", ".con", ".sqd"),
 )
 
 
@@ -26,7 +25,7 @@ def natural_order(path: Path) -> list[str]:
 
 def is_recording(path: Path) -> bool:
     """Whether a path looks like a signal, and not like a table or a folder of people."""
-    if ending(path) in _TEXT and path.is_file():
+    if ending(path) in TEXT_ENDINGS and path.is_file():
         # Nearly every cell of a signal is a number, whereas each row of a cohort names a file.
         lines = read_unzipped(path, 50_000).splitlines()[:-1]
         numeric = [line for line in lines if not re.search(rb"[a-df-zA-DF-Z\x80-\xff]", line)]
@@ -43,15 +42,17 @@ def ending(path: Path) -> str:
 def _text_files(path: Path) -> list[Path]:
     """The file itself if it is text, or the epochs in a folder of them."""
     if not path.is_dir():
-        return [path] if ending(path) in _TEXT else []
+        return [path] if ending(path) in (*TEXT_ENDINGS, ".zip") else []
     if path.suffix.lower() in (".ds", ".mff") or (path / "config").is_file():
         return []
     found = [
-        file for file in path.iterdir() if ending(file) in _TEXT and not file.name.startswith(".")
+        file
+        for file in path.iterdir()
+        if ending(file) in TEXT_ENDINGS and not file.name.startswith(".")
     ]
     if not found:
         raise InputError(
-            f"{path} is a folder without ASCII epochs ({', '.join(_TEXT)}). "
+            f"{path} is a folder without ASCII epochs ({', '.join(TEXT_ENDINGS)}). "
             "Name a recording in it, or several with a wildcard."
         )
     return sorted(found, key=natural_order)

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from neuroverdict.acquisition.files.recording import Contents, first_sentence
-from neuroverdict.acquisition.tables.text import read_bytes
+from neuroverdict.acquisition.tables.packed import read_bytes
 from neuroverdict.base.errors import InputError, import_extra
 from neuroverdict.base.stream import Marker
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from neuroverdict.acquisition.tables.text import read_bytes
+from neuroverdict.acquisition.tables.packed import read_bytes
 from neuroverdict.base.errors import InputError
 
 # The fields of the signal header and their widths. Each holds all signals before the next begins.

@@ -12,7 +12,8 @@ from typing import Any
 import mne
 
 from neuroverdict.acquisition.files.recording import first_sentence
-from neuroverdict.acquisition.tables.text import read_bytes, read_text
+from neuroverdict.acquisition.tables.packed import read_bytes
+from neuroverdict.acquisition.tables.text import read_text
 from neuroverdict.base.errors import InputError, import_extra, listed
 
 _TRIVIAL = re.compile(

@@ -6,23 +6,25 @@ import io
 import re
 import unicodedata
 import warnings
+import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from neuroverdict.acquisition.tables.packed import check_size, read_bytes
 from neuroverdict.acquisition.tables.text import (
     Record,
     decimal_marks,
     decode,
     parse_number,
-    read_bytes,
     read_text,
     records,
     separators,
 )
 from neuroverdict.base.errors import InputError, listed
+from neuroverdict.base.limits import MAX_TABLE_BYTES
 from neuroverdict.base.output import atomic_path
 
 __all__ = ["Row", "Table", "as_text", "read_table", "read_text", "write_table"]
@@ -73,6 +75,7 @@ class Table:
 def read_table(path: Path, *, required: Sequence[str] = (), expected: Sequence[str] = ()) -> Table:
     """Read a table, whose header is the first row with all `required` and any `expected` names."""
     notes: list[str] = []
+    check_size(path, MAX_TABLE_BYTES)
     if read_bytes(path, 4) == b"PK\x03\x04":
         readings: Iterable[tuple[str, list[Record]]] = _sheets(path)
     elif read_bytes(path, 4) == b"\xd0\xcf\x11\xe0":
@@ -146,12 +149,16 @@ def _sheets(path: Path) -> Iterator[tuple[str, list[Record]]]:
 
     sheets = []
     try:
+        with zipfile.ZipFile(path) as parts:
+            check_size(path, MAX_TABLE_BYTES, sum(part.file_size for part in parts.infolist()))
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(read_bytes(path)), True, data_only=True)
             for sheet in book.worksheets:
                 sheet.reset_dimensions()
                 rows = ([_shown(cell) for cell in row] for row in sheet.iter_rows())
                 sheets.append([(n, cells) for n, cells in enumerate(rows, 1) if any(cells)])
+    except InputError:
+        raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise.
         raise InputError(
             f"{path} is not a readable Excel workbook ({error}). Save it as .xlsx or CSV."

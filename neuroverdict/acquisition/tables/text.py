@@ -2,15 +2,15 @@
 
 import codecs
 import csv
-import gzip
 import re
-import zlib
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 
 from neuroverdict.acquisition.tables.code_pages import guess_code_page
+from neuroverdict.acquisition.tables.packed import check_size, read_unzipped
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.limits import MAX_TEXT_BYTES
 
 Record = tuple[int, list[str]]
 """The number of a line in its file, and its trimmed cells."""
@@ -30,33 +30,9 @@ _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 
 
-def read_bytes(path: Path, most: int = -1) -> bytes:
-    """Read a file, or its first `most` bytes, with a plain message if that fails."""
-    try:
-        with path.open("rb") as file:
-            return file.read(most)
-    except FileNotFoundError:
-        raise InputError(f"{path} does not exist. Check the name and the folder.") from None
-    except (OSError, ValueError) as error:
-        cause = "it is a folder" if path.is_dir() else getattr(error, "strerror", error)
-        raise InputError(f"Cannot read {path}: {cause}. Give a file that you may read.") from None
-
-
-def read_unzipped(path: Path, most: int = -1) -> bytes:
-    """As `read_bytes`, but a file that was packed with gzip is unpacked."""
-    if read_bytes(path, 2) != b"\x1f\x8b":
-        return read_bytes(path, most)
-    try:
-        with gzip.open(path) as file:
-            return file.read(most)
-    except (OSError, EOFError, zlib.error):
-        raise InputError(
-            f"{path} cannot be unpacked, as it is cut short or damaged. Copy it again."
-        ) from None
-
-
 def decode(path: Path) -> tuple[str, list[str]]:
     """Return a file's text, with plain newlines, and a warning if its encoding is a guess."""
+    check_size(path, MAX_TEXT_BYTES)
     data, warnings = read_unzipped(path), []
     encoding = next((name for bom, name in _BOMS if data.startswith(bom)), "utf-8")
     even, odd = data[:400:2].count(0), data[1:400:2].count(0)
