@@ -7,7 +7,7 @@ import pytest
 
 import neuroverdict as nv
 from neuroverdict.acquisition.open import open_source
-from neuroverdict.models.decision.bad_channels import bad_channel_reasons
+from neuroverdict.models.decision.bad_channels import ChannelUse
 from neuroverdict.models.interpolation import ChannelInterpolator
 from neuroverdict.models.montage import Montage, choose_montage
 from neuroverdict.models.settings import SignalSettings
@@ -85,20 +85,20 @@ def test_a_model_on_few_channels_borrows_neighbours_from_the_stream():
 @pytest.mark.parametrize(
     ("selected", "counts", "why"),
     [
-        (["covariance 1-4 Hz"], {"Cz": 100, "O1": 100}, None),
-        (["covariance 1-4 Hz"], {"Cz": 100, "O1": 100, "F3": 30}, "Too many channels are bad"),
-        (["T8 share above 0.058"], {"T8": 100}, "The model rests on T8"),
-        (["T8 share above 0.058"], {"T8": 10}, None),
-        (["T8 share above 0.058"], {"Cz": 100}, None),
-        (["coherence F3-Cz 9 Hz", "power Pz 4 Hz"], {"Cz": 100}, "The model rests on Cz"),
-        (["power FCz 4 Hz", "power Pz 4 Hz"], {"Cz": 100}, None),
+        ([], {"Cz": 100, "O1": 100}, None),
+        ([], {"Cz": 100, "O1": 100, "F3": 30}, "Too many channels are bad"),
+        ([{"T8"}], {"T8": 100}, "The model rests on T8"),
+        ([{"T8"}], {"T8": 10}, None),
+        ([{"T8"}], {"Cz": 100}, None),
+        ([{"F3", "Cz"}, {"Pz"}], {"Cz": 100}, "The model rests on Cz"),
+        ([{"FCz"}, {"Pz"}], {"Cz": 100}, None),
     ],
 )
 def test_what_forbids_a_decision(selected, counts, why):
-    method = SimpleNamespace(montage=Montage(make_info(200.0, CAP).channels))
-    fitted = SimpleNamespace(summary={"selected": selected})
-    reasons = bad_channel_reasons(method, fitted, {"accepted": 100, "interpolated": counts})
-    assert [reason[: len(why or "")] for reason in reasons] == ([why] if why else [])
+    montage = Montage(make_info(200.0, CAP).channels)
+    method = SimpleNamespace(montage=montage, feature_channels=lambda _: selected)
+    reasons = ChannelUse(method, None).obstacles({"accepted": 100, "interpolated": counts})
+    assert [str(reason)[: len(why or "")] for reason in reasons] == ([why] if why else [])
 
 
 def test_a_few_subjects_with_a_lacking_or_marked_channel_do_not_shrink_the_montage():

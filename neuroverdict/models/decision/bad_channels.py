@@ -1,10 +1,11 @@
-"""When bad channels forbid a decision, and how to say why."""
+"""When bad channels forbid a decision."""
 
-import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
-from neuroverdict.base.errors import listed
+from neuroverdict.models.decision.reasons import Cause, Reason
+from neuroverdict.models.feature_channels import measure_feature_channels
 from neuroverdict.models.method import Fitted, Method
 from neuroverdict.models.tally import named_faults
 
@@ -15,55 +16,53 @@ _MOST_REBUILT = 1 / 8
 _MOST_RELIANCE = 1 / 3
 
 
-def failed_channels(state: Mapping[str, Any]) -> str | None:
-    """If bad channels keep all new evidence out: which they are, and what to do."""
+def _failure(state: Mapping[str, Any]) -> Reason | None:
     if not (failed := state.get("failed")):
         return None
-    return (
-        f"No new evidence can be gathered while these channels are bad: {named_faults(failed)}. "
-        f"They cannot be rebuilt, as {state['cause']}. Mend the electrodes, or train a model "
-        "without them by using --bad."
-    )
+    return Cause.CHANNELS_FAILED(named_faults(failed), state["cause"], channels=tuple(failed))
+
+
+def failed_channels(state: Mapping[str, Any]) -> str | None:
+    """If bad channels keep all new evidence out: which they are, and what to do."""
+    return str(reason) if (reason := _failure(state)) else None
 
 
 def bad_channel_reasons(method: Method[Any], fitted: Fitted, state: Mapping[str, Any]) -> list[str]:
-    """Why there can be no decision, as sentences. `state` is from `Evidence.channel_state`."""
-    reasons = [text] if (text := failed_channels(state)) else []
-    counts = state.get("interpolated", {})
-    rebuilt = [name for name, count in counts.items() if count >= _OFTEN * state["accepted"]]
-    total = len({*method.montage.names, *method.montage.reference})
-    if len(rebuilt) > (most := max(1, int(_MOST_REBUILT * total))):
-        reasons.append(
-            f"Too many channels are bad for a decision: {listed(rebuilt, 12)} had to be rebuilt, "
-            f"and at most {most} of the model's {total} may be. Mend the electrodes and record "
-            "again."
-        )
-    elif rebuilt and (relied_on := _relied_on(method, fitted, rebuilt)):
-        reasons.append(
-            f"The model rests on {listed(relied_on)}, which had to be rebuilt from other "
-            "channels, so it does not decide. Mend the electrode and record again, or train a "
-            "model without it by using --bad."
-        )
-    return reasons
+    """`ChannelUse.obstacles` in words."""
+    return list(map(str, ChannelUse(method, fitted).obstacles(state)))
 
 
-def _relied_on(method: Method[Any], fitted: Fitted, rebuilt: Collection[str]) -> list[str]:
-    """The `rebuilt` channels that the model uses, if they carry a third of it or more.
+class ChannelUse:
+    """How much a fitted method rests on each of its channels."""
 
-    The names of the selected features tell which channels each one uses. A model whose features
-    name no channel is taken to use all its channels alike.
-    """
-    names = method.montage.names
-    selected = [str(text) for text in fitted.summary.get("selected", ())]
-    using = {name: _mentions(name, selected) for name in rebuilt if name in names}
-    if any(using.values()):
-        share = len(set[int]().union(*using.values())) / len(selected)
-        return [name for name in using if using[name]] if share >= _MOST_RELIANCE else []
-    if len(using) < _MOST_RELIANCE * len(names) or any(_mentions(n, selected) for n in names):
-        return []
-    return list(using)
+    def __init__(self, method: Method[Any], fitted: Fitted) -> None:
+        self._method, self._fitted = method, fitted
 
+    @cached_property
+    def _features(self) -> Sequence[Collection[str]]:
+        """The channels of each selected feature. One feature of them all stands for even use."""
+        told = getattr(self._method, "feature_channels", lambda _: None)(self._fitted)
+        if told is None:
+            told = measure_feature_channels(self._method, self._fitted.wanted)
+        return told if any(told) else [self._method.montage.names]
 
-def _mentions(name: str, texts: list[str]) -> set[int]:
-    word = re.compile(rf"(?<!\w){re.escape(name)}(?!\w)")
-    return {index for index, text in enumerate(texts) if word.search(text)}
+    def obstacles(self, state: Mapping[str, Any]) -> list[Reason]:
+        """Why there can be no decision. `state` is from `Evidence.channel_state`."""
+        reasons = [reason] if (reason := _failure(state)) else []
+        counts, montage = state.get("interpolated", {}), self._method.montage
+        rebuilt = tuple(name for name, n in counts.items() if n >= _OFTEN * state["accepted"])
+        total = len({*montage.names, *montage.reference})
+        if len(rebuilt) > (most := max(1, int(_MOST_REBUILT * total))):
+            reasons.append(Cause.TOO_MANY_REBUILT(most, total, channels=rebuilt))
+        elif rebuilt and self._reliance(rebuilt) >= _MOST_RELIANCE:
+            used = tuple(name for name in rebuilt if any(name in own for own in self._features))
+            reasons.append(Cause.RESTS_ON_REBUILT(channels=used))
+        return reasons
+
+    def _reliance(self, rebuilt: Collection[str]) -> float:
+        """The share of the features that is lost. A pair of channels is lost with either one."""
+        lost = 0.0
+        for channels in self._features:
+            hit = sum(name in channels for name in rebuilt)
+            lost += hit / len(channels) if len(channels) > 2 else hit > 0
+        return lost / len(self._features)

@@ -1,98 +1,90 @@
-"""Follows one recording's scores, and makes, keeps or withdraws its decision."""
+"""Follows one recording's scores, and offers its `Decision` the looks that training has tested."""
 
+import math
 from collections.abc import Sequence
 
+from neuroverdict.models.decision.decision import Decision
 from neuroverdict.models.decision.ensemble import BaseModel, Ensemble, Prediction, Score
+from neuroverdict.models.decision.reasons import Cause, Reason
 from neuroverdict.models.decision.stopping import is_level, next_level
 from neuroverdict.streaming.windows import Windows
 
-UNFAMILIAR = "The input is unlike the data that the model was trained on."
-NO_EVIDENCE = "No window or epoch has been accepted."
-NEVER_DECIDES = "This model never decides."
-WITHDRAWN = "The decision was withdrawn."
+UNFAMILIAR = str(Cause.UNFAMILIAR("")).strip()
+NO_EVIDENCE = str(Cause.NO_EVIDENCE())
+NEVER_DECIDES = str(Cause.NEVER_DECIDES())
+WITHDRAWN = str(Cause.WITHDRAWN("")).strip()
 
 
-class _Decision:
-    """The state of one model's decision. It changes only at a look.
-
-    So a run and a validation, which sees only the looks and the end, reach the same state.
-    """
+class _TestedLooks:
+    """The decision of one base model or of several, within the first and last look of each."""
 
     def __init__(self, threshold: float | None, base_models: Sequence[BaseModel]) -> None:
-        self._threshold, self._base_models = threshold, base_models
-        self._side: int | None = None
-        self._withdrawn: str | None = None
-        self._exhausted = False
+        self._decision, self._base_models = Decision[int](threshold), base_models
+        self._firsts = [model.looks.first for model in base_models]
+        self._lasts = [model.looks.last or math.inf for model in base_models]
+        self._extended = self._exhausted = False
         self.chances: list[float] = []
         """The probability at each look at which a decision was allowed."""
 
     def look(self, prediction: Prediction, counts: Sequence[int]) -> None:
-        if self._side is not None and (cause := self._against(prediction)):
-            self._side, self._withdrawn = None, cause
-        probability, looks = prediction.probability, [m.looks for m in self._base_models]
-        too_early = any(count < own.first for count, own in zip(counts, looks, strict=True))
-        if probability is None or prediction.warnings or too_early or self._exhausted:
-            return
-        self.chances.append(probability)
-        self._exhausted = all(
-            own.last and n >= own.last for n, own in zip(counts, looks, strict=True)
-        )
-        if self._threshold and max(probability, 1 - probability) >= self._threshold:
-            self._side, self._withdrawn = prediction.side, None
-
-    def _against(self, prediction: Prediction) -> str | None:
-        if prediction.unfamiliar:
-            return f"{UNFAMILIAR} {prediction.unfamiliar[0]}"
-        if prediction.warnings:
-            return prediction.warnings[0]
-        return None if prediction.side == self._side else "The leading class changed."
+        probability, obstacle = prediction.probability, prediction.obstacle
+        left = [last - count for last, count in zip(self._lasts, counts, strict=True)]
+        self._exhausted |= min(left) < 0
+        too_early = any(count < first for count, first in zip(counts, self._firsts, strict=True))
+        confidence = None
+        if probability is not None and not (obstacle or too_early or self._exhausted):
+            self.chances.append(probability)
+            confidence = max(probability, 1 - probability)
+            self._exhausted = max(left) == 0
+        elif obstacle and min(left) == 0 and not self._extended:
+            # If a fault prevents the last chance to decide, the run gets one more.
+            self._lasts, self._extended = [next_level(last + 1) for last in self._lasts], True
+        self._decision.look(prediction.side, confidence, obstacle)
 
     def apply(self, prediction: Prediction, counts: Sequence[int]) -> None:
-        cause = self._withdrawn if self._side is None else self._against(prediction)
-        prediction.decided = self._side is not None and not cause
-        if prediction.decided:
-            prediction.reason = None
-        elif self._side is not None or (cause and not prediction.warnings):
-            prediction.reason = f"{WITHDRAWN} {cause}"
-        elif prediction.warnings:
-            prediction.reason = f"{WITHDRAWN} " * bool(cause) + str(self._against(prediction))
-        else:
-            prediction.reason = self._waiting(counts)
+        state = prediction.side, prediction.obstacle
+        prediction.decided, prediction.reason = self._decision.stands(*state), None
+        if not prediction.decided:
+            prediction.reason = str(self._decision.objection(*state) or self._waiting(counts))
 
-    def _waiting(self, counts: Sequence[int]) -> str:
+    def _waiting(self, counts: Sequence[int]) -> Reason:
+        threshold = self._decision.threshold
         if not any(counts):
-            return NO_EVIDENCE
-        if self._threshold is None:
-            return NEVER_DECIDES
+            return Cause.NO_EVIDENCE()
+        if threshold is None:
+            return Cause.NEVER_DECIDES()
         if self._exhausted:
-            return (
-                f"The probability did not reach {self._threshold:.0%} within the length of the "
-                "training recordings, and a later decision would be untested."
-            )
+            return Cause.TOO_LATE(threshold)
         count, model = min(
             zip(counts, self._base_models, strict=True), key=lambda p: p[0] / p[1].looks.first
         )
-        unit = "windows" if isinstance(model.method.segmentation, Windows) else "epochs"
+        segments, more = model.method.segmentation, next_level(count + 1) - count
+        unit = "windows" if isinstance(segments, Windows) else "epochs"
         if count < model.looks.first:
-            return f"A decision needs at least {model.looks.first} {unit}."
-        needed = f"A decision needs a probability of {self._threshold:.0%}"
+            return Cause.TOO_EARLY(model.looks.first, unit)
         if len(counts) > 1:
-            return f"{needed} at one of the amounts of evidence that training has tested."
-        return f"{needed} at {next_level(count + 1)} {unit}, the next amount that was tested."
+            return Cause.NOT_SURE(threshold)
+        wait = f"{more} more clean epoch{'s' * (more > 1)}"
+        if isinstance(segments, Windows):
+            seconds = math.ceil(more * segments.seconds * (1 - segments.overlap))
+            wait = f"{seconds} s more of clean signal"
+        return Cause.NEXT_LOOK(Cause.NOT_SURE(threshold), wait)
 
 
 class Decider:
     """The prediction of an ensemble, and of each of its base models, as their scores change."""
 
-    def __init__(self, ensemble: Ensemble, stream_warnings: Sequence[Sequence[str]] = ()) -> None:
+    def __init__(
+        self, ensemble: Ensemble, stream_warnings: Sequence[Sequence[Reason]] = ()
+    ) -> None:
         self._ensemble, models = ensemble, ensemble.base_models
         self._stream_warnings = stream_warnings or [()] * len(models)
         self._scores: list[Score | None] = [None] * len(models)
         self._own = [m.predict(None, w) for m, w in zip(models, self._stream_warnings, strict=True)]
         self._scores_at_look, self._own_at_look = self._scores.copy(), self._own.copy()
-        self._decision = _Decision(ensemble.threshold, models)
+        self._decision = _TestedLooks(ensemble.threshold, models)
         combined = ensemble.weights is not None
-        self._members = [_Decision(m.threshold, [m]) for m in models] if combined else []
+        self._members = [_TestedLooks(m.threshold, [m]) for m in models] if combined else []
 
     @property
     def chances(self) -> list[float]:

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from neuroverdict.base.stream import Array, StreamInfo
-from neuroverdict.models.decision.bad_channels import bad_channel_reasons
+from neuroverdict.models.decision.bad_channels import ChannelUse
 from neuroverdict.models.decision.calibration import Calibration
 from neuroverdict.models.decision.out_of_distribution import DistributionCheck
+from neuroverdict.models.decision.reasons import Cause, Reason
 from neuroverdict.models.decision.stopping import Looks
 from neuroverdict.models.method import Fitted, Method, Scorer
-
-_MISSING_CONDITIONS = "Some of the conditions that the model scores have no epoch yet."
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,9 +24,9 @@ class Score:
     value: float
     informative: bool = True
     """False while all epochs so far are of conditions that the model does not score."""
-    obstacles: Sequence[str] = ()
+    obstacles: Sequence[Reason] = ()
     """Why there can be no decision, although there is a verdict."""
-    unfamiliar: Sequence[str] = ()
+    unfamiliar: Sequence[Reason] = ()
     """How the input is unlike the training cohort."""
     estimates: Mapping[str, float] = field(default_factory=dict)
 
@@ -39,13 +38,25 @@ class Prediction:
     score: float | None = None
     probability: float | None = None
     decided: bool = False
-    warnings: Sequence[str] = ()
-    """Each of these stands in the way of a decision."""
+    obstacles: Sequence[Reason] = ()
+    """Why there can be no decision, although there is a label."""
     estimates: Mapping[str, float] = field(default_factory=dict)
     members: Sequence["Prediction"] = ()
-    unfamiliar: Sequence[str] = ()
-    """Those of the warnings that show the input to be unlike the cohort. It then has no label."""
+    unfamiliar: Sequence[Reason] = ()
+    """How the input is unlike the cohort. It then has no label."""
     reason: str | None = None
+
+    @property
+    def obstacle(self) -> Reason | None:
+        """The first thing that forbids a decision."""
+        if self.unfamiliar:
+            return Cause.UNFAMILIAR(self.unfamiliar[0])
+        return self.obstacles[0] if self.obstacles else None
+
+    @property
+    def warnings(self) -> list[str]:
+        """All that forbids a decision, in words."""
+        return list(dict.fromkeys(map(str, (*self.unfamiliar, *self.obstacles))))
 
     @property
     def side(self) -> int | None:
@@ -82,11 +93,20 @@ class BaseModel:
     def _estimators(self) -> Mapping[str, Scorer]:
         return self.method.estimates(self.fitted)
 
+    @cached_property
+    def channel_use(self) -> ChannelUse:
+        """Tells whether bad channels forbid a decision."""
+        return ChannelUse(self.method, self.fitted)
+
     def __reduce__(self) -> tuple[Any, ...]:
         """Worker processes get the fields, and build the scorers again."""
         return BaseModel, tuple(getattr(self, each.name) for each in fields(self))
 
     def stream_warnings(self, info: StreamInfo) -> list[str]:
+        """`stream_reasons` in words."""
+        return list(map(str, self.stream_reasons(info)))
+
+    def stream_reasons(self, info: StreamInfo) -> list[Reason]:
         """What a stream's description alone shows to be unlike the training cohort."""
         montage = self.method.montage
         known = montage.recorded_reference
@@ -94,10 +114,7 @@ class BaseModel:
             return []
         if known is None and info.reference != "CMS":
             return []
-        return [
-            f"The stream's reference is {info.reference}, and the training cohort's was "
-            f"{known or 'another'}. Train with --set reference=average to serve both."
-        ]
+        return [Cause.REFERENCE(info.reference, known or "another")]
 
     def checked_score(
         self, count: int, value: float, features: Array, traits: Array, channels: Mapping[str, Any]
@@ -106,28 +123,26 @@ class BaseModel:
 
         The last is what `Evidence.channel_state` gives.
         """
-        obstacles = bad_channel_reasons(self.method, self.fitted, channels) if channels else []
+        obstacles = self.channel_use.obstacles(channels) if channels else []
         if not count:
             return Score(count, value, False, obstacles)
         missing = np.isnan(features)
         if missing.any():
-            obstacles.append(_MISSING_CONDITIONS)
+            obstacles.append(Cause.MISSING_CONDITIONS())
         if obstacles and missing.all():
             return Score(count, value, False, obstacles)
-        unfamiliar = (
-            self.distribution.warnings(count, traits, features) if self.distribution else []
-        )
+        unfamiliar = self.distribution.reasons(count, traits, features) if self.distribution else []
         estimates = {name: float(f(features[None])[0]) for name, f in self._estimators.items()}
         return Score(count, value, True, obstacles, unfamiliar, estimates)
 
-    def predict(self, score: Score | None, stream_warnings: Sequence[str] = ()) -> Prediction:
+    def predict(self, score: Score | None, stream_warnings: Sequence[Reason] = ()) -> Prediction:
         """Calibrate a score, unless the input is unlike the training cohort."""
         if score is None:
-            return Prediction(warnings=stream_warnings, unfamiliar=stream_warnings)
+            return Prediction(unfamiliar=stream_warnings)
         unfamiliar = [*stream_warnings, *score.unfamiliar]
         prediction = Prediction(
             score.value if score.informative else None,
-            warnings=[*unfamiliar, *score.obstacles],
+            obstacles=score.obstacles,
             unfamiliar=unfamiliar,
         )
         if not unfamiliar:
@@ -157,17 +172,17 @@ class Ensemble:
     threshold: float | None = None
     """The confidence at which it decides. None if it never does."""
 
-    def stream_warnings(self, info: StreamInfo) -> list[list[str]]:
+    def stream_warnings(self, info: StreamInfo) -> list[list[Reason]]:
         """For each base model, what the stream's description shows to be unfamiliar."""
-        return [base_model.stream_warnings(info) for base_model in self.base_models]
+        return [base_model.stream_reasons(info) for base_model in self.base_models]
 
     def combine(self, scores: Sequence[Score | None], own: Sequence[Prediction]) -> Prediction:
         """One prediction from the base models' scores and their `own` predictions."""
         if self.weights is None or self.calibration is None:
             return own[0]
         combined = Prediction(
-            warnings=list(dict.fromkeys(text for each in own for text in each.warnings)),
-            unfamiliar=list(dict.fromkeys(text for each in own for text in each.unfamiliar)),
+            obstacles=[reason for each in own for reason in each.obstacles],
+            unfamiliar=[reason for each in own for reason in each.unfamiliar],
             members=own,
         )
         if count := sum(score.count for score in scores if score):

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from neuroverdict.base.stream import Array, Ints, Mask
+from neuroverdict.models.decision.reasons import Cause, Reason
 
 TRAITS = ("amplitude", "power common to all channels", "mean frequency")
 N_TRAITS = len(TRAITS)
@@ -60,34 +61,31 @@ class DistributionCheck:
     def warnings(
         self, count: int, traits: Array, features: Array, source: str = "training cohort"
     ) -> list[str]:
+        """`reasons` in words."""
+        return list(map(str, self.reasons(count, traits, features, source)))
+
+    def reasons(
+        self, count: int, traits: Array, features: Array, source: str = "training cohort"
+    ) -> list[Reason]:
         """How a stream with `count` accepted segments is unlike the cohort, if it is."""
         level = max(0, bisect_right(self.levels, count) - 1)
         mean, spread = self.mean[level], self.spread[level]
         offset = traits - mean[:N_TRAITS]
         strange = np.abs(offset) > self._allowed[level]
-        warnings = []
+        reasons = []
         if strange[0]:
-            warnings.append(
-                f"The amplitude is {math.exp(offset[0]):.2g} times the {source}'s. "
-                "Check --unit and the electrodes."
-            )
+            reasons.append(Cause.AMPLITUDE(math.exp(offset[0]), source))
         if strange[1]:
-            warnings.append(
-                f"The channels have far {'more' if offset[1] > 0 else 'less'} in common than in "
-                f"the {source}, which points to another reference."
-            )
+            reasons.append(Cause.COMMON_POWER("more" if offset[1] > 0 else "less", source))
         if strange[2]:
-            warnings.append(
-                f"The mean frequency is {math.exp(offset[2]):.2g} times the {source}'s. "
-                "Check the electrodes, and for muscle or mains noise."
-            )
+            reasons.append(Cause.MEAN_FREQUENCY(math.exp(offset[2]), source))
         if len(mean) == N_TRAITS:
-            return warnings
+            return reasons
         if len(features) > len(mean) - N_TRAITS:
             features = thinned(features)
         if _distance(features, mean[N_TRAITS:], spread[N_TRAITS:]) > self.limit[level]:
-            warnings.append("The features are far from those of the training cohort.")
-        return warnings
+            reasons.append(Cause.FEATURES())
+        return reasons
 
 
 def thinned(features: Array) -> Array:

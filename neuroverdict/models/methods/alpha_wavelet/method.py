@@ -84,6 +84,9 @@ class AlphaWavelet(Method[Settings]):
         text = f"{self.montage.names[row]} share {'above' if gain > 0 else 'below'} {cutoff:.3g}"
         return Fitted(np.array([row]), {"rule": np.array([cutoff, gain])}, {"selected": [text]})
 
+    def feature_channels(self, fitted: Fitted) -> list[set[str]]:
+        return [{self.montage.names[row]} for row in fitted.wanted]
+
     def scorer(self, fitted: Fitted) -> Scorer:
         """The log ratio of the share to the cut-off, in the cohort's standard deviations."""
         cutoff, gain = fitted.arrays["rule"]

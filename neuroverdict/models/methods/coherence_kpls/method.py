@@ -115,6 +115,10 @@ class CoherenceKpls(Method[Settings]):
         widths = [typical * multiple for multiple in self.settings.widths]
         return min(product(self.settings.components, widths), key=error)
 
+    def feature_channels(self, fitted: Fitted) -> list[set[str]]:
+        names, features = self.montage.names, map(self.catalogue.__getitem__, fitted.wanted)
+        return [{names[feature.first], names[feature.second]} for feature in features]
+
     def scorer(self, fitted: Fitted) -> Scorer:
         a = fitted.arrays
 

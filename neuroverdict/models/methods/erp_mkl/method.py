@@ -179,6 +179,11 @@ class ErpMkl(EvokedMethod[Settings]):
                 losses[c, kernel, width] = np.sum(margins <= 0), np.maximum(1 - margins, 0).sum()
         return min(losses, key=losses.__getitem__)
 
+    def feature_channels(self, fitted: Fitted) -> list[set[str]]:
+        used = set(fitted.arrays["waveforms"].tolist())
+        measures = [measure for measure in self.measures if measure.waveform in used]
+        return [{measures[i].channel} for i in fitted.arrays["chosen"]]
+
     def scorer(self, fitted: Fitted) -> Scorer:
         a = fitted.arrays
         waveforms = [

@@ -96,6 +96,10 @@ class SpectralLogistic(Method[Settings]):
         summary = {"selected": [self.feature_names[i] for i in wanted]}
         return Fitted(wanted, arrays | {"mean": mean, "scale": scale}, summary)
 
+    def feature_channels(self, fitted: Fitted) -> list[set[str]]:
+        """Its measures are means over regions, which rest on no single channel."""
+        return []
+
     def scorer(self, fitted: Fitted) -> Scorer:
         a = fitted.arrays
         return lambda rows: logistic_scores(a, (rows - a["mean"]) / a["scale"])

@@ -177,6 +177,10 @@ class StockwellKnn(EvokedMethod[Settings]):
         length = len(self.averages[0].times)
         return lambda rows: box.magnitude(rows.reshape(-1, length)).reshape(len(rows), -1)
 
+    def feature_channels(self, fitted: Fitted) -> list[set[str]]:
+        names, length = self.montage.names, len(self.averages[0].times)
+        return [{names[first // length % len(names)]} for first in fitted.wanted[::length]]
+
     def scorer(self, fitted: Fitted) -> Scorer:
         boxes, a, k = self._boxes(fitted), fitted.arrays, int(fitted.arrays["k"])
 

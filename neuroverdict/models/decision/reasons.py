@@ -1,0 +1,72 @@
+"""Why a verdict has no label or no decision. A reason is a value, and `str` words it."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+from neuroverdict.base.errors import listed
+
+
+class Cause(Enum):
+    """Each kind of reason, with its wording. Call one with its values to get a `Reason`."""
+
+    NO_EVIDENCE = "No window or epoch has been accepted."
+    NEVER_DECIDES = "This model never decides."
+    TOO_EARLY = "A decision needs at least {} {}."
+    NOT_SURE = "A decision needs a probability of {:.0%}."
+    NEXT_LOOK = "{} The next decision can come after {}."
+    TOO_LATE = (
+        "The probability did not reach {:.0%} within the length of the training recordings, and a "
+        "later decision would be untested."
+    )
+    WITHDRAWN = "The decision was withdrawn. {}"
+    CLASS_CHANGED = "The leading class changed."
+    MISSING_CONDITIONS = "Some of the conditions that the model scores have no epoch yet."
+
+    DECODER_NEVER_DECIDES = "This decoder never decides."
+    TOO_FEW_EPOCHS = "A decision needs {} epochs of each candidate."
+    NO_RESPONSE = "No candidate has shown a clear response so far."
+    CANDIDATE_CHANGED = "The leading candidate changed, or the signal failed."
+
+    CHANNELS_FAILED = (
+        "No new evidence can be gathered while these channels are bad: {}. They cannot be rebuilt, "
+        "as {}. Mend the electrodes, or train a model without them by using --bad."
+    )
+    TOO_MANY_REBUILT = (
+        "Too many channels are bad for a decision: {channels} had to be rebuilt, and at most {} of "
+        "the model's {} may be. Mend the electrodes and record again."
+    )
+    RESTS_ON_REBUILT = (
+        "The model rests on {channels}, which had to be rebuilt from other channels, so it does "
+        "not decide. Mend the electrode and record again, or train a model without it by using "
+        "--bad."
+    )
+
+    UNFAMILIAR = "The input is unlike the data that the model was trained on. {}"
+    REFERENCE = (
+        "The stream's reference is {}, and the training cohort's was {}. Train with "
+        "--set reference=average to serve both."
+    )
+    AMPLITUDE = "The amplitude is {:.2g} times the {}'s. Check --unit and the electrodes."
+    COMMON_POWER = (
+        "The channels have far {} in common than in the {}, which points to another reference."
+    )
+    MEAN_FREQUENCY = (
+        "The mean frequency is {:.2g} times the {}'s. Check the electrodes, and for muscle or "
+        "mains noise."
+    )
+    FEATURES = "The features are far from those of the training cohort."
+
+    def __call__(self, *values: object, channels: tuple[str, ...] = ()) -> "Reason":
+        return Reason(self, values, channels)
+
+
+@dataclass(frozen=True, slots=True)
+class Reason:
+    """A cause, the values that its wording takes, and the channels that it is about."""
+
+    cause: Cause
+    values: tuple[object, ...] = ()
+    channels: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return self.cause.value.format(*self.values, channels=listed(self.channels, 12))
