@@ -9,6 +9,7 @@ import zmq
 from neuroverdict.base.endpoint import parse_endpoint
 from neuroverdict.base.errors import InputError
 from neuroverdict.inference import wire
+from neuroverdict.inference.connections import Connections
 from neuroverdict.inference.keys import secure_publisher
 from neuroverdict.inference.messages import Message, Status, Verdict
 
@@ -18,13 +19,18 @@ _GATHER_SECONDS = 0.3
 _LINGER_MS = 2000
 _BACKLOG_MESSAGES = 4096
 _BACKLOG_BYTES = 64 * 2**20
+_LARGE_BYTES = _BACKLOG_BYTES // _BACKLOG_MESSAGES
 # Plain integers: combining the enumerated flags anew for each frame takes longer than sending it.
 _MORE, _LAST = int(zmq.DONTWAIT | zmq.SNDMORE), int(zmq.DONTWAIT)
 _DISPLAY = wire.DISPLAY.encode()
 
 
 class Publisher:
-    """A subscriber may fall 4,096 messages or 64 MB behind. Beyond that it misses some."""
+    """A subscriber may fall 4,096 messages or 64 MB behind. Beyond that it misses some.
+
+    ZeroMQ bounds a queue by its count alone, and lowering that bound on a live socket can cut off
+    subscribers that keep up. So the count stays fixed, and the bytes are bounded here.
+    """
 
     def __init__(self, endpoint: str, keys: Path | None = None, insecure: bool = False) -> None:
         address, local = parse_endpoint(endpoint)
@@ -46,6 +52,8 @@ class Publisher:
         """Whether some subscriber has missed messages."""
         self._bound = time.monotonic()
         self._current: dict[str, list[bytes]] = {}
+        self._queued: list[tuple[zmq.MessageTracker, int]] = []
+        """The large messages that may still wait for a subscriber, with their sizes."""
         self._lock = threading.Lock()
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="publisher", daemon=True)
@@ -53,15 +61,17 @@ class Publisher:
 
     def _bind(self, address: str, keys: Path | None) -> None:
         self._socket = self._context.socket(zmq.XPUB)
-        self._socket.sndhwm = self._backlog = _BACKLOG_MESSAGES
+        self._socket.sndhwm = _BACKLOG_MESSAGES
+        self._socket.copy_threshold = 0
+        self._connections = Connections(self._socket)
         self._socket.ipv6 = "[" in address
         self._socket.setsockopt(zmq.XPUB_VERBOSE, 1)
         self._socket.setsockopt(zmq.XPUB_NODROP, 1)
-        self._doorman = None
+        self._auth_socket = None
         if keys:
             self._admitted = secure_publisher(self._socket, keys)
-            self._doorman = self._context.socket(zmq.REP)
-            self._doorman.bind("inproc://zeromq.zap.01")
+            self._auth_socket = self._context.socket(zmq.REP)
+            self._auth_socket.bind("inproc://zeromq.zap.01")
         try:
             self._socket.bind(address)
         except zmq.ZMQError as error:
@@ -80,9 +90,6 @@ class Publisher:
         """Send without waiting. Only the latest status and verdicts are kept for latecomers."""
         frames = wire.encode(message)
         with self._lock:
-            # ZeroMQ bounds a queue by its count alone, so the largest message sets that count.
-            if (fitting := max(16, _BACKLOG_BYTES // sum(map(len, frames)))) < self._backlog:
-                self._socket.sndhwm = self._backlog = fitting
             self._send(frames)
             if isinstance(message, Status | Verdict):
                 self._current[message.method if isinstance(message, Verdict) else ""] = frames
@@ -99,19 +106,32 @@ class Publisher:
             return
         for frame in frames[1:-1]:
             self._socket.send(frame, _MORE)
-        self._socket.send(frames[-1], _LAST)
+        if (size := sum(map(len, frames))) < _LARGE_BYTES:
+            self._socket.send(frames[-1], _LAST)
+        elif tracker := self._socket.send(frames[-1], _LAST, copy=False, track=True):
+            self._queued.append((tracker, size))
 
     def _serve(self) -> None:
         while not self._closing.wait(_SERVICE_SECONDS):
             self._admit()
             self._welcome()
+            self._bound_memory()
+
+    def _bound_memory(self) -> None:
+        """Free the queue of a subscriber for which too many bytes wait. It connects again."""
+        with self._lock:
+            self._queued = [(tracker, size) for tracker, size in self._queued if not tracker.done]
+            waiting = sum(size for _, size in self._queued)
+        self._connections.update()
+        if waiting > _BACKLOG_BYTES and self._connections.drop_slowest():
+            self.congested = True
 
     def _admit(self) -> None:
         """Answer ZeroMQ's authentication requests (RFC 27)."""
-        while self._doorman and self._doorman.poll(0):
-            version, request, *_, key = self._doorman.recv_multipart()
+        while self._auth_socket and self._auth_socket.poll(0):
+            version, request, *_, key = self._auth_socket.recv_multipart()
             code = b"200" if key in self._admitted else b"400"
-            self._doorman.send_multipart([version, request, code, b"", b"", b""])
+            self._auth_socket.send_multipart([version, request, code, b"", b"", b""])
 
     def _welcome(self) -> None:
         """Repeat the current status and verdicts for those who have just subscribed."""
@@ -123,9 +143,6 @@ class Publisher:
                     self.displayed = news[:1] == b"\x01"
                 elif news[:1] == b"\x01":
                     prefixes.append(news[1:])
-            if prefixes:
-                # A new subscriber's queue starts with the length that was set before binding.
-                self._socket.sndhwm = self._backlog
             self._repeat(tuple(prefixes))
 
     def _repeat(self, prefixes: tuple[bytes, ...]) -> None:
