@@ -18,7 +18,7 @@ from neuroverdict.acquisition.markers.merging import with_markers
 from neuroverdict.acquisition.markers.trigger_channels import TriggerChannels
 from neuroverdict.acquisition.option_checks import check_fit, check_use, check_values
 from neuroverdict.acquisition.playback import joined, limited, paced, rechunked
-from neuroverdict.acquisition.source import Source, SourceOptions, WakeAfter
+from neuroverdict.acquisition.source import Source, SourceOptions, with_defaults
 from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.output import check_target
@@ -28,15 +28,15 @@ _CHUNKS_A_SECOND = 32
 
 
 @dataclass
-class OpenSource:
-    """A source with its options applied."""
+class OpenSource(Source):
+    """A source with its options applied. `origin` is the last of the sources behind it."""
 
     info: StreamInfo
     stream: Iterator[Event]
     release: Callable[[], None]
-    live: bool
-    wake_after: WakeAfter | None = None
-    markers_decoded = True
+    origin: Source
+    live: bool = False
+    markers_decoded: bool = True
 
     def events(self) -> Iterator[Event]:
         return self.stream
@@ -44,11 +44,17 @@ class OpenSource:
     def close(self) -> None:
         self.release()
 
+    def wake_after(self, n_samples: int) -> None:
+        self.origin.wake_after(n_samples)
+
+    def end_acquisition(self) -> bool:
+        return self.live and self.origin.end_acquisition()
+
 
 @checked
 def open_source(
     sources: Any, options: SourceOptions | None = None, *, in_cohort: bool = False
-) -> Source:
+) -> OpenSource:
     """Open one source, or a sequence of recordings that play in order with gaps between them.
 
     Each is a path or wildcard, `lsl:NAME`, `brainflow:BOARD`, `actiview:HOST:PORT`, `sim:DEVICE`,
@@ -63,16 +69,16 @@ def open_source(
         raise InputError("No source is given. Name a file, a live stream or sim:DEVICE.")
     kinds = [source_kind(item) for item in items]
     live = any(
-        kind in LIVE or getattr(item, "live", False)
+        kind in LIVE or (kind == "source" and with_defaults(item).live)
         for item, kind in zip(items, kinds, strict=True)
     )
     check_use(options, kinds, live)
     with ExitStack() as stack:
         parts = []
         for item, kind in zip(items, kinds, strict=True):
-            source = open_one(item, kind, options)
+            source = with_defaults(open_one(item, kind, options))
             stack.callback(source.close)
-            if kind == "plugin" and getattr(source, "live", False):
+            if kind == "plugin" and source.live:
                 check_use(options, kinds, live := True)
             table = sidecar(Path(item), "events") if kind in ("file", "xdf") else None
             parts.append(_prepare(source, options, options.events or table, live, in_cohort))
@@ -85,8 +91,9 @@ def open_source(
                 info = replace(info, n_samples=min(limit, info.n_samples))
         if options.speed is not None and not live:
             events = paced(events, info.sfreq * options.speed)
-        wake_after = getattr(source, "wake_after", None)
-        return OpenSource(info, events, stack.pop_all().close, live, wake_after)
+        if options.same_setup:
+            info = replace(info, same_setup=True)
+        return OpenSource(info, events, stack.pop_all().close, source, live)
 
 
 def check_recording(path: Path, overwrite: bool, sources: Any) -> None:
@@ -108,14 +115,11 @@ def _prepare(
     source: Source, options: SourceOptions, events_table: Path | None, live: bool, in_cohort: bool
 ) -> tuple[StreamInfo, Iterator[Event]]:
     """Apply the options that concern one recording."""
-    info, decoded = (
-        with_marks(source.info, options, in_cohort),
-        getattr(source, "markers_decoded", False),
-    )
+    info, decoded = with_marks(source.info, options, in_cohort), source.markers_decoded
     warnings = check_fit(options, info, decoded)
     table = None
     if events_table is not None:
-        table = read_events(Path(events_table), info, getattr(source, "time_of_day", None))
+        table = read_events(Path(events_table), info, source.time_of_day)
         warnings += table.warnings
     info = replace(info, warnings=(*info.warnings, *warnings))
     if info.epoch_span is not None:
@@ -133,7 +137,7 @@ def _prepare(
             events = with_markers(events, info, options, triggers, table)
         if not isinstance(source, OpenSource):
             unit = require_unit(options.unit)[1] if options.unit else None
-            events = with_amplitude_check(events, info, getattr(source, "stored_factor", unit))
+            events = with_amplitude_check(events, info, source.stored_factor or unit)
         yield from events
 
     return info, stream()

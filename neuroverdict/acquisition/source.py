@@ -1,23 +1,30 @@
 """The protocol that every source follows, and the options that open one."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 from neuroverdict.base.stream import Event, StreamInfo
 
-WakeAfter = Callable[[int, Callable[[], None]], None]
-"""Tells a live source how many more samples the next output needs, and how to warm up for it."""
-
 
 class Source(Protocol):
-    """Describes its channels and rate, then yields chunks, markers and gaps."""
+    """Describes its channels and rate, then yields chunks, markers and gaps.
 
-    @property
-    def info(self) -> StreamInfo:
-        """The channels and the rate, which are known before the first sample."""
-        ...
+    A source needs only `info`, `events` and `close`. The other members are optional, and a class
+    that inherits from this one gets their defaults.
+    """
+
+    info: StreamInfo
+    """The channels and the rate, which are known before the first sample."""
+    live: bool = False
+    """Whether the samples come at a device's own pace."""
+    markers_decoded: bool = False
+    """Whether its trigger channels have already been turned into markers."""
+    time_of_day: float | None = None
+    """Seconds from midnight to the first sample, for event logs that give clock times."""
+    stored_factor: float | None = None
+    """From the stored brain signal to SI units, for advice on a wrong unit."""
 
     def events(self) -> Iterator[Event]:
         """Yield the stream, once. A live source is already listening when it has been opened."""
@@ -26,6 +33,33 @@ class Source(Protocol):
     def close(self) -> None:
         """Release files, sockets and threads. Safe to call twice."""
         ...
+
+    def wake_after(self, n_samples: int) -> None:
+        """Learn that the next output needs only this many more samples, so hold none back."""
+        return
+
+    def end_acquisition(self) -> bool:
+        """Take no new samples. True promises that `events` yields what has arrived, and ends."""
+        return False
+
+
+class _BareSource(Source):
+    def __init__(self, source: Any) -> None:
+        self.info, self._source = source.info, source
+        for name in ("live", "markers_decoded", "time_of_day", "stored_factor"):
+            setattr(self, name, getattr(source, name, getattr(Source, name)))
+
+    def events(self) -> Iterator[Event]:
+        return iter(self._source.events())
+
+    def close(self) -> None:
+        self._source.close()
+
+
+def with_defaults(source: Any) -> Source:
+    """A source with all the optional members, whether or not its class inherits them."""
+    complete: Source = source if Source in type(source).__mro__ else _BareSource(source)
+    return complete
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +108,8 @@ class SourceOptions:
     """Channels that are bad throughout."""
     types: Mapping[str, str] = field(default_factory=dict)
     """Kinds that overrule those found, by channel name, such as `{"EXG1": "eog"}`."""
+    same_setup: bool = False
+    """Vouch that this is the set-up that the model was trained on, although it differs on paper."""
 
     def __post_init__(self) -> None:
         # Names may come as a list or an array, and a parameter as a number.

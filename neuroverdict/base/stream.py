@@ -64,6 +64,8 @@ class StreamInfo:
     """When the recording began, where known."""
     filters: str | None = None
     """The filters that the header says were applied, such as `0.5-70 Hz, notch 50 Hz`."""
+    same_setup: bool = False
+    """Whether the user vouches that this is the set-up that a model was trained on."""
 
     def __post_init__(self) -> None:
         # A file's name may hold bytes that are no text, which no message could carry.

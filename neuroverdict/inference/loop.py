@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from neuroverdict.acquisition.playback import at_most
-from neuroverdict.acquisition.source import Source, WakeAfter
+from neuroverdict.acquisition.source import Source
 from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.base.stream import Event, Notice
 from neuroverdict.inference.display import Display
@@ -61,7 +61,7 @@ class Loop:
         self._unrecorded: Event | None = None
         self._prepared = self._pushed = 0
         self._segmenters = [lane.segmenter for stage in stages for lane in stage.lanes]
-        self._wake_after: WakeAfter | None = getattr(source, "wake_after", None)
+        self._wake_after = source.wake_after if source.live else None
 
     def _follow(self, stop: threading.Event) -> None:
         """source → stages → subscribers, and only then the recorder, the monitor and the status."""
@@ -154,20 +154,12 @@ class Loop:
                 # Filtering is cheapest in bulk, so it waits until a segment is about to end.
                 if segmenter.due <= received + 2 * self._pushed:
                     segmenter.preprocessor.catch_up()
-            self._wake_after(
-                min((each.due - received for each in awaited), default=0), self._warm_up
-            )
+            self._wake_after(min((each.due - received for each in awaited), default=0))
         if self._publisher:
             if cause := self._display.switch(self._publisher.displayed, self._health.received):
                 self._health.warn(cause)
             if self._publisher.congested:
                 self._health.warn(_CONGESTED)
-
-    def _warm_up(self) -> None:
-        for stage in self._stages:
-            for number, lane in enumerate(stage.lanes):
-                if self._prepared < lane.segmenter.due <= self._prepared + self._pushed:
-                    stage.warm_up(number)
 
     def _send_all(self, messages: Iterable[Message]) -> None:
         for message in messages:

@@ -48,6 +48,14 @@ class MemberVerdict(Struct, kw_only=True):
     evidence: EvidenceCount
 
 
+class ChoiceResult(Struct, kw_only=True):
+    """How one choice of `--choose` ended, at the marker that `reset` names."""
+
+    label: str | None
+    probability: float | None
+    decided: bool
+
+
 class Verdict(Envelope, kw_only=True):
     """The leading class so far, and how sure it is. `label` is None if there is no verdict."""
 
@@ -72,6 +80,8 @@ class Verdict(Envelope, kw_only=True):
     """Why there is no label, or no decision, as a sentence. None while the verdict is decided."""
     probabilities: dict[str, float] = {}
     """For a decoder, the probability of each class or candidate."""
+    choices: list[ChoiceResult] = []
+    """With `reset`, the latest choices that have ended, the oldest first."""
 
 
 class Trial(Envelope, kw_only=True):
@@ -130,6 +140,8 @@ class Status(Envelope, kw_only=True):
     warnings: list[str]
     mains: float | None = None
     """The mains frequency in hertz, once it has been detected."""
+    recording: str | None = None
+    """The name of the file that is being recorded."""
 
 
 class Signal(Struct, kw_only=True):

@@ -15,11 +15,12 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
 from neuroverdict.acquisition.live.inlet import Inlet
 from neuroverdict.acquisition.live.liblsl import load_pylsl, marker_outlet
+from neuroverdict.acquisition.open import OpenSource
 from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.base.stream import Chunk, Event, Notice
 
@@ -37,30 +38,25 @@ State = Literal["absent", "stalled", "streaming", "ended"]
 _STATES: dict[bytes, State] = {state.encode(): state for state in get_args(State)}
 
 
-class _Announced:
-    """A source that says on LSL whether its samples are being taken."""
-
-    def __init__(self, source: Source, outlet: Any) -> None:
-        self.info, self.close = source.info, source.close
-        self.wake_after = getattr(source, "wake_after", None)
-        self._source, self._outlet = source, outlet
-
-    def events(self) -> Iterator[Event]:
-        state, said = "stalled", -math.inf
-        for event in self._source.events():
-            # The event is handed over first, so that `streaming` means a sample has been recorded.
-            yield event
-            if isinstance(event, Chunk):
-                state = "streaming"
-            elif isinstance(event, Notice) and event.kind == "stalled":
-                state = "stalled"
-            if (now := time.monotonic()) - said >= _BEAT:
-                self._outlet.push_sample([state])
-                said = now
+def _announcing(events: Iterator[Event], outlet: Any) -> Iterator[Event]:
+    """Yield `events`, and say on LSL whether their samples are being taken."""
+    state, said = "stalled", -math.inf
+    for event in events:
+        # The event is handed over first, so that `streaming` means a sample has been recorded.
+        yield event
+        if isinstance(event, Chunk):
+            state = "streaming"
+        elif isinstance(event, Notice) and event.kind == "stalled":
+            state = "stalled"
+        if (now := time.monotonic()) - said >= _BEAT:
+            outlet.push_sample([state])
+            said = now
 
 
 @contextmanager
-def announced(source: Source, options: SourceOptions, stop: threading.Event) -> Iterator[Source]:
+def announced(
+    source: OpenSource, options: SourceOptions, stop: threading.Event
+) -> Iterator[Source]:
     """Yield `source`, which now lets the presenter of its `--markers` begin while it is read.
 
     Enter this once nothing can refuse the run any more. `stop` is set if the run is interrupted.
@@ -70,7 +66,7 @@ def announced(source: Source, options: SourceOptions, stop: threading.Event) -> 
         return
     name = f"{options.markers.partition(':')[2]}-listener"
     outlet = marker_outlet(name, local=options.local, kind=LINK_TYPE)
-    yield _Announced(source, outlet)
+    yield replace(source, stream=_announcing(source.events(), outlet))
     # The presenter hangs up once it has heard of a planned end.
     deadline = time.monotonic() + _SILENCE
     while not stop.is_set() and outlet.have_consumers() and time.monotonic() < deadline:

@@ -1,21 +1,19 @@
-"""The order of the live loop's work, and its hand-over with the thread that acquires."""
+"""The order of the live loop's work."""
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
-import numpy as np
 import pytest
 
 import neuroverdict as nv
 from neuroverdict.acquisition.live.gathering import Gathering
-from neuroverdict.acquisition.live.lsl import LslFeed
 from neuroverdict.acquisition.xdf.recorder import Recorder
 from neuroverdict.base.stream import Chunk
 from neuroverdict.inference.messages import Trial
 from neuroverdict.inference.publisher import Publisher
 from tests.cohorts import messages
-from tests.live_support import Seen, Sender, live
+from tests.live_support import Sender
 from tests.signals import Scripted, make_info, noise
 from tests.support import wait_until
 
@@ -58,31 +56,6 @@ def test_a_late_subscriber_gets_new_trials_and_no_old_one():
             assert subscriber.receive(60) == status
             publisher.publish(trial(2))
             assert subscriber.receive(20) == trial(2)
-
-
-def test_the_consumer_and_the_thread_take_turns_at_reading_and_lose_nothing(monkeypatch):
-    readers, read = [], LslFeed.read
-
-    def noted(self):
-        for item in read(self):
-            readers.append(threading.current_thread())
-            yield item
-
-    monkeypatch.setattr(LslFeed, "read", noted)
-    sender, seen = Sender(100.0), Seen()
-
-    def read_by(consumer):
-        sender.push(10)
-        if consumer:
-            seen.take(events, lambda: seen.count == sender.sent)
-        return (readers[-1] is threading.current_thread()) == consumer
-
-    with live(f"lsl:{sender.name}") as source:
-        events = source.events()
-        for consumer in (True, False, True, False, True):
-            wait_until(lambda consumer=consumer: read_by(consumer))
-    np.testing.assert_allclose(seen.data[0] * 1e6, np.arange(sender.sent))
-    assert not seen.gaps
 
 
 def test_gathering_single_samples_does_not_hold_a_window_back(monkeypatch):

@@ -26,6 +26,8 @@ class Backlog:
         self._changed = threading.Condition(threading.Lock())
         self._items: deque[Item] = deque()
         self._samples = 0
+        self.passed = 0
+        """The samples that have been taken or dropped."""
         self._spared: deque[Item] = deque()
         """Markers and news from among the dropped samples."""
         self._dropped = 0
@@ -36,11 +38,6 @@ class Backlog:
     def ended(self) -> bool:
         """Whether `end` has been called."""
         return self._end is not None
-
-    @property
-    def waiting(self) -> bool:
-        """Whether `take` would have to wait."""
-        return not self._items and self._end is None
 
     def put(self, item: Item, wait: bool = False) -> None:
         """Add an item. With `wait`, the sender is held up and nothing is dropped."""
@@ -66,7 +63,7 @@ class Backlog:
     def take(self, timeout: float) -> list[Item]:
         """The oldest items, with neighbouring blocks joined, or none after `timeout`."""
         with self._changed:
-            if timeout and self.waiting:
+            if timeout and not (self._items or self._end):
                 self._changed.wait(timeout)
             if not self._items and self._end:
                 raise self._end
@@ -81,6 +78,7 @@ class Backlog:
                 if isinstance(self._items[0], Block):
                     blocks.append(self._items[0])
                     self._samples -= len(blocks[-1])
+                    self.passed += len(blocks[-1])
                 elif blocks and not isinstance(self._items[0], Stamped):
                     break
                 else:
@@ -94,6 +92,7 @@ class Backlog:
         if isinstance(oldest, Block):
             self._samples -= len(oldest)
             self._dropped += len(oldest)
+            self.passed += len(oldest)
             self._lost_markers += len(oldest.labels)
         elif len(self._spared) < MAX_WAITING_MARKERS:
             self._spared.append(oldest)

@@ -4,8 +4,6 @@ Most of the work on a chunk does not depend on its length, so 512 chunks a secon
 as much as the same samples in 32.
 """
 
-import math
-
 _TINY = 0.006
 """Seconds of signal a push, on average, below which samples are gathered."""
 _SECONDS = 1 / 32
@@ -25,10 +23,6 @@ class Gathering:
         """The samples pulled so far."""
         self.due: int | None = None
         """The value of `pulled` at which the reader has something to publish, if it has said."""
-        self.until = math.inf
-        """The time by which the reader wants to be back from a pull, with or without samples."""
-        self.imminent = False
-        """Whether the samples up to `due` are about to come, and are best pulled in one piece."""
         self._sfreq, self._size = sfreq, 1
         self._pulls = self._trial_start = 0
 
@@ -40,7 +34,7 @@ class Gathering:
     def wanted(self) -> int:
         """The samples to wait for next. They never reach beyond `due`."""
         left = (self.due or 0) - self.pulled
-        return left if 0 < left < (_LARGEST if self.imminent else self._size) else self._size
+        return left if 0 < left < self._size else self._size
 
     def count(self, samples: int) -> None:
         """Note how many samples a pull gave."""

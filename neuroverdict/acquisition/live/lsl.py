@@ -110,8 +110,7 @@ class LslFeed:
         if not self._cues or self._cues.wants_samples():
             least = 1 if self._cues else self.gathering.wanted()
             timeout = WAIT if least == 1 else Gathering.PATIENCE
-            left = max(0.0, self.gathering.until - time.perf_counter())
-            rows, stamps = inlet.pull_signal(min(timeout, left), least)
+            rows, stamps = inlet.pull_signal(timeout, least)
             if len(stamps):
                 self.gathering.count(len(stamps))
                 self._heard, self._stamp = time.perf_counter(), float(stamps[-1])
