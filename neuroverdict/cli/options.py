@@ -175,6 +175,6 @@ def _source_options(
 
 
 source_options = option_group("options", _source_options)
-file_options = option_group(
-    "options", _source_options, without=("markers", "events", "local", "timeout", "chunk")
-)
+_STREAM_ONLY = ("markers", "local", "timeout", "chunk")
+recording_options = option_group("options", _source_options, without=_STREAM_ONLY)
+file_options = option_group("options", _source_options, without=(*_STREAM_ONLY, "events"))
