@@ -64,6 +64,16 @@ class StreamInfo:
     """When the recording began, where known."""
     filters: str | None = None
     """The filters that the header says were applied, such as `0.5-70 Hz, notch 50 Hz`."""
+    highpass: float | None = None
+    """The cut-offs in `filters`, in hertz, where the header states them."""
+    lowpass: float | None = None
+    notch: float | None = None
+    line_freq: float | None = None
+    """The mains frequency, where the source states it."""
+    dev_head_t: tuple[float, ...] | None = None
+    """MEG's head position: the 16 numbers of MNE's device-to-head transform, row by row."""
+    delay: float | None = None
+    """The seconds by which the sender says that its timestamps lag the signal. Not applied."""
     same_setup: bool = False
     """Whether the user vouches that this is the set-up that a model was trained on."""
 

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, Protocol, TypeVar, runtime_checkable
 
@@ -24,11 +24,7 @@ Scorer = Callable[[Array], Array]
 
 
 class Accumulator(Protocol):
-    """Windows or epochs in, the features of all the evidence so far out, in bounded memory.
-
-    A live run warms up with a second accumulator and with extra calls of `features`. So
-    accumulators share no state, and `features` changes none.
-    """
+    """Windows or epochs in, the features of all the evidence so far out, in bounded memory."""
 
     def add(self, segment: Segment) -> str | None:
         """Take a clean segment, or return why the method has no use for it."""
@@ -172,6 +168,14 @@ class Method(ABC, Generic[S]):
     @abstractmethod
     def scorer(self, fitted: Fitted) -> Scorer:
         """The function from (n_rows, n_wanted) features to scores, built from `fitted` alone."""
+
+    def feature_channels(self, fitted: Fitted) -> Sequence[Collection[str]] | None:
+        """The names of the channels that each selected feature uses. Empty if it uses all alike.
+
+        A model does not decide if it rests on a rebuilt channel. With None, the channels are found
+        by feeding an accumulator noise.
+        """
+        return None
 
     def estimates(self, fitted: Fitted) -> Mapping[str, Scorer]:
         """Estimators of cohort columns, such as a severity score, by column name."""
