@@ -1,6 +1,6 @@
 """`neuroverdict stimulate`"""
 
-import random
+import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -13,15 +13,19 @@ from neuroverdict.base.endpoint import DEFAULT_ENDPOINT
 from neuroverdict.base.errors import InputError
 from neuroverdict.cli.console import interruptible, note, progress_bars, say, warn
 from neuroverdict.cli.options import Keys, Local, Overwrite
+from neuroverdict.paradigms.schedule import LATE
 
 if TYPE_CHECKING:
     from neuroverdict.stimuli.presenter import Outcome
 
-PARADIGM_HELP = "auditory-oddball, visual-oddball, mmn, triangles, digits or rest."
+PARADIGM_HELP = (
+    "auditory-oddball, visual-oddball, mmn, triangles, digits or rest. Or a table of your own "
+    "pictures and sounds, with the columns marker, file, count and duration."
+)
 
 
 def command(
-    paradigm: Annotated[str, Argument(metavar="PARADIGM", help=PARADIGM_HELP)],
+    paradigm: Annotated[str, Argument(metavar="PARADIGM|TABLE", help=PARADIGM_HELP)],
     config: Annotated[
         Path | None, Option(metavar="FILE.toml", help="Changes to the paradigm's settings.")
     ] = None,
@@ -54,13 +58,13 @@ def command(
 ) -> None:
     """Present stimuli, and send their markers and the button presses on LSL."""
     from neuroverdict.stimuli.presenter import present
-    from neuroverdict.stimuli.settings import load_paradigm
+    from neuroverdict.stimuli.settings import load_schedule
     from neuroverdict.stimuli.waiting import is_attended
 
     if (keys or endpoint != DEFAULT_ENDPOINT) and not stop_when_decided:
         raise InputError("--endpoint and --keys serve only --stop-when-decided. Add that too.")
-    schedule = load_paradigm(paradigm, config).schedule(random.Random(seed))
-    task = paradigm.replace("-", "")
+    schedule = load_schedule(paradigm, config, seed, warn=warn)
+    task = re.sub(r"[^A-Za-z0-9]", "", Path(paradigm).stem) or "stimuli"
     table = out or Path(f"task-{task}_acq-{time.strftime('%Y%m%dT%H%M%S')}_events.tsv")
     note(f"{paradigm}: {len(schedule.stimuli)} stimuli in {schedule.seconds / 60:.1f} minutes.")
     if not no_wait:
@@ -107,7 +111,10 @@ def _decision(endpoint: str, keys: Path | None) -> Iterator[Callable[[], bool]]:
 
 def _report(outcome: "Outcome", table: Path, decided: bool) -> None:
     if outcome.late:
-        warn(f"{outcome.late} stimuli began late, and are marked so. Close other programs.")
+        warn(
+            f"{outcome.late} stimuli began late. Each has its delay in the table's column late, "
+            f"and is followed by the marker {LATE}. Close other programs."
+        )
     if outcome.unheard:
         warn(f"Nothing listened to {outcome.unheard} markers. They are in the table.")
     ending = "Stopped, as the verdict is decided" if decided else "Stopped early"

@@ -1,7 +1,8 @@
 """The paradigms: the settings of each, and the schedule that they and a random generator give."""
 
 import random
-from itertools import cycle, islice
+from dataclasses import replace
+from itertools import chain, cycle, islice
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
@@ -42,41 +43,52 @@ class Paradigm(Struct, frozen=True, kw_only=True):
         raise NotImplementedError
 
 
-class _Train(Paradigm, frozen=True, kw_only=True):
+class Train(Paradigm, frozen=True, kw_only=True):
     """Standards, with rare stimuli scattered among them."""
 
-    trials: Trials = 300
     interval: Length = 1.0
     jitter: Seconds = 0.1
     duration: Length = 0.1
     spacing: Count = 2
 
+    def arrange(
+        self, rng: random.Random, standards: list[Stimulus], rare: list[Stimulus]
+    ) -> Schedule:
+        """Shuffle the stimuli, so that at least `spacing` standards precede each rare one."""
+        _check_fit(max(s.duration for s in (*standards, *rare)), self.interval - self.jitter)
+        unused = iter(standards)
+        runs = [[*islice(unused, self.spacing), s] for s in rare] + [[s] for s in unused]
+        rng.shuffle(runs)
+        stimuli, onset = [], self.margin
+        for stimulus in chain(*runs):
+            stimuli.append(replace(stimulus, onset=onset))
+            onset += self.interval + rng.uniform(-self.jitter, self.jitter)
+        return Schedule(tuple(stimuli), onset + self.margin, self.instruction)
+
+
+class _Shares(Train, frozen=True, kw_only=True):
+    """A train in which each rare stimulus has a share of the trials."""
+
+    trials: Trials = 300
+
     def _scatter(
         self, rng: random.Random, standard: Stimulus, rare: dict[Stimulus, float]
     ) -> Schedule:
-        _check_fit(max(s.duration for s in (standard, *rare)), self.interval - self.jitter)
         odd = [s for s, share in rare.items() for _ in range(round(share * self.trials))]
         if len({s.content for s in (standard, *odd)}) < len({standard, *odd}):
             raise InputError(
                 "Two kinds of stimulus are alike, and must differ. "
                 "Give each its own pitch, length or shape."
             )
-        spare = self.trials - len(odd) * (1 + self.spacing)
-        if spare < 0:
+        if self.trials < len(odd) * (1 + self.spacing):
             raise InputError(
                 f"{self.trials} trials cannot hold {len(odd)} rare stimuli with {self.spacing} "
                 "standards before each. Lower the rare stimuli's shares, or spacing."
             )
-        runs = [[standard] * self.spacing + [s] for s in odd] + [[standard]] * spare
-        rng.shuffle(runs)
-        stimuli, onset = [], self.margin
-        for s in (s for run in runs for s in run):
-            stimuli.append(Stimulus(onset, s.duration, s.label, s.content, s.target))
-            onset += self.interval + rng.uniform(-self.jitter, self.jitter)
-        return Schedule(tuple(stimuli), onset + self.margin, self.instruction)
+        return self.arrange(rng, [standard] * (self.trials - len(odd)), odd)
 
 
-class _Oddball(_Train, frozen=True, kw_only=True):
+class _Oddball(_Shares, frozen=True, kw_only=True):
     target_share: Share = 0.1
     distractor_share: Share = 0.1
 
@@ -117,7 +129,7 @@ class VisualOddball(_Oddball, frozen=True, kw_only=True):
         return self._oddball(rng, "visual", *shapes)
 
 
-class Mismatch(_Train, frozen=True, kw_only=True):
+class Mismatch(_Shares, frozen=True, kw_only=True):
     """Tones to be ignored, of which a few are longer or higher."""
 
     instruction: Text = "Look at the cross, and ignore the tones."

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 RESPONSE = "response"
+LATE, PAUSED, RESUMED = "stimulate/late", "stimulate/paused", "stimulate/resumed"
+"""The presenter's own markers. `LATE` has the timestamp of the stimulus that was late."""
 Shape = Literal["square", "circle", "diamond", "left", "up", "right", "down"]
 """The last four are triangles, named for where they point."""
 Digit = Literal["1", "2", "3", "4", "5", "6", "7", "8", "9"]
 Picture = Shape | Digit
 DIGITS: tuple[Digit, ...] = get_args(Digit)
+_REMARKS = (LATE, PAUSED, RESUMED, "note/", "electrode/bad/", "electrode/good/")
 _NO_STIMULUS = re.compile(
     r"bad([^a-z]|$)|(edge|boundary|new segment|comment|sync ?status|sync on|time 0)([^a-z]|$)"
     r"|(.*[^a-z])?(responses?|resp|rt|button|(key|button)?press)([^a-z]|$)",
@@ -17,9 +20,14 @@ _NO_STIMULUS = re.compile(
 )
 
 
+def is_remark(label: str) -> bool:
+    """Whether a marker is the presenter's or the operator's remark on the run."""
+    return label.startswith(_REMARKS)
+
+
 def is_stimulus(label: str) -> bool:
-    """False for the usual names of button presses, bad spans and a recorder's own notes."""
-    return not _NO_STIMULUS.match(label)
+    """False for remarks, and the usual names of button presses, bad spans and recorders' notes."""
+    return not (is_remark(label) or _NO_STIMULUS.match(label))
 
 
 @dataclass(frozen=True)
@@ -33,10 +41,18 @@ class Tone:
 
 @dataclass(frozen=True)
 class SoundFile:
-    """A sound file."""
+    """A sound file, which is cut off after `seconds` if they are given."""
 
     path: str
     volume: float
+    seconds: float | None = None
+
+
+@dataclass(frozen=True)
+class PictureFile:
+    """A picture file."""
+
+    path: str
 
 
 @dataclass(frozen=True)
@@ -54,7 +70,7 @@ class Stimulus:
     onset: float
     duration: float
     label: str
-    content: Picture | Tone | SoundFile | Speech
+    content: Picture | PictureFile | Tone | SoundFile | Speech
     target: bool = False
     """Whether the person should press the button."""
 
@@ -68,3 +84,8 @@ class Schedule:
     """The whole length, with the quiet before the first stimulus and after the last."""
     instruction: str
     """What the person is told beforehand."""
+
+    @property
+    def sounds(self) -> set[Tone | SoundFile | Speech]:
+        """The different sounds among the stimuli."""
+        return {s.content for s in self.stimuli if isinstance(s.content, Tone | SoundFile | Speech)}

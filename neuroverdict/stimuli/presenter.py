@@ -1,22 +1,28 @@
 """Presenting a schedule in real time, with a marker for each stimulus and each button press."""
 
-import os
 import time
 from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from neuroverdict.acquisition.live.liblsl import load_pylsl
-from neuroverdict.base.errors import import_extra
 from neuroverdict.base.output import check_target
-from neuroverdict.paradigms.schedule import RESPONSE, Schedule, Stimulus
-from neuroverdict.stimuli.link import Link
+from neuroverdict.paradigms.schedule import (
+    PAUSED,
+    RESPONSE,
+    RESUMED,
+    Picture,
+    PictureFile,
+    Schedule,
+    SoundFile,
+)
+from neuroverdict.stimuli.link import Link, State
 from neuroverdict.stimuli.log import MarkerLog
 from neuroverdict.stimuli.screen import Screen
-from neuroverdict.stimuli.sounds import load_sounds
+from neuroverdict.stimuli.sounds import load_pygame, load_sounds
 from neuroverdict.stimuli.waiting import Waiting, enter_key
 
 LATE_SECONDS = 0.05
@@ -37,6 +43,22 @@ class Outcome:
     """Markers that were sent while nothing listened."""
 
 
+class Recording(Protocol):
+    """What records the markers. Neither method may wait."""
+
+    def state(self) -> State:
+        """Whether the markers are being recorded now."""
+
+    def send(self, label: str, stamp: float) -> bool | None:
+        """Take a marker with its LSL time. False means that nothing listens."""
+
+
+class _Stream(Link):
+    def send(self, label: str, stamp: float) -> bool:
+        self.markers.push_sample([label], stamp)
+        return bool(self.markers.have_consumers())
+
+
 @dataclass
 class Player:
     """Plays a schedule against `clock`, which gives LSL time."""
@@ -50,47 +72,58 @@ class Player:
 
     def play(self, schedule: Schedule, origin: float, progress: Callable[[int], None]) -> Outcome:
         """Present each stimulus at its onset from `origin`, which pauses and stalls put off."""
-        late, completed = 0, False
+        late, completed, margin = 0, False, schedule.stimuli[0].onset
         self._fixate()
         for done, stimulus in enumerate(schedule.stimuli, 1):
-            if (delay := self._approach(stimulus, origin, schedule.stimuli[0].onset)) is None:
+            content = stimulus.content
+            picture = content if isinstance(content, str | PictureFile) else None
+            onset = self._approach(origin + stimulus.onset, picture, margin, self.waiting.is_due)
+            if onset is None:
                 break
-            origin += delay
-            picture = isinstance(stimulus.content, str)
             if picture:
                 self.screen.flip()
             else:
-                self.sounds[stimulus.content].play()
+                self.sounds[content].play()
             stamp = self.clock()
-            self.log.send(stimulus.label, stamp, stimulus.duration)
-            if stamp - origin - stimulus.onset > LATE_SECONDS:
-                # Put off the rest, since catching up would bunch the stimuli.
-                late, origin = late + 1, stamp - stimulus.onset
+            delay = stamp - onset if stamp - onset > LATE_SECONDS else 0.0
+            file = Path(content.path).name if isinstance(content, PictureFile | SoundFile) else ""
+            self.log.send(stimulus.label, stamp, stimulus.duration, delay, file)
+            # A delay puts off the rest too, since catching up would bunch the stimuli.
+            late, origin = late + bool(delay), onset + delay - stimulus.onset
             if picture and not self._wait(stamp + stimulus.duration - FLIP_LEAD):
                 break
             if picture:
                 self._fixate()
             progress(done)
         else:
-            completed = self._wait(origin + schedule.seconds)
+            end = self._approach(origin + schedule.seconds, None, 0, self.waiting.is_asked)
+            completed = end is not None
         return Outcome(completed, self.log.counts, late, self.log.unheard)
 
-    def _approach(self, stimulus: Stimulus, origin: float, margin: float) -> float | None:
-        """Wait for the onset, and return the seconds that pauses added. None means stop."""
-        delay = 0.0
+    def _approach(
+        self,
+        onset: float,
+        picture: Picture | PictureFile | None,
+        margin: float,
+        must_pause: Callable[[], bool],
+    ) -> float | None:
+        """Wait for `onset` with `picture` ready, and return that time. None means stop.
+
+        Each pause puts the onset off by its own length and `margin`.
+        """
         while True:
-            if isinstance(stimulus.content, str):
-                self.screen.draw(stimulus.content)
-            onset = origin + delay + stimulus.onset
-            if not self._wait(onset, self.waiting.is_due):
+            if picture:
+                self.screen.draw(picture)
+            if not self._wait(onset, must_pause):
                 return None
-            if self.clock() >= onset and not self.waiting.is_due():
-                return delay
-            paused = self.clock()
+            if self.clock() >= onset and not must_pause():
+                return onset
+            self.log.remark(PAUSED, paused := self.clock())
             if not self.waiting.pause():
                 return None
             self._fixate()
-            delay += self.clock() - paused + margin
+            self.log.remark(RESUMED, resumed := self.clock())
+            onset += resumed - paused + margin
 
     def _fixate(self) -> None:
         self.screen.draw(None)
@@ -105,13 +138,14 @@ class Player:
                 if press == "pause":
                     self.waiting.asked = True
                 else:
-                    self.log.send(RESPONSE, self.clock(), 0)
+                    self.log.send(RESPONSE, self.clock())
             if self.waiting.should_stop():
                 return False
             left = until - self.clock()
             if left <= 0 or or_until():
                 return True
-            # A sleep can overshoot by a millisecond or so, hence the last two are spun.
+            # A sleep can overshoot by a millisecond or so, hence the last two are spun. A timed
+            # wait on a lock, an event or a queue could overshoot by 15.6 ms on Windows.
             self.sleep(0.001 if left > 0.002 else 0)
 
 
@@ -119,7 +153,8 @@ def present(
     schedule: Schedule,
     table: Path,
     *,
-    name: str,
+    name: str = "stimuli",
+    link: Recording | None = None,
     local: bool = False,
     fullscreen: bool = True,
     display: int = 0,
@@ -128,6 +163,7 @@ def present(
     end_run: bool = False,
     overwrite: bool = False,
     should_stop: Callable[[], bool] = lambda: False,
+    should_pause: Callable[[], bool] = lambda: False,
     warn: Callable[[str], None] = lambda _: None,
     tell: Callable[[str], None] = lambda _: None,
     progress: Callable[[str, int, int], None] = lambda *_: None,
@@ -135,28 +171,30 @@ def present(
     """Present the schedule while the LSL stream `name` is being recorded, and log it in `table`.
 
     Without `wait` it is presented whether or not anything records. If `attended`, it begins at a
-    key. With `end_run`, the runs that record it end when it does.
+    key. It is held for as long as `should_pause` is true. With `end_run`, the runs that record it
+    end when it does. A `link` takes the place of the LSL stream. `should_stop` and `should_pause`
+    are asked every millisecond, and must not wait.
     """
     check_target(table, overwrite)
-    os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
-    pygame = import_extra("pygame", "stimuli")
+    pygame = load_pygame()
     clock, total = load_pylsl(local).local_clock, len(schedule.stimuli)
     with ExitStack() as stack:
         stack.callback(pygame.quit)
         sounds = load_sounds(pygame, schedule)
         screen = Screen(pygame, fullscreen, display, warn)
-        link = stack.enter_context(closing(Link(name, local)))
-        waiting = Waiting(
-            screen, link.state if wait else lambda: "streaming", attended, should_stop, tell
-        )
+        screen.load(stimulus.content for stimulus in schedule.stimuli)
+        link = link or stack.enter_context(closing(_Stream(name, local)))
+        recording: Callable[[], State] = link.state if wait else lambda: "streaming"
+        waiting = Waiting(screen, recording, attended, should_stop, tell, held=should_pause)
         if attended:
             waiting.enter = enter_key()
         if not waiting.begin(schedule.instruction):
             return Outcome(completed=False)
+        progress("Presenting", 0, total)  # The first call draws, which must delay no stimulus.
         origin = clock()
-        log = stack.enter_context(closing(MarkerLog(link.markers, table, overwrite, origin)))
+        log = stack.enter_context(closing(MarkerLog(link.send, table, overwrite, origin)))
         player = Player(screen, sounds, log, clock, waiting)
         outcome = player.play(schedule, origin, lambda done: progress("Presenting", done, total))
-        if end_run:
+        if end_run and isinstance(link, Link):
             link.end_runs()
         return outcome

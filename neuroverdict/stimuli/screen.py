@@ -1,12 +1,15 @@
 """The window that the person looks at, and the keys that they press."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from types import ModuleType
 from typing import Any, Literal
 
+import numpy as np
+from PIL import Image, ImageOps
+
 from neuroverdict.base.errors import InputError
-from neuroverdict.paradigms.schedule import DIGITS, Picture
+from neuroverdict.paradigms.schedule import DIGITS, Picture, PictureFile
 
 GREY, BLACK = (128, 128, 128), (0, 0, 0)
 WINDOW = (960, 720)
@@ -19,6 +22,22 @@ _CORNERS = {name: [corner * turn for corner in _TRIANGLE] for name, turn in _TUR
 }
 
 
+def read_picture(picture: PictureFile) -> Image.Image:
+    """The picture, upright as a viewer shows it, and grey where it is transparent."""
+    try:
+        with Image.open(picture.path) as opened:
+            image = ImageOps.exif_transpose(opened)
+        if image.mode.startswith("I"):  # Pillow would clip 16 bits to 8, and not scale them.
+            image = Image.fromarray((np.asarray(image) >> 8).astype(np.uint8))
+        ground = Image.new("RGBA", image.size, GREY)
+        return Image.alpha_composite(ground, image.convert("RGBA")).convert("RGB")
+    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
+        raise InputError(
+            f"Cannot show {picture.path} ({error}). Give a picture such as a PNG or JPEG file, "
+            "or a sound such as a WAV or MP3 file."
+        ) from error
+
+
 class Screen:
     """A grey window that follows the display's refresh where it can."""
 
@@ -26,6 +45,7 @@ class Screen:
         self, pygame: ModuleType, fullscreen: bool, display: int, warn: Callable[[str], None]
     ) -> None:
         self._pygame = pygame
+        self._pictures: dict[PictureFile, Any] = {}
         try:
             pygame.display.init()
             pygame.font.init()
@@ -55,14 +75,24 @@ class Screen:
             self._pygame.display.init()
             return set_mode(size, flags, display=display)
 
-    def draw(self, shape: Picture | None) -> None:
-        """Prepare a shape or a digit, or else the fixation cross, for the next flip."""
+    def load(self, contents: Iterable[object]) -> None:
+        """Read the picture files among `contents`. One that exceeds the screen is shrunk to fit."""
+        for picture in {content for content in contents if isinstance(content, PictureFile)}:
+            image = read_picture(picture)
+            image.thumbnail(self.surface.get_size())
+            pixels = self._pygame.image.frombytes(image.tobytes(), image.size, "RGB")
+            self._pictures[picture] = pixels.convert()
+
+    def draw(self, shape: Picture | PictureFile | None) -> None:
+        """Prepare a picture, or else the fixation cross, for the next flip."""
         draw, (x, y) = self._pygame.draw, self.surface.get_rect().center
         unit = self.surface.get_height() / 8
         self.surface.fill(GREY)
         if shape is None:
             draw.line(self.surface, BLACK, (x - unit / 6, y), (x + unit / 6, y), 3)
             draw.line(self.surface, BLACK, (x, y - unit / 6), (x, y + unit / 6), 3)
+        elif isinstance(shape, PictureFile):
+            self.surface.blit(self._pictures[shape], self._pictures[shape].get_rect(center=(x, y)))
         elif shape in DIGITS:
             image = self._pygame.font.Font(None, round(3 * unit)).render(shape, True, BLACK)
             ink = image.subsurface(image.get_bounding_rect())

@@ -1,22 +1,56 @@
-"""A paradigm's settings from a TOML file."""
+"""From a paradigm's name or a table, and settings in a TOML file, to a schedule."""
 
+import random
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
 from neuroverdict.acquisition.tables.table import read_text
 from neuroverdict.base.errors import InputError
 from neuroverdict.paradigms.catalogue import PARADIGMS, Paradigm
+from neuroverdict.paradigms.schedule import Schedule, Tone
+from neuroverdict.stimuli.sounds import sound_seconds
+from neuroverdict.stimuli.table import TableSettings, table_schedule
+
+
+def load_schedule(
+    paradigm: str,
+    config: Path | None = None,
+    seed: int = 0,
+    folder: Path = Path(),
+    warn: Callable[[str], None] = lambda _: None,
+) -> Schedule:
+    """The sequence that `seed` gives for a named paradigm, or for a table found from `folder`.
+
+    Every picture and sound file is opened, so that none fails once a person is waiting.
+    """
+    rng, table = random.Random(seed), folder / paradigm
+    if paradigm in PARADIGMS or not (table.suffix or table.is_file()):
+        schedule = load_paradigm(paradigm, config).schedule(rng)
+        for sound in schedule.sounds:
+            if not isinstance(sound, Tone):
+                sound_seconds(sound)
+        return schedule
+    values = _read_settings(config, TableSettings, "a table")
+    return table_schedule(table, msgspec.convert(values, TableSettings), values, rng, warn)
 
 
 def load_paradigm(name: str, config: Path | None = None) -> Paradigm:
     """The paradigm's defaults, changed by `config`. Sound files are found from its folder."""
     if name not in PARADIGMS:
-        raise InputError(f"There is no paradigm '{name}'. Choose from {', '.join(PARADIGMS)}.")
-    kind = PARADIGMS[name]
+        raise InputError(
+            f"There is no paradigm '{name}'. Choose from {', '.join(PARADIGMS)}, or give a table "
+            "of your own stimuli."
+        )
+    return msgspec.convert(_read_settings(config, PARADIGMS[name], name), PARADIGMS[name])
+
+
+def _read_settings(config: Path | None, kind: type[Paradigm], name: str) -> dict[str, Any]:
     if config is None:
-        return kind()
+        return {}
     try:
         values = tomllib.loads(read_text(config))
     except tomllib.TOMLDecodeError as error:
@@ -36,4 +70,4 @@ def load_paradigm(name: str, config: Path | None = None) -> Paradigm:
                 f"the default is {getattr(kind(), key)!r}."
             ) from error
     sounds = {k: str(config.parent / v) for k, v in values.items() if k.endswith("_sound") and v}
-    return msgspec.convert(values | sounds, kind)
+    return values | sounds

@@ -64,6 +64,8 @@ class Waiting:
     enter: threading.Event = field(default_factory=threading.Event)
     asked: bool = False
     """Whether the pause key was pressed."""
+    held: Callable[[], bool] = lambda: False
+    """Whether the program that started the presentation holds it paused."""
 
     def begin(self, instruction: str) -> bool:
         """Show the instruction until the recording runs and, if attended, a key is pressed."""
@@ -73,7 +75,11 @@ class Waiting:
         """Whether to pause. A script whose run has ended as planned is played to its end."""
         state = self.recording()
         lost = state != "streaming" and (self.attended or state != "ended")
-        return lost or self.asked or self.enter.is_set()
+        return lost or self.is_asked()
+
+    def is_asked(self) -> bool:
+        """Whether someone has asked for a pause."""
+        return self.asked or self.enter.is_set() or self.held()
 
     def pause(self) -> bool:
         """Say why the stimuli have stopped, and wait as at the beginning."""
@@ -94,7 +100,9 @@ class Waiting:
             self.enter.clear()
             if "escape" in presses or self.should_stop():
                 return False
-            ready = self.recording() == "streaming"
+            if held := self.held():
+                since = time.monotonic()
+            ready = self.recording() == "streaming" and not held
             # A key counts only after the prompt was shown, so an early one starts nothing later.
             if ready and (not key or (was_ready and pressed)):
                 return True
@@ -106,6 +114,6 @@ class Waiting:
                     "given up. Start the run again, and then the presentation."
                 )
             prompt = f"Press the space bar to {verb}." if ready else "Waiting for the recording."
-            self.screen.write(f"{text}\n\n{prompt} Esc ends.")
+            self.screen.write(f"{text}\n\n{'Please wait.' if held else prompt} Esc ends.")
             was_ready = ready
             time.sleep(0.05)

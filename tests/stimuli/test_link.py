@@ -12,6 +12,7 @@ import pyxdf
 import neuroverdict as nv
 from neuroverdict.acquisition.inspection import inspect_source
 from neuroverdict.acquisition.live.liblsl import load_pylsl
+from neuroverdict.paradigms.schedule import PAUSED, RESUMED, is_stimulus
 from neuroverdict.stimuli.link import Link
 from tests.support import cli, started, wait_until
 
@@ -66,7 +67,8 @@ def test_a_refused_run_and_an_inspection_start_nothing_and_a_dead_run_pauses(tmp
         nv.run(eeg, record=tmp_path / "run.xdf", options=options)
         assert presenter.communicate(timeout=60)[0].startswith("Finished")
     labels = [row["trial_type"] for row in presented(tmp_path)]
-    assert before < len(labels) == 36
+    assert labels[before - 1 : before + 1] == [PAUSED, RESUMED]
+    assert sum(map(is_stimulus, labels)) == 36
     assert recorded(tmp_path / "run.xdf")[0] == labels[before:]
 
 
@@ -77,7 +79,7 @@ def test_a_run_that_starts_first_records_every_marker_and_ends_with_them(tmp_pat
         cli(*presenting(name), "--end-run", cwd=tmp_path)
         run.result()
     (labels, stamps), table = recorded(tmp_path / "run.xdf"), presented(tmp_path)
-    assert (len(table), labels) == (36, [row["trial_type"] for row in table])
+    assert (sum(map(is_stimulus, labels)), labels) == (36, [row["trial_type"] for row in table])
     assert np.diff(stamps) == pytest.approx(np.diff([float(r["onset"]) for r in table]), abs=0.02)
 
 

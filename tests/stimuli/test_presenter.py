@@ -6,6 +6,7 @@ import uuid
 import wave
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from itertools import islice
 
 import numpy as np
 import pygame
@@ -14,6 +15,7 @@ import pytest
 from neuroverdict.acquisition.live.liblsl import load_pylsl
 from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.paradigms.catalogue import Mismatch, Rest, Triangles
+from neuroverdict.paradigms.schedule import LATE, PAUSED, RESUMED, Schedule, Stimulus, is_remark
 from neuroverdict.stimuli import sounds, waiting
 from neuroverdict.stimuli.log import MarkerLog
 from neuroverdict.stimuli.presenter import Player, present
@@ -29,6 +31,11 @@ sends_ctrl_c = pytest.mark.skipif(sys.platform == "win32", reason="Windows has n
 def rows(path):
     with path.open() as file:
         return list(csv.DictReader(file, delimiter="\t"))
+
+
+def stimulus_rows(path):
+    """A busy machine makes some stimuli late, and each of those adds a row."""
+    return [row for row in rows(path) if not is_remark(row["trial_type"])]
 
 
 def plan(paradigm, seed=0):
@@ -63,14 +70,12 @@ class Bench:
         for due in [due for due in self.script if 100 + due <= self.now]:
             self.script.pop(due)()
 
-    def push_sample(self, sample, stamp):
-        self.sent.append((sample[0], stamp))
-
-    def have_consumers(self):
+    def send(self, label, stamp):
+        self.sent.append((label, stamp))
         return self.now < 104.5
 
     def play(self, schedule):
-        with closing(MarkerLog(self, self.table, False, 100.0)) as log:
+        with closing(MarkerLog(self.send, self.table, False, 100.0)) as log:
             player = Player(self.screen, {}, log, lambda: self.now, self.waiting, self.sleep)
             return player.play(schedule, 100.0, lambda _: None)
 
@@ -93,10 +98,15 @@ def test_pictures_are_stamped_at_their_flip_and_last_their_duration(bench):
     assert (outcome.completed, outcome.late, outcome.unheard) == (True, 0, 5)
 
 
-def test_a_stall_puts_off_the_rest_and_is_counted(bench):
+def test_a_stall_puts_off_the_rest_and_marks_the_late_stimulus(bench):
     bench.script[2.5] = lambda: setattr(bench, "now", bench.now + 3)
     assert bench.play(SHORT_BLOCK).late == 1
+    assert bench.sent.pop(2) == (LATE, bench.sent[1][1])
+    assert [label for label, _ in bench.sent] == [s.label for s in SHORT_BLOCK.stimuli]
     assert np.diff([stamp for _, stamp in bench.sent])[1:] == pytest.approx(1, abs=0.003)
+    delays = [row["late"] for row in rows(bench.table)]
+    assert float(delays.pop(1)) == pytest.approx(2.5, abs=0.005)
+    assert set(delays) == {"n/a"}
 
 
 def test_space_and_clicks_are_responses_and_escape_ends(bench):
@@ -123,9 +133,21 @@ def test_p_pauses_until_a_key_and_puts_off_the_rest(bench):
     bench.screen.write, bench.script[2.05] = write, lambda: press(pygame.K_p)
     outcome = bench.play(SHORT_BLOCK)
     assert (outcome.completed, outcome.late, bench.told[0]) == (True, 0, "Paused.")
+    assert [row["trial_type"] for row in rows(bench.table)[1:3]] == [PAUSED, RESUMED]
+    assert (bench.sent.pop(1)[0], bench.sent.pop(1)[0]) == (PAUSED, RESUMED)
     assert [label for label, _ in bench.sent] == [s.label for s in SHORT_BLOCK.stimuli]
     first, *others = np.diff([stamp for _, stamp in bench.sent])
     assert (first, others) == (pytest.approx(8, abs=0.1), pytest.approx([1] * 6, abs=0.003))
+
+
+def test_a_program_holds_even_the_last_block_for_as_long_as_it_likes(bench, monkeypatch):
+    monkeypatch.setattr(waiting, "UNATTENDED_SECONDS", 0.01)
+    bench.screen.write = lambda _: setattr(bench, "now", bench.now + 2)
+    bench.waiting.held = lambda: 101 < bench.now < 106
+    assert bench.play(Schedule((Stimulus(0, 0.1, "only", "square"),), 3, "")).completed
+    assert [label for label, _ in bench.sent] == ["only", PAUSED, RESUMED]
+    assert [stamp for _, stamp in bench.sent] == pytest.approx([100, 101, 107], abs=0.01)
+    assert bench.now == pytest.approx(109, abs=0.01)
 
 
 def test_only_a_key_after_the_prompt_begins_an_attended_presentation(bench):
@@ -151,7 +173,7 @@ def test_a_script_outlives_a_run_that_ends_and_gives_up_on_one_that_dies(bench, 
     }
     with pytest.raises(SourceLostError, match="given up"):
         bench.play(SHORT_BLOCK)
-    assert (len(bench.sent), len(rows(bench.table))) == (3, 3)
+    assert (len(bench.sent), len(rows(bench.table)), bench.sent[-1][0]) == (4, 4, PAUSED)
 
 
 @pytest.mark.parametrize(
@@ -230,13 +252,14 @@ def test_a_table_is_replaced_only_on_request(tmp_path):
         present(schedule, table, name="unused", wait=False)
     assert table.read_text() == "precious"
     assert present(schedule, table, name="unused", wait=False, overwrite=True).completed
-    assert [row["trial_type"] for row in rows(table)] == ["eyes/open"]
+    assert [row["trial_type"] for row in stimulus_rows(table)] == ["eyes/open"]
 
 
 def listen(name, count):
     pylsl = load_pylsl(False)
     inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", name, timeout=60)[0], recover=False)
-    heard = [inlet.pull_sample(timeout=60) for _ in range(count)]
+    samples = iter(lambda: inlet.pull_sample(timeout=60), None)
+    heard = list(islice((sample for sample in samples if not is_remark(sample[0][0])), count))
     inlet.close_stream()
     return [sample[0] for sample, _ in heard], [stamp for _, stamp in heard]
 
@@ -259,8 +282,9 @@ def test_every_marker_reaches_a_real_inlet_in_order(tmp_path, paradigm, settings
         heard = pool.submit(listen, name, len(schedule.stimuli))
         assert present(schedule, table, name=name, fullscreen=False).completed
     labels, stamps = heard.result()
-    assert labels == [s.label for s in schedule.stimuli] == [r["trial_type"] for r in rows(table)]
-    assert stamps == pytest.approx([float(r["lsl_time"]) for r in rows(table)], rel=0, abs=1e-6)
+    logged = stimulus_rows(table)
+    assert labels == [s.label for s in schedule.stimuli] == [r["trial_type"] for r in logged]
+    assert stamps == pytest.approx([float(r["lsl_time"]) for r in logged], rel=0, abs=1e-6)
 
 
 @sends_ctrl_c
@@ -269,12 +293,12 @@ def test_ctrl_c_ends_in_good_order_and_keeps_the_table(tmp_path):
     with started("stimulate", "mmn", "--name", name, "--seed", 3, cwd=tmp_path) as process:
         labels, _ = listen(name, 2)
         (table,) = tmp_path.glob("task-mmn_acq-*_events.tsv")
-        wait_until(lambda: len(rows(table)) >= 2)
+        wait_until(lambda: len(stimulus_rows(table)) >= 2)
         process.send_signal(signal.SIGINT)
         out, _ = process.communicate(timeout=60)
     assert process.returncode == 130
     assert out.startswith("Stopped early. Sent ")
-    assert [row["trial_type"] for row in rows(table)][:2] == labels == ["mmn/standard"] * 2
+    assert [row["trial_type"] for row in stimulus_rows(table)][:2] == labels == ["mmn/standard"] * 2
 
 
 def test_a_runs_decided_verdict_stops_the_presentation(tmp_path):
