@@ -124,6 +124,11 @@ class Link:
         self._begun |= state == "streaming"
         return state
 
+    def send(self, label: str, stamp: float) -> bool:
+        """Send a marker with its LSL time, and return whether anything listens."""
+        self.markers.push_sample([label], stamp)
+        return bool(self.markers.have_consumers())
+
     def end_runs(self) -> None:
         """Make every run that takes these markers end, once the last of them has reached it."""
         time.sleep(LINGER_SECONDS)

@@ -53,12 +53,6 @@ class Recording(Protocol):
         """Take a marker with its LSL time. False means that nothing listens."""
 
 
-class _Stream(Link):
-    def send(self, label: str, stamp: float) -> bool:
-        self.markers.push_sample([label], stamp)
-        return bool(self.markers.have_consumers())
-
-
 @dataclass
 class Player:
     """Plays a schedule against `clock`, which gives LSL time."""
@@ -183,7 +177,7 @@ def present(
         sounds = load_sounds(pygame, schedule)
         screen = Screen(pygame, fullscreen, display, warn)
         screen.load(stimulus.content for stimulus in schedule.stimuli)
-        link = link or stack.enter_context(closing(_Stream(name, local)))
+        link = link or stack.enter_context(closing(Link(name, local)))
         recording: Callable[[], State] = link.state if wait else lambda: "streaming"
         waiting = Waiting(screen, recording, attended, should_stop, tell, held=should_pause)
         if attended:

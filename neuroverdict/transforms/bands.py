@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.streaming.welch import Complex
@@ -89,9 +89,11 @@ class Bands:
         )
 
     def _by_fft(self, rows: Array, count: int) -> Parts:
-        spectrum, samples = fft.fft(rows)[:, None], self._samples[:count].astype(int)
+        spectrum, samples = scipy.fft.fft(rows)[:, None], self._samples[:count].astype(int)
         for bands in _groups(self._n_bands, spectrum.nbytes):
-            whole = fft.ifft(spectrum * self._weights[bands], norm="forward", overwrite_x=True)
+            whole = scipy.fft.ifft(
+                spectrum * self._weights[bands], norm="forward", overwrite_x=True
+            )
             wanted = whole.take(samples, axis=2)
             yield bands, slice(None), np.array([wanted.real, wanted.imag])
 
@@ -161,7 +163,7 @@ class _Coefficients:
     def __init__(self, bins: Ints, length: int, origin: float, dtype: Any) -> None:
         kind = np.result_type(dtype, np.complex64)
         self._matrix: Array | None = None
-        if fft.next_fast_len(length) != length and len(bins) <= _MOST_DIRECT:
+        if scipy.fft.next_fast_len(length) != length and len(bins) <= _MOST_DIRECT:
             waves = np.exp(-2j * np.pi / length * np.outer(np.arange(length) - origin, bins))
             self._matrix = waves.astype(kind).view(dtype)
         # A real signal's upper bins are the conjugates of the lower ones.
@@ -174,7 +176,7 @@ class _Coefficients:
         if self._matrix is not None:
             spectrum = (rows @ self._matrix).view(self._turn.dtype).T
         else:
-            spectrum = fft.rfft(rows).T[self._bins]
+            spectrum = scipy.fft.rfft(rows).T[self._bins]
             spectrum.imag[self._upper] *= -1
             spectrum *= self._turn
         return spectrum

@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike, DTypeLike
-from scipy import fft
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array
@@ -171,11 +171,11 @@ class _Wavelets:
         return block
 
     def _design(self, block: int) -> Bands:
-        length = fft.next_fast_len(block * self._decim + 2 * self.half, real=True)
+        length = scipy.fft.next_fast_len(block * self._decim + 2 * self.half, real=True)
         padded = np.zeros((len(self._taps), length), complex)
         padded[:, np.arange(-self.half, self.half + 1)] = self._taps
         samples = self.half + np.arange(block) * self._decim
-        return Bands(fft.fft(padded).real, samples, self._dtype)
+        return Bands(scipy.fft.fft(padded).real, samples, self._dtype)
 
     def power(self, rows: Array, out: Array) -> None:
         """Fill (n_rows, n_freqs, n_outputs) from the samples under those outputs' wavelets."""
