@@ -1,21 +1,41 @@
 """Adding a recording to a BIDS dataset, through mne-bids."""
 
 import itertools
+import json
 import re
 import tempfile
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import mne
 import mne_bids
+from mne.io.constants import FIFF
+from mne_bids.pick import coil_type
 
+from neuroverdict.acquisition.channels.profiles import PROFILES
 from neuroverdict.acquisition.live.header import content_type
 from neuroverdict.acquisition.source import Source
-from neuroverdict.acquisition.xdf.export import EDGE, export_fif
-from neuroverdict.base.errors import InputError
+from neuroverdict.acquisition.tables.table import as_text
+from neuroverdict.acquisition.tables.text import MISSING
+from neuroverdict.acquisition.xdf.bids_folder import merge, read_rows, write_rows
+from neuroverdict.acquisition.xdf.export import spilled
+from neuroverdict.acquisition.xdf.raw import Converted, Warn
+from neuroverdict.base.errors import InputError, listed
+from neuroverdict.base.output import printable
 from neuroverdict.base.stream import StreamInfo
+
+_MAKERS = {"activetwo": "BioSemi", "comet": "Grass", "magnes": "BTi/4D"}
+_GRADIOMETERS = {code for name, code in FIFF.items() if re.fullmatch("FIFFV_COIL.*GRAD.*", name)}
+_COMMON_COILS = {
+    "mag": (FIFF.FIFFV_COIL_MAGNES_MAG, FIFF.FIFFV_COIL_AXIAL_GRAD_5CM),
+    "ref_meg": (FIFF.FIFFV_COIL_MAGNES_REF_MAG, FIFF.FIFFV_COIL_MAGNES_REF_GRAD),
+    "grad": (FIFF.FIFFV_COIL_VV_PLANAR_T1, FIFF.FIFFV_COIL_VV_PLANAR_T1),
+}
+"""For each kind of sensor, a magnetometer and a gradiometer that mne-bids knows."""
 
 
 def bids_path(
@@ -39,59 +59,121 @@ def bids_path(
     )
 
 
-def export_bids(
-    source: Source, target: Any, *, overwrite: bool, warn: Callable[[str], None]
-) -> tuple[int, int]:
-    """Write `source` and its sidecars at `target`. Return how many markers and gaps it has."""
+def export_bids(source: Source, target: Any, *, overwrite: bool, warn: Warn) -> tuple[int, int]:
+    """Write `source` and its sidecars at `target`. Return how many markers and gaps it has.
+
+    The dataset gains the whole recording or nothing. What it says of itself and of its
+    participants stays as it is.
+    """
+    root, info = target.root, source.info
     if target.fpath.exists() and not overwrite:
         raise InputError(f"{target.fpath} exists. Give another --run, or pass --overwrite.")
+    is_new = not root.exists()
     try:
-        target.root.mkdir(exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=target.root, prefix=".partial-") as folder:
-            fif = Path(folder, "export_raw.fif")
-            counts = export_fif(source, fif, overwrite=False, warn=warn)
-            with mne.utils.use_log_level("error"), warnings.catch_warnings(action="ignore"):
-                _write(mne.io.read_raw_fif(fif), target)
+        root.mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=root, prefix=".partial-") as folder:
+            staged = target.copy().update(root=Path(folder, "dataset"))
+            with spilled(source, root, warn) as converted:
+                _write(converted, staged, warn)
+            _correct_sidecars(converted, info, staged)
+            merge(staged.root, root, staged.fpath.relative_to(staged.root), Path(folder))
     except InputError:
         raise
-    except (OSError, ValueError, RuntimeError) as error:
+    except (OSError, ValueError, RuntimeError, LookupError) as error:
         raise InputError(
             f"Cannot write {target.fpath}: {getattr(error, 'strerror', None) or error}. "
-            "Check the folder, or export to FIF."
+            "Nothing was changed. Check the folder, or export to FIF."
         ) from error
-    if target.datatype == "eeg" and any(channel.loc for channel in source.info.channels):
+    finally:
+        if is_new:
+            with suppress(OSError):
+                root.rmdir()  # It is empty only after a failure.
+    if target.datatype == "eeg" and any(channel.loc for channel in info.channels):
         warn("The electrodes' positions are left out, as BIDS also needs the head's landmarks.")
-    if target.datatype == "eeg" and source.info.simulated:
+    if target.datatype == "eeg" and info.simulated:
         warn("BrainVision files cannot say that their signal is simulated. Say so in the README.")
-    return counts
+    return len(converted.markers), len(converted.gaps)
 
 
-def _write(raw: Any, target: Any) -> None:
-    if is_eeg := target.datatype == "eeg":
+def _write(converted: Converted, target: Any, warn: Warn) -> None:
+    raw, is_eeg = converted.raw, target.datatype == "eeg"
+    if is_eeg:
         # A trigger channel would be scaled like a voltage. Its markers are in events.tsv.
         raw.pick([row for row, kind in enumerate(raw.get_channel_types()) if kind != "stim"])
         raw.set_montage(None)
-    participants = target.root / "participants.tsv"
-    before = participants.read_bytes() if participants.exists() else b""
-    mne_bids.write_raw_bids(
-        raw,
-        target,
-        event_id=_codes(raw.annotations.description) or None,
-        format="BrainVision" if is_eeg else "auto",
-        readme=not any(target.root.glob("README*")),
-        overwrite=True,
-    )
-    # mne-bids has blanked the age and sex of a participant who was listed already.
-    if re.search(rf"(?m)^sub-{target.subject}\s".encode(), before + b"\n"):
-        participants.write_bytes(before)
+    cells = {label: _as_cell(label) for label in map(str, raw.annotations.description)}
+    if changed := {label: cell for label, cell in cells.items() if cell != label}:
+        raw.annotations.rename(changed)
+        warn(
+            f"To stay text in events.tsv, some labels are written as {listed([*changed.values()])}."
+        )
+    own_coils = _use_common_coils(raw.info)
+    with warnings.catch_warnings(action="ignore"):
+        mne_bids.write_raw_bids(
+            raw,
+            target,
+            event_id=_codes(cells.values()) or None,
+            format="BrainVision" if is_eeg else "FIF",
+            allow_preload=True,
+        )
+    if own_coils:
+        for row, coil in own_coils.items():
+            raw.info["chs"][row]["coil_type"] = coil
+        raw.save(target.fpath, overwrite=True)
     if is_eeg:
-        _write_segments(raw, target.fpath.with_suffix(".vmrk"))
+        _write_segments(target.fpath.with_suffix(".vmrk"), raw.info["meas_date"], converted.gaps)
 
 
-def _write_segments(raw: Any, path: Path) -> None:
+def _as_cell(label: str) -> str:
+    """A label that no reader takes for several cells, a quotation, an empty cell or a formula."""
+    text = re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", lambda found: printable(found[0]), label)
+    if text.strip().lower() in MISSING or text.lstrip().startswith('"'):
+        return f"({text})"
+    return text if re.fullmatch(r"-[0-9]+(\.[0-9]+)?", text) else str(as_text(text))
+
+
+def _use_common_coils(info: mne.Info) -> dict[int, int]:
+    """Replace each coil that mne-bids has no channel type for. Return the old ones by row."""
+    replaced = {}
+    for row, (kind, channel) in enumerate(zip(info.get_channel_types(), info["chs"], strict=True)):
+        if kind in _COMMON_COILS and not coil_type(info, row).startswith("meg"):
+            replaced[row] = coil = channel["coil_type"]
+            # The upper bits hold CTF's grade of compensation.
+            channel["coil_type"] = _COMMON_COILS[kind][coil & 0xFFFF in _GRADIOMETERS]
+    return replaced
+
+
+def _correct_sidecars(converted: Converted, info: StreamInfo, target: Any) -> None:
+    """Replace what mne-bids assumes by what the source states, or else by `n/a`."""
+    path = target.copy().update(extension=".json").fpath
+    device = None if info.simulated else PROFILES.get(info.device or "")
+    fields = json.loads(path.read_bytes()) | {
+        "Manufacturer": _MAKERS.get(device.name, "n/a") if device else "n/a",
+        "ManufacturersModelName": device.title if device else "n/a",
+        "RecordingType": "discontinuous" if converted.gaps else "continuous",
+        "SoftwareFilters": "n/a",
+    }
+    if target.datatype == "eeg":
+        fields["EEGReference"] = info.reference or "n/a"
+    for unknown in ("ContinuousHeadLocalization", "HeadCoilFrequency"):
+        fields.pop(unknown, None)
+    path.write_bytes(json.dumps(fields, indent=4).encode() + b"\n")
+
+    path = target.copy().update(suffix="channels", extension=".tsv").fpath
+    cutoffs = {"low_cutoff": info.highpass, "high_cutoff": info.lowpass, "notch": info.notch}
+    cells = {column: f"{hertz:g}" if hertz else "n/a" for column, hertz in cutoffs.items()}
+    marks = {
+        name: {"status_description": "marked by the operator"} for name in converted.marked_bad()
+    }
+    write_rows(path, [row | cells | marks.get(row["name"], {}) for row in read_rows(path)])
+
+    # mne-bids has added columns, such as age and weight, of which a source says nothing.
+    write_rows(target.root / "participants.tsv", [{"participant_id": f"sub-{target.subject}"}])
+    (target.root / "participants.json").unlink()
+
+
+def _write_segments(path: Path, date: datetime | None, gaps: Iterable[int]) -> None:
     """Put the date and the gaps in the marker file, in place of the events' renumbered copies."""
-    notes, date = raw.annotations, raw.info["meas_date"]
-    gaps = raw.time_as_index(notes.onset[notes.description == EDGE], use_rounding=True)
     segments = ["1,1,0" + (f",{date:%Y%m%d%H%M%S%f}" if date else "")]
     segments += [f"{sample + 1},1,0" for sample in gaps]
     lines = [line for line in path.read_text("utf-8").splitlines() if not re.match(r"Mk\d", line)]

@@ -20,7 +20,7 @@ from neuroverdict.acquisition.live.header import StreamHeader
 from neuroverdict.acquisition.live.items import Block, Stamped, to_si
 from neuroverdict.acquisition.live.markers import Labeller, stream_name
 from neuroverdict.acquisition.live.timeline import Timeline
-from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Event
 
@@ -30,7 +30,7 @@ _UNIX = 1e9
 """Stamps beyond this are Unix times. LSL's clock counts from the computer's start."""
 
 
-class ForeignRecording:
+class ForeignRecording(Source):
     """One signal stream with the file's markers, through the same timeline as a live stream."""
 
     def __init__(

@@ -88,7 +88,7 @@ def read_ending(file: BufferedIOBase, size: int) -> Ending:
     return Ending()
 
 
-class XdfRecording:
+class XdfRecording(Source):
     """A file of our recorder. Markers come where they came in the run, late ones too."""
 
     markers_decoded = True

@@ -1,7 +1,10 @@
 """What a recording and an export keep of a file: marks, geometry and the date."""
 
+import csv
+import json
 from contextlib import closing
 from datetime import UTC, datetime, timedelta, timezone
+from pathlib import Path
 
 import mne
 import mne_bids
@@ -11,11 +14,14 @@ import pytest
 from neuroverdict.acquisition.live.serve_lsl import LslServer
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.acquisition.xdf.export import export_fif, mne_info
+from neuroverdict.acquisition.xdf.export import export_fif
 from neuroverdict.acquisition.xdf.export_bids import bids_path, export_bids
+from neuroverdict.acquisition.xdf.raw import mne_info
 from neuroverdict.acquisition.xdf.recorder import Recorder
+from neuroverdict.api.raw import read_raw
 from neuroverdict.base.errors import InputError
-from tests.live_support import Seen, eeg_info, serving, unique_name
+from neuroverdict.base.stream import Chunk, Gap, Marker
+from tests.live_support import Scripted, Seen, eeg_info, serving, unique_name
 from tests.support import cli
 
 DATE = datetime(2021, 3, 4, 5, 6, 7, tzinfo=UTC)
@@ -120,3 +126,142 @@ def test_a_second_run_leaves_what_was_entered_about_the_participant(tmp_path):
 def test_a_name_that_bids_forbids_is_refused(tmp_path, subject):
     with pytest.raises(InputError, match="letters and digits in --subject"):
         bids_path(eeg_info("Cz"), tmp_path, subject, "rest", None, None)
+
+
+def to_bids(source, root, run=None, subject="01", overwrite=False):
+    with closing(open_source(source)) as opened:
+        target, warned = bids_path(opened.info, root, subject, "rest", None, run), []
+        export_bids(opened, target, overwrite=overwrite, warn=warned.append)
+    return target, warned
+
+
+def scripted(*markers, **fields):
+    data = np.random.default_rng(0).normal(0, 1e-5, (3, 500))
+    script = [*markers, Chunk(data[:, :300]), Gap("lost", 7), Chunk(data[:, 300:])]
+    return Scripted(eeg_info("Fz", "Cz", "Oz", n_samples=500, **fields), script)
+
+
+def table(target, suffix):
+    path = target.copy().update(suffix=suffix, extension=".tsv").fpath
+    return list(csv.DictReader(path.read_text("utf-8").splitlines(), delimiter="\t"))
+
+
+def contents(root):
+    return {path: path.is_file() and path.read_bytes() for path in root.rglob("*")}
+
+
+@pytest.mark.parametrize(
+    ("stated", "sidecar", "cutoffs"),
+    [
+        ({}, ["n/a", "n/a", "n/a"], ["n/a", "n/a", "n/a"]),
+        ({"device": "activetwo", "simulated": True}, ["n/a", "n/a", "n/a"], ["n/a"] * 3),
+        (
+            {"device": "activetwo", "reference": "CMS", "line_freq": 60, "highpass": 0.5},
+            ["BioSemi", 60, "CMS"],
+            ["0.5", "n/a", "n/a"],
+        ),
+        ({"lowpass": 40, "notch": 50}, ["n/a", "n/a", "n/a"], ["n/a", "40", "50"]),
+    ],
+)
+def test_sidecars_state_what_the_source_states_and_no_more(tmp_path, stated, sidecar, cutoffs):
+    target, _ = to_bids(scripted(**stated), tmp_path)
+    fields = json.loads(target.fpath.with_suffix(".json").read_text())
+    assert [
+        fields[key] for key in ("Manufacturer", "PowerLineFrequency", "EEGReference")
+    ] == sidecar
+    assert fields["RecordingType"] == "discontinuous"
+    row = table(target, "channels")[0]
+    assert [row["low_cutoff"], row["high_cutoff"], row["notch"]] == cutoffs
+
+
+def test_labels_stay_text_for_every_reader(tmp_path):
+    kept = ['note/she said "ja, gö"', "-1", "a#b\\c", "می\u200cرود"]
+    changed = {"a\tb": "a\\tb", "a\nb": "a\\nb", "=A1+1": "'=A1+1", "n/a": "(n/a)", '"a': '("a)'}
+    markers = [Marker(10 + at, label) for at, label in enumerate([*kept, *changed])]
+    target, (warning,) = to_bids(scripted(*markers), tmp_path)
+    written = [*kept, *changed.values()]
+    assert all(cell in warning for cell in changed.values())
+    assert [row["trial_type"] for row in table(target, "events")][:-2] == written
+    back = mne_bids.read_raw_bids(target, verbose="error")
+    assert list(back.annotations.description[:-2]) == written
+    with closing(open_source(target.fpath)) as again:
+        labels = [label for _, label in Seen().take(again.events()).markers]
+    assert labels[: len(written)] == [cell.removeprefix("'") for cell in written]
+
+
+def test_an_electrode_that_the_operator_left_marked_is_bad(tmp_path):
+    marks = ["bad/Fz", "bad/Cz", "good/Fz", "bad/Nowhere"]
+    markers = [Marker(10 + at, f"electrode/{mark}") for at, mark in enumerate(marks)]
+    target, _ = to_bids(scripted(*markers), tmp_path)
+    assert [row["status"] for row in table(target, "channels")] == ["good", "bad", "good"]
+    assert read_raw(scripted(*markers)).info["bads"] == ["Cz"]
+
+
+@pytest.mark.windows
+def test_a_dataset_gains_a_whole_recording_or_nothing(tmp_path, monkeypatch):
+    root = tmp_path / "set"
+    root.mkdir()
+    own = {"README.md": "Ours", "participants.json": "{}", "dataset_description.json": "{}"}
+    for name, text in (own | {"participants.tsv": "participant_id\tGroup\r\nsub-9\tA\r\n"}).items():
+        (root / name).write_bytes(text.encode())
+    to_bids(scripted(Marker(1, "a")), root, run=1)
+    before, rename = contents(root), Path.replace
+
+    def failing(path, to):
+        if "dataset" in path.parts and path.suffix == ".vhdr":
+            raise PermissionError(13, "It is held open")
+        return rename(path, to)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", failing)
+        for where, subject in ((root, "01"), (root, "02"), (tmp_path / "new", "01")):
+            with pytest.raises(InputError, match="held open"):
+                to_bids(scripted(), where, run=1, subject=subject, overwrite=True)
+    assert (contents(root), list(tmp_path.iterdir())) == (before, [root])
+    to_bids(scripted(), root, run=2)
+    to_bids(marked(["eeg"] * 3).pick("eeg").set_annotations(None), root, run=1, overwrite=True)
+    assert [path.name for path in root.rglob("*events.tsv")] == [
+        "sub-01_task-rest_run-2_events.tsv"
+    ]
+    assert (root / "sub-01" / "sub-01_scans.tsv").read_text().count(".vhdr") == 2
+    listed = "participant_id\tGroup\nsub-9\tA\nsub-01\tn/a\n"
+    assert {p.name: p.read_text() for p in root.glob("*") if p.is_file()} == own | {
+        "participants.tsv": listed
+    }
+
+
+@pytest.mark.xfail(reason="The file readers do not state these fields yet.")
+def test_meg_keeps_its_head_position_and_coils_that_mne_bids_does_not_know(tmp_path):
+    raw = marked(["mag"] * 3)
+    raw.info["chs"][0]["coil_type"] = 9101
+    raw.info["dev_head_t"] = mne.transforms.Transform(
+        "meg", "head", mne.transforms.translation(0, 0.015625, 0.0625)
+    )
+    target, _ = to_bids(raw, tmp_path)
+    assert [row["type"] for row in table(target, "channels")][:2] == ["MEGGRADAXIAL", "MEGMAG"]
+    back = mne_bids.read_raw_bids(target, verbose="error")
+    assert [channel["coil_type"] for channel in back.info["chs"][:2]] == [9101, 4001]
+    assert back.info["dev_head_t"] == raw.info["dev_head_t"]
+
+
+@pytest.mark.xfail(reason="The file readers do not state these fields yet.")
+def test_read_raw_gives_back_a_raw_that_was_recorded(tmp_path):
+    raw = marked(["eeg"] * 3).filter(1, 40, verbose="error")
+    raw.info["line_freq"] = 50
+    record(raw, tmp_path / "a.xdf")
+    back = read_raw(tmp_path / "a.xdf")
+    np.testing.assert_array_equal(back.get_data(), raw.get_data())
+    assert notes(back) == NOTES
+    for key in ("ch_names", "sfreq", "bads", "meas_date", "highpass", "lowpass", "line_freq"):
+        assert back.info[key] == raw.info[key]
+    np.testing.assert_array_equal(back.info["chs"][1]["loc"], raw.info["chs"][1]["loc"])
+
+
+def test_mne_cuts_no_epoch_across_a_gap_of_read_raw():
+    source = scripted(Marker(100, "a"), Marker(290, "a"), warnings=("A doubt.",))
+    with pytest.warns(RuntimeWarning, match="A doubt") as caught:
+        raw = read_raw(source)
+    assert caught[0].filename == __file__
+    epochs = mne.Epochs(raw, event_id=["a"], preload=True, verbose="error")
+    assert epochs.events[:, 0].tolist() == [100]
+    assert list(read_raw(raw).annotations.description) == list(raw.annotations.description)

@@ -1,0 +1,142 @@
+"""Any source as an `mne.io.Raw`, for `read_raw` and the exports."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import UTC
+from typing import IO, Any
+
+import mne
+import numpy as np
+
+from neuroverdict.acquisition.source import Source
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Array, Chunk, Gap, Marker, StreamInfo
+
+EDGE = "EDGE boundary"
+_HEAD_RADIUS = 0.095
+_YEARS = range(1902, 2038)
+"""The dates that FIF can hold."""
+
+Warn = Callable[[str], None]
+
+
+@dataclass
+class Converted:
+    """A source's `mne.io.Raw`, and the markers and gaps that became its annotations."""
+
+    raw: Any = None
+    markers: list[Marker] = field(default_factory=list)
+    gaps: dict[int, Gap] = field(default_factory=dict)
+    """By the sample that follows each."""
+
+    def marked_bad(self) -> set[str]:
+        """The electrodes whose last mark by an operator is `electrode/bad/NAME`."""
+        marks = {}
+        for marker in sorted(self.markers, key=lambda marker: marker.sample):
+            match marker.label.split("/", 2):
+                case ["electrode", "bad" | "good" as state, name]:
+                    marks[name] = state
+        return {name for name, state in marks.items() if state == "bad"}
+
+    def annotations(self, sfreq: float) -> mne.Annotations:
+        """MNE rejects epochs across a gap's BAD, and filters each side of its EDGE by itself."""
+        notes = [(marker.sample, marker.duration, marker.label) for marker in self.markers]
+        edges = {marker.sample for marker in self.markers if marker.label == EDGE}
+        for sample, gap in self.gaps.items():
+            if sample not in edges:  # An earlier export has annotated this gap already.
+                lost = f", {gap.lost} samples" * bool(gap.lost)
+                notes += [(sample, 0, f"BAD gap ({gap.reason}{lost})"), (sample, 0, EDGE)]
+        onsets, durations = np.reshape([note[:2] for note in notes], (-1, 2)).T / sfreq
+        return mne.Annotations(onsets, durations, [note[2] for note in notes])
+
+
+def length(source: Source) -> int:
+    """How many samples a source has, or an error if it has no end."""
+    if source.info.n_samples is None:
+        remedy = "" if source.live else ", or give --duration"
+        raise InputError(f"{source.info.name} has no end. Record it first{remedy}.")
+    return source.info.n_samples
+
+
+def convert(source: Source, warn: Warn, spill: IO[bytes] | None = None) -> Converted:
+    """Read `source` to its end: into memory or, so that it need not fit there, into `spill`."""
+    info, result, samples = source.info, Converted(), 0
+    data = np.empty((len(info.channels), 0 if spill else length(source)))
+    if info.start_time and info.start_time.year not in _YEARS:
+        warn(f"MNE cannot hold a date in the year {info.start_time.year}, so it is left out.")
+    unplaced: Counter[str] = Counter()
+    for event in source.events():
+        if isinstance(event, Chunk):
+            if spill:
+                spill.write(event.data.T.tobytes())
+            else:
+                data[:, samples : samples + event.data.shape[1]] = event.data
+            samples += event.data.shape[1]
+        elif isinstance(event, Marker):
+            result.markers.append(event)
+        elif isinstance(event, Gap):
+            lost = result.gaps[samples].lost if samples in result.gaps else 0
+            result.gaps[samples] = Gap(event.reason, lost + event.lost)
+        elif event.kind == "lost_marker":
+            unplaced[event.text] += 1
+        elif event.kind == "warning":
+            warn(event.text)
+    for reason, count in unplaced.items():
+        warn(f"{count} markers are left out: {reason}.")
+    if spill:
+        spill.flush()
+        data = np.memmap(spill, np.float64, "r", shape=(samples, len(info.channels))).T
+    with mne.utils.use_log_level("error"):
+        result.raw = raw = mne.io.RawArray(data[:, :samples], mne_info(info))
+        raw.set_annotations(result.annotations(info.sfreq))
+    bad = result.marked_bad().union(raw.info["bads"])
+    raw.info["bads"] = [name for name in info.names if name in bad]
+    return result
+
+
+def mne_info(info: StreamInfo) -> mne.Info:
+    """Describe a stream to MNE, with its date, its bad channels and its sensors' geometry.
+
+    A kind of sensor for which the source has no geometry gets the positions of the head map.
+    """
+    result = mne.create_info(list(info.names), info.sfreq, [c.kind for c in info.channels])
+    result["bads"] = [channel.name for channel in info.channels if channel.bad]
+    if info.simulated:
+        result["description"] = "simulated"
+    if (date := info.start_time) and date.year in _YEARS:
+        # MNE takes a date without a time zone, such as EDF's, to be in UTC.
+        result.set_meas_date(date.astimezone(UTC) if date.tzinfo else date.replace(tzinfo=UTC))
+    result["line_freq"] = info.line_freq
+    if info.dev_head_t:
+        matrix = np.reshape(info.dev_head_t, (4, 4))
+        result["dev_head_t"] = mne.transforms.Transform("meg", "head", matrix)
+    with result._unlock():  # MNE sets these only when it filters a signal itself.
+        result["highpass"] = info.highpass or result["highpass"]
+        result["lowpass"] = min(info.lowpass or math.inf, result["lowpass"])
+    measured = {channel.kind for channel in info.channels if channel.loc}
+    locs = {}
+    for channel in info.channels:
+        if channel.loc:
+            locs[channel.name] = np.array(channel.loc)
+        elif channel.position and channel.kind not in measured:
+            locs[channel.name] = _on_sphere(*channel.position)
+    places = {c.name: locs[c.name][:3] for c in info.channels if c.kind == "eeg" and c.name in locs}
+    if places:
+        montage = mne.channels.make_dig_montage(places, coord_frame="head")
+        result.set_montage(montage, on_missing="ignore")
+    for channel, entry in zip(info.channels, result["chs"], strict=True):
+        if (loc := locs.get(channel.name)) is not None:
+            entry["loc"][: len(loc)] = loc
+        if channel.coil_type is not None:
+            entry["coil_type"] = channel.coil_type
+    return result
+
+
+def _on_sphere(x: float, y: float) -> Array:
+    """The head map keeps angles from the vertex, so it folds back onto a sphere."""
+    tilt, turn = math.hypot(x, y) * math.pi / 2, math.atan2(x, y)
+    side = math.sin(tilt)
+    outward = side * math.sin(turn), side * math.cos(turn), math.cos(tilt)
+    return np.array([_HEAD_RADIUS * part for part in outward])
