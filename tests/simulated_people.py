@@ -1,8 +1,9 @@
 """Simulated people whose features need no signal, so that thousands of models can be trained.
 
 Each person has a bias that no evidence averages away, and each window adds noise to it. The classes
-differ by `d` standard deviations of the bias, along one of several features. Everything from the
-features on is the real code: the folds, the fit, the calibration and the stopping rule.
+differ by `d` standard deviations of the bias, along one of several features. The bias drifts, and
+training recordings vary in length. Everything from the features on is the real code: the folds, the
+fit, the calibration and the stopping rule.
 """
 
 import numpy as np
@@ -20,7 +21,7 @@ from neuroverdict.training.fitting import fit_ensemble
 from neuroverdict.training.parallel import Workers
 from neuroverdict.training.study import Dataset
 
-WINDOWS, FEATURES, WINDOW_NOISE = 119, 4, 2.0
+WINDOWS, FEATURES, WINDOW_NOISE, DRIFT = 119, 4, 2.0, 0.3
 COUNTS = np.arange(1, WINDOWS + 1)
 KEPT = np.r_[LEVELS[LEVELS < WINDOWS], WINDOWS]
 
@@ -41,40 +42,48 @@ class NearestMean(Method):
         return lambda rows: (rows - means.mean(axis=0)) @ (means[1] - means[0])
 
 
-def people(n, d, rng, members=1):
-    """Running means, (n, members, WINDOWS, FEATURES), and the classes. Members share the effect."""
+def people(n, d, rng, members=1, drift=DRIFT):
+    """Running means, (n, members, WINDOWS, FEATURES), and the classes. Members share the effect.
+
+    By the last window, the means have moved by `drift` standard deviations of the bias.
+    """
     y = np.arange(n) % 2
     bias = rng.normal(size=(n, members, 1, FEATURES))
     bias[..., 0] += d / members**0.5 * (y - 0.5)[:, None, None]
     noise = rng.normal(0, WINDOW_NOISE, (n, members, WINDOWS, FEATURES))
+    bias = bias + rng.normal(0, drift, bias.shape) * (COUNTS / WINDOWS)[:, None]
     return bias + noise.cumsum(axis=2) / COUNTS[:, None], y
 
 
-def dataset(features, y, target=0.1):
-    def checkpoints(rows):
+def dataset(features, y, target=0.1, lengths=None):
+    def checkpoints(rows, length):
+        kept = np.r_[LEVELS[LEVELS < length], length]
         empty = {name: {} for name in ("reasons", "markers", "conditions")}
         return Checkpoints(
-            counts=KEPT,
-            times=(KEPT + 1) / 2,
-            seconds=(KEPT + 1) / 2,
-            rows=rows[KEPT - 1],
-            traits=np.zeros((len(KEPT), N_TRAITS)),
+            counts=kept,
+            times=(kept + 1) / 2,
+            seconds=(kept + 1) / 2,
+            rows=rows[kept - 1],
+            traits=np.zeros((len(kept), N_TRAITS)),
             closed=rows[:0],
             peaks=np.zeros(0),
             notices=[],
             unused=0,
             nuisance=np.zeros(3),
-            channel_states=np.array(["{}"] * len(KEPT)),
+            channel_states=np.array(["{}"] * len(kept)),
             **empty,
         )
 
     methods = [NearestMean(MethodSettings(error_target=target), Montage(()))] * features.shape[1]
-    everyone = [[checkpoints(rows) for rows in person] for person in features]
+    lengths = [WINDOWS] * len(y) if lengths is None else lengths
+    everyone = [[checkpoints(r, n) for r in own] for own, n in zip(features, lengths, strict=True)]
     return Dataset(methods, everyone, y, np.arange(len(y)), {}, [None] * len(methods))
 
 
-def train(n, d, rng, members=1, target=0.1):
-    return fit_ensemble(dataset(*people(n, d, rng, members), target), target, 0, Workers())
+def train(n, d, rng, members=1, target=0.1, drift=DRIFT, lengths=None):
+    lengths = rng.integers(40, WINDOWS + 1, n) if lengths is None else lengths
+    cohort = dataset(*people(n, d, rng, members, drift), target, lengths)
+    return fit_ensemble(cohort, target, 0, Workers())
 
 
 def live(ensemble, person):
@@ -99,6 +108,8 @@ def first_decisions(ensemble, features):
     for count in KEPT[:-1].tolist():
         for index, model in enumerate(models):
             counts[index] = count
+            if count > model.looks.last:
+                return said
             if 2 * count < model.looks.first:
                 continue
             scores = model.scorer(features[:, index, count - 1])
@@ -111,13 +122,13 @@ def first_decisions(ensemble, features):
     return said
 
 
-def trial(n, d, n_models, members=1, seed=0):
+def trial(n, d, n_models, members=1, seed=0, drift=DRIFT, lengths=None):
     """For each model that decides: the share of new people it stops, and its error among them."""
     rng = np.random.default_rng(seed)
-    features, y = people(3000, d, rng, members)
+    features, y = people(3000, d, rng, members, drift)
     found = []
     for _ in range(n_models):
-        ensemble = train(n, d, rng, members).ensemble
+        ensemble = train(n, d, rng, members, drift=drift, lengths=lengths).ensemble
         if (
             ensemble.threshold
             and (stopped := (said := first_decisions(ensemble, features)) >= 0).any()

@@ -20,7 +20,7 @@ from neuroverdict.models.decision.stopping import (
     advise,
     first_look,
     fit_threshold,
-    previous_level,
+    last_look,
 )
 from neuroverdict.models.folds import subject_folds
 from neuroverdict.models.method import SharesFolds
@@ -114,9 +114,9 @@ def _fit_single(
         for own in scores
     ]
     calibration = _calibrate(histories, dataset.y)
-    first = first_look(base_model.method, int(calibration.levels[-1]))
-    last = previous_level(max(history.counts[-1] for history in histories))
-    calibrated = replace(base_model, calibration=calibration, looks=Looks(first, last))
+    last = last_look(np.array([history.counts[-1] for history in histories]), dataset.y)
+    looks = Looks(first_look(base_model.method, last), last)
+    calibrated = replace(base_model, calibration=calibration, looks=looks)
     steps = [[(0, score) for score in own] for own in scores]
     return _with_threshold(Ensemble([calibrated]), steps, histories, dataset, target)
 

@@ -41,7 +41,7 @@ class ChannelUse:
     @cached_property
     def _features(self) -> Sequence[Collection[str]]:
         """The channels of each selected feature. One feature of them all stands for even use."""
-        told = getattr(self._method, "feature_channels", lambda _: None)(self._fitted)
+        told = self._method.feature_channels(self._fitted)
         if told is None:
             told = measure_feature_channels(self._method, self._fitted.wanted)
         return told if any(told) else [self._method.montage.names]

@@ -16,8 +16,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-from scipy import stats
-from scipy.special import expit, logit, softmax
+import scipy
 
 from neuroverdict.base.stream import Array, Ints
 
@@ -73,7 +72,7 @@ def fit_calibration(levels: Ints, scores: Sequence[Array], y: Sequence[Ints]) ->
 @cache
 def _prior() -> tuple[Array, Array, Array, Array]:
     """A grid: a half-normal (scale 3), b standard normal, ε Beta(1, 30) by its quantiles."""
-    lapses = stats.beta.ppf((np.arange(8) + 0.5) / 8, 1, 30)
+    lapses = scipy.stats.beta.ppf((np.arange(8) + 0.5) / 8, 1, 30)
     grid = np.meshgrid(np.arange(0.05, 3.2, 0.1) ** 2, np.linspace(-2.5, 2.5, 17), lapses)
     slope, intercept, lapse = (axis.reshape(-1, 1) for axis in grid)
     # The slopes are spaced evenly in their root, which the last term makes up for.
@@ -85,7 +84,7 @@ def _fit_level(scores: Array, y: Ints) -> tuple[Array, Array]:
     slope, intercept, lapse, log_prior = _prior()
 
     def curves(z: Array) -> Array:
-        probabilities: Array = lapse + (1 - 2 * lapse) * expit(slope * z + intercept)
+        probabilities: Array = lapse + (1 - 2 * lapse) * scipy.special.expit(slope * z + intercept)
         return probabilities
 
     weights = len(y) / (2 * np.bincount(y)[y])
@@ -94,5 +93,6 @@ def _fit_level(scores: Array, y: Ints) -> tuple[Array, Array]:
     if spread <= 1e-9 * max(abs(centre), 1e-3):
         return _KNOTS, np.zeros_like(_KNOTS)
     fitted = curves((scores - centre) / spread)
-    posterior = softmax(log_prior + np.log(np.where(y == 1, fitted, 1 - fitted)) @ weights)
-    return centre + spread * _KNOTS, logit(posterior @ curves(_KNOTS))
+    log_likelihood = np.log(np.where(y == 1, fitted, 1 - fitted)) @ weights
+    posterior = scipy.special.softmax(log_prior + log_likelihood)
+    return centre + spread * _KNOTS, scipy.special.logit(posterior @ curves(_KNOTS))

@@ -15,7 +15,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.method import Method
@@ -71,6 +71,15 @@ def first_look(method: Method[Any], typical: int) -> int:
     return min(level, previous_level(typical)) if wanted == "auto" else level
 
 
+def last_look(lengths: Ints, y: Ints) -> int:
+    """The largest of the `LEVELS` that three quarters of each class reached.
+
+    Features drift, so a threshold says nothing of amounts of evidence that few subjects tested.
+    """
+    reached = (np.quantile(lengths[y == side], 0.25, method="higher") for side in (0, 1))
+    return previous_level(min(reached))
+
+
 class LeftOut:
     """The left-out cases' probabilities at the looks at which each could have been decided."""
 
@@ -96,7 +105,7 @@ class LeftOut:
 
 def _passes(stopped: Any, wrong: Any, target: float) -> Any:
     """Whether so few errors would be rare if the true rate were above the target."""
-    return stats.binom.cdf(wrong, stopped, target) <= RISK
+    return scipy.stats.binom.cdf(wrong, stopped, target) <= RISK
 
 
 def fewest_stopped(target: float) -> int:
@@ -112,7 +121,7 @@ def fit_threshold(left_out: LeftOut, target: float) -> float | None:
     """
     surest, floor = left_out.surest, max(1 - 2 * target, 0.6)
     # The first test takes a number of subjects at which one more error has just become allowed.
-    allowed = stats.binom.ppf(RISK, np.arange(1, len(surest) + 1), target)
+    allowed = scipy.stats.binom.ppf(RISK, np.arange(1, len(surest) + 1), target)
     starts = np.flatnonzero(np.diff(allowed, prepend=0) > 0)
     if not len(starts):
         return None
