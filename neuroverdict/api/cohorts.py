@@ -26,16 +26,18 @@ from neuroverdict.models.model import (
 from neuroverdict.models.model_file import Description, fingerprint
 from neuroverdict.models.recipe import parse_recipe
 from neuroverdict.training.cohorts.cohort import Case, CohortLike, read_cohort
-from neuroverdict.training.evaluation.metrics import Outcomes, auc, conclude, estimate_metrics
+from neuroverdict.training.confounds import measure_confounds
+from neuroverdict.training.evaluation.metrics import Outcomes, auc, estimate_metrics
 from neuroverdict.training.evaluation.results import (
     Evaluation,
     SubjectResult,
     predict_over_time,
     subject_result,
 )
+from neuroverdict.training.evaluation.summary import summarise
 from neuroverdict.training.evaluation.validation import Scheme, validate
 from neuroverdict.training.features.cache import content_digest
-from neuroverdict.training.features.checkpoints import extract_checkpoints
+from neuroverdict.training.features.checkpoints import Checkpoints, extract_checkpoints
 from neuroverdict.training.features.extraction import find_repeat, shortage
 from neuroverdict.training.fitting import fit_ensemble
 from neuroverdict.training.parallel import Progress, workers
@@ -60,6 +62,7 @@ def train(
     progress: Progress | None = None,
     session: str | None = None,
     estimator: Any = None,
+    negative: str | int | None = None,
 ) -> Model:
     """Fit a model on a cohort, and calibrate it on subjects that each fit had not seen.
 
@@ -96,6 +99,8 @@ def train(
     estimator : scikit-learn classifier or pipeline, optional
         Used in place of the method's own. A clone is fitted inside each fold to the rows that
         `features` gives, with the label 1 for the positive class.
+    negative : str, optional
+        The class to compare with `positive`. Subjects with any other label are left out.
 
     Returns
     -------
@@ -121,6 +126,7 @@ def train(
             options,
             cache=cache,
             session=session,
+            negative=negative,
         )
         fit = fit_ensemble(study.dataset, recipe.error_target, seed, pool)
     y = study.dataset.y
@@ -142,7 +148,7 @@ def evaluate(
     cohort: CohortLike,
     method: str,
     *,
-    folds: int | Literal["loso"] = 10,
+    folds: int | Literal["loso", "site"] = 10,
     repeats: int = 1,
     permutations: int = 0,
     report: str | os.PathLike[str] | None = None,
@@ -160,6 +166,7 @@ def evaluate(
     progress: Progress | None = None,
     session: str | None = None,
     estimator: Any = None,
+    negative: str | int | None = None,
 ) -> Evaluation:
     """Estimate, by nested subject-wise validation, how `train`'s model does on new subjects.
 
@@ -172,8 +179,9 @@ def evaluate(
         A table with the columns subject, label and path, or a BIDS folder.
     method : str
         The method to validate.
-    folds : int or "loso"
-        The number of folds, or `"loso"` to leave out one subject at a time.
+    folds : int, "loso" or "site"
+        The number of folds, `"loso"` to leave out one subject at a time, or `"site"` to leave out
+        one site at a time, as the table's column `site` gives them.
     repeats : int
         How often to repeat with other folds. The metrics are means over the repeats.
     permutations : int
@@ -209,6 +217,7 @@ def evaluate(
             options,
             cache=cache,
             session=session,
+            negative=negative,
         )
         validation = validate(study, scheme, pool)
     if report is not None:
@@ -260,7 +269,7 @@ def predict(
     )
     with workers(jobs, dask, progress) as pool:
         found = pool.map("Recordings", _predict_case, [(case, model) for case in table.cases])
-    results, infos, digests = map(list, zip(*found, strict=True))
+    results, infos, digests, all_checkpoints = map(list, zip(*found, strict=True))
     warnings = [*table.warnings, *standing_notes(model)]
     warnings += dict.fromkeys(text for info in infos for text in info.warnings)
     warnings += filter(None, [find_repeat(table.cases, digests)])
@@ -282,25 +291,26 @@ def predict(
         )
     outcomes = Outcomes(results, model.classes)
     warnings += outcomes.warnings
-    metrics, intervals = outcomes.metrics(), outcomes.intervals(cross_validated=False)
+    confounds = measure_confounds(table.cases, infos, all_checkpoints)
+    summary = summarise([outcomes], confounds, cross_validated=False)
     return Evaluation(
         method=model.method,
         positive=model.classes[1],
         simulated=model.simulated or any(info.simulated for info in infos),
         n_subjects=len({result.subject for result in results}),
-        intervals=intervals,
+        intervals=summary.intervals,
         estimates=estimate_metrics(results, table.cases),
         subjects=results,
         warnings=warnings,
         n_no_verdict=sum(result.predicted is None for result in results),
-        conclusion=""
-        if seen
-        else conclude(model.method, model.classes, outcomes, metrics, intervals),
-        **metrics,
+        conclusion="" if seen else summary.conclusion(model.method, model.classes),
+        **summary.metrics,
     )
 
 
-def _predict_case(case: Case, model: Model) -> tuple[SubjectResult, StreamInfo, list[str]]:
+def _predict_case(
+    case: Case, model: Model
+) -> tuple[SubjectResult, StreamInfo, list[str], list[Checkpoints]]:
     ensemble = ensemble_of(model)
     methods = [base_model.method for base_model in ensemble.base_models]
     all_checkpoints, info = extract_checkpoints(
@@ -314,7 +324,8 @@ def _predict_case(case: Case, model: Model) -> tuple[SubjectResult, StreamInfo, 
         for method, checkpoints in zip(methods, all_checkpoints, strict=True)
     )
     result.warnings.extend([*filter(None, causes), *all_checkpoints[0].notices])
-    return result, info, digests
+    # The features are not needed again, and would take memory in proportion to the cohort.
+    return result, info, digests, [own.only(np.arange(0)) for own in all_checkpoints]
 
 
 def _check_seed(seed: int) -> None:

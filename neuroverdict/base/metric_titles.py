@@ -2,6 +2,7 @@
 
 METRIC_TITLES = {
     "auc": "AUC",
+    "adjusted_auc": "Adjusted AUC",
     "accuracy": "Accuracy",
     "balanced_accuracy": "Balanced accuracy",
     "sensitivity": "Sensitivity",

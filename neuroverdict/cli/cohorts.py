@@ -46,6 +46,10 @@ def _fitting(
     positive: Annotated[
         str | None, Option(metavar="LABEL", help="The class whose probability is given.")
     ] = None,
+    negative: Annotated[
+        str | None,
+        Option(metavar="LABEL", help="The class to compare it with. Any others are left out."),
+    ] = None,
     pairs: Set = None,
     config: Config = None,
     norms: Annotated[
@@ -57,6 +61,7 @@ def _fitting(
     settings = gather_settings(config, pairs)
     return {
         "positive": positive,
+        "negative": negative,
         "settings": settings,
         "norms": norms,
         "seed": seed,

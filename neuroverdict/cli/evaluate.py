@@ -1,11 +1,10 @@
 """`neuroverdict evaluate`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import check_target
 from neuroverdict.cli.cohorts import (
     CohortPath,
@@ -32,7 +31,11 @@ def command(
     reading: dict[str, Any],
     fitting: dict[str, Any],
     folds: Annotated[
-        str, Option(metavar="K|loso", help="Folds of subjects, or leave one subject out.")
+        str,
+        Option(
+            metavar="K|loso|site",
+            help="Folds of subjects, or leave out one subject or site at a time.",
+        ),
     ] = "10",
     repeats: Annotated[int, Option(metavar="N", help="Repeat with other folds.")] = 1,
     permutations: Annotated[
@@ -69,9 +72,6 @@ def command(
         note(f"Wrote {report}")
 
 
-def _parse_folds(text: str) -> int | Literal["loso"]:
-    if text.lower() == "loso":
-        return "loso"
-    if not text.isdecimal():
-        raise InputError(f"--folds takes a number from 2 up, or loso, not '{text}'.")
-    return int(text)
+def _parse_folds(text: str) -> Any:
+    """`evaluate` itself says which words it knows."""
+    return int(text) if text.isdecimal() else text.lower()

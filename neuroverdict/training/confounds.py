@@ -1,93 +1,128 @@
-"""Warns when something other than the brain tells the classes apart."""
+"""Finds what tells the classes apart other than the brain."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import stats
 
 from neuroverdict.base.errors import listed
-from neuroverdict.base.stream import Ints, StreamInfo
+from neuroverdict.base.stream import Array, Ints, StreamInfo
 from neuroverdict.models.decision.out_of_distribution import LOG_FACTORS, TRAITS
 from neuroverdict.training.cohorts.cohort import Case
 from neuroverdict.training.evaluation.metrics import auc
 from neuroverdict.training.features.checkpoints import Checkpoints
 from neuroverdict.training.features.nuisance import NUISANCES
 
+Confounds = Mapping[str, NDArray[Any]]
+"""For each possible confound, every case's value: text, or a number with NaN for unknown."""
+
 _LEVEL = 0.05
+_DATE = "recording date"
 
 
-class _Difference(NamedTuple):
-    negative: str
-    positive: str
-    auc: float
-
-
-def find_confounds(
-    cases: Sequence[Case], infos: Sequence[StreamInfo], y: Ints, classes: tuple[str, str]
-) -> list[str]:
-    """Differences between the classes in the cohort table and in the recordings' headers."""
+def measure_confounds(
+    cases: Sequence[Case],
+    infos: Sequence[StreamInfo],
+    all_checkpoints: Sequence[Sequence[Checkpoints]],
+) -> Confounds:
+    """From the cohort table, the headers and the signal. No label is read, so a fold may use it."""
     pairs = list(zip(cases, infos, strict=True))
-    categories = {
+    events = [{name for own in each for name in own.conditions} for each in all_checkpoints]
+    rebuilt = [any(own.interpolated for own in each) for each in all_checkpoints]
+    nuisances = np.array([each[0].nuisance for each in all_checkpoints])
+    measured: dict[str, Any] = {
         "sampling rate": [f"{info.sfreq:.5g} Hz" for info in infos],
-        "device": [_cell(case, "device") or info.device or "unknown" for case, info in pairs],
+        "device": [case.cell("device") or info.device or "unknown" for case, info in pairs],
         "reference": [info.reference or "unknown" for info in infos],
         "set of channels": _channel_sets(infos),
         "filter setting": [info.filters or "unknown" for info in infos],
-        "site": [_cell(case, "site") or "unknown" for case in cases],
-        "sex": [{"0": "F", "1": "M"}.get(sex := _cell(case, "sex"), sex) for case in cases],
-    }
-    quantities = {
+        "site": [case.cell("site") or "unknown" for case in cases],
+        "sex": [case.cell("sex") or "unknown" for case in cases],
         "age": [case.numbers.get("age", np.nan) for case in cases],
         "recording length in seconds": [(i.n_samples or np.nan) / i.sfreq for i in infos],
+        _DATE: [info.start_time.toordinal() if info.start_time else np.nan for info in infos],
+        **{
+            f"presence of '{event}'": ["yes" if event in own else "no" for own in events]
+            for event in sorted(set().union(*events))
+        },
+        "presence of rebuilt channels": np.where(rebuilt, "yes", "no"),
+        **dict(zip(NUISANCES, nuisances.T, strict=True)),
     }
-    days = [info.start_time.toordinal() if info.start_time else np.nan for info in infos]
-    found = {name: _categories(values, y) for name, values in categories.items()}
-    found |= {name: _quantities(values, y) for name, values in quantities.items()}
-    found["recording date"] = _quantities(days, y, lambda d: f"{date.fromordinal(int(d)):%B %Y}")
-    return _warnings(found, classes)
+    return {name: np.array(values) for name, values in measured.items()}
 
 
-def signal_confounds(
-    all_checkpoints: Sequence[Checkpoints], y: Ints, classes: tuple[str, str]
-) -> list[str]:
-    """Differences that no header shows: a missing condition, the noise, or a gross one."""
-    conditions = [checkpoints.conditions for checkpoints in all_checkpoints]
-    found = {
-        f"presence of '{event}'": _categories(
-            ["yes" if event in own else "no" for own in conditions], y
-        )
-        for event in sorted(set().union(*conditions))
-    }
-    rebuilt = ["yes" if own.interpolated else "no" for own in all_checkpoints]
-    found["presence of rebuilt channels"] = _categories(rebuilt, y)
-    nuisances = np.array([checkpoints.nuisance for checkpoints in all_checkpoints])
-    for name, values in zip(NUISANCES, nuisances.T, strict=True):
-        # These three tests share one level.
-        found[name] = _quantities(values, y, "{:.1f} dB".format, _LEVEL / len(NUISANCES))
-    traits = np.array([checkpoints.traits[-1] for checkpoints in all_checkpoints])
-    steps = np.median(traits[y == 1], axis=0) - np.median(traits[y == 0], axis=0)
-    for name, step, most, values in zip(TRAITS, steps, LOG_FACTORS, traits.T, strict=True):
-        if abs(step) > most:
-            ratio = f"{np.exp(step):.2g} times that, as from another unit, reference or filter"
-            found[name] = _Difference("1", ratio, auc(y, values))
-    return _warnings(found, classes)
+def unequal(confounds: Confounds, y: Ints) -> Confounds:
+    """The confounds that differ between the classes by more than chance."""
+    # The nuisances share one level.
+    levels = dict.fromkeys(NUISANCES, _LEVEL / len(NUISANCES))
+    return {n: v for n, v in confounds.items() if _p_value(v, y) < levels.get(n, _LEVEL)}
 
 
-def _warnings(found: Mapping[str, _Difference | None], classes: tuple[str, str]) -> list[str]:
+def is_category(values: NDArray[Any]) -> bool:
+    """Whether a confound's values are text."""
+    return values.dtype.kind == "U"
+
+
+def confound_warnings(confounds: Confounds, y: Ints, classes: Sequence[str]) -> list[str]:
+    """One for each confound that differs between the classes."""
     return [
-        f"Possible confound: the {name} differs between the classes ({classes[0]}: "
-        f"{each.negative}; {classes[1]}: {each.positive}). That alone separates them with an AUC "
-        f"of {max(each.auc, 1 - each.auc):.2f}. A model may learn it, and not the condition."
-        for name, each in found.items()
-        if each
+        _warning(name, classes, [_summary(name, values[y == side]) for side in (0, 1)], values, y)
+        for name, values in unequal(confounds, y).items()
     ]
 
 
-def _cell(case: Case, column: str) -> str:
-    return f"{case.numbers[column]:g}" if column in case.numbers else case.texts.get(column, "")
+def signal_warnings(traits: Array, y: Ints, classes: Sequence[str]) -> list[str]:
+    """Gross differences in the signal that a method scores, from (n_cases, n_traits).
+
+    They are not among the `Confounds`, because holding them equal could remove a real effect.
+    """
+    steps = np.median(traits[y == 1], axis=0) - np.median(traits[y == 0], axis=0)
+    ratio = "{:.2g} times that, as from another unit, reference or filter"
+    return [
+        _warning(name, classes, ["1", ratio.format(np.exp(step))], values, y)
+        for name, step, most, values in zip(TRAITS, steps, LOG_FACTORS, traits.T, strict=True)
+        if abs(step) > most
+    ]
+
+
+def _warning(
+    name: str, classes: Sequence[str], summaries: Sequence[str], values: NDArray[Any], y: Ints
+) -> str:
+    if is_category(values):
+        codes = np.unique(values, return_inverse=True)[1]
+        values = (np.bincount(codes, y) / np.bincount(codes))[codes]
+    known = np.isfinite(values)
+    area = auc(y[known], values[known])
+    return (
+        f"Possible confound: the {name} differs between the classes ({classes[0]}: "
+        f"{summaries[0]}; {classes[1]}: {summaries[1]}). That alone separates them with an AUC "
+        f"of {max(area, 1 - area):.2f}. A model may learn it, and not the condition."
+    )
+
+
+def _summary(name: str, values: NDArray[Any]) -> str:
+    if is_category(values):
+        return listed([f"{n} × {text}" for text, n in sorted(Counter(values.tolist()).items())])
+    median = np.nanmedian(values)
+    if name == _DATE:
+        return f"median {date.fromordinal(int(median)):%B %Y}"
+    return f"median {median:.1f} dB" if name in NUISANCES else f"median {median:.4g}"
+
+
+def _p_value(values: NDArray[Any], y: Ints) -> float:
+    if not is_category(values):
+        known = np.isfinite(values)
+        values, y = values[known], y[known]
+    if len(np.unique(values)) < 2 or np.bincount(y, minlength=2).min() < 2:
+        return 1.0
+    if is_category(values):
+        counts = stats.contingency.crosstab(y, values).count
+        return float(stats.chi2_contingency(counts, correction=False).pvalue)
+    return float(stats.mannwhitneyu(values[y == 0], values[y == 1]).pvalue)
 
 
 def _channel_sets(infos: Sequence[StreamInfo]) -> list[str]:
@@ -101,34 +136,3 @@ def _channel_sets(infos: Sequence[StreamInfo]) -> list[str]:
         return " and ".join(said) or f"the usual {len(usual)}"
 
     return [described(names) for names in sets]
-
-
-def _categories(values: Sequence[str], y: Ints) -> _Difference | None:
-    (_, names), counts = stats.contingency.crosstab(y, values)
-    if len(names) < 2 or stats.chi2_contingency(counts, correction=False).pvalue >= _LEVEL:
-        return None
-    negative, positive = (
-        listed([f"{n} × {name or 'unknown'}" for name, n in zip(names, row, strict=True) if n])
-        for row in counts
-    )
-    positive_share = dict(zip(names, counts[1] / counts.sum(axis=0), strict=True))
-    return _Difference(negative, positive, auc(y, np.array([positive_share[v] for v in values])))
-
-
-def _quantities(
-    values: Sequence[float],
-    y: Ints,
-    shown: Callable[[float], str] = "{:.4g}".format,
-    level: float = _LEVEL,
-) -> _Difference | None:
-    known = np.isfinite(values)
-    numbers, y = np.array(values)[known], y[known]
-    sides = [numbers[y == side] for side in (0, 1)]
-    if (
-        min(map(len, sides)) < 2
-        or not np.ptp(numbers)
-        or stats.mannwhitneyu(*sides).pvalue >= level
-    ):
-        return None
-    negative, positive = (f"median {shown(np.median(side))}" for side in sides)
-    return _Difference(negative, positive, auc(y, numbers))

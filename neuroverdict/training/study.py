@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,14 @@ from neuroverdict.models.method import Method, Survey, TrainingSet
 from neuroverdict.models.montage import beyond_repair, choose_montage
 from neuroverdict.models.recipe import Recipe
 from neuroverdict.models.tally import count_label
-from neuroverdict.training.cohorts.cohort import Case, CohortLike, read_cohort
+from neuroverdict.training.cohorts.cohort import Case, Cohort, CohortLike, read_cohort
 from neuroverdict.training.cohorts.labels import order_classes
-from neuroverdict.training.confounds import find_confounds, signal_confounds
+from neuroverdict.training.confounds import (
+    Confounds,
+    confound_warnings,
+    measure_confounds,
+    signal_warnings,
+)
 from neuroverdict.training.features.cache import cache_folder
 from neuroverdict.training.features.checkpoints import Checkpoints
 from neuroverdict.training.features.extraction import (
@@ -46,6 +51,7 @@ class Dataset:
     columns: Mapping[str, Array]
     norms: Sequence[Array | None]
     """By method."""
+    confounds: Confounds = field(default_factory=dict)
 
     def subset(self, kept: Mask) -> "Dataset":
         """The cases for which `kept` is true."""
@@ -55,6 +61,7 @@ class Dataset:
             y=self.y[kept],
             groups=self.groups[kept],
             columns={name: values[kept] for name, values in self.columns.items()},
+            confounds={name: values[kept] for name, values in self.confounds.items()},
         )
 
     def training(self, index: int, seed: int) -> TrainingSet:
@@ -96,6 +103,7 @@ def prepare_study(
     *,
     cache: bool = True,
     session: str | None = None,
+    negative: str | int | None = None,
 ) -> Study:
     """Read and check a cohort, settle the methods on it, and extract everyone's features."""
     if norms is not None and recipe.estimator is not None:
@@ -103,9 +111,7 @@ def prepare_study(
     if norms is not None and not any(kind.takes_norms for kind, _ in recipe.parts):
         raise InputError(f"{recipe.name} has no use for --norms. Leave it out.")
     table = read_cohort(cohort, label=label, task=task, options=options, session=session)
-    cases = table.cases
-    positive = table.positive if positive is None else str(positive)
-    classes = order_classes((str(case.label) for case in cases), positive)
+    cases, classes, on_classes = _two_classes(table, positive, negative)
     _check_sizes(cases, classes, "Add subjects.")
     healthy = [] if norms is None else read_cohort(norms, labelled=False, options=options).cases
     infos, digests = zip(*map(describe_case, cases + healthy), strict=True)
@@ -128,8 +134,7 @@ def prepare_study(
     )
 
     y = np.array([classes.index(str(case.label)) for case in cases])
-    warnings = [*table.warnings, *(text for info in infos for text in info.warnings), *notes]
-    confounds = find_confounds(cases, infos[: len(cases)], y, classes)
+    warnings = [*table.warnings, *on_classes, *(t for info in infos for t in info.warnings), *notes]
     scored, on_evidence = _with_evidence(cases, methods, all_checkpoints)
     kept = [case for case, keep in zip(cases, scored, strict=True) if keep]
     _check_sizes(kept, classes, " ".join(on_evidence[:1]))
@@ -140,18 +145,34 @@ def prepare_study(
         np.unique([case.subject for case in cases], return_inverse=True)[1],
         {name: np.array([case.numbers.get(name, np.nan) for case in cases]) for name in numeric},
         [_norms(m, [own[i] for own in healthy_checkpoints]) for i, m in enumerate(methods)],
+        measure_confounds(cases, infos[: len(cases)], all_checkpoints),
     ).subset(scored)
     unscored = [(cases[i], all_checkpoints[i]) for i in np.flatnonzero(~scored)]
     unscored += [(case, []) for case in absent]
     simulated = any(info.simulated for info in infos)
     warnings += [*on_evidence, *lacking.values()]
+    confounds = confound_warnings(dataset.confounds, dataset.y, classes)
     for i, method in enumerate(methods):
         own = [each[i] for each in dataset.checkpoints]
-        confounds += signal_confounds(own, dataset.y, classes)
+        confounds += signal_warnings(np.array([c.traits[-1] for c in own]), dataset.y, classes)
         warnings += oddities(method, kept, own) + _repairs(kept, own)
     confounds, warnings = (list(dict.fromkeys(each)) for each in (confounds, confounds + warnings))
     used = [digest for i in np.flatnonzero(scored).tolist() for digest in digests[i]]
     return Study(recipe, classes, kept, dataset, unscored, simulated, warnings, confounds, used)
+
+
+def _two_classes(
+    table: Cohort, positive: str | int | None, negative: str | int | None
+) -> tuple[list[Case], tuple[str, str], list[str]]:
+    """The cases of the two classes to compare, those classes, and a note on any others."""
+    if positive is None and negative is None:
+        positive = table.positive
+    named = (None if name is None else str(name) for name in (positive, negative))
+    classes = order_classes((str(case.label) for case in table.cases), *named)
+    others = Counter(case.label for case in table.cases if case.label not in classes)
+    counts = listed([f"{count} × {name}" for name, count in others.items()])
+    notes = [f"Subjects with other labels are left out: {counts}."] if others else []
+    return [case for case in table.cases if case.label in classes], classes, notes
 
 
 def _without_channels(

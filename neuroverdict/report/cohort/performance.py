@@ -18,6 +18,7 @@ from neuroverdict.training.study import Study
 
 _MEANINGS = {
     "auc": "how often a positive subject outranks a negative one; chance is 0.5",
+    "adjusted_auc": "the AUC with the confounds held equal, if the classes overlap in them",
     "accuracy": "verdicts that were right, decided or not",
     "balanced_accuracy": "the mean of the next two; chance is 0.5",
     "sensitivity": "accuracy in the positive class",
@@ -63,7 +64,8 @@ def _metrics(validation: Validation) -> Plot:
         "The intervals are over subjects: Wilson's for proportions, and a bootstrap for AUC, "
         "balanced accuracy and the Brier score. Each subject counts as half, because "
         "cross-validated verdicts are not independent. The bootstrap gives none where all its "
-        "resamples agree."
+        "resamples agree. The adjusted AUC weights the subjects so that the classes are alike in "
+        "the confounds that differ between them, and has Newcombe's interval."
     )
     if len(repeats) > 1:
         header[1:] = [f"Mean of {len(repeats)} repeats", "Range", "First repeat", "Mean interval"]

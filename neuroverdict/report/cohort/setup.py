@@ -23,7 +23,9 @@ def scheme_text(study: Study, validation: Validation) -> str:
     """The validation scheme in words."""
     scheme, dataset = validation.scheme, study.dataset
     text = "nested leave-one-subject-out validation"
-    if scheme.folds != "loso":
+    if scheme.folds == "site":
+        text = "nested leave-one-site-out validation"
+    elif scheme.folds != "loso":
         made = len(subject_folds(dataset.y, dataset.groups, scheme.folds, scheme.seed))
         text = f"nested {made}-fold validation by subject"
     return f"{text}, repeated {scheme.repeats} times" if scheme.repeats > 1 else text

@@ -44,6 +44,12 @@ class Case:
     numbers: dict[str, float] = field(default_factory=dict)
     texts: dict[str, str] = field(default_factory=dict)
 
+    def cell(self, column: str) -> str:
+        """The case's value in a column of the table, as text. It is empty where there is none."""
+        if (number := self.numbers.get(column)) is None:
+            return self.texts.get(column, "")
+        return "FM"[int(number)] if column == "sex" else f"{number:.15g}"
+
     def open(self) -> Source:
         """Open the recordings as one source."""
         with ExitStack() as stack:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from neuroverdict.acquisition.tables.table import Row, Table
 from neuroverdict.acquisition.tables.text import MISSING
-from neuroverdict.base.errors import InputError
+from neuroverdict.base.errors import InputError, listed
 
 _RULE = re.compile(r"(.+?)\s*(<=|>=|<|>)\s*([-+]?\d+(?:\.\d+)?)\s*(%?)")
 _CHANGE = re.compile(r"change\(\s*([^,]+?)\s*,\s*([^,]+?)\s*\)")
@@ -60,14 +60,26 @@ class LabelRule:
         return self.met if _TESTS[self.comparison](value, self.limit) else self.unmet
 
 
-def order_classes(labels: Iterable[str], positive: str | None) -> tuple[str, str]:
-    """(negative, positive). Unless told, the positive class is the one not named like a control."""
+def order_classes(
+    labels: Iterable[str], positive: str | None, negative: str | None = None
+) -> tuple[str, str]:
+    """(negative, positive). Unless told, the positive class is the one not named like a control.
+
+    Naming both chooses two among any number of labels.
+    """
     classes = sorted(set(labels), key=lambda name: (not _NEGATIVE.fullmatch(name.lower()), name))
+    for flag, name in (("--positive", positive), ("--negative", negative)):
+        if name is not None and name not in classes:
+            raise InputError(f"{flag} is '{name}'. Choose from {listed(classes, 12)}.")
+    if positive is not None and negative is not None:
+        if positive == negative:
+            raise InputError(f"--positive and --negative are both '{positive}'. Name two classes.")
+        return negative, positive
     if len(classes) != 2:
+        remedy = "Name two with --positive and --negative" if classes[2:] else "Correct the table"
         raise InputError(
-            f"A model tells two classes apart, but the labels are: {', '.join(classes[:12])}. "
-            "Correct the table, or choose another column or a threshold with --label."
+            f"A model tells two classes apart, but the labels are: {listed(classes, 12)}. "
+            f"{remedy}, or choose another column or a threshold with --label."
         )
-    if positive is not None and positive not in classes:
-        raise InputError(f"--positive is '{positive}'. Choose {classes[0]} or {classes[1]}.")
-    return (classes[1], classes[0]) if positive == classes[0] else (classes[0], classes[1])
+    swapped = positive == classes[0] or negative == classes[1]
+    return (classes[1], classes[0]) if swapped else (classes[0], classes[1])

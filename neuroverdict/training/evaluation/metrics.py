@@ -1,7 +1,7 @@
 """Metrics over subjects, and their confidence intervals."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,9 @@ from neuroverdict.training.cohorts.cohort import Case
 from neuroverdict.training.evaluation.results import SubjectResult
 
 _RESAMPLES = 2000
-_RARE_ORDER, _PROMISING = 100, 0.7
+CROSS_VALIDATED_WORTH = 0.5
+"""Cross-validated verdicts are not independent, as each subject helps to train the models that test
+the others. In an interval each subject then counts as half, which doubles the variance."""
 
 
 def auc(y: Ints, scores: Array) -> float:
@@ -46,7 +48,8 @@ class Outcomes:
     """
 
     def __init__(self, results: Sequence[SubjectResult], classes: Sequence[str]) -> None:
-        usable = [r for r in results if r.label in classes and r.score is not None]
+        self.usable = np.array([r.label in classes and r.score is not None for r in results], bool)
+        usable = list(compress(results, self.usable))
         self.y = np.array([r.label == classes[1] for r in usable], int)
         self.answered = np.array([r.predicted is not None for r in usable], bool)
         self.right = np.array([r.label == r.predicted for r in usable], bool)
@@ -106,12 +109,8 @@ class Outcomes:
         return shares | {name: float(values[0]) for name, values in others.items()}
 
     def intervals(self, seed: int = 0, *, cross_validated: bool) -> dict[str, tuple[float, float]]:
-        """95% intervals: Wilson's for proportions, and a bootstrap over subjects for the rest.
-
-        Cross-validated verdicts are not independent, as each subject helps to train the models
-        that test the others. Each subject then counts as half, which doubles the variance.
-        """
-        worth, intervals = 0.5 if cross_validated else 1.0, {}
+        """95% intervals: Wilson's for proportions, and a bootstrap over subjects for the rest."""
+        worth, intervals = CROSS_VALIDATED_WORTH if cross_validated else 1.0, {}
         for name, (share, subjects) in self._shares.items():
             intervals[name] = wilson(share, worth * subjects)
         if (n := len(set(self.groups))) < 2:
@@ -132,45 +131,6 @@ def wilson(share: float, n: float) -> tuple[float, float]:
     centre = (share + spread / 2) / (1 + spread)
     half = np.sqrt(spread * share * (1 - share) + spread**2 / 4) / (1 + spread)
     return max(0.0, float(centre - half)), min(1.0, float(centre + half))
-
-
-def conclude(
-    method: str,
-    classes: Sequence[str],
-    outcomes: Outcomes,
-    metrics: Mapping[str, float],
-    intervals: Mapping[str, Sequence[float]],
-    caveat: str = "",
-) -> str:
-    """One sentence on whether the classes were told apart, and how often that was decided."""
-    if "auc" not in metrics:
-        return ""
-    if not outcomes.answered.any():
-        return (
-            "No subject got a verdict, because their recordings are unlike the training cohort's."
-        )
-    area, bounds = metrics["auc"], intervals.get("auc")
-    measured = f"AUC {area:.2f}"
-    if bounds:
-        measured += f", 95% interval {bounds[0]:.2f} to {bounds[1]:.2f}"
-    # Perfect separation gives the AUC no interval. Chance gives it in one of so many orders.
-    orders = math.comb(len(outcomes.y), int(outcomes.y.sum()))
-    if area <= 0.5 or (bounds[0] <= 0.5 if bounds else orders < _RARE_ORDER):
-        few = ", although these subjects are too few to tell" * (area >= _PROMISING)
-        return (
-            f"On this evidence, {method} is no better than chance at telling {classes[1]} from "
-            f"{classes[0]} ({measured}){few}."
-        )
-    decisions = "but decides no one"
-    if "stopped_accuracy" in metrics:
-        decisions = (
-            f"decides {metrics['stopped_share']:.0%} of the subjects, and is right on "
-            f"{metrics['stopped_accuracy']:.0%} of those"
-        )
-    return (
-        f"In this cohort, {method} tells {classes[1]} from {classes[0]} better than chance "
-        f"({measured}), {decisions}{caveat}."
-    )
 
 
 def estimate_metrics(

@@ -83,7 +83,9 @@ class Evaluation(Struct, kw_only=True, frozen=True):
     n_no_verdict: int = 0
     """Subjects without a verdict, for want of evidence or because they are unlike the cohort."""
     conclusion: str = ""
-    """What the metrics show, in one sentence."""
+    """What the metrics show, in a sentence or two."""
+    adjusted_auc: float | None = None
+    """The AUC with the confounds held equal. None if the classes hardly overlap in them."""
 
     def __repr__(self) -> str:
         return notebook.evaluation_repr(self)

@@ -1,19 +1,19 @@
 """Nested subject-wise validation: all of training, calibration included, runs inside each fold."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import mode
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from neuroverdict.base.errors import InputError
+from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Ints, Mask
 from neuroverdict.models.folds import subject_folds
+from neuroverdict.training.confounds import confound_warnings
 from neuroverdict.training.evaluation.metrics import (
     Outcomes,
     auc,
-    conclude,
     estimate_metrics,
     even_if_none,
 )
@@ -23,6 +23,7 @@ from neuroverdict.training.evaluation.results import (
     predict_over_time,
     subject_result,
 )
+from neuroverdict.training.evaluation.summary import summarise
 from neuroverdict.training.fitting import fit_ensemble
 from neuroverdict.training.parallel import Workers
 from neuroverdict.training.study import FEWEST_SUBJECTS, Dataset, Study
@@ -32,16 +33,16 @@ from neuroverdict.training.study import FEWEST_SUBJECTS, Dataset, Study
 class Scheme:
     """How a cohort is split, and how often the validation is repeated."""
 
-    folds: int | Literal["loso"] = 10
+    folds: int | Literal["loso", "site"] = 10
     repeats: int = 1
     permutations: int = 0
     seed: int = 0
 
     def __post_init__(self) -> None:
-        if self.folds != "loso" and not (
+        if self.folds not in ("loso", "site") and not (
             isinstance(self.folds, int | np.integer) and self.folds >= 2
         ):
-            raise InputError(f"--folds takes a number from 2 up, or loso, not '{self.folds}'.")
+            raise InputError(f"--folds takes a number from 2 up, loso or site, not '{self.folds}'.")
         if self.repeats < 1 or self.permutations < 0:
             raise InputError(
                 "--repeats starts at 1, and --permutations at 0. Give a larger number."
@@ -86,10 +87,8 @@ def validate(study: Study, scheme: Scheme, pool: Workers) -> Validation:
         for case, all_checkpoints in study.unscored
     ]
     outcomes = [Outcomes(each + unscored, study.classes) for each in results]
-    repeats = [outcome.metrics() for outcome in outcomes]
-    intervals = _means(
-        [outcome.intervals(scheme.seed, cross_validated=True) for outcome in outcomes]
-    )
+    summary = summarise(outcomes, dataset.confounds, scheme.seed, cross_validated=True)
+    repeats = summary.repeats
 
     rng = np.random.default_rng(scheme.seed)
     plans = [(shuffled_labels(dataset, rng), scheme.seed) for _ in range(scheme.permutations)]
@@ -98,23 +97,23 @@ def validate(study: Study, scheme: Scheme, pool: Workers) -> Validation:
         for (y, _), run in zip(plans, _run(study, scheme, plans, pool, "Permutations"), strict=True)
     ]
     as_good = sum(null >= repeats[0]["auc"] for null in null_aucs)
-    metrics = _means(repeats)
-    caveat = ", although a confound may explain that" if study.confounds else ""
+    unadjusted = {*study.confounds} - {
+        *confound_warnings(dataset.confounds, dataset.y, study.classes)
+    }
+    caveat = ", although a gross difference in the signal may explain that" if unadjusted else ""
     evaluation = Evaluation(
         method=study.recipe.name,
         positive=study.classes[1],
         simulated=study.simulated,
         n_subjects=len({result.subject for result in results[0] + unscored}),
-        intervals={name: (low, high) for name, (low, high) in intervals.items()},
+        intervals=summary.intervals,
         estimates=estimate_metrics(results[0], cases),
         permutation_p=(as_good + 1) / (len(null_aucs) + 1) if null_aucs else None,
         subjects=results[0] + unscored,
         warnings=[*study.warnings, *outcomes[0].warnings, *_never_deciding(runs[0])],
         n_no_verdict=sum(result.predicted is None for result in results[0] + unscored),
-        conclusion=conclude(
-            study.recipe.name, study.classes, outcomes[0], metrics, intervals, caveat
-        ),
-        **metrics,
+        conclusion=summary.conclusion(study.recipe.name, study.classes, caveat),
+        **summary.metrics,
     )
     return Validation(evaluation, scheme, [each.history for each in runs[0]], repeats, null_aucs)
 
@@ -124,11 +123,6 @@ def _never_deciding(run: Sequence[_Tested]) -> list[str]:
     if not (given := [text for text in advice.values() if text]):
         return []
     return [f"In {len(given)} of {len(advice)} folds the model never decides. {mode(given)}"]
-
-
-def _means(repeats: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    names = dict.fromkeys(name for metrics in repeats for name in metrics)
-    return {n: np.mean([f[n] for f in repeats if n in f], axis=0).tolist() for n in names}
 
 
 def shuffled_labels(dataset: Dataset, rng: np.random.Generator) -> Ints:
@@ -149,8 +143,12 @@ def _run(
     tasks, owners = [], []
     for i, (y, seed) in enumerate(plans):
         dataset = replace(study.dataset, y=y)
-        count = len(y) if scheme.folds == "loso" else scheme.folds
-        for fold, tested in enumerate(subject_folds(y, dataset.groups, count, seed)):
+        if scheme.folds == "site":
+            folds = _site_folds(study, y)
+        else:
+            count = len(y) if scheme.folds == "loso" else scheme.folds
+            folds = subject_folds(y, dataset.groups, count, seed)
+        for fold, tested in enumerate(folds):
             if np.bincount(y[~tested], minlength=2).min() < FEWEST_SUBJECTS - 1:
                 raise InputError(
                     f"With {scheme.folds} folds, a class has too few subjects left to train on. "
@@ -162,6 +160,31 @@ def _run(
     for owner, histories in zip(owners, pool.map(stage, _test_fold, tasks), strict=True):
         runs[owner] |= histories
     return [[run[case] for case in sorted(run)] for run in runs]
+
+
+def _site_folds(study: Study, y: Ints) -> list[Mask]:
+    """For each site, in the order of the table, which cases were recorded there."""
+    cases, sites = study.cases, np.array([case.cell("site") for case in study.cases])
+    if lacking := [case.subject for case in cases if not case.cell("site")]:
+        raise InputError(
+            f"--folds site needs each subject's site, and there is none for {listed(lacking)}. "
+            "Fill in a column named site in the cohort table."
+        )
+    site_of = {case.subject: case.cell("site") for case in cases}
+    if moved := [case.subject for case in cases if case.cell("site") != site_of[case.subject]]:
+        raise InputError(
+            f"A subject must stay in one fold, but these are at two sites: {listed(moved)}. "
+            "Remove them, or use a number of folds."
+        )
+    folds = {site: sites == site for site in sites.tolist()}
+    for site, tested in folds.items():
+        if (left := np.bincount(y[~tested], minlength=2)).min() < FEWEST_SUBJECTS - 1:
+            raise InputError(
+                f"Without the site '{site}', the class '{study.classes[left.argmin()]}' has too "
+                f"few subjects left to train on: {left.min()}. Add subjects of that class from "
+                "another site, or use a number of folds."
+            )
+    return list(folds.values())
 
 
 def _test_fold(

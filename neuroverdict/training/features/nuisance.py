@@ -1,7 +1,7 @@
 """Measures of a raw recording that come from the amplifier and the room, and not from a brain."""
 
 import numpy as np
-from scipy import signal
+from scipy import fft, signal
 
 from neuroverdict.base.stream import BRAIN_KINDS, Array, Chunk, Event, Gap, Mask, StreamInfo
 from neuroverdict.streaming.mains import MAINS
@@ -21,6 +21,8 @@ class NuisanceMeter:
         rows = [i for i, c in enumerate(info.channels) if c.kind in BRAIN_KINDS and not c.bad]
         self._rows = rows[:: 1 + len(rows) // (_MOST_CHANNELS + 1)]
         self._sfreq, self._top, self._length = info.sfreq, top, max(1, round(info.sfreq))
+        taper = signal.get_window("blackmanharris", self._length)
+        self._taper = taper * np.sqrt(2 / (info.sfreq * taper @ taper))
         self._waiting: list[Array] = []
         self._gathered = 0
         self._spectra: list[Array] = []
@@ -35,19 +37,29 @@ class NuisanceMeter:
             if count := self._gathered // self._length:
                 seconds, rest = np.split(np.hstack(self._waiting), [count * self._length], axis=1)
                 self._waiting, self._gathered = [rest], rest.shape[1]
-                seconds = np.nan_to_num(seconds.reshape(len(rest), count, -1), posinf=0, neginf=0)
-                power = signal.periodogram(seconds, self._sfreq, "blackmanharris")[1]
-                self._spectra += list(np.median(power, axis=0))
+                seconds = seconds.reshape(len(rest), count, -1)[
+                    :, : _MOST_SECONDS - len(self._spectra)
+                ]
+                self._spectra += list(_median(self._power(seconds)))
+
+    def _power(self, seconds: Array) -> Array:
+        """The power spectral density of each second, as `scipy.signal.periodogram` gives it."""
+        if not np.isfinite(seconds.sum()):
+            seconds = np.nan_to_num(seconds, posinf=0, neginf=0)
+        parts = fft.rfft((seconds - seconds.mean(axis=2, keepdims=True)) * self._taper)
+        power: Array = parts.real**2 + parts.imag**2
+        return power
 
     def result(self) -> Array:
         """The `NUISANCES` in decibels, or NaN for one that the rate does not reach.
 
-        Mains power is the height of its line above the frequencies beside it, so that a person's
-        own fast activity does not count.
+        Mains power is the height of its line above the frequencies on both sides of it, or the
+        depth of a notch below both. So neither a person's own fast activity counts, nor the slope
+        of a low-pass filter.
         """
         if not self._spectra:
             return np.full(len(NUISANCES), np.nan)
-        power = 10 * np.log10(np.median(self._spectra[:_MOST_SECONDS], axis=0) + 1e-60)
+        power = 10 * np.log10(np.median(self._spectra, axis=0) + 1e-60)
         freqs = np.fft.rfftfreq(self._length, 1 / self._sfreq)
         usable = freqs < 0.48 * self._sfreq
 
@@ -55,9 +67,19 @@ class NuisanceMeter:
             return float(np.median(power[chosen & usable])) if any(chosen & usable) else np.nan
 
         distances = [np.abs(freqs - mains) for mains in MAINS]
-        lines = np.array([level(d < 0.5) - level((d > 3.5) & (d < 6.5)) for d in distances])
-        # Where there is neither a line nor a notch, what remains is the shape of the spectrum.
+        centres = np.array([level(distance < 0.5) for distance in distances])
+        flanks = [
+            [level(np.abs(freqs - mains - side) < 1.5) for mains in MAINS] for side in (-5, 5)
+        ]
+        lines = centres - np.clip(centres, np.min(flanks, axis=0), np.max(flanks, axis=0))
         lines[np.abs(lines) < _LEAST_LINE] = 0
         lines[np.add(MAINS, 6) >= 0.48 * self._sfreq] = np.nan
         above = (freqs >= max(self._top + 5, _LOWEST_FLOOR)) & (freqs <= _HIGHEST_FLOOR)
         return np.array([*lines, level(above & (np.min(distances, axis=0) > 3.5))])
+
+
+def _median(values: Array) -> Array:
+    """Over the first axis. For so few values, sorting is several times as fast as `np.median`."""
+    ordered = np.sort(values, axis=0)
+    median: Array = (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
+    return median
