@@ -1,4 +1,4 @@
-"""Benchmarks beside the peers: python3 scripts/dev.py bench [NAME ...].
+"""Benchmarks beside the peers: python3 scripts/dev.py bench [NAME ...] [--against COMMIT].
 
 Importing this package, before NumPy, limits every library to one thread.
 """

@@ -21,7 +21,7 @@ from scripts.bench.growth import Size, training_cost, write_cohort
 from scripts.bench.tools import SFREQ, noise, numbered, race, report
 
 
-def update() -> None:
+def dense_update() -> None:
     """riemann's work on a window, and all from samples to verdict, beside five decompositions."""
     for count, kind in ((64, "eeg"), (128, "eeg"), (148, "mag"), (256, "eeg")):
         own, whole, peer = _update_times(count, kind)
@@ -60,7 +60,7 @@ def _update_times(count: int, kind: str) -> tuple[float, float, float]:
     return own, two / 2, peer
 
 
-def training() -> None:
+def dense_training() -> None:
     """training riemann on 256 channels and 60 s a subject. Takes the numbers of subjects."""
     parser = argparse.ArgumentParser()
     parser.add_argument("subjects", nargs="*", type=int, default=[20, 300])

@@ -70,7 +70,7 @@ def main() -> None:
     parser.add_argument("methods", nargs="*", default=list(METHODS))
     methods, usual = parser.parse_args().methods, Size(16, 20, 30)
     sizes = [usual, *(usual._replace(**{k: 10 * v}) for k, v in usual._asdict().items())]
-    print("\nSeconds/megabytes\n| Method | Usual | Channels | Subjects | Length |")
+    print("\n| Method | Usual | Channels | Subjects | Length |")
     with tempfile.TemporaryDirectory() as folder:
         cohorts: dict[Size, list[dict]] = {}
         for method in methods:
@@ -83,5 +83,5 @@ def main() -> None:
                     cohorts[size] = write_cohort(Path(tempfile.mkdtemp(dir=folder)), size)
                 limited = f" (at {size.channels})" if size != wanted else ""
                 cost = training_cost(cohorts[size], method)
-                cells.append(f"{cost.seconds:.1f}/{cost.megabytes:.0f}{limited}")
+                cells.append(f"{cost.seconds:.1f} s, {cost.megabytes:.0f} MB{limited}")
             print(f"| `{method}` | {' | '.join(cells)} |", flush=True)

@@ -1,13 +1,11 @@
 """What the searches of stockwell-knn and erp-mkl cost, as the cohort grows."""
 
 import argparse
-import subprocess
-import sys
 import tracemalloc
-from pathlib import Path
 
 import numpy as np
 
+import neuroverdict as nv
 from neuroverdict.models.method import Survey, TrainingSet
 from neuroverdict.models.recipe import parse_recipe
 from scripts.bench.accuracy import DATA
@@ -16,13 +14,6 @@ from scripts.bench.tools import NoiseSource, clock, report
 USUAL_CHANNELS = {"stockwell-knn": 64, "erp-mkl": 3}
 USUAL_SUBJECTS = 20
 REAL = {"stockwell-knn": ("uci-averages", "object"), "erp-mkl": ("digit-averages", "digit")}
-_EVALUATE = """
-import sys, time, neuroverdict as nv
-table, method, events = sys.argv[1:]
-start = time.process_time()
-result = nv.evaluate(table, method, folds=5, settings={"events": events}, cache=False)
-print(time.process_time() - start, result.auc)
-"""
 
 
 def fit_cost(name: str, n_channels: int, n_subjects: int) -> tuple[float, float]:
@@ -41,26 +32,22 @@ def fit_cost(name: str, n_channels: int, n_subjects: int) -> tuple[float, float]
     return clock() - start, peak / 1e6
 
 
-def compare(name: str, checkout: Path) -> None:
-    """Evaluate a real cohort with another checkout's package, and then with this one's."""
+def time_real_cohort(name: str) -> None:
+    """Evaluate the method on the real cohort that suits it."""
     cohort, events = REAL[name]
-    command = [sys.executable, "-c", _EVALUATE, str(DATA / cohort / "cohort.csv"), name, events]
-    (old, old_auc), (new, new_auc) = (
-        map(float, subprocess.check_output(command, cwd=folder).split())
-        for folder in (checkout, Path(__file__).parents[2])
-    )
-    times = f"{old:.0f} s, now {new:.0f} s: {old / new:.1f} x"
-    report(f"{name} on {cohort}, five folds", f"{times} (AUC {old_auc:.3f}, now {new_auc:.3f})")
+    table, start = DATA / cohort / "cohort.csv", clock()
+    result = nv.evaluate(table, name, folds=5, settings={"events": events}, cache=False)
+    report(f"{name} on {cohort}, five folds", f"{clock() - start:.1f} s, AUC {result.auc:.3f}")
 
 
 def main() -> None:
     """one fit of each search, at the usual size and at ten times the channels or subjects."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--against", type=Path, help="instead, race the checkout in this folder")
-    against = parser.parse_args().against
+    parser.add_argument("--real", action="store_true", help="instead, evaluate real cohorts")
+    real = parser.parse_args().real
     for name, usual in USUAL_CHANNELS.items():
-        if against:
-            compare(name, against)
+        if real:
+            time_real_cohort(name)
             continue
         for more_channels, more_subjects in ((1, 1), (10, 1), (1, 10)):
             n_channels, n_subjects = usual * more_channels, USUAL_SUBJECTS * more_subjects
