@@ -4,7 +4,7 @@ A row of features holds the upper triangle of one matrix for each band, with log
 diagonal and correlations above it.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -70,34 +70,37 @@ def fit_tangent_logistic(
     The whiteners, (n_bands, rank, n_channels), project onto the leading principal components and
     then apply the inverse square root of the log-Euclidean mean.
     """
+    if rank < n_channels:
+        return [_fit_projected(rows, y, kept, n_channels, rank, C) for kept in subsets]
+    # Without a projection, a row's logarithm is the same in every fit.
+    logs = np.concatenate([logarithms(covariances(part, n_channels)) for part in _blocks(rows)])
     fits = []
     for kept in subsets:
-        blocks = _blocks(rows if kept.all() else rows[kept])
-        projections = _projections(blocks, n_channels, rank)
-        reduced = [filtered_covariances(block, projections) for block in blocks]
-        mean_log = sum(logarithms(matrices).sum(axis=0) for matrices in reduced) / kept.sum()
-        values, vectors = np.linalg.eigh(mean_log)
-        whiteners = (vectors * np.exp(-values / 2)[:, None]) @ vectors.swapaxes(1, 2)
-        X = np.vstack([tangent_vectors(matrices, whiteners) for matrices in reduced])
-        del reduced
-        fits.append(fit_logistic(X, y[kept], C) | {"whiteners": whiteners @ projections})
+        matrices = (covariances(block, n_channels) for block in _blocks(rows, kept))
+        fits.append(_fit(matrices, logs.mean(axis=0, where=kept[:, None, None, None]), y[kept], C))
     return fits
 
 
-def _projections(blocks: list[Array], n_channels: int, rank: int) -> Array:
-    """(n_bands, rank, n_channels), with orthonormal rows.
+def _fit(blocks: Iterable[Array], mean_log: Array, y: Ints, C: float) -> dict[str, Array]:
+    values, vectors = np.linalg.eigh(mean_log)
+    whiteners = (vectors * np.exp(-values / 2)[:, None]) @ vectors.swapaxes(1, 2)
+    X = np.vstack([tangent_vectors(matrices, whiteners) for matrices in blocks])
+    return fit_logistic(X, y, C) | {"whiteners": whiteners}
 
-    Each covariance counts by its shape alone, so that no loud subject chooses for the rest.
-    """
-    if rank >= n_channels:
-        n_bands = blocks[0].shape[1] // len(triangle(n_channels).packed)
-        return np.tile(np.eye(n_channels), (n_bands, 1, 1))
+
+def _fit_projected(
+    rows: Array, y: Ints, kept: Mask, n_channels: int, rank: int, C: float
+) -> dict[str, Array]:
+    # Each covariance counts by its shape alone, so that no loud subject chooses for the rest.
     total = sum(
         np.einsum("rbij,rb->bij", matrices, 1 / np.trace(matrices, axis1=2, axis2=3))
-        for matrices in (covariances(block, n_channels) for block in blocks)
+        for matrices in (covariances(block, n_channels) for block in _blocks(rows, kept))
     )
-    leading: Array = np.linalg.eigh(total)[1].swapaxes(1, 2)[:, -rank:].copy()
-    return leading
+    projections = np.linalg.eigh(total)[1].swapaxes(1, 2)[:, -rank:].copy()
+    reduced = [filtered_covariances(block, projections) for block in _blocks(rows, kept)]
+    mean_log = sum(logarithms(matrices).sum(axis=0) for matrices in reduced) / kept.sum()
+    arrays = _fit(reduced, mean_log, y[kept], C)
+    return arrays | {"whiteners": arrays["whiteners"] @ projections}
 
 
 def tangent_scorer(arrays: Mapping[str, Array]) -> Callable[[Array], Array]:
@@ -115,10 +118,11 @@ def tangent_scorer(arrays: Mapping[str, Array]) -> Callable[[Array], Array]:
     return lambda rows: np.concatenate([score_block(block) for block in _blocks(rows)])
 
 
-def _blocks(rows: Array) -> list[Array]:
+def _blocks(rows: Array, kept: Mask | None = None) -> Iterator[Array]:
     """A few rows at a time, so that a dense cap's matrices are never all in memory."""
     size = max(1, _BLOCK_FEATURES // rows.shape[1])
-    return [rows[at : at + size] for at in range(0, len(rows), size)]
+    chosen = np.arange(len(rows)) if kept is None else np.flatnonzero(kept)
+    return (rows[chosen[at : at + size]] for at in range(0, len(chosen), size))
 
 
 def tangent_vectors(matrices: Array, whiteners: Array) -> Array:
