@@ -1,0 +1,97 @@
+"""What a stream's description says of how it was recorded, and whether a model knows that."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from msgspec import Struct
+
+from neuroverdict.base.errors import listed
+from neuroverdict.base.stream import BRAIN_KINDS, StreamInfo
+
+_RATE_TOLERANCE = 0.005
+"""A rate that was worked out from timestamps is not exact."""
+_CUTOFF_TOLERANCE = 0.1
+"""Formats round a cut-off, or give it as a time constant."""
+_MOST_ABSENT = 1 / 8
+"""This share of the channels, and at least one, may be absent as failed electrodes."""
+_FEWEST_SUBJECTS = 4
+_STATED = {
+    "device": "device {}",
+    "reference": "reference {}",
+    "highpass": "high-pass {:g} Hz",
+    "lowpass": "low-pass {:g} Hz",
+    "notch": "notch {:g} Hz",
+}
+
+
+class Setup(Struct, frozen=True):
+    """A recording set-up. What a source leaves unstated is None, and matches anything."""
+
+    sfreq: float
+    channels: tuple[str, ...]
+    """The brain channels. Those without a position are left out if others have one."""
+    device: str | None = None
+    reference: str | None = None
+    highpass: float | None = None
+    lowpass: float | None = None
+    notch: float | None = None
+
+    @classmethod
+    def of(cls, info: StreamInfo) -> "Setup":
+        """The set-up that a stream describes."""
+        brain = [channel for channel in info.channels if channel.kind in BRAIN_KINDS]
+        names = sorted(c.name for c in [c for c in brain if c.position] or brain)
+        stated = info.device, info.reference, info.highpass, info.lowpass, info.notch
+        return cls(info.sfreq, tuple(names), *stated)
+
+    def __str__(self) -> str:
+        stated = [text.format(v) for key, text in _STATED.items() if (v := getattr(self, key))]
+        return ", ".join([f"{self.sfreq:g} Hz", f"{len(self.channels)} channels", *stated])
+
+    def differences(self, known: "Setup") -> list[str]:
+        """How this set-up differs from a `known` one, as phrases such as `250 Hz, not 128 Hz`."""
+        found = []
+        if not math.isclose(self.sfreq, known.sfreq, rel_tol=_RATE_TOLERANCE):
+            found.append(f"a rate of {self.sfreq:g} Hz, not {known.sfreq:g} Hz")
+        if further := sorted(set(self.channels) - set(known.channels)):
+            found.append(f"also the channels {listed(further)}")
+        absent = sorted(set(known.channels) - set(self.channels))
+        if len(absent) > max(1, _MOST_ABSENT * len(known.channels)):
+            found.append(f"without the channels {listed(absent)}")
+        for key, text in _STATED.items():
+            own, theirs = getattr(self, key), getattr(known, key)
+            if own and theirs and not _same(own, theirs):
+                found.append(f"{text.format(own)}, not {text.format(theirs)}")
+        return found
+
+
+def _same(own: Any, theirs: Any) -> bool:
+    if isinstance(own, str):
+        return bool(own.casefold() == theirs.casefold())
+    return math.isclose(own, theirs, rel_tol=_CUTOFF_TOLERANCE)
+
+
+def usual_setups(setups: Sequence[Setup]) -> tuple[Setup, ...]:
+    """The distinct set-ups of a cohort, without any that only a few of its subjects had."""
+    counts = Counter(setups)
+    alike = {s: sum(n for other, n in counts.items() if not other.differences(s)) for s in counts}
+    enough = min(_FEWEST_SUBJECTS, max(alike.values(), default=0))
+    return tuple(setup for setup, _ in counts.most_common() if alike[setup] >= enough)
+
+
+def setup_differences(known: Sequence[Setup], info: StreamInfo) -> list[str]:
+    """How a stream differs from the nearest `known` set-up, unless the user vouches for it."""
+    setup = Setup.of(info)
+    return [] if info.same_setup else min(map(setup.differences, known), key=len, default=[])
+
+
+def other_setup_warnings(known: Sequence[Setup], infos: Sequence[StreamInfo]) -> list[str]:
+    """A warning for a whole cohort, if some of its recordings are of another set-up."""
+    count = sum(bool(setup_differences(known, info)) for info in infos)
+    text = (
+        f"{count} of {len(infos)} subjects were recorded with another set-up than the model's. "
+        "Their probabilities are untested, and none is decided. See `neuroverdict adapt`."
+    )
+    return [text] if count else []
