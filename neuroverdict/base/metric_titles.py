@@ -3,6 +3,7 @@
 METRIC_TITLES = {
     "auc": "AUC",
     "adjusted_auc": "Adjusted AUC",
+    "local_auc": "Local AUC",
     "accuracy": "Accuracy",
     "balanced_accuracy": "Balanced accuracy",
     "sensitivity": "Sensitivity",

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from neuroverdict.base.stream import Array, Ints, Marker, Mask, StreamInfo
 from neuroverdict.models.method import Method, Survey, TrainingSet
 from neuroverdict.models.montage import beyond_repair, choose_montage
 from neuroverdict.models.recipe import Recipe
+from neuroverdict.models.setups import Setup
 from neuroverdict.models.tally import count_label
 from neuroverdict.training.cohorts.cohort import Case, Cohort, CohortLike, read_cohort
 from neuroverdict.training.cohorts.labels import order_classes
@@ -52,16 +54,19 @@ class Dataset:
     norms: Sequence[Array | None]
     """By method."""
     confounds: Confounds = field(default_factory=dict)
+    setups: Sequence[Setup] = ()
+    """By case."""
 
     def subset(self, kept: Mask) -> "Dataset":
         """The cases for which `kept` is true."""
         return replace(
             self,
-            checkpoints=[self.checkpoints[i] for i in np.flatnonzero(kept).tolist()],
+            checkpoints=list(compress(self.checkpoints, kept)),
             y=self.y[kept],
             groups=self.groups[kept],
             columns={name: values[kept] for name, values in self.columns.items()},
             confounds={name: values[kept] for name, values in self.confounds.items()},
+            setups=list(compress(self.setups, kept)),
         )
 
     def training(self, index: int, seed: int) -> TrainingSet:
@@ -146,6 +151,7 @@ def prepare_study(
         {name: np.array([case.numbers.get(name, np.nan) for case in cases]) for name in numeric},
         [_norms(m, [own[i] for own in healthy_checkpoints]) for i, m in enumerate(methods)],
         measure_confounds(cases, infos[: len(cases)], all_checkpoints),
+        [Setup.of(info) for info in infos[: len(cases)]],
     ).subset(scored)
     unscored = [(cases[i], all_checkpoints[i]) for i in np.flatnonzero(~scored)]
     unscored += [(case, []) for case in absent]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from msgspec import Struct
 
 from neuroverdict.base import notebook
+from neuroverdict.base.reasons import Reason
 from neuroverdict.models.decision.decider import NO_EVIDENCE, Decider
 from neuroverdict.models.decision.ensemble import Ensemble, Prediction
 from neuroverdict.training.cohorts.cohort import Case
@@ -111,7 +112,7 @@ class TimedPrediction:
 def predict_over_time(
     ensemble: Ensemble,
     all_checkpoints: Sequence[Checkpoints],
-    stream_warnings: Sequence[Sequence[str]] = (),
+    stream_warnings: Sequence[Sequence[Reason]] = (),
 ) -> list[TimedPrediction]:
     """The verdicts that a live run would have given, from checkpoints of the wanted features."""
     scores = list(map(scores_at_checkpoints, ensemble.base_models, all_checkpoints))
@@ -149,8 +150,8 @@ def subject_result(
         accepted=sum(checkpoints.accepted for checkpoints in all_checkpoints),
         rejected=sum(sum(checkpoints.reasons.values()) for checkpoints in all_checkpoints),
         estimates=dict(final.estimates),
-        warnings=list(final.warnings),
-        reason=final.reason,
+        warnings=list(dict.fromkeys(map(str, final.warnings))),
+        reason=str(final.reason) if final.reason else None,
         first_decision=stop.prediction.label(classes) if stop else None,
         seconds_to_decision=stop.time if stop else None,
         fold=fold,
