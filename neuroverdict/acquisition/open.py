@@ -13,7 +13,7 @@ from neuroverdict.acquisition.channels.marks import with_marks
 from neuroverdict.acquisition.channels.units import require_unit
 from neuroverdict.acquisition.files.sidecars import sidecar
 from neuroverdict.acquisition.kinds import LIVE, list_sources, open_one, source_kind
-from neuroverdict.acquisition.markers.events import read_events
+from neuroverdict.acquisition.markers.events import COLUMN_PARAMS, read_events
 from neuroverdict.acquisition.markers.merging import with_markers
 from neuroverdict.acquisition.markers.trigger_channels import TriggerChannels
 from neuroverdict.acquisition.option_checks import check_fit, check_use, check_values
@@ -76,12 +76,15 @@ def open_source(
     with ExitStack() as stack:
         parts = []
         for item, kind in zip(items, kinds, strict=True):
-            source = with_defaults(open_one(item, kind, options))
+            table = options.events
+            if table is None and kind in ("file", "xdf"):
+                table = sidecar(Path(item), "events")
+            own = {k: v for k, v in options.params.items() if not (table and k in COLUMN_PARAMS)}
+            source = with_defaults(open_one(item, kind, replace(options, params=own)))
             stack.callback(source.close)
             if kind == "plugin" and source.live:
                 check_use(options, kinds, live := True)
-            table = sidecar(Path(item), "events") if kind in ("file", "xdf") else None
-            parts.append(_prepare(source, options, options.events or table, live, in_cohort))
+            parts.append(_prepare(source, options, table, live, in_cohort))
         info = _joint_info([info for info, _ in parts])
         events = parts[0][1] if len(parts) == 1 else joined(stream for _, stream in parts)
         if options.duration is not None:
@@ -119,7 +122,7 @@ def _prepare(
     warnings = check_fit(options, info, decoded)
     table = None
     if events_table is not None:
-        table = read_events(Path(events_table), info, source.time_of_day)
+        table = read_events(Path(events_table), info, source.time_of_day, options.params)
         warnings += table.warnings
     info = replace(info, warnings=(*info.warnings, *warnings))
     if info.epoch_span is not None:
@@ -181,8 +184,11 @@ def _joint_info(infos: list[StreamInfo]) -> StreamInfo:
             f"Only some of the recordings mark {listed(partly)} as bad. The mark holds for all."
         )
     filters = dict.fromkeys(info.filters for info in infos)
+    stated = ("highpass", "lowpass", "notch", "line_freq", "dev_head_t")
+    differing = [name for name in stated if len({getattr(info, name) for info in infos}) > 1]
     return replace(
         first,
+        **dict.fromkeys(differing),
         name=f"{first.name} and {len(infos) - 1} more",
         n_samples=None if None in lengths else sum(length or 0 for length in lengths),
         simulated=any(info.simulated for info in infos),

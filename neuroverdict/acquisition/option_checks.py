@@ -74,7 +74,7 @@ def check_use(options: SourceOptions, kinds: Sequence[str], live: bool) -> None:
         raise InputError("A simulated source has no stored values. Leave out --unit.")
     if "source" in kinds:
         for field in ("channels", "unit", "markers", "params"):
-            if getattr(options, field):
+            if getattr(options, field) and not (field == "params" and options.events):
                 raise InputError(f"{_flag(field)} cannot change a source that is already open.")
 
 

@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from neuroverdict.acquisition.channels.labels import canonical_name, kind_of
+from neuroverdict.acquisition.channels.labels import canonical_name, kind_of, shared_reference
 from neuroverdict.acquisition.channels.marks import rows_named
 from neuroverdict.acquisition.channels.positions import ELECTRODES, Point, flatten, helmet
 from neuroverdict.acquisition.channels.profiles import PROFILES, Profile, get_profile
@@ -100,6 +100,10 @@ def _name(
         )
     given = options.channels or labels
     names = [canonical_name(a.strip() or b) for a, b in zip(given, labels, strict=True)]
+    # A user who gives names such as P3-Pz, as for a model that knows them so, keeps them.
+    if options.channels is None and (site := shared_reference(labels)):
+        bare = [canonical_name(re.sub(rf"(?i) ?[-:] ?{site}$", "", name)) for name in names]
+        names = [old if new in names else new for old, new in zip(names, bare, strict=True)]
     blank = [
         row
         for row, name in enumerate(names)

@@ -1,6 +1,7 @@
 """What a channel's label says: its canonical name and its kind."""
 
 import re
+from collections.abc import Sequence
 from typing import get_args
 
 from neuroverdict.acquisition.channels.positions import ELECTRODES
@@ -39,6 +40,13 @@ def canonical_name(label: str) -> str:
     if _REFERENCE.fullmatch(others[0]) and not (site in _EARS and second):
         return site
     return f"{site}-{second}" if second else label
+
+
+def shared_reference(labels: Sequence[str]) -> str | None:
+    """The one site against which all derivations are taken, as in `P3-Pz`, `C3-Pz` and `F3-Pz`."""
+    pairs = (canonical_name(label).partition("-") for label in labels)
+    seconds = [second for first, _, second in pairs if {first, second} <= ELECTRODES.keys()]
+    return seconds[0] if len(seconds) > 2 and len(set(seconds)) == 1 else None
 
 
 def kind_of(name: str, declared: str | None = None) -> Kind | None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from neuroverdict.acquisition.channels.labels import shared_reference
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Channel, Kind, StreamInfo
@@ -97,6 +98,9 @@ def stream_info(
     name: str, sfreq: float, channels: Sequence[Channel], options: SourceOptions, **fields: Any
 ) -> StreamInfo:
     """Describe a stream. The profile in `options`, or else in `fields`, fills what is left out."""
+    fields["reference"] = fields.get("reference") or shared_reference(
+        [c.original for c in channels]
+    )
     if device := options.device or fields.get("device"):
         profile = get_profile(device)
         fields["device"] = profile.name

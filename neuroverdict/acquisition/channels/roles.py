@@ -181,4 +181,5 @@ def _by_values(
 def _is_signal(values: Array) -> bool:
     steps = np.diff(values[np.isfinite(values)])
     counts = len(steps) > 0 and np.mean(steps >= 0) > 0.97 and np.mean(steps > 0) > 0.05
+    counts = counts or (len(steps) > 0 and np.mean(steps == 1) > 0.8)  # It may start again often.
     return not counts and not (is_stepwise(values) and len(np.unique(values)) <= _MOST_LEVELS)

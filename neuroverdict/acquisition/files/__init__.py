@@ -4,7 +4,8 @@ import re
 from pathlib import Path
 
 from neuroverdict.acquisition.files.ant import is_ant, read_ant
-from neuroverdict.acquisition.files.headsets import info_file
+from neuroverdict.acquisition.files.bci2000 import is_bci2000, read_bci2000
+from neuroverdict.acquisition.files.headsets import emotiv_table, info_file
 from neuroverdict.acquisition.files.recording import Contents, Recording
 from neuroverdict.acquisition.files.sidecars import add_channel_table, sidecar
 from neuroverdict.acquisition.source import SourceOptions
@@ -16,6 +17,7 @@ _BINARY = (
     *(*_EDF, ".eea", ".xdf", ".xdfz", ".fif", ".vhdr", ".eeg", ".set", ".mat", ".gdf", ".cnt"),
     *(".zip", ".raw", ".mff", ".cdt", ".dat", ".data", ".nedf", ".ds", ".con", ".sqd"),
 )
+_PARAMS = {".mat": "variable", ".cnt": "data_format"}
 
 
 def natural_order(path: Path) -> list[str]:
@@ -72,15 +74,21 @@ def open_file(path: Path, options: SourceOptions) -> Recording:
     """Open any recording but XDF."""
     _check_readable(path)
     texts = _text_files(path)
-    usable = "board" if texts else "variable" if ending(path) == ".mat" else None
+    usable = "board" if texts else _PARAMS.get(ending(path))
     if unused := [key for key in options.params if key != usable]:
         raise InputError(f"{path} has no use for --param {unused[0]}. Leave it out.")
-    if texts:
-        from neuroverdict.acquisition.files.ascii import read_ascii
+    try:
+        if texts:
+            from neuroverdict.acquisition.files.ascii import read_ascii
 
-        contents, options = read_ascii(path, texts, options)
-    else:
-        contents = _read(path, options)
+            contents, options = read_ascii(path, texts, options)
+        else:
+            contents = _read(path, options)
+    except MemoryError:
+        raise InputError(
+            f"{path} does not fit into this computer's memory. Split it into parts, or export it "
+            "as EDF, BDF, FIF or BrainVision, which are read in blocks."
+        ) from None
     if table := sidecar(path, "channels"):
         add_channel_table(contents, table)
     return Recording(contents, options)
@@ -97,13 +105,15 @@ def _read(path: Path, options: SourceOptions) -> Contents:
         return read_edf(path)
     if is_ant(path):
         return read_ant(path)
+    if is_bci2000(path):
+        return read_bci2000(path)
     if path.suffix.lower() == ".mat":
         from neuroverdict.acquisition.files.matlab import read_matlab
 
         return read_matlab(path, options)
     from neuroverdict.acquisition.files.mne_formats import read_with_mne
 
-    return read_with_mne(path)
+    return read_with_mne(path, options)
 
 
 def source_files(path: Path) -> list[Path]:
@@ -111,12 +121,12 @@ def source_files(path: Path) -> list[Path]:
     path = Path(path)
     _check_readable(path)
     files = _text_files(path)
-    if not files and path.name.lower().endswith(
-        (*_EDF, ".eea", ".mat", ".xdf", ".xdfz", ".xdf.gz")
-    ):
+    single = (*_EDF, ".eea", ".mat", ".xdf", ".xdfz", ".xdf.gz")
+    if not files and (path.name.lower().endswith(single) or is_bci2000(path)):
         files = [path]
-    elif ending(path) == ".easy":
-        files += filter(Path.is_file, [info_file(path)])
+    elif files == [path]:
+        beside = info_file(path) if ending(path) == ".easy" else emotiv_table(path)
+        files += filter(Path.is_file, [beside])
     elif not files:
         from neuroverdict.acquisition.files.mne_readers import companions
 

@@ -49,11 +49,11 @@ def matrix_contents(
         labels=labels if len(labels) == len(values) else [""] * len(values),
         n_samples=values.shape[1],
         read=lambda start, stop: values[:, start:stop],
-        units=[None if options.unit else _si_unit(values)] * len(values),
+        units=[None if options.unit else si_unit(values)] * len(values),
     )
 
 
-def _si_unit(values: NDArray[Any]) -> str | None:
+def si_unit(values: NDArray[Any]) -> str | None:
     """`V` or `T` if the values are so small that they can only be in SI units, as MNE's are."""
     with np.errstate(all="ignore"):
         spread = values[:, :: 1 + values.shape[1] // _JUDGED_SAMPLES]

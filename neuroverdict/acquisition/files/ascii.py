@@ -10,15 +10,23 @@ from neuroverdict.acquisition.channels.profiles import get_profile
 from neuroverdict.acquisition.channels.roles import is_site, role_by_label
 from neuroverdict.acquisition.channels.units import parse_unit
 from neuroverdict.acquisition.files.columns import Columns, read_columns
-from neuroverdict.acquisition.files.headsets import headset_layout, nominal_rate
+from neuroverdict.acquisition.files.headsets import (
+    add_emotiv_texts,
+    headset_layout,
+    is_unix,
+    nominal_rate,
+)
 from neuroverdict.acquisition.files.layout import Layout, is_marker_column, is_marker_detail
 from neuroverdict.acquisition.files.openbci import read_sd_card
+from neuroverdict.acquisition.files.rate import choose_rate
 from neuroverdict.acquisition.files.recording import NEXT_EPOCH, Contents
-from neuroverdict.acquisition.files.timing import counter_gaps, estimate_rate, index_gaps, time_gaps
+from neuroverdict.acquisition.files.timing import counter_gaps, index_gaps, time_gaps
 from neuroverdict.acquisition.live.board_layouts import TRIGGER
 from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.tables.packed import check_size, unpacked_size
 from neuroverdict.acquisition.tables.text import MISSING
 from neuroverdict.base.errors import InputError, listed
+from neuroverdict.base.limits import MAX_TEXT_BYTES
 from neuroverdict.base.stream import Array, Gap, Marker
 
 _TIME = re.compile(
@@ -34,7 +42,6 @@ _RATE = re.compile(
     r"(\d+(?:[.,]\d+)?)",
     re.IGNORECASE,
 )
-_SLOWEST = 10.0
 
 
 def read_ascii(
@@ -44,6 +51,7 @@ def read_ascii(
 
     The options come back without those of the user's names that are for times or markers.
     """
+    check_size(path, MAX_TEXT_BYTES, sum(unpacked_size(file, MAX_TEXT_BYTES) for file in files))
     parts, names = zip(*(_read(file, options) for file in files), strict=True)
     contents = parts[0] if len(parts) == 1 else _join(path, parts)
     return contents, replace(options, channels=names[0])
@@ -92,11 +100,11 @@ def _read(path: Path, options: SourceOptions) -> tuple[Contents, tuple[str, ...]
         names = (*names, TRIGGER)
     values = columns.values[list(layout.signals)]
     times = _seconds(path, columns, layout.time)
-    sfreq = _rate(path, columns, layout, times, options)
+    sfreq, pace, doubts = _rate(path, columns, layout, times, options)
     if layout.counter is not None:
-        gaps = counter_gaps(columns.values[layout.counter], layout.counting, times, sfreq)
+        gaps = counter_gaps(columns.values[layout.counter], layout.counting, times, pace)
     elif times is not None:
-        gaps = time_gaps(times, sfreq)
+        gaps = time_gaps(times, pace)
     else:
         counters = (
             index_gaps(values)
@@ -110,7 +118,7 @@ def _read(path: Path, options: SourceOptions) -> tuple[Contents, tuple[str, ...]
         unit = found.group(2) if found and parse_unit(found.group(2)) else None
         labels.append(found.group(1) if found and unit else label)
         units.append(unit or layout.units.get(column))
-    warnings = [*columns.warnings, *layout.warnings]
+    warnings = [*columns.warnings, *layout.warnings, *doubts]
     # Columns such as a headset's band powers are filled only now and then.
     counts = zip(labels, np.isnan(values).sum(axis=1).tolist(), strict=True)
     if missing := sum(
@@ -147,13 +155,18 @@ def _plain_layout(path: Path, columns: Columns, names: tuple[str, ...] | None) -
     layout, ignored = Layout({}), []
     for column, (label, values) in enumerate(zip(header, columns.values, strict=True)):
         counts = length > 7 and column == 0 and (np.diff(values) == 1).all()
-        if is_marker_column(label) or (column in columns.words and role_by_label(label) == "stim"):
+        before_time = not label and column == width - 2 and is_unix(columns.values[-1])
+        if before_time and np.isnan(values).mean() > 0.5:
+            layout.markers[column] = ""  # As Neurosity writes them.
+        elif is_marker_column(label) or (
+            column in columns.words and role_by_label(label) == "stim"
+        ):
             # As with trigger channels, a second source of codes is told apart by its name.
             layout.markers[column] = f"{label}:" if "hardware" in label.lower() else ""
         elif column in columns.words:
             if not (is_marker_detail(label) and any(map(is_marker_column, header))):
                 ignored.append(label or f"column {column + 1}")
-        elif _TIME.fullmatch(label) or column in columns.clocks:
+        elif _TIME.fullmatch(label) or column in columns.clocks or (is_unix(values) and not label):
             layout.time = column if layout.time is None else layout.time
         elif not (_INDEX.fullmatch(label) or (counts and columns.header and not label)):
             layout.signals[column] = label if columns.header else ""
@@ -167,6 +180,8 @@ def _plain_layout(path: Path, columns: Columns, names: tuple[str, ...] | None) -
             f"{path.name} has more columns than rows. Each column is read as a channel; "
             "if each row is one, name the rows with --channels."
         )
+    if "MarkerIndex" in columns.header:
+        add_emotiv_texts(path, columns, layout)
     layout.nominal_sfreq = nominal_rate(list(layout.signals.values()))
     return layout
 
@@ -190,30 +205,19 @@ def _seconds(path: Path, columns: Columns, column: int | None) -> Array | None:
 
 def _rate(
     path: Path, columns: Columns, layout: Layout, times: Array | None, options: SourceOptions
-) -> float:
-    """What the file states, or else the user, its times or the device profile."""
+) -> tuple[float, float, list[str]]:
+    """Gather what the file, the user and the device say of the rate, for `choose_rate`."""
     # Emotiv lists a rate for each of its streams, as in `mot_64;eeg_256`.
     of_eeg = re.search(r"(?i)sampling rate:[\w.;]*?\beeg_(\d+)", columns.preamble)
     if stated := of_eeg or _RATE.search(columns.preamble):
         layout.sfreq = float(stated.group(1).replace(",", ".")) or None
-    if layout.sfreq:
-        return layout.sfreq
-    shown = None if times is None else estimate_rate(times)
-    profile = get_profile(options.device).sfreq if options.device else None
-    if shown is None:
-        if sfreq := options.sfreq or layout.nominal_sfreq or profile:
-            return sfreq
-        raise InputError(f"{path} does not state its rate. Give it with --sfreq, or --device.")
-    if options.sfreq and abs(options.sfreq / shown - 1) < 0.05:
-        return options.sfreq
-    if shown < _SLOWEST:
-        raise InputError(
-            f"By its times, {path} has {shown:.3g} rows a second, too few for EEG or MEG. Record "
-            "at the full rate or, if the times are milliseconds, head their column 'time (ms)'."
-        )
-    if layout.nominal_sfreq and abs(layout.nominal_sfreq / shown - 1) < 0.05:
-        return layout.nominal_sfreq
-    return profile if profile and abs(profile / shown - 1) < 1e-3 else shown
+    default, kept = layout.nominal_sfreq, 1.0
+    if options.device and not default:
+        default = get_profile(options.device).sfreq
+    if layout.counter is not None and (counting := layout.counting) and counting.modulus:
+        packets = np.diff(columns.values[layout.counter]) % counting.modulus / counting.step
+        kept = 1 / max(1.0, float(np.nansum(packets)) * counting.samples / columns.values.shape[1])
+    return choose_rate(path.name, times, options.sfreq, layout.sfreq, default, kept)
 
 
 # A question mark or a dash can be a stimulus, so each stays a marker.

@@ -71,7 +71,7 @@ def read_columns(path: Path, names: tuple[str, ...] | None) -> Columns:
     header = _listed(preamble, width) or _header([cells for _, cells in top[:first]], sample[0])
     on_card = 0 if header else _sd_card_width(sample)
     width = on_card or max(len(header), width)
-    named = header or (names if names and len(names) == width else ())
+    named = header or (names if names and len(names) == width else [""] * width)
     worded = {i for i, name in enumerate(named) if is_marker_column(name) or is_marker_detail(name)}
     triggers = {i for i, name in enumerate(named) if role_by_label(name) == "stim"} - worded
     worded |= {i for i in range(width) if all(_is_word("".join(c[i : i + 1])) for c in sample[:20])}

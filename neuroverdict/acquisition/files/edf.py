@@ -7,8 +7,10 @@ BDF file whole. The tests hold this reader to the values that those two give.
 import re
 from bisect import bisect_right
 from collections import Counter
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -88,7 +90,15 @@ def read_edf(path: Path) -> Contents:
     return contents
 
 
-def _filters(text: str) -> str | None:
+def read_annotations(path: Path, sfreq: float) -> list[Marker]:
+    """The events in a file that accompanies a recording, as Neuracle's `evt.bdf` does."""
+    found = Contents(name=path.name, sfreq=sfreq, labels=[], n_samples=0, read=np.arange)
+    if (header := replace(read_header(path), discontinuous=False)).n_records:
+        _add_annotations(found, path, header, 0)
+    return sorted((m for m in found.markers if isinstance(m, Marker)), key=lambda m: m.sample)
+
+
+def _filters(text: str) -> dict[str, Any]:
     """Read a prefiltering field such as `HP:0.1Hz LP:75Hz N:50Hz`."""
     cutoffs = []
     for names in ("HP|LF", "LP|HF", "N|NF|notch"):

@@ -11,8 +11,10 @@ from neuroverdict.acquisition.files.openbci import electrodes, openbci_layout
 from neuroverdict.acquisition.live.board_layouts import board_layout
 from neuroverdict.acquisition.live.packets import Counting
 from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.tables.table import read_table
 from neuroverdict.acquisition.tables.text import read_text
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Array
 
 # By the columns of a BrainFlow file: channels, rate and the step of the packet counter.
 _OPENBCI = {15: (4, 200.0, 0), 24: (8, 250.0, 1), 32: (16, 125.0, 2)}
@@ -23,27 +25,69 @@ def headset_layout(path: Path, columns: Columns, options: SourceOptions) -> Layo
     """The layout of a file that a headset's software wrote, or None for any other."""
     values, header = columns.values, columns.header
     if "board" in options.params:
-        return _brainflow(path, len(values), options.params["board"])
+        return _brainflow(path, values, options.params["board"])
     if ".easy" in map(str.lower, path.suffixes):
         return _neuroelectrics(path, len(values))
     if layout := openbci_layout(columns, options):
         return layout
     if any(re.fullmatch("(?i)raw[_ ]tp9", name) for name in header):
         return _mind_monitor(columns)
-    if header or len(values) < 4 or not (values[-2] > 1e9).all() or options.sfreq:
+    every_column = len(options.channels or ()) == len(values)
+    time = next((len(values) - n for n in (2, 1) if len(values) > 3 and is_unix(values[-n])), None)
+    if header or every_column or time is None:
         return None
-    count, sfreq, step = _OPENBCI.get(len(values), (0, 0.0, 0))
-    if not count or (step and np.median(np.diff(values[0]) % 256) != step):
+    # The time comes last but for the marker, which files from before 2021 lack.
+    count, sfreq, step = _OPENBCI.get(time + 2, (0, 0.0, 0))
+    counts = (
+        np.median(np.diff(values[0]) % 256) == step
+        if step
+        else np.isin(values[0], range(256)).all()
+    )
+    if not (count and counts):
+        if options.sfreq or time == len(values) - 1:
+            return None
         raise InputError(
             f"{path} looks like a BrainFlow file, which does not say what board wrote it. "
             "Name the board, as in --param board=muse_2."
         )
     layout = electrodes(count, options)
-    layout.markers, layout.time = {len(values) - 1: ""}, len(values) - 2
-    layout.sfreq = sfreq
+    layout.markers = dict.fromkeys(range(time + 1, len(values)), "")
+    layout.time, layout.nominal_sfreq = time, sfreq
     if step:
         layout.counter, layout.counting = 0, Counting(step, modulus=256)
     return layout
+
+
+def is_unix(values: Array) -> bool:
+    """Whether a column can only be the time since 1970, in seconds or a smaller unit."""
+    return bool((values > 1e9).all())
+
+
+def add_emotiv_texts(path: Path, columns: Columns, layout: Layout) -> None:
+    """A marker whose value is text has only an index here. The text is in EmotivPRO's own table."""
+    index = columns.words[columns.header.index("MarkerIndex")]
+    values = [columns.words[i] for i in layout.markers if "value" in columns.header[i].lower()]
+    # A negative index ends an interval.
+    rows = [
+        row
+        for row, cell in enumerate(index)
+        if re.match("[1-9]", cell) and not any(column[row] for column in values)
+    ]
+    table, texts = emotiv_table(path), {}
+    if rows and table.is_file():
+        texts = {row["marker_id"]: row["marker_value"] for row in read_table(table).rows}
+    labels = [texts.get(re.split("[.,]", index[row])[0]) for row in rows]
+    layout.events += [(row, label or "marker") for row, label in zip(rows, labels, strict=True)]
+    if unnamed := sum(not label for label in labels):
+        layout.warnings.append(
+            f"{path.name} lacks the values of {unnamed} markers, which are named 'marker'. "
+            f"Export the markers from EmotivPRO too, and put {table.name} beside it."
+        )
+
+
+def emotiv_table(path: Path) -> Path:
+    """Where EmotivPRO lists the markers of an export such as `NAME.md.bp.csv`."""
+    return path.with_name(re.sub(r"(?i)(\.[a-z]{2,3})+$", "", path.name) + "_intervalMarker.csv")
 
 
 def nominal_rate(labels: list[str]) -> float | None:
@@ -97,18 +141,20 @@ def _neuroelectrics(path: Path, width: int) -> Layout:
     )
 
 
-def _brainflow(path: Path, width: int, name: str) -> Layout:
-    board = board_layout(name)
-    if board.width != width:
+def _brainflow(path: Path, values: Array, name: str) -> Layout:
+    board, width = board_layout(name), len(values)
+    # Files from before 2021 end with the time, as they lack the marker.
+    is_old = width == board.marker_row == board.time_row + 1 and is_unix(values[-1])
+    if board.width != width and not is_old:
         raise InputError(
             f"{path} has {width} columns, but {name} writes {board.width}. Check the board."
         )
     return Layout(
         dict(zip(board.rows, board.labels, strict=True)),
-        markers={board.marker_row: ""},
+        markers={} if is_old else {board.marker_row: ""},
         time=board.time_row,
         counter=board.counter_row,
         counting=board.counting,
         units=dict(zip(board.rows, board.units, strict=True)),
-        sfreq=board.sfreq,
+        nominal_sfreq=board.sfreq,
     )

@@ -32,7 +32,7 @@ class Layout:
     units: dict[int, str | None] = field(default_factory=dict)
     sfreq: float | None = None
     nominal_sfreq: float | None = None
-    """A rate that holds if the times roughly bear it out."""
+    """The device's default, which holds if the times roughly bear it out or there are none."""
     saturation: float | None = None
     warnings: list[str] = field(default_factory=list)
 

@@ -1,20 +1,30 @@
 """MATLAB files: a plain matrix among other variables, or a structure of EEGLAB or FieldTrip."""
 
 import re
+import struct
 import warnings
+import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
-from numpy.typing import NDArray
 from pymatreader import read_mat
 
 from neuroverdict.acquisition.channels.labels import kind_of
 from neuroverdict.acquisition.files.arrays import matrix_contents
+from neuroverdict.acquisition.files.fieldtrip import read_fieldtrip
 from neuroverdict.acquisition.files.layout import is_marker_column
-from neuroverdict.acquisition.files.recording import NEXT_EPOCH, PAUSED, Contents, first_sentence
+from neuroverdict.acquisition.files.recording import (
+    NEXT_EPOCH,
+    PAUSED,
+    Contents,
+    code_markers,
+    first_sentence,
+)
 from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.tables.packed import check_size
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Gap, Marker
 
@@ -22,6 +32,7 @@ _RATE = re.compile(r"s_?rate|f_?s|s_?freq|sr|fsample|rate|samp(le|ling)?_?(rate|
 _NAMES = re.compile(r"labels?|clab|(ch|chan|channel|electrode)s?_?(names?|labels?)?")
 _TIMES = re.compile(r"t|time\w*")
 _SHORTEST = 16
+_HEADER_BYTES, _COMPRESSED = 128, 15
 
 
 def read_matlab(path: Path, options: SourceOptions) -> Contents:
@@ -29,9 +40,16 @@ def read_matlab(path: Path, options: SourceOptions) -> Contents:
     variables = dict(_flattened(_load(path)))
     name = _signal_name(path, variables, options.params.get("variable"))
     values = variables.pop(name)
+    home, dot, _ = name.rpartition(".")
+    beside = {
+        k.removeprefix(home + dot): v for k, v in variables.items() if k.startswith(home + dot)
+    }
+    if _is_fieldtrip(name, variables):
+        return read_fieldtrip(path.name, values, beside, options)
+    if "pnts" in beside and np.ndim(values) == 3:  # EEGLAB's epochs lie along the last axis.
+        values = list(np.moveaxis(values, 2, 0))
     trials = values if isinstance(values, list) else [values]
     # Variables beside the matrix come before those elsewhere in the file.
-    home = name.rpartition(".")[0]
     variables = dict(sorted(variables.items(), key=lambda v: v[0].rpartition(".")[0] != home))
     rates = (v for key, v in variables.items() if _RATE.fullmatch(_last(key)) and _is_rate(v))
     labels = (
@@ -61,10 +79,34 @@ def epoch_events(path: Path) -> list[list[tuple[float, str]]]:
     ]
 
 
+def check_matlab_size(path: Path) -> None:
+    """Refuse a file that is too large to load, by the sizes that its variables state."""
+    sizes = []
+    if h5py.is_hdf5(path):
+        with h5py.File(path) as tree:
+            tree.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
+    else:
+        with path.open("rb") as file:
+            order = {b"IM": "<II", b"MI": ">II"}.get(file.read(_HEADER_BYTES)[-2:])
+            while order and len(tag := file.read(8)) == 8:
+                kind, size = struct.unpack(order, tag)
+                following = file.tell() + size
+                if kind == _COMPRESSED:  # It begins with the tag of the variable inside.
+                    _, size = struct.unpack(
+                        order, zlib.decompressobj().decompress(file.read(999), 8)
+                    )
+                sizes.append(size)
+                file.seek(following)
+    check_size(path, size=max(sum(sizes), path.stat().st_size))
+
+
 def _load(path: Path, names: list[str] | None = None) -> dict[str, Any]:
     try:
+        check_matlab_size(path)
         with warnings.catch_warnings(action="ignore"):
             return dict(read_mat(str(path), names))
+    except (InputError, MemoryError):
+        raise
     except Exception as error:  # SciPy and h5py raise all kinds of error on damaged files.
         raise InputError(
             f"{path} is no readable MATLAB file ({first_sentence(error)}). Save it again with -v7."
@@ -75,12 +117,16 @@ def _flattened(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple
     for key, value in variables.items():
         if isinstance(value, Mapping):
             yield from _flattened(value, f"{prefix}{key}.")
+        elif isinstance(value, list) and value and all(isinstance(v, Mapping) for v in value):
+            yield from _flattened({f"{key}{{{n}}}": v for n, v in enumerate(value, 1)}, prefix)
         elif not key.startswith("__"):
             yield prefix + key, value
 
 
 def _signal_name(path: Path, variables: dict[str, Any], wanted: str | None) -> str:
     sizes = {name: size for name, value in variables.items() if (size := _size(value)) >= _SHORTEST}
+    structures = [name for name in variables if _is_fieldtrip(name, variables)]
+    sizes = sizes if wanted in sizes or not structures else dict.fromkeys(structures, 1)
     # Times, events and positions are much smaller than the signal. Two signals are of a size.
     rivals = [name for name, size in sizes.items() if 2 * size > max(sizes.values())]
     rivals = [name for name in rivals if not _TIMES.fullmatch(_last(name))]
@@ -95,6 +141,13 @@ def _signal_name(path: Path, variables: dict[str, Any], wanted: str | None) -> s
     raise InputError(
         f"{path} has {cause}. Choose with --param variable=NAME from: {listed(list(sizes), 12)}."
     )
+
+
+def _is_fieldtrip(name: str, variables: Mapping[str, Any]) -> bool:
+    """Whether a variable is the trials of a FieldTrip structure, or else its average."""
+    home, dot, field = name.rpartition(".")
+    is_signal = field == "trial" or (field == "avg" and f"{home}{dot}trial" not in variables)
+    return is_signal and {f"{home}{dot}label", f"{home}{dot}time"} <= variables.keys()
 
 
 def _size(value: Any) -> int:
@@ -119,7 +172,7 @@ def _markers(variables: dict[str, Any], contents: Contents) -> list[Marker]:
             isinstance(value, np.ndarray) and _size(value) and value.shape == (contents.n_samples,)
         ):
             if is_marker_column(_last(name)) or kind_of(_last(name)) == "stim":
-                markers += _changes(value)
+                markers += code_markers(value)
             elif not _TIMES.fullmatch(_last(name)):
                 unread.append(name)
         elif re.search("event|mrk|mark|trig|stim|trialinfo", name.lower()) and len(_each(value)):
@@ -130,12 +183,6 @@ def _markers(variables: dict[str, Any], contents: Contents) -> list[Marker]:
             "If they hold events, give those in a table with --events."
         )
     return markers
-
-
-def _changes(codes: NDArray[Any]) -> list[Marker]:
-    codes = np.nan_to_num(codes.astype(np.float64))
-    onsets = np.flatnonzero((np.diff(codes, prepend=0) != 0) & (codes != 0))
-    return [Marker(at, _label(codes[at])) for at in onsets.tolist()]
 
 
 def _label(value: Any) -> str:

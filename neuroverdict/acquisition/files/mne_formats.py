@@ -11,13 +11,14 @@ import numpy as np
 
 from neuroverdict.acquisition.channels.units import SI_UNITS, parse_unit
 from neuroverdict.acquisition.files.mne_readers import load, reading
+from neuroverdict.acquisition.files.quiet import without_prints
 from neuroverdict.acquisition.files.recording import (
-    NEXT_EPOCH,
     PAUSED,
     Contents,
     Recording,
     describe_filters,
 )
+from neuroverdict.acquisition.files.segments import add_curry_epochs, add_mff_segments
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.tables.text import read_text
 from neuroverdict.base.errors import InputError
@@ -26,15 +27,20 @@ from neuroverdict.base.stream import Array, Gap, Marker
 _BREAK = re.compile(r"boundary|(bad|edge) boundary|bad_acq_skip|new segment/.*", re.IGNORECASE)
 
 
-def read_with_mne(path: Path) -> Contents:
+def read_with_mne(path: Path, options: SourceOptions) -> Contents:
     """Read the header of a continuous recording or of epochs. Samples are read on demand."""
     with reading(path) as notes:
-        data = load(path)
+        data = load(path, options.params.get("data_format"))
         contents = _contents(data, path.name, "uV" if path.suffix.lower() == ".set" else "V")
         if path.suffix.lower() == ".set" and contents.epoch_span:
             _add_eeglab_events(contents, path, len(data.times))
         elif path.suffix.lower() in (".raw", ".egi", ".mff"):
             _silence_triggers(contents)
+        if path.suffix.lower() == ".mff":
+            add_mff_segments(contents, path)
+        elif type(data).__name__ == "RawCurry":
+            add_curry_epochs(contents, Path(data.filenames[0]))
+        contents.read = without_prints()(contents.read)
         # A file that is cut short should fail now, and not after an hour of replay.
         if contents.n_samples:
             contents.read(contents.n_samples - 1, contents.n_samples)
@@ -95,6 +101,8 @@ def _contents(data: Any, name: str, volts: str) -> Contents:
         filters=describe_filters(
             info["highpass"], info["lowpass"] * (info["lowpass"] < 0.4999 * info["sfreq"])
         ),
+        line_freq=info["line_freq"],
+        dev_head_t=tuple(t["trans"].ravel().tolist()) if (t := info["dev_head_t"]) else None,
         description=info["description"] or "",
     )
     (_add_epochs if isinstance(data, mne.BaseEpochs) else _add_annotations)(contents, data)
@@ -174,13 +182,7 @@ def _add_epochs(contents: Contents, epochs: Any) -> None:
         return np.asarray(values[0, :, at : at + stop - start])
 
     contents.read, contents.n_samples = read, count * length
-    contents.gaps = dict.fromkeys(range(length, count * length, length), Gap(NEXT_EPOCH))
     _silence_triggers(contents)
-    if 0 <= zero < length:
-        contents.epoch_span = float(epochs.times[0]), float(epochs.times[-1])
-        contents.markers = [
-            Marker(index * length + zero, str(labels.get(code, code)))
-            for index, code in enumerate(epochs.events[:, 2].tolist())
-        ]
-    else:
-        contents.warnings.append(f"The epochs of {contents.name} lack time zero, and so markers.")
+    if count:
+        codes = epochs.events[:, 2].tolist()
+        contents.set_equal_epochs([str(labels.get(code, code)) for code in codes], zero)

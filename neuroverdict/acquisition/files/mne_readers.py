@@ -1,18 +1,20 @@
 """Choosing MNE's reader for a file, and putting its complaints into words of use."""
 
-import io
 import re
+import struct
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 
+from neuroverdict.acquisition.files.quiet import without_prints
 from neuroverdict.acquisition.files.recording import first_sentence
-from neuroverdict.acquisition.tables.packed import read_bytes
+from neuroverdict.acquisition.tables.packed import check_size, read_bytes
 from neuroverdict.acquisition.tables.text import read_text
 from neuroverdict.base.errors import InputError, import_extra, listed
 
@@ -24,7 +26,20 @@ _TRIVIAL = re.compile(
 _CUT_SHORT = re.compile(r"invalid tag|tag directory missing", re.IGNORECASE)
 _IN_THE_EXTRA = ("curryreader", "mffpy")
 _COMPANIONS = (
-    *(".fdt", ".head", ".dap", ".rs3", ".cef", ".ceo", ".evt", ".21E", ".LOG", ".PNT"),
+    *(
+        ".fdt",
+        ".head",
+        ".dap",
+        ".rs3",
+        ".cef",
+        ".ceo",
+        ".evt",
+        ".seg",
+        ".trg",
+        ".21E",
+        ".LOG",
+        ".PNT",
+    ),
     *(".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".cdt.ceo"),
 )
 # The file to give, by the ending of another that belongs to the same recording.
@@ -45,11 +60,11 @@ def reading(path: Path) -> Iterator[list[str]]:
     try:
         with (
             warnings.catch_warnings(record=True, action="always") as caught,
-            redirect_stdout(io.StringIO()),
+            without_prints(),
             mne.use_log_level("warning"),
         ):
             yield notes
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # MNE raises all kinds of error on damaged files.
         raise InputError(_explained(path, error)) from error
@@ -61,6 +76,9 @@ def reading(path: Path) -> Iterator[list[str]]:
 
 
 def _explained(path: Path, error: Exception) -> str:
+    # Some of MNE's messages are a traceback of the error that they replace.
+    if 'File "' in str(error) and isinstance(error.__context__, Exception):
+        error = error.__context__
     text = str(error)
     if needed := re.search(r"(?:the module|No module named) '?(\w+)", text):
         if needed[1] in _IN_THE_EXTRA:
@@ -78,12 +96,12 @@ def _explained(path: Path, error: Exception) -> str:
         lacking = Path(error.filename).name if error.filename else first_sentence(error)
         return f"{path} lacks a file that belongs to it ({lacking}). Copy all of its files."
     return (
-        f"Cannot read {path} ({first_sentence(error)}). It may be damaged, or a variant of the "
-        "format that MNE does not know. If it opens in its own software, export it there as EDF."
+        f"Cannot read {path} with MNE ({first_sentence(error)}). If it opens in its own software, "
+        "export it there as EDF. If not, it may be cut short: copy it again."
     )
 
 
-def load(path: Path) -> Any:
+def load(path: Path, data_format: str | None = None) -> Any:
     """Open the `Raw` or `Epochs` at `path`. Call it within `reading`."""
     if files := _bti_files(path):
         # MNE would look for relative names in the current folder first.
@@ -94,18 +112,21 @@ def load(path: Path) -> Any:
             raise InputError(f"{path} is part of a recording. Give {path.stem}{suffix} instead.")
     if re.search(r"\.fif(\.gz)?$", path.name.lower()):
         return _load_fif(path)
+    if path.suffix.lower() == ".cnt":
+        return _load_neuroscan(path, data_format)
     try:
         return _reader(path)(path)
     except TypeError as error:
         if "read_epochs_eeglab" not in str(error):
             raise
+        if path.with_suffix(".fdt").is_file():
+            check_size(path.with_suffix(".fdt"))
         return mne.read_epochs_eeglab(path)
 
 
 def _reader(path: Path) -> Callable[[Path], Any]:
     """`mne.io.read_raw` lacks some readers, and hides the error where an ending has two."""
     reader: Callable[[Path], Any] = mne.io.read_raw
-    head = b"" if path.is_dir() else read_bytes(path, 400)
     match path.suffix.lower():
         case ".raw" | ".egi":
             reader = mne.io.read_raw_egi
@@ -116,25 +137,57 @@ def _reader(path: Path) -> Callable[[Path], Any]:
             )
         case ".data":
             reader = partial(mne.io.read_raw_nicolet, ch_type="eeg")
-        case ".cnt" if not any(head[370:372]):
-            raise InputError(
-                f"{path} is no ANT Neuro file, and as a Neuroscan file its header lists no "
-                "channels. Export the recording again."
-            )
-        case ".cnt":
-            reader = mne.io.read_raw_cnt
-        case ".dat" if head.startswith((b"BCI2000", b"HeaderLen")):
-            reader = mne.io.read_raw_bci2k
+        case ".set":
+            from neuroverdict.acquisition.files.matlab import check_matlab_size
+
+            check_matlab_size(path)
         case ".dat" if not path.with_suffix(".dap").is_file():
             raise InputError(
                 f"{path} is no BCI2000 file, and has no header beside it (.dap for Curry, .vhdr "
                 "for BrainVision, .lay for Persyst). If it is text, give it the ending .txt."
             )
         case ".dat" | ".cdt" | ".dpa" | ".dpo":
-            reader = mne.io.read_raw_curry
+            from mne.io.curry.curry import RawCurry
+
+            check_size(path if path.suffix.lower() in (".dat", ".cdt") else path.with_suffix(""))
+            reader = RawCurry  # `read_raw_curry` puts time zero at the start of each epoch.
         case ".ns2" | ".ns4" | ".ns5" | ".ns6":
             reader = mne.io.read_raw_nsx
     return reader
+
+
+def _load_neuroscan(path: Path, data_format: str | None) -> Any:
+    """No field says whether a sample has 16 or 32 bits, and the count of samples is often wrong."""
+    head = read_bytes(path, 900).ljust(900, b"\0")
+    (count,), (n_samples, end) = (
+        struct.unpack("<H", head[370:372]),
+        struct.unpack("<i18xI", head[864:890]),
+    )
+    start = 900 + 75 * count
+    if not count:
+        raise InputError(
+            f"{path} is no ANT Neuro file, and as a Neuroscan file its header lists no "
+            "channels. Export the recording again."
+        )
+    if end > path.stat().st_size:
+        raise InputError(f"{path} is cut short. Copy or export it again.")
+    if data_format not in (None, "int16", "int32"):
+        raise InputError(f"--param data_format takes int16 or int32, not '{data_format}'.")
+    fitting = {2 * count * n_samples: "int16", 4 * count * n_samples: "int32"}.get(end - start)
+    if not (data_format := data_format or fitting):
+        # In 32 bits, the upper half of each value barely moves while the lower half does.
+        judged = min((end - start) // 2, count * n_samples if n_samples > 0 else 2**21, 2**21)
+        halves = np.fromfile(path, "<i2", judged, offset=start).astype(float)
+        halves = halves[: len(halves) - len(halves) % (2 * count)].reshape(-1, count, 2)
+        lower, upper = np.median(np.abs(np.diff(halves, axis=0)).mean(axis=0), axis=0)
+        data_format, other = ("int32", "int16") if lower > 8 * upper else ("int16", "int32")
+        text = f"Its samples seem to be {data_format}; if not, pass --param data_format={other}"
+        warnings.warn(text, RuntimeWarning, stacklevel=1)
+    # Other data can follow the samples, so they are counted only if the header's count is absurd.
+    recount = not 0 < n_samples * count * np.dtype(data_format).itemsize <= end - start
+    return mne.io.read_raw_cnt(
+        path, data_format=data_format, recompute_n_samples=recount and end < 2e9
+    )
 
 
 def _load_fif(path: Path) -> Any:

@@ -9,8 +9,7 @@ from neuroverdict.acquisition.files.columns import Columns
 from neuroverdict.acquisition.files.layout import Layout, is_marker_column
 from neuroverdict.acquisition.live.packets import Counting
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.acquisition.tables.packed import check_size, read_unzipped
-from neuroverdict.base.limits import MAX_TEXT_BYTES
+from neuroverdict.acquisition.tables.packed import read_unzipped
 
 _CYTON_SITES = "Fp1 Fp2 C3 C4 P7 P8 O1 O2 F7 F8 F3 F4 T7 T8 P3 P4"
 _CYTON_RAIL = 0.1875
@@ -23,7 +22,6 @@ def read_sd_card(path: Path) -> Columns | None:
     first = _HEX_ROW.findall(read_unzipped(path, 20_000))
     if len(first) < 8 or not re.search(rb"[A-F]", b"".join(first)):
         return None
-    check_size(path, MAX_TEXT_BYTES)
     # A damaged row is passed over, and so shows as a gap in the counter.
     width = max(map(len, first))
     rows = [row for row in _HEX_ROW.findall(read_unzipped(path)) if len(row) == width]

@@ -1,18 +1,20 @@
 """What every file becomes: a source that reads its samples block by block."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from neuroverdict.acquisition.channels import describe_channels
 from neuroverdict.acquisition.channels.profiles import PROFILES, stream_info
 from neuroverdict.acquisition.channels.units import parse_unit
-from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import BRAIN_KINDS, Array, Channel, Chunk, Event, Gap, Marker, Notice
 
@@ -50,7 +52,10 @@ class Contents:
     start_time: datetime | None = None
     time_of_day: float | None = None
     """Seconds from midnight to the first sample, which even a file without a date may give."""
-    filters: str | None = None
+    filters: dict[str, Any] = field(default_factory=dict)
+    """The fields of `StreamInfo` that `describe_filters` gives."""
+    line_freq: float | None = None
+    dev_head_t: tuple[float, ...] | None = None
     description: str = ""
     """Free text, which may say `simulated` and `device=NAME`. It is never shown."""
     device: str | None = None
@@ -63,6 +68,27 @@ class Contents:
         """Note when the first sample was taken."""
         midnight = time.replace(hour=0, minute=0, second=0, microsecond=0)
         self.start_time, self.time_of_day = time, (time - midnight).total_seconds()
+
+    def set_epochs(self, epochs: Iterable[tuple[int, int, int, str]]) -> None:
+        """Part and mark the epochs, each given as its first sample, time zero, end and label."""
+        epochs = list(epochs)
+        self.gaps = {**self.gaps, **{first: Gap(NEXT_EPOCH) for first, *_ in epochs}}
+        held = [(zero, label) for first, zero, end, label in epochs if first <= zero < end]
+        self.markers = [Marker(zero, label or "epoch") for zero, label in held]
+        if lacking := len(epochs) - len(held):
+            self.warnings.append(f"{lacking} epochs of {self.name} lack time zero, and so markers.")
+        if not all(label for _, label in held):
+            self.warnings.append(f"{self.name} has epochs without a label. They are named 'epoch'.")
+        spans = {(first - zero, end - 1 - zero) for first, zero, end, _ in epochs}
+        if len(spans) == 1 and held:
+            before, after = spans.pop()
+            self.epoch_span = before / self.sfreq, after / self.sfreq
+
+    def set_equal_epochs(self, labels: Sequence[str], zero: int) -> None:
+        """As `set_epochs`, for epochs of one length that lie end to end."""
+        length = self.n_samples // len(labels)
+        starts = zip(range(0, self.n_samples, length), labels, strict=False)
+        self.set_epochs((at, at + zero, at + length, label) for at, label in starts)
 
     def segments(self) -> list[tuple[int, int]]:
         """The first sample and the end of each stretch without a gap."""
@@ -91,7 +117,7 @@ def _reading(contents: Contents, start: int) -> Iterator[None]:
         ) from error
 
 
-class Recording:
+class Recording(Source):
     """A file as a source. It keeps no file open between blocks."""
 
     def __init__(self, contents: Contents, options: SourceOptions) -> None:
@@ -131,7 +157,9 @@ class Recording:
             saturation=found.saturation,
             epoch_span=found.epoch_span,
             start_time=found.start_time,
-            filters=found.filters,
+            **found.filters,
+            line_freq=found.line_freq,
+            dev_head_t=found.dev_head_t,
             simulated=bool(re.search(r"\bsimulated\b", found.description, re.IGNORECASE)),
             warnings=(*found.warnings, *warnings),
         )
@@ -164,13 +192,22 @@ def _completed(channel: Channel, row: int, found: Contents) -> Channel:
     return replace(channel, bad=row in found.bad, loc=loc, coil_type=coil_type)
 
 
-def describe_filters(highpass: float, lowpass: float, notch: float = 0.0) -> str | None:
-    """Word the cut-offs of a header, in hertz. Zero stands for no such filter."""
+def describe_filters(highpass: float, lowpass: float, notch: float = 0.0) -> dict[str, Any]:
+    """The cut-offs of a header, in hertz and in words. Zero stands for no such filter."""
     parts = [f"high-pass {highpass:.3g} Hz"] * (highpass > 0)
     parts += [f"low-pass {lowpass:.4g} Hz"] * (lowpass > 0)
     if len(parts) == 2:
         parts = [f"{highpass:.3g}-{lowpass:.4g} Hz"]
-    return ", ".join(parts + [f"notch {notch:g} Hz"] * (notch > 0)) or None
+    text = ", ".join(parts + [f"notch {notch:g} Hz"] * (notch > 0))
+    fields = {"filters": text, "highpass": highpass, "lowpass": lowpass, "notch": notch}
+    return {name: value for name, value in fields.items() if value}
+
+
+def code_markers(codes: NDArray[Any], prefix: str = "") -> list[Marker]:
+    """A marker wherever a code that is held changes to anything but zero."""
+    codes = np.nan_to_num(codes.astype(np.float64))
+    onsets = np.flatnonzero((np.diff(codes, prepend=0) != 0) & (codes != 0)).tolist()
+    return [Marker(at, prefix + str(codes[at]).removesuffix(".0")) for at in onsets]
 
 
 def first_sentence(error: object) -> str:

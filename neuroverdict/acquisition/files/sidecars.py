@@ -33,6 +33,8 @@ def sidecar(path: Path, suffix: str) -> Path | None:
     stem = _DATATYPE.sub("", Path(path.name.removesuffix(".gz")).stem)
     if (own := path.parent / f"{stem}_{suffix}.tsv").is_file():
         return own
+    if (path.name, suffix) == ("data.bdf", "events") and path.with_name("evt.bdf").is_file():
+        return path.with_name("evt.bdf")  # Neuracle keeps the events in a file of their own.
     if not stem.startswith("sub-"):
         return None
     entities = {*stem.split("_"), suffix}

@@ -2,10 +2,11 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from neuroverdict.acquisition.tables.table import Row, Table, read_table
+from neuroverdict.acquisition.tables.table import Row, Table, column_name, read_table
 from neuroverdict.acquisition.tables.text import MISSING, parse_clock
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Marker, StreamInfo
@@ -13,6 +14,7 @@ from neuroverdict.streaming.rejection import is_bad_span
 
 _DAY = 86_400
 _FEW = 16
+_NO_TIME = (*MISSING, "none")  # PsychoPy writes None for a stimulus that did not start.
 _TIMES, _DURATIONS = (
     {
         f"{name}{suffix}": seconds
@@ -26,8 +28,11 @@ _SAMPLES = ("sample", "samples", "sample number", "sample_number")
 _LABELS = (
     *("trial_type", "trial type", "label", "event", "event_type", "event type", "marker"),
     *("description", "annotation", "condition", "type", "name", "text", "value", "code", "trigger"),
+    "marker_value",
 )
-_CODES = ("value", "code", "trigger", "marker")
+_CODES = ("value", "code", "trigger", "marker", "marker_value")
+COLUMN_PARAMS = ("onset", "onset_ms", "sample", "label")
+"""The keys of `--param` that say which column of an event log has this role."""
 
 
 @dataclass(frozen=True)
@@ -41,36 +46,51 @@ class EventTable:
     warnings: list[str]
 
 
-def read_events(path: Path, info: StreamInfo, start: float | None) -> EventTable:
+def read_events(
+    path: Path, info: StreamInfo, start: float | None, params: Mapping[str, str] | None = None
+) -> EventTable:
     """Read onsets for a stream whose first sample came `start` seconds after midnight."""
-    table = read_table(path, expected=(*_TIMES, *_SAMPLES))
-    column = next((name for name in (*_TIMES, *_SAMPLES) if name in table.columns), None)
-    labels = [name for name in _LABELS if name in table.columns]
-    others = [name for name in table.columns if name not in (*_TIMES, *_SAMPLES, *_DURATIONS)]
-    if column is None or (others and not labels and not path.name.endswith("_events.tsv")):
-        raise InputError(
-            f"{path} has the columns {listed(table.columns, 20)}. An events table needs "
-            "onset (seconds), time (clock time) or sample, and trial_type or label."
-        )
+    named = {key: column_name(name) for key, name in (params or {}).items() if key in COLUMN_PARAMS}
+    if path.suffix.lower() in (".edf", ".bdf") and not named:
+        from neuroverdict.acquisition.files.edf import read_annotations
+
+        notes = read_annotations(path, info.sfreq)
+        return EventTable(notes, True, [] if notes else [f"{path.name} lists no events."])
+    expected = () if named else (*_TIMES, *_SAMPLES, "latency")
+    table = read_table(path, required=list(named.values()), expected=expected)
     warnings = list(table.warnings)
+    labels = (
+        [named.pop("label")] if "label" in named else [n for n in _LABELS if n in table.columns]
+    )
+    role, column = _onset_column(table, named, info, warnings)
+    others = [
+        name for name in table.columns if name not in (column, *_TIMES, *_SAMPLES, *_DURATIONS)
+    ]
+    if others and not labels and not path.name.endswith("_events.tsv"):
+        raise InputError(
+            f"{path} has the columns {listed(table.columns, 40)}, but no trial_type or label. "
+            "Say which holds the labels with --param label=COLUMN."
+        )
     if "lsl_time" in table.columns:
         warnings.append(
             f"{path.name} was written by `stimulate`, so its onsets count from the start of the "
             "presentation. Unless the recording began then too, every marker is misplaced."
         )
-    rows = [row for row in table.rows if row[column].lower() not in MISSING]
-    if untimed := [row.line for row in table.rows if row[column].lower() in MISSING]:
+    rows = [row for row in table.rows if row[column].lower() not in _NO_TIME]
+    if untimed := [row.line for row in table.rows if row[column].lower() in _NO_TIME]:
         warnings.append(
             f"{path.name}: {len(untimed)} rows have no {column} and give no marker, "
             f"the first being row {untimed[0]}."
         )
-    if column in _SAMPLES:
+    if role == "latency":
+        positions = [(table.number(row, column) or 0.0) - 1 for row in rows]
+    elif role in _SAMPLES:
         positions = [_sample(table, row, column) for row in rows]
     elif any(":" in row[column] for row in rows):
         times = _since_start(table, rows, column, info, start, warnings)
         positions = [time * info.sfreq for time in times]
     else:
-        scale = _TIMES[column] * info.sfreq
+        scale = _TIMES[role] * info.sfreq
         positions = [(table.number(row, column) or 0.0) * scale for row in rows]
     markers, unlabelled = [], 0
     for row, position in zip(rows, positions, strict=True):
@@ -78,7 +98,7 @@ def read_events(path: Path, info: StreamInfo, start: float | None) -> EventTable
             raise table.fault(row, column, "lies outside any recording. Correct it")
         given = [row[name] for name in labels if row[name].lower() not in ("", "n/a")]
         try:
-            length = _length(table, row, column, info.sfreq)
+            length = _length(table, row, role, info.sfreq)
         except InputError:
             if given and given[0].lower().startswith("bad"):
                 raise  # Only a bad span depends on its duration.
@@ -92,7 +112,35 @@ def read_events(path: Path, info: StreamInfo, start: float | None) -> EventTable
         warnings.append(f"{path.name}: {unlabelled} rows have no label, and are named 'event'.")
     if not table.rows:
         warnings.append(f"{path.name} lists no events.")
-    return EventTable(sorted(markers, key=lambda m: m.sample), column in _TIMES, warnings)
+    return EventTable(sorted(markers, key=lambda m: m.sample), role in _TIMES, warnings)
+
+
+def _onset_column(
+    table: Table, named: Mapping[str, str], info: StreamInfo, warnings: list[str]
+) -> tuple[str, str]:
+    """The usual name for what the column of onsets holds, and its name in this table."""
+    if len(named) > 1:
+        raise InputError(f"Give only one of --param {' and --param '.join(named)}.")
+    usual = {name: name for name in (*_TIMES, *_SAMPLES) if name in table.columns}
+    if found := named or usual:
+        return next(iter(found.items()))
+    if {"latency", "marker_value"} <= set(table.columns):
+        return "onset", "latency"  # EmotivPRO's table is in seconds.
+    # EEGLAB exports samples, seconds or milliseconds, and calls them all the latency.
+    last = max((table.number(row, "latency") or 0.0 for row in table.rows), default=0.0)
+    if info.n_samples and info.n_samples / info.sfreq < last <= info.n_samples:
+        warnings.append(
+            f"{table.path.name}: latency is read as EEGLAB's samples, which count from 1. "
+            "If it is in milliseconds, pass --param onset_ms=latency."
+        )
+        return "latency", "latency"
+    raise InputError(
+        f"{table.path} has the columns {listed(table.columns, 40)}, but needs onset. Say which "
+        "holds the onsets with "
+        "--param onset=COLUMN for seconds since the recording began or a clock time, "
+        "onset_ms=COLUMN for milliseconds, or sample=COLUMN. Name the labels with "
+        "--param label=COLUMN."
+    )
 
 
 def _with_values(markers: list[Marker], cells: list[str]) -> list[Marker]:
@@ -131,7 +179,9 @@ def _length(table: Table, row: Row, onset: str, sfreq: float) -> int:
 def _sample(table: Table, row: Row, column: str) -> float:
     sample = table.number(row, column) or 0.0
     if not sample.is_integer():
-        raise table.fault(row, column, "is not a whole number. For seconds, name the column onset")
+        raise table.fault(
+            row, column, "is not a whole number. For seconds, pass --param onset=COLUMN"
+        )
     return sample
 
 

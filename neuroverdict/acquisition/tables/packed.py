@@ -39,7 +39,7 @@ def check_size(path: Path, limit: int = MAX_LOADED_BYTES, size: int | None = Non
     A reader that knows the unpacked `size` from the file's own structure passes it.
     """
     if size is None:
-        size = _unpacked_size(path, limit)
+        size = unpacked_size(path, limit)
     if size > limit:
         raise InputError(
             f"{path} holds more than {limit // 2**20:,} MB when unpacked, which is the limit for a "
@@ -48,7 +48,7 @@ def check_size(path: Path, limit: int = MAX_LOADED_BYTES, size: int | None = Non
         )
 
 
-def _unpacked_size(path: Path, limit: int) -> int:
+def unpacked_size(path: Path, limit: int) -> int:
     """A gzip file states its size only modulo 4 GB, so it is counted until it passes the limit."""
     size = 0
     with _unpacked(path) as file:

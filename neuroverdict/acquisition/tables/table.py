@@ -27,7 +27,7 @@ from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.limits import MAX_TABLE_BYTES
 from neuroverdict.base.output import atomic_path
 
-__all__ = ["Row", "Table", "as_text", "read_table", "read_text", "write_table"]
+__all__ = ["Row", "Table", "as_text", "column_name", "read_table", "read_text", "write_table"]
 
 # A spreadsheet runs such text as a formula, unless an apostrophe leads it.
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
@@ -86,7 +86,7 @@ def read_table(path: Path, *, required: Sequence[str] = (), expected: Sequence[s
     likeliest = None
     for separator, rows in readings:
         for index, (_, cells) in enumerate(rows[:_HEADER_WITHIN] if required or expected else ()):
-            names = {_column(cell) for cell in cells}
+            names = {column_name(cell) for cell in cells}
             if names.issuperset(required) and (not expected or names.intersection(expected)):
                 return _build(path, rows[index:], separator, notes)
         if rows and likeliest is None:
@@ -94,7 +94,7 @@ def read_table(path: Path, *, required: Sequence[str] = (), expected: Sequence[s
     if likeliest is None:
         raise InputError(f"{path} is empty. A table needs a header and rows.")
     if required:
-        found = [_column(cell) for cell in likeliest[0][0][1] if cell]
+        found = [column_name(cell) for cell in likeliest[0][0][1] if cell]
         raise InputError(
             f"{path} has no column {', '.join(name for name in required if name not in found)}. "
             f"Its header must name {', '.join(required)}, but reads: {listed(found, 20)}."
@@ -102,7 +102,8 @@ def read_table(path: Path, *, required: Sequence[str] = (), expected: Sequence[s
     return _build(path, *likeliest, notes)
 
 
-def _column(cell: str) -> str:
+def column_name(cell: str) -> str:
+    """A header's cell as `Table.columns` spells it."""
     return " ".join(_text(cell).lower().split())
 
 
@@ -122,7 +123,7 @@ def _first_full(rows: list[Record]) -> int:
 
 def _build(path: Path, found: list[Record], separator: str, notes: list[str]) -> Table:
     (top, header), *body = found
-    names = [_column(cell) for cell in header]
+    names = [column_name(cell) for cell in header]
     if twice := [name for name, count in Counter(names).items() if name and count > 1]:
         raise InputError(f"{path}, row {top}: two columns are named {twice[0]}. Rename one.")
     rows = []
