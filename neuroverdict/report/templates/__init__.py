@@ -12,10 +12,10 @@ from neuroverdict.report import drawing
 def write_page(template: str, path: Path, overwrite: bool, /, **values: object) -> None:
     """Write one self-contained HTML file, in which all of `values` is escaped.
 
-    `template` is a path inside this package's parent, such as `cohort/page.html.jinja`. Plots may
+    `template` is a path inside `report` or `neuroverdict`, as `cohort/page.html.jinja`. Plots may
     be given as generators, so that each figure is drawn, saved and dropped in its turn.
     """
-    folders = ("neuroverdict.report.templates", "neuroverdict.report")
+    folders = ("neuroverdict.report.templates", "neuroverdict.report", "neuroverdict")
     templates = jinja2.Environment(
         loader=jinja2.ChoiceLoader([jinja2.PackageLoader(folder, "") for folder in folders]),
         autoescape=True,
