@@ -247,8 +247,9 @@ def predict(
 
     Parameters
     ----------
-    cohort : path-like, DataFrame or list of dict
-        A table with the columns subject and path, or a BIDS folder.
+    cohort : path-like, DataFrame, list or recording
+        A table with the columns subject and path, or a BIDS folder. A recording, or each of a list
+        of recordings, stands for one subject without a label.
     model : Model or path-like
         A model of a cohort, its file, or `"alpha-t4"`.
 

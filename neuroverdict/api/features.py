@@ -43,8 +43,9 @@ def features(
 
     Parameters
     ----------
-    cohort : path, DataFrame or list of dict
-        A cohort table or a BIDS folder. It may have any number of classes, or no labels.
+    cohort : path, DataFrame, list or recording
+        A cohort table or a BIDS folder, with any number of classes or no labels. A recording, or
+        each of a list of recordings, stands for one subject.
     method : str
         The method whose features are wanted, such as `riemann` or `erp-linear`.
     settings : dict, optional
@@ -85,7 +86,7 @@ def features(
     >>> import neuroverdict as nv
     >>> noise = np.random.default_rng(0).normal(0, 10e-6, (2, 2000))
     >>> options = {"sfreq": 200, "channels": ["C3", "C4"]}
-    >>> table = nv.features([{"subject": "s1", "path": noise}], "riemann", options=options)
+    >>> table = nv.features(noise, "riemann", options=options)
     >>> list(table.columns[:4])
     ['subject', 'label', 'power C3 1-4 Hz (ln µV²)', 'correlation C3-C4 1-4 Hz']
     """

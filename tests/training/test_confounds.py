@@ -1,5 +1,6 @@
 """Confounds that cannot come from a brain. All data here is simulated."""
 
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
 import mne
@@ -8,6 +9,9 @@ import pytest
 from scipy import signal
 
 import neuroverdict as nv
+from neuroverdict.acquisition.open import open_source
+from neuroverdict.training.features.nuisance import NuisanceMeter
+from tests.signals import make_raw, noise
 
 SFREQ = 250
 
@@ -27,6 +31,18 @@ def hissing(raw, rng):
     )
 
 
+def notched(raw, rng):
+    return raw.apply_function(lambda row: signal.filtfilt(*signal.iirnotch(60, 10, SFREQ), row))
+
+
+def sloping(raw, rng):
+    """The spectrum falls steeply to a floor that it reaches at about 60 Hz."""
+    below = signal.butter(16, 46, fs=SFREQ, output="sos")
+    return raw.apply_function(
+        lambda row: signal.sosfilt(below, row) + rng.normal(0, 1e-7, len(row))
+    )
+
+
 def later(raw, rng):
     return raw.set_meas_date(raw.info["meas_date"] + timedelta(days=400))
 
@@ -39,7 +55,7 @@ def without_eog(raw, rng):
     return raw.drop_channels("EOG")
 
 
-def confounds(change):
+def confounds(change, **columns):
     """The warnings on a cohort whose class `b` has had the `change`."""
     rng, cohort = np.random.default_rng(0), []
     for subject in range(16):
@@ -48,13 +64,15 @@ def confounds(change):
         raw.set_meas_date(datetime(2020, 3, 1 + subject, tzinfo=UTC))
         path = change(raw, rng) if subject % 2 else raw
         cohort.append({"subject": subject, "label": "ab"[subject % 2], "path": path})
-    return [text for text in nv.train(cohort, "riemann").warnings if "confound" in text]
+        cohort[-1] |= {name: value(subject) for name, value in columns.items()}
+    return [text for text in nv.train(cohort, "riemann").warnings if "confound:" in text]
 
 
 @pytest.mark.parametrize(
     ("change", "named"),
     [
         (humming, "mains power at 60 Hz"),
+        (notched, "mains power at 60 Hz"),
         (hissing, "noise floor above the band"),
         (
             later,
@@ -71,3 +89,30 @@ def test_each_is_named_with_how_well_it_separates_the_classes(change, named):
 
 def test_classes_that_were_recorded_alike_get_no_warning():
     assert confounds(plain) == []
+
+
+def test_the_slope_of_a_low_pass_filter_is_not_taken_for_mains():
+    (text,) = (text for text in confounds(sloping) if "mains" in text or "floor" in text)
+    assert "noise floor" in text
+
+
+def test_the_noise_floor_is_the_density_that_scipy_gives():
+    raw = make_raw(noise(10 * SFREQ), SFREQ)
+    with closing(open_source(raw)) as source:
+        meter = NuisanceMeter(source.info, 45)
+        for event in source.events():
+            meter.push(event)
+    seconds = raw.get_data().reshape(-1, 10, SFREQ)
+    freqs, power = signal.periodogram(seconds, SFREQ, "blackmanharris")
+    chosen = (freqs >= 54) & (freqs < 120) & (abs(freqs - 60) > 3)
+    expected = np.median(10 * np.log10(np.median(np.median(power, axis=0), axis=0))[chosen])
+    assert meter.result()[2] == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("codes", "shown"),
+    [("21", "a: 8 × 2; b: 8 × 1"), ("10", "a: 8 × 1; b: 8 × 0"), ("mF", "a: 8 × M; b: 8 × F")],
+)
+def test_sex_codes_are_printed_as_typed(codes, shown):
+    (text,) = (text for text in confounds(plain, sex=lambda i: codes[i % 2]) if "confound:" in text)
+    assert shown in text

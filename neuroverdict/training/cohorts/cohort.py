@@ -84,7 +84,7 @@ def read_cohort(
     """From a table, a BIDS folder, or mappings with the keys of a table's columns."""
     options = options or SourceOptions()
     params = dict(options.params)
-    table, sources = list_recordings(cohort, task, session, params.pop("datatype", None))
+    table, sources = list_recordings(cohort, task, session, params.pop("datatype", None), labelled)
     options = replace(options, params=params)
     if not table.rows:
         raise InputError(f"{table.path} lists no recordings. Add a row for each.")

@@ -14,21 +14,25 @@ from neuroverdict.acquisition.tables.table import Row, Table, read_table
 from neuroverdict.base.errors import InputError
 from neuroverdict.training.cohorts.bids import read_bids
 
-CohortLike = str | os.PathLike[str] | Iterable[Mapping[str, Any]]
+CohortLike = str | os.PathLike[str] | Iterable[Mapping[str, Any]] | Any
+"""Where no labels are needed, it may also be a recording or a list of them, one for each subject."""
 
 
 def list_recordings(
-    cohort: CohortLike, task: str | None, session: str | None, datatype: str | None
+    cohort: CohortLike, task: str | None, session: str | None, datatype: str | None, labelled: bool
 ) -> tuple[Table, list[Any]]:
     """The table, and for each row its recording if that is already known."""
     path = Path(cohort) if isinstance(cohort, str | os.PathLike) else None
     is_stream = path and not path.exists() and re.match(r"(lsl|sim|brainflow|actiview):", str(path))
-    if hasattr(cohort, "get_data") or is_stream or (path and is_recording(path)):
+    single = _in_memory(cohort) or (path and is_recording(path))
+    if is_stream or (single and labelled):
         raise InputError(
             f"{path or type(cohort).__name__} is a single recording, but this needs a cohort: a "
             "table with the columns subject and path, or a BIDS folder. For the verdict on one "
             f"recording, use: neuroverdict run {path or 'FILE'} --model MODEL --speed max"
         )
+    if single or isinstance(cohort, Mapping):
+        cohort, path = [cohort], None
     if path and path.is_dir():
         return read_bids(path, task, session, datatype)
     if task or datatype:
@@ -38,7 +42,7 @@ def list_recordings(
         table = read_table(path, required=("subject", "path"))
         sources: list[Any] = [None] * len(table.rows)
     else:
-        table, sources = _from_mappings(cohort)
+        table, sources = _from_mappings(cohort, labelled)
     if not (session and table.rows):
         return table, sources
     kept = [index for index, row in enumerate(table.rows) if row["session"] == session]
@@ -49,10 +53,12 @@ def list_recordings(
     return replace(table, rows=[table.rows[i] for i in kept]), [sources[i] for i in kept]
 
 
-def _from_mappings(cohort: Any) -> tuple[Table, list[Any]]:
+def _from_mappings(cohort: Any, labelled: bool) -> tuple[Table, list[Any]]:
     rows, sources = [], []
     records = cohort.to_dict("records") if hasattr(cohort, "columns") else cohort
     for line, given in enumerate(records if isinstance(records, Iterable) else [records], 1):
+        if not labelled and (_in_memory(given) or isinstance(given, str | os.PathLike)):
+            given = {"subject": line if _in_memory(given) else given, "path": given}
         if not isinstance(given, Mapping):
             raise InputError(
                 f"A cohort cannot be made of an object of type {type(given).__name__}. "
@@ -60,12 +66,15 @@ def _from_mappings(cohort: Any) -> tuple[Table, list[Any]]:
                 "a DataFrame, or mappings with the keys subject, label and path."
             )
         cells = {str(key).strip().lower(): value for key, value in given.items()}
-        path = cells.get("path")
-        in_memory = hasattr(path, "get_data") or isinstance(path, np.ndarray)
-        sources.append(cells.pop("path") if in_memory else None)
+        sources.append(cells.pop("path") if _in_memory(cells.get("path")) else None)
         rows.append(Row(line, {name: _text(value) for name, value in cells.items()}))
     columns = tuple(dict.fromkeys(name for row in rows for name in row.cells))
     return Table(Path("cohort"), columns, rows, {name: {"."} for name in columns}), sources
+
+
+def _in_memory(recording: object) -> bool:
+    is_signal = isinstance(recording, np.ndarray) and recording.dtype.kind in "fiu"
+    return is_signal or hasattr(recording, "get_data")
 
 
 def _text(value: object) -> str:

@@ -64,6 +64,18 @@ def test_a_recording_given_as_a_cohort_is_sent_to_run(tmp_path):
             read_cohort(given)
 
 
+def test_without_labels_a_recording_or_each_of_a_list_is_a_subject(tmp_path):
+    raw, paths = make_raw(noise(1000)), [tmp_path / name / "rest_raw.fif" for name in "ab"]
+    for path in paths:
+        path.parent.mkdir()
+        raw.save(path, fmt="double", verbose="error")
+    expected = nv.features([{"subject": 1, "path": raw}], "riemann")
+    for given in (raw, [raw], {"subject": 1, "path": raw}):
+        assert nv.features(given, "riemann").equals(expected)
+    assert nv.features(paths[0], "riemann").iloc[:, 1:].equals(expected.iloc[:, 1:])
+    assert list(nv.features(paths, "riemann")["subject"]) == list(map(str, paths))
+
+
 def test_a_bad_channel_need_not_be_in_every_recording_but_must_be_in_one():
     raws = [make_raw(names=("Fz", "Cz")), make_raw(names=("Fz", "Oz"))]
     rows = [{"subject": n, "label": "a", "path": raw} for n, raw in enumerate(raws)]
