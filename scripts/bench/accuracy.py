@@ -22,6 +22,7 @@ from neuroverdict.base.stream import Array, Chunk
 from neuroverdict.models.folds import subject_folds
 from neuroverdict.models.recipe import parse_recipe
 from neuroverdict.training.cohorts.cohort import Case
+from neuroverdict.training.evaluation.results import Evaluation
 from neuroverdict.training.evaluation.validation import Scheme, validate
 from neuroverdict.training.parallel import Workers
 from neuroverdict.training.study import Study, prepare_study
@@ -44,6 +45,7 @@ HEADER = (
     "Cohort",
     "Method",
     "AUC",
+    "Adjusted",
     "Baseline",
     "Brier",
     "Decided",
@@ -112,6 +114,7 @@ def score_cohort(name: str, methods: Sequence[str], data: Path, repeats: int) ->
         shares = [run["stopped_share"] for run in runs]
         right = [run.get("stopped_accuracy", 0) for run in runs]
         cells = [name, method, _spread([run["auc"] for run in runs])]
+        cells += [_adjusted(validation.evaluation)]
         cells += [_spread(baselines[subjects]), f"{np.mean([run['brier'] for run in runs]):.3f}"]
         cells += [f"{np.mean(shares):.0%}"]
         cells += [f"{np.average(right, weights=shares):.0%}" if any(shares) else "–"]
@@ -124,6 +127,14 @@ def _shared_eeg(cases: Sequence[Case]) -> list[str]:
         with closing(case.open()) as source:
             names.append({c.name for c in source.info.channels if c.kind == "eeg"})
     return sorted(set.intersection(*names))
+
+
+def _adjusted(evaluation: Evaluation) -> str:
+    """The adjusted AUC and its 95% interval."""
+    if evaluation.adjusted_auc is None:
+        return "cannot tell"
+    low, high = evaluation.intervals["adjusted_auc"]
+    return f"{evaluation.adjusted_auc:.3f} [{low:.2f}–{high:.2f}]"
 
 
 def _spread(values: Sequence[float]) -> str:

@@ -1,5 +1,10 @@
 """Training and validation."""
 
+import json
+import os
+import statistics
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -9,7 +14,8 @@ import neuroverdict as nv
 from neuroverdict.models.estimators.boruta import Boruta
 from scripts.bench.tools import report
 
-MOSCOW = Path(__file__).parents[3] / "shared" / "data" / "moscow" / "cohort.csv"
+DATA = Path(__file__).parents[3] / "shared" / "data"
+MOSCOW, DEPRESSION = (DATA / name / "cohort.csv" for name in ("moscow", "depression"))
 
 
 def moscow() -> None:
@@ -20,6 +26,36 @@ def moscow() -> None:
     start = time.perf_counter()
     result = nv.evaluate(MOSCOW, "coherence-kpls", settings={"reject": "auto"}, jobs=2, cache=False)
     report(f"AUC {result.auc:.3f}", f"{time.perf_counter() - start:.1f} s")
+
+
+def evaluate() -> None:
+    """the command `evaluate` with riemann on 53 subjects, one job and no cache, beside a script."""
+    if not DEPRESSION.is_file():
+        report("skipped", "../shared/data/depression is absent")
+        return
+    ours = "-m neuroverdict evaluate --method riemann --jobs 1 --no-cache --json"
+    script = str(Path(__file__).with_name("plain_script.py"))
+    commands = {"ours": ours.split(), "MNE and pyRiemann": [script]}
+    times: dict[str, list[float]] = {name: [] for name in commands}
+    aucs = {}
+    for _ in range(3):
+        for name, words in commands.items():
+            start = _children_clock()
+            done = subprocess.run(
+                [sys.executable, *words, DEPRESSION], capture_output=True, check=True
+            )
+            times[name].append(_children_clock() - start)
+            aucs[name] = json.loads(done.stdout)["auc"]
+    medians = [statistics.median(found) for found in times.values()]
+    for name, seconds in zip(commands, medians, strict=True):
+        report(f"{name}, AUC {aucs[name]:.2f}", f"{seconds:.2f} s")
+    report("our share of the script's time", f"{medians[0] / medians[1]:.2f}")
+
+
+def _children_clock() -> float:
+    """The processor time of finished child processes. Windows does not count it."""
+    times = os.times()
+    return time.perf_counter() if os.name == "nt" else times.children_user + times.children_system
 
 
 def boruta() -> None:

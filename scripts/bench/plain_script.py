@@ -5,6 +5,7 @@ calibrates nothing.
 """
 
 import csv
+import json
 import sys
 from pathlib import Path
 
@@ -35,4 +36,4 @@ if __name__ == "__main__":
         X = np.hstack([TangentSpace().fit(band[train]).transform(band) for band in by_band])
         fit = LogisticRegression(max_iter=1000).fit(X[train], y[train])
         scores[test] = fit.decision_function(X[test])
-    print(roc_auc_score(y, scores))
+    print(json.dumps({"auc": roc_auc_score(y, scores)}))

@@ -1,6 +1,7 @@
 """The figures that the manual gives for public cohorts, with room for other library versions."""
 
 import random
+from functools import cache
 
 import mne
 import numpy as np
@@ -12,9 +13,14 @@ from neuroverdict.base.stream import Chunk
 from tests.cohorts import messages, rows
 from tests.support import DATA, needs_data
 
-pytestmark = needs_data
+pytestmark = [needs_data, pytest.mark.slow]
 MOSCOW, DEPRESSION, EEGMAT = (DATA / n / "cohort.csv" for n in ("moscow", "depression", "eegmat"))
 AUTO = {"reject": "auto"}
+
+
+@cache
+def moscow(method):
+    return nv.evaluate(MOSCOW, method, settings=AUTO, repeats=3 if method == "riemann" else 1)
 
 
 @pytest.mark.parametrize(
@@ -27,7 +33,7 @@ AUTO = {"reject": "auto"}
     ],
 )
 def test_moscow(method, least_auc):
-    result = nv.evaluate(MOSCOW, method, settings=AUTO)
+    result = moscow(method)
     assert (result.n_subjects, result.positive, result.simulated) == (60, "schizophrenia", False)
     assert result.auc >= least_auc
     wrong = [s.probability for s in result.subjects if s.predicted not in (s.label, None)]
@@ -36,8 +42,10 @@ def test_moscow(method, least_auc):
 
 
 def test_riemann_decides_half_of_moscow_and_seldom_withdraws():
-    result = nv.evaluate(MOSCOW, "riemann", repeats=3)
+    result = moscow("riemann")
     assert result.brier <= 0.12
+    assert result.adjusted_auc >= 0.92
+    assert "The result stands with the noise floor" in result.conclusion
     assert result.stopped_share >= 0.5
     assert result.stopped_accuracy >= 0.9
     assert result.withdrawn_share <= 0.1
@@ -55,7 +63,7 @@ def test_moscow_with_shuffled_labels_is_at_chance():
 
 def test_the_default_limit_explains_why_nothing_survived():
     with pytest.raises(nv.InputError, match=r"median peak is \d{4} µV.*160 µV.*reject=auto"):
-        nv.train(MOSCOW, "coherence-kpls")
+        nv.train(rows(MOSCOW)[::6], "coherence-kpls")
 
 
 def test_eegmat_keeps_a_subjects_two_labels_in_one_fold():
@@ -123,6 +131,8 @@ def test_another_reference_or_headset_gets_no_verdict_and_counts_as_wrong():
 def test_depression_is_warned_of_as_confounded_and_its_model_keeps_the_warning(tmp_path):
     nv.train(DEPRESSION, "riemann", options={"duration": 15}).save(tmp_path / "m.nvm")
     warnings = nv.load_model(tmp_path / "m.nvm").warnings
-    (text,) = (text for text in warnings if "set of channels" in text)
+    (text,) = (text for text in warnings if "set of channels differs" in text)
     assert "confound" in text
     assert float(text.partition("AUC of ")[2][:4]) > 0.75
+    assert not any("60 Hz" in text for text in warnings)
+    assert any("never decides" in text and "set of channels" in text for text in warnings)

@@ -4,7 +4,6 @@ from types import SimpleNamespace
 import mne
 import numpy as np
 import pytest
-from distributed import LocalCluster
 from scipy import stats
 from sklearn import metrics
 
@@ -43,6 +42,7 @@ def test_wilsons_interval_equals_scipys():
     assert wilson(17 / 20, 20) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_cross_validated_intervals_cover_chance_only_because_they_are_widened():
     rng, covered = np.random.default_rng(0), []
     for _ in range(200):
@@ -119,6 +119,7 @@ def test_repeats_average_over_seeds():
     assert evaluate(seed=3, repeats=2).brier == pytest.approx(sum(singles) / 2)
 
 
+@pytest.mark.slow
 def test_the_permutation_test_finds_an_effect_and_only_an_effect():
     assert evaluate(cohort("riemann", 20), permutations=9).permutation_p == 0.1
     assert evaluate(cohort("riemann", 30, 0), permutations=9).permutation_p > 0.1
@@ -143,7 +144,10 @@ def test_features_are_cached_by_content_and_settings(tmp_path, monkeypatch):
     assert computed(listed)[0] == 1
 
 
+@pytest.mark.slow
 def test_processes_and_a_dask_cluster_give_equal_results():
+    from distributed import LocalCluster
+
     expected = evaluate(cache=False)
     assert evaluate(cache=False, jobs=2) == expected
     options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}

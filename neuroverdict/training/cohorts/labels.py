@@ -60,6 +60,11 @@ class LabelRule:
         return self.met if _TESTS[self.comparison](value, self.limit) else self.unmet
 
 
+def is_control(label: str) -> bool:
+    """Whether a class is named like a control group."""
+    return bool(_NEGATIVE.fullmatch(label.lower()))
+
+
 def order_classes(
     labels: Iterable[str], positive: str | None, negative: str | None = None
 ) -> tuple[str, str]:
@@ -67,7 +72,7 @@ def order_classes(
 
     Naming both chooses two among any number of labels.
     """
-    classes = sorted(set(labels), key=lambda name: (not _NEGATIVE.fullmatch(name.lower()), name))
+    classes = sorted(set(labels), key=lambda name: (not is_control(name), name))
     for flag, name in (("--positive", positive), ("--negative", negative)):
         if name is not None and name not in classes:
             raise InputError(f"{flag} is '{name}'. Choose from {listed(classes, 12)}.")

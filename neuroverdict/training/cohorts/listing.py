@@ -15,7 +15,7 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.training.cohorts.bids import read_bids
 
 CohortLike = str | os.PathLike[str] | Iterable[Mapping[str, Any]] | Any
-"""Where no labels are needed, it may also be a recording or a list of them, one for each subject."""
+"""Where no labels are needed, it may also be a recording, or a list with one for each subject."""
 
 
 def list_recordings(

@@ -65,7 +65,7 @@ def test_a_recording_given_as_a_cohort_is_sent_to_run(tmp_path):
 
 
 def test_without_labels_a_recording_or_each_of_a_list_is_a_subject(tmp_path):
-    raw, paths = make_raw(noise(1000)), [tmp_path / name / "rest_raw.fif" for name in "ab"]
+    raw, paths = make_raw(), [tmp_path / name / "rest_raw.fif" for name in "ab"]
     for path in paths:
         path.parent.mkdir()
         raw.save(path, fmt="double", verbose="error")
