@@ -148,7 +148,8 @@ def _series(labels: dict[int, str]) -> dict[int, str]:
 
 def _describes_another(label: str, sites: set[str]) -> bool:
     """Whether a label such as `Alpha_TP9` adds a word to the name of another channel."""
-    words = re.split(r"[\W_]+", _bare(label))
+    # Emokit names the contact quality of F7 as QF7.
+    words = re.split(r"[\W_]+|(?<=^q)", _bare(label))
     words = [canonical_name(word) for word in words if word and not word.isdigit()]
     return any(w.lower() in sites for w in words) and not all(map(is_site, words))
 

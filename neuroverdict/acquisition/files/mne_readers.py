@@ -1,7 +1,6 @@
 """Choosing MNE's reader for a file, and putting its complaints into words of use."""
 
 import re
-import struct
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import mne
-import numpy as np
 
+from neuroverdict.acquisition.files.neuroscan import load_neuroscan
 from neuroverdict.acquisition.files.quiet import without_prints
 from neuroverdict.acquisition.files.recording import first_sentence
-from neuroverdict.acquisition.tables.packed import check_size, read_bytes
+from neuroverdict.acquisition.tables.packed import check_size
 from neuroverdict.acquisition.tables.text import read_text
 from neuroverdict.base.errors import InputError, import_extra, listed
 
@@ -113,7 +112,7 @@ def load(path: Path, data_format: str | None = None) -> Any:
     if re.search(r"\.fif(\.gz)?$", path.name.lower()):
         return _load_fif(path)
     if path.suffix.lower() == ".cnt":
-        return _load_neuroscan(path, data_format)
+        return load_neuroscan(path, data_format)
     try:
         return _reader(path)(path)
     except TypeError as error:
@@ -154,40 +153,6 @@ def _reader(path: Path) -> Callable[[Path], Any]:
         case ".ns2" | ".ns4" | ".ns5" | ".ns6":
             reader = mne.io.read_raw_nsx
     return reader
-
-
-def _load_neuroscan(path: Path, data_format: str | None) -> Any:
-    """No field says whether a sample has 16 or 32 bits, and the count of samples is often wrong."""
-    head = read_bytes(path, 900).ljust(900, b"\0")
-    (count,), (n_samples, end) = (
-        struct.unpack("<H", head[370:372]),
-        struct.unpack("<i18xI", head[864:890]),
-    )
-    start = 900 + 75 * count
-    if not count:
-        raise InputError(
-            f"{path} is no ANT Neuro file, and as a Neuroscan file its header lists no "
-            "channels. Export the recording again."
-        )
-    if end > path.stat().st_size:
-        raise InputError(f"{path} is cut short. Copy or export it again.")
-    if data_format not in (None, "int16", "int32"):
-        raise InputError(f"--param data_format takes int16 or int32, not '{data_format}'.")
-    fitting = {2 * count * n_samples: "int16", 4 * count * n_samples: "int32"}.get(end - start)
-    if not (data_format := data_format or fitting):
-        # In 32 bits, the upper half of each value barely moves while the lower half does.
-        judged = min((end - start) // 2, count * n_samples if n_samples > 0 else 2**21, 2**21)
-        halves = np.fromfile(path, "<i2", judged, offset=start).astype(float)
-        halves = halves[: len(halves) - len(halves) % (2 * count)].reshape(-1, count, 2)
-        lower, upper = np.median(np.abs(np.diff(halves, axis=0)).mean(axis=0), axis=0)
-        data_format, other = ("int32", "int16") if lower > 8 * upper else ("int16", "int32")
-        text = f"Its samples seem to be {data_format}; if not, pass --param data_format={other}"
-        warnings.warn(text, RuntimeWarning, stacklevel=1)
-    # Other data can follow the samples, so they are counted only if the header's count is absurd.
-    recount = not 0 < n_samples * count * np.dtype(data_format).itemsize <= end - start
-    return mne.io.read_raw_cnt(
-        path, data_format=data_format, recompute_n_samples=recount and end < 2e9
-    )
 
 
 def _load_fif(path: Path) -> Any:

@@ -57,7 +57,7 @@ def choose_rate(
     if default and fits(default, 1e-3 if exact else _DEFAULT_DOUBT):
         return default, default, []
     near = (usual for usual in _USUAL_RATES if abs(usual / shown - 1) < _USUAL_DOUBT)
-    rate = shown if computed else next(near, shown)
+    rate = shown if is_axis else next(near, shown)
     if (exact or is_axis) and not default:
         return rate, rate, []
     text = f"The rate of {name} is estimated from its times as {rate:g} Hz"
