@@ -5,7 +5,8 @@ import functools
 import inspect
 import os
 import reprlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from numbers import Integral, Real
 from pathlib import Path
 from types import NoneType, UnionType
@@ -13,7 +14,8 @@ from typing import Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin
 
 import numpy as np
 
-from neuroverdict.base.errors import InputError
+from neuroverdict.base.errors import InputError, SourceLostError
+from neuroverdict.base.keywords import with_keywords
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -33,6 +35,10 @@ _ACCEPTED: dict[object, tuple[Any, str]] = {
 }
 
 
+class UnknownKeywordError(InputError, TypeError):
+    """A source option was given as a keyword of its own. Python calls that a `TypeError`."""
+
+
 def checked(function: Callable[P, R]) -> Callable[P, R]:
     """Make a public function raise `InputError` for an argument of the wrong type.
 
@@ -40,11 +46,20 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
     that is annotated with `Any`, or in quotes, takes anything. A dict that is given for `options`
     becomes the dataclass in its annotation, and that class's fields are checked in the same way.
     An array or a Series that is given for a list becomes one.
+
+    If the caller is outside this package, errors name keywords in place of command-line flags.
     """
     signature = inspect.signature(function)
+    options = _option_names(signature)
 
     @functools.wraps(function)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
+        if stray := [key for key in kwargs if key in options and key not in signature.parameters]:
+            pairs = ", ".join(f'"{key}": {reprlib.repr(kwargs[key])}' for key in stray)
+            raise UnknownKeywordError(
+                f"{function.__name__}() takes {stray[0]} among the options of the source. "
+                f"Pass options={{{pairs}}}."
+            )
         bound = signature.bind(*args, **kwargs)
         for name, value in bound.arguments.items():
             annotation = signature.parameters[name].annotation
@@ -55,9 +70,42 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
             _check(name, value, annotation)
             if name == "options" and dataclasses.is_dataclass(value):
                 bound.arguments[name] = _checked_options(value)
-        return function(*bound.args, **bound.kwargs)
+        try:
+            return function(*bound.args, **bound.kwargs)
+        except (InputError, SourceLostError) as error:
+            if _is_called_by_user(function):
+                given = set(_texts(bound.arguments.values()))
+                error.args = (with_keywords(str(error), signature.parameters, options, given),)
+            raise
 
     return wrapper
+
+
+def _is_called_by_user(function: Callable[..., object]) -> bool:
+    """Whether `function` is public, and its wrapper was called from outside this package."""
+    caller = sys._getframe(1).f_back
+    module = caller.f_globals.get("__name__", "") if caller else ""
+    is_public = function.__qualname__.partition(".")[0] in sys.modules["neuroverdict"].__all__
+    return is_public and not module.startswith("neuroverdict.")
+
+
+def _texts(values: Iterable[object], depth: int = 3) -> Iterator[str]:
+    """The texts and paths among `values`, and inside their lists, dicts and options."""
+    for value in values:
+        if isinstance(value, str | os.PathLike):
+            yield from (str(value), Path(str(value)).name)
+        elif depth and isinstance(value, list | tuple):
+            yield from _texts(value, depth - 1)
+        elif depth and (isinstance(value, Mapping) or dataclasses.is_dataclass(value)):
+            fields = value if isinstance(value, Mapping) else getattr(value, "__dict__", {})
+            yield from _texts([*fields, *fields.values()], depth - 1)
+
+
+def _option_names(signature: inspect.Signature) -> list[str]:
+    """The fields of the dataclass that the parameter `options` takes, if there is one."""
+    parameter = signature.parameters.get("options")
+    kinds = filter(dataclasses.is_dataclass, _alternatives(parameter and parameter.annotation))
+    return [field.name for kind in kinds for field in dataclasses.fields(kind)]
 
 
 def _takes_list(annotation: Any) -> bool:

@@ -4,6 +4,9 @@ import importlib
 from collections.abc import Sequence
 from types import ModuleType
 
+COMMAND = r"`[^`]*`|(?:pip install|neuroverdict) [^`]*?(?=[.,] |$)"
+"""Matches a command in a message. People copy it, so it is neither reworded nor wrapped."""
+
 
 class InputError(ValueError):
     """A file, stream, setting, option or argument cannot be used.
