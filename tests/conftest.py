@@ -16,6 +16,7 @@ os.environ.update(
     NEUROVERDICT_CACHE=str(SCRATCH / "cache"),
     SDL_VIDEODRIVER="dummy",
     SDL_AUDIODRIVER="dummy",
+    PYTHONIOENCODING="utf-8",
     OPENBLAS_NUM_THREADS="1",
     OMP_NUM_THREADS="1",
 )

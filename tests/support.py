@@ -19,6 +19,7 @@ COMMAND = [sys.executable, "-m", "neuroverdict"]
 needs_data = pytest.mark.skipif(
     not DATA.is_dir() and not os.environ.get("CI"), reason="../shared/data is absent"
 )
+posix = pytest.mark.skipif(os.name != "posix", reason="the test itself needs signals or a pty")
 
 
 def cli(*args, status=0, **kwargs):

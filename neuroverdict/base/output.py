@@ -6,18 +6,30 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.windows import is_held, reserved_part
 
 RESEARCH_ONLY = "For research only. This is not a medical device, and a verdict is no diagnosis."
 
 
 def check_target(path: Path, overwrite: bool) -> None:
     """Refuse, before any long work, a path that cannot or must not be written."""
+    if name := reserved_part(path):
+        raise InputError(
+            f"Windows cannot store a file or folder under the name '{name}'. Choose one without "
+            "< > : \" | ? * or a final dot or space, and not a device's name such as CON or NUL."
+        )
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file to write.")
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists. Choose another name, or pass --overwrite.")
     if not path.parent.is_dir():
         raise InputError(f"The folder {path.parent} does not exist. Create it first.")
+    _check_not_held(path)
+
+
+def _check_not_held(path: Path) -> None:
+    if is_held(path):
+        raise InputError(f"{path} is open in another program. Close it, or choose another name.")
 
 
 @contextmanager
@@ -29,6 +41,7 @@ def atomic_path(path: Path, overwrite: bool) -> Iterator[Path]:
         yield partial
         partial.replace(path)
     except OSError as error:
+        _check_not_held(path)
         raise InputError(
             f"Cannot write {path}: {error.strerror or error}. "
             "Check the folder's permissions and free space."

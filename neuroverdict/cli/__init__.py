@@ -74,7 +74,8 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        build_app()(prog_name="neuroverdict")
+        # We expand wildcards ourselves, in natural order, and a marker may contain one.
+        build_app()(prog_name="neuroverdict", windows_expand_args=False)
     except InputError as error:
         fail(str(error), 2)
     except SourceLostError as error:

@@ -2,19 +2,75 @@
 
 import errno
 import os
+import re
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import NoReturn
+from contextlib import contextmanager, suppress
+from typing import NoReturn, TextIO
 
-from neuroverdict.base.errors import InputError
+from neuroverdict.base.errors import COMMAND, InputError
 from neuroverdict.base.output import printable
+from neuroverdict.base.windows import delay_console_close
+from neuroverdict.cli.printer import Printer
+
+_WORD = re.compile(rf" *(?:{COMMAND}|--[a-z-]+ (?!--)|[^ ])+")
+"""What stays on one line, with the spaces before it: a word, a command, or a flag and its value."""
+_printer: Printer | None = None
 
 
-def _lines(text: str) -> str:
-    return "\n".join(printable(line) for line in text.split("\n"))
+def wrap(line: str, width: int) -> str:
+    """Break a line between words. What is too long for a line stays whole, to be copied."""
+    lines = [""]
+    for word in _WORD.findall(line):
+        if lines[-1] and len(lines[-1] + word) > width:
+            lines.append(word.lstrip())
+        else:
+            lines[-1] += word
+    return "\n".join(lines)
+
+
+def _print(text: str, stream: TextIO) -> None:
+    lines = [printable(line) for line in text.split("\n")]
+    with suppress(OSError, ValueError):
+        # Only a terminal has a size. Its last column stays free, or some would add an empty line.
+        if columns := os.get_terminal_size(stream.fileno()).columns:
+            lines = [wrap(line, columns - 1) for line in lines]
+    print("\n".join(lines), file=stream, flush=True)
+
+
+def _submit(write: Callable[[], None], size: int) -> None:
+    if _printer:
+        _printer.put(write, size)
+    else:
+        write()
+
+
+@contextmanager
+def in_background(stop: threading.Event, live: bool = True) -> Iterator[None]:
+    """Let `say`, `say_json` and `note` return at once, even if nobody reads. See `Printer`."""
+    global _printer
+    before, printer = _printer, Printer(stop, live)
+    _printer = printer
+    try:
+        yield
+    finally:
+        if printer.skipped:
+            warn(f"Nobody read the output for so long that {printer.skipped} lines were skipped.")
+        _printer = before
+        printer.close()
+
+
+def _abandon(stream: TextIO) -> None:
+    """Nothing more may be flushed into a dead pipe, not even as the interpreter exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def _reader_left() -> NoReturn:
+    """Exit quietly, as after `| head`."""
+    _abandon(sys.stdout)
+    sys.exit(130)
 
 
 @contextmanager
@@ -22,22 +78,32 @@ def _writing() -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        # Nothing more may be flushed into a dead pipe, not even as the interpreter exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if error.errno == errno.ENOSPC:
-            raise InputError("The disk that takes the output is full. Free some space.") from None
-        sys.exit(130)  # The reader has left, as `head` does.
+        if error.errno != errno.ENOSPC:
+            _reader_left()
+        _abandon(sys.stdout)
+        raise InputError("The disk that takes the output is full. Free some space.") from None
 
 
 def say(text: str) -> None:
     """Print a result, with any control characters spelled out."""
-    with _writing():
-        print(_lines(text), flush=True)
+
+    def write() -> None:
+        with _writing():
+            _print(text, sys.stdout)
+
+    _submit(write, len(text))
 
 
 def note(text: str) -> None:
     """Print to standard error, so that a redirected result stays clean."""
-    print(_lines(text), file=sys.stderr, flush=True)
+
+    def write() -> None:
+        try:
+            _print(text, sys.stderr)
+        except OSError:
+            _abandon(sys.stderr)
+
+    _submit(write, len(text))
 
 
 def warn(text: str) -> None:
@@ -56,9 +122,13 @@ def say_json(value: object) -> None:
     import msgspec
 
     line = msgspec.json.encode(value, enc_hook=lambda array: array.tolist())
-    with _writing():
-        sys.stdout.buffer.write(line + b"\n")
-        sys.stdout.buffer.flush()
+
+    def write() -> None:
+        with _writing():
+            sys.stdout.buffer.write(line + b"\n")
+            sys.stdout.buffer.flush()
+
+    _submit(write, len(line))
 
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -73,7 +143,10 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     for row in rows:
         table.add_row(*(printable(str(cell)) for cell in row))
     width = None if sys.stdout.isatty() else 10_000
-    Console(markup=False, emoji=False, highlight=False, width=width).print(table)
+    console = Console(markup=False, emoji=False, highlight=False, width=width)
+    console.on_broken_pipe = _reader_left  # type: ignore[method-assign]
+    with _writing():
+        console.print(table)
 
 
 @contextmanager
@@ -115,6 +188,7 @@ def interruptible(stop: threading.Event | None = None) -> Iterator[threading.Eve
     others = [getattr(signal, name, None) for name in ("SIGTERM", "SIGHUP", "SIGBREAK")]
     heeded = [number for number in others if number and signal.getsignal(number) != signal.SIG_IGN]
     before = {number: signal.signal(number, on_signal) for number in (signal.SIGINT, *heeded)}
+    delay_console_close()
     try:
         yield event
     finally:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from neuroverdict.cli.console import say
+from neuroverdict.cli.console import say, warn
 from neuroverdict.cli.options import Overwrite
 
 
@@ -16,7 +16,8 @@ def command(
     """Make the CURVE keys that publishing beyond this machine needs."""
     from neuroverdict.inference.keys import create_keys
 
-    create_keys(folder, overwrite)
+    if not create_keys(folder, overwrite):
+        warn(f"The disk of {folder} cannot keep other users from reading the secret keys.")
     say(
         f"Wrote the keys to {folder}. Give that folder to `run --keys`.\n"
         "Copy publisher.key and subscriber.key_secret to a folder on each machine that may follow "

@@ -39,6 +39,14 @@ Choose = Annotated[
 Covariate = Annotated[
     list[str] | None, Option(metavar="NAME=VALUE", help="Such as age=31, if the model uses it.")
 ]
+SameSetup = Annotated[
+    bool,
+    Option(
+        "--same-setup",
+        help="Vouch that this is the set-up that the model was trained on, although its "
+        "description differs.",
+    ),
+]
 SOURCE_HELP = "A path, lsl:NAME, brainflow:BOARD, actiview:HOST:PORT or sim:DEVICE."
 
 

@@ -52,7 +52,7 @@ def command(
     server: LslServer | ActiViewServer
     with ExitStack() as stack:
         source = stack.enter_context(closing(open_source(file, replace(options, speed=pace))))
-        if getattr(source, "live", False):
+        if source.live:
             raise InputError(f"{file} is live. Record it first, and replay the recording.")
         warnings = list(source.info.warnings)
         if to is Protocol.LSL:

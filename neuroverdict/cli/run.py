@@ -17,6 +17,7 @@ from neuroverdict.cli.options import (
     Monitor,
     Overwrite,
     Publish,
+    SameSetup,
     Set,
     Speed,
     Trust,
@@ -53,6 +54,7 @@ def command(
     pairs: Set = None,
     config: Config = None,
     covariate: Covariate = None,
+    same_setup: SameSetup = False,
     speed: Speed = "1",
     publish: Publish = DEFAULT_ENDPOINT,
     keys: Keys = None,
@@ -80,7 +82,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Stream a source, and publish the verdict as it sharpens."""
-    options = replace(options, speed=parse_speed(speed))
+    options = replace(options, speed=parse_speed(speed), same_setup=same_setup)
     from neuroverdict.cli.live import check_monitor, run_in_terminal
     from neuroverdict.models.model import load_model
 

@@ -8,12 +8,14 @@ from zmq.utils import z85
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import check_target
+from neuroverdict.base.windows import keep_private
 
 ROLES = ("publisher", "subscriber")
 
 
-def create_keys(folder: Path, overwrite: bool) -> None:
-    """Write a key pair for each role, readable by the owner alone."""
+def create_keys(folder: Path, overwrite: bool) -> bool:
+    """Write a key pair for each role, and return whether the owner alone can read them."""
+    private = True
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         paths = [folder / f"{role}.key{end}" for role in ROLES for end in ("", "_secret")]
@@ -23,12 +25,14 @@ def create_keys(folder: Path, overwrite: bool) -> None:
             # Created for the owner alone before any secret is in it.
             path.unlink(missing_ok=True)
             path.touch(mode=0o600)
+            private &= keep_private(path)
         for role in ROLES:
             zmq.auth.create_certificates(folder, role)
     except OSError as error:
         raise InputError(
             f"Cannot write keys to {folder}: {error.strerror}. Choose another."
         ) from error
+    return private
 
 
 def _load(path: Path) -> tuple[bytes, bytes]:

@@ -14,9 +14,7 @@ import pyxdf
 
 from neuroverdict.cli import COMMANDS
 from tests.cohorts import cohort, model_file, rows
-from tests.support import COMMAND, DATA, cli, free_port, json_lines, needs_data, started
-
-posix = pytest.mark.skipif(os.name != "posix", reason="the test itself needs signals or a pty")
+from tests.support import COMMAND, DATA, cli, free_port, json_lines, needs_data, posix, started
 
 
 def test_help_is_there_for_every_command_and_loads_nothing_heavy():

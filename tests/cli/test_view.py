@@ -152,11 +152,12 @@ def test_the_log_of_liblsl_stays_out_of_the_panel(tmp_path):
     config.write_text(LOOPBACK + "[log]\nlevel = 0\n")
     script = (
         "import os, pylsl\n"
-        "from neuroverdict.cli.view import viewer\n"
+        "from neuroverdict.cli.view import native_log, viewer\n"
         "def log(): pylsl.StreamOutlet(pylsl.StreamInfo(str(os.getpid()), source_id='x'))\n"
-        "with viewer(False, 'a run'):\n"
+        "with native_log.native_log_set_aside(), viewer(False, 'a run'):\n"
         "    log()\n"
-        "    os.write(2, b'ERR| it broke\\n')\n"
+        "    os.write(2, b'(1.0s) data_receiver.cpp:344 ERR| Stream transmission broke off\\n')\n"
+        "    os.write(2, b'[board_logger] [error] it broke\\n')\n"
     )
 
     def screen_of(text):
@@ -171,7 +172,18 @@ def test_the_log_of_liblsl_stays_out_of_the_panel(tmp_path):
                     screen += part
         return screen.decode()
 
-    assert "INFO|" in screen_of(script.replace("viewer(False, 'a run')", "open(os.devnull)"))
+    assert "INFO|" in screen_of(script.replace("native_log.native_log_set_aside(), ", ""))
     screen = screen_of(script)
     assert "INFO|" not in screen
-    assert screen.rindex("╯") < screen.index("Logged during the run: ERR| it broke")
+    assert "ERR|" not in screen
+    assert screen.rindex("╯") < screen.index(
+        "Logged during the run: [board_logger] [error] it broke"
+    )
+
+
+def test_both_forms_show_that_a_run_is_recording_until_it_ends(capsys, status):
+    going = replace(status, state="streaming", recording="s1.xdf")
+    assert printed(capsys, going, going).count("RECORDING to s1.xdf") == 1
+    assert "RECORDING to s1.xdf" in on_screen(going)
+    assert "RECORDING" not in "".join(on_screen(replace(going, state="ended")))
+    assert "RECORDING" not in "".join(on_screen(replace(going, recording=None)))

@@ -6,20 +6,20 @@ from contextlib import contextmanager
 
 from neuroverdict.cli.console import say_json, warn
 from neuroverdict.cli.view.lines import printed_lines
-from neuroverdict.cli.view.panel import live_panel
 from neuroverdict.inference.messages import LAST_STATES, Message, Status, Verdict
 from neuroverdict.inference.presentation.wording import gist
 
 
 @contextmanager
-def viewer(as_json: bool, awaited: str) -> Iterator[Callable[[Message], None]]:
+def viewer(as_json: bool, awaited: str, lines: bool = True) -> Iterator[Callable[[Message], None]]:
     """Yield a function that shows a message. Each warning goes to standard error once.
 
     `awaited` names what the panel waits for until the first message, such as `the source`.
+    Without `lines`, nothing is written to redirected output.
     """
     warned: set[str] = set()
     one_screen = not as_json and sys.stdout.isatty() and sys.stderr.isatty()
-    with _output(as_json, awaited) as show:
+    with _output(as_json, awaited, lines) as show:
 
         def view(message: Message) -> None:
             warnings = message.warnings if isinstance(message, Status | Verdict) else []
@@ -40,9 +40,16 @@ def _closes_with_verdict(message: Message) -> bool:
 
 
 @contextmanager
-def _output(as_json: bool, awaited: str) -> Iterator[Callable[[Message], None]]:
+def _output(as_json: bool, awaited: str, lines: bool) -> Iterator[Callable[[Message], None]]:
     if as_json:
         yield say_json
-    else:
-        with live_panel(awaited) if sys.stdout.isatty() else printed_lines() as show:
+    elif sys.stdout.isatty():
+        from neuroverdict.cli.view.panel import live_panel
+
+        with live_panel(awaited) as show:
             yield show
+    elif lines:
+        with printed_lines() as show:
+            yield show
+    else:
+        yield lambda _: None

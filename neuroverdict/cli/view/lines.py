@@ -5,7 +5,14 @@ from contextlib import contextmanager
 
 from neuroverdict.base.output import RESEARCH_ONLY, printable
 from neuroverdict.cli.console import say
-from neuroverdict.cli.view.state import RunState, clock, event_line, headline, verdict_line
+from neuroverdict.cli.view.state import (
+    RunState,
+    clock,
+    event_line,
+    headline,
+    recording_line,
+    verdict_line,
+)
 from neuroverdict.inference.messages import LAST_STATES, Message, Status, Verdict
 from neuroverdict.inference.presentation.wording import gist
 
@@ -34,6 +41,8 @@ class _Lines:
                 yield from self._summary(message)
             if self._is_news("state", message.state):
                 yield headline(message)
+            if self._is_news("recording", recording := recording_line(message)) and recording:
+                yield recording
         elif not isinstance(message, Verdict):
             yield from filter(None, [event_line(message)])
         elif not message.final:

@@ -1,5 +1,6 @@
 """A run as a panel that is redrawn in place."""
 
+import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -11,8 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from neuroverdict.base.output import RESEARCH_ONLY, printable
-from neuroverdict.cli.view.native_log import native_log_set_aside
-from neuroverdict.cli.view.state import RunState, event_line, headline
+from neuroverdict.cli.view.state import RunState, event_line, headline, recording_line
 from neuroverdict.inference.messages import Message, Verdict
 from neuroverdict.inference.presentation import wording
 
@@ -60,6 +60,8 @@ class _Panel:
         state = self.state
         if status := state.status:
             yield _text(headline(status), _STATE_STYLES.get(status.state, "bold red"))
+            if recording := recording_line(status):
+                yield _text(recording, "bold red")
         else:
             yield Text(f"Waiting for {self._awaited}...")
         if electrodes := state.electrodes():
@@ -110,7 +112,7 @@ def live_panel(awaited: str) -> Iterator[Callable[[Message], None]]:
     panel = _Panel(awaited)
     with ExitStack() as stack:
         stack.callback(panel.state.conclude)
-        shared = stack.enter_context(native_log_set_aside())
+        shared = sys.stderr.isatty()
         stack.enter_context(
             Live(panel, console=Console(), refresh_per_second=5, redirect_stderr=shared)
         )

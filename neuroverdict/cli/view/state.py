@@ -5,7 +5,15 @@ import numpy as np
 from neuroverdict.base.errors import listed
 from neuroverdict.base.output import printable
 from neuroverdict.cli.console import say
-from neuroverdict.inference.messages import Epoch, Features, Message, Status, Trial, Verdict
+from neuroverdict.inference.messages import (
+    LAST_STATES,
+    Epoch,
+    Features,
+    Message,
+    Status,
+    Trial,
+    Verdict,
+)
 from neuroverdict.inference.presentation import rhythms, wording
 
 # The spectrum of fewer windows than these seconds hold has peaks by chance.
@@ -85,6 +93,12 @@ def event_line(message: Message) -> str:
         fate = f"rejected ({message.reason})" if message.reason else fate
         return f"{clock(message)}  epoch {message.label}: {fate}"
     return ""
+
+
+def recording_line(status: Status) -> str:
+    """A line that names the file being recorded, or nothing."""
+    going = status.recording and status.state not in LAST_STATES
+    return f"RECORDING to {status.recording}" if going else ""
 
 
 def headline(status: Status) -> str:

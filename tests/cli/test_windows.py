@@ -1,0 +1,118 @@
+"""Where Windows differs: wildcards, file names, held files, keys and the console."""
+
+import ctypes
+import json
+import subprocess
+import sys
+from pathlib import PureWindowsPath
+from types import SimpleNamespace
+
+import pytest
+import pyxdf
+
+import neuroverdict as nv
+from neuroverdict.base import windows
+from neuroverdict.base.output import atomic_path
+from neuroverdict.inference.keys import create_keys
+from tests.support import cli, json_lines
+
+pytestmark = pytest.mark.windows
+only_windows = pytest.mark.skipif(sys.platform != "win32", reason="tests a rule of Windows")
+
+
+def test_a_wildcard_is_expanded_in_natural_order(tmp_path):
+    for number, seconds in ((1, 1), (2, 2), (10, 4)):
+        nv.run("sim:comet", options={"duration": seconds}, record=tmp_path / f"run{number}.xdf")
+    quiet = ("--speed", "max", "--publish", "off", "--json")
+    statuses = json_lines(cli("run", "run*.xdf", *quiet, cwd=tmp_path).stdout, "status")
+    assert max(s["stream_time"] for s in statuses if sum(s["gaps"].values()) < 2) == 3
+    found = json.loads(cli("inspect", "run*.xdf", "--json", cwd=tmp_path).stdout)
+    assert found["n_samples"] == 7 * found["sfreq"]
+
+
+@pytest.mark.parametrize(
+    ("path", "part"),
+    [
+        ("s 10:30.xdf", "s 10:30.xdf"),
+        (r"C:\data\nul.xdf", "nul.xdf"),
+        (r"data\Com3 .csv", "Com3 .csv"),
+        (r"aux\a.xdf", "aux"),
+        (r"day 1.\a.xdf", "day 1."),
+        ("why?.xdf", "why?.xdf"),
+        (r"C:\data\..\control.xdf", None),
+        (r"\\server\share\com10.xdf", None),
+        (r"\\?\C:\data\pü 1.xdf", None),
+    ],
+)
+def test_the_names_that_windows_reserves_are_refused_only_there(monkeypatch, path, part):
+    for platform, expected in (("win32", part), ("linux", None)):
+        monkeypatch.setattr(windows, "sys", SimpleNamespace(platform=platform))
+        assert windows.reserved_part(PureWindowsPath(path)) == expected
+
+
+@only_windows
+def test_a_recording_is_not_hidden_in_an_alternate_stream(tmp_path):
+    with pytest.raises(nv.InputError, match=r"Windows cannot store .* 's 10:30\.xdf'"):
+        nv.run("sim:comet", options={"duration": 1}, record=tmp_path / "s 10:30.xdf")
+    assert not list(tmp_path.iterdir())
+
+
+@only_windows
+def test_a_file_that_another_program_holds_is_named_as_such_and_kept(tmp_path):
+    (path := tmp_path / "a.csv").write_text("kept")
+    with path.open(), pytest.raises(nv.InputError, match="open in another program"):
+        nv.run("sim:comet", options={"duration": 1}, table=path, overwrite=True)
+    late = atomic_path(path, overwrite=True)
+    late.__enter__().write_text("new")
+    with path.open(), pytest.raises(nv.InputError, match="open in another program"):
+        late.__exit__(None, None, None)
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["kept"]
+
+
+def readers(path):
+    """Those who have any access to a file, as Windows's security descriptors name them."""
+    security, access_list = ctypes.windll.advapi32, 4
+    descriptor, size, text = ctypes.create_string_buffer(4096), ctypes.c_ulong(), ctypes.c_wchar_p()
+    assert security.GetFileSecurityW(str(path), access_list, descriptor, 4096, ctypes.byref(size))
+    assert security.ConvertSecurityDescriptorToStringSecurityDescriptorW(
+        descriptor, 1, access_list, ctypes.byref(text), None
+    )
+    return {entry.rpartition(";")[2] for entry in text.value.split(")")[:-1]}
+
+
+def test_secret_keys_are_private_in_a_folder_that_exists(tmp_path):
+    assert create_keys(tmp_path, overwrite=False)
+    secret = tmp_path / "publisher.key_secret"
+    assert "secret-key" in secret.read_text()
+    if sys.platform == "win32":
+        assert not readers(secret) & {"WD", "BU", "AU"}  # Everyone, users, authenticated users
+    else:
+        assert secret.stat().st_mode & 0o077 == 0
+
+
+CLOSE_THE_CONSOLE = """
+import ctypes, os, pathlib, threading, time
+from neuroverdict.cli import main
+
+def close():
+    out = pathlib.Path("a.xdf")
+    while not out.exists() or out.stat().st_size < 30_000:
+        time.sleep(0.05)
+    # Windows calls this on a new thread with CTRL_CLOSE_EVENT, and then ends the process.
+    ctypes.windll.kernelbase.CtrlRoutine(2)
+    os._exit(99)
+
+threading.Thread(target=close, daemon=True).start()
+main()
+"""
+
+
+@only_windows
+def test_closing_the_console_leaves_a_final_verdict_and_the_footers(tmp_path):
+    run = ("run", "sim:qsi", "--model", "alpha-t4", "--record", "a.xdf", "--publish", "off")
+    command = [sys.executable, "-c", CLOSE_THE_CONSOLE, *run]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=200)
+    assert done.returncode == 130, done.stderr
+    streams = pyxdf.load_xdf(tmp_path / "a.xdf")[0]
+    assert all("footer" in stream for stream in streams)
+    assert json.loads(streams[3]["time_series"][-1][0])["final"]
