@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from neuroverdict.api.cohorts import evaluate, predict, train
     from neuroverdict.api.decoders import train_decoder
     from neuroverdict.api.features import features
+    from neuroverdict.api.raw import read_raw
     from neuroverdict.api.recordings import report_recording
     from neuroverdict.base.errors import InputError, SourceLostError
     from neuroverdict.inference.messages import Epoch, Features, Message, Status, Trial, Verdict
@@ -42,6 +43,7 @@ __all__ = [
     "load_model",
     "plugins",
     "predict",
+    "read_raw",
     "report_recording",
     "run",
     "train",
@@ -58,6 +60,7 @@ _HOMES = {
     "api.cohorts": ("evaluate", "predict", "train"),
     "api.decoders": ("train_decoder",),
     "api.features": ("features",),
+    "api.raw": ("read_raw",),
     "api.recordings": ("report_recording",),
     "models.model": ("Model", "load_model"),
     "training.evaluation.results": ("Evaluation",),

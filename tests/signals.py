@@ -49,7 +49,8 @@ def chunks(data, sizes=(100,)):
 
 
 def cut_all(segmenter, events):
-    return [segment for event in events for segment in segmenter.push(event)] + segmenter.finish()
+    segmenter.front_end.serve([segmenter])
+    return [segment for _, segment in segmenter.front_end.segments(events)]
 
 
 def make_raw(data, sfreq, names=NAMES, markers=()):

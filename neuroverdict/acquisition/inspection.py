@@ -3,6 +3,7 @@
 import sys
 import time
 from collections import Counter
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -16,8 +17,11 @@ from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import SourceLostError
 from neuroverdict.base.stream import Array, Chunk, Gap, Marker, StreamInfo
-from neuroverdict.streaming.quality import QualityMeter
-from neuroverdict.streaming.rejection import is_bad_span
+from neuroverdict.streaming.electrodes import Assessment
+from neuroverdict.streaming.faults import MISSING
+from neuroverdict.streaming.front_end import FrontEnd
+from neuroverdict.streaming.markers import is_bad_span
+from neuroverdict.streaming.quality import GOOD
 
 SAMPLED_SECONDS = 3.0
 
@@ -66,48 +70,25 @@ class Inspection:
 
 
 class _Quality:
-    """Judges a stream second by second. No second spans a gap."""
+    """Gathers a front end's assessments of every second."""
 
     def __init__(self, info: StreamInfo) -> None:
-        self._info, self._length = info, max(8, round(info.sfreq))
-        self._meter = QualityMeter(info)
-        self._rest: Array = np.empty((len(info.channels), 0))
+        self._info = info
         self._states: list[Counter[str]] = [Counter() for _ in info.channels]
         self._rms: list[Array] = []
 
-    def push(self, data: Array) -> None:
-        data = np.concatenate([self._rest, data], axis=1)
-        end = data.shape[1] - data.shape[1] % self._length
-        for start in range(0, end, self._length):
-            self._judge(data[:, start : start + self._length])
-        self._rest = data[:, end:]
-
-    def end_segment(self) -> None:
-        if self._rest.shape[1] >= (self._length // 2 if self._rms else 1):
-            self._judge(self._rest)
-        self._rest = self._rest[:, :0]
-
-    def _judge(self, data: Array) -> None:
-        states, rms = self._meter.judge(data)
-        self._rms.append(rms)
-        for counts, state in zip(self._states, states, strict=True):
+    def add(self, assessment: Assessment) -> None:
+        self._rms.append(assessment.rms)
+        for counts, state in zip(self._states, assessment.qualities, strict=True):
             counts[state] += 1
 
-    def reports(self) -> list[ChannelReport]:
-        self.end_segment()
-        if not self._rms:
-            self._judge(self._rest)
-        reports = []
-        for c, counts, row in zip(
-            self._info.channels, self._states, np.transpose(self._rms), strict=True
-        ):
-            known = row[np.isfinite(row)]
+    def reports(self) -> Iterator[ChannelReport]:
+        levels = np.reshape(self._rms, (-1, len(self._states))).T
+        for c, counts, row in zip(self._info.channels, self._states, levels, strict=True):
+            known, counts = row[np.isfinite(row)], counts or Counter([MISSING])
             rms = float(np.median(known)) if len(known) else np.nan
-            state, good = counts.most_common(1)[0][0], counts["good"] / counts.total()
-            reports.append(
-                ChannelReport(c.name, c.original, c.kind, c.unit, state, good, rms, c.bad)
-            )
-        return reports
+            state, good = counts.most_common(1)[0][0], counts[GOOD] / counts.total()
+            yield ChannelReport(c.name, c.original, c.kind, c.unit, state, good, rms, c.bad)
 
 
 def _stored_verdicts(path: Path, warnings: dict[str, None]) -> list[dict[str, Any]]:
@@ -126,18 +107,20 @@ def inspect_source(source: Any, options: SourceOptions | None = None) -> Inspect
     options = replace(options or SourceOptions(), speed=None)
     with closing(open_source(source, options)) as opened:
         info, quality = opened.info, _Quality(opened.info)
+        front_end = FrontEnd(info)
+        front_end.electrodes.watchers.append(quality.add)
         sampled = info.n_samples is None
         enough = SAMPLED_SECONDS * info.sfreq if sampled and not options.duration else np.inf
         markers: Counter[str] = Counter()
         unplaced: Counter[str] = Counter()
         warnings = dict.fromkeys(info.warnings)
-        n_samples = gaps = lost = bad_samples = bad_until = 0
+        bad_samples = bad_until = 0
         heard = time.monotonic()
         for event in opened.events():
+            list(front_end.push(event))
             if isinstance(event, Chunk):
-                quality.push(event.data)
-                n_samples, heard = n_samples + event.data.shape[1], time.monotonic()
-                if n_samples >= enough:
+                heard = time.monotonic()
+                if front_end.received >= enough:
                     break
             elif isinstance(event, Marker):
                 markers[event.label] += 1
@@ -148,29 +131,29 @@ def inspect_source(source: Any, options: SourceOptions | None = None) -> Inspect
                     bad_samples += max(0, end - max(event.sample, bad_until))
                     bad_until = max(bad_until, end)
             elif isinstance(event, Gap):
-                quality.end_segment()
-                gaps, lost = gaps + 1, lost + event.lost
+                continue
             elif event.kind == "warning":
                 warnings[event.text] = None
             elif event.kind == "lost_marker":
                 unplaced[event.text] += 1
             elif event.kind == "stalled" and time.monotonic() - heard > options.timeout:
                 raise SourceLostError(f"{info.name} sends no samples. Check that it is streaming.")
+        list(front_end.finish())
     verdicts = []
     for path in (item for item in list_sources(source) if source_kind(item) == "xdf"):
         verdicts += _stored_verdicts(path, warnings)
     return Inspection(
         name=info.name,
         sfreq=info.sfreq,
-        n_samples=n_samples,
+        n_samples=front_end.received,
         sampled=sampled,
         device=info.device,
         reference=info.reference,
         simulated=info.simulated,
-        channels=quality.reports(),
+        channels=list(quality.reports()),
         markers=dict(sorted(markers.items())),
-        gaps=gaps,
-        lost_samples=lost,
+        gaps=front_end.gaps.total(),
+        lost_samples=front_end.lost,
         warnings=[*warnings, *(f"Markers left out ({why}): {n}." for why, n in unplaced.items())],
         bad_seconds=bad_samples / info.sfreq,
         filters=info.filters,

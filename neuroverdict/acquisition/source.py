@@ -50,7 +50,7 @@ class _BareSource(Source):
             setattr(self, name, getattr(source, name, getattr(Source, name)))
 
     def events(self) -> Iterator[Event]:
-        return iter(self._source.events())
+        yield from self._source.events()
 
     def close(self) -> None:
         self._source.close()

@@ -7,17 +7,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from neuroverdict.acquisition.open import OpenSource, open_source
+from threadpoolctl import threadpool_limits
+
+from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.xdf.stored_run import read_stored_run
 from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import check_target
-from neuroverdict.inference.display import PREVIEW
+from neuroverdict.inference.loop import Loop
 from neuroverdict.inference.messages import Verdict
-from neuroverdict.inference.run import run
+from neuroverdict.inference.outputs import Outputs
+from neuroverdict.inference.plan import Plan
 from neuroverdict.models.detection.markers import Detect, Markers
 from neuroverdict.models.model import ModelLike, as_model
+from neuroverdict.streaming.front_end import FrontEnd
 
 
 @checked
@@ -36,7 +40,7 @@ def report_recording(
 ) -> Verdict | None:
     """Write one printable HTML page on a recording.
 
-    The recording is replayed through `run`, so the page shows what a live run would have seen. It
+    The recording is replayed as in `run`, so the page shows what a live run would have seen. It
     holds the verdicts, signal quality, spectra, evoked responses and every warning. Verdicts that
     were stored in the recording are shown too, and need no model.
 
@@ -76,26 +80,25 @@ def report_recording(
         raise InputError(f"A report is a web page, so its name must end in .html, unlike {path}.")
     check_target(path, overwrite)
     fitted = None if model is None else as_model(model)
+    plan = Plan(
+        fitted,
+        detect=detect,
+        choose=choose,
+        epochs=epochs,
+        settings=settings,
+        covariates=covariates,
+    )
     with closing(open_source(recording, options)) as opened:
-        assert isinstance(opened, OpenSource)
         if opened.info.n_samples is None and options.duration is None:
             raise InputError(
                 f"{opened.info.name} has no end, and a report needs one. Record it first with "
                 "`neuroverdict record`, or give --duration."
             )
-        summary = RecordingSummary(opened.info, average_all=not epochs)
-        verdict = run(
-            replace(opened, stream=summary.tap(opened.events())),
-            fitted,
-            choose=choose,
-            detect=detect,
-            epochs=epochs,
-            # So that the channels are judged just as a run in the terminal judges them.
-            features=() if fitted or detect or epochs else PREVIEW,
-            settings=settings,
-            covariates=covariates,
-            on_message=summary.add,
-        )
+        front_end = FrontEnd(opened.info)
+        stages, summary = plan.stages(front_end), RecordingSummary(front_end, not epochs)
+        outputs = Outputs(listeners=[summary.add])
+        with threadpool_limits(1):
+            verdict = Loop(opened, front_end, stages, outputs, extras=summary.stages).run()
     named = isinstance(recording, str | os.PathLike)
     stored = read_stored_run(Path(recording).expanduser()) if named else None
     write_report(summary, fitted, stored, path, overwrite)

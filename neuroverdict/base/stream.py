@@ -134,6 +134,11 @@ class Marker:
         return max(names, key=len, default=self.label)
 
 
+def is_remark(label: str) -> bool:
+    """Whether a marker is the presenter's or the operator's remark on the run, and so no event."""
+    return label.startswith(("stimulate/", "note/", "electrode/bad/", "electrode/good/"))
+
+
 @dataclass(frozen=True, slots=True)
 class Gap:
     """The next chunk does not continue the last one."""

@@ -62,7 +62,7 @@ class EvokedWriter:
         import mne
         import numpy as np
 
-        from neuroverdict.acquisition.xdf.export import mne_info
+        from neuroverdict.acquisition.xdf.raw import mne_info
 
         averages = [self._latest[label] for label in sorted(self._latest)]
         sets = [set(average.channels) for average in averages]

@@ -1,75 +1,88 @@
-"""Keeps count of a stream, and reports it in `status` messages."""
+"""The `status` of a run: what its front end knows, with its state and its warnings."""
 
 import time
 from collections import Counter, deque
 from collections.abc import Sequence
 
-import numpy as np
-
 from neuroverdict.base.output import RESEARCH_ONLY
-from neuroverdict.base.stream import Array, Chunk, Event, Gap, Marker, StreamInfo
-from neuroverdict.inference.messages import LAST_STATES, ChannelStatus, SampleCount, State, Status
+from neuroverdict.base.reasons import Reason, Wording
+from neuroverdict.base.stream import Chunk, Event, Notice
+from neuroverdict.inference.messages import (
+    LAST_STATES,
+    ChannelStatus,
+    SampleCount,
+    State,
+    Status,
+    add_warnings,
+)
 from neuroverdict.inference.stages.stage import Stage, VerdictStage
-from neuroverdict.models.tally import Tally, count_label
-from neuroverdict.streaming.bad_channels import NOISY
-from neuroverdict.streaming.quality import GOOD, LINE_NOISE, QualityMeter, is_implausible
+from neuroverdict.models.tally import Tally
+from neuroverdict.streaming.electrodes import Assessment
+from neuroverdict.streaming.front_end import FrontEnd
+from neuroverdict.streaming.markers import count_label
+from neuroverdict.streaming.quality import GOOD, LINE_NOISE
 
 _MOST_WARNINGS = 32
-_RECENT = 3
-"""For this many seconds, a stage's latest segment speaks for its channels."""
+
+
+class Trouble(Wording):
+    """Each warning about a run itself, with its wording."""
+
+    SLOW_SUBSCRIBER = (
+        "A subscriber was too slow, and has missed messages. The run itself lost nothing."
+    )
+    CANNOT_DRAW = "The monitor cannot draw this stream. {}"
+    NOT_ANALYSED = (
+        "The run was behind when it ended, so its last {:.1f} s were received but not analysed. A "
+        "recording holds them too."
+    )
 
 
 class Health:
-    """The samples, gaps, markers, warnings and signal quality of a run."""
+    """Follows a run's state and warnings, and makes its `status` messages."""
 
-    def __init__(self, info: StreamInfo, stages: Sequence[Stage], endpoint: str | None) -> None:
-        self._info, self._stages, self._endpoint = info, stages, endpoint
+    def __init__(
+        self,
+        front_end: FrontEnd,
+        stages: Sequence[Stage],
+        endpoint: str | None,
+        recording: str | None,
+    ) -> None:
+        self._front_end, self._stages = front_end, stages
+        self._endpoint, self._recording = endpoint, recording
         self.state: State = "ready"
-        self.received = self._lost = 0
-        self.markers: Counter[str] = Counter()
-        self._gaps: Counter[str] = Counter()
+        self.cannot_draw: str | None = None
+        """Why the monitor that is watching cannot draw this stream, if it cannot."""
         self._lost_markers: Counter[str] = Counter()
-        self._warnings: deque[str] = deque(maxlen=_MOST_WARNINGS)
-        self._recent: list[Array] = []
-        self._second = max(1, round(info.sfreq))
-        self._meter = QualityMeter(info)
-        self._states: Sequence[str | None] = [None] * len(info.channels)
-        self._rms: Sequence[float | None] = [None] * len(info.channels)
-        self.arrived = self._reported_at = time.perf_counter()
-        """When the latest event was in hand. Latency is counted from then."""
-        self._lag = 0.0
+        self._warnings: deque[Reason | str] = deque(maxlen=_MOST_WARNINGS)
+        self._second = max(1, round(front_end.info.sfreq))
+        self._qualities: Sequence[str | None] = [None] * len(front_end.info.channels)
+        self._rms: Sequence[float | None] = [None] * len(front_end.info.channels)
+        front_end.electrodes.watchers.append(self._keep)
+        self._reported_at, self._lag = time.perf_counter(), 0.0
         self._reported: tuple[State, int] = "ready", 0
 
-    @property
-    def seconds(self) -> float:
-        return self.received / self._info.sfreq
+    def _keep(self, assessment: Assessment) -> None:
+        self._qualities, self._rms = assessment.qualities, assessment.rms.tolist()
 
     @property
     def due(self) -> bool:
         """On a change of state, and after each second of signal or of waiting."""
-        changed = (self.state, self.received // self._second) != self._reported
+        changed = (self.state, self._front_end.received // self._second) != self._reported
         return changed or time.perf_counter() - self._reported_at >= 1
 
-    def warn(self, text: str) -> None:
+    def warn(self, warning: Reason | str) -> None:
         """Carry a warning in every status from now on. Only the latest 32 are kept."""
-        if text not in self._warnings:
-            self._warnings.append(text)
+        if warning not in self._warnings:
+            self._warnings.append(warning)
 
     def observe(self, event: Event) -> None:
-        """Count an event. The signal is only put by here, so that no verdict waits for it."""
-        self.arrived = now = time.perf_counter()
+        """Take the source's news, and note how long its samples have waited."""
         if isinstance(event, Chunk):
-            self.state, self.arrived = "streaming", event.arrived or now
-            self._lag = now - self.arrived
-            self.received += event.data.shape[1]
-            self._recent.append(event.data)
-        elif isinstance(event, Marker):
-            count_label(self.markers, event.label)
-        elif isinstance(event, Gap):
-            self._gaps[event.reason] += 1
-            self._lost += event.lost
-            self._assess()
-            self._recent.clear()
+            self.state = "streaming"
+            self._lag = time.perf_counter() - event.arrived if event.arrived else 0.0
+        elif not isinstance(event, Notice):
+            return
         elif event.kind == "stalled":
             self.state = "stalled"
         elif event.kind == "lost_marker":
@@ -79,51 +92,24 @@ class Health:
         elif event.kind == "resolved" and event.text in self._warnings:
             self._warnings.remove(event.text)
 
-    def _assess(self) -> None:
-        """Judge the channels on the latest second, once half of one has gathered."""
-        if 2 * sum(data.shape[1] for data in self._recent) >= self._second:
-            raw = np.hstack([data[:, -self._second :] for data in self._recent])[:, -self._second :]
-            self._states, rms = self._meter.judge(raw)
-            self._rms = rms.tolist()
-            self._recent.clear()
-
-    def _qualities(self) -> list[str | None]:
-        """Each channel's state. One that a stage has just used is as that stage found it."""
-        states = dict(zip(self._info.names, self._states, strict=True))
-        lanes = [
-            lane
-            for stage in self._stages
-            for lane in stage.lanes
-            if lane.tally.latest and self.received - lane.tally.latest < _RECENT * self._second
-        ]
-        used = {name for lane in lanes for name in lane.segmenter.preprocessor.repair.channels}
-        levels = zip(self._info.channels, self._rms, strict=True)
-        used -= {channel.name for channel, rms in levels if is_implausible(channel, rms)}
-        # Hum on most channels is the room's and is filtered out. On a few it shows poor contact.
-        humming = sum(states.get(name) == LINE_NOISE for name in used)
-        overruled = (NOISY, LINE_NOISE) if 2 * humming >= len(used) else (NOISY,)
-        states |= {name: GOOD for name in used if states.get(name) in overruled}
-        for lane in lanes:
-            if lane.tally.too_large and states.get(lane.tally.too_large) in (GOOD, LINE_NOISE):
-                states[lane.tally.too_large] = NOISY
-            states |= lane.tally.bad_now
-        return [states[name] for name in self._info.names]
-
-    def shortages(self, stage: Stage) -> list[str]:
-        """Why a stage is short of evidence, and which bad channels it did without."""
-        ended = self.state in LAST_STATES
-        return stage.shortages(self.markers, self.seconds, ended) + stage.bad_channel_notes()
+    def shortages(self, stage: Stage) -> list[Reason]:
+        """Why a stage is short of evidence, and which bad channels it does without."""
+        ended, pairs = (
+            self.state in LAST_STATES,
+            zip(stage.info.channels, self._qualities, strict=True),
+        )
+        bad = (c.name for c, quality in pairs if c.bad or quality not in (GOOD, LINE_NOISE))
+        return stage.shortages(ended) + stage.bad_channel_notes(bad, ended)
 
     def report(self) -> Status:
         """The status as things stand."""
-        info, stages = self._info, self._stages
-        self._assess()
-        self._reported = self.state, self.received // self._second
+        front_end, info, stages = self._front_end, self._front_end.info, self._stages
+        front_end.judge()
+        self._reported = self.state, front_end.received // self._second
         self._reported_at = time.perf_counter()
         tally = stages[0].lanes[0].tally if stages else Tally()
-        on_stages = [text for stage in stages for text in (*stage.notes, *self.shortages(stage))]
-        return Status(
-            stream_time=self.seconds,
+        status = Status(
+            stream_time=front_end.received / info.sfreq,
             state=self.state,
             source=info.name,
             endpoint=self._endpoint,
@@ -133,20 +119,26 @@ class Health:
             methods=[stage.method for stage in stages if isinstance(stage, VerdictStage)],
             lag_ms=1000 * self._lag,
             samples=SampleCount(
-                received=self.received,
-                lost=self._lost,
+                received=front_end.received,
+                lost=front_end.lost,
                 scored=tally.scored_samples,
                 rejected=tally.cut_samples - tally.scored_samples,
             ),
-            gaps=dict(self._gaps),
-            markers=dict(self.markers),
+            gaps=dict(front_end.gaps),
+            markers=dict(front_end.markers.counts),
             lost_markers=dict(self._lost_markers),
             channels=[
                 ChannelStatus(
                     name=c.name, kind=c.kind, unit=c.unit, position=c.position, quality=q, rms=rms
                 )
-                for c, q, rms in zip(info.channels, self._qualities(), self._rms, strict=True)
+                for c, q, rms in zip(info.channels, self._qualities, self._rms, strict=True)
             ],
-            warnings=list(dict.fromkeys((*info.warnings, *self._warnings, *on_stages))),
-            mains=self._meter.mains,
+            warnings=[],
+            mains=front_end.electrodes.frequency,
+            recording=self._recording,
         )
+        add_warnings(status, [*info.warnings, *self._warnings])
+        add_warnings(status, [Trouble.CANNOT_DRAW(self.cannot_draw)] if self.cannot_draw else [])
+        for stage in stages:
+            add_warnings(status, [*stage.notes, *self.shortages(stage)])
+        return status

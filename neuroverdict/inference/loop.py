@@ -1,32 +1,24 @@
 """The live loop."""
 
 import math
-import os
-import secrets
-import threading
 import time
-from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
-
-import msgspec
 
 from neuroverdict.acquisition.playback import at_most
 from neuroverdict.acquisition.source import Source
 from neuroverdict.base.errors import InputError, SourceLostError
-from neuroverdict.base.stream import Event, Notice
+from neuroverdict.base.stream import Gap, Marker
 from neuroverdict.inference.display import Display
-from neuroverdict.inference.health import Health
-from neuroverdict.inference.messages import Message, State, Trial, Verdict, topic
-from neuroverdict.inference.publisher import Publisher
+from neuroverdict.inference.health import Health, Trouble
+from neuroverdict.inference.messages import Message, State, Verdict, add_warnings
+from neuroverdict.inference.outputs import Outputs
 from neuroverdict.inference.stages.stage import Stage, VerdictStage
+from neuroverdict.streaming.front_end import Cutter, FrontEnd
+from neuroverdict.streaming.segment import Segment
 
-if TYPE_CHECKING:
-    from neuroverdict.acquisition.xdf.recorder import Recorder
-
-_CONGESTED = "A subscriber was too slow, and has missed messages. The run itself lost nothing."
-_yield_core: Callable[[], None] = getattr(os, "sched_yield", lambda: time.sleep(0))
+_GRACE_SECONDS = 2.0
+"""For so long after a stop, a run that is behind goes on analysing. The rest is only recorded."""
 
 
 class _Decided(Exception):
@@ -34,71 +26,78 @@ class _Decided(Exception):
 
 
 class Loop:
-    """Takes a source's events through the stages, and sends their messages out.
+    """Takes a source's events through its front end and the stages, and sends their messages out.
 
-    A message goes to subscribers before anything else is done with it or with its event.
+    `extras` are further stages whose shortages are of no concern to the run.
     """
 
     def __init__(
         self,
         source: Source,
+        front_end: FrontEnd,
         stages: Sequence[Stage],
-        publisher: Publisher | None,
-        recorder: "Recorder | None",
-        listeners: Sequence[Callable[[Message], object]],
-        stop_when_decided: bool,
+        outputs: Outputs,
+        *,
+        extras: Sequence[Stage] = (),
+        recording: str | None = None,
+        stop_when_decided: bool = False,
     ) -> None:
-        self._source, self._stages = source, stages
-        self._publisher, self._recorder, self._listeners = publisher, recorder, listeners
+        self._source, self._front_end = source, front_end
+        self._stages, self._outputs = stages, outputs
+        self._events = at_most(source.events(), math.ceil(source.info.sfreq))
         self._verdict_stages = [stage for stage in stages if isinstance(stage, VerdictStage)]
         self._stop_when_decided = stop_when_decided
         self._decided: set[str] = set()
-        self._health = Health(source.info, stages, publisher.endpoint if publisher else None)
-        self._display = Display(source.info, stages)
-        self._run = secrets.token_hex(4)
-        self._counts: Counter[str] = Counter()
         self._decided_at: float | None = None
-        self._unrecorded: Event | None = None
-        self._prepared = self._pushed = 0
-        self._segmenters = [lane.segmenter for stage in stages for lane in stage.lanes]
-        self._wake_after = source.wake_after if source.live else None
+        self._stopped_at: float | None = None
+        endpoint = outputs.publisher.endpoint if outputs.publisher else None
+        self._health = Health(front_end, stages, endpoint, recording)
+        self._display = Display(front_end, stages)
+        self._running: list[Stage] = []
+        self._lanes: dict[Cutter, tuple[Stage, int]] = {}
+        self._serve([*stages, *extras])
 
-    def _follow(self, stop: threading.Event) -> None:
-        """source → stages → subscribers, and only then the recorder, the monitor and the status."""
-        for event in at_most(self._source.events(), math.ceil(self._source.info.sfreq)):
+    def _follow(self, stopped: Callable[[], bool]) -> None:
+        """source → front end → stages → subscribers, and only then the recorder and the status."""
+        for event in self._events:
+            self._outputs.hold(event)
             self._health.observe(event)
-            self._unrecorded = event
-            try:
-                for stage in self._stages:
-                    self._send_all(stage.push(event))
-            finally:
-                self._record_event()
-            for message in self._display.push(event):
-                self._publish(message)
-            self._prepare_for_more()
-            if self._health.due:
-                self._send(self._health.report())
-            if stop.is_set():
-                break
+            if isinstance(event, Marker | Gap):
+                for stage in self._running:
+                    stage.observe(event)
+            self._deliver(self._front_end.push(event))
+            self._outputs.record_event()
+            self._between_events()
+            if stopped() and not self._has_time_to_catch_up():
+                return
 
-    def run(self, stop: threading.Event) -> Verdict | None:
+    def _deliver(self, segments: Iterable[tuple[Cutter, Segment]]) -> None:
+        for segmenter, segment in segments:
+            stage, lane = self._lanes[segmenter]
+            for message in stage.take(segment, lane):
+                self._outputs.publish(message)
+                if stage not in self._display.stages:
+                    self._outputs.keep(self._display.as_asked(message))
+                    self._end_if_decided(message)
+
+    def run(self, stopped: Callable[[], bool] = lambda: False) -> Verdict | None:
         """Follow the source to its end. However that comes, the final verdicts go out."""
         state: State = "failed"
         try:
             with suppress(_Decided):
-                self._send(self._health.report())
-                self._prepare_for_more()
+                self._report()
+                self._between_events()
                 try:
-                    self._follow(stop)
+                    self._follow(stopped)
                 except SourceLostError:
                     with suppress(_Decided):
-                        self._drain()
+                        self._finish()
                     raise
-                self._drain()
-                for stage in () if stop.is_set() else self._stages:
-                    if cause := stage.hopeless(self._health.markers):
-                        raise InputError(cause)
-            state = "interrupted" if stop.is_set() else "ended"
+                self._finish()
+                for stage in () if stopped() else self._stages:
+                    if cause := stage.missing_markers_error():
+                        raise InputError(str(cause))
+            state = "interrupted" if stopped() else "ended"
         except (KeyboardInterrupt, SystemExit):
             state = "interrupted"
             raise
@@ -109,95 +108,83 @@ class Loop:
             self._health.warn(str(error))
             raise
         finally:
-            finals = self._conclude(state)
+            try:
+                # A second fault, such as the same full disk, must not hide the first.
+                with suppress(SourceLostError if state in ("ended", "interrupted") else Exception):
+                    self._record_backlog()
+            finally:
+                finals = self._conclude(state)
         return finals[0] if finals else None
 
-    def _drain(self) -> None:
-        for stage in self._stages:
-            self._send_all(stage.finish())
+    def _serve(self, stages: list[Stage]) -> None:
+        self._running = stages
+        self._lanes = {
+            lane.segmenter: (stage, number)
+            for stage in stages
+            for number, lane in enumerate(stage.lanes)
+        }
+        self._front_end.serve(self._lanes)
+
+    def _between_events(self) -> None:
+        front_end, publisher = self._front_end, self._outputs.publisher
+        if publisher and publisher.displayed != self._display.watched:
+            others = [stage for stage in self._running if stage not in self._display.stages]
+            self._health.cannot_draw = self._display.switch(publisher.displayed)
+            self._serve([*others, *self._display.stages])
+        if publisher and publisher.congested:
+            self._health.warn(Trouble.SLOW_SUBSCRIBER())
+        if self._source.live:
+            # Work that is done while the source is quiet does not delay the next message.
+            front_end.filter()
+            awaited = front_end.due - front_end.received
+            self._source.wake_after(int(awaited) if math.isfinite(awaited) else 0)
+        if self._health.due:
+            self._report()
+
+    def _report(self) -> None:
+        self._outputs.publish(status := self._health.report())
+        self._outputs.keep(status)
+
+    def _has_time_to_catch_up(self) -> bool:
+        """After a stop, a live source still yields what has arrived, and then ends."""
+        if self._stopped_at is None:
+            self._stopped_at = time.monotonic() if self._source.end_acquisition() else -math.inf
+        return time.monotonic() - self._stopped_at < _GRACE_SECONDS
+
+    def _end_if_decided(self, message: Message) -> None:
+        if self._stop_when_decided and isinstance(message, Verdict):
+            (self._decided.add if message.decided else self._decided.discard)(message.method)
+            if len(self._decided) == len(self._verdict_stages):
+                self._decided_at = message.stream_time
+                raise _Decided
+
+    def _finish(self) -> None:
+        self._deliver(self._front_end.finish())
+        for stage in self._running:
+            stage.finish()
+
+    def _record_backlog(self) -> None:
+        """Count and record whatever a live source has taken in and the stages have not."""
+        front_end, analysed = self._front_end, self._front_end.received
+        self._serve([])
+        self._outputs.record_event()
+        for event in self._events if self._source.end_acquisition() else ():
+            self._outputs.hold(event)
+            self._health.observe(event)
+            self._deliver(front_end.push(event))
+        self._outputs.record_event()
+        if self._stages and (seconds := (front_end.received - analysed) / front_end.info.sfreq) > 1:
+            self._health.warn(Trouble.NOT_ANALYSED(seconds))
 
     def _conclude(self, state: State) -> list[Verdict]:
         health = self._health
-        health.state, health.arrived = state, time.perf_counter()
+        health.state = state
+        status = health.report()
         finals = [
-            stage.verdict(self._decided_at or health.seconds) for stage in self._verdict_stages
+            stage.verdict(self._decided_at or status.stream_time) for stage in self._verdict_stages
         ]
         for stage, verdict in zip(self._verdict_stages, finals, strict=True):
             verdict.final = True
-            verdict.warnings += health.shortages(stage)
-        status = health.report()
-        last: list[Message] = [status, *finals]
-        # Subscribers first, and the recording last: a full disk or a closed pipe must not keep the
-        # final verdict from the others.
-        for message in last:
-            self._publish(message)
-        try:
-            for message in last:
-                self._tell(message)
-        finally:
-            with suppress(*([InputError] if state == "failed" else [])):
-                if self._recorder:
-                    for text in status.warnings:
-                        self._recorder.write(Notice("warning", text))
-                for verdict in finals:
-                    self._record(verdict)
+            add_warnings(verdict, health.shortages(stage))
+        self._outputs.conclude(status, finals)
         return finals
-
-    def _prepare_for_more(self) -> None:
-        """Do now, while a live source is quiet, what would otherwise delay the next message."""
-        if self._wake_after:
-            received = self._health.received
-            if received > self._prepared:
-                self._pushed, self._prepared = received - self._prepared, received
-            awaited = [each for each in self._segmenters if each.due > received]
-            for segmenter in awaited:
-                # Filtering is cheapest in bulk, so it waits until a segment is about to end.
-                if segmenter.due <= received + 2 * self._pushed:
-                    segmenter.preprocessor.catch_up()
-            self._wake_after(min((each.due - received for each in awaited), default=0))
-        if self._publisher:
-            if cause := self._display.switch(self._publisher.displayed, self._health.received):
-                self._health.warn(cause)
-            if self._publisher.congested:
-                self._health.warn(_CONGESTED)
-
-    def _send_all(self, messages: Iterable[Message]) -> None:
-        for message in messages:
-            self._send(message)
-            if self._stop_when_decided and isinstance(message, Verdict):
-                (self._decided.add if message.decided else self._decided.discard)(message.method)
-                if len(self._decided) == len(self._verdict_stages):
-                    self._decided_at = message.stream_time
-                    raise _Decided
-
-    def _send(self, message: Message) -> None:
-        self._publish(message)
-        self._record_event()
-        self._tell(message)
-        if isinstance(message, Verdict):
-            self._record(message)
-
-    def _publish(self, message: Message) -> None:
-        self._counts[topic(message)] += 1
-        message.run, message.seq = self._run, self._counts[topic(message)]
-        if isinstance(message, Verdict):
-            message.latency_ms = 1000 * (time.perf_counter() - self._health.arrived)
-        if self._publisher:
-            self._publisher.publish(message)
-            if self._wake_after and isinstance(message, Verdict | Trial):
-                # ZeroMQ's sending thread often wakes on this core, and would wait for all our work.
-                _yield_core()
-
-    def _tell(self, message: Message) -> None:
-        for listener in self._listeners:
-            listener(self._display.as_asked(message))
-
-    def _record_event(self) -> None:
-        """A listener may end the program, and a verdict is stamped by the samples before it."""
-        event, self._unrecorded = self._unrecorded, None
-        if self._recorder and event:
-            self._recorder.write(event)
-
-    def _record(self, verdict: Verdict) -> None:
-        if self._recorder:
-            self._recorder.write_message(msgspec.json.encode(verdict).decode())

@@ -1,9 +1,12 @@
 """The messages of a run. Their fields are the keys of the JSON. Values are in SI units."""
 
+from collections.abc import Iterable
 from typing import Literal
 
 import numpy as np
 from msgspec import Struct
+
+from neuroverdict.base.reasons import Reason, kind_of
 
 SCHEMA = 1
 State = Literal["ready", "streaming", "stalled", "ended", "interrupted", "lost", "failed"]
@@ -82,6 +85,10 @@ class Verdict(Envelope, kw_only=True):
     """For a decoder, the probability of each class or candidate."""
     choices: list[ChoiceResult] = []
     """With `reset`, the latest choices that have ended, the oldest first."""
+    warning_kinds: list[str] = []
+    """For each warning, a name that stays as its figures change. Empty for plain text."""
+    reason_kind: str = ""
+    """The same for the reason."""
 
 
 class Trial(Envelope, kw_only=True):
@@ -142,6 +149,8 @@ class Status(Envelope, kw_only=True):
     """The mains frequency in hertz, once it has been detected."""
     recording: str | None = None
     """The name of the file that is being recorded."""
+    warning_kinds: list[str] = []
+    """For each warning, a name that stays as its figures change. Empty for plain text."""
 
 
 class Signal(Struct, kw_only=True):
@@ -216,6 +225,24 @@ class Epoch(Envelope, kw_only=True):
 
 
 Message = Verdict | Status | Features | Epoch | Trial | Wideband
+
+
+def add_warnings(message: Verdict | Status, warnings: Iterable[Reason | str]) -> None:
+    """Put warnings into words, and add those that the message lacks."""
+    message.warning_kinds += [""] * (len(message.warnings) - len(message.warning_kinds))
+    for warning in warnings:
+        if (text := str(warning)) not in message.warnings:
+            message.warnings.append(text)
+            message.warning_kinds.append(kind_of(warning))
+
+
+def explained(
+    verdict: Verdict, reason: Reason | str | None, warnings: Iterable[Reason | str] = ()
+) -> Verdict:
+    """The verdict, with its reason and warnings put into words."""
+    verdict.reason, verdict.reason_kind = None if reason is None else str(reason), kind_of(reason)
+    add_warnings(verdict, warnings)
+    return verdict
 
 
 def topic(message: Message) -> str:

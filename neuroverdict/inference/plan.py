@@ -8,10 +8,9 @@ from typing import Any
 from msgspec import Struct
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import StreamInfo
 from neuroverdict.inference.display import PREVIEW
 from neuroverdict.inference.stages.averages import AverageStage, EpochSettings
-from neuroverdict.inference.stages.decoder import DecoderSettings, decoder_stage
+from neuroverdict.inference.stages.decoder import DecoderSettings, check_choose, decoder_stage
 from neuroverdict.inference.stages.detect import DetectStage
 from neuroverdict.inference.stages.features import KINDS, FeatureSettings, FeatureStage
 from neuroverdict.inference.stages.model import ModelStage
@@ -21,7 +20,7 @@ from neuroverdict.models.detection.detector import DetectSettings
 from neuroverdict.models.detection.markers import Detect, Markers, parse_detect, parse_markers
 from neuroverdict.models.model import Model, decoder_of, ensemble_of
 from neuroverdict.models.settings import share_settings
-from neuroverdict.streaming.ocular import Submit
+from neuroverdict.streaming.front_end import FrontEnd
 
 STAGE_SETTINGS: dict[str, type[Struct]] = {
     "detect": DetectSettings,
@@ -41,11 +40,14 @@ class Plan:
         detect: Detect | None,
         choose: Markers | None,
         epochs: Markers | None,
-        features: Sequence[str],
-        settings: Mapping[str, object],
-        covariates: Mapping[str, object],
-        tabled: bool,
+        features: Sequence[str] | None = (),
+        settings: Mapping[str, object] | None,
+        covariates: Mapping[str, object] | None,
+        tabled: bool = False,
+        stop_when_decided: bool = False,
     ) -> None:
+        choose = choose if choose is None or isinstance(choose, str) else parse_markers(choose)
+        check_choose(model, choose, stop_when_decided)
         self.model, self.choose = model, choose
         self.decoder = decoder_of(model) if model else None
         self.detect = detect or None
@@ -55,13 +57,13 @@ class Plan:
         epochs = () if epochs is None else epochs
         self.epochs = epochs if isinstance(epochs, str) else parse_markers(epochs)
         self._preview = features is PREVIEW
-        self.features = () if self._preview else parse_markers(features)
+        self.features = () if self._preview else parse_markers(features or ())
         if unknown := [name for name in self.features if name not in KINDS]:
             raise InputError(f"There are no features '{unknown[0]}'. Choose {', '.join(KINDS)}.")
         if tabled and not self.has_verdict and not {"welch", "bandpower"} & {*self.features}:
             self.features += ("bandpower",)
-        self.settings = self._shared(settings)
-        self.covariates = _covariates(model, covariates)
+        self.settings = self._shared(settings or {})
+        self.covariates = _covariates(model, covariates or {})
 
     def _shared(self, settings: Mapping[str, object]) -> dict[str, Any]:
         kinds = {name: kind for name, kind in STAGE_SETTINGS.items() if getattr(self, name)}
@@ -88,23 +90,25 @@ class Plan:
         base_models = ensemble_of(self.model).base_models if self.model else []
         return [name for each in base_models for name in each.method.estimates(each.fitted)]
 
-    def stages(self, info: StreamInfo, submit: Submit) -> list[Stage]:
+    def stages(self, front_end: FrontEnd) -> list[Stage]:
         """Verdicts come first, so that nothing else delays them."""
         stages: list[Stage] = []
         if self.model and self.decoder:
             settings = self.settings["decoder"]
-            stages.append(decoder_stage(self.model, info, self.choose, settings, submit))
+            stages.append(decoder_stage(front_end, self.model, self.choose, settings))
         elif self.model:
-            stages.append(ModelStage(self.model, info, self.covariates, submit))
+            stages.append(ModelStage(front_end, self.model, self.covariates))
         if self.detect is not None:
-            stages.append(DetectStage(self.detect, self.settings["detect"], info))
+            stages.append(DetectStage(front_end, self.detect, self.settings["detect"]))
         if self.epochs:
-            stages.append(AverageStage(self.epochs, self.settings["epochs"], info))
+            stages.append(AverageStage(front_end, self.epochs, self.settings["epochs"]))
         if self.features:
-            stages.append(FeatureStage(self.features, self.settings["features"], info))
+            stages.append(FeatureStage(front_end, self.features, self.settings["features"]))
         elif self._preview:
             with suppress(InputError):
-                stages.append(FeatureStage(PREVIEW, FeatureSettings(), info, remove_mains=True))
+                stages.append(
+                    FeatureStage(front_end, PREVIEW, FeatureSettings(), remove_mains=True)
+                )
         return stages
 
 

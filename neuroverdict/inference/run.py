@@ -3,10 +3,9 @@
 import os
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any, Protocol, cast, runtime_checkable
+from typing import Any, cast
 
 from threadpoolctl import threadpool_limits
 
@@ -15,27 +14,23 @@ from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.xdf.provenance import Provenance, stated_options
 from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.output import printable
 from neuroverdict.inference.evoked import EvokedWriter, check_evoked
 from neuroverdict.inference.loop import Loop
 from neuroverdict.inference.messages import Message, Verdict
+from neuroverdict.inference.outputs import Outputs
 from neuroverdict.inference.plan import STAGE_SETTINGS, Plan
 from neuroverdict.inference.publisher import Publisher
-from neuroverdict.inference.stages.decoder import check_choose
+from neuroverdict.inference.stopping import Flag, Stop
 from neuroverdict.inference.tables import RunTable
-from neuroverdict.models.detection.markers import Detect, Markers, parse_markers
+from neuroverdict.models.detection.markers import Detect, Markers
 from neuroverdict.models.model import ModelLike, as_model, model_digest
 from neuroverdict.stimuli.link import announced
+from neuroverdict.streaming.front_end import FrontEnd
 
 __all__ = ["STAGE_SETTINGS", "run"]
 _ASKED = ("detect", "choose", "epochs", "features", "covariates")
 _MODEL_SUMMARY = ("method", "classes", "n_subjects", "simulated", "validation")
-
-
-@runtime_checkable
-class _Event(Protocol):
-    """An event of `threading`, or of `multiprocessing`."""
-
-    def is_set(self) -> bool: ...
 
 
 @checked
@@ -56,7 +51,7 @@ def run(
     record: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     stop_when_decided: bool = False,
-    stop: _Event | None = None,
+    stop: Flag | None = None,
     on_message: Callable[[Message], object] | None = None,
     table: str | os.PathLike[str] | None = None,
     evoked: str | os.PathLike[str] | None = None,
@@ -65,7 +60,7 @@ def run(
     """Stream a source to its end, or until `stop` is set, and return the final verdict.
 
     Once a run has begun, its final verdict is published and its files are completed even if an
-    error or a `KeyboardInterrupt` ends it.
+    error, Ctrl-C or SIGTERM ends it. Whatever a live source has received by then is recorded.
 
     Parameters
     ----------
@@ -134,18 +129,16 @@ def run(
     ['delta', 'theta', 'alpha', 'beta', 'gamma']
     """
     options = options or SourceOptions()
-    loaded = None if model is None else as_model(model)
-    choose = choose if choose is None or isinstance(choose, str) else parse_markers(choose)
-    check_choose(loaded, choose, stop_when_decided)
     plan = Plan(
-        loaded,
+        None if model is None else as_model(model),
         detect=detect,
         choose=choose,
         epochs=epochs,
-        features=features or (),
-        settings=settings or {},
-        covariates=covariates or {},
+        features=features,
+        settings=settings,
+        covariates=covariates,
         tabled=table is not None,
+        stop_when_decided=stop_when_decided,
     )
     if (stop_when_decided or verdict_stream) and not plan.has_verdict:
         raise InputError("There is no verdict to wait for or send. Give --model or --detect.")
@@ -158,7 +151,7 @@ def run(
         RunTable.check_name(Path(table), options.events)
     if evoked is not None:
         check_evoked(Path(evoked), bool(plan.epochs or plan.detect))
-    with ExitStack() as stack:
+    with Stop(stop) as stopping, ExitStack() as stack:
         publisher = recorder = None
         if publish not in (None, "off"):
             publisher = Publisher(str(publish), Path(keys) if keys else None, insecure)
@@ -170,8 +163,8 @@ def run(
             outlet = stack.enter_context(closing(VerdictOutlet(verdict_stream, options.local)))
             listeners.append(outlet.send)
         opened = stack.enter_context(closing(open_source(source, options)))
-        aside = stack.enter_context(ThreadPoolExecutor(1, "ocular"))
-        stages = plan.stages(opened.info, aside.submit)
+        front_end = FrontEnd(opened.info)
+        stages = plan.stages(front_end)
         if record is not None:
             from neuroverdict.acquisition.xdf.recorder import Recorder
 
@@ -189,11 +182,17 @@ def run(
         stack.enter_context(threadpool_limits(1))
         if publisher:
             publisher.gather()
-        event = cast(threading.Event, stop or threading.Event())
-        announcing = stack.enter_context(announced(opened, options, event))
-        return Loop(announcing, stages, publisher, recorder, listeners, stop_when_decided).run(
-            event
+        loop = Loop(
+            stack.enter_context(announced(opened, options, cast(threading.Event, stopping))),
+            front_end,
+            stages,
+            Outputs(publisher, recorder, listeners),
+            recording=None if record is None else printable(Path(record).name),
+            stop_when_decided=stop_when_decided,
         )
+        if opened.live:
+            stopping.defer_signals()
+        return loop.run(stopping.is_set)
 
 
 def _provenance(plan: Plan, given: ModelLike | None, options: SourceOptions) -> Provenance:

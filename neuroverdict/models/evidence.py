@@ -1,8 +1,7 @@
-"""The one path from a stream's events to a method's features, for training and live runs alike."""
+"""The one path from segments to a method's features, for training and live runs alike."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,13 @@ from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, Ints, StreamInfo
 from neuroverdict.models.decision.out_of_distribution import N_TRAITS, signal_traits
 from neuroverdict.models.interpolation import ChannelInterpolator
-from neuroverdict.models.method import Accumulator, Method, SignalInfo
+from neuroverdict.models.method import Method, SignalInfo
 from neuroverdict.models.tally import Tally
 from neuroverdict.streaming.epochs import Epochs, EpochSegmenter
-from neuroverdict.streaming.ocular import Submit
+from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.rejection import Limit
 from neuroverdict.streaming.running import RunningMean
-from neuroverdict.streaming.segment import Segment, Segmenter
+from neuroverdict.streaming.segment import Segment
 from neuroverdict.streaming.windows import WindowSegmenter
 
 _STALE_SECONDS = 5.0
@@ -25,37 +24,34 @@ _STALE_SECONDS = 5.0
 
 
 class Evidence:
-    """Push events into `segmenter`, and `take` each segment that comes out.
+    """Have the front end serve `segmenter`, and `take` each segment that it cuts.
 
-    Bad and absent channels are rebuilt. A segment in which they cannot be is rejected.
+    Bad and absent channels are rebuilt. A segment in which they cannot be is rejected. Set `live`
+    to prepare for that now, so that it holds up no verdict later.
     """
 
     def __init__(
         self,
         method: Method[Any],
-        info: StreamInfo,
+        front_end: FrontEnd,
         wanted: Ints,
         covariates: Mapping[str, float],
-        submit: Submit | None = None,
+        live: bool = False,
     ) -> None:
-        segmentation, limit = method.segmentation, Limit(method.settings.reject)
+        spec, limit, info = method.segmentation, Limit(method.settings.reject), front_end.info
         _check_units(method, info)
         needed = method.preprocessing
         interpolator = ChannelInterpolator(method.montage.channels, needed.reference, info)
-        if submit:
-            interpolator.prepare(submit)
-        preprocessing = replace(needed, interpolator=interpolator)
-        self.segmenter: Segmenter = (
-            EpochSegmenter(segmentation, preprocessing, limit, info, 0, submit)
-            if isinstance(segmentation, Epochs)
-            else WindowSegmenter(segmentation, preprocessing, limit, info, 0)
+        if live:
+            interpolator.prepare()
+        steps = replace(needed, interpolator=interpolator)
+        self.segmenter = segmenter = (
+            EpochSegmenter(front_end, spec, steps, limit)
+            if isinstance(spec, Epochs)
+            else WindowSegmenter(front_end, spec, steps, limit)
         )
-        preprocessor = self.segmenter.preprocessor
-        signal_info = SignalInfo(preprocessor.sfreq, preprocessor.power_gain, covariates)
-        self._new_accumulator = partial(method.accumulator, signal_info, wanted)
-        self._accumulator = self._new_accumulator()
-        self._spare: Accumulator | None = None
-        self._latest: Segment | None = None
+        signal_info = SignalInfo(segmenter.sfreq, segmenter.power_gain, covariates)
+        self._accumulator = method.accumulator(signal_info, wanted)
         self._traits = RunningMean((N_TRAITS,))
         self.latest_traits: Array = np.zeros(N_TRAITS)
         """The `signal_traits` of the latest accepted segment."""
@@ -64,25 +60,13 @@ class Evidence:
 
     def take(self, segment: Segment) -> bool:
         """Count a segment, and return whether it became evidence."""
-        unused = None if segment.reason else self._accumulator.add(segment)
+        unused = None if segment.rejection else self._accumulator.add(segment)
         self.tally.count(segment, unused)
-        if segment.reason or unused:
+        if segment.rejection or unused:
             return False
-        self.latest_traits = signal_traits(segment.data, self.segmenter.preprocessor.sfreq)
+        self.latest_traits = signal_traits(segment.data, self.segmenter.sfreq)
         self._traits.add(self.latest_traits)
-        self._latest = segment
         return True
-
-    def rehearse(self) -> bool:
-        """Warm the caches with the latest accepted segment, and return whether there is one.
-
-        It goes to a spare accumulator, so the evidence stays as it is.
-        """
-        if self._latest:
-            self._spare = self._spare or self._new_accumulator()
-            self._spare.add(self._latest)
-            signal_traits(self._latest.data, self.segmenter.preprocessor.sfreq)
-        return self._latest is not None
 
     def channel_state(self) -> dict[str, Any]:
         """What became of bad channels so far, as JSON values. It is empty if none was bad.

@@ -6,6 +6,7 @@ fails during a run costs one solve as small as the number of bad channels.
 """
 
 from collections.abc import Callable, Collection, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import lru_cache, partial
 
@@ -14,7 +15,6 @@ import numpy as np
 from neuroverdict.acquisition.channels.positions import ELECTRODES
 from neuroverdict.base.errors import listed
 from neuroverdict.base.stream import Array, Channel, StreamInfo
-from neuroverdict.streaming.ocular import Submit
 
 _MOST_BAD = 0.25
 """The largest share of a model's channels that is rebuilt."""
@@ -58,11 +58,13 @@ class ChannelInterpolator:
         self._matrix: Callable[[], Array] = partial(_field_map if is_meg else _splines, geometry)
         self._weights = lru_cache(maxsize=32)(self._solve)
 
-    def prepare(self, submit: Submit) -> None:
-        """Compute the matrix ahead of a live run. MEG takes seconds, and goes to `submit`."""
+    def prepare(self) -> None:
+        """Compute the matrix ahead of a live run. MEG takes seconds, and has a thread."""
         if len(self._places) > _FEWEST_GOOD:
             if self._is_meg:
-                self._matrix = submit(self._matrix).result
+                aside = ThreadPoolExecutor(1, "field map")
+                self._matrix = aside.submit(self._matrix).result
+                aside.shutdown(wait=False)
             else:
                 self._matrix = partial(np.asarray, self._matrix())
 

@@ -1,28 +1,24 @@
-"""Counts what became of every window and epoch, and says so when little is left."""
+"""Counts what became of every window and epoch."""
 
-import statistics
 from collections import Counter, deque
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Mapping
+from typing import Any
 
-from neuroverdict.base.errors import listed
-from neuroverdict.streaming.epochs import NO_RESPONSE, Epochs
-from neuroverdict.streaming.rejection import too_large_channel
+from neuroverdict.models import shortage
+from neuroverdict.models.shortage import named_faults as named_faults
+from neuroverdict.streaming.markers import count_label as count_label
+from neuroverdict.streaming.rejection import AMPLITUDE
 from neuroverdict.streaming.segment import Segment
-from neuroverdict.streaming.windows import Windows
-
-_MOST_LABELS = 256
-OTHER = "(others)"
-_STARVED_SHARE = 0.2
 
 
-def count_label(counts: Counter[str], label: str) -> None:
-    """Count a label that a user's stream made up, in bounded memory."""
-    counts[label if label in counts or len(counts) < _MOST_LABELS else OTHER] += 1
+def explain_shortage(*arguments: Any, **keywords: Any) -> str | None:
+    """In words."""
+    return str(found) if (found := shortage.explain_shortage(*arguments, **keywords)) else None
 
 
-def named_faults(faults: Mapping[str, str]) -> str:
-    """Bad channels for a message, as in `Cz (flat), O2 (noisy)`."""
-    return listed([f"{name} ({why})" for name, why in faults.items()], 12)
+def no_events(*arguments: Any) -> str:
+    """In words."""
+    return str(shortage.no_events(*arguments))
 
 
 class Tally:
@@ -31,6 +27,8 @@ class Tally:
     def __init__(self) -> None:
         self.accepted = 0
         self.reasons: Counter[str] = Counter()
+        self.too_large: Counter[str] = Counter()
+        """For each channel, the segments that were rejected for its amplitude."""
         self.conditions: Counter[str] = Counter()
         self.unused = 0
         """Clean segments that the method had no use for. They are among the `reasons`."""
@@ -45,8 +43,6 @@ class Tally:
         self._faults: Counter[tuple[str, str]] = Counter()
         self.bad_now: Mapping[str, str] = {}
         """The bad channels of the latest segment that held signal."""
-        self.too_large: str | None = None
-        """The channel for whose amplitude that segment was rejected."""
         self.latest = 0
         """The sample at which that segment ended."""
         self.obstacle: str | None = None
@@ -75,7 +71,9 @@ class Tally:
         self._cut_until = max(self._cut_until, segment.stop)
         if reason := segment.reason or unused:
             self.reasons[reason] += 1
-            self.unused += not segment.reason
+            self.unused += not segment.rejection
+            if segment.rejection and segment.rejection.cause == AMPLITUDE:
+                self.too_large[str(segment.rejection.channel)] += 1
             return
         self.accepted += 1
         if segment.bad:
@@ -90,70 +88,3 @@ class Tally:
         since = self.latest - self.obstructed_samples if self.obstacle else segment.start
         self.obstructed_samples = segment.stop - since if segment.obstacle else 0
         self.bad_now, self.obstacle, self.latest = segment.bad, segment.obstacle, segment.stop
-        self.too_large = too_large_channel(segment.reason)
-
-
-def explain_shortage(
-    segmentation: Windows | Epochs,
-    *,
-    usable: int,
-    accepted: int,
-    reasons: Mapping[str, int],
-    peaks: Collection[float],
-    markers: Mapping[str, int],
-    reject: str,
-) -> str | None:
-    """If there is no evidence, or most segments were rejected: why, and what to change.
-
-    `usable` counts the clean segments, whether or not the method had a use for them.
-    """
-    rejected = sum(reasons.values())
-    if accepted and usable >= _STARVED_SHARE * (accepted + rejected):
-        return None
-    if not rejected and isinstance(segmentation, Epochs):
-        return no_events(segmentation.spans, markers)
-    if not rejected and isinstance(segmentation, Windows):
-        return (
-            f"No unbroken stretch of signal lasts {segmentation.seconds:g} s. Record for longer "
-            "or, if these are epochs that were decimated for export, give their rate with --sfreq."
-        )
-    unit = "epochs" if isinstance(segmentation, Epochs) else "windows"
-    text = f"{rejected} of {accepted + rejected} {unit} were rejected"
-    too_large = Counter({too_large_channel(reason): n for reason, n in reasons.items()})
-    del too_large[None]
-    if 2 * too_large.total() > rejected and peaks:
-        worst = ", ".join(f"{name} ({n})" for name, n in too_large.most_common(4))
-        return (
-            f"{text}: their median peak is {statistics.median(peaks) * 1e6:.0f} µV, and the limit "
-            f"is {reject} µV. The largest amplitude was most often at {worst}. Check the "
-            "electrodes and --unit, or leave a faulty one out with --bad. To change the limit, use "
-            "--set reject=auto, which adapts to the recording, or else reject=MICROVOLTS or "
-            "reject=off (for a model, in training)."
-        )
-    if (
-        isinstance(segmentation, Epochs)
-        and segmentation.response
-        and segmentation.response.label not in markers
-        and 2 * reasons.get(NO_RESPONSE, 0) > rejected
-    ):
-        return (
-            f"{text}, for want of a response. {no_events([segmentation.response.label], markers)}"
-        )
-    commonest = ", ".join(f"{reason} ({n})" for reason, n in Counter(reasons).most_common(4))
-    return (
-        f"{text}: {commonest}. Check the electrodes and markers, or leave a faulty channel out "
-        "with --bad (for a model that cannot rebuild it, in training)."
-    )
-
-
-def no_events(wanted: Iterable[str], seen: Mapping[str, int], ended: bool = True) -> str:
-    """Say that the `wanted` markers have not come, and which ones have."""
-    found = ", ".join(f"'{label}' ({n})" for label, n in Counter(seen).most_common(20))
-    advice = "Name the events" if ended else "If it should have come by now, name it"
-    remedy = (
-        f"The markers seen are {found}. {advice} as spelled there."
-        if seen
-        else "No markers were seen. Give them with --markers, --events or a trigger channel."
-    )
-    labels = ", ".join(repr(label) for label in wanted)
-    return f"No marker matches {labels}{'' if ended else ' so far'}. {remedy}"

@@ -6,16 +6,17 @@ scale: a channel's neighbours are the channels that it correlates with best.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
 
 from neuroverdict.base.stream import BRAIN_KINDS, Array, Channel, Mask, StreamInfo
-from neuroverdict.streaming.faults import FLAT, raw_faults
+from neuroverdict.streaming.faults import FLAT, may_be_faulty, raw_faults
 from neuroverdict.streaming.mains import mains_waves
 
 MARKED, NOISY, UNRELATED, BRIDGED = "marked bad", "noisy", "unrelated", "bridged"
+_KINDS = (FLAT, NOISY, UNRELATED, BRIDGED)
 _BAND = (1.0, 40.0)
 _GRID = 80
 """A block is reduced to this many points, which hold the whole band."""
@@ -50,27 +51,31 @@ class BadChannelFinder:
 
     def __init__(self, channels: Sequence[Channel], sfreq: float) -> None:
         self._sfreq = sfreq
-        self._marked = {row: MARKED for row, channel in enumerate(channels) if channel.bad}
+        self._watched = np.array([c.kind != "stim" and not c.bad for c in channels])
         self._groups = []
         for kind in BRAIN_KINDS:
             members = {row: c for row, c in enumerate(channels) if c.kind == kind and not c.bad}
             if len(members) > 1:
                 self._groups.append(_Group(members))
 
-    def judge(self, block: Array) -> dict[int, str]:
-        """Take the next block (n_channels, n_times), and return its bad rows with their faults."""
-        faults = raw_faults(block)
+    def judge(self, blocks: Array) -> list[dict[int, str]]:
+        """Take the next (n_blocks, n_channels, n_times), and return each block's bad rows."""
+        found: list[dict[int, str]] = [{} for _ in blocks]
         with np.errstate(all="ignore"):
-            signal = band_limited(block, self._sfreq)
-            if faults:
-                signal[list(faults)] = np.nan
+            signal = band_limited(blocks, self._sfreq)
+            doubtful = may_be_faulty(blocks) & self._watched
+            for index in np.flatnonzero(doubtful.any(axis=1)).tolist():
+                rows = np.flatnonzero(doubtful[index]).tolist()
+                found[index] = {rows[i]: why for i, why in raw_faults(blocks[index, rows]).items()}
+                signal[index, list(found[index])] = np.nan
             for group in self._groups if signal.size else ():
-                group.judge(signal[group.rows])
-        return self.lasting() | faults | self._marked
+                for index, lasting in enumerate(group.judge(signal[:, group.rows])):
+                    found[index] = lasting | found[index]
+        return found
 
     def lasting(self) -> dict[int, str]:
         """The rows that are bad in comparison with the others, which they stay for some blocks."""
-        return {int(g.rows[row]): why for g in self._groups for row, why in g.bad.items()}
+        return {row: why for group in self._groups for row, why in group.bad.items()}
 
 
 class _Group:
@@ -92,76 +97,92 @@ class _Group:
         # A fault in the very first block counts at once, as it has lasted all the time.
         self._suspicion = np.full(len(channels), _LASTING - 1)
         self.bad: dict[int, str] = {}
+        """The stream's rows that are bad now, with their faults."""
 
-    def judge(self, signal: Array) -> None:
-        quarters = signal.reshape(len(signal), 4, -1)
-        quarters = quarters - quarters.mean(axis=2, keepdims=True)
-        energy = np.einsum("ijk,ijk->ij", quarters, quarters)
+    def judge(self, signal: Array) -> Iterator[dict[int, str]]:
+        """Take (n_blocks, n_channels, 80), and yield `bad` after each block."""
+        quarters = signal.reshape(*signal.shape[:2], 4, -1)
+        length = quarters.shape[-1]
+        quarters = quarters - quarters @ np.full((length, 1), 1 / length)
+        energy = np.einsum("...k,...k->...", quarters, quarters)
         # The second quietest quarter. A row with a fault of its own has NaN, and is passed over.
-        power = np.sort(energy, axis=1)[:, 1] / quarters.shape[2]
+        in_order = np.sort(energy)
+        power = in_order[..., 1] / length
         usable = (power > 0) & (power < np.inf)
-        if np.count_nonzero(usable) < 2:
-            return
-        flat = (power < self._faint) & (power * _APART**2 < _ranked(power[usable], 0.75))
+        judged = usable.sum(axis=1) >= 2
+        flat = (power < self._faint) & (power * _APART**2 < _ranked(power, usable, 0.75))
         usable &= ~flat
-        ordered = np.sort(power[usable])
-        lower, typical = ordered[(len(ordered) - 1) // 2], ordered[len(ordered) // 2]
+        lower, typical = _ranked(power, usable, 0.5 - 1e-9), _ranked(power, usable, 0.5)
         unit = quarters / np.sqrt(4 * energy[..., None])
-        best = self._best_correlations(unit.reshape(signal.shape), usable)
+        best = self._best_correlations(unit.reshape(signal.shape), usable, judged)
         loud = (power > _LOUD**2 * typical) & (best < _RELATED)
-        very_loud = power > min(_VERY_LOUD**2 * typical, _APART**2 * lower)
-        steady = energy.max(axis=1) < _LOUD**2 * quarters.shape[2] * power
+        very_loud = power > np.minimum(_VERY_LOUD**2 * typical, _APART**2 * lower)
+        steady = in_order[..., -1] < _LOUD**2 * length * power
         # An electrode beside the reference is quiet, and rightly shares little with the others.
         least = np.where(power < _QUIET**2 * typical, _UNRELATED_IF_QUIET, _UNRELATED)
         unrelated = usable & steady & self._on_scalp & (best < least)
-        unrelated &= len(ordered) >= _FEWEST_TO_CORRELATE and _ranked(best[usable], 0.5) > _RELATED
-        kinds = {FLAT: flat, NOISY: loud | very_loud, UNRELATED: unrelated}
-        kinds[BRIDGED] = _bridged(signal, usable)
-        self._update(kinds, at_once=flat | very_loud, seen=usable | flat)
+        if unrelated.any():
+            unrelated &= usable.sum(axis=1, keepdims=True) >= _FEWEST_TO_CORRELATE
+            unrelated &= _ranked(best, usable, 0.5) > _RELATED
+        kinds = np.array([flat, loud | very_loud, unrelated, _bridged(signal, usable)])
+        suspect = kinds.any(axis=0)
+        steps = np.where(suspect, 1 + _LASTING * (flat | very_loud), -1) * (usable | flat)
+        for index in range(len(signal)):
+            if judged[index] and (suspect[index].any() or self._suspicion.any()):
+                self._update(kinds[:, index], steps[index])
+            yield self.bad
 
-    def _best_correlations(self, unit: Array, usable: Mask) -> Array:
-        unit = np.where(usable[:, None], np.nan_to_num(unit), 0)
-        self._sums = _DECAY * self._sums + unit @ unit.T
-        self._weights = _DECAY * self._weights + np.outer(usable, usable)
-        correlations = np.abs(self._sums) / (self._weights + 1e-9)
-        np.fill_diagonal(correlations, 0)
-        best: Array = correlations[:, usable].max(axis=1)
+    def _best_correlations(self, unit: Array, usable: Mask, judged: Mask) -> Array:
+        unit[~(usable[..., None] & np.isfinite(unit))] = 0
+        sums = unit @ unit.swapaxes(1, 2)
+        pairs = usable[:, :, None] & usable[:, None]
+        weights = np.ones(sums.shape)
+        for index in np.flatnonzero(judged):
+            self._sums = sums[index] = _DECAY * self._sums + sums[index]
+            self._weights = weights[index] = _DECAY * self._weights + pairs[index]
+        correlations = np.abs(sums) / (weights + 1e-9) * usable[:, None]
+        np.einsum("ijj->ij", correlations)[:] = 0
+        best: Array = correlations.max(axis=2)
         return best
 
-    def _update(self, kinds: dict[str, Mask], at_once: Mask, seen: Mask) -> None:
-        suspect = np.any(list(kinds.values()), axis=0)
-        steps = np.where(suspect, 1 + _LASTING * at_once, -1) * seen
+    def _update(self, kinds: Mask, steps: Array) -> None:
         self._suspicion = np.clip(self._suspicion + steps, 0, _LASTING)
-        self.bad = {row: why for row, why in self.bad.items() if self._suspicion[row]}
-        for row in np.flatnonzero(suspect & (self._suspicion == _LASTING)).tolist():
-            self.bad[row] = next(why for why, rows in kinds.items() if rows[row])
+        suspected = self.rows[self._suspicion > 0].tolist()
+        self.bad = {row: why for row, why in self.bad.items() if row in suspected}
+        for own in np.flatnonzero(kinds.any(axis=0) & (self._suspicion == _LASTING)):
+            self.bad[int(self.rows[own])] = _KINDS[kinds[:, own].argmax()]
 
 
-def _ranked(values: Array, share: float) -> float:
-    """A quantile that is one of the values: the nearest, or the higher of two."""
-    return float(np.sort(values)[int(share * (len(values) - 1) + 0.5)])
+def _ranked(values: Array, usable: Mask, share: float) -> Array:
+    """(n_blocks, 1): a quantile of the usable values that is one of them, the nearest or higher."""
+    ranks = (share * (usable.sum(axis=1) - 1) + 0.5).astype(int)
+    found: Array = np.sort(np.where(usable, values, np.inf))[np.arange(len(values)), ranks, None]
+    return found
 
 
 def _bridged(signal: Array, usable: Mask) -> Mask:
     """The rows that another all but copies, by the electrical distance of Tenke and Kayser."""
-    products = signal[usable] @ signal[usable].T
-    energy = products.diagonal().copy()
-    distances = energy[:, None] + energy - 2 * products
-    np.fill_diagonal(distances, np.inf)
-    nearest, bridged = distances.min(axis=1), np.zeros(len(signal), bool)
+    signal = np.where(usable[..., None], signal, 0)
+    distances = -2 * signal @ signal.swapaxes(1, 2)
+    diagonal = np.einsum("ijj->ij", distances)
+    energy = diagonal / -2
+    distances += np.where(usable, energy, np.inf)[:, None]
+    diagonal[:] = np.inf
+    nearest = distances.min(axis=2) + energy
     # Rounding leaves a distance of about 1e-16 of the energy between two exact copies.
-    limit = _BRIDGE_POWER * np.minimum(_ranked(nearest, 0.5), energy)
-    bridged[usable] = np.maximum(nearest, 1e-12 * energy) < limit
+    limit = _BRIDGE_POWER * np.minimum(_ranked(nearest, usable, 0.5), energy)
+    bridged: Mask = usable & (np.maximum(nearest, 1e-12 * energy) < limit)
     return bridged
 
 
 def band_limited(block: Array, sfreq: float) -> Array:
-    """(n_channels, 80): the block between 1 and 40 Hz, without offset, drift or mains hum."""
+    """(..., n_channels, 80): the block between 1 and 40 Hz, without offset, drift or mains hum."""
     factor = max(1, int(sfreq // _LOWEST_RATE))
-    count = block.shape[1] // factor
+    count = block.shape[-1] // factor
     if factor > 1:
-        block = block[:, : count * factor].reshape(len(block), count, factor) @ np.ones(factor)
-    signal: Array = (block - block[:, :1]) @ _projection(count, sfreq / factor) / factor
+        block = block[..., : count * factor].reshape(*block.shape[:-1], count, factor)
+        block = block @ np.full(factor, 1 / factor)
+    signal: Array = (block - block[..., :1]) @ _projection(count, sfreq / factor)
     return signal
 
 

@@ -1,6 +1,7 @@
 """Stimulus-locked epochs, from markers that may come before or after their samples."""
 
 import heapq
+import math
 from bisect import bisect_left, insort
 from collections import deque
 from collections.abc import Mapping
@@ -8,15 +9,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neuroverdict.base.stream import Chunk, Event, Gap, Marker, StreamInfo
-from neuroverdict.streaming.ocular import Ocular, OcularFit, Submit
-from neuroverdict.streaming.preprocessing import Preprocessing, Preprocessor
-from neuroverdict.streaming.rejection import ArtifactRejector, BadSpans, Limit
-from neuroverdict.streaming.segment import Segment
+from neuroverdict.base.stream import Marker, is_remark
+from neuroverdict.streaming.front_end import FrontEnd
+from neuroverdict.streaming.markers import ANY_MARKER as ANY_MARKER
+from neuroverdict.streaming.ocular import Ocular, OcularFit
+from neuroverdict.streaming.preprocessing import Preprocessing
+from neuroverdict.streaming.rejection import Limit
+from neuroverdict.streaming.segment import Rejection, Segment
+from neuroverdict.streaming.segmenter import Segmenter
 
-ANY_MARKER = "*"
-NO_RESPONSE = "no response"
-LATE_SECONDS = 10.0
+NO_RESPONSE = Rejection("no response")
+LATE_SECONDS = 12.0
 """How long after the end of its epoch a marker may still arrive."""
 _RESPONSE_PATIENCE = 0.5
 _MOST_WAITING = 50_000
@@ -42,124 +45,110 @@ class Epochs:
     """Subtract the mean up to the marker or, where nothing precedes it, of the first 50 ms."""
     response: Response | None = None
     ocular: Ocular | None = None
+    separator: str | None = None
+    """With `|`, a marker such as `A|B` gives an epoch if `A` or `B` is in `spans`."""
 
 
-class EpochSegmenter:
+class EpochSegmenter(Segmenter):
     """Gives exactly one segment for each wanted marker, in the order of the markers' samples."""
 
     def __init__(
-        self,
-        spec: Epochs,
-        preprocessing: Preprocessing,
-        limit: Limit,
-        info: StreamInfo,
-        first: int,
-        submit: Submit | None = None,
+        self, front_end: FrontEnd, spec: Epochs, steps: Preprocessing, limit: Limit
     ) -> None:
-        self._spec = spec
-        self._sfreq = info.sfreq
-        self._spans = {
-            label: (round(tmin * info.sfreq), round(tmax * info.sfreq) + 1)
-            for label, (tmin, tmax) in spec.spans.items()
-        }
         times = [0.0, *(time for span in spec.spans.values() for time in span)]
         times += spec.response.window if spec.response else ()
-        self.preprocessor = Preprocessor(
-            preprocessing, info, max(times) - min(times) + LATE_SECONDS, first
-        )
-        self._n_brain = len(preprocessing.channels)
-        self._rejector = ArtifactRejector(limit, self.preprocessor.repair, info)
-        self._bad_spans = BadSpans(self.preprocessor.raw)
+        seconds = max(times) - min(times) + LATE_SECONDS
+        super().__init__(front_end, steps, limit, seconds)
+        self.spec, self.labels = spec, spec.spans
+        self._reach = math.ceil(seconds * self.sfreq)
+        self._spans = {
+            label: (round(tmin * self.sfreq), round(tmax * self.sfreq) + 1)
+            for label, (tmin, tmax) in spec.spans.items()
+        }
+        self._n_brain = len(steps.channels)
         self._ocular = spec.ocular and OcularFit(
-            spec.ocular, self.preprocessor, self._n_brain, submit, self.preprocessor.combine
+            spec.ocular, self.filtered, self.repair.names, self._n_brain, self._combine
         )
-        self._first = self._ready = first
-        self._waiting: list[tuple[int, str]] = []
+        self._first = self._ready = front_end.received
+        self._waiting: list[tuple[int, str, int, int]] = []
+        """Each marker's sample and label, and the extent of its epoch."""
         self._recent: deque[tuple[int, str]] = deque(maxlen=64)
         self._responses: list[int] = []
         self._gaps: list[int] = []
-        self._cut: list[Segment] = []
+        self._held: list[Segment] = []
         self.matched: set[str] = set()
         """The labels of `spans` that a marker has answered to so far."""
+        self._aim()
 
-    @property
-    def due(self) -> int:
-        return self._extent(*self._waiting[0])[1] if self._waiting else 0
-
-    def _extent(self, sample: int, label: str) -> tuple[int, int]:
-        before, after = self._spans.get(label) or self._spans[ANY_MARKER]
-        return sample + before, sample + after
-
-    def anticipate(self) -> None:
+    def _aim(self) -> None:
+        self._next_epoch = math.inf
         if self._waiting:
-            start, stop = self._extent(*self._waiting[0])
-            self.preprocessor.anticipate(start, start, stop - start)
+            sample, label, _, stop = self._waiting[0]
+            self._next_epoch = max(stop, self._response(sample, label)[1], self._ready)
+        self.due = self._next_epoch
+        if self._ocular and self._ocular.matrix is None:
+            self.due = min(self.due, self._ocular.due)
+        elif self._held:
+            self.due = self._ready
 
-    def push(self, event: Event) -> list[Segment]:
-        preprocessor = self.preprocessor
-        released = []
-        if isinstance(event, Chunk):
-            for at in range(0, event.data.shape[1], preprocessor.block):
-                preprocessor.write(event.data[:, at : at + preprocessor.block])
-                released += self._advance()
-            return released
-        if isinstance(event, Gap):
-            preprocessor.end_stretch()
-            self._note(self._gaps, preprocessor.raw.end)
-        elif isinstance(event, Marker):
-            self._mark(event)
-        return self._advance()
+    def mark(self, marker: Marker) -> None:
+        """Await the epoch of a wanted marker, or note a button press."""
+        names, response = self.front_end.markers, self.spec.response
+        if response and names.name(marker, (response.label,)) == response.label:
+            self._note(self._responses, marker.sample)
+        label = names.name(marker, self._spans)
+        parts = [label]
+        if self.spec.separator and label not in self._spans:
+            parts = [part.strip() for part in label.split(self.spec.separator)]
+        wanted = [part for part in parts if part in self._spans]
+        self.matched.update(wanted)
+        if wanted or (ANY_MARKER in self._spans and not is_remark(label)):
+            before, after = self._spans[wanted[0] if wanted else ANY_MARKER]
+            start, stop = marker.sample + before, marker.sample + after
+            if len(self._waiting) >= _MOST_WAITING:
+                self._held.append(self._uncut(label, "too many markers waiting"))
+            elif self._first <= start < self.front_end.received - self._reach:
+                self._held.append(self._uncut(label, "missed: marker too late"))
+            else:
+                heapq.heappush(self._waiting, (marker.sample, label, start, stop))
+        self._aim()
 
-    def finish(self) -> list[Segment]:
-        return self._advance(ended=True)
+    def cut(self) -> list[Segment]:
+        """The next epoch. Those of the calibration stretch wait for the ocular correction."""
+        if self._next_epoch == self.due:
+            self._held.append(self._epoch())
+        elif self._ocular and self._ocular.matrix is None:
+            self._ocular.gather()
+        return self._release()
+
+    def end_stretch(self, last: bool) -> list[Segment]:
+        """No epoch may span a gap. At the end, those that still wait are counted."""
+        self._note(self._gaps, self.front_end.received)
+        while last and self._waiting:
+            self._held.append(self._epoch())
+            self._aim()
+        if last and self._ocular and self._ocular.matrix is None:
+            self._ocular.gather(last=True)
+        return self._release()
 
     def _note(self, samples: list[int], sample: int) -> None:
-        del samples[: bisect_left(samples, self.preprocessor.raw.oldest)]
+        del samples[: bisect_left(samples, self.front_end.raw.oldest)]
         if sample not in samples[-1:]:
             insort(samples, sample)
 
-    def _mark(self, marker: Marker) -> None:
-        label, response = marker.name_among(self._spans), self._spec.response
-        # A stimulus that was asked for by name stays one, even if it is called "bad".
-        if label in self._spans:
-            self.matched.add(label)
-        elif self._bad_spans.note(marker):
-            return
-        if response and response.label in (marker.label, *marker.aliases):
-            self._note(self._responses, marker.sample)
-        if label in self._spans or ANY_MARKER in self._spans:
-            if len(self._waiting) < _MOST_WAITING:
-                heapq.heappush(self._waiting, (marker.sample, label))
-            else:
-                self._cut.append(self._uncut(label, "too many markers waiting"))
-
-    def _advance(self, ended: bool = False) -> list[Segment]:
-        end = self.preprocessor.raw.end
-        while self._waiting:
-            sample, label = self._waiting[0]
-            start, stop = self._extent(sample, label)
-            answered, known = self._response(sample, label)
-            due = max(stop, known)
-            if due > end and not ended:
-                break
-            heapq.heappop(self._waiting)
-            self._ready = max(self._ready, min(due, end))
-            self._cut.append(self._epoch(sample, label, start, stop, answered))
-        return self._release(ended)
-
     def _response(self, sample: int, label: str) -> tuple[bool, int]:
         """Whether the button-press rule is met so far, and the sample count that settles it."""
-        rule = self._spec.response
+        rule = self.spec.response
         if not rule or label not in rule.events:
             return True, 0
-        first, last = (sample + round(time * self._sfreq) for time in rule.window)
+        first, last = (sample + round(time * self.sfreq) for time in rule.window)
         at = bisect_left(self._responses, first)
         if at < len(self._responses) and self._responses[at] <= last:
             return True, self._responses[at] + 1
-        return False, last + round(_RESPONSE_PATIENCE * self._sfreq)
+        return False, last + round(_RESPONSE_PATIENCE * self.sfreq)
 
-    def _uncut(self, label: str, reason: str) -> Segment:
-        return Segment(np.empty((0, 0)), 0, 0, self._ready, label, reason=reason)
+    def _uncut(self, label: str, cause: str) -> Segment:
+        return Segment(np.empty((0, 0)), 0, 0, self._ready, label, rejection=Rejection(cause))
 
     def _obstacle(self, sample: int, label: str, start: int, stop: int) -> str | None:
         if (sample, label) in self._recent:
@@ -167,44 +156,47 @@ class EpochSegmenter:
         self._recent.append((sample, label))
         if start < self._first:
             return "before the stream began"
-        if stop > self.preprocessor.raw.end:
+        if stop > self.front_end.received:
             return "after the stream ended"
-        if start < self.preprocessor.raw.oldest:
+        if start < max(self.front_end.raw.oldest, self.filtered.clean.oldest):
             return "missed: marker too late"
         if bisect_left(self._gaps, start + 1) < bisect_left(self._gaps, stop):
             return "spans a gap"
         return None
 
-    def _epoch(self, sample: int, label: str, start: int, stop: int, answered: bool) -> Segment:
+    def _epoch(self) -> Segment:
+        sample, label, start, stop = heapq.heappop(self._waiting)
+        self._ready = int(min(self._next_epoch, self.front_end.received))
+        self.filtered.catch_up()
         if obstacle := self._obstacle(sample, label, start, stop):
             return self._uncut(label, obstacle)
-        self.preprocessor.catch_up()
-        data = self.preprocessor.clean.copy(start, stop)
-        if self._spec.baseline:
-            count = sample - start + 1 if start < sample else round(_EARLY_BASELINE * self._sfreq)
+        data = self.filtered.clean.copy(start, stop)
+        if self.spec.baseline:
+            count = sample - start + 1 if start < sample else round(_EARLY_BASELINE * self.sfreq)
             data -= data[:, : max(count, 1)].mean(axis=1, keepdims=True)
-        epoch = Segment(data, start, stop, self._ready, label, (start - sample) / self._sfreq)
-        epoch.reason = self._bad_spans.reason(start, stop)
+        epoch = Segment(data, start, stop, self._ready, label, (start - sample) / self.sfreq)
         # With ocular correction, amplitudes are checked too late to have a say in this epoch.
-        self.preprocessor.prepare(epoch, [] if self._ocular else self._rejector.suspects(epoch))
-        epoch.reason = epoch.reason or (None if answered else NO_RESPONSE)
+        self._prepare(epoch, [] if self._ocular else self.rejector.suspects(epoch))
+        if not (epoch.rejection or self._response(sample, label)[0]):
+            epoch.rejection = NO_RESPONSE
         if len(epoch.data) > self._n_brain:
             epoch.eog = epoch.data[self._n_brain :]
         if not self._ocular:
             epoch.data = epoch.data[: self._n_brain]
-            self._rejector.check_amplitude(epoch)
+            self.rejector.check_amplitude(epoch)
         return epoch
 
-    def _release(self, ended: bool) -> list[Segment]:
-        """Epochs of the calibration stretch wait for the ocular matrix, and none is lost to it."""
-        if self._ocular:
-            matrix = self._ocular.matrix(wait=ended)
-            if matrix is None:
-                return []
-            for epoch in self._cut:
-                epoch.ready = max(epoch.ready, min(self._ocular.due, self.preprocessor.raw.end))
+    def _release(self) -> list[Segment]:
+        released: list[Segment] = []
+        if not self._ocular:
+            released, self._held = self._held, []
+        elif (matrix := self._ocular.matrix) is not None:
+            released, self._held = self._held, []
+            self._ready = max(self._ready, min(self._ocular.end, self.front_end.received))
+            for epoch in released:
+                epoch.ready = max(epoch.ready, min(self._ocular.end, self.front_end.received))
                 if epoch.data.size:
                     epoch.data = matrix @ epoch.data
-                self._rejector.check_amplitude(epoch)
-        released, self._cut = self._cut, []
+                self.rejector.check_amplitude(epoch)
+        self._aim()
         return released

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from neuroverdict.base.stream import Array
-from neuroverdict.streaming.ring import RingBuffer
+from neuroverdict.base.stream import Array, Mask
 
 MISSING, FLAT, RAILED = "missing", "flat", "railed"
 _STUCK_SHARE = 0.2
@@ -18,9 +17,10 @@ def raw_faults(raw: Array, saturation: float | None = None) -> dict[int, str]:
     electrode fails or returns.
     """
     (step, enough), limit = _sampling(raw.shape[1]), saturation or np.inf
-    some = raw[:, ::step]
-    if _within(raw, limit) and _varied(some, enough):
+    if not (doubtful := np.flatnonzero(may_be_faulty(raw, saturation))).size:
         return {}
+    raw = raw[doubtful]
+    some = raw[:, ::step]
     high, low = raw.max(axis=1, keepdims=True), raw.min(axis=1, keepdims=True)
     at_extreme = ((some == high) | (some == low)).sum(axis=1)
     reach = np.maximum(high, -low)[:, 0]
@@ -33,32 +33,20 @@ def raw_faults(raw: Array, saturation: float | None = None) -> dict[int, str]:
         (RAILED, at_extreme > enough),
         (FLAT, stuck),
     ]
-    found = {row: why for why, rows in reversed(kinds) for row in np.flatnonzero(rows).tolist()}
+    found = {row: why for why, rows in reversed(kinds) for row in doubtful[rows].tolist()}
     return dict(sorted(found.items()))
 
 
-class SegmentFaults:
-    """The `raw_faults` of a ring buffer's segments, most of which can be ruled out in advance."""
-
-    def __init__(self, raw: RingBuffer, saturation: float | None) -> None:
-        self._raw, self._limit = raw, saturation or np.inf
-        self._cleared: dict[tuple[int, int], int] = {}
-
-    def anticipate(self, start: int, stop: int) -> None:
-        """See whether the samples so far leave too few to come for any row to be stuck."""
-        if self._raw.oldest <= start < (end := min(self._raw.end, stop - 1)):
-            known, (step, enough) = self._raw.read(start, end), _sampling(stop - start)
-            some = known[:, ::step]
-            to_come = len(range(start, stop, step)) - some.shape[1]
-            if _varied(some, enough - to_come) and _within(known, self._limit):
-                self._cleared = {(start, stop): end}
-
-    def find(self, start: int, stop: int) -> dict[int, str]:
-        """The faults of these samples, whether or not they were anticipated."""
-        end = self._cleared.get((start, stop))
-        if end and _within(self._raw.read(end, stop), self._limit):
-            return {}
-        return raw_faults(self._raw.read(start, stop), self._limit)
+def may_be_faulty(raw: Array, saturation: float | None = None) -> Mask:
+    """A quick test of each row of (..., n_times). One that it clears has no `raw_faults`."""
+    (step, enough), limit = _sampling(raw.shape[-1]), saturation or np.inf
+    ordered, times = np.sort(raw[..., ::step]), enough // 2
+    # If no value comes more than half as often as it may, no two values come too often together.
+    doubtful: Mask = (ordered[..., times:] == ordered[..., :-times]).any(axis=-1)
+    if not (raw.max() < limit and raw.min() > -limit):
+        doubtful |= ~(np.abs(raw).max(axis=-1) < limit)
+    doubtful |= times >= ordered.shape[-1]
+    return doubtful
 
 
 def _sampling(n_times: int) -> tuple[int, int]:
@@ -68,16 +56,3 @@ def _sampling(n_times: int) -> tuple[int, int]:
     """
     step = 1 + n_times // 64
     return step, max(_FEWEST_STUCK, int(_STUCK_SHARE * len(range(0, n_times, step))))
-
-
-def _within(raw: Array, limit: float) -> bool:
-    """False for NaN, too."""
-    return bool(raw.max() < limit and raw.min() > -limit)
-
-
-def _varied(some: Array, most: int) -> bool:
-    """Whether it is certain that no two values together fill more than `most` places of a row."""
-    if not 0 < (times := most // 2) < some.shape[1]:
-        return False
-    ordered = np.sort(some)
-    return not np.count_nonzero(ordered[:, times:] == ordered[:, :-times])

@@ -1,16 +1,21 @@
 """Causal filters that carry their state from chunk to chunk."""
 
 import math
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
+from importlib.machinery import PathFinder
+from importlib.util import module_from_spec
 from itertools import pairwise
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import signal
 
 from neuroverdict.base.stream import Array
+from neuroverdict.streaming.filter_design import steady_state
 
 
 class OffsetRemover:
@@ -47,27 +52,31 @@ class OffsetRemover:
         self._offset[row, 0] = offset
 
 
-def _checked_sosfilt(sos: Array, data: Array, state: Array) -> None:
+def _public_sosfilt(sos: Array, data: Array, state: Array) -> None:
+    from scipy import signal
+
     data[:], after = signal.sosfilt(sos, data, zi=state.swapaxes(0, 1))
     state[:] = after.swapaxes(0, 1)
 
 
 @cache
 def _sosfilt() -> Callable[[Array, Array, Array], None]:
-    """SciPy's kernel, whose wrapper costs a live chunk more than the filtering does.
+    """SciPy's compiled kernel, without the second that importing `scipy.signal` takes.
 
-    The kernel is private, so it is used only if it is there and gives the public function's result.
+    The kernel is private, so it is used only if it is there and gives a known result.
     """
-    sos = signal.butter(4, 0.3, output="sos")
-    direct, public = ([np.eye(3, 9), np.ones((3, 2, 2))] for _ in range(2))
-    _checked_sosfilt(sos, *public)
-    with suppress(ImportError, TypeError, ValueError):
-        from scipy.signal._sosfilt import _sosfilt as kernel
-
-        kernel(sos, *direct)
-        if all(map(np.array_equal, direct, public)):
-            return kernel  # type: ignore[no-any-return]
-    return _checked_sosfilt
+    with suppress(ImportError, AttributeError, TypeError, ValueError):
+        name, folder = "scipy.signal._sosfilt", f"{scipy.__path__[0]}/signal"
+        if name not in sys.modules and (spec := PathFinder.find_spec(name, [folder])):
+            module = module_from_spec(spec)
+            spec.loader.exec_module(module)  # type: ignore[union-attr]
+        else:
+            module = import_module(name)
+        data, state = np.array([[1.0, 0, 0]]), np.array([[[1.0, 2.0]]])
+        module._sosfilt(np.array([[1, 2, 3, 1, 0.5, 0.25]]), data, state)
+        if (data.tolist(), state.tolist()) == ([[2, 3, 1]], [[[-1.25, -0.25]]]):
+            return module._sosfilt  # type: ignore[no-any-return]
+    return _public_sosfilt
 
 
 class IirFilter:
@@ -88,7 +97,7 @@ class IirFilter:
         if out.size:
             if self._unsettled:
                 rows, self._unsettled = self._unsettled, []
-                self._state[rows] = out[rows, :1, None] * signal.sosfilt_zi(self._sos)
+                self._state[rows] = out[rows, :1, None] * steady_state(self._sos)
             self._filter(self._sos, out, self._state)
         return out
 
@@ -129,31 +138,3 @@ class FirFilter:
     def drain(self) -> Array:
         """The outputs still owed when the input ends, with its last value held."""
         return self.process(np.repeat(self._held[:, -1:], self.lookahead, axis=1))
-
-
-def butterworth(band: tuple[float, float], sfreq: float) -> Array:
-    """A high-pass of order 2, which is gentle on slow evoked waves, and a low-pass of order 4."""
-    high_pass = signal.butter(2, band[0], "highpass", fs=sfreq, output="sos")
-    low_pass = signal.butter(4, band[1], "lowpass", fs=sfreq, output="sos")
-    return np.vstack((high_pass, low_pass))
-
-
-def notch(frequency: float, sfreq: float) -> Array:
-    """One second-order section, a thirtieth of `frequency` wide."""
-    sos: Array = signal.tf2sos(*signal.iirnotch(frequency, 30.0, fs=sfreq))
-    return sos
-
-
-def anti_alias(keep: float, factor: int, sfreq: float) -> Array:
-    """Taps that are flat up to `keep` Hz, and 70 dB down on all that would fold onto that range."""
-    rate = sfreq / factor
-    length, beta = signal.kaiserord(70.0, (rate - 2 * keep) / (sfreq / 2))
-    taps: Array = signal.firwin(length | 1, rate / 2, window=("kaiser", beta), fs=sfreq)
-    return taps
-
-
-def hamming_band_pass(band: tuple[float, float], seconds: float, sfreq: float) -> Array:
-    """Taps that span `seconds`, so that the response is the same at every rate."""
-    length = 2 * round(seconds * sfreq / 2) + 1
-    taps: Array = signal.firwin(length, band, pass_zero=False, window="hamming", fs=sfreq)
-    return taps

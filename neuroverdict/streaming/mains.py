@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from neuroverdict.base.stream import Array
+from neuroverdict.base.stream import Array, Mask
 
 MAINS = (50.0, 60.0)
 _FLANKS = (-4.0, -3.0, 3.0, 4.0)
@@ -14,28 +14,28 @@ _MEMORY = 20
 
 
 class MainsDetector:
-    """Looks for a spectral line at 50 or 60 Hz in any channel.
+    """Looks for a spectral line at 50 or 60 Hz in any of the rows that are `watched`.
 
     `frequency` is None until a line has been found. After that it changes only if the other line
     becomes the higher one. A strong line is found in the first block, and a weak one in a few.
     """
 
-    def __init__(self, n_channels: int, sfreq: float) -> None:
+    def __init__(self, watched: Mask, sfreq: float) -> None:
         self.frequency: float | None = None
-        self._sfreq = sfreq
+        self._sfreq, self._unwatched = sfreq, ~watched
         self._candidates = tuple(mains for mains in MAINS if 2.1 * mains < sfreq)
-        self._heights = np.zeros((n_channels, len(self._candidates)))
+        self._heights = np.zeros((len(watched), len(self._candidates)))
         self._count = 0
 
     def add(self, block: Array) -> None:
         """Take about a second of raw signal, as (n_channels, n_times)."""
-        if not self._candidates or not len(block) or 2 * block.shape[1] < self._sfreq:
+        if not self._candidates or 2 * block.shape[1] < self._sfreq:
             return
         with np.errstate(all="ignore"):
             parts = (block - block[:, :1]) @ _probes(block.shape[1], self._sfreq, self._candidates)
             power = (parts**2).reshape(len(block), len(self._candidates), -1, 2).sum(axis=3)
             heights = np.log(power[..., 0] / power[..., 1:].mean(axis=2))
-        heights[~np.isfinite(heights)] = 0
+        heights[~np.isfinite(heights) | self._unwatched[:, None]] = 0
         self._count = min(self._count + 1, _MEMORY)
         self._heights += (heights - self._heights) / self._count
         highest = self._heights.max(axis=0)

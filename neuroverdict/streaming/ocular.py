@@ -3,29 +3,16 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from typing import Literal, Protocol
+from typing import Literal
 
 import numpy as np
-from scipy import signal
 
 from neuroverdict.base.stream import Array
-from neuroverdict.streaming.preprocessing import Preprocessor
+from neuroverdict.streaming.preprocessing import FilteredStream
 
 FRONTAL = ("Fp1", "Fp2", "Fpz", "AF7", "AF8")
 _COMPONENTS = 20
 _OCULAR_CORRELATION = 0.7
-
-
-class Pending(Protocol):
-    """The part of a `concurrent.futures.Future` that is used here."""
-
-    def done(self) -> bool: ...
-    def result(self) -> Array: ...
-
-
-Submit = Callable[[Callable[[], Array]], Pending]
-"""Runs a fit somewhere else, as an executor's `submit` does."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +55,8 @@ def ica_matrix(brain: Array, eyes: Array) -> Array:
 
 def fit_matrix(kind: str, data: Array, sfreq: float, names: tuple[str, ...], n_brain: int) -> Array:
     """The correction for rows of brain channels followed by rows of EOG."""
+    from scipy import signal
+
     if data.shape[1] < 2 * sfreq:
         return np.eye(n_brain, len(data))
     # Slow drift would dominate either fit, and tells nothing of how blinks spread.
@@ -80,53 +69,42 @@ def fit_matrix(kind: str, data: Array, sfreq: float, names: tuple[str, ...], n_b
 
 
 class OcularFit:
-    """Gathers the first seconds of filtered signal, then has the matrix fitted."""
+    """Gathers the first seconds of filtered signal, and fits `matrix` at the sample `end`.
+
+    The stream waits for the fit, so that the epochs that were held come out at the same sample in
+    every run. `combine` turns filtered rows that end at a sample into brain rows and EOG rows.
+    """
 
     def __init__(
         self,
         spec: Ocular,
-        source: Preprocessor,
+        source: FilteredStream,
+        names: tuple[str, ...],
         n_brain: int,
-        submit: Submit | None,
-        combine: Callable[[Array, int], Array] = lambda data, stop: data,
+        combine: Callable[[Array, int], Array],
     ) -> None:
-        """`combine` turns filtered rows that end at sample `stop` into brain rows and EOG rows."""
-        self._combine = combine
-        self._source = source
-        self._submit = submit
-        self._step = max(1, int(source.sfreq // 100))
+        self._spec, self._source, self._combine = spec, source, combine
+        self._names, self._n_brain, self._sfreq = names, n_brain, source.design.sfreq
+        self._step = max(1, int(self._sfreq // 100))
         self._next = source.clean.end
-        self.due = self._next + round(spec.seconds * source.sfreq)
+        self.end = self._next + round(spec.seconds * self._sfreq)
         self._blocks: list[Array] = []
-        self._fit = partial(
-            fit_matrix,
-            spec.kind,
-            sfreq=source.sfreq / self._step,
-            names=source.names,
-            n_brain=n_brain,
-        )
-        self._pending: Pending | None = None
-        self._matrix: Array | None = None
+        self.matrix: Array | None = None
 
-    def matrix(self, wait: bool = False) -> Array | None:
-        """The matrix if it is ready. With `wait`, fit it now on whatever has come."""
-        if self._matrix is None and self._pending is None:
-            self._gather()
-            if wait or self._next >= self.due:
-                job = partial(self._fit, self._combine(np.hstack(self._blocks), self.due))
-                self._blocks = []
-                if self._submit:
-                    self._pending = self._submit(job)
-                else:
-                    self._matrix = job()
-        if self._pending and (wait or self._pending.done()):
-            self._matrix, self._pending = self._pending.result(), None
-        return self._matrix
+    @property
+    def due(self) -> int:
+        """The sample count at which `gather` must next be called."""
+        return min(self._next + round(self._sfreq) + 1, self.end)
 
-    def _gather(self) -> None:
+    def gather(self, last: bool = False) -> None:
+        """Keep the signal up to `due`. Once it is all there or `last`, fit the matrix."""
         self._source.catch_up()
         stop = min(self._source.clean.end, self.due)
-        start = min(self._next, stop)
-        block = self._source.clean.read(start, stop)[:, :: self._step].copy()
+        last |= stop == self.end
+        block = self._source.clean.read(min(self._next, stop), stop)[:, :: self._step].copy()
         self._blocks.append(block)
         self._next += block.shape[1] * self._step
+        if last:
+            data, self._blocks = self._combine(np.hstack(self._blocks), self.end), []
+            sfreq = self._sfreq / self._step
+            self.matrix = fit_matrix(self._spec.kind, data, sfreq, self._names, self._n_brain)

@@ -1,13 +1,13 @@
 """A quick judgement of each channel, from a second or so of unfiltered signal."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
 
 from neuroverdict.base.stream import BRAIN_KINDS, Array, Channel, StreamInfo
-from neuroverdict.streaming.bad_channels import MARKED, NOISY, BadChannelFinder, band_limited
-from neuroverdict.streaming.mains import MAINS, MainsDetector
+from neuroverdict.streaming.bad_channels import MARKED, NOISY, band_limited
+from neuroverdict.streaming.mains import MAINS
 
 # RMS in SI units: below the first a channel is flat, and above the second noisy.
 _BOUNDS = {"eeg": (1e-7, 1e-4), "mag": (1e-15, 1e-11), "grad": (1e-14, 2e-10)}
@@ -17,48 +17,28 @@ _LINE_SHARE = 0.5
 _RELATED = 0.5
 _IMPLAUSIBLE = 50
 GOOD, LINE_NOISE = "good", "line noise"
+_USED = (GOOD, NOISY, LINE_NOISE)
 
 
-class QualityMeter:
-    """Judges a stream second by second, by the rules that a run finds bad channels with.
+def qualities(raw: Array, info: StreamInfo, bad: Mapping[int, str]) -> tuple[list[str], Array]:
+    """Each channel's quality and detrended RMS in a block, given the rows that were found `bad`.
 
-    It adds what those rules leave to others: hum, and amplitudes that no brain gives.
+    This adds what is shown but makes no channel bad: hum, and amplitudes that no brain gives.
     """
-
-    def __init__(self, info: StreamInfo) -> None:
-        self._info = info
-        self._brain = [row for row, c in enumerate(info.channels) if c.kind in BRAIN_KINDS]
-        self._finder = BadChannelFinder([info.channels[row] for row in self._brain], info.sfreq)
-        self._mains = MainsDetector(len(self._brain), info.sfreq)
-
-    @property
-    def mains(self) -> float | None:
-        """50 or 60 Hz, once hum has been found."""
-        return self._mains.frequency
-
-    def judge(self, raw: Array) -> tuple[list[str], Array]:
-        """Take about a second of all channels, and return each one's state and detrended RMS.
-
-        The states are those of `assess`, and `unrelated`, `bridged` and `marked bad`.
-        """
-        info = self._info
-        states, rms = assess(raw, info.sfreq, info.channels, info.saturation)
-        if self._brain and raw.shape[1] >= 8:
-            brain = raw[self._brain]
-            self._mains.add(brain)
-            if any(states[row] == NOISY for row in self._brain):
-                # Large signals that the channels share are real ones in another unit, or blinks.
-                for row, related in zip(self._brain, _related(brain, info.sfreq), strict=True):
-                    plausible = related and not is_implausible(info.channels[row], rms[row])
-                    states[row] = GOOD if plausible and states[row] == NOISY else states[row]
-            for row, why in self._finder.judge(brain).items():
-                if states[self._brain[row]] in (GOOD, NOISY, LINE_NOISE):
-                    states[self._brain[row]] = why
-        pairs = zip(info.channels, states, strict=True)
-        return [MARKED if channel.bad else state for channel, state in pairs], rms
+    states, rms = assess(raw, info.sfreq, info.channels, info.saturation)
+    if NOISY in states and raw.shape[1] >= 8:
+        # Large signals that the channels share are real ones in another unit, or blinks.
+        brain = [row for row, channel in enumerate(info.channels) if channel.kind in BRAIN_KINDS]
+        for row, related in zip(brain, _related(raw[brain], info.sfreq), strict=True):
+            plausible = related and not _is_implausible(info.channels[row], rms[row])
+            states[row] = GOOD if plausible and states[row] == NOISY else states[row]
+    for row, why in bad.items():
+        if why == MARKED or (info.channels[row].kind in BRAIN_KINDS and states[row] in _USED):
+            states[row] = why
+    return states, rms
 
 
-def is_implausible(channel: Channel, rms: float | None) -> bool:
+def _is_implausible(channel: Channel, rms: float | None) -> bool:
     """Whether an RMS is too large for a brain channel at any usual gain, as when a cap is off."""
     return (rms or 0) > _IMPLAUSIBLE * _BOUNDS.get(channel.kind, _UNBOUNDED)[1]
 
@@ -120,6 +100,6 @@ def _judge(channel: Channel, rms: float, railed: bool, hum: bool) -> str:
         return "railed"
     if rms <= low:
         return "flat"
-    if hum and not is_implausible(channel, rms):
+    if hum and not _is_implausible(channel, rms):
         return LINE_NOISE
     return NOISY if rms > high else GOOD

@@ -5,13 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from neuroverdict.base.stream import Array, Marker, StreamInfo
+from neuroverdict.base.stream import Array, StreamInfo
+from neuroverdict.streaming.markers import is_bad_span as is_bad_span
 from neuroverdict.streaming.repair import Repair
-from neuroverdict.streaming.ring import RingBuffer
-from neuroverdict.streaming.segment import Segment
+from neuroverdict.streaming.segment import Rejection, Segment
 
-_AMPLITUDE = "amplitude "
-_BAD_SPAN = "in a span marked bad"
+AMPLITUDE = "amplitude"
 _AUTO_FACTOR = 4.0
 _AUTO_HISTORY = 32
 _AUTO_FEWEST = 3
@@ -33,37 +32,6 @@ class Limit:
     first three segments by their own quietest quarter. A number applies to EEG; without EEG
     channels it acts as `auto`."""
     peak_to_peak: bool = False
-
-
-def too_large_channel(reason: str | None) -> str | None:
-    """The channel that a reason for rejection names, if the reason is its amplitude."""
-    return reason[len(_AMPLITUDE) :] if reason and reason.startswith(_AMPLITUDE) else None
-
-
-def is_bad_span(marker: Marker) -> bool:
-    """Whether a marker marks a stretch of signal as bad, as MNE's `BAD_` annotations do."""
-    return marker.duration > 0 and marker.label.lower().startswith("bad")
-
-
-class BadSpans:
-    """The stretches that someone has marked as bad, for as long as a buffer holds any of them."""
-
-    def __init__(self, raw: RingBuffer) -> None:
-        self._raw = raw
-        self._spans: list[tuple[int, int]] = []
-
-    def note(self, marker: Marker) -> bool:
-        """Keep a marker if it is such a span, and return whether it is."""
-        if not is_bad_span(marker):
-            return False
-        self._spans = [span for span in self._spans if span[1] > self._raw.oldest]
-        self._spans.append((marker.sample, marker.sample + marker.duration))
-        return True
-
-    def reason(self, start: int, stop: int) -> str | None:
-        """The reason to reject these samples, if a span overlaps them."""
-        overlaps = any(first < stop and start < last for first, last in self._spans)
-        return _BAD_SPAN if overlaps else None
 
 
 class ArtifactRejector:
@@ -102,11 +70,15 @@ class ArtifactRejector:
             ranges = np.ptp(segment.data[: len(self._names)], axis=1)
             second, first = np.partition(ranges, -2)[-2:]
             return [int(ranges.argmax())] if first > _OUTLIER_FACTOR * second else []
-        return [row for row, until in self._aside.items() if segment.start < until]
+        return self.set_aside(segment.start)
+
+    def set_aside(self, sample: int) -> list[int]:
+        """The rows that are passed over at this sample, for breaking a fixed limit for long."""
+        return [row for row, until in self._aside.items() if sample < until]
 
     def check_amplitude(self, segment: Segment) -> None:
-        """Set the segment's reason if its filtered data reaches the limit."""
-        if segment.reason or self._limit.microvolts == "off":
+        """Set the segment's rejection if its filtered data reaches the limit."""
+        if segment.rejection or self._limit.microvolts == "off":
             return
         data, good = segment.data, segment.good
         peaks = np.ptp(data, axis=1) if self._limit.peak_to_peak else np.abs(data).max(axis=1)
@@ -122,7 +94,7 @@ class ArtifactRejector:
             if self._over or excess[worst] >= 1:
                 self._find_culprits(segment, np.flatnonzero(excess >= 1).tolist())
         if excess[worst] >= 1:
-            segment.reason = _AMPLITUDE + self._names[worst]
+            segment.rejection = Rejection(AMPLITUDE, self._names[worst])
 
     def _find_culprits(self, segment: Segment, rows: list[int]) -> None:
         # A row that is set aside keeps its record, so that one failed try sets it aside again.

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from neuroverdict.base.stream import Array
-from neuroverdict.streaming.segment import Segment
+from neuroverdict.streaming.segment import Rejection, Segment
 
 
 class Interpolator(Protocol):
@@ -70,7 +70,7 @@ class Repair:
                     segment.good = np.array([row not in bad for row in range(self._n_channels)])
             if segment.obstacle if self.interpolator else not self.can_spare(bad):
                 first = next((row for row in needed if row not in eog), needed[0])
-                segment.reason = segment.reason or f"{bad[first]} {self.names[first]}"
+                segment.rejection = segment.rejection or Rejection(bad[first], self.names[first])
         segment.data = data[: self._n_kept]
         if reference:
             segment.data -= data[reference].mean(axis=0)

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from neuroverdict.base.stream import Array
+from neuroverdict.base.stream import Array, Ints
+
+_ALL = slice(None)
 
 
 class OverrunError(LookupError):
@@ -17,7 +19,6 @@ class RingBuffer:
         self._first = first
         self.capacity = capacity
         self.end = first
-        self._begun: dict[tuple[int, int], tuple[Array, int]] = {}
 
     @property
     def oldest(self) -> int:
@@ -34,7 +35,15 @@ class RingBuffer:
         if head < count:
             self._data[:, : count - head] = data[:, head:]
 
-    def read(self, start: int, stop: int) -> Array:
+    def reserve(self, capacity: int) -> None:
+        """Hold at least so many samples from now on."""
+        if capacity > self.capacity:
+            held, self._first = self.read(self.oldest, self.end), self.oldest
+            self._data, self.capacity = np.zeros((len(held), capacity)), capacity
+            self.end = self._first
+            self.write(held)
+
+    def read(self, start: int, stop: int, rows: slice | Ints = _ALL) -> Array:
         """Samples `start` to `stop`. The result may be a view, valid until the next write."""
         if start < self.oldest:
             raise OverrunError(f"Sample {start} is gone: the buffer starts at {self.oldest}.")
@@ -43,21 +52,10 @@ class RingBuffer:
         at = start % self.capacity
         over = at + stop - start - self.capacity
         if over <= 0:
-            return self._data[:, at : at + stop - start]
-        return np.concatenate((self._data[:, at:], self._data[:, :over]), axis=1)
-
-    def begin_copy(self, start: int, stop: int) -> None:
-        """Copy those of the samples that have come, so that `copy` has only the rest to do."""
-        if self.oldest <= start < self.end < stop:
-            data = np.empty((len(self._data), stop - start))
-            data[:, : self.end - start] = self.read(start, self.end)
-            self._begun = {(start, stop): (data, self.end)}
+            return self._data[rows, at : at + stop - start]
+        return np.concatenate((self._data[rows, at:], self._data[rows, :over]), axis=1)
 
     def copy(self, start: int, stop: int) -> Array:
         """Samples `start` to `stop`, in an array of their own."""
-        if begun := self._begun.pop((start, stop), None):
-            data, known = begun
-            data[:, known - start :] = self.read(known, stop)
-            return data
         data = self.read(start, stop)
         return data if data.flags.owndata else data.copy()

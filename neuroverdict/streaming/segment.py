@@ -1,13 +1,20 @@
-"""The unit of evidence, and the protocol of what cuts it from a stream."""
+"""The unit of evidence, and why one may be rejected."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Protocol
+from typing import NamedTuple
 
-from neuroverdict.base.stream import Array, Event, Mask
+from neuroverdict.base.stream import Array, Mask
 
-if TYPE_CHECKING:
-    from neuroverdict.streaming.preprocessing import Preprocessor
+
+class Rejection(NamedTuple):
+    """Why a segment is no evidence. `str` gives its published wording, such as `flat Cz`."""
+
+    cause: str
+    channel: str | None = None
+
+    def __str__(self) -> str:
+        return self.cause if self.channel is None else f"{self.cause} {self.channel}"
 
 
 @dataclass(slots=True)
@@ -24,7 +31,7 @@ class Segment:
     """An epoch's marker, or the block that a window lies in."""
     first_time: float = 0.0
     """The time of an epoch's first sample from its marker."""
-    reason: str | None = None
+    rejection: Rejection | None = None
     """Why it is no evidence."""
     peak: float | None = None
     """The largest EEG amplitude, in volts, where a fixed limit was applied."""
@@ -44,28 +51,7 @@ class Segment:
     eog: Array | None = None
     """An epoch's EOG rows, before ocular correction, where the preprocessing asks for any."""
 
-
-class Segmenter(Protocol):
-    """Cuts a stream into windows or epochs."""
-
-    preprocessor: "Preprocessor"
-
     @property
-    def due(self) -> int:
-        """The sample count that completes the next segment, or 0 if none is awaited."""
-        ...
-
-    def anticipate(self) -> None:
-        """Do what can be done for the awaited segment without its last samples.
-
-        Calling this is optional, and changes no result.
-        """
-        ...
-
-    def push(self, event: Event) -> list[Segment]:
-        """Take the next event, and return the segments that it completes."""
-        ...
-
-    def finish(self) -> list[Segment]:
-        """Return all that is still owed at the end of the stream."""
-        ...
+    def reason(self) -> str | None:
+        """The `rejection` in words."""
+        return None if self.rejection is None else str(self.rejection)

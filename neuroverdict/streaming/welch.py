@@ -3,10 +3,11 @@
 from typing import Any
 
 import numpy as np
+from numpy import fft
 from numpy.typing import NDArray
-from scipy import fft, signal
 
 from neuroverdict.base.stream import Array
+from neuroverdict.streaming.filter_design import periodic_window
 
 _FEWEST_FOR_FFT = 32
 """With fewer frequencies or fewer channels than this, an FFT does not pay."""
@@ -25,7 +26,7 @@ class WindowSpectrum:
     def __init__(
         self, length: int, sfreq: float, freqs: Array | None = None, taper: Any = "hamming"
     ) -> None:
-        window = signal.get_window(taper, length)
+        window = periodic_window(taper, length)
         self._taper: Array = window * np.sqrt(2 / (sfreq * np.sum(window**2)))
         self.freqs: Array = fft.rfftfreq(length, 1 / sfreq) if freqs is None else freqs
         # 0 Hz and the Nyquist frequency have no mirror image to be doubled for.
@@ -40,7 +41,8 @@ class WindowSpectrum:
             waves = np.exp(-2j * np.pi * np.outer(np.arange(length), freqs) / sfreq)
             waves *= self._taper[:, None]
             self._matrix = (waves - waves.mean(axis=0)).view(float)
-            if len(freqs) >= _FEWEST_FOR_FFT and fft.next_fast_len(length, real=True) == length:
+            # An FFT is fast if its length has no prime factor but 2, 3 and 5.
+            if len(freqs) >= _FEWEST_FOR_FFT and 30**20 % length == 0:
                 self._by_fft = _behind_fft(self._matrix)
 
     def __call__(self, window: Array) -> Complex:

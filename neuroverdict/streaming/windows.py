@@ -5,10 +5,12 @@ from bisect import bisect_left, bisect_right, insort
 from dataclasses import dataclass
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Chunk, Event, Gap, Marker, StreamInfo
-from neuroverdict.streaming.preprocessing import Preprocessing, Preprocessor
-from neuroverdict.streaming.rejection import ArtifactRejector, BadSpans, Limit
-from neuroverdict.streaming.segment import Segment
+from neuroverdict.base.stream import Marker
+from neuroverdict.streaming.front_end import FrontEnd
+from neuroverdict.streaming.preprocessing import Preprocessing
+from neuroverdict.streaming.rejection import Limit
+from neuroverdict.streaming.segment import Rejection, Segment
+from neuroverdict.streaming.segmenter import Segmenter
 
 
 @dataclass(frozen=True)
@@ -26,31 +28,24 @@ def window_length(seconds: float, sfreq: float) -> int:
     return math.ceil(seconds * sfreq - 0.5 - 1e-9)
 
 
-class WindowSegmenter:
+class WindowSegmenter(Segmenter):
     """Window k of a stretch starts at the sample nearest to k hops, so that none drifts.
 
     A gap starts a new stretch, and no window spans one.
     """
 
     def __init__(
-        self,
-        spec: Windows,
-        preprocessing: Preprocessing,
-        limit: Limit,
-        info: StreamInfo,
-        first: int,
+        self, front_end: FrontEnd, spec: Windows, steps: Preprocessing, limit: Limit
     ) -> None:
-        self.preprocessor = Preprocessor(preprocessing, info, spec.seconds, first)
-        self._rejector = ArtifactRejector(limit, self.preprocessor.repair, info)
-        self._bad_spans = BadSpans(self.preprocessor.raw)
-        self.length = window_length(spec.seconds, self.preprocessor.sfreq)
-        self._hop = spec.seconds * (1 - spec.overlap) * self.preprocessor.sfreq
+        super().__init__(front_end, steps, limit, spec.seconds)
+        self.spec, self.labels = spec, spec.blocks
+        self.length = window_length(spec.seconds, self.sfreq)
+        self._hop = spec.seconds * (1 - spec.overlap) * self.sfreq
         if self.length < 8 or self._hop < 1:
             raise InputError(
                 f"Windows of {spec.seconds:g} s that overlap by {spec.overlap:g} are too short or "
-                f"too close at {self.preprocessor.sfreq:g} Hz. Lengthen them, or overlap them less."
+                f"too close at {self.sfreq:g} Hz. Lengthen them, or overlap them less."
             )
-        self._block_labels = spec.blocks
         self._blocks: list[tuple[int, str]] = [(-1, "")]
         self._serial = 0
         self._start_stretch()
@@ -58,71 +53,52 @@ class WindowSegmenter:
     def _start_stretch(self) -> None:
         self._serial += 1
         self._covered = 0
-        self._raw_origin = self.preprocessor.raw.end
-        self._clean_origin = self.preprocessor.clean.end
+        self._raw_origin = self.front_end.received
+        self._clean_origin = self.filtered.clean.end
         self._aim(0)
 
     def _aim(self, index: int) -> None:
         self._index = index
         self._offset = round(index * self._hop)
-        last = (self._offset + self.length - 1) * self.preprocessor.factor
-        self.due = self._raw_origin + last + self.preprocessor.lookahead + 1
+        last = (self._offset + self.length - 1) * self.filtered.design.factor
+        self.due = self._raw_origin + last + self.filtered.lookahead + 1
 
-    def anticipate(self) -> None:
-        start = self._raw_origin + self._offset * self.preprocessor.factor
-        self.preprocessor.anticipate(start, self._clean_origin + self._offset, self.length)
+    def mark(self, marker: Marker) -> None:
+        """Note a marker that begins a block."""
+        if (label := self.front_end.markers.name(marker, self.labels)) in self.labels:
+            insort(self._blocks, (marker.sample, label))
 
-    def push(self, event: Event) -> list[Segment]:
-        windows = []
-        if isinstance(event, Chunk):
-            preprocessor = self.preprocessor
-            for at in range(0, event.data.shape[1], preprocessor.block):
-                preprocessor.write(event.data[:, at : at + preprocessor.block])
-                while preprocessor.raw.end >= self.due:
-                    preprocessor.catch_up()
-                    windows.append(self._cut())
-        elif isinstance(event, Gap):
-            windows = self.finish()
-        elif isinstance(event, Marker):
-            if (label := event.name_among(self._block_labels)) in self._block_labels:
-                insort(self._blocks, (event.sample, label))
-            else:
-                self._bad_spans.note(event)
-        return windows
-
-    def finish(self) -> list[Segment]:
-        self.preprocessor.end_stretch()
-        windows = []
-        while self._clean_origin + self._offset + self.length <= self.preprocessor.clean.end:
-            windows.append(self._cut())
-        self._start_stretch()
-        return windows
-
-    def _cut(self) -> Segment:
-        raw, clean, factor = (
-            self.preprocessor.raw,
-            self.preprocessor.clean,
-            self.preprocessor.factor,
-        )
+    def cut(self) -> list[Segment]:
+        """The next window."""
+        self.filtered.catch_up()
+        factor, end = self.filtered.design.factor, self.front_end.received
         at = self._clean_origin + self._offset
         start = self._raw_origin + self._offset * factor
-        stop = min(start + self.length * factor, raw.end)
-        window = Segment(clean.copy(at, at + self.length), start, stop, min(self.due, raw.end))
+        stop = min(start + self.length * factor, end)
+        data = self.filtered.clean.copy(at, at + self.length)
+        window = Segment(data, start, stop, min(self.due, end))
         self._serial += 1
         window.serial = self._serial
         window.fresh = min(self.length, self._offset + self.length - self._covered)
         self._covered = self._offset + self.length
-        window.reason = self._bad_spans.reason(start, stop)
-        self.preprocessor.prepare(window, self._rejector.suspects(window))
-        self._rejector.check_amplitude(window)
-        if self._block_labels:
+        self._prepare(window, self.rejector.suspects(window))
+        self.rejector.check_amplitude(window)
+        if self.labels:
             self._label(window)
         self._aim(self._index + 1)
-        return window
+        return [window]
+
+    def end_stretch(self, last: bool) -> list[Segment]:
+        """The windows that were waiting only for the filters' look-ahead."""
+        windows = []
+        while self._clean_origin + self._offset + self.length <= self.filtered.clean.end:
+            windows += self.cut()
+        self._start_stretch()
+        return windows
 
     def _label(self, window: Segment) -> None:
         current = bisect_right(self._blocks, window.start, key=lambda block: block[0]) - 1
         del self._blocks[: max(current, 0)]
         window.label = self._blocks[0][1]
         if bisect_left(self._blocks, (window.stop, "")) > 1:
-            window.reason = window.reason or "between blocks"
+            window.rejection = window.rejection or Rejection("between blocks")

@@ -100,7 +100,7 @@ def called_bad(path: Path) -> Iterator[str | None]:
     length = block_length(info)
     for data in stretches:
         for start in range(0, data.shape[1] - length + 1, length):
-            bad = finder.judge(data[rows, start : start + length])
+            (bad,) = finder.judge(data[None, rows, start : start + length])
             yield from map(bad.get, range(len(rows)))
 
 

@@ -173,10 +173,10 @@ def test_a_long_baseline_is_not_taken_for_a_misspelt_marker():
     assert not any(status.warnings for status in seen)
 
 
-@pytest.mark.parametrize(("labels", "seconds"), [(["S 1"], 3), (["a", "b"], 6), (["common"], 10)])
+@pytest.mark.parametrize(("labels", "seconds"), [(["S 1"], 3), (["a", "b"], 6), (["common"], 60)])
 def test_a_marker_that_matches_nothing_is_named_once_others_have_repeated(labels, seconds):
     script = []
-    for i in range(12):
+    for i in range(62):
         script += [Marker(100 * i, labels[i % len(labels)]), *chunks(noise(100, seed=i))]
     seen = []
     with pytest.raises(nv.InputError):

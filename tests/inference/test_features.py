@@ -6,8 +6,9 @@ from scipy import integrate, signal
 
 import neuroverdict as nv
 from neuroverdict.inference.stages.features import FeatureSettings, FeatureStage
+from neuroverdict.streaming.front_end import FrontEnd
 from tests.cohorts import messages
-from tests.signals import chunks, make_info, make_raw, noise
+from tests.signals import chunks, cut_all, make_info, make_raw, noise
 
 
 def features(data, sfreq, kinds="bandpower", **arguments):
@@ -79,10 +80,10 @@ def test_a_channel_that_is_marked_bad_is_absent_and_named():
 def test_mains_is_removed_for_the_monitor_and_stays_in_a_spectrum_that_was_asked_for():
     data, powers = noise(8 * 256) + wave(50, 1e-4, 256), []
     for remove in (False, True):
-        stage = FeatureStage(
-            ["welch"], FeatureSettings(band=(1, 70), history=2), make_info(256), 0, remove
-        )
-        last = [message for chunk in chunks(data) for message in stage.push(chunk)][-1]
+        settings = FeatureSettings(band=(1, 70), history=2)
+        stage = FeatureStage(FrontEnd(make_info(256)), ["welch"], settings, remove)
+        windows = cut_all(stage.lanes[0].segmenter, chunks(data))
+        last = [message for window in windows for message in stage.take(window, 0)][-1]
         powers.append(last.welch.power[0, 47:52].sum())
     assert powers[0] == pytest.approx(1e-8 / 2, rel=0.05)
     assert powers[1] < powers[0] / 100

@@ -175,11 +175,11 @@ def test_the_streamed_average_of_eeglabs_squares_has_its_p300():
     assert 0 < last.sem[last.channels.index("Pz"), at_pz.argmax()] < 5e-6
 
 
-def test_a_misspelt_marker_is_named_while_the_run_goes_on():
-    raw = make_raw(noise(8000), 200.0, markers=[(sample, "a") for sample in range(200, 7000, 200)])
-    statuses = messages(raw, kind=nv.Status, epochs=["a", "typo"])
+def test_a_misspelt_marker_is_named_while_the_run_goes_on_but_a_rare_one_is_awaited():
+    raw = make_raw(noise(8000), 200.0, markers=[(sample, "a") for sample in range(200, 7000, 100)])
+    statuses = messages(raw, kind=nv.Status, epochs=["a", "typo"], options={"chunk": 200})
     warned = [s for s in statuses if any("No marker matches 'typo'" in w for w in s.warnings)]
-    assert warned[0].stream_time <= 11
+    assert warned[0].markers == {"a": 60}
     assert (warned[0].state, warned[-1].state) == ("streaming", "ended")
 
 

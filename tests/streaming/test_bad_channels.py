@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from neuroverdict.base.stream import Chunk, Gap, Marker
 from neuroverdict.streaming.epochs import Epochs, EpochSegmenter
+from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.preprocessing import Preprocessing
 from neuroverdict.streaming.rejection import Limit
 from neuroverdict.streaming.windows import Windows, WindowSegmenter
@@ -17,7 +18,7 @@ ROW = CAP.index("C3")
 def cut(events, spec=None, limit="auto", names=CAP, **preprocessing):
     steps = Preprocessing(**{"channels": names, "band": (1.0, 40.0)} | preprocessing)
     kind = EpochSegmenter if isinstance(spec, Epochs) else WindowSegmenter
-    segmenter = kind(spec or Windows(), steps, Limit(limit), make_info(SFREQ, names), 0)
+    segmenter = kind(FrontEnd(make_info(SFREQ, names)), spec or Windows(), steps, Limit(limit))
     return cut_all(segmenter, events)
 
 

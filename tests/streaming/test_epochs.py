@@ -1,5 +1,3 @@
-from concurrent.futures import Future
-
 import mne
 import numpy as np
 import pytest
@@ -9,7 +7,8 @@ from scipy import signal
 
 from neuroverdict.base.stream import Chunk, Gap, Marker
 from neuroverdict.streaming.epochs import Epochs, EpochSegmenter, Response
-from neuroverdict.streaming.filters import butterworth
+from neuroverdict.streaming.filter_design import butterworth
+from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.ocular import Ocular
 from neuroverdict.streaming.preprocessing import Preprocessing
 from neuroverdict.streaming.rejection import Limit
@@ -19,10 +18,10 @@ from tests.signals import NAMES, chunks, cut_all, make_info, make_raw, noise
 SPANS = {"a": (-0.2, 0.8)}
 
 
-def segmenter(spec=None, sfreq=100.0, names=NAMES, eog=(), submit=None):
+def segmenter(spec=None, sfreq=100.0, names=NAMES, eog=()):
     preprocessing = Preprocessing(channels=names, band=(0.1, 30.0), eog=eog)
     info = make_info(sfreq, (*names, *eog))
-    return EpochSegmenter(spec or Epochs(SPANS), preprocessing, Limit("off"), info, 0, submit)
+    return EpochSegmenter(FrontEnd(info), spec or Epochs(SPANS), preprocessing, Limit("off"))
 
 
 @pytest.mark.parametrize("sfreq", [128.0, 204.8, 512.0])
@@ -106,7 +105,8 @@ def test_ocular_correction_removes_blinks_from_epochs_before_and_after_its_fit(k
         own = segmenter(
             Epochs(SPANS, ocular=ocular), names=SCALP, eog=("VEOG",) * bool(ocular) * eog
         )
-        return np.array([epoch.data for epoch in cut_all(own, markers + chunks(data))])
+        events = markers + chunks(data[: len(own.front_end.info.channels)])
+        return np.array([epoch.data for epoch in cut_all(own, events)])
 
     clean, dirty = blinking()
     truth = epochs(clean, None)
@@ -116,17 +116,17 @@ def test_ocular_correction_removes_blinks_from_epochs_before_and_after_its_fit(k
     assert (after < 0.15 * before).all()
 
 
-def test_a_slow_ocular_fit_holds_epochs_back_but_never_the_stream():
-    jobs, future = [], Future()
-    spec = Epochs(SPANS, ocular=Ocular("regression", 20.0))
-    events = [Marker(sample, "a") for sample in (300, 2500)] + chunks(blinking()[1])
-    slow = segmenter(
-        spec, names=SCALP, eog=("VEOG",), submit=lambda job: jobs.append(job) or future
-    )
-    assert [epoch for event in events[:-1] for epoch in slow.push(event)] == []
-    (job,) = jobs
-    future.set_result(job())
-    expected = cut_all(segmenter(spec, names=SCALP, eog=("VEOG",)), events)
-    got = slow.push(events[-1])
-    assert [epoch.ready for epoch in got] == [epoch.ready for epoch in expected] == [2000, 2581]
-    np.testing.assert_array_equal([e.data for e in got], [e.data for e in expected])
+@pytest.mark.parametrize("size", [7, 6000])
+def test_epochs_that_wait_for_the_ocular_fit_come_out_at_its_last_sample(size):
+    own = segmenter(Epochs(SPANS, ocular=Ocular("regression", 20.0)), names=SCALP, eog=("VEOG",))
+    events = [Marker(sample, "a") for sample in (300, 2500)] + chunks(blinking()[1], [size])
+    assert [epoch.ready for epoch in cut_all(own, events)] == [2000, 2581]
+
+
+def test_a_marker_may_stand_for_several_names_and_a_remark_for_none():
+    labels = ["a|b", "b|c", "note/a", "stimulate/late", "c | a"]
+    events = [*(Marker(100 * (i + 1), label) for i, label in enumerate(labels)), Chunk(noise(700))]
+    parts = cut_all(segmenter(Epochs(SPANS, separator="|")), events)
+    assert [epoch.label for epoch in parts] == ["a|b", "c | a"]
+    every = cut_all(segmenter(Epochs({"*": (0, 0.5)})), events)
+    assert [epoch.label for epoch in every] == ["a|b", "b|c", "c | a"]

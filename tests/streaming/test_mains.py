@@ -3,6 +3,7 @@ import pytest
 
 from neuroverdict.base.stream import Chunk, Marker
 from neuroverdict.streaming.epochs import Epochs, EpochSegmenter
+from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.mains import MainsDetector
 from neuroverdict.streaming.preprocessing import Preprocessing
 from neuroverdict.streaming.rejection import Limit
@@ -14,7 +15,7 @@ def hum(frequency, n_times, sfreq):
 
 
 def detected(data, sfreq):
-    detector = MainsDetector(len(data), sfreq)
+    detector = MainsDetector(np.ones(len(data), bool), sfreq)
     for block in pieces(data, [round(sfreq)]):
         detector.add(block)
         yield detector.frequency
@@ -40,7 +41,7 @@ def test_hum_is_taken_out_of_epochs_and_clean_ones_are_left_alone():
     def epochs(data, remove_mains):
         steps = Preprocessing(channels=NAMES, band=(0.1, 30.0), remove_mains=remove_mains)
         segmenter = EpochSegmenter(
-            Epochs({"a": (-0.2, 0.8)}), steps, Limit("off"), make_info(256.0), 0
+            FrontEnd(make_info(256.0)), Epochs({"a": (-0.2, 0.8)}), steps, Limit("off")
         )
         markers = [Marker(sample, "a") for sample in range(300, 2300, 211)]
         return np.array([epoch.data for epoch in cut_all(segmenter, [*markers, Chunk(data)])])

@@ -27,13 +27,13 @@ def test_overwritten_and_future_samples_are_refused():
         ring.read(20, 26)
 
 
-@given(st.integers(0, 30), st.integers(0, 10), st.integers(0, 10))
-def test_a_copy_is_its_own_and_the_same_however_early_it_was_begun(start, known, more):
-    ring, stop = RingBuffer(1, 20), start + known + more
-    ring.write(np.arange(start + known)[None])
-    ring.begin_copy(start, stop)
-    ring.write(np.arange(start + known, stop)[None])
-    copies = ring.copy(start, stop), ring.copy(start, stop)
-    ring.write(np.zeros((1, 20)))
-    copies[0][:] *= -1
-    np.testing.assert_array_equal(np.vstack(copies), np.outer([-1, 1], np.arange(start, stop)))
+@given(st.integers(0, 50), st.integers(1, 40))
+def test_a_ring_that_grows_keeps_its_samples_and_a_copy_is_its_own(count, capacity):
+    ring = RingBuffer(1, 20)
+    ring.write(np.arange(count)[None])
+    oldest = ring.oldest
+    ring.reserve(capacity)
+    assert (ring.oldest, ring.end, ring.capacity) == (oldest, count, max(20, capacity))
+    copy = ring.copy(oldest, count)
+    ring.write(np.zeros((1, 40)))
+    np.testing.assert_array_equal(copy[0], np.arange(oldest, count))

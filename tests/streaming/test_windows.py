@@ -7,6 +7,7 @@ from scipy import signal
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Chunk, Gap, Marker
 from neuroverdict.streaming.filters import FirFilter
+from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.preprocessing import Preprocessing
 from neuroverdict.streaming.rejection import Limit
 from neuroverdict.streaming.windows import Windows, WindowSegmenter
@@ -18,7 +19,9 @@ SIZES = st.lists(st.integers(1, 3000), min_size=1, max_size=5).map(lambda s: [*s
 def windows(events, sfreq=200.0, spec=None, limit="off", info=None, **preprocessing):
     preprocessing = Preprocessing(**{"channels": NAMES, "band": (1.0, 40.0)} | preprocessing)
     info = info or make_info(sfreq)
-    return cut_all(WindowSegmenter(spec or Windows(), preprocessing, Limit(limit), info, 0), events)
+    return cut_all(
+        WindowSegmenter(FrontEnd(info), spec or Windows(), preprocessing, Limit(limit)), events
+    )
 
 
 def test_filtering_equals_scipy_from_the_first_samples_steady_state():

@@ -1,8 +1,8 @@
 """A verdict in words."""
 
 import math
-import re
 from collections.abc import Iterable
+from itertools import zip_longest
 from typing import NamedTuple
 
 from neuroverdict.base.errors import listed
@@ -10,9 +10,6 @@ from neuroverdict.base.stream import BRAIN_KINDS
 from neuroverdict.inference.messages import EvidenceCount, Status, Trial, Verdict
 
 _MOST_NAMED = 3
-_CHANGING = re.compile(
-    r"\b[\d.]+\b| so far|were rejected: (?!their).*|(markers seen are|often at|while bad:).*"
-)
 
 
 class Words(NamedTuple):
@@ -100,9 +97,15 @@ def poor_electrodes(status: Status) -> dict[str, str]:
     return {c.name: c.quality for c in judged if c.quality and c.quality != "good"}
 
 
-def gist(text: str) -> str:
-    """A warning or reason without the figures and lists that change as a run goes on."""
-    return _CHANGING.sub("", text)
+def gist(text: str, kind: str = "") -> str:
+    """What stays the same of a warning or reason as a run goes on: its kind, or all but digits."""
+    return kind or "".join(character for character in text if not character.isdigit())
+
+
+def warnings_by_gist(message: Status | Verdict) -> dict[str, str]:
+    """A message's warnings. One that returns with other figures has the same key."""
+    pairs = zip_longest(message.warnings, message.warning_kinds[: len(message.warnings)])
+    return {gist(text, kind): text for text, kind in pairs}
 
 
 def standing_warnings(of_run: Iterable[str], verdicts: Iterable[Verdict]) -> list[str]:

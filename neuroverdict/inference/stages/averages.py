@@ -1,20 +1,18 @@
 """Running averages of epochs, by condition, as `epoch` messages."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
-from neuroverdict.base.stream import StreamInfo
 from neuroverdict.inference.messages import Epoch, Message
 from neuroverdict.inference.stages.stage import Lane, Stage
-from neuroverdict.models.detection.markers import Markers, parse_markers, possible_markers
+from neuroverdict.models.detection.markers import Markers, Selection
 from neuroverdict.models.methods.evoked import fit_span
 from neuroverdict.models.montage import Montage, choose_montage
 from neuroverdict.models.settings import Band, SignalSettings, Span
-from neuroverdict.models.tally import Tally
 from neuroverdict.streaming.epochs import Epochs, EpochSegmenter
+from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.rejection import Limit
 from neuroverdict.streaming.running import RunningAverage
 from neuroverdict.streaming.segment import Segment
@@ -78,42 +76,27 @@ class Averages:
         )
 
 
-def average_lane(
-    labels: Iterable[str],
-    settings: EpochSettings,
-    montage: Montage,
-    info: StreamInfo,
-    first: int = 0,
-) -> Lane:
+def average_segmenter(
+    front_end: FrontEnd, labels: Iterable[str], settings: EpochSettings, montage: Montage
+) -> EpochSegmenter:
     """Cuts epochs to be looked at: gently filtered, baseline-corrected and free of mains hum."""
-    epochs = Epochs(dict.fromkeys(labels, fit_span(settings.span, info)))
-    preprocessing = montage.preprocessing(settings, remove_mains=True)
-    segmenter = EpochSegmenter(epochs, preprocessing, Limit(settings.reject), info, first)
-    return Lane(epochs, segmenter, Tally(), settings.reject)
-
-
-def waiting_for(lane: Lane, labels: Iterable[str]) -> Lane:
-    """`lane`, which cuts for every possible spelling, with only `labels` named when they lack."""
-    return replace(lane, segmentation=Epochs(dict.fromkeys(labels, (0.0, 0.0))))
+    epochs = Epochs(dict.fromkeys(labels, fit_span(settings.span, front_end.info)))
+    steps = montage.preprocessing(settings, remove_mains=True)
+    return EpochSegmenter(front_end, epochs, steps, Limit(settings.reject))
 
 
 class AverageStage(Stage):
-    """Publishes the averages of `--epochs`, from sample `first` on."""
+    """Publishes the averages of `--epochs`."""
 
-    def __init__(
-        self, labels: Markers, settings: EpochSettings, info: StreamInfo, first: int = 0
-    ) -> None:
-        montage, notes = choose_montage(settings, [info])
-        lane = average_lane(possible_markers(labels), settings, montage, info, first)
-        super().__init__(info, [waiting_for(lane, parse_markers(labels))], notes)
-        self._labels = labels
-        self._averages = Averages(None, montage.names, info.sfreq)
-        self._seen: set[str] = set()
+    def __init__(self, front_end: FrontEnd, labels: Markers, settings: EpochSettings) -> None:
+        montage, notes = choose_montage(settings, [front_end.info])
+        self._selection = selection = Selection.of_list(labels)
+        segmenter = average_segmenter(front_end, selection.possible, settings, montage)
+        super().__init__([Lane(segmenter, selection=selection)], notes)
+        self._averages = Averages(None, montage.names, segmenter.sfreq)
 
     def take(self, segment: Segment, lane: int) -> Iterator[Message]:
         """Count the epoch, and publish its marker's average."""
-        if segment.label not in self._seen and len(self._seen) < _MOST_CONDITIONS:
-            self._seen.add(segment.label)
-            self.lanes = [waiting_for(self.lanes[0], parse_markers(self._labels, self._seen))]
-        self.lanes[lane].tally.count(segment)
-        yield self._averages.add(segment)
+        if self._selection.admit(segment.label):
+            self.lanes[lane].tally.count(segment)
+            yield self._averages.add(segment)

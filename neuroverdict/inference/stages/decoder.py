@@ -9,22 +9,23 @@ import numpy as np
 from msgspec import Struct
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Array, Event, Marker, StreamInfo
+from neuroverdict.base.reasons import Reason
+from neuroverdict.base.stream import Array
 from neuroverdict.inference.messages import Message, Trial, Verdict
-from neuroverdict.inference.stages.averages import Averages, waiting_for
+from neuroverdict.inference.stages.averages import Averages
 from neuroverdict.inference.stages.stage import Lane, VerdictStage
 from neuroverdict.models.decision.bad_channels import bad_channel_reasons
 from neuroverdict.models.decision.decider import NO_EVIDENCE, UNFAMILIAR, WITHDRAWN
 from neuroverdict.models.decoding.choice import Choice
 from neuroverdict.models.decoding.decoder import DECODER
-from neuroverdict.models.decoding.trials import trial_evidence, trial_segmentation
-from neuroverdict.models.detection.markers import Markers, parse_markers, possible_markers
+from neuroverdict.models.decoding.trials import trial_evidence
+from neuroverdict.models.detection.markers import Markers, Selection, parse_markers
 from neuroverdict.models.model import Model, decoder_of, ensemble_of, standing_notes
 from neuroverdict.models.settings import Seconds
-from neuroverdict.models.tally import no_events
+from neuroverdict.models.shortage import no_events
 from neuroverdict.paradigms.schedule import is_stimulus
 from neuroverdict.streaming.epochs import ANY_MARKER
-from neuroverdict.streaming.ocular import Submit
+from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.segment import Segment
 
 _RECENT_TRIALS = 6
@@ -44,16 +45,21 @@ class _DecoderStage(VerdictStage):
     method = DECODER
 
     def __init__(
-        self, model: Model, info: StreamInfo, markers: Sequence[str], submit: Submit
+        self,
+        front_end: FrontEnd,
+        model: Model,
+        markers: Sequence[str],
+        selection: Selection | None = None,
     ) -> None:
+        info = front_end.info
         self._model, self._base_models = model, ensemble_of(model).base_models
         decoder, first = decoder_of(model), self._base_models[0]
         assert decoder
         self._decoder, self._markers = decoder, markers
-        self._evidence = evidence = trial_evidence(first.method, markers, info, submit)
-        segmentation = trial_segmentation(first.method, markers)
-        lane = Lane(segmentation, evidence.segmenter, evidence.tally, first.method.settings.reject)
-        super().__init__(info, [lane], standing_notes(model))
+        self._evidence = evidence = trial_evidence(first.method, markers, front_end, live=True)
+        super().__init__(
+            [Lane(evidence.segmenter, evidence.tally, selection)], standing_notes(model)
+        )
         self._stream_warnings = self._unfamiliar = first.stream_warnings(info)
         self._traits: deque[Array] = deque(maxlen=_RECENT_TRIALS)
         self._averages = Averages(DECODER, first.method.montage.names, info.sfreq)
@@ -76,11 +82,6 @@ class _DecoderStage(VerdictStage):
         yield self.verdict(time)
         if marker is not None:
             yield self._averages.add(segment)
-
-    def warm_up(self, lane: int) -> None:
-        super().warm_up(lane)
-        if self._evidence.rehearse():
-            self._probabilities(self._scores())
 
     def _score(self, segment: Segment) -> list[float]:
         """Each base model's score, or none for a rejected trial."""
@@ -146,10 +147,10 @@ def _leader(probabilities: Mapping[str, float]) -> str | None:
 class _RecentStage(_DecoderStage):
     """The verdict follows the windows of the last `memory` seconds, or else the latest epoch."""
 
-    def __init__(self, model: Model, info: StreamInfo, memory: float, submit: Submit) -> None:
+    def __init__(self, front_end: FrontEnd, model: Model, memory: float) -> None:
         decoder = decoder_of(model)
-        super().__init__(model, info, decoder.markers if decoder else (), submit)
-        self._memory = round(memory * info.sfreq)
+        super().__init__(front_end, model, decoder.markers if decoder else ())
+        self._memory = round(memory * self.info.sfreq)
         self._recent: deque[tuple[int, list[float]]] = deque(maxlen=1 if self._markers else None)
 
     def _follow(self, segment: Segment, scores: list[float]) -> None:
@@ -178,33 +179,23 @@ class _RecentStage(_DecoderStage):
 class _ChoiceStage(_DecoderStage):
     """The verdict is the candidate that most likely is the target."""
 
-    def __init__(self, model: Model, info: StreamInfo, choose: Markers, submit: Submit) -> None:
-        super().__init__(model, info, possible_markers(choose), submit)
-        self._choose, self._threshold = choose, model.threshold
-        self._seen: set[str] = set()
+    def __init__(self, front_end: FrontEnd, model: Model, choose: Markers) -> None:
+        self._selection = selection = Selection.of_list(choose)
+        super().__init__(front_end, model, selection.possible, selection)
+        self._threshold = model.threshold
         self._chosen: str | None = None
         self._withdrawn = False
         assert self._decoder.choice
-        self._choice = Choice(self._decoder.choice, self._markers)
-        self._settle()
+        self._choice = Choice(self._decoder.choice, selection.sides.named)
 
-    def _settle(self) -> None:
-        """Read the candidates against the markers seen, as a label may hold a comma."""
-        candidates = parse_markers(self._choose, self._seen)
-        self._choice.keep(candidates)
-        self.lanes = [waiting_for(self.lanes[0], candidates)]
+    def take(self, segment: Segment, lane: int) -> Iterator[Message]:
+        if self._selection.admit(segment.label):
+            self._choice.keep(self._selection.sides.named)
+            yield from super().take(segment, lane)
 
-    def push(self, event: Event) -> Iterator[Message]:
-        if isinstance(event, Marker):
-            label = event.name_among(self._markers)
-            if label in self._markers and label not in self._seen:
-                self._seen.add(label)
-                self._settle()
-        return super().push(event)
-
-    def hopeless(self, markers: Mapping[str, int]) -> str | None:
-        unseen = self.lanes[0].unseen(markers)
-        return no_events(unseen, markers) if unseen else super().hopeless(markers)
+    def missing_markers_error(self) -> Reason | None:
+        unseen, counts = self.lanes[0].unseen, self.front_end.markers.counts
+        return no_events(unseen, counts) if unseen else super().missing_markers_error()
 
     def _follow(self, segment: Segment, scores: list[float]) -> None:
         if scores and segment.label in self._choice.candidates:
@@ -268,13 +259,9 @@ def check_choose(model: Model | None, choose: Markers | None, stop_when_decided:
 
 
 def decoder_stage(
-    model: Model,
-    info: StreamInfo,
-    choose: Markers | None,
-    settings: DecoderSettings,
-    submit: Submit,
+    front_end: FrontEnd, model: Model, choose: Markers | None, settings: DecoderSettings
 ) -> VerdictStage:
     """The stage that runs a decoder, for arguments that `check_choose` has passed."""
     if choose is None:
-        return _RecentStage(model, info, settings.memory, submit)
-    return _ChoiceStage(model, info, choose, submit)
+        return _RecentStage(front_end, model, settings.memory)
+    return _ChoiceStage(front_end, model, choose)

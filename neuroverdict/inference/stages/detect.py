@@ -2,42 +2,42 @@
 
 import math
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
-from neuroverdict.base.stream import Chunk, Event, Gap, Marker, StreamInfo
-from neuroverdict.inference.messages import Message, Verdict
-from neuroverdict.inference.stages.averages import (
-    Averages,
-    EpochSettings,
-    average_lane,
-    waiting_for,
-)
+from neuroverdict.base.reasons import Reason, Wording
+from neuroverdict.base.stream import Gap, Marker, StreamInfo, is_remark
+from neuroverdict.inference.messages import Message, Verdict, explained
+from neuroverdict.inference.stages.averages import Averages, EpochSettings, average_segmenter
 from neuroverdict.inference.stages.stage import Lane, VerdictStage
 from neuroverdict.models.detection.detector import Detector, DetectSettings
 from neuroverdict.models.detection.history import History
-from neuroverdict.models.detection.markers import Detect, parse_detect
+from neuroverdict.models.detection.markers import Detect, Selection, parse_detect
 from neuroverdict.models.methods.evoked import fit_span
 from neuroverdict.models.montage import choose_montage
-from neuroverdict.models.tally import Tally, no_events
+from neuroverdict.models.shortage import Shortage, no_events
+from neuroverdict.models.tally import Tally
 from neuroverdict.streaming.epochs import Epochs, EpochSegmenter
+from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.rejection import Limit
-from neuroverdict.streaming.segment import Segment
+from neuroverdict.streaming.segment import Rejection, Segment
 
 # JSON has no infinity.
 _LARGEST_LOG = 700.0
 _MOST_LABELS = 1024
 _SHOWN = 1
-_LITTLE = (
-    "The order of the stimuli leaves little to compare: targets and standards seldom come after "
-    "the same markers at the same intervals, as when they come in blocks or alternate. A real "
-    "difference can be missed, so mix them at random. To compare them whatever came before, at the "
-    "risk of a false alarm, use --set lookback=0."
-)
 _UNMATCHED = (
     "With lookback=0, epochs are compared whatever came before them. The false-alarm rate then "
     "holds only if the stimuli come in random order, without spacing rules."
 )
+
+
+class _Undetected(Wording):
+    NONE_ACCEPTED = "No {} has been accepted so far."
+    POOR_ORDER = "The order of the stimuli leaves little to compare."
+    E_VALUE = (
+        "The e-value is {:.3g} after {} target and {} standard epochs, and it must reach {:g}."
+    )
 
 
 class DetectStage(VerdictStage):
@@ -48,24 +48,23 @@ class DetectStage(VerdictStage):
 
     method = "detect"
 
-    def __init__(self, detect: Detect, settings: DetectSettings, info: StreamInfo) -> None:
-        self._contrast, self._settings = parse_detect(detect), settings
+    def __init__(self, front_end: FrontEnd, detect: Detect, settings: DetectSettings) -> None:
+        info, contrast = front_end.info, parse_detect(detect)
+        self._settings, self._overlaps = settings, contrast.overlaps
+        self._selection = selection = Selection(contrast.possible, contrast.sides)
         self._montage, notes = choose_montage(settings, [info])
-        self._possible, self._span = self._contrast.possible, fit_span(settings.span, info)
+        self._span = fit_span(settings.span, info)
         # The high-pass serves as the baseline, whose noise would otherwise add to every sample.
-        epochs = Epochs(dict.fromkeys(self._possible, self._span), baseline=False)
+        epochs = Epochs(dict.fromkeys(selection.possible, self._span), baseline=False)
         limit = Limit(settings.reject, peak_to_peak=True)
-        segmenter = EpochSegmenter(epochs, self._montage.preprocessing(settings), limit, info, 0)
-        lanes = [Lane(epochs, segmenter, Tally(), settings.reject)]
-        shown = average_lane(self._possible, for_averages(settings, info), self._montage, info)
-        self._segmenters = segmenter, shown.segmenter
-        super().__init__(info, lanes, notes if settings.lookback else [*notes, _UNMATCHED])
+        tested = EpochSegmenter(front_end, epochs, self._montage.preprocessing(settings), limit)
+        gentle = for_averages(settings, info)
+        shown = average_segmenter(front_end, selection.possible, gentle, self._montage)
+        lanes = [Lane(tested, selection=selection), Lane(shown)]
+        super().__init__(lanes, notes if settings.lookback else [*notes, _UNMATCHED])
         self._history = History(settings.lookback, self._span, info.sfreq)
-        self._received = 0
-        self._first_samples: dict[str, int] = {}
-        self._seen: set[str] = set()
-        self._sides = self._contrast.sides()
-        self._rejected: OrderedDict[tuple[int, str], str] = OrderedDict()
+        self._labels: set[str] = set()
+        self._rejected: OrderedDict[tuple[int, str], Rejection] = OrderedDict()
         self._begin()
 
     def _begin(self) -> None:
@@ -75,85 +74,65 @@ class DetectStage(VerdictStage):
             self._settings, self._history, montage.channels, self._span, sfreq, averaged
         )
         self._averages = Averages(self.method, montage.names, sfreq)
-        self.lanes = [waiting_for(replace(self.lanes[0], tally=Tally()), self._sides.named)]
+        self.lanes = [replace(self.lanes[0], tally=Tally()), self.lanes[_SHOWN]]
+        self.counted, self._restarts = self.lanes[:1], self._selection.restarts
 
-    def push(self, event: Event) -> Iterator[Message]:
-        """Note every marker and gap, compared or not, before the epochs are cut."""
-        if isinstance(event, Chunk):
-            self._received += event.data.shape[1]
-        elif isinstance(event, Gap):
-            self._history.add_gap(self._received)
-        elif isinstance(event, Marker):
-            label = event.name_among(self._possible)
-            new = label not in self._first_samples
-            self._history.add(event.sample, label, new)
-            if new and (len(self._first_samples) < _MOST_LABELS or label in self._possible):
-                self._first_samples[label] = event.sample
-        return self._in_order([segmenter.push(event) for segmenter in self._segmenters])
+    def observe(self, event: Marker | Gap) -> None:
+        """Note every marker and gap, compared or not, as the context of the epochs around it."""
+        if isinstance(event, Gap):
+            self._history.add_gap(self.front_end.received)
+            return
+        label = self.front_end.markers.name(event, self._selection.possible)
+        if label in self._selection.possible or not is_remark(label):
+            self._history.add(event.sample, label, label not in self._labels)
+            if len(self._labels) < _MOST_LABELS or label in self._selection.possible:
+                self._labels.add(label)
 
-    def finish(self) -> Iterator[Message]:
-        """Cut what is owed, and bet on the unfinished groups, which the final verdict shows."""
-        yield from self._in_order([segmenter.finish() for segmenter in self._segmenters])
-        self._read_sides(math.inf, "")
+    def finish(self) -> None:
+        """Bet on the unfinished groups, which the final verdict shows."""
         self._detector.finish()
 
     def take(self, segment: Segment, lane: int) -> Iterator[Message]:
         """Yield a verdict for a tested epoch, and an average for a shown one."""
-        self._read_sides(segment.ready, segment.label)
-        if (target := self._sides.is_target(segment.label)) is None:
+        self._selection.admit(segment.label)
+        if self._selection.restarts > self._restarts:
+            self._begin()
+        sides = self._selection.sides
+        if (target := sides.is_target(segment.label)) is None:
             return
         sample = segment.start - round(segment.first_time * self.info.sfreq)
         if lane == _SHOWN:
-            segment.reason = self._rejected.pop((sample, segment.label), None) or segment.reason
+            segment.rejection = self._rejected.pop((sample, segment.label), segment.rejection)
             yield self._averages.add(segment)
             return
         self.lanes[0].tally.count(segment)
-        if not segment.reason:
-            self._detector.add(segment, target, self._history.context(sample, self._sides))
+        if not segment.rejection:
+            self._detector.add(segment, target, self._history.context(sample, sides))
         elif segment.data.size:
-            self._rejected[sample, segment.label] = segment.reason
+            self._rejected[sample, segment.label] = segment.rejection
             if len(self._rejected) > _MOST_LABELS:
                 self._rejected.popitem(last=False)
         yield self.verdict(segment.ready / self.info.sfreq)
 
-    def _read_sides(self, ready: float, label: str) -> None:
-        """Read `--detect` against the markers before sample `ready`, whatever a chunk held beyond.
-
-        If a marker turns out to have been on the wrong side, as when one that is really called
-        `rest` comes late, the test starts again.
-        """
-        if len(self._seen) == len(self._first_samples):
-            return
-        seen = {name for name, at in self._first_samples.items() if at < ready or name == label}
-        if seen <= self._seen:
-            return
-        old, earlier = self._sides, self._seen
-        self._seen = earlier | seen
-        self._sides = self._contrast.sides(self._seen)
-        if any(old.is_target(name) != self._sides.is_target(name) for name in earlier):
-            self._begin()
-        self.lanes = [waiting_for(self.lanes[0], self._sides.named)]
-
-    def hopeless(self, markers: Mapping[str, int]) -> str | None:
+    def missing_markers_error(self) -> Reason | None:
         """A marker of a list may lack, but not a whole side."""
-        if {True, False} <= set(map(self._sides.is_target, self._seen)):
+        selection = self._selection
+        if {True, False} <= set(map(selection.sides.is_target, selection.seen)):
             return None
-        if unseen := [label for label in self._sides.named if label not in self._seen]:
-            shared = " A marker cannot be on both sides." if self._contrast.overlaps else ""
-            return no_events(unseen, markers) + shared
-        return no_events(["rest"], markers)
+        error = no_events(self.lanes[0].unseen or ["rest"], self.front_end.markers.counts)
+        return Shortage.BOTH_SIDES(error) if self._overlaps and self.lanes[0].unseen else error
 
-    def shortages(self, markers: Mapping[str, int], seconds: float, ended: bool) -> list[str]:
+    def shortages(self, ended: bool) -> list[Reason]:
         """Also warn of an order of stimuli that leaves little to compare."""
-        found = super().shortages(markers, seconds, ended)
-        return [*found, _LITTLE] if self._detector.little_to_compare else found
+        little = [Shortage.LITTLE_TO_COMPARE()] if self._detector.little_to_compare else []
+        return super().shortages(ended) + little
 
     def verdict(self, stream_time: float) -> Verdict:
         """`present` stands once found. `undetected` never means that there is no difference."""
-        detector, evidence = self._detector, self.evidence(self.lanes)
+        detector, evidence = self._detector, self.evidence(self.counted)
         label = "present" if detector.present else "undetected"
         e_value = math.exp(min(detector.log_e_value, _LARGEST_LOG))
-        return Verdict(
+        verdict = Verdict(
             stream_time=stream_time,
             method=self.method,
             label=label if evidence.accepted else None,
@@ -165,20 +144,17 @@ class DetectStage(VerdictStage):
             e_value=e_value,
             simulated=self.info.simulated,
             threshold=detector.threshold,
-            reason=None if detector.present else self._reason(e_value),
         )
+        return explained(verdict, None if detector.present else self._reason(e_value))
 
-    def _reason(self, e_value: float) -> str:
+    def _reason(self, e_value: float) -> Reason:
         standards, targets = self._detector.counts
         if not (standards and targets):
             lacking = "standard" if targets else "target" if standards else "epoch"
-            return f"No {lacking} has been accepted so far."
+            return _Undetected.NONE_ACCEPTED(lacking)
         if self._detector.little_to_compare:
-            return "The order of the stimuli leaves little to compare."
-        return (
-            f"The e-value is {e_value:.3g} after {targets} target and {standards} standard epochs, "
-            f"and it must reach {self._detector.threshold:g}."
-        )
+            return _Undetected.POOR_ORDER()
+        return _Undetected.E_VALUE(e_value, targets, standards, self._detector.threshold)
 
 
 def for_averages(settings: DetectSettings, info: StreamInfo) -> EpochSettings:

@@ -2,13 +2,14 @@
 
 import math
 from collections import deque
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 
 import msgspec
 import numpy as np
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Array, Event, Marker, StreamInfo
+from neuroverdict.base.reasons import Reason
+from neuroverdict.base.stream import Array, Gap, Marker, StreamInfo
 from neuroverdict.inference.messages import (
     BandPower,
     Features,
@@ -20,7 +21,7 @@ from neuroverdict.inference.messages import (
 from neuroverdict.inference.stages.stage import Lane, Stage
 from neuroverdict.models.montage import choose_montage
 from neuroverdict.models.settings import Band, Overlap, Reject, Seconds, SignalSettings, shown
-from neuroverdict.models.tally import Tally
+from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.rejection import Limit
 from neuroverdict.streaming.running import RunningMean
 from neuroverdict.streaming.segment import Segment
@@ -89,34 +90,54 @@ def _good_rows(window: Segment) -> Array:
     return window.data if window.good is None else window.data * window.good[:, None]
 
 
+class Trace:
+    """The new samples of each window, with the markers that have come up to its end."""
+
+    def __init__(self, segmenter: WindowSegmenter) -> None:
+        self._sfreq, self._raw_sfreq = segmenter.sfreq, segmenter.front_end.info.sfreq
+        self._markers: deque[tuple[float, str]] = deque(maxlen=4096)
+
+    def observe(self, event: Marker | Gap) -> None:
+        """Keep each marker until the window that holds it is sent."""
+        if isinstance(event, Marker):
+            self._markers.append((event.sample / self._raw_sfreq, event.label))
+
+    def signal(self, window: Segment) -> Signal:
+        """Take the next window."""
+        old, markers = window.data.shape[1] - window.fresh, []
+        while self._markers and self._markers[0][0] < window.stop / self._raw_sfreq:
+            markers.append(self._markers.popleft())
+        start = window.start / self._raw_sfreq + old / self._sfreq
+        return Signal(start=start, sfreq=self._sfreq, data=window.data[:, old:], markers=markers)
+
+
 class FeatureStage(Stage):
     """Sends every window, and says in `fault` what is wrong with it.
 
     A channel that is bad in a window has NaN for its power, and that window is left out of its
     Welch mean. Its `signal` is kept, so that the fault can be seen. Power is corrected for the
-    band-pass, and so describes the signal before it. `first` is the number of the first sample.
+    band-pass, and so describes the signal before it.
     """
 
     def __init__(
         self,
+        front_end: FrontEnd,
         kinds: Collection[str],
         settings: FeatureSettings,
-        info: StreamInfo,
-        first: int = 0,
         remove_mains: bool = False,
     ) -> None:
-        settings, notes = _fit_to_stream(settings, info)
-        montage, more = choose_montage(settings, [info])
+        settings, notes = _fit_to_stream(settings, front_end.info)
+        montage, more = choose_montage(settings, [front_end.info])
         windows = Windows(settings.window, settings.overlap)
         preprocessing = montage.preprocessing(
             settings, lowest_rate=3.2 * settings.band[1], remove_mains=remove_mains
         )
-        segmenter = WindowSegmenter(windows, preprocessing, Limit(settings.reject), info, first)
-        super().__init__(info, [Lane(windows, segmenter, Tally(), settings.reject)], notes + more)
+        segmenter = WindowSegmenter(front_end, windows, preprocessing, Limit(settings.reject))
+        super().__init__([Lane(segmenter)], notes + more)
         self.kinds = kinds
         self.channels = montage.channels
         self._names = list(montage.names)
-        self._sfreq = sfreq = segmenter.preprocessor.sfreq
+        self._sfreq = sfreq = segmenter.sfreq
         low, high = settings.band
         spacing = max(1 / min(settings.window, 1), math.ceil((high - low) / _MOST_FREQS))
         self.freqs = np.arange(math.ceil(low / spacing), math.floor(high / spacing) + 1) * spacing
@@ -124,7 +145,7 @@ class FeatureStage(Stage):
             raise InputError(
                 f"band={shown(settings.band)} holds no step of {spacing:g} Hz. Widen it."
             )
-        self._undo_filter = (1 / segmenter.preprocessor.power_gain(self.freqs)).astype(np.float32)
+        self._undo_filter = (1 / segmenter.power_gain(self.freqs)).astype(np.float32)
         span = round(
             (settings.history - settings.window) / settings.window / (1 - settings.overlap)
         )
@@ -144,20 +165,19 @@ class FeatureStage(Stage):
                 f"band={shown(settings.band)} holds none of the usual bands at a resolution of "
                 f"{bins[1]:.2g} Hz. Widen it, or lengthen the window."
             )
-        gain = segmenter.preprocessor.power_gain(np.clip(bins, low, high))
+        gain = segmenter.power_gain(np.clip(bins, low, high))
         self._band_weights = weights / gain[:, None]
         self._wavelet_serial = -1
-        self._markers: deque[tuple[float, str]] = deque(maxlen=4096)
+        self._trace = Trace(segmenter)
 
-    def push(self, event: Event) -> Iterator[Message]:
-        """Keep each marker until the window whose `signal` holds it is sent."""
-        if isinstance(event, Marker) and "signal" in self.kinds:
-            self._markers.append((event.sample / self.info.sfreq, event.label))
-        return super().push(event)
+    def observe(self, event: Marker | Gap) -> None:
+        """Markers are sent with the `signal`."""
+        if "signal" in self.kinds:
+            self._trace.observe(event)
 
-    def shortages(self, markers: Mapping[str, int], seconds: float, ended: bool) -> list[str]:
+    def shortages(self, ended: bool) -> list[Reason]:
         """Faulty windows are published too, so only having none at all is a shortage."""
-        return [] if self.lanes[0].tally.cut_samples else super().shortages(markers, seconds, ended)
+        return [] if self.lanes[0].tally.cut_samples else super().shortages(ended)
 
     def take(self, segment: Segment, lane: int) -> Iterator[Message]:
         """One message with those of `kinds` that are wanted now, which a monitor may change."""
@@ -168,7 +188,7 @@ class FeatureStage(Stage):
             stream_time=segment.ready / self.info.sfreq,
             channels=self._names,
             fault=segment.reason or bad or None,
-            signal=self._signal(segment, start) if "signal" in kinds else None,
+            signal=self._trace.signal(segment) if "signal" in kinds else None,
             welch=self._spectrum(segment) if "welch" in kinds else None,
             stockwell=self._stockwell_map(segment, start) if "stockwell" in kinds else None,
             wavelet=self._wavelet_map(segment, start) if "wavelet" in kinds else None,
@@ -179,14 +199,6 @@ class FeatureStage(Stage):
                 if part is not None:
                     part.power[~segment.good] = np.nan
         yield message
-
-    def _signal(self, window: Segment, start: float) -> Signal:
-        old = window.data.shape[1] - window.fresh
-        markers = []
-        while self._markers and self._markers[0][0] < window.stop / self.info.sfreq:
-            markers.append(self._markers.popleft())
-        first = start + old / self._sfreq
-        return Signal(start=first, sfreq=self._sfreq, data=window.data[:, old:], markers=markers)
 
     def _spectrum(self, window: Segment) -> Spectrum:
         good = np.ones(len(window.data)) if window.good is None else window.good

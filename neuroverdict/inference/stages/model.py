@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from neuroverdict.base.stream import Array, StreamInfo
-from neuroverdict.inference.messages import MemberVerdict, Message, Verdict
+from neuroverdict.base.stream import Array
+from neuroverdict.inference.messages import MemberVerdict, Message, Verdict, explained
 from neuroverdict.inference.stages.averages import Averages
 from neuroverdict.inference.stages.stage import Lane, VerdictStage
 from neuroverdict.models.averaging import RunningScore
@@ -14,7 +14,7 @@ from neuroverdict.models.decision.ensemble import BaseModel, Score
 from neuroverdict.models.evidence import Evidence
 from neuroverdict.models.model import Model, ensemble_of, standing_notes
 from neuroverdict.streaming.epochs import Epochs
-from neuroverdict.streaming.ocular import Submit
+from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.segment import Segment
 
 
@@ -22,24 +22,15 @@ class _RunningModel:
     """Keeps one base model's score up to date."""
 
     def __init__(
-        self,
-        base_model: BaseModel,
-        info: StreamInfo,
-        covariates: Mapping[str, float],
-        submit: Submit,
+        self, base_model: BaseModel, front_end: FrontEnd, covariates: Mapping[str, float]
     ) -> None:
         method = base_model.method
-        self._evidence = Evidence(method, info, base_model.fitted.wanted, covariates, submit)
+        self._evidence = Evidence(method, front_end, base_model.fitted.wanted, covariates, True)
         self._base_model, self._running = base_model, RunningScore(method.averaging)
-        self.lane = Lane(
-            method.segmentation,
-            self._evidence.segmenter,
-            self._evidence.tally,
-            method.settings.reject,
-        )
+        self.lane = Lane(self._evidence.segmenter, self._evidence.tally)
         self.averages = None
         if isinstance(method.segmentation, Epochs):
-            self.averages = Averages(method.name, method.montage.names, info.sfreq)
+            self.averages = Averages(method.name, method.montage.names, front_end.info.sfreq)
         self._value = 0.0
         self._features: Array = np.empty(0)
 
@@ -52,13 +43,6 @@ class _RunningModel:
             self._value = self._running.update(evidence.tally.accepted, latest)
         return self._score()
 
-    def rehearse(self) -> None:
-        """Do the work of `take` once more for the latest segment, and keep nothing of it."""
-        if self._evidence.rehearse():
-            self._evidence.features()
-            self._base_model.scorer(self._features[None])
-            self._base_model.predict(self._score())
-
     def _score(self) -> Score:
         evidence = self._evidence
         count, channels = evidence.tally.accepted, evidence.channel_state()
@@ -69,16 +53,14 @@ class _RunningModel:
 class ModelStage(VerdictStage):
     """Runs a model that was trained on a cohort. Each of its base models has a lane."""
 
-    def __init__(
-        self, model: Model, info: StreamInfo, covariates: Mapping[str, float], submit: Submit
-    ) -> None:
+    def __init__(self, front_end: FrontEnd, model: Model, covariates: Mapping[str, float]) -> None:
         self.method = model.method
         self._model, self._ensemble = model, ensemble_of(model)
         self._running = [
-            _RunningModel(m, info, covariates, submit) for m in self._ensemble.base_models
+            _RunningModel(m, front_end, covariates) for m in self._ensemble.base_models
         ]
-        self._decider = Decider(self._ensemble, self._ensemble.stream_warnings(info))
-        super().__init__(info, [running.lane for running in self._running], standing_notes(model))
+        self._decider = Decider(self._ensemble, self._ensemble.stream_warnings(front_end.info))
+        super().__init__([running.lane for running in self._running], standing_notes(model))
 
     def take(self, segment: Segment, lane: int) -> Iterator[Message]:
         running = self._running[lane]
@@ -86,11 +68,6 @@ class ModelStage(VerdictStage):
         yield self.verdict(segment.ready / self.info.sfreq)
         if running.averages:
             yield running.averages.add(segment)
-
-    def warm_up(self, lane: int) -> None:
-        super().warm_up(lane)
-        self._running[lane].rehearse()
-        self.verdict(0.0)
 
     def verdict(self, stream_time: float) -> Verdict:
         classes = self._model.classes
@@ -108,7 +85,7 @@ class ModelStage(VerdictStage):
                 prediction.members, self._ensemble.base_models, self.lanes, strict=False
             )
         ]
-        return Verdict(
+        verdict = Verdict(
             stream_time=stream_time,
             method=self.method,
             label=prediction.label(classes),
@@ -119,8 +96,8 @@ class ModelStage(VerdictStage):
             evidence=self.evidence(self.lanes),
             estimates=dict(prediction.estimates),
             members=members,
-            warnings=list(prediction.warnings),
             simulated=self._model.simulated or self.info.simulated,
             threshold=self._ensemble.threshold,
-            reason=prediction.reason,
         )
+        warnings = (*prediction.unfamiliar, *prediction.obstacles)
+        return explained(verdict, prediction.reason, warnings)

@@ -1,27 +1,30 @@
-"""The protocol of a stage, and what the stages that cut segments have in common."""
+"""The protocol of a stage: it declares the segments that it wants, and turns them into messages."""
 
-import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
-from neuroverdict.base.stream import BRAIN_KINDS, Event, StreamInfo
+from neuroverdict.base.reasons import Reason
+from neuroverdict.base.stream import BRAIN_KINDS, Gap, Marker
 from neuroverdict.inference.messages import EvidenceCount, Message, Verdict
+from neuroverdict.models.detection.markers import Selection
 from neuroverdict.models.settings import shown
-from neuroverdict.models.tally import Tally, explain_shortage, named_faults, no_events
+from neuroverdict.models.shortage import Shortage, explain_shortage, named_faults, no_events
+from neuroverdict.models.tally import Tally
+from neuroverdict.paradigms.schedule import is_stimulus
 from neuroverdict.streaming.bad_channels import MARKED
-from neuroverdict.streaming.epochs import ANY_MARKER, Epochs, EpochSegmenter
-from neuroverdict.streaming.segment import Segment, Segmenter
-from neuroverdict.streaming.windows import Windows
+from neuroverdict.streaming.epochs import EpochSegmenter
+from neuroverdict.streaming.front_end import FrontEnd
+from neuroverdict.streaming.markers import ANY_MARKER
+from neuroverdict.streaming.segment import Segment
+from neuroverdict.streaming.windows import WindowSegmenter
 
 # Before this much has happened, a shortage of evidence may be a slow start.
 _PATIENCE_SEGMENTS = 10
 _PATIENCE_SECONDS = 30
 _PATIENCE_MARKERS = 3
-_NO_MARKERS_YET = (
-    "Still waiting for the first marker. If the stimuli have begun, check --markers or the "
-    "trigger channel."
-)
+_PATIENCE_STANDARDS = 60
+"""A target that is a twentieth of the stimuli has come by then in 95% of random orders."""
 
 
 def _resembles(wanted: str, seen: str) -> bool:
@@ -32,123 +35,130 @@ def _resembles(wanted: str, seen: str) -> bool:
 
 @dataclass(frozen=True)
 class Lane:
-    """One segmenter, and the count of what it cut."""
+    """One kind of segment that a stage wants, and the count of what became of them."""
 
-    segmentation: Windows | Epochs
-    segmenter: Segmenter
-    tally: Tally
-    reject: object
-
-    def unseen(self, markers: Mapping[str, int]) -> list[str]:
-        """The events that it waits for, and that are not among the stream's `markers`."""
-        if not isinstance(self.segmentation, Epochs):
-            return []
-        seen = {*markers, *self._matched, ANY_MARKER}
-        return [label for label in self.segmentation.spans if label not in seen]
+    segmenter: WindowSegmenter | EpochSegmenter
+    tally: Tally = field(default_factory=Tally)
+    selection: Selection | None = None
+    """The markers as the user typed them, where the segmenter cuts for every way to read that."""
 
     @property
-    def _matched(self) -> set[str]:
-        return self.segmenter.matched if isinstance(self.segmenter, EpochSegmenter) else set()
+    def unseen(self) -> list[str]:
+        """The events that it waits for, and that have not come."""
+        if not isinstance(self.segmenter, EpochSegmenter):
+            return []
+        wanted = self.selection.sides.named if self.selection else self.segmenter.spec.spans
+        return [label for label in wanted if label not in (*self.segmenter.matched, ANY_MARKER)]
 
-    def unmatched(self, markers: Mapping[str, int], ended: bool) -> str | None:
+    def unmatched(self, ended: bool) -> Reason | None:
         """Name the events that have not come, once other markers have repeated without them."""
-        if not (unseen := self.unseen(markers)):
+        if not (isinstance(self.segmenter, EpochSegmenter) and (unseen := self.unseen)):
             return None
-        # A label with a comma or a colon is read as several until one of its epochs has been cut.
-        joined = [label for label in markers if re.search("[,:]", label)]
-        pieces = {piece.strip() for label in joined for piece in re.split("[,:]", label)}
-        if not ended and pieces & {*unseen}:
-            return None
-        repeated = [label for label, count in markers.items() if count >= _PATIENCE_MARKERS]
-        strangers = [label for label in repeated if label not in self._matched]
-        # While only one marker repeats, it may be the standard before a rare target.
-        likely = len(repeated) > 1 or any(_resembles(a, b) for a in unseen for b in strangers)
-        long_run = max(markers.values(), default=0) >= _PATIENCE_SEGMENTS
-        if ended or long_run or (strangers and likely):
-            return no_events(unseen, markers, ended)
-        return None
+        counts, matched = self.segmenter.front_end.markers.counts, self.segmenter.matched
+        repeated = [label for label, count in counts.items() if count >= _PATIENCE_MARKERS]
+        misspelt = any(_resembles(a, b) for a in unseen for b in repeated if b not in matched)
+        # A single marker that repeats may be the standard before a rare target.
+        strangers = not matched and sum(map(is_stimulus, repeated)) > 1
+        patience = _PATIENCE_STANDARDS if matched or len(unseen) == 1 else _PATIENCE_SEGMENTS
+        long_run = max(counts.values(), default=0) >= patience
+        likely = ended or long_run or misspelt or strangers
+        return no_events(unseen, counts, ended) if likely else None
 
-    def shortage(self, markers: Mapping[str, int], seconds: float, ended: bool) -> str | None:
+    def shortage(self, ended: bool) -> Reason | None:
         """Why there is little or no evidence, if that is so and is not just a slow start."""
-        tally = self.tally
-        cut = tally.accepted + tally.rejected
-        if not cut and isinstance(self.segmentation, Epochs):
-            if not ended or self.unseen(markers):
+        tally, front_end = self.tally, self.segmenter.front_end
+        cut, seconds = tally.accepted + tally.rejected, front_end.received / front_end.info.sfreq
+        if not cut and isinstance(self.segmenter, EpochSegmenter):
+            if not ended or self.unseen:
                 return None
         elif not ended and (cut < _PATIENCE_SEGMENTS if cut else seconds < _PATIENCE_SECONDS):
             return None
         return explain_shortage(
-            self.segmentation,
+            self.segmenter.spec,
             usable=tally.accepted + tally.unused,
             accepted=tally.accepted,
             reasons=tally.reasons,
+            too_large=tally.too_large,
             peaks=tally.peaks,
-            markers=markers,
-            reject=shown(self.reject),
+            markers=front_end.markers.counts,
+            reject=shown(self.segmenter.limit.microvolts),
         )
 
 
 class Stage(ABC):
-    """Turns a stream's events into messages, by way of the segments that its lanes cut."""
+    """Turns the segments of its `lanes` into messages."""
 
-    def __init__(self, info: StreamInfo, lanes: Sequence[Lane], notes: Sequence[str] = ()) -> None:
-        self.info = info
-        self.lanes = lanes
-        self.notes = notes
-
-    def push(self, event: Event) -> Iterator[Message]:
-        """Take the next event, and yield the messages that it completes."""
-        return self._in_order([lane.segmenter.push(event) for lane in self.lanes])
-
-    def finish(self) -> Iterator[Message]:
-        """Yield all that is still owed at the end of the stream."""
-        return self._in_order([lane.segmenter.finish() for lane in self.lanes])
-
-    def _in_order(self, by_lane: list[list[Segment]]) -> Iterator[Message]:
-        """In the order in which one sample at a time would have completed them."""
-        found = [(segment, lane) for lane, segments in enumerate(by_lane) for segment in segments]
-        for segment, lane in sorted(found, key=lambda pair: pair[0].ready):
-            yield from self.take(segment, lane)
-
-    def warm_up(self, lane: int) -> None:
-        """Get ready for the segment that the lane is about to cut. It changes no result."""
-        self.lanes[lane].segmenter.anticipate()
-
-    def hopeless(self, markers: Mapping[str, int]) -> str | None:
-        """If the stream lacked the markers that it cannot do without: which markers it had."""
-        for lane in self.lanes:
-            if (
-                isinstance(lane.segmentation, Epochs)
-                and not lane.tally.accepted + lane.tally.rejected
-            ):
-                return no_events(lane.segmentation.spans, markers)
-        return None
-
-    def shortages(self, markers: Mapping[str, int], seconds: float, ended: bool) -> list[str]:
-        """Why evidence is short, and which events have not come."""
-        found = [lane.shortage(markers, seconds, ended) for lane in self.lanes]
-        found += [lane.unmatched(markers, ended) for lane in self.lanes]
-        waits = not ended and not markers and any(lane.unseen(markers) for lane in self.lanes)
-        if waits and self.info.n_samples is None and seconds >= _PATIENCE_SECONDS:
-            found.append(_NO_MARKERS_YET)
-        return list(dict.fromkeys(filter(None, found)))
-
-    def bad_channel_notes(self) -> list[str]:
-        """Name the channels that were rebuilt or left out in any accepted segment."""
-        rebuilt: dict[str, str] = {}
-        left_out: dict[str, str] = {}
-        for lane in self.lanes:
-            if not lane.segmenter.preprocessor.repair.interpolator:
-                channels = self.info.channels
-                left_out |= {c.name: MARKED for c in channels if c.bad and c.kind in BRAIN_KINDS}
-            for name, why in lane.tally.faults.items():
-                (rebuilt if name in lane.tally.interpolated else left_out)[name] = why
-        notes = {"Rebuilt from other channels": rebuilt, "Left out": left_out}
-        return [f"{what} while bad: {named_faults(bad)}." for what, bad in notes.items() if bad]
+    def __init__(self, lanes: Sequence[Lane], notes: Sequence[str] = ()) -> None:
+        self.lanes, self.notes = lanes, notes
+        self.front_end: FrontEnd = lanes[0].segmenter.front_end
+        self.info = self.front_end.info
+        self.counted = lanes
+        """The lanes whose segments are its evidence, and whose shortages it warns of."""
 
     @abstractmethod
     def take(self, segment: Segment, lane: int) -> Iterator[Message]:
         """Count a segment of `lanes[lane]`, and yield the messages that it gives rise to."""
+
+    def observe(self, event: Marker | Gap) -> None:  # noqa: B027 (few stages need it)
+        """See each marker and gap as it comes, which may be well before its segments."""
+
+    def finish(self) -> None:  # noqa: B027
+        """Settle what is left open after the last segment."""
+
+    def missing_markers_error(self) -> Reason | None:
+        """If the stream lacked the markers that it cannot do without: which markers it had."""
+        for lane in self.counted:
+            segmenter, tally = lane.segmenter, lane.tally
+            if isinstance(segmenter, EpochSegmenter) and not tally.accepted + tally.rejected:
+                return no_events(lane.unseen or segmenter.spec.spans, self.front_end.markers.counts)
+        return None
+
+    def shortages(self, ended: bool) -> list[Reason]:
+        """Why evidence is short, and which events have not come or are in doubt."""
+        found = [lane.shortage(ended) for lane in self.counted]
+        found += [lane.unmatched(ended) for lane in self.counted]
+        markers, seconds = self.front_end.markers, self.front_end.received / self.info.sfreq
+        waits = not ended and not markers.counts and any(lane.unseen for lane in self.counted)
+        if waits and self.info.n_samples is None and seconds >= _PATIENCE_SECONDS:
+            found.append(Shortage.NO_MARKER_YET())
+        for lane in self.counted:
+            passed_over = lane.selection.passed_over if lane.selection else ()
+            found += [Shortage.READ_OTHERWISE(label) for label in passed_over]
+            ambiguous = (each for each in markers.ambiguous if each[0] in lane.segmenter.labels)
+            found += [Shortage.AMBIGUOUS_NUMBER(*each) for each in ambiguous]
+        return list(dict.fromkeys(filter(None, found)))
+
+    def bad_channel_notes(self, bad_now: Iterable[str], ended: bool) -> list[Reason]:
+        """Name the channels that it does without and, at the end, those that it did without."""
+        faults: dict[str, str] = {}
+        rebuilt: set[str] = set()
+        set_aside: list[str] = []
+        for lane in self.counted:
+            repair, rejector = lane.segmenter.repair, lane.segmenter.rejector
+            if not repair.interpolator:
+                channels = self.info.channels
+                faults |= {c.name: MARKED for c in channels if c.bad and c.kind in BRAIN_KINDS}
+            faults |= lane.tally.faults
+            rebuilt.update(lane.tally.interpolated)
+            set_aside += [repair.names[row] for row in rejector.set_aside(self.front_end.received)]
+        current = {*bad_now, *(name for name in faults if name not in self.info.names)}
+        groups: dict[Shortage, dict[str, str]] = {cause: {} for cause in _NOTES.values()}
+        for name, why in faults.items():
+            if name in current or (ended and name not in set_aside):
+                groups[_NOTES[name in current, name in rebuilt]][name] = why
+        notes = [cause(named_faults(bad)) for cause, bad in groups.items() if bad]
+        if over := tuple(name for name in faults if name in set_aside and name not in current):
+            notes.append(Shortage.OVER_THE_LIMIT(channels=over))
+        return notes
+
+
+_NOTES = {
+    (True, True): Shortage.REBUILT,
+    (True, False): Shortage.LEFT_OUT,
+    (False, True): Shortage.WAS_REBUILT,
+    (False, False): Shortage.WAS_LEFT_OUT,
+}
+"""By whether a channel is bad now, and whether it was rebuilt."""
 
 
 class VerdictStage(Stage):
@@ -163,17 +173,21 @@ class VerdictStage(Stage):
     def evidence(self, lanes: Sequence[Lane]) -> EvidenceCount:
         """The counts of these lanes together."""
         tallies = [lane.tally for lane in lanes]
-        reasons, conditions = tallies[0].reasons, tallies[0].conditions
-        interpolated = tallies[0].interpolated
-        for tally in tallies[1:]:
-            interpolated = interpolated + tally.interpolated
-            reasons, conditions = reasons + tally.reasons, conditions + tally.conditions
+        reasons = _summed(tally.reasons for tally in tallies)
         return EvidenceCount(
             accepted=sum(tally.accepted for tally in tallies),
-            rejected=reasons.total(),
+            rejected=sum(reasons.values()),
             seconds=max(tally.scored_samples for tally in tallies) / self.info.sfreq,
-            reasons=dict(reasons),
-            conditions=dict(conditions),
-            interpolated=dict(interpolated),
-            unit="epochs" if isinstance(lanes[0].segmentation, Epochs) else "windows",
+            reasons=reasons,
+            conditions=_summed(tally.conditions for tally in tallies),
+            interpolated=_summed(tally.interpolated for tally in tallies),
+            unit="epochs" if isinstance(lanes[0].segmenter, EpochSegmenter) else "windows",
         )
+
+
+def _summed(counts: Iterable[Mapping[str, int]]) -> dict[str, int]:
+    total: dict[str, int] = {}
+    for each in counts:
+        for key, count in each.items():
+            total[key] = total.get(key, 0) + count
+    return total

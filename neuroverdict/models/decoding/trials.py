@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from neuroverdict.base.stream import Array, Ints, StreamInfo
+from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.evidence import Evidence
 from neuroverdict.models.method import Fitted, Method, Scorer, SignalInfo, TrainingSet
 from neuroverdict.streaming.epochs import Epochs
-from neuroverdict.streaming.ocular import Submit
+from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.preprocessing import Preprocessing
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.streaming.windows import Windows
@@ -70,7 +70,9 @@ class _SingleTrials(Method[Any]):
 
 
 def trial_evidence(
-    method: Method[Any], markers: Iterable[str], info: StreamInfo, submit: Submit | None = None
+    method: Method[Any], markers: Iterable[str], front_end: FrontEnd, live: bool = False
 ) -> Evidence:
     """The usual signal path, cut at `markers`, whose `features` are those of the latest trial."""
-    return Evidence(_SingleTrials(method, markers), info, np.arange(method.n_features), {}, submit)
+    return Evidence(
+        _SingleTrials(method, markers), front_end, np.arange(method.n_features), {}, live
+    )

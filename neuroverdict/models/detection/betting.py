@@ -16,7 +16,7 @@ from functools import cache
 from itertools import combinations
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp
+import scipy
 
 from neuroverdict.base.stream import Array, Mask
 
@@ -76,9 +76,9 @@ class Wealth:
             placings = _placings(size, count)
             weights = self._log_weights(epochs, placings, good, n_bins)
             true = int(np.argmax(placings @ targets))
-            self._log_wealth += weights[..., true] - logsumexp(weights, axis=-1)
+            self._log_wealth += weights[..., true] - scipy.special.logsumexp(weights, axis=-1)
             self._log_wealth += np.log(len(placings))
-            self.log_e_value = float(logsumexp(self._log_wealth))
+            self.log_e_value = float(scipy.special.logsumexp(self._log_wealth))
             self._contrast += epochs[targets].sum(axis=0)
         for kind in (targets, ~targets):
             self._noise.learn(epochs[kind], good)
@@ -106,7 +106,9 @@ class Wealth:
             any_shape = [self._gaussian(smooth, spread, variance, sums) for spread in spreads]
             any_pattern = self._gaussian(matched, spatial, variance, sums)
             z = scores * np.sqrt(variance / (1 + variance * self._information))
-            weights.append(np.vstack((*any_shape, any_pattern, z**2 / 2 + log_ndtr(z))))
+            weights.append(
+                np.vstack((*any_shape, any_pattern, z**2 / 2 + scipy.special.log_ndtr(z)))
+            )
         return np.array(weights)
 
     def _gaussian(self, white: Array, spread: Array, variance: float, sums: Array) -> Array:

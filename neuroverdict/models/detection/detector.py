@@ -13,7 +13,6 @@ from typing import Annotated
 
 import numpy as np
 from msgspec import Meta
-from scipy import signal
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Channel, Mask
@@ -21,7 +20,8 @@ from neuroverdict.models.detection.betting import Template, Wealth
 from neuroverdict.models.detection.history import Context, History
 from neuroverdict.models.detection.waves import bumps, expected_wave, stakes
 from neuroverdict.models.settings import Band, Reject, SignalSettings, Span, shown
-from neuroverdict.streaming.filters import butterworth
+from neuroverdict.streaming.filter_design import butterworth
+from neuroverdict.streaming.filters import IirFilter
 from neuroverdict.streaming.segment import Segment
 
 _BIN_SECONDS = 0.04
@@ -94,7 +94,9 @@ class Detector:
         times, sos = np.arange(min(first, 0), last + 1) / sfreq, butterworth(settings.band, sfreq)
 
         def filtered(courses: Array) -> Array:
-            return self._binned(signal.sosfilt(sos, courses)[:, max(first, 0) :])
+            return self._binned(
+                IirFilter(sos, len(courses)).process(courses.astype(float))[:, max(first, 0) :]
+            )
 
         templates = [
             Template(course, wave.pattern(channels), share / len(wave.latencies))

@@ -6,7 +6,7 @@ such a marker, and two otherwise. Quotes, or a backslash before the comma or col
 """
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 
 from neuroverdict.base.errors import InputError
@@ -18,6 +18,7 @@ Detect = str | tuple[Markers, Markers]
 """`TARGET:STANDARD`, or the two sides apart."""
 
 REST = ("rest", "*")
+_MOST_LABELS = 1024
 _QUOTED = r"""(?:^|(?<=[,:]))\s*(?:"[^"]*"|'[^']*')\s*(?=[,:]|$)"""
 
 
@@ -100,6 +101,41 @@ class Contrast:
         """The reading that leaves the fewest of its markers unseen."""
         found = (Sides(_side(a, b, seen), _side(b, a, seen)) for a, b in self.readings)
         return min(found, key=lambda sides: sum(label not in seen for label in sides.named))
+
+
+class Selection:
+    """The markers that a user named, read against those that the stream has shown so far.
+
+    A marker keeps the meaning that it had when it first came, so no evidence is ever taken back.
+    The one exception is a marker that is really called `rest`, which ends the reading of that word
+    as "every other stimulus" and raises `restarts`.
+    """
+
+    def __init__(self, possible: tuple[str, ...], read: Callable[[Collection[str]], Sides]) -> None:
+        self.possible, self._read = possible, read
+        self.seen: set[str] = set()
+        self.sides = read(self.seen)
+        self.restarts = 0
+        self.passed_over: list[str] = []
+        """The labels that could have been meant as a whole, had their parts not come first."""
+
+    @classmethod
+    def of_list(cls, markers: Markers) -> "Selection":
+        """A list of markers, all of which are on the side of the targets."""
+        return cls(possible_markers(markers), lambda seen: Sides(parse_markers(markers, seen), ()))
+
+    def admit(self, label: str) -> bool:
+        """Take the label of the next epoch, and return whether it is one of those named."""
+        is_new = label not in self.seen and label not in self.passed_over
+        if is_new and (len(self.seen) < _MOST_LABELS or label in self.possible):
+            sides = self._read({*self.seen, label}) if label in self.possible else self.sides
+            changes = any(sides.is_target(name) != self.sides.is_target(name) for name in self.seen)
+            if changes and label not in REST:
+                self.passed_over.append(label)
+            else:
+                self.sides, self.restarts = sides, self.restarts + changes
+                self.seen.add(label)
+        return "*" in self.sides.named or self.sides.is_target(label) is not None
 
 
 def parse_detect(detect: Detect) -> Contrast:

@@ -1,21 +1,22 @@
 """Gathers what the report shows while a recording is replayed through a run."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import BRAIN_KINDS, Array, Event, StreamInfo
+from neuroverdict.base.stream import BRAIN_KINDS, Array
 from neuroverdict.inference.messages import Epoch, Message, Status, Trial, Verdict, Wideband
 from neuroverdict.inference.presentation.history import VerdictHistory, follow
 from neuroverdict.inference.presentation.wideband import WidebandStage
-from neuroverdict.inference.presentation.wording import gist
+from neuroverdict.inference.presentation.wording import gist, warnings_by_gist
 from neuroverdict.inference.stages.averages import AverageStage, EpochSettings
 from neuroverdict.inference.stages.stage import Stage
-from neuroverdict.models.tally import count_label
 from neuroverdict.report.recording.bins import TimeBins
-from neuroverdict.streaming.epochs import ANY_MARKER
+from neuroverdict.streaming.electrodes import Assessment
+from neuroverdict.streaming.front_end import FrontEnd
+from neuroverdict.streaming.markers import ANY_MARKER, count_label
 
 NO_ELECTRODES = "There is no EEG or MEG channel. Name the channels with --channels."
 _MOST_WARNINGS = 100
@@ -25,13 +26,14 @@ _SPECTRUM_SECONDS = 4.0
 
 
 class RecordingSummary:
-    """Takes a recording's events through `tap`, and the messages of its run through `add`.
+    """Watches a recording's front end, and takes the messages of its run through `add`.
 
-    With `average_all`, it also averages the epochs at every marker.
+    That run must also serve its `stages`. With `average_all`, it also averages the epochs at
+    every marker.
     """
 
-    def __init__(self, info: StreamInfo, average_all: bool) -> None:
-        self.info = info
+    def __init__(self, front_end: FrontEnd, average_all: bool) -> None:
+        self.info = info = front_end.info
         self.electrodes = [c for c in info.channels if c.kind in BRAIN_KINDS]
         self.status: Status | None = None
         self.verdicts: dict[str, VerdictHistory] = {}
@@ -47,39 +49,30 @@ class RecordingSummary:
         self.omissions: dict[str, str] = {}
         """Why the `spectra` or the `averages` could not be computed at all."""
         self._warnings: dict[str, str] = {}
-        self._second = 0
-        self._stages: list[Stage] = []
+        self._rows = [row for row, c in enumerate(info.channels) if c.kind in BRAIN_KINDS]
+        self.stages: list[Stage] = []
         if not self.electrodes:
             self.omissions = dict.fromkeys(("spectra", "averages"), NO_ELECTRODES)
             return
+        front_end.electrodes.watchers.append(self._add_quality)
         try:
-            self._stages.append(WidebandStage(info, 0, span=1))
+            self.stages.append(WidebandStage(front_end, span=1))
         except InputError as error:
             self.omissions["spectra"] = str(error)
         try:
             if average_all:
-                self._stages.append(AverageStage([ANY_MARKER], EpochSettings(), info))
+                self.stages.append(AverageStage(front_end, [ANY_MARKER], EpochSettings()))
         except InputError as error:
             self.omissions["averages"] = str(error)
-
-    def tap(self, events: Iterable[Event]) -> Iterator[Event]:
-        """Yield `events` unchanged, and compute spectra and averages from them on the way."""
-        for event in events:
-            for stage in self._stages:
-                for message in stage.push(event):
-                    self.add(message)
-            yield event
-        for stage in self._stages:
-            for message in stage.finish():
-                self.add(message)
 
     def add(self, message: Message) -> None:
         """Take the next message."""
         if isinstance(message, Status):
-            self._add_status(message)
+            self.status = message
+            self._keep(warnings_by_gist(message))
         elif isinstance(message, Verdict):
             follow(self.verdicts, message)
-            self.warn(message.warnings)
+            self._keep(warnings_by_gist(message))
         elif isinstance(message, Trial) and message.label is not None:
             count_label(self.trials.setdefault(message.label, Counter()), message.marker or "")
         elif isinstance(message, Wideband):
@@ -94,26 +87,22 @@ class RecordingSummary:
             else:
                 self.averages[message.label] = message
 
-    def _add_status(self, status: Status) -> None:
-        self.status = status
-        self.warn(status.warnings)
-        # At a rate that is no whole number, a status now and then covers two seconds.
-        seconds = range(self._second, int(status.stream_time))
-        if not seconds:
-            return
-        self._second = seconds.stop
-        found = [c.quality for c in status.channels if c.kind in BRAIN_KINDS]
-        for quality in filter(None, dict.fromkeys((*self.quality, *found))):
+    def _add_quality(self, assessment: Assessment) -> None:
+        found = np.array(assessment.qualities)[self._rows]
+        for quality in dict.fromkeys((*self.quality, *found.tolist())):
             if quality not in self.quality:
                 self.quality[quality] = TimeBins((len(found),), 1.0, _QUALITY_BINS)
-            had = np.array([each == quality for each in found], float)
-            for second in seconds:
-                self.quality[quality].add(second, had)
+            self.quality[quality].add(
+                round(assessment.start / self.info.sfreq, 1), found == quality
+            )
 
     def warn(self, texts: Iterable[str]) -> None:
         """Keep warnings. One that returns with other figures replaces its earlier form."""
-        for text in texts:
-            if (key := gist(text)) in self._warnings or len(self._warnings) < _MOST_WARNINGS:
+        self._keep({gist(text): text for text in texts})
+
+    def _keep(self, warnings: dict[str, str]) -> None:
+        for key, text in warnings.items():
+            if key in self._warnings or len(self._warnings) < _MOST_WARNINGS:
                 self._warnings[key] = text
 
     @property

@@ -14,7 +14,8 @@ from neuroverdict.base.stream import Array, Ints, Mask
 from neuroverdict.models.decoding.trials import trial_evidence, trial_segmentation
 from neuroverdict.models.method import Method
 from neuroverdict.models.settings import shown
-from neuroverdict.models.tally import explain_shortage
+from neuroverdict.models.shortage import explain_shortage
+from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.streaming.windows import Windows
 from neuroverdict.training.decoders.classes import SurveyedRecording
@@ -125,23 +126,21 @@ def _stream(
     recording: SurveyedRecording, method: Method[Any], options: SourceOptions
 ) -> tuple[list[tuple[Segment, Array, Array]], list[str]]:
     found: list[tuple[Segment, Array, Array]] = []
-
-    def take(segments: list[Segment]) -> None:
-        for segment in filter(evidence.take, segments):
-            traits = evidence.latest_traits
-            found.append((replace(segment, data=np.empty((0, 0))), evidence.features(), traits))
-
     with closing(open_source(recording.source, options)) as source:
-        evidence = trial_evidence(method, recording.named, source.info)
-        for event in source.events():
-            take(evidence.segmenter.push(event))
-        take(evidence.segmenter.finish())
+        front_end = FrontEnd(source.info)
+        evidence = trial_evidence(method, recording.named, front_end)
+        front_end.serve([evidence.segmenter])
+        for _, segment in front_end.segments(source.events()):
+            if evidence.take(segment):
+                bare = replace(segment, data=np.empty((0, 0)))
+                found.append((bare, evidence.features(), evidence.latest_traits))
     tally = evidence.tally
     shortage = explain_shortage(
         trial_segmentation(method, recording.named),
         usable=tally.accepted,
         accepted=tally.accepted,
         reasons=tally.reasons,
+        too_large=tally.too_large,
         peaks=tally.peaks,
         markers=recording.counts,
         reject=shown(method.settings.reject),
@@ -149,7 +148,7 @@ def _stream(
     rebuilt = [
         f"{name} was bad, and was rebuilt in {n} trials." for name, n in tally.interpolated.items()
     ]
-    return found, [*filter(None, [shortage]), *rebuilt]
+    return found, [str(shortage), *rebuilt] if shortage else rebuilt
 
 
 @dataclass(frozen=True)

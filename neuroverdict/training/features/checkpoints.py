@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Array, Ints, Marker, Notice, StreamInfo
+from neuroverdict.base.stream import Array, Event, Ints, Notice, StreamInfo
 from neuroverdict.models.averaging import RunningScore, ScoreAveraging
 from neuroverdict.models.decision.bad_channels import failed_channels
 from neuroverdict.models.decision.ensemble import BaseModel, Score
@@ -19,7 +19,7 @@ from neuroverdict.models.decision.out_of_distribution import N_TRAITS
 from neuroverdict.models.decision.stopping import is_level
 from neuroverdict.models.evidence import Evidence
 from neuroverdict.models.method import Method
-from neuroverdict.models.tally import count_label
+from neuroverdict.streaming.front_end import Cutter, FrontEnd
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.training.cohorts.cohort import Case
 from neuroverdict.training.features.nuisance import NuisanceMeter
@@ -39,6 +39,8 @@ class Checkpoints:
     closed: Array
     """The features of each closed stretch, for a method that averages their scores."""
     peaks: Array
+    too_large: NDArray[np.str_]
+    """For each segment that was rejected for its amplitude, the channel at fault."""
     reasons: dict[str, int]
     markers: dict[str, int]
     conditions: dict[str, int]
@@ -90,14 +92,13 @@ class _Collector:
         self._closed: list[Array] = []
         self._ready = 0
 
-    def take(self, segments: list[Segment]) -> None:
-        for segment in segments:
-            if self.evidence.take(segment):
-                count, self._ready = self.evidence.tally.accepted, segment.ready
-                if is_level(count):
-                    self._keep()
-                if self._averaging.closed(count) > len(self._closed):
-                    self._closed.append(self._features())
+    def take(self, segment: Segment) -> None:
+        if self.evidence.take(segment):
+            count, self._ready = self.evidence.tally.accepted, segment.ready
+            if is_level(count):
+                self._keep()
+            if self._averaging.closed(count) > len(self._closed):
+                self._closed.append(self._features())
 
     def _features(self) -> Array:
         features = self.evidence.features()
@@ -112,7 +113,6 @@ class _Collector:
     def finish(
         self, width: int, markers: Counter[str], notices: list[str], nuisance: Array
     ) -> Checkpoints:
-        self.take(self.evidence.segmenter.finish())
         tally = self.evidence.tally
         if tally.accepted:
             self._keep()
@@ -127,6 +127,7 @@ class _Collector:
             traits=np.reshape(traits, (-1, N_TRAITS)),
             closed=np.array(self._closed, _precision(width)).reshape(-1, width),
             peaks=np.array(tally.peaks),
+            too_large=np.array([*tally.too_large.elements()], str),
             reasons=dict(tally.reasons),
             markers=dict(markers),
             conditions=dict(tally.conditions),
@@ -143,29 +144,31 @@ def extract_checkpoints(
     case: Case, methods: Sequence[Method[Any]], wanted: Sequence[Ints]
 ) -> tuple[list[Checkpoints], StreamInfo]:
     """Stream a case's recordings once. Returns each method's checkpoints, and the stream's info."""
-    markers: Counter[str] = Counter()
-    notices = []
+    notices: list[str] = []
+
+    def measured(events: Iterable[Event]) -> Iterator[Event]:
+        for event in events:
+            meter.push(event)
+            if isinstance(event, Notice) and event.kind == "warning":
+                notices.append(event.text)
+            yield event
+
     try:
         with closing(case.open()) as source:
+            front_end = FrontEnd(source.info)
             collectors = [
-                _Collector(
-                    Evidence(m, source.info, w, case.numbers), m.averaging, source.info.sfreq
-                )
+                _Collector(Evidence(m, front_end, w, case.numbers), m.averaging, source.info.sfreq)
                 for m, w in zip(methods, wanted, strict=True)
             ]
+            takers: dict[Cutter, _Collector] = {c.evidence.segmenter: c for c in collectors}
+            front_end.serve(takers)
             meter = NuisanceMeter(source.info, max(m.settings.band[1] for m in methods))
-            for event in source.events():
-                meter.push(event)
-                if isinstance(event, Marker):
-                    count_label(markers, event.label)
-                elif isinstance(event, Notice) and event.kind == "warning":
-                    notices.append(event.text)
-                for collector in collectors:
-                    collector.take(collector.evidence.segmenter.push(event))
+            for segmenter, segment in front_end.segments(measured(source.events())):
+                takers[segmenter].take(segment)
     except InputError as error:
         raise InputError(f"Subject {case.subject}: {error}") from error
     return [
-        collector.finish(len(w), markers, notices, meter.result())
+        collector.finish(len(w), front_end.markers.counts, notices, meter.result())
         for collector, w in zip(collectors, wanted, strict=True)
     ], source.info
 

@@ -9,6 +9,7 @@ from neuroverdict.models.evidence import Evidence
 from neuroverdict.models.methods.erp_mkl import features as erp
 from neuroverdict.models.methods.evoked import time_grid
 from neuroverdict.models.methods.stockwell_knn.saccades import horizontal_eog
+from neuroverdict.streaming.front_end import FrontEnd
 from tests.models.methods.test_methods import settled
 from tests.signals import cut_all, make_info
 
@@ -50,7 +51,7 @@ def test_an_epoch_with_a_saccade_is_dropped_and_one_with_a_blink_or_drift_is_not
     data[3] += 6e-5 * np.clip(times - 4, 0, 1)
     data[3:, times > 8.4] += [[25e-6], [-25e-6]]
     method = settled("stockwell-knn", info, events="go", **settings)
-    evidence = Evidence(method, info, np.arange(method.n_features), {})
+    evidence = Evidence(method, FrontEnd(info), np.arange(method.n_features), {})
     markers = [Marker(256 * at, "go") for at in (2, 4, 6, 8)]
     for segment in cut_all(evidence.segmenter, [*markers, Chunk(data)]):
         evidence.take(segment)

@@ -1,0 +1,97 @@
+"""Where a run's messages and events go: to subscribers, to listeners and into the recording."""
+
+import os
+import secrets
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import msgspec
+
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Chunk, Event, Notice
+from neuroverdict.inference.messages import Message, Status, Trial, Verdict, topic
+from neuroverdict.inference.publisher import Publisher
+
+if TYPE_CHECKING:
+    from neuroverdict.acquisition.xdf.recorder import Recorder
+
+Listener = Callable[[Message], object]
+_yield_core: Callable[[], None] = getattr(os, "sched_yield", lambda: time.sleep(0))
+
+
+class Outputs:
+    """A message goes to subscribers before anything else is done with it or with its event."""
+
+    def __init__(
+        self,
+        publisher: Publisher | None = None,
+        recorder: "Recorder | None" = None,
+        listeners: Sequence[Listener] = (),
+    ) -> None:
+        self.publisher, self._recorder, self._listeners = publisher, recorder, listeners
+        self._run = secrets.token_hex(4)
+        self._counts: Counter[str] = Counter()
+        self._times: dict[str, float] = {}
+        self._unrecorded: Event | None = None
+        self._arrived, self._live = time.perf_counter(), False
+
+    def hold(self, event: Event) -> None:
+        """Take the event that the next messages come from. It is recorded after the first."""
+        self.record_event()
+        arrived = event.arrived if isinstance(event, Chunk) else None
+        self._unrecorded, self._live = event, arrived is not None
+        self._arrived = arrived or time.perf_counter()
+
+    def record_event(self) -> None:
+        """Record the event that is held, if that has not been done."""
+        event, self._unrecorded = self._unrecorded, None
+        if self._recorder and event:
+            self._recorder.write(event)
+
+    def publish(self, message: Message) -> None:
+        """Number a message, and send it to the subscribers alone."""
+        name = topic(message)
+        self._counts[name] += 1
+        message.run, message.seq = self._run, self._counts[name]
+        # A late marker's epoch can end before the window that another stage has just reported.
+        message.stream_time = self._times[name] = max(message.stream_time, self._times.get(name, 0))
+        if isinstance(message, Verdict):
+            message.latency_ms = 1000 * (time.perf_counter() - self._arrived)
+        if self.publisher:
+            self.publisher.publish(message)
+            if self._live and isinstance(message, Verdict | Trial):
+                # ZeroMQ's sending thread often wakes on this core, and would wait for all our work.
+                _yield_core()
+
+    def keep(self, message: Message) -> None:
+        """Record a published message after the samples behind it, and tell the listeners."""
+        self.record_event()
+        self._record(message)
+        for listener in self._listeners:
+            listener(message)
+
+    def conclude(self, status: Status, finals: Sequence[Verdict]) -> None:
+        """Send the last messages, to subscribers first, in case the disk is full."""
+        self._arrived = time.perf_counter()
+        last: list[Message] = [status, *finals]
+        for message in last:
+            self.publish(message)
+        try:
+            for message in last:
+                for listener in self._listeners:
+                    listener(message)
+        finally:
+            with suppress(*([InputError] if status.state == "failed" else [])):
+                if self._recorder:
+                    self._recorder.set_ending(status.state)
+                    for text in status.warnings:
+                        self._recorder.write(Notice("warning", text))
+                for verdict in finals:
+                    self._record(verdict)
+
+    def _record(self, message: Message) -> None:
+        if self._recorder and isinstance(message, Verdict):
+            self._recorder.write_message(msgspec.json.encode(message).decode())

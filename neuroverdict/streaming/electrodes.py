@@ -1,0 +1,149 @@
+"""Each electrode's state at each time, and whether there was mains hum."""
+
+from collections import deque
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from neuroverdict.base.stream import BRAIN_KINDS, Array, Marker, StreamInfo
+from neuroverdict.streaming.bad_channels import MARKED, BadChannelFinder, block_length
+from neuroverdict.streaming.faults import MISSING
+from neuroverdict.streaming.mains import MainsDetector
+from neuroverdict.streaming.markers import ELECTRODE_MARKS
+from neuroverdict.streaming.quality import qualities
+from neuroverdict.streaming.ring import RingBuffer
+
+_FEWEST_SAMPLES = 8
+
+
+class Assessment(NamedTuple):
+    """Every channel's quality and detrended RMS in one block, which is usually a second."""
+
+    start: int
+    qualities: list[str]
+    rms: Array
+
+
+class _State(NamedTuple):
+    since: int
+    """It holds for segments that end at this sample or later."""
+    bad: Mapping[int, str]
+    mains: float | None
+
+
+class Electrodes:
+    """Judges the blocks of a ring buffer as they fill, and remembers as far back as it does.
+
+    A block's faults count from a quarter of a block after its end. That is between the times at
+    which windows usually end, so no verdict waits for this work. Those of the first block after a
+    gap count at once, because nothing else is known yet.
+    """
+
+    def __init__(self, info: StreamInfo, raw: RingBuffer) -> None:
+        self._info, self._raw = info, raw
+        self.block = block_length(info)
+        self.watchers: list[Callable[[Assessment], object]] = []
+        """Each is told of every block. Without any, qualities are not worked out."""
+        self.finds_mains = False
+        """Whether to look for mains hum although nobody watches."""
+        self.recoveries: list[tuple[int, list[int]]] = []
+        """The rows that have become good again, with the sample from which they are."""
+        self._finder = BadChannelFinder(info.channels, info.sfreq)
+        self._mains = MainsDetector(
+            np.array([channel.kind in BRAIN_KINDS for channel in info.channels]), info.sfreq
+        )
+        self._marks = {row: [(-1, True)] for row, c in enumerate(info.channels) if c.bad}
+        self._states = deque([_State(0, {}, None)])
+        self._start = self._stretch = 0
+        self._assessed = False
+
+    @property
+    def frequency(self) -> float | None:
+        """The mains frequency, 50 or 60 Hz, once hum has been found."""
+        return self._mains.frequency
+
+    @property
+    def due(self) -> int:
+        """The sample count by which `judge` must next be called."""
+        return self._start + self.block + (self._start > self._stretch) * (self.block // 4)
+
+    def mark(self, marker: Marker) -> None:
+        """Take an operator's mark on an electrode. Any other marker is passed over."""
+        for prefix, bad in ELECTRODE_MARKS.items():
+            name = marker.label.removeprefix(prefix)
+            if name != marker.label and name in self._info.names:
+                marks = self._marks.setdefault(self._info.names.index(name), [])
+                marks.append((marker.sample, bad))
+                marks.sort(key=lambda mark: mark[0])
+                while len(marks) > 1 and marks[1][0] <= self._raw.oldest:
+                    del marks[0]
+
+    def judge(self) -> None:
+        """Judge all the blocks that are complete. Calling it early changes no result."""
+        if not (count := (self._raw.end - self._start) // self.block):
+            return
+        data = self._raw.read(self._start, self._start + count * self.block)
+        blocks = data.reshape(len(data), count, self.block).swapaxes(0, 1)
+        for block, found in zip(blocks, self._finder.judge(blocks), strict=True):
+            if self.watchers or self.finds_mains:
+                self._mains.add(block)
+            self._tell(block, found)
+            # Missing samples are bridged before the filters, and leave nothing to recover from.
+            bad = {row: why for row, why in found.items() if why != MISSING}
+            if recovered := [row for row in self._states[-1].bad if row not in bad]:
+                self.recoveries.append((self.due - 1, recovered))
+            self._enter(self.due, bad)
+            self._start += self.block
+
+    def end_stretch(self) -> None:
+        """Count blocks afresh after a gap. Only faults that outlast a block are carried over."""
+        self.judge()
+        end = self._raw.end
+        rest = self._raw.read(self._start, end)
+        if self.watchers and rest.shape[1] >= (self.block / 2 if self._assessed else 1):
+            found = self._finder.lasting()
+            if not self._assessed and rest.shape[1] >= _FEWEST_SAMPLES:
+                (found,) = BadChannelFinder(self._info.channels, self._info.sfreq).judge(rest[None])
+            self._tell(rest, found)
+        while self._states[-1].since > end:
+            self._states.pop()
+        self._start = self._stretch = end
+        self._enter(end + 1, self._finder.lasting())
+
+    def _tell(self, block: Array, found: Mapping[int, str]) -> None:
+        if self.watchers:
+            marked = self._marked(self._start, self._start + block.shape[1])
+            assessment = Assessment(self._start, *qualities(block, self._info, {**found, **marked}))
+            self._assessed = True
+            for watcher in self.watchers:
+                watcher(assessment)
+
+    def _enter(self, since: int, bad: Mapping[int, str]) -> None:
+        states = self._states
+        if (bad, self.frequency) != (states[-1].bad, states[-1].mains):
+            states.append(_State(since, bad, self.frequency))
+        while len(states) > 1 and states[1].since <= self._raw.oldest:
+            states.popleft()
+
+    def _marked(self, start: int, stop: int) -> dict[int, str]:
+        found = {}
+        for row, marks in self._marks.items():
+            at_start = [bad for sample, bad in marks if sample <= start][-1:]
+            if any(at_start) or any(bad for sample, bad in marks if start < sample < stop):
+                found[row] = MARKED
+        return found
+
+    def bad(self, start: int, stop: int, own: Mapping[int, str]) -> dict[int, str]:
+        """The rows that are bad at any time from `start` to `stop`, or for their `own` faults."""
+        found: dict[int, str] = {}
+        for state in reversed(self._states):
+            if state.since <= stop:
+                found = {**state.bad, **found}
+            if state.since <= start + 1:
+                break
+        return {**found, **own, **self._marked(start, stop)}
+
+    def mains(self, stop: int) -> float | None:
+        """The mains frequency that had been detected by sample `stop`."""
+        return next((state.mains for state in reversed(self._states) if state.since <= stop), None)
