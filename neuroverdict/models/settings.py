@@ -2,9 +2,10 @@
 
 import math
 import tomllib
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 import msgspec
 from msgspec import Meta, Struct
@@ -37,6 +38,13 @@ class SignalSettings(Struct, kw_only=True, frozen=True, forbid_unknown_fields=Tr
     band: Band = (1.0, 45.0)
     notch: Positive | None = None
     reject: Reject = "auto"
+    secondary: ClassVar[tuple[str, ...]] = ()
+    """Settings that this part takes by their plain names only if no other part has them."""
+
+    @classmethod
+    def implied(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Defaults that follow from the settings that were given."""
+        return {}
 
     def __post_init__(self) -> None:
         for field in msgspec.structs.fields(self):
@@ -84,7 +92,8 @@ def parse_settings(kind: type[S], given: Mapping[str, object], owner: str) -> S:
                 f"{owner} has no setting '{spelled}'. Its settings are {', '.join(sorted(fields))}."
             )
         values[key] = _convert(value, fields[key])
-    return kind(**values)
+    implied = kind.implied(values) if issubclass(kind, SignalSettings) else {}
+    return kind(**(implied | values))
 
 
 def share_settings(
@@ -92,11 +101,13 @@ def share_settings(
 ) -> dict[str, Any]:
     """Settings for several parts. `key` goes to each part that has it, and `part.key` to one."""
     given = {setting_key(key): value for key, value in given.items()}
-    plain = {key for kind in kinds.values() for key in kind.__struct_fields__}
-    unknown, shared = set(given) - plain, {}
+    plain = Counter(key for kind in kinds.values() for key in kind.__struct_fields__)
+    unknown, shared = set(given) - set(plain), {}
     for name, kind in kinds.items():
         prefix = f"{setting_key(name)}."
-        own = {key: value for key, value in given.items() if key in kind.__struct_fields__}
+        secondary = kind.secondary if issubclass(kind, SignalSettings) else ()
+        taken = set(kind.__struct_fields__) - {key for key in secondary if plain[key] > 1}
+        own = {key: value for key, value in given.items() if key in taken}
         own |= {k.removeprefix(prefix): v for k, v in given.items() if k.startswith(prefix)}
         shared[name] = parse_settings(kind, own, name)
         unknown = {key for key in unknown if not key.startswith(prefix)}

@@ -7,8 +7,8 @@ from typing import Annotated, Literal, TypeVar
 
 import msgspec
 import numpy as np
+import scipy
 from msgspec import Meta
-from scipy.interpolate import CubicSpline
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints, StreamInfo
@@ -37,8 +37,13 @@ class EvokedSettings(MethodSettings, kw_only=True, frozen=True):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if ANY_MARKER in self.events:
-            raise InputError("events takes the markers' own labels, not *. `inspect` lists them.")
+        check_events(self.events)
+
+
+def check_events(events: tuple[str, ...]) -> None:
+    """Refuse `*`, which is no condition."""
+    if ANY_MARKER in events:
+        raise InputError("events takes the markers' own labels, not *. `inspect` lists them.")
 
 
 E = TypeVar("E", bound=EvokedSettings)
@@ -120,7 +125,8 @@ def _interpolation(
     step = max(1, int(sfreq / (4 * rate)))
     grid = np.clip(time_grid(span, rate), times[0], times[-1])
     matrix = np.zeros((count, len(grid)))
-    matrix[::step] = CubicSpline(times[::step], np.eye(len(times[::step])))(grid).T
+    spline = scipy.interpolate.CubicSpline(times[::step], np.eye(len(times[::step])))
+    matrix[::step] = spline(grid).T
     return np.where(np.abs(matrix) > 1e-12, matrix, 0)
 
 

@@ -1,5 +1,6 @@
 """The running covariance of the channels in each frequency band, and its form as features."""
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 
@@ -11,20 +12,23 @@ from neuroverdict.models.method import SignalInfo
 from neuroverdict.models.methods.riemann.settings import Settings
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.streaming.welch import WindowSpectrum
-from neuroverdict.streaming.windows import window_length
 
 
 @lru_cache(maxsize=2)
 def _design(
-    settings: Settings, sfreq: float, power_gain: Callable[[Array], Array]
+    settings: Settings, n_times: int, sfreq: float, power_gain: Callable[[Array], Array]
 ) -> tuple[WindowSpectrum, Array, list[slice]]:
     """Cached, because a decoder makes an accumulator for every window."""
     bands = settings.bands
     first = bands[0][0]
-    freqs = np.arange(first, bands[-1][1], dtype=float)
-    spectrum = WindowSpectrum(window_length(1, sfreq), sfreq, freqs, "hann")
-    columns = [slice(2 * (low - first), 2 * (high - first)) for low, high in bands]
-    return spectrum, np.repeat(power_gain(freqs) ** -0.5, 2), columns
+    # An epoch has no overlapping neighbour to make up for a taper, so only its ends are tapered.
+    taper = ("tukey", 0.25) if settings.events else "hann"
+    per_hertz = math.ceil(settings.span[1] - settings.span[0]) if settings.events else 1
+    freqs = np.arange(first * per_hertz, bands[-1][1] * per_hertz) / per_hertz
+    # Each frequency has a column for its real part and one for its imaginary part.
+    columns = [slice(*(2 * per_hertz * (edge - first) for edge in band)) for band in bands]
+    weights = np.repeat((per_hertz * power_gain(freqs)) ** -0.5, 2)
+    return WindowSpectrum(n_times, sfreq, freqs, taper), weights, columns
 
 
 class BandCovariances:
@@ -34,20 +38,22 @@ class BandCovariances:
     """
 
     def __init__(self, settings: Settings, n_channels: int, signal_info: SignalInfo) -> None:
-        self._spectrum, self._undo_filter, self._bands = _design(
-            settings, signal_info.sfreq, signal_info.power_gain
-        )
+        self._settings, self._signal_info = settings, signal_info
         self._shrinkage = settings.shrinkage
         self._triangle = triangle(n_channels)
-        self._sums = np.zeros((len(self._bands), n_channels, n_channels))
+        self._sums = np.zeros((len(settings.bands), n_channels, n_channels))
         self._count = 0
 
     def add(self, segment: Segment) -> None:
-        parts = self._spectrum(segment.data).view(float)
-        parts *= self._undo_filter
+        data, signal = segment.data, self._signal_info
+        spectrum, undo_filter, bands = _design(
+            self._settings, data.shape[1], signal.sfreq, signal.power_gain
+        )
+        parts = spectrum(data).view(float)
+        parts *= undo_filter
         # With a copy on the right NumPy takes the general product, which is the faster here.
         transposed = parts.T.copy()
-        for total, band in zip(self._sums, self._bands, strict=True):
+        for total, band in zip(self._sums, bands, strict=True):
             total += parts[:, band] @ transposed[band]
         self._count += 1
 

@@ -1,8 +1,10 @@
 """Band covariances in the Riemannian tangent space, with logistic regression."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
 from typing import ClassVar
 
+import msgspec
 import numpy as np
 
 from neuroverdict.base.stream import Array, Ints
@@ -10,10 +12,15 @@ from neuroverdict.models.estimators.tangent_space import (
     covariances,
     fit_tangent_logistic,
     tangent_scorer,
+    tangent_vectors,
 )
-from neuroverdict.models.method import Fitted, Method, Scorer, SignalInfo, TrainingSet
+from neuroverdict.models.method import Fitted, Method, Scorer, SignalInfo, Survey, TrainingSet
+from neuroverdict.models.methods.evoked import fit_span
 from neuroverdict.models.methods.riemann.features import BandCovariances
 from neuroverdict.models.methods.riemann.settings import Settings
+from neuroverdict.models.montage import Montage
+from neuroverdict.models.settings import shown
+from neuroverdict.streaming.epochs import Epochs
 from neuroverdict.streaming.windows import Windows
 
 
@@ -30,8 +37,18 @@ class Riemann(Method[Settings]):
     settings_type = Settings
     stored_defaults: ClassVar[Mapping[str, object]] = {"rank": "full"}
 
+    @classmethod
+    def adapt(
+        cls, settings: Settings, montage: Montage, survey: Survey
+    ) -> tuple[Settings, list[str]]:
+        span = reduce(fit_span, survey.infos if settings.events else (), settings.span)
+        note = f"The recordings are already cut in epochs, so span={shown(span)}."
+        return msgspec.structs.replace(settings, span=span), [note] * (span != settings.span)
+
     @property
-    def segmentation(self) -> Windows:
+    def segmentation(self) -> Windows | Epochs:
+        if self.settings.events:
+            return Epochs(dict.fromkeys(self.settings.events, self.settings.span), baseline=False)
         return Windows(1.0, self.settings.overlap)
 
     @property
@@ -61,3 +78,15 @@ class Riemann(Method[Settings]):
 
     def scorer(self, fitted: Fitted) -> Scorer:
         return tangent_scorer(fitted.arrays)
+
+    def feature_channels(self, fitted: Fitted) -> list[set[str]]:
+        """It uses all channels alike."""
+        return []
+
+    def embedding(self, fitted: Fitted) -> Callable[[Array], Array]:
+        """The tangent vectors of rows of features, between which distances are meaningful."""
+        whiteners = fitted.arrays["whiteners"]
+        # One row at a time, so that a dense cap's matrices are never all in memory.
+        return lambda rows: np.vstack(
+            [tangent_vectors(self.covariances(row[None]), whiteners) for row in rows]
+        )

@@ -1,13 +1,17 @@
 """The settings of riemann."""
 
 import math
+from collections.abc import Mapping
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from msgspec import Meta
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.models.settings import Band, Count, MethodSettings, Overlap, Positive, shown
+from neuroverdict.models.methods.evoked import check_events
+from neuroverdict.models.settings import Band, Count, MethodSettings, Overlap, Positive, Span, shown
+
+_MU_AND_BETA = (8.0, 30.0)
 
 
 class Settings(MethodSettings, kw_only=True, frozen=True):
@@ -20,6 +24,22 @@ class Settings(MethodSettings, kw_only=True, frozen=True):
     c: Positive = 1.0
     rank: Literal["full"] | Count = 24
     """With more channels than this, each band is projected onto this many principal components."""
+    events: tuple[str, ...] = ()
+    """The cues at which epochs are cut, all into one covariance. With none, windows are used."""
+    span: Span = (0.5, 3.5)
+    """An epoch's seconds from its cue."""
+    secondary: ClassVar[tuple[str, ...]] = ("events", "span")
+
+    @classmethod
+    def implied(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Few epochs bear few features, so they get one band: by default that of motor rhythms."""
+        if "span" in given and not given.get("events"):
+            raise InputError(
+                "span is the time after a cue. Name the cues with --set events=A,B,..., or leave "
+                "span out."
+            )
+        band = given.get("band", _MU_AND_BETA)
+        return {"band": band, "edges": band} if given.get("events") and "edges" not in given else {}
 
     @property
     def bands(self) -> list[tuple[int, int]]:
@@ -30,6 +50,7 @@ class Settings(MethodSettings, kw_only=True, frozen=True):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        check_events(self.events)
         if not self.bands:
             raise InputError(
                 f"edges={shown(self.edges)} leave no band within band={shown(self.band)}. "
