@@ -14,7 +14,7 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import check_target
 from neuroverdict.models.decoding.decoder import DECODER
 from neuroverdict.models.decoding.trials import EVENT
-from neuroverdict.models.method import Survey
+from neuroverdict.models.method import Method, Survey
 from neuroverdict.models.model import Model, make_model
 from neuroverdict.models.model_file import Description
 from neuroverdict.models.recipe import parse_recipe
@@ -28,12 +28,17 @@ from neuroverdict.training.decoders.fitting import fit_decoder
 from neuroverdict.training.decoders.trials import class_confounds, extract_trials
 from neuroverdict.training.parallel import Progress, Workers
 
+_MANY_CHANNELS = {"spatial_filters": "xdawn", "bin_seconds": 0.025, "clip": 3, "reject": "off"}
+"""With channels enough for spatial filters to cancel noise, no trial need be rejected for it."""
+_FEW_CHANNELS = 4
+
 
 @checked
 def train_decoder(
     recordings: Any,
     classes: Classes,
     *,
+    method: str | None = None,
     windows: bool = False,
     report: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -45,21 +50,24 @@ def train_decoder(
 
     Parameters
     ----------
-    recordings : path-like, mne.io.Raw, or a list of them
+    recordings : path-like, mne.io.Raw, mne.Epochs, or a list of them
         Whole recordings are left out in validation if each class has several. Otherwise
         contiguous stretches are, with a margin.
     classes : dict or list
         Each class's name and its markers. The first class is the positive one, and `"rest"`
         stands for every other stimulus. A list of such dicts gives one for each recording. With
         `windows`, a marker begins a block, and a class may name a whole recording instead.
+    method : str, optional
+        `"erp-linear"`, the default, decodes the waveform that a stimulus evokes. `"riemann"`
+        decodes the band power and covariance in the `span` after a cue, as in motor imagery.
     windows : bool
-        Decode states from one-second windows with `riemann`, and not epochs with `erp-linear`.
+        Decode states from one-second windows with `riemann`, and not epochs.
     report : path-like, optional
         An HTML file to write the validation to.
     overwrite : bool
         Whether to replace a report that exists.
     settings : dict, optional
-        Settings of that method.
+        Settings of the method.
     options : SourceOptions or dict, optional
         How to read the recordings.
     progress : callable, optional
@@ -68,7 +76,8 @@ def train_decoder(
     Returns
     -------
     Model
-        Its `validation["auc"]` is that of single left-out trials.
+        Its `validation["auc"]` is that of single left-out trials, in which a rejected one favours
+        no class. With `windows`, `"verdict_auc"` is that of the verdicts over three seconds.
 
     Examples
     --------
@@ -76,15 +85,9 @@ def train_decoder(
     >>> decoder.validation["auc"]
     """
     settings, options = dict(settings or {}), options or SourceOptions()
-    if "events" in map(setting_key, settings):
-        raise InputError(
-            "A decoder takes its markers from --classes. Leave out the setting events."
-        )
-    recipe = (
-        parse_recipe("riemann", settings)
-        if windows
-        else parse_recipe("erp-linear", settings | {"events": EVENT})
-    )
+    name = _method_name(method, windows, settings)
+    settings |= {} if windows else {"events": EVENT}
+    parse_recipe(name, settings)  # A wrong setting is refused before any recording is read.
     if report is not None:
         check_target(Path(report), overwrite)
     surveyed = [survey_recording(source, options) for source in _listed(recordings)]
@@ -94,10 +97,10 @@ def train_decoder(
             surveyed[i] for i in np.argsort([t.timestamp() for t in starts if t], kind="stable")
         ]
     infos = [recording.info for recording in surveyed]
-    (method,), notes = recipe.settle(Survey(infos, {}))
-    trials, on_trials = extract_trials(surveyed, names, method, options)
-    markers = dict.fromkeys(name for each in surveyed for name in each.named if not windows)
-    fit = fit_decoder(trials, names, list(markers), method, 0, Workers(1, progress))
+    settled, notes = _settle(name, settings, Survey(infos, {}))
+    trials, on_trials = extract_trials(surveyed, names, settled, options)
+    markers = dict.fromkeys(label for each in surveyed for label in each.named if not windows)
+    fit = fit_decoder(trials, names, list(markers), settled, 0, Workers(1, progress))
     description = Description(
         method=DECODER,
         classes=(*names[1:], names[0]),
@@ -114,6 +117,32 @@ def train_decoder(
 
         write_report(model, trials, fit, Path(report), overwrite)
     return model
+
+
+def _method_name(method: str | None, windows: bool, settings: Mapping[str, object]) -> str:
+    given = {setting_key(key).rpartition(".")[2] for key in settings}
+    if "events" in given:
+        raise InputError(
+            "A decoder takes its markers from --classes. Leave out the setting events."
+        )
+    if method not in (None, "erp-linear", "riemann"):
+        raise InputError(f"A decoder's method is erp-linear or riemann, not '{method}'.")
+    if windows and (method == "erp-linear" or "span" in given):
+        raise InputError(
+            "--windows follows states with riemann, and cuts no epochs. Leave it out to get one "
+            "trial for each marker, or else leave out span and --method."
+        )
+    return method or ("riemann" if windows else "erp-linear")
+
+
+def _settle(
+    name: str, settings: dict[str, object], survey: Survey
+) -> tuple[Method[Any], list[str]]:
+    """The method on the recordings' channels, with the defaults that suit their number."""
+    (method,), notes = parse_recipe(name, settings).settle(survey)
+    if name == "erp-linear" and len(method.montage.channels) > _FEW_CHANNELS:
+        (method,), notes = parse_recipe(name, _MANY_CHANNELS | settings).settle(survey)
+    return method, notes
 
 
 def _listed(recordings: Any) -> list[Any]:

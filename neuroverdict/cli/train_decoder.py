@@ -7,7 +7,14 @@ from typer import Argument, Option
 
 from neuroverdict.base.output import RESEARCH_ONLY, check_target, printable
 from neuroverdict.cli.console import note, progress_bars, say, say_json, warn
-from neuroverdict.cli.options import Config, Json, Overwrite, Set, file_options, gather_settings
+from neuroverdict.cli.options import (
+    Config,
+    Json,
+    Overwrite,
+    Set,
+    gather_settings,
+    recording_options,
+)
 
 if TYPE_CHECKING:
     from neuroverdict.acquisition.source import SourceOptions
@@ -17,14 +24,19 @@ _CLASSES_HELP = (
     "Each class and its markers, the positive class first, as in target=2,other=1,3. `rest` is "
     "every other stimulus. Give it once, or once for each recording."
 )
+_METHOD_HELP = (
+    "erp-linear, the default, for evoked waves such as the P300. riemann for rhythms after a cue, "
+    "as in motor imagery, with --set span=FROM,TO."
+)
 
 
-@file_options
+@recording_options
 def command(
     recordings: Annotated[list[str], Argument(metavar="RECORDING...", help="One or more files.")],
     classes: Annotated[list[str], Option(metavar="NAME=MARKER,...", help=_CLASSES_HELP)],
     out: Annotated[Path, Option(metavar="MODEL", help="The model file to write.")],
     options: "SourceOptions",
+    method: Annotated[str | None, Option(metavar="NAME", help=_METHOD_HELP)] = None,
     windows: Annotated[
         bool, Option("--windows", help="Decode states: marked blocks, or one recording each.")
     ] = False,
@@ -44,6 +56,7 @@ def command(
         model = train_decoder(
             recordings,
             classes,
+            method=method,
             windows=windows,
             report=report,
             overwrite=overwrite,
@@ -77,6 +90,8 @@ def _show(model: "Model", out: Path, windows: bool) -> None:
         f"{model.validation['auc']:.2f} and its balanced accuracy is "
         f"{model.validation['balanced_accuracy']:.2f}."
     )
+    if area := model.validation.get("verdict_auc"):
+        say(f"Its verdicts, which follow the last three seconds, have an AUC of {area:.2f}.")
     if model.threshold:
         say(f"With --choose, it decides at a probability of {model.threshold:.0%}.")
     say(RESEARCH_ONLY)

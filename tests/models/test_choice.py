@@ -7,8 +7,8 @@ from scipy import stats
 
 from neuroverdict.models.decoding.choice import Choice, ChoiceModel
 from neuroverdict.training.decoders.choosing import (
+    LeftOutChoice,
     LeftOutRun,
-    Rehearsal,
     choice_threshold,
     fit_choice,
 )
@@ -86,7 +86,7 @@ def test_a_person_without_a_response_is_seldom_decided_only_because_one_is_asked
 
 def test_the_threshold_rises_until_the_left_out_runs_keep_the_target():
     def run(right, surest):
-        return Rehearsal(np.array([right]), np.array([surest]), 1.0)
+        return LeftOutChoice(np.array([right]), np.array([surest]), 1.0)
 
     good = [run(True, 0.9999)] * 5
     assert choice_threshold(good, 0.1) == 0.9

@@ -1,22 +1,33 @@
-"""Which of several stimuli is the target? A posterior from each one's mean score so far.
+"""Which of several candidates is the target? A posterior from each stimulus's mean score so far.
 
 Multiplying the epochs' likelihoods would soon claim certainty, because one person's epochs share a
-bias. The model here allows for that. In units of the person's noise, a candidate's mean score is
+bias. The model here allows for that. In units of the person's noise, a stimulus's mean score is
 
-    the person's offset + the candidate's own bias + the effect, if it is the target + noise.
+    the person's offset + its own bias + the effect, if it shows the target + noise.
 
 The offset is unknown. The bias, as when one stimulus is more striking, does not average away.
 The effect differs between recordings, and in some there is none. All three are integrated out.
+A stimulus may show several candidates, as a speller's flash does.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from msgspec import Struct
 
+from neuroverdict.base.stream import Array
+
 _PRIOR_EPOCHS = 10
 """The training recordings' noise weighs as much as this many of the person's own epochs."""
+_MOST_STIMULI = 4096
+"""Flashes of random groups seldom recur. Beyond this many, the oldest would count as new."""
+
+
+def shown_by(marker: str, names: Collection[str]) -> list[str]:
+    """The names that a marker stands for: its own, or else those between its bars, as in A|B|C."""
+    parts = dict.fromkeys(part.strip() for part in marker.split("|"))
+    return [marker] if marker in names else [part for part in parts if part in names]
 
 
 class ChoiceModel(Struct, frozen=True, kw_only=True):
@@ -40,21 +51,29 @@ class Choice:
     def __init__(self, model: ChoiceModel, candidates: Sequence[str]) -> None:
         self.model, self._effects = model, np.array(model.effects)[:, None]
         self._squares, self._freedom = _PRIOR_EPOCHS * model.noise**2, _PRIOR_EPOCHS
-        self._counts: dict[str, int] = {}
-        self._means: dict[str, float] = {}
+        self._stimuli: dict[str, tuple[int, float]] = {}
+        """Each stimulus's count of epochs and mean score."""
+        self._total: Array = np.zeros(3)
+        """Sums over the stimuli of their counts, precisions, and means times precisions."""
+        self._sums: dict[str, Array] = {}
+        """The same over the stimuli that show each candidate."""
         self.keep(candidates)
 
     def keep(self, candidates: Sequence[str]) -> None:
         """Choose among these from now on. Those that were candidates before keep their evidence."""
         self.candidates = candidates
-        self._counts = {name: self._counts.get(name, 0) for name in candidates}
-        self._means = {name: self._means.get(name, 0.0) for name in candidates}
+        self._sums = {name: self._sums.get(name, np.zeros(3)) for name in candidates}
         self._update()
+
+    @property
+    def epochs(self) -> int:
+        """How many epochs it rests on."""
+        return int(self._total[0])
 
     @property
     def ready(self) -> bool:
         """Whether every candidate has had the minimum of epochs."""
-        return min(self._counts.values()) >= self.model.min_epochs
+        return all(sums[0] >= self.model.min_epochs for sums in self._sums.values())
 
     @property
     def responds(self) -> bool:
@@ -66,26 +85,39 @@ class Choice:
         return self._log_ratio >= -math.log(self.model.error_target)
 
     @property
+    def confidence(self) -> float | None:
+        """The leader's probability, once there are epochs enough and a response."""
+        return self.leader[1] if self.ready and self.responds else None
+
+    @property
     def leader(self) -> tuple[str, float]:
         """The likeliest candidate, and its probability."""
         return max(self.probabilities.items(), key=lambda pair: pair[1])
 
-    def add(self, candidate: str, score: float) -> None:
-        """Take the score of one epoch of a candidate, and update `probabilities`."""
-        self._counts[candidate] += 1
-        step = score - self._means[candidate]
-        self._means[candidate] += step / self._counts[candidate]
-        self._squares += step * (score - self._means[candidate])
-        self._freedom += self._counts[candidate] > 1
+    def add(self, marker: str, score: float) -> None:
+        """Take the score of one epoch of a stimulus, and update `probabilities`."""
+        count, before = self._stimuli.pop(marker, (0, 0.0))
+        mean = before + (score - before) / (count + 1)
+        self._stimuli[marker] = count + 1, mean
+        if len(self._stimuli) > _MOST_STIMULI:
+            del self._stimuli[next(iter(self._stimuli))]
+        self._squares += (score - before) * (score - mean)
+        self._freedom += count > 0
+        change = self._terms(count + 1, mean) - self._terms(count, before)
+        self._total += change
+        for name in shown_by(marker, self._sums):
+            self._sums[name] += change
         self._update()
 
+    def _terms(self, count: int, mean: float) -> Array:
+        precision = count / (1 + count * self.model.bias**2)
+        return np.array([count, precision, precision * mean])
+
     def _update(self) -> None:
-        counts = np.array([*self._counts.values()], float)
-        means = np.array([*self._means.values()]) / math.sqrt(self._squares / self._freedom)
-        precisions = counts / (1 + counts * self.model.bias**2)
-        shares = precisions / (precisions.sum() or 1)
-        lead = means - shares @ means - self._effects * (1 - shares) / 2
-        log_likelihoods = self._effects * precisions * lead
+        _, precisions, weighted = np.array([*self._sums.values()]).T
+        shares = precisions / (self._total[1] or 1)
+        excess = (weighted - shares * self._total[2]) / math.sqrt(self._squares / self._freedom)
+        log_likelihoods = self._effects * (excess - self._effects * precisions * (1 - shares) / 2)
         likelihoods = np.exp(log_likelihoods - log_likelihoods.max()).sum(axis=0)
         mean = likelihoods.sum() / log_likelihoods.size
         self._log_ratio = float(log_likelihoods.max()) + math.log(mean)

@@ -10,6 +10,8 @@ from neuroverdict.models.decoding.choice import ChoiceModel
 
 DECODER = "decoder"
 """The `method` of a decoder's model and of its messages."""
+MEMORY_SECONDS = 3.0
+"""By default, the verdict on a state follows this much signal."""
 
 
 class Decoder(Struct, frozen=True, kw_only=True):

@@ -17,8 +17,10 @@ from neuroverdict.report.templates import write_page
 from neuroverdict.training.decoders.fitting import DecoderFit
 from neuroverdict.training.decoders.trials import MARGIN_SECONDS, Trials
 
+_TITLES = METRIC_TITLES | {"verdict_auc": "AUC of the verdicts"}
 _MEANINGS = {
     "auc": "how often a trial of a class outranks a trial of another; chance is 0.5",
+    "verdict_auc": "the same for the mean over the last three seconds of a block",
     "balanced_accuracy": "the mean accuracy over the classes",
     "brier": "squared error of the first class's probability; lower is better",
     "choice_accuracy": "left-out runs whose target led at the end",
@@ -57,7 +59,7 @@ def write_report(
 def _performance(trials: Trials, fit: DecoderFit) -> Iterator[Plot]:
     y, first = (trials.y == 0).astype(int), fit.decoder.classes[0]
     rows = [
-        [METRIC_TITLES[key], number(fit.validation[key], ".3f"), meaning]
+        [_TITLES[key], number(fit.validation[key], ".3f"), meaning]
         for key, meaning in _MEANINGS.items()
         if key in fit.validation
     ]
@@ -70,7 +72,7 @@ def _performance(trials: Trials, fit: DecoderFit) -> Iterator[Plot]:
     )
     yield reliability_plot(y, fit.probabilities[:, 0], first, caption)
     yield _over_time(trials, fit)
-    if fit.rehearsals:
+    if fit.choices:
         yield _choices(fit)
 
 
@@ -92,9 +94,9 @@ def _over_time(trials: Trials, fit: DecoderFit) -> Plot:
 
 
 def _choices(fit: DecoderFit) -> Plot:
-    counts = np.arange(max(len(each.right) for each in fit.rehearsals))
-    right = [each.right[np.minimum(counts, len(each.right) - 1)] for each in fit.rehearsals]
-    accuracy = np.average(right, axis=0, weights=[each.weight for each in fit.rehearsals])
+    counts = np.arange(max(len(each.right) for each in fit.choices))
+    right = [each.right[np.minimum(counts, len(each.right) - 1)] for each in fit.choices]
+    accuracy = np.average(right, axis=0, weights=[each.weight for each in fit.choices])
     figure, (axes,) = panels(HALF, 3.2)
     axes.plot(counts + 1, accuracy, color=GREEN)
     axes.set(xlabel="Epochs of all candidates", ylabel="Share of choices right", ylim=(-0.03, 1.03))

@@ -62,21 +62,21 @@ def fit_choice(runs: Sequence[LeftOutRun], min_epochs: int, target: float = 0.1)
 
 
 @dataclass(frozen=True)
-class Rehearsal:
+class LeftOutChoice:
     """A choice that was made on a left-out run. Both arrays have a value after each epoch."""
 
     right: Mask
     confidence: Array
     """The leader's probability, or 0 while it is too early for a decision."""
     weight: float
-    """The rehearsals of one run together weigh 1."""
+    """The choices of one run together weigh 1."""
 
 
-def rehearse(
+def choose_left_out(
     runs: Sequence[LeftOutRun], min_epochs: int, target: float, seed: int
-) -> list[Rehearsal]:
+) -> list[LeftOutChoice]:
     """Choose on each run, with a model that is fitted to the other runs where there are any."""
-    rng, rehearsals = np.random.default_rng(seed), []
+    rng, choices = np.random.default_rng(seed), []
     for run in runs:
         model = fit_choice(
             [other for other in runs if other is not run] or runs, min_epochs, target
@@ -88,11 +88,10 @@ def rehearse(
                 candidates[:_MOST_EPOCHS], run.scores.tolist(), strict=False
             ):
                 choice.add(candidate, score)
-                leader, sure = choice.leader
-                leaders.append((leader == "target", sure * (choice.ready and choice.responds)))
+                leaders.append((choice.leader[0] == "target", choice.confidence or 0.0))
             right, confidence = map(np.array, zip(*leaders, strict=True))
-            rehearsals.append(Rehearsal(right, confidence, 1 / len(deals)))
-    return rehearsals
+            choices.append(LeftOutChoice(right, confidence, 1 / len(deals)))
+    return choices
 
 
 def _candidates(run: LeftOutRun, rng: np.random.Generator) -> list[list[str]]:
@@ -110,20 +109,25 @@ def _candidates(run: LeftOutRun, rng: np.random.Generator) -> list[list[str]]:
     ]
 
 
-def stopped_at(rehearsals: Sequence[Rehearsal], threshold: float) -> tuple[float, float]:
+def stopped_at(choices: Sequence[LeftOutChoice], threshold: float) -> tuple[float, float]:
     """How many runs reach `threshold`, and how many are wrong when they first do."""
     stops = [
         (each.weight, each.weight * (not each.right[np.argmax(each.confidence >= threshold)]))
-        for each in rehearsals
+        for each in choices
         if each.confidence.max() >= threshold
     ]
     return sum(weight for weight, _ in stops), sum(wrong for _, wrong in stops)
 
 
-def choice_threshold(rehearsals: Sequence[Rehearsal], target: float) -> float | None:
-    """1 − `target`, or a stricter threshold if the left-out runs err more often than that."""
+def choice_threshold(choices: Sequence[LeftOutChoice], target: float) -> float | None:
+    """1 − `target`, or a stricter threshold if the left-out runs err more often than that.
+
+    A threshold that no run reaches is untested. So is one that sheds most of the runs which reach
+    the first, since it may pass by shedding them. With no other, the decoder never decides.
+    """
+    at_first, _ = stopped_at(choices, 1 - target)
     for threshold in (1 - target * factor for factor in _STRICTER):
-        stopped, wrong = stopped_at(rehearsals, threshold)
-        if wrong <= target * stopped:
+        stopped, wrong = stopped_at(choices, threshold)
+        if stopped and 2 * stopped >= at_first and wrong <= target * stopped:
             return threshold
     return None

@@ -14,6 +14,7 @@ from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Marker, StreamInfo
+from neuroverdict.models.decoding.choice import shown_by
 from neuroverdict.models.detection.markers import REST, parse_markers, split_labels
 from neuroverdict.models.tally import no_events
 from neuroverdict.paradigms.schedule import is_stimulus
@@ -170,11 +171,19 @@ def _for_each_recording(
 
 
 def _items(given: Any, seen: Counter[str]) -> list[Any]:
-    """The markers or recordings of one class."""
+    """The markers or recordings of one class. A speller's letter names the flashes that show it."""
     if isinstance(given, str):
-        return list(parse_markers(given, seen))
+        given = parse_markers(given, seen)
     items = given if isinstance(given, Iterable) and not hasattr(given, "get_data") else [given]
-    return [i if isinstance(i, os.PathLike) or hasattr(i, "get_data") else str(i) for i in items]
+    found: list[Any] = []
+    for item in items:
+        if isinstance(item, os.PathLike) or hasattr(item, "get_data"):
+            found.append(item)
+        elif (name := str(item)) in seen or name in REST:
+            found.append(name)
+        else:
+            found += [marker for marker in seen if shown_by(marker, [name])] or [name]
+    return found
 
 
 def _names(item: Any, source: Any) -> bool:

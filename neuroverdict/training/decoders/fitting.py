@@ -14,16 +14,17 @@ from neuroverdict.models.decision.calibration import Calibration, fit_calibratio
 from neuroverdict.models.decision.ensemble import BaseModel, Ensemble
 from neuroverdict.models.decision.out_of_distribution import fit_session_check
 from neuroverdict.models.decision.stopping import LEVELS
-from neuroverdict.models.decoding.decoder import Decoder
+from neuroverdict.models.decoding.decoder import MEMORY_SECONDS, Decoder
 from neuroverdict.models.method import Fitted, Method, TrainingSet
+from neuroverdict.models.methods.evoked import EvokedMethod
 from neuroverdict.streaming.windows import Windows
 from neuroverdict.training.decoders.choosing import (
     MIN_EPOCHS,
+    LeftOutChoice,
     LeftOutRun,
-    Rehearsal,
     choice_threshold,
+    choose_left_out,
     fit_choice,
-    rehearse,
     stopped_at,
 )
 from neuroverdict.training.decoders.trials import TrialFolds, Trials, split_trials
@@ -51,7 +52,7 @@ class DecoderFit:
     probabilities: Array
     """(n_trials, n_classes), out of fold."""
     fold_aucs: list[float]
-    rehearsals: list[Rehearsal]
+    choices: list[LeftOutChoice]
     validation: dict[str, float]
     informative: bool
     """Whether it was clearly better than chance."""
@@ -87,26 +88,28 @@ def fit_decoder(
     tested = [split.folds == fold for fold in np.unique(split.folds)]
     fold_aucs = [area for rows in tested if (area := _auc(targets[rows], scores[rows])) is not None]
     validation = _metrics(trials, probabilities, shares) | {"auc": _auc(targets, scores) or 0.0}
+    if windows:
+        validation["verdict_auc"] = _auc(targets, _followed(trials, scores)) or 0.0
     warnings = [_DRIFT] * split.drift
-    if not (informative := _better_than_chance(fold_aucs, targets, scores, windows)):
+    if not (informative := _better_than_chance(trials, scores[:, 0], fold_aucs, windows)):
         warnings.append(
             f"On the trials that it had not seen, this decoder is not clearly better than chance "
             f"(AUC {validation['auc']:.2f}), and it never decides. Check the electrodes and the "
             "markers, or record for longer."
         )
-    threshold, rehearsals = None, []
-    if not windows:
+    threshold, choices = None, []
+    if isinstance(method, EvokedMethod):
         wanted, target = method.settings.min_evidence, method.settings.error_target
         least = MIN_EPOCHS if wanted == "auto" else int(np.ceil(wanted))
         runs = _left_out_runs(trials, scores[:, 0], split)
         decoder = msgspec.structs.replace(decoder, choice=fit_choice(runs, least, target))
-        rehearsals = rehearse(runs, least, target, seed)
-        threshold = choice_threshold(rehearsals, target) if informative else None
-        validation |= _choice_metrics(rehearsals, len(runs), threshold)
+        choices = choose_left_out(runs, least, target, seed)
+        threshold = choice_threshold(choices, target) if informative else None
+        validation |= _choice_metrics(choices, len(runs), threshold)
         if informative and not threshold:
             warnings.append(
-                "Even its surest choices on left-out data were wrong too often, so this decoder "
-                "never decides. Record for longer, or raise error_target."
+                "Its choices on left-out data were never sure enough, or else wrong too often, so "
+                "this decoder never decides. Record for longer, or raise error_target."
             )
     ensemble = Ensemble(base_models, threshold=threshold)
     return DecoderFit(
@@ -116,7 +119,7 @@ def fit_decoder(
         scores,
         probabilities,
         fold_aucs,
-        rehearsals,
+        choices,
         validation,
         informative,
         warnings,
@@ -138,11 +141,15 @@ def _cross_validate(
     tasks = [(method, trials, own, rows, seed) for own in targets.T for rows in (everything, *kept)]
     found = iter(pool.map("Fitting", _fit, tasks))
     scores, fits = np.zeros(targets.shape), []
-    for column in scores.T:
-        fits.append(next(found))
-        for fold in folds:
-            fitted, tested = next(found), split.folds == fold
-            column[tested] = method.scorer(fitted)(trials.X[tested][:, fitted.wanted])
+    for column, target in zip(scores.T, targets.T, strict=True):
+        own = [next(found) for _ in range(1 + len(folds))]
+        fits.append(own[0])
+        final, *each = (method.scorer(fitted)(trials.X[:, fitted.wanted]) for fitted in own)
+        for fold, rows, scored in zip(folds, kept, each, strict=True):
+            # A discriminant's zero follows the few targets that it has overfitted, and so moves
+            # with their number. The many other training trials give all fits a common origin.
+            shift = (final - scored)[rows & ~target].mean() * isinstance(method, EvokedMethod)
+            column[split.folds == fold] = scored[split.folds == fold] + shift
     return scores, fits
 
 
@@ -171,6 +178,16 @@ def _calibrate(trials: Trials, scores: Array, target: Mask, windows: bool) -> Ca
     return fit_calibration(np.array(levels), means, sides)
 
 
+def _followed(trials: Trials, scores: Array) -> Array:
+    """The mean score that a verdict has after each window, from the windows of its block."""
+    starts, stops = trials.spans.T
+    means = np.empty_like(scores)
+    for rows in np.split(np.arange(len(scores)), np.flatnonzero(np.diff(trials.blocks)) + 1):
+        firsts = rows[np.searchsorted(starts[rows], stops[rows] - MEMORY_SECONDS - 0.01)]
+        means[rows] = [scores[a : b + 1].mean(axis=0) for a, b in zip(firsts, rows, strict=True)]
+    return means
+
+
 def _auc(targets: Mask, scores: Array) -> float | None:
     """The mean over the base models, or None if a class is absent."""
     if not (targets.any(axis=0) & ~targets.all(axis=0)).all():
@@ -187,15 +204,18 @@ def _metrics(trials: Trials, probabilities: Array, priors: Array) -> dict[str, f
 
 
 def _better_than_chance(
-    fold_aucs: Sequence[float], targets: Mask, scores: Array, windows: bool
+    trials: Trials, scores: Array, fold_aucs: Sequence[float], windows: bool
 ) -> bool:
-    """Epochs come in a random order and count singly. Windows do not, so their folds count."""
-    if not windows:
-        sides = scores[targets[:, 0], 0], scores[~targets[:, 0], 0]
-        return bool(
-            stats.mannwhitneyu(*sides, alternative="greater").pvalue < _BETTER_THAN_CHANCE / 5
-        )
-    if len(fold_aucs) < 2:
+    """Epochs count singly. Windows resemble their neighbours, so their blocks or folds count."""
+    units = trials.blocks if windows else np.arange(len(scores))
+    means, first = (
+        np.bincount(units, scores) / np.bincount(units),
+        np.bincount(units, trials.y) == 0,
+    )
+    ranks = stats.mannwhitneyu(means[first], means[~first], alternative="greater")
+    if ranks.pvalue < _BETTER_THAN_CHANCE / 5:
+        return True
+    if not windows or len(fold_aucs) < 2:
         return False
     error = np.std(fold_aucs, ddof=1) / np.sqrt(len(fold_aucs))
     return bool(
@@ -215,9 +235,9 @@ def _left_out_runs(trials: Trials, scores: Array, split: TrialFolds) -> list[Lef
 
 
 def _choice_metrics(
-    rehearsals: Sequence[Rehearsal], n_runs: int, threshold: float | None
+    choices: Sequence[LeftOutChoice], n_runs: int, threshold: float | None
 ) -> dict[str, float]:
-    stopped, wrong = stopped_at(rehearsals, threshold) if threshold else (0.0, 0.0)
-    right = sum(each.weight * bool(each.right[-1]) for each in rehearsals)
+    stopped, wrong = stopped_at(choices, threshold) if threshold else (0.0, 0.0)
+    right = sum(each.weight * bool(each.right[-1]) for each in choices)
     metrics = {"choice_accuracy": right / n_runs, "stopped_share": stopped / n_runs}
     return metrics | ({"stopped_accuracy": 1 - wrong / stopped} if stopped else {})

@@ -32,6 +32,25 @@ def bin_weights(first_time: float, n_times: int, sfreq: float, edges: tuple[floa
     return weights
 
 
+def clipped(responses: Array, limits: Array) -> Array:
+    """(n_rows, n_channels, n_bins), with each channel scaled down to its limit on the RMS."""
+    scaled: Array = responses * (limits / np.maximum(rms(responses), limits))
+    return scaled
+
+
+def rms(responses: Array) -> Array:
+    """(n_rows, n_channels, 1), and never quite zero."""
+    root: Array = np.sqrt(np.mean(responses**2, axis=2, keepdims=True)) + 1e-60
+    return root
+
+
+def detrended(responses: Array) -> Array:
+    """Less each channel's straight line over the bins."""
+    lines = np.linalg.qr(np.vander(np.arange(responses.shape[2], dtype=float), 2))[0]
+    residuals: Array = responses - responses @ lines @ lines.T
+    return residuals
+
+
 class BinnedAverages:
     """The features are (n_events, n_channels, n_bins) amplitudes in SI units, flattened."""
 

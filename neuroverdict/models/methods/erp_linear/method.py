@@ -13,7 +13,13 @@ from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.estimators.discriminant import fit_discriminant
 from neuroverdict.models.estimators.erp_covariances import ErpCovariances, fit_erp_covariances
 from neuroverdict.models.method import Fitted, Scorer, SignalInfo, Survey, TrainingSet
-from neuroverdict.models.methods.erp_linear.features import BinnedAverages, bin_edges
+from neuroverdict.models.methods.erp_linear.features import (
+    BinnedAverages,
+    bin_edges,
+    clipped,
+    detrended,
+    rms,
+)
 from neuroverdict.models.methods.erp_linear.settings import Settings
 from neuroverdict.models.methods.evoked import EvokedMethod
 from neuroverdict.models.montage import Montage
@@ -29,7 +35,7 @@ class ErpLinear(EvokedMethod[Settings]):
     """The recommended stimulus-locked method. A row may be an average or a single epoch.
 
     The score is the sum of two discriminants. One weighs the amplitudes, and the other their
-    covariances with the class means, which helps most when the channels are few.
+    covariances with the class means.
     """
 
     name = "erp-linear"
@@ -78,13 +84,21 @@ class ErpLinear(EvokedMethod[Settings]):
         """Rows of features as (n_rows, n_events * n_channels, n_bins)."""
         return np.asarray(rows, float).reshape(len(rows), -1, self.shape[2])
 
+    def _waves(self, rows: Array) -> Array:
+        """What the covariances are taken of. Drift would pass for the signal that xDAWN seeks."""
+        responses = self.responses(rows)
+        return detrended(responses) if self.settings.spatial_filters == "xdawn" else responses
+
     def fit(self, training: TrainingSet) -> Fitted:
         X, y = self.responses(training.X), training.y
-        arrays = fit_discriminant(X, y)._asdict()
-        whole = np.isfinite(training.X).all(axis=1)
+        arrays, whole = {}, np.isfinite(training.X).all(axis=1)
+        if self.settings.clip and whole.any():
+            arrays["limits"] = self.settings.clip * np.median(rms(X[whole]), axis=0)
+        arrays |= fit_discriminant(clipped(X, arrays["limits"]) if arrays else X, y)._asdict()
         if self.settings.components and np.bincount(y[whole], minlength=2).min() >= 2:
-            covariances = fit_erp_covariances(X[whole], y[whole], self.settings.components)
-            weights, centre = fit_discriminant(covariances.transform(X[whole]), y[whole])
+            waves, xdawn = self._waves(training.X[whole]), self.settings.spatial_filters == "xdawn"
+            covariances = fit_erp_covariances(waves, y[whole], self.settings.components, xdawn)
+            weights, centre = fit_discriminant(covariances.transform(waves), y[whole])
             arrays |= covariances._asdict() | {"tangent_weights": weights, "tangent_centre": centre}
         times = _milliseconds(self.edges[0], self.edges[-1])
         selected = [f"amplitudes at {times} after '{event}'" for event in self.spans]
@@ -100,13 +114,18 @@ class ErpLinear(EvokedMethod[Settings]):
         def score(rows: Array) -> Array:
             # A condition without an epoch favours neither class, and rules out the covariances.
             known = np.isfinite(rows)
-            scores: Array = np.where(known, rows - centre, 0) @ weights
+            linear = clipped(self.responses(rows), a["limits"]) if "limits" in a else rows
+            scores: Array = np.where(known, linear.reshape(rows.shape) - centre, 0) @ weights
             if covariances is not None and (whole := known.all(axis=1)).any():
-                vectors = covariances.transform(self.responses(rows[whole]))
+                vectors = covariances.transform(self._waves(rows[whole]))
                 scores[whole] += (vectors - a["tangent_centre"]) @ a["tangent_weights"]
             return scores
 
         return score
+
+    def feature_channels(self, fitted: Fitted) -> list[set[str]]:
+        """It uses all channels alike."""
+        return []
 
 
 def _milliseconds(start: float, stop: float) -> str:
