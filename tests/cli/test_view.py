@@ -15,7 +15,7 @@ from scipy.signal import welch
 from neuroverdict.base.loopback import LOOPBACK
 from neuroverdict.cli.live import run_in_terminal
 from neuroverdict.cli.view import panel, viewer
-from neuroverdict.inference.messages import Trial
+from neuroverdict.inference.messages import ChoiceResult, Trial
 from neuroverdict.inference.presentation.rhythms import alpha_peak
 from neuroverdict.inference.publisher import Publisher
 from tests.monitor.made import choices, evidence, messages_of, raw_of, verdict
@@ -187,3 +187,11 @@ def test_both_forms_show_that_a_run_is_recording_until_it_ends(capsys, status):
     assert "RECORDING to s1.xdf" in on_screen(going)
     assert "RECORDING" not in "".join(on_screen(replace(going, state="ended")))
     assert "RECORDING" not in "".join(on_screen(replace(going, recording=None)))
+
+
+def test_the_choices_that_have_ended_are_shown_when_they_change_and_at_the_end(capsys):
+    ended = [("H", 0.99, True), ("E", 0.4, False), (None, None, False)]
+    own = verdict(choices=[ChoiceResult(label=a, probability=b, decided=c) for a, b, c in ended])
+    lines = printed(capsys, verdict(), own, own, replace(own, final=True))
+    assert [line.endswith("Chosen so far: H E? ?") for line in lines] == [0, 1, 0, 0, 1, 0]
+    assert "Chosen so far: H E? ?" in on_screen(own)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from neuroverdict.cli.console import say_json, warn
 from neuroverdict.cli.view.lines import printed_lines
 from neuroverdict.inference.messages import LAST_STATES, Message, Status, Verdict
-from neuroverdict.inference.presentation.wording import gist
+from neuroverdict.inference.presentation.wording import warnings_by_gist
 
 
 @contextmanager
@@ -22,11 +22,12 @@ def viewer(as_json: bool, awaited: str, lines: bool = True) -> Iterator[Callable
     with _output(as_json, awaited, lines) as show:
 
         def view(message: Message) -> None:
-            warnings = message.warnings if isinstance(message, Status | Verdict) else []
-            for text in [] if one_screen and _closes_with_verdict(message) else warnings:
-                if gist(text) not in warned:
-                    warned.add(gist(text))
-                    warn(text)
+            repeated = one_screen and _closes_with_verdict(message)
+            if isinstance(message, Status | Verdict) and not repeated:
+                for gist, text in warnings_by_gist(message).items():
+                    if gist not in warned:
+                        warned.add(gist)
+                        warn(text)
             show(message)
 
         yield view

@@ -7,6 +7,7 @@ from neuroverdict.base.output import RESEARCH_ONLY, printable
 from neuroverdict.cli.console import say
 from neuroverdict.cli.view.state import (
     RunState,
+    choices_line,
     clock,
     event_line,
     headline,
@@ -46,8 +47,10 @@ class _Lines:
         elif not isinstance(message, Verdict):
             yield from filter(None, [event_line(message)])
         elif not message.final:
-            news = self._is_news(f"reason of {message.method}", gist(message.reason or ""))
-            yield verdict_line(message, with_reason=news)
+            if message.choices and self._is_news("choices", message.choices):
+                yield f"{clock(message)}  {choices_line(message)}"
+            reason = gist(message.reason or "", message.reason_kind)
+            yield verdict_line(message, self._is_news(f"reason of {message.method}", reason))
 
     def _summary(self, status: Status) -> Iterator[str]:
         if self._is_news("electrodes", electrodes := self.state.electrodes()):

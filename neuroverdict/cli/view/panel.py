@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from neuroverdict.base.output import RESEARCH_ONLY, printable
-from neuroverdict.cli.view.state import RunState, event_line, headline, recording_line
+from neuroverdict.cli.view.state import RunState, choices_line, event_line, headline, recording_line
 from neuroverdict.inference.messages import Message, Verdict
 from neuroverdict.inference.presentation import wording
 
@@ -70,6 +70,8 @@ class _Panel:
             yield _text(wording.describe(verdict), "bold green" if verdict.decided else "bold")
             if verdict.reason:
                 yield _text(verdict.reason, "yellow" if verdict.label is None else "")
+            if verdict.choices:
+                yield _text(choices_line(verdict), "bold")
             if (levels := self._levels[verdict.method].copy())[-1]:
                 yield _over_time(levels, bars, width)
         shares, peak = state.rhythms()

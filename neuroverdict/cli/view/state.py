@@ -69,6 +69,8 @@ class RunState:
         for text in wording.standing_warnings(of_run, verdicts) if verdicts else ():
             say(f"Warning: {text}")
         for verdict in verdicts:
+            if verdict.choices:
+                say(printable(choices_line(verdict)))
             say(printable(verdict_line(verdict, with_reason=True)))
 
 
@@ -77,6 +79,12 @@ def verdict_line(verdict: Verdict, with_reason: bool) -> str:
     lead = "Final verdict" if verdict.final else clock(verdict)
     reason = f". {verdict.reason}" if with_reason and verdict.reason else ""
     return f"{lead}  {wording.describe(verdict)}{reason}"
+
+
+def choices_line(verdict: Verdict) -> str:
+    """The choices that have ended, with a question mark on each that was not decided."""
+    chosen = (f"{each.label or ''}{'' if each.decided else '?'}" for each in verdict.choices)
+    return f"Chosen so far: {' '.join(chosen)}"
 
 
 def clock(message: Message) -> str:
