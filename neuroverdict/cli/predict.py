@@ -1,5 +1,6 @@
 """`neuroverdict predict`."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -7,7 +8,7 @@ from typer import Option
 from neuroverdict.base.output import check_target
 from neuroverdict.cli.cohorts import CohortPath, TablePath, reading_options, show_evaluation
 from neuroverdict.cli.console import progress_bars
-from neuroverdict.cli.options import Json, Overwrite, Trust, file_options
+from neuroverdict.cli.options import Json, Overwrite, SameSetup, Trust, file_options
 
 if TYPE_CHECKING:
     from neuroverdict.acquisition.source import SourceOptions
@@ -22,6 +23,7 @@ def command(
     reading: dict[str, Any],
     table: TablePath = None,
     trust: Trust = None,
+    same_setup: SameSetup = False,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
@@ -32,6 +34,7 @@ def command(
     from neuroverdict.models.model import load_model
 
     loaded = load_model(model, trusted=trust or ())
+    options = replace(options, same_setup=same_setup)
     with progress_bars() as progress:
         result = predict(cohort, loaded, options=options, progress=progress, **reading)
     show_evaluation(result, as_json, table, overwrite)

@@ -11,6 +11,7 @@ import joblib
 from threadpoolctl import threadpool_limits
 
 from neuroverdict.base.errors import InputError, import_extra
+from neuroverdict.base.windows import ignore_ctrl_c
 
 T = TypeVar("T")
 Progress = Callable[[str, int, int], None]
@@ -49,9 +50,11 @@ def _interrupts_ignored() -> Iterator[None]:
         yield
         return
     before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    ignore_ctrl_c(True)
     try:
         yield
     finally:
+        ignore_ctrl_c(False)
         signal.signal(signal.SIGINT, before)
 
 

@@ -16,7 +16,7 @@ from neuroverdict.models.method import Method, Survey, TrainingSet
 from neuroverdict.models.montage import beyond_repair, choose_montage
 from neuroverdict.models.recipe import Recipe
 from neuroverdict.models.setups import Setup
-from neuroverdict.models.tally import count_label
+from neuroverdict.streaming.markers import count_label
 from neuroverdict.training.cohorts.cohort import Case, Cohort, CohortLike, read_cohort
 from neuroverdict.training.cohorts.labels import order_classes
 from neuroverdict.training.confounds import (

@@ -13,7 +13,7 @@ from neuroverdict.base.stream import StreamInfo
 from neuroverdict.models.decision.out_of_distribution import TRAITS, outlying
 from neuroverdict.models.method import Method
 from neuroverdict.models.settings import shown
-from neuroverdict.models.tally import explain_shortage
+from neuroverdict.models.shortage import explain_shortage
 from neuroverdict.streaming.epochs import Epochs
 from neuroverdict.training.cohorts.cohort import Case
 from neuroverdict.training.features import cache
@@ -83,15 +83,17 @@ def shortage(method: Method[Any], all_checkpoints: Sequence[Checkpoints]) -> str
     for checkpoints in all_checkpoints:
         reasons.update(checkpoints.reasons)
         markers.update(checkpoints.markers)
-    return explain_shortage(
+    cause = explain_shortage(
         method.segmentation,
         usable=sum(checkpoints.accepted + checkpoints.unused for checkpoints in all_checkpoints),
         accepted=sum(checkpoints.accepted for checkpoints in all_checkpoints),
         reasons=reasons,
+        too_large=Counter(name for own in all_checkpoints for name in own.too_large.tolist()),
         peaks=[peak for checkpoints in all_checkpoints for peak in checkpoints.peaks],
         markers=markers,
         reject=shown(method.settings.reject),
     )
+    return str(cause) if cause else None
 
 
 def oddities(
