@@ -8,7 +8,12 @@ from threading import Thread
 
 def interactive() -> bool:
     """Whether someone types the input and reads the output."""
-    return all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout))
+    try:
+        # Windows calls its null device a terminal, but gives it no size.
+        os.get_terminal_size(sys.stdout.fileno())
+        return sys.stdin.isatty()
+    except (AttributeError, OSError, ValueError):
+        return False
 
 
 def open_page(url: str) -> None:

@@ -1,6 +1,7 @@
 """The two routes, and the checks that keep other sites from reading them."""
 
 import re
+from collections.abc import Sequence
 from importlib.resources import files
 
 import msgspec
@@ -16,7 +17,7 @@ from neuroverdict.monitor.relay import Relay
 
 # Any port, as a tunnel has its own.
 _LOOPBACK = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d{1,5})?", re.IGNORECASE)
-_HEADERS = {
+HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
         "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
@@ -29,6 +30,8 @@ _HEADERS = {
 }
 # Not from `mimetypes`, which on Windows may call a script plain text.
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+Page = dict[str, tuple[bytes, str]]
+"""Each file's contents and media type, by name."""
 
 
 def _refusal(headers: Headers) -> str | None:
@@ -41,30 +44,35 @@ def _refusal(headers: Headers) -> str | None:
     return None
 
 
-def build_app(relay: Relay) -> ASGIApp:
-    """Serve the page's files, and at `/events` what it draws."""
-    page = {
+def page_files(package: str) -> Page:
+    """The files in a package's `page` folder."""
+    return {
         file.name: (file.read_bytes(), _TYPES[suffix])
-        for file in (files("neuroverdict.monitor") / "page").iterdir()
+        for file in (files(package) / "page").iterdir()
         if (suffix := file.name.rpartition(".")[2]) in _TYPES
     }
+
+
+def build_app(relay: Relay, page: Page | None = None, more: Sequence[Route] = ()) -> ASGIApp:
+    """Serve the page's files, and at `/events` what it draws. Only a study has `more` routes."""
+    page = page or page_files("neuroverdict.monitor")
 
     async def events(request: Request) -> Response:
         try:
             view = msgspec.convert(dict(request.query_params), View, strict=False)
         except msgspec.ValidationError as error:
-            return PlainTextResponse(f"The query cannot be used: {error}.", 400, _HEADERS)
-        return StreamingResponse(relay.events(view), 200, _HEADERS, "text/event-stream")
+            return PlainTextResponse(f"The query cannot be used: {error}.", 400, HEADERS)
+        return StreamingResponse(relay.events(view), 200, HEADERS, "text/event-stream")
 
     async def file(request: Request) -> Response:
         if found := page.get(request.path_params["name"] or "index.html"):
-            return Response(found[0], 200, _HEADERS, found[1])
-        return PlainTextResponse("There is no such page.", 404, _HEADERS)
+            return Response(found[0], 200, HEADERS, found[1])
+        return PlainTextResponse("There is no such page.", 404, HEADERS)
 
-    routes = Starlette(routes=[Route("/events", events), Route("/{name:path}", file)])
+    routes = Starlette(routes=[Route("/events", events), *more, Route("/{name:path}", file)])
 
     async def guarded(scope: Scope, receive: Receive, send: Send) -> None:
         cause = _refusal(Headers(scope=scope))
-        await (PlainTextResponse(cause, 403, _HEADERS) if cause else routes)(scope, receive, send)
+        await (PlainTextResponse(cause, 403, HEADERS) if cause else routes)(scope, receive, send)
 
     return guarded

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from neuroverdict.base.errors import InputError, import_extra
 from neuroverdict.inference import wire
@@ -51,14 +52,14 @@ def serve(
 
 
 @contextmanager
-def serving(relay: Relay, port: int) -> Iterator[str]:
+def serving(relay: Relay, port: int, app: Any = None) -> Iterator[str]:
     """Serve from a thread, and yield the URL. Open pages get the last state before it ends."""
     import_extra("starlette", "monitor")
     uvicorn = import_extra("uvicorn", "monitor")
     from neuroverdict.monitor.app import build_app
 
     config = uvicorn.Config(
-        build_app(relay),
+        app or build_app(relay),
         interface="asgi3",
         http="h11",
         ws="none",

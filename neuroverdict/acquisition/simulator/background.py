@@ -21,7 +21,7 @@ class Background:
     """Draws frames in µV that add up to a stationary signal when each overlaps the last by half."""
 
     def __init__(self, subject: Subject, sfreq: float, n_times: int) -> None:
-        self._rng = subject.rng("noise")
+        self._rng = subject.rng(f"noise{subject.take}")
         self._n_times = n_times
         self._taper = np.sin(np.pi * (np.arange(n_times) + 0.5) / n_times)
         freqs = fft.rfftfreq(n_times, 1 / sfreq)

@@ -33,6 +33,7 @@ class SimulationParameters:
     needs: tuple[str, ...] = ()
     chosen: str = DEFAULT_DIGIT
     """The digit that the person has in mind, in the `digits` paradigm."""
+    take: str = ""
 
 
 def make_plan(params: Mapping[str, str]) -> SimulationParameters:

@@ -19,9 +19,10 @@ from neuroverdict.acquisition.simulator.parameters import (
     make_plan,
 )
 from neuroverdict.acquisition.simulator.subject import Subject
-from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Channel, Chunk, Event
+from neuroverdict.paradigms.schedule import Schedule
 
 BLOCK_SECONDS = 2.0
 MIN_SFREQ = 100.0
@@ -31,7 +32,7 @@ EOG = ("VEOGU", "VEOGL", "HEOGL", "HEOGR")
 TRIGGER = "Trigger"
 
 
-class SimulatedSource:
+class SimulatedSource(Source):
     """Makes its signal block by block, so that memory does not grow with the length."""
 
     markers_decoded = True
@@ -63,7 +64,7 @@ class SimulatedSource:
                 f"This method's effect is planted at {' and '.join(missing)}, which {info.name} "
                 "lacks here. Choose another device, or add to --channels."
             )
-        self.subject = Subject(plan.seed, channels, plan.planted, plan.effect)
+        self.subject = Subject(plan.seed, channels, plan.planted, plan.effect, plan.take)
         self._amplifier = Amplifier(self.subject, profile, sfreq)
         self._tasks, self._chosen = plan.tasks, plan.chosen
 
@@ -71,9 +72,9 @@ class SimulatedSource:
         """Overlap-add frames of two blocks. Whatever starts in a block ends in its frame."""
         subject, sfreq = self.subject, self.info.sfreq
         block = next_fast_len(round(BLOCK_SECONDS * sfreq), real=True)
-        background = Background(subject, sfreq, 2 * block)
+        background, pulse = Background(subject, sfreq, 2 * block), round(PULSE_SECONDS * sfreq)
         response, eyeblink = cache(partial(evoked, subject, sfreq=sfreq)), blink(subject, sfreq)
-        trials, blinks = subject.rng("trials"), subject.rng("blinks")
+        trials, blinks = subject.rng(f"trials{subject.take}"), subject.rng(f"blinks{subject.take}")
         is_trigger = [channel.kind == "stim" for channel in subject.channels]
         markers = timeline.markers(self._tasks, subject.seed, sfreq)
         marker = next(markers, None)
@@ -86,7 +87,7 @@ class SimulatedSource:
                 at, label = marker.sample - start, marker.label
                 if at < length:
                     yield marker
-                codes[at : at + round(PULSE_SECONDS * sfreq)] = timeline.TRIGGER_CODES[label]
+                codes[at : at + pulse] = timeline.TRIGGER_CODES.get(label, 0)
                 if kind := response_to(label, self._chosen):
                     _add(frame, at, trials.lognormal(0, 0.2) * response(kind))
                 elif label.startswith("eyes/"):
@@ -103,9 +104,17 @@ class SimulatedSource:
         """Nothing is held."""
 
 
-def open_simulated(device: str, options: SourceOptions) -> SimulatedSource:
-    """Open a simulated recording. `options.params` says who is recorded, and doing what."""
-    return SimulatedSource(get_profile(device), make_plan(options.params), options)
+def open_simulated(
+    device: str, options: SourceOptions, schedule: Schedule | None = None, take: str = ""
+) -> SimulatedSource:
+    """Open a simulated recording. `options.params` says who is recorded, and doing what.
+
+    A `schedule` replaces their paradigm. Each `take` of one person has noise of its own.
+    """
+    plan = replace(make_plan(options.params), take=take)
+    if schedule:
+        plan = replace(plan, tasks=[timeline.FixedSchedule(fixed=schedule)])
+    return SimulatedSource(get_profile(device), plan, options)
 
 
 def _montage(

@@ -28,9 +28,14 @@ class Subject:
     """Only `size` depends on the group, so the same seed gives the same person in either."""
 
     def __init__(
-        self, seed: int, channels: Sequence[Channel], planted: str | None, effect: float
+        self,
+        seed: int,
+        channels: Sequence[Channel],
+        planted: str | None,
+        effect: float,
+        take: str = "",
     ) -> None:
-        self.seed = seed
+        self.seed, self.take = seed, take
         self.channels = channels
         self.planted = planted
         self.size = effect + EFFECT_SD * self.rng("size").standard_normal()

@@ -15,6 +15,15 @@ TRIGGER_CODES = {
 MISSED_SHARE = 0.04
 
 
+class FixedSchedule(Paradigm, frozen=True, kw_only=True):
+    """A sequence that has been drawn already, as a study does for each run."""
+
+    fixed: Schedule
+
+    def schedule(self, rng: random.Random) -> Schedule:
+        return self.fixed
+
+
 def schedules(tasks: Sequence[Paradigm], seed: int, turn: int = 0) -> list[Schedule]:
     """The order of stimuli in each task, which is new on each `turn` through the tasks."""
     rng = random.Random(f"{seed} {turn}")
@@ -28,12 +37,13 @@ def markers(tasks: Sequence[Paradigm], seed: int, sfreq: float) -> Iterator[Mark
     start = 0.0
     for turn in count() if tasks else ():
         for schedule in schedules(tasks, seed, turn):
+            found = []
             for stimulus in schedule.stimuli:
-                yield Marker(round((start + stimulus.onset) * sfreq), stimulus.label)
+                found.append(Marker(round((start + stimulus.onset) * sfreq), stimulus.label))
                 if stimulus.target and rng.random() >= MISSED_SHARE:
-                    # The press comes before the next stimulus, which is at least 0.9 s away.
                     delay = pace * rng.lognormvariate(0, 0.15)
                     delay -= 0.1 * (stimulus.label == "triangle/predicted")
                     pressed = start + stimulus.onset + min(max(delay, 0.18), 0.8)
-                    yield Marker(round(pressed * sfreq), RESPONSE)
+                    found.append(Marker(round(pressed * sfreq), RESPONSE))
+            yield from sorted(found, key=lambda marker: marker.sample)
             start += schedule.seconds

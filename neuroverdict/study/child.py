@@ -1,0 +1,69 @@
+"""What `Presenter` starts. It tells its news as lines of JSON, and ends when its input closes."""
+
+import json
+import os
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+
+from neuroverdict.acquisition.live.clocks import lsl_offset
+from neuroverdict.base.errors import InputError
+from neuroverdict.stimuli.link import State
+from neuroverdict.stimuli.presenter import present
+from neuroverdict.study.block import Block
+
+
+def _tell(*news: object) -> None:
+    with suppress(OSError):
+        os.write(1, f"{json.dumps(news)}\n".encode())
+
+
+class _Study:
+    """The parent, which records the markers. Its `h` holds the stimuli, and its `g` lets them go."""
+
+    def __init__(self) -> None:
+        self.held, self.gone, self._offset = True, False, lsl_offset()
+        # On Windows, loading a library can wait for a read of standard input, but not of its copy.
+        self._commands = os.dup(0)
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    def _listen(self) -> None:
+        with suppress(OSError):
+            while commands := os.read(self._commands, 1024):
+                self.held = commands.endswith(b"h")
+        self.gone = True
+
+    def state(self) -> State:
+        return "streaming"
+
+    def send(self, label: str, stamp: float) -> None:
+        _tell("marker", label, stamp + self._offset)
+
+
+def main(block: str, folder: str, seed: str, table: str, screen: str) -> None:
+    """Present a block. It and the `screen` arguments of `present` come as JSON."""
+    study = _Study()
+    try:
+        outcome = present(
+            msgspec.json.decode(block, type=Block).schedule(Path(folder), int(seed)),
+            Path(table),
+            link=study,
+            should_stop=lambda: study.gone,
+            should_pause=lambda: study.held,
+            warn=lambda text: _tell("warning", text),
+            progress=lambda _, done, __: _tell("progress", done),
+            **json.loads(screen),
+        )
+    except InputError as error:
+        _tell("end", "failed", str(error))
+    else:
+        late = f"{outcome.late} stimuli began late, and are marked so." if outcome.late else ""
+        _tell("end", "done" if outcome.completed else "stopped", late)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

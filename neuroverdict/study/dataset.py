@@ -1,0 +1,245 @@
+"""The study's folder as a BIDS dataset, with a log of each visit beside its XDF originals."""
+
+import json
+import re
+import threading
+import time
+from collections.abc import Mapping
+from contextlib import closing
+from decimal import Decimal
+from pathlib import Path
+
+import msgspec
+from msgspec import Struct
+
+from neuroverdict.acquisition.open import open_source
+from neuroverdict.acquisition.tables.table import read_table, write_table
+from neuroverdict.acquisition.tables.text import MISSING, parse_number
+from neuroverdict.acquisition.xdf.export_bids import bids_path, export_bids
+from neuroverdict.api.recordings import report_recording
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.output import RESEARCH_ONLY, atomic_path
+from neuroverdict.report.templates import write_page
+from neuroverdict.study.protocol import Field, Study, check_label
+
+_IGNORE = "# Only these belong to BIDS.\n/*\n!/sub-*\n!/participants.*\n!/README*\n!/CHANGES\n!/LICENSE*\n!/dataset_description.json\n!/task-*\n"
+
+
+class Run(Struct, kw_only=True):
+    """One attempt at a block."""
+
+    block: str
+    task: str
+    number: int
+    stem: str
+    """The name that all its files begin with."""
+    seed: int
+    """`stimulate --seed` gives the same sequence of stimuli."""
+    state: str = "recording"
+    """Later `done`, `stopped`, `source lost`, `failed`, or `recovered` after a crash."""
+    seconds: float = 0.0
+    saved: bool = False
+    """Whether it has been exported and has its report."""
+    verdict: str = ""
+    warnings: list[str] = []
+
+
+class Visit(Struct, kw_only=True):
+    """One participant's session."""
+
+    subject: str
+    session: str
+    fields: dict[str, str]
+    finished: bool = False
+    logged: float = 0.0
+    """When it last changed, in Unix time."""
+    runs: list[Run] = []
+    skipped: set[str] = set()
+    bad: set[str] = set()
+    notes: list[tuple[str, str]] = []
+    """When each was made, and its text."""
+
+    @property
+    def parts(self) -> list[str]:
+        """The visit's folders, which also begin the names of its files."""
+        return [f"sub-{self.subject}", *([f"ses-{self.session}"] if self.session else [])]
+
+    @property
+    def stem(self) -> str:
+        return "_".join(self.parts)
+
+    def state(self, block: str) -> str:
+        """How the block's latest run went. It is empty while the block is still to do."""
+        states = [run.state for run in self.runs if run.block == block]
+        return "skipped" if block in self.skipped else states[-1] if states else ""
+
+
+class Dataset:
+    """Recordings are only ever added. A run is logged before it begins, so a crash shows."""
+
+    def __init__(self, study: Study) -> None:
+        self._study, self._root = study, study.folder
+        self._table = self._root / "participants.tsv"
+        self.reports = self._root / "derivatives" / "reports"
+        self.report_ending = "_blind.html" if study.blind else "_report.html"
+        self.lock = threading.RLock()
+        """Held while a visit is changed or read as a whole."""
+        self.version = 0
+        """Counts the changes to `visits`."""
+        self.visits: dict[str, Visit] = {}
+        for path in sorted(self._root.glob("sourcedata/sub-*/**/sub-*_visit.json")):
+            try:
+                visit = msgspec.json.decode(path.read_bytes(), type=Visit)
+            except (OSError, msgspec.DecodeError) as error:
+                raise InputError(
+                    f"Cannot read {path}: {error}. Mend it, or move it away."
+                ) from None
+            self.visits[visit.stem] = visit
+
+    def participants(self) -> dict[str, dict[str, str]]:
+        """The filled cells of participants.tsv by id, with whatever was corrected there by hand."""
+        exists = self._table.exists()
+        rows = read_table(self._table, required=["participant_id"]).rows if exists else []
+        return {
+            row["participant_id"].removeprefix("sub-"): {
+                name: cell for name, cell in row.cells.items() if cell not in ("", "n/a")
+            }
+            for row in rows
+        }
+
+    def visit(self, subject: str, session: str, fields: Mapping[str, str]) -> Visit:
+        """Check what the operator entered, and return the visit, which may be an earlier one."""
+        subject = check_label("id", subject.strip().removeprefix("sub-"))
+        session = session.strip() and check_label("session", session.strip().removeprefix("ses-"))
+        known, visit = self.participants(), Visit(subject=subject, session=session, fields={})
+        # Windows and macOS would give both spellings one folder.
+        for stem in (*self.visits, *(f"sub-{name}" for name in known)):
+            for ours in (visit.stem, visit.parts[0]):
+                if stem != ours and stem.lower() == ours.lower():
+                    raise InputError(f"{stem} exists, and only its case differs. Spell it so.")
+        for other in self.visits.values():
+            if other.subject == subject and bool(other.session) != bool(session):
+                remedy = "Leave the session out" if session else "Name this session too"
+                raise InputError(f"The study has {other.stem} already. {remedy}, as BIDS demands.")
+        given = {name.lower(): " ".join(text.split()) for name, text in fields.items()}
+        if unknown := [name for name in given if name not in self._study.fields]:
+            choices = ", ".join(self._study.fields) or "none"
+            raise InputError(f"The study has no field '{unknown[0]}'. Its fields are: {choices}.")
+        for name, kind in self._study.fields.items():
+            stored = known.get(subject, {}).get(name, "")
+            text = given.get(name, "")
+            value = stored if text in ("", stored) else _checked_value(name, kind, text)
+            if stored and value != stored:
+                raise InputError(
+                    f"sub-{subject} is already listed, with {name} {stored}. Use another id for "
+                    "another person, or correct participants.tsv."
+                )
+            visit.fields[name] = value
+        earlier = self.visits.get(visit.stem, visit)
+        earlier.fields, earlier.finished = visit.fields, False
+        return earlier
+
+    def next_number(self, visit: Visit, task: str) -> int:
+        """The number of the task's next run, beyond any that is logged or has a file."""
+        start = f"{visit.stem}_task-{task}_"
+        folders = self._root.joinpath(*visit.parts), self.source_file(visit, "")
+        names = [path.name for folder in folders for path in folder.rglob(f"{start}*")]
+        taken = [
+            int(found[1]) if (found := re.search(r"_run-(\d+)", name)) else 1 for name in names
+        ]
+        return 1 + max(0, *taken, *(run.number for run in visit.runs if run.task == task), 0)
+
+    def source_file(self, visit: Visit, name: str) -> Path:
+        """Where an original of this visit is kept."""
+        return self._root.joinpath("sourcedata", *visit.parts, name)
+
+    def report_name(self, visit: Visit, run: Run | None = None) -> str:
+        """The report on a run or on the whole visit, relative to `reports`."""
+        return f"{visit.parts[0]}/{(run or visit).stem}{self.report_ending}"
+
+    def log(self, visit: Visit) -> None:
+        """Write the visit as it stands."""
+        with self.lock:
+            visit.logged = time.time()
+            _write(self.source_file(visit, f"{visit.stem}_visit.json"), msgspec.to_builtins(visit))
+            self.visits[visit.stem] = visit
+            self.version += 1
+
+    def save(self, visit: Visit, run: Run) -> None:
+        """Export a run and write its reports. If that fails, it can be done again."""
+        original, warnings = self.source_file(visit, f"{run.stem}.xdf"), list(run.warnings)
+        try:
+            source = open_source(original)
+        except InputError as error:
+            warnings.append(f"Nothing could be exported. {error}")
+        else:
+            with closing(source):
+                run.seconds = (source.info.n_samples or 0) / source.info.sfreq
+                self._describe(visit, source.info.simulated)
+                names = visit.subject, run.task, visit.session or None, run.number
+                target = bids_path(source.info, self._root, *names)
+                export_bids(source, target, overwrite=True, warn=lambda _: None)
+            report = self.reports / self.report_name(visit, run)
+            report.parent.mkdir(parents=True, exist_ok=True)
+            report_recording(original, report, overwrite=True, blind=self._study.blind)
+        run.saved, run.warnings = True, warnings
+        self.report(visit)
+
+    def report(self, visit: Visit) -> None:
+        """Log the visit, and write its page, which leads to the report on each run."""
+        path, template = self.reports / self.report_name(visit), "study/visit.html.jinja"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_page(template, path, True, study=self._study, visit=visit, ending=self.report_ending)
+        self.log(visit)
+
+    def _describe(self, visit: Visit, simulated: bool) -> None:
+        """Add the participant to participants.tsv, and write the dataset's files that are missing."""
+        study, rows = self._study, self.participants()
+        entered = {name: text for name, text in visit.fields.items() if text}
+        rows[visit.subject] = entered | rows.get(visit.subject, {})
+        rows[visit.subject]["participant_id"] = visit.parts[0]
+        kept = (name for row in rows.values() for name in row)
+        header = list(dict.fromkeys(["participant_id", *study.fields, *kept]))
+        cells = ([_cell(row.get(name, "n/a")) for name in header] for row in rows.values())
+        write_table(self._table, header, cells, overwrite=True)
+        signal = "All signals are simulated.\n" if simulated else ""
+        files = {
+            "dataset_description.json": {"Name": study.name, "BIDSVersion": "1.10.0"},
+            "participants.json": {name: {"Description": name} for name in study.fields},
+            "README": f"{study.name}\n\nRecorded with neuroverdict, as study.toml describes. The "
+            f"originals are in sourcedata.\n{signal}{RESEARCH_ONLY}\n",
+            ".bidsignore": _IGNORE,
+        }
+        for name, contents in files.items():
+            if not any(self._root.glob(f"{name}*")):
+                _write(self._root / name, contents)
+
+
+def _checked_value(name: str, kind: Field, text: str) -> str:
+    if isinstance(kind, list):
+        if not (found := [choice for choice in kind if choice.lower() == text.lower()]):
+            raise InputError(f"{name} takes one of {', '.join(kind)}, not '{text}'.")
+        return text if text in found else found[0]
+    try:
+        number = parse_number(text, set()) if kind == "number" else None
+    except ValueError:
+        raise InputError(f"{name} takes a number such as 31 or 2.5, not '{text}'.") from None
+    return (
+        ""
+        if text.lower() in MISSING and kind == "number"
+        else text
+        if number is None
+        else f"{number:.15g}"
+    )
+
+
+def _cell(text: str) -> object:
+    """A negative number must not be guarded as a formula is."""
+    return Decimal(text) if re.fullmatch(r"-[0-9]+(\.[0-9]+)?", text) else text
+
+
+def _write(path: Path, contents: object) -> None:
+    text = contents if isinstance(contents, str) else json.dumps(contents, indent=2) + "\n"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with atomic_path(path, overwrite=True) as partial:
+        partial.write_text(text, encoding="utf-8", newline="\n")

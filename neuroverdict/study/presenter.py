@@ -1,0 +1,76 @@
+"""A block's stimuli, from a process of their own, whose timing the analysis cannot disturb."""
+
+import json
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO
+
+import msgspec
+
+from neuroverdict.monitor.process import child_process
+from neuroverdict.paradigms.schedule import PAUSED, RESUMED, Schedule
+from neuroverdict.study.connection import Segment
+from neuroverdict.study.dataset import Run
+from neuroverdict.study.protocol import Study
+
+
+class Presenter:
+    """Presents while `segment` flows and is not paused, marks it, and ends it with the stimuli."""
+
+    def __init__(self, segment: Segment, schedule: Schedule, run: Run) -> None:
+        self._segment, self._schedule, self._run = segment, schedule, run
+        self.state = "stopped"
+        """How the presentation ended, as a run's state."""
+        self.waiting = False
+        """Whether the stimuli are paused, as they are also after the participant's pause key."""
+        self.remaining = schedule.seconds
+        self._held, self._begun, self._position = True, False, 0
+
+    @contextmanager
+    def presenting(self, study: Study, table: Path) -> Iterator[None]:
+        """Run the process, which logs its stimuli in `table`."""
+        block = msgspec.json.encode(study.blocks[self._run.block]).decode()
+        screen = {"display": study.display, "fullscreen": not study.windowed}
+        arguments = block, str(study.folder), str(self._run.seed), str(table), json.dumps(screen)
+        with child_process("neuroverdict.study.child", *arguments) as child:
+            assert child.stdin
+            commands = child.stdin
+            listener = threading.Thread(target=self._listen, args=(child.stdout,), daemon=True)
+            listener.start()
+            self._segment.on_event = lambda: self._follow(commands)
+            try:
+                yield
+            finally:
+                commands.close()
+                listener.join(5)
+
+    def _follow(self, commands: IO[bytes]) -> None:
+        segment = self._segment
+        if self._begun and not self.waiting:
+            self.remaining -= (segment.position - self._position) / segment.info.sfreq
+        self._position = segment.position
+        if self._held != (segment.paused or not segment.flowing):
+            self._held = not self._held
+            with suppress(OSError):
+                commands.write(b"h" if self._held else b"g")
+
+    def _listen(self, lines: IO[bytes]) -> None:
+        state, warning = "failed", "The presenter crashed. The terminal may say why."
+        # Libraries may print too.
+        for kind, *news in (json.loads(line) for line in lines if line.startswith(b'["')):
+            if kind == "marker":
+                self._segment.mark(*news)
+                self.waiting = news[0] == PAUSED or (self.waiting and news[0] != RESUMED)
+            elif kind == "progress":
+                onset = self._schedule.stimuli[news[0] - 1].onset if news[0] else 0.0
+                self._begun, self.remaining = True, self._schedule.seconds - onset
+            elif kind == "warning":
+                self._run.warnings += news
+            else:
+                state, warning = news
+                break
+        self.state = state
+        self._run.warnings += [warning] if warning else []
+        self._segment.end_acquisition()

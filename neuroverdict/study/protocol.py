@@ -1,0 +1,192 @@
+"""A study's protocol: `study.toml`, read and checked as a whole before anything is recorded."""
+
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+import msgspec
+from msgspec import Meta, Struct
+
+from neuroverdict.acquisition.kinds import LIVE, source_kind
+from neuroverdict.acquisition.open import open_source
+from neuroverdict.acquisition.option_checks import check_use, check_values
+from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.tables.table import read_text
+from neuroverdict.base.errors import InputError, import_extra, listed
+from neuroverdict.inference.stages.decoder import check_choose
+from neuroverdict.models.detection.markers import parse_detect
+from neuroverdict.models.model import ALPHA_T4, Model, load_model
+from neuroverdict.paradigms.schedule import Schedule, is_stimulus
+from neuroverdict.study.block import Block, Text
+
+FILE = "study.toml"
+Field = Literal["number", "text"] | Annotated[list[Text], Meta(min_length=1)]
+_RESERVED = ("participant_id", "subject", "session", "path")
+T = TypeVar("T")
+
+
+class _Document(Struct, kw_only=True):
+    name: Text
+    source: Text
+    block: Annotated[list[dict[str, Any]], Meta(min_length=1)]
+    blind: bool = False
+    display: Annotated[int, Meta(ge=0)] = 0
+    windowed: bool = False
+    options: dict[str, Any] = {}
+    participant: dict[str, Any] = {}
+
+
+def check_label(what: str, text: str) -> str:
+    """Return an id, a session or a task if BIDS allows it, which also makes it safe in a path."""
+    if not re.fullmatch(r"[A-Za-z0-9]{1,32}", text):
+        raise InputError(f"The {what} takes 1 to 32 letters (a-z) and digits, not '{text[:40]}'.")
+    return text
+
+
+class Study:
+    """The checked contents of a folder's `study.toml`. An error names the line at fault."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._text = folder, read_text(folder / FILE)
+        try:
+            document = self._convert(tomllib.loads(self._text), _Document, "")
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"{folder / FILE}: {error}. Text needs double quotes.") from None
+        self.name, self.blind = document.name, document.blind
+        self.display, self.windowed = document.display, document.windowed
+        with self._at("", "source"):
+            self.kind = source_kind(document.source)
+        is_file = self.kind in ("file", "xdf")
+        self.source = (
+            str(folder / Path(document.source).expanduser()) if is_file else document.source
+        )
+        self.is_replay = is_file or self.kind == "sim"
+        """Whether the source starts anew for each block, with markers of its own."""
+        self.options = self._read_options(document.options)
+        if self.is_replay:
+            with self._at("options" if self.kind == "sim" and document.options else "", "source"):
+                open_source(self.source, self.options).close()
+        self.fields = {n.lower(): self._read_field(n, v) for n, v in document.participant.items()}
+        self.blocks: dict[str, Block] = {}
+        """By name, which is the task. A task that comes again is named `rest 2`, and so on."""
+        self.models: dict[str, Model] = {}
+        self.schedules: dict[str, Schedule] = {}
+        """One sequence of each block with a paradigm, for its length and its instruction."""
+        for number, values in enumerate(document.block, 1):
+            self._read_block(values, f"block {number}")
+
+    def _read_options(self, given: dict[str, Any]) -> SourceOptions:
+        options = SourceOptions(speed=1)
+        for name, value in given.items():
+            key = "params" if name == "param" else name.replace("-", "_")
+            with self._at("options", name):
+                if key == "duration":
+                    raise InputError("Each block has its own length. Give it seconds instead.")
+                if key == "params" and isinstance(value, dict):
+                    value = {each: str(text) for each, text in value.items()}
+                value = None if (key, value) == ("speed", "max") else value
+                _check_key(key, list(SourceOptions.__annotations__))
+                parsed = msgspec.convert(
+                    {key: value}, SourceOptions, dec_hook=lambda _, text: self.folder / text
+                )
+                options = replace(options, **{key: getattr(parsed, key)})
+                check_values(options)
+                check_use(options, [self.kind], self.kind in LIVE)
+        return options
+
+    def _read_field(self, name: str, kind: object) -> Field:
+        with self._at("participant", name):
+            if name.lower() in _RESERVED or not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
+                raise InputError(
+                    f"A field's name takes letters, digits and _, and is none of {listed(_RESERVED)}."
+                )
+            if isinstance(kind, list) and kind:
+                return [" ".join(str(choice).split()) for choice in kind]
+            if kind not in ("number", "text"):
+                raise InputError(f'{name} takes "number", "text" or a list such as ["a", "b"].')
+            return "number" if kind == "number" else "text"
+
+    def _read_block(self, values: dict[str, Any], table: str) -> None:
+        block = self._convert(values, Block, table)
+        earlier = [
+            each.task for each in self.blocks.values() if each.task.lower() == block.task.lower()
+        ]
+        name = f"{block.task} {len(earlier) + 1}" if earlier else block.task
+        self.blocks[name] = block
+        with self._at(table, "task"):
+            if check_label("task", block.task) not in (earlier or [block.task]):
+                raise InputError(
+                    f"An earlier block spells this task {earlier[0]}. Spell both alike."
+                )
+            if not (block.paradigm or (block.seconds and not block.config)):
+                raise InputError(
+                    "A block needs seconds or a paradigm, and config needs a paradigm."
+                )
+        if block.paradigm:
+            with self._at(table, "paradigm"):
+                self.schedules[name] = block.schedule(self.folder, 0)
+                if not self.is_replay:
+                    import_extra("pygame", "stimuli")
+        if block.model:
+            with self._at(table, "model"):
+                built_in = block.model == ALPHA_T4
+                self.models[name] = load_model(ALPHA_T4 if built_in else self.folder / block.model)
+        with self._at(table, "choose"):
+            check_choose(self.models.get(name), block.choose, False)
+        if block.detect:
+            with self._at(table, "detect"):
+                contrast = parse_detect(block.detect)
+                if block.paradigm and self.kind not in ("file", "xdf") and not self.options.markers:
+                    sent = sorted({each.label for each in self.schedules[name].stimuli})
+                    # A number may be the code of a hardware trigger.
+                    for label in contrast.sides(sent).named:
+                        if label not in sent and is_stimulus(label) and not label.isdigit():
+                            raise InputError(f"The block sends no '{label}', only {listed(sent)}.")
+
+    def _convert(self, values: dict[str, Any], kind: type[T], table: str) -> T:
+        fields = {field.name: field.type for field in msgspec.structs.fields(kind)}  # type: ignore[arg-type]
+        for key, value in values.items():
+            with self._at(table, key):
+                _check_key(key, list(fields))
+                msgspec.convert(value, fields[key])
+        with self._at(table, ""):
+            return msgspec.convert(values, kind)
+
+    @contextmanager
+    def _at(self, table: str, key: str) -> Iterator[None]:
+        """Begin an error with the line of `key`, or else with that of its table."""
+        try:
+            yield
+        except (InputError, msgspec.ValidationError) as error:
+            cause = str(error)
+            if isinstance(error, msgspec.ValidationError):
+                cause = cause.partition(" - at ")[0].replace("Object missing required field", "Add")
+                cause = f"{key} cannot be used. {cause}." if key else f"{cause}, which is required."
+            line = _line_of(self._text, table, key)
+            raise InputError(f"{self.folder / FILE}, line {line}: {cause}") from None
+
+
+def _check_key(key: str, known: list[str]) -> None:
+    if key not in known:
+        raise InputError(f"There is no key '{key}' here. Choose from {', '.join(known)}.")
+
+
+def _line_of(text: str, table: str, key: str) -> int:
+    """tomllib keeps no positions. The second `[[block]]` is the table `block 2`."""
+    lines: dict[tuple[str, str], int] = {}
+    current, blocks = "", 0
+    for number, line in enumerate(text.split("\n"), 1):
+        if header := re.match(r"\s*\[+\s*([\w-]+)\.?([\w-]*)\s*\]", line):
+            blocks += header[1] == "block"
+            current = f"block {blocks}" if header[1] == "block" else header[1]
+            lines.setdefault(("", header[1]), number)
+            lines.setdefault((current, header[2]), number)
+        elif pair := re.match(r"""\s*["']?([^"'=.#]+?)["']?\s*[=.]""", line):
+            lines.setdefault((current, pair[1]), number)
+    return (
+        lines.get((table, key)) or lines.get((table, "")) or lines.get(("", table.split(" ")[0]), 1)
+    )
