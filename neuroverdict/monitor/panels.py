@@ -90,6 +90,7 @@ class Panels:
                 place = {"name": c.name, "position": c.position, "quality": c.quality}
                 channels.append(place | {"rms": rms, "brain": c.kind in BRAIN_KINDS})
         plain = "run state source sfreq simulated stream_time lag_ms samples methods warnings mains"
+        plain += " recording"
         counts = "gaps", "markers", "lost_markers"
         return {
             **{key: getattr(status, key) for key in plain.split()},

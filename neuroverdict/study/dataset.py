@@ -6,16 +6,15 @@ import threading
 import time
 from collections.abc import Mapping
 from contextlib import closing
-from decimal import Decimal
 from pathlib import Path
 
 import msgspec
 from msgspec import Struct
 
 from neuroverdict.acquisition.open import open_source
-from neuroverdict.acquisition.tables.table import read_table, write_table
-from neuroverdict.acquisition.tables.text import MISSING, parse_number
-from neuroverdict.acquisition.xdf.export_bids import bids_path, export_bids
+from neuroverdict.acquisition.tables.text import parse_number
+from neuroverdict.acquisition.xdf.bids_folder import read_rows, write_rows
+from neuroverdict.acquisition.xdf.export_bids import _as_cell as as_cell, bids_path, export_bids
 from neuroverdict.api.recordings import report_recording
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import RESEARCH_ONLY, atomic_path
@@ -97,15 +96,11 @@ class Dataset:
             self.visits[visit.stem] = visit
 
     def participants(self) -> dict[str, dict[str, str]]:
-        """The filled cells of participants.tsv by id, with whatever was corrected there by hand."""
-        exists = self._table.exists()
-        rows = read_table(self._table, required=["participant_id"]).rows if exists else []
-        return {
-            row["participant_id"].removeprefix("sub-"): {
-                name: cell for name, cell in row.cells.items() if cell not in ("", "n/a")
-            }
-            for row in rows
-        }
+        """The rows of participants.tsv by id, with whatever was corrected there by hand."""
+        rows = read_rows(self._table) if self._table.exists() else []
+        if rows and "participant_id" not in rows[0]:
+            raise InputError(f"{self._table} lacks the column participant_id, between tabs.")
+        return {row["participant_id"].removeprefix("sub-"): row for row in rows}
 
     def visit(self, subject: str, session: str, fields: Mapping[str, str]) -> Visit:
         """Check what the operator entered, and return the visit, which may be an earlier one."""
@@ -126,7 +121,7 @@ class Dataset:
             choices = ", ".join(self._study.fields) or "none"
             raise InputError(f"The study has no field '{unknown[0]}'. Its fields are: {choices}.")
         for name, kind in self._study.fields.items():
-            stored = known.get(subject, {}).get(name, "")
+            stored = known.get(subject, {}).get(name, "").replace("n/a", "")
             text = given.get(name, "")
             value = stored if text in ("", stored) else _checked_value(name, kind, text)
             if stored and value != stored:
@@ -195,13 +190,10 @@ class Dataset:
     def _describe(self, visit: Visit, simulated: bool) -> None:
         """Add the participant to participants.tsv, and write the dataset's files that are missing."""
         study, rows = self._study, self.participants()
-        entered = {name: text for name, text in visit.fields.items() if text}
-        rows[visit.subject] = entered | rows.get(visit.subject, {})
-        rows[visit.subject]["participant_id"] = visit.parts[0]
-        kept = (name for row in rows.values() for name in row)
-        header = list(dict.fromkeys(["participant_id", *study.fields, *kept]))
-        cells = ([_cell(row.get(name, "n/a")) for name in header] for row in rows.values())
-        write_table(self._table, header, cells, overwrite=True)
+        row = rows.setdefault(visit.subject, {"participant_id": visit.parts[0]})
+        row |= {n: text or "n/a" for n, text in visit.fields.items() if row.get(n, "n/a") == "n/a"}
+        with atomic_path(self._table, overwrite=True) as partial:
+            write_rows(partial, list(rows.values()))
         signal = "All signals are simulated.\n" if simulated else ""
         files = {
             "dataset_description.json": {"Name": study.name, "BIDSVersion": "1.10.0"},
@@ -216,26 +208,18 @@ class Dataset:
 
 
 def _checked_value(name: str, kind: Field, text: str) -> str:
-    if isinstance(kind, list):
-        if not (found := [choice for choice in kind if choice.lower() == text.lower()]):
-            raise InputError(f"{name} takes one of {', '.join(kind)}, not '{text}'.")
-        return text if text in found else found[0]
-    try:
-        number = parse_number(text, set()) if kind == "number" else None
-    except ValueError:
-        raise InputError(f"{name} takes a number such as 31 or 2.5, not '{text}'.") from None
-    return (
-        ""
-        if text.lower() in MISSING and kind == "number"
-        else text
-        if number is None
-        else f"{number:.15g}"
-    )
-
-
-def _cell(text: str) -> object:
-    """A negative number must not be guarded as a formula is."""
-    return Decimal(text) if re.fullmatch(r"-[0-9]+(\.[0-9]+)?", text) else text
+    """The field's cell in participants.tsv."""
+    if kind == "number":
+        try:
+            number = parse_number(text, set())
+        except ValueError:
+            raise InputError(f"{name} takes a number such as 31 or 2.5, not '{text}'.") from None
+        return "" if number is None else f"{number:.15g}"
+    if kind == "text":
+        return as_cell(text)
+    if not (found := [choice for choice in kind if choice.lower() == text.lower()]):
+        raise InputError(f"{name} takes one of {', '.join(kind)}, not '{text}'.")
+    return text if text in found else found[0]
 
 
 def _write(path: Path, contents: object) -> None:

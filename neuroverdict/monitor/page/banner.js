@@ -13,7 +13,8 @@ const ENDINGS = {
 };
 
 /** [tone, headline, explanation] */
-function describe({ status, down, silence, endpoint }) {
+function describe({ status, down, silence, endpoint, study }) {
+  if (study && !down && !(study.connected && status)) return ["stalled", "Connecting", `Looking for ${endpoint}. Check the device and its connection.`];
   if (status && status.state in ENDINGS) {
     const [tone, headline, cause] = ENDINGS[status.state];
     const closed = down ? " The monitor has closed; this page keeps the last state." : "";
@@ -39,6 +40,10 @@ export function showBanner(state) {
   fill("state", headline);
   fill("cause", cause);
   fill("notice", state.notice ?? "");
+  const recording = state.status?.recording && !(state.study && !state.study.recording);
+  const over = state.status?.state in ENDINGS;
+  byId("recording").hidden = !recording || (tone === "broken" && !over);
+  fill("recording", recording ? `${over ? "Recorded" : "● Recording"} to ${state.status.recording}` : "");
   const verdicts = state.verdict?.courses.map((course) => course.latest) ?? [];
   const reports = state.status ? [...verdicts, state.status] : verdicts;
   byId("simulated").hidden = !reports.some((report) => report.simulated);

@@ -1,10 +1,17 @@
 // The style sheet's colours, and one for each marker label.
 
-const style = getComputedStyle(document.documentElement);
-const names = ["panel", "grid", "ink", "muted", "accent", "good", "caution", "bad"];
-export const COLOUR = Object.fromEntries(names.map((name) => [name, style.getPropertyValue(`--${name}`)]));
+const NAMES = ["panel", "grid", "ink", "muted", "accent", "good", "caution", "bad", "edge", "trace", "chosen"];
+export const COLOUR = {};
+let palette = [];
 
-const PALETTE = ["#62b6ff", "#ffa94d", "#f783d8", "#4fd1a1", "#f4e86a", "#b49cff", "#ff7b72", "#c9d3e0", "#a3d945", "#3fd8e8", "#c9925e", "#7484ff"];
+/** `theme` is "dark" or "light". Whatever is drawn has to be drawn again. */
+export function setTheme(theme) {
+  document.documentElement.dataset.theme = theme;
+  const style = getComputedStyle(document.documentElement);
+  for (const name of NAMES) COLOUR[name] = style.getPropertyValue(`--${name}`);
+  palette = style.getPropertyValue("--palette").trim().split(" ");
+}
+
 const MOST_LABELS = 256;
 const numbers = new Map();
 
@@ -13,7 +20,7 @@ export const forgetLabels = () => numbers.clear();
 /** A label has the same colour on the traces, in the averages and among a decoder's candidates. */
 export function colourOf(label) {
   if (!numbers.has(label) && numbers.size < MOST_LABELS) numbers.set(label, numbers.size);
-  return numbers.has(label) ? PALETTE[numbers.get(label) % PALETTE.length] : COLOUR.muted;
+  return numbers.has(label) ? palette[numbers.get(label) % palette.length] : COLOUR.muted;
 }
 
 /** A function that names these labels in a legend, without a folder that they all share. */
@@ -24,3 +31,6 @@ export function namer(labels) {
 
 /** What stands for a label inside a plot: "S 5" for "Stimulus/S  5", "target" for "auditory/target". */
 export const tagOf = (label) => (label.split("/").at(-1) || label).replace(/\s+/g, " ").trim();
+
+/** A flicker's labels are frequencies. */
+export const withUnit = (label, { method }) => (method === "flicker" ? `${label} Hz` : label);

@@ -1,10 +1,11 @@
 // Each verdict over the whole run, with its threshold, below a strip of the evidence that came in.
 
-import { COLOUR, colourOf, tagOf } from "./colours.js";
+import { COLOUR, colourOf, tagOf, withUnit } from "./colours.js";
 import { byId, fill, legendEntry, reveal } from "./dom.js";
 import { axes, box, dashes, extent, line, powerOfTen, surface, tags, widest } from "./plot.js";
 
 const STRIP = 12;
+const MOST_CURVES = 12;
 
 /** The vertical axis, with the height of a value and of the value that favours no label. */
 function axis({ latest, measure, names, thresholds }, values) {
@@ -20,9 +21,13 @@ function axis({ latest, measure, names, thresholds }, values) {
 }
 
 /** One curve for each of a decoder's classes or candidates, and otherwise just one. */
-function curvesOf({ points, names }) {
+function curvesOf({ latest, points, names }) {
   if (!names.length) return [{ text: "", colour: COLOUR.accent, values: points.map(([, value]) => value ?? NaN) }];
-  return names.map((name, i) => ({ text: tagOf(name), colour: colourOf(name), values: points.map((point) => point[5][i] ?? NaN) }));
+  const curves = names.map((name, i) => ({ name, values: points.map((point) => point[5][i] ?? NaN) }));
+  // Of a speller's many candidates, those that have come furthest.
+  const peak = ({ values }) => extent([0, ...values])[1];
+  const drawn = curves.length > MOST_CURVES ? curves.sort((a, b) => peak(b) - peak(a)).slice(0, MOST_CURVES) : curves;
+  return drawn.map(({ name, values }) => ({ text: withUnit(tagOf(name), latest), colour: colourOf(name), values }));
 }
 
 function drawCourse(canvas, course, now, left) {
@@ -57,7 +62,7 @@ export function drawCourses({ verdict, status }) {
   const courses = verdict.courses.filter(({ drawable }) => drawable);
   if (!reveal("course", courses.length)) return;
   byId("course-panel").classList.toggle("many", courses.some(({ names }) => names.length > 3));
-  const key = [["▪", COLOUR.good, "accepted"], ["▮", COLOUR.caution, "rejected"], ["■", "#35597d", "decided"]];
+  const key = [["▪", COLOUR.good, "accepted"], ["▮", COLOUR.caution, "rejected"], ["■", `color-mix(in srgb, ${COLOUR.accent} 35%, transparent)`, "decided"]];
   if (courses.some(({ thresholds }) => thresholds.length)) key.push(["╌", COLOUR.ink, "decision threshold"]);
   fill("course-note", ...key.map((entry) => legendEntry(...entry)));
   const canvas = surface("course");

@@ -7,7 +7,7 @@ import { axes, box, clipTo, extent, line, placeholder, surface, tags, widest } f
 
 // More bands than this would hide the curves.
 const MOST_BANDS = 4;
-// An average of fewer epochs may be one artifact, so it does not set the scale.
+// An average of fewer epochs may be one artifact, so its band does not set the scale.
 const STEADY_COUNT = 5;
 
 function band(pen, across, upper, lower, colour) {
@@ -36,8 +36,7 @@ export function drawErp({ epoch, features }) {
   const canvas = surface("erp");
   const { pen } = canvas;
   if (curves.every(({ mean }) => mean.every(Number.isNaN))) return placeholder(canvas, `${epoch.channel} is bad, and has no average.`);
-  const steady = curves.filter((curve) => curve.count >= STEADY_COUNT);
-  const [low, high] = extent([0, ...(steady.length ? steady : curves).flatMap(({ upper, lower }) => [...upper, ...lower])]);
+  const [low, high] = extent([0, ...curves.flatMap((c) => (c.count < STEADY_COUNT ? [...c.mean] : [...c.upper, ...c.lower]))]);
   const room = 0.05 * (high - low) || 1;
   const across = { range: extent(curves.flatMap(({ span }) => span.map((time) => 1000 * time))), title: "ms" };
   const margin = widest(pen, curves.map(({ label }) => tagOf(label)));

@@ -5,18 +5,23 @@ import { byId, element, fill, legendEntry, reveal } from "./dom.js";
 import { shorten, surface, write } from "./plot.js";
 
 const SIGNS = {
-  good: ["●", COLOUR.good],
-  noisy: ["▲", COLOUR.bad],
-  "line noise": ["◆", COLOUR.caution],
-  flat: ["▬", COLOUR.bad],
-  railed: ["■", COLOUR.bad],
-  missing: ["✕", COLOUR.bad],
-  unrelated: ["▼", COLOUR.bad],
-  bridged: ["∞", COLOUR.bad],
-  "marked bad": ["⊘", COLOUR.bad],
+  good: ["●", "good"],
+  noisy: ["▲", "bad"],
+  "line noise": ["◆", "caution"],
+  flat: ["▬", "bad"],
+  railed: ["■", "bad"],
+  missing: ["✕", "bad"],
+  unrelated: ["▼", "bad"],
+  bridged: ["∞", "bad"],
+  "marked bad": ["⊘", "bad"],
 };
 const MOST_NAMED = 34;
-const signOf = (quality) => SIGNS[quality] ?? (quality ? ["!", COLOUR.bad] : ["○", COLOUR.muted]);
+
+function signOf(quality) {
+  const [sign, colour] = SIGNS[quality] ?? (quality ? ["!", "bad"] : ["○", "muted"]);
+  return [sign, COLOUR[colour]];
+}
+
 const isPoor = ({ quality }) => quality != null && quality !== "good";
 // Filters remove the mains, so an electrode with line noise is still used.
 export const isBad = (channel) => channel.brain && isPoor(channel) && channel.quality !== "line noise";
@@ -50,7 +55,7 @@ function circle(pen, x, y, radius, colour) {
 
 function outline(pen, x, y, radius) {
   pen.lineWidth = 1.5;
-  circle(pen, x, y, radius, "#4a5870");
+  circle(pen, x, y, radius, COLOUR.edge);
   pen.beginPath();
   for (const [dx, dy] of [[-9, 0], [0, -9], [9, 0]]) pen.lineTo(x + dx, y - radius + dy);
   pen.stroke();

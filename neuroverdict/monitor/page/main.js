@@ -1,7 +1,7 @@
 // Keeps the latest of each part that the server sent, and redraws the panels that use it.
 
 import { showBanner } from "./banner.js";
-import { forgetLabels } from "./colours.js";
+import { forgetLabels, setTheme } from "./colours.js";
 import { drawCourses } from "./course.js";
 import { byId, fill } from "./dom.js";
 import { drawErp } from "./erp.js";
@@ -21,10 +21,10 @@ const PANELS = new Map([
   [showStream, ["verdict", "status"]],
   [drawCourses, ["verdict", "status"]],
   [drawHead, ["status", "features"]],
-  [drawTraces, ["features", "status"]],
+  [drawTraces, ["features", "status", "frozen"]],
   [drawErp, ["epoch", "status"]],
   [drawSpectrum, ["features", "status"]],
-  [drawMaps, ["features"]],
+  [drawMaps, ["features", "frozen"]],
 ]);
 const state = { verdict: { courses: [] } };
 const stale = new Set();
@@ -52,10 +52,17 @@ function redraw(panels) {
 }
 
 function update(changes) {
-  if (changes.status && changes.status.run !== state.status?.run) forgetLabels();
+  if (changes.status && changes.status.run !== state.status?.run) {
+    forgetLabels();
+    state.frozen = null;
+  }
   Object.assign(state, changes);
   showBanner(state);
-  for (const id of ["channel", "previous", "next", "seconds", "notch"]) byId(id).disabled = state.down || !state.features;
+  byId("freeze").setAttribute("aria-pressed", Boolean(state.frozen));
+  byId("channel").disabled = state.down || !state.features;
+  for (const id of ["previous", "next", "seconds", "notch"]) byId(id).disabled = byId("channel").disabled || Boolean(state.frozen);
+  // A study's controls follow the same state.
+  document.dispatchEvent(new CustomEvent("state", { detail: state }));
   redraw([...PANELS].filter(([, parts]) => parts.some((part) => part in changes)).map(([panel]) => panel));
 }
 
@@ -75,6 +82,7 @@ for (const [id, direction] of [["gain-down", -1], ["gain-auto", 0], ["gain-up", 
     redraw([drawTraces]);
   };
 }
+byId("freeze").onclick = () => update({ frozen: state.frozen ? null : state.features });
 byId("previous").onclick = () => choose(neighbour(state.features, -1));
 byId("next").onclick = () => choose(neighbour(state.features, 1));
 byId("traces").onclick = (event) => choose(traceAt(event));
@@ -83,6 +91,19 @@ byId("head").onmousemove = (event) => {
   const spot = channelAt(event);
   event.target.title = spot ? `${spot.name}: ${spot.quality ?? "not judged yet"} ${spot.rms}` : "";
 };
+
+function useTheme(light) {
+  setTheme(light ? "light" : "dark");
+  fill("theme", light ? "Dark theme" : "Light theme");
+  byId("theme").onclick = () => {
+    localStorage.setItem("theme", light ? "dark" : "light");
+    useTheme(!light);
+  };
+  redraw(PANELS.keys());
+}
+
+const remembered = localStorage.getItem("theme");
+useTheme(remembered ? remembered === "light" : matchMedia("(prefers-color-scheme: light)").matches);
 
 const resized = new ResizeObserver(() => redraw(PANELS.keys()));
 for (const canvas of document.querySelectorAll("canvas")) resized.observe(canvas);

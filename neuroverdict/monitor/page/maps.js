@@ -1,6 +1,6 @@
 // The chosen channel's power over time and frequency, on the same time axis as the traces.
 
-import { fill, reveal } from "./dom.js";
+import { byId, fill, reveal } from "./dom.js";
 import { unpack } from "./packed.js";
 import { axes, placeholder, plain, surface, write } from "./plot.js";
 
@@ -30,17 +30,15 @@ const COLOUR_BAR = picture(Array.from({ length: 64 }, (_, i) => [(i * RANGE_DB) 
 
 let high = Infinity;
 
-function drawMap(id, features) {
-  const map = features?.[id];
-  if (!reveal(id, map)) return;
+function drawMap(id, name, features) {
+  const map = features[id];
+  byId(id).hidden = !map;
+  if (!map) return;
   const canvas = surface(id);
-  fill(`${id}-note`);
   if (map.top == null) return placeholder(canvas, `${features.channel} is bad, and has no map.`);
   const { freqs } = map;
-  const delay = features.now - map.end;
-  fill(`${id}-note`, `${features.channel}, dB re 1 ${features.squared}${delay > 0.1 ? `, lags by ${delay.toFixed(1)} s` : ""}`);
   const half = (freqs[1] - freqs[0] || 1) / 2;
-  const up = { range: [freqs[0] - half, freqs.at(-1) + half], title: "Hz" };
+  const up = { range: [freqs[0] - half, freqs.at(-1) + half], title: `${name}, Hz` };
   const { left, right, top, bottom } = axes(canvas, { range: features.span, title: "s" }, up, { right: 42 });
   const { pen } = canvas;
   pen.drawImage(picture(unpack(map.decibels), high - RANGE_DB), left, top, right - left, bottom - top);
@@ -50,10 +48,15 @@ function drawMap(id, features) {
   write(pen, plain(high - RANGE_DB), right + 16, bottom - 4, "left");
 }
 
-export function drawMaps({ features }) {
+export function drawMaps({ features: latest, frozen }) {
+  const features = frozen ?? latest;
+  if (!reveal("maps", features?.stockwell ?? features?.wavelet)) return;
   // Both maps have one scale, which changes only when it is well off.
-  const top = features?.stockwell?.top ?? features?.wavelet?.top;
+  const top = features.stockwell?.top ?? features.wavelet?.top;
   if (top != null && Math.abs(top + 5 - high) > 4) high = 5 * Math.round((top + 5) / 5);
-  drawMap("stockwell", features);
-  drawMap("wavelet", features);
+  const delay = features.wavelet ? features.now - features.wavelet.end : 0;
+  fill("stockwell-note", `${features.channel}, dB re 1 ${features.squared}`);
+  fill("wavelet-note", delay > 0.1 ? `; wavelet lags by ${delay.toFixed(1)} s` : "");
+  drawMap("stockwell", "Stockwell", features);
+  drawMap("wavelet", "Wavelet", features);
 }

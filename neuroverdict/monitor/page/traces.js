@@ -1,7 +1,7 @@
 // The latest seconds of filtered signal, with the markers.
 
 import { COLOUR, colourOf, namer, tagOf } from "./colours.js";
-import { byId, count, fill, inOrder, legendEntry, reveal } from "./dom.js";
+import { byId, count, element, fill, inOrder, legendEntry, reveal } from "./dom.js";
 import { isBad } from "./head.js";
 import { unpack } from "./packed.js";
 import { axes, box, clipTo, line, plain, roundUp, shorten, surface, write } from "./plot.js";
@@ -43,7 +43,8 @@ function drawMarkers(pen, markers, { x, top, bottom, right }) {
   });
 }
 
-export function drawTraces({ features, status }) {
+export function drawTraces({ features: latest, frozen, status }) {
+  const features = frozen ?? latest;
   const traces = features?.traces;
   if (!reveal("traces", traces)) return;
   legend(status, traces.markers);
@@ -57,9 +58,9 @@ export function drawTraces({ features, status }) {
   if (automatic && !(spacing > 1.8 * amplitude && spacing < 6.5 * amplitude)) spacing = roundUp(2.3 * amplitude);
   const freqs = features.spectrum?.freqs;
   const filters = `${freqs ? `${freqs[0]}–${freqs.at(-1)} Hz` : "filtered"}, ${notch ? `${notch} Hz notch` : "no notch"}`;
-  fill("traces-note", `${filters}, ${plain(spacing)} ${unit} between rows${shown}`);
+  fill("traces-note", ...(frozen ? [element("b", "caution", "Frozen. The run goes on. ")] : []), `${filters}, ${plain(spacing)} ${unit} between rows${shown}`);
   const bad = new Set(status?.channels.filter(isBad).map(({ name }) => name));
-  const colour = (name, usual) => (bad.has(name) ? COLOUR.bad : name === channel ? "#ffffff" : usual);
+  const colour = (name, usual) => (bad.has(name) ? COLOUR.bad : name === channel ? COLOUR.chosen : usual);
 
   const left = Math.min(90, Math.max(42, ...names.map((name) => pen.measureText(name).width))) + 8;
   const frame = axes(canvas, { range: span, title: "s" }, null, { left, top: 15, right: 26 });
@@ -80,6 +81,6 @@ export function drawTraces({ features, status }) {
   unpack(traces.data).forEach((values, row) => {
     // Cut off at the neighbouring rows, so that one loose electrode hides no other.
     const y = (i) => middle(row) - Math.min(Math.max(values[i] / spacing, -1), 1) * height;
-    line(pen, values.length, (i) => x(span[0] + i * step), y, colour(names[row], "#8395b0"));
+    line(pen, values.length, (i) => x(span[0] + i * step), y, colour(names[row], COLOUR.trace));
   });
 }

@@ -1,45 +1,63 @@
 // Each method's verdict as it stands, in the words that the terminal uses too.
 
-import { colourOf, namer } from "./colours.js";
+import { colourOf, namer, withUnit } from "./colours.js";
 import { bar, element, fill, percent, reveal, row } from "./dom.js";
+
+const MOST_BARS = 12;
+const LIKELIEST = 5;
 
 function member(own) {
   const probability = own.probability == null ? "" : `, P = ${own.probability.toFixed(2)}`;
   return row(own.method, own.label == null ? "no verdict" : `${own.decided ? "✓ " : ""}${own.label}${probability}`);
 }
 
-function candidates(probabilities) {
-  const names = Object.keys(probabilities);
+function candidates(verdict) {
+  const { probabilities } = verdict;
+  const all = Object.keys(probabilities);
+  const names = all.length > MOST_BARS ? all.sort((a, b) => probabilities[b] - probabilities[a]).slice(0, LIKELIEST) : all;
   const short = namer(names);
   return element("div", "candidate", ...names.flatMap((name) => [
-    element("span", "", short(name)),
+    element("span", "", withUnit(short(name), verdict)),
     bar(probabilities[name], "progress", colourOf(name)),
     element("span", "", percent(probabilities[name])),
   ]));
 }
 
+/** A speller's choices so far, as text. */
+function spelled(choices) {
+  if (!choices.length) return [];
+  const gap = choices.some(({ label }) => label?.length > 1) ? " " : "";
+  const letters = choices.map(({ label, decided }) => element("span", decided ? "" : "caution", `${label ?? "?"}${gap}`));
+  const unsure = choices.some(({ decided }) => !decided) ? " (underlined: undecided)" : "";
+  return [element("p", "muted", `Chosen so far${unsure}`), element("p", "spelled", ...letters)];
+}
+
 function card({ latest, words, progress }) {
-  const { decided, final, method, probabilities, reason } = latest;
-  const standing = words.standing ? [element("span", "tag standing", decided ? "✓ Decided" : "Undecided")] : [];
-  const lead = words.standing && !decided ? "Leaning only. " : "";
-  const chosen = words.measure && Object.keys(probabilities).length;
+  const { choices = [], decided, final, label, method, probabilities, reason } = latest;
+  // Flicker never decides, and has no label while no frequency stands out, which is no fault.
+  const flicker = method === "flicker" && Object.keys(probabilities).length > 0;
+  const headline = flicker ? (label == null ? "no flicker attended" : withUnit(label, latest)) : words.headline;
+  const standing = words.standing && !flicker ? [element("span", "tag standing", decided ? "✓ Decided" : "Undecided")] : [];
+  const lead = standing.length && !decided ? "Leaning only. " : "";
+  const chosen = flicker || (words.measure && Object.keys(probabilities).length);
   return element(
     "article",
-    decided ? "decided" : "",
-    element("div", "headline", element("span", "label", words.headline), ...standing),
-    chosen ? candidates(probabilities) : element("p", "measure", words.measure),
+    decided || (flicker && label != null) ? "decided" : "",
+    ...spelled(choices),
+    element("div", "headline", element("span", "label", headline), ...standing),
+    chosen ? candidates(latest) : element("p", "measure", words.measure),
     ...(progress == null ? [] : [bar(progress, "progress")]),
-    ...(reason ? [element("p", latest.label == null ? "caution" : "", reason)] : []),
+    ...(reason ? [element("p", label == null && !flicker ? "caution" : "", reason)] : []),
     element("p", "muted", `${lead}${final ? "Final verdict" : "Interim verdict"} of ${method}${latest.simulated ? ", simulated" : ""}.`),
     ...Object.entries(latest.estimates).map(([name, value]) => row(name, `about ${value?.toPrecision(3) ?? "?"}`)),
     ...latest.members.map(member),
   );
 }
 
-export function showVerdict({ verdict, status }) {
+export function showVerdict({ verdict, status, study }) {
   const cards = verdict.courses.map(card);
   if (verdict.trial) cards.push(element("article", "muted", `Latest ${verdict.trial}`));
   const awaited = !status ? "No run yet." : status.methods.length ? "Waiting for the first evidence." : "This run has no model, and so no verdict.";
-  reveal("verdict", cards.length || !status || status.methods.length);
+  reveal("verdict", cards.length || !(status || study) || status?.methods.length);
   fill("verdict", ...(cards.length ? cards : [element("p", "muted", awaited)]));
 }
