@@ -112,7 +112,7 @@ class Runner:
         """Record the next run of a block, and begin to save it. `arguments` go to `run`."""
         study, dataset, block = self.study, self.dataset, self.study.blocks[name]
         number = dataset.next_number(visit, block.task)
-        stem = f"{visit.stem}_task-{block.task}_run-{number:02d}"
+        stem = f"{visit.stem}_task-{block.task}_run-{number}"
         seed = crc32(f"{study.name} {stem}".encode())
         run = Run(block=name, task=block.task, number=number, stem=stem, seed=seed)
         schedule = block.schedule(study.folder, seed) if block.paradigm else None

@@ -1,14 +1,11 @@
 """The page in real headless Chromium."""
 
-import os
 import re
-import shutil
-from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
 from msgspec.structs import replace
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from neuroverdict.acquisition.live.liblsl import load_pylsl, marker_outlet
 from neuroverdict.acquisition.simulator import simulate_cohort
@@ -18,12 +15,10 @@ from neuroverdict.inference.messages import MemberVerdict, Status, Trial
 from neuroverdict.monitor.relay import Relay
 from neuroverdict.monitor.server import serving
 from tests.live_support import unique_name
+from tests.monitor.pages import IMAGE, SCRIPT, shows, url_from
 from tests.monitor.made import choices, evidence, fed, messages_of, raw_of, verdict, watched
 from tests.support import cli, free_port, json_lines, started, wait_until
 
-CHROMIUM = shutil.which("chromium")
-SCRIPT = "<script>window.harmed++</script>"
-IMAGE = "<img src=x onerror=window.harmed=1>"
 PLOTS = ("course", "head", "traces", "erp", "spectrum", "stockwell", "wavelet")
 # Grids and labels are grey, so a vivid or white pixel amid a plot is data.
 INKED = """canvas => {
@@ -37,36 +32,6 @@ INKED = """canvas => {
   }
   return count;
 }"""
-
-pytestmark = pytest.mark.skipif(
-    not CHROMIUM and not os.environ.get("CI"), reason="chromium is not on the PATH"
-)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    assert CHROMIUM, "CI needs chromium on the PATH"
-    expect.set_options(timeout=90_000)
-    quiet = ["--disable-background-networking", "--disable-component-update", "--no-proxy-server"]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=quiet)
-
-
-@pytest.fixture
-def page(browser):
-    """Each test also shows that no script fails or is injected, and no request leaves."""
-    page, errors, hosts = browser.new_page(viewport={"width": 1366, "height": 768}), [], set()
-    page.on("pageerror", lambda error: errors.append(error.stack))
-    # The browser's console also tells of a server that has gone, and of this file's pixel reads.
-    harmless = re.compile("net::ERR_|getImageData")
-    page.on("console", lambda line: harmless.search(line.text) or errors.append(line.text))
-    page.on("request", lambda request: hosts.add(urlsplit(request.url).netloc))
-    with page.context:
-        yield page
-        assert errors == []
-        assert hosts == {urlsplit(page.url).netloc}
-        assert page.evaluate("window.harmed") is None
-        assert page.locator("body script, img").count() == 0
 
 
 @pytest.fixture(scope="module")
@@ -82,15 +47,6 @@ def await_data(page, *names):
     for name in names:
         # Looking is costly, so the page gets time to draw in between.
         wait_until(lambda name=name: inked(page, name) > 40 or page.wait_for_timeout(200))
-
-
-def url_from(stream):
-    return next(found[0] for line in stream if (found := re.search(r"http://\S+", line)))
-
-
-def shows(page, **texts):
-    for name, text in texts.items():
-        expect(page.locator(f"#{name.replace('_', '-')}")).to_contain_text(text)
 
 
 def test_a_replay_from_waiting_to_its_final_verdict(page, tmp_path):

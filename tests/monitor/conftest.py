@@ -1,0 +1,5 @@
+"""The browser's fixtures."""
+
+from tests.monitor.pages import browser, page
+
+__all__ = ["browser", "page"]

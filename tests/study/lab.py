@@ -1,0 +1,69 @@
+"""A headset on real LSL, and ways to look into a study's folder."""
+
+import json
+import subprocess
+import sys
+import threading
+
+import numpy as np
+
+from neuroverdict.acquisition.live.liblsl import load_pylsl
+from neuroverdict.acquisition.xdf.bids_folder import read_rows
+from tests.live_support import unique_name
+
+SFREQ = 128
+ELECTRODES = ["Fz", "C3", "Cz", "C4", "P3", "Pz", "P4", "Oz"]
+
+
+class Headset:
+    """Sends correlated noise in real time while it is on. It can be switched on again."""
+
+    def __init__(self):
+        self.name = unique_name()
+
+    def __enter__(self):
+        self._off = threading.Event()
+        self._thread = threading.Thread(target=self._send)
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._off.set()
+        self._thread.join()
+
+    def _send(self):
+        pylsl, rng = load_pylsl(local=True), np.random.default_rng(0)
+        info = pylsl.StreamInfo(self.name, "EEG", len(ELECTRODES), SFREQ, "float32", self.name)
+        info.set_channel_labels(ELECTRODES)
+        info.set_channel_units("microvolts")
+        outlet, start, sent = pylsl.StreamOutlet(info), pylsl.local_clock(), 0
+        while not self._off.wait(0.05):
+            numbers = np.arange(sent, int((pylsl.local_clock() - start) * SFREQ))
+            shape = len(numbers), len(ELECTRODES)
+            rows = 4 * rng.standard_normal(shape) + 7 * rng.standard_normal((shape[0], 1))
+            outlet.push_chunk(rows.tolist(), (start + numbers / SFREQ).tolist())
+            sent += len(numbers)
+
+
+def bids_errors(folder):
+    """The errors that the official validator finds."""
+    validator = [sys.executable, "-c", "import bids_validator_deno as v; v.cli()"]
+    done = subprocess.run([*validator, str(folder), "--json"], capture_output=True, timeout=300)
+    report = json.loads(done.stdout)
+    assert report["summary"]["subjects"], "the validator saw no participant"
+    return [issue for issue in report["issues"]["issues"] if issue["severity"] == "error"]
+
+
+def table(folder, pattern):
+    (path,) = folder.rglob(pattern)
+    return read_rows(path)
+
+
+def runs(folder, subject):
+    """The log of a participant's runs."""
+    (path,) = folder.glob(f"sourcedata/sub-{subject}/**/*_visit.json")
+    return json.loads(path.read_text("utf-8"))["runs"]
+
+
+def outcomes(folder, subject):
+    return [(run["block"], run["number"], run["state"]) for run in runs(folder, subject)]

@@ -1,0 +1,151 @@
+"""Studies without a page: from the example to a trained model."""
+
+import json
+from contextlib import closing
+
+import mne
+import pytest
+
+import neuroverdict as nv
+from neuroverdict.acquisition.xdf.stored_run import read_stored_run
+from neuroverdict.stimuli.settings import load_schedule
+from neuroverdict.study.dataset import Dataset
+from neuroverdict.study.protocol import Study
+from neuroverdict.study.runner import Runner
+from tests.study.lab import SFREQ, Headset, bids_errors, outcomes, runs, table
+from tests.support import cli, started, wait_until
+
+SIMULATED = """name = "Simulated"
+source = "sim:qsi"
+[options]
+speed = "max"
+channels = ["Fz", "Cz", "Pz", "P3", "T7"]
+params = { method = "riemann", effect = 2 }
+[participant]
+age = "number"
+group = ["control", "patient"]
+remark = "text"
+[[block]]
+task = "rest"
+seconds = 12
+"""
+ODDBALL = '[[block]]\ntask = "oddball"\nparadigm = "auditory-oddball"\nseconds = {}\n'
+
+
+@pytest.fixture(autouse=True)
+def _reports(request, monkeypatch):
+    """Drawing a report takes seconds, and the tests that run the command cover it."""
+    monkeypatch.setattr("neuroverdict.study.dataset.report_recording", lambda *_, **__: None)
+
+
+def runner_of(folder, text=SIMULATED):
+    (folder / "study.toml").write_text(text)
+    return closing(Runner(Study(folder)))
+
+
+@pytest.mark.windows
+def test_a_short_study_on_lsl_presents_records_and_reports(tmp_path):
+    with Headset() as headset:
+        blocks = f'[[block]]\ntask = "rest"\nseconds = 2\n{ODDBALL.format(4)}'
+        text = f'name = "Kurz é"\nsource = "lsl:{headset.name}"\n[participant]\nage = "number"\n'
+        (tmp_path / "study.toml").write_text(text + blocks, "utf-8")
+        done = cli("study", tmp_path, "--subject", "01", "--field", "age=31", "--unattended")
+    assert outcomes(tmp_path, "01") == [("rest", 1, "done"), ("oddball", 1, "done")]
+    assert table(tmp_path, "participants.tsv") == [{"participant_id": "sub-01", "age": "31"}]
+    rest = mne.io.read_raw(tmp_path / "sub-01/eeg/sub-01_task-rest_run-1_eeg.vhdr", verbose="error")
+    assert rest.n_times == 2 * SFREQ
+    stimuli = load_schedule("auditory-oddball", seed=runs(tmp_path, "01")[1]["seed"]).stimuli
+    labels = [row["trial_type"] for row in table(tmp_path, "*oddball_run-1_events.tsv")]
+    assert [label for label in labels if "/s" in label and "audi" in label or "/t" in label or "/d" in label] == [s.label for s in stimuli if s.onset < 4]
+    assert "sub-01_report.html" in done.stdout
+    assert len(list(tmp_path.glob("derivatives/reports/sub-01/*.html"))) == 3
+
+
+@pytest.mark.slow
+def test_eight_simulated_participants_lead_to_a_model_that_the_ninth_meets(tmp_path):
+    with runner_of(tmp_path, SIMULATED + ODDBALL.format(20)) as runner:
+        for number in range(8):
+            group = ("control", "patient")[number % 2]
+            runner.run_unattended(f"P{number}", "", {"age": f"{20 + number}", "group": group})
+    assert len({runs(tmp_path, f"P{number}")[1]["seed"] for number in range(8)}) == 8
+    cohort = (tmp_path, "--task", "rest", "--label", "group", "--method", "riemann")
+    cli("train", *cohort, "--out", tmp_path / "rest.nvm")
+    assert nv.load_model(tmp_path / "rest.nvm").n_subjects == 8
+    evaluation = json.loads(cli("evaluate", *cohort, "--json").stdout)
+    assert "0.5" not in str(evaluation)
+
+    blind = "blind = true\n" + SIMULATED + 'model = "rest.nvm"\n'
+    (tmp_path / "study.toml").write_text(blind)
+    done = cli("study", tmp_path, "--subject", "P9", "--unattended")
+    assert read_stored_run(next(tmp_path.rglob("sub-P9*.xdf"))).verdicts
+    pages = [path.read_text("utf-8") for path in tmp_path.glob("derivatives/*/sub-P9/*.html")]
+    assert len(pages) == 2
+    for text in (*pages, done.stdout, done.stderr):
+        assert "patient" not in text
+        assert "P(" not in text.split("base64")[0]
+    assert bids_errors(tmp_path) == []
+
+
+def test_a_repeat_is_the_next_run_and_hand_edits_stay(tmp_path):
+    with runner_of(tmp_path) as runner:
+        runner.run_unattended("sub-01", "ses-a", {"Age": "-3", "remark": "=1+1\t<b>"})
+        edited = (tmp_path / "participants.tsv").read_text().replace("\n", "\tHand\n")
+        (tmp_path / "participants.tsv").write_text(edited)
+        first = {path: path.read_bytes() for path in tmp_path.rglob("*run-1*")}
+        runner.run_unattended("01", "a", {"group": "PATIENT"})
+    assert all(path.read_bytes() == before for path, before in first.items())
+    signals = sorted(tmp_path.glob("sub-01/ses-a/eeg/sub-01_ses-a_task-rest_run-?_eeg.eeg"))
+    assert len({path.read_bytes() for path in signals}) == 2
+    (row,) = table(tmp_path, "participants.tsv")
+    assert list(row.values()) == ["sub-01", "-3", "patient", "'=1+1 <b>", "Hand"]
+    # Even without its log, no run's number is used again.
+    next(tmp_path.rglob("*_visit.json")).unlink()
+    with runner_of(tmp_path) as runner:
+        assert runner.run_unattended("01", "a", {}).runs[0].number == 3
+
+
+def test_what_the_operator_enters_is_checked(tmp_path):
+    with runner_of(tmp_path) as runner:
+        runner.run_unattended("Ab", "", {"age": "31"})
+        with pytest.raises(nv.InputError, match="open already"):
+            Runner(Study(tmp_path))
+    dataset = Dataset(Study(tmp_path))
+    for entry, cause in [
+        (("../x", "", {}), "letters"),
+        (("", "", {}), "letters"),
+        (("x", "a/b", {}), "session takes"),
+        (("aB", "", {}), "only its case differs"),
+        (("Ab", "2", {}), "Leave the session out"),
+        (("Ab", "", {"age": "32"}), "already listed, with age 31"),
+        (("x", "", {"age": "old"}), "takes a number"),
+        (("x", "", {"group": "other"}), "one of control, patient"),
+        (("x", "", {"sex": "F"}), "Its fields are: age, group, remark"),
+    ]:
+        with pytest.raises(nv.InputError, match=cause):
+            dataset.visit(*entry)
+
+
+@pytest.mark.slow
+def test_after_a_kill_the_partial_block_is_recovered_and_the_rest_is_done(tmp_path):
+    text = SIMULATED.replace("= 12", "= 1") + ODDBALL.format(60)
+    (tmp_path / "study.toml").write_text(text.replace('"max"', "1"))
+    with started("study", tmp_path, "--subject", "01", "--unattended"):
+        wait_until(lambda: any(p.stat().st_size > 30_000 for p in tmp_path.rglob("*odd*.xdf")))
+    with runner_of(tmp_path, text) as runner:
+        runner.recover()
+        runner.run_unattended("01", "", {})
+    expected = [("rest", 1, "done"), ("oddball", 1, "recovered"), ("oddball", 2, "done")]
+    assert outcomes(tmp_path, "01") == expected
+    assert 1 < runs(tmp_path, "01")[1]["seconds"] < 60
+    assert bids_errors(tmp_path) == []
+
+
+def test_the_example_is_offered_and_is_a_study(tmp_path):
+    folder = tmp_path / "new"
+    assert "answer y" in cli("study", folder, input="n\n", status=2).stderr
+    assert not folder.exists()
+    with started("study", folder, stdin=-1) as study:
+        study.stdin.write("y\n")
+        study.stdin.flush()
+        assert "http://127.0.0.1:" in study.stdout.readline()
+    assert list(Study(folder).blocks) == ["rest", "oddball"]
