@@ -22,7 +22,7 @@ def _tell(*news: object) -> None:
 
 
 class _Study:
-    """The parent, which records the markers. Its `h` holds the stimuli, and its `g` lets them go."""
+    """The parent, which records the markers. It sends `h` to hold the stimuli, and `g` to go."""
 
     def __init__(self) -> None:
         self.held, self.gone, self._offset = True, False, lsl_offset()

@@ -7,6 +7,7 @@ import time
 from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import msgspec
 from msgspec import Struct
@@ -14,14 +15,16 @@ from msgspec import Struct
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.tables.text import parse_number
 from neuroverdict.acquisition.xdf.bids_folder import read_rows, write_rows
-from neuroverdict.acquisition.xdf.export_bids import _as_cell as as_cell, bids_path, export_bids
+from neuroverdict.acquisition.xdf.export_bids import _as_cell as as_cell
+from neuroverdict.acquisition.xdf.export_bids import bids_path, export_bids
 from neuroverdict.api.recordings import report_recording
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import RESEARCH_ONLY, atomic_path
 from neuroverdict.report.templates import write_page
 from neuroverdict.study.protocol import Field, Study, check_label
 
-_IGNORE = "# Only these belong to BIDS.\n/*\n!/sub-*\n!/participants.*\n!/README*\n!/CHANGES\n!/LICENSE*\n!/dataset_description.json\n!/task-*\n"
+_BIDS = "sub-* task-* participants.* README* CHANGES LICENSE* dataset_description.json"
+_IGNORE = "# The study's own files are no part of BIDS.\n/*\n" + "".join(f"!/{name}\n" for name in _BIDS.split())
 
 
 class Run(Struct, kw_only=True):
@@ -176,7 +179,12 @@ class Dataset:
                 export_bids(source, target, overwrite=True, warn=lambda _: None)
             report = self.reports / self.report_name(visit, run)
             report.parent.mkdir(parents=True, exist_ok=True)
-            report_recording(original, report, overwrite=True, blind=self._study.blind)
+            # A block that was cut short may lack the markers that the contrast needs.
+            block = self._study.blocks.get(run.block) if run.state == "done" else None
+            shown: dict[str, Any] = (
+                {"blind": True} if self._study.blind else {"detect": block and block.detect}
+            )
+            report_recording(original, report, overwrite=True, **shown)
         run.saved, run.warnings = True, warnings
         self.report(visit)
 
@@ -188,7 +196,7 @@ class Dataset:
         self.log(visit)
 
     def _describe(self, visit: Visit, simulated: bool) -> None:
-        """Add the participant to participants.tsv, and write the dataset's files that are missing."""
+        """List the participant, and write those of the dataset's own files that are missing."""
         study, rows = self._study, self.participants()
         row = rows.setdefault(visit.subject, {"participant_id": visit.parts[0]})
         row |= {n: text or "n/a" for n, text in visit.fields.items() if row.get(n, "n/a") == "n/a"}

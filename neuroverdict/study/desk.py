@@ -2,7 +2,6 @@
 
 import threading
 import time
-from contextlib import suppress
 from typing import Literal
 
 import msgspec
@@ -135,7 +134,8 @@ class Desk(Relay):
                 raise InputError(f"A note takes 1 to {_LONGEST_NOTE} characters.")
             label, when = f"note/{text}", time.strftime("%Y-%m-%d %H:%M:%S")
             if run and segment:
-                when += f", {segment.position / segment.info.sfreq:.0f} s into {run.block} run {run.number}"
+                seconds = segment.position / segment.info.sfreq
+                when += f", {seconds:.0f} s into run {run.number} of {run.task}"
             visit.notes.append((when, text))
         elif segment and action.text in segment.info.names:
             label = f"electrode/{action.do}/{action.text}"

@@ -67,8 +67,11 @@ class Study:
         self.is_replay = is_file or self.kind == "sim"
         """Whether the source starts anew for each block, with markers of its own."""
         self.options = self._read_options(document.options)
-        if self.is_replay:
-            with self._at("options" if self.kind == "sim" and document.options else "", "source"):
+        with self._at("", "source"):
+            if self.is_replay:
+                open_source(self.source, self.options if is_file else None).close()
+        with self._at("options", "params"):
+            if self.kind == "sim":
                 open_source(self.source, self.options).close()
         self.fields = {n.lower(): self._read_field(n, v) for n, v in document.participant.items()}
         self.blocks: dict[str, Block] = {}
@@ -102,7 +105,7 @@ class Study:
         with self._at("participant", name):
             if name.lower() in _RESERVED or not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
                 raise InputError(
-                    f"A field's name takes letters, digits and _, and is none of {listed(_RESERVED)}."
+                    f"A name takes letters, digits and _, and is none of {listed(_RESERVED)}."
                 )
             if isinstance(kind, list) and kind:
                 return [" ".join(str(choice).split()) for choice in kind]

@@ -1,7 +1,6 @@
 """The study's page: the monitor's, with the operator's controls, behind a token of this launch."""
 
 import secrets
-from importlib.resources import files
 
 import msgspec
 from starlette.concurrency import run_in_threadpool

@@ -97,7 +97,7 @@ class Runner:
     def next_segment(
         self, visit: Visit | None, seconds: float = math.inf, **replay: Any
     ) -> Segment:
-        """The stream from now on, with the visit's bad electrodes marked. It connects if need be."""
+        """Connect if need be, and return the stream from now on, with bad electrodes marked."""
         if not self._connection or self._connection.ended or self.study.is_replay:
             self._disconnect()
             self._connection = Connection(self.study, visit, **replay)

@@ -15,8 +15,8 @@ from neuroverdict.inference.messages import MemberVerdict, Status, Trial
 from neuroverdict.monitor.relay import Relay
 from neuroverdict.monitor.server import serving
 from tests.live_support import unique_name
-from tests.monitor.pages import IMAGE, SCRIPT, shows, url_from
 from tests.monitor.made import choices, evidence, fed, messages_of, raw_of, verdict, watched
+from tests.monitor.pages import IMAGE, SCRIPT, shows, url_from
 from tests.support import cli, free_port, json_lines, started, wait_until
 
 PLOTS = ("course", "head", "traces", "erp", "spectrum", "stockwell", "wavelet")

@@ -98,11 +98,13 @@ def test_verdicts_reach_the_page_unless_the_study_is_blind(tmp_path, blind):
         assert client.act(do="finish") == 400
         assert client.act(do="stop") == 204
         until(lambda state: state["study"]["visit"]["report"] and not state["study"]["obstacle"])
-        with client.ask(f"{client.path}reports/{json.loads(seen[-1])['visits'][0]['report']}") as page:
+        with client.ask(
+            f"{client.path}reports/{json.loads(seen[-1])['visits'][0]['report']}"
+        ) as page:
             report = page.read().decode()
         states.close()
     assert outcomes(tmp_path, "01") == [("rest", 1, "stopped")]
-    last = read_stored_run(next(tmp_path.rglob("*.xdf"))).verdicts[-1]
+    assert list(read_stored_run(next(tmp_path.rglob("*.xdf"))).verdicts())[-1]["label"]
     for text in ("".join(seen), report):
         assert ("score" in text.replace("scored", "")) is not blind
         assert ("alpha-t4" in text) is not blind

@@ -33,7 +33,7 @@ ODDBALL = '[[block]]\ntask = "oddball"\nparadigm = "auditory-oddball"\nseconds =
 
 
 @pytest.fixture(autouse=True)
-def _reports(request, monkeypatch):
+def _reports(monkeypatch):
     """Drawing a report takes seconds, and the tests that run the command cover it."""
     monkeypatch.setattr("neuroverdict.study.dataset.report_recording", lambda *_, **__: None)
 
@@ -56,7 +56,8 @@ def test_a_short_study_on_lsl_presents_records_and_reports(tmp_path):
     assert rest.n_times == 2 * SFREQ
     stimuli = load_schedule("auditory-oddball", seed=runs(tmp_path, "01")[1]["seed"]).stimuli
     labels = [row["trial_type"] for row in table(tmp_path, "*oddball_run-1_events.tsv")]
-    assert [label for label in labels if "/s" in label and "audi" in label or "/t" in label or "/d" in label] == [s.label for s in stimuli if s.onset < 4]
+    presented = [label for label in labels if label.startswith("auditory/")]
+    assert presented == [stimulus.label for stimulus in stimuli if stimulus.onset < 4]
     assert "sub-01_report.html" in done.stdout
     assert len(list(tmp_path.glob("derivatives/reports/sub-01/*.html"))) == 3
 
@@ -77,7 +78,7 @@ def test_eight_simulated_participants_lead_to_a_model_that_the_ninth_meets(tmp_p
     blind = "blind = true\n" + SIMULATED + 'model = "rest.nvm"\n'
     (tmp_path / "study.toml").write_text(blind)
     done = cli("study", tmp_path, "--subject", "P9", "--unattended")
-    assert read_stored_run(next(tmp_path.rglob("sub-P9*.xdf"))).verdicts
+    assert list(read_stored_run(next(tmp_path.rglob("sub-P9*.xdf"))).verdicts())
     pages = [path.read_text("utf-8") for path in tmp_path.glob("derivatives/*/sub-P9/*.html")]
     assert len(pages) == 2
     for text in (*pages, done.stdout, done.stderr):
