@@ -24,7 +24,9 @@ from neuroverdict.report.templates import write_page
 from neuroverdict.study.protocol import Field, Study, check_label
 
 _BIDS = "sub-* task-* participants.* README* CHANGES LICENSE* dataset_description.json"
-_IGNORE = "# The study's own files are no part of BIDS.\n/*\n" + "".join(f"!/{name}\n" for name in _BIDS.split())
+_IGNORE = "# The study's own files are no part of BIDS.\n/*\n" + "".join(
+    f"!/{name}\n" for name in _BIDS.split()
+)
 
 
 class Run(Struct, kw_only=True):
