@@ -17,6 +17,7 @@ from neuroverdict.cli.console import fail
 
 COMMANDS = (
     "demo",
+    "study",
     "simulate",
     "sources",
     "inspect",

@@ -140,7 +140,10 @@ def _source_options(
     ] = None,
     param: Annotated[
         list[str] | None,
-        Option(metavar="KEY=VALUE", help="A parameter of the source, such as serial_port=COM3."),
+        Option(
+            metavar="KEY=VALUE",
+            help="A parameter of the source, such as serial_port=COM3, or onset=COLUMN for --events.",
+        ),
     ] = None,
     local: Local = False,
     timeout: Annotated[
