@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from neuroverdict.base.stream import Array
+from neuroverdict.base.stream import Array, Ints
 
 
 def squared_distances(a: Array, b: Array) -> Array:
@@ -19,3 +19,9 @@ def kernel_matrix(a: Array, b: Array, kind: str, width: float = 1.0) -> Array:
         return gaussian
     product: Array = a @ b.T
     return product if kind == "linear" else (product + 1) ** 2
+
+
+def group_kernels(a: Array, b: Array, groups: Ints, kind: str, width: float) -> Array:
+    """(n_groups, len(a), len(b)): one kernel over the columns of each group."""
+    columns = [groups == group for group in np.unique(groups)]
+    return np.array([kernel_matrix(a[:, c], b[:, c], kind, width) for c in columns])

@@ -10,15 +10,9 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.svm import SVC
 
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.models.estimators.kernels import kernel_matrix
+from neuroverdict.models.estimators.kernels import group_kernels
 
 _MOST_STEPS = 50
-
-
-def group_kernels(a: Array, b: Array, groups: Ints, kind: str, width: float) -> Array:
-    """(n_groups, len(a), len(b)): one kernel over the columns of each group."""
-    columns = [groups == group for group in np.unique(groups)]
-    return np.array([kernel_matrix(a[:, c], b[:, c], kind, width) for c in columns])
 
 
 def solve_mkl(
