@@ -46,7 +46,8 @@ class Bands:
             product = _NarrowBands(weights, low, high, samples)
             self._parts, self._turns = product.parts, product.turns
         else:
-            self._parts, self._weights = self._by_fft, weights
+            # Each weight comes twice, for the real and the imaginary part.
+            self._parts, self._weights = self._by_fft, weights.repeat(2, axis=1)
         if length * len(samples) <= _SMALL:
             # All of it is linear, so the responses to single samples make one matrix.
             self._matrix = np.empty((2, length, self._n_bands, len(samples)), dtype)
@@ -90,11 +91,11 @@ class Bands:
 
     def _by_fft(self, rows: Array, count: int) -> Parts:
         spectrum, samples = scipy.fft.fft(rows)[:, None], self._samples[:count].astype(int)
+        neighbours = count > 0 and (np.diff(samples) == 1).all()
         for bands in _groups(self._n_bands, spectrum.nbytes):
-            whole = scipy.fft.ifft(
-                spectrum * self._weights[bands], norm="forward", overwrite_x=True
-            )
-            wanted = whole.take(samples, axis=2)
+            weighted = (spectrum.view(self._dtype) * self._weights[bands]).view(spectrum.dtype)
+            whole = scipy.fft.ifft(weighted, norm="forward", overwrite_x=True)
+            wanted = whole[..., samples[0] : samples[-1] + 1] if neighbours else whole[..., samples]
             yield bands, slice(None), np.array([wanted.real, wanted.imag])
 
 
