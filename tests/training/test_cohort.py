@@ -114,7 +114,7 @@ def test_a_bids_folder_gives_the_same_verdicts_as_its_table(tmp_path):
             )
     lines = [f"sub-{i:03}\t{row['label']}" for i, row in enumerate(listed)]
     (tmp_path / "participants.tsv").write_text("\n".join(["participant_id\tgroup", *lines]))
-    with pytest.raises(nv.InputError, match=r"tasks other, rest. Choose one with --task"):
+    with pytest.raises(nv.InputError, match=r"tasks other, rest. Choose one with task="):
         nv.predict(tmp_path, model("riemann"))
     unlabelled = [
         "participant_id\tgroup\tage",
@@ -147,7 +147,7 @@ def test_too_few_subjects_are_refused():
     listed = sorted(rows(cohort("riemann")), key=lambda row: row["label"])
     with pytest.raises(nv.InputError, match="'patient' has too few usable subjects: 3"):
         nv.train(listed[:8], "riemann")
-    with pytest.raises(nv.InputError, match=r"With 2 folds.*--folds loso"):
+    with pytest.raises(nv.InputError, match=r"With 2 folds.*loso"):
         nv.evaluate(listed, "riemann", folds=2)
 
 
@@ -204,7 +204,7 @@ def test_a_subjects_rows_play_in_turn():
     [
         (lambda data: data * 1e6, range(1, 10, 2), "confound: the amplitude"),
         (lambda data: data - data.mean(axis=0), range(1, 10, 2), "confound: the power common"),
-        (lambda data: data * 1e6, [3], "Subject 3: .*pass --unit uV"),
+        (lambda data: data * 1e6, [3], "Subject 3: .*pass .*unit.*uV"),
         (lambda data: data * 10, [3], "amplitude is far from the cohort's in 3"),
     ],
 )

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import expit
 
 from neuroverdict.base.stream import Array, Ints
 
@@ -35,6 +34,8 @@ def fit_logistic(X: Array, y: Ints, C: float) -> dict[str, Array]:
 
 def _fit_by_newton(X: Array, y: Ints, C: float) -> dict[str, Array]:
     """Minimise scikit-learn's loss exactly, which with few rows or columns takes a millisecond."""
+    from scipy.special import expit
+
     mean = X.mean(axis=0)
     centred = reduced = X - mean
     if wide := X.shape[1] > len(X):

@@ -1,12 +1,12 @@
 """Measures of a raw recording that come from the amplifier and the room, and not from a brain."""
 
 import numpy as np
-from scipy import fft, signal
 
 from neuroverdict.base.stream import BRAIN_KINDS, Array, Chunk, Event, Gap, Mask, StreamInfo
 from neuroverdict.streaming.mains import MAINS
 
 NUISANCES = ("mains power at 50 Hz", "mains power at 60 Hz", "noise floor above the band")
+_BLACKMAN_HARRIS = (0.35875, -0.48829, 0.14128, -0.01168)
 _LEAST_LINE = 3.0
 _MOST_CHANNELS = 32
 _MOST_SECONDS = 60
@@ -21,7 +21,8 @@ class NuisanceMeter:
         rows = [i for i, c in enumerate(info.channels) if c.kind in BRAIN_KINDS and not c.bad]
         self._rows = rows[:: 1 + len(rows) // (_MOST_CHANNELS + 1)]
         self._sfreq, self._top, self._length = info.sfreq, top, max(1, round(info.sfreq))
-        taper = signal.get_window("blackmanharris", self._length)
+        phases = 2 * np.pi * np.arange(self._length) / self._length
+        taper = np.cos(np.outer(phases, range(4))) @ _BLACKMAN_HARRIS
         self._taper = taper * np.sqrt(2 / (info.sfreq * taper @ taper))
         self._waiting: list[Array] = []
         self._gathered = 0
@@ -46,7 +47,7 @@ class NuisanceMeter:
         """The power spectral density of each second, as `scipy.signal.periodogram` gives it."""
         if not np.isfinite(seconds.sum()):
             seconds = np.nan_to_num(seconds, posinf=0, neginf=0)
-        parts = fft.rfft((seconds - seconds.mean(axis=2, keepdims=True)) * self._taper)
+        parts = np.fft.rfft((seconds - seconds.mean(axis=2, keepdims=True)) * self._taper)
         power: Array = parts.real**2 + parts.imag**2
         return power
 
