@@ -59,10 +59,11 @@ def main(block: str, folder: str, seed: str, table: str, screen: str) -> None:
             **json.loads(screen),
         )
     except InputError as error:
-        _tell("end", "failed", str(error))
+        _tell("end", False, str(error))
     else:
-        late = f"{outcome.late} stimuli began late, and are marked so." if outcome.late else ""
-        _tell("end", "done" if outcome.completed else "stopped", late)
+        if outcome.late:
+            _tell("warning", f"{outcome.late} stimuli began late, and are marked so.")
+        _tell("end", outcome.completed, "")
 
 
 if __name__ == "__main__":

@@ -4,38 +4,44 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from zlib import crc32
+
+import numpy as np
 
 from neuroverdict.acquisition.open import OpenSource, open_source
 from neuroverdict.acquisition.simulator import open_simulated
 from neuroverdict.acquisition.source import Source
 from neuroverdict.base.stream import Chunk, Event, Marker, Notice
-from neuroverdict.paradigms.schedule import Schedule
-from neuroverdict.study.dataset import Visit
+from neuroverdict.study.dataset import Run, Visit
 from neuroverdict.study.protocol import Study
 
 PAUSE = "BAD_pause"
 
 
 class Connection:
-    """The study's source. A simulator plays the participant, and follows `schedule` by itself."""
+    """The study's source. A simulator plays the participant, and follows the run's stimuli."""
 
-    def __init__(
-        self, study: Study, visit: Visit | None, schedule: Schedule | None = None, take: str = ""
-    ) -> None:
+    def __init__(self, study: Study, visit: Visit | None, run: Run | None) -> None:
         source: object = study.source
-        options = study.options
+        options = study.options if run else replace(study.options, speed=1)
         if study.kind == "sim":
-            person = {
-                "seed": str(crc32(visit.subject.encode()) if visit else 0),
-                "paradigm": "none",
-            }
+            seed = str(crc32(visit.subject.encode()) if visit else 0)
             control = {"effect": "0"} if visit and "control" in visit.fields.values() else {}
-            endless = replace(options, params={**person, **options.params, **control}, duration=1e6)
-            source = open_simulated(study.source.partition(":")[2], endless, schedule, take)
+            params = {"seed": seed, "paradigm": "none", **options.params, **control}
+            schedule = None
+            if run and run.block in study.schedules:
+                schedule = study.blocks[run.block].schedule(study.folder, run.seed)
+            device, take = study.source.partition(":")[2], run.stem if run else ""
+            endless = replace(options, params=params, duration=1e6)
+            source = open_simulated(device, endless, schedule, take)
             options = replace(options, params={}, channels=None)
-        self.source = open_source(source, options)
+        with ExitStack() as stack:
+            self.source = stack.enter_context(closing(open_source(source, options)))
+            if not study.is_replay:
+                study.check_stream(self.source.info)
+            stack.pop_all()
         self.position = 0
         self.warnings: dict[str, Notice] = {}
         """Those that still hold, which each later segment repeats."""
@@ -66,10 +72,10 @@ class Segment(Source):
     def __init__(self, connection: Connection, seconds: float = math.inf) -> None:
         self.connection, self.live = connection, connection.source.live
         self.info = replace(connection.source.info, n_samples=None)
-        self.paused = self.flowing = self.complete = False
+        self.paused = self.flowing = False
         self.on_event: Callable[[], object] = lambda: None
         self.position = self._paused_until = 0
-        self._length = max(1.0, seconds * self.info.sfreq)
+        self._length = float(np.ceil(seconds * self.info.sfreq - 1e-6))
         self._stopped_at = math.inf
         self._labels: deque[str] = deque()
 
@@ -112,7 +118,7 @@ class Segment(Source):
             elif event.sample >= first:
                 yield replace(event, sample=event.sample - first)
             self.on_event()
-            if self.complete or self._is_past_stop(event):
+            if self.position >= self._length or self._is_past_stop(event):
                 break
         # A note made during a stall, or at the very end, goes on the last sample.
         while self._labels and self.position:
@@ -127,11 +133,10 @@ class Segment(Source):
             self._paused_until, self._length = begin + second, self._length + second
         size = round(min(chunk.data.shape[1], self._length - start))
         self.position += size
-        self.complete = self.position >= self._length - 0.5
         yield chunk.part(0, size)
 
     def _is_past_stop(self, event: Event) -> bool:
         """What a device had delivered by the time of the stop still belongs to the segment."""
         if self.live and isinstance(event, Chunk) and event.arrived:
             return event.arrived >= self._stopped_at
-        return self._stopped_at < math.inf and isinstance(event, Chunk | Notice)
+        return self._stopped_at < math.inf and (isinstance(event, Chunk) or event == Notice("idle"))

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
+from zlib import crc32
 
 import msgspec
 from msgspec import Struct
@@ -139,19 +140,24 @@ class Dataset:
         earlier.fields, earlier.finished = visit.fields, False
         return earlier
 
-    def next_number(self, visit: Visit, task: str) -> int:
-        """The number of the task's next run, beyond any that is logged or has a file."""
+    def next_run(self, visit: Visit, block: str) -> Run:
+        """The block's next run, with a number beyond any that is logged or has a file."""
+        task = self._study.blocks[block].task
         start = f"{visit.stem}_task-{task}_"
-        folders = self._root.joinpath(*visit.parts), self.source_file(visit, "")
+        folders = self._root.joinpath(*visit.parts), self._originals(visit)
         names = [path.name for folder in folders for path in folder.rglob(f"{start}*")]
-        taken = [
-            int(found[1]) if (found := re.search(r"_run-(\d+)", name)) else 1 for name in names
-        ]
-        return 1 + max(0, *taken, *(run.number for run in visit.runs if run.task == task), 0)
+        numbers = re.findall(r"_run-(\d+)", " ".join(names))
+        number = 1 + max([0, *map(int, numbers), *(r.number for r in visit.runs if r.task == task)])
+        stem = f"{start}run-{number}"
+        seed = crc32(f"{self._study.name} {stem}".encode())
+        return Run(block=block, task=task, number=number, stem=stem, seed=seed)
 
-    def source_file(self, visit: Visit, name: str) -> Path:
-        """Where an original of this visit is kept."""
-        return self._root.joinpath("sourcedata", *visit.parts, name)
+    def original(self, visit: Visit, run: Run) -> Path:
+        """The run's XDF file."""
+        return self._originals(visit) / f"{run.stem}.xdf"
+
+    def _originals(self, visit: Visit) -> Path:
+        return self._root.joinpath("sourcedata", *visit.parts)
 
     def report_name(self, visit: Visit, run: Run | None = None) -> str:
         """The report on a run or on the whole visit, relative to `reports`."""
@@ -161,17 +167,17 @@ class Dataset:
         """Write the visit as it stands."""
         with self.lock:
             visit.logged = time.time()
-            _write(self.source_file(visit, f"{visit.stem}_visit.json"), msgspec.to_builtins(visit))
+            _write(self._originals(visit) / f"{visit.stem}_visit.json", msgspec.to_builtins(visit))
             self.visits[visit.stem] = visit
             self.version += 1
 
     def save(self, visit: Visit, run: Run) -> None:
         """Export a run and write its reports. If that fails, it can be done again."""
-        original, warnings = self.source_file(visit, f"{run.stem}.xdf"), list(run.warnings)
+        original = self.original(visit, run)
         try:
             source = open_source(original)
         except InputError as error:
-            warnings.append(f"Nothing could be exported. {error}")
+            run.warnings += [f"Nothing could be exported. {error}"] * original.exists()
         else:
             with closing(source):
                 run.seconds = (source.info.n_samples or 0) / source.info.sfreq
@@ -183,11 +189,14 @@ class Dataset:
             report.parent.mkdir(parents=True, exist_ok=True)
             # A block that was cut short may lack the markers that the contrast needs.
             block = self._study.blocks.get(run.block) if run.state == "done" else None
-            shown: dict[str, Any] = (
-                {"blind": True} if self._study.blind else {"detect": block and block.detect}
+            shown: dict[str, Any] = {"detect": block and block.detect}
+            report_recording(
+                original,
+                report,
+                overwrite=True,
+                **({"blind": True} if self._study.blind else shown),
             )
-            report_recording(original, report, overwrite=True, **shown)
-        run.saved, run.warnings = True, warnings
+        run.saved = True
         self.report(visit)
 
     def report(self, visit: Visit) -> None:

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 
@@ -54,7 +54,7 @@ class Desk(Relay):
 
     def operate(self) -> None:
         """Show the signal, and record each block that is asked for, until Ctrl-C."""
-        watched = {"publish": "tcp://127.0.0.1:*", "on_message": self._subscribe}
+        watched: dict[str, Any] = {"publish": "tcp://127.0.0.1:*", "on_message": self._subscribe}
         while True:
             if self._wanted and self._visit:
                 try:
@@ -66,11 +66,15 @@ class Desk(Relay):
                 self._changed = False
                 segment = self._runner.next_segment(self._visit)
                 self._source_problem = ""
-                segment.on_event = lambda s=segment: self._changed and s.end_acquisition()  # type: ignore[misc]
-                run(segment.opened(), **watched)  # type: ignore[arg-type]
+                segment.on_event = self._end_fitting_if_asked
+                run(segment.opened(), **watched)
             except (InputError, SourceLostError) as error:
                 self._source_problem, self._runner.segment = str(error), None
                 time.sleep(1)
+
+    def _end_fitting_if_asked(self) -> None:
+        if (self._wanted or self._changed) and self._runner.segment:
+            self._runner.segment.end_acquisition()
 
     def _subscribe(self, message: Message) -> None:
         def follow(endpoint: str) -> None:
@@ -99,7 +103,7 @@ class Desk(Relay):
                     raise InputError("No block is being recorded.")
                 segment.paused = action.do == "pause"
                 if action.do == "stop":
-                    segment.end_acquisition()
+                    self._runner.stop.set()
             elif action.do in ("start", "skip"):
                 self._choose_block(visit, action)
             elif action.do == "finish":
@@ -115,17 +119,10 @@ class Desk(Relay):
         if action.do == "skip":
             visit.skipped.add(action.text)
             self.dataset.log(visit)
-        elif obstacle := self._obstacle():
-            raise InputError(obstacle)
+        elif not (self._runner.segment and self._runner.segment.flowing):
+            raise InputError("No signal is coming. Check the device and its connection.")
         else:
-            self._wanted, self._problem, self._changed = action.text, "", True
-
-    def _obstacle(self) -> str:
-        """Why no block can start now."""
-        if self._runner.saving and not self._runner.saving.done():
-            return "Saving the last block…"
-        segment = self._runner.segment
-        return "" if segment and segment.flowing else "Waiting for the signal…"
+            self._wanted, self._problem = action.text, ""
 
     def _remark(self, visit: Visit, action: Action) -> None:
         segment, run = self._runner.segment, self._runner.run
@@ -164,6 +161,7 @@ class Desk(Relay):
             "session": visit.session,
             "fields": visit.fields,
             "states": [visit.state(name) for name in self.study.blocks],
+            "saving": not all(run.saved or run.state == "recording" for run in visit.runs),
             "report": report if (self.dataset.reports / report).exists() else None,
         }
 
@@ -192,7 +190,6 @@ class Desk(Relay):
                 "paused": segment.paused,
                 "waiting": bool(presenter and presenter.waiting),
             }
-        failure = runner.saving.exception() if runner.saving and runner.saving.done() else None
         return {
             "name": study.name,
             "blind": study.blind,
@@ -202,9 +199,7 @@ class Desk(Relay):
             and self._shown(visit) | {"bad": sorted(visit.bad), "notes": visit.notes[-3:]},
             "recording": recording,
             "starting": bool(self._wanted),
-            "obstacle": self._obstacle(),
+            "flowing": bool(segment and segment.flowing),
             "connected": bool(segment),
-            "problems": [
-                str(text) for text in (self._problem, self._source_problem, failure) if text
-            ],
+            "problems": [self._problem, self._source_problem, *runner.failures],
         }

@@ -10,7 +10,7 @@ from typing import IO
 import msgspec
 
 from neuroverdict.monitor.process import child_process
-from neuroverdict.paradigms.schedule import PAUSED, RESUMED, Schedule
+from neuroverdict.paradigms.schedule import PAUSED, RESUMED
 from neuroverdict.study.connection import Segment
 from neuroverdict.study.dataset import Run
 from neuroverdict.study.protocol import Study
@@ -19,18 +19,19 @@ from neuroverdict.study.protocol import Study
 class Presenter:
     """Presents while `segment` flows and is not paused, marks it, and ends it with the stimuli."""
 
-    def __init__(self, segment: Segment, schedule: Schedule, run: Run) -> None:
-        self._segment, self._schedule, self._run = segment, schedule, run
-        self.state = "stopped"
-        """How the presentation ended, as a run's state."""
+    def __init__(self, study: Study, run: Run, segment: Segment, stop: threading.Event) -> None:
+        self._study, self._run, self._segment, self._stop = study, run, segment, stop
+        self._schedule = study.blocks[run.block].schedule(study.folder, run.seed)
+        self.remaining = self._schedule.seconds
         self.waiting = False
         """Whether the stimuli are paused, as they are also after the participant's pause key."""
-        self.remaining = schedule.seconds
+        self.error = ""
         self._held, self._begun, self._position = True, False, 0
 
     @contextmanager
-    def presenting(self, study: Study, table: Path) -> Iterator[None]:
-        """Run the process, which logs its stimuli in `table`."""
+    def presenting(self, recording: Path) -> Iterator[None]:
+        """Run the process, which logs its stimuli in a table beside the recording."""
+        study, table = self._study, recording.with_name(f"{recording.stem}_stimuli.tsv")
         block = msgspec.json.encode(study.blocks[self._run.block]).decode()
         screen = {"display": study.display, "fullscreen": not study.windowed}
         arguments = block, str(study.folder), str(self._run.seed), str(table), json.dumps(screen)
@@ -57,7 +58,7 @@ class Presenter:
                 commands.write(b"h" if self._held else b"g")
 
     def _listen(self, lines: IO[bytes]) -> None:
-        state, warning = "failed", "The presenter crashed. The terminal may say why."
+        completed, error = False, "The presenter crashed. The terminal may say why."
         # Libraries may print too.
         for kind, *news in (json.loads(line) for line in lines if line.startswith(b'["')):
             if kind == "marker":
@@ -69,8 +70,7 @@ class Presenter:
             elif kind == "warning":
                 self._run.warnings += news
             else:
-                state, warning = news
+                completed, error = news
                 break
-        self.state = state
-        self._run.warnings += [warning] if warning else []
-        self._segment.end_acquisition()
+        self.error = error
+        (self._segment.end_acquisition if completed else self._stop.set)()

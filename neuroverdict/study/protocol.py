@@ -1,11 +1,13 @@
 """A study's protocol: `study.toml`, read and checked as a whole before anything is recorded."""
 
 import re
+import threading
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
@@ -17,9 +19,11 @@ from neuroverdict.acquisition.option_checks import check_use, check_values
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.tables.table import read_text
 from neuroverdict.base.errors import InputError, import_extra, listed
+from neuroverdict.base.stream import StreamInfo
+from neuroverdict.inference.run import run
 from neuroverdict.inference.stages.decoder import check_choose
 from neuroverdict.models.detection.markers import parse_detect
-from neuroverdict.models.model import ALPHA_T4, Model, load_model
+from neuroverdict.models.model import ALPHA_T4, Model, ensemble_of, load_model
 from neuroverdict.paradigms.schedule import Schedule, is_stimulus
 from neuroverdict.study.block import Block, Text
 
@@ -67,12 +71,6 @@ class Study:
         self.is_replay = is_file or self.kind == "sim"
         """Whether the source starts anew for each block, with markers of its own."""
         self.options = self._read_options(document.options)
-        with self._at("", "source"):
-            if self.is_replay:
-                open_source(self.source, self.options if is_file else None).close()
-        with self._at("options", "params"):
-            if self.kind == "sim":
-                open_source(self.source, self.options).close()
         self.fields = {n.lower(): self._read_field(n, v) for n, v in document.participant.items()}
         self.blocks: dict[str, Block] = {}
         """By name, which is the task. A task that comes again is named `rest 2`, and so on."""
@@ -81,6 +79,37 @@ class Study:
         """One sequence of each block with a paradigm, for its length and its instruction."""
         for number, values in enumerate(document.block, 1):
             self._read_block(values, f"block {number}")
+        if self.is_replay:
+            # A simulator's parameters are at fault only if it opens without them.
+            with self._at("", "source"):
+                open_source(self.source, self.options if is_file else None).close()
+            with self._at("options", "params"):
+                source = open_source(self.source, self.options)
+            source.close()
+            self.check_stream(source.info)
+
+    def arguments(self, name: str, fields: Mapping[str, str]) -> dict[str, Any]:
+        """What `run` is asked for in a block. A model takes its covariates from the fields."""
+        block, model = self.blocks[name], self.models.get(name)
+        members = ensemble_of(model).base_models if model else []
+        used = {key for member in members for key in member.method.covariates}
+        covariates = {key: text for key, text in fields.items() if text and key in used}
+        return {
+            "model": model,
+            "detect": block.detect,
+            "choose": block.choose,
+            "covariates": covariates,
+        }
+
+    def check_stream(self, info: StreamInfo) -> None:
+        """Refuse a stream that some block cannot analyse, by running each on no samples."""
+        stopped = threading.Event()
+        stopped.set()
+        fields = dict.fromkeys(self.fields, "1") | {"sex": "F"}
+        for number, name in enumerate(self.blocks, 1):
+            with self._at(f"block {number}", "model"):
+                empty = SimpleNamespace(info=info, events=tuple, close=tuple)
+                run(empty, stop=stopped, **self.arguments(name, fields))
 
     def _read_options(self, given: dict[str, Any]) -> SourceOptions:
         options = SourceOptions(speed=1)

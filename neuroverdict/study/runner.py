@@ -1,19 +1,18 @@
 """Takes a participant through the blocks: records each one, and saves it in the background."""
 
 import math
+import shutil
 import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
-from zlib import crc32
 
 from filelock import FileLock, Timeout
 
 from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.inference.presentation.wording import describe
 from neuroverdict.inference.run import run as run_stream
-from neuroverdict.models.model import ensemble_of
 from neuroverdict.study.connection import Connection, Segment
 from neuroverdict.study.dataset import Dataset, Run, Visit
 from neuroverdict.study.presenter import Presenter
@@ -47,7 +46,10 @@ class Runner:
         """The run that is being recorded."""
         self.segment: Segment | None = None
         self.presenter: Presenter | None = None
-        self.saving: Future[None] | None = None
+        self.stop = threading.Event()
+        """Setting it ends that run in good order."""
+        self.failures: list[str] = []
+        """Why runs could not be saved."""
         self._connection: Connection | None = None
         self._saver = ThreadPoolExecutor(1, "save")
 
@@ -59,34 +61,25 @@ class Runner:
 
     def recover(self) -> None:
         """Save the runs that a crash, a kill or a full disk left unsaved."""
+        for leftover in self.study.folder.glob(".partial-*/"):
+            shutil.rmtree(leftover, ignore_errors=True)
         for visit in list(self.dataset.visits.values()):
             for run in [run for run in visit.runs if not run.saved]:
                 run.state = "recovered" if run.state == "recording" else run.state
-                self.saving = self._saver.submit(self._save, visit, run)
-                with suppress(InputError):
-                    self.saving.result()
+                self._save(visit, run)
 
     def run_unattended(self, subject: str, session: str, fields: Mapping[str, str]) -> Visit:
         """Record the blocks that are not done yet or, if all are, each of them again."""
-        visit = self.dataset.visit(subject, session, fields)
+        visit, self.failures = self.dataset.visit(subject, session, fields), []
         if blank := [name for name, text in visit.fields.items() if not text]:
             self._tell(f"Without a --field, these are stored as n/a: {', '.join(blank)}.")
         due = [name for name in self.study.blocks if visit.state(name) != "done"]
-        for name in (due := due or list(self.study.blocks)):
-            self.record(visit, name)
-            if (run := visit.runs[-1]).state == "failed":
-                raise InputError(" ".join(run.warnings))
-            assert self.saving
-            if name != due[-1] and self._connection and not self.study.is_replay:
-                # Samples that piled up meanwhile would otherwise begin the next block.
-                waiting = Segment(self._connection)
-                self.saving.add_done_callback(lambda _, waiting=waiting: waiting.end_acquisition())  # type: ignore[misc]
-                for _ in waiting.events():
-                    pass
-            self.saving.result()
-            if run.state == "stopped":
-                raise KeyboardInterrupt
+        for name in due or self.study.blocks:
+            if self.record(visit, name).state == "stopped":
+                raise KeyboardInterrupt  # Esc was pressed in the stimulus window.
         self.finish(visit).result()
+        if self.failures:
+            raise InputError(self.failures[0])
         return visit
 
     def finish(self, visit: Visit) -> Future[None]:
@@ -94,13 +87,17 @@ class Runner:
         visit.finished = True
         return self._saver.submit(self.dataset.report, visit)
 
-    def next_segment(
-        self, visit: Visit | None, seconds: float = math.inf, **replay: Any
-    ) -> Segment:
-        """Connect if need be, and return the stream from now on, with bad electrodes marked."""
+    def next_segment(self, visit: Visit | None, run: Run | None = None) -> Segment:
+        """Connect if need be, and return the stream from now on, for a run or for fitting."""
         if not self._connection or self._connection.ended or self.study.is_replay:
             self._disconnect()
-            self._connection = Connection(self.study, visit, **replay)
+            self._connection = Connection(self.study, visit, run)
+        block, seconds = run and self.study.blocks[run.block], math.inf
+        # On a live source, the presenter ends a block that has a paradigm.
+        if block and not block.paradigm:
+            seconds = block.seconds or 0
+        elif block and run and self.study.is_replay:
+            seconds = block.schedule(self.study.folder, run.seed).seconds
         segment = Segment(self._connection, seconds)
         with self.dataset.lock:
             for name in sorted(visit.bad if visit else ()):
@@ -108,73 +105,58 @@ class Runner:
             self.segment = segment
         return segment
 
-    def record(self, visit: Visit, name: str, **arguments: Any) -> None:
+    def record(self, visit: Visit, name: str, **arguments: Any) -> Run:
         """Record the next run of a block, and begin to save it. `arguments` go to `run`."""
-        study, dataset, block = self.study, self.dataset, self.study.blocks[name]
-        number = dataset.next_number(visit, block.task)
-        stem = f"{visit.stem}_task-{block.task}_run-{number}"
-        seed = crc32(f"{study.name} {stem}".encode())
-        run = Run(block=name, task=block.task, number=number, stem=stem, seed=seed)
-        schedule = block.schedule(study.folder, seed) if block.paradigm else None
-        presented = schedule and not study.is_replay
-        seconds = math.inf if presented else schedule.seconds if schedule else block.seconds or 0
-        segment = self.next_segment(visit, seconds, schedule=schedule, take=stem)
-        path, model = dataset.source_file(visit, f"{stem}.xdf"), study.models.get(name)
-        used = (
-            {c for each in ensemble_of(model).base_models for c in each.method.covariates}
-            if model
-            else set()
-        )
-        covariates = {key: text for key, text in visit.fields.items() if text and key in used}
-        with self._guard() as stop:
+        run = self.dataset.next_run(visit, name)
+        segment, path = self.next_segment(visit, run), self.dataset.original(visit, run)
+        with self._guard() as self.stop:
             visit.runs.append(run)
-            dataset.log(visit)
-            self._tell(f"Recording {name} to {path}")
+            visit.skipped.discard(name)
             state, self.run = "stopped", run
             try:
-                with ExitStack() as stack:
-                    if schedule and presented:
-                        self.presenter = Presenter(segment, schedule, run)
-                        table = path.with_name(f"{stem}_stimuli.tsv")
-                        stack.enter_context(self.presenter.presenting(study, table))
-                    verdict = run_stream(
-                        segment.opened(),
-                        model,
-                        detect=block.detect,
-                        choose=block.choose,
-                        covariates=covariates,
-                        record=path,
-                        stop=stop,
-                        **arguments,
-                    )
-                run.verdict = describe(verdict) if verdict and not study.blind else ""
-                if segment.connection.ended and not study.is_replay:
-                    raise SourceLostError(f"{segment.info.name} ended before the block did.")
-                whole = segment.complete or segment.connection.ended
-                state = self.presenter.state if self.presenter else "done" if whole else "stopped"
+                self.dataset.log(visit)
+                self._tell(f"Recording {name} to {path}")
+                arguments |= self.study.arguments(name, visit.fields) | {"record": path}
+                state = self._stream(segment, run, arguments)
             except (InputError, SourceLostError) as error:
                 state = "source lost" if isinstance(error, SourceLostError) else "failed"
                 run.warnings.append(str(error))
                 raise
             finally:
-                with dataset.lock:
+                with self.dataset.lock:
                     run.state = state
-                    visit.skipped.discard(name)
-                    self.saving = self._saver.submit(self._save, visit, run)
                     self.run = self.segment = self.presenter = None
+                self._saver.submit(self._save, visit, run)
+                self.dataset.log(visit)
+        return run
+
+    def _stream(self, segment: Segment, run: Run, arguments: dict[str, Any]) -> str:
+        """Take a block through `run`, beside its stimuli, and return how it ended."""
+        study = self.study
+        presenting: AbstractContextManager[None] = nullcontext()
+        if run.block in study.schedules and not study.is_replay:
+            self.presenter = Presenter(study, run, segment, self.stop)
+            presenting = self.presenter.presenting(arguments["record"])
+        with presenting:
+            verdict = run_stream(segment.opened(), stop=self.stop, **arguments)
+        run.verdict = describe(verdict) if verdict and not study.blind else ""
+        if segment.connection.ended and not study.is_replay:
+            raise SourceLostError(f"{segment.info.name} ended before the block did.")
+        if self.presenter and self.presenter.error:
+            raise InputError(self.presenter.error)
+        return "stopped" if self.stop.is_set() else "done"
 
     def _save(self, visit: Visit, run: Run) -> None:
         try:
-            self.dataset.log(visit)
             self.dataset.save(visit, run)
-        except (InputError, OSError) as error:
-            text = (
-                f"{run.stem} is recorded, but is not in the dataset until the next start. {error}"
+        except Exception as error:  # Whatever is wrong with one recording, the study must go on.
+            self.failures.append(
+                f"{run.stem} is recorded, but is saved only at the next start. {error}"
             )
-            self._tell(text)
-            raise InputError(text) from error
-        outcome = f"{run.stem}: {run.state}, {run.seconds:.1f} s saved."
-        self._tell(" ".join([outcome, *run.warnings, run.verdict]).strip())
+            self._tell(self.failures[-1])
+        else:
+            outcome = f"{run.stem}: {run.state}, {run.seconds:.1f} s saved."
+            self._tell(" ".join([outcome, *run.warnings, run.verdict]).strip())
 
     def _disconnect(self) -> None:
         if self._connection:

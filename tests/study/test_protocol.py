@@ -47,6 +47,7 @@ def test_a_study_is_read_as_notepad_saves_it(tmp_path, encoding):
         ('"lsl:EEG"', '"lls:EEG"', 2, "kind of source"),
         ('"lsl:EEG"', '"absent.edf"', 2, "absent.edf"),
         ('"lsl:EEG"', '"sim:none"', 2, "none"),
+        ('"lsl:EEG"', '"sim:magnes"', 13, "T8"),
         ("blind = true", 'blind = "yes"', 3, "Expected `bool`"),
         ("blind = true", "blinded = true", 3, "no key 'blinded'"),
         ("marker-offset = 0.02", "marker_offset = 80", 5, "80 ms is 0.08"),

@@ -97,7 +97,7 @@ def test_verdicts_reach_the_page_unless_the_study_is_blind(tmp_path, blind):
         until(lambda state: (s := state["status"]) and s["recording"] and s["stream_time"] > 12)
         assert client.act(do="finish") == 400
         assert client.act(do="stop") == 204
-        until(lambda state: state["study"]["visit"]["report"] and not state["study"]["obstacle"])
+        until(lambda state: state["study"]["visit"]["report"])
         with client.ask(
             f"{client.path}reports/{json.loads(seen[-1])['visits'][0]['report']}"
         ) as page:

@@ -42,27 +42,27 @@ function showReception({ study, visits }) {
   fill("study-name", study.name, ...(study.blind ? [element("span", "tag", "Blind: no verdict is shown")] : []));
   if (!byId("fields").children.length) fill("fields", ...Object.entries(study.fields).map((field) => input(...field)));
   const last = finished && visits.find((visit) => title(visit) === finished);
-  fill("finished", ...(last ? [`Participant ${finished} is finished. `, link(last.report, "Open their report")] : []));
+  fill("finished", ...(last ? [`Participant ${finished} is finished. `, last.saving ? "Saving…" : link(last.report, "Open their report")] : []));
   if (listed === visits) return;
   listed = visits;
   const row = (tag, cells) => element("tr", "", ...cells.map((cell) => element(tag, "", cell)));
   const rows = visits.map((visit) => row("td", [
     title(visit),
     ...visit.states.map(standing),
-    link(visit.report, "Report"),
+    visit.saving ? "Saving…" : link(visit.report, "Report"),
   ]));
   fill("progress", row("th", ["Participant", ...study.blocks.map(({ name }) => name), ""]), ...rows.reverse());
   const whole = visits.filter(({ states }) => states.every((text) => text === "done")).length;
   fill("progress-note", visits.length ? `${whole} of ${visits.length} complete` : "Nobody yet");
 }
 
-function showBlocks({ blocks, visit, recording, starting, obstacle }, next) {
+function showBlocks({ blocks, visit, recording, starting, flowing }, next) {
   fill("blocks", ...blocks.map((block, i) => {
     const { name, seconds, runs, verdict } = block;
     const now = recording?.block === name;
     const text = element("div", "", element("b", "", name), ` ${duration(Math.round(seconds))} `,
       now ? "recording" : standing(visit.states[i]), runs > 1 ? ` (run ${runs})` : "", element("small", "", verdict));
-    const buttons = [button(runs ? "Repeat" : "Start", { do: "start", text: name }, block === next ? "primary" : "", starting || Boolean(obstacle))];
+    const buttons = [button(runs ? "Repeat" : "Start", { do: "start", text: name }, block === next ? "primary" : "", starting || !flowing)];
     if (!["done", "skipped"].includes(visit.states[i])) buttons.push(button("Skip", { do: "skip", text: name }, "", starting));
     return element("li", now || (!recording && block === next) ? "current" : "", text, ...(now ? [] : buttons));
   }));
@@ -70,7 +70,7 @@ function showBlocks({ blocks, visit, recording, starting, obstacle }, next) {
 
 /** [look, headline, advice] */
 function activity({ study, status, down }, next) {
-  const { recording, starting, obstacle, blocks, visit } = study;
+  const { recording, starting, flowing, blocks, visit } = study;
   if (down) return ["paused", "Unknown", "The study's program does not answer."];
   if (recording && status?.recording) {
     const file = `Recording to ${status.recording}`;
@@ -80,10 +80,11 @@ function activity({ study, status, down }, next) {
     return ["recording", `● Recording ${recording.block}`, `to ${status.recording}`];
   }
   if (starting) return ["", "Starting…", ""];
+  if (next && !flowing) return ["", "Not recording", "Waiting for the signal…"];
   const fitting = blocks.some(({ runs }) => runs) ? "" : "Fit the headset until the electrodes are good. ";
   const instruction = next?.instruction ? ` Tell the participant: “${next.instruction}”` : "";
   const verb = next && visit.states[blocks.indexOf(next)] ? "repeat or skip" : "start";
-  return ["", "Not recording", obstacle || (next ? `${fitting}Next, ${verb} ${next.name}.${instruction}` : "No block is left. Finish the participant.")];
+  return ["", "Not recording", next ? `${fitting}Next, ${verb} ${next.name}.${instruction}` : "No block is left. Finish the participant."];
 }
 
 function showVisit({ study, status }) {
