@@ -73,7 +73,7 @@ def test_eight_simulated_participants_lead_to_a_model_that_the_ninth_meets(tmp_p
     cli("train", *cohort, "--out", tmp_path / "rest.nvm")
     assert nv.load_model(tmp_path / "rest.nvm").n_subjects == 8
     evaluation = json.loads(cli("evaluate", *cohort, "--json").stdout)
-    assert "0.5" not in str(evaluation)
+    assert evaluation["auc"] > 0.8
 
     blind = "blind = true\n" + SIMULATED + 'model = "rest.nvm"\n'
     (tmp_path / "study.toml").write_text(blind)
