@@ -17,6 +17,7 @@ import neuroverdict as nv
 from neuroverdict.base.endpoint import parse_endpoint
 from neuroverdict.base.stream import Chunk, Notice
 from neuroverdict.inference.keys import create_keys
+from neuroverdict.inference.messages import TimeFrequency
 from neuroverdict.inference.publisher import Publisher
 from tests.cohorts import cohort, messages, model, rows
 from tests.signals import Scripted, make_info, noise
@@ -109,6 +110,32 @@ def test_a_stuck_subscriber_is_reported_and_holds_nothing_up(endpoint, joins_at)
     assert (seen[-1].state, seen[-1].samples.lost) == ("ended", 0)
 
 
+def test_large_messages_and_a_stuck_subscriber_cost_one_that_keeps_up_nothing(endpoint):
+    """A subscriber's acknowledgements come in batches, so it looks far behind when it is not."""
+    status = messages(Scripted(make_info(100.0), []), kind=nv.Status)[0]
+    maps = TimeFrequency(freqs=[], times=[], power=np.zeros((250, 40, 100), "f4"))
+    large = nv.Features(stream_time=0, channels=[], fault=None, stockwell=maps)
+    with (
+        closing(Publisher(endpoint)) as publisher,
+        zmq.Context() as context,
+        context.socket(zmq.SUB) as steady,
+        context.socket(zmq.SUB) as stuck,
+    ):
+        publisher.publish(status)
+        for subscriber, topic in ((stuck, "features"), (steady, "")):
+            subscriber.rcvhwm, subscriber.rcvtimeo = 1 if topic else 1000, 20_000
+            subscriber.subscribe(topic)
+            subscriber.connect(endpoint)
+        steady.recv_multipart()
+        for message in [*[status] * 300, *[large, status] * 40]:
+            publisher.publish(message)
+            assert steady.recv_multipart()[0].decode() == type(message).__name__.lower()
+        wait_until(lambda: publisher.congested and not publisher._queued)
+        publisher.publish(large)
+        assert steady.recv_multipart()[0] == b"features"
+        stuck.close(0)
+
+
 def test_a_monitor_gets_what_it_draws_without_changing_the_runs_own_output(endpoint):
     got = []
     with nv.Subscriber(endpoint, topics=["features", "display"]) as subscriber:
@@ -142,7 +169,7 @@ def test_publishing_beyond_loopback_needs_keys_or_consent(host, monkeypatch):
         real(self, "tcp://127.0.0.1:*", *rest)
 
     monkeypatch.setattr(Publisher, "_bind", bind_on_loopback)
-    with pytest.raises(nv.InputError, match=r"--keys DIR.*--insecure"):
+    with pytest.raises(nv.InputError, match=r"keys=.*insecure=True"):
         Publisher(f"tcp://{host}:5577")
     with closing(Publisher(f"tcp://{host}:5577", insecure=True)):
         assert bound == [f"tcp://{host}:5577"]
@@ -170,7 +197,7 @@ def test_only_the_right_curve_keys_receive_anything(endpoint, tmp_path):
     for outsider in outsiders:
         with outsider:
             assert outsider.receive(0) is None
-    with pytest.raises(nv.InputError, match="--overwrite"):
+    with pytest.raises(nv.InputError, match="overwrite=True"):
         create_keys(right, overwrite=False)
 
 
