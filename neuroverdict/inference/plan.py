@@ -1,7 +1,7 @@
 """What a run was asked to compute: checked before a device is opened, then built into stages."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -10,12 +10,15 @@ from msgspec import Struct
 from neuroverdict.base.errors import InputError
 from neuroverdict.inference.display import PREVIEW
 from neuroverdict.inference.stages.averages import AverageStage, EpochSettings
-from neuroverdict.inference.stages.decoder import DecoderSettings, check_choose, decoder_stage
+from neuroverdict.inference.stages.choice import ChoiceStage, check_choose
+from neuroverdict.inference.stages.decoder import DecoderSettings, RecentStage
 from neuroverdict.inference.stages.detect import DetectStage
 from neuroverdict.inference.stages.features import KINDS, FeatureSettings, FeatureStage
+from neuroverdict.inference.stages.flicker import FlickerSettings, FlickerStage
 from neuroverdict.inference.stages.model import ModelStage
 from neuroverdict.inference.stages.stage import Stage
 from neuroverdict.models.covariates import sex_code
+from neuroverdict.models.decoding.flicker import parse_frequencies
 from neuroverdict.models.detection.detector import DetectSettings
 from neuroverdict.models.detection.markers import Detect, Markers, parse_detect, parse_markers
 from neuroverdict.models.model import Model, decoder_of, ensemble_of
@@ -27,6 +30,7 @@ STAGE_SETTINGS: dict[str, type[Struct]] = {
     "epochs": EpochSettings,
     "features": FeatureSettings,
     "decoder": DecoderSettings,
+    "flicker": FlickerSettings,
 }
 
 
@@ -45,15 +49,22 @@ class Plan:
         covariates: Mapping[str, object] | None,
         tabled: bool = False,
         stop_when_decided: bool = False,
+        frequencies: str | Iterable[float | str] | None = None,
     ) -> None:
         choose = choose if choose is None or isinstance(choose, str) else parse_markers(choose)
-        check_choose(model, choose, stop_when_decided)
         self.model, self.choose = model, choose
         self.decoder = decoder_of(model) if model else None
         self.detect = detect or None
         if self.detect is not None:
             parse_detect(self.detect)
-        self.has_verdict = model is not None or self.detect is not None
+        self.flicker = {} if frequencies is None else parse_frequencies(frequencies)
+        self.frequencies = list(self.flicker.values())
+        if self.flicker and stop_when_decided:
+            raise InputError(
+                "Flicker is followed and never decided, so --stop-when-decided would never stop. "
+                "Use --duration."
+            )
+        self.has_verdict = model is not None or self.detect is not None or bool(self.flicker)
         epochs = () if epochs is None else epochs
         self.epochs = epochs if isinstance(epochs, str) else parse_markers(epochs)
         self._preview = features is PREVIEW
@@ -63,6 +74,8 @@ class Plan:
         if tabled and not self.has_verdict and not {"welch", "bandpower"} & {*self.features}:
             self.features += ("bandpower",)
         self.settings = self._shared(settings or {})
+        reset = self.settings["decoder"].reset if self.decoder else None
+        check_choose(model, choose, reset, stop_when_decided)
         self.covariates = _covariates(model, covariates or {})
 
     def _shared(self, settings: Mapping[str, object]) -> dict[str, Any]:
@@ -74,15 +87,17 @@ class Plan:
                 if self.model
                 else "This run has none of them, so add one, or leave the settings out."
             )
-            raise InputError(f"In a run, --set is for --detect, --epochs and --features. {remedy}")
+            raise InputError(
+                "In a run, --set is for --detect, --epochs, --features, --frequencies and "
+                f"decoders. {remedy}"
+            )
         return share_settings(kinds, settings, "This run")
 
     @property
     def alternatives(self) -> tuple[str, ...]:
-        """The classes and candidates whose probabilities a decoder gives."""
-        if not (self.model and self.decoder):
-            return ()
-        return *self.model.classes, *parse_markers(self.choose or ())
+        """The classes, candidates and frequencies that get a probability each."""
+        classes = self.model.classes if self.model and self.decoder else ()
+        return *classes, *parse_markers(self.choose or ()), *self.flicker
 
     @property
     def estimated(self) -> list[str]:
@@ -93,11 +108,15 @@ class Plan:
     def stages(self, front_end: FrontEnd) -> list[Stage]:
         """Verdicts come first, so that nothing else delays them."""
         stages: list[Stage] = []
-        if self.model and self.decoder:
-            settings = self.settings["decoder"]
-            stages.append(decoder_stage(front_end, self.model, self.choose, settings))
+        if self.model and self.choose is not None:
+            reset = self.settings["decoder"].reset
+            stages.append(ChoiceStage(front_end, self.model, self.choose, reset))
+        elif self.model and self.decoder:
+            stages.append(RecentStage(front_end, self.model, self.settings["decoder"].memory))
         elif self.model:
             stages.append(ModelStage(front_end, self.model, self.covariates))
+        if self.flicker:
+            stages.append(FlickerStage(front_end, self.flicker, self.settings["flicker"]))
         if self.detect is not None:
             stages.append(DetectStage(front_end, self.detect, self.settings["detect"]))
         if self.epochs:

@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, cast
@@ -29,7 +29,7 @@ from neuroverdict.stimuli.link import announced
 from neuroverdict.streaming.front_end import FrontEnd
 
 __all__ = ["STAGE_SETTINGS", "run"]
-_ASKED = ("detect", "choose", "epochs", "features", "covariates")
+_ASKED = ("detect", "choose", "frequencies", "epochs", "features", "covariates")
 _MODEL_SUMMARY = ("method", "classes", "n_subjects", "simulated", "validation")
 
 
@@ -56,6 +56,7 @@ def run(
     table: str | os.PathLike[str] | None = None,
     evoked: str | os.PathLike[str] | None = None,
     choose: Markers | None = None,
+    frequencies: str | Iterable[float | str] | None = None,
 ) -> Verdict | None:
     """Stream a source to its end, or until `stop` is set, and return the final verdict.
 
@@ -77,7 +78,8 @@ def run(
         Any of `signal`, `welch`, `stockwell`, `wavelet` and `bandpower`, which are sent for each
         window as a `Features` message.
     settings : dict, optional
-        Settings of `detect`, `epochs`, `features` or a decoder, such as `{"band": (1, 30)}`.
+        Settings of `detect`, `epochs`, `features`, `frequencies` or a decoder, such as
+        `{"band": (1, 30)}`.
     covariates : dict, optional
         Facts about the person that the model uses, such as `{"age": 31}`.
     options : SourceOptions or dict, optional
@@ -106,12 +108,16 @@ def run(
     evoked : path, optional
         Save the averages of `epochs` or `detect` to this FIF file, for `mne.read_evokeds`.
     choose : list of str, optional
-        With a decoder of epochs, the markers among which the attended one is to be found.
+        With a decoder of epochs, the markers among which the attended one is to be found. A
+        marker such as `A|B|C` stands for each of them, and the setting `reset` names the marker
+        that begins a new choice.
+    frequencies : list of float, optional
+        Flicker frequencies in hertz. The verdict says which is attended, and needs no model.
 
     Returns
     -------
     Verdict or None
-        The model's verdict if there is a model, and otherwise the detector's. With neither, None.
+        The verdict of the first that the run has of a model, `frequencies` and `detect`, or None.
 
     Raises
     ------
@@ -133,6 +139,7 @@ def run(
         None if model is None else as_model(model),
         detect=detect,
         choose=choose,
+        frequencies=frequencies,
         epochs=epochs,
         features=features,
         settings=settings,

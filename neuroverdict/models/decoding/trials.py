@@ -19,11 +19,14 @@ EVENT = "epoch"
 """The one event of a decoder's method. Every epoch is scored under it, whatever its marker."""
 
 
-def trial_segmentation(method: Method[Any], markers: Iterable[str]) -> Windows | Epochs:
-    """The method's windows, or its epochs cut at `markers`."""
+def trial_segmentation(
+    method: Method[Any], markers: Iterable[str], groups: bool = False
+) -> Windows | Epochs:
+    """The method's windows, or its epochs cut at `markers` and, with `groups`, at such as A|B."""
     own = method.segmentation
     if isinstance(own, Epochs):
-        return replace(own, spans=dict.fromkeys(markers, own.spans[EVENT]))
+        spans = dict.fromkeys(markers, own.spans[EVENT])
+        return replace(own, spans=spans, separator="|" if groups else None)
     return own
 
 
@@ -43,9 +46,9 @@ class _LatestTrial:
 
 
 class _SingleTrials(Method[Any]):
-    def __init__(self, method: Method[Any], markers: Iterable[str]) -> None:
+    def __init__(self, method: Method[Any], segmentation: Windows | Epochs) -> None:
         super().__init__(method.settings, method.montage)
-        self._method, self._segmentation = method, trial_segmentation(method, markers)
+        self._method, self._segmentation = method, segmentation
 
     @property
     def preprocessing(self) -> Preprocessing:
@@ -70,9 +73,12 @@ class _SingleTrials(Method[Any]):
 
 
 def trial_evidence(
-    method: Method[Any], markers: Iterable[str], front_end: FrontEnd, live: bool = False
+    method: Method[Any],
+    markers: Iterable[str],
+    front_end: FrontEnd,
+    live: bool = False,
+    groups: bool = False,
 ) -> Evidence:
     """The usual signal path, cut at `markers`, whose `features` are those of the latest trial."""
-    return Evidence(
-        _SingleTrials(method, markers), front_end, np.arange(method.n_features), {}, live
-    )
+    single = _SingleTrials(method, trial_segmentation(method, markers, groups))
+    return Evidence(single, front_end, np.arange(method.n_features), {}, live)

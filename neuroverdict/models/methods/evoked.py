@@ -15,7 +15,8 @@ from neuroverdict.base.stream import Array, Ints, StreamInfo
 from neuroverdict.models.method import Method, Survey
 from neuroverdict.models.montage import Montage
 from neuroverdict.models.settings import Band, MethodSettings, Names, Span, shown
-from neuroverdict.streaming.epochs import ANY_MARKER, Epochs, Response
+from neuroverdict.streaming.epochs import Epochs, Response
+from neuroverdict.streaming.markers import ANY_MARKER
 from neuroverdict.streaming.ocular import FRONTAL, Ocular
 from neuroverdict.streaming.preprocessing import Preprocessing
 from neuroverdict.streaming.segment import Segment

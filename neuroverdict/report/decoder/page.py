@@ -19,7 +19,7 @@ from neuroverdict.training.decoders.trials import MARGIN_SECONDS, Trials
 
 _TITLES = METRIC_TITLES | {"verdict_auc": "AUC of the verdicts"}
 _MEANINGS = {
-    "auc": "how often a trial of a class outranks a trial of another; chance is 0.5",
+    "auc": "how often a trial outranks one of another class, rejected ones included; chance is 0.5",
     "verdict_auc": "the same for the mean over the last three seconds of a block",
     "balanced_accuracy": "the mean accuracy over the classes",
     "brier": "squared error of the first class's probability; lower is better",
@@ -109,7 +109,13 @@ def _choices(fit: DecoderFit) -> Plot:
 
 def _counts(trials: Trials, fit: DecoderFit) -> Plot:
     rows = [
-        [name, int(np.sum(trials.y == index)), len(set(trials.recording[trials.y == index]))]
+        [
+            name,
+            int(np.sum(trials.y == index)),
+            trials.rejected.count(index),
+            len(set(trials.recording[trials.y == index])),
+        ]
         for index, name in enumerate(fit.decoder.classes)
     ]
-    return Plot("Classes", "", table=ReportTable(["Class", "Accepted trials", "Recordings"], rows))
+    header = ["Class", "Accepted trials", "Rejected trials", "Recordings"]
+    return Plot("Classes", "", table=ReportTable(header, rows))

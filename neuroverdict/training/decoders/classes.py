@@ -16,9 +16,9 @@ from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Marker, StreamInfo
 from neuroverdict.models.decoding.choice import shown_by
 from neuroverdict.models.detection.markers import REST, parse_markers, split_labels
-from neuroverdict.models.tally import no_events
+from neuroverdict.models.shortage import no_events
 from neuroverdict.paradigms.schedule import is_stimulus
-from neuroverdict.streaming.epochs import ANY_MARKER
+from neuroverdict.streaming.markers import ANY_MARKER, MarkerNames
 from neuroverdict.streaming.segment import Segment
 
 Classes = Mapping[str, Any] | Sequence[Mapping[str, Any]] | Sequence[str]
@@ -122,7 +122,7 @@ def assign_classes(
         is_marker = isinstance(item, str) and (item in seen or (item in REST and not windows))
         if not (is_recording or is_marker):
             hint = " With --windows, a class may also name one of the recordings."
-            raise InputError(no_events([str(item)], seen) + hint)
+            raise InputError(f"{no_events([str(item)], seen)}{hint}")
     return names
 
 
@@ -182,7 +182,8 @@ def _items(given: Any, seen: Counter[str]) -> list[Any]:
         elif (name := str(item)) in seen or name in REST:
             found.append(name)
         else:
-            found += [marker for marker in seen if shown_by(marker, [name])] or [name]
+            read = {label: MarkerNames().name(Marker(0, label), [name]) for label in seen}
+            found += [label for label in seen if shown_by(read[label], [name])] or [name]
     return found
 
 

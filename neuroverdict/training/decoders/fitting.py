@@ -87,7 +87,8 @@ def fit_decoder(
     probabilities = np.array([decoder.probabilities(base_models, row) for row in scores.tolist()])
     tested = [split.folds == fold for fold in np.unique(split.folds)]
     fold_aucs = [area for rows in tested if (area := _auc(targets[rows], scores[rows])) is not None]
-    validation = _metrics(trials, probabilities, shares) | {"auc": _auc(targets, scores) or 0.0}
+    validation = _metrics(trials, probabilities, shares)
+    validation["auc"] = _auc(*_with_rejected(trials, targets, scores, base_models)) or 0.0
     if windows:
         validation["verdict_auc"] = _auc(targets, _followed(trials, scores)) or 0.0
     warnings = [_DRIFT] * split.drift
@@ -176,6 +177,16 @@ def _calibrate(trials: Trials, scores: Array, target: Mask, windows: bool) -> Ca
         means.append(np.array([scores[first : first + count].mean() for first in firsts]))
         sides.append(target[firsts].astype(int))
     return fit_calibration(np.array(levels), means, sides)
+
+
+def _with_rejected(
+    trials: Trials, targets: Mask, scores: Array, base_models: Sequence[BaseModel]
+) -> tuple[Mask, Array]:
+    """Add the rejected trials, each at the score that favours no class."""
+    curves = [model.calibration for model in base_models if model.calibration]
+    neutral = [np.interp(0, curve.log_odds[0], curve.scores[0]) for curve in curves]
+    lost = np.array(trials.rejected, int)[:, None] == np.arange(targets.shape[1])
+    return np.vstack([targets, lost]), np.vstack([scores, np.tile(neutral, (len(lost), 1))])
 
 
 def _followed(trials: Trials, scores: Array) -> Array:

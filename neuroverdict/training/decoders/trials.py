@@ -41,6 +41,8 @@ class Trials:
     """(n_trials, 2): when each begins and ends, in seconds."""
     rebuilt: Sequence[tuple[str, ...]] = ()
     """The bad channels that were interpolated in each."""
+    rejected: Sequence[int] = ()
+    """The class of each trial that was rejected."""
 
     @property
     def blocks(self) -> Ints:
@@ -58,14 +60,15 @@ def extract_trials(
 ) -> tuple[Trials, list[str]]:
     """Push each recording through the signal path of a live run. Also returns warnings."""
     rows: list[tuple[Any, ...]] = []
-    warnings, openings = [], {}
+    warnings, openings, rejected = [], {}, list[int]()
     is_windows = isinstance(method.segmentation, Windows)
     for index, recording in enumerate(recordings):
-        found, problems = _stream(recording, method, options)
+        found, lost, problems = _stream(recording, method, options)
         openings[index] = np.array([traits for _, _, traits in found[:FEWEST_TRIALS]])
         _refuse_repeat(recordings, openings)
-        segments = [segment for segment, _, _ in found]
-        names = (recording.window_classes if is_windows else recording.epoch_classes)(segments)
+        classify = recording.window_classes if is_windows else recording.epoch_classes
+        names = classify(segment for segment, _, _ in found)
+        rejected += [classes.index(name) for name in classify(lost) if name is not None]
         if found and not any(names):
             problems.append("It holds none of the classes, so it is not used.")
         warnings += [f"{recording.info.name}: {text}" for text in problems]
@@ -85,7 +88,7 @@ def extract_trials(
             )
     *numbers, markers, rebuilt = zip(*rows, strict=True)
     X, traits, y, sources, spans = map(np.array, numbers)
-    return Trials(X, traits, y, list(markers), sources, spans, rebuilt), warnings
+    return Trials(X, traits, y, list(markers), sources, spans, rebuilt, rejected), warnings
 
 
 def _refuse_repeat(recordings: Sequence[SurveyedRecording], openings: dict[int, Array]) -> None:
@@ -124,16 +127,20 @@ def class_confounds(
 
 def _stream(
     recording: SurveyedRecording, method: Method[Any], options: SourceOptions
-) -> tuple[list[tuple[Segment, Array, Array]], list[str]]:
+) -> tuple[list[tuple[Segment, Array, Array]], list[Segment], list[str]]:
+    """The accepted segments with their features and traits, the rejected ones, and warnings."""
     found: list[tuple[Segment, Array, Array]] = []
+    lost: list[Segment] = []
     with closing(open_source(recording.source, options)) as source:
         front_end = FrontEnd(source.info)
         evidence = trial_evidence(method, recording.named, front_end)
         front_end.serve([evidence.segmenter])
         for _, segment in front_end.segments(source.events()):
+            bare = replace(segment, data=np.empty((0, 0)), eog=None)
             if evidence.take(segment):
-                bare = replace(segment, data=np.empty((0, 0)))
                 found.append((bare, evidence.features(), evidence.latest_traits))
+            elif segment.data.size:  # An epoch that could not be cut was never a trial.
+                lost.append(bare)
     tally = evidence.tally
     shortage = explain_shortage(
         trial_segmentation(method, recording.named),
@@ -148,7 +155,7 @@ def _stream(
     rebuilt = [
         f"{name} was bad, and was rebuilt in {n} trials." for name, n in tally.interpolated.items()
     ]
-    return found, [str(shortage), *rebuilt] if shortage else rebuilt
+    return found, lost, [str(shortage), *rebuilt] if shortage else rebuilt
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -25,6 +26,8 @@ from neuroverdict.models.methods.evoked import EvokedMethod
 from neuroverdict.models.montage import Montage
 from neuroverdict.models.settings import shown
 from neuroverdict.paradigms.schedule import is_stimulus
+from neuroverdict.streaming.bad_channels import NOISY, UNRELATED
+from neuroverdict.streaming.preprocessing import Preprocessing
 
 _COMMON_SHARE = 0.8
 _FEWEST_REPEATS = 3
@@ -53,6 +56,11 @@ class ErpLinear(EvokedMethod[Settings]):
             notes.append(f"No events were named, so events={shown(events)}.")
         settings, on_epochs = super().adapt(settings, montage, survey)
         return settings, notes + on_epochs
+
+    @property
+    def preprocessing(self) -> Preprocessing:
+        tolerated = (NOISY, UNRELATED) if self.settings.clip else ()
+        return replace(super().preprocessing, tolerated=tolerated)
 
     @cached_property
     def edges(self) -> tuple[float, ...]:

@@ -1,0 +1,153 @@
+"""The verdict of `--choose`: which candidate is attended, once or from each reset to the next."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.reasons import Reason
+from neuroverdict.base.stream import Gap, Marker
+from neuroverdict.inference.messages import ChoiceResult, Message, Verdict
+from neuroverdict.inference.stages.decoder import DecoderStage
+from neuroverdict.models.decision.decision import Decision
+from neuroverdict.models.decision.reasons import Cause
+from neuroverdict.models.decoding.choice import Choice, shown_by
+from neuroverdict.models.detection.markers import Markers, Selection, parse_markers
+from neuroverdict.models.model import Model, decoder_of
+from neuroverdict.models.shortage import no_events
+from neuroverdict.streaming.front_end import FrontEnd
+from neuroverdict.streaming.markers import ANY_MARKER
+from neuroverdict.streaming.segment import Segment
+
+_MOST_RESULTS = 100
+_LONGEST_CHOICE = 40
+"""The epochs of one stimulus after which a reset is overdue."""
+
+
+class ChoiceStage(DecoderStage):
+    """The verdict is the candidate that most likely is the target.
+
+    An epoch is cut at each `reset` too, and is not scored. It comes after the epochs of all
+    earlier stimuli, so it tells when a choice is complete.
+    """
+
+    def __init__(
+        self, front_end: FrontEnd, model: Model, choose: Markers, reset: str | None
+    ) -> None:
+        self._selection = selection = Selection.of_list(choose)
+        super().__init__(front_end, model, [*selection.possible, *filter(None, [reset])], selection)
+        self._reset, self._has_reset = reset, False
+        self._resets: deque[int] = deque()
+        """The samples of the resets whose choices are not complete yet."""
+        self._results: deque[ChoiceResult] = deque(maxlen=_MOST_RESULTS)
+        self._begin()
+        self._under_way = False
+
+    def _begin(self) -> None:
+        assert self._decoder.choice
+        self._choice = Choice(self._decoder.choice, self._selection.sides.named)
+        self._decision = Decision[str](self._model.threshold, Cause.CANDIDATE_CHANGED)
+        self._under_way = True
+
+    def observe(self, event: Marker | Gap) -> None:
+        """Note where a choice ends."""
+        names, wanted = self.front_end.markers, self.lanes[0].segmenter.labels
+        if isinstance(event, Marker) and names.name(event, wanted) == self._reset:
+            self._resets.append(event.sample)
+            self._has_reset = True
+
+    def take(self, segment: Segment, lane: int) -> Iterator[Message]:
+        """Publish a choice that has ended, or add an epoch to the one under way."""
+        is_reset = segment.label == self._reset
+        # The epoch of a stimulus at the very sample of a reset may come first.
+        onset = segment.start - round(segment.first_time * self.info.sfreq)
+        if self._resets and (onset >= self._resets[0] if segment.data.size else is_reset):
+            self._resets.popleft()
+            if self._under_way:
+                self.finish()
+                yield self.verdict(segment.ready / self.info.sfreq)
+        shown = [] if is_reset else shown_by(segment.label, self.lanes[0].segmenter.labels)
+        if sum(map(self._selection.admit, shown)):
+            if not self._under_way:
+                self._begin()
+            elif self._choice.candidates != self._selection.sides.named:
+                self._choice.keep(self._selection.sides.named)
+            yield from super().take(segment, lane)
+
+    def finish(self) -> None:
+        """Keep the result of the choice under way. It stays the verdict until the next begins."""
+        if self._reset and self._under_way:
+            last = self.verdict(0.0)
+            self._results.append(
+                ChoiceResult(label=last.label, probability=last.probability, decided=last.decided)
+            )
+            self._under_way = False
+
+    def missing_markers_error(self) -> Reason | None:
+        """A candidate that was never shown is likely to be misspelt."""
+        unseen, counts = self.lanes[0].unseen, self.front_end.markers.counts
+        return no_events(unseen, counts) if unseen else super().missing_markers_error()
+
+    def shortages(self, ended: bool) -> list[Reason]:
+        """Without its reset, a speller would run all letters together."""
+        found, counts = super().shortages(ended), self.front_end.markers.counts
+        overdue = ended or max(counts.values(), default=0) > _LONGEST_CHOICE
+        if self._reset and overdue and not self._has_reset:
+            found.append(no_events([self._reset], counts, ended))
+        return found
+
+    def _follow(self, segment: Segment, scores: list[float]) -> None:
+        if scores:
+            self._choice.add(segment.label, scores[0])
+        self._decision.look(self._choice.leader[0], self._choice.confidence, self._obstacle())
+
+    def _awaited(self) -> Reason:
+        """What a decision still needs."""
+        if not self._choice.epochs:
+            return Cause.NO_EVIDENCE()
+        if not self._decision.threshold:
+            return Cause.DECODER_NEVER_DECIDES()
+        if not self._choice.ready:
+            return Cause.TOO_FEW_EPOCHS(self._choice.model.min_epochs)
+        if not self._choice.responds:
+            return Cause.NO_RESPONSE()
+        return Cause.NOT_SURE(self._decision.threshold)
+
+    def verdict(self, stream_time: float) -> Verdict:
+        """The leading candidate, and whether the decision for it stands."""
+        (leader, sure), obstacle, reason = self._choice.leader, self._obstacle(), None
+        if not self._decision.stands(leader, obstacle):
+            reason = self._decision.objection(leader, obstacle) or self._awaited()
+        if self._choice.epochs:
+            odds = math.log(sure / max(1 - sure, 1e-300))
+            verdict = self._verdict(stream_time, self._choice.probabilities, odds, leader, reason)
+        else:
+            verdict = self._verdict(stream_time, {}, None, leader, reason)
+        verdict.threshold, verdict.choices = self._decision.threshold, list(self._results)
+        return verdict
+
+
+def check_choose(
+    model: Model | None, choose: Markers | None, reset: str | None, stop_when_decided: bool
+) -> None:
+    """Refuse, before a device is opened, what a run cannot do with this model."""
+    decoder = model and decoder_of(model)
+    if choose is None:
+        if reset:
+            raise InputError("reset begins a new choice. Name the candidates with --choose A,B,...")
+        if decoder and stop_when_decided:
+            raise InputError(
+                "A decoder decides only with --choose, so --stop-when-decided would never stop. "
+                "Name the candidates with --choose A,B,..., or use --duration."
+            )
+    elif not (decoder and decoder.choice):
+        raise InputError(
+            "--choose needs a decoder of epochs. Make one with `neuroverdict train-decoder`, "
+            "without `--windows` or `--method riemann`, and give it as --model."
+        )
+    elif len(candidates := parse_markers(choose)) < 2:
+        raise InputError(f"--choose takes two or more markers, as in 1,2,3, not {choose!r}.")
+    elif ANY_MARKER in candidates:
+        raise InputError("--choose takes each candidate's own marker, not *. `inspect` lists them.")
+    elif reset in (*candidates, ANY_MARKER):
+        raise InputError(f"reset cannot be '{reset}'. It takes a marker that is no candidate.")
