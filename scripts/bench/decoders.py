@@ -1,4 +1,4 @@
-"""Decoders on the public recordings: single trials, and the digit that each child chose."""
+"""Decoders on the public recordings: the standard tasks, oddballs, and the digits of children."""
 
 import csv
 
@@ -8,6 +8,7 @@ import numpy as np
 import neuroverdict as nv
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.base.stream import Chunk, Marker
+from scripts.bench.standard_tasks import flicker, imagery, spellers
 from scripts.bench.tools import report
 from tests.support import DATA
 
@@ -98,6 +99,10 @@ def without_a_response() -> None:
 
 def main() -> None:
     """Decoders on public recordings, and on simulated people who attend to no candidate."""
+    mne.set_log_level("error")
+    spellers()
+    imagery()
+    flicker()
     muse()
     digits()
     without_a_response()
