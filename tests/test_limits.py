@@ -20,7 +20,12 @@ def received(channels=4, sfreq=4000.0, characters=1, markers=1):
 
 @pytest.mark.parametrize(
     ("quantity", "most"),
-    [("channels", 4096), ("sfreq", 100_000), ("characters", 4096), ("markers", 2000)],
+    [
+        pytest.param("channels", 4096, marks=pytest.mark.slow),
+        ("sfreq", 100_000),
+        ("characters", 4096),
+        ("markers", 2000),
+    ],
 )
 def test_each_limit_is_reached_and_not_passed(quantity, most):
     assert received(**{quantity: most}) == (2100, most if quantity == "markers" else 1)

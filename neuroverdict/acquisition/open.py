@@ -185,10 +185,12 @@ def _joint_info(infos: list[StreamInfo]) -> StreamInfo:
         )
     filters = dict.fromkeys(info.filters for info in infos)
     stated = ("highpass", "lowpass", "notch", "line_freq", "dev_head_t")
-    differing = [name for name in stated if len({getattr(info, name) for info in infos}) > 1]
+    differing: dict[str, Any] = {
+        name: None for name in stated if len({getattr(info, name) for info in infos}) > 1
+    }
     return replace(
         first,
-        **dict.fromkeys(differing),
+        **differing,
         name=f"{first.name} and {len(infos) - 1} more",
         n_samples=None if None in lengths else sum(length or 0 for length in lengths),
         simulated=any(info.simulated for info in infos),

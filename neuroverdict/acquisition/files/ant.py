@@ -25,8 +25,8 @@ def is_ant(path: Path) -> bool:
 @without_prints()
 def read_ant(path: Path) -> Contents:
     """Read the header and the events. Samples are read on demand."""
-    import_extra("antio", "formats")
-    from antio import libeep, parser
+    names = ("antio", "antio.libeep", "antio.parser")
+    _, libeep, parser = (import_extra(name, "formats") for name in names)
 
     head = read_bytes(path, 12)
     # The library's C code does not survive a file that ends early.
@@ -50,7 +50,7 @@ def read_ant(path: Path) -> Contents:
     @without_prints()
     def read(start: int, stop: int) -> Array:
         # `get_samples_as_nparray` is faster, but never frees what it returns.
-        return np.array(file.get_samples(start, stop), dtype=float).reshape(stop - start, -1).T
+        return np.fromiter(file.get_samples(start, stop), float).reshape(stop - start, -1).T
 
     contents = Contents(
         name=path.name,

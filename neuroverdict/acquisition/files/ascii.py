@@ -180,8 +180,7 @@ def _plain_layout(path: Path, columns: Columns, names: tuple[str, ...] | None) -
             f"{path.name} has more columns than rows. Each column is read as a channel; "
             "if each row is one, name the rows with --channels."
         )
-    if "MarkerIndex" in columns.header:
-        add_emotiv_texts(path, columns, layout)
+    add_emotiv_texts(path, columns, layout)
     layout.nominal_sfreq = nominal_rate(list(layout.signals.values()))
     return layout
 

@@ -27,7 +27,7 @@ from neuroverdict.acquisition.files.recording import PAUSED, Contents, describe_
 from neuroverdict.acquisition.markers.merging import IN_GAP
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, Gap, Marker, Notice
-from neuroverdict.streaming.rejection import is_bad_span
+from neuroverdict.streaming.markers import is_bad_span
 
 _ONSET = rb"[+-]\d+\.?\d*"
 # An onset, perhaps a duration, and texts. Some writers leave out the NUL that ends such a list.

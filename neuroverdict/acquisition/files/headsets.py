@@ -38,11 +38,7 @@ def headset_layout(path: Path, columns: Columns, options: SourceOptions) -> Layo
         return None
     # The time comes last but for the marker, which files from before 2021 lack.
     count, sfreq, step = _OPENBCI.get(time + 2, (0, 0.0, 0))
-    counts = (
-        np.median(np.diff(values[0]) % 256) == step
-        if step
-        else np.isin(values[0], range(256)).all()
-    )
+    counts = np.nanmedian(np.diff(values[0]) % 256) == step if step else np.ptp(values[0]) < 256
     if not (count and counts):
         if options.sfreq or time == len(values) - 1:
             return None
@@ -60,28 +56,33 @@ def headset_layout(path: Path, columns: Columns, options: SourceOptions) -> Layo
 
 def is_unix(values: Array) -> bool:
     """Whether a column can only be the time since 1970, in seconds or a smaller unit."""
-    return bool((values > 1e9).all())
+    return bool((values > 1e9).all() and np.sum(np.diff(values) < 0) < len(values) / 4)
 
 
 def add_emotiv_texts(path: Path, columns: Columns, layout: Layout) -> None:
     """A marker whose value is text has only an index here. The text is in EmotivPRO's own table."""
-    index = columns.words[columns.header.index("MarkerIndex")]
+    found = [i for i, name in enumerate(columns.header) if re.fullmatch("(?i)marker.?index", name)]
+    if not found:
+        return
+    index = columns.words.get(found[0], [])
     values = [columns.words[i] for i in layout.markers if "value" in columns.header[i].lower()]
     # A negative index ends an interval.
     rows = [
         row
         for row, cell in enumerate(index)
-        if re.match("[1-9]", cell) and not any(column[row] for column in values)
+        if values and re.match("[1-9]", cell) and not any(column[row] for column in values)
     ]
-    table, texts = emotiv_table(path), {}
-    if rows and table.is_file():
-        texts = {row["marker_id"]: row["marker_value"] for row in read_table(table).rows}
-    labels = [texts.get(re.split("[.,]", index[row])[0]) for row in rows]
+    beside, texts = emotiv_table(path), {}
+    if rows and beside.is_file():
+        table = read_table(beside, required=("marker_id", "marker_value"))
+        texts = {table.number(row, "marker_id"): row["marker_value"] for row in table.rows}
+        layout.warnings += table.warnings
+    labels = [texts.get(int(re.split(r"\D", index[row])[0])) for row in rows]
     layout.events += [(row, label or "marker") for row, label in zip(rows, labels, strict=True)]
     if unnamed := sum(not label for label in labels):
         layout.warnings.append(
             f"{path.name} lacks the values of {unnamed} markers, which are named 'marker'. "
-            f"Export the markers from EmotivPRO too, and put {table.name} beside it."
+            f"Export the markers from EmotivPRO too, and put {beside.name} beside it."
         )
 
 

@@ -38,9 +38,9 @@ def read_with_mne(path: Path, options: SourceOptions) -> Contents:
             _silence_triggers(contents)
         if path.suffix.lower() == ".mff":
             add_mff_segments(contents, path)
+            contents.read = without_prints()(contents.read)  # mffpy prints for each block.
         elif type(data).__name__ == "RawCurry":
             add_curry_epochs(contents, Path(data.filenames[0]))
-        contents.read = without_prints()(contents.read)
         # A file that is cut short should fail now, and not after an hour of replay.
         if contents.n_samples:
             contents.read(contents.n_samples - 1, contents.n_samples)

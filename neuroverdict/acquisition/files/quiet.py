@@ -18,12 +18,18 @@ _C_LIBRARY = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
 def without_prints() -> Iterator[None]:
     """Drop what Python and native code print to standard output. It also serves as a decorator."""
     with _LOCK, redirect_stdout(io.StringIO()), ExitStack() as undo:
-        with suppress(OSError):  # A program with only a window has no standard output.
-            undo.callback(os.close, kept := os.dup(_STDOUT))
-            undo.callback(os.dup2, kept, _STDOUT)
-            undo.callback(os.close, null := os.open(os.devnull, os.O_WRONLY))
-            # C buffers what it prints into a pipe, and would write it after the JSON.
-            _C_LIBRARY.fflush(None)
-            undo.callback(_C_LIBRARY.fflush, None)
-            os.dup2(null, _STDOUT)
+        # No program reads a terminal, and one with only a window has no standard output.
+        with suppress(OSError):
+            if not os.isatty(_STDOUT):
+                _divert(undo)
         yield
+
+
+def _divert(undo: ExitStack) -> None:
+    undo.callback(os.close, kept := os.dup(_STDOUT))
+    undo.callback(os.dup2, kept, _STDOUT)
+    undo.callback(os.close, null := os.open(os.devnull, os.O_WRONLY))
+    # C buffers what it prints into a pipe, and would write it after the JSON.
+    _C_LIBRARY.fflush(None)
+    undo.callback(_C_LIBRARY.fflush, None)
+    os.dup2(null, _STDOUT)

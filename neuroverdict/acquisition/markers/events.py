@@ -10,10 +10,11 @@ from neuroverdict.acquisition.tables.table import Row, Table, column_name, read_
 from neuroverdict.acquisition.tables.text import MISSING, parse_clock
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Marker, StreamInfo
-from neuroverdict.streaming.rejection import is_bad_span
+from neuroverdict.streaming.markers import is_bad_span
 
 _DAY = 86_400
 _FEW = 16
+_WHOLE = re.compile(r"^(-?\d+)[.,]0*$")
 _NO_TIME = (*MISSING, "none")  # PsychoPy writes None for a stimulus that did not start.
 _TIMES, _DURATIONS = (
     {
@@ -108,6 +109,11 @@ def read_events(
     codes = next((name for name in _CODES if name in labels[1:]), None)
     if codes:
         markers = _with_values(markers, [row[codes] for row in rows])
+    # Programs such as pandas write the code 2 as 2.0, and people type it as 2.
+    markers = [
+        replace(m, aliases=(*m.aliases, whole[1])) if (whole := _WHOLE.fullmatch(m.label)) else m
+        for m in markers
+    ]
     if unlabelled:
         warnings.append(f"{path.name}: {unlabelled} rows have no label, and are named 'event'.")
     if not table.rows:
@@ -148,7 +154,7 @@ def _with_values(markers: list[Marker], cells: list[str]) -> list[Marker]:
 
     If all rows have one label, it tells nothing, and `label/value` takes its place, as in MNE-BIDS.
     """
-    values = ["" if c.lower() in MISSING else re.sub(r"^(-?\d+)[.,]0*$", r"\1", c) for c in cells]
+    values = ["" if c.lower() in MISSING else _WHOLE.sub(r"\1", c) for c in cells]
     values_of, labels_of = defaultdict(set), defaultdict(set)
     for marker, value in zip(markers, values, strict=True):
         values_of[marker.label].add(value)

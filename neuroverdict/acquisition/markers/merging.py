@@ -12,7 +12,7 @@ from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.limits import MAX_MARKER_CHARACTERS, MAX_MARKERS_PER_SECOND
 from neuroverdict.base.stream import Chunk, Event, Gap, Marker, Notice, StreamInfo
-from neuroverdict.streaming.rejection import is_bad_span
+from neuroverdict.streaming.markers import is_bad_span
 
 OUTSIDE = "outside the recording"
 IN_GAP = "in a gap"

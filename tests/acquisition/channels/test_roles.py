@@ -137,3 +137,21 @@ def test_spare_inputs_are_not_scored_beside_numbered_electrodes_or_a_cap():
 
 def test_a_number_inside_a_description_makes_no_numbered_electrode():
     assert set(kinds([*series("sine {} Hz", 5), "noise", "ramp"])) == {"eeg"}
+
+
+@pytest.mark.parametrize(
+    ("labels", "names", "reference"),
+    [
+        ("EEG P3-Pz|EEG T3-Pz|EEG A1-Pz|EEG O1-Pz", "P3 T7 A1 O1", "Pz"),
+        ("EEG Fpz-Cz|EEG Pz-Cz", "Fpz-Cz Pz-Cz", None),
+        ("F3-Cz|C3-Cz|P3-Cz|Cz-Pz", "F3-Cz C3-Cz P3-Cz Cz-Pz", None),
+    ],
+)
+def test_a_site_that_all_labels_end_in_is_the_reference(labels, names, reference):
+    info = read(make_raw(names=labels.split("|"))).info
+    assert (info.names, info.reference) == (tuple(names.split()), reference)
+
+
+def test_emokits_contact_qualities_are_not_scored():
+    info = read(make_raw(names=["F3", "F4", "F7", "F8", "QF3", "QF4", "QF7", "QF8"])).info
+    assert [channel.kind for channel in info.channels] == ["eeg"] * 4 + ["misc"] * 4
