@@ -17,6 +17,7 @@ from neuroverdict.base.arguments import checked
 from neuroverdict.base.output import atomic_path
 from neuroverdict.models.decision.decider import NEVER_DECIDES
 from neuroverdict.models.decision.ensemble import BaseModel, Ensemble
+from neuroverdict.models.decision.reasons import Cause
 from neuroverdict.models.decoding.decoder import DECODER, Decoder
 from neuroverdict.models.methods.alpha_wavelet.settings import Settings
 from neuroverdict.models.model_file import Description, encode_model, fingerprint, read_model
@@ -32,6 +33,18 @@ _ALPHA_T4_LIMITS = (
 _NO_GUARANTEE = (
     "This model was trained by an earlier release, whose stopping rule can miss the error target "
     "on a small cohort. Train it again to get the guarantee."
+)
+_UNTESTED_THRESHOLD = (
+    "No left-out run reached this decoder's threshold, so it is untested. Train it again."
+)
+_SMALL_COHORT = 100
+_PERHAPS_LUCKY = (
+    "Only {} subjects tested this model's decisions. So few can pass that test by luck, and the "
+    "model then errs more often than its error target. Check its decisions on new people."
+)
+_NO_SETUP = (
+    "This model was trained by an earlier release, and cannot notice another lab. Use it only "
+    "with the set-up that it was trained on, or train it again."
 )
 
 
@@ -121,7 +134,7 @@ def make_model(description: Description, ensemble: Ensemble, warnings: Sequence[
         n_subjects=description.n_subjects,
         validation=dict(description.validation),
         simulated=description.simulated,
-        warnings=tuple(dict.fromkeys((*warnings, *description.warnings))),
+        warnings=tuple(dict.fromkeys((*warnings, *_notes(description, ensemble)))),
         _description=description,
         _ensemble=ensemble,
     )
@@ -161,6 +174,11 @@ def decoder_of(model: Model) -> Decoder | None:
     return model._description.decoder
 
 
+def description_of(model: Model) -> Description:
+    """What its file says of a model beside the fitted parts."""
+    return model._description
+
+
 def was_trained_on(model: Model, digest: str) -> bool:
     """Whether the recording with this content digest was among the training data."""
     return fingerprint(digest) in model._description.recordings
@@ -174,10 +192,31 @@ def model_digest(model: Model) -> str:
 
 def standing_notes(model: Model) -> list[str]:
     """What everyone who uses the model should know, also after it has been saved and loaded."""
-    notes, ensemble = list(model._description.warnings), model._ensemble
-    if model.method not in (ALPHA_T4, DECODER) and ensemble.base_models[0].looks.last is None:
+    return _notes(model._description, model._ensemble)
+
+
+def _notes(description: Description, ensemble: Ensemble) -> list[str]:
+    notes = list(description.warnings)
+    if (
+        description.decoder
+        and ensemble.threshold
+        and description.validation.get("stopped_share") == 0
+    ):
+        notes.append(_UNTESTED_THRESHOLD)
+    if description.method in (ALPHA_T4, DECODER):
+        return notes
+    tested = description.n_local or description.n_subjects
+    if (area := description.validation.get("local_auc")) is not None:
+        notes.append(
+            f"This model was adapted to a lab in which {tested} people gave an AUC of {area:.2f}."
+        )
+    if ensemble.controls_only:
+        notes.append(str(Cause.CONTROLS_ONLY(ensemble.controls_only)))
+    elif ensemble.base_models[0].looks.last is None:
         notes.append(_NO_GUARANTEE if ensemble.threshold else NEVER_DECIDES)
-    return notes
+    elif ensemble.threshold and tested < _SMALL_COHORT:
+        notes.append(_PERHAPS_LUCKY.format(tested))
+    return notes if ensemble.setups else [*notes, _NO_SETUP]
 
 
 def as_model(model: ModelLike) -> Model:

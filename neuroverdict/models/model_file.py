@@ -9,30 +9,33 @@ import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
-from msgspec import Struct
+from msgspec import Meta, Struct
 from numpy.typing import NDArray
 
 from neuroverdict.base import version
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.limits import MAX_MODEL_BYTES
 from neuroverdict.base.output import RESEARCH_ONLY
+from neuroverdict.models.adapted import Adapted, unwrapped
 from neuroverdict.models.custom.storage import restored, stored_arrays
 from neuroverdict.models.decision.calibration import Calibration
 from neuroverdict.models.decision.decider import Decider
+from neuroverdict.models.decision.distance import DistanceCheck
 from neuroverdict.models.decision.ensemble import BaseModel, Ensemble, Score
 from neuroverdict.models.decision.out_of_distribution import N_TRAITS, DistributionCheck
-from neuroverdict.models.decision.stopping import Looks, first_look
+from neuroverdict.models.decision.stopping import Looks, first_look, previous_level
 from neuroverdict.models.decoding.decoder import Decoder
 from neuroverdict.models.method import Fitted
 from neuroverdict.models.methods import method_class
 from neuroverdict.models.montage import Montage
+from neuroverdict.models.setups import Setup
 
 FORMAT = "neuroverdict-model"
-VERSION = 2
+VERSION = 3
 _MANIFEST = "manifest.json"
 _MOST_MANIFEST_BYTES = 16 * 2**20
 Arrays = dict[str, NDArray[Any]]
@@ -50,6 +53,8 @@ class Description(Struct, kw_only=True, frozen=True):
     recordings: tuple[str, ...] = ()
     """The sorted `fingerprint` of each training recording."""
     decoder: Decoder | None = None
+    n_local: int = 0
+    """The people of another lab with whom it was adapted."""
 
 
 class _BaseModelEntry(Struct):
@@ -59,6 +64,8 @@ class _BaseModelEntry(Struct):
     summary: dict[str, Any]
     threshold: float | None
     looks: Looks | None = None
+    gain: Annotated[float, Meta(gt=0)] = 1.0
+    shift: float = 0.0
 
 
 class _Manifest(Description, kw_only=True, frozen=True):
@@ -68,6 +75,8 @@ class _Manifest(Description, kw_only=True, frozen=True):
     notice: str
     threshold: float | None
     members: list[_BaseModelEntry]
+    setups: tuple[Setup, ...] = ()
+    controls_only: int = 0
 
 
 def fingerprint(digest: str) -> str:
@@ -89,6 +98,7 @@ def encode_model(model: Description, ensemble: Ensemble, estimators: bool = True
         arrays |= {f"{i}/fitted/{name}": array for name, array in own.items()}
         arrays |= _named(f"{i}/calibration/", base_model.calibration)
         arrays |= _named(f"{i}/familiarity/", base_model.distribution)
+        arrays |= _named(f"{i}/distance/", base_model.distance)
     if (size := sum(array.nbytes for array in arrays.values())) > MAX_MODEL_BYTES - 2**20:
         raise InputError(
             f"The model takes {size >> 20} MiB, and the limit is {MAX_MODEL_BYTES >> 20} MiB. "
@@ -108,30 +118,35 @@ def encode_model(model: Description, ensemble: Ensemble, estimators: bool = True
     return file.getvalue()
 
 
-def _named(prefix: str, part: Calibration | DistributionCheck | None) -> Arrays:
+def _named(prefix: str, part: Calibration | DistributionCheck | DistanceCheck | None) -> Arrays:
     values = asdict(part) if part else {}
     return {prefix + name: v for name, v in values.items() if isinstance(v, np.ndarray)}
 
 
+def _entry(base_model: BaseModel) -> _BaseModelEntry:
+    method, gain, shift = unwrapped(base_model.method)
+    return _BaseModelEntry(
+        method.name,
+        msgspec.to_builtins(method.settings),
+        method.montage,
+        dict(base_model.fitted.summary),
+        base_model.threshold,
+        base_model.looks,
+        gain,
+        shift,
+    )
+
+
 def _manifest(model: Description, ensemble: Ensemble) -> _Manifest:
-    members = [
-        _BaseModelEntry(
-            base_model.method.name,
-            msgspec.to_builtins(base_model.method.settings),
-            base_model.method.montage,
-            dict(base_model.fitted.summary),
-            base_model.threshold,
-            base_model.looks,
-        )
-        for base_model in ensemble.base_models
-    ]
     return _Manifest(
         format=FORMAT,
         version=VERSION,
         written_by=f"neuroverdict {version.VERSION}",
         notice=RESEARCH_ONLY,
         threshold=ensemble.threshold,
-        members=members,
+        members=list(map(_entry, ensemble.base_models)),
+        setups=tuple(ensemble.setups),
+        controls_only=ensemble.controls_only,
         **{name: getattr(model, name) for name in Description.__struct_fields__},
     )
 
@@ -221,23 +236,35 @@ def _build(manifest: _Manifest, arrays: Arrays, trusted: list[Any]) -> tuple[Des
         method = kind(settings, entry.montage)
         fitted = Fitted(arrays[f"{i}/wanted"], _under(f"{i}/fitted/", arrays), entry.summary)
         method, fitted = restored(method, fitted, trusted)
+        if (entry.gain, entry.shift) != (1, 0):
+            method = Adapted(method, entry.gain, entry.shift)
         calibration, cohort = _calibration(f"{i}/", arrays), _under(f"{i}/familiarity/", arrays)
         distribution = DistributionCheck(**cohort) if cohort else None
+        distance = DistanceCheck(**found) if (found := _under(f"{i}/distance/", arrays)) else None
+        typical = int(calibration.levels[-1]) if calibration else 1
         # Format 1 could decide at any time. It now waits for the least evidence like any model.
-        looks = entry.looks or Looks(
-            first_look(method, calibration.levels[-1] if calibration else 1)
+        looks = entry.looks or Looks(first_look(method, typical))
+        if manifest.version == 2 and looks.last:
+            # Format 2 took its last look from the longest recording, and not the typical one.
+            looks = Looks(looks.first, min(looks.last, previous_level(typical)))
+        members.append(
+            BaseModel(method, fitted, calibration, distribution, entry.threshold, looks, distance)
         )
-        members.append(BaseModel(method, fitted, calibration, distribution, entry.threshold, looks))
     ensemble = Ensemble(
-        members, arrays.get("weights"), _calibration("", arrays), manifest.threshold
+        members,
+        arrays.get("weights"),
+        _calibration("", arrays),
+        manifest.threshold,
+        manifest.setups,
+        manifest.controls_only,
     )
-    _rehearse(ensemble)
+    _check_arrays(ensemble)
     if manifest.decoder:
         manifest.decoder.probabilities(members, [0.0] * len(members))
     return manifest, ensemble
 
 
-def _rehearse(ensemble: Ensemble) -> None:
+def _check_arrays(ensemble: Ensemble) -> None:
     """Score one made-up row, so that arrays which do not fit together fail now and not mid-run."""
     decider = Decider(ensemble)
     for index, base_model in enumerate(ensemble.base_models):
@@ -256,5 +283,7 @@ def _rehearse(ensemble: Ensemble) -> None:
         if not math.isfinite(score):
             raise ValueError("its score is not a number")
         base_model.checked_score(1, score, row, np.zeros(N_TRAITS), {})
+        if base_model.distance:
+            base_model.distance.is_far(1, base_model.points(row[None])[0])
         decider.update(index, Score(1, score))
     decider.predict()

@@ -11,6 +11,7 @@ from scipy.special import expit
 from neuroverdict.base.stream import Array, Ints, Mask
 from neuroverdict.models.decision.calibration import Calibration, fit_calibration
 from neuroverdict.models.decision.decider import Decider
+from neuroverdict.models.decision.distance import FEWEST_FEATURES, fit_distance_check
 from neuroverdict.models.decision.ensemble import BaseModel, Ensemble, Score, base_log_odds
 from neuroverdict.models.decision.out_of_distribution import fit_distribution_check, thinned
 from neuroverdict.models.decision.stopping import (
@@ -24,6 +25,8 @@ from neuroverdict.models.decision.stopping import (
 )
 from neuroverdict.models.folds import subject_folds
 from neuroverdict.models.method import SharesFolds
+from neuroverdict.models.setups import usual_setups
+from neuroverdict.training.adjustment import confounded_advice
 from neuroverdict.training.features.checkpoints import in_time_order, scores_at_checkpoints
 from neuroverdict.training.parallel import Workers
 from neuroverdict.training.study import Dataset
@@ -68,11 +71,31 @@ def fit_ensemble(dataset: Dataset, error_target: float, seed: int, pool: Workers
     ]
     fits = chain.from_iterable(pool.map("Fitting", _fit_base_models, tasks))
     base_models, scores = [], []
-    for method in dataset.methods:
-        base_model, _ = next(fits)
+    for _ in dataset.methods:
+        base_models.append(next(fits)[0])
         found = {case: own for _ in folds for case, own in next(fits)[1].items()}
         scores.append([found[case] for case in range(len(dataset.y))])
-        fit = _fit_single(base_model, scores[-1], dataset, method.settings.error_target)
+    wanted = [
+        [own.only(model.fitted.wanted) for own, model in zip(case, base_models, strict=True)]
+        for case in dataset.checkpoints
+    ]
+    dataset = replace(dataset, checkpoints=wanted)
+    return calibrate_ensemble(base_models, scores, dataset, error_target)
+
+
+def calibrate_ensemble(
+    fitted: Sequence[BaseModel],
+    scores: Sequence[Sequence[Sequence[Score]]],
+    dataset: Dataset,
+    error_target: float,
+) -> EnsembleFit:
+    """Fit all that follows a score, from each base model's `scores` of cases it had not seen.
+
+    The dataset's checkpoints hold only the wanted features.
+    """
+    base_models = []
+    for base_model, own in zip(fitted, scores, strict=True):
+        fit = _fit_single(base_model, own, dataset, base_model.method.settings.error_target)
         base_models.append(replace(fit.ensemble.base_models[0], threshold=fit.ensemble.threshold))
     if len(base_models) > 1:
         steps = [
@@ -82,8 +105,9 @@ def fit_ensemble(dataset: Dataset, error_target: float, seed: int, pool: Workers
         weights, histories = _combine(base_models, steps, dataset.y)
         ensemble = Ensemble(base_models, weights, _calibrate(histories, dataset.y))
         fit = _with_threshold(ensemble, steps, histories, dataset, error_target)
-    checked = [_with_distribution(model, i, dataset) for i, model in enumerate(base_models)]
-    return replace(fit, ensemble=replace(fit.ensemble, base_models=checked))
+    checked = [with_checks(model, i, dataset) for i, model in enumerate(base_models)]
+    setups = usual_setups(dataset.setups)
+    return replace(fit, ensemble=replace(fit.ensemble, base_models=checked, setups=setups))
 
 
 def _fit_base_models(
@@ -121,7 +145,7 @@ def _fit_single(
     return _with_threshold(Ensemble([calibrated]), steps, histories, dataset, target)
 
 
-def _rows_at(levels: Ints, counts: Ints) -> Ints:
+def rows_at(levels: Ints, counts: Ints) -> Ints:
     """The latest row with no more evidence than each level."""
     rows: Ints = np.maximum(np.searchsorted(counts, levels, side="right") - 1, 0)
     return rows
@@ -131,7 +155,7 @@ def _calibrate(histories: Sequence[ScoresOverTime], y: Ints) -> Calibration:
     """Levels end where half of the subjects do, as the few beyond could not bear more."""
     typical = int(np.median([history.counts[-1] for history in histories]))
     levels = np.r_[LEVELS[: np.searchsorted(LEVELS, typical)], typical]
-    scores = np.array([history.scores[_rows_at(levels, history.counts)] for history in histories])
+    scores = np.array([history.scores[rows_at(levels, history.counts)] for history in histories])
     return fit_calibration(levels, list(scores.T), [y] * len(levels))
 
 
@@ -153,6 +177,8 @@ def _with_threshold(
             "take more subjects, probably over twice as many, or another method."
         )
         return EnsembleFit(ensemble, final, advice)
+    if confounded := confounded_advice(dataset.confounds, y, final):
+        return EnsembleFit(ensemble, final, confounded)
     chances = []
     for own in steps:
         decider = Decider(ensemble)
@@ -165,12 +191,22 @@ def _with_threshold(
     return EnsembleFit(replace(ensemble, threshold=threshold), final, advice_if_any)
 
 
-def _with_distribution(base_model: BaseModel, index: int, dataset: Dataset) -> BaseModel:
+def with_checks(base_model: BaseModel, index: int, dataset: Dataset) -> BaseModel:
+    """The model with checks that a stream is like the cases of method number `index`."""
     assert base_model.calibration
-    levels, wanted = base_model.calibration.levels, base_model.fitted.wanted
-    own = (each[index].only(wanted) for each in dataset.checkpoints)
-    values = np.array([np.c_[c.traits, thinned(c.rows)][_rows_at(levels, c.counts)] for c in own])
-    return replace(base_model, distribution=fit_distribution_check(levels, values))
+    levels = base_model.calibration.levels
+    own = [each[index] for each in dataset.checkpoints]
+    values = np.array([np.c_[c.traits, thinned(c.rows)][rows_at(levels, c.counts)] for c in own])
+    # The distance falls smoothly as evidence grows, so three amounts of it are enough.
+    looks = levels[levels >= min(base_model.looks.first, levels[-1])]
+    looks = np.unique(looks[[0, (len(looks) - 1) // 2, -1]])
+    points = np.array([base_model.points(c.rows[rows_at(looks, c.counts)]) for c in own])
+    wide = points.shape[2] >= FEWEST_FEATURES
+    return replace(
+        base_model,
+        distribution=fit_distribution_check(levels, values),
+        distance=fit_distance_check(looks, points, dataset.groups) if wide else None,
+    )
 
 
 def _combine(

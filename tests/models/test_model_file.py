@@ -62,7 +62,7 @@ def test_a_damaged_byte_is_refused_or_changes_nothing(tmp_path, share, bits):
 @pytest.mark.parametrize(
     ("name", "change", "cause"),
     [
-        ("manifest.json", lambda old: old.replace(b'"version": 2', b'"version": 3'), "Upgrade"),
+        ("manifest.json", lambda old: old.replace(b'"version": 3', b'"version": 4'), "Upgrade"),
         ("manifest.json", lambda old: b"[]", "not a model file"),
         ("0/wanted.npy", lambda old: npy(np.array([10**6])), "features that its method lacks"),
         ("0/fitted/weights.npy", lambda old: npy(np.zeros(3)), "damaged"),
@@ -86,7 +86,7 @@ def test_a_model_that_unpacks_beyond_the_limit_is_refused(tmp_path):
 def test_nothing_is_overwritten_or_left_half_written(tmp_path, monkeypatch):
     path = tmp_path / "m.nvm"
     path.write_text("mine")
-    with pytest.raises(nv.InputError, match="--overwrite"):
+    with pytest.raises(nv.InputError, match="overwrite=True"):
         model("riemann").save(path)
 
     def interrupt(*_, **__):

@@ -99,5 +99,4 @@ class ModelStage(VerdictStage):
             simulated=self._model.simulated or self.info.simulated,
             threshold=self._ensemble.threshold,
         )
-        warnings = (*prediction.unfamiliar, *prediction.obstacles)
-        return explained(verdict, prediction.reason, warnings)
+        return explained(verdict, prediction.reason, prediction.warnings)

@@ -7,7 +7,7 @@ from typing import Any
 from neuroverdict.models.decision.reasons import Cause, Reason
 from neuroverdict.models.feature_channels import measure_feature_channels
 from neuroverdict.models.method import Fitted, Method
-from neuroverdict.models.tally import named_faults
+from neuroverdict.models.shortage import named_faults
 
 _OFTEN = 0.2
 """A channel counts as rebuilt once it was in this share of the accepted segments."""
@@ -27,9 +27,10 @@ def failed_channels(state: Mapping[str, Any]) -> str | None:
     return str(reason) if (reason := _failure(state)) else None
 
 
-def bad_channel_reasons(method: Method[Any], fitted: Fitted, state: Mapping[str, Any]) -> list[str]:
-    """`ChannelUse.obstacles` in words."""
-    return list(map(str, ChannelUse(method, fitted).obstacles(state)))
+def rebuilt_channels(state: Mapping[str, Any]) -> tuple[str, ...]:
+    """The channels that were rebuilt in much of the evidence."""
+    counts = state.get("interpolated", {})
+    return tuple(name for name, count in counts.items() if count >= _OFTEN * state["accepted"])
 
 
 class ChannelUse:
@@ -49,8 +50,7 @@ class ChannelUse:
     def obstacles(self, state: Mapping[str, Any]) -> list[Reason]:
         """Why there can be no decision. `state` is from `Evidence.channel_state`."""
         reasons = [reason] if (reason := _failure(state)) else []
-        counts, montage = state.get("interpolated", {}), self._method.montage
-        rebuilt = tuple(name for name, n in counts.items() if n >= _OFTEN * state["accepted"])
+        rebuilt, montage = rebuilt_channels(state), self._method.montage
         total = len({*montage.names, *montage.reference})
         if len(rebuilt) > (most := max(1, int(_MOST_REBUILT * total))):
             reasons.append(Cause.TOO_MANY_REBUILT(most, total, channels=rebuilt))

@@ -50,6 +50,15 @@ class Calibration:
         """A live run looks up one score at a time, for which NumPy is slow."""
         return self.levels.tolist(), self.scores.tolist(), self.log_odds.tolist()
 
+    def mean_scores(self, side: int) -> Array:
+        """At each level, about the mean score of the cohort's class 0 or 1.
+
+        The knots are the cohort's standardised scores, which are taken to be normal.
+        """
+        weights = np.exp(-(_KNOTS**2) / 2) / (1 + np.exp((1 - 2 * side) * self.log_odds))
+        means: Array = np.average(self.scores, axis=1, weights=weights)
+        return means
+
     def probability(self, score: float, count: int) -> float:
         """Of the positive class, if both classes were equally likely beforehand."""
         return 1 / (1 + math.exp(-self.log_odds_at(score, count)))
@@ -71,28 +80,37 @@ def fit_calibration(levels: Ints, scores: Sequence[Array], y: Sequence[Ints]) ->
 
 @cache
 def _prior() -> tuple[Array, Array, Array, Array]:
-    """A grid: a half-normal (scale 3), b standard normal, ε Beta(1, 30) by its quantiles."""
-    lapses = scipy.stats.beta.ppf((np.arange(8) + 0.5) / 8, 1, 30)
-    grid = np.meshgrid(np.arange(0.05, 3.2, 0.1) ** 2, np.linspace(-2.5, 2.5, 17), lapses)
-    slope, intercept, lapse = (axis.reshape(-1, 1) for axis in grid)
+    """A grid: a half-normal (scale 3), b standard normal, ε Beta(1, 30) by its quantiles.
+
+    The lapses have an axis of their own, so that each logistic curve is computed once for all.
+    """
+    lapse = 1 - (1 - (np.arange(8).reshape(-1, 1, 1) + 0.5) / 8) ** (1 / 30)
+    grid = np.meshgrid(np.arange(0.05, 3.2, 0.1) ** 2, np.linspace(-2.5, 2.5, 17))
+    slope, intercept = (axis.reshape(-1, 1) for axis in grid)
     # The slopes are spaced evenly in their root, which the last term makes up for.
     log_prior = -((slope / 3) ** 2) / 2 - intercept**2 / 2 + np.log(slope) / 2
     return slope, intercept, lapse, log_prior[:, 0]
 
 
+def _curves(z: Array, signs: Ints | int = 1) -> Array:
+    """(n_lapses, n_curves, n_scores): the probability of the class that has each sign."""
+    slope, intercept, lapse, _ = _prior()
+    probabilities: Array = (1 - 2 * lapse) * scipy.special.expit(signs * (slope * z + intercept))
+    probabilities += lapse
+    return probabilities
+
+
+@cache
+def _curves_at_knots() -> Array:
+    return _curves(_KNOTS).reshape(-1, len(_KNOTS))
+
+
 def _fit_level(scores: Array, y: Ints) -> tuple[Array, Array]:
-    slope, intercept, lapse, log_prior = _prior()
-
-    def curves(z: Array) -> Array:
-        probabilities: Array = lapse + (1 - 2 * lapse) * scipy.special.expit(slope * z + intercept)
-        return probabilities
-
     weights = len(y) / (2 * np.bincount(y)[y])
     centre = float(np.average(scores, weights=weights))
     spread = math.sqrt(np.average((scores - centre) ** 2, weights=weights))
     if spread <= 1e-9 * max(abs(centre), 1e-3):
         return _KNOTS, np.zeros_like(_KNOTS)
-    fitted = curves((scores - centre) / spread)
-    log_likelihood = np.log(np.where(y == 1, fitted, 1 - fitted)) @ weights
-    posterior = scipy.special.softmax(log_prior + log_likelihood)
-    return centre + spread * _KNOTS, scipy.special.logit(posterior @ curves(_KNOTS))
+    fitted = _curves((scores - centre) / spread, 2 * y - 1)
+    posterior = scipy.special.softmax(_prior()[3] + np.log(fitted, out=fitted) @ weights)
+    return centre + spread * _KNOTS, scipy.special.logit(posterior.ravel() @ _curves_at_knots())

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from neuroverdict.models.decision.decision import Decision
 from neuroverdict.models.decision.ensemble import BaseModel, Ensemble, Prediction, Score
@@ -9,16 +10,17 @@ from neuroverdict.models.decision.reasons import Cause, Reason
 from neuroverdict.models.decision.stopping import is_level, next_level
 from neuroverdict.streaming.windows import Windows
 
-UNFAMILIAR = str(Cause.UNFAMILIAR("")).strip()
 NO_EVIDENCE = str(Cause.NO_EVIDENCE())
 NEVER_DECIDES = str(Cause.NEVER_DECIDES())
-WITHDRAWN = str(Cause.WITHDRAWN("")).strip()
 
 
 class _TestedLooks:
     """The decision of one base model or of several, within the first and last look of each."""
 
-    def __init__(self, threshold: float | None, base_models: Sequence[BaseModel]) -> None:
+    def __init__(
+        self, threshold: float | None, base_models: Sequence[BaseModel], controls_only: int = 0
+    ) -> None:
+        self._never = Cause.CONTROLS_ONLY(controls_only) if controls_only else Cause.NEVER_DECIDES()
         self._decision, self._base_models = Decision[int](threshold), base_models
         self._firsts = [model.looks.first for model in base_models]
         self._lasts = [model.looks.last or math.inf for model in base_models]
@@ -45,14 +47,14 @@ class _TestedLooks:
         state = prediction.side, prediction.obstacle
         prediction.decided, prediction.reason = self._decision.stands(*state), None
         if not prediction.decided:
-            prediction.reason = str(self._decision.objection(*state) or self._waiting(counts))
+            prediction.reason = self._decision.objection(*state) or self._waiting(counts)
 
     def _waiting(self, counts: Sequence[int]) -> Reason:
         threshold = self._decision.threshold
         if not any(counts):
             return Cause.NO_EVIDENCE()
         if threshold is None:
-            return Cause.NEVER_DECIDES()
+            return self._never
         if self._exhausted:
             return Cause.TOO_LATE(threshold)
         count, model = min(
@@ -82,7 +84,7 @@ class Decider:
         self._scores: list[Score | None] = [None] * len(models)
         self._own = [m.predict(None, w) for m, w in zip(models, self._stream_warnings, strict=True)]
         self._scores_at_look, self._own_at_look = self._scores.copy(), self._own.copy()
-        self._decision = _TestedLooks(ensemble.threshold, models)
+        self._decision = _TestedLooks(ensemble.threshold, models, ensemble.controls_only)
         combined = ensemble.weights is not None
         self._members = [_TestedLooks(m.threshold, [m]) for m in models] if combined else []
 
@@ -93,9 +95,11 @@ class Decider:
 
     def update(self, index: int, score: Score) -> None:
         """Take the latest score of one base model. No count in `LEVELS` may be skipped."""
+        earlier = self._scores_at_look[index]
+        if earlier and earlier.distant and not is_level(score.count):
+            score = replace(score, distant=True)
         own = self._ensemble.base_models[index].predict(score, self._stream_warnings[index])
         self._scores[index], self._own[index] = score, own
-        earlier = self._scores_at_look[index]
         if is_level(score.count) and not (earlier and earlier.count == score.count):
             self._scores_at_look[index], self._own_at_look[index] = score, own
             seen = self._ensemble.combine(self._scores_at_look, self._own_at_look)

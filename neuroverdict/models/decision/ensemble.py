@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from neuroverdict.base.stream import Array, StreamInfo
-from neuroverdict.models.decision.bad_channels import ChannelUse
+from neuroverdict.models.adapted import unwrapped
+from neuroverdict.models.decision.bad_channels import ChannelUse, rebuilt_channels
 from neuroverdict.models.decision.calibration import Calibration
-from neuroverdict.models.decision.out_of_distribution import DistributionCheck
+from neuroverdict.models.decision.distance import DistanceCheck, Embeds
+from neuroverdict.models.decision.out_of_distribution import DistributionCheck, thinned
 from neuroverdict.models.decision.reasons import Cause, Reason
-from neuroverdict.models.decision.stopping import Looks
+from neuroverdict.models.decision.stopping import Looks, is_level
 from neuroverdict.models.method import Fitted, Method, Scorer
+from neuroverdict.models.setups import Setup, setup_differences
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +32,8 @@ class Score:
     unfamiliar: Sequence[Reason] = ()
     """How the input is unlike the training cohort."""
     estimates: Mapping[str, float] = field(default_factory=dict)
+    distant: bool = False
+    """Whether the features look like another lab's. This is judged only at a look."""
 
 
 @dataclass(slots=True)
@@ -44,7 +49,7 @@ class Prediction:
     members: Sequence["Prediction"] = ()
     unfamiliar: Sequence[Reason] = ()
     """How the input is unlike the cohort. It then has no label."""
-    reason: str | None = None
+    reason: Reason | str | None = None
 
     @property
     def obstacle(self) -> Reason | None:
@@ -54,9 +59,9 @@ class Prediction:
         return self.obstacles[0] if self.obstacles else None
 
     @property
-    def warnings(self) -> list[str]:
-        """All that forbids a decision, in words."""
-        return list(dict.fromkeys(map(str, (*self.unfamiliar, *self.obstacles))))
+    def warnings(self) -> list[Reason]:
+        """All that forbids a decision."""
+        return [*self.unfamiliar, *self.obstacles]
 
     @property
     def side(self) -> int | None:
@@ -83,6 +88,7 @@ class BaseModel:
     threshold: float | None = None
     """The confidence at which it decides. None if it never does."""
     looks: Looks = field(default_factory=Looks)
+    distance: DistanceCheck | None = None
 
     @cached_property
     def scorer(self) -> Scorer:
@@ -96,15 +102,16 @@ class BaseModel:
     @cached_property
     def channel_use(self) -> ChannelUse:
         """Tells whether bad channels forbid a decision."""
-        return ChannelUse(self.method, self.fitted)
+        return ChannelUse(unwrapped(self.method)[0], self.fitted)
+
+    def points(self, rows: Array) -> Array:
+        """Rows of the wanted features, in the space in which `distance` compares them."""
+        method = unwrapped(self.method)[0]
+        return thinned(method.embedding(self.fitted)(rows) if isinstance(method, Embeds) else rows)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Worker processes get the fields, and build the scorers again."""
         return BaseModel, tuple(getattr(self, each.name) for each in fields(self))
-
-    def stream_warnings(self, info: StreamInfo) -> list[str]:
-        """`stream_reasons` in words."""
-        return list(map(str, self.stream_reasons(info)))
 
     def stream_reasons(self, info: StreamInfo) -> list[Reason]:
         """What a stream's description alone shows to be unlike the training cohort."""
@@ -112,7 +119,7 @@ class BaseModel:
         known = montage.recorded_reference
         if montage.reference or not self.distribution or info.reference in (None, known):
             return []
-        if known is None and info.reference != "CMS":
+        if info.same_setup or (known is None and info.reference != "CMS"):
             return []
         return [Cause.REFERENCE(info.reference, known or "another")]
 
@@ -133,16 +140,24 @@ class BaseModel:
             return Score(count, value, False, obstacles)
         unfamiliar = self.distribution.reasons(count, traits, features) if self.distribution else []
         estimates = {name: float(f(features[None])[0]) for name, f in self._estimators.items()}
-        return Score(count, value, True, obstacles, unfamiliar, estimates)
+        distant = False
+        # A rebuilt channel has no signal of its own, which alone would make anyone distant.
+        judged = is_level(count) and count >= self.looks.first and not rebuilt_channels(channels)
+        if self.distance and judged and not unfamiliar:
+            distant = self.distance.is_far(count, self.points(features[None])[0])
+        return Score(count, value, True, obstacles, unfamiliar, estimates, distant)
 
     def predict(self, score: Score | None, stream_warnings: Sequence[Reason] = ()) -> Prediction:
         """Calibrate a score, unless the input is unlike the training cohort."""
+        obstacles = [reason for reason in stream_warnings if reason.cause is Cause.OTHER_SETUP]
+        unfamiliar = [reason for reason in stream_warnings if reason not in obstacles]
         if score is None:
-            return Prediction(unfamiliar=stream_warnings)
-        unfamiliar = [*stream_warnings, *score.unfamiliar]
+            return Prediction(obstacles=obstacles, unfamiliar=unfamiliar)
+        unfamiliar += score.unfamiliar
+        distant = [Cause.DISTANT()] if score.distant and not obstacles else []
         prediction = Prediction(
             score.value if score.informative else None,
-            obstacles=score.obstacles,
+            obstacles=[*obstacles, *score.obstacles, *distant],
             unfamiliar=unfamiliar,
         )
         if not unfamiliar:
@@ -171,10 +186,18 @@ class Ensemble:
     calibration: Calibration | None = None
     threshold: float | None = None
     """The confidence at which it decides. None if it never does."""
+    setups: Sequence[Setup] = ()
+    """Those on which it was tested. Formats 1 and 2 did not store them."""
+    controls_only: int = 0
+    """If it was adapted to a lab with controls alone, how many they were."""
 
     def stream_warnings(self, info: StreamInfo) -> list[list[Reason]]:
-        """For each base model, what the stream's description shows to be unfamiliar."""
-        return [base_model.stream_reasons(info) for base_model in self.base_models]
+        """For each base model, how the stream's description differs from the cohort's."""
+        differences = setup_differences(self.setups, info)
+        other = [Cause.OTHER_SETUP("; ".join(differences))] if differences else []
+        if any(setup.reference == info.reference for setup in self.setups):
+            return [other] * len(self.base_models)
+        return [base_model.stream_reasons(info) + other for base_model in self.base_models]
 
     def combine(self, scores: Sequence[Score | None], own: Sequence[Prediction]) -> Prediction:
         """One prediction from the base models' scores and their `own` predictions."""

@@ -58,12 +58,6 @@ class DistributionCheck:
         allowed: Array = np.maximum(_DEVIATIONS * self.spread[:, :N_TRAITS], LOG_FACTORS)
         return allowed
 
-    def warnings(
-        self, count: int, traits: Array, features: Array, source: str = "training cohort"
-    ) -> list[str]:
-        """`reasons` in words."""
-        return list(map(str, self.reasons(count, traits, features, source)))
-
     def reasons(
         self, count: int, traits: Array, features: Array, source: str = "training cohort"
     ) -> list[Reason]:
@@ -74,7 +68,8 @@ class DistributionCheck:
         strange = np.abs(offset) > self._allowed[level]
         reasons = []
         if strange[0]:
-            reasons.append(Cause.AMPLITUDE(math.exp(offset[0]), source))
+            reason = Cause.AMPLITUDE(math.exp(offset[0]), source)
+            reasons.append(reason if len(mean) == N_TRAITS else Cause.COHORT_AMPLITUDE(reason))
         if strange[1]:
             reasons.append(Cause.COMMON_POWER("more" if offset[1] > 0 else "less", source))
         if strange[2]:

@@ -1,12 +1,11 @@
 """Why a verdict has no label or no decision. A reason is a value, and `str` words it."""
 
-from dataclasses import dataclass
-from enum import Enum
+from neuroverdict.base.reasons import Reason, Wording
 
-from neuroverdict.base.errors import listed
+__all__ = ["Cause", "Reason"]
 
 
-class Cause(Enum):
+class Cause(Wording):
     """Each kind of reason, with its wording. Call one with its values to get a `Reason`."""
 
     NO_EVIDENCE = "No window or epoch has been accepted."
@@ -55,18 +54,22 @@ class Cause(Enum):
         "mains noise."
     )
     FEATURES = "The features are far from those of the training cohort."
+    COHORT_AMPLITUDE = (
+        "{} If they are right, this is another set-up. Rescaling does not cure that: carry the "
+        "model here with `neuroverdict adapt`."
+    )
 
-    def __call__(self, *values: object, channels: tuple[str, ...] = ()) -> "Reason":
-        return Reason(self, values, channels)
-
-
-@dataclass(frozen=True, slots=True)
-class Reason:
-    """A cause, the values that its wording takes, and the channels that it is about."""
-
-    cause: Cause
-    values: tuple[object, ...] = ()
-    channels: tuple[str, ...] = ()
-
-    def __str__(self) -> str:
-        return self.cause.value.format(*self.values, channels=listed(self.channels, 12))
+    OTHER_SETUP = (
+        "This is another set-up than the model's ({}), so its probability is untested here and it "
+        "does not decide. Carry it here with `neuroverdict adapt` or, if the lab and the equipment "
+        "are the same, give --same-setup."
+    )
+    DISTANT = (
+        "The signal differs from the cohort's as that of another set-up would, so the probability "
+        "is untested here and the model does not decide. Check the electrodes or, in another lab, "
+        "carry the model there with `neuroverdict adapt`."
+    )
+    CONTROLS_ONLY = (
+        "This model was adapted to this lab with controls only. Its probabilities rest on those {} "
+        "people and are untested on the other class here, so it does not decide."
+    )

@@ -99,7 +99,8 @@ def follow(scores, looks=None):
     predictions = {}
     for count, score in enumerate(scores, 1):
         decider.update(0, replace(score, count=count))
-        predictions[count] = replace(decider.predict())
+        prediction = decider.predict()
+        predictions[count] = replace(prediction, reason=str(prediction.reason))
     return predictions
 
 

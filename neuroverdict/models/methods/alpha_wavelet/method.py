@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints
@@ -28,7 +28,7 @@ class Split(NamedTuple):
 def best_split(shares: Array, y: Ints) -> Split:
     """Mann-Whitney's test, and the midpoint with the highest sum of sensitivity and specificity."""
     positive, negative = shares[y == 1], shares[y == 0]
-    test = stats.mannwhitneyu(positive, negative, method="asymptotic")
+    test = scipy.stats.mannwhitneyu(positive, negative, method="asymptotic")
     auc = test.statistic / (len(positive) * len(negative))
     ordered = np.sort(shares)
     cuts = (ordered[1:] + ordered[:-1]) / 2

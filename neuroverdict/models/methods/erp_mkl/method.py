@@ -9,8 +9,8 @@ from scipy.special import expit
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints
+from neuroverdict.models.estimators.kernels import group_kernels
 from neuroverdict.models.estimators.linear import standardisation
-from neuroverdict.models.estimators.mkl import MultipleKernelSVC, group_kernels, solve_mkl
 from neuroverdict.models.folds import subject_folds
 from neuroverdict.models.method import Fitted, Scorer, SignalInfo, TrainingSet
 from neuroverdict.models.methods.erp_mkl import features
@@ -95,6 +95,8 @@ class ErpMkl(EvokedMethod[Settings]):
         )
 
     def fit(self, training: TrainingSet) -> Fitted:
+        from neuroverdict.models.estimators.mkl import MultipleKernelSVC
+
         s, waveforms, measures = self.settings, self.waveforms, self.measures
         intervals = self.intervals(training.X)
         values = _measured(training.X, waveforms, intervals)
@@ -161,6 +163,8 @@ class ErpMkl(EvokedMethod[Settings]):
 
     def _search(self, X: Array, groups: Ints, training: TrainingSet) -> tuple[float, str, float]:
         """The C, kernel and width with the fewest errors, and then the least hinge loss."""
+        from neuroverdict.models.estimators.mkl import solve_mkl
+
         s, y = self.settings, training.y
         folds = subject_folds(y, training.groups, _SEARCH_FOLDS, training.seed)
         folds = [fold for fold in folds if np.ptp(y[~fold])]

@@ -1,0 +1,197 @@
+"""`adapt`, which carries a model to another lab."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress
+
+import msgspec
+import numpy as np
+
+from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.base.arguments import checked
+from neuroverdict.base.errors import InputError, listed
+from neuroverdict.models.decision.decider import NEVER_DECIDES
+from neuroverdict.models.decision.ensemble import BaseModel
+from neuroverdict.models.model import (
+    Model,
+    ModelLike,
+    as_model,
+    decoder_of,
+    description_of,
+    ensemble_of,
+    make_model,
+    was_trained_on,
+)
+from neuroverdict.models.setups import Setup
+from neuroverdict.training.adaptation import for_any_amplitude, recalibrate, recentre, with_gain
+from neuroverdict.training.cohorts.cohort import Case, CohortLike, read_cohort
+from neuroverdict.training.cohorts.labels import is_control
+from neuroverdict.training.confounds import confound_warnings, measure_confounds
+from neuroverdict.training.evaluation.metrics import auc
+from neuroverdict.training.features.checkpoints import Checkpoints, extract_checkpoints
+from neuroverdict.training.features.extraction import describe_case, find_repeat, shortage
+from neuroverdict.training.parallel import Progress, Workers, workers
+from neuroverdict.training.study import Dataset
+
+_FEWEST = 10
+"""People of a class, for their mean score to be known to a third of its standard deviation."""
+
+
+@checked
+def adapt(
+    model: ModelLike,
+    cohort: CohortLike,
+    *,
+    label: str | None = None,
+    task: str | None = None,
+    options: SourceOptions | None = None,
+    jobs: int = 1,
+    dask: str | None = None,
+    progress: Progress | None = None,
+    session: str | None = None,
+) -> Model:
+    """Carry a model to another lab, with recordings of that lab's own people.
+
+    With ten or more controls, the new model gives probabilities there, but never decides. With ten
+    or more of each class, it is calibrated again, and decides if it passes the usual test on them.
+    The parameters that are not listed here are those of `train`.
+
+    Parameters
+    ----------
+    model : Model or path-like
+        A model of a cohort, or its file. It is not changed.
+    cohort : path-like, DataFrame or list of dict
+        The local people, labelled with the model's classes. Without labels, all are controls.
+
+    Returns
+    -------
+    Model
+        Read its `warnings`. With both classes, `validation["local_auc"]` is their AUC.
+
+    Examples
+    --------
+    >>> local = nv.adapt("model.nvm", "our-lab/cohort.csv")
+    >>> local.save("our-model.nvm")
+    """
+    model = as_model(model)
+    ensemble, classes = ensemble_of(model), model.classes
+    if decoder_of(model) or not ensemble.base_models[0].calibration:
+        command = "train-decoder" if decoder_of(model) else "train"
+        raise InputError(
+            f"`adapt` takes a model that was trained on a cohort, and {model.method} is none. Make "
+            f"one from your own recordings with `neuroverdict {command}`."
+        )
+    table = read_cohort(
+        cohort, label=label, labelled=False, task=task, options=options, session=session
+    )
+    control = next(filter(is_control, classes), classes[0])
+    cases, notes = _of_known_classes(table.cases, classes, control)
+    _check_controls(cases, control, notes)
+    infos, digests = zip(*map(describe_case, cases), strict=True)
+    if repeat := find_repeat(cases, digests):
+        raise InputError(repeat)
+    with workers(jobs, dask, progress) as pool:
+        base_models = _with_gains(ensemble.base_models, cases, control, pool)
+        checkpoints = _extract("Features", base_models, cases, pool)
+    usable = np.array([all(each.accepted for each in own) for own in checkpoints])
+    notes += [
+        f"Subject {cases[i].subject} is left out. {_shortage(base_models, checkpoints[i])}"
+        for i in np.flatnonzero(~usable)
+    ]
+    _check_controls(list(compress(cases, usable)), control, notes)
+    dataset = Dataset(
+        [base_model.method for base_model in base_models],
+        checkpoints,
+        np.array([classes.index(str(case.label)) for case in cases]),
+        np.unique([case.subject for case in cases], return_inverse=True)[1],
+        {},
+        [None] * len(base_models),
+        confounds=measure_confounds(cases, infos, checkpoints),
+        setups=[Setup.of(info) for info in infos],
+    ).subset(usable)
+
+    side, home = classes.index(control), description_of(model)
+    ensemble = replace(ensemble, base_models=base_models)
+    validation = {name: value for name, value in home.validation.items() if name != "local_auc"}
+    # Whether the model decides is settled anew.
+    warnings = [text for text in home.warnings if not text.startswith(NEVER_DECIDES)]
+    others = int(np.sum(dataset.y != side))
+    pairs = zip(cases, digests, strict=True)
+    seen = [case.subject for case, own in pairs if any(was_trained_on(model, d) for d in own)]
+    if others >= _FEWEST and not seen:
+        fit = recalibrate(ensemble, dataset, side)
+        ensemble, validation["local_auc"] = fit.ensemble, auc(dataset.y, fit.scores)
+        warnings += confound_warnings(dataset.confounds, dataset.y, classes)
+        warnings += [f"{NEVER_DECIDES} {fit.advice}"] if fit.advice else []
+    else:
+        dataset = dataset.subset(dataset.y == side)
+        ensemble = recentre(ensemble, dataset, side)
+        if seen:
+            notes.append(
+                f"The model was trained on the recordings of {listed(seen)}, so they cannot test "
+                "it. Only the controls are used. Give people whom it has not seen."
+            )
+        elif others:
+            notes.append(
+                f"Only the controls are used, as calibrating again takes {_FEWEST} people labelled "
+                f"'{classes[1 - side]}', and there are {others}."
+            )
+    description = msgspec.structs.replace(
+        home,
+        validation=validation,
+        simulated=home.simulated or any(info.simulated for info in infos),
+        warnings=tuple(dict.fromkeys(warnings)),
+        n_local=len(np.unique(dataset.groups)),
+    )
+    read = [*table.warnings, *(text for info in infos for text in info.warnings)]
+    return make_model(description, ensemble, [*read, *notes])
+
+
+def _of_known_classes(
+    cases: Sequence[Case], classes: Sequence[str], control: str
+) -> tuple[list[Case], list[str]]:
+    """The cases that have one of the model's classes, and a note on any guess or omission."""
+    if all(case.label is None for case in cases):
+        note = f"The cohort has no labels, so everyone is taken to be '{control}'."
+        return [replace(case, label=control) for case in cases], [note]
+    spelled = {name.casefold(): name for name in classes}
+    labels = [spelled.get((case.label or "").casefold()) for case in cases]
+    pairs = list(zip(cases, labels, strict=True))
+    strange = sorted({case.label or "nothing" for case, label in pairs if label is None})
+    note = (
+        f"The model's classes are {' and '.join(classes)}, so those labelled {listed(strange)} are "
+        "left out. To use them, label them so, or name another column with --label."
+    )
+    return [replace(case, label=label) for case, label in pairs if label], [note] * bool(strange)
+
+
+def _check_controls(cases: Sequence[Case], control: str, notes: Sequence[str]) -> None:
+    if (count := sum(case.label == control for case in cases)) < _FEWEST:
+        raise InputError(
+            f"Adapting a model takes at least {_FEWEST} usable people labelled '{control}', and "
+            f"there are {count}. {' '.join(notes[:2]) or 'Record more of them.'}"
+        )
+
+
+def _with_gains(
+    base_models: Sequence[BaseModel], cases: Sequence[Case], control: str, pool: Workers
+) -> list[BaseModel]:
+    """Read the controls once only for their amplitude."""
+    lenient = list(map(for_any_amplitude, base_models))
+    found = _extract("Amplitudes", lenient, [case for case in cases if case.label == control], pool)
+    if not (usable := [own for own in found if all(each.accepted for each in own)]):
+        raise InputError(f"No control gave any evidence. {_shortage(lenient, found[0])}")
+    return [with_gain(model, [own[i] for own in usable]) for i, model in enumerate(base_models)]
+
+
+def _extract(
+    stage: str, base_models: Sequence[BaseModel], cases: Sequence[Case], pool: Workers
+) -> list[list[Checkpoints]]:
+    methods, wanted = [m.method for m in base_models], [m.fitted.wanted for m in base_models]
+    found = pool.map(stage, extract_checkpoints, [(case, methods, wanted) for case in cases])
+    return [checkpoints for checkpoints, _ in found]
+
+
+def _shortage(base_models: Sequence[BaseModel], found: Sequence[Checkpoints]) -> str | None:
+    pairs = zip(base_models, found, strict=True)
+    return next((shortage(m.method, [own]) for m, own in pairs if not own.accepted), None)

@@ -1,0 +1,107 @@
+"""Carries a trained model to another lab with that lab's own people. Its weights stay unchanged."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+
+from neuroverdict.base.stream import Array
+from neuroverdict.models.adapted import Adapted, unwrapped
+from neuroverdict.models.decision.ensemble import BaseModel, Ensemble, Score
+from neuroverdict.models.decision.out_of_distribution import N_TRAITS, thinned
+from neuroverdict.models.setups import usual_setups
+from neuroverdict.training.features.checkpoints import Checkpoints, scores_at_checkpoints
+from neuroverdict.training.fitting import EnsembleFit, calibrate_ensemble, rows_at, with_checks
+from neuroverdict.training.study import Dataset
+
+_UNSEEN_CLASS = 1.5
+"""The other class lies further from the controls than they do, so the limit widens by this."""
+
+
+def for_any_amplitude(base_model: BaseModel) -> BaseModel:
+    """The model without a limit in microvolts, for a lab whose scale is not known yet."""
+    method = Adapted(*unwrapped(base_model.method))
+    if method.settings.reject != "off":
+        method.settings = msgspec.structs.replace(method.settings, reject="auto")
+    return replace(base_model, method=method)
+
+
+def with_gain(base_model: BaseModel, controls: Sequence[Checkpoints]) -> BaseModel:
+    """The model with the gain that gives the local controls the amplitude that it knows."""
+    assert base_model.distribution
+    local = np.median([own.traits[-1, 0] for own in controls])
+    method, gain, shift = unwrapped(base_model.method)
+    gain *= math.exp(base_model.distribution.mean[-1, 0] - local)
+    return replace(base_model, method=Adapted(method, gain, shift))
+
+
+def recentre(ensemble: Ensemble, dataset: Dataset, side: int) -> Ensemble:
+    """Move the scores of local controls, of class `side`, onto those of the cohort's controls."""
+    base_models = []
+    for index, home in enumerate(ensemble.base_models):
+        local = with_checks(_shifted(home, index, dataset, side), index, dataset)
+        base_models.append(_widened(local, home))
+    return replace(
+        ensemble,
+        base_models=base_models,
+        threshold=None,
+        setups=usual_setups(dataset.setups),
+        controls_only=len(np.unique(dataset.groups)),
+    )
+
+
+def recalibrate(ensemble: Ensemble, dataset: Dataset, side: int) -> EnsembleFit:
+    """Fit the calibration, the stopping rule and the checks again, on people of both classes."""
+    controls = dataset.subset(dataset.y == side)
+    base_models = [_shifted(m, i, controls, side) for i, m in enumerate(ensemble.base_models)]
+    scores = [_scores(model, _own(dataset, i)) for i, model in enumerate(base_models)]
+    target = min(model.method.settings.error_target for model in base_models)
+    return calibrate_ensemble(base_models, scores, dataset, target)
+
+
+def _own(dataset: Dataset, index: int) -> list[Checkpoints]:
+    return [each[index] for each in dataset.checkpoints]
+
+
+def _scores(base_model: BaseModel, cases: Sequence[Checkpoints]) -> list[list[Score]]:
+    unchecked = BaseModel(base_model.method, base_model.fitted)
+    return [scores_at_checkpoints(unchecked, own) for own in cases]
+
+
+def _shifted(base_model: BaseModel, index: int, controls: Dataset, side: int) -> BaseModel:
+    """The final scores move by one shift. The calibration takes up the rest at each level."""
+    calibration, cases = base_model.calibration, _own(controls, index)
+    assert calibration
+    scores = [
+        np.array([score.value for score in own])[rows_at(calibration.levels, case.counts)]
+        for own, case in zip(_scores(base_model, cases), cases, strict=True)
+    ]
+    offsets: Array = calibration.mean_scores(side) - np.mean(scores, axis=0)
+    method, gain, shift = unwrapped(base_model.method)
+    return replace(
+        base_model,
+        method=Adapted(method, gain, shift + float(offsets[-1])),
+        calibration=replace(
+            calibration, scores=calibration.scores + (offsets[-1] - offsets)[:, None]
+        ),
+        threshold=None,
+    )
+
+
+def _widened(local: BaseModel, home: BaseModel) -> BaseModel:
+    """Checks that were fitted on controls alone must leave room for the other class."""
+    check, known, distance = local.distribution, home.distribution, local.distance
+    assert check
+    assert known
+    spread = np.c_[known.spread[:, :N_TRAITS], thinned(known.spread[:, N_TRAITS:])]
+    return replace(
+        local,
+        distribution=replace(
+            check,
+            spread=np.maximum(check.spread, spread),
+            limit=np.maximum(check.limit, known.limit) * _UNSEEN_CLASS,
+        ),
+        distance=distance and replace(distance, limits=distance.limits * _UNSEEN_CLASS),
+    )
