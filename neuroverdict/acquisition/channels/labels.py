@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import get_args
 
 from neuroverdict.acquisition.channels.positions import ELECTRODES
@@ -26,6 +27,7 @@ _KINDS: dict[Kind, str] = {
 }
 
 
+@lru_cache(maxsize=4096)
 def canonical_name(label: str) -> str:
     """Spell an electrode as the 10-05 system does. Any other name is only trimmed."""
     label = label.strip()
@@ -49,6 +51,7 @@ def shared_reference(labels: Sequence[str]) -> str | None:
     return seconds[0] if len(seconds) > 2 and len(set(seconds)) == 1 else None
 
 
+@lru_cache(maxsize=4096)
 def kind_of(name: str, declared: str | None = None) -> Kind | None:
     """The kind that a declared type or else the name tells, or None if neither does.
 

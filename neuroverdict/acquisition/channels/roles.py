@@ -8,6 +8,7 @@ named.
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -53,6 +54,7 @@ _IMPLANTED = re.compile(r"([lr]oc|pg|hr|[lr][hv]e)[\W_]?#(-\1[\W_]?#)?")
 _SPARE_SERIES = re.compile(r"(x|bip|in|ai)?\W*#\W*")
 
 
+@lru_cache(maxsize=4096)
 def is_site(label: str) -> bool:
     """Whether a label names a place on the head, whatever reference or unit follows it."""
     bare = _PREFIX.sub("", label.strip().lower().translate(_LATIN))
@@ -63,6 +65,7 @@ def is_site(label: str) -> bool:
     return all(canonical_name(p) in ELECTRODES or _OTHER_SITES.fullmatch(p) for p in parts)
 
 
+@lru_cache(maxsize=4096)
 def role_by_label(label: str) -> Kind | None:
     """The kind that a label tells once its `EEG` prefix and its reference are set aside."""
     if all(part in ELECTRODES for part in canonical_name(label).split("-")):
@@ -135,6 +138,7 @@ def other_roles(
     return roles
 
 
+@lru_cache(maxsize=4096)
 def _bare(label: str) -> str:
     return _REFERENCE.sub("", _PREFIX.sub("", label.strip().lower()))
 

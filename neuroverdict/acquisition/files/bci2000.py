@@ -44,7 +44,7 @@ def _contents(path: Path) -> Contents:
     frame = np.dtype(
         [("signal", number, (count,)), ("states", "u1", (int(layout["StatevectorLen"]),))]
     )
-    n_samples = (path.stat().st_size - size) // frame.itemsize
+    n_samples, rest = divmod(path.stat().st_size - size, frame.itemsize)
     rate, prefix = _QUANTITY.findall(_parameter(header, "SamplingRate")[0])[0]
     gains = [_QUANTITY.findall(text)[0] for text in _list(header, "SourceChGain", count, "1")]
     factors = np.array([gain for gain, _ in gains], float)[:, None]
@@ -71,6 +71,7 @@ def _contents(path: Path) -> Contents:
         read=read,
         units=[unit if parse_unit(unit) else None for unit in units],
         markers=markers,
+        warnings=[f"{path.name} breaks off within a sample, so it may be cut short."] * (rest > 0),
     )
 
 

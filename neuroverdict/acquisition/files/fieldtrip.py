@@ -11,6 +11,7 @@ from neuroverdict.acquisition.channels.labels import kind_of
 from neuroverdict.acquisition.channels.roles import is_site
 from neuroverdict.acquisition.channels.units import SI_UNITS, parse_unit
 from neuroverdict.acquisition.files.arrays import matrix_contents, si_unit
+from neuroverdict.acquisition.files.rate import choose_rate
 from neuroverdict.acquisition.files.recording import Contents
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
@@ -28,11 +29,12 @@ def read_fieldtrip(
     labels = _texts(fields["label"])
     trials, axes = _trials(name, signal, fields["time"], len(labels))
     # The header is that of the original file, so its rate does not follow resampling.
-    axis, rate = max(axes, key=len), np.ravel(fields.get("fsample", ()))
-    shown = float(f"{(len(axis) - 1) / np.ptp(axis):.7g}") if np.ptp(axis) else 0.0
-    sfreq = float(rate[0]) if len(rate) and abs(rate[0] - shown) < 1e-3 * shown else shown
+    stated = next(iter(np.ravel(fields.get("fsample", ())).tolist()), None)
+    stated = stated if isinstance(stated, int | float) else None
+    sfreq, pace, doubts = choose_rate(name, max(axes, key=len), options.sfreq, stated, None)
     values = np.hstack(trials) if len(trials) > 1 else trials[0]
     contents = matrix_contents(name, values, replace(options, channels=None), sfreq, labels)
+    contents.warnings += doubts
     types = {
         label: _KINDS.get(kind, kind)
         for part in ("elec", "grad", "hdr")
@@ -59,7 +61,7 @@ def read_fieldtrip(
             kinds = ["misc" if kind == "stim" else kind for kind in kinds]
         ends = np.cumsum([len(axis) for axis in axes]).tolist()
         contents.set_epochs(
-            (end - len(axis), end - len(axis) + round(-axis[0] * contents.sfreq), end, condition)
+            (end - len(axis), end - len(axis) + round(-axis[0] * pace), end, condition)
             for axis, end, condition in zip(axes, ends, conditions, strict=True)
         )
     contents.kinds = kinds
@@ -71,7 +73,10 @@ def _trials(
 ) -> tuple[list[NDArray[Any]], list[NDArray[Any]]]:
     """Each trial as (n_channels, n_times), and its times. MATLAB drops axes of length one."""
     try:
-        axes = [np.ravel(axis).astype(float) for axis in (time if type(time) is list else [time])]
+        axes = [
+            np.asarray_chkfinite(axis, float).ravel()
+            for axis in (time if type(time) is list else [time])
+        ]
         if not isinstance(signal, list):
             signal = list(np.reshape(signal, (-1, n_channels, len(axes[0]))))
         axes *= len(signal) // len(axes)
@@ -86,6 +91,8 @@ def _trials(
 
 def _conditions(contents: Contents, trialinfo: Any, count: int) -> list[str]:
     """By convention, the first column of `trialinfo` holds each trial's trigger."""
+    if type(trialinfo) is list and all(map(np.isscalar, trialinfo)):
+        trialinfo = np.array(trialinfo, object)
     if not isinstance(trialinfo, np.ndarray) or trialinfo.shape[:1] != (count,):
         return [""] * count
     if trialinfo.ndim > 1:

@@ -36,7 +36,7 @@ def headset_layout(path: Path, columns: Columns, options: SourceOptions) -> Layo
     time = next((len(values) - n for n in (2, 1) if len(values) > 3 and is_unix(values[-n])), None)
     if header or every_column or time is None:
         return None
-    # The time comes last but for the marker, which files from before 2021 lack.
+    # The time comes last but for the marker, which old files lack.
     count, sfreq, step = _OPENBCI.get(time + 2, (0, 0.0, 0))
     counts = np.nanmedian(np.diff(values[0]) % 256) == step if step else np.ptp(values[0]) < 256
     if not (count and counts):
@@ -66,7 +66,7 @@ def add_emotiv_texts(path: Path, columns: Columns, layout: Layout) -> None:
         return
     index = columns.words.get(found[0], [])
     values = [columns.words[i] for i in layout.markers if "value" in columns.header[i].lower()]
-    # A negative index ends an interval.
+    # Only a positive index begins a marker.
     rows = [
         row
         for row, cell in enumerate(index)
@@ -144,7 +144,7 @@ def _neuroelectrics(path: Path, width: int) -> Layout:
 
 def _brainflow(path: Path, values: Array, name: str) -> Layout:
     board, width = board_layout(name), len(values)
-    # Files from before 2021 end with the time, as they lack the marker.
+    # Old files end with the time, as they lack the marker.
     is_old = width == board.marker_row == board.time_row + 1 and is_unix(values[-1])
     if board.width != width and not is_old:
         raise InputError(

@@ -92,9 +92,8 @@ def check_matlab_size(path: Path) -> None:
                 kind, size = struct.unpack(order, tag)
                 following = file.tell() + size
                 if kind == _COMPRESSED:  # It begins with the tag of the variable inside.
-                    _, size = struct.unpack(
-                        order, zlib.decompressobj().decompress(file.read(999), 8)
-                    )
+                    tag = zlib.decompressobj().decompress(file.read(999), 8)
+                    _, size = struct.unpack(order, tag)
                 sizes.append(size)
                 file.seek(following)
     check_size(path, size=max(sum(sizes), path.stat().st_size))

@@ -25,7 +25,7 @@ def load_neuroscan(path: Path, data_format: str | None) -> Any:
             f"{path} is no ANT Neuro file, and as a Neuroscan file its header lists no "
             "channels. Export the recording again."
         )
-    if end > size:
+    if not start <= end <= size:
         raise InputError(f"{path} is cut short. Copy or export it again.")
     if data_format not in (None, "int16", "int32"):
         raise InputError(f"--param data_format takes int16 or int32, not '{data_format}'.")

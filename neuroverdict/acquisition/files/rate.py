@@ -54,7 +54,7 @@ def choose_rate(
         doubt = f"{name} is read at {rate:g} Hz, but its times show {shown:.5g} Hz"
         return rate, shown, [f"{doubt}. If they are right, give that rate with --sfreq."]
     exact = computed and shown in _USUAL_RATES
-    if default and fits(default, 1e-3 if exact else _DEFAULT_DOUBT):
+    if default and fits(default, _USUAL_DOUBT if exact or is_axis else _DEFAULT_DOUBT):
         return default, default, []
     near = (usual for usual in _USUAL_RATES if abs(usual / shown - 1) < _USUAL_DOUBT)
     rate = shown if is_axis else next(near, shown)

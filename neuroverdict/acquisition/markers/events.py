@@ -142,9 +142,8 @@ def _onset_column(
         return "latency", "latency"
     raise InputError(
         f"{table.path} has the columns {listed(table.columns, 40)}, but needs onset. Say which "
-        "holds the onsets with "
-        "--param onset=COLUMN for seconds since the recording began or a clock time, "
-        "onset_ms=COLUMN for milliseconds, or sample=COLUMN. Name the labels with "
+        "holds the onsets with --param onset=COLUMN for seconds since the recording began or a "
+        "clock time, onset_ms=COLUMN for milliseconds, or sample=COLUMN. Name the labels with "
         "--param label=COLUMN."
     )
 
