@@ -37,6 +37,7 @@ def report_recording(
     covariates: Mapping[str, float | str] | None = None,
     options: SourceOptions | None = None,
     overwrite: bool = False,
+    blind: bool = False,
 ) -> Verdict | None:
     """Write one printable HTML page on a recording.
 
@@ -62,6 +63,8 @@ def report_recording(
         As in `run`.
     overwrite : bool
         Whether to replace `out` if it exists.
+    blind : bool
+        Leave out the stored verdicts and their model, for an operator who must not see them.
 
     Returns
     -------
@@ -79,6 +82,8 @@ def report_recording(
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"A report is a web page, so its name must end in .html, unlike {path}.")
     check_target(path, overwrite)
+    if blind and (model is not None or detect):
+        raise InputError("A blind report shows no verdict. Leave out --model and --detect.")
     fitted = None if model is None else as_model(model)
     plan = Plan(
         fitted,
@@ -96,10 +101,13 @@ def report_recording(
             )
         front_end = FrontEnd(opened.info)
         stages, summary = plan.stages(front_end), RecordingSummary(front_end, not epochs)
+        named = isinstance(recording, str | os.PathLike)
+        stored = read_stored_run(Path(recording).expanduser()) if named else None
+        if stored and stored.provenance and not blind:
+            summary.repeat_detection(front_end, stored.provenance)
+        opened.stream = summary.remarks.tap(opened.stream)
         outputs = Outputs(listeners=[summary.add])
         with threadpool_limits(1):
             verdict = Loop(opened, front_end, stages, outputs, extras=summary.stages).run()
-    named = isinstance(recording, str | os.PathLike)
-    stored = read_stored_run(Path(recording).expanduser()) if named else None
-    write_report(summary, fitted, stored, path, overwrite)
+    write_report(summary, plan, stored, path, overwrite, blind)
     return verdict

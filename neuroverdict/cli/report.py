@@ -1,5 +1,6 @@
 """`neuroverdict report`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +12,7 @@ from neuroverdict.cli.options import (
     Choose,
     Covariate,
     Overwrite,
+    SameSetup,
     Set,
     Trust,
     parse_pairs,
@@ -40,6 +42,7 @@ def command(
     pairs: Set = None,
     covariate: Covariate = None,
     overwrite: Overwrite = False,
+    same_setup: SameSetup = False,
 ) -> None:
     """Write a printable page on one recording: its verdicts, quality, spectra and averages."""
     from neuroverdict.api.recordings import report_recording
@@ -55,7 +58,7 @@ def command(
         epochs=epochs or (),
         settings=parse_pairs("--set", pairs),
         covariates=parse_pairs("--covariate", covariate),
-        options=options,
+        options=replace(options, same_setup=same_setup),
         overwrite=overwrite,
     )
     say(printable(f"Wrote {out}."))

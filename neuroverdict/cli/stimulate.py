@@ -11,9 +11,8 @@ from typer import Argument, Option
 
 from neuroverdict.base.endpoint import DEFAULT_ENDPOINT
 from neuroverdict.base.errors import InputError
-from neuroverdict.cli.console import interruptible, note, progress_bars, say, warn
+from neuroverdict.cli.console import in_background, interruptible, note, progress_bars, say, warn
 from neuroverdict.cli.options import Keys, Local, Overwrite
-from neuroverdict.paradigms.schedule import LATE
 
 if TYPE_CHECKING:
     from neuroverdict.stimuli.presenter import Outcome
@@ -71,7 +70,8 @@ def command(
         note(f"Waiting for a recording, such as: neuroverdict run SOURCE --markers lsl:{name}")
     watcher = _decision(endpoint, keys) if stop_when_decided else nullcontext(lambda: False)
     with interruptible() as interrupted, watcher as decided:
-        with progress_bars() as progress:
+        # A console that nobody reads, or that a click has paused, must delay no stimulus.
+        with in_background(interrupted), progress_bars() as progress:
             outcome = present(
                 schedule,
                 table,
@@ -110,6 +110,8 @@ def _decision(endpoint: str, keys: Path | None) -> Iterator[Callable[[], bool]]:
 
 
 def _report(outcome: "Outcome", table: Path, decided: bool) -> None:
+    from neuroverdict.paradigms.schedule import LATE
+
     if outcome.late:
         warn(
             f"{outcome.late} stimuli began late. Each has its delay in the table's column late, "

@@ -4,6 +4,8 @@ import re
 from dataclasses import dataclass
 from typing import Literal, get_args
 
+from neuroverdict.base.stream import is_remark
+
 RESPONSE = "response"
 LATE, PAUSED, RESUMED = "stimulate/late", "stimulate/paused", "stimulate/resumed"
 """The presenter's own markers. `LATE` has the timestamp of the stimulus that was late."""
@@ -12,17 +14,11 @@ Shape = Literal["square", "circle", "diamond", "left", "up", "right", "down"]
 Digit = Literal["1", "2", "3", "4", "5", "6", "7", "8", "9"]
 Picture = Shape | Digit
 DIGITS: tuple[Digit, ...] = get_args(Digit)
-_REMARKS = (LATE, PAUSED, RESUMED, "note/", "electrode/bad/", "electrode/good/")
 _NO_STIMULUS = re.compile(
     r"bad([^a-z]|$)|(edge|boundary|new segment|comment|sync ?status|sync on|time 0)([^a-z]|$)"
     r"|(.*[^a-z])?(responses?|resp|rt|button|(key|button)?press)([^a-z]|$)",
     re.IGNORECASE,
 )
-
-
-def is_remark(label: str) -> bool:
-    """Whether a marker is the presenter's or the operator's remark on the run."""
-    return label.startswith(_REMARKS)
 
 
 def is_stimulus(label: str) -> bool:

@@ -88,6 +88,14 @@ def logarithmic(axes: Axes) -> None:
     axes.yaxis.set_minor_formatter(NullFormatter())
 
 
+def epoch_axes(axes: Axes, title: str) -> None:
+    """Finish a plot of averages, whose times are in milliseconds from the marker."""
+    axes.axhline(0, color=GREY, lw=0.6)
+    axes.axvline(0, color=GREY, lw=0.6)
+    axes.set(title=label(title), xlabel="Time (ms)")
+    axes.margins(x=0)
+
+
 def class_legend(figure: Figure, classes: Sequence[str]) -> None:
     """The negative and the positive class, with their colours and markers."""
     keys = [Line2D([], [], color=c, marker=m) for c, m in zip(COLOURS, MARKERS, strict=True)]

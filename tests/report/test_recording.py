@@ -2,6 +2,8 @@
 
 import re
 import tracemalloc
+from contextlib import nullcontext
+from itertools import chain
 
 import mne
 import numpy as np
@@ -10,10 +12,13 @@ from scipy.signal import welch
 
 import neuroverdict as nv
 from neuroverdict.acquisition.open import open_source
-from neuroverdict.acquisition.playback import rechunked
 from neuroverdict.api.recordings import report_recording
+from neuroverdict.base.stream import Marker
+from neuroverdict.inference.loop import Loop
+from neuroverdict.inference.outputs import Outputs
 from neuroverdict.report.recording.bins import TimeBins
 from neuroverdict.report.recording.summary import RecordingSummary
+from neuroverdict.streaming.front_end import FrontEnd
 from tests.cohorts import cohort, model, rows
 from tests.monitor.made import raw_of
 from tests.report.test_report import Page
@@ -99,6 +104,107 @@ def test_a_recording_gives_its_stored_verdict_and_model_and_a_replay_agrees(tmp_
     assert digests[0] == digests[1]
 
 
+def recorded(raw, path, before=(), error=None, **arguments):
+    """Record `raw` from a source that sends `before` first, and raises `error` at its end."""
+
+    def failing():
+        raise error
+        yield
+
+    source = open_source(raw)
+    source.stream = chain(before, source.stream, failing() if error else ())
+    with pytest.raises(type(error)) if error else nullcontext():
+        nv.run(source, record=path, **arguments)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("error", "said"),
+    [
+        (None, "The run reached its end."),
+        (nv.SourceLostError("<EEG> is gone."), "its source was lost. <EEG> is gone."),
+        (nv.InputError("The disk is full."), "The run failed, so the recording may end early."),
+    ],
+)
+def test_how_the_run_ended_comes_first(tmp_path, error, said):
+    path = recorded(raw_of(noise(2, 5), ["Cz", "Pz"], 128), tmp_path / "p.xdf", error=error)
+    page, _ = report(path, tmp_path)
+    assert page.text.index(said) < page.text.index("5.0 s of signal")
+    assert page.text.count(said) == 2  # At the top and among the facts, but not as a warning too.
+    assert ("Incomplete" in page.text) == (page.table("Facts")["Gaps"] != ["none"]) == bool(error)
+
+
+def test_the_recording_of_a_program_that_was_killed_is_incomplete(tmp_path):
+    path = recorded(raw_of(noise(2, 9), ["Cz", "Pz"], 128), tmp_path / "p.xdf")
+    path.write_bytes(path.read_bytes()[:-3000])
+    assert "p.xdf Incomplete\nThe recording is unfinished" in report(path, tmp_path)[0].text
+
+
+def oddball(microvolts):
+    """Targets have a wave at 0.35 s that is largest on Pz. Two standards differ in their count."""
+    labels = np.random.default_rng(1).choice(["t", "s1", "s2"], 150, p=[0.3, 0.5, 0.2])
+    data, bump = 0.5 * noise(4, 153), np.exp(-((np.arange(128) / 128 - 0.35) ** 2) / 0.005)
+    for second, label in enumerate(labels, 2):
+        sizes = np.array([0, 0.4, 1, 0.2]) * microvolts * (label == "t") + 6 * (label == "s2")
+        data[:, 128 * second :][:, :128] += 1e-6 * np.outer(sizes, bump)
+    return raw_of(data, ["Fz", "Cz", "Pz", "C3"], 128, markers=list(enumerate(labels, 2)))
+
+
+def test_a_contrast_is_named_and_its_peak_is_that_of_mnes_difference_wave(tmp_path):
+    raw, path = oddball(-12), tmp_path / "p.xdf"
+    events, ids = mne.events_from_annotations(raw, verbose=False)
+    filtered = raw.copy().filter(0.1, 30, verbose=False)
+    epochs = mne.Epochs(filtered, events, ids, -0.2, 0.8, verbose=False)
+    wave = mne.combine_evoked([epochs["t"].average(), epochs["s1", "s2"].average()], [1, -1])
+    channel, latency, volts = wave.get_peak(tmin=0.06, tmax=0.62, return_amplitude=True)
+    computed = report(raw, tmp_path, detect="t:rest")[0]
+    stored = report(recorded(raw, path, detect=(["t"], ["s1", "s2"])), tmp_path)[0]
+    for page, others, title in [
+        (computed, "every other stimulus", "Difference wave"),
+        (stored, "s1, s2", "Difference wave of the recorded run"),
+    ]:
+        said = rf"responses to t and to {others} differ. .* (\S+) µV on (\w+), (\d+) ms after"
+        size, name, milliseconds = re.search(said, page.text).groups()
+        assert (name, float(size)) == (channel, pytest.approx(1e6 * volts, rel=0.1))
+        assert int(milliseconds) == pytest.approx(1000 * latency, abs=25)
+        assert {f"The difference at {milliseconds} ms", "C3"} <= set(page.plots[title])
+        assert page.text.count("detect: present") == 1
+
+    blind = report(path, tmp_path, blind=True)[0]
+    assert not re.search("detect:|present|differ|e-value", blind.text)
+    assert "Averages" in blind.plots
+    with pytest.raises(nv.InputError, match="blind report"):
+        report(path, tmp_path, blind=True, detect="t:rest")
+
+
+def test_no_peak_is_claimed_without_a_difference(tmp_path):
+    text = report(oddball(0), tmp_path, detect="t:s1")[0].text
+    assert "No difference was detected between the responses to t and to s1.\n" in text
+    assert "that peak may be noise" in text
+
+
+def test_notes_marks_and_pauses_are_listed_and_not_averaged(tmp_path):
+    remarks = [
+        Marker(128, f"note/{SCRIPT} {{0}}"),
+        Marker(256, "electrode/bad/Cz"),
+        Marker(384, "stimulate/paused"),
+        *(Marker(384 + 128 * second, "BAD_pause", 128) for second in range(3)),
+        Marker(896, "stimulate/late"),
+        Marker(896, "tone"),
+    ]
+    path = recorded(raw_of(noise(2, 10), ["Cz", "Pz"], 128), tmp_path / "p.xdf", remarks)
+    page, _ = report(path, tmp_path, blind=True)
+    assert page.rows["Notes and marks"] == [
+        ["1.0 s", f"Note: {SCRIPT} {{0}}"],
+        ["2.0 s", "Cz was marked bad."],
+        ["3.0 s", "The stimuli were paused."],
+        ["3.0 s", "3.0 s were marked as BAD_pause."],
+        ["7.0 s", "A stimulus began late."],
+    ]
+    assert set(page.table("Markers")) == {"BAD_pause", "tone"}
+    assert [text for text in page.plots["Averages"] if "(n =" in text] == ["tone (n = 1)"]
+
+
 def test_input_unlike_the_cohort_has_no_verdict_and_the_page_says_why(tmp_path):
     raw = mne.io.read_raw(rows(cohort("riemann"))[0]["path"], preload=True, verbose=False)
     raw.apply_function(lambda data: 30 * data, picks="eeg")
@@ -110,8 +216,8 @@ def test_input_unlike_the_cohort_has_no_verdict_and_the_page_says_why(tmp_path):
 
 
 def test_a_warning_that_passed_is_kept_and_one_that_changed_is_kept_once(tmp_path):
-    data = noise(2, 60)
-    markers = [(second, "late" if second > 45 else "early") for second in range(1, 58)]
+    data = noise(2, 90)
+    markers = [(second, "late" if second > 75 else "early") for second in range(1, 88)]
     raw = raw_of(data, ["Cz", "Pz"], 128, markers=markers)
     page, _ = report(raw, tmp_path, detect=("late", "early"), options=nv.SourceOptions(chunk=128))
     assert page.text.count("For part of the recording only: No marker matches 'late'") == 1
@@ -135,11 +241,12 @@ def test_an_odd_recording_still_gets_its_page(tmp_path, data, sfreq, kind, said)
     assert said in report(raw, tmp_path)[0].text
 
 
-def test_no_second_is_left_unjudged_at_a_rate_that_is_no_whole_number():
-    source = open_source(raw_of(noise(2, 90, 100)[:, :8040], ["Cz", "Pz"], 100.5))
-    summary = RecordingSummary(source.info, average_all=False)
-    nv.run(source, on_message=summary.add)
-    assert summary.quality["good"].counts.tolist() == [1] * 80
+@pytest.mark.parametrize("sfreq", [50.4, 50.6])
+def test_no_second_is_left_unjudged_at_a_rate_that_is_no_whole_number(sfreq):
+    source = open_source(raw_of(noise(2, 90, 100)[:, : round(80 * sfreq)], ["Cz", "Pz"], sfreq))
+    summary = RecordingSummary(front_end := FrontEnd(source.info), average_all=False)
+    Loop(source, front_end, [], Outputs()).run()
+    assert summary.quality["good"].counts.astype(bool).tolist()[:80] == [True] * 80
 
 
 def test_bins_keep_every_value_as_they_widen():
@@ -153,16 +260,15 @@ def test_bins_keep_every_value_as_they_widen():
 def test_memory_does_not_grow_with_the_recording():
     markers = [(second, "tone") for second in range(1, 240)]
     source = open_source(raw_of(noise(2, 240), ["Cz", "Pz"], 128, markers=markers))
-    summary, held = RecordingSummary(source.info, average_all=True), []
+    summary, held = RecordingSummary(front_end := FrontEnd(source.info), average_all=True), []
 
     def add(message):
         summary.add(message)
         held.append(tracemalloc.get_traced_memory()[0])
 
-    source.stream = summary.tap(rechunked(source.stream, 128))
     tracemalloc.start()
     try:
-        nv.run(source, on_message=add)
+        Loop(source, front_end, [], Outputs(listeners=[add]), extras=summary.stages).run()
     finally:
         tracemalloc.stop()
     assert summary.averages["tone"].count > 230
@@ -173,7 +279,7 @@ def test_what_cannot_be_reported_is_refused_before_anything_is_written(tmp_path)
     (tmp_path / "taken.html").write_text("kept")
     for source, name, cause in [
         (STORED, "page.pdf", "must end in .html"),
-        (STORED, "taken.html", "--overwrite"),
+        (STORED, "taken.html", "overwrite=True"),
         ("brainflow:synthetic", "page.html", "has no end"),
     ]:
         with pytest.raises(nv.InputError, match=cause):

@@ -1,6 +1,7 @@
 """`stimulate` and `run` as two processes, over real LSL."""
 
 import csv
+import subprocess
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -60,7 +61,7 @@ def test_a_refused_run_and_an_inspection_start_nothing_and_a_dead_run_pauses(tmp
             nv.run(eeg, epochs="1", settings={"channels": "Nowhere"}, options=options)
         inspect_source(eeg, options)
         assert not presented(tmp_path)
-        with started(*recording(eeg, name, "dies.xdf"), cwd=tmp_path):
+        with started(*recording(eeg, name, "dies.xdf"), cwd=tmp_path, stdout=subprocess.DEVNULL):
             wait_until(lambda: presented(tmp_path))
         assert any("Paused, because the run" in line for line in presenter.stderr)
         before = len(presented(tmp_path))

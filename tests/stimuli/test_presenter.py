@@ -14,8 +14,9 @@ import pytest
 
 from neuroverdict.acquisition.live.liblsl import load_pylsl
 from neuroverdict.base.errors import InputError, SourceLostError
+from neuroverdict.base.stream import is_remark
 from neuroverdict.paradigms.catalogue import Mismatch, Rest, Triangles
-from neuroverdict.paradigms.schedule import LATE, PAUSED, RESUMED, Schedule, Stimulus, is_remark
+from neuroverdict.paradigms.schedule import LATE, PAUSED, RESUMED, Schedule, Stimulus
 from neuroverdict.stimuli import sounds, waiting
 from neuroverdict.stimuli.log import MarkerLog
 from neuroverdict.stimuli.presenter import Player, present

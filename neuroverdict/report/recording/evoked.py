@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from neuroverdict.base.display_units import display_unit
-from neuroverdict.base.stream import Array
+from neuroverdict.base.stream import Array, is_remark
 from neuroverdict.inference.messages import Epoch
 from neuroverdict.report import drawing
 from neuroverdict.report.plot import Plot, ReportTable
@@ -21,7 +21,8 @@ _MOST_BANDS = 4
 
 def plots(summary: RecordingSummary) -> Iterator[Plot]:
     """The averages at a few channels, and a table of what became of the markers."""
-    markers = summary.status.markers if summary.status else {}
+    counted = summary.status.markers if summary.status else {}
+    markers = {label: count for label, count in counted.items() if not is_remark(label)}
     if not markers:
         yield Plot("Averages", "The recording has no markers.")
         return
@@ -73,11 +74,8 @@ def _averages(epochs: Sequence[Epoch], channels: list[str], unit: str, factor: f
             if epoch.sem is not None and len(epochs) <= _MOST_BANDS:
                 error = factor * epoch.sem[row]
                 axes.fill_between(times, mean - error, mean + error, color=colour, alpha=0.2, lw=0)
-        axes.axhline(0, color=drawing.GREY, lw=0.6)
-        axes.axvline(0, color=drawing.GREY, lw=0.6)
         bad = all(np.isnan(key.get_ydata()).all() for key in keys)
-        axes.set(title=drawing.label(name) + " (bad)" * bad, xlabel="Time (ms)")
-        axes.margins(x=0)
+        drawing.epoch_axes(axes, name + " (bad)" * bad)
     panels[0].set_ylabel(unit)
     names = [f"{drawing.label(epoch.label)} (n = {epoch.count:,})" for epoch in epochs]
     drawing.legend(figure, keys, names, most=5 if max(map(len, names)) < 24 else 3)

@@ -2,19 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import msgspec
 
+from neuroverdict.acquisition.xdf.ending import Ending
 from neuroverdict.acquisition.xdf.stored_run import StoredRun
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.inference.messages import Status, Verdict
+from neuroverdict.inference.plan import Plan
 from neuroverdict.inference.presentation import wording
 from neuroverdict.inference.presentation.history import VerdictHistory, follow
 from neuroverdict.models.model import Model, model_digest
 from neuroverdict.models.settings import shown
 from neuroverdict.report.plot import Plot, ReportTable
 from neuroverdict.report.recording import evoked, quality, spectra, verdicts
+from neuroverdict.report.recording.contrast import Comparison, DifferenceWave
 from neuroverdict.report.recording.summary import RecordingSummary
 from neuroverdict.report.templates import write_page
 
@@ -26,6 +30,8 @@ class _Outcome:
     """A verdict at the top of the page, with where it came from and its plots."""
 
     verdict: Verdict
+    headline: str
+    """The result in a sentence, where the verdict's own words would say too little."""
     words: wording.Words
     evidence: str
     stored: bool
@@ -34,39 +40,46 @@ class _Outcome:
 
 def write_report(
     summary: RecordingSummary,
-    model: Model | None,
+    plan: Plan,
     stored: StoredRun | None,
     path: Path,
     overwrite: bool,
+    blind: bool,
 ) -> None:
     """Write the page on a finished replay, and on the verdicts that were `stored` with it."""
     status = summary.status
     assert status
-    earlier = _read_verdicts(stored, summary) if stored else {}
-    outcomes = [_outcome(history, False) for history in summary.verdicts.values()]
-    outcomes += [_outcome(history, True) for history in earlier.values()]
+    earlier = _read_verdicts(stored, summary) if stored and not blind else {}
+    asked = plan.detect and Comparison(plan.detect, plan.settings["detect"].span, summary.compared)
+    outcomes = [_outcome(summary, each, False, asked or None) for each in summary.verdicts.values()]
+    outcomes += [_outcome(summary, each, True, summary.repeated) for each in earlier.values()]
     finals = [outcome.verdict for outcome in outcomes]
     recorded = stored.warnings() if stored else []
     standing = wording.standing_warnings([*status.warnings, *recorded], finals)
-    lasting = (*status.warnings, *recorded, *(text for v in finals for text in v.warnings))
-    said = set(map(wording.gist, lasting))
+    said = {*chain(*map(wording.warnings_by_gist, (status, *finals)), map(wording.gist, recorded))}
+    ending = stored.ending() if stored else None
     write_page(
         "recording/page.html.jinja",
         path,
         overwrite,
         name=stored.path.name if stored else summary.info.name,
+        ending=ending,
+        blind=blind,
         overview=_overview(summary, status),
         simulated=summary.info.simulated or any(verdict.simulated for verdict in finals),
         outcomes=outcomes,
         trials=list(verdicts.trial_plots(summary.trials)),
         electrodes=_electrodes(summary),
-        standing=standing,
-        passing=[text for text in summary.warnings if wording.gist(text) not in said],
+        standing=[text for text in standing if not (ending and ending.text in text)],
+        passing=[
+            text for key, text in summary.warnings.items() if not said & {key, wording.gist(text)}
+        ],
+        remarks=list(summary.remarks.plots()),
         quality=quality.plots(summary),
         spectra=spectra.plots(summary),
         evoked=evoked.plots(summary),
-        models=list(_models(model, stored, list(earlier))),
-        facts=[Plot("Facts", "", table=ReportTable((), _facts(summary, status, stored)))],
+        models=[] if blind else list(_models(plan.model, stored, list(earlier))),
+        facts=[Plot("Facts", "", table=ReportTable((), _facts(summary, status, stored, ending)))],
     )
 
 
@@ -86,15 +99,22 @@ def _read_verdicts(stored: StoredRun, summary: RecordingSummary) -> dict[str, Ve
         ):
             verdict.evidence.unit = "epochs"
         follow(histories, verdict)
-        summary.warn(verdict.warnings)
+        summary.keep_warnings(verdict)
     return histories
 
 
-def _outcome(history: VerdictHistory, stored: bool) -> _Outcome:
-    verdict = history.latest
-    plots = verdicts.plots(history, ", as recorded" if stored else "")
+def _outcome(
+    summary: RecordingSummary, history: VerdictHistory, stored: bool, compared: Comparison | None
+) -> _Outcome:
+    verdict, suffix = history.latest, ", as recorded" if stored else ""
+    headline, plots = verdicts.decoder_headline(history), verdicts.plots(history, suffix)
+    if verdict.method == "detect" and compared:
+        difference = DifferenceWave(compared, summary.info)
+        headline = difference.headline(verdict)
+        title = "Difference wave" + " of the recorded run" * stored
+        plots = chain(difference.plots(verdict, title), plots)
     evidence = wording.evidence_text(verdict.evidence)
-    return _Outcome(verdict, wording.words(verdict), evidence, stored, plots)
+    return _Outcome(verdict, headline, wording.words(verdict), evidence, stored, plots)
 
 
 def _length(seconds: float) -> str:
@@ -130,20 +150,22 @@ def _models(model: Model | None, stored: StoredRun | None, methods: list[str]) -
     if origin and origin.model_summary:
         named = {"file": origin.model, "digest": origin.model_digest}
         yield verdicts.model_plot({**origin.model_summary, **named}, title)
-    elif set(methods) - {"detect"} and not model:
+    elif set(methods) - {"detect", "flicker"} and not model:
         yield Plot(title, "The recording does not describe its model. Give that with --model.")
 
 
 def _facts(
-    summary: RecordingSummary, status: Status, stored: StoredRun | None
+    summary: RecordingSummary, status: Status, stored: StoredRun | None, ending: Ending | None
 ) -> list[tuple[str, object]]:
     info = summary.info
     others = [f"{c.name} ({c.kind})" for c in info.channels if c not in summary.electrodes]
+    no_gap = "none, up to its early end" if ending and ending.early else "none"
     start = info.start_time.isoformat(" ", "seconds") if info.start_time else "not known"
     rows: list[tuple[str, object]] = [
         ("Source", info.name),
         ("Start", start),
         ("Length", f"{status.samples.received:,} samples at {info.sfreq:g} Hz"),
+        ("Ending", ending and ending.text),
         ("Electrodes", ", ".join(c.name for c in summary.electrodes) or "none"),
         ("Marked bad", ", ".join(c.name for c in info.channels if c.bad)),
         ("Other channels", ", ".join(others)),
@@ -151,7 +173,7 @@ def _facts(
         ("Reference", info.reference or "not known"),
         ("Filters in the header", info.filters),
         ("Mains", f"{status.mains:g} Hz" if status.mains else "not detected"),
-        ("Gaps", verdicts.tallied(status.gaps) or "none"),
+        ("Gaps", verdicts.tallied(status.gaps) or no_gap),
         ("Samples lost", f"{status.samples.lost:,}"),
         ("Markers lost", verdicts.tallied(status.lost_markers)),
     ]

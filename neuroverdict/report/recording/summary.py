@@ -1,28 +1,51 @@
 """Gathers what the report shows while a recording is replayed through a run."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterator
+from contextlib import suppress
 
+import msgspec
 import numpy as np
 
+from neuroverdict.acquisition.xdf.provenance import Provenance
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import BRAIN_KINDS, Array
 from neuroverdict.inference.messages import Epoch, Message, Status, Trial, Verdict, Wideband
 from neuroverdict.inference.presentation.history import VerdictHistory, follow
 from neuroverdict.inference.presentation.wideband import WidebandStage
-from neuroverdict.inference.presentation.wording import gist, warnings_by_gist
+from neuroverdict.inference.presentation.wording import warnings_by_gist
 from neuroverdict.inference.stages.averages import AverageStage, EpochSettings
+from neuroverdict.inference.stages.detect import DetectStage
 from neuroverdict.inference.stages.stage import Stage
+from neuroverdict.models.detection.detector import DetectSettings
 from neuroverdict.report.recording.bins import TimeBins
+from neuroverdict.report.recording.contrast import Comparison
+from neuroverdict.report.recording.remarks import Remarks
 from neuroverdict.streaming.electrodes import Assessment
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.markers import ANY_MARKER, count_label
+from neuroverdict.streaming.segment import Segment
 
 NO_ELECTRODES = "There is no EEG or MEG channel. Name the channels with --channels."
 _MOST_WARNINGS = 100
 _QUALITY_BINS, _SPECTRUM_BINS = 300, 200
 # Shorter stretches have so few windows that their median would fall well short of their mean.
 _SPECTRUM_SECONDS = 4.0
+
+
+class _RepeatedDetection(DetectStage):
+    """Keeps the averages of the epochs that a recorded run compared, and publishes nothing."""
+
+    def __init__(self, front_end: FrontEnd, origin: Provenance) -> None:
+        settings = msgspec.convert(origin.settings["detect"], DetectSettings)
+        super().__init__(front_end, origin.options["detect"], settings)
+        self.comparison = Comparison(origin.options["detect"], settings.span, {})
+
+    def take(self, segment: Segment, lane: int) -> Iterator[Message]:
+        for message in super().take(segment, lane):
+            if isinstance(message, Epoch) and message.accepted:
+                self.comparison.averages[message.label] = message
+        return iter(())
 
 
 class RecordingSummary:
@@ -45,11 +68,18 @@ class RecordingSummary:
         self.spectra = TimeBins((), _SPECTRUM_SECONDS, _SPECTRUM_BINS)
         """Sums of the windows' spectra, with the channels and frequencies of `window`."""
         self.averages: dict[str, Epoch] = {}
+        self.compared: dict[str, Epoch] = {}
+        """The averages of `--detect`."""
+        self.repeated: Comparison | None = None
+        """What the `--detect` of the recorded run compared."""
+        self.remarks = Remarks(info.sfreq)
         self.rejected_epochs: Counter[str] = Counter()
         self.omissions: dict[str, str] = {}
         """Why the `spectra` or the `averages` could not be computed at all."""
-        self._warnings: dict[str, str] = {}
+        self.warnings: dict[str, str] = {}
+        """Every warning that was raised at any time, in its latest form, by its gist."""
         self._rows = [row for row, c in enumerate(info.channels) if c.kind in BRAIN_KINDS]
+        self._next_second = 0
         self.stages: list[Stage] = []
         if not self.electrodes:
             self.omissions = dict.fromkeys(("spectra", "averages"), NO_ELECTRODES)
@@ -65,14 +95,21 @@ class RecordingSummary:
         except InputError as error:
             self.omissions["averages"] = str(error)
 
+    def repeat_detection(self, front_end: FrontEnd, origin: Provenance) -> None:
+        """Average again what the recorded run compared, as a recording holds only the verdicts."""
+        # Without the channels or settings of that run, its verdict is shown alone.
+        with suppress(KeyError, InputError, msgspec.ValidationError):
+            self.stages.append(stage := _RepeatedDetection(front_end, origin))
+            self.repeated = stage.comparison
+
     def add(self, message: Message) -> None:
         """Take the next message."""
         if isinstance(message, Status):
             self.status = message
-            self._keep(warnings_by_gist(message))
+            self.keep_warnings(message)
         elif isinstance(message, Verdict):
             follow(self.verdicts, message)
-            self._keep(warnings_by_gist(message))
+            self.keep_warnings(message)
         elif isinstance(message, Trial) and message.label is not None:
             count_label(self.trials.setdefault(message.label, Counter()), message.marker or "")
         elif isinstance(message, Wideband):
@@ -86,29 +123,25 @@ class RecordingSummary:
                 self.rejected_epochs[message.reason] += 1
             else:
                 self.averages[message.label] = message
+        elif isinstance(message, Epoch) and message.method == "detect" and message.accepted:
+            self.compared[message.label] = message
 
     def _add_quality(self, assessment: Assessment) -> None:
         found = np.array(assessment.qualities)[self._rows]
+        # At a rate that is no whole number, a block now and then has to stand for two seconds.
+        second = round(assessment.start / self.info.sfreq)
         for quality in dict.fromkeys((*self.quality, *found.tolist())):
             if quality not in self.quality:
                 self.quality[quality] = TimeBins((len(found),), 1.0, _QUALITY_BINS)
-            self.quality[quality].add(
-                round(assessment.start / self.info.sfreq, 1), found == quality
-            )
+            for each in range(min(self._next_second, second), second + 1):
+                self.quality[quality].add(each, found == quality)
+        self._next_second = second + 1
 
-    def warn(self, texts: Iterable[str]) -> None:
-        """Keep warnings. One that returns with other figures replaces its earlier form."""
-        self._keep({gist(text): text for text in texts})
-
-    def _keep(self, warnings: dict[str, str]) -> None:
-        for key, text in warnings.items():
-            if key in self._warnings or len(self._warnings) < _MOST_WARNINGS:
-                self._warnings[key] = text
-
-    @property
-    def warnings(self) -> list[str]:
-        """Every warning that was raised at any time, in its latest form."""
-        return list(self._warnings.values())
+    def keep_warnings(self, message: Status | Verdict) -> None:
+        """A warning that returns with other figures replaces its earlier form."""
+        for key, text in warnings_by_gist(message).items():
+            if key in self.warnings or len(self.warnings) < _MOST_WARNINGS:
+                self.warnings[key] = text
 
     def mean_spectra(self) -> Array:
         """(n_bins, n_channels, n_freqs): the mean spectrum in each bin, or NaN if it has none."""

@@ -1,6 +1,6 @@
 """A verdict's course, what it rests on, and the model behind it."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -10,10 +10,37 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from neuroverdict.base.metric_titles import METRIC_TITLES
+from neuroverdict.inference.messages import Verdict
 from neuroverdict.inference.presentation import wording
 from neuroverdict.inference.presentation.history import VerdictHistory
 from neuroverdict.report import drawing
 from neuroverdict.report.plot import Plot, ReportTable, number
+
+_MOST_CLASSES = 12
+
+
+def decoder_headline(history: VerdictHistory) -> str:
+    """What a decoder found over the whole run. Its last verdict tells only of the last moment."""
+    verdict = history.latest
+    if verdict.choices:
+        chosen = (f"{each.label or ''}{'' if each.decided else '?'}" for each in verdict.choices)
+        doubt = not all(each.decided for each in verdict.choices)
+        return f"Choices: {' '.join(chosen)}{' (? marks one that was not decided)' * doubt}"
+    if not history.names or verdict.threshold is not None or history.first_decided:
+        return ""
+    times = [0.0, *(point.time for point in history.points)]
+    seconds: dict[str, float] = defaultdict(float)
+    for point, length in zip(history.points, np.diff(times), strict=True):
+        if point.value is not None and point.probabilities:
+            leader = int(np.nanargmax(np.array(point.probabilities, float)))
+            seconds[_class_name(history.names[leader], verdict)] += length
+    ranked = sorted(seconds, key=lambda name: -seconds[name])[:_MOST_CLASSES]
+    shares = ", ".join(f"{name} {seconds[name] / times[-1]:.0%}" for name in ranked)
+    return f"Each label's share of the time: {shares}." if shares else ""
+
+
+def _class_name(name: str, verdict: Verdict) -> str:
+    return f"{name} Hz" if verdict.method == "flicker" else name
 
 
 def plots(history: VerdictHistory, suffix: str) -> Iterator[Plot]:
@@ -25,6 +52,19 @@ def plots(history: VerdictHistory, suffix: str) -> Iterator[Plot]:
     )
     if history.drawable:
         yield Plot(f"{verdict.method} over time{suffix}", caption, _course(history))
+    if verdict.choices:
+        rows = [
+            (
+                place,
+                each.label or "–",
+                number(each.probability, ".3f"),
+                "yes" if each.decided else "no",
+            )
+            for place, each in enumerate(verdict.choices, 1)
+        ]
+        table = ReportTable(("Choice", "Candidate", "Probability", "Decided"), rows)
+        caption = "Each reset marker ends a choice. At most the last 100 are listed."
+        yield Plot(f"Choices{suffix}", caption, table=table)
     yield Plot(f"What the verdict of {verdict.method} rests on{suffix}", "", table=_basis(history))
 
 
@@ -40,10 +80,12 @@ def _course(history: VerdictHistory) -> Figure:
     strip.set(ylim=(0, 2))
     strip.set_axis_off()
     keys: list[Artist] = []
-    for i in range(len(history.names)):
-        heights = np.array([row[i] if i < len(row) else None for row in shares], float)
+    names = [drawing.label(_class_name(name, history.latest)) for name in history.names]
+    curves = np.array([row + [None] * (len(names) - len(row)) for row in shares], float).T
+    if len(names) > _MOST_CLASSES:
+        names, curves = ["the likeliest candidate"], np.fmax.reduce(curves, keepdims=True)
+    for i, heights in enumerate(curves):
         keys += axes.step(at, heights, where="post", color=drawing.colour(i), lw=1.3)
-    names = [drawing.label(name) for name in history.names]
     if not names:
         axes.step(at, np.array(values, float), where="post", color=drawing.COLOURS[0])
     _scale(axes, history)
@@ -92,12 +134,13 @@ def _basis(history: VerdictHistory) -> ReportTable:
     rows.append(("Rejected", rejected if evidence.rejected else "none"))
     rebuilt = (f"{name} in {wording.counted(n, unit)}" for name, n in evidence.interpolated.items())
     rows.append(("Rebuilt channels", ", ".join(rebuilt) or "none"))
-    if first:
+    if first and not verdict.choices:
         after = wording.counted(first.evidence.accepted, unit)
         rows.append(("First decided", f"{first.label}, at {first.stream_time:.1f} s, on {after}"))
         rows.append(("Decisions withdrawn", str(history.withdrawn)))
     if verdict.probabilities:
-        shares = (f"{name}: {value:.3f}" for name, value in verdict.probabilities.items())
+        likeliest = sorted(verdict.probabilities.items(), key=lambda pair: -pair[1])[:_MOST_CLASSES]
+        shares = (f"{_class_name(name, verdict)}: {value:.3f}" for name, value in likeliest)
         rows.append(("Probabilities", ", ".join(shares)))
     rows += [(f"Estimate of {name}", number(value)) for name, value in verdict.estimates.items()]
     for member in verdict.members:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import jinja2
+from markupsafe import Markup
 
 from neuroverdict.base.output import RESEARCH_ONLY, atomic_path, printable
 from neuroverdict.base.version import VERSION
@@ -24,7 +25,8 @@ def write_page(template: str, path: Path, overwrite: bool, /, **values: object) 
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters["data_uri"] = drawing.data_uri
+    # Base64 needs neither of the two checks that users' text gets, which are slow on so much.
+    templates.filters["data_uri"] = lambda figure: Markup(drawing.data_uri(figure))
     with drawing.style():
         page = templates.get_template(template).render(
             values, version=VERSION, research_only=RESEARCH_ONLY
