@@ -44,6 +44,10 @@ def command(
         ),
     ] = None,
     choose: Choose = None,
+    frequencies: Annotated[
+        str | None,
+        Option(metavar="HZ,HZ,...", help="Which of these flickers is attended to? Needs no model."),
+    ] = None,
     epochs: Annotated[
         str | None, Option(metavar="A,B,...", help="Publish the averages at these markers.")
     ] = None,
@@ -94,6 +98,7 @@ def command(
         monitor=monitor,
         model=load_model(model, trusted=trust) if model and trust else model,
         choose=choose,
+        frequencies=frequencies,
         detect=detect,
         epochs=epochs or (),
         features=features or (),
