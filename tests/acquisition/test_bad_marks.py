@@ -115,3 +115,12 @@ def test_mne_gives_geometry_filters_and_the_time_of_the_first_sample():
         (None, None),
     ]
     assert (found.filters, found.start_time.second) == ("high-pass 1 Hz", 2)
+
+
+@pytest.mark.parametrize(("lowpass", "kept"), [(40, 40), (70, None)])
+def test_cut_offs_are_numbers_too_unless_they_lie_above_nyquist(tmp_path, lowpass, kept):
+    filters = f"HP:0.5Hz LP:{lowpass}Hz N:50Hz"
+    signal = edfio.EdfSignal(noise(1, 200)[0], 100, label="Cz", prefiltering=filters)
+    edfio.Edf([signal]).write(tmp_path / "a.edf")
+    info = read(tmp_path / "a.edf").info
+    assert (info.highpass, info.lowpass, info.notch) == (0.5, kept, 50)

@@ -147,6 +147,8 @@ class Recording(Source):
             applied = [parse_unit(unit) for unit in found.units or ()]
             factors /= [unit[1] if unit else f for unit, f in zip(applied, factors, strict=True)]
         self._factors = factors[:, None]
+        if found.filters.get("lowpass", 0) >= found.sfreq / 2:
+            del found.filters["lowpass"]  # It cannot show in the signal.
         self.info = stream_info(
             found.name,
             found.sfreq,
