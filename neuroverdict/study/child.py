@@ -62,7 +62,7 @@ def main(block: str, folder: str, seed: str, table: str, screen: str) -> None:
         _tell("end", False, str(error))
     else:
         if outcome.late:
-            _tell("warning", f"{outcome.late} stimuli began late, and are marked so.")
+            _tell("warning", f"Stimuli that began late, and are marked so: {outcome.late}.")
         _tell("end", outcome.completed, "")
 
 

@@ -7,7 +7,6 @@ import time
 from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
-from typing import Any
 from zlib import crc32
 
 import msgspec
@@ -187,15 +186,7 @@ class Dataset:
                 export_bids(source, target, overwrite=True, warn=lambda _: None)
             report = self.reports / self.report_name(visit, run)
             report.parent.mkdir(parents=True, exist_ok=True)
-            # A block that was cut short may lack the markers that the contrast needs.
-            block = self._study.blocks.get(run.block) if run.state == "done" else None
-            shown: dict[str, Any] = {"detect": block and block.detect}
-            report_recording(
-                original,
-                report,
-                overwrite=True,
-                **({"blind": True} if self._study.blind else shown),
-            )
+            report_recording(original, report, overwrite=True, blind=self._study.blind)
         run.saved = True
         self.report(visit)
 

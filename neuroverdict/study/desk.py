@@ -9,11 +9,12 @@ import msgspec
 from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.inference import wire
 from neuroverdict.inference.messages import LAST_STATES, Message, Status, Trial, Verdict
-from neuroverdict.inference.run import run
+from neuroverdict.inference.run import run as run_stream
 from neuroverdict.inference.subscriber import Subscriber
 from neuroverdict.monitor.panels import View
 from neuroverdict.monitor.relay import Relay
 from neuroverdict.study.dataset import Visit
+from neuroverdict.study.protocol import explained
 from neuroverdict.study.runner import Runner
 
 _LONGEST_NOTE = 200
@@ -60,16 +61,16 @@ class Desk(Relay):
                 try:
                     self._runner.record(self._visit, self._wanted, **watched)
                 except (InputError, SourceLostError) as error:
-                    self._problem = str(error)
+                    self._problem = f"{self._wanted}: {explained(error)}"
                 self._wanted = ""
             try:
                 self._changed = False
                 segment = self._runner.next_segment(self._visit)
                 self._source_problem = ""
                 segment.on_event = self._end_fitting_if_asked
-                run(segment.opened(), **watched)
+                run_stream(segment.opened(), **watched)
             except (InputError, SourceLostError) as error:
-                self._source_problem, self._runner.segment = str(error), None
+                self._source_problem, self._runner.segment = explained(error), None
                 time.sleep(1)
 
     def _end_fitting_if_asked(self) -> None:
@@ -168,17 +169,17 @@ class Desk(Relay):
     def _state(self) -> dict[str, object]:
         study, runner, visit = self.study, self._runner, self._visit
         run, segment, presenter = runner.run, runner.segment, runner.presenter
-        blocks = []
+        blocks, warnings = [], []
         for name, block in study.blocks.items():
             schedule = study.schedules.get(name)
             runs = [run for run in visit.runs if run.block == name] if visit else []
+            warnings += [f"{name}: {text}" for run in runs[-1:] for text in run.warnings]
             blocks.append(
                 {
                     "name": name,
                     "seconds": schedule.seconds if schedule else block.seconds,
                     "instruction": schedule.instruction if schedule else "",
                     "runs": len(runs),
-                    "warnings": list(runs[-1].warnings) if runs else [],
                     "verdict": runs[-1].verdict if runs and not study.blind else "",
                 }
             )
@@ -201,5 +202,6 @@ class Desk(Relay):
             "starting": bool(self._wanted),
             "flowing": bool(segment and segment.flowing),
             "connected": bool(segment),
+            "warnings": [text for text in warnings if text != self._problem],
             "problems": [self._problem, self._source_problem, *runner.failures],
         }

@@ -51,6 +51,13 @@ def check_label(what: str, text: str) -> str:
     return text
 
 
+def explained(error: Exception) -> str:
+    """An error whose remedy names an option of `run`, with where that goes in a study."""
+    hint = f" In {FILE}, options have no dashes, and those of the source go under [options]."
+    text = str(error).removesuffix(hint)
+    return text + hint if re.search(" --[a-z]", text) else text
+
+
 class Study:
     """The checked contents of a folder's `study.toml`. An error names the line at fault."""
 
@@ -194,9 +201,13 @@ class Study:
         try:
             yield
         except (InputError, msgspec.ValidationError) as error:
-            cause = str(error)
+            cause = explained(error)
             if isinstance(error, msgspec.ValidationError):
-                cause = cause.partition(" - at ")[0].replace("Object missing required field", "Add")
+                cause = (
+                    str(error)
+                    .partition(" - at ")[0]
+                    .replace("Object missing required field", "Add")
+                )
                 cause = f"{key} cannot be used. {cause}." if key else f"{cause}, which is required."
             line = _line_of(self._text, table, key)
             raise InputError(f"{self.folder / FILE}, line {line}: {cause}") from None

@@ -1,5 +1,6 @@
 """The study's page: the monitor's, with the operator's controls, behind a token of this launch."""
 
+import re
 import secrets
 
 import msgspec
@@ -34,10 +35,10 @@ def study_app(desk: Desk, token: str) -> ASGIApp:
         return Response(None, 204, HEADERS)
 
     def report(request: Request) -> Response:
-        folder = desk.dataset.reports.resolve()
-        for path in folder.glob(f"sub-*/*{desk.dataset.report_ending}"):
-            if path.relative_to(folder).as_posix() == request.path_params["name"]:
-                return Response(path.read_bytes(), 200, _REPORT_HEADERS, "text/html")
+        name, ending = request.path_params["name"], re.escape(desk.dataset.report_ending)
+        path = desk.dataset.reports / name
+        if re.fullmatch(rf"sub-\w+/sub-[\w-]+{ending}", name, re.ASCII) and path.is_file():
+            return Response(path.read_bytes(), 200, _REPORT_HEADERS, "text/html")
         return PlainTextResponse("There is no such report.", 404, HEADERS)
 
     page = page_files("neuroverdict.monitor") | page_files("neuroverdict.study")

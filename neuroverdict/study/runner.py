@@ -16,7 +16,7 @@ from neuroverdict.inference.run import run as run_stream
 from neuroverdict.study.connection import Connection, Segment
 from neuroverdict.study.dataset import Dataset, Run, Visit
 from neuroverdict.study.presenter import Presenter
-from neuroverdict.study.protocol import Study
+from neuroverdict.study.protocol import Study, explained
 
 Guard = Callable[[], AbstractContextManager[threading.Event]]
 """Makes a context in which Ctrl-C sets an event, so that a recording ends in good order."""
@@ -120,7 +120,7 @@ class Runner:
                 state = self._stream(segment, run, arguments)
             except (InputError, SourceLostError) as error:
                 state = "source lost" if isinstance(error, SourceLostError) else "failed"
-                run.warnings.append(str(error))
+                run.warnings.append(explained(error))
                 raise
             finally:
                 with self.dataset.lock:

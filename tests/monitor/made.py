@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.base.stream import Gap, Marker
 from neuroverdict.inference import wire
 from neuroverdict.inference.display import Display
 from neuroverdict.inference.messages import EvidenceCount, Verdict
@@ -15,6 +16,7 @@ from neuroverdict.inference.run import run
 from neuroverdict.inference.stages.features import KINDS
 from neuroverdict.monitor.panels import View
 from neuroverdict.monitor.relay import Relay
+from neuroverdict.streaming.front_end import FrontEnd
 
 
 def raw_of(data, names, sfreq, kind="eeg", markers=()):
@@ -46,10 +48,18 @@ def drawn(relay, channel="", **view):
 
 def watched(source, **options):
     """What a run that was asked for nothing publishes while a monitor is subscribed."""
+    added = []
     with closing(open_source(source, SourceOptions(**options))) as opened:
-        display = Display(opened.info, [])
-        assert display.switch(True, 0) is None
-        added = [message for event in opened.events() for message in display.push(event)]
+        display = Display(front_end := FrontEnd(opened.info), [])
+        assert display.switch(True) is None
+        lanes = {lane.segmenter: (s, n) for s in display.stages for n, lane in enumerate(s.lanes)}
+        front_end.serve(lanes)
+        for event in opened.events():
+            for stage in display.stages if isinstance(event, Marker | Gap) else ():
+                stage.observe(event)
+            for segmenter, segment in front_end.push(event):
+                stage, lane = lanes[segmenter]
+                added += stage.take(segment, lane)
     status = messages_of(source, features=(), options=SourceOptions(**options))[-1]
     return [*(replace(wire.decode(wire.encode(m)), run=status.run) for m in added), status]
 

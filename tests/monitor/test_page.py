@@ -11,7 +11,7 @@ from neuroverdict.acquisition.live.liblsl import load_pylsl, marker_outlet
 from neuroverdict.acquisition.simulator import simulate_cohort
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.api.cohorts import train
-from neuroverdict.inference.messages import MemberVerdict, Status, Trial
+from neuroverdict.inference.messages import ChoiceResult, MemberVerdict, Status, Trial
 from neuroverdict.monitor.relay import Relay
 from neuroverdict.monitor.server import serving
 from tests.live_support import unique_name
@@ -244,3 +244,84 @@ def test_candidates_rebuilt_channels_and_the_reason_for_no_verdict_are_shown(pag
         unlike = {"label": None, "probability": None, "probabilities": {}, "decided": False}
         relay.add(replace(verdicts[-1], reason=SCRIPT, **unlike))
         shows(page, verdict=f"no verdict{SCRIPT}")
+
+
+def test_traces_freeze_and_the_theme_changes_while_the_run_records(page):
+    data = 5e-6 * np.random.default_rng(0).standard_normal((2, 6 * 128))
+    messages = [m for m in watched(raw_of(data, ["Cz", "Pz"], 128)) if m.stream_time < 6]
+    status = [message for message in messages if isinstance(message, Status)][-1]
+    relay = fed([message for message in messages if message.stream_time <= 3])
+
+    def picture():
+        page.evaluate("new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
+        return page.locator("#traces").evaluate("canvas => canvas.toDataURL()")
+
+    with serving(relay, 0) as url:
+        page.goto(url)
+        await_data(page, "traces")
+        expect(page.locator("#recording")).to_be_hidden()
+        page.click("#freeze")
+        shows(page, traces_note="Frozen")
+        frozen = picture()
+        for message in (
+            *(m for m in messages if m.stream_time > 3),
+            replace(status, recording=IMAGE),
+        ):
+            relay.add(message)
+        shows(page, recording=f"● Recording to {IMAGE}", stream="Signal5 s")
+        assert picture() == frozen
+        page.click("#freeze")
+        dark = wait_until(lambda: (now := picture()) != frozen and now)
+        page.click("#theme")
+        expect(page.locator("#traces-panel")).to_have_css("background-color", "rgb(255, 255, 255)")
+        wait_until(lambda: picture() != dark)
+        page.reload()
+        shows(page, theme="Dark theme")
+
+
+def test_the_average_of_a_few_large_epochs_is_not_clipped(page):
+    data = 1e-6 * np.random.default_rng(0).standard_normal((2, 14 * 128))
+    data[:, 11 * 128 + 20 :][:, :40] += 40e-6 * np.hanning(40)
+    markers = [(second, "rare" if second == 11 else "usual") for second in range(1, 12)]
+    with serving(fed(watched(raw_of(data, ["Cz", "Pz"], 128, markers=markers))), 0) as url:
+        page.add_init_script("""{
+          const lineTo = CanvasRenderingContext2D.prototype.lineTo;
+          window.highest = Infinity;
+          CanvasRenderingContext2D.prototype.lineTo = function (x, y) {
+            if (this.canvas.id === "erp") highest = Math.min(highest, y);
+            lineTo.call(this, x, y);
+          };
+        }""")
+        page.goto(url)
+        shows(page, conditions="rare (n = 1)")
+        await_data(page, "erp")
+        assert 7 < page.evaluate("highest") < 30, "the peak lies just inside the frame"
+        erp, maps = (page.locator(f"#{name}-panel").bounding_box() for name in ("erp", "maps"))
+        assert erp["height"] > maps["height"]
+
+
+def test_a_speller_shows_its_text_and_a_flicker_its_frequency(page, meg):
+    status = replace(meg[-1], methods=["decoder"], state="streaming")
+    letters = dict.fromkeys("ABCDEFGHIJKLMNOPQRSTUVWXYZ", 0.02) | {"Q": 0.5}
+    ended = [("H", True), ("I", False), (None, False)]
+    spelled = [ChoiceResult(label=label, probability=None, decided=sure) for label, sure in ended]
+    speller = {"method": "decoder", "label": "Q", "probabilities": letters, "choices": spelled}
+    relay = fed([status, verdict(run=status.run, **speller)])
+    with serving(relay, 0) as url:
+        page.goto(url)
+        shows(page, verdict="(underlined: undecided)HI?QUndecidedQ50%")
+        expect(page.locator(".candidate .share")).to_have_count(5)
+        expect(page.locator(".spelled .caution")).to_have_count(2)
+
+        times = np.arange(16 * 128) / 128
+        data = 5e-6 * np.random.default_rng(0).standard_normal((3, len(times)))
+        data += 5e-6 * np.sin(2 * np.pi * 17 * times) * (times > 8)
+        messages = messages_of(raw_of(data, ["O1", "Oz", "O2"], 128), frequencies=[13, 17, 21])
+        for message in (message for message in messages if message.stream_time < 8):
+            relay.add(message)
+        shows(page, verdict="no flicker attended13 Hz")
+        expect(page.locator("#verdict .caution")).to_have_count(0)
+        for message in (message for message in messages if message.stream_time >= 8):
+            relay.add(message)
+        expect(page.locator("#verdict .label")).to_have_text("17 Hz")
+        await_data(page, "course")

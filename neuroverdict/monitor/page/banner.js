@@ -51,6 +51,7 @@ export function showBanner(state) {
   fill("electrodes", ...(bad.length ? [bad.length > 2 ? `${bad.length} bad electrodes` : bad.map((c) => `${c.name} ${c.quality}`).join(", ")] : []));
   // A verdict's reason stands in its own panel.
   const reasons = verdicts.map(({ reason }) => reason ?? "").join(" ");
-  const warnings = new Set(reports.flatMap((report) => report.warnings).filter((text) => !reasons.includes(text)));
+  const ofStudy = state.study?.warnings ?? [];
+  const warnings = new Set([...reports.flatMap((report) => report.warnings).filter((text) => !reasons.includes(text)), ...ofStudy]);
   fill("warnings", ...[...warnings].map((text) => element("li", "", text)));
 }

@@ -56,6 +56,8 @@ function update(changes) {
     forgetLabels();
     state.frozen = null;
   }
+  // A study's runs follow one another at once, and its panels should not come and go.
+  if (state.study && changes.features === null) delete changes.features;
   Object.assign(state, changes);
   showBanner(state);
   byId("freeze").setAttribute("aria-pressed", Boolean(state.frozen));

@@ -1,8 +1,9 @@
 // The chosen channel's power over time and frequency, on the same time axis as the traces.
 
+import { COLOUR } from "./colours.js";
 import { byId, fill, reveal } from "./dom.js";
 import { unpack } from "./packed.js";
-import { axes, placeholder, plain, surface, write } from "./plot.js";
+import { axes, box, placeholder, plain, surface, write } from "./plot.js";
 
 const RANGE_DB = 25;
 // Lightness rises all the way, so the map reads without colour vision.
@@ -38,11 +39,13 @@ function drawMap(id, name, features) {
   if (map.top == null) return placeholder(canvas, `${features.channel} is bad, and has no map.`);
   const { freqs } = map;
   const half = (freqs[1] - freqs[0] || 1) / 2;
-  const up = { range: [freqs[0] - half, freqs.at(-1) + half], title: `${name}, Hz` };
+  const up = { range: [freqs[0] - half, freqs.at(-1) + half], title: "Hz" };
   const { left, right, top, bottom } = axes(canvas, { range: features.span, title: "s" }, up, { right: 42 });
   const { pen } = canvas;
   pen.drawImage(picture(unpack(map.decibels), high - RANGE_DB), left, top, right - left, bottom - top);
   pen.drawImage(COLOUR_BAR, right + 6, top, 7, bottom - top);
+  box(pen, left, top, pen.measureText(name).width + 8, 14, COLOUR.panel, 0.85);
+  write(pen, name, left + 4, top + 7, "left", COLOUR.ink);
   write(pen, plain(high), right + 16, top + 4, "left");
   write(pen, "dB", right + 16, (top + bottom) / 2, "left");
   write(pen, plain(high - RANGE_DB), right + 16, bottom - 4, "left");

@@ -71,7 +71,7 @@ function showBlocks({ blocks, visit, recording, starting, flowing }, next) {
 /** [look, headline, advice] */
 function activity({ study, status, down }, next) {
   const { recording, starting, flowing, blocks, visit } = study;
-  if (down) return ["paused", "Unknown", "The study's program does not answer."];
+  if (down) return ["paused", "Offline", "The study's program does not answer."];
   if (recording && status?.recording) {
     const file = `Recording to ${status.recording}`;
     if (status.state === "stalled") return ["paused", "No signal", `The block goes on when the signal returns. ${file}`];
@@ -87,8 +87,9 @@ function activity({ study, status, down }, next) {
   return ["", "Not recording", next ? `${fitting}Next, ${verb} ${next.name}.${instruction}` : "No block is left. Finish the participant."];
 }
 
-function showVisit({ study, status }) {
-  const { visit, blocks, recording, starting } = study;
+function showVisit({ study, status, down }) {
+  const { visit, blocks, starting } = study;
+  const recording = down ? null : study.recording;
   const next = blocks.find((_, i) => !["done", "skipped"].includes(visit.states[i]));
   const fields = Object.entries(visit.fields).filter(([, text]) => text).map((pair) => pair.join(" "));
   fill("who", element("b", "", `Participant ${title(visit)}`), element("div", "muted", fields.join(", ")));
@@ -101,8 +102,9 @@ function showVisit({ study, status }) {
   fill("pause", recording?.paused ? "Resume" : "Pause");
   byId("pause").hidden = byId("stop").hidden = !recording;
   Object.assign(byId("finish"), { disabled: starting, className: next ? "" : "primary" });
-  if (status) fill("electrode", ...status.channels.filter(({ brain }) => brain).map(({ name }) => new Option(name, name)));
-  fill("mark", visit.bad.includes(byId("electrode").value) ? "Mark good" : "Mark bad");
+  const [chooser, names] = [byId("electrode"), status?.channels.filter(({ brain }) => brain).map(({ name }) => name)];
+  if (names && `${names}` !== `${[...chooser.options].map(({ value }) => value)}`) chooser.replaceChildren(...names.map((name) => new Option(name, name)));
+  fill("mark", visit.bad.includes(chooser.value) ? "Mark good" : "Mark bad");
   fill("marked", visit.bad.length ? `Marked bad: ${visit.bad.join(", ")}` : "");
   fill("last-note", ...visit.notes.slice(-1).map(([when, text]) => `Noted at ${when.slice(11)}: ${text}`));
 }
@@ -110,8 +112,7 @@ function showVisit({ study, status }) {
 function show() {
   const { study, down } = state;
   if (!study) return;
-  const warnings = study.blocks.flatMap((block) => block.warnings.map((text) => `${block.name}: ${text}`));
-  const problems = new Set([down ? OFFLINE : refusal, ...study.problems.filter((text) => !warnings.some((other) => other.endsWith(text))), ...warnings]);
+  const problems = new Set(down ? [OFFLINE] : [refusal, ...study.problems]);
   fill("problems", ...[...problems].filter(Boolean).map((text) => element("li", "", text)));
   byId("reception").hidden = Boolean(study.visit);
   byId("visit").hidden = !study.visit;
