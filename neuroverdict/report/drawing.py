@@ -58,6 +58,10 @@ def panels(
 
 def data_uri(figure: Figure) -> str:
     """The figure as SVG, for the `src` of an image. The same figure gives the same text."""
+    if engine := figure.get_layout_engine():
+        # Left to itself, `savefig` would draw the whole figure once more to lay it out.
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     out = io.BytesIO()
     figure.savefig(out, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     svg = out.getvalue()

@@ -4,10 +4,10 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 from matplotlib.patches import Circle
-from scipy.interpolate import RBFInterpolator
 
 from neuroverdict.base.stream import Array, Channel
 from neuroverdict.report.drawing import INK, label
@@ -50,7 +50,7 @@ def scalp_map(axes: Axes, channels: Sequence[Channel], values: Array, **colours:
     places, radius = _places(channels)
     known = values[[bool(channel.position) for channel in channels]]
     # A linear kernel, slightly smoothed, also takes positions that coincide or lie on a line.
-    surface = RBFInterpolator(places, known, kernel="linear", smoothing=1e-6)
+    surface = scipy.interpolate.RBFInterpolator(places, known, kernel="linear", smoothing=1e-6)
     steps = np.linspace(-radius, radius, 80)
     grid = np.stack(np.meshgrid(steps, steps), axis=-1)
     pixels = surface(grid.reshape(-1, 2)).reshape(grid.shape[:2])

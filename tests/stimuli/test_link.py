@@ -1,7 +1,6 @@
 """`stimulate` and `run` as two processes, over real LSL."""
 
 import csv
-import subprocess
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -54,16 +53,24 @@ def recorded(path):
     return [label for (label,) in markers["time_series"]], markers["time_stamps"]
 
 
+@pytest.mark.slow
+@pytest.mark.windows
 def test_a_refused_run_and_an_inspection_start_nothing_and_a_dead_run_pauses(tmp_path, eeg, name):
     options = nv.SourceOptions(markers=f"lsl:{name}", timeout=120)
-    with started(*presenting(name), "--end-run", cwd=tmp_path) as presenter:
+    # Not a pipe: Wine's desktop process inherits standard error from the first program that opens
+    # a window, and holds it open after that program has ended.
+    log = tmp_path / "presenter.log"
+    with (
+        log.open("wb") as errors,
+        started(*presenting(name), "--end-run", cwd=tmp_path, stderr=errors) as presenter,
+    ):
         with pytest.raises(nv.InputError, match="Nowhere"):
             nv.run(eeg, epochs="1", settings={"channels": "Nowhere"}, options=options)
         inspect_source(eeg, options)
         assert not presented(tmp_path)
-        with started(*recording(eeg, name, "dies.xdf"), cwd=tmp_path, stdout=subprocess.DEVNULL):
+        with started(*recording(eeg, name, "dies.xdf"), cwd=tmp_path):
             wait_until(lambda: presented(tmp_path))
-        assert any("Paused, because the run" in line for line in presenter.stderr)
+        wait_until(lambda: b"Paused, because the run" in log.read_bytes())
         before = len(presented(tmp_path))
         nv.run(eeg, record=tmp_path / "run.xdf", options=options)
         assert presenter.communicate(timeout=60)[0].startswith("Finished")
