@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from neuroverdict.base.stream import BRAIN_KINDS, Array, Channel, Mask, StreamInfo
-from neuroverdict.streaming.faults import FLAT, may_be_faulty, raw_faults
+from neuroverdict.streaming.faults import FLAT, raw_faults, repeats_values
 from neuroverdict.streaming.mains import mains_waves
 
 MARKED, NOISY, UNRELATED, BRIDGED = "marked bad", "noisy", "unrelated", "bridged"
@@ -50,7 +50,7 @@ class BadChannelFinder:
     """Keeps the state of each of `channels` from block to block."""
 
     def __init__(self, channels: Sequence[Channel], sfreq: float) -> None:
-        self._sfreq = sfreq
+        self._sfreq = coarse_rate(sfreq)
         self._watched = np.array([c.kind != "stim" and not c.bad for c in channels])
         self._groups = []
         for kind in BRAIN_KINDS:
@@ -58,15 +58,17 @@ class BadChannelFinder:
             if len(members) > 1:
                 self._groups.append(_Group(members))
 
-    def judge(self, blocks: Array) -> list[dict[int, str]]:
-        """Take the next (n_blocks, n_channels, n_times), and return each block's bad rows."""
+    def judge(self, blocks: Array, coarse: Array) -> list[dict[int, str]]:
+        """Take the next (n_blocks, n_channels, n_times), and return each block's bad rows.
+
+        `coarse` is the same signal, `coarsened`.
+        """
         found: list[dict[int, str]] = [{} for _ in blocks]
         with np.errstate(all="ignore"):
-            signal = band_limited(blocks, self._sfreq)
-            doubtful = may_be_faulty(blocks) & self._watched
+            signal = band_limited(coarse, self._sfreq)
+            doubtful = (repeats_values(blocks) | ~np.isfinite(coarse.sum(axis=2))) & self._watched
             for index in np.flatnonzero(doubtful.any(axis=1)).tolist():
-                rows = np.flatnonzero(doubtful[index]).tolist()
-                found[index] = {rows[i]: why for i, why in raw_faults(blocks[index, rows]).items()}
+                found[index] = raw_faults(blocks[index], doubtful[index])
                 signal[index, list(found[index])] = np.nan
             for group in self._groups if signal.size else ():
                 for index, lasting in enumerate(group.judge(signal[:, group.rows])):
@@ -93,7 +95,8 @@ class _Group:
         radii = np.array([math.hypot(*(c.position or (np.nan,))) for c in channels.values()])
         mostly_placed = np.isfinite(radii).mean() > 0.5
         self._on_scalp = radii < _SCALP_RADIUS if mostly_placed else ~(radii >= _SCALP_RADIUS)
-        self._sums, self._weights = np.zeros((2, len(channels), len(channels)))
+        self._sums = np.zeros((len(channels), len(channels)))
+        self._weights: Array | float = 0.0
         # A fault in the very first block counts at once, as it has lasted all the time.
         self._suspicion = np.full(len(channels), _LASTING - 1)
         self.bad: dict[int, str] = {}
@@ -133,16 +136,21 @@ class _Group:
             yield self.bad
 
     def _best_correlations(self, unit: Array, usable: Mask, judged: Mask) -> Array:
-        unit[~(usable[..., None] & np.isfinite(unit))] = 0
-        sums = unit @ unit.swapaxes(1, 2)
-        pairs = usable[:, :, None] & usable[:, None]
-        weights = np.ones(sums.shape)
+        if not np.isfinite(unit).all() or not usable.all():
+            unit[~(usable[..., None] & np.isfinite(unit))] = 0
+        sums, best = unit @ unit.swapaxes(1, 2), np.zeros(usable.shape)
+        np.einsum("ijj->ij", sums)[:] = 0
         for index in np.flatnonzero(judged):
-            self._sums = sums[index] = _DECAY * self._sums + sums[index]
-            self._weights = weights[index] = _DECAY * self._weights + pairs[index]
-        correlations = np.abs(sums) / (weights + 1e-9) * usable[:, None]
-        np.einsum("ijj->ij", correlations)[:] = 0
-        best: Array = correlations.max(axis=2)
+            rows = usable[index]
+            self._sums *= _DECAY
+            self._sums += sums[index]
+            # The weights are one number for as long as every row has been usable in every block.
+            self._weights = _DECAY * self._weights + (1 if rows.all() else np.outer(rows, rows))
+            sizes = np.abs(self._sums, out=sums[index])
+            if np.ndim(self._weights):
+                best[index] = (sizes / (self._weights + 1e-9))[rows].max(axis=0)
+            else:
+                best[index] = sizes.max(axis=0) / (self._weights + 1e-9)
         return best
 
     def _update(self, kinds: Mask, steps: Array) -> None:
@@ -163,26 +171,38 @@ def _ranked(values: Array, usable: Mask, share: float) -> Array:
 def _bridged(signal: Array, usable: Mask) -> Mask:
     """The rows that another all but copies, by the electrical distance of Tenke and Kayser."""
     signal = np.where(usable[..., None], signal, 0)
-    distances = -2 * signal @ signal.swapaxes(1, 2)
-    diagonal = np.einsum("ijj->ij", distances)
-    energy = diagonal / -2
-    distances += np.where(usable, energy, np.inf)[:, None]
-    diagonal[:] = np.inf
-    nearest = distances.min(axis=2) + energy
+    products = signal @ signal.swapaxes(1, 2)
+    diagonal = np.einsum("ijj->ij", products)
+    energy = diagonal.copy()
+    products -= np.where(usable, energy / 2, np.inf)[..., None]
+    diagonal[:] = -np.inf
+    nearest = energy - 2 * products.max(axis=1)
     # Rounding leaves a distance of about 1e-16 of the energy between two exact copies.
     limit = _BRIDGE_POWER * np.minimum(_ranked(nearest, usable, 0.5), energy)
     bridged: Mask = usable & (np.maximum(nearest, 1e-12 * energy) < limit)
     return bridged
 
 
-def band_limited(block: Array, sfreq: float) -> Array:
-    """(..., n_channels, 80): the block between 1 and 40 Hz, without offset, drift or mains hum."""
-    factor = max(1, int(sfreq // _LOWEST_RATE))
-    count = block.shape[-1] // factor
-    if factor > 1:
-        block = block[..., : count * factor].reshape(*block.shape[:-1], count, factor)
-        block = block @ np.full(factor, 1 / factor)
-    signal: Array = (block - block[..., :1]) @ _projection(count, sfreq / factor)
+def coarse_rate(sfreq: float) -> float:
+    """The rate of a `coarsened` signal, which is below 512 Hz."""
+    return sfreq / max(1, int(sfreq // _LOWEST_RATE))
+
+
+def coarsened(block: Array, sfreq: float) -> Array:
+    """(..., n_times) without its offset. In a fast stream, neighbouring samples are averaged."""
+    factor = round(sfreq / coarse_rate(sfreq))
+    with np.errstate(all="ignore"):
+        if factor > 1:
+            count = block.shape[-1] // factor
+            block = block[..., : count * factor].reshape(*block.shape[:-1], count, factor)
+            block = block @ np.full(factor, 1 / factor)
+        coarse: Array = block - block[..., :1]
+    return coarse
+
+
+def band_limited(coarse: Array, sfreq: float) -> Array:
+    """(..., 80): a `coarsened` block between 1 and 40 Hz, without drift or mains hum."""
+    signal: Array = coarse @ _projection(coarse.shape[-1], sfreq)
     return signal
 
 

@@ -7,7 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from neuroverdict.base.stream import BRAIN_KINDS, Array, Marker, StreamInfo
-from neuroverdict.streaming.bad_channels import MARKED, BadChannelFinder, block_length
+from neuroverdict.streaming.bad_channels import (
+    MARKED,
+    BadChannelFinder,
+    block_length,
+    coarse_rate,
+    coarsened,
+)
 from neuroverdict.streaming.faults import MISSING
 from neuroverdict.streaming.mains import MainsDetector
 from neuroverdict.streaming.markers import ELECTRODE_MARKS
@@ -51,7 +57,8 @@ class Electrodes:
         """The rows that have become good again, with the sample from which they are."""
         self._finder = BadChannelFinder(info.channels, info.sfreq)
         self._mains = MainsDetector(
-            np.array([channel.kind in BRAIN_KINDS for channel in info.channels]), info.sfreq
+            np.array([channel.kind in BRAIN_KINDS for channel in info.channels]),
+            coarse_rate(info.sfreq),
         )
         self._marks = {row: [(-1, True)] for row, c in enumerate(info.channels) if c.bad}
         self._states = deque([_State(0, {}, None)])
@@ -85,10 +92,11 @@ class Electrodes:
             return
         data = self._raw.read(self._start, self._start + count * self.block)
         blocks = data.reshape(len(data), count, self.block).swapaxes(0, 1)
-        for block, found in zip(blocks, self._finder.judge(blocks), strict=True):
+        coarse = coarsened(blocks, self._info.sfreq)
+        for index, found in enumerate(self._finder.judge(blocks, coarse)):
             if self.watchers or self.finds_mains:
-                self._mains.add(block)
-            self._tell(block, found)
+                self._mains.add(coarse[index])
+            self._tell(blocks[index], found)
             # Missing samples are bridged before the filters, and leave nothing to recover from.
             bad = {row: why for row, why in found.items() if why != MISSING}
             if recovered := [row for row in self._states[-1].bad if row not in bad]:
@@ -104,7 +112,8 @@ class Electrodes:
         if self.watchers and rest.shape[1] >= (self.block / 2 if self._assessed else 1):
             found = self._finder.lasting()
             if not self._assessed and rest.shape[1] >= _FEWEST_SAMPLES:
-                (found,) = BadChannelFinder(self._info.channels, self._info.sfreq).judge(rest[None])
+                finder = BadChannelFinder(self._info.channels, self._info.sfreq)
+                (found,) = finder.judge(rest[None], coarsened(rest[None], self._info.sfreq))
             self._tell(rest, found)
         while self._states[-1].since > end:
             self._states.pop()

@@ -67,7 +67,7 @@ class EpochSegmenter(Segmenter):
         }
         self._n_brain = len(steps.channels)
         self._ocular = spec.ocular and OcularFit(
-            spec.ocular, self.filtered, self.repair.names, self._n_brain, self._combine
+            spec.ocular, self.filtered, self.repair.names, self._n_brain
         )
         self._first = self._ready = front_end.received
         self._waiting: list[tuple[int, str, int, int]] = []
@@ -118,7 +118,7 @@ class EpochSegmenter(Segmenter):
         if self._next_epoch == self.due:
             self._held.append(self._epoch())
         elif self._ocular and self._ocular.matrix is None:
-            self._ocular.gather()
+            self._ocular.gather(self._combine)
         return self._release()
 
     def end_stretch(self, last: bool) -> list[Segment]:
@@ -128,7 +128,7 @@ class EpochSegmenter(Segmenter):
             self._held.append(self._epoch())
             self._aim()
         if last and self._ocular and self._ocular.matrix is None:
-            self._ocular.gather(last=True)
+            self._ocular.gather(self._combine, last=True)
         return self._release()
 
     def _note(self, samples: list[int], sample: int) -> None:

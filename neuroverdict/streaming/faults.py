@@ -2,24 +2,23 @@
 
 import numpy as np
 
-from neuroverdict.base.stream import Array, Mask
+from neuroverdict.base.stream import Array, Mask, StreamInfo
+from neuroverdict.streaming.ring import RingBuffer
 
 MISSING, FLAT, RAILED = "missing", "flat", "railed"
 _STUCK_SHARE = 0.2
 _FEWEST_STUCK = 4
 
 
-def raw_faults(raw: Array, saturation: float | None = None) -> dict[int, str]:
-    """The rows of `raw` (n_channels, n_times) that are missing, flat or railed, by row number.
+def raw_faults(raw: Array, doubtful: Mask, saturation: float | None = None) -> dict[int, str]:
+    """Those `doubtful` rows of (n_channels, n_times) that are missing, flat or railed.
 
     A row is railed if it reaches `saturation` or stays at its own extremes for a fifth of the
     time. It is flat if it is constant throughout, or for its first or last fifth, as when an
     electrode fails or returns.
     """
     (step, enough), limit = _sampling(raw.shape[1]), saturation or np.inf
-    if not (doubtful := np.flatnonzero(may_be_faulty(raw, saturation))).size:
-        return {}
-    raw = raw[doubtful]
+    numbers, raw = np.flatnonzero(doubtful), raw[doubtful]
     some = raw[:, ::step]
     high, low = raw.max(axis=1, keepdims=True), raw.min(axis=1, keepdims=True)
     at_extreme = ((some == high) | (some == low)).sum(axis=1)
@@ -33,20 +32,49 @@ def raw_faults(raw: Array, saturation: float | None = None) -> dict[int, str]:
         (RAILED, at_extreme > enough),
         (FLAT, stuck),
     ]
-    found = {row: why for why, rows in reversed(kinds) for row in doubtful[rows].tolist()}
+    found = {row: why for why, rows in reversed(kinds) for row in numbers[rows].tolist()}
     return dict(sorted(found.items()))
 
 
-def may_be_faulty(raw: Array, saturation: float | None = None) -> Mask:
-    """A quick test of each row of (..., n_times). One that it clears has no `raw_faults`."""
-    (step, enough), limit = _sampling(raw.shape[-1]), saturation or np.inf
+def repeats_values(raw: Array) -> Mask:
+    """A quick test of each row of (..., n_times). One that passes is not flat or clipped."""
+    step, enough = _sampling(raw.shape[-1])
     ordered, times = np.sort(raw[..., ::step]), enough // 2
     # If no value comes more than half as often as it may, no two values come too often together.
-    doubtful: Mask = (ordered[..., times:] == ordered[..., :-times]).any(axis=-1)
-    if not (raw.max() < limit and raw.min() > -limit):
-        doubtful |= ~(np.abs(raw).max(axis=-1) < limit)
-    doubtful |= times >= ordered.shape[-1]
-    return doubtful
+    repeats: Mask = (ordered[..., times:] == ordered[..., :-times]).any(axis=-1)
+    repeats |= times >= ordered.shape[-1]
+    return repeats
+
+
+class SegmentFaults:
+    """The `raw_faults` of any stretch of a stream's raw buffer."""
+
+    def __init__(self, raw: RingBuffer, info: StreamInfo) -> None:
+        self._raw, self._limit = raw, info.saturation or np.inf
+        self._signals = np.array([channel.kind != "stim" for channel in info.channels])
+        self._checked = 0
+        self._in_range_from = np.zeros(len(info.channels), int)
+        """For each row, a sample from which on it has been finite and below saturation."""
+        self._latest: dict[tuple[int, int], dict[int, str]] = {}
+
+    def find(self, start: int, stop: int) -> dict[int, str]:
+        """The faults of these samples, by row. Several stages often ask for the same in turn."""
+        if (start, stop) not in self._latest:
+            self._latest = {(start, stop): self._find(start, stop)}
+        return self._latest[start, stop]
+
+    def _find(self, start: int, stop: int) -> dict[int, str]:
+        raw = self._raw
+        if stop > self._checked:
+            new, self._checked = raw.read(max(self._checked, raw.oldest), raw.end), raw.end
+            if np.isfinite(self._limit):
+                in_range = np.maximum(new.max(axis=1), -new.min(axis=1)) < self._limit
+            else:
+                in_range = np.isfinite(np.einsum("ij->i", new))
+            self._in_range_from[~in_range] = raw.end
+        data = raw.read(start, stop)
+        doubtful = (repeats_values(data) | (self._in_range_from > start)) & self._signals
+        return raw_faults(data, doubtful, self._limit) if doubtful.any() else {}
 
 
 def _sampling(n_times: int) -> tuple[int, int]:

@@ -29,10 +29,10 @@ class OffsetRemover:
         self._offset: Array = np.full((n_channels, 1), np.nan)
         self._last_out: Array = np.zeros((n_channels, 1))
 
-    def process(self, data: Array) -> Array:
+    def process(self, data: Array, out: Array | None = None) -> Array:
         """A finite copy of (n_channels, n_times), less each channel's offset."""
-        out: Array = data - self._offset
-        if not math.isfinite(np.vdot(out, out)):
+        out = np.subtract(data, self._offset, out=out)
+        if not math.isfinite(np.vecdot(out, out).sum()):
             for row in np.flatnonzero(~np.isfinite(out).all(axis=1)).tolist():
                 self._bridge(row, data[row], out[row])
         self._last_out = out[:, -1:].copy()
@@ -109,7 +109,7 @@ class FirFilter:
     `lookahead` further inputs have come.
     """
 
-    _BLOCK = 32
+    _BLOCK = 16
 
     def __init__(self, taps: Array, n_channels: int, factor: int = 1) -> None:
         self.factor = factor
@@ -123,7 +123,19 @@ class FirFilter:
 
     def process(self, data: Array) -> Array:
         """The outputs that this input, of (n_channels, n_times), completes."""
-        held = np.concatenate((self._held, data), axis=1)
+        self.room(data.shape[1])[:] = data
+        return self.outputs()
+
+    def room(self, n_times: int) -> Array:
+        """The place for the next input, which saves a copy. Fill it, and call `outputs`."""
+        known, before = self._held.shape[1], self._held
+        self._held = np.empty((len(before), known + n_times))
+        self._held[:, :known] = before
+        return self._held[:, known:]
+
+    def outputs(self) -> Array:
+        """The outputs that the input so far completes."""
+        held = self._held
         count = max(0, (held.shape[1] - self._length) // self.factor + 1)
         out = np.empty((len(held), count))
         for first in range(0, count, self._BLOCK):

@@ -8,6 +8,7 @@ from weakref import WeakValueDictionary
 
 from neuroverdict.base.stream import Chunk, Event, Gap, Marker, StreamInfo
 from neuroverdict.streaming.electrodes import Electrodes
+from neuroverdict.streaming.faults import SegmentFaults
 from neuroverdict.streaming.markers import BadSpans, MarkerNames, is_bad_span
 from neuroverdict.streaming.preprocessing import FilterDesign, FilteredStream
 from neuroverdict.streaming.ring import RingBuffer
@@ -59,6 +60,7 @@ class FrontEnd:
         self._margin = self._step + 2 * max(second, 8)
         self.raw = RingBuffer(len(info.channels), self._margin)
         self.electrodes = Electrodes(info, self.raw)
+        self.faults = SegmentFaults(self.raw, info)
         self.markers = MarkerNames()
         self.bad_spans = BadSpans()
         self.gaps: Counter[str] = Counter()
@@ -84,7 +86,8 @@ class FrontEnd:
         if (stream := self._shared.get(key)) is None:
             stream = self._shared[key] = FilteredStream(design, self.raw, rows)
         capacity = reach + stream.lookahead + self._margin
-        self.raw.reserve(capacity)
+        # In whole blocks, so that those seldom lie across the end of the ring.
+        self.raw.reserve(math.ceil(capacity / self.electrodes.block) * self.electrodes.block)
         stream.clean.reserve(capacity // design.factor + 1)
         return stream
 
@@ -115,7 +118,9 @@ class FrontEnd:
 
     def finish(self) -> Iterator[tuple[Cutter, Segment]]:
         """Yield all that is still owed at the end of the stream."""
-        return self._end_stretch(last=True)
+        yield from self._end_stretch(last=True)
+        # The segmenters refer back to this, which would keep all the buffers until a collection.
+        self.serve([])
 
     def segments(self, events: Iterable[Event]) -> Iterator[tuple[Cutter, Segment]]:
         """Push all the events of a stream, and finish."""

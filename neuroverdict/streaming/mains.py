@@ -28,11 +28,11 @@ class MainsDetector:
         self._count = 0
 
     def add(self, block: Array) -> None:
-        """Take about a second of raw signal, as (n_channels, n_times)."""
+        """Take about a second of signal without its offset, as (n_channels, n_times)."""
         if not self._candidates or 2 * block.shape[1] < self._sfreq:
             return
         with np.errstate(all="ignore"):
-            parts = (block - block[:, :1]) @ _probes(block.shape[1], self._sfreq, self._candidates)
+            parts = block @ _probes(block.shape[1], self._sfreq, self._candidates)
             power = (parts**2).reshape(len(block), len(self._candidates), -1, 2).sum(axis=3)
             heights = np.log(power[..., 0] / power[..., 1:].mean(axis=2))
         heights[~np.isfinite(heights) | self._unwatched[:, None]] = 0

@@ -72,18 +72,13 @@ class OcularFit:
     """Gathers the first seconds of filtered signal, and fits `matrix` at the sample `end`.
 
     The stream waits for the fit, so that the epochs that were held come out at the same sample in
-    every run. `combine` turns filtered rows that end at a sample into brain rows and EOG rows.
+    every run.
     """
 
     def __init__(
-        self,
-        spec: Ocular,
-        source: FilteredStream,
-        names: tuple[str, ...],
-        n_brain: int,
-        combine: Callable[[Array, int], Array],
+        self, spec: Ocular, source: FilteredStream, names: tuple[str, ...], n_brain: int
     ) -> None:
-        self._spec, self._source, self._combine = spec, source, combine
+        self._spec, self._source = spec, source
         self._names, self._n_brain, self._sfreq = names, n_brain, source.design.sfreq
         self._step = max(1, int(self._sfreq // 100))
         self._next = source.clean.end
@@ -96,8 +91,11 @@ class OcularFit:
         """The sample count at which `gather` must next be called."""
         return min(self._next + round(self._sfreq) + 1, self.end)
 
-    def gather(self, last: bool = False) -> None:
-        """Keep the signal up to `due`. Once it is all there or `last`, fit the matrix."""
+    def gather(self, combine: Callable[[Array, int], Array], last: bool = False) -> None:
+        """Keep the signal up to `due`. Once it is all there or `last`, fit the matrix.
+
+        `combine` turns filtered rows that end at a sample into brain rows and EOG rows.
+        """
         self._source.catch_up()
         stop = min(self._source.clean.end, self.due)
         last |= stop == self.end
@@ -105,6 +103,6 @@ class OcularFit:
         self._blocks.append(block)
         self._next += block.shape[1] * self._step
         if last:
-            data, self._blocks = self._combine(np.hstack(self._blocks), self.end), []
+            data, self._blocks = combine(np.hstack(self._blocks), self.end), []
             sfreq = self._sfreq / self._step
             self.matrix = fit_matrix(self._spec.kind, data, sfreq, self._names, self._n_brain)

@@ -75,9 +75,9 @@ class FilteredStream:
     """
 
     def __init__(self, design: FilterDesign, raw: RingBuffer, rows: tuple[int, ...]) -> None:
-        self.design, self._raw, self.rows = design, raw, rows
+        self.design, self._raw, self._rows = design, raw, rows
         in_order = rows == tuple(range(rows[0], rows[0] + len(rows)))
-        self.picks = slice(rows[0], rows[-1] + 1) if in_order else np.array(rows)
+        self._picks = slice(rows[0], rows[-1] + 1) if in_order else np.array(rows)
         self.clean = RingBuffer(len(rows), 1, raw.end)
         self.done = raw.end
         """The raw samples that have been filtered."""
@@ -104,7 +104,7 @@ class FilteredStream:
             self._sos = np.vstack((self._sos, filter_design.notch(notch, sfreq)))
 
     def _start_filters(self) -> None:
-        count = len(self.rows)
+        count = len(self._rows)
         self._offset_remover = filters.OffsetRemover(count)
         self._firs = [filters.FirFilter(taps, count, factor) for taps, factor in self._taps]
         self._iir = filters.IirFilter(self._sos, count) if len(self._sos) else None
@@ -115,7 +115,7 @@ class FilteredStream:
 
     def settle(self, sample: int, stream_rows: list[int]) -> None:
         """Have the filters of these rows start afresh at a sample that is yet to be filtered."""
-        if rows := [own for own, row in enumerate(self.rows) if row in stream_rows]:
+        if rows := [own for own, row in enumerate(self._rows) if row in stream_rows]:
             self._unsettled.append((sample, rows))
 
     def catch_up(self) -> None:
@@ -130,16 +130,20 @@ class FilteredStream:
     def _filter_until(self, stop: int) -> None:
         if self.done >= stop:
             return
-        data = self._offset_remover.process(self._raw.read(self.done, stop, self.picks))
-        self.done = stop
-        for fir in self._firs:
+        data, self.done = self._raw.read(self.done, stop, self._picks), stop
+        if self._firs:
+            self._offset_remover.process(data, self._firs[0].room(data.shape[1]))
+            data = self._firs[0].outputs()
+        else:
+            data = self._offset_remover.process(data)
+        for fir in self._firs[1:]:
             data = fir.process(data)
         self._store(data)
 
     def end_stretch(self) -> None:
         """Filter all that has come, and start afresh with the next sample."""
         self.catch_up()
-        data: Array = np.empty((len(self.rows), 0))
+        data: Array = np.empty((len(self._rows), 0))
         for fir in self._firs:
             data = np.concatenate((fir.process(data), fir.drain()), axis=1)
         self._store(data)

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from neuroverdict.base.stream import BRAIN_KINDS, Array, Channel, StreamInfo
-from neuroverdict.streaming.bad_channels import MARKED, NOISY, band_limited
+from neuroverdict.streaming.bad_channels import MARKED, NOISY, band_limited, coarse_rate, coarsened
 from neuroverdict.streaming.mains import MAINS
 
 # RMS in SI units: below the first a channel is flat, and above the second noisy.
@@ -46,7 +46,7 @@ def _is_implausible(channel: Channel, rms: float | None) -> bool:
 def _related(raw: Array, sfreq: float) -> list[bool]:
     """Whether each row correlates well with any other."""
     with np.errstate(all="ignore"):
-        signal = band_limited(raw, sfreq)
+        signal = band_limited(coarsened(raw, sfreq), coarse_rate(sfreq))
         signal = np.nan_to_num(signal / np.linalg.norm(signal, axis=1, keepdims=True))
     correlations = np.abs(signal @ signal.T)
     np.fill_diagonal(correlations, 0)
@@ -76,30 +76,31 @@ def assess(
     if not n_times:
         return ["missing"] * len(channels), np.full(len(channels), np.nan)
     with np.errstate(invalid="ignore", over="ignore"):
-        # Without its offset, a row's energy can be split by subtraction with no loss of precision.
-        shifted = raw - raw[:, :1]
-        parts = (shifted @ _basis(n_times, sfreq)) ** 2
-        energy = np.maximum(np.einsum("ij,ij->i", shifted, shifted) - parts[:, :2].sum(axis=1), 0)
+        total, parts = _energies(raw, sfreq)
+        # A row's energy is split by subtraction, which an offset that dwarfs the rest would spoil.
+        if (offset := total - parts[:, 0] < 1e-8 * total).any():
+            total[offset], parts[offset] = _energies(raw[offset] - raw[offset, :1], sfreq)
+        energy = np.maximum(total - parts[:, :2].sum(axis=1), 0)
         hum = parts[:, 2:].sum(axis=1) > _LINE_SHARE * energy
         rms = np.where(np.isfinite(energy), np.sqrt(energy / n_times), np.nan)
+    lows, highs = np.array([_BOUNDS.get(channel.kind, _UNBOUNDED) for channel in channels]).T
     railed = np.zeros(len(raw), dtype=bool)
     if saturation is not None:
-        near = np.maximum(raw.max(axis=1), -raw.min(axis=1)) >= 0.99 * saturation
+        near = (np.maximum(raw.max(axis=1), -raw.min(axis=1)) >= 0.99 * saturation) & (lows > 0)
         railed[near] = (np.abs(raw[near]) >= 0.99 * saturation).mean(axis=1) >= _RAILED_SHARE
-    rows = zip(channels, rms.tolist(), railed.tolist(), hum.tolist(), strict=True)
-    return [_judge(*row) for row in rows], rms
+    kinds = {
+        "missing": np.isnan(rms),
+        GOOD: np.array([channel.kind == "stim" for channel in channels]),
+        "railed": railed,
+        "flat": rms <= lows,
+        LINE_NOISE: hum & (rms <= _IMPLAUSIBLE * highs),
+        NOISY: rms > highs,
+    }
+    first = np.array([*kinds.values(), np.ones(len(raw), bool)]).argmax(axis=0)
+    names = [*kinds, GOOD]
+    return [names[kind] for kind in first.tolist()], rms
 
 
-def _judge(channel: Channel, rms: float, railed: bool, hum: bool) -> str:
-    low, high = _BOUNDS.get(channel.kind, _UNBOUNDED)
-    if rms != rms:
-        return "missing"
-    if channel.kind == "stim":
-        return GOOD
-    if railed and channel.kind in _BOUNDS:
-        return "railed"
-    if rms <= low:
-        return "flat"
-    if hum and not _is_implausible(channel, rms):
-        return LINE_NOISE
-    return NOISY if rms > high else GOOD
+def _energies(raw: Array, sfreq: float) -> tuple[Array, Array]:
+    """Each row's energy, and that of its share in each column of `_basis`."""
+    return np.vecdot(raw, raw), (raw @ _basis(raw.shape[1], sfreq)) ** 2

@@ -11,11 +11,16 @@ class OverrunError(LookupError):
     """The samples asked for have been overwritten."""
 
 
+def _storage(n_channels: int, capacity: int) -> Array:
+    """Rows that lie a power of two apart would all compete for the same few cache lines."""
+    return np.zeros((n_channels, capacity + 8 * (capacity % 64 == 0)))[:, :capacity]
+
+
 class RingBuffer:
     """Holds the samples numbered `oldest` up to, but not including, `end`."""
 
     def __init__(self, n_channels: int, capacity: int, first: int = 0) -> None:
-        self._data = np.zeros((n_channels, capacity))
+        self._data = _storage(n_channels, capacity)
         self._first = first
         self.capacity = capacity
         self.end = first
@@ -39,7 +44,7 @@ class RingBuffer:
         """Hold at least so many samples from now on."""
         if capacity > self.capacity:
             held, self._first = self.read(self.oldest, self.end), self.oldest
-            self._data, self.capacity = np.zeros((len(held), capacity)), capacity
+            self._data, self.capacity = _storage(len(held), capacity), capacity
             self.end = self._first
             self.write(held)
 

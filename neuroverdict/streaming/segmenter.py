@@ -6,7 +6,7 @@ from collections.abc import Container, Sequence
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, StreamInfo
 from neuroverdict.streaming.bad_channels import NOISY
-from neuroverdict.streaming.faults import MISSING, raw_faults
+from neuroverdict.streaming.faults import MISSING
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.mains import remove_mains
 from neuroverdict.streaming.preprocessing import Preprocessing
@@ -53,9 +53,7 @@ class Segmenter:
             segment.rejection = _BAD_SPAN
         if self._removes_mains and (mains := front_end.electrodes.mains(stop)):
             segment.data = remove_mains(segment.data, self.sfreq, mains)
-        raw, rows = front_end.raw.read(start, stop, self.filtered.picks), self.filtered.rows
-        faults = raw_faults(raw, front_end.info.saturation).items()
-        bad = self._bad(start, stop, {rows[row]: why for row, why in faults})
+        bad = self._bad(start, stop, front_end.faults.find(start, stop))
         if suspects and self.repair.can_spare({*bad, *suspects}):
             bad = dict.fromkeys(suspects, NOISY) | bad
         self.repair.apply(segment, bad)

@@ -21,7 +21,7 @@ import neuroverdict as nv
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.base.stream import Array, Chunk, Gap, StreamInfo
 from neuroverdict.models.folds import subject_folds
-from neuroverdict.streaming.bad_channels import BadChannelFinder, block_length
+from neuroverdict.streaming.bad_channels import BadChannelFinder, block_length, coarsened
 from neuroverdict.training.cohorts.cohort import read_cohort
 from scripts.bench.tools import report
 
@@ -100,7 +100,8 @@ def called_bad(path: Path) -> Iterator[str | None]:
     length = block_length(info)
     for data in stretches:
         for start in range(0, data.shape[1] - length + 1, length):
-            (bad,) = finder.judge(data[None, rows, start : start + length])
+            block = data[None, rows, start : start + length]
+            (bad,) = finder.judge(block, coarsened(block, info.sfreq))
             yield from map(bad.get, range(len(rows)))
 
 

@@ -4,7 +4,9 @@ import numpy as np
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from neuroverdict.streaming.faults import raw_faults
+from neuroverdict.streaming.faults import SegmentFaults
+from neuroverdict.streaming.ring import RingBuffer
+from tests.signals import make_info
 
 
 def is_faulty(row, limit):
@@ -29,4 +31,10 @@ def test_no_fault_escapes_the_quick_test(length, seed, clipped, tail, value):
     other, row = np.random.default_rng(seed).normal(size=(2, length))
     row = row.clip(*np.quantile(row, [clipped, 1 - clipped]))
     row[max(0, length - tail) :] = value
-    assert (1 in raw_faults(np.array([other, row]), 8.0)) == is_faulty(row, 8.0)
+    for limit in (8.0, None):
+        ring = RingBuffer(2, 600)
+        ring.write(np.array([other, row]))
+        found = SegmentFaults(ring, make_info(100.0, ("Cz", "Pz"), saturation=limit)).find(
+            0, length
+        )
+        assert (1 in found) == is_faulty(row, limit or np.inf)

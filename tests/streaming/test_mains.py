@@ -17,7 +17,7 @@ def hum(frequency, n_times, sfreq):
 def detected(data, sfreq):
     detector = MainsDetector(np.ones(len(data), bool), sfreq)
     for block in pieces(data, [round(sfreq)]):
-        detector.add(block)
+        detector.add(block - block[:, :1])
         yield detector.frequency
 
 
