@@ -20,8 +20,8 @@ from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.tables.table import read_text
 from neuroverdict.base.errors import InputError, import_extra, listed
 from neuroverdict.base.stream import StreamInfo
+from neuroverdict.inference.plan import Plan
 from neuroverdict.inference.run import run
-from neuroverdict.inference.stages.decoder import check_choose
 from neuroverdict.models.detection.markers import parse_detect
 from neuroverdict.models.model import ALPHA_T4, Model, ensemble_of, load_model
 from neuroverdict.paradigms.schedule import Schedule, is_stimulus
@@ -175,7 +175,7 @@ class Study:
                 built_in = block.model == ALPHA_T4
                 self.models[name] = load_model(ALPHA_T4 if built_in else self.folder / block.model)
         with self._at(table, "choose"):
-            check_choose(self.models.get(name), block.choose, False)
+            Plan(**self.arguments(name, {}) | {"detect": None}, epochs=None, settings=None)
         if block.detect:
             with self._at(table, "detect"):
                 contrast = parse_detect(block.detect)

@@ -49,6 +49,7 @@ def await_data(page, *names):
         wait_until(lambda name=name: inked(page, name) > 40 or page.wait_for_timeout(200))
 
 
+@pytest.mark.slow
 def test_a_replay_from_waiting_to_its_final_verdict(page, tmp_path):
     cohort = simulate_cohort("riemann", tmp_path, subjects=12, seconds=12, effect=2)
     train(cohort, "riemann", cache=False).save(tmp_path / "model.nvm")
@@ -83,6 +84,7 @@ def test_a_replay_from_waiting_to_its_final_verdict(page, tmp_path):
         wait_until(lambda: inked(page, "course") == 0)
 
 
+@pytest.mark.slow
 def test_a_live_stream_with_hostile_names_stalls_resumes_and_ends(page):
     pylsl, name = load_pylsl(local=True), unique_name()
     info = pylsl.StreamInfo(name, "EEG", 3, 128.0, "float32", name)
@@ -248,9 +250,9 @@ def test_candidates_rebuilt_channels_and_the_reason_for_no_verdict_are_shown(pag
 
 def test_traces_freeze_and_the_theme_changes_while_the_run_records(page):
     data = 5e-6 * np.random.default_rng(0).standard_normal((2, 6 * 128))
-    messages = [m for m in watched(raw_of(data, ["Cz", "Pz"], 128)) if m.stream_time < 6]
-    status = [message for message in messages if isinstance(message, Status)][-1]
-    relay = fed([message for message in messages if message.stream_time <= 3])
+    *messages, status = watched(raw_of(data, ["Cz", "Pz"], 128))
+    status = replace(status, state="streaming")
+    relay = fed([status, *(message for message in messages if message.stream_time <= 3)])
 
     def picture():
         page.evaluate("new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
@@ -268,7 +270,7 @@ def test_traces_freeze_and_the_theme_changes_while_the_run_records(page):
             replace(status, recording=IMAGE),
         ):
             relay.add(message)
-        shows(page, recording=f"● Recording to {IMAGE}", stream="Signal5 s")
+        shows(page, recording=f"● Recording to {IMAGE}", stream="Signal6 s")
         assert picture() == frozen
         page.click("#freeze")
         dark = wait_until(lambda: (now := picture()) != frozen and now)

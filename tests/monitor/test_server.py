@@ -169,6 +169,7 @@ def test_a_browser_opens_only_for_someone_at_this_screen(monkeypatch, terminal, 
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+@pytest.mark.slow
 def test_in_a_terminal_the_page_stays_after_the_run_until_ctrl_c():
     ours, theirs = os.openpty()
     terminal = {"stdin": theirs, "stdout": theirs, "env": os.environ | {"SSH_CONNECTION": "x"}}
@@ -192,6 +193,7 @@ def drain(terminal):
     os.close(terminal)
 
 
+@pytest.mark.slow
 def test_the_demo_with_its_monitor_ends_by_itself_with_a_verdict_on_an_oddball_task():
     done = cli("demo", "--monitor", "--speed", "max", "--json")
     assert re.search(r"The monitor is at http://127\.0\.0\.1:\d+/", done.stderr)
