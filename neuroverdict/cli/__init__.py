@@ -24,6 +24,7 @@ COMMANDS = (
     "train",
     "evaluate",
     "predict",
+    "adapt",
     "train-decoder",
     "features",
     "run",
