@@ -29,6 +29,7 @@ def script(name, *arguments):
             process.kill()
 
 
+@pytest.mark.slow
 def test_the_analysis_finds_its_simulated_patient(tmp_path):
     command = [sys.executable, EXAMPLES / "analysis.py"]
     printed = subprocess.check_output(command, cwd=tmp_path, encoding="utf-8", errors="replace")
@@ -58,6 +59,7 @@ def test_the_plain_subscriber_follows_a_run_to_its_final_verdict():
     assert f"alpha {1e12 * window.bandpower.power[0, 2]:.1f}" in printed
 
 
+@pytest.mark.slow
 def test_an_installed_package_adds_a_source_and_a_method(tmp_path):
     site = tmp_path / "site"
     subprocess.run([*PIP, "--target", site, EXAMPLES / "plugin"], check=True, capture_output=True)

@@ -36,6 +36,7 @@ def from_git(folder):
     return f"git+{ROOT.as_uri()}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("origin", [from_wheel, from_git])
 def test_the_demo_and_the_monitor_run(origin, tmp_path):
     target = tmp_path / "site"
@@ -45,7 +46,8 @@ def test_the_demo_and_the_monitor_run(origin, tmp_path):
         [sys.executable, "-c", "import neuroverdict as n; print(n.__file__)"], **there
     )
     assert where.startswith(str(target))
-    assert (target / "neuroverdict" / "py.typed").exists()
+    for name in ("py.typed", "study/example.toml", "study/page"):
+        assert (target / "neuroverdict" / name).exists()
     command = [sys.executable, "-m", "neuroverdict"]
     final = json_lines(
         subprocess.check_output([*command, "demo", "--speed", "max", "--json"], **there)

@@ -35,6 +35,7 @@ def by_hand(table, evaluation, pipeline):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_the_table_reproduces_an_estimators_scores_on_the_same_folds(method):
     people, settings = cohort(method), QUICK[method][0]
     table = nv.features(people, method, settings=settings)

@@ -32,7 +32,7 @@ from tests.support import cli
         (lambda: nv.run("sim:qsi", "alpha-t4", covariates={1: 2}), "no covariate '1'"),
         (lambda: nv.run("sim:qsi", on_message=[]), "on_message takes a function"),
         (lambda: nv.run("sim:qsi", stop=True), "stop takes"),
-        (lambda: nv.train(None, "riemann"), "cohort takes"),
+        (lambda: nv.train(None, "riemann"), "cohort cannot be made of .* NoneType"),
         (lambda: nv.train([1, 2], "riemann"), "cohort"),
         (lambda: nv.train("a.csv", "riemann", settings="reject=off"), "settings takes a dict"),
         (lambda: nv.evaluate("a.csv", "riemann", repeats=1.5), "repeats takes a whole number"),

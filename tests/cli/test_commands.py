@@ -28,6 +28,7 @@ def test_help_is_there_for_every_command_and_loads_nothing_heavy():
     assert output.endswith("[]\n")
 
 
+@pytest.mark.slow
 @needs_data
 def test_train_run_and_watch_on_real_eeg(tmp_path):
     moscow, out, endpoint = DATA / "moscow", tmp_path / "m.nvm", f"tcp://127.0.0.1:{free_port()}"
@@ -115,6 +116,7 @@ def test_ctrl_c_in_training_leaves_no_model(tmp_path):
 
 
 @posix
+@pytest.mark.slow
 def test_the_demo_draws_its_verdict_in_a_terminal_and_says_that_it_is_simulated():
     ours, theirs = os.openpty()
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "120"}

@@ -38,6 +38,7 @@ def run_replayed(file, protocol, *arguments):
     return done.stdout
 
 
+@pytest.mark.slow
 @needs_data
 def test_a_real_oddball_run_is_the_same_from_its_file_over_lsl_and_over_actiview():
     kept, score = outcome(cli("run", ODDBALL, "--detect", "2:1", "--speed", "max", *QUIET).stdout)
@@ -47,6 +48,7 @@ def test_a_real_oddball_run_is_the_same_from_its_file_over_lsl_and_over_actiview
         assert replayed == (kept, pytest.approx(score, rel=tolerance))
 
 
+@pytest.mark.slow
 @needs_data
 def test_a_model_gives_the_same_verdicts_from_a_file_over_lsl_and_from_the_recording(tmp_path):
     folder, model, out = DATA / "moscow", tmp_path / "m.nvm", tmp_path / "run.xdf"
@@ -70,6 +72,7 @@ def test_a_model_gives_the_same_verdicts_from_a_file_over_lsl_and_from_the_recor
     assert second == pytest.approx(first, abs=1e-6)
 
 
+@pytest.mark.windows
 def test_a_run_that_is_killed_leaves_all_that_it_had_reported(tmp_path):
     out = tmp_path / "a.xdf"
     with started("run", "sim:comet", "--speed", 4, "--record", out, *QUIET) as process:
@@ -84,6 +87,7 @@ def test_a_run_that_is_killed_leaves_all_that_it_had_reported(tmp_path):
     assert any("unfinished" in text for text in described["warnings"])
 
 
+@pytest.mark.windows
 def test_sources_lists_streams_boards_and_profiles():
     outlet = marker_outlet(name := unique_name(), local=True)
     listing = json.loads(cli("sources", "--local", "--json").stdout)

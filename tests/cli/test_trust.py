@@ -1,5 +1,6 @@
 """Commands that open a model take the `--trust` that its refusal asks for."""
 
+import pytest
 from sklearn.linear_model import LogisticRegression
 
 from tests.cohorts import cohort, rows
@@ -11,6 +12,7 @@ class Own(LogisticRegression):
     pass
 
 
+@pytest.mark.slow
 def test_inspect_and_report_open_a_model_once_its_type_is_trusted(tmp_path):
     model, page = tmp_path / "own.nvm", tmp_path / "own.html"
     train(Own()).save(model)

@@ -47,6 +47,7 @@ def train(estimator):
     return nv.train(cohort("riemann"), "riemann", settings=SETTINGS, estimator=estimator)
 
 
+@pytest.mark.slow
 def test_a_pipeline_that_selects_features_is_at_chance_on_shuffled_labels():
     people = [{"subject": i, "path": make_raw(noise(400, seed=i), 128)} for i in range(16)]
     X = nv.features(people, "riemann").iloc[:, 2:].to_numpy()
@@ -82,6 +83,7 @@ def test_verdicts_are_equal_before_and_after_saving(tmp_path):
     assert nv.run(person, tmp_path / "again.nvm").score == before[-1][1]
 
 
+@pytest.mark.slow
 def test_a_type_of_the_files_own_is_refused_unimported_until_it_is_trusted(tmp_path, monkeypatch):
     (tmp_path / "own_classifier.py").write_text(OWN_CODE)
     monkeypatch.syspath_prepend(tmp_path)

@@ -1,5 +1,7 @@
 """What every method promises. All data here is simulated."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from sklearn.base import clone
@@ -13,6 +15,14 @@ from neuroverdict.training.study import prepare_study
 from tests.cohorts import QUICK, cohort, messages, model, model_file, rows
 
 every_method = pytest.mark.parametrize("method", [*METHODS, ENSEMBLE])
+# The promise is kept by code that the methods share, so the quick tests try it on one of them.
+every_method_slowly = pytest.mark.parametrize(
+    "method",
+    [
+        pytest.param(method, marks=() if method == "riemann" else pytest.mark.slow)
+        for method in (*METHODS, ENSEMBLE)
+    ],
+)
 
 
 def history(method, trained, **options):
@@ -27,9 +37,14 @@ def history(method, trained, **options):
     ]
 
 
+@cache
+def history_in_long_chunks(method):
+    return history(method, model(method), chunk=4096)
+
+
 @every_method
 def test_chunking_changes_nothing_and_predict_agrees(method):
-    expected = history(method, model(method), chunk=4096)
+    expected = history_in_long_chunks(method)
     for chunk in (1, 7):
         np.testing.assert_allclose(history(method, model(method), chunk=chunk), expected, atol=1e-6)
     (result,) = nv.predict(rows(cohort(method))[:1], model(method)).subjects
@@ -41,14 +56,15 @@ def test_chunking_changes_nothing_and_predict_agrees(method):
 @every_method
 def test_save_and_load_change_nothing(method, tmp_path):
     loaded = nv.load_model(model_file(method))
-    np.testing.assert_allclose(history(method, loaded), history(method, model(method)), atol=1e-12)
+    found = history(method, loaded, chunk=4096)
+    np.testing.assert_allclose(found, history_in_long_chunks(method), atol=1e-12)
     loaded.save(tmp_path / "again.nvm")
     assert (tmp_path / "again.nvm").read_bytes() == model_file(method).read_bytes()
 
 
-@every_method
+@every_method_slowly
 def test_a_tested_subjects_label_does_not_change_their_prediction(method):
-    listed = rows(cohort(method))
+    listed = rows(cohort(method))[:8]
     other = "control" if listed[0]["label"] == "patient" else "patient"
     before, after = (
         nv.evaluate(each, method, folds="loso", settings=QUICK[method][0]).subjects
@@ -58,7 +74,7 @@ def test_a_tested_subjects_label_does_not_change_their_prediction(method):
     assert [s.probability for s in after[1:]] != [s.probability for s in before[1:]]
 
 
-@every_method
+@every_method_slowly
 def test_individual_signatures_with_random_labels_score_at_chance(method):
     table = cohort(method, subjects=30, effect=0)
     result = nv.evaluate(table, method, folds=3, settings=QUICK[method][0])

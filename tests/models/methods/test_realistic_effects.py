@@ -41,6 +41,7 @@ def test_realistic_groups_lie_between_one_and_two_standard_deviations_apart():
     assert 1 < np.diff(sizes.mean(axis=0))[0] / sizes.std(axis=0).mean() < 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", METHODS)
 def test_a_realistic_effect_is_recovered(name):
     y = np.arange(SUBJECTS) % 2
