@@ -67,6 +67,7 @@ def dataset(features, y, target=0.1, lengths=None):
             traits=np.zeros((len(kept), N_TRAITS)),
             closed=rows[:0],
             peaks=np.zeros(0),
+            too_large=np.array([], str),
             notices=[],
             unused=0,
             nuisance=np.zeros(3),

@@ -21,8 +21,11 @@ _UNSEEN_CLASS = 1.5
 
 
 def for_any_amplitude(base_model: BaseModel) -> BaseModel:
-    """The model without a limit in microvolts, for a lab whose scale is not known yet."""
-    method = Adapted(*unwrapped(base_model.method))
+    """The model without a limit in microvolts, for a lab whose scale is not known yet.
+
+    The tiny gain keeps the signal under any limit of the method's own, such as that on saccades.
+    """
+    method = Adapted(unwrapped(base_model.method)[0], gain=1e-6, shift=0)
     if method.settings.reject != "off":
         method.settings = msgspec.structs.replace(method.settings, reject="auto")
     return replace(base_model, method=method)

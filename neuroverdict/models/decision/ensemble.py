@@ -54,9 +54,10 @@ class Prediction:
     @property
     def obstacle(self) -> Reason | None:
         """The first thing that forbids a decision."""
-        if self.unfamiliar:
-            return Cause.UNFAMILIAR(self.unfamiliar[0])
-        return self.obstacles[0] if self.obstacles else None
+        first = self.obstacles[0] if self.obstacles else None
+        if self.unfamiliar and first and first.cause is Cause.OTHER_SETUP:
+            return Cause.BOTH(Cause.UNFAMILIAR(self.unfamiliar[0]), first)
+        return Cause.UNFAMILIAR(self.unfamiliar[0]) if self.unfamiliar else first
 
     @property
     def warnings(self) -> list[Reason]:

@@ -8,6 +8,7 @@ __all__ = ["Cause", "Reason"]
 class Cause(Wording):
     """Each kind of reason, with its wording. Call one with its values to get a `Reason`."""
 
+    BOTH = "{} {}"
     NO_EVIDENCE = "No window or epoch has been accepted."
     NEVER_DECIDES = "This model never decides."
     TOO_EARLY = "A decision needs at least {} {}."
@@ -53,7 +54,10 @@ class Cause(Wording):
         "The mean frequency is {:.2g} times the {}'s. Check the electrodes, and for muscle or "
         "mains noise."
     )
-    FEATURES = "The features are far from those of the training cohort."
+    FEATURES = (
+        "The features are far from those of the training cohort. In another lab, carry the model "
+        "there with `neuroverdict adapt`."
+    )
     COHORT_AMPLITUDE = (
         "{} If they are right, this is another set-up. Rescaling does not cure that: carry the "
         "model here with `neuroverdict adapt`."

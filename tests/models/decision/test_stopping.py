@@ -8,6 +8,7 @@ import pytest
 
 from neuroverdict.models.decision.decider import Decider
 from neuroverdict.models.decision.ensemble import Score
+from neuroverdict.models.decision.reasons import Cause
 from neuroverdict.models.decision.stopping import LeftOut, Looks, first_look, fit_threshold
 from neuroverdict.models.montage import Montage
 from neuroverdict.models.settings import MethodSettings
@@ -21,10 +22,23 @@ def share_that_miss_the_target():
     return np.sum(errors > 0.1) / 80
 
 
+@pytest.mark.slow
 def test_a_small_cohort_with_a_weak_effect_keeps_the_target_only_with_the_rule(monkeypatch):
     assert share_that_miss_the_target() <= 0.1
     monkeypatch.setattr(fitting, "fit_threshold", lambda _, target: 1 - target)
     assert share_that_miss_the_target() > 0.1
+
+
+@pytest.mark.slow
+def test_one_long_recording_among_drifting_people_keeps_the_target_only_with_the_rule(monkeypatch):
+    def share_that_miss():
+        errors = trial(120, 3, 10, drift=5, lengths=[119] + [16] * 119)[:, 1]
+        assert len(errors) >= 5
+        return np.mean(errors > 0.1)
+
+    assert share_that_miss() <= 0.1
+    monkeypatch.setattr(fitting, "last_look", lambda *_: 91)
+    assert share_that_miss() > 0.5
 
 
 @pytest.mark.parametrize("members", [1, 2])
@@ -130,3 +144,14 @@ def test_no_decision_is_made_beyond_the_length_of_the_training_recordings():
     seen = follow([FAINT] * 16 + [SURE] * 50, Looks(11, 16))
     assert not any(each.decided for each in seen.values())
     assert "would be untested" in seen[66].reason
+
+
+def test_a_fault_at_the_last_look_gives_one_more_look_and_no_further_one():
+    faulty = replace(SURE, obstacles=[Cause.MISSING_CONDITIONS()])
+    assert follow([faulty] * 16 + [SURE] * 7, Looks(11, 16))[23].decided
+    assert not any(p.decided for p in follow([faulty] * 23 + [SURE] * 50, Looks(11, 16)).values())
+
+
+def test_the_reason_tells_the_time_until_the_next_look():
+    reason = follow([Score(0, 0.0)] * 67, Looks(11, 91))[67].reason
+    assert reason.endswith("The next decision can come after 12 s more of clean signal.")
