@@ -4,10 +4,14 @@ Run it as `python scripts/pictures.py`.
 """
 
 import io
+import re
 import shutil
+import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from importlib.resources import files
 from pathlib import Path
 
 from PIL import Image
@@ -15,6 +19,7 @@ from playwright.sync_api import Page, expect, sync_playwright
 
 import neuroverdict as nv
 from neuroverdict.acquisition.simulator import simulate_cohort
+from neuroverdict.acquisition.simulator.studies import STUDIES
 from neuroverdict.monitor.process import monitor_process
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
@@ -27,7 +32,7 @@ def browser_page() -> Iterator[Page]:
     quiet = ["--disable-background-networking", "--disable-component-update", "--no-proxy-server"]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
-        yield browser.new_page(viewport={"width": 1366, "height": 768})
+        yield browser.new_page(viewport={"width": 1366, "height": 768}, color_scheme="dark")
 
 
 def save(page: Page, path: Path) -> None:
@@ -51,8 +56,32 @@ def show_run(page: Page, source: object, **arguments: object) -> None:
         page.wait_for_timeout(1000)
 
 
+def show_study(page: Page, folder: Path) -> None:
+    """Take a simulated participant through the example study, and picture its second block."""
+    folder.mkdir()
+    example = (files("neuroverdict.study") / "example.toml").read_text("utf-8")
+    (folder / "study.toml").write_text(example.replace("seconds = 90", "seconds = 180"), "utf-8")
+    command = [sys.executable, "-m", "neuroverdict", "study", str(folder)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as study:
+        try:
+            page.goto(re.search(r"http://\S+", study.stdout.readline())[0])
+            page.fill("#subject", "01")
+            page.fill("[data-field=age]", "31")
+            page.select_option("[data-field=group]", "patient")
+            page.get_by_role("button", name="Fit the headset").click()
+            for _ in range(2):
+                page.locator("#blocks .primary").click(timeout=120_000)
+                expect(page.locator("#activity")).to_contain_text("●", timeout=120_000)
+            page.fill("#note", "coughed")
+            page.press("#note", "Enter")
+            expect(page.locator("#remaining")).to_have_text(re.compile(r"^4\d s"), timeout=120_000)
+            save(page, IMAGES / "study.png")
+        finally:
+            study.terminate()
+
+
 def main() -> None:
-    """Train on a simulated cohort, and picture the monitor and the report on a new subject."""
+    """Picture the monitor and the report on a new simulated subject, and a study's page."""
     IMAGES.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as name, browser_page() as page:
         folder = Path(name)
@@ -60,9 +89,15 @@ def main() -> None:
         model = nv.train(cohort, "erp-linear", cache=False)
         params = {"method": "erp-linear", "effect": str(_EFFECT), "paradigm": "auditory-oddball"}
         recording = folder / "simulated.xdf"
-        options = nv.SourceOptions(params=params, duration=150)
+        study = STUDIES["erp-linear"]
+        options = nv.SourceOptions(
+            params=params, duration=150, sfreq=study.sfreq, channels=study.channels
+        )
         show_run(page, "sim:qsi", model=model, options=options, record=recording)
         save(page, IMAGES / "monitor.png")
+        page.emulate_media(color_scheme="light")
+        page.set_viewport_size({"width": 1366, "height": 860})
+        show_study(page, folder / "study")
         nv.report_recording(recording, folder / "report.html")
         page.set_viewport_size({"width": 1090, "height": 1085})
         page.goto((folder / "report.html").as_uri())

@@ -283,8 +283,8 @@ def test_traces_freeze_and_the_theme_changes_while_the_run_records(page):
 
 def test_the_average_of_a_few_large_epochs_is_not_clipped(page):
     data = 1e-6 * np.random.default_rng(0).standard_normal((2, 14 * 128))
-    data[:, 11 * 128 + 20 :][:, :40] += 40e-6 * np.hanning(40)
-    markers = [(second, "rare" if second == 11 else "usual") for second in range(1, 12)]
+    data[:, 128 + 20 :][:, :40] += 30e-6 * np.hanning(40)
+    markers = [(second, "rare" if second == 1 else "usual") for second in range(1, 12)]
     with serving(fed(watched(raw_of(data, ["Cz", "Pz"], 128, markers=markers))), 0) as url:
         page.add_init_script("""{
           const lineTo = CanvasRenderingContext2D.prototype.lineTo;

@@ -50,5 +50,5 @@ export const count = (number) => number.toLocaleString("en");
 
 export function duration(seconds) {
   const whole = Math.floor(seconds);
-  return whole < 120 ? `${whole} s` : `${Math.floor(whole / 60)} min ${whole % 60} s`;
+  return whole < 120 ? `${whole} s` : `${Math.floor(whole / 60)} min${whole % 60 ? ` ${whole % 60} s` : ""}`;
 }
