@@ -9,6 +9,7 @@ from typing import Any
 
 import mne
 import numpy as np
+from mne.decoding import CSP
 from pyriemann.estimation import XdawnCovariances
 from pyriemann.tangentspace import TangentSpace
 from scipy import linalg, signal
@@ -75,9 +76,8 @@ def dealt(raw: Raw, rng: np.random.Generator, attended: bool = True) -> Raw:
     hits, raw = raw.annotations.description == "target", raw.copy()
     labels = np.full(len(hits), "0" if attended else "x")
     labels[~hits] = rng.permutation(np.resize(np.arange(int(attended), 8), np.sum(~hits)))
-    return raw.set_annotations(
-        mne.Annotations(raw.annotations.onset, 0, labels, raw.annotations.orig_time)
-    )
+    onsets = raw.annotations.onset - raw.first_time
+    return raw.set_annotations(mne.Annotations(onsets, 0, labels))
 
 
 def spellers() -> None:
@@ -108,7 +108,7 @@ def spellers() -> None:
 
 def imagery() -> None:
     markers, tasks = ("T1", "T2"), {"left and right": (4, 8, 12), "fists and feet": (6, 10, 14)}
-    csp = make_pipeline(mne.decoding.CSP(6, reg="ledoit_wolf"), LinearDiscriminantAnalysis())
+    csp = make_pipeline(CSP(6, reg="ledoit_wolf"), LinearDiscriminantAnalysis())
     for name, runs in tasks.items():
         raws = [read(f"imagery/*R{number:02}.edf")[0] for number in runs]
         pairs = list(left_out(raws, markers, method="riemann", settings={"span": (1, 4)}))
@@ -133,30 +133,32 @@ def filter_bank_cca(data: Array, sfreq: float, frequencies: Sequence[int]) -> in
 
 
 def flicker() -> None:
-    for name, pattern, frequencies, end in [
-        ("six people", "ssvep/s0*", (13, 17, 21), 5),
-        ("Muse", "ssvep/muse*", (20, 30), 3),
+    """Scores the verdicts of each trial's `last` seconds, and the baseline on their windows."""
+    for name, pattern, frequencies, end, last in [
+        ("six people", "ssvep/s0*", (13, 17, 21), 5, 1),
+        ("Muse", "ssvep/muse*", (20, 30), 3, 0.25),
     ]:
         rows, alarms = [], []
         for raw in read(pattern):
             verdicts, sfreq = run(raw, nv.Verdict, frequencies=frequencies), raw.info["sfreq"]
             for cue in raw.annotations:
                 stop, truth = cue["onset"] - raw.first_time + end, cue["description"]
-                latest = [v for v in verdicts if v.stream_time <= stop][-1]
-                if truth == "idle":
-                    alarms.append(latest.label is not None)
-                elif stop <= raw.times[-1]:
-                    data = raw.get_data("eeg", tmin=stop - 3, tmax=stop)
+                for verdict in (v for v in verdicts if stop - last < v.stream_time <= stop):
+                    if truth == "idle":
+                        alarms.append(verdict.label is not None)
+                        continue
+                    until = round(verdict.stream_time * sfreq)
+                    data = raw.get_data("eeg", until - round(3 * sfreq), until)
                     theirs = str(filter_bank_cca(data, sfreq, frequencies))
-                    labels = latest.positive, theirs, latest.label
-                    rows.append([*(label == truth for label in labels), latest.label is not None])
+                    labels = verdict.positive, theirs, verdict.label
+                    rows.append([*(label == truth for label in labels), verdict.label is not None])
         ours, baseline, right, labelled = np.mean(rows, axis=0)
         report(
             f"flicker, {name}: likeliest is right", f"{ours:.1%}, filter-bank CCA {baseline:.1%}"
         )
         report("has a label, and is then right", f"{labelled:.0%} and {right / labelled:.0%}")
         if alarms:
-            report("idle trials with a label", f"{sum(alarms)} of {len(alarms)}")
+            report("verdicts with a label in idle trials", f"{np.mean(alarms):.1%}")
     for chosen in ("13,17,21", "8.57,10,12"):
         resting = (run(raw, nv.Verdict, frequencies=chosen) for raw in read("healthy/*.fif"))
         share = np.mean([verdict.label is not None for own in resting for verdict in own])

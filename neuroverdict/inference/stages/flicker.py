@@ -74,21 +74,20 @@ class FlickerStage(VerdictStage):
         self._labels, self._clashes = list(frequencies), flicker.clashes(frequencies)
         self._bank = flicker.FlickerBank(values, segmenter.length, segmenter.sfreq, top)
         self._probabilities: dict[str, float] = {}
-        self._contrast: float | None = None
+        self._strength: float | None = None
         self._reason = Cause.NO_EVIDENCE()
 
     def take(self, segment: Segment, lane: int) -> Iterator[Message]:
         """Score the window's good channels, and publish the verdict."""
         self.lanes[lane].tally.count(segment)
         if segment.rejection:
-            self._probabilities, self._contrast, self._reason = {}, None, Undecided.ALL_REJECTED()
+            self._probabilities, self._strength, self._reason = {}, None, Undecided.ALL_REJECTED()
         else:
             data = segment.data if segment.good is None else segment.data[segment.good]
-            scores, self._contrast = self._bank(data)
+            scores, self._strength = self._bank(data)
             probabilities = flicker.flicker_probabilities(scores).tolist()
             self._probabilities = dict(zip(self._labels, probabilities, strict=True))
-            stands_out = self._contrast >= flicker.least_contrast(len(data), len(scores))
-            self._reason = Undecided.STATE() if stands_out else Flicker.NONE_STANDS_OUT()
+            self._reason = Undecided.STATE() if self._strength >= 1 else Flicker.NONE_STANDS_OUT()
         yield self.verdict(segment.ready / self.info.sfreq)
 
     def shortages(self, ended: bool) -> list[Reason]:
@@ -104,7 +103,7 @@ class FlickerStage(VerdictStage):
             label=leader if self._reason.cause is Undecided.STATE else None,
             positive=leader,
             probability=self._probabilities.get(leader),
-            score=self._contrast,
+            score=self._strength,
             decided=False,
             evidence=self.evidence(self.lanes),
             simulated=self.info.simulated,

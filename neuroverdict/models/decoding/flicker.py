@@ -84,6 +84,7 @@ class FlickerBank:
         self._gains = bins**8 / (bins**8 + edges**8)
         self._waves = np.zeros((len(wanted), 1 + len(_NEIGHBOURS), 2 * len(_ORDERS), n_times))
         """For each frequency, and then each of its neighbours: orthonormal sines and cosines."""
+        self._n_harmonics: list[int] = []
         for waves, frequency in zip(self._waves, wanted, strict=True):
             harmonics = frequency * _ORDERS
             taken = _near(harmonics, _MAINS, _NEAR_MAINS) | _near(harmonics, wanted, _SAME)
@@ -92,11 +93,13 @@ class FlickerBank:
             phases = 2 * np.pi * around[:, None, None] * np.outer(times, orders)
             basis = np.linalg.qr(np.concatenate([np.sin(phases), np.cos(phases)], axis=2))[0]
             waves[:, : 2 * len(orders)] = basis.swapaxes(1, 2)
+            self._n_harmonics.append(len(orders))
 
     def __call__(self, window: Array) -> tuple[Array, float]:
-        """Each frequency's score in (n_channels, n_times), and the best one's over its neighbours'.
+        """Each frequency's score in (n_channels, n_times), and the strength of the best.
 
-        A score is the weighted sum of the squared canonical correlations in the sub-bands.
+        A score is the weighted sum of the squared canonical correlations in the sub-bands. The
+        strength is its ratio to its neighbours', and reaches 1 in about 5% of windows of noise.
         """
         bands = np.fft.irfft(np.fft.rfft(window) * self._gains, window.shape[1])
         variances, components = np.linalg.eigh(bands @ bands.swapaxes(1, 2))
@@ -104,8 +107,12 @@ class FlickerBank:
         scales = np.sqrt(np.abs(variances) + 1e-10 * variances[:, -1:] + 1e-300)
         sphered = bands.swapaxes(1, 2) @ (components / scales[:, None])
         scores = _scores(self._waves[:, 0], sphered)
-        around = _scores(self._waves[scores.argmax(), 1:], sphered)
-        return scores, float(scores.max() / around.mean())
+        best = scores.argmax()
+        ratio = scores[best] / _scores(self._waves[best, 1:], sphered).mean()
+        # Fitted to simulated noise, whose ratios are larger with fewer channels or harmonics, and
+        # with more frequencies to pick from.
+        size = len(window) * (self._n_harmonics[best] + 1)
+        return scores, float(ratio / (1 + 2.4 * np.sqrt(np.log1p(len(scores))) * size**-0.4))
 
 
 def _scores(waves: Array, sphered: Array) -> Array:
@@ -119,11 +126,3 @@ def flicker_probabilities(scores: Array) -> Array:
     """How likely each frequency is if one of them is attended. It is fitted to no one's signal."""
     powers: Array = (scores / scores.max()) ** _SHARPNESS
     return powers / float(powers.sum())
-
-
-def least_contrast(n_channels: int, n_frequencies: int) -> float:
-    """The ratio to its neighbours at which a score stands out.
-
-    Chance gives larger ratios with fewer channels, and with more frequencies to pick from.
-    """
-    return float(1 + 1.1 * np.sqrt(np.log(1 + n_frequencies)) * n_channels**-0.37)
