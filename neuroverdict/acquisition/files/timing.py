@@ -4,11 +4,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from neuroverdict.acquisition.live.envelope import Envelope
 from neuroverdict.acquisition.live.packets import LOST, Counting, file_gaps
 from neuroverdict.base.stream import Array, Gap
 
 TIME_JUMP = "timestamps jump"
-_LEAST_JITTERED_GAP = 0.05
 _CLOCK_DOUBT = 0.06
 
 
@@ -40,15 +40,14 @@ def time_gaps(times: Array, sfreq: float) -> dict[int, Gap]:
     span = max(1, min(round(sfreq / 2), len(late) // 8))
     windows = late[: len(late) - len(late) % span].reshape(-1, span)
     jitter = float(np.quantile(np.ptp(windows, axis=1), 0.75))
-    tolerance = max(0.6 / sfreq, 2 * jitter)
-    if jitter > 0.5 / sfreq:
-        tolerance = max(_LEAST_JITTERED_GAP, 3 * jitter)
-    gaps = {}
-    for at in (np.flatnonzero(np.abs(np.diff(late)) > tolerance) + 1).tolist():
-        # Stamps can be late but not early, so the earliest on each side show the true clock.
-        shift = late[at : at + span].min() - late[max(0, at - span) : at].min()
-        if abs(shift) > tolerance:
-            gaps[at] = Gap(TIME_JUMP, max(0, round(shift * sfreq)))
+    # Times that are exact but for their rounding show the loss of a single sample.
+    envelope = Envelope(sfreq, max(0.6 / sfreq, 2 * jitter) if jitter <= 0.5 / sfreq else None)
+    gaps, start, settled = {}, 0, 0
+    for at in (np.flatnonzero(np.abs(np.diff(late)) > envelope.least) + 1).tolist():
+        if at - start >= settled:
+            step, settled = envelope.judge(times[start:], at - start, wait=False) or (0, 0)
+            if step:
+                gaps[at], start, settled = Gap(TIME_JUMP, max(0, round(step * sfreq))), at, 0
     return gaps
 
 

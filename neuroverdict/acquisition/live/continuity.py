@@ -6,15 +6,12 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from neuroverdict.acquisition.live.envelope import Envelope
 from neuroverdict.acquisition.live.history import RecentSamples, fingerprints
 from neuroverdict.acquisition.live.items import Block, Resumed, join
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Gap, Ints
 
-TOLERANCE = 0.05
-"""Seconds by which a jittery stream's stamps must jump forward, and stay there, to show a gap."""
-_HOLD = 1.0
-"""Seconds in which late samples may catch up. No window could follow a real gap any sooner."""
 _EVEN = 0.02
 """The share of a period within which the stamps of a stream without jitter keep their step."""
 _MISSING = "samples missing"
@@ -31,7 +28,7 @@ class Continuity:
         self.history = RecentSamples(sfreq)
         self.repeated = 0
         self._sfreq = sfreq
-        self._limit = max(2.5, (tolerance or TOLERANCE) * sfreq)
+        self._envelope = Envelope(sfreq, tolerance)
         self._even = tolerance is None
         self._last: float | None = None
         self._arrived: float | None = None
@@ -54,7 +51,7 @@ class Continuity:
         before = times[0] - 1 / self._sfreq if self._last is None else self._last
         steps = list(map(operator.sub, times, [before, *times]))
         worst = max(max(steps) * self._sfreq - 1, 1 - min(steps) * self._sfreq)
-        return bool(worst <= (_EVEN if self._even else self._limit))
+        return bool(worst <= (_EVEN if self._even else self._envelope.least * self._sfreq))
 
     def _sort_out(self, block: Block, wait: bool) -> Iterator[Block | Gap]:
         block, self._held = join([*self._held, block]), []
@@ -131,6 +128,7 @@ class Continuity:
             return len(stamps), None
         before = stamps[0] - 1 / self._sfreq if self._last is None else self._last
         late = np.diff(stamps, prepend=before) * self._sfreq - 1
+        limit = self._envelope.least * self._sfreq
         if self._even:
             row = int(np.argmax(np.abs(late) > _EVEN))
             whole = round(late[row])
@@ -138,30 +136,21 @@ class Continuity:
             exact = abs(late[row] - whole) < min(_EVEN, 0.002 + 0.0005 * abs(whole))
             if exact and whole != -1 and self.history.count + row >= 8:
                 return row, self._gap(whole, block)
-            self._even = not -2 * self._limit <= late[row] <= self._limit
-        settled = 0
-        for row in np.flatnonzero((late > self._limit) | (late < -2 * self._limit)).tolist():
-            if row < settled:
+            self._even = abs(late[row]) > limit
+        past = self.history.segment[-self._envelope.memory :] if self._last is not None else []
+        known, settled = np.concatenate([past, stamps]), 0
+        for row in np.flatnonzero(np.abs(late) > limit).tolist():
+            if len(past) + row < settled:
                 continue
-            if late[row] < 0:
-                return row, Gap(_JUMPED)
-            excess, complete = _follow(stamps[row:], late[row:])
-            caught_up = int(np.argmax(excess <= self._limit))
-            if caught_up and excess[caught_up] >= -2 * self._limit:
-                settled, self._even = row + caught_up + 1, False
-            elif caught_up or complete or not wait:
-                return row, self._gap(round(excess[: caught_up or None].min()), block)
-            else:
+            if not (found := self._envelope.judge(known, len(past) + row, wait)):
                 return row, None
+            step, settled = found
+            if step:
+                return row, self._gap(round(step * self._sfreq), block)
+            self._even = False
         return len(late), None
 
     def _gap(self, lost: int, block: Block) -> Gap:
         # Samples cannot be missing for much longer than the time that has passed.
         plausible = 0 < lost < (self._waited(block) + 600) * self._sfreq
         return Gap(_MISSING, lost) if plausible else Gap(_JUMPED)
-
-
-def _follow(stamps: Array, late: Array) -> tuple[Array, bool]:
-    """How many periods late each sample is after a jump, and whether its time to catch up is up."""
-    end = int(np.argmax(stamps > stamps[0] + _HOLD))
-    return np.cumsum(late[: end or None]), end > 0

@@ -7,7 +7,11 @@ import numpy as np
 from neuroverdict.base.stream import Array, Ints
 
 SECONDS = 60
+REACH = 20
+"""The most seconds of stamps, on either side, that help to place a marker."""
 _FIT_SECONDS = 2
+_EVENING = 500
+"""How many times as long as the jitter is wide a line must be to even it out."""
 
 
 def fingerprints(data: Array) -> Ints:
@@ -105,20 +109,32 @@ class RecentSamples:
 def _nearest(stamps: Array, time: float, sfreq: float) -> int:
     """The row of `time` on a robust line through the stamps around it. It may lie outside them.
 
-    The line is local, so a device that runs off its nominal rate causes no drift.
+    The line is local, so a device that runs off its nominal rate causes no drift. The wider the
+    jitter is, the further it reaches.
     """
     middle, reach = int(np.searchsorted(stamps, time)), round(_FIT_SECONDS * sfreq) + 1
     first = max(0, middle - reach)
     ahead = (stamps[first : middle + reach] - time) * sfreq
-    steps = np.diff(ahead)
-    if np.all(np.abs(steps - 1) < 0.25):
+    if np.all(np.abs(np.diff(ahead) - 1) < 0.25):
         row = int(np.abs(ahead).argmin())
-        return first + row - (0 if 0 < row < len(steps) else round(ahead[row]))
+        return first + row - (0 if 0 < row < len(ahead) - 1 else round(ahead[row]))
+    row, scatter = _crossing(ahead, sfreq)
+    if (wider := round(min(_EVENING * scatter, REACH * sfreq))) > reach:
+        first = max(0, middle - wider)
+        row, _ = _crossing((stamps[first : middle + wider] - time) * sfreq, sfreq)
+    return first + round(row)
+
+
+def _crossing(ahead: Array, sfreq: float) -> tuple[float, float]:
+    """Where a line through these times, in periods, passes 0, and their scatter around it."""
     # Of a bunch of samples stamped on arrival, only the last was stamped on time.
-    rows = np.flatnonzero(np.append(steps > 0.25, True))
-    rows = rows[:: 1 + len(rows) // 512]
+    rows = np.flatnonzero(np.append(np.abs(np.diff(ahead)) > 0.25, True))
+    rows = rows[:: 1 + len(rows) // 1024]
     slope, half = 1.0, len(rows) // 2
     if half >= 4 and rows[-1] - rows[0] >= sfreq:
         rise = ahead[rows[-half:]] - ahead[rows[:half]]
         slope = max(0.5, float(np.median(rise / (rows[-half:] - rows[:half]))))
-    return first + round(float(np.median(rows - ahead[rows] / slope)))
+    low, row, high = np.sort(rows - ahead[rows] / slope)[np.array([1, 2, 3]) * len(rows) // 4]
+    if abs(slope - 1) * len(ahead) < 2 * (high - low):  # The jitter alone could feign this slope.
+        row = np.median(rows - ahead[rows])
+    return float(row), float(high - low)
