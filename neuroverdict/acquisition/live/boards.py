@@ -1,6 +1,8 @@
 """A signal from any board that BrainFlow drives."""
 
 import contextlib
+import ctypes
+import sys
 import tempfile
 import time
 import warnings
@@ -180,13 +182,28 @@ class BoardFeed:
         file, layout = getattr(params, field), self._layout
         needed = layout.marker_row, layout.time_row, layout.width - 1
         self._recorded, stamps, _ = _read_columns(file, layout, needed)
-        if (unix_seconds(stamps) != stamps).any():
-            # The board paces itself by the stamps, so it would take 1,000 times as long.
+        # The board paces itself by the stamps, so milliseconds would take 1,000 times as long.
+        # On Windows, it cannot open a path with letters such as ü.
+        if (unix_seconds(stamps) != stamps).any() or not file.isascii():
             table = _read_columns(file, layout, None)
             table[layout.time_row] = unix_seconds(stamps)
-            copy = Path(self._scratch.enter_context(tempfile.TemporaryDirectory()), "seconds.csv")
-            np.savetxt(copy, table.T, "%.17g", "\t")
-            setattr(params, field, str(copy))
+            folder = self._scratch.enter_context(tempfile.TemporaryDirectory())
+            np.savetxt(copy := Path(folder, "playback.csv"), table.T, "%.17g", "\t")
+            setattr(params, field, _in_ascii(copy))
+
+
+def _in_ascii(path: Path) -> str:
+    """On Windows, the path's short form if the user's name has other letters than ASCII's."""
+    if sys.platform == "win32" and not str(path).isascii():
+        short = ctypes.create_unicode_buffer(2**15)
+        ctypes.windll.kernel32.GetShortPathNameW(str(path), short, len(short))
+        if not (short.value and short.value.isascii()):
+            raise InputError(
+                f"BrainFlow cannot open {path}, as it takes only unaccented English letters. Set "
+                "the variable TEMP to a folder whose path has no others."
+            )
+        return short.value
+    return str(path)
 
 
 def _read_columns(file: str, layout: BoardLayout, columns: tuple[int, ...] | None) -> Array:

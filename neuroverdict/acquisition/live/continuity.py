@@ -133,11 +133,13 @@ class Continuity:
             row = int(np.argmax(np.abs(late) > _EVEN))
             whole = round(late[row])
             # Where stamps have been even, a step of whole periods is a loss, however short.
-            exact = abs(late[row] - whole) < min(_EVEN, 0.002 + 0.0005 * abs(whole))
-            if exact and whole != -1 and self.history.count + row >= 8:
+            # The first few may be a single chunk, whose stamps are even whatever the jitter.
+            count = self.history.count + row
+            doubt = min(_EVEN, 0.002 + 0.0005 * abs(whole)) if count > 64 else 0.001
+            if abs(late[row] - whole) < doubt and whole != -1 and count >= 8:
                 return row, self._gap(whole, block)
             self._even = abs(late[row]) > limit
-        past = self.history.segment[-self._envelope.memory :] if self._last is not None else []
+        past = self.history.segment[-self._envelope.memory :]
         known, settled = np.concatenate([past, stamps]), 0
         for row in np.flatnonzero(np.abs(late) > limit).tolist():
             if len(past) + row < settled:

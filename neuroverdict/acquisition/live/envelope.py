@@ -14,16 +14,18 @@ from neuroverdict.base.stream import Array
 
 TOLERANCE = 0.05
 """Seconds by which jittery stamps must step to show a loss."""
-_LEAST = 0.02
-"""The same for nearly even stamps. It exceeds the 15.6 ms by which Windows's clock may tick."""
+_LEAST = 0.04
+"""The same for nearly even stamps. A Muse's packet lasts longer, and a sender's hiccup does not."""
 _UPPER = 0.075
 """The same where the upper edge counts, which wanders with the sender's pace of pushing."""
 _SWING = 2
 """Seconds within which jitter returns to the steady edge."""
 _DEEPEST = 0.3
-"""Seconds by which stamps have been seen to run early."""
+"""Seconds by which stamps have been seen to swing."""
 _LEARNED = range(4, 21)
 """The seconds of stamps from which the band is learned."""
+_TRUSTED = 12
+"""The seconds from which a band must have been learned to outlast a gap."""
 _RECENT = 7
 """The seconds before a jump that show where the band lay."""
 _PATIENCE = 30
@@ -54,7 +56,7 @@ class Envelope:
     def __init__(self, sfreq: float, tolerance: float | None = None) -> None:
         self._sfreq, self._second = sfreq, max(4, round(sfreq))
         self._given = tolerance
-        self._band = Band(1 / sfreq, tolerance or max(TOLERANCE, 2.5 / sfreq))
+        self._band = self._unknown = Band(1 / sfreq, tolerance or max(TOLERANCE, 2.5 / sfreq))
         self._learned_at = -np.inf
         self.least = tolerance or max(_LEAST, 2.5 / sfreq)
         """Seconds by which a stamp may miss its turn without being worth judging."""
@@ -73,9 +75,11 @@ class Envelope:
         width = _middle(highs - lows)
         upper = width > TOLERANCE and _spread(highs) < _spread(lows)
         edge = highs if upper else lows
-        tolerance = max(self.least, _UPPER if upper else min(3 * width, TOLERANCE), 3 * _spread(edge))
+        tolerance = max(
+            self.least, _UPPER if upper else min(3 * width, TOLERANCE), 3 * _spread(edge)
+        )
         period = rough + _slope(edge) / self._second
-        if abs(period - 1 / self._sfreq) * len(stamps) < np.max(highs - lows):
+        if abs(period - 1 / self._sfreq) * len(stamps) < 2 * width:
             period = 1 / self._sfreq  # The jitter alone could feign such a drift.
         self._band = Band(period, self._given or tolerance, seconds, width, upper)
 
@@ -87,14 +91,14 @@ class Envelope:
         if abs(stamps[row] - self._learned_at) > 2:
             self._learned_at = stamps[row]
             self._learn(stamps[:row])
+        if row < _LEARNED[0] * self._second and self._band.seconds < _TRUSTED:
+            self._band = self._unknown  # Otherwise, false gaps could keep a wrong band in force.
         band = self._band
         jump = stamps[row] - stamps[row - 1] - band.period
         # Jitter can hide part of a loss, but only a known band tells what is part of one.
         forward = band.tolerance / 2 if band.seconds else band.tolerance
         if -2 * max(band.tolerance, TOLERANCE) <= jump <= forward:
             return 0.0, row + 1
-        if not band.seconds and row < self._second / 4 and abs(jump) < _DEEPEST:
-            return 0.0, row + 1  # The first chunk alone shows no band.
         # From here on, lateness counts from that of the stamp at `row`.
         past = stamps[max(0, row - _RECENT * self._second) : row]
         lows, highs = self._edges(past - stamps[row] + band.period * len(past), band.period)
@@ -102,12 +106,12 @@ class Envelope:
             return 0.0, row + 1
         ahead = stamps[row : row + _PATIENCE * self._second]
         late = ahead - stamps[row] - band.period * np.arange(len(ahead))
+        # So soon after a start or a gap, swinging stamps may not have shown their edge yet.
+        unseen = len(past) < _SWING * self._second and (band.upper or not band.seconds)
         if jump < 0:
             # A clock seldom steps back, so the whole band must have left the old one.
-            found = self._lasting(lows[-3:].min() - late, False, False, wait)
+            found = self._lasting(lows[-3:].min() - late, False, unseen, wait)
             return found and (-found[0], row + found[1])
-        # So soon after a start or a gap, stamps that run early may not have shown their edge yet.
-        unseen = len(past) < _SWING * self._second and (band.upper or not band.seconds)
         level = _middle(highs) if band.upper else _middle(lows[-3:])
         found = self._lasting(late - level, band.upper, unseen, wait)
         return found and (found[0], row + found[1])
@@ -125,7 +129,8 @@ class Envelope:
             if len(part) < size:
                 break
             edge = float(part.max() if upper else part.min())
-            if edge <= band.tolerance + unseen * min(np.ptp(part), _DEEPEST):
+            swing = (np.maximum.accumulate(part) - part).max() if unseen else 0
+            if edge <= band.tolerance + (_DEEPEST if swing > TOLERANCE else swing):
                 return 0.0, max(1, start)
             if edge > before - band.tolerance / 2:
                 return min(edge, before), 0
@@ -137,7 +142,7 @@ class Envelope:
         return (step, 0) if step > band.tolerance + band.width else (0.0, len(excess))
 
     def _edges(self, stamps: Array, period: float) -> tuple[Array, Array]:
-        """The least and the greatest lateness in each stretch of `_SWING` seconds, a second apart."""
+        """The least and the greatest lateness in each `_SWING` seconds, a second apart."""
         late = stamps - period * np.arange(len(stamps))
         starts = np.arange(len(late) % self._second or self._second, len(late), self._second)
         lows, highs = (f.reduceat(late, np.append(0, starts)) for f in (np.minimum, np.maximum))

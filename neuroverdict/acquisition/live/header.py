@@ -23,6 +23,8 @@ from neuroverdict.base.stream import Array, StreamInfo
 
 FORMAT = 2
 """The format of the recordings that are written, and the newest that is read."""
+_LEAST_DELAY = 0.001
+"""Seconds of declared delay from which the user is told."""
 _UNIT_NAMES = {"V": "volts"}
 # The XDF convention, and mne-lsl's.
 _POSITIONS = (("location/X", "location/Y", "location/Z"), ("loc/R0x", "loc/R0y", "loc/R0z"))
@@ -128,18 +130,30 @@ class StreamHeader:
                 f"{self.count}, so the description is ignored.",
             )
         is_biosemi = "biosemi" in self.name.lower() and "Trig1" in self.column("label")
-        if self._is_resampled() and any(channel.kind == "stim" for channel in channels):
+        # BioSemi's app states the delay of its resampling filter, or else 0.
+        resampled = self._number("desc/acquisition/causal_correction") > 0
+        if resampled and any(channel.kind == "stim" for channel in channels):
             warnings += (RESAMPLED,)
-        sfreq, device = self.sfreq or options.sfreq or 0, "activetwo" if is_biosemi else None
-        info = stream_info(self.name, sfreq, channels, options, device=device, warnings=warnings)
-        return info, factors
+        sfreq, device = options.sfreq or self.sfreq, "activetwo" if is_biosemi else None
+        if self.sfreq and not math.isclose(sfreq, self.sfreq, rel_tol=1e-4):
+            warnings += (f"{self.name} states {self.sfreq:g} Hz, but is read at {sfreq:g} Hz.",)
+        delay = self._number("desc/synchronization/offset_mean") or None
+        if delay and abs(delay) >= _LEAST_DELAY and not options.marker_offset:
+            warnings += (
+                f"{self.name} declares that its timestamps are {1000 * abs(delay):.3g} ms "
+                f"{'late' if delay > 0 else 'early'}. That is not corrected. If the markers come "
+                f"from another program, open the stream with --marker-offset {delay:g}.",
+            )
+        fields = {"device": device, "warnings": warnings, "delay": delay}
+        return stream_info(self.name, sfreq, channels, options, **fields), factors
 
-    def _is_resampled(self) -> bool:
-        """BioSemi's app states the delay of its resampling filter, or else 0."""
+    def _number(self, path: str) -> float:
+        """The number at a path, or 0 where there is none."""
         try:
-            return float(self.text("desc/acquisition/causal_correction") or 0) > 0
+            number = float(self.text(path))
         except ValueError:
-            return False
+            return 0.0
+        return number if math.isfinite(number) else 0.0
 
     def _positions(self) -> Array | None:
         for paths in _POSITIONS:

@@ -10,6 +10,8 @@ SECONDS = 60
 REACH = 20
 """The most seconds of stamps, on either side, that help to place a marker."""
 _FIT_SECONDS = 2
+_WIDE = 0.02
+"""Seconds of scatter that call for a longer line, although it blurs a small step."""
 _EVENING = 500
 """How many times as long as the jitter is wide a line must be to even it out."""
 
@@ -112,17 +114,23 @@ def _nearest(stamps: Array, time: float, sfreq: float) -> int:
     The line is local, so a device that runs off its nominal rate causes no drift. The wider the
     jitter is, the further it reaches.
     """
-    middle, reach = int(np.searchsorted(stamps, time)), round(_FIT_SECONDS * sfreq) + 1
-    first = max(0, middle - reach)
-    ahead = (stamps[first : middle + reach] - time) * sfreq
-    if np.all(np.abs(np.diff(ahead) - 1) < 0.25):
+    middle = int(np.searchsorted(stamps, time))
+
+    def around(seconds: float) -> tuple[int, Array]:
+        reach = round(seconds * sfreq) + 1
+        first = max(0, middle - reach)
+        return first, (stamps[first : middle + reach] - time) * sfreq
+
+    first, ahead = around(_FIT_SECONDS / 2)
+    if np.all(np.abs(np.diff(ahead) - 1) < 0.5):
         row = int(np.abs(ahead).argmin())
         return first + row - (0 if 0 < row < len(ahead) - 1 else round(ahead[row]))
-    row, scatter = _crossing(ahead, sfreq)
-    if (wider := round(min(_EVENING * scatter, REACH * sfreq))) > reach:
-        first = max(0, middle - wider)
-        row, _ = _crossing((stamps[first : middle + wider] - time) * sfreq, sfreq)
-    return first + round(row)
+    first, ahead = around(_FIT_SECONDS)
+    crossing, scatter = _crossing(ahead, sfreq)
+    if scatter > _WIDE * sfreq:
+        first, ahead = around(min(_EVENING * scatter / sfreq, REACH))
+        crossing, _ = _crossing(ahead, sfreq)
+    return first + round(crossing)
 
 
 def _crossing(ahead: Array, sfreq: float) -> tuple[float, float]:

@@ -39,6 +39,8 @@ class Stamped:
 
     time: float
     label: str
+    stream: str = ""
+    """The name of the marker stream that sent it."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,6 +3,7 @@
 import importlib
 import os
 import re
+import sys
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -10,6 +11,10 @@ from typing import Any
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.loopback import LOOPBACK, QUIET
 
+_RUNTIME = (
+    "It needs Microsoft's Visual C++ runtime: install https://aka.ms/vs/17/release/vc_redist.x64.exe"
+    " and try again. If that does not help, run"
+)
 _confined: bool | None = None
 """Whether discovery stays on this machine. None until liblsl has been configured."""
 
@@ -34,12 +39,16 @@ def load_pylsl(local: bool) -> ModuleType:
             own = _own_configuration()
             if local or own is None:
                 pylsl.set_config_content(QUIET + LOOPBACK * local)
+            elif not re.search(r"(?m)^\s*\[log\]", own):
+                pylsl.set_config_content(f"{own}\n{QUIET}")
             _confined = local or bool(re.search(r"(?m)^\s*ResolveScope\s*=\s*machine", own or ""))
     except (ImportError, OSError, RuntimeError, AttributeError) as error:
         cause = str(error).strip().partition("\n")[0]
+        on_windows = sys.platform == "win32" and not isinstance(error, ImportError)
         raise InputError(
-            f"The LSL library cannot be loaded ({cause}). Run: pip install --force-reinstall "
-            "--no-deps pylsl, or set PYLSL_LIB to the path of liblsl 1.18 or later."
+            f"The LSL library cannot be loaded ({cause}). {_RUNTIME if on_windows else 'Run'}: "
+            "pip install --force-reinstall --no-deps pylsl, or set PYLSL_LIB to the path of "
+            "liblsl 1.18 or later."
         ) from error
     if local and not _confined:
         raise InputError(

@@ -119,7 +119,7 @@ class MarkerReader:
                 yield Notice("lost_marker", "sent twice")
             else:
                 self._recent.append((stamp, label))
-                yield Stamped(stamp + offset, label)
+                yield Stamped(stamp + offset, label, self.name)
         self._unplaced.clear()
         while inlet.notices:
             yield inlet.notices.pop()

@@ -1,6 +1,6 @@
 """Lost packets, told from a device's packet counter with the help of timestamps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,8 @@ class Counting:
     """How many samples a packet holds. They share its number."""
     modulus: int | None = None
     """Where the number wraps. None if it never does, or if that is unknown."""
+    shift: int = 0
+    """How many low bits of the counter hold something else."""
 
 
 def file_gaps(
@@ -38,7 +40,20 @@ def file_gaps(
 
 
 def learn_counting(counts: Array) -> Counting | None:
-    """The first regular pattern in a counter, or None if it stands still or is erratic."""
+    """The first regular pattern in a counter, or None if it stands still or is erratic.
+
+    It may be in one byte alone. The Muse S Athena's number is `packet << 8 | block`, where packets
+    hold varying numbers of EEG blocks.
+    """
+    if whole := _regular(counts):
+        return whole
+    for shift in (0, 8):
+        if byte := _regular(counts // 2**shift % 256):
+            return replace(byte, modulus=256, shift=shift)
+    return None
+
+
+def _regular(counts: Array) -> Counting | None:
     changes = np.flatnonzero(np.diff(counts))
     steps, sizes = np.diff(counts)[changes][1:], np.diff(changes)
     alike = (steps[1:] == steps[:-1]) & (sizes[1:] == sizes[:-1]) & (steps[1:] >= 1)
@@ -71,7 +86,7 @@ class PacketCounter:
             self._recent = recent[-(_REGULAR + 4) * _LONGEST_PACKET :]
         if not (counting := self.counting):
             return {}
-        before, times = np.append(last[0], counts), np.append(last[1], stamps)
+        before, times = np.append(last[0], counts) // 2**counting.shift, np.append(last[1], stamps)
         advances = np.diff(before) % counting.modulus if counting.modulus else np.diff(before)
         # The samples of a packet share a number, and a counter that has never moved is not in use.
         moved = np.logical_or.accumulate(advances != 0) | self._moved
@@ -81,7 +96,8 @@ class PacketCounter:
         seen = 0
         for column in np.flatnonzero(broken).tolist():
             self._widen(before[seen : column + 2])
-            seen, end = column, min(column + counting.samples, len(stamps))
+            # The Athena's driver lets the stamps jump only after the packet that follows a loss.
+            seen, end = column, min(column + counting.samples + 1, len(stamps))
             elapsed = (times[end] - times[column]) * self._sfreq - (end - column)
             if (lost := self._lost(counting, advances[column], before[column], elapsed)) is None:
                 gaps[column] = Resumed(OUT_OF_ORDER)
@@ -93,11 +109,12 @@ class PacketCounter:
     def retimed(self, stamps: Array, gaps: dict[int, Gap | Resumed]) -> Array:
         """Give the packet after each gap its true times.
 
-        Some drivers spread a packet's stamps evenly back to the previous one, across any loss.
+        Some drivers spread a packet's stamps evenly back to the previous one, across any loss,
+        and the Athena's go on from the previous one.
         """
         size, stamps = self.counting.samples if self.counting else 1, stamps.copy()
         for column in gaps if size > 1 else ():
-            packet = stamps[column : column + size]
+            packet = stamps[column : column + size + (column + size not in gaps)]
             packet[:] = np.maximum(packet, packet[-1] - np.arange(len(packet))[::-1] / self._sfreq)
         return stamps
 

@@ -1,8 +1,8 @@
 """Serving a recording on loopback, as ActiView would."""
 
 import contextlib
+import errno
 import itertools
-import os
 import socket
 import threading
 from collections.abc import Iterable
@@ -15,7 +15,7 @@ from neuroverdict.acquisition.live.threaded import WAIT
 from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import BRAIN_KINDS, Array, Chunk, Gap, Ints, Marker, StreamInfo
-from neuroverdict.streaming.rejection import is_bad_span
+from neuroverdict.streaming.markers import is_bad_span
 
 _BITS_PER_VOLT = biosemi.BITS_PER_MICROVOLT * 1e6
 _CODES = range(1, 2**16)
@@ -129,7 +129,8 @@ class ActiViewServer:
         try:
             self._listener = socket.create_server(("127.0.0.1", port))
         except OSError as error:
-            cause = os.strerror(error.errno or 0)
+            taken = error.errno == errno.EADDRINUSE
+            cause = "it is already in use" if taken else str(error.strerror).partition(" (")[0]
             raise InputError(
                 f"Cannot listen on port {port}: {cause}. Choose another --port."
             ) from None

@@ -3,14 +3,18 @@
 import heapq
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from neuroverdict.acquisition.live.continuity import Continuity
 from neuroverdict.acquisition.live.history import SECONDS
 from neuroverdict.acquisition.live.items import Block, Item, Offset, Stamped, shifted
+from neuroverdict.acquisition.live.marker_streams import MarkerStreams
 from neuroverdict.base.limits import MAX_MARKERS_PER_SECOND
 from neuroverdict.base.stream import Chunk, Event, Gap, Marker, Notice
 
 MAX_WAITING_MARKERS = SECONDS * MAX_MARKERS_PER_SECOND
+_RATE_CHECK, _SHORTEST_RATE_CHECK = 20, 8
+"""Seconds without a gap after which the rate is checked, and the fewest that do at the end."""
 _CLOCKS_DIFFER = Notice(
     "warning",
     f"Markers are stamped more than {SECONDS} s away from the samples, so they cannot be placed. "
@@ -26,7 +30,8 @@ class Timeline:
         self._continuity = Continuity(sfreq, tolerance)
         self._history = self._continuity.history
         self._offset: float | None = 0.0
-        self._waiting: list[tuple[float, int, str]] = []
+        self._waiting: list[tuple[float, int, Marker]] = []
+        self._streams = MarkerStreams()
         self._markers = 0
         self._overdue = 0
         """Markers up to this number were already waiting at the last review."""
@@ -43,7 +48,9 @@ class Timeline:
                 yield Notice("lost_marker", "no sample at its time")
                 return
             self._markers += 1
-            heapq.heappush(self._waiting, (item.time, self._markers, item.label))
+            marker, notices = self._streams.name(item)
+            heapq.heappush(self._waiting, (item.time, self._markers, marker))
+            yield from notices
             yield from self._place()
         elif isinstance(item, Offset):
             self._offset = item.seconds
@@ -60,6 +67,8 @@ class Timeline:
     def finish(self) -> Iterator[Event]:
         """Release all that waits, and count the markers whose samples never came."""
         yield from self.flush()
+        if not self._rate_known:
+            yield from self._check_rate(_SHORTEST_RATE_CHECK)
         yield from self._give_up_far(self._markers)
         for _ in self._waiting:
             yield Notice("lost_marker", "after the last sample")
@@ -89,7 +98,7 @@ class Timeline:
             yield Chunk(part.data, part.arrived, part.stamps if live else None, self._offset)
             self._history.store()
             if not self._rate_known:
-                yield from self._check_rate()
+                yield from self._check_rate(_RATE_CHECK)
             if self._continuity.repeated:
                 yield from self._tell_repeats()
 
@@ -103,9 +112,9 @@ class Timeline:
             found = self._history.locate(time)
             if found is None:
                 return
-            label = heapq.heappop(self._waiting)[2]
+            marker = heapq.heappop(self._waiting)[2]
             if isinstance(found, int):
-                yield Marker(found, label)
+                yield replace(marker, sample=found)
                 continue
             if time < self._history.stamps[0] - SECONDS:
                 yield _CLOCKS_DIFFER
@@ -123,15 +132,16 @@ class Timeline:
             yield _CLOCKS_DIFFER
             yield from [Notice("lost_marker", "on another clock")] * dropped
 
-    def _check_rate(self) -> Iterator[Event]:
+    def _check_rate(self, seconds: float) -> Iterator[Event]:
         stamps = self._history.segment
-        if (span := stamps[-1] - stamps[0]) >= 20:
+        if len(stamps) and (span := stamps[-1] - stamps[0]) >= seconds:
             self._rate_known = True
             if abs((rate := (len(stamps) - 1) / span) / self._sfreq - 1) > 0.05:
                 yield Notice(
                     "warning",
                     f"Samples come at about {rate:.1f} Hz, not at the stated {self._sfreq:g} Hz, "
-                    "so frequencies are misread. Check the device's rate and channel count.",
+                    "so frequencies are misread. Check the device's rate and channel count, and "
+                    "give the true rate with --sfreq.",
                 )
 
     def _tell_repeats(self) -> Iterator[Event]:

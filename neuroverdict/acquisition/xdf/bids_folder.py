@@ -1,11 +1,22 @@
 """Moving one finished recording into a BIDS dataset, so that a failure changes nothing."""
 
 import itertools
+import re
 from contextlib import ExitStack
 from pathlib import Path
 
-from neuroverdict.acquisition.tables.text import read_text
+from neuroverdict.acquisition.tables.table import as_text
+from neuroverdict.acquisition.tables.text import MISSING, read_text
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.output import printable
+
+
+def as_cell(label: str) -> str:
+    """Text that no reader takes for several cells, a quotation, an empty cell or a formula."""
+    text = re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", lambda found: printable(found[0]), label)
+    if text.strip().lower() in MISSING or text.lstrip().startswith('"'):
+        return f"({text})"
+    return text if re.fullmatch(r"-[0-9]+(\.[0-9]+)?", text) else str(as_text(text))
 
 
 def read_rows(path: Path) -> list[dict[str, str]]:

@@ -9,7 +9,6 @@ import mne
 
 from neuroverdict.acquisition.source import Source
 from neuroverdict.acquisition.xdf.raw import Converted, Warn, convert, length
-from neuroverdict.acquisition.xdf.raw import mne_info as mne_info
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import atomic_path
 

@@ -19,14 +19,12 @@ from mne_bids.pick import coil_type
 from neuroverdict.acquisition.channels.profiles import PROFILES
 from neuroverdict.acquisition.live.header import content_type
 from neuroverdict.acquisition.source import Source
-from neuroverdict.acquisition.tables.table import as_text
-from neuroverdict.acquisition.tables.text import MISSING
-from neuroverdict.acquisition.xdf.bids_folder import merge, read_rows, write_rows
+from neuroverdict.acquisition.xdf.bids_folder import as_cell, merge, read_rows, write_rows
 from neuroverdict.acquisition.xdf.export import spilled
 from neuroverdict.acquisition.xdf.raw import Converted, Warn
 from neuroverdict.base.errors import InputError, listed
-from neuroverdict.base.output import printable
 from neuroverdict.base.stream import StreamInfo
+from neuroverdict.base.windows import reserved_part
 
 _MAKERS = {"activetwo": "BioSemi", "comet": "Grass", "magnes": "BTi/4D"}
 _GRADIOMETERS = {code for name, code in FIFF.items() if re.fullmatch("FIFFV_COIL.*GRAD.*", name)}
@@ -52,6 +50,8 @@ def bids_path(
             raise InputError(f"BIDS allows only letters and digits in --{entity}, unlike '{name}'.")
     if root.is_file() or root.name.endswith((".fif", ".fif.gz")):
         raise InputError(f"A BIDS dataset is a folder, unlike {root}. Give --out a folder's name.")
+    if reserved := reserved_part(root):
+        raise InputError(f"Windows does not allow the name '{reserved}'. Give --out another.")
     kind = content_type(info).lower()
     ending = ".fif" if kind == "meg" else ".vhdr"
     return mne_bids.BIDSPath(
@@ -101,7 +101,7 @@ def _write(converted: Converted, target: Any, warn: Warn) -> None:
         # A trigger channel would be scaled like a voltage. Its markers are in events.tsv.
         raw.pick([row for row, kind in enumerate(raw.get_channel_types()) if kind != "stim"])
         raw.set_montage(None)
-    cells = {label: _as_cell(label) for label in map(str, raw.annotations.description)}
+    cells = {label: as_cell(label) for label in map(str, raw.annotations.description)}
     if changed := {label: cell for label, cell in cells.items() if cell != label}:
         raw.annotations.rename(changed)
         warn(
@@ -122,14 +122,6 @@ def _write(converted: Converted, target: Any, warn: Warn) -> None:
         raw.save(target.fpath, overwrite=True)
     if is_eeg:
         _write_segments(target.fpath.with_suffix(".vmrk"), raw.info["meas_date"], converted.gaps)
-
-
-def _as_cell(label: str) -> str:
-    """A label that no reader takes for several cells, a quotation, an empty cell or a formula."""
-    text = re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", lambda found: printable(found[0]), label)
-    if text.strip().lower() in MISSING or text.lstrip().startswith('"'):
-        return f"({text})"
-    return text if re.fullmatch(r"-[0-9]+(\.[0-9]+)?", text) else str(as_text(text))
 
 
 def _use_common_coils(info: mne.Info) -> dict[int, int]:

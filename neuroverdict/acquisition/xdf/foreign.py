@@ -15,17 +15,21 @@ from typing import Any
 import numpy as np
 import pyxdf
 
+from neuroverdict.acquisition.files.rate import choose_rate
 from neuroverdict.acquisition.live.cues import HELPER_TYPES
 from neuroverdict.acquisition.live.header import StreamHeader
+from neuroverdict.acquisition.live.history import REACH
 from neuroverdict.acquisition.live.items import Block, Stamped, to_si
 from neuroverdict.acquisition.live.markers import Labeller, stream_name
 from neuroverdict.acquisition.live.timeline import Timeline
 from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Array, Event
+from neuroverdict.base.stream import Array, Event, Marker, Notice
 
 _MARKER_TYPE = re.compile(r"(?i)marker|event|trigger|stim|annotation")
 _PROBED = 1024
+_LAG = 2**18
+"""The most samples by which a marker is held back, well within what a timeline remembers."""
 _UNIX = 1e9
 """Stamps beyond this are Unix times. LSL's clock counts from the computer's start."""
 
@@ -46,31 +50,42 @@ class ForeignRecording(Source):
         chosen = _choose_signal(path, filled, options.params.get("stream"))
         self.markers_decoded = headers[chosen].own is not None
         self._values, self._stamps = streams[chosen]["time_series"], streams[chosen]["time_stamps"]
-        info, self._factors = headers[chosen].describe(options, self._probe)
         notes = [f"{path.name} is cut short or damaged; what is whole is read."] * (cut or damaged)
+        if not (headers[chosen].sfreq or options.sfreq):  # The timeline checks a stated rate.
+            sfreq, _, estimated = choose_rate(path.name, self._stamps, None, None, None)
+            options, notes = replace(options, sfreq=sfreq), notes + estimated
+        info, self._factors = headers[chosen].describe(options, self._probe)
         self._markers: list[Stamped] = []
         for key in _choose_markers(path, headers, chosen, options.markers):
             labels, stamps = Labeller(headers[key]), streams[key]["time_stamps"].tolist()
+            name = headers[key].name
             for values, stamp in zip(streams[key]["time_series"], stamps, strict=True):
-                self._markers += [Stamped(stamp, label) for label in labels(values, stamp)]
+                self._markers += [Stamped(stamp, label, name) for label in labels(values, stamp)]
             if stamps and (stamps[0] > _UNIX) != (self._stamps[0] > _UNIX):
                 notes.append(
-                    f"One of {info.name} and {headers[key].name} is stamped in Unix time and the "
+                    f"One of {info.name} and {name} is stamped in Unix time and the "
                     "other in LSL time, so the markers cannot be placed. Give them with --events."
                 )
         warned = (*info.warnings, *notes)
         self.info = replace(info, n_samples=len(self._stamps), warnings=warned, start_time=date)
 
     def events(self) -> Iterator[Event]:
+        # A marker is placed best by the stamps on both sides of it, and yet must precede its chunk.
+        if self._markers:
+            yield from (e for e in self._play(self._markers) if isinstance(e, Marker | Notice))
+        yield from (e for e in self._play([]) if not (self._markers and isinstance(e, Notice)))
+
+    def _play(self, stamped: list[Stamped]) -> Iterator[Event]:
         timeline = Timeline(self.info.sfreq)
-        markers = deque(sorted(self._markers, key=lambda marker: marker.time))
-        size = max(1, round(4 * self.info.sfreq))
+        markers = deque(sorted(stamped, key=lambda marker: marker.time))
+        size, lag = max(1, round(4 * self.info.sfreq)), min(round(REACH * self.info.sfreq), _LAG)
         for start in range(0, len(self._stamps), size):
             stamps = self._stamps[start : start + size]
-            while markers and markers[0].time < stamps.max() + 1:
-                yield from timeline.push(markers.popleft())
             data = to_si(self._values[start : start + size], self._factors)
             yield from timeline.push(Block(data, stamps))
+            while markers and markers[0].time < self._stamps[max(0, start - lag)]:
+                yield from timeline.push(markers.popleft())
+        yield from timeline.flush()
         for marker in markers:
             yield from timeline.push(marker)
         yield from timeline.finish()

@@ -17,6 +17,7 @@ from neuroverdict.acquisition.live.header import StreamHeader
 from neuroverdict.acquisition.live.items import to_si
 from neuroverdict.acquisition.live.stamper import Stamper
 from neuroverdict.acquisition.source import Source, SourceOptions
+from neuroverdict.acquisition.tables.packed import check_size, read_unzipped
 from neuroverdict.acquisition.xdf import chunks
 from neuroverdict.acquisition.xdf.ending import Ending
 from neuroverdict.base.errors import InputError
@@ -24,18 +25,22 @@ from neuroverdict.base.stream import Chunk, Event, Gap, Marker
 
 DAMAGE = (ValueError, EOFError, struct.error, msgspec.DecodeError)
 _BLOCK_BYTES = 2**20
+_HEADER_BYTES = 2**21
 
 
 def open_xdf(path: Path, options: SourceOptions) -> Source:
     """Open one of our recordings, or the signal and markers in another program's file."""
     if unknown := set(options.params) - {"stream"}:
         raise InputError(f"An XDF file takes only --param stream=NAME, not {', '.join(unknown)}.")
+    if b"<neuroverdict>" not in read_unzipped(path, _HEADER_BYTES):
+        check_size(path)  # Another program's file is refused before it is unpacked to its end.
     with reading(path) as (file, size):
         headers, whole = survey(file, size)
         if header := our_header(headers):
             return XdfRecording(path, file, size, header, options)
         from neuroverdict.acquisition.xdf.foreign import ForeignRecording
 
+        check_size(path, size=size)
         file.seek(0)
         # pyxdf would fill a sample that was cut short with its predecessor's bytes.
         content = BytesIO(file.read(whole)) if whole < size else file

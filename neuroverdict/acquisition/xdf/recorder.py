@@ -35,15 +35,19 @@ def _xml(*children: Element, **fields: object) -> bytes:
 
 def _stream_headers(info: StreamInfo, provenance: Provenance, clock: str) -> bytes:
     desc = add_fields(description(Own(info, FORMAT)), clock=clock)
-    add_fields(SubElement(desc, "synchronization"), can_drop_samples="false")
+    # Some readers subtract a declared delay, so each stream states it, or they would part.
+    delay = {"offset_mean": info.delay} if info.delay else {}
+    add_fields(SubElement(desc, "synchronization"), can_drop_samples="false", **delay)
+    shared = Element("desc")
+    add_fields(SubElement(shared, "synchronization"), **delay)
     add_fields(desc, provenance=json.dumps(json.loads(provenance.to_json())))
     shape = {"channel_count": len(info.channels), "nominal_srate": info.sfreq}
     headers = [
         _xml(desc, name=info.name, type=content_type(info), **shape, channel_format="double64")
     ]
-    shape = {"channel_count": 1, "nominal_srate": 0}
+    text = {"channel_count": 1, "nominal_srate": 0, "channel_format": "string"}
     headers += [
-        _xml(name=f"{info.name}-{kind.lower()}", type=kind, **shape, channel_format="string")
+        _xml(*[shared] * bool(delay), name=f"{info.name}-{kind.lower()}", type=kind, **text)
         for kind in _TEXT_TYPES
     ]
     return b"".join(

@@ -105,7 +105,7 @@ def test_a_server_that_falls_silent_is_lost_after_the_timeout(actiview):
 
 
 def test_what_the_user_has_to_state_is_asked_for(actiview):
-    server, spec = actiview
+    _, spec = actiview
     for address, options, message in [
         ("actiview:778", OPTIONS, "HOST:PORT"),
         (spec, {"sfreq": 512.0}, "--channels"),
@@ -117,8 +117,13 @@ def test_what_the_user_has_to_state_is_asked_for(actiview):
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="Nothing answers"):
             live(f"actiview:127.0.0.1:{deaf.getsockname()[1]}", **OPTIONS, timeout=0)
+
+
+@pytest.mark.windows
+def test_a_port_that_is_taken_is_named(actiview):
+    server = actiview[0]
     source = Scripted(eeg_info("Cz", n_samples=0), [])
-    with pytest.raises(InputError, match="Choose another --port"):
+    with pytest.raises(InputError, match=r"already in use\. Choose another --port"):
         ActiViewServer(source, ActiViewLayout(source), server.getsockname()[1])
 
 

@@ -44,12 +44,14 @@ def test_the_synthetic_board_takes_its_own_markers_and_those_of_lsl():
     assert at["before"] - 25 <= at["2"] <= at["after"] + 25
 
 
-def test_playback_keeps_values_markers_and_losses_and_ends_with_its_file(tmp_path):
+@pytest.mark.windows
+@pytest.mark.parametrize("name", ["cyton.csv", "pü.csv"])
+def test_playback_keeps_values_markers_and_losses_and_ends_with_its_file(tmp_path, name):
     kept = np.r_[0:60, 65:120]
     table = np.zeros((len(kept), 24))
     table[:, 0], table[:, 1], table[:, 22] = kept, kept + 0.5, 1.7e9 + kept / 250
     table[[10, 11, 70], 23] = 3, 3, 1.5
-    np.savetxt(file := tmp_path / "cyton.csv", table, "%.6f", "\t")
+    np.savetxt(file := tmp_path / name, table, "%.6f", "\t")
     with live("brainflow:playback", params={"file": str(file), "master_board": "cyton"}) as source:
         seen = Seen().take(source.events())
     np.testing.assert_allclose(seen.data[0], (kept + 0.5) * 1e-6)
@@ -73,6 +75,19 @@ def test_a_muses_losses_are_counted_once_although_its_stamps_hide_them(tmp_path)
     table[:, 6] = np.concatenate([np.linspace(a, b, 13)[1:] for a, b in pairwise(arrivals)])
     _, seen = played(tmp_path, "muse_2", table)
     assert seen.gaps == [(48, "packets lost", 12), (96, "packets lost", 168)]
+
+
+@pytest.mark.parametrize("running", [True, False], ids=["blocks run on", "blocks start again"])
+def test_an_athenas_losses_are_counted_from_either_byte_of_its_number(tmp_path, running):
+    sizes = np.random.default_rng(0).integers(1, 5, 70) if running else np.full(70, 3)
+    packets = np.repeat(np.arange(70), 2 * sizes)
+    blocks = (240 + np.arange(len(packets)) // 2) % (256 if running else 3)
+    table = np.random.default_rng(0).normal(0, 10, (len(packets), 11))
+    table[:, 0], table[:, 10] = (packets + 220) % 256 << 8 | blocks, 0
+    table[:, 9] = 1.7e9 + np.arange(len(packets)) / 256
+    kept = ~np.isin(packets, [30, *range(45, 55)])
+    gaps = played(tmp_path, "muse_s_athena", table[kept])[1].gaps
+    assert [lost for _, _, lost in gaps] == [2 * sizes[30], 2 * sizes[45:55].sum()]
 
 
 @pytest.mark.parametrize("names", [None, ("Fp1", "Fp2", "C3", "C4", "P3", "P4", "O1", "O2")])
@@ -148,6 +163,7 @@ def cyton(numbers):
 
 
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="there are no ptys on this system")
+@pytest.mark.slow
 def test_the_cyton_driver_loses_packets_falls_silent_and_returns(monkeypatch):
     monkeypatch.setattr(boards, "STALL", 0.8)
     kept = np.r_[0:20, 23:40, 340:360, 616:640, 900:920]

@@ -230,7 +230,6 @@ def test_a_dataset_gains_a_whole_recording_or_nothing(tmp_path, monkeypatch):
     }
 
 
-@pytest.mark.xfail(reason="The file readers do not state these fields yet.")
 def test_meg_keeps_its_head_position_and_coils_that_mne_bids_does_not_know(tmp_path):
     raw = marked(["mag"] * 3)
     raw.info["chs"][0]["coil_type"] = 9101
@@ -244,7 +243,6 @@ def test_meg_keeps_its_head_position_and_coils_that_mne_bids_does_not_know(tmp_p
     assert back.info["dev_head_t"] == raw.info["dev_head_t"]
 
 
-@pytest.mark.xfail(reason="The file readers do not state these fields yet.")
 def test_read_raw_gives_back_a_raw_that_was_recorded(tmp_path):
     raw = marked(["eeg"] * 3).filter(1, 40, verbose="error")
     raw.info["line_freq"] = 50

@@ -66,6 +66,7 @@ def test_empty_streams_are_passed_over_and_a_wrong_choice_lists_the_right_ones()
         read(FOLDER / "empty_streams.xdf", markers="lsl:absent")
 
 
+@pytest.mark.slow
 def test_every_truncation_gives_a_true_beginning_or_a_message(tmp_path):
     content, whole = (FOLDER / "minimal.xdf").read_bytes(), read(FOLDER / "minimal.xdf")[1].data
     lengths = set()
