@@ -12,6 +12,7 @@ from neuroverdict.base.version import VERSION
 if TYPE_CHECKING:
     from neuroverdict import plugins, transforms
     from neuroverdict.acquisition.source import SourceOptions
+    from neuroverdict.api.adaptation import adapt
     from neuroverdict.api.cohorts import evaluate, predict, train
     from neuroverdict.api.decoders import train_decoder
     from neuroverdict.api.features import features
@@ -38,6 +39,7 @@ __all__ = [
     "Subscriber",
     "Trial",
     "Verdict",
+    "adapt",
     "evaluate",
     "features",
     "load_model",
@@ -57,6 +59,7 @@ _HOMES = {
     "inference.messages": ("Epoch", "Features", "Message", "Status", "Trial", "Verdict"),
     "inference.run": ("run",),
     "inference.subscriber": ("Subscriber",),
+    "api.adaptation": ("adapt",),
     "api.cohorts": ("evaluate", "predict", "train"),
     "api.decoders": ("train_decoder",),
     "api.features": ("features",),

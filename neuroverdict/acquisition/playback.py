@@ -36,16 +36,6 @@ def rechunked(events: Iterable[Event], size: int) -> Iterator[Event]:
     yield from cut(everything=True)
 
 
-def at_most(events: Iterable[Event], size: int) -> Iterator[Event]:
-    """Split the chunks that are longer than `size`, and hold nothing back."""
-    for event in events:
-        if isinstance(event, Chunk) and event.data.shape[1] > size:
-            starts = range(0, event.data.shape[1], size)
-            yield from (event.part(at, at + size) for at in starts)
-        else:
-            yield event
-
-
 def joined(streams: Iterable[Iterable[Event]]) -> Iterator[Event]:
     """Play streams in turn, with a gap between them, numbering their samples as one."""
     position = 0

@@ -58,12 +58,11 @@ class Health:
         self._second = max(1, round(front_end.info.sfreq))
         self._qualities: Sequence[str | None] = [None] * len(front_end.info.channels)
         self._rms: Sequence[float | None] = [None] * len(front_end.info.channels)
-        front_end.electrodes.watchers.append(self._keep)
+        self._mains: float | None = None
+        self._assessments: deque[Assessment] = deque()
+        front_end.electrodes.watchers.append(self._assessments.append)
         self._reported_at, self._lag = time.perf_counter(), 0.0
         self._reported: tuple[State, int] = "ready", 0
-
-    def _keep(self, assessment: Assessment) -> None:
-        self._qualities, self._rms = assessment.qualities, assessment.rms.tolist()
 
     @property
     def due(self) -> bool:
@@ -105,6 +104,9 @@ class Health:
         """The status as things stand."""
         front_end, info, stages = self._front_end, self._front_end.info, self._stages
         front_end.judge()
+        while self._assessments and self._assessments[0].stop <= front_end.received:
+            *_, self._qualities, rms, self._mains = self._assessments.popleft()
+            self._rms = rms.tolist()
         self._reported = self.state, front_end.received // self._second
         self._reported_at = time.perf_counter()
         tally = stages[0].lanes[0].tally if stages else Tally()
@@ -134,7 +136,7 @@ class Health:
                 for c, q, rms in zip(info.channels, self._qualities, self._rms, strict=True)
             ],
             warnings=[],
-            mains=front_end.electrodes.frequency,
+            mains=self._mains,
             recording=self._recording,
         )
         add_warnings(status, [*info.warnings, *self._warnings])

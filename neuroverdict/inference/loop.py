@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 
-from neuroverdict.acquisition.playback import at_most
 from neuroverdict.acquisition.source import Source
 from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.base.stream import Gap, Marker
@@ -44,7 +43,7 @@ class Loop:
     ) -> None:
         self._source, self._front_end = source, front_end
         self._stages, self._outputs = stages, outputs
-        self._events = at_most(source.events(), math.ceil(source.info.sfreq))
+        self._events = front_end.by_seconds(source.events())
         self._verdict_stages = [stage for stage in stages if isinstance(stage, VerdictStage)]
         self._stop_when_decided = stop_when_decided
         self._decided: set[str] = set()

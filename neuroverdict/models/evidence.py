@@ -17,6 +17,7 @@ from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.rejection import Limit
 from neuroverdict.streaming.running import RunningMean
 from neuroverdict.streaming.segment import Segment
+from neuroverdict.streaming.segmenter import spelled_as
 from neuroverdict.streaming.windows import WindowSegmenter
 
 _STALE_SECONDS = 5.0
@@ -38,7 +39,8 @@ class Evidence:
         covariates: Mapping[str, float],
         live: bool = False,
     ) -> None:
-        spec, limit, info = method.segmentation, Limit(method.settings.reject), front_end.info
+        spec, limit = method.segmentation, Limit(method.settings.reject)
+        info = spelled_as(front_end.info, method.montage.names)
         _check_units(method, info)
         needed = method.preprocessing
         interpolator = ChannelInterpolator(method.montage.channels, needed.reference, info)

@@ -27,8 +27,10 @@ class Assessment(NamedTuple):
     """Every channel's quality and detrended RMS in one block, which is usually a second."""
 
     start: int
+    stop: int
     qualities: list[str]
     rms: Array
+    mains: float | None
 
 
 class _State(NamedTuple):
@@ -66,11 +68,6 @@ class Electrodes:
         self._assessed = False
 
     @property
-    def frequency(self) -> float | None:
-        """The mains frequency, 50 or 60 Hz, once hum has been found."""
-        return self._mains.frequency
-
-    @property
     def due(self) -> int:
         """The sample count by which `judge` must next be called."""
         return self._start + self.block + (self._start > self._stretch) * (self.block // 4)
@@ -93,15 +90,16 @@ class Electrodes:
         data = self._raw.read(self._start, self._start + count * self.block)
         blocks = data.reshape(len(data), count, self.block).swapaxes(0, 1)
         coarse = coarsened(blocks, self._info.sfreq)
-        for index, found in enumerate(self._finder.judge(blocks, coarse)):
-            if self.watchers or self.finds_mains:
-                self._mains.add(coarse[index])
-            self._tell(blocks[index], found)
+        findings = self._finder.judge(blocks, coarse)
+        looks = self.watchers or self.finds_mains
+        frequencies = self._mains.add(coarse) if looks else [None] * count
+        self._tell(blocks, findings, frequencies)
+        for found, mains in zip(findings, frequencies, strict=True):
             # Missing samples are bridged before the filters, and leave nothing to recover from.
             bad = {row: why for row, why in found.items() if why != MISSING}
             if recovered := [row for row in self._states[-1].bad if row not in bad]:
                 self.recoveries.append((self.due - 1, recovered))
-            self._enter(self.due, bad)
+            self._enter(self.due, bad, mains)
             self._start += self.block
 
     def end_stretch(self) -> None:
@@ -114,24 +112,30 @@ class Electrodes:
             if not self._assessed and rest.shape[1] >= _FEWEST_SAMPLES:
                 finder = BadChannelFinder(self._info.channels, self._info.sfreq)
                 (found,) = finder.judge(rest[None], coarsened(rest[None], self._info.sfreq))
-            self._tell(rest, found)
+            self._tell(rest[None], [found], [self._mains.frequency])
         while self._states[-1].since > end:
             self._states.pop()
         self._start = self._stretch = end
-        self._enter(end + 1, self._finder.lasting())
+        self._enter(end + 1, self._finder.lasting(), self._mains.frequency)
 
-    def _tell(self, block: Array, found: Mapping[int, str]) -> None:
-        if self.watchers:
-            marked = self._marked(self._start, self._start + block.shape[1])
-            assessment = Assessment(self._start, *qualities(block, self._info, {**found, **marked}))
-            self._assessed = True
+    def _tell(
+        self, blocks: Array, findings: list[dict[int, str]], frequencies: list[float | None]
+    ) -> None:
+        if not self.watchers:
+            return
+        starts, length = self._start + self.block * np.arange(len(blocks)), blocks.shape[2]
+        spans = [(start, start + length) for start in starts.tolist()]
+        bad = [found | self._marked(*span) for found, span in zip(findings, spans, strict=True)]
+        states, rms = qualities(blocks, self._info, bad)
+        self._assessed = True
+        for span, *assessed in zip(spans, states, rms, frequencies, strict=True):
             for watcher in self.watchers:
-                watcher(assessment)
+                watcher(Assessment(*span, *assessed))
 
-    def _enter(self, since: int, bad: Mapping[int, str]) -> None:
+    def _enter(self, since: int, bad: Mapping[int, str], mains: float | None) -> None:
         states = self._states
-        if (bad, self.frequency) != (states[-1].bad, states[-1].mains):
-            states.append(_State(since, bad, self.frequency))
+        if (bad, mains) != (states[-1].bad, states[-1].mains):
+            states.append(_State(since, bad, mains))
         while len(states) > 1 and states[1].since <= self._raw.oldest:
             states.popleft()
 

@@ -128,7 +128,7 @@ class EpochSegmenter(Segmenter):
             self._held.append(self._epoch())
             self._aim()
         if last and self._ocular and self._ocular.matrix is None:
-            self._ocular.gather(self._combine, last=True)
+            self._ocular.gather(self._combine, self.front_end.received)
         return self._release()
 
     def _note(self, samples: list[int], sample: int) -> None:

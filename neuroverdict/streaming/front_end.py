@@ -6,7 +6,7 @@ from collections.abc import Container, Iterable, Iterator
 from typing import Protocol
 from weakref import WeakValueDictionary
 
-from neuroverdict.base.stream import Chunk, Event, Gap, Marker, StreamInfo
+from neuroverdict.base.stream import Array, Chunk, Event, Gap, Marker, StreamInfo
 from neuroverdict.streaming.electrodes import Electrodes
 from neuroverdict.streaming.faults import SegmentFaults
 from neuroverdict.streaming.markers import BadSpans, MarkerNames, is_bad_span
@@ -14,7 +14,7 @@ from neuroverdict.streaming.preprocessing import FilterDesign, FilteredStream
 from neuroverdict.streaming.ring import RingBuffer
 from neuroverdict.streaming.segment import Segment
 
-_STEP_VALUES = 2**19
+_STEP_VALUES = 2**18
 _STEP_SECONDS = 16
 """A long chunk is taken in steps of at most so many values or seconds, to stay in the cache."""
 
@@ -61,6 +61,8 @@ class FrontEnd:
         self.raw = RingBuffer(len(info.channels), self._margin)
         self.electrodes = Electrodes(info, self.raw)
         self.faults = SegmentFaults(self.raw, info)
+        self.received = 0
+        """The samples that have been pushed. After `by_seconds`, `raw` may hold some more."""
         self.markers = MarkerNames()
         self.bad_spans = BadSpans()
         self.gaps: Counter[str] = Counter()
@@ -71,11 +73,6 @@ class FrontEnd:
         self._shared: WeakValueDictionary[object, FilteredStream] = WeakValueDictionary()
 
     @property
-    def received(self) -> int:
-        """The samples so far."""
-        return self.raw.end
-
-    @property
     def due(self) -> float:
         """The sample count that completes the next segment. Infinite if none is awaited."""
         return min((cutter.due for cutter in self._cutters), default=math.inf)
@@ -84,7 +81,7 @@ class FrontEnd:
         """These rows, filtered from now on and kept for `reach` samples. Equal ones are shared."""
         key = design, rows, self.received
         if (stream := self._shared.get(key)) is None:
-            stream = self._shared[key] = FilteredStream(design, self.raw, rows)
+            stream = self._shared[key] = FilteredStream(design, self.raw, rows, self.received)
         capacity = reach + stream.lookahead + self._margin
         # In whole blocks, so that those seldom lie across the end of the ring.
         self.raw.reserve(math.ceil(capacity / self.electrodes.block) * self.electrodes.block)
@@ -103,9 +100,10 @@ class FrontEnd:
         """
         if isinstance(event, Chunk):
             for at in range(0, event.data.shape[1], self._step):
-                self.raw.write(event.data[:, at : at + self._step])
-                if self.raw.end >= self.electrodes.due:
-                    self.judge()
+                step = event.data[:, at : at + self._step]
+                self.received += step.shape[1]
+                if self.received > self.raw.end:
+                    self._buffer(step)
                 yield from self._cut()
                 self.filter(at_least=self.electrodes.block)
         elif isinstance(event, Gap):
@@ -115,6 +113,26 @@ class FrontEnd:
         elif isinstance(event, Marker):
             self._mark(event)
             yield from self._cut()
+
+    def by_seconds(self, events: Iterable[Event]) -> Iterator[Event]:
+        """Yield the events to be pushed, with long chunks in pieces of a second.
+
+        Such a chunk is buffered ahead, so that it is still judged and filtered in bulk.
+        """
+        second = math.ceil(self.info.sfreq)
+        for event in events:
+            if not isinstance(event, Chunk) or event.data.shape[1] <= second:
+                yield event
+                continue
+            for at in range(0, event.data.shape[1], second):
+                if at % self._step == 0:
+                    self._buffer(event.data[:, at : at + self._step])
+                yield event.part(at, at + second)
+
+    def _buffer(self, data: Array) -> None:
+        self.raw.write(data)
+        if self.raw.end >= self.electrodes.due:
+            self.judge()
 
     def finish(self) -> Iterator[tuple[Cutter, Segment]]:
         """Yield all that is still owed at the end of the stream."""
@@ -157,7 +175,7 @@ class FrontEnd:
     def _cut(self) -> Iterator[tuple[Cutter, Segment]]:
         while self._cutters:
             cutter = min(self._cutters, key=lambda each: each.due)
-            if cutter.due > self.raw.end:
+            if cutter.due > self.received:
                 return
             for segment in cutter.cut():
                 yield cutter, segment

@@ -9,6 +9,7 @@ from neuroverdict.base.stream import Array, Mask
 
 MAINS = (50.0, 60.0)
 _FLANKS = (-4.0, -3.0, 3.0, 4.0)
+_MEAN_OF_FLANKS = np.r_[0, np.ones(len(_FLANKS))] / len(_FLANKS)
 _MEMORY = 20
 """The blocks over which the height of a line is averaged."""
 
@@ -27,21 +28,27 @@ class MainsDetector:
         self._heights = np.zeros((len(watched), len(self._candidates)))
         self._count = 0
 
-    def add(self, block: Array) -> None:
-        """Take about a second of signal without its offset, as (n_channels, n_times)."""
-        if not self._candidates or 2 * block.shape[1] < self._sfreq:
-            return
+    def add(self, blocks: Array) -> list[float | None]:
+        """Take (n_blocks, n_channels, n_times) without offsets. Returns `frequency` after each."""
+        if not self._candidates or 2 * blocks.shape[2] < self._sfreq:
+            return [self.frequency] * len(blocks)
         with np.errstate(all="ignore"):
-            parts = block @ _probes(block.shape[1], self._sfreq, self._candidates)
-            power = (parts**2).reshape(len(block), len(self._candidates), -1, 2).sum(axis=3)
-            heights = np.log(power[..., 0] / power[..., 1:].mean(axis=2))
+            parts = (blocks @ _probes(blocks.shape[2], self._sfreq, self._candidates)) ** 2
+            power = (parts[..., ::2] + parts[..., 1::2]).reshape(
+                len(blocks), *self._heights.shape, -1
+            )
+            heights = np.log(power[..., 0] / (power @ _MEAN_OF_FLANKS))
         heights[~np.isfinite(heights) | self._unwatched[:, None]] = 0
+        return [self._follow(each) for each in heights]
+
+    def _follow(self, heights: Array) -> float | None:
         self._count = min(self._count + 1, _MEMORY)
         self._heights += (heights - self._heights) / self._count
         highest = self._heights.max(axis=0)
         # Without hum, the log ratio of one block has a mean of -0.45 and a spread of 1.4.
         if highest.max() > 1 + 4 / math.sqrt(self._count):
             self.frequency = self._candidates[int(highest.argmax())]
+        return self.frequency
 
 
 @lru_cache(maxsize=8)

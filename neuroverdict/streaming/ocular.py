@@ -91,18 +91,17 @@ class OcularFit:
         """The sample count at which `gather` must next be called."""
         return min(self._next + round(self._sfreq) + 1, self.end)
 
-    def gather(self, combine: Callable[[Array, int], Array], last: bool = False) -> None:
-        """Keep the signal up to `due`. Once it is all there or `last`, fit the matrix.
+    def gather(self, combine: Callable[[Array, int], Array], ended_at: int | None = None) -> None:
+        """Keep the signal up to `due`. At `end`, or once the stream has ended, fit the matrix.
 
         `combine` turns filtered rows that end at a sample into brain rows and EOG rows.
         """
         self._source.catch_up()
-        stop = min(self._source.clean.end, self.due)
-        last |= stop == self.end
+        stop = self.due if ended_at is None else ended_at
         block = self._source.clean.read(min(self._next, stop), stop)[:, :: self._step].copy()
         self._blocks.append(block)
         self._next += block.shape[1] * self._step
-        if last:
+        if stop == self.end or ended_at is not None:
             data, self._blocks = combine(np.hstack(self._blocks), self.end), []
             sfreq = self._sfreq / self._step
             self.matrix = fit_matrix(self._spec.kind, data, sfreq, self._names, self._n_brain)

@@ -74,12 +74,14 @@ class FilteredStream:
     Without decimation, the two buffers number their samples alike.
     """
 
-    def __init__(self, design: FilterDesign, raw: RingBuffer, rows: tuple[int, ...]) -> None:
+    def __init__(
+        self, design: FilterDesign, raw: RingBuffer, rows: tuple[int, ...], first: int
+    ) -> None:
         self.design, self._raw, self._rows = design, raw, rows
         in_order = rows == tuple(range(rows[0], rows[0] + len(rows)))
         self._picks = slice(rows[0], rows[-1] + 1) if in_order else np.array(rows)
-        self.clean = RingBuffer(len(rows), 1, raw.end)
-        self.done = raw.end
+        self.clean = RingBuffer(len(rows), 1, first)
+        self.done = first
         """The raw samples that have been filtered."""
         self._unsettled: deque[tuple[int, list[int]]] = deque()
         self._design_filters()

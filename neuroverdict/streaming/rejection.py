@@ -17,7 +17,8 @@ _AUTO_FEWEST = 3
 _FIRST_FACTOR = 4.5
 _LEAST_ARTIFACT = 40e-6
 """In volts, peak to peak. Anything smaller could be an evoked response."""
-_OUTLIER_FACTOR = 4.0
+_OUTLIER_FACTOR, _TOLERANT_FACTOR = 4.0, 12.0
+"""The second is for a method that copes with noise. From about 14, an epoch is unfamiliar."""
 _CULPRIT_SEGMENTS = 10
 _CULPRIT_SECONDS = 10.0
 _TINY = np.finfo(float).tiny ** 0.5
@@ -37,7 +38,8 @@ class Limit:
 class ArtifactRejector:
     """Rejects a segment in which a good channel's amplitude reaches the limit."""
 
-    def __init__(self, limit: Limit, repair: Repair, info: StreamInfo) -> None:
+    def __init__(self, limit: Limit, repair: Repair, info: StreamInfo, tolerant: bool) -> None:
+        self._outlier = _TOLERANT_FACTOR if tolerant else _OUTLIER_FACTOR
         self._names = names = repair.channels
         self._limit, self._rebuilds = limit, repair.interpolator is not None
         is_eeg = {c.name: c.kind in ("eeg", "misc") and c.unit == "V" for c in info.channels}
@@ -69,7 +71,7 @@ class ArtifactRejector:
         if self._limit.microvolts == "off" and self._rebuilds and len(self._names) > 2:
             ranges = np.ptp(segment.data[: len(self._names)], axis=1)
             second, first = np.partition(ranges, -2)[-2:]
-            return [int(ranges.argmax())] if first > _OUTLIER_FACTOR * second else []
+            return [int(ranges.argmax())] if first > self._outlier * second else []
         return self.set_aside(segment.start)
 
     def set_aside(self, sample: int) -> list[int]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Container, Sequence
+from dataclasses import replace
 
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, StreamInfo
@@ -25,7 +26,7 @@ class Segmenter:
     def __init__(
         self, front_end: FrontEnd, steps: Preprocessing, limit: Limit, seconds: float
     ) -> None:
-        info = front_end.info
+        info = spelled_as(front_end.info, steps.channels)
         self.front_end, self.limit = front_end, limit
         self.repair = Repair(steps.channels, steps.eog, steps.reference, steps.interpolator)
         rows = _stream_rows(self.repair.names, info, steps.interpolator)
@@ -37,7 +38,7 @@ class Segmenter:
         self.sfreq = self.filtered.design.sfreq
         """The rate of the segments, after any decimation."""
         self.power_gain = self.filtered.power_gain
-        self.rejector = ArtifactRejector(limit, self.repair, info)
+        self.rejector = ArtifactRejector(limit, self.repair, info, NOISY in steps.tolerated)
         self._tolerated = steps.tolerated
         self._removes_mains = steps.remove_mains and not steps.notch
         front_end.electrodes.finds_mains |= self._removes_mains
@@ -68,6 +69,16 @@ class Segmenter:
         found, own = self.front_end.electrodes.bad(start, stop, faults), self._own_rows
         bad = {own[row]: why for row, why in found.items() if row in own}
         return {row: why for row, why in bad.items() if why not in self._tolerated} | self._absent
+
+
+def spelled_as(info: StreamInfo, wanted: Container[str]) -> StreamInfo:
+    """The stream with `P3` called `P3-Pz`, if Pz is its reference and that name is `wanted`.
+
+    Models from releases that kept a shared reference in each name ask for such names.
+    """
+    spellings = [(channel, f"{channel.name}-{info.reference}") for channel in info.channels]
+    channels = (replace(c, name=name) if name in wanted else c for c, name in spellings)
+    return replace(info, channels=tuple(channels))
 
 
 def _stream_rows(

@@ -91,7 +91,7 @@ class WindowSegmenter(Segmenter):
     def end_stretch(self, last: bool) -> list[Segment]:
         """The windows that were waiting only for the filters' look-ahead."""
         windows = []
-        while self._clean_origin + self._offset + self.length <= self.filtered.clean.end:
+        while self.due - self.filtered.lookahead <= self.front_end.received:
             windows += self.cut()
         self._start_stretch()
         return windows

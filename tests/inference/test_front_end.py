@@ -9,9 +9,12 @@ import neuroverdict as nv
 from neuroverdict.acquisition.inspection import inspect_source
 from neuroverdict.base.stream import Marker
 from neuroverdict.inference.plan import Plan
+from neuroverdict.models.evidence import Evidence
+from neuroverdict.models.methods.riemann.method import Riemann
+from neuroverdict.models.montage import Montage
 from neuroverdict.streaming.front_end import FrontEnd
 from tests.cohorts import cohort, messages, model
-from tests.signals import CAP, Scripted, chunks, make_info, make_raw, noise, scalp
+from tests.signals import CAP, Scripted, chunks, cut_all, make_info, make_raw, noise, scalp
 from tests.support import DATA, needs_data
 
 SFREQ = 200
@@ -110,6 +113,17 @@ def test_a_rare_target_is_not_missed_after_a_lead_in_of_standards():
         Scripted(make_info(SFREQ), script), kind=nv.Status, detect="target:standard"
     )
     assert not any(status.warnings for status in statuses)
+
+
+def test_a_model_finds_channels_that_it_knows_with_their_shared_reference():
+    labels, data = [f"{name}-Pz" for name in ("F3", "F4", "O1")], noise(5 * SFREQ, 3)
+    montage = Montage(make_info(SFREQ, (*labels, "C3-Cz")).channels[:3])
+    front_end = FrontEnd(make_info(SFREQ, labels, reference="Pz"))
+    assert (montage.names, front_end.info.names) == (tuple(labels), ("F3", "F4", "O1"))
+    method = Riemann(Riemann.settings_type(), montage)
+    evidence = Evidence(method, front_end, np.arange(method.n_features), {})
+    assert all(map(evidence.take, cut_all(evidence.segmenter, chunks(data))))
+    assert (evidence.tally.accepted, evidence.tally.interpolated) == (9, {})
 
 
 @pytest.mark.slow

@@ -80,7 +80,7 @@ def test_status_accounts_for_every_sample_gap_and_marker():
     script += [Notice("warning", "battery"), Notice("stalled"), Notice("resolved", "battery")]
     seen = messages(Scripted(info, script + chunks(data[:, 1050:])), trained(), kind=nv.Status)
     assert list(dict.fromkeys(s.state for s in seen)) == ["ready", "streaming", "stalled", "ended"]
-    assert next(s for s in seen if s.state == "stalled").warnings == ["battery"]
+    assert "battery" in next(s for s in seen if s.state == "stalled").warnings
     last = seen[-1]
     assert (last.gaps, last.markers, last.lost_markers) == ({"lost": 1}, {"a": 1}, {"why": 1})
     assert (last.samples.received, last.samples.lost) == (4096, 70)

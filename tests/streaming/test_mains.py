@@ -17,8 +17,7 @@ def hum(frequency, n_times, sfreq):
 def detected(data, sfreq):
     detector = MainsDetector(np.ones(len(data), bool), sfreq)
     for block in pieces(data, [round(sfreq)]):
-        detector.add(block - block[:, :1])
-        yield detector.frequency
+        yield from detector.add((block - block[:, :1])[None])
 
 
 @pytest.mark.parametrize("sfreq", [128.0, 204.8, 1000.0])

@@ -46,4 +46,4 @@ def test_too_few_samples_do_not_raise(n_times, state):
     ],
 )
 def test_a_large_signal_is_good_if_the_channels_share_it_and_it_could_be_eeg(data, state):
-    assert set(qualities(data, make_info(200.0, CAP), {})[0]) == {state}
+    assert set(qualities(data[None], make_info(200.0, CAP), [{}])[0][0]) == {state}

@@ -92,6 +92,8 @@ class Stage(ABC):
         self.lanes, self.notes = lanes, notes
         self.front_end: FrontEnd = lanes[0].segmenter.front_end
         self.info = self.front_end.info
+        channels = self.info.channels
+        self._marked = {c.name: MARKED for c in channels if c.bad and c.kind in BRAIN_KINDS}
         self.counted = lanes
         """The lanes whose segments are its evidence, and whose shortages it warns of."""
 
@@ -135,12 +137,12 @@ class Stage(ABC):
         set_aside: list[str] = []
         for lane in self.counted:
             repair, rejector = lane.segmenter.repair, lane.segmenter.rejector
-            if not repair.interpolator:
-                channels = self.info.channels
-                faults |= {c.name: MARKED for c in channels if c.bad and c.kind in BRAIN_KINDS}
+            faults |= {} if repair.interpolator else self._marked
             faults |= lane.tally.faults
             rebuilt.update(lane.tally.interpolated)
             set_aside += [repair.names[row] for row in rejector.set_aside(self.front_end.received)]
+        if not faults:
+            return []
         current = {*bad_now, *(name for name in faults if name not in self.info.names)}
         groups: dict[Shortage, dict[str, str]] = {cause: {} for cause in _NOTES.values()}
         for name, why in faults.items():
