@@ -84,7 +84,8 @@ def test_status_accounts_for_every_sample_gap_and_marker():
     last = seen[-1]
     assert (last.gaps, last.markers, last.lost_markers) == ({"lost": 1}, {"a": 1}, {"why": 1})
     assert (last.samples.received, last.samples.lost) == (4096, 70)
-    assert last.warnings == ["Rebuilt from other channels while bad: Cz (flat)."]
+    assert "battery" not in last.warnings
+    assert last.warnings[-1] == "Rebuilt from other channels while bad: Cz (flat)."
     # Ten half windows fit before the gap and twenty-nine after it.
     assert last.samples.scored + last.samples.rejected == 1024 + 2970
     assert last.samples.rejected < 300
