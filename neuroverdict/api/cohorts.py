@@ -25,6 +25,7 @@ from neuroverdict.models.model import (
 )
 from neuroverdict.models.model_file import Description, fingerprint
 from neuroverdict.models.recipe import parse_recipe
+from neuroverdict.models.setups import other_setup_warnings
 from neuroverdict.training.cohorts.cohort import Case, CohortLike, read_cohort
 from neuroverdict.training.confounds import measure_confounds
 from neuroverdict.training.evaluation.metrics import Outcomes, auc, estimate_metrics
@@ -291,7 +292,7 @@ def predict(
             "anything of new people. Use `evaluate` for those."
         )
     outcomes = Outcomes(results, model.classes)
-    warnings += outcomes.warnings
+    warnings += [*outcomes.warnings, *other_setup_warnings(ensemble_of(model).setups, infos)]
     confounds = measure_confounds(table.cases, infos, all_checkpoints)
     summary = summarise([outcomes], confounds, cross_validated=False)
     return Evaluation(

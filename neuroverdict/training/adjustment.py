@@ -17,7 +17,7 @@ from scipy.special import expit, ndtri
 from neuroverdict.base.errors import listed
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.estimators.linear import fit_logistic, logistic_scores, standardisation
-from neuroverdict.training.confounds import Confounds, is_category, unequal
+from neuroverdict.training.confounds import LENGTH, Confounds, is_category, unequal
 from neuroverdict.training.evaluation.metrics import CROSS_VALIDATED_WORTH
 
 _FEWEST_COMPARABLE = 4
@@ -84,7 +84,7 @@ def auc_interval(area: float, n_negative: float, n_positive: float) -> tuple[flo
 
     Unlike a bootstrap's, it stays wide when a few subjects happen to be ranked without an error.
     """
-    true = np.linspace(0, 1, 10_001)
+    true = np.arange(10_001) / 10_000
     others = max((n_negative + n_positive) / 2 - 1, 0)
     shared = (1 - true) / (2 - true) + true / (1 + true)
     variance = true * (1 - true) * (1 + others * shared) / (n_negative * n_positive)
@@ -105,4 +105,6 @@ def confounded_advice(
         else f"The classes hardly overlap in {adjusted.subject}, so the cohort cannot tell "
         "whether it has learned the condition."
     )
+    if adjusted.names == [LENGTH]:
+        return f"{cause} Cut all recordings to one length with --duration."
     return f"{cause} It would take more subjects of both classes who are alike in that."

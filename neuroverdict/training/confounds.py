@@ -21,7 +21,7 @@ Confounds = Mapping[str, NDArray[Any]]
 """For each possible confound, every case's value: text, or a number with NaN for unknown."""
 
 _LEVEL = 0.05
-_DATE = "recording date"
+_DATE, LENGTH = "recording date", "recording length in seconds"
 
 
 def measure_confounds(
@@ -43,7 +43,7 @@ def measure_confounds(
         "site": [case.cell("site") or "unknown" for case in cases],
         "sex": [case.cell("sex") or "unknown" for case in cases],
         "age": [case.numbers.get("age", np.nan) for case in cases],
-        "recording length in seconds": [(i.n_samples or np.nan) / i.sfreq for i in infos],
+        LENGTH: [(i.n_samples or np.nan) / i.sfreq for i in infos],
         _DATE: [info.start_time.toordinal() if info.start_time else np.nan for info in infos],
         **{
             f"presence of '{event}'": ["yes" if event in own else "no" for own in events]
