@@ -16,11 +16,12 @@ from neuroverdict.training.decoders.choosing import (
 NAMES = list("abcdef")
 
 
-def test_the_posterior_equals_that_of_a_multivariate_normal_with_a_vague_offset():
-    # Each candidate's scores have a variance of 1, like the model's noise.
-    scores = {"a": [0, 1, 2], "b": [-1, 0, 1], "c": [0.5]}
+@pytest.mark.parametrize("stimuli", [("a", "b", "c"), ("a|b", "b|c|z", "c")])
+def test_the_posterior_equals_that_of_a_multivariate_normal_with_a_vague_offset(stimuli):
+    # Each stimulus's scores have a variance of 1, like the model's noise.
+    scores = dict(zip(stimuli, ([0, 1, 2], [-1, 0, 1], [0.5]), strict=True))
     model = ChoiceModel(noise=1.0, effects=(0.0, 1.5), bias=0.4, min_epochs=1)
-    choice = Choice(model, list(scores))
+    choice = Choice(model, list("abc"))
     for name, own in scores.items():
         for score in own:
             choice.add(name, score)
@@ -30,7 +31,7 @@ def test_the_posterior_equals_that_of_a_multivariate_normal_with_a_vague_offset(
             stats.multivariate_normal(size * row, covariance).pdf([1, 0, 0.5])
             for size in model.effects
         )
-        for row in np.eye(3)
+        for row in np.array([[name in stimulus for stimulus in stimuli] for name in "abc"])
     ]
     assert list(choice.probabilities.values()) == pytest.approx(
         likelihoods / np.sum(likelihoods), abs=1e-4
@@ -92,3 +93,6 @@ def test_the_threshold_rises_until_the_left_out_runs_keep_the_target():
     assert choice_threshold(good, 0.1) == 0.9
     assert choice_threshold([*good, run(False, 0.96)], 0.1) == 0.98
     assert choice_threshold([*good, run(False, 0.9999)], 0.1) is None
+    assert choice_threshold([run(False, 0.995)] * 10, 0.1) is None
+    assert choice_threshold([run(False, 0.995)] * 9 + good[:1], 0.1) is None
+    assert choice_threshold([run(True, 0.8)], 0.1) is None

@@ -118,6 +118,7 @@ def test_chunking_saving_and_loading_change_nothing(trained, raw, arguments, tmp
     np.testing.assert_allclose(again, expected, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_a_replay_over_lsl_changes_nothing(tmp_path):
     path, name = tmp_path / "digits_raw.fif", f"decoder-{uuid.uuid4().hex}"
     oddball(4, rounds=4).save(path, verbose="error")
@@ -166,6 +167,7 @@ def test_a_state_is_followed_within_three_seconds_and_a_longer_memory_is_slower(
     assert wrong_until() < 3 < wrong_until(memory=10)
 
 
+@pytest.mark.slow
 def test_drift_alone_scores_at_chance_in_interleaved_blocks_and_is_warned_of_in_two():
     classes = {"a": "a", "b": "b"}
     interleaved = [
@@ -293,6 +295,7 @@ MUSE = sorted((DATA / "muse-oddball").glob("*visual*"))
 
 
 @needs_data
+@pytest.mark.slow
 def test_real_muse_runs_through_the_commands(tmp_path):
     out, report = tmp_path / "muse.nvm", tmp_path / "muse.html"
     arguments = "--classes", "target=2,other=1", "--out", out, "--report", report, "--json"
@@ -326,6 +329,7 @@ def test_shuffled_labels_are_at_chance_and_never_decide():
 
 
 @needs_data
+@pytest.mark.slow
 def test_real_rest_against_arithmetic_trains_and_warns_of_drift():
     with (DATA / "eegmat" / "cohort.csv").open(encoding="utf-8") as table:
         rows = list(csv.DictReader(table))[:2]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from pyriemann.spatialfilters import Xdawn
 from pyriemann.tangentspace import TangentSpace
 from sklearn.covariance import ledoit_wolf
 from sklearn.metrics import roc_auc_score
@@ -81,6 +82,14 @@ def test_tangent_vectors_have_pyriemanns_inner_products():
     space = TangentSpace(metric={"mean": "logeuclid", "map": "riemann"})
     ours, theirs = fitted.transform(X), space.fit_transform(fitted.covariances(X))
     np.testing.assert_allclose(ours @ ours.T, theirs @ theirs.T, atol=1e-7)
+
+
+def test_xdawn_finds_pyriemanns_filters():
+    X, y = responses(60)
+    X -= X.mean(axis=2, keepdims=True)
+    ours, theirs = fit_erp_covariances(X, y, 2, xdawn=True).filters, Xdawn(2).fit(X, y).filters_
+    cosines = np.sum(ours * theirs, axis=1) / np.linalg.norm(ours, axis=1)
+    assert np.abs(cosines) == pytest.approx(1, abs=1e-3)
 
 
 @pytest.mark.parametrize("components", [0, 4])
