@@ -2,7 +2,6 @@
 
 import argparse
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from itertools import cycle
 from pathlib import Path
@@ -16,6 +15,7 @@ from neuroverdict.base.stream import Chunk
 from neuroverdict.inference.stages.model import ModelStage
 from neuroverdict.models.method import SignalInfo
 from neuroverdict.models.model import ensemble_of
+from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.segment import Segment
 from scripts.bench.growth import Size, training_cost, write_cohort
 from scripts.bench.tools import SFREQ, noise, numbered, race, report
@@ -45,12 +45,17 @@ def _update_times(count: int, kind: str) -> tuple[float, float, float]:
         accumulator.add(window)
         base.scorer(accumulator.features()[None])
 
-    with ThreadPoolExecutor(1) as aside, closing(open_source(raws[8])) as source:
-        stage = ModelStage(model, source.info, {}, aside.submit)
+    def update() -> None:
+        for _, segment in front_end.push(next(chunks)):
+            list(stage.take(segment, 0))
+
+    with closing(open_source(raws[8])) as source:
+        stage = ModelStage(front_end := FrontEnd(source.info), model, {})
+        front_end.serve(lane.segmenter for lane in stage.lanes)
         # Two updates make a second, in which bad channels are also looked for once.
         contenders = {
             "riemann alone": alone,
-            "two whole updates": lambda: [[*stage.push(next(chunks))] for _ in range(2)],
+            "two whole updates": lambda: (update(), update()),
             "five full eigendecompositions": lambda: np.linalg.eigh(matrices),
         }
         own, two, peer = race(contenders).values()

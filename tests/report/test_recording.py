@@ -1,6 +1,7 @@
 """The report on one recording, against signals whose content is known."""
 
 import re
+import string
 import tracemalloc
 from contextlib import nullcontext
 from itertools import chain
@@ -15,7 +16,10 @@ from neuroverdict.acquisition.open import open_source
 from neuroverdict.api.recordings import report_recording
 from neuroverdict.base.stream import Marker
 from neuroverdict.inference.loop import Loop
+from neuroverdict.inference.messages import ChoiceResult, EvidenceCount
 from neuroverdict.inference.outputs import Outputs
+from neuroverdict.inference.presentation.history import VerdictHistory
+from neuroverdict.report.recording import verdicts
 from neuroverdict.report.recording.bins import TimeBins
 from neuroverdict.report.recording.summary import RecordingSummary
 from neuroverdict.streaming.front_end import FrontEnd
@@ -150,6 +154,7 @@ def oddball(microvolts):
     return raw_of(data, ["Fz", "Cz", "Pz", "C3"], 128, markers=list(enumerate(labels, 2)))
 
 
+@pytest.mark.slow
 def test_a_contrast_is_named_and_its_peak_is_that_of_mnes_difference_wave(tmp_path):
     raw, path = oddball(-12), tmp_path / "p.xdf"
     events, ids = mne.events_from_annotations(raw, verbose=False)
@@ -203,6 +208,41 @@ def test_notes_marks_and_pauses_are_listed_and_not_averaged(tmp_path):
     ]
     assert set(page.table("Markers")) == {"BAD_pause", "tone"}
     assert [text for text in page.plots["Averages"] if "(n =" in text] == ["tone (n = 1)"]
+
+
+def test_flicker_is_summed_up_over_the_run_and_not_by_its_last_moment(tmp_path):
+    data, times = noise(2, 40), np.arange(40 * 128) / 128
+    data += 6e-6 * np.sin(2 * np.pi * 13 * times) * (times < 20)
+    path = recorded(raw_of(data, ["O1", "O2"], 128), tmp_path / "p.xdf", frequencies=[13, 17])
+    page, _ = report(path, tmp_path)
+    assert 45 <= int(re.search(r"share of the windows: 13 Hz (\d+)%", page.text)[1]) <= 56
+    assert {"13 Hz", "17 Hz"} <= set(page.plots["flicker over time, as recorded"])
+    assert "--model" not in page.text
+
+
+def test_a_spellers_choices_are_listed_and_no_reset_counts_as_a_withdrawal():
+    def verdict(time, decided, choices):
+        shares = dict.fromkeys(string.ascii_uppercase, 0.0) | {"H": 1.0}
+        evidence = EvidenceCount(accepted=time, rejected=0, seconds=1, reasons={}, conditions={})
+        said = {"label": "H", "positive": "H", "probability": 1.0, "score": 1, "decided": decided}
+        said |= {"method": "decoder", "simulated": True, "probabilities": shares}
+        return nv.Verdict(stream_time=time, evidence=evidence, choices=choices, **said)
+
+    ended = [
+        ChoiceResult(label=label, probability=probability, decided=probability == 1)
+        for label, probability in [("H", 1.0), ("I", 0.6), (None, None)]
+    ]
+    history = VerdictHistory(verdict(1, True, []))
+    history.add(verdict(2, False, ended))
+    assert verdicts.decoder_headline(history).startswith("Choices: H I? ? (")
+    course, choices, basis = verdicts.plots(history, "")
+    assert len(course.figure.legends[0].get_texts()) == 2
+    assert [row[2:] for row in choices.table.rows] == [
+        ("0.999", "yes"),
+        ("0.600", "no"),
+        ("–", "no"),
+    ]
+    assert "Decisions withdrawn" not in dict(basis.table.rows)
 
 
 def test_input_unlike_the_cohort_has_no_verdict_and_the_page_says_why(tmp_path):
@@ -294,6 +334,7 @@ def test_the_command_reports_on_a_recording_of_the_first_format(tmp_path):
     assert "the run that made the recording" in Page(tmp_path / "page.html").text
 
 
+@pytest.mark.slow
 @needs_data
 def test_the_digits_have_nine_averages_and_a_flat_stretch(tmp_path):
     page, _ = report(DATA / "digit-oddball" / "03.vhdr", tmp_path)

@@ -56,7 +56,8 @@ def write_report(
     finals = [outcome.verdict for outcome in outcomes]
     recorded = stored.warnings() if stored else []
     standing = wording.standing_warnings([*status.warnings, *recorded], finals)
-    said = {*chain(*map(wording.warnings_by_gist, (status, *finals)), map(wording.gist, recorded))}
+    said = {*wording.warnings_by_gist(status), *map(wording.gist, recorded)}
+    said.update(*map(wording.warnings_by_gist, finals))
     ending = stored.ending() if stored else None
     write_page(
         "recording/page.html.jinja",

@@ -1,6 +1,6 @@
 """A verdict's course, what it rests on, and the model behind it."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -28,15 +28,21 @@ def decoder_headline(history: VerdictHistory) -> str:
         return f"Choices: {' '.join(chosen)}{' (? marks one that was not decided)' * doubt}"
     if not history.names or verdict.threshold is not None or history.first_decided:
         return ""
-    times = [0.0, *(point.time for point in history.points)]
-    seconds: dict[str, float] = defaultdict(float)
-    for point, length in zip(history.points, np.diff(times), strict=True):
+    # The history is thinned, so a point stands for all the windows or epochs since the last.
+    totals = [0, *(point.accepted + point.rejected for point in history.points)]
+    counts: Counter[str] = Counter()
+    for point, count in zip(history.points, np.diff(totals), strict=True):
         if point.value is not None and point.probabilities:
             leader = int(np.nanargmax(np.array(point.probabilities, float)))
-            seconds[_class_name(history.names[leader], verdict)] += length
-    ranked = sorted(seconds, key=lambda name: -seconds[name])[:_MOST_CLASSES]
-    shares = ", ".join(f"{name} {seconds[name] / times[-1]:.0%}" for name in ranked)
-    return f"Each label's share of the time: {shares}." if shares else ""
+            counts[_class_name(history.names[leader], verdict)] += int(count)
+    shares = [f"{name} {n / totals[-1]:.0%}" for name, n in counts.most_common(_MOST_CLASSES) if n]
+    opening = f"Each label's share of the {verdict.evidence.unit}"
+    return f"{opening}: {', '.join(shares)}." if shares else ""
+
+
+def _probability(value: float | None) -> str:
+    """Rounding must not turn it into a certainty."""
+    return number(value and min(value, 0.999), ".3f")
 
 
 def _class_name(name: str, verdict: Verdict) -> str:
@@ -50,6 +56,8 @@ def plots(history: VerdictHistory, suffix: str) -> Iterator[Plot]:
         f"Each {verdict.evidence.unit.removesuffix('s')} updates the verdict. The ticks above the "
         "plot mark the evidence: green where it was accepted, and orange where it was rejected."
     )
+    if any(point.value is None and any(point.probabilities) for point in history.points):
+        caption += " The curves are faint while there was no label."
     if history.drawable:
         yield Plot(f"{verdict.method} over time{suffix}", caption, _course(history))
     if verdict.choices:
@@ -57,7 +65,7 @@ def plots(history: VerdictHistory, suffix: str) -> Iterator[Plot]:
             (
                 place,
                 each.label or "–",
-                number(each.probability, ".3f"),
+                _probability(each.probability),
                 "yes" if each.decided else "no",
             )
             for place, each in enumerate(verdict.choices, 1)
@@ -85,6 +93,8 @@ def _course(history: VerdictHistory) -> Figure:
     if len(names) > _MOST_CLASSES:
         names, curves = ["the likeliest candidate"], np.fmax.reduce(curves, keepdims=True)
     for i, heights in enumerate(curves):
+        axes.step(at, heights, where="post", color=drawing.colour(i), lw=0.6, alpha=0.25)
+        heights[np.isnan(np.array(values, float))] = np.nan
         keys += axes.step(at, heights, where="post", color=drawing.colour(i), lw=1.3)
     if not names:
         axes.step(at, np.array(values, float), where="post", color=drawing.COLOURS[0])
@@ -140,7 +150,7 @@ def _basis(history: VerdictHistory) -> ReportTable:
         rows.append(("Decisions withdrawn", str(history.withdrawn)))
     if verdict.probabilities:
         likeliest = sorted(verdict.probabilities.items(), key=lambda pair: -pair[1])[:_MOST_CLASSES]
-        shares = (f"{_class_name(name, verdict)}: {value:.3f}" for name, value in likeliest)
+        shares = (f"{_class_name(name, verdict)}: {_probability(p)}" for name, p in likeliest)
         rows.append(("Probabilities", ", ".join(shares)))
     rows += [(f"Estimate of {name}", number(value)) for name, value in verdict.estimates.items()]
     for member in verdict.members:
