@@ -41,6 +41,7 @@ COHORTS = {
 }
 BANDS = ((1, 4), (4, 8), (8, 13), (13, 30), (30, 45))
 FOLDS = 5
+EARS = {"A1", "A2", "M1", "M2"}
 HEADER = (
     "Cohort",
     "Method",
@@ -95,7 +96,7 @@ def baseline_aucs(
 
 
 def score_cohort(name: str, methods: Sequence[str], data: Path, repeats: int) -> None:
-    """Print a row for each method. Its baseline has the same subjects and all of the channels."""
+    """Print a row for each method. Its baseline has the same subjects and all scalp channels."""
     suitable, settings = COHORTS[name]
     table, baselines = data / name / "cohort.csv", {}
     for method in (method for method in suitable if method in methods):
@@ -126,7 +127,8 @@ def _shared_eeg(cases: Sequence[Case]) -> list[str]:
     for case in cases:
         with closing(case.open()) as source:
             names.append({c.name for c in source.info.channels if c.kind == "eeg"})
-    return sorted(set.intersection(*names))
+    # The methods leave out the ears too, as they are not on the scalp.
+    return sorted(n for n in set.intersection(*names) if not set(n.split("-")) <= EARS)
 
 
 def _adjusted(evaluation: Evaluation) -> str:

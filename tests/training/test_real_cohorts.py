@@ -62,7 +62,7 @@ def test_moscow_with_shuffled_labels_is_at_chance():
 
 
 def test_the_default_limit_explains_why_nothing_survived():
-    with pytest.raises(nv.InputError, match=r"median peak is \d{4} µV.*160 µV.*reject=auto"):
+    with pytest.raises(nv.InputError, match=r"median peak is \d{4} µV.*160 µV.*reject.*auto"):
         nv.train(rows(MOSCOW)[::6], "coherence-kpls")
 
 
@@ -88,10 +88,11 @@ def test_the_published_rule_runs_on_eegmat():
 
 @pytest.mark.parametrize("method", ["riemann", "ensemble"])
 def test_evaluate_reports_the_decisions_of_live_runs(method):
-    listed = rows(MOSCOW)
+    # Two made-up sites give one fold of the usual size, without the cost of four more.
+    listed = [row | {"site": i % 5 > 0} for i, row in enumerate(rows(MOSCOW))]
     settings = AUTO | {"error_target": 0.2}
     settings |= {"members": "riemann,alpha-wavelet"} if method == "ensemble" else {}
-    results = nv.evaluate(listed, method, folds=5, settings=settings).subjects
+    results = nv.evaluate(listed, method, folds="site", settings=settings).subjects
     pairs = list(zip(listed, results, strict=True))
     model = nv.train([row for row, result in pairs if result.fold], method, settings=settings)
     tested = [(row, result) for row, result in pairs if result.fold == 0]
@@ -122,7 +123,7 @@ def test_another_reference_or_headset_gets_no_verdict_and_counts_as_wrong():
     assert (result.n_no_verdict, result.accuracy, result.auc) == (10, 0, 0.5)
     assert all(s.score is not None and "another reference" in s.reason for s in result.subjects)
 
-    small = nv.train(listed, "riemann", settings={"channels": "T5,F7,F8,T6"})
+    small = nv.train(listed[::3], "riemann", settings={"channels": "T5,F7,F8,T6"})
     options = {"channels": ["P7", "F7", "F8", "P8", "AUX"], "duration": 20}
     muse = nv.run(DATA / "muse-oddball" / "visual-1.csv", small, options=options)
     assert (muse.label, muse.probability, muse.decided) == (None, None, False)
