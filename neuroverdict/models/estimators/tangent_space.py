@@ -128,9 +128,9 @@ def _blocks(rows: Array, kept: Mask | None = None) -> Iterator[Array]:
 def tangent_vectors(matrices: Array, whiteners: Array) -> Array:
     """pyriemann's tangent map, with the reference already inverted and all bands in one batch."""
     logs = logarithms(whiteners @ matrices @ whiteners.swapaxes(-1, -2))
-    rows, columns = np.triu_indices(logs.shape[-1])
-    weighted: Array = logs[..., rows, columns] * np.where(rows == columns, 1, 2**0.5)
-    return weighted.reshape(len(matrices), -1)
+    n = logs.shape[-1]
+    logs *= np.where(np.eye(n), 1, 2**0.5)
+    return logs.reshape(-1, n * n).take(triangle(n).packed, axis=1).reshape(len(matrices), -1)
 
 
 def weight_matrices(arrays: Mapping[str, Array]) -> Array:
