@@ -21,7 +21,7 @@ _LOOP_SECONDS = 60
 
 
 class Contender:
-    """`loop` is the name of a peer's loop, or one of our models.
+    """`loop` is `bare`, one of our models, or a peer's copy of one, which polls after `pause`.
 
     The process runs only during `stream`, so that one which spins takes no time from the others.
     With `markers`, every push has a marker, and so completes an epoch. `dead` names a channel that
@@ -36,6 +36,7 @@ class Contender:
         topic: str = "verdict",
         markers: bool = False,
         dead: str | None = None,
+        pause: float = 0.001,
     ) -> None:
         self._loop, self._topic = loop, topic
         self._rows = np.ascontiguousarray(noise(_LOOP_SECONDS * SFREQ).T * 1e6, np.float32)
@@ -45,14 +46,15 @@ class Contender:
         name, endpoint = f"bench-{secrets.token_hex(4)}", free_endpoint()
         self._outlet, self._markers = eeg_outlet(name, NAMES, SFREQ), None
         self._sent, self._first_stamp = 0, pylsl.local_clock()
-        command = ["scripts.bench.peers", loop, name, endpoint, hop, self._first_stamp]
-        if isinstance(loop, Path):
+        command = ["scripts.bench.peers", loop, name, endpoint, hop, self._first_stamp, pause]
+        self._ours = str(loop).endswith(".nvm")
+        if self._ours:
             command = ["neuroverdict", "run", f"lsl:{name}", "--model", loop]
             command += ["--publish", endpoint, "--timeout", 600]
         if markers:
             info = pylsl.StreamInfo(f"{name}-cues", "Markers", 1, 0, "string", f"{name}-cues")
             self._markers = pylsl.StreamOutlet(info)
-            command += ["--markers", f"lsl:{name}-cues"]
+            command += ["--markers", f"lsl:{name}-cues"] * self._ours
         self._socket = stack.enter_context(zmq.Context.instance().socket(zmq.SUB))
         self._socket.subscribe(topic)
         self._socket.connect(endpoint)
@@ -112,9 +114,9 @@ class Contender:
         return sum(self.process.cpu_times()[:2])
 
     def check(self) -> None:
-        """Ours must give the result that the same samples give offline, and mne-lsl their power."""
+        """Ours must give the result that the same samples give offline."""
         last = self._last
-        if isinstance(self._loop, Path):
+        if self._ours:
             data = self._rows.take(np.arange(self._sent), axis=0, mode="wrap").T.astype(float)
             found: list = []
             nv.run(as_raw(data * 1e-6, markers=self._marked), self._loop, on_message=found.append)
@@ -131,6 +133,3 @@ class Contender:
             require_agreement(f"{self._loop.stem} offline", *map(np.array, pair), 1e-6)
             if self._dead and self._dead not in last["evidence"]["interpolated"]:
                 raise SystemExit(f"The dead channel {self._dead} was not rebuilt.")
-        elif self._loop != "bare":
-            density = self._rows.var() / (SFREQ / 2)
-            require_agreement("the noise's density", np.array(last["score"]), density, 0.25)
