@@ -50,7 +50,8 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
     If the caller is outside this package, errors name keywords in place of command-line flags.
     """
     signature = inspect.signature(function)
-    options = _option_names(signature)
+    options_class = _options_class(signature)
+    options = [field.name for field in dataclasses.fields(options_class)] if options_class else []
 
     @functools.wraps(function)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
@@ -64,7 +65,10 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
         for name, value in bound.arguments.items():
             annotation = signature.parameters[name].annotation
             if name == "options" and isinstance(value, Mapping):
-                value = bound.arguments[name] = _from_mapping(annotation, value)
+                if unknown := [key for key in value if key not in options]:
+                    known = ", ".join(options)
+                    raise InputError(f"There is no option {unknown[0]!r}. The options are {known}.")
+                value = bound.arguments[name] = options_class(**value)
             elif getattr(value, "ndim", None) == 1 and _takes_list(annotation):
                 value = bound.arguments[name] = value.tolist()
             _check(name, value, annotation)
@@ -101,11 +105,11 @@ def _texts(values: Iterable[object], depth: int = 3) -> Iterator[str]:
             yield from _texts([*fields, *fields.values()], depth - 1)
 
 
-def _option_names(signature: inspect.Signature) -> list[str]:
-    """The fields of the dataclass that the parameter `options` takes, if there is one."""
+def _options_class(signature: inspect.Signature) -> Any:
+    """The dataclass that the parameter `options` takes, or None."""
     parameter = signature.parameters.get("options")
-    kinds = filter(dataclasses.is_dataclass, _alternatives(parameter and parameter.annotation))
-    return [field.name for kind in kinds for field in dataclasses.fields(kind)]
+    kinds = _alternatives(parameter and parameter.annotation)
+    return next(filter(dataclasses.is_dataclass, kinds), None)
 
 
 def _takes_list(annotation: Any) -> bool:
@@ -116,14 +120,6 @@ def _takes_list(annotation: Any) -> bool:
 
 def _alternatives(annotation: Any) -> tuple[Any, ...]:
     return get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
-
-
-def _from_mapping(annotation: Any, given: Mapping[str, object]) -> object:
-    kind: Any = next(filter(dataclasses.is_dataclass, _alternatives(annotation)))
-    names = [field.name for field in dataclasses.fields(kind)]
-    if unknown := [key for key in given if key not in names]:
-        raise InputError(f"There is no option {unknown[0]!r}. The options are {', '.join(names)}.")
-    return kind(**given)
 
 
 def _checked_options(options: Any) -> Any:

@@ -8,6 +8,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import NoReturn, TextIO
 
 from neuroverdict.base.errors import COMMAND, InputError
@@ -31,25 +32,44 @@ def wrap(line: str, width: int) -> str:
     return "\n".join(lines)
 
 
-def _print(text: str, stream: TextIO) -> None:
+def _fitted(text: str, stream: TextIO) -> str:
+    """The text with its control characters spelled out and, for a terminal, wrapped."""
     lines = [printable(line) for line in text.split("\n")]
     with suppress(OSError, ValueError):
         # Only a terminal has a size. Its last column stays free, or some would add an empty line.
         if columns := os.get_terminal_size(stream.fileno()).columns:
             lines = [wrap(line, columns - 1) for line in lines]
-    print("\n".join(lines), file=stream, flush=True)
+    return "\n".join(lines) + "\n"
 
 
-def _submit(write: Callable[[], None], size: int) -> None:
+def _write(data: str | bytes, is_result: bool) -> None:
+    """A result that cannot be written ends the command, and a note that cannot does not."""
+    stream = sys.stdout if is_result else sys.stderr
+    try:
+        if isinstance(data, str):
+            stream.write(data)
+        else:
+            stream.buffer.write(data)
+        stream.flush()
+    except OSError as error:
+        # Nothing more may be flushed into a dead pipe, not even as the interpreter exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        if is_result and error.errno == errno.ENOSPC:
+            raise InputError("The disk that takes the output is full. Free some space.") from None
+        if is_result:
+            sys.exit(130)  # The reader has left, as `head` does.
+
+
+def _submit(data: str | bytes, is_result: bool = True) -> None:
     if _printer:
-        _printer.put(write, size)
+        _printer.put(partial(_write, data, is_result), len(data))
     else:
-        write()
+        _write(data, is_result)
 
 
 @contextmanager
 def in_background(stop: threading.Event, live: bool = True) -> Iterator[None]:
-    """Let `say`, `say_json` and `note` return at once, even if nobody reads. See `Printer`."""
+    """Let this module's printing return at once, even if nobody reads. See `Printer`."""
     global _printer
     before, printer = _printer, Printer(stop, live)
     _printer = printer
@@ -62,48 +82,14 @@ def in_background(stop: threading.Event, live: bool = True) -> Iterator[None]:
         printer.close()
 
 
-def _abandon(stream: TextIO) -> None:
-    """Nothing more may be flushed into a dead pipe, not even as the interpreter exits."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-
-
-def _reader_left() -> NoReturn:
-    """Exit quietly, as after `| head`."""
-    _abandon(sys.stdout)
-    sys.exit(130)
-
-
-@contextmanager
-def _writing() -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        if error.errno != errno.ENOSPC:
-            _reader_left()
-        _abandon(sys.stdout)
-        raise InputError("The disk that takes the output is full. Free some space.") from None
-
-
 def say(text: str) -> None:
     """Print a result, with any control characters spelled out."""
-
-    def write() -> None:
-        with _writing():
-            _print(text, sys.stdout)
-
-    _submit(write, len(text))
+    _submit(_fitted(text, sys.stdout))
 
 
 def note(text: str) -> None:
     """Print to standard error, so that a redirected result stays clean."""
-
-    def write() -> None:
-        try:
-            _print(text, sys.stderr)
-        except OSError:
-            _abandon(sys.stderr)
-
-    _submit(write, len(text))
+    _submit(_fitted(text, sys.stderr), is_result=False)
 
 
 def warn(text: str) -> None:
@@ -121,14 +107,7 @@ def say_json(value: object) -> None:
     """Write one line of UTF-8 JSON, with null for NaN and nested lists for arrays."""
     import msgspec
 
-    line = msgspec.json.encode(value, enc_hook=lambda array: array.tolist())
-
-    def write() -> None:
-        with _writing():
-            sys.stdout.buffer.write(line + b"\n")
-            sys.stdout.buffer.flush()
-
-    _submit(write, len(line))
+    _submit(msgspec.json.encode(value, enc_hook=lambda array: array.tolist()) + b"\n")
 
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -143,10 +122,10 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     for row in rows:
         table.add_row(*(printable(str(cell)) for cell in row))
     width = None if sys.stdout.isatty() else 10_000
-    console = Console(markup=False, emoji=False, highlight=False, width=width)
-    console.on_broken_pipe = _reader_left  # type: ignore[method-assign]
-    with _writing():
+    console = Console(markup=False, emoji=False, highlight=False, width=width, color_system=None)
+    with console.capture() as drawn:
         console.print(table)
+    _submit(drawn.get())
 
 
 @contextmanager

@@ -34,6 +34,8 @@ def run_in_terminal(
 
     With `only_record` it does not, and its one result is a line that sums up the recording.
     """
+    if monitor:
+        check_monitor(arguments["publish"])
     if not (as_json or only_record or any(arguments.get(key) for key in _WORK)):
         arguments["features"] = PREVIEW
     stop, path = threading.Event(), arguments.get("record")

@@ -142,7 +142,7 @@ def _source_options(
         list[str] | None,
         Option(
             metavar="KEY=VALUE",
-            help="A parameter of the source, such as serial_port=COM3, or onset=COLUMN for --events.",
+            help="A parameter of the source, such as serial_port=COM3 or onset=COLUMN.",
         ),
     ] = None,
     local: Local = False,

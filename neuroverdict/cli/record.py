@@ -18,8 +18,6 @@ from neuroverdict.cli.options import (
 if TYPE_CHECKING:
     from neuroverdict.acquisition.source import SourceOptions
 
-_ANY_PORT = "tcp://127.0.0.1:*"
-
 
 @source_options
 def command(
@@ -31,17 +29,15 @@ def command(
     monitor: Monitor = False,
 ) -> None:
     """Record samples, markers and gaps to XDF, until the source ends or Ctrl-C."""
-    from neuroverdict.cli.live import check_monitor, run_in_terminal
+    from neuroverdict.cli.live import run_in_terminal
 
-    if monitor:
-        check_monitor(_ANY_PORT)
     run_in_terminal(
         source,
         as_json=False,
         monitor=monitor,
         only_record=True,
         options=replace(options, speed=parse_speed(speed)),
-        publish=_ANY_PORT if monitor else None,
+        publish="tcp://127.0.0.1:*" if monitor else None,
         record=out,
         overwrite=overwrite,
     )

@@ -87,11 +87,9 @@ def command(
 ) -> None:
     """Stream a source, and publish the verdict as it sharpens."""
     options = replace(options, speed=parse_speed(speed), same_setup=same_setup)
-    from neuroverdict.cli.live import check_monitor, run_in_terminal
+    from neuroverdict.cli.live import run_in_terminal
     from neuroverdict.models.model import load_model
 
-    if monitor:
-        check_monitor(publish)
     run_in_terminal(
         source,
         as_json=as_json,
