@@ -14,8 +14,7 @@ from msgspec import Struct
 
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.tables.text import parse_number
-from neuroverdict.acquisition.xdf.bids_folder import read_rows, write_rows
-from neuroverdict.acquisition.xdf.export_bids import _as_cell as as_cell
+from neuroverdict.acquisition.xdf.bids_folder import as_cell, read_rows, write_rows
 from neuroverdict.acquisition.xdf.export_bids import bids_path, export_bids
 from neuroverdict.api.recordings import report_recording
 from neuroverdict.base.errors import InputError
