@@ -12,6 +12,7 @@ from pathlib import Path
 
 import neuroverdict as nv
 from neuroverdict.acquisition.simulator import simulate_cohort
+from neuroverdict.training.cohorts.cohort import read_cohort
 
 SETTINGS = {
     "riemann": {},
@@ -56,6 +57,18 @@ def _decoders(folder: Path, recording: Path, options: nv.SourceOptions) -> dict[
     return expected
 
 
+def _adapted(folder: Path, recording: Path, scratch: Path) -> dict[str, object]:
+    """The pinned riemann model, adapted with controls alone and with both classes."""
+    cases = read_cohort(simulate_cohort("erp-mkl", scratch, subjects=20, seed=1, seconds=30)).cases
+    both = [{"subject": c.subject, "label": c.label, "path": c.entries[0].source} for c in cases]
+    controls, expected = [row for row in both if row["label"] == "control"], {}
+    for name, rows in (("adapted-controls", controls), ("adapted-both", both)):
+        model = nv.adapt(folder / "riemann.nvm", rows)
+        model.save(folder / f"{name}.nvm")
+        expected[name] = _pinned(model, nv.run(recording, model))
+    return expected
+
+
 def main(folder: Path) -> None:
     folder.mkdir(parents=True)
     params = {"paradigm": "auditory-oddball", "method": "erp-mkl", "seconds": "20"}
@@ -80,6 +93,7 @@ def main(folder: Path) -> None:
             model.save(folder / f"{method}.nvm")
             verdict = nv.run(recording, model, covariates=COVARIATES.get(method))
             expected[method] = _pinned(model, verdict, COVARIATES.get(method))
+        expected |= _adapted(folder, recording, Path(scratch) / "local")
         expected |= _decoders(folder, recording, options)
     (folder / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")
 

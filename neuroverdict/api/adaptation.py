@@ -113,14 +113,14 @@ def adapt(
     side, home = classes.index(control), description_of(model)
     ensemble = replace(ensemble, base_models=base_models)
     validation = {name: value for name, value in home.validation.items() if name != "local_auc"}
-    # Whether the model decides is settled anew.
-    warnings = [text for text in home.warnings if not text.startswith(NEVER_DECIDES)]
-    others = int(np.sum(dataset.y != side))
+    warnings, others = list(home.warnings), int(np.sum(dataset.y != side))
     pairs = zip(cases, digests, strict=True)
     seen = [case.subject for case, own in pairs if any(was_trained_on(model, d) for d in own)]
     if others >= _FEWEST and not seen:
         fit = recalibrate(ensemble, dataset, side)
         ensemble, validation["local_auc"] = fit.ensemble, auc(dataset.y, fit.scores)
+        # Whether the model decides has been settled anew.
+        warnings = [text for text in warnings if not text.startswith(NEVER_DECIDES)]
         warnings += confound_warnings(dataset.confounds, dataset.y, classes)
         warnings += [f"{NEVER_DECIDES} {fit.advice}"] if fit.advice else []
     else:

@@ -16,8 +16,8 @@ from neuroverdict.training.features.checkpoints import Checkpoints, scores_at_ch
 from neuroverdict.training.fitting import EnsembleFit, calibrate_ensemble, rows_at, with_checks
 from neuroverdict.training.study import Dataset
 
-_UNSEEN_CLASS = 1.5
-"""The other class lies further from the controls than they do, so the limit widens by this."""
+_UNSEEN_CLASS = 2.0
+"""The other class lies further from the controls than they do, so squared limits widen by this."""
 
 
 def for_any_amplitude(base_model: BaseModel) -> BaseModel:
@@ -83,12 +83,12 @@ def _shifted(base_model: BaseModel, index: int, controls: Dataset, side: int) ->
     ]
     offsets: Array = calibration.mean_scores(side) - np.mean(scores, axis=0)
     method, gain, shift = unwrapped(base_model.method)
+    rest = (offsets[-1] - offsets)[:, None]
+    means = None if calibration.means is None else calibration.means + rest
     return replace(
         base_model,
         method=Adapted(method, gain, shift + float(offsets[-1])),
-        calibration=replace(
-            calibration, scores=calibration.scores + (offsets[-1] - offsets)[:, None]
-        ),
+        calibration=replace(calibration, scores=calibration.scores + rest, means=means),
         threshold=None,
     )
 
@@ -99,12 +99,9 @@ def _widened(local: BaseModel, home: BaseModel) -> BaseModel:
     assert check
     assert known
     spread = np.c_[known.spread[:, :N_TRAITS], thinned(known.spread[:, N_TRAITS:])]
+    limit = np.maximum(check.limit, known.limit) * math.sqrt(_UNSEEN_CLASS)
     return replace(
         local,
-        distribution=replace(
-            check,
-            spread=np.maximum(check.spread, spread),
-            limit=np.maximum(check.limit, known.limit) * _UNSEEN_CLASS,
-        ),
+        distribution=replace(check, spread=np.maximum(check.spread, spread), limit=limit),
         distance=distance and replace(distance, limits=distance.limits * _UNSEEN_CLASS),
     )

@@ -11,7 +11,6 @@ import numpy as np
 from scipy import signal
 
 import neuroverdict as nv
-from neuroverdict.api.adaptation import adapt
 from neuroverdict.base.stream import Array, Chunk
 from neuroverdict.models.decision.distance import DistanceCheck
 from neuroverdict.training.cohorts.cohort import read_cohort
@@ -67,7 +66,7 @@ def across() -> None:
         shares = []
         for seed in SEEDS:
             order = [recorded[i] for i in np.random.default_rng(seed).permutation(len(rows))]
-            shares.append(as_patients(order[10:], adapt(model, order[:10])) / len(order[10:]))
+            shares.append(as_patients(order[10:], nv.adapt(model, order[:10])) / len(order[10:]))
         means = (f"{share:.0%}" for share in np.mean(shares, axis=0))
         print("    the others, as recorded, after adapt on ten", *means, flush=True)
 
@@ -78,14 +77,14 @@ def amplifier() -> None:
     gains = np.random.default_rng(0).lognormal(0, 0.15, (16, 1)) / 35
     low_pass = signal.butter(1, 25, fs=128, output="sos")
     home, away = people("moscow"), people("moscow", lambda x: signal.sosfilt(low_pass, x) * gains)
-    for method in ("riemann", "coherence-kpls"):
+    for method, settings in (("riemann", {}), ("coherence-kpls", {"reject": "auto"})):
         totals = np.zeros((2, 2, 3))
         for seed in SEEDS:
             order = np.random.default_rng(seed).permutation(len(home))
             well = [i for i in order if home[i]["label"] == "control"]
             ill = [i for i in order if i not in well]
-            model = nv.train([home[i] for i in well[:13] + ill[:19]], method)
-            adapted = adapt(model, [away[i] for i in well[13:23]])
+            model = nv.train([home[i] for i in well[:13] + ill[:19]], method, settings=settings)
+            adapted = nv.adapt(model, [away[i] for i in well[13:23]])
             for side, tested in enumerate((well[23:], ill[19:])):
                 for row, (rows, used) in enumerate(((home, model), (away, adapted))):
                     totals[row, side] += as_patients([rows[i] for i in tested], used) / len(tested)

@@ -10,7 +10,6 @@ import pytest
 
 import neuroverdict as nv
 from neuroverdict.acquisition.live.serve_lsl import LslServer
-from neuroverdict.api.adaptation import adapt
 from neuroverdict.models.decision.distance import DistanceCheck
 from neuroverdict.models.setups import Setup, usual_setups
 from tests import cohorts
@@ -128,7 +127,7 @@ def test_the_amplitude_warning_does_not_offer_rescaling_as_a_cure():
 
 @pytest.mark.parametrize("scale", [1 / 35, 35])
 def test_ten_controls_recentre_a_model_at_any_scale_and_it_never_decides(scale, tmp_path):
-    adapt(trained(), cohort(10, 0, True, scale), options=OPTIONS).save(tmp_path / "local.nvm")
+    nv.adapt(trained(), cohort(10, 0, True, scale), options=OPTIONS).save(tmp_path / "local.nvm")
     local = nv.load_model(tmp_path / "local.nvm")
     result = nv.predict(cohort(5, 5, True, scale, 100), local, options=OPTIONS)
     assert (result.accuracy, result.stopped_share, local.threshold) == (1, 0, None)
@@ -139,20 +138,20 @@ def test_ten_controls_recentre_a_model_at_any_scale_and_it_never_decides(scale, 
 
 def test_with_both_classes_it_decides_only_if_the_local_people_pass_the_usual_test():
     rows = cohort(15, 15, True, 35)
-    local = adapt(trained(), rows, options=OPTIONS)
+    local = nv.adapt(trained(), rows, options=OPTIONS)
     assert local.validation["local_auc"] == 1
     result = nv.predict(cohort(5, 5, True, 35, 100), local, options=OPTIONS)
     assert (result.decided_share >= 0.8, result.decided_accuracy) == (True, 1)
-    too_few = adapt(local, rows[5:25], options=OPTIONS)
+    too_few = nv.adapt(local, rows[5:25], options=OPTIONS)
     assert too_few.threshold is None
     assert any("needs at least 22" in text for text in too_few.warnings)
     no_effect = [row | {"label": ("control", "patient")[i % 2]} for i, row in enumerate(rows)]
-    guessing = adapt(trained(), no_effect, options=OPTIONS)
+    guessing = nv.adapt(trained(), no_effect, options=OPTIONS)
     assert (guessing.threshold, guessing.validation["local_auc"] < 0.75) == (None, True)
 
 
 def test_a_models_own_training_recordings_cannot_test_it_again():
-    local = adapt(trained(), cohort(15, 15), options=OPTIONS)
+    local = nv.adapt(trained(), cohort(15, 15), options=OPTIONS)
     assert (local.threshold, "local_auc" in local.validation) == (None, False)
     assert any("was trained on the recordings" in text for text in local.warnings)
 
@@ -177,7 +176,7 @@ def test_a_models_own_training_recordings_cannot_test_it_again():
 )
 def test_what_cannot_be_adapted_is_refused_with_its_cause(model, change, cause):
     with pytest.raises(nv.InputError, match=cause):
-        adapt(model or trained(), change(cohort(10, 0, True)), options=OPTIONS)
+        nv.adapt(model or trained(), change(cohort(10, 0, True)), options=OPTIONS)
 
 
 @pytest.mark.slow
@@ -188,7 +187,7 @@ def test_every_method_is_adapted_alike_at_any_scale(method, tmp_path):
     for scale in (1, 8):
         rows = [row | {"path": scaled(row["path"], scale)} for row in table]
         path = tmp_path / f"{scale}.nvm"
-        adapt(cohorts.model(method), rows).save(path)
+        nv.adapt(cohorts.model(method), rows).save(path)
         found.append(nv.predict(rows[:2], path).subjects)
     for usual, larger in zip(*found, strict=True):
         assert (larger.accepted, larger.decided) == (usual.accepted, False)
@@ -226,4 +225,4 @@ def test_the_moscow_model_decides_on_no_real_adult_of_another_lab_until_adapted(
     assert any("18 of 18 subjects were recorded with another set-up" in w for w in before.warnings)
     assert "controls only" in cli("adapt", model, table, "--out", local, "--jobs", 1).stderr
     assert json.loads(cli("inspect", local, "--json").stdout)["threshold"] is None
-    assert nv.predict(rows[10:], adapt(model, rows[:10])).specificity >= 0.75
+    assert nv.predict(rows[10:], nv.adapt(model, rows[:10])).specificity >= 0.75

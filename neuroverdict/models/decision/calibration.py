@@ -13,7 +13,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 import scipy
@@ -33,28 +33,21 @@ class Calibration:
     """(n_levels, n_knots), rising along each row."""
     log_odds: Array
     """At each of `scores`."""
+    means: Array | None = None
+    """(n_levels, 2): each class's mean score. Formats 1 and 2 did not store it."""
 
     def log_odds_at(self, score: float, count: int) -> float:
         """Between levels, interpolated over log(count). Beyond the last, no more is claimed."""
-        levels, scores, log_odds = self._lists
-        upper = min(bisect_left(levels, count), len(levels) - 1)
-        high = _interpolate(score, scores[upper], log_odds[upper])
-        if upper == 0 or count >= levels[upper]:
-            return high
-        low = _interpolate(score, scores[upper - 1], log_odds[upper - 1])
-        below, above = levels[upper - 1 : upper + 1]
-        return low + (high - low) * math.log(count / below) / math.log(above / below)
-
-    @cached_property
-    def _lists(self) -> tuple[list[int], list[list[float]], list[list[float]]]:
-        """A live run looks up one score at a time, for which NumPy is slow."""
-        return self.levels.tolist(), self.scores.tolist(), self.log_odds.tolist()
+        upper = min(bisect_left(self.levels, count), len(self.levels) - 1)
+        near = range(max(upper - 1, 0), upper + 1)
+        curves = [np.interp(score, self.scores[i], self.log_odds[i]) for i in near]
+        return float(np.interp(math.log(max(count, 1)), np.log(self.levels[near]), curves))
 
     def mean_scores(self, side: int) -> Array:
-        """At each level, about the mean score of the cohort's class 0 or 1.
-
-        The knots are the cohort's standardised scores, which are taken to be normal.
-        """
+        """At each level, the mean score of the cohort's class 0 or 1."""
+        if self.means is not None:
+            return self.means[:, side]
+        # The knots are the cohort's standardised scores, which are taken to be normal.
         weights = np.exp(-(_KNOTS**2) / 2) / (1 + np.exp((1 - 2 * side) * self.log_odds))
         means: Array = np.average(self.scores, axis=1, weights=weights)
         return means
@@ -64,18 +57,11 @@ class Calibration:
         return 1 / (1 + math.exp(-self.log_odds_at(score, count)))
 
 
-def _interpolate(x: float, xs: list[float], ys: list[float]) -> float:
-    """As `np.interp` does."""
-    if x <= xs[0] or x >= xs[-1]:
-        return ys[0] if x <= xs[0] else ys[-1]
-    at = max(bisect_left(xs, x), 1)
-    return ys[at - 1] + (ys[at] - ys[at - 1]) / (xs[at] - xs[at - 1]) * float(x - xs[at - 1])
-
-
 def fit_calibration(levels: Ints, scores: Sequence[Array], y: Sequence[Ints]) -> Calibration:
     """From the out-of-fold scores at each level, and the class (0 or 1) behind each score."""
     knots, log_odds = map(np.array, zip(*map(_fit_level, scores, y), strict=True))
-    return Calibration(levels, knots, log_odds)
+    means = [np.bincount(own, s) / np.bincount(own) for s, own in zip(scores, y, strict=True)]
+    return Calibration(levels, knots, log_odds, np.array(means))
 
 
 @cache

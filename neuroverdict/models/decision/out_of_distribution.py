@@ -133,8 +133,6 @@ def fit_session_check(traits: Array) -> DistributionCheck:
 def _distance(features: Array, mean: Array, spread: Array) -> Array:
     """The root mean square of the z-scores that can be had."""
     z = (features - mean) / spread
-    if z.ndim == 1 and math.isfinite(total := z @ z) and math.isfinite(spread.max()):
-        return np.asarray(math.sqrt(total / len(z)))
     known = np.isfinite(z) & np.isfinite(spread)
     squares = np.where(known, z * z, 0).sum(axis=-1)
     distance: Array = np.sqrt(squares / np.maximum(known.sum(axis=-1), 1))
