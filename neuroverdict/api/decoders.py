@@ -146,7 +146,9 @@ def _settle(
 
 
 def _listed(recordings: Any) -> list[Any]:
-    sources = list_sources(list(recordings) if isinstance(recordings, Iterator) else recordings)
+    # MNE's Epochs are an iterator too, and are one recording.
+    several = isinstance(recordings, Iterator) and not hasattr(recordings, "get_data")
+    sources = list_sources(list(recordings) if several else recordings)
     if not sources or any(source_kind(source) in LIVE for source in sources):
         raise InputError(
             "A decoder is trained on recordings. Make one with `neuroverdict record`, and give "

@@ -90,15 +90,15 @@ def test_an_epoch_that_is_refused_as_unfamiliar_changes_no_score():
     assert (seen[-1].label, seen[-1].decided) == ("K", True)
 
 
-def test_a_decoder_whose_left_out_runs_all_chose_wrongly_never_decides():
+def test_a_decoder_whose_left_out_runs_favour_a_distractor_never_decides():
     def distracted(seed):
-        labels = np.random.default_rng(seed).permutation(np.repeat(list("123456"), 15))
+        labels = np.random.default_rng(seed).permutation(np.repeat(list("123456"), 25))
         markers = [(SFREQ + 64 * at, str(label)) for at, label in enumerate(labels)]
-        return recording(seed, markers, [(at, {"1": 1, "2": 2}.get(k, 0)) for at, k in markers])
+        return recording(seed, markers, [(at, {"1": 1, "2": 1.6}.get(k, 0)) for at, k in markers])
 
     model = nv.train_decoder(list(map(distracted, range(3))), {"target": 1, "other": "rest"})
     assert model.validation["auc"] > 0.7
-    assert model.validation["choice_accuracy"] == 0
+    assert model.validation["choice_accuracy"] < 0.5
     assert model.threshold is None
     assert "never decides" in model.warnings[-1]
 

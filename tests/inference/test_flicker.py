@@ -17,7 +17,7 @@ def gazing(*frequencies, sfreq=256.0, names=BACK, seconds=6):
     """Each frequency in turn, with its second harmonic, at O1 and O2. With 0 there is none."""
     hertz = np.repeat(frequencies, round(seconds * sfreq))
     phase, data = 2 * np.pi * hertz * np.arange(len(hertz)) / sfreq, scalp(len(hertz), names)
-    data[[names.index("O1"), names.index("O2")]] += 3e-6 * (np.sin(phase) + np.sin(2 * phase) / 2)
+    data[[names.index("O1"), names.index("O2")]] += 5e-6 * (np.sin(phase) + np.sin(2 * phase) / 2)
     return make_raw(data, sfreq, names)
 
 

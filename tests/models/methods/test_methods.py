@@ -20,6 +20,7 @@ from neuroverdict.models.methods.riemann.method import Riemann
 from neuroverdict.models.methods.spectral_logistic.features import spectral_measures
 from neuroverdict.models.model import ensemble_of
 from neuroverdict.models.recipe import parse_recipe
+from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.training.cohorts.cohort import read_cohort
 from neuroverdict.training.features.checkpoints import extract_checkpoints
 from neuroverdict.training.parallel import Workers
@@ -35,7 +36,7 @@ def settled(name, info, **settings):
 
 def features(method, info, events, wanted=None):
     wanted = np.arange(method.n_features) if wanted is None else wanted
-    evidence = Evidence(method, info, wanted, {"age": 30, "sex": 0})
+    evidence = Evidence(method, FrontEnd(info), wanted, {"age": 30, "sex": 0})
     for segment in cut_all(evidence.segmenter, events):
         evidence.take(segment)
     return evidence.features()
@@ -53,6 +54,7 @@ def band_limited(sfreq, seconds=41):
 @pytest.mark.parametrize(
     "name", ["coherence-kpls", "riemann", "alpha-wavelet", "spectral-logistic"]
 )
+@pytest.mark.slow
 def test_spectral_features_agree_within_two_percent_across_rates(name):
     method = settled(name, make_info(204.8), channels="all")
     found = [
@@ -159,11 +161,12 @@ def test_spectral_measures_match_closed_forms(step):
     np.testing.assert_allclose(pure, [100 * step, 0, 0, 0, 1, 0, 0, 0], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_magnes_cohort_goes_from_678_hz_to_a_verdict(tmp_path):
     table = simulate_cohort("spectral-logistic", tmp_path, subjects=12, effect=2, seconds=22)
     trained = nv.train(table, "spectral-logistic", settings={"selection": "off"})
     assert (len(trained.channels), len(trained.selected)) == (148, 42)
-    with pytest.raises(nv.InputError, match="--covariate age=VALUE"):
+    with pytest.raises(nv.InputError, match='covariates=."age"'):
         nv.run("sim:magnes", trained)
     for effect, label in (("0", "control"), ("3", "patient")):
         params = {"method": "spectral-logistic", "effect": effect, "seconds": "22"}
@@ -224,6 +227,7 @@ def test_erp_mkl_groups_its_kernels(grouping, groups):
     assert summary["candidates"] == 726
 
 
+@pytest.mark.slow
 def test_erp_mkl_finds_the_planted_peak_and_falls_back_when_boruta_keeps_nothing():
     trained = nv.train(cohort("erp-mkl", 24), "erp-mkl", settings={"forests": 30, "c": 1})
     assert trained.validation["auc"] > 0.8
@@ -246,6 +250,7 @@ def test_stockwell_knn_fits_its_folds_together_as_it_does_one_by_one():
     assert len({len(fitted.summary["search"]["neighbours"]["values"]) for fitted in fits}) == 2
 
 
+@pytest.mark.slow
 def test_stockwell_knn_finds_the_planted_electrode_time_and_band(tmp_path):
     table = simulate_cohort("stockwell-knn", tmp_path, subjects=16, effect=1.5)
     settings = {"counts": "8,all", "severity": "severity"}
