@@ -1,4 +1,4 @@
-"""What the stored models make of their simulated recording, clean and with faulty electrodes.
+"""What the stored models make of a simulated recording, clean and with faulty electrodes.
 
 python -m scripts.pin_faults OUT.json wrote tests/formats/faults.json with release a8f5630.
 """
@@ -8,6 +8,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -32,10 +33,17 @@ class Replay:
         pass
 
 
+@cache
+def _recording() -> tuple[StreamInfo, list]:
+    """It has more channels than the models use, from which theirs can be rebuilt."""
+    params = {"paradigm": "auditory-oddball", "method": "erp-mkl", "seconds": "30"}
+    with closing(open_source("sim:qsi", nv.SourceOptions(params=params, sfreq=128))) as source:
+        return source.info, list(source.events())
+
+
 def spoilt(fault: str, used: tuple[str, ...]) -> Replay:
     """The recording, with a fault in the first `used` channel during its second quarter."""
-    with closing(open_source(FOLDER / "recording.xdf")) as source:
-        info, events = source.info, list(source.events())
+    info, events = _recording()
     data = np.hstack([event.data for event in events if isinstance(event, Chunk)])
     row, part = info.names.index(used[0]), np.s_[data.shape[1] // 4 : data.shape[1] // 2]
     unused = [r for r, c in enumerate(info.channels) if c.kind == "eeg" and c.name not in used]
@@ -48,7 +56,7 @@ def spoilt(fault: str, used: tuple[str, ...]) -> Replay:
         "unrelated": 2 * noise,
         "missing": np.nan * own,
         "bridged": data[second, part],
-        "bridged to another": data[(*unused, second)[0], part],
+        "bridged to another": data[unused[0], part],
     }[fault]
     return Replay(info, [*(event for event in events if isinstance(event, Marker)), Chunk(data)])
 

@@ -95,6 +95,8 @@ class _Group:
         radii = np.array([math.hypot(*(c.position or (np.nan,))) for c in channels.values()])
         mostly_placed = np.isfinite(radii).mean() > 0.5
         self._on_scalp = radii < _SCALP_RADIUS if mostly_placed else ~(radii >= _SCALP_RADIUS)
+        self._typical = np.isfinite(radii) | ~mostly_placed
+        """The rows that say what is usual, which a derivation does not."""
         self._sums = np.zeros((len(channels), len(channels)))
         self._weights: Array | float = 0.0
         # A fault in the very first block counts at once, as it has lasted all the time.
@@ -115,7 +117,8 @@ class _Group:
         judged = usable.sum(axis=1) >= 2
         flat = (power < self._faint) & (power * _APART**2 < _ranked(power, usable, 0.75))
         usable &= ~flat
-        lower, typical = _ranked(power, usable, 0.5 - 1e-9), _ranked(power, usable, 0.5)
+        usual = usable & self._typical
+        lower, typical = _ranked(power, usual, 0.5 - 1e-9), _ranked(power, usual, 0.5)
         unit = quarters / np.sqrt(4 * energy[..., None])
         best = self._best_correlations(unit.reshape(signal.shape), usable, judged)
         loud = (power > _LOUD**2 * typical) & (best < _RELATED)
@@ -126,7 +129,7 @@ class _Group:
         unrelated = usable & steady & self._on_scalp & (best < least)
         if unrelated.any():
             unrelated &= usable.sum(axis=1, keepdims=True) >= _FEWEST_TO_CORRELATE
-            unrelated &= _ranked(best, usable, 0.5) > _RELATED
+            unrelated &= _ranked(best, usual, 0.5) > _RELATED
         kinds = np.array([flat, loud | very_loud, unrelated, _bridged(signal, usable)])
         suspect = kinds.any(axis=0)
         steps = np.where(suspect, 1 + _LASTING * (flat | very_loud), -1) * (usable | flat)
