@@ -75,6 +75,7 @@ def report_recording(
     --------
     >>> nv.report_recording("p01.xdf", "p01.html", model="model.nvm")
     """
+    from neuroverdict.report.recording.contrast import Comparison
     from neuroverdict.report.recording.page import write_report
     from neuroverdict.report.recording.summary import RecordingSummary
 
@@ -101,6 +102,10 @@ def report_recording(
             )
         front_end = FrontEnd(opened.info)
         stages, summary = plan.stages(front_end), RecordingSummary(front_end, not epochs)
+        if plan.detect:
+            summary.comparisons["detect"] = Comparison(
+                plan.detect, plan.settings["detect"].span, {}
+            )
         named = isinstance(recording, str | os.PathLike)
         stored = read_stored_run(Path(recording).expanduser()) if named else None
         if stored and stored.provenance and not blind:
@@ -109,5 +114,5 @@ def report_recording(
         outputs = Outputs(listeners=[summary.add])
         with threadpool_limits(1):
             verdict = Loop(opened, front_end, stages, outputs, extras=summary.stages).run()
-    write_report(summary, plan, stored, path, overwrite, blind)
+    write_report(summary, fitted, stored, path, overwrite, blind)
     return verdict

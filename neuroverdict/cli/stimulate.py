@@ -114,8 +114,8 @@ def _report(outcome: "Outcome", table: Path, decided: bool) -> None:
 
     if outcome.late:
         warn(
-            f"{outcome.late} stimuli began late. Each has its delay in the table's column late, "
-            f"and is followed by the marker {LATE}. Close other programs."
+            f"{outcome.late} of the stimuli began late. Each has its delay in the table's column "
+            f"late, and is followed by the marker {LATE}. Close other programs."
         )
     if outcome.unheard:
         warn(f"Nothing listened to {outcome.unheard} markers. They are in the table.")

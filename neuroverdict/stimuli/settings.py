@@ -1,5 +1,6 @@
 """From a paradigm's name or a table, and settings in a TOML file, to a schedule."""
 
+import os
 import random
 import tomllib
 from collections.abc import Callable
@@ -28,7 +29,8 @@ def load_schedule(
     Every picture and sound file is opened, so that none fails once a person is waiting.
     """
     rng, table = random.Random(seed), folder / paradigm
-    if paradigm in PARADIGMS or not (table.suffix or table.is_file()):
+    is_table = table.suffix or os.path.isfile(table)  # noqa: PTH113 (it never raises)
+    if paradigm in PARADIGMS or not is_table:
         schedule = load_paradigm(paradigm, config).schedule(rng)
         for sound in schedule.sounds:
             if not isinstance(sound, Tone):

@@ -56,10 +56,8 @@ class DifferenceWave:
         self._unit, factor = display_unit(shared[0].unit)
         self._sides = target, standard = [_pooled(side, shared, factor) for side in epochs]
         self._times = times = np.array(epochs[0][0].times)
-        self._wave, self._error = (
-            target.mean - standard.mean,
-            np.hypot(target.error, standard.error),
-        )
+        self._wave = target.mean - standard.mean
+        self._error = np.hypot(target.error, standard.error)
         # A channel that is far noisier than the others would have the largest values by chance.
         noise = self._error.mean(axis=1, keepdims=True)
         searched = (noise <= 2 * np.median(noise)) & (span[0] <= times) & (times <= span[1])

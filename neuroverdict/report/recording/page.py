@@ -11,15 +11,14 @@ from neuroverdict.acquisition.xdf.ending import Ending
 from neuroverdict.acquisition.xdf.stored_run import StoredRun
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.inference.messages import Status, Verdict
-from neuroverdict.inference.plan import Plan
 from neuroverdict.inference.presentation import wording
 from neuroverdict.inference.presentation.history import VerdictHistory, follow
 from neuroverdict.models.model import Model, model_digest
 from neuroverdict.models.settings import shown
 from neuroverdict.report.plot import Plot, ReportTable
 from neuroverdict.report.recording import evoked, quality, spectra, verdicts
-from neuroverdict.report.recording.contrast import Comparison, DifferenceWave
-from neuroverdict.report.recording.summary import RecordingSummary
+from neuroverdict.report.recording.contrast import DifferenceWave
+from neuroverdict.report.recording.summary import RecordingSummary, RepeatedDetection
 from neuroverdict.report.templates import write_page
 
 _MODEL_FACTS = ("method", "classes", "n_subjects", "simulated", "validation")
@@ -40,7 +39,7 @@ class _Outcome:
 
 def write_report(
     summary: RecordingSummary,
-    plan: Plan,
+    model: Model | None,
     stored: StoredRun | None,
     path: Path,
     overwrite: bool,
@@ -50,9 +49,8 @@ def write_report(
     status = summary.status
     assert status
     earlier = _read_verdicts(stored, summary) if stored and not blind else {}
-    asked = plan.detect and Comparison(plan.detect, plan.settings["detect"].span, summary.compared)
-    outcomes = [_outcome(summary, each, False, asked or None) for each in summary.verdicts.values()]
-    outcomes += [_outcome(summary, each, True, summary.repeated) for each in earlier.values()]
+    outcomes = [_outcome(summary, history, False) for history in summary.verdicts.values()]
+    outcomes += [_outcome(summary, history, True) for history in earlier.values()]
     finals = [outcome.verdict for outcome in outcomes]
     recorded = stored.warnings() if stored else []
     standing = wording.standing_warnings([*status.warnings, *recorded], finals)
@@ -79,7 +77,7 @@ def write_report(
         quality=quality.plots(summary),
         spectra=spectra.plots(summary),
         evoked=evoked.plots(summary),
-        models=[] if blind else list(_models(plan.model, stored, list(earlier))),
+        models=[] if blind else list(_models(model, stored, list(earlier))),
         facts=[Plot("Facts", "", table=ReportTable((), _facts(summary, status, stored, ending)))],
     )
 
@@ -104,11 +102,10 @@ def _read_verdicts(stored: StoredRun, summary: RecordingSummary) -> dict[str, Ve
     return histories
 
 
-def _outcome(
-    summary: RecordingSummary, history: VerdictHistory, stored: bool, compared: Comparison | None
-) -> _Outcome:
+def _outcome(summary: RecordingSummary, history: VerdictHistory, stored: bool) -> _Outcome:
     verdict, suffix = history.latest, ", as recorded" if stored else ""
     headline, plots = verdicts.decoder_headline(history), verdicts.plots(history, suffix)
+    compared = summary.comparisons.get(RepeatedDetection.method if stored else "detect")
     if verdict.method == "detect" and compared:
         difference = DifferenceWave(compared, summary.info)
         headline = difference.headline(verdict)

@@ -1,7 +1,6 @@
 """Gathers what the report shows while a recording is replayed through a run."""
 
 from collections import Counter
-from collections.abc import Iterator
 from contextlib import suppress
 
 import msgspec
@@ -24,7 +23,6 @@ from neuroverdict.report.recording.remarks import Remarks
 from neuroverdict.streaming.electrodes import Assessment
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.markers import ANY_MARKER, count_label
-from neuroverdict.streaming.segment import Segment
 
 NO_ELECTRODES = "There is no EEG or MEG channel. Name the channels with --channels."
 _MOST_WARNINGS = 100
@@ -33,19 +31,10 @@ _QUALITY_BINS, _SPECTRUM_BINS = 300, 200
 _SPECTRUM_SECONDS = 4.0
 
 
-class _RepeatedDetection(DetectStage):
-    """Keeps the averages of the epochs that a recorded run compared, and publishes nothing."""
+class RepeatedDetection(DetectStage):
+    """The `--detect` of a recorded run, which is run again for the sake of its averages."""
 
-    def __init__(self, front_end: FrontEnd, origin: Provenance) -> None:
-        settings = msgspec.convert(origin.settings["detect"], DetectSettings)
-        super().__init__(front_end, origin.options["detect"], settings)
-        self.comparison = Comparison(origin.options["detect"], settings.span, {})
-
-    def take(self, segment: Segment, lane: int) -> Iterator[Message]:
-        for message in super().take(segment, lane):
-            if isinstance(message, Epoch) and message.accepted:
-                self.comparison.averages[message.label] = message
-        return iter(())
+    method = "recorded detect"
 
 
 class RecordingSummary:
@@ -68,10 +57,8 @@ class RecordingSummary:
         self.spectra = TimeBins((), _SPECTRUM_SECONDS, _SPECTRUM_BINS)
         """Sums of the windows' spectra, with the channels and frequencies of `window`."""
         self.averages: dict[str, Epoch] = {}
-        self.compared: dict[str, Epoch] = {}
-        """The averages of `--detect`."""
-        self.repeated: Comparison | None = None
-        """What the `--detect` of the recorded run compared."""
+        self.comparisons: dict[str, Comparison] = {}
+        """What each detector compares, by its method."""
         self.remarks = Remarks(info.sfreq)
         self.rejected_epochs: Counter[str] = Counter()
         self.omissions: dict[str, str] = {}
@@ -99,15 +86,17 @@ class RecordingSummary:
         """Average again what the recorded run compared, as a recording holds only the verdicts."""
         # Without the channels or settings of that run, its verdict is shown alone.
         with suppress(KeyError, InputError, msgspec.ValidationError):
-            self.stages.append(stage := _RepeatedDetection(front_end, origin))
-            self.repeated = stage.comparison
+            detect = origin.options["detect"]
+            settings = msgspec.convert(origin.settings["detect"], DetectSettings)
+            self.stages.append(RepeatedDetection(front_end, detect, settings))
+            self.comparisons[RepeatedDetection.method] = Comparison(detect, settings.span, {})
 
     def add(self, message: Message) -> None:
         """Take the next message."""
         if isinstance(message, Status):
             self.status = message
             self.keep_warnings(message)
-        elif isinstance(message, Verdict):
+        elif isinstance(message, Verdict) and message.method != RepeatedDetection.method:
             follow(self.verdicts, message)
             self.keep_warnings(message)
         elif isinstance(message, Trial) and message.label is not None:
@@ -123,8 +112,8 @@ class RecordingSummary:
                 self.rejected_epochs[message.reason] += 1
             else:
                 self.averages[message.label] = message
-        elif isinstance(message, Epoch) and message.method == "detect" and message.accepted:
-            self.compared[message.label] = message
+        elif isinstance(message, Epoch) and message.method in self.comparisons and message.accepted:
+            self.comparisons[message.method].averages[message.label] = message
 
     def _add_quality(self, assessment: Assessment) -> None:
         found = np.array(assessment.qualities)[self._rows]
