@@ -33,8 +33,9 @@ def guess_code_page(data: bytes) -> str:
     """The likeliest of the system's own code page, Windows-1252 or 1251, and those of East Asia."""
     # Western words have an accent here and there, whereas Cyrillic ones have no ASCII letter.
     usual = "cp1251" if re.search(rb"[\xc0-\xff]{4}", data) else "cp1252"
-    if sys.platform == "win32" and locale.getencoding().lower() not in ("cp65001", "utf-8"):
-        usual = _ALIASES.get(locale.getencoding(), locale.getencoding())
+    own = locale.getencoding().lower()
+    if sys.platform == "win32" and own not in ("cp1252", "cp65001", "utf-8"):
+        usual = _ALIASES.get(own, own)
     words = [word for word in dict.fromkeys(re.split(rb"[\0-\x2f;]+", data)) if not word.isascii()]
     sample = b" ".join(words[:_JUDGED_WORDS])
     scores = {page: _score(sample, page) for page in (usual, *_COMMON)}

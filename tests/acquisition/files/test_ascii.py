@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from neuroverdict.acquisition.files import source_files
+from neuroverdict.acquisition.live.board_layouts import load_brainflow
 from neuroverdict.base.errors import InputError
 from tests.acquisition.reading import noise, read
 
@@ -182,6 +183,7 @@ def test_mind_monitor_at_the_full_rate_gives_its_raw_columns(tmp_path):
 def test_a_file_that_brainflow_wrote_needs_its_board_named(tmp_path):
     from brainflow import BoardIds, BoardShim, DataFilter
 
+    load_brainflow()
     board = BoardShim.get_board_descr(BoardIds.MUSE_2_BOARD)
     rows = np.zeros((board["num_rows"], 300))
     rows[board["eeg_channels"]] = values = noise(4, 300)

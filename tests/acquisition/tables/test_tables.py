@@ -118,6 +118,7 @@ def test_written_text_is_no_formula_and_reads_back_unchanged(tmp_path, name):
         write_table(tmp_path / name, ["text"], [], False)
 
 
+@pytest.mark.windows
 @pytest.mark.parametrize(
     ("page", "pairs"),
     {
