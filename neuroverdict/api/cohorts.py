@@ -48,7 +48,7 @@ from neuroverdict.training.study import prepare_study
 @checked
 def train(
     cohort: CohortLike,
-    method: str,
+    method: str = "riemann",
     *,
     settings: Mapping[str, object] | None = None,
     positive: str | int | None = None,
@@ -147,7 +147,7 @@ def train(
 @checked
 def evaluate(
     cohort: CohortLike,
-    method: str,
+    method: str = "riemann",
     *,
     folds: int | Literal["loso", "site"] = 10,
     repeats: int = 1,

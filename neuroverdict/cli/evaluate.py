@@ -26,10 +26,10 @@ if TYPE_CHECKING:
 @fitting_options
 def command(
     cohort: CohortPath,
-    method: MethodName,
     options: "SourceOptions",
     reading: dict[str, Any],
     fitting: dict[str, Any],
+    method: MethodName = "riemann",
     folds: Annotated[
         str,
         Option(

@@ -24,11 +24,11 @@ if TYPE_CHECKING:
 @fitting_options
 def command(
     cohort: CohortPath,
-    method: MethodName,
     out: Annotated[Path, Option(metavar="MODEL", help="The model file to write.")],
     options: "SourceOptions",
     reading: dict[str, Any],
     fitting: dict[str, Any],
+    method: MethodName = "riemann",
     overwrite: Overwrite = False,
 ) -> None:
     """Fit a model on a cohort, and calibrate it."""
