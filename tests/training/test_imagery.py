@@ -80,10 +80,12 @@ def test_a_cohort_gets_epochs_through_events_and_an_ensemble_keeps_its_windows()
 
 
 def test_windows_are_validated_as_the_verdicts_and_blocks_that_they_make():
-    raw = imagining(0, "LR" * 20, 0.3)
-    raw.annotations.onset[:] += 1
-    raw.annotations.duration[:] = 3
-    model = nv.train_decoder(raw, SIDES, windows=True)
+    # Two folds that differ this much could show nothing by themselves.
+    raws = [imagining(seed, drop=drop) for seed, drop in enumerate((0.15, 0.6))]
+    for raw in raws:
+        raw.annotations.onset[:] += 1
+        raw.annotations.duration[:] = 3
+    model = nv.train_decoder(raws, SIDES, windows=True)
     assert model.validation["verdict_auc"] > model.validation["auc"] + 0.02
     assert not any("chance" in text for text in model.warnings)
 

@@ -11,7 +11,7 @@ A stimulus may show several candidates, as a speller's flash does.
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
 from msgspec import Struct
@@ -24,7 +24,7 @@ _MOST_STIMULI = 4096
 """Flashes of random groups seldom recur. Beyond this many, the oldest would count as new."""
 
 
-def shown_by(marker: str, names: Collection[str]) -> list[str]:
+def shown_by(marker: str, names: Container[str]) -> list[str]:
     """The names that a marker stands for: its own, or else those between its bars, as in A|B|C."""
     parts = dict.fromkeys(part.strip() for part in marker.split("|"))
     return [marker] if marker in names else [part for part in parts if part in names]

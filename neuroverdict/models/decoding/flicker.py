@@ -7,7 +7,7 @@ import numpy as np
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.reasons import Reason, Wording
-from neuroverdict.base.stream import Array
+from neuroverdict.base.stream import Array, Mask
 
 HIGHEST = 88.0
 """No harmonic above this many hertz is used."""
@@ -67,8 +67,9 @@ def clashes(frequencies: Mapping[str, float]) -> list[Reason]:
     return shared[:4] + hum[:4]
 
 
-def _near(values: Array, others: Iterable[float], within: float) -> Array:
-    return np.any(np.abs(values[:, None] - np.array([*others])) < within, axis=1)
+def _near(values: Array, others: Iterable[float], within: float) -> Mask:
+    near: Mask = np.any(np.abs(values[:, None] - np.array([*others])) < within, axis=1)
+    return near
 
 
 class FlickerBank:

@@ -19,17 +19,6 @@ EVENT = "epoch"
 """The one event of a decoder's method. Every epoch is scored under it, whatever its marker."""
 
 
-def trial_segmentation(
-    method: Method[Any], markers: Iterable[str], groups: bool = False
-) -> Windows | Epochs:
-    """The method's windows, or its epochs cut at `markers` and, with `groups`, at such as A|B."""
-    own = method.segmentation
-    if isinstance(own, Epochs):
-        spans = dict.fromkeys(markers, own.spans[EVENT])
-        return replace(own, spans=spans, separator="|" if groups else None)
-    return own
-
-
 class _LatestTrial:
     """An accumulator that starts afresh with each segment."""
 
@@ -79,6 +68,12 @@ def trial_evidence(
     live: bool = False,
     groups: bool = False,
 ) -> Evidence:
-    """The usual signal path, cut at `markers`, whose `features` are those of the latest trial."""
-    single = _SingleTrials(method, trial_segmentation(method, markers, groups))
-    return Evidence(single, front_end, np.arange(method.n_features), {}, live)
+    """The usual signal path, whose `features` are those of the latest trial.
+
+    Epochs are cut at `markers` and, with `groups`, at those such as `A|B` that hold one of them.
+    """
+    cuts = method.segmentation
+    if isinstance(cuts, Epochs):
+        spans = dict.fromkeys(markers, cuts.spans[EVENT])
+        cuts = replace(cuts, spans=spans, separator="|" if groups else None)
+    return Evidence(_SingleTrials(method, cuts), front_end, np.arange(method.n_features), {}, live)

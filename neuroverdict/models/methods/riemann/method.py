@@ -68,7 +68,7 @@ class Riemann(Method[Settings]):
 
     def fit_folds(self, training: TrainingSet, folds: Sequence[Ints]) -> list[Fitted]:
         """What `fit` gives for everyone, and then without the subjects of each fold."""
-        subsets = [~np.isin(training.groups, fold) for fold in ([], *folds)]
+        subsets = [~np.isin(training.groups, fold) for fold in (np.arange(0), *folds)]
         n, rank = len(self.montage.channels), self.settings.rank
         fits = fit_tangent_logistic(
             training.X, training.y, subsets, n, n if rank == "full" else rank, self.settings.c
