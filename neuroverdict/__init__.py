@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from neuroverdict.api.cohorts import evaluate, predict, train
     from neuroverdict.api.decoders import train_decoder
     from neuroverdict.api.features import features
+    from neuroverdict.api.inspection import inspect
     from neuroverdict.api.raw import read_raw
     from neuroverdict.api.recordings import report_recording
     from neuroverdict.base.errors import InputError, SourceLostError
@@ -42,6 +43,7 @@ __all__ = [
     "adapt",
     "evaluate",
     "features",
+    "inspect",
     "load_model",
     "plugins",
     "predict",
@@ -63,6 +65,7 @@ _HOMES = {
     "api.cohorts": ("evaluate", "predict", "train"),
     "api.decoders": ("train_decoder",),
     "api.features": ("features",),
+    "api.inspection": ("inspect",),
     "api.raw": ("read_raw",),
     "api.recordings": ("report_recording",),
     "models.model": ("Model", "load_model"),

@@ -14,8 +14,8 @@ import numpy as np
 from neuroverdict.acquisition.kinds import list_sources, source_kind
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import SourceLostError
+from neuroverdict.base.output import printable
 from neuroverdict.base.stream import Array, Chunk, Gap, Marker, StreamInfo
 from neuroverdict.streaming.electrodes import Assessment
 from neuroverdict.streaming.faults import MISSING
@@ -68,6 +68,15 @@ class Inspection:
     verdicts: list[dict[str, Any]] = field(default_factory=list)
     """For a recording of a run, the last verdict of each method, as it was published."""
 
+    def __repr__(self) -> str:
+        """One line, in the manner of MNE's objects."""
+        poor = sum(channel.quality != GOOD for channel in self.channels)
+        return printable(
+            f"<Inspection | {self.name}, {len(self.channels)} channels ({poor} not good) at "
+            f"{self.sfreq:g} Hz, {self.n_samples / self.sfreq:.1f} s, "
+            f"markers: {len(self.markers)}, gaps: {self.gaps}, warnings: {len(self.warnings)}>"
+        )
+
 
 class _Quality:
     """Gathers a front end's assessments of every second."""
@@ -101,7 +110,6 @@ def _stored_verdicts(path: Path, warnings: dict[str, None]) -> list[dict[str, An
     return list({verdict.get("method"): verdict for verdict in stored.verdicts()}.values())
 
 
-@checked
 def inspect_source(source: Any, options: SourceOptions | None = None) -> Inspection:
     """Read a recording to its end, or an endless source for `duration` or a few seconds."""
     options = replace(options or SourceOptions(), speed=None)

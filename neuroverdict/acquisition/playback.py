@@ -8,6 +8,8 @@ import numpy as np
 
 from neuroverdict.base.stream import Array, Chunk, Event, Gap, Marker, Notice
 
+IN_GAP = "in a gap"
+"""Why a marker that has no sample is lost."""
 NEXT_FILE = "next file"
 _LONGEST_WAIT = 0.2
 

@@ -1,4 +1,4 @@
-"""How models and evaluations present themselves in a terminal, a notebook and pandas.
+"""How models, verdicts and evaluations present themselves in a terminal, a notebook and pandas.
 
 The functions read only public attributes, so that they can stand below the classes that use them.
 """
@@ -46,6 +46,36 @@ def model_facts(model: Any) -> list[tuple[str, str]]:
 def model_html(model: Any) -> str:
     """A table for a notebook, in which all of the model's text is escaped."""
     return _html("Model", model_facts(model), model.warnings)
+
+
+def _verdict_facts(verdict: Any) -> list[tuple[str, str]]:
+    """Without a label no figure is given, since a reader would take it for a verdict."""
+    evidence, facts = verdict.evidence, [("Verdict", "no verdict")]
+    if verdict.label is not None:
+        facts = [("Verdict", f"{verdict.label}, {'decided' if verdict.decided else 'undecided'}")]
+        if verdict.probability is not None:
+            shown = min(max(verdict.probability, 0.001), 0.999)
+            facts.append(("Probability", f"P({verdict.positive}) = {shown:.3f}"))
+        elif verdict.e_value is not None:
+            facts.append(("Test", f"e-value {verdict.e_value:.3g}"))
+        elif verdict.score is not None:
+            facts.append(("Score", f"score {verdict.score:+.3f} (not a probability)"))
+    counts = f"{evidence.accepted} of {evidence.accepted + evidence.rejected} {evidence.unit}"
+    simulated = " (simulated)" * verdict.simulated
+    return [*facts, ("Evidence", f"{counts} by {verdict.stream_time:.1f} s{simulated}")]
+
+
+def verdict_repr(verdict: Any) -> str:
+    """One line, without the reason."""
+    return _line("Verdict", verdict, [text for _, text in _verdict_facts(verdict)], None)
+
+
+def verdict_html(verdict: Any) -> str:
+    """A table for a notebook, with the reason and the warnings."""
+    facts = [("Method", verdict.method), *_verdict_facts(verdict)]
+    facts += [(name, f"about {value:.3g}") for name, value in verdict.estimates.items()]
+    facts += [("Reason", verdict.reason)] if verdict.reason else []
+    return _html("Verdict", facts, verdict.warnings)
 
 
 def evaluation_repr(evaluation: Any) -> str:

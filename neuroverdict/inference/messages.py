@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 from msgspec import Struct
 
+from neuroverdict.base import notebook
 from neuroverdict.base.reasons import Reason, kind_of
 
 SCHEMA = 1
@@ -89,6 +90,12 @@ class Verdict(Envelope, kw_only=True):
     """For each warning, a name that stays as its figures change. Empty for plain text."""
     reason_kind: str = ""
     """The same for the reason."""
+
+    def __repr__(self) -> str:
+        return notebook.verdict_repr(self)
+
+    def _repr_html_(self) -> str:
+        return notebook.verdict_html(self)
 
 
 class Trial(Envelope, kw_only=True):

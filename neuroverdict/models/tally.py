@@ -2,23 +2,10 @@
 
 from collections import Counter, deque
 from collections.abc import Mapping
-from typing import Any
 
-from neuroverdict.models import shortage
-from neuroverdict.models.shortage import named_faults as named_faults
-from neuroverdict.streaming.markers import count_label as count_label
+from neuroverdict.streaming.markers import count_label
 from neuroverdict.streaming.rejection import AMPLITUDE
 from neuroverdict.streaming.segment import Segment
-
-
-def explain_shortage(*arguments: Any, **keywords: Any) -> str | None:
-    """In words."""
-    return str(found) if (found := shortage.explain_shortage(*arguments, **keywords)) else None
-
-
-def no_events(*arguments: Any) -> str:
-    """In words."""
-    return str(shortage.no_events(*arguments))
 
 
 class Tally:

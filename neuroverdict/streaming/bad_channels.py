@@ -130,7 +130,7 @@ class _Group:
         if unrelated.any():
             unrelated &= usable.sum(axis=1, keepdims=True) >= _FEWEST_TO_CORRELATE
             unrelated &= _ranked(best, usual, 0.5) > _RELATED
-        kinds = np.array([flat, loud | very_loud, unrelated, _bridged(signal, usable)])
+        kinds = np.array([flat, loud | very_loud, unrelated, _bridged(signal, usable, usual)])
         suspect = kinds.any(axis=0)
         steps = np.where(suspect, 1 + _LASTING * (flat | very_loud), -1) * (usable | flat)
         for index in range(len(signal)):
@@ -171,7 +171,7 @@ def _ranked(values: Array, usable: Mask, share: float) -> Array:
     return found
 
 
-def _bridged(signal: Array, usable: Mask) -> Mask:
+def _bridged(signal: Array, usable: Mask, usual: Mask) -> Mask:
     """The rows that another all but copies, by the electrical distance of Tenke and Kayser."""
     signal = np.where(usable[..., None], signal, 0)
     products = signal @ signal.swapaxes(1, 2)
@@ -181,7 +181,7 @@ def _bridged(signal: Array, usable: Mask) -> Mask:
     diagonal[:] = -np.inf
     nearest = energy - 2 * products.max(axis=1)
     # Rounding leaves a distance of about 1e-16 of the energy between two exact copies.
-    limit = _BRIDGE_POWER * np.minimum(_ranked(nearest, usable, 0.5), energy)
+    limit = _BRIDGE_POWER * np.minimum(_ranked(nearest, usual, 0.5), energy)
     bridged: Mask = usable & (np.maximum(nearest, 1e-12 * energy) < limit)
     return bridged
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from neuroverdict.base.stream import Marker, is_remark
 from neuroverdict.streaming.front_end import FrontEnd
-from neuroverdict.streaming.markers import ANY_MARKER as ANY_MARKER
+from neuroverdict.streaming.markers import ANY_MARKER
 from neuroverdict.streaming.ocular import Ocular, OcularFit
 from neuroverdict.streaming.preprocessing import Preprocessing
 from neuroverdict.streaming.rejection import Limit

@@ -6,7 +6,6 @@ from typing import Literal
 import numpy as np
 
 from neuroverdict.base.stream import Array, StreamInfo
-from neuroverdict.streaming.markers import is_bad_span as is_bad_span
 from neuroverdict.streaming.repair import Repair
 from neuroverdict.streaming.segment import Rejection, Segment
 

@@ -24,7 +24,7 @@ from neuroverdict.acquisition.files.edf_header import (
     read_header,
 )
 from neuroverdict.acquisition.files.recording import PAUSED, Contents, describe_filters
-from neuroverdict.acquisition.markers.merging import IN_GAP
+from neuroverdict.acquisition.playback import IN_GAP
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, Gap, Marker, Notice
 from neuroverdict.streaming.markers import is_bad_span

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from neuroverdict.acquisition.markers.events import EventTable
 from neuroverdict.acquisition.markers.trigger_channels import TriggerChannels
+from neuroverdict.acquisition.playback import IN_GAP
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.limits import MAX_MARKER_CHARACTERS, MAX_MARKERS_PER_SECOND
@@ -15,7 +16,6 @@ from neuroverdict.base.stream import Chunk, Event, Gap, Marker, Notice, StreamIn
 from neuroverdict.streaming.markers import is_bad_span
 
 OUTSIDE = "outside the recording"
-IN_GAP = "in a gap"
 _OWN, _TRIGGER, _TABLE = range(3)
 
 

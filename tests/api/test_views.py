@@ -1,0 +1,31 @@
+"""`inspect` in Python, and how its result and a verdict look at a prompt and in a notebook."""
+
+import json
+
+import msgspec
+import pytest
+
+import neuroverdict as nv
+from tests.cohorts import cohort, model, rows
+from tests.support import cli
+
+
+def test_inspect_gives_what_the_command_prints():
+    path = rows(cohort("riemann"))[0]["path"]
+    found = nv.inspect(path, options={"bad": ["Cz"]})
+    printed = json.loads(cli("inspect", path, "--bad", "Cz", "--json").stdout)
+    assert json.loads(msgspec.json.encode(found)) == printed
+    assert "(1 not good) at 204.8 Hz, 20.0 s" in repr(found)
+    with pytest.raises(nv.InputError, match=r'options=\{"duration": 2\}'):
+        nv.inspect(path, duration=2)
+
+
+def test_a_verdict_is_one_short_line_and_its_table_keeps_labels_as_text():
+    verdict = nv.run(rows(cohort("riemann"))[0]["path"], model("riemann"))
+    verdict.label, verdict.warnings = "<b>", ["<script>"]
+    line, table = repr(verdict), verdict._repr_html_()
+    assert line.startswith("<Verdict | riemann, <b>, undecided, P(patient) = 0.")
+    assert line.endswith("windows by 20.0 s (simulated), 1 warning>")
+    assert all(text in table for text in ("&lt;b&gt;", "&lt;script&gt;", verdict.reason[:20]))
+    verdict.label = None
+    assert "P(" not in repr(verdict) + verdict._repr_html_()
