@@ -34,6 +34,7 @@ def command(
         raise InputError(
             "The page asks for the participant itself. To do without, add --unattended."
         )
+    folder = folder.parent if folder.name == "study.toml" else folder
     if not (folder / "study.toml").exists():
         _offer_example(folder / "study.toml", ask=not unattended)
     from neuroverdict.study.protocol import Study, explained
@@ -46,7 +47,7 @@ def command(
                 visit = runner.run_unattended(subject, session, fields)
             except (InputError, SourceLostError) as error:
                 raise type(error)(explained(error)) from None
-            say(f"The report is {runner.dataset.reports / runner.dataset.report_name(visit)}")
+            say(f"The report is {runner.dataset.report_path(visit)}")
             return
         import_extra("starlette", "monitor")
         from neuroverdict.monitor.server import serving

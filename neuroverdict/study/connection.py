@@ -8,13 +8,12 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from zlib import crc32
 
-import numpy as np
-
 from neuroverdict.acquisition.open import OpenSource, open_source
 from neuroverdict.acquisition.simulator import open_simulated
 from neuroverdict.acquisition.source import Source
 from neuroverdict.base.stream import Chunk, Event, Marker, Notice
-from neuroverdict.study.dataset import Run, Visit
+from neuroverdict.paradigms.schedule import Schedule
+from neuroverdict.study.dataset import Visit
 from neuroverdict.study.protocol import Study
 
 PAUSE = "BAD_pause"
@@ -23,19 +22,17 @@ PAUSE = "BAD_pause"
 class Connection:
     """The study's source. A simulator plays the participant, and follows the run's stimuli."""
 
-    def __init__(self, study: Study, visit: Visit | None, run: Run | None) -> None:
+    def __init__(
+        self, study: Study, visit: Visit | None, take: str, schedule: Schedule | None
+    ) -> None:
         source: object = study.source
-        options = study.options if run else replace(study.options, speed=1)
+        options = study.options if take else replace(study.options, speed=1)
         if study.kind == "sim":
             seed = str(crc32(visit.subject.encode()) if visit else 0)
             control = {"effect": "0"} if visit and "control" in visit.fields.values() else {}
             params = {"seed": seed, "paradigm": "none", **options.params, **control}
-            schedule = None
-            if run and run.block in study.schedules:
-                schedule = study.blocks[run.block].schedule(study.folder, run.seed)
-            device, take = study.source.partition(":")[2], run.stem if run else ""
             endless = replace(options, params=params, duration=1e6)
-            source = open_simulated(device, endless, schedule, take)
+            source = open_simulated(study.source.partition(":")[2], endless, schedule, take)
             options = replace(options, params={}, channels=None)
         with ExitStack() as stack:
             self.source = stack.enter_context(closing(open_source(source, options)))
@@ -66,18 +63,21 @@ class Segment(Source):
     """The connection from now on, numbered from 0. Any thread may pause, mark or stop it.
 
     A pause is recorded too, so that the operator can watch an electrode while mending it. It is
-    marked as a bad span, second by second, and does not count towards `seconds`.
+    marked as a bad span, second by second, and does not count towards the limit.
     """
 
-    def __init__(self, connection: Connection, seconds: float = math.inf) -> None:
+    def __init__(self, connection: Connection) -> None:
         self.connection, self.live = connection, connection.source.live
         self.info = replace(connection.source.info, n_samples=None)
         self.paused = self.flowing = False
         self.on_event: Callable[[], object] = lambda: None
         self.position = self._paused_until = 0
-        self._length = float(np.ceil(seconds * self.info.sfreq - 1e-6))
-        self._stopped_at = math.inf
+        self._length = self._stopped_at = math.inf
         self._labels: deque[str] = deque()
+
+    def limit(self, seconds: float) -> None:
+        """End after so much signal outside pauses."""
+        self._length = round(seconds * self.info.sfreq)
 
     @property
     def remaining(self) -> float:

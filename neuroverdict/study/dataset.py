@@ -23,9 +23,7 @@ from neuroverdict.report.templates import write_page
 from neuroverdict.study.protocol import Field, Study, check_label
 
 _BIDS = "sub-* task-* participants.* README* CHANGES LICENSE* dataset_description.json"
-_IGNORE = "# The study's own files are no part of BIDS.\n/*\n" + "".join(
-    f"!/{name}\n" for name in _BIDS.split()
-)
+_LARGEST_EMPTY_XDF = 2**20
 
 
 class Run(Struct, kw_only=True):
@@ -124,25 +122,27 @@ class Dataset:
         if unknown := [name for name in given if name not in self._study.fields]:
             choices = ", ".join(self._study.fields) or "none"
             raise InputError(f"The study has no field '{unknown[0]}'. Its fields are: {choices}.")
+        visit = self.visits.get(visit.stem, visit)
+        values = {}
         for name, kind in self._study.fields.items():
-            stored = known.get(subject, {}).get(name, "").replace("n/a", "")
-            text = given.get(name, "")
-            value = stored if text in ("", stored) else _checked_value(name, kind, text)
+            stored = known.get(subject, {}).get(name, "")
+            stored = "" if stored == "n/a" else stored
+            text = given.get(name) or stored or visit.fields.get(name, "")
+            value = text if text in ("", stored) else _checked_value(name, kind, text)
             if stored and value != stored:
                 raise InputError(
                     f"sub-{subject} is already listed, with {name} {stored}. Use another id for "
                     "another person, or correct participants.tsv."
                 )
-            visit.fields[name] = value
-        earlier = self.visits.get(visit.stem, visit)
-        earlier.fields, earlier.finished = visit.fields, False
-        return earlier
+            values[name] = value
+        visit.fields, visit.finished = values, False
+        return visit
 
     def next_run(self, visit: Visit, block: str) -> Run:
         """The block's next run, with a number beyond any that is logged or has a file."""
         task = self._study.blocks[block].task
         start = f"{visit.stem}_task-{task}_"
-        folders = self._root.joinpath(*visit.parts), self._originals(visit)
+        folders = self._root.joinpath(*visit.parts), self.originals(visit)
         names = [path.name for folder in folders for path in folder.rglob(f"{start}*")]
         numbers = re.findall(r"_run-(\d+)", " ".join(names))
         number = 1 + max([0, *map(int, numbers), *(r.number for r in visit.runs if r.task == task)])
@@ -150,32 +150,31 @@ class Dataset:
         seed = crc32(f"{self._study.name} {stem}".encode())
         return Run(block=block, task=task, number=number, stem=stem, seed=seed)
 
-    def original(self, visit: Visit, run: Run) -> Path:
-        """The run's XDF file."""
-        return self._originals(visit) / f"{run.stem}.xdf"
-
-    def _originals(self, visit: Visit) -> Path:
+    def originals(self, visit: Visit) -> Path:
+        """The folder of the visit's XDF files and its log."""
         return self._root.joinpath("sourcedata", *visit.parts)
 
-    def report_name(self, visit: Visit, run: Run | None = None) -> str:
-        """The report on a run or on the whole visit, relative to `reports`."""
-        return f"{visit.parts[0]}/{(run or visit).stem}{self.report_ending}"
+    def report_path(self, visit: Visit, run: Run | None = None) -> Path:
+        """The report on a run, or on the whole visit."""
+        return self.reports / visit.parts[0] / f"{(run or visit).stem}{self.report_ending}"
 
     def log(self, visit: Visit) -> None:
         """Write the visit as it stands."""
         with self.lock:
             visit.logged = time.time()
-            _write(self._originals(visit) / f"{visit.stem}_visit.json", msgspec.to_builtins(visit))
+            _write(self.originals(visit) / f"{visit.stem}_visit.json", msgspec.to_builtins(visit))
             self.visits[visit.stem] = visit
             self.version += 1
 
     def save(self, visit: Visit, run: Run) -> None:
         """Export a run and write its reports. If that fails, it can be done again."""
-        original = self.original(visit, run)
+        original, report = self.originals(visit) / f"{run.stem}.xdf", self.report_path(visit, run)
         try:
             source = open_source(original)
         except InputError as error:
-            run.warnings += [f"Nothing could be exported. {error}"] * original.exists()
+            if original.exists() and original.stat().st_size > _LARGEST_EMPTY_XDF:
+                raise
+            run.warnings.append(f"Nothing was recorded. {error}")
         else:
             with closing(source):
                 run.seconds = (source.info.n_samples or 0) / source.info.sfreq
@@ -183,7 +182,6 @@ class Dataset:
                 names = visit.subject, run.task, visit.session or None, run.number
                 target = bids_path(source.info, self._root, *names)
                 export_bids(source, target, overwrite=True, warn=lambda _: None)
-            report = self.reports / self.report_name(visit, run)
             report.parent.mkdir(parents=True, exist_ok=True)
             report_recording(original, report, overwrite=True, blind=self._study.blind)
         run.saved = True
@@ -191,7 +189,7 @@ class Dataset:
 
     def report(self, visit: Visit) -> None:
         """Log the visit, and write its page, which leads to the report on each run."""
-        path, template = self.reports / self.report_name(visit), "study/visit.html.jinja"
+        path, template = self.report_path(visit), "study/visit.html.jinja"
         path.parent.mkdir(parents=True, exist_ok=True)
         write_page(template, path, True, study=self._study, visit=visit, ending=self.report_ending)
         self.log(visit)
@@ -209,7 +207,7 @@ class Dataset:
             "participants.json": {name: {"Description": name} for name in study.fields},
             "README": f"{study.name}\n\nRecorded with neuroverdict, as study.toml describes. The "
             f"originals are in sourcedata.\n{signal}{RESEARCH_ONLY}\n",
-            ".bidsignore": _IGNORE,
+            ".bidsignore": "/*\n" + "".join(f"!/{name}\n" for name in _BIDS.split()),
         }
         for name, contents in files.items():
             if not any(self._root.glob(f"{name}*")):

@@ -37,8 +37,8 @@ class Desk(Relay):
     def __init__(self, runner: Runner) -> None:
         super().__init__(runner.study.source)
         self._runner, self.study, self.dataset = runner, runner.study, runner.dataset
-        unfinished = [visit for visit in self.dataset.visits.values() if not visit.finished]
-        self._visit = max(unfinished, key=lambda visit: visit.logged, default=None)
+        last = max(self.dataset.visits.values(), key=lambda visit: visit.logged, default=None)
+        self._visit = last if last and not last.finished else None
         self._wanted = ""
         """The block that is starting or being recorded."""
         self._problem = self._source_problem = self._following = ""
@@ -156,14 +156,14 @@ class Desk(Relay):
 
     def _shown(self, visit: Visit) -> dict[str, object]:
         """A line in the list of who has done which block."""
-        report = self.dataset.report_name(visit)
+        report = self.dataset.report_path(visit)
         return {
             "subject": visit.subject,
             "session": visit.session,
             "fields": visit.fields,
             "states": [visit.state(name) for name in self.study.blocks],
             "saving": not all(run.saved or run.state == "recording" for run in visit.runs),
-            "report": report if (self.dataset.reports / report).exists() else None,
+            "report": "/".join(report.parts[-2:]) if report.exists() else None,
         }
 
     def _state(self) -> dict[str, object]:

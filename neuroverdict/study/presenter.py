@@ -1,16 +1,17 @@
 """A block's stimuli, from a process of their own, whose timing the analysis cannot disturb."""
 
 import json
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from threading import Event, Thread
 from typing import IO
 
 import msgspec
 
+from neuroverdict.base.errors import InputError
 from neuroverdict.monitor.process import child_process
-from neuroverdict.paradigms.schedule import PAUSED, RESUMED
+from neuroverdict.paradigms.schedule import PAUSED, RESUMED, Schedule
 from neuroverdict.study.connection import Segment
 from neuroverdict.study.dataset import Run
 from neuroverdict.study.protocol import Study
@@ -19,26 +20,25 @@ from neuroverdict.study.protocol import Study
 class Presenter:
     """Presents while `segment` flows and is not paused, marks it, and ends it with the stimuli."""
 
-    def __init__(self, study: Study, run: Run, segment: Segment, stop: threading.Event) -> None:
-        self._study, self._run, self._segment, self._stop = study, run, segment, stop
-        self._schedule = study.blocks[run.block].schedule(study.folder, run.seed)
+    def __init__(self, run: Run, schedule: Schedule, segment: Segment, stop: Event) -> None:
+        self._run, self._schedule, self._segment, self._stop = run, schedule, segment, stop
         self.remaining = self._schedule.seconds
         self.waiting = False
         """Whether the stimuli are paused, as they are also after the participant's pause key."""
-        self.error = ""
+        self._error = ""
         self._held, self._begun, self._position = True, False, 0
 
     @contextmanager
-    def presenting(self, recording: Path) -> Iterator[None]:
+    def presenting(self, study: Study, recording: Path) -> Iterator[None]:
         """Run the process, which logs its stimuli in a table beside the recording."""
-        study, table = self._study, recording.with_name(f"{recording.stem}_stimuli.tsv")
+        table = recording.with_name(f"{recording.stem}_stimuli.tsv")
         block = msgspec.json.encode(study.blocks[self._run.block]).decode()
         screen = {"display": study.display, "fullscreen": not study.windowed}
         arguments = block, str(study.folder), str(self._run.seed), str(table), json.dumps(screen)
         with child_process("neuroverdict.study.child", *arguments) as child:
             assert child.stdin
             commands = child.stdin
-            listener = threading.Thread(target=self._listen, args=(child.stdout,), daemon=True)
+            listener = Thread(target=self._listen, args=(child.stdout,), daemon=True)
             listener.start()
             self._segment.on_event = lambda: self._follow(commands)
             try:
@@ -46,6 +46,8 @@ class Presenter:
             finally:
                 commands.close()
                 listener.join(5)
+        if self._error:
+            raise InputError(self._error)
 
     def _follow(self, commands: IO[bytes]) -> None:
         segment = self._segment
@@ -72,5 +74,5 @@ class Presenter:
             else:
                 completed, error = news
                 break
-        self.error = error
+        self._error = error
         (self._segment.end_acquisition if completed else self._stop.set)()

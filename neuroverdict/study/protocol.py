@@ -72,9 +72,8 @@ class Study:
         with self._at("", "source"):
             self.kind = source_kind(document.source)
         is_file = self.kind in ("file", "xdf")
-        self.source = (
-            str(folder / Path(document.source).expanduser()) if is_file else document.source
-        )
+        path = folder / Path(document.source).expanduser() if is_file else None
+        self.source = str(path or document.source)
         self.is_replay = is_file or self.kind == "sim"
         """Whether the source starts anew for each block, with markers of its own."""
         self.options = self._read_options(document.options)
@@ -87,10 +86,7 @@ class Study:
         for number, values in enumerate(document.block, 1):
             self._read_block(values, f"block {number}")
         if self.is_replay:
-            # A simulator's parameters are at fault only if it opens without them.
-            with self._at("", "source"):
-                open_source(self.source, self.options if is_file else None).close()
-            with self._at("options", "params"):
+            with self._at(*(("options", "params") if self.options.params else ("", "source"))):
                 source = open_source(self.source, self.options)
             source.close()
             self.check_stream(source.info)
@@ -151,20 +147,14 @@ class Study:
 
     def _read_block(self, values: dict[str, Any], table: str) -> None:
         block = self._convert(values, Block, table)
-        earlier = [
-            each.task for each in self.blocks.values() if each.task.lower() == block.task.lower()
-        ]
+        earlier = [b.task for b in self.blocks.values() if b.task.lower() == block.task.lower()]
         name = f"{block.task} {len(earlier) + 1}" if earlier else block.task
         self.blocks[name] = block
         with self._at(table, "task"):
             if check_label("task", block.task) not in (earlier or [block.task]):
-                raise InputError(
-                    f"An earlier block spells this task {earlier[0]}. Spell both alike."
-                )
-            if not (block.paradigm or (block.seconds and not block.config)):
-                raise InputError(
-                    "A block needs seconds or a paradigm, and config needs a paradigm."
-                )
+                raise InputError(f"An earlier block has {earlier[0]}. Spell both alike.")
+            if not block.paradigm and (block.config or not block.seconds):
+                raise InputError("A block needs seconds or a paradigm, and config a paradigm.")
         if block.paradigm:
             with self._at(table, "paradigm"):
                 self.schedules[name] = block.schedule(self.folder, 0)
@@ -203,12 +193,9 @@ class Study:
         except (InputError, msgspec.ValidationError) as error:
             cause = explained(error)
             if isinstance(error, msgspec.ValidationError):
-                cause = (
-                    str(error)
-                    .partition(" - at ")[0]
-                    .replace("Object missing required field", "Add")
-                )
-                cause = f"{key} cannot be used. {cause}." if key else f"{cause}, which is required."
+                cause = str(error).partition(" - at ")[0]
+                missing = f"Add {cause.split()[-1]}, which is required."
+                cause = f"{key} cannot be used. {cause}." if key else missing
             line = _line_of(self._text, table, key)
             raise InputError(f"{self.folder / FILE}, line {line}: {cause}") from None
 
@@ -230,6 +217,5 @@ def _line_of(text: str, table: str, key: str) -> int:
             lines.setdefault((current, header[2]), number)
         elif pair := re.match(r"""\s*["']?([^"'=.#]+?)["']?\s*[=.]""", line):
             lines.setdefault((current, pair[1]), number)
-    return (
-        lines.get((table, key)) or lines.get((table, "")) or lines.get(("", table.split(" ")[0]), 1)
-    )
+    places = (table, key), (table, ""), ("", table.split(" ")[0])
+    return next((lines[place] for place in places if place in lines), 1)

@@ -1,11 +1,10 @@
 """Takes a participant through the blocks: records each one, and saves it in the background."""
 
-import math
 import shutil
 import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from typing import Any
 
 from filelock import FileLock, Timeout
@@ -13,6 +12,7 @@ from filelock import FileLock, Timeout
 from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.inference.presentation.wording import describe
 from neuroverdict.inference.run import run as run_stream
+from neuroverdict.paradigms.schedule import Schedule
 from neuroverdict.study.connection import Connection, Segment
 from neuroverdict.study.dataset import Dataset, Run, Visit
 from neuroverdict.study.presenter import Presenter
@@ -87,18 +87,14 @@ class Runner:
         visit.finished = True
         return self._saver.submit(self.dataset.report, visit)
 
-    def next_segment(self, visit: Visit | None, run: Run | None = None) -> Segment:
-        """Connect if need be, and return the stream from now on, for a run or for fitting."""
+    def next_segment(
+        self, visit: Visit | None, take: str = "", schedule: Schedule | None = None
+    ) -> Segment:
+        """Connect if need be, and return the stream from now on. Fitting has no `take`."""
         if not self._connection or self._connection.ended or self.study.is_replay:
             self._disconnect()
-            self._connection = Connection(self.study, visit, run)
-        block, seconds = run and self.study.blocks[run.block], math.inf
-        # On a live source, the presenter ends a block that has a paradigm.
-        if block and not block.paradigm:
-            seconds = block.seconds or 0
-        elif block and run and self.study.is_replay:
-            seconds = block.schedule(self.study.folder, run.seed).seconds
-        segment = Segment(self._connection, seconds)
+            self._connection = Connection(self.study, visit, take, schedule)
+        segment = Segment(self._connection)
         with self.dataset.lock:
             for name in sorted(visit.bad if visit else ()):
                 segment.mark(f"electrode/bad/{name}")
@@ -107,8 +103,10 @@ class Runner:
 
     def record(self, visit: Visit, name: str, **arguments: Any) -> Run:
         """Record the next run of a block, and begin to save it. `arguments` go to `run`."""
-        run = self.dataset.next_run(visit, name)
-        segment, path = self.next_segment(visit, run), self.dataset.original(visit, run)
+        study, block, run = self.study, self.study.blocks[name], self.dataset.next_run(visit, name)
+        path = self.dataset.originals(visit) / f"{run.stem}.xdf"
+        schedule = block.schedule(study.folder, run.seed) if block.paradigm else None
+        segment = self.next_segment(visit, run.stem, schedule)
         with self._guard() as self.stop:
             visit.runs.append(run)
             visit.skipped.discard(name)
@@ -116,8 +114,18 @@ class Runner:
             try:
                 self.dataset.log(visit)
                 self._tell(f"Recording {name} to {path}")
-                arguments |= self.study.arguments(name, visit.fields) | {"record": path}
-                state = self._stream(segment, run, arguments)
+                arguments |= study.arguments(name, visit.fields)
+                with ExitStack() as stack:
+                    if schedule and not study.is_replay:
+                        self.presenter = Presenter(run, schedule, segment, self.stop)
+                        stack.enter_context(self.presenter.presenting(study, path))
+                    else:
+                        segment.limit(schedule.seconds if schedule else block.seconds or 0)
+                    verdict = run_stream(segment.opened(), record=path, stop=self.stop, **arguments)
+                run.verdict = describe(verdict) if verdict and not study.blind else ""
+                if segment.connection.ended and not study.is_replay:
+                    raise SourceLostError(f"{segment.info.name} ended before the block did.")
+                state = "stopped" if self.stop.is_set() else "done"
             except (InputError, SourceLostError) as error:
                 state = "source lost" if isinstance(error, SourceLostError) else "failed"
                 run.warnings.append(explained(error))
@@ -129,22 +137,6 @@ class Runner:
                 self._saver.submit(self._save, visit, run)
                 self.dataset.log(visit)
         return run
-
-    def _stream(self, segment: Segment, run: Run, arguments: dict[str, Any]) -> str:
-        """Take a block through `run`, beside its stimuli, and return how it ended."""
-        study = self.study
-        presenting: AbstractContextManager[None] = nullcontext()
-        if run.block in study.schedules and not study.is_replay:
-            self.presenter = Presenter(study, run, segment, self.stop)
-            presenting = self.presenter.presenting(arguments["record"])
-        with presenting:
-            verdict = run_stream(segment.opened(), stop=self.stop, **arguments)
-        run.verdict = describe(verdict) if verdict and not study.blind else ""
-        if segment.connection.ended and not study.is_replay:
-            raise SourceLostError(f"{segment.info.name} ended before the block did.")
-        if self.presenter and self.presenter.error:
-            raise InputError(self.presenter.error)
-        return "stopped" if self.stop.is_set() else "done"
 
     def _save(self, visit: Visit, run: Run) -> None:
         try:

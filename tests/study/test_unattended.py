@@ -111,6 +111,7 @@ def test_what_the_operator_enters_is_checked(tmp_path):
         with pytest.raises(nv.InputError, match="open already"):
             Runner(Study(tmp_path))
     dataset = Dataset(Study(tmp_path))
+    assert dataset.visit("Ab", "", {"remark": "n/a today"}).fields["age"] == "31"
     for entry, cause in [
         (("../x", "", {}), "letters"),
         (("", "", {}), "letters"),
@@ -139,6 +140,29 @@ def test_after_a_kill_the_partial_block_is_recovered_and_the_rest_is_done(tmp_pa
     assert outcomes(tmp_path, "01") == expected
     assert 1 < runs(tmp_path, "01")[1]["seconds"] < 60
     assert bids_errors(tmp_path) == []
+
+
+@pytest.mark.parametrize("size", [0, 2000])
+def test_a_recording_that_was_cut_at_its_very_start_does_not_hold_up_the_study(tmp_path, size):
+    with runner_of(tmp_path) as runner:
+        visit = runner.run_unattended("01", "", {})
+        original = next(tmp_path.rglob("*.xdf"))
+        original.write_bytes(original.read_bytes()[:size])
+        visit.runs[0].state, visit.runs[0].saved = "recording", False
+        runner.recover()
+        assert (runner.failures, outcomes(tmp_path, "01")) == ([], [("rest", 1, "recovered")])
+        assert runs(tmp_path, "01")[0]["saved"]
+
+
+def test_a_run_that_cannot_be_exported_is_kept_and_saved_at_the_next_start(tmp_path):
+    (tmp_path / "sub-01").touch()
+    with runner_of(tmp_path) as runner, pytest.raises(nv.InputError, match="next start"):
+        runner.run_unattended("01", "", {})
+    (tmp_path / "sub-01").unlink()
+    with runner_of(tmp_path) as runner:
+        runner.recover()
+    assert outcomes(tmp_path, "01") == [("rest", 1, "done")]
+    assert len(list(tmp_path.glob("sub-01/eeg/*.vhdr"))) == 1
 
 
 def test_the_example_is_offered_and_is_a_study(tmp_path):
