@@ -11,6 +11,7 @@ from neuroverdict.inference import wire
 from neuroverdict.inference.messages import LAST_STATES, Message, Status, Trial, Verdict
 from neuroverdict.inference.run import run as run_stream
 from neuroverdict.inference.subscriber import Subscriber
+from neuroverdict.models.model import standing_notes
 from neuroverdict.monitor.panels import View
 from neuroverdict.monitor.relay import Relay
 from neuroverdict.study.dataset import Visit
@@ -43,13 +44,17 @@ class Desk(Relay):
         """The block that is starting or being recorded."""
         self._problem = self._source_problem = self._following = ""
         self._changed = False
+        self._on_models = {
+            str(note) for m in self.study.models.values() for note in standing_notes(m)
+        }
 
     def add(self, message: Message) -> None:
         if isinstance(message, Status):
             if message.state in LAST_STATES:
                 return  # Only a segment has ended, and the next one follows.
             if self.study.blind:
-                message = msgspec.structs.replace(message, methods=[])
+                warnings = [text for text in message.warnings if text not in self._on_models]
+                message = msgspec.structs.replace(message, methods=[], warnings=warnings)
         if not (self.study.blind and isinstance(message, Verdict | Trial)):
             super().add(message)
 

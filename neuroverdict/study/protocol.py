@@ -165,7 +165,8 @@ class Study:
                 built_in = block.model == ALPHA_T4
                 self.models[name] = load_model(ALPHA_T4 if built_in else self.folder / block.model)
         with self._at(table, "choose"):
-            Plan(**self.arguments(name, {}) | {"detect": None}, epochs=None, settings=None)
+            unasked: dict[str, Any] = dict.fromkeys(("detect", "epochs", "settings", "covariates"))
+            Plan(self.models.get(name), choose=block.choose, **unasked)
         if block.detect:
             with self._at(table, "detect"):
                 contrast = parse_detect(block.detect)

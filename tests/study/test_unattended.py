@@ -132,7 +132,8 @@ def test_after_a_kill_the_partial_block_is_recovered_and_the_rest_is_done(tmp_pa
     text = SIMULATED.replace("= 12", "= 1") + ODDBALL.format(60)
     (tmp_path / "study.toml").write_text(text.replace('"max"', "1"))
     with started("study", tmp_path, "--subject", "01", "--unattended"):
-        wait_until(lambda: any(p.stat().st_size > 30_000 for p in tmp_path.rglob("*odd*.xdf")))
+        original = tmp_path / "sourcedata/sub-01/sub-01_task-oddball_run-1.xdf"
+        wait_until(lambda: original.exists() and original.stat().st_size > 30_000)
     with runner_of(tmp_path, text) as runner:
         runner.recover()
         runner.run_unattended("01", "", {})
