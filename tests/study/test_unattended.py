@@ -69,7 +69,7 @@ def test_eight_simulated_participants_lead_to_a_model_that_the_ninth_meets(tmp_p
             group = ("control", "patient")[number % 2]
             runner.run_unattended(f"P{number}", "", {"age": f"{20 + number}", "group": group})
     assert len({runs(tmp_path, f"P{number}")[1]["seed"] for number in range(8)}) == 8
-    cohort = (tmp_path, "--task", "rest", "--label", "group", "--method", "riemann")
+    cohort = (tmp_path, "--task", "rest", "--label", "group")
     cli("train", *cohort, "--out", tmp_path / "rest.nvm")
     assert nv.load_model(tmp_path / "rest.nvm").n_subjects == 8
     evaluation = json.loads(cli("evaluate", *cohort, "--json").stdout)
