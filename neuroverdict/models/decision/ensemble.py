@@ -55,9 +55,13 @@ class Prediction:
     def obstacle(self) -> Reason | None:
         """The first thing that forbids a decision."""
         first = self.obstacles[0] if self.obstacles else None
-        if self.unfamiliar and first and first.cause is Cause.OTHER_SETUP:
-            return Cause.BOTH(Cause.UNFAMILIAR(self.unfamiliar[0]), first)
-        return Cause.UNFAMILIAR(self.unfamiliar[0]) if self.unfamiliar else first
+        if not self.unfamiliar:
+            return first
+        unlike = Cause.UNFAMILIAR(self.unfamiliar[0])
+        names_the_setup = self.unfamiliar[0].cause is Cause.COHORT_AMPLITUDE
+        if first and first.cause is Cause.OTHER_SETUP and not names_the_setup:
+            return Cause.BOTH(unlike, first)
+        return unlike
 
     @property
     def warnings(self) -> list[Reason]:
