@@ -28,14 +28,14 @@ from neuroverdict.models.recipe import parse_recipe
 from neuroverdict.models.setups import other_setup_warnings
 from neuroverdict.training.cohorts.cohort import Case, CohortLike, read_cohort
 from neuroverdict.training.confounds import measure_confounds
-from neuroverdict.training.evaluation.metrics import Outcomes, auc, estimate_metrics
+from neuroverdict.training.evaluation.metrics import auc, estimate_metrics
 from neuroverdict.training.evaluation.results import (
     Evaluation,
     SubjectResult,
     predict_over_time,
     subject_result,
 )
-from neuroverdict.training.evaluation.summary import summarise
+from neuroverdict.training.evaluation.summary import Summary
 from neuroverdict.training.evaluation.validation import Scheme, validate
 from neuroverdict.training.features.cache import content_digest
 from neuroverdict.training.features.checkpoints import Checkpoints, extract_checkpoints
@@ -291,22 +291,15 @@ def predict(
             f"subjects: {listed(seen, 100)}. Their verdicts, and the metrics, are too good to say "
             "anything of new people. Use `evaluate` for those."
         )
-    outcomes = Outcomes(results, model.classes)
-    warnings += [*outcomes.warnings, *other_setup_warnings(ensemble_of(model).setups, infos)]
+    warnings += other_setup_warnings(ensemble_of(model).setups, infos)
     confounds = measure_confounds(table.cases, infos, all_checkpoints)
-    summary = summarise([outcomes], confounds, cross_validated=False)
-    return Evaluation(
-        method=model.method,
-        positive=model.classes[1],
+    summary = Summary([results], model.classes, confounds, cross_validated=False)
+    return summary.evaluation(
+        model.method,
+        warnings,
         simulated=model.simulated or any(info.simulated for info in infos),
-        n_subjects=len({result.subject for result in results}),
-        intervals=summary.intervals,
         estimates=estimate_metrics(results, table.cases),
-        subjects=results,
-        warnings=warnings,
-        n_no_verdict=sum(result.predicted is None for result in results),
-        conclusion="" if seen else summary.conclusion(model.method, model.classes),
-        **summary.metrics,
+        conclusion="" if seen else summary.conclusion(model.method),
     )
 
 

@@ -123,25 +123,19 @@ def prepare_study(
     if repeat := find_repeat(cases + healthy, digests):
         raise InputError(repeat)
     lacking = _without_channels(cases, infos, recipe)
-    absent = [cases[i] for i in lacking]
-    infos, digests = (
-        tuple(v for i, v in enumerate(own) if i not in lacking) for own in (infos, digests)
-    )
-    cases = [case for i, case in enumerate(cases) if i not in lacking]
+    absent = [(cases[i], ()) for i in lacking]
+    present = [i not in lacking for i in range(len(infos))]
+    cases = list(compress(cases, present))
+    infos, digests = tuple(compress(infos, present)), tuple(compress(digests, present))
     numeric = dict.fromkeys(name for case in cases for name in case.numbers)
     methods, notes = recipe.settle(survey_cohort(cases, infos))
-    all_checkpoints = extract(
-        cases + healthy, digests, methods, pool, cache_folder() if cache else None
-    )
-    all_checkpoints, healthy_checkpoints = (
-        all_checkpoints[: len(cases)],
-        all_checkpoints[len(cases) :],
-    )
+    extracted = extract(cases + healthy, digests, methods, pool, cache_folder() if cache else None)
+    all_checkpoints, healthy_checkpoints = extracted[: len(cases)], extracted[len(cases) :]
 
     y = np.array([classes.index(str(case.label)) for case in cases])
     warnings = [*table.warnings, *on_classes, *(t for info in infos for t in info.warnings), *notes]
     scored, on_evidence = _with_evidence(cases, methods, all_checkpoints)
-    kept = [case for case, keep in zip(cases, scored, strict=True) if keep]
+    kept = list(compress(cases, scored))
     _check_sizes(kept, classes, " ".join(on_evidence[:1]))
     dataset = Dataset(
         methods,
@@ -153,8 +147,7 @@ def prepare_study(
         measure_confounds(cases, infos[: len(cases)], all_checkpoints),
         [Setup.of(info) for info in infos[: len(cases)]],
     ).subset(scored)
-    unscored = [(cases[i], all_checkpoints[i]) for i in np.flatnonzero(~scored)]
-    unscored += [(case, []) for case in absent]
+    unscored = [*compress(zip(cases, all_checkpoints, strict=True), ~scored), *absent]
     simulated = any(info.simulated for info in infos)
     warnings += [*on_evidence, *lacking.values()]
     confounds = confound_warnings(dataset.confounds, dataset.y, classes)
@@ -163,7 +156,7 @@ def prepare_study(
         confounds += signal_warnings(np.array([c.traits[-1] for c in own]), dataset.y, classes)
         warnings += oddities(method, kept, own) + _repairs(kept, own)
     confounds, warnings = (list(dict.fromkeys(each)) for each in (confounds, confounds + warnings))
-    used = [digest for i in np.flatnonzero(scored).tolist() for digest in digests[i]]
+    used = [digest for own in compress(digests, scored) for digest in own]
     return Study(recipe, classes, kept, dataset, unscored, simulated, warnings, confounds, used)
 
 
@@ -260,11 +253,7 @@ def _repairs(cases: Sequence[Case], all_checkpoints: Sequence[Checkpoints]) -> l
 def _norms(method: Method[Any], all_checkpoints: Sequence[Checkpoints]) -> Array | None:
     if not all_checkpoints or not method.takes_norms:
         return None
-    examples = [
-        checkpoints.examples(method.averaging)
-        for checkpoints in all_checkpoints
-        if checkpoints.accepted
-    ]
+    examples = [own.examples(method.averaging) for own in all_checkpoints if own.accepted]
     if len(examples) < FEWEST_SUBJECTS:
         raise InputError(
             f"--norms has {len(examples)} subjects with usable evidence, and needs at least "

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,38 +9,63 @@ import numpy as np
 from neuroverdict.training.adjustment import Adjustment, adjust
 from neuroverdict.training.confounds import Confounds
 from neuroverdict.training.evaluation.metrics import Outcomes
+from neuroverdict.training.evaluation.results import Evaluation, SubjectResult
 
 _RARE_ORDER, _PROMISING = 100, 0.7
 
 
-@dataclass(frozen=True)
 class Summary:
-    """Metrics and their 95% intervals, by their names in `Evaluation`, as means over repeats."""
+    """Metrics and their 95% intervals, as means over the repeats of a test of some cases."""
 
-    metrics: dict[str, Any]
-    intervals: dict[str, tuple[float, float]]
-    repeats: list[dict[str, float]]
-    outcomes: Outcomes
-    """Of the first repeat, as is the `adjustment`."""
-    adjustment: Adjustment
+    def __init__(
+        self,
+        repeats: Sequence[list[SubjectResult]],
+        classes: Sequence[str],
+        confounds: Confounds,
+        seed: int = 0,
+        *,
+        cross_validated: bool,
+    ) -> None:
+        """`confounds` has a value for each result, apart from any last ones without evidence."""
+        outcomes = [Outcomes(results, classes) for results in repeats]
+        found = (_figures(each, confounds, seed, cross_validated) for each in outcomes)
+        self.repeats, intervals, adjustments = map(list, zip(*found, strict=True))
+        self._metrics = _means(self.repeats)
+        self._intervals = {name: (low, high) for name, (low, high) in _means(intervals).items()}
+        self._results, self._outcomes, self._adjustment = repeats[0], outcomes[0], adjustments[0]
+        self._classes = classes
 
-    def conclusion(self, method: str, classes: Sequence[str], caveat: str = "") -> str:
+    def evaluation(self, method: str, warnings: Sequence[str], **fields: Any) -> Evaluation:
+        """With the verdicts of the first repeat, and any further `fields`."""
+        return Evaluation(
+            method=method,
+            positive=self._classes[1],
+            n_subjects=len({result.subject for result in self._results}),
+            intervals=self._intervals,
+            subjects=self._results,
+            warnings=[*warnings, *self._outcomes.warnings],
+            n_no_verdict=sum(result.predicted is None for result in self._results),
+            **self._metrics,
+            **fields,
+        )
+
+    def conclusion(self, method: str, caveat: str = "") -> str:
         """Whether the classes were told apart, whether confounds explain it, and the decisions."""
-        metrics, adjustment, y = self.metrics, self.adjustment, self.outcomes.y
+        metrics, adjustment, y = self._metrics, self._adjustment, self._outcomes.y
         if "auc" not in metrics:
             return ""
-        if not self.outcomes.answered.any():
+        if not self._outcomes.answered.any():
             return (
                 "No subject got a verdict, because their recordings are unlike the training "
                 "cohort's."
             )
-        task, measured = f"{classes[1]} from {classes[0]}", self._figure("auc", "AUC")
+        task, measured = " from ".join(self._classes[::-1]), self._figure("auc", "AUC")
         if adjustment.names and "adjusted_auc" not in metrics:
             return (
                 f"This cohort cannot tell whether {method} tells {task} ({measured}), because "
                 f"the classes hardly overlap in {adjustment.subject}."
             )
-        area, bounds = metrics["auc"], self.intervals.get("auc")
+        area, bounds = metrics["auc"], self._intervals.get("auc")
         # Perfect separation gives the AUC no interval. Chance gives it in one of so many orders.
         orders = math.comb(len(y), int(y.sum()))
         if area <= 0.5 or (bounds[0] <= 0.5 if bounds else orders < _RARE_ORDER):
@@ -55,7 +79,7 @@ class Summary:
             figure = self._figure("adjusted_auc", "adjusted AUC")
             held = f"with {adjustment.subject} held equal ({figure})"
             stands = f" The result stands {held}."
-            if self.intervals["adjusted_auc"][0] <= 0.5:
+            if self._intervals["adjusted_auc"][0] <= 0.5:
                 promising = metrics["adjusted_auc"] >= _PROMISING
                 few = " Too few subjects are comparable for the cohort to tell." * promising
                 return (
@@ -74,33 +98,26 @@ class Summary:
         )
 
     def _figure(self, key: str, title: str) -> str:
-        bounds = self.intervals.get(key)
+        bounds = self._intervals.get(key)
         interval = f", 95% interval {bounds[0]:.2f} to {bounds[1]:.2f}" if bounds else ""
-        return f"{title} {self.metrics[key]:.2f}{interval}"
+        return f"{title} {self._metrics[key]:.2f}{interval}"
 
 
-def summarise(
-    repeats: Sequence[Outcomes], confounds: Confounds, seed: int = 0, *, cross_validated: bool
-) -> Summary:
-    """`confounds` has a value for each result, apart from any at the end that gave no evidence."""
-    all_metrics, all_intervals, adjustments = [], [], []
-    for outcomes in repeats:
-        metrics = outcomes.metrics()
-        intervals = outcomes.intervals(seed, cross_validated=cross_validated)
-        adjusted = Adjustment([])
-        if "auc" in metrics:
-            own = {name: v[np.flatnonzero(outcomes.usable)] for name, v in confounds.items()}
-            adjusted = adjust(own, outcomes.y, outcomes.scores, cross_validated=cross_validated)
-        if adjusted.interval:
-            # With nothing to hold equal it is the AUC, and one figure has one interval.
-            plain = None if adjusted.names else intervals.get("auc")
-            metrics["adjusted_auc"] = adjusted.auc if adjusted.names else metrics["auc"]
-            intervals["adjusted_auc"] = plain or adjusted.interval
-        all_metrics.append(metrics)
-        all_intervals.append(intervals)
-        adjustments.append(adjusted)
-    intervals = {name: (low, high) for name, (low, high) in _means(all_intervals).items()}
-    return Summary(_means(all_metrics), intervals, all_metrics, repeats[0], adjustments[0])
+def _figures(
+    outcomes: Outcomes, confounds: Confounds, seed: int, cross_validated: bool
+) -> tuple[dict[str, Any], dict[str, tuple[float, float]], Adjustment]:
+    metrics = outcomes.metrics()
+    intervals = outcomes.intervals(seed, cross_validated=cross_validated)
+    if "auc" not in metrics:
+        return metrics, intervals, Adjustment([])
+    own = {name: values[np.flatnonzero(outcomes.usable)] for name, values in confounds.items()}
+    adjusted = adjust(own, outcomes.y, outcomes.scores, cross_validated=cross_validated)
+    if adjusted.interval:
+        # With nothing to hold equal it is the AUC, and one figure has one interval.
+        plain = None if adjusted.names else intervals.get("auc")
+        metrics["adjusted_auc"] = adjusted.auc if adjusted.names else metrics["auc"]
+        intervals["adjusted_auc"] = plain or adjusted.interval
+    return metrics, intervals, adjusted
 
 
 def _means(repeats: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

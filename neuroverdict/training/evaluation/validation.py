@@ -11,19 +11,14 @@ from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Ints, Mask
 from neuroverdict.models.folds import subject_folds
 from neuroverdict.training.confounds import confound_warnings
-from neuroverdict.training.evaluation.metrics import (
-    Outcomes,
-    auc,
-    estimate_metrics,
-    even_if_none,
-)
+from neuroverdict.training.evaluation.metrics import auc, estimate_metrics, even_if_none
 from neuroverdict.training.evaluation.results import (
     Evaluation,
     TimedPrediction,
     predict_over_time,
     subject_result,
 )
-from neuroverdict.training.evaluation.summary import summarise
+from neuroverdict.training.evaluation.summary import Summary
 from neuroverdict.training.fitting import fit_ensemble
 from neuroverdict.training.parallel import Workers
 from neuroverdict.training.study import FEWEST_SUBJECTS, Dataset, Study
@@ -86,9 +81,8 @@ def validate(study: Study, scheme: Scheme, pool: Workers) -> Validation:
         subject_result(case, all_checkpoints, [], study.classes)
         for case, all_checkpoints in study.unscored
     ]
-    outcomes = [Outcomes(each + unscored, study.classes) for each in results]
-    summary = summarise(outcomes, dataset.confounds, scheme.seed, cross_validated=True)
-    repeats = summary.repeats
+    results = [each + unscored for each in results]
+    summary = Summary(results, study.classes, dataset.confounds, scheme.seed, cross_validated=True)
 
     rng = np.random.default_rng(scheme.seed)
     plans = [(shuffled_labels(dataset, rng), scheme.seed) for _ in range(scheme.permutations)]
@@ -96,26 +90,19 @@ def validate(study: Study, scheme: Scheme, pool: Workers) -> Validation:
         auc(y, np.array([even_if_none(each.history[-1].prediction.probability) for each in run]))
         for (y, _), run in zip(plans, _run(study, scheme, plans, pool, "Permutations"), strict=True)
     ]
-    as_good = sum(null >= repeats[0]["auc"] for null in null_aucs)
-    unadjusted = {*study.confounds} - {
-        *confound_warnings(dataset.confounds, dataset.y, study.classes)
-    }
-    caveat = ", although a gross difference in the signal may explain that" if unadjusted else ""
-    evaluation = Evaluation(
-        method=study.recipe.name,
-        positive=study.classes[1],
+    as_good = sum(null >= summary.repeats[0]["auc"] for null in null_aucs)
+    adjusted = confound_warnings(dataset.confounds, dataset.y, study.classes)
+    caveat = ", although a gross difference in the signal may explain that"
+    evaluation = summary.evaluation(
+        study.recipe.name,
+        [*study.warnings, *_never_deciding(runs[0])],
         simulated=study.simulated,
-        n_subjects=len({result.subject for result in results[0] + unscored}),
-        intervals=summary.intervals,
-        estimates=estimate_metrics(results[0], cases),
+        estimates=estimate_metrics(results[0][: len(cases)], cases),
         permutation_p=(as_good + 1) / (len(null_aucs) + 1) if null_aucs else None,
-        subjects=results[0] + unscored,
-        warnings=[*study.warnings, *outcomes[0].warnings, *_never_deciding(runs[0])],
-        n_no_verdict=sum(result.predicted is None for result in results[0] + unscored),
-        conclusion=summary.conclusion(study.recipe.name, study.classes, caveat),
-        **summary.metrics,
+        conclusion=summary.conclusion(study.recipe.name, caveat * (study.confounds != adjusted)),
     )
-    return Validation(evaluation, scheme, [each.history for each in runs[0]], repeats, null_aucs)
+    histories = [each.history for each in runs[0]]
+    return Validation(evaluation, scheme, histories, summary.repeats, null_aucs)
 
 
 def _never_deciding(run: Sequence[_Tested]) -> list[str]:
