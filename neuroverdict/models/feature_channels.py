@@ -11,10 +11,12 @@ from neuroverdict.streaming.windows import Windows, window_length
 
 _MOST_CHANNELS = 64
 """Trying more channels than this would hold up a live run."""
+_LEAST_CHANGE = 0.02
+"""As a share of a feature's largest change. Shrinkage lets every channel move it a little."""
 
 
 def measure_feature_channels(method: Method[Any], wanted: Ints) -> list[set[str]]:
-    """Feed the method noise, and see which features change when one channel's noise does.
+    """Feed the method noise, and see which features change with one channel's noise and amplitude.
 
     The result is empty if that cannot be done.
     """
@@ -25,6 +27,7 @@ def measure_feature_channels(method: Method[Any], wanted: Ints) -> list[set[str]
     spans = {"": (0.0, segments.seconds)} if isinstance(segments, Windows) else segments.spans
     lengths = {label: window_length(stop - start, sfreq) for label, (start, stop) in spans.items()}
     noise = np.random.default_rng(0).normal(0, 1e-5, (2, 3, len(names), max(lengths.values()) + 1))
+    noise[0] *= 3
     info = SignalInfo(sfreq, np.ones_like, dict.fromkeys(method.covariates, 1.0))
 
     def features(changed: int | None) -> Array:
@@ -40,7 +43,8 @@ def measure_feature_channels(method: Method[Any], wanted: Ints) -> list[set[str]
 
     try:
         usual = features(None)
-        same = [np.isclose(features(i), usual, 1e-6, 0, True) for i in range(len(names))]
+        changes = np.nan_to_num([np.abs(features(i) - usual) for i in range(len(names))])
     except Exception:  # A plug-in may need more than noise, and must not end a run for that.
         return []
-    return [{names[row] for row in np.flatnonzero(~column)} for column in np.transpose(same)]
+    used = changes > _LEAST_CHANGE * changes.max(axis=0)
+    return [{names[row] for row in np.flatnonzero(column)} for column in used.T]

@@ -7,10 +7,14 @@ from pathlib import Path
 import mne
 import numpy as np
 import pytest
+from sklearn.feature_selection import SelectKBest
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
 
 import neuroverdict as nv
 from neuroverdict.acquisition.live.serve_lsl import LslServer
 from neuroverdict.models.decision.distance import DistanceCheck
+from neuroverdict.models.model import ensemble_of
 from neuroverdict.models.setups import Setup, usual_setups
 from tests import cohorts
 from tests.live_support import serving, unique_name
@@ -225,4 +229,19 @@ def test_the_moscow_model_decides_on_no_real_adult_of_another_lab_until_adapted(
     assert any("18 of 18 subjects were recorded with another set-up" in w for w in before.warnings)
     assert "controls only" in cli("adapt", model, table, "--out", local, "--jobs", 1).stderr
     assert json.loads(cli("inspect", local, "--json").stdout)["threshold"] is None
-    assert nv.predict(rows[10:], nv.adapt(model, rows[:10])).specificity >= 0.75
+    thirds = [(rows[i::3], [row for j, row in enumerate(rows) if j % 3 != i]) for i in range(3)]
+    after = [nv.predict(tested, nv.adapt(model, others)).specificity for tested, others in thirds]
+    assert np.mean(after) >= 0.75
+
+
+@pytest.mark.slow
+def test_a_model_with_the_users_estimator_is_adapted_and_stored(tmp_path):
+    pipeline = make_pipeline(SelectKBest(k=12), LogisticRegression())
+    model = nv.train(cohort(6, 6), "riemann", options=OPTIONS, estimator=pipeline, cache=False)
+    base_model = ensemble_of(model).base_models[0]
+    used = base_model.method.feature_channels(base_model.fitted)
+    for channels, name in zip(used, model.selected, strict=True):
+        assert channels == set(NAMES).intersection(name.replace("-", " ").split())
+    nv.adapt(model, cohort(10, 0, True, 35), options=OPTIONS).save(tmp_path / "local.nvm")
+    result = nv.predict(cohort(3, 3, True, 35, 100), tmp_path / "local.nvm", options=OPTIONS)
+    assert result.accuracy > 0.8
