@@ -25,13 +25,16 @@ nav:
       - guide-headset.md
       - guide-experiment.md
       - guide-decoder.md
+      - guide-study.md
       - guide-training.md
+      - other-labs.md
       - guide-archive.md
       - no-verdict.md
       - glossary.md
   - How it judges:
       - methods.md
       - confidence.md
+      - confounds.md
       - detection.md
       - bad-channels.md
   - Tools:
