@@ -1,7 +1,9 @@
 """Confines every test, and every process that it starts, to this machine and to scratch folders."""
 
+import ctypes
 import os
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 
@@ -20,6 +22,11 @@ os.environ.update(
     OPENBLAS_NUM_THREADS="1",
     OMP_NUM_THREADS="1",
 )
+
+if sys.platform == "win32":
+    # Wine starts its desktop for the first process that needs one, and the desktop would then keep
+    # that process's pipes open. So it is started here, and not by a command whose output is read.
+    ctypes.windll.user32.GetDesktopWindow()
 
 settings.register_profile(
     "seeded",
