@@ -74,7 +74,8 @@ class Inspection:
         return printable(
             f"<Inspection | {self.name}, {len(self.channels)} channels ({poor} not good) at "
             f"{self.sfreq:g} Hz, {self.n_samples / self.sfreq:.1f} s, "
-            f"markers: {len(self.markers)}, gaps: {self.gaps}, warnings: {len(self.warnings)}>"
+            f"kinds of marker: {len(self.markers)}, gaps: {self.gaps}, "
+            f"warnings: {len(self.warnings)}>"
         )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import mne
 
+from neuroverdict.acquisition.files.recording import DECODED
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.xdf.raw import convert
@@ -43,6 +44,7 @@ def read_raw(source: Any, *, options: SourceOptions | None = None) -> mne.io.Bas
     with closing(open_source(source, replace(options or SourceOptions(), speed=None))) as opened:
         doubts = list(opened.info.warnings)
         raw = convert(opened, doubts.append).raw
+    raw.info["description"] = "; ".join(filter(None, [raw.info["description"], DECODED]))
     for text in dict.fromkeys(doubts):
         warnings.warn(text, RuntimeWarning, stacklevel=3)
     return raw

@@ -61,7 +61,11 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
                 f"{function.__name__}() takes {stray[0]} among the options of the source. "
                 f"Pass options={{{pairs}}}."
             )
-        bound = signature.bind(*args, **kwargs)
+        try:
+            bound = signature.bind(*args, **kwargs)
+        except TypeError as error:
+            takes = ", ".join(signature.parameters)
+            raise TypeError(f"{function.__name__}() {error}. It takes {takes}.") from None
         for name, value in bound.arguments.items():
             annotation = signature.parameters[name].annotation
             if name == "options" and isinstance(value, Mapping):

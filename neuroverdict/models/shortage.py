@@ -31,7 +31,7 @@ class Shortage(Wording):
         "{}: {}. Check the electrodes and markers, or leave a faulty channel out with --bad (for a "
         "model that cannot rebuild it, in training)."
     )
-    NO_MATCH = "No marker matches {}. The markers seen are {}. {} as spelled there."
+    NO_MATCH = "No marker matches {}. The markers seen are {}. {} one of these names."
     NO_MARKERS = (
         "No marker matches {}. No markers were seen. Give them with --markers, --events or a "
         "trigger channel."
@@ -39,6 +39,10 @@ class Shortage(Wording):
     NO_MARKER_YET = (
         "Still waiting for the first marker. If the stimuli have begun, check --markers or the "
         "trigger channel."
+    )
+    NO_REST = (
+        "No marker matches 'rest', which stands for every other stimulus, but for no response or "
+        "remark. The markers seen are {}. Name the other side's markers instead."
     )
     BOTH_SIDES = "{} A marker cannot be on both sides."
     READ_OTHERWISE = (
@@ -115,5 +119,5 @@ def no_events(wanted: Iterable[str], seen: Mapping[str, int], ended: bool = True
     if not seen:
         return Shortage.NO_MARKERS(labels)
     found = ", ".join(f"'{label}' ({n})" for label, n in Counter(seen).most_common(20))
-    advice = "Name the events" if ended else "If it should have come by now, name it"
+    advice = "Use" if ended else "If it should have come by now, use"
     return Shortage.NO_MATCH(labels, found, advice)

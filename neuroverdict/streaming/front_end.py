@@ -1,7 +1,7 @@
 """The front end of a stream, where whatever is true of the stream is worked out once."""
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Container, Iterable, Iterator
 from typing import Protocol
 from weakref import WeakValueDictionary
@@ -117,17 +117,26 @@ class FrontEnd:
     def by_seconds(self, events: Iterable[Event]) -> Iterator[Event]:
         """Yield the events to be pushed, with long chunks in pieces of a second.
 
-        Such a chunk is buffered ahead, so that it is still judged and filtered in bulk.
+        Such a chunk is buffered ahead, so that it is still judged and filtered in bulk. Each marker
+        comes just before the piece that holds it, so a run that stops early has seen none too many.
         """
-        second = math.ceil(self.info.sfreq)
+        second, early = math.ceil(self.info.sfreq), deque[Marker]()
         for event in events:
-            if not isinstance(event, Chunk) or event.data.shape[1] <= second:
+            if isinstance(event, Marker) and event.sample >= self.received:
+                # A mark on an electrode must be known when the signal is judged ahead.
+                self.electrodes.mark(event)
+                early.append(event)
+            elif not isinstance(event, Chunk):
                 yield event
-                continue
-            for at in range(0, event.data.shape[1], second):
-                if at % self._step == 0:
-                    self._buffer(event.data[:, at : at + self._step])
-                yield event.part(at, at + second)
+            else:
+                length = event.data.shape[1]
+                for at in range(0, length, second):
+                    if length > second and at % self._step == 0:
+                        self._buffer(event.data[:, at : at + self._step])
+                    while early and early[0].sample < self.received + min(second, length - at):
+                        yield early.popleft()
+                    yield event.part(at, at + second) if length > second else event
+        yield from early
 
     def _buffer(self, data: Array) -> None:
         self.raw.write(data)

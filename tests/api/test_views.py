@@ -29,3 +29,14 @@ def test_a_verdict_is_one_short_line_and_its_table_keeps_labels_as_text():
     assert all(text in table for text in ("&lt;b&gt;", "&lt;script&gt;", verdict.reason[:20]))
     verdict.label = None
     assert "P(" not in repr(verdict) + verdict._repr_html_()
+
+
+def test_a_run_that_stops_early_records_whole_events_which_read_raw_gives_once(tmp_path):
+    options = {"params": {"paradigm": "auditory-oddball"}}
+    arguments = {"detect": "auditory/target:auditory/standard", "stop_when_decided": True}
+    nv.run("sim:qsi", options=options, record=(path := tmp_path / "a.xdf"), **arguments)
+    stored = nv.inspect(path)
+    assert (stored.warnings, "auditory/target" in stored.markers) == ([], True)
+    assert nv.inspect(nv.read_raw(path)).markers == stored.markers
+    with pytest.raises(TypeError, match=r"read_raw.*'preload'. It takes source, options"):
+        nv.read_raw(path, preload=True)

@@ -56,7 +56,9 @@ def headset_layout(path: Path, columns: Columns, options: SourceOptions) -> Layo
 
 def is_unix(values: Array) -> bool:
     """Whether a column can only be the time since 1970, in seconds or a smaller unit."""
-    return bool((values > 1e9).all() and np.sum(np.diff(values) < 0) < len(values) / 4)
+    # The times of samples that arrived together may be out of order, but only slightly.
+    back = np.diff(values) < -np.ptp(values) / len(values)
+    return bool((values > 1e9).all() and back.sum() < len(values) / 4)
 
 
 def add_emotiv_texts(path: Path, columns: Columns, layout: Layout) -> None:

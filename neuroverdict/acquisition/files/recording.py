@@ -21,6 +21,8 @@ from neuroverdict.base.stream import BRAIN_KINDS, Array, Channel, Chunk, Event, 
 NEXT_EPOCH = "next epoch"
 PAUSED = "recording paused"
 _BLOCK_VALUES = 2**19
+DECODED = "triggers are annotated"
+"""In a description, this says that the trigger channels hold no event that is not a marker."""
 _PROBED = 1024
 _LONGEST_QUOTE = 600
 
@@ -123,6 +125,7 @@ class Recording(Source):
     def __init__(self, contents: Contents, options: SourceOptions) -> None:
         self._contents = found = contents
         self.time_of_day = found.time_of_day
+        self.markers_decoded = DECODED in found.description and bool(found.markers)
         if found.n_samples < 1 or not found.labels:
             raise InputError(f"{found.name} holds no samples. Give a recording of EEG or MEG.")
         named = re.search(rf"\bdevice=({'|'.join(PROFILES)})\b", found.description)

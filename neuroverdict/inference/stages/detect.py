@@ -5,6 +5,7 @@ from collections import OrderedDict
 from collections.abc import Iterator
 from dataclasses import replace
 
+from neuroverdict.base.errors import listed
 from neuroverdict.base.reasons import Reason, Wording
 from neuroverdict.base.stream import Gap, Marker, StreamInfo, is_remark
 from neuroverdict.inference.messages import Message, Verdict, explained
@@ -119,8 +120,11 @@ class DetectStage(VerdictStage):
         selection = self._selection
         if {True, False} <= set(map(selection.sides.is_target, selection.seen)):
             return None
-        error = no_events(self.lanes[0].unseen or ["rest"], self.front_end.markers.counts)
-        return Shortage.BOTH_SIDES(error) if self._overlaps and self.lanes[0].unseen else error
+        counts = self.front_end.markers.counts
+        if not (unseen := self.lanes[0].unseen):
+            return Shortage.NO_REST(listed([f"'{name}' ({n})" for name, n in counts.items()], 20))
+        error = no_events(unseen, counts)
+        return Shortage.BOTH_SIDES(error) if self._overlaps else error
 
     def shortages(self, ended: bool) -> list[Reason]:
         """Also warn of an order of stimuli that leaves little to compare."""

@@ -73,3 +73,12 @@ def test_neurositys_counter_markers_and_times_are_no_electrodes(tmp_path):
 def test_large_counts_are_not_taken_for_times(tmp_path):
     np.savetxt(tmp_path / "a.csv", noise(5, 500).T + 2**31, "%.2f", ",")
     assert len(read(tmp_path / "a.csv", sfreq=250).info.channels) == 5
+
+
+def test_a_brainflow_file_whose_samples_came_in_bunches_gets_the_rate_of_its_times(tmp_path):
+    table = np.zeros((4000, 24))
+    table[:, 0], table[:, 1:9] = np.arange(4000) % 256, np.sin(np.arange(4000))[:, None]
+    table[:, -2] = arrivals(1000) + np.random.default_rng(0).random(4000) * 1e-5
+    np.savetxt(tmp_path / "wifi.csv", table, "%.6f", "\t")
+    info = read(tmp_path / "wifi.csv").info
+    assert (info.sfreq, [channel.kind for channel in info.channels].count("eeg")) == (1000, 8)
