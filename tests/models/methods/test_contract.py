@@ -64,7 +64,7 @@ def test_save_and_load_change_nothing(method, tmp_path):
 
 @every_method_slowly
 def test_a_tested_subjects_label_does_not_change_their_prediction(method):
-    listed = rows(cohort(method))[:8]
+    listed = rows(cohort(method))
     other = "control" if listed[0]["label"] == "patient" else "patient"
     before, after = (
         nv.evaluate(each, method, folds="loso", settings=QUICK[method][0]).subjects
