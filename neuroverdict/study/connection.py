@@ -1,4 +1,4 @@
-"""One open source, which is handed out in segments: for fitting the headset, and for each block."""
+"""One open source, which is handed out in parts: for fitting the headset, and for each block."""
 
 import math
 import time
@@ -8,6 +8,7 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from zlib import crc32
 
+from neuroverdict.acquisition.live.threaded import LiveSource
 from neuroverdict.acquisition.open import OpenSource, open_source
 from neuroverdict.acquisition.simulator import open_simulated
 from neuroverdict.acquisition.source import Source
@@ -41,7 +42,7 @@ class Connection:
             stack.pop_all()
         self.position = 0
         self.warnings: dict[str, Notice] = {}
-        """Those that still hold, which each later segment repeats."""
+        """Those that still hold, which each later part repeats."""
         self.ended = False
         self.events = self._follow()
 
@@ -59,7 +60,7 @@ class Connection:
             self.ended = True
 
 
-class Segment(Source):
+class StreamPart(Source):
     """The connection from now on, numbered from 0. Any thread may pause, mark or stop it.
 
     A pause is recorded too, so that the operator can watch an electrode while mending it. It is
@@ -85,13 +86,13 @@ class Segment(Source):
         return (self._length - max(self.position, self._paused_until)) / self.info.sfreq
 
     def opened(self) -> OpenSource:
-        """The segment as `run` takes it. The connection has applied the options already."""
+        """The part as `run` takes it. The connection has applied the options already."""
         return OpenSource(self.info, self.events(), self.close, self, self.live)
 
     def mark(self, label: str, at: float | None = None) -> None:
         """Add a marker at a time of `time.perf_counter()`, or else at the next sample."""
-        if at is not None and (mark := getattr(self.connection.source.origin, "mark", None)):
-            mark(label, at)
+        if at is not None and isinstance(device := self.connection.source.origin, LiveSource):
+            device.mark(label, at)
         else:
             self._labels.append(label)
 
@@ -136,7 +137,7 @@ class Segment(Source):
         yield chunk.part(0, size)
 
     def _is_past_stop(self, event: Event) -> bool:
-        """What a device had delivered by the time of the stop still belongs to the segment."""
+        """What a device had delivered by the time of the stop still belongs to the part."""
         if self.live and isinstance(event, Chunk) and event.arrived:
             return event.arrived >= self._stopped_at
         return self._stopped_at < math.inf and (isinstance(event, Chunk) or event == Notice("idle"))

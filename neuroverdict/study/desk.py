@@ -51,7 +51,7 @@ class Desk(Relay):
     def add(self, message: Message) -> None:
         if isinstance(message, Status):
             if message.state in LAST_STATES:
-                return  # Only a segment has ended, and the next one follows.
+                return  # Only a part has ended, and the next one follows.
             if self.study.blind:
                 warnings = [text for text in message.warnings if text not in self._on_models]
                 message = msgspec.structs.replace(message, methods=[], warnings=warnings)
@@ -70,17 +70,17 @@ class Desk(Relay):
                 self._wanted = ""
             try:
                 self._changed = False
-                segment = self._runner.next_segment(self._visit)
+                part = self._runner.next_part(self._visit)
                 self._source_problem = ""
-                segment.on_event = self._end_fitting_if_asked
-                run_stream(segment.opened(), **watched)
+                part.on_event = self._end_fitting_if_asked
+                run_stream(part.opened(), **watched)
             except (InputError, SourceLostError) as error:
-                self._source_problem, self._runner.segment = explained(error), None
+                self._source_problem, self._runner.part = explained(error), None
                 time.sleep(1)
 
     def _end_fitting_if_asked(self) -> None:
-        if (self._wanted or self._changed) and self._runner.segment:
-            self._runner.segment.end_acquisition()
+        if (self._wanted or self._changed) and self._runner.part:
+            self._runner.part.end_acquisition()
 
     def _subscribe(self, message: Message) -> None:
         def follow(endpoint: str) -> None:
@@ -105,9 +105,9 @@ class Desk(Relay):
             elif not (visit := self._visit):
                 raise InputError("Enter the participant first.")
             elif action.do in ("pause", "resume", "stop"):
-                if not (self._runner.run and (segment := self._runner.segment)):
+                if not (self._runner.run and (part := self._runner.part)):
                     raise InputError("No block is being recorded.")
-                segment.paused = action.do == "pause"
+                part.paused = action.do == "pause"
                 if action.do == "stop":
                     self._runner.stop.set()
             elif action.do in ("start", "skip"):
@@ -125,28 +125,28 @@ class Desk(Relay):
         if action.do == "skip":
             visit.skipped.add(action.text)
             self.dataset.log(visit)
-        elif not (self._runner.segment and self._runner.segment.flowing):
+        elif not (self._runner.part and self._runner.part.flowing):
             raise InputError("No signal is coming. Check the device and its connection.")
         else:
             self._wanted, self._problem = action.text, ""
 
     def _remark(self, visit: Visit, action: Action) -> None:
-        segment, run = self._runner.segment, self._runner.run
+        part, run = self._runner.part, self._runner.run
         if action.do == "note":
             if not 0 < len(text := " ".join(action.text.split())) <= _LONGEST_NOTE:
                 raise InputError(f"A note takes 1 to {_LONGEST_NOTE} characters.")
             label, when = f"note/{text}", time.strftime("%Y-%m-%d %H:%M:%S")
-            if run and segment:
-                seconds = segment.position / segment.info.sfreq
+            if run and part:
+                seconds = part.position / part.info.sfreq
                 when += f", {seconds:.0f} s into run {run.number} of {run.task}"
             visit.notes.append((when, text))
-        elif segment and action.text in segment.info.names:
+        elif part and action.text in part.info.names:
             label = f"electrode/{action.do}/{action.text}"
             (visit.bad.add if action.do == "bad" else visit.bad.discard)(action.text)
         else:
             raise InputError(f"No signal is coming from an electrode '{action.text}'.")
-        if segment:
-            segment.mark(label)
+        if part:
+            part.mark(label)
         self.dataset.log(visit)
 
     def changes(self, view: View, seen: dict[str, object]) -> dict[str, object]:
@@ -173,7 +173,7 @@ class Desk(Relay):
 
     def _state(self) -> dict[str, object]:
         study, runner, visit = self.study, self._runner, self._visit
-        run, segment, presenter = runner.run, runner.segment, runner.presenter
+        run, part, presenter = runner.run, runner.part, runner.presenter
         blocks, warnings = [], []
         for name, block in study.blocks.items():
             schedule = study.schedules.get(name)
@@ -189,11 +189,11 @@ class Desk(Relay):
                 }
             )
         recording = None
-        if run and segment:
+        if run and part:
             recording = {
                 "block": run.block,
-                "remaining": round(max(0.0, (presenter or segment).remaining)),
-                "paused": segment.paused,
+                "remaining": round(max(0.0, (presenter or part).remaining)),
+                "paused": part.paused,
                 "waiting": bool(presenter and presenter.waiting),
             }
         return {
@@ -205,8 +205,8 @@ class Desk(Relay):
             and self._shown(visit) | {"bad": sorted(visit.bad), "notes": visit.notes[-3:]},
             "recording": recording,
             "starting": bool(self._wanted),
-            "flowing": bool(segment and segment.flowing),
-            "connected": bool(segment),
+            "flowing": bool(part and part.flowing),
+            "connected": bool(part),
             "warnings": [text for text in warnings if text != self._problem],
             "problems": [self._problem, self._source_problem, *runner.failures],
         }

@@ -12,16 +12,16 @@ import msgspec
 from neuroverdict.base.errors import InputError
 from neuroverdict.monitor.process import child_process
 from neuroverdict.paradigms.schedule import PAUSED, RESUMED, Schedule
-from neuroverdict.study.connection import Segment
+from neuroverdict.study.connection import StreamPart
 from neuroverdict.study.dataset import Run
 from neuroverdict.study.protocol import Study
 
 
 class Presenter:
-    """Presents while `segment` flows and is not paused, marks it, and ends it with the stimuli."""
+    """Presents while `part` flows and is not paused, marks it, and ends it with the stimuli."""
 
-    def __init__(self, run: Run, schedule: Schedule, segment: Segment, stop: Event) -> None:
-        self._run, self._schedule, self._segment, self._stop = run, schedule, segment, stop
+    def __init__(self, run: Run, schedule: Schedule, part: StreamPart, stop: Event) -> None:
+        self._run, self._schedule, self._part, self._stop = run, schedule, part, stop
         self.remaining = self._schedule.seconds
         self.waiting = False
         """Whether the stimuli are paused, as they are also after the participant's pause key."""
@@ -40,7 +40,7 @@ class Presenter:
             commands = child.stdin
             listener = Thread(target=self._listen, args=(child.stdout,), daemon=True)
             listener.start()
-            self._segment.on_event = lambda: self._follow(commands)
+            self._part.on_event = lambda: self._follow(commands)
             try:
                 yield
             finally:
@@ -50,11 +50,11 @@ class Presenter:
             raise InputError(self._error)
 
     def _follow(self, commands: IO[bytes]) -> None:
-        segment = self._segment
+        part = self._part
         if self._begun and not self.waiting:
-            self.remaining -= (segment.position - self._position) / segment.info.sfreq
-        self._position = segment.position
-        if self._held != (segment.paused or not segment.flowing):
+            self.remaining -= (part.position - self._position) / part.info.sfreq
+        self._position = part.position
+        if self._held != (part.paused or not part.flowing):
             self._held = not self._held
             with suppress(OSError):
                 commands.write(b"h" if self._held else b"g")
@@ -64,7 +64,7 @@ class Presenter:
         # Libraries may print too.
         for kind, *news in (json.loads(line) for line in lines if line.startswith(b'["')):
             if kind == "marker":
-                self._segment.mark(*news)
+                self._part.mark(*news)
                 self.waiting = news[0] == PAUSED or (self.waiting and news[0] != RESUMED)
             elif kind == "progress":
                 onset = self._schedule.stimuli[news[0] - 1].onset if news[0] else 0.0
@@ -75,4 +75,4 @@ class Presenter:
                 completed, error = news
                 break
         self._error = error
-        (self._segment.end_acquisition if completed else self._stop.set)()
+        (self._part.end_acquisition if completed else self._stop.set)()

@@ -13,7 +13,7 @@ from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.inference.presentation.wording import describe
 from neuroverdict.inference.run import run as run_stream
 from neuroverdict.paradigms.schedule import Schedule
-from neuroverdict.study.connection import Connection, Segment
+from neuroverdict.study.connection import Connection, StreamPart
 from neuroverdict.study.dataset import Dataset, Run, Visit
 from neuroverdict.study.presenter import Presenter
 from neuroverdict.study.protocol import Study, explained
@@ -44,7 +44,7 @@ class Runner:
         self.dataset = Dataset(study)
         self.run: Run | None = None
         """The run that is being recorded."""
-        self.segment: Segment | None = None
+        self.part: StreamPart | None = None
         self.presenter: Presenter | None = None
         self.stop = threading.Event()
         """Setting it ends that run in good order."""
@@ -87,26 +87,26 @@ class Runner:
         visit.finished = True
         return self._saver.submit(self.dataset.report, visit)
 
-    def next_segment(
+    def next_part(
         self, visit: Visit | None, take: str = "", schedule: Schedule | None = None
-    ) -> Segment:
+    ) -> StreamPart:
         """Connect if need be, and return the stream from now on. Fitting has no `take`."""
         if not self._connection or self._connection.ended or self.study.is_replay:
             self._disconnect()
             self._connection = Connection(self.study, visit, take, schedule)
-        segment = Segment(self._connection)
+        part = StreamPart(self._connection)
         with self.dataset.lock:
             for name in sorted(visit.bad if visit else ()):
-                segment.mark(f"electrode/bad/{name}")
-            self.segment = segment
-        return segment
+                part.mark(f"electrode/bad/{name}")
+            self.part = part
+        return part
 
     def record(self, visit: Visit, name: str, **arguments: Any) -> Run:
         """Record the next run of a block, and begin to save it. `arguments` go to `run`."""
         study, block, run = self.study, self.study.blocks[name], self.dataset.next_run(visit, name)
         path = self.dataset.originals(visit) / f"{run.stem}.xdf"
         schedule = block.schedule(study.folder, run.seed) if block.paradigm else None
-        segment = self.next_segment(visit, run.stem, schedule)
+        part = self.next_part(visit, run.stem, schedule)
         with self._guard() as self.stop:
             visit.runs.append(run)
             visit.skipped.discard(name)
@@ -117,14 +117,14 @@ class Runner:
                 arguments |= study.arguments(name, visit.fields)
                 with ExitStack() as stack:
                     if schedule and not study.is_replay:
-                        self.presenter = Presenter(run, schedule, segment, self.stop)
+                        self.presenter = Presenter(run, schedule, part, self.stop)
                         stack.enter_context(self.presenter.presenting(study, path))
                     else:
-                        segment.limit(schedule.seconds if schedule else block.seconds or 0)
-                    verdict = run_stream(segment.opened(), record=path, stop=self.stop, **arguments)
+                        part.limit(schedule.seconds if schedule else block.seconds or 0)
+                    verdict = run_stream(part.opened(), record=path, stop=self.stop, **arguments)
                 run.verdict = describe(verdict) if verdict and not study.blind else ""
-                if segment.connection.ended and not study.is_replay:
-                    raise SourceLostError(f"{segment.info.name} ended before the block did.")
+                if part.connection.ended and not study.is_replay:
+                    raise SourceLostError(f"{part.info.name} ended before the block did.")
                 state = "stopped" if self.stop.is_set() else "done"
             except (InputError, SourceLostError) as error:
                 state = "source lost" if isinstance(error, SourceLostError) else "failed"
@@ -133,7 +133,7 @@ class Runner:
             finally:
                 with self.dataset.lock:
                     run.state = state
-                    self.run = self.segment = self.presenter = None
+                    self.run = self.part = self.presenter = None
                 self._saver.submit(self._save, visit, run)
                 self.dataset.log(visit)
         return run
@@ -153,4 +153,4 @@ class Runner:
     def _disconnect(self) -> None:
         if self._connection:
             self._connection.source.close()
-        self._connection = self.segment = None
+        self._connection = self.part = None
