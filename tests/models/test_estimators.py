@@ -16,8 +16,8 @@ from neuroverdict.models.estimators import mrmr
 from neuroverdict.models.estimators.boruta import Boruta
 from neuroverdict.models.estimators.cfs import select_cfs
 from neuroverdict.models.estimators.forest import forest_importances
-from neuroverdict.models.estimators.kernel_pls import KernelPLS
-from neuroverdict.models.estimators.mkl import MultipleKernelSVC
+from neuroverdict.models.estimators.kernel_pls import fit_kernel_pls
+from neuroverdict.models.estimators.mkl import fit_mkl
 from neuroverdict.models.estimators.neighbours import nearest_by_class, vote_margins
 from neuroverdict.models.folds import subject_folds
 from neuroverdict.models.methods.stockwell_knn.search import Search
@@ -35,7 +35,7 @@ def planted(n=100, width=20, informative=3, shift=1.5, seed=0):
 def test_kernel_pls_with_a_linear_kernel_equals_scikit_learns_pls(components):
     (X, y), (new, _) = planted(), planted(seed=1)
     expected = PLSRegression(components, scale=False).fit(X + 3, y).predict(new)
-    got = KernelPLS(components, "linear").fit(X + 3, y * 1.0).predict(new)
+    got = fit_kernel_pls(X + 3, y * 1.0, components, "linear").predict(new)
     np.testing.assert_allclose(got, expected, atol=1e-9)
 
 
@@ -44,7 +44,7 @@ def test_gaussian_kernel_pls_equals_pls_in_the_kernels_feature_space():
     values, vectors = np.linalg.eigh(rbf_kernel(X, gamma=1 / (2 * 1.5**2)))
     space = vectors * np.sqrt(values)
     expected = PLSRegression(3, scale=False).fit(space[:40], y[:40]).predict(space[40:])
-    got = KernelPLS(3, "rbf", 1.5).fit(X[:40], y[:40] * 1.0).predict(X[40:])
+    got = fit_kernel_pls(X[:40], y[:40] * 1.0, 3, "rbf", 1.5).predict(X[40:])
     np.testing.assert_allclose(got, expected, atol=1e-8)
 
 
@@ -58,7 +58,7 @@ def test_gaussian_kernel_pls_equals_pls_in_the_kernels_feature_space():
 )
 def test_mkl_with_one_kernel_equals_svc(kernel, theirs):
     (X, y), (new, _) = planted(), planted(seed=1)
-    got = MultipleKernelSVC(1.5, kernel, 3.0).fit(X, y).decision_function(new)
+    got = fit_mkl(X, y, np.zeros(X.shape[1], int), 1.5, kernel, 3.0).decision_function(new)
     np.testing.assert_allclose(
         got, SVC(C=1.5, **theirs).fit(X, y).decision_function(new), atol=1e-6
     )
@@ -67,7 +67,7 @@ def test_mkl_with_one_kernel_equals_svc(kernel, theirs):
 @pytest.mark.parametrize("kernel", ["linear", "rbf"])
 def test_mkl_gives_a_noise_kernel_the_lowest_weight(kernel):
     X, y = planted(200, 9, informative=6, shift=1)
-    weights = MultipleKernelSVC(1, kernel, 3.0, [0] * 3 + [1] * 3 + [2] * 3).fit(X, y).weights_
+    weights = fit_mkl(X, y, np.repeat([0, 1, 2], 3), 1, kernel, 3.0).weights
     assert weights.argmin() == 2
     assert np.linalg.norm(weights) == pytest.approx(1)
 

@@ -1,18 +1,42 @@
 """A support vector machine with L2-norm multiple kernel learning (Kloft et al., 2011)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
-from typing import Self
+from typing import NamedTuple
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.svm import SVC
 
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.estimators.kernels import group_kernels
 
 _MOST_STEPS = 50
+
+
+class MultipleKernelSVM(NamedTuple):
+    """A fitted machine. `groups` gives each column's kernel, and `weights` each kernel's weight."""
+
+    groups: Ints
+    kernel: str
+    width: float
+    weights: Array
+    support: Array
+    dual: Array
+    intercept: float
+
+    def decision_function(self, X: Array) -> Array:
+        """Above zero favours class 1."""
+        kernels = group_kernels(X, self.support, self.groups, self.kernel, self.width)
+        return self.weights @ (kernels @ self.dual) + self.intercept
+
+
+def fit_mkl(
+    X: Array, y: Ints, groups: Ints, C: float, kernel: str, width: float
+) -> MultipleKernelSVM:
+    """Learn the kernel weights and the support vectors together, for the classes 0 and 1."""
+    weights, dual, intercept = solve_mkl(group_kernels(X, X, groups, kernel, width), y, C)
+    used = dual != 0
+    return MultipleKernelSVM(groups, kernel, width, weights, X[used], dual[used], intercept)
 
 
 def solve_mkl(
@@ -34,6 +58,8 @@ def solve_mkl(
 
 
 def _checked_svm(kernel: Array, y: Ints, C: float) -> tuple[Array, float]:
+    from sklearn.svm import SVC
+
     svm, dual = SVC(C=C, kernel="precomputed").fit(kernel, y), np.zeros(len(y))
     dual[svm.support_] = svm.dual_coef_[0]
     return dual, float(svm.intercept_[0])
@@ -61,39 +87,3 @@ def _svm_solver() -> Callable[[Array, Ints, float], tuple[Array, float]]:
         if np.allclose(np.hstack(direct(*trial)), np.hstack(_checked_svm(*trial))):
             return direct
     return _checked_svm
-
-
-class MultipleKernelSVC(ClassifierMixin, BaseEstimator):
-    """`groups` gives each column's kernel. By default all columns share one."""
-
-    def __init__(
-        self,
-        C: float = 1.0,
-        kernel: str = "rbf",
-        width: float = 1.0,
-        groups: Sequence[int] | None = None,
-    ) -> None:
-        self.C = C
-        self.kernel = kernel
-        self.width = width
-        self.groups = groups
-
-    def fit(self, X: Array, y: Ints) -> Self:
-        """Learn the kernel weights and the support vectors together."""
-        self.classes_, coded = np.unique(y, return_inverse=True)
-        self.groups_ = np.zeros(X.shape[1], int) if self.groups is None else np.array(self.groups)
-        kernels = group_kernels(X, X, self.groups_, self.kernel, self.width)
-        self.weights_, dual, self.intercept_ = solve_mkl(kernels, coded, self.C)
-        self.support_, self.dual_ = X[dual != 0], dual[dual != 0]
-        return self
-
-    def decision_function(self, X: Array) -> Array:
-        """Above zero favours the second of `classes_`."""
-        kernels = group_kernels(X, self.support_, self.groups_, self.kernel, self.width)
-        scores: Array = self.weights_ @ (kernels @ self.dual_) + self.intercept_
-        return scores
-
-    def predict(self, X: Array) -> Ints:
-        """The member of `classes_` that each row's score favours."""
-        predicted: Ints = self.classes_[(self.decision_function(X) > 0).astype(int)]
-        return predicted

@@ -1,9 +1,11 @@
 """What the stimulus-locked methods share: their settings, and averages on a fixed time grid."""
 
+from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import Annotated, Literal, TypeVar
+from functools import lru_cache, reduce
+from itertools import pairwise
+from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 import numpy as np
@@ -12,9 +14,9 @@ from msgspec import Meta
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints, StreamInfo
-from neuroverdict.models.method import Method, Survey
+from neuroverdict.models.method import Method, SignalInfo, Survey
 from neuroverdict.models.montage import Montage
-from neuroverdict.models.settings import Band, MethodSettings, Names, Span, shown
+from neuroverdict.models.settings import Band, MethodSettings, Names, S, Span, shown
 from neuroverdict.streaming.epochs import Epochs, Response
 from neuroverdict.streaming.markers import ANY_MARKER
 from neuroverdict.streaming.ocular import FRONTAL, Ocular
@@ -63,6 +65,17 @@ def fit_span(span: tuple[float, float], info: StreamInfo) -> tuple[float, float]
     return fitted
 
 
+def fit_spans(settings: S, survey: Survey) -> tuple[S, list[str]]:
+    """Cut the settings' spans to what every recording can serve, with a note for each change."""
+    notes = []
+    for key in (name for name in ("span", "mmn_span") if hasattr(settings, name)):
+        span = reduce(fit_span, survey.infos, getattr(settings, key))
+        if span != getattr(settings, key):
+            settings = msgspec.structs.replace(settings, **{key: span})
+            notes.append(f"The recordings are already cut in epochs, so {key}={shown(span)}.")
+    return settings, notes
+
+
 class EvokedMethod(Method[E]):
     """A method whose evidence is the epochs at the markers that `events` names."""
 
@@ -73,19 +86,11 @@ class EvokedMethod(Method[E]):
 
     @classmethod
     def adapt(cls, settings: E, montage: Montage, survey: Survey) -> tuple[E, list[str]]:
-        changes: dict[str, object] = {}
-        notes = []
-        for key in (name for name in ("span", "mmn_span") if hasattr(settings, name)):
-            span = getattr(settings, key)
-            for info in survey.infos:
-                span = fit_span(span, info)
-            if span != getattr(settings, key):
-                changes[key] = span
-                notes.append(f"The recordings are already cut in epochs, so {key}={shown(span)}.")
+        settings, notes = fit_spans(settings, survey)
         if settings.ocular == "auto":
-            continuous = all(info.epoch_span is None for info in survey.infos)
-            changes["ocular"] = "ica" if montage.eog and continuous else "off"
-            if changes["ocular"] == "off":
+            can_correct = montage.eog and all(info.epoch_span is None for info in survey.infos)
+            settings = msgspec.structs.replace(settings, ocular="ica" if can_correct else "off")
+            if not can_correct:
                 notes.append("Blinks are not corrected, for want of continuous EOG channels.")
         elif settings.ocular != "off" and not montage.eog:
             frontal = len(montage.names) > 2 and set(FRONTAL) & set(montage.names)
@@ -94,7 +99,7 @@ class EvokedMethod(Method[E]):
                     f"ocular={settings.ocular} needs EOG channels in every recording (ICA can "
                     f"make do with one of {', '.join(FRONTAL)}). Name them, or set ocular=off."
                 )
-        return msgspec.structs.replace(settings, **changes), notes
+        return settings, notes
 
     @property
     def preprocessing(self) -> Preprocessing:
@@ -146,30 +151,40 @@ class Average:
         return time_grid(self.span, self.rate)
 
 
-def waveform_columns(averages: list[Average], n_channels: int) -> list[Ints]:
-    """For each average, where its (n_channels, n_times) values lie among the features."""
-    ends = np.cumsum([0] + [n_channels * len(average.times) for average in averages])
-    return [np.arange(*ends[i : i + 2]).reshape(n_channels, -1) for i in range(len(averages))]
+class WaveformMethod(EvokedMethod[E]):
+    """A method whose features are averaged waveforms, laid end to end."""
+
+    @property
+    @abstractmethod
+    def averages(self) -> list[Average]:
+        """The averages that are kept of every channel."""
+
+    @property
+    def columns(self) -> list[Ints]:
+        """For each average, where its (n_channels, n_times) values lie among the features."""
+        n_channels = len(self.montage.channels)
+        ends = np.cumsum([0] + [n_channels * len(average.times) for average in self.averages])
+        return [np.arange(start, end).reshape(n_channels, -1) for start, end in pairwise(ends)]
+
+    @property
+    def n_features(self) -> int:
+        return sum(block.size for block in self.columns)
+
+    def accumulator(self, signal_info: SignalInfo, wanted: Ints) -> "RunningWaveforms":
+        return RunningWaveforms(self, wanted, signal_info.sfreq)
 
 
 class RunningWaveforms:
-    """The features are averaged waveforms, laid end to end. `wanted` names whole waveforms."""
+    """The running averages of a `WaveformMethod`. `wanted` names whole waveforms."""
 
-    def __init__(
-        self,
-        averages: list[Average],
-        n_channels: int,
-        wanted: Ints,
-        sfreq: float,
-        unit_energy: bool,
-    ) -> None:
-        self._sfreq = sfreq
-        self._unit_energy = unit_energy
-        self._averages = averages
-        columns = waveform_columns(averages, n_channels)
+    unit_energy = False
+    """Whether each epoch is scaled to an RMS of 1 on every channel before it is added."""
+
+    def __init__(self, method: WaveformMethod[Any], wanted: Ints, sfreq: float) -> None:
+        self._sfreq, self._averages, columns = sfreq, method.averages, method.columns
         self._rows = [np.flatnonzero(np.isin(block[:, 0], wanted)) for block in columns]
         self._sums = [np.zeros(c[rows].shape) for c, rows in zip(columns, self._rows, strict=True)]
-        self._counts = [0] * len(averages)
+        self._counts = [0] * len(columns)
 
     def add(self, segment: Segment) -> str | None:
         """Add an epoch to each average that takes its marker and is not yet full."""
@@ -179,7 +194,7 @@ class RunningWaveforms:
                 waves = data @ _interpolation(
                     segment.first_time, data.shape[1], self._sfreq, average.span, average.rate
                 )
-                if self._unit_energy:
+                if self.unit_energy:
                     waves /= np.sqrt(np.mean(waves**2, axis=1, keepdims=True)) + 1e-60
                 self._sums[i] += waves
                 self._counts[i] += 1

@@ -8,7 +8,8 @@ import numpy as np
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.averaging import ScoreAveraging
-from neuroverdict.models.estimators.kernels import kernel_matrix, squared_distances
+from neuroverdict.models.estimators.kernel_pls import KernelPLS, fit_kernel_pls
+from neuroverdict.models.estimators.kernels import squared_distances
 from neuroverdict.models.estimators.linear import standardisation
 from neuroverdict.models.folds import subject_folds
 from neuroverdict.models.method import Fitted, Method, Scorer, SignalInfo, Survey, TrainingSet
@@ -20,9 +21,7 @@ from neuroverdict.models.methods.coherence_kpls.features import (
 )
 from neuroverdict.models.methods.coherence_kpls.settings import Settings
 from neuroverdict.models.montage import Montage
-from neuroverdict.models.settings import (
-    shown,
-)
+from neuroverdict.models.settings import shown
 from neuroverdict.streaming.windows import Windows
 
 _MOST_CHANNELS = 72
@@ -82,7 +81,6 @@ class CoherenceKpls(Method[Settings]):
         )
 
     def fit(self, training: TrainingSet) -> Fitted:
-        from neuroverdict.models.estimators.kernel_pls import KernelPLS
         from neuroverdict.models.estimators.mrmr import stable_selection
 
         folds = subject_folds(training.y, training.groups, _SELECTION_FOLDS, training.seed)
@@ -94,23 +92,25 @@ class CoherenceKpls(Method[Settings]):
         mean[bounded], scale[bounded] = 0, 1
         X = (training.X[:, wanted] - mean) / scale
         components, width = self._search(X, training)
-        pls = KernelPLS(components, "rbf", width).fit(X, 2.0 * training.y - 1)
-        arrays = {"mean": mean, "scale": scale, "support": X, "dual": pls.dual_}
-        arrays |= {"intercept": np.array(pls.intercept_), "width": np.array(width)}
+        pls = fit_kernel_pls(X, 2.0 * training.y - 1, components, "rbf", width)
+        arrays = {"mean": mean, "scale": scale, "support": X, "dual": pls.dual}
+        arrays |= {"intercept": np.array(pls.intercept), "width": np.array(width)}
         names = [feature.name(self.montage.names, self.freqs) for feature in features]
         return Fitted(wanted, arrays, {"selected": names, "components": components})
 
     def _search(self, X: Array, training: TrainingSet) -> tuple[int, float]:
-        from neuroverdict.models.estimators.kernel_pls import KernelPLS
-
         folds = subject_folds(training.y, training.groups, _SEARCH_FOLDS, training.seed)
         target = 2.0 * training.y - 1
         typical = math.sqrt(np.median(squared_distances(X, X)[np.triu_indices(len(X), 1)])) or 1.0
 
         def error(choice: tuple[int, float]) -> float:
-            pls = KernelPLS(choice[0], "rbf", choice[1])
-            misses = (pls.fit(X[~f], target[~f]).predict(X[f]) - target[f] for f in folds)
-            return float(sum(miss @ miss for miss in misses))
+            components, width = choice
+            total = 0.0
+            for fold in folds:
+                pls = fit_kernel_pls(X[~fold], target[~fold], components, "rbf", width)
+                residuals = pls.predict(X[fold]) - target[fold]
+                total += float(residuals @ residuals)
+            return total
 
         widths = [typical * multiple for multiple in self.settings.widths]
         return min(product(self.settings.components, widths), key=error)
@@ -121,10 +121,5 @@ class CoherenceKpls(Method[Settings]):
 
     def scorer(self, fitted: Fitted) -> Scorer:
         a = fitted.arrays
-
-        def score(rows: Array) -> Array:
-            X = (rows - a["mean"]) / a["scale"]
-            scores: Array = kernel_matrix(X, a["support"], "rbf", float(a["width"])) @ a["dual"]
-            return scores + float(a["intercept"])
-
-        return score
+        pls = KernelPLS(a["support"], a["dual"], float(a["intercept"]), "rbf", float(a["width"]))
+        return lambda rows: pls.predict((rows - a["mean"]) / a["scale"])

@@ -11,16 +11,12 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.estimators.kernels import group_kernels
 from neuroverdict.models.estimators.linear import standardisation
+from neuroverdict.models.estimators.mkl import MultipleKernelSVM, fit_mkl, solve_mkl
 from neuroverdict.models.folds import subject_folds
-from neuroverdict.models.method import Fitted, Scorer, SignalInfo, TrainingSet
+from neuroverdict.models.method import Fitted, Scorer, TrainingSet
 from neuroverdict.models.methods.erp_mkl import features
 from neuroverdict.models.methods.erp_mkl.settings import Kernel, Settings
-from neuroverdict.models.methods.evoked import (
-    Average,
-    EvokedMethod,
-    RunningWaveforms,
-    waveform_columns,
-)
+from neuroverdict.models.methods.evoked import Average, WaveformMethod
 
 KERNELS = get_args(Kernel)
 _RATE = 256
@@ -47,7 +43,7 @@ class Measure(NamedTuple):
     type: str
 
 
-class ErpMkl(EvokedMethod[Settings]):
+class ErpMkl(WaveformMethod[Settings]):
     """The features are whole averages, since the peaks' intervals are only known after a fit."""
 
     name = "erp-mkl"
@@ -67,11 +63,10 @@ class ErpMkl(EvokedMethod[Settings]):
     @property
     def waveforms(self) -> list[Waveform]:
         """By event, and then by channel."""
-        blocks = waveform_columns(self.averages, len(self.montage.channels))
         peaks = dict.fromkeys(self.settings.mmn_events, features.MMN_PEAKS)
         return [
             Waveform(event, channel, average.times, peaks.get(event, features.P300_PEAKS), columns)
-            for event, average, block in zip(self.spans, self.averages, blocks, strict=True)
+            for event, average, block in zip(self.spans, self.averages, self.columns, strict=True)
             for channel, columns in zip(self.montage.names, block, strict=True)
         ]
 
@@ -84,19 +79,7 @@ class ErpMkl(EvokedMethod[Settings]):
             for kind, name in features.measure_names(w.peaks)
         ]
 
-    @property
-    def n_features(self) -> int:
-        return sum(len(waveform.columns) for waveform in self.waveforms)
-
-    def accumulator(self, signal_info: SignalInfo, wanted: Ints) -> RunningWaveforms:
-        n_channels = len(self.montage.channels)
-        return RunningWaveforms(
-            self.averages, n_channels, wanted, signal_info.sfreq, unit_energy=False
-        )
-
     def fit(self, training: TrainingSet) -> Fitted:
-        from neuroverdict.models.estimators.mkl import MultipleKernelSVC
-
         s, waveforms, measures = self.settings, self.waveforms, self.measures
         intervals = self.intervals(training.X)
         values = _measured(training.X, waveforms, intervals)
@@ -110,7 +93,7 @@ class ErpMkl(EvokedMethod[Settings]):
         group_names = [getattr(measures[i], s.grouping) for i in chosen]
         names, groups = np.unique(group_names, return_inverse=True)
         c, kernel, width = self._search(X[:, chosen], groups, training)
-        svm = MultipleKernelSVC(c, kernel, width, groups.tolist()).fit(X[:, chosen], training.y)
+        svm = fit_mkl(X[:, chosen], training.y, groups, c, kernel, width)
 
         # Kernels and C differ from fold to fold. Put the classes at ±1, so that scores compare.
         scores = svm.decision_function(X[:, chosen])
@@ -127,10 +110,10 @@ class ErpMkl(EvokedMethod[Settings]):
             "scale": scale[chosen],
             "groups": groups,
             "kernel": np.array([KERNELS.index(kernel), width]),
-            "weights": svm.weights_,
-            "support": svm.support_,
-            "dual": gain * svm.dual_,
-            "intercept": np.array(gain * (svm.intercept_ - (high + low) / 2)),
+            "weights": svm.weights,
+            "support": svm.support,
+            "dual": gain * svm.dual,
+            "intercept": np.array(gain * (svm.intercept - (high + low) / 2)),
         }
         summary = {
             "selected": [measures[i].name for i in chosen],
@@ -138,7 +121,7 @@ class ErpMkl(EvokedMethod[Settings]):
             "confirmed": confirmed,
             "kernel": kernel,
             "c": c,
-            "kernel_weights": dict(zip(names.tolist(), svm.weights_.tolist(), strict=True)),
+            "kernel_weights": dict(zip(names.tolist(), svm.weights.tolist(), strict=True)),
         }
         return Fitted(np.concatenate([waveforms[i].columns for i in used]), arrays, summary)
 
@@ -163,8 +146,6 @@ class ErpMkl(EvokedMethod[Settings]):
 
     def _search(self, X: Array, groups: Ints, training: TrainingSet) -> tuple[float, str, float]:
         """The C, kernel and width with the fewest errors, and then the least hinge loss."""
-        from neuroverdict.models.estimators.mkl import solve_mkl
-
         s, y = self.settings, training.y
         folds = subject_folds(y, training.groups, _SEARCH_FOLDS, training.seed)
         folds = [fold for fold in folds if np.ptp(y[~fold])]
@@ -195,15 +176,13 @@ class ErpMkl(EvokedMethod[Settings]):
             for w in map(self.waveforms.__getitem__, a["waveforms"])
         ]
         kernel, width = KERNELS[int(a["kernel"][0])], a["kernel"][1]
+        svm = MultipleKernelSVM(
+            a["groups"], kernel, width, a["weights"], a["support"], a["dual"], a["intercept"].item()
+        )
 
         def score(rows: Array) -> Array:
-            values = _measured(rows, waveforms, a["intervals"], "between_peaks" in a)[
-                :, a["chosen"]
-            ]
-            X = _squashed(values, a["mean"], a["scale"])
-            kernels = group_kernels(X, a["support"], a["groups"], kernel, width)
-            scores: Array = a["weights"] @ (kernels @ a["dual"]) + a["intercept"]
-            return scores
+            values = _measured(rows, waveforms, a["intervals"], "between_peaks" in a)
+            return svm.decision_function(_squashed(values[:, a["chosen"]], a["mean"], a["scale"]))
 
         return score
 

@@ -4,9 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from neuroverdict.models.methods.evoked import (
-    EvokedSettings,
-)
+from neuroverdict.models.methods.evoked import EvokedSettings
 from neuroverdict.models.settings import Channels, Count, Names, Positives, Reject, Span
 
 Kernel = Literal["linear", "polynomial", "rbf"]

@@ -1,10 +1,8 @@
 """Band covariances in the Riemannian tangent space, with logistic regression."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
 from typing import ClassVar
 
-import msgspec
 import numpy as np
 
 from neuroverdict.base.stream import Array, Ints
@@ -15,11 +13,10 @@ from neuroverdict.models.estimators.tangent_space import (
     tangent_vectors,
 )
 from neuroverdict.models.method import Fitted, Method, Scorer, SignalInfo, Survey, TrainingSet
-from neuroverdict.models.methods.evoked import fit_span
+from neuroverdict.models.methods.evoked import fit_spans
 from neuroverdict.models.methods.riemann.features import BandCovariances
 from neuroverdict.models.methods.riemann.settings import Settings
 from neuroverdict.models.montage import Montage
-from neuroverdict.models.settings import shown
 from neuroverdict.streaming.epochs import Epochs
 from neuroverdict.streaming.windows import Windows
 
@@ -41,9 +38,7 @@ class Riemann(Method[Settings]):
     def adapt(
         cls, settings: Settings, montage: Montage, survey: Survey
     ) -> tuple[Settings, list[str]]:
-        span = reduce(fit_span, survey.infos if settings.events else (), settings.span)
-        note = f"The recordings are already cut in epochs, so span={shown(span)}."
-        return msgspec.structs.replace(settings, span=span), [note] * (span != settings.span)
+        return fit_spans(settings, survey) if settings.events else (settings, [])
 
     @property
     def segmentation(self) -> Windows | Epochs:

@@ -14,12 +14,7 @@ from neuroverdict.base.stream import Array, Ints, Mask
 from neuroverdict.models.estimators.kernels import squared_distances
 from neuroverdict.models.estimators.neighbours import nearest_by_class, vote_margins
 from neuroverdict.models.method import Fitted, Scorer, SignalInfo, Survey, TrainingSet
-from neuroverdict.models.methods.evoked import (
-    Average,
-    EvokedMethod,
-    RunningWaveforms,
-    waveform_columns,
-)
+from neuroverdict.models.methods.evoked import Average, RunningWaveforms, WaveformMethod
 from neuroverdict.models.methods.stockwell_knn.saccades import horizontal_eog, largest_step
 from neuroverdict.models.methods.stockwell_knn.search import Search, sliding_slices
 from neuroverdict.models.methods.stockwell_knn.settings import Settings
@@ -30,7 +25,7 @@ from neuroverdict.transforms.bands import Bands
 from neuroverdict.transforms.stockwell import stockwell_bands
 
 
-class StockwellKnn(EvokedMethod[Settings]):
+class StockwellKnn(WaveformMethod[Settings]):
     """The features are the averages of the first so many epochs, which the scorer transforms."""
 
     name = "stockwell-knn"
@@ -73,10 +68,6 @@ class StockwellKnn(EvokedMethod[Settings]):
         rate = max(128, 4 * math.ceil(s.band[1]))
         return [Average(s.events, s.span, rate, None if n == "all" else n) for n in s.counts]
 
-    @property
-    def n_features(self) -> int:
-        return len(self.montage.channels) * sum(len(average.times) for average in self.averages)
-
     def accumulator(self, signal_info: SignalInfo, wanted: Ints) -> RunningWaveforms:
         return _Waveforms(self, wanted, signal_info.sfreq)
 
@@ -101,8 +92,7 @@ class StockwellKnn(EvokedMethod[Settings]):
             sliding_slices(times, s.time_widths, s.time_steps, closed=False),
             masks,
         )
-        columns = waveform_columns(self.averages, len(self.montage.channels))
-        whole = self.stockwell(freqs, times, np.float32)
+        columns, whole = self.columns, self.stockwell(freqs, times, np.float32)
         cells = len(search.neighbours), len(search.bands), len(search.windows)
         merits = np.empty((len(labels), len(columns), len(self.montage.channels), *cells), "f4")
         for channel in range(merits.shape[2]):
@@ -136,10 +126,9 @@ class StockwellKnn(EvokedMethod[Settings]):
         s, (step, freqs, times), usable = self.settings, self._grid, self._usable(training.y)
         merits = merits[:, :, [shared.neighbours.index(k) for k in usable]]
         search = Search(training.y, training.groups, usable, shared.bands, shared.windows)
-        columns = waveform_columns(self.averages, len(self.montage.channels))
         count, first, k, band, window = map(int, np.unravel_index(merits.argmax(), merits.shape))
         box = {"freqs": freqs[search.bands[band]], "times": times[search.windows[window]]}
-        boxes = self.stockwell(**box).magnitude(training.X[:, columns[count]])
+        boxes = self.stockwell(**box).magnitude(training.X[:, self.columns[count]])
         boxes = boxes.reshape(*boxes.shape[:2], -1)
         chosen = search.add_electrodes(boxes, first, k, s.electrodes)
         examples = boxes[:, sorted(chosen)].reshape(len(boxes), -1)
@@ -152,7 +141,7 @@ class StockwellKnn(EvokedMethod[Settings]):
         axes = {"count": s.counts, "electrode": self.montage.names, "neighbours": usable}
         axes |= {"band": np.round(bands, 6).tolist(), "window": np.round(windows, 6).tolist()}
         summary = self._summary(axes, merits, [self.montage.names[row] for row in chosen])
-        return Fitted(columns[count][sorted(chosen)].ravel(), arrays, summary)
+        return Fitted(self.columns[count][sorted(chosen)].ravel(), arrays, summary)
 
     @staticmethod
     def _summary(axes: Mapping[str, Any], merits: Array, electrodes: list[str]) -> dict[str, Any]:
@@ -204,9 +193,10 @@ class StockwellKnn(EvokedMethod[Settings]):
 class _Waveforms(RunningWaveforms):
     """Averages of unit-energy epochs, which leave out those with a saccade."""
 
+    unit_energy = True
+
     def __init__(self, method: StockwellKnn, wanted: Ints, sfreq: float) -> None:
-        n_channels = len(method.montage.channels)
-        super().__init__(method.averages, n_channels, wanted, sfreq, unit_energy=True)
+        super().__init__(method, wanted, sfreq)
         self._heog = [method.preprocessing.eog.index(name) for name in method.settings.heog]
         self._limit = method.settings.saccade * 1e-6
 

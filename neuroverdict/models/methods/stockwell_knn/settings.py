@@ -5,9 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.models.methods.evoked import (
-    EvokedSettings,
-)
+from neuroverdict.models.methods.evoked import EvokedSettings
 from neuroverdict.models.settings import Count, Counts, Names, Positive, Positives, Reject, Span
 
 
