@@ -10,7 +10,7 @@ from sklearn.metrics import confusion_matrix
 from neuroverdict.models.decision.ensemble import Prediction
 from neuroverdict.report import statistics
 from neuroverdict.report.cohort import over_time, performance
-from neuroverdict.report.methods.stockwell_knn import difference_maps
+from neuroverdict.report.methods.waveforms import class_difference
 from neuroverdict.training.cohorts.cohort import Case
 from neuroverdict.training.evaluation.results import TimedPrediction
 
@@ -78,7 +78,8 @@ def test_data_that_cannot_bear_a_test_gives_none(groups):
 def test_cohens_d_follows_from_students_t():
     negative, positive = np.split(np.random.default_rng(0).normal(size=(12, 3, 4)), [5])
     t = stats.ttest_ind(positive, negative).statistic
-    assert difference_maps(negative, positive)[1] == pytest.approx(t * np.sqrt(1 / 5 + 1 / 7))
+    _, d = class_difference(np.concatenate([negative, positive]), np.repeat([0, 1], [5, 7]))
+    assert d == pytest.approx(t * np.sqrt(1 / 5 + 1 / 7))
 
 
 def test_confusion_equals_scikit_learns():

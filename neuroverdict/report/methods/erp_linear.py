@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 
 from neuroverdict.base.stream import Array
-from neuroverdict.models.estimators.discriminant import class_residuals
 from neuroverdict.models.methods.erp_linear.method import ErpLinear
 from neuroverdict.report import drawing
 from neuroverdict.report.drawing import GREY, label
 from neuroverdict.report.head import scalp_map, unplaced_note
-from neuroverdict.report.methods.waveforms import amplitude_unit, draw_class_means
+from neuroverdict.report.methods.waveforms import (
+    class_difference,
+    draw_class_means,
+    waveform_panels,
+)
 from neuroverdict.report.plot import CohortFit, Plot
 
 _MOST_CHANNELS = 4
@@ -31,10 +34,7 @@ def effects_and_shares(method: ErpLinear, fit: CohortFit) -> tuple[Array, Array]
     Both are (n_events, n_channels, n_bins). The weights alone would mislead, because a
     discriminant also weighs channels that only help it to cancel noise.
     """
-    means, residuals = class_residuals(fit.training.X, fit.training.y)
-    difference, counts = means[1] - means[0], np.isfinite(fit.training.X).sum(axis=0)
-    spread = np.sqrt(np.sum(residuals**2, axis=0) / np.maximum(counts - 2, 1))
-    effects = difference / np.where(spread > 0, spread, np.inf)
+    difference, effects = class_difference(fit.training.X, fit.training.y)
     parts = fit.fitted.arrays["weights"].ravel() * difference
     return effects.reshape(method.shape), (parts / (parts.sum() or 1)).reshape(method.shape)
 
@@ -42,19 +42,13 @@ def effects_and_shares(method: ErpLinear, fit: CohortFit) -> tuple[Array, Array]
 def _waveforms(method: ErpLinear, fit: CohortFit, effects: Array) -> Plot:
     names, edges = method.montage.names, 1000 * np.array(method.edges)
     shown = sorted(np.argsort(-np.abs(effects).max(axis=(0, 2)))[:_MOST_CHANNELS])
-    unit, scale = amplitude_unit(method.montage)
-    waves, n_events = scale * fit.training.X.reshape(-1, *method.shape), method.shape[0]
-    figure, grid = drawing.panels(
-        drawing.WIDE, 0.6 + 1.9 * n_events, n_events, len(shown), sharey="row"
-    )
+    figure, grid, scale = waveform_panels(method.montage, fit.classes, method.shape[0], len(shown))
+    waves = scale * fit.training.X.reshape(-1, *method.shape)
     for row, event in enumerate(method.spans):
         for axes, channel in zip(grid[row * len(shown) :], shown, strict=False):
             title = f"{label(event)}, {label(names[channel])}"
             sides = fit.by_class(waves[:, row, channel])
             draw_class_means(axes, (edges[:-1] + edges[1:]) / 2, sides, title)
-        grid[row * len(shown)].set_ylabel(unit)
-    figure.supxlabel("Time from the event (ms)", size=9)
-    drawing.class_legend(figure, fit.classes)
     caption = (
         f"Each class's mean ± one standard error, in bins of "
         f"{edges[1] - edges[0]:.0f} ms and with positive up."

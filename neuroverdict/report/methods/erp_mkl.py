@@ -10,7 +10,7 @@ from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.methods.erp_mkl.method import ErpMkl, Measure, Waveform
 from neuroverdict.report import drawing
 from neuroverdict.report.drawing import GREY, label
-from neuroverdict.report.methods.waveforms import amplitude_unit, draw_class_means
+from neuroverdict.report.methods.waveforms import draw_class_means, waveform_panels
 from neuroverdict.report.plot import CohortFit, Plot, ReportTable
 
 _MOST_CHANNELS = 4
@@ -37,14 +37,9 @@ def _grand_averages(method: ErpMkl, fit: CohortFit, kept: list[Measure]) -> Plot
         if waveform.channel in channels and np.isfinite(X[:, waveform.columns[0]]).any()
     ]
     rows = len(drawn) // len(channels)
-    figure, grid = drawing.panels(drawing.WIDE, 0.6 + 1.9 * rows, rows, len(channels), sharey="row")
-    unit, scale = amplitude_unit(method.montage)
+    figure, grid, scale = waveform_panels(method.montage, fit.classes, rows, len(channels))
     for axes, (waveform, intervals) in zip(grid, drawn, strict=True):
         _draw(axes, waveform, intervals, fit.by_class(scale * X[:, waveform.columns]))
-    for axes in grid[:: len(channels)]:
-        axes.set_ylabel(unit)
-    figure.supxlabel("Time from the event (ms)", size=9)
-    drawing.class_legend(figure, fit.classes)
     caption = (
         "Each class's mean over subjects, ± one standard error, with positive up. The bars mark "
         "the intervals in which each subject's peaks are sought. The filter is causal, so peaks "

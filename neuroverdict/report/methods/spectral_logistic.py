@@ -8,23 +8,8 @@ from neuroverdict.base.stream import Array
 from neuroverdict.models.methods.spectral_logistic.features import measure_names, regions
 from neuroverdict.models.methods.spectral_logistic.method import SpectralLogistic
 from neuroverdict.report import drawing
-from neuroverdict.report.plot import (
-    CohortFit,
-    Plot,
-    ReportTable,
-    mean_and_sd,
-    number,
-    p_value,
-)
-from neuroverdict.report.statistics import (
-    LEVEL,
-    Ancova,
-    Test,
-    allows_ancova,
-    ancova,
-    holm,
-    welch,
-)
+from neuroverdict.report.plot import CohortFit, Plot, ReportTable, mean_and_sd, number, p_value
+from neuroverdict.report.statistics import LEVEL, Ancova, Test, allows_ancova, ancova, holm, welch
 
 
 def plots(method: SpectralLogistic, fit: CohortFit) -> Iterator[Plot]:

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from neuroverdict.base.stream import Array
 from neuroverdict.models.methods.stockwell_knn.method import StockwellKnn
 from neuroverdict.report.drawing import GREEN, GREY, INK, WIDE, label, name_ticks, panels
+from neuroverdict.report.methods.waveforms import class_difference
 from neuroverdict.report.plot import CohortFit, Plot
 
 _LOOKS = {"best": (INK, "best cell"), "mean": (GREY, "mean of all cells")}
@@ -65,14 +65,6 @@ def _by_range(axes: Axes, axis: Mapping[str, Any], chosen: list[float], scale: f
     axes.axvspan(chosen[0] * scale, chosen[1] * scale, color=GREEN, alpha=0.2, lw=0)
 
 
-def difference_maps(negative: Array, positive: Array) -> tuple[Array, Array]:
-    """The difference of the class means, and Cohen's d."""
-    difference = positive.mean(axis=0) - negative.mean(axis=0)
-    squares = sum(side.var(axis=0) * len(side) for side in (negative, positive))
-    spread = np.sqrt(squares / (len(negative) + len(positive) - 2))
-    return difference, difference / np.where(spread > 0, spread, np.inf)
-
-
 def _difference(method: StockwellKnn, fit: CohortFit) -> Plot:
     summary, names = fit.fitted.summary, method.montage.names
     grid, searched = method.averages[0].times, np.array(summary["search"]["band"]["values"])
@@ -84,7 +76,7 @@ def _difference(method: StockwellKnn, fit: CohortFit) -> Plot:
     figure, plots = panels(WIDE, 0.4 + 2.5 * len(waveforms), len(waveforms), 2, sharey=True)
     for i, columns in enumerate(waveforms):
         name = label(names[columns[0] // len(grid) % len(names)])
-        maps = difference_maps(*fit.by_class(transform.magnitude(fit.training.X[:, columns])))
+        maps = class_difference(transform.magnitude(fit.training.X[:, columns]), fit.training.y)
         titles = "difference in magnitude", "the same in pooled SDs (Cohen's d)"
         for axes, values, title in zip(plots[2 * i :], maps, titles, strict=False):
             limit = np.abs(values).max() or 1.0
