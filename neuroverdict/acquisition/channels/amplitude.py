@@ -12,8 +12,8 @@ from neuroverdict.streaming.quality import assess
 _SECONDS = 2
 _LARGEST_INPUT = 0.5
 """In volts. A signal above this cannot be hum, as no EEG amplifier takes it."""
-# The lowest, a typical and the highest believable RMS, in SI units.
-_BELIEVABLE = {"eeg": (1.5e-7, 3e-5, 2.5e-3), "mag": (1e-15, 1e-12, 1e-8)}
+# The lowest, a typical and the highest plausible RMS, in SI units.
+_PLAUSIBLE_RMS = {"eeg": (1.5e-7, 3e-5, 2.5e-3), "mag": (1e-15, 1e-12, 1e-8)}
 # The units to suggest, by power of ten. The first is the usual one.
 _UNITS = {
     "eeg": {-6: "uV", -9: "nV", -3: "mV", 0: "V"},
@@ -28,13 +28,13 @@ def with_amplitude_check(
 
     `stored` is the factor from the stored brain signal to SI units, where it is known.
     """
-    kind = next((k for k in _BELIEVABLE if any(c.kind == k for c in info.channels)), None)
+    kind = next((k for k in _PLAUSIBLE_RMS if any(c.kind == k for c in info.channels)), None)
     rows = [row for row, channel in enumerate(info.channels) if channel.kind == kind]
     wanted = max(8, round(_SECONDS * info.sfreq))
     parts: list[Array] = []
     count = 0
 
-    def judge() -> Iterator[Notice]:
+    def check() -> Iterator[Notice]:
         nonlocal kind, count
         data, count = np.concatenate(parts, axis=1), 0
         parts.clear()
@@ -43,7 +43,7 @@ def with_amplitude_check(
         states, rms = assess(data, info.sfreq, unbounded, None)
         if kind and (rms > 0).any():
             hum = 2 * states.count("line noise") >= np.count_nonzero(rms > 0)
-            text = _complaint(float(np.median(rms[rms > 0])), kind, stored, bool(hum))
+            text = _amplitude_warning(float(np.median(rms[rms > 0])), kind, stored, bool(hum))
             kind = None
             if text:
                 yield Notice("warning", f"{info.name}: {text}")
@@ -55,14 +55,14 @@ def with_amplitude_check(
             at += parts[-1].shape[1]
             count += parts[-1].shape[1]
             if count == wanted:
-                yield from judge()
+                yield from check()
         yield event
     if count >= 8:
-        yield from judge()
+        yield from check()
 
 
-def _complaint(rms: float, kind: str, stored: float | None, hum: bool) -> str | None:
-    low, typical, high = _BELIEVABLE[kind]
+def _amplitude_warning(rms: float, kind: str, stored: float | None, hum: bool) -> str | None:
+    low, typical, high = _PLAUSIBLE_RMS[kind]
     if low <= rms <= high:
         return None
     typical = high if hum else typical

@@ -53,21 +53,21 @@ def describe_channels(
     fallback = options.unit or (profile.unit if profile and profile.kind != "eeg" else default_unit)
     found = _classify(names, declared, units, _KIND_OF_UNIT[require_unit(fallback)[0]], warnings)
     names, pins = _map_pins(names, found, warnings)
-    unique = _tell_apart(names, warnings)
+    unique = _make_unique(names, warnings)
     chosen = {
         row: cast(Kind, kind)
         for name, kind in options.types.items()
         for row in rows_named(name, unique, labels)
     }
-    vouched = {*electrodes, *chosen}
+    known_eeg = {*electrodes, *chosen}
     if positions is not None:
-        vouched.update(np.flatnonzero(np.nan_to_num(positions).any(axis=1)).tolist())
+        known_eeg.update(np.flatnonzero(np.nan_to_num(positions).any(axis=1)).tolist())
     candidates = {
         row: name if labels[row].strip() or name != f"ch{row + 1}" else ""
         for row, name in enumerate(names)
         if found[row] == "eeg"
     }
-    roles = other_roles(candidates, declared, vouched, probe)
+    roles = other_roles(candidates, declared, known_eeg, probe)
     if others := [unique[r] for r in sorted(roles) if roles[r] != "stim" and r not in chosen]:
         warnings.append(
             f"These channels do not seem to be EEG electrodes, and are not scored: "
@@ -223,7 +223,7 @@ def _place(
     return places
 
 
-def _tell_apart(names: list[str], warnings: list[str]) -> list[str]:
+def _make_unique(names: list[str], warnings: list[str]) -> list[str]:
     """Number every holder of a shared name, so that a model cannot pick the wrong one unasked."""
     counts, taken = Counter(names), set(names)
     unique = list(names)

@@ -27,13 +27,13 @@ class Profile:
     sfreq: float
     channels: tuple[str, ...]
     """The brain channels, in the order that is assumed for a source without labels."""
-    kind: Kind
-    unit: str
-    """The unit of its ASCII exports."""
-    reference: str | None
-    saturation: float | None
-    """The magnitude at which it rails, in SI units."""
     line_freq: float
+    kind: Kind = "eeg"
+    unit: str = "uV"
+    """The unit of its ASCII exports."""
+    reference: str | None = None
+    saturation: float | None = None
+    """The magnitude at which it rails, in SI units."""
 
 
 PROFILES = {
@@ -44,8 +44,6 @@ PROFILES = {
             title="QSI-9500",
             sfreq=204.8,
             channels=tuple(TEN_TWENTY.replace("O1", "O1 Oz").split()),
-            kind="eeg",
-            unit="uV",
             reference="linked ears",
             saturation=160e-6,
             line_freq=60.0,
@@ -55,8 +53,6 @@ PROFILES = {
             title="BioSemi ActiveTwo",
             sfreq=512.0,
             channels=tuple(_BIOSEMI_64.split()),
-            kind="eeg",
-            unit="uV",
             reference="CMS",
             saturation=2**23 / 32 * 1e-6,
             line_freq=50.0,
@@ -66,10 +62,6 @@ PROFILES = {
             title="Grass Comet",
             sfreq=200.0,
             channels=tuple(TEN_TWENTY.split()),
-            kind="eeg",
-            unit="uV",
-            reference=None,
-            saturation=None,
             line_freq=60.0,
         ),
         Profile(
@@ -79,8 +71,6 @@ PROFILES = {
             channels=tuple(f"A{number}" for number in range(1, 149)),
             kind="mag",
             unit="fT",
-            reference=None,
-            saturation=None,
             line_freq=50.0,
         ),
     )
@@ -98,13 +88,12 @@ def stream_info(
     name: str, sfreq: float, channels: Sequence[Channel], options: SourceOptions, **fields: Any
 ) -> StreamInfo:
     """Describe a stream. The profile in `options`, or else in `fields`, fills what is left out."""
-    fields["reference"] = fields.get("reference") or shared_reference(
-        [c.original for c in channels]
-    )
+    labels = [channel.original for channel in channels]
+    fields["reference"] = fields.get("reference") or shared_reference(labels)
     if device := options.device or fields.get("device"):
         profile = get_profile(device)
         fields["device"] = profile.name
-        fields["reference"] = fields.get("reference") or profile.reference
+        fields["reference"] = fields["reference"] or profile.reference
         fields["saturation"] = fields.get("saturation") or profile.saturation
     fields["warnings"] = tuple(dict.fromkeys(fields.get("warnings", ())))
     return StreamInfo(name=name, sfreq=float(sfreq), channels=tuple(channels), **fields)

@@ -84,13 +84,13 @@ def is_stepwise(values: Array) -> bool:
 def other_roles(
     labels: dict[int, str],
     declared: Sequence[str | None] = (),
-    vouched: Collection[int] = (),
+    known_eeg: Collection[int] = (),
     probe: Probe | None = None,
 ) -> dict[int, Kind]:
     """Find, among the rows that pass for EEG, those that are something else.
 
-    `labels` holds these rows, with an empty label where the source has none. The `vouched` rows
-    are known to be electrodes, so only a label such as `VEOG` can give them another role.
+    `labels` holds these rows, with an empty label where the source has none. Only a label such
+    as `VEOG` can give another role to the `known_eeg` rows.
     """
     roles = {row: role for row, label in labels.items() if (role := role_by_label(label))}
     series = _series(labels)
@@ -102,11 +102,11 @@ def other_roles(
     # Sleep labs call the eye leads E1 and E2. In a net, those numbers go on.
     numbered = {row: _bare(text) for row, text in labels.items() if re.match(r"e\d", _bare(text))}
     if sites and set(numbered.values()) <= {"e1", "e2"}:
-        roles |= {row: "eog" for row in numbered if row not in vouched}
+        roles |= {row: "eog" for row in numbered if row not in known_eeg}
     plain = {canonical_name(labels[row]).lower() for row in sites}
     types = {row: text.lower() for row, text in enumerate(declared) if text and row in labels}
     typed = {row for row, text in types.items() if not _SIGNAL_TYPES.fullmatch(text)}
-    doubtful = [row for row in labels if row not in roles and row not in vouched]
+    doubtful = [row for row in labels if row not in roles and row not in known_eeg]
     for row in doubtful:
         # A type tells nothing if every channel has it.
         other_type = row in typed and row not in sites and len(typed) < len(labels)
@@ -128,13 +128,13 @@ def other_roles(
         for row, stem in series.items()
         if not (on_cap or (usual and _SPARE_SERIES.fullmatch(stem)))
     }
-    strangers = [
+    unrecognised = [
         row
         for row in doubtful
         if row in rest and row not in contacts and not _is_numbered(labels[row], usual)
     ]
-    if 2 * len(strangers) < len(rest):
-        roles |= dict.fromkeys(strangers, "misc")
+    if 2 * len(unrecognised) < len(rest):
+        roles |= dict.fromkeys(unrecognised, "misc")
     return roles
 
 

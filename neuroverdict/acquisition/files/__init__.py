@@ -5,6 +5,7 @@ from pathlib import Path
 
 from neuroverdict.acquisition.files.ant import is_ant, read_ant
 from neuroverdict.acquisition.files.bci2000 import is_bci2000, read_bci2000
+from neuroverdict.acquisition.files.eea import read_eea
 from neuroverdict.acquisition.files.headsets import emotiv_table, info_file
 from neuroverdict.acquisition.files.recording import Contents, Recording
 from neuroverdict.acquisition.files.sidecars import add_channel_table, sidecar
@@ -96,8 +97,6 @@ def open_file(path: Path, options: SourceOptions) -> Recording:
 
 def _read(path: Path, options: SourceOptions) -> Contents:
     if path.suffix.lower() == ".eea":
-        from neuroverdict.acquisition.files.eea import read_eea
-
         return read_eea(path)
     if path.suffix.lower() in _EDF:
         from neuroverdict.acquisition.files.edf import read_edf

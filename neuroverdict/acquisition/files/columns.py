@@ -1,12 +1,12 @@
 """Parsing a text file of samples into columns."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
+from statistics import multimode
 
 import numpy as np
 
@@ -67,8 +67,9 @@ def read_columns(path: Path, names: tuple[str, ...] | None) -> Columns:
     first = _first_sample(top, path)
     preamble = "\n".join(text.split("\n", top[first][0] - 1)[:-1])
     sample = [cells for _, cells in top[first:] if not _COMMENT.match(cells[0])]
-    width = _usual([_width(cells) for cells in sample])
-    header = _listed(preamble, width) or _header([cells for _, cells in top[:first]], sample[0])
+    width = max(multimode(map(_width, sample)))
+    above = [cells for _, cells in top[:first]]
+    header = _names_in_title(preamble, width) or _header(above, sample[0])
     on_card = 0 if header else _sd_card_width(sample)
     width = on_card or max(len(header), width)
     named = header or (names if names and len(names) == width else [""] * width)
@@ -95,7 +96,7 @@ def read_columns(path: Path, names: tuple[str, ...] | None) -> Columns:
     return Columns(preamble, header, values, parser.words, warnings, clocks, parser.trimmed)
 
 
-def _listed(preamble: str, width: int) -> list[str]:
+def _names_in_title(preamble: str, width: int) -> list[str]:
     """The columns' names where a title lists them, as that of Emotiv's older software does."""
     found = re.search(r'\blabels: *([^,;"\t\n]+)', preamble)
     return found[1].split() if found and len(found[1].split()) == width else []
@@ -128,10 +129,6 @@ def _width(cells: list[str]) -> int:
     return next((i + 1 for i in reversed(range(len(cells))) if cells[i]), 0)
 
 
-def _usual(counts: list[int]) -> int:
-    return max(Counter(counts).items(), key=lambda pair: pair[::-1])[0]
-
-
 def _first_sample(top: list[Record], path: Path) -> int:
     """The index of the first row that is mostly numbers, and neither a title nor a header."""
     numeric = {
@@ -139,9 +136,9 @@ def _first_sample(top: list[Record], path: Path) -> int:
         for index, (_, cells) in enumerate(top)
         if not _COMMENT.match(cells[0])
         and 2 * sum(map(_is_word, cells[:40])) <= sum(map(bool, cells[:40]))
-        and not (index == 0 and len(top) > 1 and _numbers_columns(cells, top[1][1]))
+        and not (index == 0 and len(top) > 1 and _is_numbered_header(cells, top[1][1]))
     }
-    usual = _usual(list(numeric.values())) if numeric else 0
+    usual = max(multimode(numeric.values()), default=0)
     for index, count in numeric.items():
         below_header = index and _width(top[index - 1][1]) >= usual
         begins_well = not _is_word(top[index][1][0])
@@ -153,7 +150,7 @@ def _first_sample(top: list[Record], path: Path) -> int:
     )
 
 
-def _numbers_columns(cells: list[str], below: list[str]) -> bool:
+def _is_numbered_header(cells: list[str], below: list[str]) -> bool:
     """Whether a row is a header such as `time,1,2,3`, above values that are not whole."""
     named = cells if cells[0].isdigit() else cells[1:]
     counts = named in ([str(n + start) for n in range(len(named))] for start in (0, 1))

@@ -6,10 +6,10 @@ BDF file whole. The tests hold this reader to the values that those two give.
 
 import re
 from bisect import bisect_right
-from collections import Counter
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
+from statistics import mode
 from typing import Any
 
 import numpy as np
@@ -73,7 +73,7 @@ def read_edf(path: Path) -> Contents:
         read=read,
         units=[signal.unit for signal in signals],
         time_of_day=header.time_of_day,
-        filters=_filters(Counter(s.filters for s in brain or signals).most_common(1)[0][0]),
+        filters=_filters(mode(signal.filters for signal in brain or signals)),
         description=header.recording,
         reference="CMS" if is_biosemi else None,
         device="activetwo" if is_biosemi and abs(32 * signals[0].gain - 1) < 1e-3 else None,
@@ -84,7 +84,9 @@ def read_edf(path: Path) -> Contents:
             f"{path.name} mixes rates. Resampled to {contents.sfreq:g} Hz: {listed(others)}."
         )
     if len(signals) < len(header.signals) and header.n_records:
-        _add_annotations(contents, path, header, count)
+        contents.markers, contents.gaps, start = _annotations(path, header, contents.sfreq, count)
+        if contents.time_of_day is not None:
+            contents.time_of_day += start
     if header.date and contents.time_of_day is not None:
         contents.start_time = header.date + timedelta(seconds=contents.time_of_day)
     return contents
@@ -92,10 +94,9 @@ def read_edf(path: Path) -> Contents:
 
 def read_annotations(path: Path, sfreq: float) -> list[Marker]:
     """The events in a file that accompanies a recording, as Neuracle's `evt.bdf` does."""
-    found = Contents(name=path.name, sfreq=sfreq, labels=[], n_samples=0, read=np.arange)
-    if (header := replace(read_header(path), discontinuous=False)).n_records:
-        _add_annotations(found, path, header, 0)
-    return sorted((m for m in found.markers if isinstance(m, Marker)), key=lambda m: m.sample)
+    header = replace(read_header(path), discontinuous=False)
+    markers = _annotations(path, header, sfreq, 0)[0] if header.n_records else []
+    return sorted((m for m in markers if isinstance(m, Marker)), key=lambda m: m.sample)
 
 
 def _filters(text: str) -> dict[str, Any]:
@@ -142,8 +143,10 @@ def _resampled(values: Array, up: int, down: int, is_trigger: bool) -> Array:
     return np.asarray(resample_poly(values, up, down, padtype="mean"))
 
 
-def _add_annotations(contents: Contents, path: Path, header: EdfHeader, count: int) -> None:
-    """Read the markers, and the time of each record, which shows the gaps."""
+def _annotations(
+    path: Path, header: EdfHeader, sfreq: float, count: int
+) -> tuple[list[Marker | Notice], dict[int, Gap], float]:
+    """The markers, the gaps that the records' times show, and the time of the first record."""
     spans = [signal.span for signal in header.signals if signal.holds_annotations]
     texts: list[tuple[float, float, str]] = []
     # The first sample and the time of each stretch without a gap.
@@ -163,7 +166,7 @@ def _add_annotations(contents: Contents, path: Path, header: EdfHeader, count: i
                 continue
             time = float(lists[0][0]) if lists and lists[0][2][:1] == b"\x14" else 0.0
             if record:
-                lost = round((time - times[-1]) * contents.sfreq) - (record * count - starts[-1])
+                lost = round((time - times[-1]) * sfreq) - (record * count - starts[-1])
                 if not lost:
                     continue
                 gaps[record * count] = Gap(PAUSED, max(0, lost))
@@ -172,8 +175,8 @@ def _add_annotations(contents: Contents, path: Path, header: EdfHeader, count: i
 
     def place(time: float) -> tuple[int, bool]:
         """The sample at this time, or else the next one, and whether the time lies in a gap."""
-        part = max(0, bisect_right(times, time + 0.5 / contents.sfreq) - 1)
-        sample = starts[part] + round((time - times[part]) * contents.sfreq)
+        part = max(0, bisect_right(times, time + 0.5 / sfreq) - 1)
+        sample = starts[part] + round((time - times[part]) * sfreq)
         in_gap = part + 1 < len(starts) and sample >= starts[part + 1]
         return starts[part + 1] if in_gap else sample, in_gap
 
@@ -183,6 +186,4 @@ def _add_annotations(contents: Contents, path: Path, header: EdfHeader, count: i
         marker = Marker(sample, text, max(0, place(time + seconds)[0] - sample))
         lost = in_gap and not is_bad_span(marker)
         markers.append(Notice("lost_marker", IN_GAP) if lost else marker)
-    contents.markers, contents.gaps = markers, gaps
-    if contents.time_of_day is not None:
-        contents.time_of_day += times[0]
+    return markers, gaps, times[0]

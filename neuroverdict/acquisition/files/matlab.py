@@ -126,11 +126,11 @@ def _signal_name(path: Path, variables: dict[str, Any], wanted: str | None) -> s
     sizes = {name: size for name, value in variables.items() if (size := _size(value)) >= _SHORTEST}
     structures = [name for name in variables if _is_fieldtrip(name, variables)]
     sizes = sizes if wanted in sizes or not structures else dict.fromkeys(structures, 1)
-    # Times, events and positions are much smaller than the signal. Two signals are of a size.
-    rivals = [name for name, size in sizes.items() if 2 * size > max(sizes.values())]
-    rivals = [name for name in rivals if not _TIMES.fullmatch(_last(name))]
-    if wanted in sizes or (wanted is None and len(rivals) == 1):
-        return wanted or rivals[0]
+    # Times, events and positions are much smaller than the signal, whereas a second signal is not.
+    candidates = [name for name, size in sizes.items() if 2 * size > max(sizes.values())]
+    candidates = [name for name in candidates if not _TIMES.fullmatch(_last(name))]
+    if wanted in sizes or (wanted is None and len(candidates) == 1):
+        return wanted or candidates[0]
     if not sizes:
         raise InputError(
             f"{path} holds no matrix of numbers, only: {listed(list(variables), 12)}. "

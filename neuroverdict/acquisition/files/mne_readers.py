@@ -1,4 +1,4 @@
-"""Choosing MNE's reader for a file, and putting its complaints into words of use."""
+"""Choosing MNE's reader for a file, and rewording its errors and warnings for users."""
 
 import re
 import warnings
@@ -23,24 +23,9 @@ _TRIVIAL = re.compile(
     re.IGNORECASE,
 )
 _CUT_SHORT = re.compile(r"invalid tag|tag directory missing", re.IGNORECASE)
-_IN_THE_EXTRA = ("curryreader", "mffpy")
-_COMPANIONS = (
-    *(
-        ".fdt",
-        ".head",
-        ".dap",
-        ".rs3",
-        ".cef",
-        ".ceo",
-        ".evt",
-        ".seg",
-        ".trg",
-        ".21E",
-        ".LOG",
-        ".PNT",
-    ),
-    *(".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".cdt.ceo"),
-)
+_IN_FORMATS_EXTRA = ("curryreader", "mffpy")
+_COMPANIONS = ".fdt .head .dap .rs3 .cef .ceo .evt .seg .trg .21E .LOG .PNT"
+_COMPANIONS += " .cdt.dpa .cdt.dpo .cdt.cef .cdt.ceo"
 # The file to give, by the ending of another that belongs to the same recording.
 _MAIN_FILES = {
     ".eeg": (".vhdr", ".ahdr"),
@@ -66,7 +51,7 @@ def reading(path: Path) -> Iterator[list[str]]:
     except (InputError, MemoryError):
         raise
     except Exception as error:  # MNE raises all kinds of error on damaged files.
-        raise InputError(_explained(path, error)) from error
+        raise InputError(_error_message(path, error)) from error
     texts = [str(w.message) for w in caught or () if w.category is RuntimeWarning]
     if any(map(_CUT_SHORT.search, texts)):
         raise InputError(f"{path} is cut short or damaged. Copy or export it again.")
@@ -74,13 +59,13 @@ def reading(path: Path) -> Iterator[list[str]]:
     notes += [f"{path.name}: {text}." for text in texts if not _TRIVIAL.search(text)]
 
 
-def _explained(path: Path, error: Exception) -> str:
+def _error_message(path: Path, error: Exception) -> str:
     # Some of MNE's messages are a traceback of the error that they replace.
     if 'File "' in str(error) and isinstance(error.__context__, Exception):
         error = error.__context__
     text = str(error)
     if needed := re.search(r"(?:the module|No module named) '?(\w+)", text):
-        if needed[1] in _IN_THE_EXTRA:
+        if needed[1] in _IN_FORMATS_EXTRA:
             import_extra(needed[1], "formats")
         return f"Reading {path} needs a recent {needed[1]}. Run: pip install -U {needed[1]}"
     if path.suffix.lower() == ".gz" and "Unsupported file type" in text:
@@ -206,6 +191,6 @@ def companions(path: Path) -> list[Path]:
         markers = re.findall(r"(?im)^MarkerFile=(.+)$", read_text(path))
         named += [path.parent / name.strip() for name in markers]
     if path.suffix.lower() not in (".fif", ".gz", ".vhdr"):
-        named += [path.with_suffix(suffix) for suffix in _COMPANIONS]
+        named += [path.with_suffix(suffix) for suffix in _COMPANIONS.split()]
     unique = {file.resolve(): file for file in reversed([path, *named]) if file.is_file()}
     return [path, *sorted(file for file in unique.values() if file != path)]

@@ -56,10 +56,10 @@ def add_channel_table(contents: Contents, path: Path) -> None:
     contents.kinds = kinds = list(contents.kinds or [None] * len(labels))
     contents.units = units = list(contents.units or [None] * len(labels))
     matches = [rows_named(row["name"], labels, names) for row in table.rows]
-    strangers = [row["name"] for row, found in zip(table.rows, matches, strict=True) if not found]
+    unmatched = [row["name"] for row, found in zip(table.rows, matches, strict=True) if not found]
     # MNE renames some channels, such as 4D's sensors, before MNE-BIDS lists them in order.
     in_order = len(matches) == len(labels) and all(m in ([], [i]) for i, m in enumerate(matches))
-    if strangers and in_order:
+    if unmatched and in_order:
         matches = [[index] for index in range(len(labels))]
     unknown = []
     for row, found in zip(table.rows, matches, strict=True):
@@ -82,9 +82,9 @@ def add_channel_table(contents: Contents, path: Path) -> None:
         contents.warnings.append(
             f"{path.name} has types that BIDS does not know: {listed(unknown)}."
         )
-    if strangers:
+    if unmatched:
         contents.warnings.append(
-            f"{path.name} lists channels that {contents.name} lacks: {listed(strangers)}."
+            f"{path.name} lists channels that {contents.name} lacks: {listed(unmatched)}."
             + " The rows are matched by their order instead." * in_order
         )
 

@@ -11,6 +11,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import multimode
 from typing import Any
 
 from neuroverdict.acquisition.tables.packed import check_size, read_bytes
@@ -117,7 +118,7 @@ def _text(cell: str) -> str:
 def _first_full(rows: list[Record]) -> int:
     """Skip titles, which fill fewer cells than most rows do."""
     filled = [sum(map(bool, cells)) for _, cells in rows]
-    usual = max(Counter(filled).items(), key=lambda pair: pair[::-1])[0]
+    usual = max(multimode(filled))
     return next(index for index, count in enumerate(filled) if count >= usual)
 
 
