@@ -1,5 +1,6 @@
 """What tests in several folders need."""
 
+import ctypes
 import json
 import os
 import socket
@@ -13,6 +14,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT.parent / "shared" / "data"
+UNDER_WINE = sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version")
 COMMAND = [sys.executable, "-m", "neuroverdict"]
 
 # In CI a missing folder fails these tests, so that they cannot go unnoticed.

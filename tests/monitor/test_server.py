@@ -22,7 +22,7 @@ from neuroverdict.inference.publisher import Publisher
 from neuroverdict.monitor import process
 from neuroverdict.monitor.server import serving
 from tests.monitor.made import fed, verdict
-from tests.support import cli, free_port, json_lines, started, wait_until
+from tests.support import UNDER_WINE, cli, free_port, json_lines, started, wait_until
 
 
 @pytest.fixture(scope="module")
@@ -78,6 +78,7 @@ def test_a_view_that_cannot_be_drawn_is_refused(url, query, status):
     assert get(url, f"/events?{query}")[0] == status
 
 
+@pytest.mark.skipif(UNDER_WINE, reason="psutil sees no sockets under Wine")
 def test_it_listens_on_loopback_only(url):
     port = urlsplit(url).port
     listening = [c.laddr for c in psutil.Process().net_connections() if c.status == "LISTEN"]
