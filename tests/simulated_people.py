@@ -57,7 +57,7 @@ def people(n, d, rng, members=1, drift=DRIFT):
 
 def dataset(features, y, target=0.1, lengths=None):
     def checkpoints(rows, length):
-        kept = np.r_[LEVELS[LEVELS < length], length]
+        kept = np.r_[LEVELS[length > LEVELS], length]
         empty = {name: {} for name in ("reasons", "markers", "conditions")}
         return Checkpoints(
             counts=kept,

@@ -7,10 +7,13 @@ takes no more data while the subscriber is behind.
 import selectors
 import socket
 import struct
+import sys
 from contextlib import suppress
 
 import zmq
 
+CAN_DISCONNECT = sys.platform != "win32"
+"""On Windows, ZeroMQ aborts the process if one of its sockets has been shut down."""
 _FEWEST_CHECKS = 10
 """A subscriber counts as behind once it took no data at so many calls of `update` in a row."""
 
@@ -34,9 +37,11 @@ class Connections:
             self._blocked = {n: 0 if n in ready else c + 1 for n, c in self._blocked.items()}
 
     def drop_slowest(self) -> bool:
-        """Disconnect the subscriber that has been behind for longest, if any is behind."""
+        """Whether any subscriber is behind. Where it can be, the slowest is disconnected."""
         if max(self._blocked.values(), default=0) < _FEWEST_CHECKS:
             return False
+        if not CAN_DISCONNECT:
+            return True
         number = max(self._blocked, key=self._blocked.__getitem__)
         with suppress(OSError), socket.fromfd(number, socket.AF_INET, socket.SOCK_STREAM) as copy:
             # Had ZeroMQ closed it before the copy was made, its number might now be another's.

@@ -9,7 +9,7 @@ import zmq
 from neuroverdict.base.endpoint import parse_endpoint
 from neuroverdict.base.errors import InputError
 from neuroverdict.inference import wire
-from neuroverdict.inference.connections import Connections
+from neuroverdict.inference.connections import CAN_DISCONNECT, Connections
 from neuroverdict.inference.keys import secure_publisher
 from neuroverdict.inference.messages import Message, Status, Verdict
 
@@ -50,6 +50,8 @@ class Publisher:
         """Whether a monitor is subscribed."""
         self.congested = False
         """Whether some subscriber has missed messages."""
+        self._shedding = False
+        """Whether large arrays are withheld from all, as a stuck subscriber cannot be dropped."""
         self._bound = time.monotonic()
         self._current: dict[str, list[bytes]] = {}
         self._queued: list[tuple[zmq.MessageTracker, int]] = []
@@ -89,9 +91,12 @@ class Publisher:
     def publish(self, message: Message) -> None:
         """Send without waiting. Only the latest status and verdicts are kept for latecomers."""
         frames = wire.encode(message)
+        is_state = isinstance(message, Status | Verdict)
+        if self._shedding and not is_state and sum(map(len, frames)) >= _LARGE_BYTES:
+            return
         with self._lock:
             self._send(frames)
-            if isinstance(message, Status | Verdict):
+            if is_state:
                 self._current[message.method if isinstance(message, Verdict) else ""] = frames
 
     def _send(self, frames: list[bytes]) -> None:
@@ -123,8 +128,9 @@ class Publisher:
             self._queued = [(tracker, size) for tracker, size in self._queued if not tracker.done]
             waiting = sum(size for _, size in self._queued)
         self._connections.update()
-        if waiting > _BACKLOG_BYTES and self._connections.drop_slowest():
-            self.congested = True
+        overfull = waiting > _BACKLOG_BYTES and self._connections.drop_slowest()
+        self.congested |= overfull
+        self._shedding = overfull and not CAN_DISCONNECT
 
     def _admit(self) -> None:
         """Answer ZeroMQ's authentication requests (RFC 27)."""

@@ -129,8 +129,8 @@ def run(
     Examples
     --------
     >>> import neuroverdict as nv
-    >>> seen = []
-    >>> nv.run("sim:qsi", features=["bandpower"], options={"duration": 3}, on_message=seen.append)
+    >>> seen, options = [], {"duration": 3}
+    >>> nv.run("sim:qsi", features=["bandpower"], options=options, on_message=seen.append)
     >>> list(next(m for m in seen if isinstance(m, nv.Features)).bandpower.bands)
     ['delta', 'theta', 'alpha', 'beta', 'gamma']
     """

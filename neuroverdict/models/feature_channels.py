@@ -32,7 +32,8 @@ def measure_feature_channels(method: Method[Any], wanted: Ints) -> list[set[str]
 
     def features(changed: int | None) -> Array:
         accumulator, rows = method.accumulator(info, wanted), np.arange(len(names))[:, None]
-        for serial, data in enumerate(np.where(rows == changed, *noise)):
+        mixed: Array = np.where(rows == changed, noise[0], noise[1])
+        for serial, data in enumerate(mixed):
             for label, (start, _) in spans.items():
                 n = lengths[label] + (not isinstance(segments, Windows))
                 place = serial * n, (serial + 1) * n, (serial + 1) * n

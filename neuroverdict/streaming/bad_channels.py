@@ -131,7 +131,7 @@ class _Group:
             unrelated &= usable.sum(axis=1, keepdims=True) >= _FEWEST_TO_CORRELATE
             unrelated &= _ranked(best, usual, 0.5) > _RELATED
         kinds = np.array([flat, loud | very_loud, unrelated, _bridged(signal, usable, usual)])
-        suspect = kinds.any(axis=0)
+        suspect: Mask = np.logical_or.reduce(kinds)
         steps = np.where(suspect, 1 + _LASTING * (flat | very_loud), -1) * (usable | flat)
         for index in range(len(signal)):
             if judged[index] and (suspect[index].any() or self._suspicion.any()):

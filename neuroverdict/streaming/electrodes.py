@@ -1,7 +1,7 @@
 """Each electrode's state at each time, and whether there was mains hum."""
 
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -119,7 +119,7 @@ class Electrodes:
         self._enter(end + 1, self._finder.lasting(), self._mains.frequency)
 
     def _tell(
-        self, blocks: Array, findings: list[dict[int, str]], frequencies: list[float | None]
+        self, blocks: Array, findings: list[dict[int, str]], frequencies: Sequence[float | None]
     ) -> None:
         if not self.watchers:
             return
@@ -128,9 +128,9 @@ class Electrodes:
         bad = [found | self._marked(*span) for found, span in zip(findings, spans, strict=True)]
         states, rms = qualities(blocks, self._info, bad)
         self._assessed = True
-        for span, *assessed in zip(spans, states, rms, frequencies, strict=True):
+        for span, own, levels, mains in zip(spans, states, rms, frequencies, strict=True):
             for watcher in self.watchers:
-                watcher(Assessment(*span, *assessed))
+                watcher(Assessment(*span, own, levels, mains))
 
     def _enter(self, since: int, bad: Mapping[int, str], mains: float | None) -> None:
         states = self._states

@@ -175,7 +175,10 @@ class Study:
                     # A number may be the code of a hardware trigger.
                     for label in contrast.sides(sent).named:
                         if label not in sent and is_stimulus(label) and not label.isdigit():
-                            raise InputError(f"The block sends no '{label}', only {listed(sent)}.")
+                            raise InputError(
+                                f"The block sends no '{label}', only {listed(sent)}. Name one of "
+                                "those or, if seconds cuts the paradigm short, lengthen it."
+                            )
 
     def _convert(self, values: dict[str, Any], kind: type[T], table: str) -> T:
         fields = {field.name: field.type for field in msgspec.structs.fields(kind)}  # type: ignore[arg-type]

@@ -16,6 +16,7 @@ import zmq
 import neuroverdict as nv
 from neuroverdict.base.endpoint import parse_endpoint
 from neuroverdict.base.stream import Chunk, Notice
+from neuroverdict.inference.connections import CAN_DISCONNECT
 from neuroverdict.inference.keys import create_keys
 from neuroverdict.inference.messages import TimeFrequency
 from neuroverdict.inference.publisher import Publisher
@@ -83,6 +84,7 @@ def test_a_late_plain_subscriber_gets_the_current_state_and_then_the_final_verdi
 
 
 @pytest.mark.parametrize("joins_at", [0, 2])
+@pytest.mark.windows
 def test_a_stuck_subscriber_is_reported_and_holds_nothing_up(endpoint, joins_at):
     seen = []
 
@@ -110,6 +112,7 @@ def test_a_stuck_subscriber_is_reported_and_holds_nothing_up(endpoint, joins_at)
     assert (seen[-1].state, seen[-1].samples.lost) == ("ended", 0)
 
 
+@pytest.mark.skipif(not CAN_DISCONNECT, reason="Windows withholds large messages from all")
 def test_large_messages_and_a_stuck_subscriber_cost_one_that_keeps_up_nothing(endpoint):
     """A subscriber's acknowledgements come in batches, so it looks far behind when it is not."""
     status = messages(Scripted(make_info(100.0), []), kind=nv.Status)[0]
@@ -169,7 +172,7 @@ def test_publishing_beyond_loopback_needs_keys_or_consent(host, monkeypatch):
         real(self, "tcp://127.0.0.1:*", *rest)
 
     monkeypatch.setattr(Publisher, "_bind", bind_on_loopback)
-    with pytest.raises(nv.InputError, match=r"keys=.*insecure=True"):
+    with pytest.raises(nv.InputError, match=r"--keys DIR.*--insecure"):
         Publisher(f"tcp://{host}:5577")
     with closing(Publisher(f"tcp://{host}:5577", insecure=True)):
         assert bound == [f"tcp://{host}:5577"]
@@ -197,7 +200,7 @@ def test_only_the_right_curve_keys_receive_anything(endpoint, tmp_path):
     for outsider in outsiders:
         with outsider:
             assert outsider.receive(0) is None
-    with pytest.raises(nv.InputError, match="overwrite=True"):
+    with pytest.raises(nv.InputError, match="--overwrite"):
         create_keys(right, overwrite=False)
 
 

@@ -1,4 +1,4 @@
-"""A model in another lab: it notices, does not decide, and can be adapted. Simulated unless said."""
+"""In another lab a model does not decide, and can be adapted. Simulated unless stated."""
 
 import json
 from functools import cache
@@ -29,7 +29,7 @@ FORMATS = Path(__file__).parents[1] / "formats"
 
 
 def person(ill, seed, away=False, sfreq=128):
-    """Patients have more alpha at the back. So has everyone in the other lab, with noisier wires."""
+    """Patients have more alpha at the back. So has everyone in the other, noisier lab."""
     rng = np.random.default_rng([seed, ill, away])
     data = MIXING @ rng.normal(0, 5e-6 * (sfreq / 128) ** 0.5, (10, 8 * sfreq))
     alpha = 5e-6 * np.exp(rng.normal(1.2 * ill + 1.0 * away, 0.1))
