@@ -23,7 +23,7 @@ def trained():
 
 def patient():
     """Forty seconds of a new simulated patient, and their description."""
-    row = next(r for r in rows(cohort("riemann", 10, 2, 5)) if r["label"] == "patient")
+    row = [r for r in rows(cohort("riemann", 10, 3, 5)) if r["label"] == "patient"][-1]
     raw = mne.io.read_raw(row["path"], verbose="error")
     data = raw.get_data()
     return np.hstack((data, data[:, ::-1])), make_info(SFREQ, raw.ch_names, reference="linked ears")
