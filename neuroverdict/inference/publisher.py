@@ -166,4 +166,6 @@ class Publisher:
             time.sleep(0.1)
             self._welcome()
             self._repeat((b"",))
+        # ZeroMQ would wait for ever to report a disconnection that nobody reads any more.
+        self._socket.disable_monitor()
         self._context.destroy(linger=_LINGER_MS)

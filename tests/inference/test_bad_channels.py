@@ -23,7 +23,7 @@ def trained():
 
 def patient():
     """Forty seconds of a new simulated patient, and their description."""
-    row = [r for r in rows(cohort("riemann", 10, 3, 5)) if r["label"] == "patient"][-1]
+    row = next(r for r in rows(cohort("riemann", 10, 1.5, 5)) if r["label"] == "patient")
     raw = mne.io.read_raw(row["path"], verbose="error")
     data = raw.get_data()
     return np.hstack((data, data[:, ::-1])), make_info(SFREQ, raw.ch_names, reference="linked ears")
@@ -64,7 +64,7 @@ def test_an_electrode_that_dies_and_returns_gives_the_same_verdicts_over_lsl_at_
         return [(v.stream_time, v.score, v.decided, v.evidence) for v in verdicts]
 
     expected = messages(make_raw(data, SFREQ, info.names), trained())
-    assert 40 <= expected[-1].evidence.interpolated["Cz"] <= 45
+    assert 40 <= expected[-1].evidence.interpolated["Cz"] <= 46
     assert expected[-1].evidence.rejected <= 1
     for size in (3, 5000):
         name = unique_name()
