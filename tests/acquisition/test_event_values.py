@@ -3,7 +3,6 @@
 import numpy as np
 
 import neuroverdict as nv
-from neuroverdict.acquisition.inspection import inspect_source
 from tests.acquisition.reading import make_raw, read
 
 
@@ -26,7 +25,7 @@ def test_labels_that_tell_events_apart_stay_and_gain_the_values(tmp_path):
     events = table(tmp_path, "tone 1", "tone 2", "tone 2", "press 1", "rest 9")
     found = read(make_raw(), events=events)
     assert found.aliases == {"tone": {"tone/1", "tone/2", "2"}, "press": set(), "rest": {"9"}}
-    counts = inspect_source(make_raw(), {"events": events}).markers
+    counts = nv.inspect(make_raw(), options={"events": events}).markers
     assert counts == {"press": 1, "rest": 1, "tone": 3, "tone/1": 1, "tone/2": 2}
 
 

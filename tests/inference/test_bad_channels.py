@@ -197,6 +197,7 @@ def test_moscow_is_good_in_its_own_unit_and_the_muse_has_hum():
 
 @needs_data
 @pytest.mark.parametrize("name", ["moscow", "depression"])
+@pytest.mark.slow
 def test_under_two_percent_of_real_channel_seconds_are_called_bad(name):
     paths = sorted((DATA / name).glob(electrodes.CLEAN[name]))[::3]
     found = [why for path in paths for why in electrodes.called_bad(path)]
@@ -205,6 +206,7 @@ def test_under_two_percent_of_real_channel_seconds_are_called_bad(name):
 
 
 @needs_data
+@pytest.mark.slow
 def test_left_out_moscow_subjects_keep_their_labels_when_an_electrode_fails():
     kinds = [
         electrodes.FAULTS[name] for name in ("one flat", "one 20 times as noisy", "one absent")

@@ -54,6 +54,7 @@ def with_marker_after(recording, seconds, name):
         "targets come after a longer wait",
     ],
 )
+@pytest.mark.slow
 def test_an_order_that_fools_a_blind_comparison_gives_no_false_alarms(name):
     assert alarms(DESIGNS[name], range(3)) <= 1 < alarms(DESIGNS[name], range(3), lookback=0)
 
@@ -186,6 +187,7 @@ def test_the_average_of_a_real_p300_is_close_to_a_zero_phase_one():
 
 
 @needs_data
+@pytest.mark.slow
 def test_single_real_recordings_are_enough_for_many_people():
     whole = {"options": nv.SourceOptions(chunk=1000), "stop_when_decided": True}
     found = [nv.run(path, detect=(digit(n), "rest"), **whole).decided for path, n in children()]

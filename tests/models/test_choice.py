@@ -64,6 +64,7 @@ def error_when_decided(models, rng):
     return np.mean([name != "a" for name in said])
 
 
+@pytest.mark.slow
 def test_a_weak_effect_among_biased_candidates_keeps_the_target_only_with_the_bias():
     rng = np.random.default_rng(0)
     models = [fit_choice([person(rng) for _ in range(8)], min_epochs=3) for _ in range(20)]

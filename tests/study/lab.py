@@ -6,10 +6,12 @@ import sys
 import threading
 
 import numpy as np
+import pytest
 
 from neuroverdict.acquisition.live.liblsl import load_pylsl
 from neuroverdict.acquisition.xdf.bids_folder import read_rows
 from tests.live_support import unique_name
+from tests.support import UNDER_WINE
 
 SFREQ = 128
 ELECTRODES = ["Fz", "C3", "Cz", "C4", "P3", "Pz", "P4", "Oz"]
@@ -49,6 +51,8 @@ def bids_errors(folder):
     """The errors that the official validator finds."""
     validator = [sys.executable, "-c", "import bids_validator_deno as v; v.cli()"]
     done = subprocess.run([*validator, str(folder), "--json"], capture_output=True, timeout=300)
+    if UNDER_WINE and not done.stdout:
+        pytest.skip("the BIDS validator runs on Deno, which crashes under Wine")
     report = json.loads(done.stdout)
     assert report["summary"]["subjects"], "the validator saw no participant"
     return [issue for issue in report["issues"]["issues"] if issue["severity"] == "error"]

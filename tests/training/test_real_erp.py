@@ -8,7 +8,7 @@ import neuroverdict as nv
 from tests.cohorts import rows
 from tests.support import DATA, needs_data
 
-pytestmark = needs_data
+pytestmark = [needs_data, pytest.mark.slow]
 DIGITS, UCI = (DATA / f"{name}-averages" / "cohort.csv" for name in ("digit", "uci"))
 # The full searches are on the scoreboard. These narrower ones take a few seconds.
 NARROW = {

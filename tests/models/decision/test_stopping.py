@@ -134,10 +134,10 @@ def test_a_decision_waits_for_the_minimum_and_stands_until_the_leading_class_cha
 
 
 def test_unfamiliar_input_withdraws_the_decision_and_the_label():
-    seen = follow([SURE] * 12 + [replace(SURE, unfamiliar=["The amplitude is odd."])])
+    seen = follow([SURE] * 12 + [replace(SURE, unfamiliar=[Cause.FEATURES()])])
     assert (seen[12].decided, seen[13].decided) == (True, False)
     assert (seen[13].side, seen[13].probability, seen[13].score) == (None, None, 20)
-    assert re.search("withdrawn.*unlike.*amplitude is odd", seen[13].reason)
+    assert re.search("withdrawn.*unlike.*features are far", seen[13].reason)
 
 
 def test_no_decision_is_made_beyond_the_length_of_the_training_recordings():
