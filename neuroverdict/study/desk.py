@@ -1,5 +1,6 @@
 """The operator's desk: what the study's page shows, and what its buttons do."""
 
+import math
 import threading
 import time
 from typing import Any, Literal
@@ -190,9 +191,12 @@ class Desk(Relay):
             )
         recording = None
         if run and part:
+            # In a block's first moment its length is not set yet.
+            remaining = (presenter or part).remaining
+            planned = next(each["seconds"] for each in blocks if each["name"] == run.block)
             recording = {
                 "block": run.block,
-                "remaining": round(max(0.0, (presenter or part).remaining)),
+                "remaining": round(max(0.0, remaining)) if math.isfinite(remaining) else planned,
                 "paused": part.paused,
                 "waiting": bool(presenter and presenter.waiting),
             }
