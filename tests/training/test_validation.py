@@ -10,6 +10,7 @@ from sklearn import metrics
 import neuroverdict as nv
 from neuroverdict.training.evaluation.metrics import Outcomes, wilson
 from tests.cohorts import QUICK, cohort, model_file, rows
+from tests.support import UNDER_WINE
 
 SETTINGS = QUICK["riemann"][0]
 
@@ -145,6 +146,7 @@ def test_features_are_cached_by_content_and_settings(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(UNDER_WINE, reason="a local Dask cluster hangs under Wine")
 def test_processes_and_a_dask_cluster_give_equal_results():
     from distributed import LocalCluster
 
