@@ -148,7 +148,7 @@ class EpochSegmenter(Segmenter):
         return False, last + round(_RESPONSE_PATIENCE * self.sfreq)
 
     def _uncut(self, label: str, cause: str) -> Segment:
-        return Segment(np.empty((0, 0)), 0, 0, self._ready, label, rejection=Rejection(cause))
+        return Segment(np.empty((0, 0)), 0, 0, self._ready, label, reason=cause)
 
     def _obstacle(self, sample: int, label: str, start: int, stop: int) -> str | None:
         if (sample, label) in self._recent:

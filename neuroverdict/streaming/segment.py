@@ -31,8 +31,8 @@ class Segment:
     """An epoch's marker, or the block that a window lies in."""
     first_time: float = 0.0
     """The time of an epoch's first sample from its marker."""
-    rejection: Rejection | None = None
-    """Why it is no evidence."""
+    reason: str | None = None
+    """Why it is no evidence, in words."""
     peak: float | None = None
     """The largest EEG amplitude, in volts, where a fixed limit was applied."""
     serial: int = 0
@@ -50,8 +50,13 @@ class Segment:
     """Why a model's bad channels could not be rebuilt, if that is why it is no evidence."""
     eog: Array | None = None
     """An epoch's EOG rows, before ocular correction, where the preprocessing asks for any."""
+    _rejection: Rejection | None = field(default=None, repr=False)
 
     @property
-    def reason(self) -> str | None:
-        """The `rejection` in words."""
-        return None if self.rejection is None else str(self.rejection)
+    def rejection(self) -> Rejection | None:
+        """The `reason` as a value. Setting it also sets the words."""
+        return (self._rejection or Rejection(self.reason)) if self.reason else None
+
+    @rejection.setter
+    def rejection(self, value: Rejection | None) -> None:
+        self._rejection, self.reason = value, None if value is None else str(value)

@@ -10,6 +10,7 @@ from neuroverdict.streaming.filters import FirFilter
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.preprocessing import Preprocessing
 from neuroverdict.streaming.rejection import Limit
+from neuroverdict.streaming.segment import Rejection, Segment
 from neuroverdict.streaming.windows import Windows, WindowSegmenter
 from tests.signals import NAMES, chunks, cut_all, make_info, noise, pieces
 
@@ -140,3 +141,12 @@ def test_an_artifact_is_rejected_by_its_channel(limit, scale):
 def test_a_stream_that_cannot_serve_is_refused_by_name(info, cause):
     with pytest.raises(InputError, match=cause):
         windows([], info=info)
+
+
+def test_a_plug_in_can_still_give_a_segment_its_reason_as_text():
+    segment = Segment(noise(10), 0, 10, 10, reason="mine")
+    assert segment.rejection == Rejection("mine")
+    segment.rejection = Rejection("flat", "Cz")
+    assert (segment.reason, segment.rejection.channel) == ("flat Cz", "Cz")
+    segment.reason = None
+    assert segment.rejection is None
