@@ -28,6 +28,9 @@ _DISPLAY = wire.DISPLAY.encode()
 class Publisher:
     """A subscriber may fall 4,096 messages or 64 MB behind. Beyond that it misses some.
 
+    The bytes count against it only once it has read nothing for half a second, so a fast replay
+    can queue that much more.
+
     ZeroMQ bounds a queue by its count alone, and lowering that bound on a live socket can cut off
     subscribers that keep up. So the count stays fixed, and the bytes are bounded here.
     """
