@@ -134,9 +134,17 @@ class Marker:
         return max(names, key=len, default=self.label)
 
 
+def electrode_mark(label: str) -> tuple[str, bool] | None:
+    """The channel that an operator's marker names, and whether it is bad from then on."""
+    match label.split("/", 2):
+        case ["electrode", "bad" | "good" as state, name]:
+            return name, state == "bad"
+    return None
+
+
 def is_remark(label: str) -> bool:
     """Whether a marker is the presenter's or the operator's remark on the run, and so no event."""
-    return label.startswith(("stimulate/", "note/", "electrode/bad/", "electrode/good/"))
+    return label.startswith(("stimulate/", "note/")) or electrode_mark(label) is not None
 
 
 @dataclass(frozen=True, slots=True)

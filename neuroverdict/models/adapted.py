@@ -8,49 +8,26 @@ import msgspec
 
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.averaging import ScoreAveraging
-from neuroverdict.models.method import Accumulator, Fitted, Method, Scorer, SignalInfo, TrainingSet
-from neuroverdict.streaming.epochs import Epochs
-from neuroverdict.streaming.preprocessing import Preprocessing
+from neuroverdict.models.method import Accumulator, Fitted, Method, Scorer, SignalInfo
+from neuroverdict.models.wrapper import Wrapper
 from neuroverdict.streaming.segment import Segment
-from neuroverdict.streaming.windows import Windows
 
 
-class Adapted(Method[Any]):
+class Adapted(Wrapper):
     """Multiplies the signal by `gain` before `method` sees it, and adds `shift` to its score."""
 
     def __init__(self, method: Method[Any], gain: float, shift: float) -> None:
-        settings = method.settings
-        if not isinstance(settings.reject, str):
-            settings = msgspec.structs.replace(settings, reject=settings.reject / gain)
-        super().__init__(settings, method.montage)
-        self.method, self.gain, self.shift = method, gain, shift
-        self.name = method.name  # type: ignore[misc]
-
-    @property
-    def preprocessing(self) -> Preprocessing:
-        return self.method.preprocessing
-
-    @property
-    def segmentation(self) -> Windows | Epochs:
-        return self.method.segmentation
+        super().__init__(method)
+        self.gain, self.shift = gain, shift
+        if not isinstance(reject := method.settings.reject, str):
+            self.settings = msgspec.structs.replace(method.settings, reject=reject / gain)
 
     @property
     def averaging(self) -> ScoreAveraging:
         return self.method.averaging
 
-    @property
-    def covariates(self) -> tuple[str, ...]:
-        return self.method.covariates
-
-    @property
-    def n_features(self) -> int:
-        return self.method.n_features
-
     def accumulator(self, signal_info: SignalInfo, wanted: Ints) -> Accumulator:
         return _Amplified(self.method.accumulator(signal_info, wanted), self.gain)
-
-    def fit(self, training: TrainingSet) -> Fitted:
-        return self.method.fit(training)
 
     def scorer(self, fitted: Fitted) -> Scorer:
         scorer = self.method.scorer(fitted)

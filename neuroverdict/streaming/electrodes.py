@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neuroverdict.base.stream import BRAIN_KINDS, Array, Marker, StreamInfo
+from neuroverdict.base.stream import BRAIN_KINDS, Array, Marker, StreamInfo, electrode_mark
 from neuroverdict.streaming.bad_channels import (
     MARKED,
     BadChannelFinder,
@@ -16,7 +16,6 @@ from neuroverdict.streaming.bad_channels import (
 )
 from neuroverdict.streaming.faults import MISSING
 from neuroverdict.streaming.mains import MainsDetector
-from neuroverdict.streaming.markers import ELECTRODE_MARKS
 from neuroverdict.streaming.quality import qualities
 from neuroverdict.streaming.ring import RingBuffer
 
@@ -74,14 +73,13 @@ class Electrodes:
 
     def mark(self, marker: Marker) -> None:
         """Take an operator's mark on an electrode. Any other marker is passed over."""
-        for prefix, bad in ELECTRODE_MARKS.items():
-            name = marker.label.removeprefix(prefix)
-            if name != marker.label and name in self._info.names:
-                marks = self._marks.setdefault(self._info.names.index(name), [])
-                marks.append((marker.sample, bad))
-                marks.sort(key=lambda mark: mark[0])
-                while len(marks) > 1 and marks[1][0] <= self._raw.oldest:
-                    del marks[0]
+        name, bad = electrode_mark(marker.label) or (None, False)
+        if name in self._info.names:
+            marks = self._marks.setdefault(self._info.names.index(name), [])
+            marks.append((marker.sample, bad))
+            marks.sort(key=lambda mark: mark[0])
+            while len(marks) > 1 and marks[1][0] <= self._raw.oldest:
+                del marks[0]
 
     def judge(self) -> None:
         """Judge all the blocks that are complete. Calling it early changes no result."""

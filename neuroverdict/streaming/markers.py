@@ -8,8 +8,6 @@ from neuroverdict.base.stream import Marker
 
 ANY_MARKER = "*"
 OTHER = "(others)"
-ELECTRODE_MARKS = {"electrode/bad/": True, "electrode/good/": False}
-"""With a channel's name after them, these labels mark it as bad, or take that mark away."""
 _MOST_LABELS = 256
 _BRAINVISION = re.compile(r"(?:Stimulus/)?(S) *(\d{1,9})|(?:Response/)?R *(\d{1,9})")
 

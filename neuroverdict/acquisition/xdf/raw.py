@@ -12,7 +12,7 @@ import numpy as np
 
 from neuroverdict.acquisition.source import Source
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Array, Chunk, Gap, Marker, StreamInfo
+from neuroverdict.base.stream import Array, Chunk, Gap, Marker, StreamInfo, electrode_mark
 
 EDGE = "EDGE boundary"
 _HEAD_RADIUS = 0.095
@@ -33,12 +33,9 @@ class Converted:
 
     def marked_bad(self) -> set[str]:
         """The electrodes whose last mark by an operator is `electrode/bad/NAME`."""
-        marks = {}
-        for marker in sorted(self.markers, key=lambda marker: marker.sample):
-            match marker.label.split("/", 2):
-                case ["electrode", "bad" | "good" as state, name]:
-                    marks[name] = state
-        return {name for name, state in marks.items() if state == "bad"}
+        in_order = sorted(self.markers, key=lambda marker: marker.sample)
+        marks = dict(mark for marker in in_order if (mark := electrode_mark(marker.label)))
+        return {name for name, bad in marks.items() if bad}
 
     def annotations(self, sfreq: float) -> mne.Annotations:
         """MNE rejects epochs across a gap's BAD, and filters each side of its EDGE by itself."""

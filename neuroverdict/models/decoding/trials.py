@@ -8,10 +8,10 @@ import numpy as np
 
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.evidence import Evidence
-from neuroverdict.models.method import Fitted, Method, Scorer, SignalInfo, TrainingSet
+from neuroverdict.models.method import Method, SignalInfo
+from neuroverdict.models.wrapper import Wrapper
 from neuroverdict.streaming.epochs import Epochs
 from neuroverdict.streaming.front_end import FrontEnd
-from neuroverdict.streaming.preprocessing import Preprocessing
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.streaming.windows import Windows
 
@@ -34,31 +34,17 @@ class _LatestTrial:
         return self._latest.features()
 
 
-class _SingleTrials(Method[Any]):
+class _SingleTrials(Wrapper):
     def __init__(self, method: Method[Any], segmentation: Windows | Epochs) -> None:
-        super().__init__(method.settings, method.montage)
-        self._method, self._segmentation = method, segmentation
-
-    @property
-    def preprocessing(self) -> Preprocessing:
-        return self._method.preprocessing
+        super().__init__(method)
+        self._segmentation = segmentation
 
     @property
     def segmentation(self) -> Windows | Epochs:
         return self._segmentation
 
-    @property
-    def n_features(self) -> int:
-        return self._method.n_features
-
     def accumulator(self, signal_info: SignalInfo, wanted: Ints) -> _LatestTrial:
-        return _LatestTrial(self._method, signal_info, wanted)
-
-    def fit(self, training: TrainingSet) -> Fitted:
-        return self._method.fit(training)
-
-    def scorer(self, fitted: Fitted) -> Scorer:
-        return self._method.scorer(fitted)
+        return _LatestTrial(self.method, signal_info, wanted)
 
 
 def trial_evidence(

@@ -11,23 +11,16 @@ from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.averaging import RunningScore
 from neuroverdict.models.feature_table.columns import FeatureColumns, columns_of
 from neuroverdict.models.method import Accumulator, Fitted, Method, Scorer, SignalInfo, TrainingSet
-from neuroverdict.streaming.epochs import Epochs
-from neuroverdict.streaming.preprocessing import Preprocessing
+from neuroverdict.models.wrapper import Wrapper
 from neuroverdict.streaming.segment import Segment
-from neuroverdict.streaming.windows import Windows
 
 
-class Tabulated(Method[Any]):
+class Tabulated(Wrapper):
     """Wraps a method so that its features are the columns of its feature table.
 
     A row depends on one person's signal alone, so it can be computed before any fold is drawn.
     Where the method averages scores over stretches of signal, the row averages their features.
     """
-
-    def __init__(self, method: Method[Any]) -> None:
-        super().__init__(method.settings, method.montage)
-        self.method = method
-        self.name = method.name  # type: ignore[misc]
 
     def __getstate__(self) -> dict[str, object]:
         """Worker processes build the columns again."""
@@ -36,18 +29,6 @@ class Tabulated(Method[Any]):
     @cached_property
     def _columns(self) -> FeatureColumns:
         return columns_of(self.method)
-
-    @property
-    def preprocessing(self) -> Preprocessing:
-        return self.method.preprocessing
-
-    @property
-    def segmentation(self) -> Windows | Epochs:
-        return self.method.segmentation
-
-    @property
-    def covariates(self) -> tuple[str, ...]:
-        return self.method.covariates
 
     @property
     def feature_names(self) -> list[str]:
