@@ -31,7 +31,10 @@ class OffsetRemover:
 
     def process(self, data: Array, out: Array | None = None) -> Array:
         """A finite copy of (n_channels, n_times), less each channel's offset."""
-        out = np.subtract(data, self._offset, out=out)
+        with np.errstate():
+            # NumPy would copy short rows into a buffer, which takes longer than the subtraction.
+            np.setbufsize(256)
+            out = np.subtract(data, self._offset, out=out)
         if not math.isfinite(np.vecdot(out, out).sum()):
             for row in np.flatnonzero(~np.isfinite(out).all(axis=1)).tolist():
                 self._bridge(row, data[row], out[row])
@@ -109,15 +112,15 @@ class FirFilter:
     `lookahead` further inputs have come.
     """
 
-    _BLOCK = 16
-
     def __init__(self, taps: Array, n_channels: int, factor: int = 1) -> None:
         self.factor = factor
         self.lookahead = len(taps) // 2
         self._length = len(taps)
         self._held: Array = np.zeros((n_channels, self.lookahead))
         # One matrix product gives a block of outputs: column k holds the taps, k steps down.
-        margin = np.zeros((self._BLOCK - 1) * factor)
+        # The longer the steps, the more of it is zeros.
+        self._block = 16 if factor < 6 else 8
+        margin = np.zeros((self._block - 1) * factor)
         shifted = sliding_window_view(np.r_[margin, taps, margin], len(taps) + len(margin))
         self._matrix = np.ascontiguousarray(shifted[::-factor].T)
 
@@ -138,8 +141,8 @@ class FirFilter:
         held = self._held
         count = max(0, (held.shape[1] - self._length) // self.factor + 1)
         out = np.empty((len(held), count))
-        for first in range(0, count, self._BLOCK):
-            size = min(self._BLOCK, count - first)
+        for first in range(0, count, self._block):
+            size = min(self._block, count - first)
             start, span = first * self.factor, (size - 1) * self.factor + self._length
             out[:, first : first + size] = (
                 held[:, start : start + span] @ self._matrix[:span, :size]

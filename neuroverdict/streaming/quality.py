@@ -107,4 +107,7 @@ def _bounds(kinds: tuple[str, ...]) -> tuple[Array, Array, Mask]:
 
 def _energies(raw: Array, sfreq: float) -> tuple[Array, Array]:
     """Each row's energy, and that of its share in each column of `_basis`."""
-    return np.vecdot(raw, raw), (raw @ _basis(raw.shape[-1], sfreq)) ** 2
+    basis = _basis(raw.shape[-1], sfreq)
+    # BLAS would first copy a larger matrix, which takes longer than so thin a product.
+    parts = [raw[..., at : at + 64, :] @ basis for at in range(0, raw.shape[-2], 64)]
+    return np.vecdot(raw, raw), np.concatenate(parts, axis=-2) ** 2

@@ -13,7 +13,9 @@ _NEGLIGIBLE = {"float32": 1e-6, "float64": 1e-14}
 """For each precision, the share of its peak below which a frequency response is taken as zero."""
 _CACHE_BYTES = 2**20
 _SMALL = 10_000
-"""The block length times the outputs up to which no Fourier transform pays."""
+"""The block length times the outputs up to which each band gets a matrix of its own."""
+_NEIGHBOURS = 8
+"""So many bands then share one product, over the bins that any of them needs."""
 _PRODUCT_LIMIT = 50
 """The cosines in the matrix, per sample of the block, beyond which an inverse FFT is faster."""
 
@@ -42,18 +44,13 @@ class Bands:
         high = np.array([bins[row].max(initial=-length) for row in kept])
         narrow = (high - low).max() / 2 * len(samples) < _PRODUCT_LIMIT * length
         self._turns: Array | float = 0.0
-        if narrow or not np.isin(samples, np.arange(length)).all():
-            product = _NarrowBands(weights, low, high, samples)
+        small = length * len(samples) <= _SMALL
+        if small or narrow or not np.isin(samples, np.arange(length)).all():
+            product = (_ShortBands if small else _NarrowBands)(weights, low, high, samples)
             self._parts, self._turns = product.parts, product.turns
         else:
             # Each weight comes twice, for the real and the imaginary part.
             self._parts, self._weights = self._by_fft, weights.repeat(2, axis=1)
-        if length * len(samples) <= _SMALL:
-            # All of it is linear, so the responses to single samples make one matrix.
-            self._matrix = np.empty((2, length, self._n_bands, len(samples)), dtype)
-            for bands, some, parts in self._parts(np.eye(length, dtype=dtype), len(samples)):
-                self._matrix[:, :, bands, some] = parts
-            self._parts = self._by_matrix
 
     def power(self, rows: Array, out: Array) -> None:
         """Write the squared magnitudes of (n_rows, length) into (n_rows, n_bands, n_samples).
@@ -81,14 +78,6 @@ class Bands:
         out *= np.exp(1j * self._turns)
         return out
 
-    def _by_matrix(self, rows: Array, count: int) -> Parts:
-        parts = rows @ self._matrix.reshape(2, self.length, -1)
-        yield (
-            slice(None),
-            slice(None),
-            parts.reshape(2, len(rows), *self._matrix.shape[2:])[..., :count],
-        )
-
     def _by_fft(self, rows: Array, count: int) -> Parts:
         spectrum, samples = scipy.fft.fft(rows)[:, None], self._samples[:count].astype(int)
         neighbours = count > 0 and (np.diff(samples) == 1).all()
@@ -99,26 +88,81 @@ class Bands:
             yield bands, slice(None), np.array([wanted.real, wanted.imag])
 
 
-class _NarrowBands:
+class _Product:
+    """Inverts the transform by real matrices of cosines and sines, at the chosen samples alone.
+
+    With t counted from the middle of evenly spaced samples, the two products for one half of them
+    give the other half too: their sum is the value at t, and their difference that at -t.
+    """
+
+    turns: Array | float = 0.0
+    """The phase, by band and sample, that `parts` leaves out."""
+
+    def __init__(self, length: int, bins: Ints, samples: Array | Ints, dtype: Any) -> None:
+        self._n_samples, middle = len(samples), (samples[0] + samples[-1]) / 2
+        even = np.allclose(samples + samples[::-1], 2 * middle, 0, 1e-11)
+        self._mirrored = len(samples) // 2 if even else 0
+        self._half = len(samples) - self._mirrored
+        self._angles = 2 * np.pi / length * (samples - middle)
+        self._coefficients = _Coefficients(bins, length, middle, dtype)
+
+    def _products(self, table: Array) -> Iterator[tuple[slice, Array]]:
+        """Some bands, and (3, 2, n_rows, n_bands, half): the two products, and room for a third."""
+        raise NotImplementedError
+
+    def parts(self, rows: Array, count: int) -> Parts:
+        """Each result is overwritten by the next."""
+        spectrum, half = self._coefficients(rows), self._half
+        # For each bin, the real and imaginary parts of its coefficients, and of i times those.
+        table: Array = np.empty((len(spectrum), 4, len(rows)), rows.dtype)
+        table[:, 0] = table[:, 3] = spectrum.real
+        table[:, 1] = spectrum.imag
+        np.negative(table[:, 1], out=table[:, 2])
+        for bands, sums in self._products(table.reshape(len(table), 2, 2 * len(rows))):
+            np.add(sums[0], sums[1], out=sums[2])
+            yield bands, slice(0, min(half, count)), sums[2, ..., :count]
+            if count > half:
+                sums[0] -= sums[1]
+                later = sums[0, ..., self._n_samples - count : self._mirrored]
+                yield bands, slice(count - 1, half - 1, -1), later
+
+
+class _ShortBands(_Product):
+    """In a short block, each few bands can have matrices of their own, with the weights in them."""
+
+    def __init__(self, weights: Array, low: Ints, high: Ints, samples: Array | Ints) -> None:
+        (n_bands, length), bins = weights.shape, np.arange(low.min(), high.max() + 1)
+        super().__init__(length, bins, samples, weights.dtype)
+        angles = np.outer(bins, self._angles[: self._half])[:, None]
+        waves = np.array([np.cos(angles), np.sin(angles)], weights.dtype)
+        self._groups = []
+        for first in range(0, n_bands, _NEIGHBOURS):
+            bands = slice(first, min(first + _NEIGHBOURS, n_bands))
+            own = slice(*np.searchsorted(bins, [low[bands].min(), high[bands].max() + 1]))
+            matrices = waves[:, own] * weights[bands, bins[own] % length].T[..., None]
+            width = (bands.stop - first) * self._half
+            self._groups.append((bands, own, matrices.reshape(2, matrices.shape[1], width)))
+
+    def _products(self, table: Array) -> Iterator[tuple[slice, Array]]:
+        left, n_rows = table.transpose(1, 2, 0), table.shape[2] // 2
+        for bands, own, matrices in self._groups:
+            sums = np.empty((3, 2 * n_rows, matrices.shape[2]), table.dtype)
+            np.matmul(left[..., own], matrices, out=sums[:2])
+            yield bands, sums.reshape(3, 2, n_rows, bands.stop - bands.start, self._half)
+
+
+class _NarrowBands(_Product):
     """A narrow band has few coefficients, so a matrix product inverts it faster than an FFT does.
 
     Each band is shifted down by its centre, which leaves its magnitude as it is. The coefficients
     a and b, k bins above and below the centre, then add (a + b) cos(kωt) + i (a - b) sin(kωt). So
-    the matrices of cosines and sines are real, and the same for all bands. With t counted from the
-    middle of evenly spaced samples, the products for one half of them give the other half too.
+    the matrices of cosines and sines are the same for all bands.
     """
 
     def __init__(self, weights: Array, low: Ints, high: Ints, samples: Array | Ints) -> None:
-        (n_bands, length), self._n_samples = weights.shape, len(samples)
+        n_bands, length = weights.shape
         centres, self._reaches = (low + high) // 2, np.maximum(high - low + 1, 0) // 2 + 1
-        middle = (samples[0] + samples[-1]) / 2
-        even = np.allclose(samples + samples[::-1], 2 * middle, 0, 1e-11)
-        self._mirrored = len(samples) // 2 if even else 0
-        self.turns = 2 * np.pi / length * np.outer(centres, samples - middle)
-        """The phase, by band and sample, that the shift takes away."""
-        steps, times = np.arange(self._reaches.max()), samples[: len(samples) - self._mirrored]
-        angles = 2 * np.pi / length * np.outer(steps, times - middle)
-        self._waves = np.array([np.cos(angles), np.sin(angles)], weights.dtype)
+        steps = np.arange(self._reaches.max())
         # Axes: above or below the centre, cosine or sine, distance from the centre, and band.
         bins = centres + np.array([steps, -steps])[:, None, :, None]
         inside = (bins >= low) & (bins <= high)
@@ -127,35 +171,25 @@ class _NarrowBands:
         self._factors = (weights[np.arange(n_bands), bins % length] * inside * signs)[..., None]
         used, places = np.unique(np.where(inside, bins, 0), return_inverse=True)
         self._places = 2 * places.reshape(bins.shape) + [[[0]], [[1]]]
-        self._coefficients = _Coefficients(used, length, middle, weights.dtype)
+        super().__init__(length, used, samples, weights.dtype)
+        self.turns = np.outer(centres, self._angles)
+        angles = np.outer(steps, self._angles[: self._half])
+        self._waves = np.array([np.cos(angles), np.sin(angles)], weights.dtype)
 
-    def parts(self, rows: Array, count: int) -> Parts:
-        """Each result is overwritten by the next."""
-        spectrum = self._coefficients(rows)
-        # For each bin, the real and imaginary parts of its coefficients, and of i times those.
-        table: Array = np.empty((len(spectrum), 4, len(rows)), rows.dtype)
-        table[:, 0] = table[:, 3] = spectrum.real
-        table[:, 1] = spectrum.imag
-        np.negative(table[:, 1], out=table[:, 2])
-        table = table.reshape(2 * len(table), 2 * len(rows))
-        half = self._waves.shape[2]
-        groups = _groups(len(self._reaches), 6 * len(rows) * half * rows.itemsize)
-        room = np.empty((3, groups[0].stop * 2 * len(rows), half), rows.dtype)
+    def _products(self, table: Array) -> Iterator[tuple[slice, Array]]:
+        n_rows, half = table.shape[2] // 2, self._half
+        table = table.reshape(2 * len(table), 2 * n_rows)
+        groups = _groups(len(self._reaches), 6 * n_rows * half * table.itemsize)
+        room = np.empty((3, groups[0].stop * 2 * n_rows, half), table.dtype)
         for bands in groups:
             terms, size = self._reaches[bands].max(), bands.stop - bands.start
             both = table.take(self._places[:, :, :terms, bands], axis=0)
             both *= self._factors[:, :, :terms, bands]
             both[0] += both[1]
-            sums = room[:, : size * 2 * len(rows)]
+            sums = room[:, : size * 2 * n_rows]
             left = both[0].reshape(2, terms, sums.shape[1]).swapaxes(1, 2)
             np.matmul(left, self._waves[:, :terms], out=sums[:2])
-            np.add(sums[0], sums[1], out=sums[2])
-            parts = sums.reshape(3, size, 2, len(rows), half).transpose(0, 2, 3, 1, 4)
-            yield bands, slice(0, min(half, count)), parts[2, ..., :count]
-            if count > half:
-                sums[0] -= sums[1]
-                later = parts[0, ..., self._n_samples - count : self._mirrored]
-                yield bands, slice(count - 1, half - 1, -1), later
+            yield bands, sums.reshape(3, size, 2, n_rows, half).transpose(0, 2, 3, 1, 4)
 
 
 class _Coefficients:

@@ -155,7 +155,7 @@ class _Wavelets:
         wavelets -= envelope * wavelets.sum(axis=1, keepdims=True)
         self.gain: Array = 1 / np.sum(np.abs(wavelets) ** 2, axis=1)
         self._taps = wavelets * np.sqrt(2 * self.gain[:, None])
-        self._matrix = np.vstack((self._taps.real, self._taps.imag)).T.astype(self._dtype, "C")
+        self._matrix = self._taps.T.copy().view(float).astype(self._dtype)
         # Fourier transforms pay when outputs are dense, and sooner if the bands are narrow. The
         # longer a block is, the less of it is overlap, but the more bins a narrow band has.
         sparsest, halves_a_block = (8, 4) if narrow else (2, 8)
@@ -191,8 +191,8 @@ class _Wavelets:
             return
         strides = self._decim * rows.strides[1], *rows.strides
         parts = as_strided(rows, (count, len(rows), len(self._matrix)), strides) @ self._matrix
-        parts *= parts
-        np.add(parts[..., :size], parts[..., size:], out=out.transpose(2, 0, 1))
+        squares = np.square(parts, out=parts).ravel()
+        out[:] = (squares[::2] + squares[1::2]).reshape(count, len(rows), size).transpose(1, 2, 0)
 
 
 def _checked_cycles(n_cycles: Any, n_freqs: int) -> Array:

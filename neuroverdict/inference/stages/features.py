@@ -90,6 +90,11 @@ def _good_rows(window: Segment) -> Array:
     return window.data if window.good is None else window.data * window.good[:, None]
 
 
+def _scale_rows(maps: Array, factors: Array) -> None:
+    """Multiply each frequency in place. NumPy is slow to broadcast along so short a time axis."""
+    maps *= factors.astype(maps.dtype)[:, None].repeat(maps.shape[2], axis=1)
+
+
 class Trace:
     """The new samples of each window, with the markers that have come up to its end."""
 
@@ -214,7 +219,7 @@ class FeatureStage(Stage):
 
     def _stockwell_map(self, window: Segment, start: float) -> TimeFrequency:
         power = self._stockwell.push(window.data)
-        power *= 2 * self._undo_filter[:, None]
+        _scale_rows(power, 2 * self._undo_filter)
         times = start + self._map_times
         return TimeFrequency(freqs=self.freqs.tolist(), times=times.tolist(), power=power)
 
@@ -232,6 +237,6 @@ class FeatureStage(Stage):
         times = self._wavelet_start + (morlet.times - morlet.delay / self._sfreq)
         # The first outputs are centred before the stretch began, and describe no signal.
         early = np.searchsorted(times, self._wavelet_start)
-        scale = (self._undo_filter[self._wavelet_rows] / morlet.gain).astype(np.float32)
-        power = power[..., early:] * scale[:, None]
+        power = np.ascontiguousarray(power[..., early:])
+        _scale_rows(power, self._undo_filter[self._wavelet_rows] / morlet.gain)
         return TimeFrequency(freqs=freqs.tolist(), times=times[early:].tolist(), power=power)
