@@ -1,14 +1,16 @@
 """Cohort work on several processes, or on a Dask cluster, with the same results as on one."""
 
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import joblib
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from neuroverdict.base.errors import InputError, import_extra
 from neuroverdict.base.windows import ignore_ctrl_c
@@ -60,8 +62,14 @@ def _interrupts_ignored() -> Iterator[None]:
 
 def _on_one_thread(function: Callable[..., T], *arguments: Any) -> T:
     """The order of a threaded sum, and with it the last bit, would depend on the machine."""
-    with threadpool_limits(1):
+    with _thread_pools(len(sys.modules)).limit(limits=1):
         return function(*arguments)
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(n_modules: int) -> ThreadpoolController:
+    """The search takes milliseconds, so it is repeated only once an import may have added one."""
+    return ThreadpoolController()
 
 
 @contextmanager

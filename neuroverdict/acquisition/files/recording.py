@@ -1,5 +1,6 @@
 """What every file becomes: a source that reads its samples block by block."""
 
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -20,7 +21,8 @@ from neuroverdict.base.stream import BRAIN_KINDS, Array, Channel, Chunk, Event, 
 
 NEXT_EPOCH = "next epoch"
 PAUSED = "recording paused"
-_BLOCK_VALUES = 2**19
+_BLOCK_VALUES, _BLOCK_SECONDS = 2**19, 16
+"""A file is read in blocks of at most so many values or seconds."""
 DECODED = "triggers are annotated"
 """In a description, this says that the trigger channels hold no event that is not a marker."""
 _PROBED = 1024
@@ -172,7 +174,9 @@ class Recording(Source):
     def events(self) -> Iterator[Event]:
         found = self._contents
         yield from found.markers
-        block = max(1, _BLOCK_VALUES // len(found.labels))
+        block = max(
+            1, min(_BLOCK_VALUES // len(found.labels), _BLOCK_SECONDS * math.ceil(found.sfreq))
+        )
         for first, last in found.segments():
             if first:
                 yield found.gaps[first]

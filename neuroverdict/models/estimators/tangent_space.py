@@ -73,10 +73,10 @@ def fit_tangent_logistic(
     if rank < n_channels:
         return [_fit_projected(rows, y, kept, n_channels, rank, C) for kept in subsets]
     # Without a projection, a row's logarithm is the same in every fit.
-    logs = np.concatenate([logarithms(covariances(part, n_channels)) for part in _blocks(rows)])
+    logs = np.concatenate([logarithms(covariances(part, n_channels)) for part in blocks(rows)])
     fits = []
     for kept in subsets:
-        matrices = (covariances(block, n_channels) for block in _blocks(rows, kept))
+        matrices = (covariances(block, n_channels) for block in blocks(rows, kept))
         fits.append(_fit(matrices, logs.mean(axis=0, where=kept[:, None, None, None]), y[kept], C))
     return fits
 
@@ -94,10 +94,10 @@ def _fit_projected(
     # Each covariance counts by its shape alone, so that no loud subject chooses for the rest.
     total = sum(
         np.einsum("rbij,rb->bij", matrices, 1 / np.trace(matrices, axis1=2, axis2=3))
-        for matrices in (covariances(block, n_channels) for block in _blocks(rows, kept))
+        for matrices in (covariances(block, n_channels) for block in blocks(rows, kept))
     )
     projections = np.linalg.eigh(total)[1].swapaxes(1, 2)[:, -rank:].copy()
-    reduced = [filtered_covariances(block, projections) for block in _blocks(rows, kept)]
+    reduced = [filtered_covariances(block, projections) for block in blocks(rows, kept)]
     mean_log = sum(logarithms(matrices).sum(axis=0) for matrices in reduced) / kept.sum()
     arrays = _fit(reduced, mean_log, y[kept], C)
     return arrays | {"whiteners": arrays["whiteners"] @ projections}
@@ -115,10 +115,10 @@ def tangent_scorer(arrays: Mapping[str, Array]) -> Callable[[Array], Array]:
         scores: Array = terms.reshape(len(rows), -1).sum(axis=1) + intercept
         return scores
 
-    return lambda rows: np.concatenate([score_block(block) for block in _blocks(rows)])
+    return lambda rows: np.concatenate([score_block(block) for block in blocks(rows)])
 
 
-def _blocks(rows: Array, kept: Mask | None = None) -> Iterator[Array]:
+def blocks(rows: Array, kept: Mask | None = None) -> Iterator[Array]:
     """A few rows at a time, so that a dense cap's matrices are never all in memory."""
     size = max(1, _BLOCK_FEATURES // rows.shape[1])
     chosen = np.arange(len(rows)) if kept is None else np.flatnonzero(kept)

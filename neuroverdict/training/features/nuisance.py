@@ -10,6 +10,8 @@ _BLACKMAN_HARRIS = (0.35875, -0.48829, 0.14128, -0.01168)
 _LEAST_LINE = 3.0
 _MOST_CHANNELS = 32
 _MOST_SECONDS = 60
+_AT_ONCE = 8
+"""More seconds than these would not stay in the processor's cache."""
 _LOWEST_FLOOR, _HIGHEST_FLOOR = 50, 200
 
 
@@ -41,7 +43,8 @@ class NuisanceMeter:
                 seconds = seconds.reshape(len(rest), count, -1)[
                     :, : _MOST_SECONDS - len(self._spectra)
                 ]
-                self._spectra += list(_median(self._power(seconds)))
+                for at in range(0, seconds.shape[1], _AT_ONCE):
+                    self._spectra += list(_median(self._power(seconds[:, at : at + _AT_ONCE])))
 
     def _power(self, seconds: Array) -> Array:
         """The power spectral density of each second, as `scipy.signal.periodogram` gives it."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.estimators.tangent_space import (
+    blocks,
     covariances,
     fit_tangent_logistic,
     tangent_scorer,
@@ -81,7 +82,6 @@ class Riemann(Method[Settings]):
     def embedding(self, fitted: Fitted) -> Callable[[Array], Array]:
         """The tangent vectors of rows of features, between which distances are meaningful."""
         whiteners = fitted.arrays["whiteners"]
-        # One row at a time, so that a dense cap's matrices are never all in memory.
         return lambda rows: np.vstack(
-            [tangent_vectors(self.covariances(row[None]), whiteners) for row in rows]
+            [tangent_vectors(self.covariances(block), whiteners) for block in blocks(rows)]
         )
