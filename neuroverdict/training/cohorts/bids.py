@@ -50,9 +50,7 @@ def read_bids(
     if task not in tasks and (task or len(tasks) > 1):
         raise InputError(f"{root} holds the tasks {', '.join(tasks)}. Choose one with --task.")
     found = _one_datatype([run for run in found if task in (None, run["task"])], datatype, warnings)
-    listed = {row["participant_id"].removeprefix("sub-"): row for row in participants.rows}
-    if len(listed) < len(participants.rows):
-        raise InputError(f"{participants.path} lists a participant twice. Keep one row for each.")
+    listed = _by_subject(participants)
     recorded = {run["sub"] for run in found}
     if unlisted := ", ".join(sorted(recorded - set(listed))):
         warnings.append(f"participants.tsv lacks these, who are left out: {unlisted}.")
@@ -62,6 +60,19 @@ def read_bids(
     rows = [_row(listed[run["sub"]], run) for run in found]
     table = replace(participants, rows=rows, warnings=tuple(warnings))
     return table, [run.path.absolute() for run in found]
+
+
+def _by_subject(participants: Table) -> dict[str, Row]:
+    rows: dict[str, Row] = {}
+    for row in participants.rows:
+        where, subject = f"{participants.path}, row {row.line}", row["participant_id"]
+        if not subject:
+            raise InputError(f"{where}: the participant_id is missing. Fill it in.")
+        if (first := rows.setdefault(subject.removeprefix("sub-"), row)) is not row:
+            raise InputError(
+                f"{where}: {subject} is listed twice, first in row {first.line}. Keep one row."
+            )
+    return rows
 
 
 def _runs(root: Path, warnings: list[str]) -> list[_BidsRun]:

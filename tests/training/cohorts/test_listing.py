@@ -92,3 +92,17 @@ def test_the_missing_values_of_a_data_frame_are_empty_cells(tmp_path):
     )
     (case,) = read_cohort(frame).cases
     assert (case.entries[0].options.events, case.numbers, case.texts) == (None, {}, {})
+
+
+@pytest.mark.parametrize(
+    ("cell", "cause"),
+    [
+        ("", "row 4: the participant_id is missing"),
+        ("1", "row 4: 1 is listed twice, first in row 2"),
+    ],
+)
+def test_a_participant_who_has_no_id_or_two_rows_is_pointed_out(tmp_path, cell, cause):
+    table = bids(tmp_path, "sub-1_task-rest_eeg.edf") / "participants.tsv"
+    table.write_text(f"{table.read_text()}{cell}\tb\n")
+    with pytest.raises(nv.InputError, match=cause):
+        read_cohort(tmp_path)
