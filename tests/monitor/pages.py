@@ -8,6 +8,8 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.support import UNDER_WINE
+
 CHROMIUM = shutil.which("chromium")
 SCRIPT = "<script>window.harmed++</script>"
 IMAGE = "<img src=x onerror=window.harmed=1>"
@@ -15,6 +17,8 @@ IMAGE = "<img src=x onerror=window.harmed=1>"
 
 @pytest.fixture(scope="module")
 def browser():
+    if UNDER_WINE:
+        pytest.skip("Wine has no browser")
     if not CHROMIUM and not os.environ.get("CI"):
         pytest.skip("chromium is not on the PATH")
     assert CHROMIUM, "CI needs chromium on the PATH"

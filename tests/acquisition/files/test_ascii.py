@@ -1,3 +1,5 @@
+from importlib import resources
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -180,10 +182,12 @@ def test_mind_monitor_at_the_full_rate_gives_its_raw_columns(tmp_path):
     np.testing.assert_allclose(ours.data[0], (800 + VALUES[0]) * 1e-6)
 
 
-def test_a_file_that_brainflow_wrote_needs_its_board_named(tmp_path):
+def test_a_file_that_brainflow_wrote_needs_its_board_named(tmp_path, monkeypatch):
     from brainflow import BoardIds, BoardShim, DataFilter
 
     load_brainflow()
+    # As in `load_brainflow`: on Python 3.11 the writer would look for pkg_resources.
+    monkeypatch.setattr("brainflow.data_filter.files", lambda _: resources.files("brainflow"))
     board = BoardShim.get_board_descr(BoardIds.MUSE_2_BOARD)
     rows = np.zeros((board["num_rows"], 300))
     rows[board["eeg_channels"]] = values = noise(4, 300)
