@@ -1,6 +1,7 @@
 """Writing files and showing users' text without harm."""
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -48,6 +49,16 @@ def atomic_path(path: Path, overwrite: bool) -> Iterator[Path]:
         ) from error
     finally:
         partial.unlink(missing_ok=True)
+
+
+def interactive() -> bool:
+    """Whether someone types the input and reads the output."""
+    try:
+        # Windows calls its null device a terminal, but gives it no size.
+        os.get_terminal_size(sys.stdout.fileno())
+        return sys.stdin.isatty()
+    except (AttributeError, OSError, ValueError):
+        return False
 
 
 def printable(text: str) -> str:

@@ -5,15 +5,7 @@ import sys
 import webbrowser
 from threading import Thread
 
-
-def interactive() -> bool:
-    """Whether someone types the input and reads the output."""
-    try:
-        # Windows calls its null device a terminal, but gives it no size.
-        os.get_terminal_size(sys.stdout.fileno())
-        return sys.stdin.isatty()
-    except (AttributeError, OSError, ValueError):
-        return False
+from neuroverdict.base.output import interactive
 
 
 def open_page(url: str) -> None:

@@ -7,7 +7,8 @@ from typing import Any
 
 from neuroverdict.acquisition.kinds import LIVE, list_sources, source_kind
 from neuroverdict.base.errors import InputError, import_extra
-from neuroverdict.cli.browser import interactive, open_page
+from neuroverdict.base.output import interactive
+from neuroverdict.cli.browser import open_page
 from neuroverdict.cli.console import in_background, interruptible, note, say, warn
 from neuroverdict.cli.view import viewer
 from neuroverdict.cli.view.native_log import native_log_set_aside

@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from neuroverdict.base.errors import SourceLostError
+from neuroverdict.base.output import interactive
 from neuroverdict.stimuli.link import State
 from neuroverdict.stimuli.screen import Screen
 
@@ -23,12 +24,7 @@ _CAUSES = {
 
 def is_attended() -> bool:
     """Whether the command runs in the foreground of a terminal, where someone can press a key."""
-    try:
-        # Windows calls its null device a terminal, but gives it no size.
-        os.get_terminal_size(sys.stdout.fileno())
-        if not sys.stdin.isatty():
-            return False
-    except (AttributeError, OSError, ValueError):
+    if not interactive():
         return False
     if sys.platform != "win32":
         with suppress(OSError):
