@@ -43,6 +43,9 @@ def run_one(name: str, arguments: list[str]) -> None:
 
 def main(arguments: list[str]) -> int:
     """Return the exit status. Without a name, every benchmark runs."""
+    # A user's modules are compiled once. Compiling them in each turn would count against the side
+    # that imports more.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     known = find_benchmarks()
     parser = argparse.ArgumentParser(
         "bench", "%(prog)s [NAME ...] [options]", add_help=False, allow_abbrev=False

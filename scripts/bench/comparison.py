@@ -107,7 +107,7 @@ def _unpack(commit: str, part: str, target: Path) -> None:
 def _faults(words: list[str], folder: Path, commit: str, turns: int) -> list[str]:
     name = words[0]
     old_path = [folder / "neuroverdict", ROOT]
-    if (first := _run(words, old_path, commit)) is None:
+    if (first := _run(words, old_path, commit, subprocess.DEVNULL)) is None:
         # Today's script uses something that the package did not have yet.
         old_path.insert(1, folder / "scripts")
         first = _run(words, old_path, f"{commit} with its own script")
@@ -128,7 +128,7 @@ def _faults(words: list[str], folder: Path, commit: str, turns: int) -> list[str
     return [f"{name}:{line}" for line, worse in lines if worse]
 
 
-def _run(words: list[str], path: list[Path], side: str) -> Costs | None:
+def _run(words: list[str], path: list[Path], side: str, stderr: int | None = None) -> Costs | None:
     """None if it fails. A benchmark that prints no cost is judged by the time that it takes."""
     print(f"\n[{side}]", end="", flush=True)
     # Without the safe path, this process and its children would import from the current folder.
@@ -139,7 +139,7 @@ def _run(words: list[str], path: list[Path], side: str) -> Costs | None:
     with tempfile.TemporaryDirectory() as cache:
         variables |= {"PYTHONIOENCODING": "utf-8", "NEUROVERDICT_CACHE": cache}
         options = {"cwd": ROOT, "env": os.environ | variables, "encoding": "utf-8"}
-        with subprocess.Popen(command, stdout=subprocess.PIPE, **options) as process:
+        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=stderr, **options) as process:
             for line in process.stdout:
                 print(line, end="", flush=True)
                 output += line
