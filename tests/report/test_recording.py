@@ -23,7 +23,7 @@ from neuroverdict.report.recording import verdicts
 from neuroverdict.report.recording.bins import TimeBins
 from neuroverdict.report.recording.summary import RecordingSummary
 from neuroverdict.streaming.front_end import FrontEnd
-from tests.cohorts import cohort, model, rows
+from tests.cohorts import cohort, messages, model, rows
 from tests.monitor.made import raw_of
 from tests.report.test_report import Page
 from tests.support import DATA, ROOT, cli, needs_data
@@ -253,6 +253,20 @@ def test_input_unlike_the_cohort_has_no_verdict_and_the_page_says_why(tmp_path):
     assert verdict.reason in page.text
     assert "P(patient) =" not in page.text
     assert "riemann over time" not in page.plots
+
+
+def test_waiting_for_the_first_epoch_of_a_condition_leaves_no_warning(tmp_path):
+    table, recording = cohort("erp-linear"), tmp_path / "run.xdf"
+    settings = {"events": "auditory/target,auditory/standard", "channels": "Fz,Cz,Pz"}
+    trained, source = nv.train(table, "erp-linear", settings=settings), rows(table)[0]["path"]
+    waiting = "have no epoch yet"
+    seen = messages(source, trained, record=recording)
+    assert any(waiting in text for verdict in seen for text in verdict.warnings)
+    assert waiting not in report(recording, tmp_path)[0].text
+    assert waiting not in report(source, tmp_path, model=trained)[0].text
+    # It is still said of a recording that ends before the first target.
+    short = nv.SourceOptions(duration=4)
+    assert waiting in report(source, tmp_path, model=trained, options=short)[0].text
 
 
 def test_a_warning_that_passed_is_kept_and_one_that_changed_is_kept_once(tmp_path):

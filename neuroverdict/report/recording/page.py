@@ -13,6 +13,7 @@ from neuroverdict.base.errors import InputError, listed
 from neuroverdict.inference.messages import Status, Verdict
 from neuroverdict.inference.presentation import wording
 from neuroverdict.inference.presentation.history import VerdictHistory, follow
+from neuroverdict.models.decision.reasons import Cause
 from neuroverdict.models.model import Model, model_digest
 from neuroverdict.models.settings import shown
 from neuroverdict.report.plot import Plot, ReportTable
@@ -56,6 +57,8 @@ def write_report(
     standing = wording.standing_warnings([*status.warnings, *recorded], finals)
     said = {*wording.warnings_by_gist(status), *map(wording.gist, recorded)}
     said.update(*map(wording.warnings_by_gist, finals))
+    # Every run begins without an epoch of some condition, which matters only if it ends so too.
+    said.add(wording.gist(str(Cause.MISSING_CONDITIONS())))
     ending = stored.ending() if stored else None
     write_page(
         "recording/page.html.jinja",
