@@ -26,6 +26,9 @@ os.environ.update(
 
 # A shell's background job ignores Ctrl-C, and so would every command that a test interrupts.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# Under `nohup`, the same holds for a closed terminal. A handler, unlike ignoring, is not inherited.
+if os.name == "posix" and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+    signal.signal(signal.SIGHUP, lambda *_: None)
 
 if sys.platform == "win32":
     # Wine starts its desktop for the first process that needs one, and the desktop would then keep
