@@ -38,7 +38,7 @@ def main() -> None:
         raw.export(edf := folder / "noise.edf", verbose="error")
         raw.save(fif := folder / "noise_raw.fif", verbose="error")
         # An installed package has its bytecode. Here an untimed first round writes it.
-        environment = os.environ | {"PYTHONPYCACHEPREFIX": name, "PYTHONDONTWRITEBYTECODE": ""}
+        environment = os.environ | {"PYTHONPYCACHEPREFIX": name}
         for method, settings in (("riemann", {}), ("erp-linear", {"events": "1"})):
             tools.noise_model(method, **settings).save(model := folder / f"{method}.nvm")
             for path in (edf, fif):
