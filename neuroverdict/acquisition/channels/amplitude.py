@@ -51,8 +51,10 @@ def with_amplitude_check(
     for event in events:
         at = 0
         while kind and isinstance(event, Chunk) and at < event.data.shape[1]:
-            parts.append(event.data[rows, at : at + wanted - count])
-            at += parts[-1].shape[1]
+            part = event.data[rows, at : at + wanted - count]
+            at += part.shape[1]
+            # Some formats fill a pause with zeros, and the step to them is no signal.
+            parts.append(part[:, part.any(axis=0)])
             count += parts[-1].shape[1]
             if count == wanted:
                 yield from check()

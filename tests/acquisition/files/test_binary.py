@@ -107,6 +107,16 @@ def test_microvolts_in_a_raw_are_named_and_corrected():
     np.testing.assert_allclose(read(wrong, unit="uV").data, raw.get_data())
 
 
+@pytest.mark.parametrize("chunk", [None, 7])
+def test_a_pause_that_is_filled_with_zeros_is_no_implausible_amplitude(chunk):
+    """EGI's amplifiers keep their offsets of tens of millivolts, and MNE pads their pauses."""
+    raw = make_raw().apply_function(lambda values: values + 0.05)
+    second = round(raw.info["sfreq"])
+    raw[:, second : 2 * second] = 0.0
+    assert not read(raw, chunk=chunk).warnings
+    assert "implausible" in read(raw.apply_function(lambda values: values * 1e6)).warnings
+
+
 def test_comet_clock_times_count_from_the_start_and_past_midnight(tmp_path):
     write_edf(tmp_path / "a.edf", starttime=datetime.time(23, 59, 55))
     table = tmp_path / "log.txt"
