@@ -12,6 +12,7 @@ from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.xdf.raw import convert
 from neuroverdict.base.arguments import checked
+from neuroverdict.base.keywords import with_keywords
 
 
 @checked
@@ -46,5 +47,6 @@ def read_raw(source: Any, *, options: SourceOptions | None = None) -> mne.io.Bas
         raw = convert(opened, doubts.append).raw
     raw.info["description"] = "; ".join(filter(None, [raw.info["description"], DECODED]))
     for text in dict.fromkeys(doubts):
-        warnings.warn(text, RuntimeWarning, stacklevel=3)
+        worded = with_keywords(text, (), SourceOptions.__annotations__, [opened.info.name])
+        warnings.warn(worded, RuntimeWarning, stacklevel=3)
     return raw

@@ -256,8 +256,8 @@ def test_read_raw_gives_back_a_raw_that_was_recorded(tmp_path):
 
 
 def test_mne_cuts_no_epoch_across_a_gap_of_read_raw():
-    source = scripted(Marker(100, "a"), Marker(290, "a"), warnings=("A doubt.",))
-    with pytest.warns(RuntimeWarning, match="A doubt") as caught:
+    source = scripted(Marker(100, "a"), Marker(290, "a"), warnings=("Give --sfreq.",))
+    with pytest.warns(RuntimeWarning, match='Give options={"sfreq": ') as caught:
         raw = read_raw(source)
     assert caught[0].filename == __file__
     epochs = mne.Epochs(raw, event_id=["a"], preload=True, verbose="error")
