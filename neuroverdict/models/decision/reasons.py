@@ -70,8 +70,9 @@ class Cause(Wording):
     )
     DISTANT = (
         "The signal differs from the cohort's as that of another set-up would, so the probability "
-        "is untested here and the model does not decide. Check the electrodes or, in another lab, "
-        "carry the model there with `neuroverdict adapt`."
+        "is untested here and the model does not decide. About one in twenty people from the "
+        "cohort's own lab differ as much. Check the electrodes or, in another lab, carry the model "
+        "there with `neuroverdict adapt`."
     )
     CONTROLS_ONLY = (
         "This model was adapted to this lab with controls only. Its probabilities rest on those {} "
