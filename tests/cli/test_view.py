@@ -68,6 +68,12 @@ def test_a_detector_that_has_found_nothing_says_so_once_and_shows_its_progress(c
     assert "towards detection  50% ▅" in on_screen(interim)
 
 
+def test_a_detection_whose_e_value_has_fallen_again_does_not_seem_to_lack_evidence(capsys):
+    own = {"method": "detect", "label": "present", "probability": None, "threshold": 20.0}
+    (line,) = printed(capsys, verdict(e_value=19.0, decided=True, final=True, **own))
+    assert "present, decided, e-value 19 (it reached 20 earlier, which is enough)" in line
+
+
 def test_no_verdict_comes_with_its_reason_and_without_a_figure(capsys):
     own = {"label": None, "probability": None, "score": 4.2}
     unlike = [verdict(reason=f"It is {n} times too loud.", **own) for n in (30, 31)]

@@ -41,6 +41,8 @@ def _measure(verdict: Verdict) -> str:
         return f"P({verdict.positive}) = {_shown(verdict.probability)}"
     if verdict.e_value is not None:
         bar = "" if verdict.threshold is None else f" ({verdict.threshold:.4g} needed)"
+        if verdict.decided and verdict.e_value < (verdict.threshold or 0):
+            bar = f" (it reached {verdict.threshold:.4g} earlier, which is enough)"
         form = ",.0f" if 100 <= verdict.e_value < 1e7 else ".3g"
         return f"e-value {verdict.e_value:{form}}{bar}"
     return "" if verdict.score is None else f"score {verdict.score:+.3f} (not a probability)"
