@@ -46,6 +46,7 @@ def main(arguments: list[str]) -> int:
     # A user's modules are compiled once. Compiling them in each turn would count against the side
     # that imports more.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    os.environ["MNE_LOGGING_LEVEL"] = "error"
     known = find_benchmarks()
     parser = argparse.ArgumentParser(
         "bench", "%(prog)s [NAME ...] [options]", add_help=False, allow_abbrev=False

@@ -156,7 +156,6 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--data", type=Path, default=DATA, help="the folder of the cohorts")
     asked = parser.parse_args()
-    mne.set_log_level("error")
     _print_row(HEADER)
     _print_row(["---"] * len(HEADER))
     for name in asked.cohort:

@@ -99,7 +99,6 @@ def without_a_response() -> None:
 
 def main() -> None:
     """Decoders on public recordings, and on simulated people who attend to no candidate."""
-    mne.set_log_level("error")
     spellers()
     imagery()
     flicker()

@@ -26,6 +26,7 @@ from tests.support import DATA
 
 Raw = mne.io.BaseRaw
 Pair = tuple[float, float]
+FILTER_BANK, BELOW_MAINS = [(8, 88), (16, 88), (24, 88)], [(5, 40)]
 
 
 def read(pattern: str) -> list[Raw]:
@@ -81,6 +82,7 @@ def dealt(raw: Raw, rng: np.random.Generator, attended: bool = True) -> Raw:
 
 
 def spellers() -> None:
+    """single P300 trials beside xDAWN, and choices among eight candidates."""
     markers, rng = ("target", "nontarget"), np.random.default_rng(0)
     (whole,) = read("speller/invaders*")
     middle = whole.times[-1] / 2
@@ -107,6 +109,7 @@ def spellers() -> None:
 
 
 def imagery() -> None:
+    """one trial for each cue of imagined movement, beside CSP."""
     markers, tasks = ("T1", "T2"), {"left and right": (4, 8, 12), "fists and feet": (6, 10, 14)}
     csp = make_pipeline(CSP(6, reg="ledoit_wolf"), LinearDiscriminantAnalysis())
     for name, runs in tasks.items():
@@ -119,11 +122,14 @@ def imagery() -> None:
         report(f"imagery, {name}: AUC for each cue", f"{ours:.3f}, CSP {theirs:.3f}")
 
 
-def filter_bank_cca(data: Array, sfreq: float, frequencies: Sequence[int]) -> int:
-    """The best frequency by Chen et al. (2015), with three bands and three harmonics."""
+def cca(data: Array, sfreq: float, frequencies: Sequence[int], bands: Sequence[Pair]) -> int:
+    """The best frequency by canonical correlation with three harmonics.
+
+    Several `bands` are weighed as in Chen et al. (2015).
+    """
     scores, times = np.zeros(len(frequencies)), np.arange(data.shape[1]) / sfreq
-    for order in (1, 2, 3):
-        sos = signal.butter(4, (8 * order, 88), "bandpass", fs=sfreq, output="sos")
+    for order, edges in enumerate(bands, 1):
+        sos = signal.butter(4, edges, "bandpass", fs=sfreq, output="sos")
         band = signal.sosfiltfilt(sos, data).T
         for index, frequency in enumerate(frequencies):
             phases = 2 * np.pi * frequency * np.outer(times, [1, 2, 3])
@@ -149,13 +155,12 @@ def flicker() -> None:
                         continue
                     until = round(verdict.stream_time * sfreq)
                     data = raw.get_data("eeg", until - round(3 * sfreq), until)
-                    theirs = str(filter_bank_cca(data, sfreq, frequencies))
-                    labels = verdict.positive, theirs, verdict.label
+                    theirs = (cca(data, sfreq, frequencies, b) for b in (FILTER_BANK, BELOW_MAINS))
+                    labels = verdict.positive, *map(str, theirs), verdict.label
                     rows.append([*(label == truth for label in labels), verdict.label is not None])
-        ours, baseline, right, labelled = np.mean(rows, axis=0)
-        report(
-            f"flicker, {name}: likeliest is right", f"{ours:.1%}, filter-bank CCA {baseline:.1%}"
-        )
+        ours, banked, plain, right, labelled = np.mean(rows, axis=0)
+        peers = f"filter-bank CCA {banked:.1%}, plain CCA {plain:.1%}"
+        report(f"flicker, {name}: likeliest is right", f"{ours:.1%}, {peers}")
         report("has a label, and is then right", f"{labelled:.0%} and {right / labelled:.0%}")
         if alarms:
             report("verdicts with a label in idle trials", f"{np.mean(alarms):.1%}")
