@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from neuroverdict.acquisition.live.envelope import Envelope
-from neuroverdict.acquisition.live.packets import LOST, Counting, file_gaps
+from neuroverdict.acquisition.live.packets import COUNTED_TOLERANCE, LOST, Counting, file_gaps
 from neuroverdict.base.stream import Array, Gap
 
 TIME_JUMP = "timestamps jump"
@@ -34,14 +34,18 @@ def estimate_rate(times: Array) -> float | None:
     return next((rate for rate in rates if abs(rate * step - 1) <= doubt), 1 / float(step))
 
 
-def time_gaps(times: Array, sfreq: float) -> dict[int, Gap]:
-    """Find the jumps that last, as opposed to the jitter of stamps taken on arrival."""
+def time_gaps(times: Array, sfreq: float, tolerance: float | None = None) -> dict[int, Gap]:
+    """Find the jumps that last, as opposed to the jitter of stamps taken on arrival.
+
+    With `tolerance`, the file shows losses of fewer seconds by other means.
+    """
     late = times - times[0] - np.arange(len(times)) / sfreq
     span = max(1, min(round(sfreq / 2), len(late) // 8))
     windows = late[: len(late) - len(late) % span].reshape(-1, span)
     jitter = float(np.quantile(np.ptp(windows, axis=1), 0.75))
     # Times that are exact but for their rounding show the loss of a single sample.
-    envelope = Envelope(sfreq, max(0.6 / sfreq, 2 * jitter) if jitter <= 0.5 / sfreq else None)
+    exact = max(0.6 / sfreq, 2 * jitter) if jitter <= 0.5 / sfreq else None
+    envelope = Envelope(sfreq, tolerance or exact)
     gaps, start, settled = {}, 0, 0
     for at in (np.flatnonzero(np.abs(np.diff(late)) > envelope.least) + 1).tolist():
         if at - start >= settled:
@@ -76,7 +80,8 @@ def counter_gaps(
         advances = np.diff(np.nan_to_num(counter), prepend=0) % 256
         times = np.cumsum(np.maximum(advances / (counting.step if counting else 1), 1)) / sfreq
     counted, times = file_gaps(counter, times, sfreq, counting)
-    gaps, breaks = time_gaps(times, sfreq), np.array(sorted(counted), dtype=int)
+    tolerance = COUNTED_TOLERANCE if counting and np.ptp(counter) > 0 else None
+    gaps, breaks = time_gaps(times, sfreq, tolerance), np.array(sorted(counted), dtype=int)
     late = (times - times[0]) * sfreq - np.arange(len(times))
     span = max(1, round(sfreq / 2))
     for burst in np.split(breaks, np.flatnonzero(np.diff(breaks) > span) + 1) if counted else ():

@@ -30,7 +30,7 @@ from neuroverdict.acquisition.live.board_layouts import (
 from neuroverdict.acquisition.live.clocks import UnixClock
 from neuroverdict.acquisition.live.items import Block, Item, Offset, Resumed, code_label, to_si
 from neuroverdict.acquisition.live.markers import marker_readers
-from neuroverdict.acquisition.live.packets import PacketCounter
+from neuroverdict.acquisition.live.packets import COUNTED_TOLERANCE, PacketCounter
 from neuroverdict.acquisition.live.threaded import RECONNECTED, STALL, LiveSource
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
@@ -109,7 +109,7 @@ class BoardFeed:
         master = options.params.get("master_board", name) if playback else name
         self._layout = board_layout(master, self._preset)
         self.info, self._factors = _describe(self._layout, options)
-        self.tolerance = 0.4 if self._layout.counting else None
+        self.tolerance = COUNTED_TOLERANCE if self._layout.counting else None
         self._recorded: Array | None = None
         self._scratch = contextlib.ExitStack()
         if playback:

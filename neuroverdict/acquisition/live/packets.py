@@ -9,6 +9,8 @@ from neuroverdict.base.stream import Array, Gap
 
 LOST = "packets lost"
 OUT_OF_ORDER = "packets out of order"
+COUNTED_TOLERANCE = 0.4
+"""Seconds by which stamps may step while a known counter shows that nothing was lost."""
 _REGULAR = 16
 """The packets in a row that must be alike before an unknown counter is believed."""
 _LONGEST_PACKET = 128

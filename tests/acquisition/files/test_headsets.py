@@ -91,6 +91,20 @@ def test_an_older_openbci_gui_file_that_passes_midnight(tmp_path, count, sfreq, 
     assert (found.info.sfreq, found.gaps) == (sfreq, [(400, 150)])
 
 
+@pytest.mark.parametrize(
+    ("late", "counts", "gaps"),
+    [(25, 256, []), (256, 256, [(3000, 256)]), (25, 1, [(3000, 25)])],
+    ids=["the counter rules it out", "a whole turn of the counter", "the counter stands still"],
+)
+def test_a_step_in_the_times_is_a_loss_only_if_the_counter_allows_it(tmp_path, late, counts, gaps):
+    """In real files of the GUI, the times can fall behind by 0.1 s for seconds on end."""
+    index = np.arange(5000)
+    clock = [f"14:38:{s:06.3f}" for s in (index + late * (index >= 3000)) / 250]
+    columns = [index % counts, *noise(8, len(index)), *np.zeros((3, len(index))), clock]
+    above = "%OpenBCI Raw EEG Data", "%Sample Rate = 250.0 Hz"
+    assert read(saved(tmp_path / "a.txt", columns, *above, separator=", ")).gaps == gaps
+
+
 def test_the_pins_of_an_openbci_board_give_markers(tmp_path):
     header = ["Index", *"abcdefgh", "Digital Channel 3 (D17)", "Marker Channel"]
     above = "%OpenBCI Raw EXG Data", "%Number of channels = 8", "%Sample Rate = 250 Hz"
