@@ -1,5 +1,6 @@
 """`neuroverdict inspect`."""
 
+import math
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
@@ -84,4 +85,5 @@ def _row(channel: "ChannelReport") -> tuple[str, ...]:
     if channel.kind == "stim":
         return *names, "", "", ""
     unit, factor = display_unit(channel.unit, "")
-    return *names, f"{channel.rms * factor:.4g} {unit}", channel.quality, f"{channel.good:.0%}"
+    rms = "-" if math.isnan(channel.rms) else f"{channel.rms * factor:.4g} {unit}"
+    return *names, rms, channel.quality, f"{channel.good:.0%}"
