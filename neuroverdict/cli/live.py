@@ -1,5 +1,6 @@
 """Runs in a terminal, for `run`, `record` and `demo`: the view, Ctrl-C and the monitor."""
 
+import signal
 import threading
 import time
 from contextlib import ExitStack, suppress
@@ -66,6 +67,9 @@ def run_in_terminal(
 
     with ExitStack() as page:
         with ExitStack() as signals, native_log_set_aside(), in_background(stop, live):
+            # `interruptible` begins inside `run`, and would put back the handlers of `run` itself.
+            for number in (signal.SIGINT, signal.SIGTERM):
+                signals.callback(signal.signal, number, signal.getsignal(number))
             try:
                 with viewer(as_json, "the source", lines=not only_record) as view:
                     run(source, stop=stop, on_message=on_message, **arguments)

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import signal
 import subprocess
 import sys
 
@@ -201,3 +202,9 @@ def test_the_choices_that_have_ended_are_shown_when_they_change_and_at_the_end(c
     lines = printed(capsys, verdict(), own, own, replace(own, final=True))
     assert [line.endswith("Chosen so far: H E? ?") for line in lines] == [0, 1, 0, 0, 1, 0]
     assert "Chosen so far: H E? ?" in on_screen(own)
+
+
+def test_a_live_run_leaves_the_signal_handlers_as_it_found_them():
+    before = signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGTERM)
+    run_in_terminal("brainflow:synthetic", as_json=True, monitor=False, options={"duration": 0.2})
+    assert (signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGTERM)) == before
