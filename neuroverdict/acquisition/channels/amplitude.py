@@ -49,15 +49,16 @@ def with_amplitude_check(
                 yield Notice("warning", f"{info.name}: {text}")
 
     for event in events:
-        at = 0
-        while kind and isinstance(event, Chunk) and at < event.data.shape[1]:
-            part = event.data[rows, at : at + wanted - count]
-            at += part.shape[1]
+        if kind and isinstance(event, Chunk):
+            signal = event.data[rows]
             # Some formats fill a pause with zeros, and the step to them is no signal.
-            parts.append(part[:, part.any(axis=0)])
-            count += parts[-1].shape[1]
-            if count == wanted:
-                yield from check()
+            signal = signal[:, signal.any(axis=0)]
+            while kind and signal.size:
+                part, signal = np.split(signal, [wanted - count], axis=1)
+                parts.append(part)
+                count += part.shape[1]
+                if count == wanted:
+                    yield from check()
         yield event
     if count >= 8:
         yield from check()

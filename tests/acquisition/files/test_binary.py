@@ -1,6 +1,7 @@
 """EDF, BDF, FIF and .eea files that the tests write themselves, whole and damaged."""
 
 import datetime
+import itertools
 import tracemalloc
 
 import edfio
@@ -10,11 +11,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from neuroverdict.acquisition.channels.amplitude import with_amplitude_check
 from neuroverdict.acquisition.files import source_files
 from neuroverdict.acquisition.inspection import inspect_source
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Chunk
 from tests.acquisition.reading import make_raw, noise, read
+from tests.signals import make_info
 
 
 def write_edf(path, sfreq=200.0, unit="uV", seconds=10, record=1, **fields):
@@ -115,6 +119,16 @@ def test_a_pause_that_is_filled_with_zeros_is_no_implausible_amplitude(chunk):
     raw[:, second : 2 * second] = 0.0
     assert not read(raw, chunk=chunk).warnings
     assert "implausible" in read(raw.apply_function(lambda values: values * 1e6)).warnings
+
+
+def test_the_amplitude_check_keeps_nothing_of_a_stream_of_zeros():
+    zeros = itertools.repeat(Chunk(np.zeros((2, 8))), 20_001)
+    events = with_amplitude_check(zeros, make_info(100.0, ["Fz", "Cz"]), None)
+    tracemalloc.start()
+    assert sum(1 for _ in itertools.islice(events, 20_000)) == 20_000
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert held < 200_000
 
 
 def test_comet_clock_times_count_from_the_start_and_past_midnight(tmp_path):
