@@ -80,7 +80,11 @@ def counter_gaps(
         advances = np.diff(np.nan_to_num(counter), prepend=0) % 256
         times = np.cumsum(np.maximum(advances / (counting.step if counting else 1), 1)) / sfreq
     counted, times = file_gaps(counter, times, sfreq, counting)
-    tolerance = COUNTED_TOLERANCE if counting and np.ptp(counter) > 0 else None
+    tolerance = None
+    if counting and np.ptp(counter) > 0:
+        # A loss of whole turns leaves the counter in step, so the times must still show one turn.
+        turn = (counting.modulus or np.inf) / counting.step * counting.samples / sfreq
+        tolerance = min(COUNTED_TOLERANCE, turn / 2)
     gaps, breaks = time_gaps(times, sfreq, tolerance), np.array(sorted(counted), dtype=int)
     late = (times - times[0]) * sfreq - np.arange(len(times))
     span = max(1, round(sfreq / 2))

@@ -92,16 +92,22 @@ def test_an_older_openbci_gui_file_that_passes_midnight(tmp_path, count, sfreq, 
 
 
 @pytest.mark.parametrize(
-    ("late", "counts", "gaps"),
-    [(25, 256, []), (256, 256, [(3000, 256)]), (25, 1, [(3000, 25)])],
-    ids=["the counter rules it out", "a whole turn of the counter", "the counter stands still"],
+    ("sfreq", "late", "counts", "gaps"),
+    [
+        pytest.param(250, 25, 256, [], id="the counter rules it out"),
+        pytest.param(250, 256, 256, [(3000, 256)], id="a whole turn of the counter"),
+        pytest.param(1000, 256, 256, [(3000, 256)], id="a whole turn of a fast counter"),
+        pytest.param(250, 25, 1, [(3000, 25)], id="the counter stands still"),
+    ],
 )
-def test_a_step_in_the_times_is_a_loss_only_if_the_counter_allows_it(tmp_path, late, counts, gaps):
+def test_a_step_in_the_times_is_a_loss_only_if_the_counter_allows_it(
+    tmp_path, sfreq, late, counts, gaps
+):
     """In real files of the GUI, the times can fall behind by 0.1 s for seconds on end."""
     index = np.arange(5000)
-    clock = [f"14:38:{s:06.3f}" for s in (index + late * (index >= 3000)) / 250]
+    clock = [f"14:38:{s:06.3f}" for s in (index + late * (index >= 3000)) / sfreq]
     columns = [index % counts, *noise(8, len(index)), *np.zeros((3, len(index))), clock]
-    above = "%OpenBCI Raw EEG Data", "%Sample Rate = 250.0 Hz"
+    above = "%OpenBCI Raw EEG Data", f"%Sample Rate = {sfreq}.0 Hz"
     assert read(saved(tmp_path / "a.txt", columns, *above, separator=", ")).gaps == gaps
 
 
