@@ -256,10 +256,15 @@ def test_read_raw_gives_back_a_raw_that_was_recorded(tmp_path):
 
 
 def test_mne_cuts_no_epoch_across_a_gap_of_read_raw():
-    source = scripted(Marker(100, "a"), Marker(290, "a"), warnings=("Give --sfreq.",))
-    with pytest.warns(RuntimeWarning, match='Give options={"sfreq": ') as caught:
+    source = scripted(Marker(100, "a"), Marker(290, "a"), warnings=("A doubt.",))
+    with pytest.warns(RuntimeWarning, match="A doubt") as caught:
         raw = read_raw(source)
     assert caught[0].filename == __file__
     epochs = mne.Epochs(raw, event_id=["a"], preload=True, verbose="error")
     assert epochs.events[:, 0].tolist() == [100]
     assert list(read_raw(raw).annotations.description) == list(raw.annotations.description)
+
+
+def test_a_warning_of_read_raw_names_keywords():
+    with pytest.warns(RuntimeWarning, match='Give options={"sfreq": '):
+        read_raw(scripted(warnings=("Give --sfreq.",)))
