@@ -4,6 +4,8 @@ A command imports what it needs when it runs, so that `--help` answers at once a
 cannot load breaks only the commands that use it.
 """
 
+import atexit
+import gc
 import importlib
 import io
 import sys
@@ -71,6 +73,10 @@ def build_app() -> typer.Typer:
 
 def main() -> None:
     """Run a command, and turn what went wrong into a message and an exit status."""
+    # Imports make some 100,000 lasting objects, which the collector would search again and again,
+    # and once more at exit.
+    gc.set_threshold(10_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # A redirected stream on Windows has a legacy code page, which lacks µ or a user's name.
         if isinstance(stream, io.TextIOWrapper):

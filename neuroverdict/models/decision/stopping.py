@@ -21,7 +21,7 @@ from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.method import Method
 from neuroverdict.streaming.windows import Windows
 
-LEVELS = np.unique(np.round(2 ** (np.arange(48) / 2)).astype(int))
+LEVELS = np.array(sorted({round(2 ** (step / 2)) for step in range(48)}))
 """Counts of accepted windows or epochs: 1, 2, 3, 4, 6, 8, 11, 16, 23, 32, and so on."""
 RISK = 0.1
 """The share of training cohorts for which the error target may be missed."""
