@@ -4,12 +4,11 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, TypeVar
 
-import joblib
 from threadpoolctl import ThreadpoolController
 
 from neuroverdict.base.errors import InputError, import_extra
@@ -36,12 +35,20 @@ class Workers:
             return results
         report = self.progress or (lambda *_: None)
         report(stage, 0, len(tasks))
-        calls = (joblib.delayed(_on_one_thread)(function, *task) for task in tasks)
-        with _interrupts_ignored() if self.jobs != 1 else nullcontext():
-            coming = joblib.Parallel(self.jobs, return_as="generator", max_nbytes=None)(calls)
-        for result in coming:
+        for result in self._results(function, tasks):
             results.append(result)
             report(stage, len(results), len(tasks))
+        return results
+
+    def _results(self, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> Iterator[T]:
+        if self.jobs == 1:
+            return (_on_one_thread(function, *task) for task in tasks)
+        import joblib
+
+        calls = (joblib.delayed(_on_one_thread)(function, *task) for task in tasks)
+        with _interrupts_ignored():
+            parallel = joblib.Parallel(self.jobs, return_as="generator", max_nbytes=None)
+            results: Iterator[T] = parallel(calls)
         return results
 
 
@@ -77,6 +84,11 @@ def workers(jobs: int, dask: str | None, progress: Progress | None) -> Iterator[
     """`jobs` processes, where -1 is one a core, or else the cluster at the address `dask`."""
     if jobs < 1 and jobs != -1:
         raise InputError(f"--jobs takes a number of processes, or -1 for one a core, not {jobs}.")
+    if jobs == 1 and dask is None:
+        yield Workers(jobs, progress)
+        return
+    import joblib
+
     if dask is None:
         # Ctrl-C reaches every process of a terminal. Only the parent should answer it.
         deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
