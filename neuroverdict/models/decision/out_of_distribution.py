@@ -102,8 +102,10 @@ def fit_distribution_check(levels: Ints, values: Array) -> DistributionCheck:
     values = values[usual] if 2 * usual.sum() > len(values) else values
     known = np.isfinite(values)
     counts = known.sum(axis=0)
-    mean = np.where(known, values, 0).sum(axis=0) / np.maximum(counts, 1)
-    squares = np.where(known, (values - mean) ** 2, 0).sum(axis=0)
+    offsets = np.where(known, values, 0)
+    mean = offsets.sum(axis=0) / np.maximum(counts, 1)
+    np.subtract(offsets, mean, out=offsets, where=known)
+    squares = np.einsum("i...,i...->...", offsets, offsets)
     # A new subject lies further from an estimated mean than those it was estimated from.
     widening = (counts + 1) / np.maximum(counts - 3, 1)
     spread = np.sqrt(squares / np.maximum(counts, 1) * widening)
@@ -132,8 +134,11 @@ def fit_session_check(traits: Array) -> DistributionCheck:
 
 def _distance(features: Array, mean: Array, spread: Array) -> Array:
     """The root mean square of the z-scores that can be had."""
-    z = (features - mean) / spread
-    known = np.isfinite(z) & np.isfinite(spread)
-    squares = np.where(known, z * z, 0).sum(axis=-1)
-    distance: Array = np.sqrt(squares / np.maximum(known.sum(axis=-1), 1))
+    z = features - mean
+    z /= spread
+    squares, counts = np.vecdot(z, z), np.count_nonzero(np.isfinite(spread), axis=-1)
+    if not np.isfinite(squares).all():
+        known = np.isfinite(z) & np.isfinite(spread)
+        squares, counts = np.where(known, z * z, 0).sum(axis=-1), known.sum(axis=-1)
+    distance: Array = np.sqrt(squares / np.maximum(counts, 1))
     return distance

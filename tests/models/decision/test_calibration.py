@@ -56,6 +56,16 @@ def test_the_distribution_check_passes_people_like_the_cohort_and_names_what_dif
     assert "features are far" in str(known.reasons(8, np.zeros(3), np.r_[np.nan, np.ones(7)])[0])
 
 
+def test_the_distribution_check_passes_over_features_without_evidence():
+    values = np.random.default_rng(0).normal(1, 0.2, (20, 4, 11))
+    values[:6, 0, 5] = np.nan
+    known, counts = fit_distribution_check(LEVELS, values), np.isfinite(values).sum(axis=0)
+    np.testing.assert_allclose(known.mean, np.nanmean(values, axis=0))
+    widened = np.nanvar(values, axis=0) * (counts + 1) / (counts - 3)
+    np.testing.assert_allclose(known.spread, np.sqrt(widened))
+    assert not known.reasons(1, np.ones(3), np.r_[np.nan, np.ones(7)])
+
+
 @pytest.mark.parametrize("sfreq", [128, 2048])
 def test_the_traits_of_a_sinusoid(sfreq):
     wave = 2 * np.sin(2 * np.pi * 20 * np.arange(4 * sfreq) / sfreq)
