@@ -59,6 +59,17 @@ def test_scores_equal_those_of_principal_components_and_pyriemann(rank):
     np.testing.assert_allclose(method.scorer(method.fit(training))(training.X), expected, atol=1e-3)
 
 
+@pytest.mark.parametrize("n_channels", [3, 19, 70])
+def test_features_do_not_depend_on_how_often_they_are_asked_for(n_channels):
+    method, signal_info = riemann(n_channels), SignalInfo(128.0, np.ones_like, {})
+    live, batched = (method.accumulator(signal_info, np.arange(method.n_features)) for _ in "ab")
+    for window in np.hsplit(recording(0, n_channels, 90), 90):
+        for accumulator in (live, batched):
+            accumulator.add(Segment(window, 0, 128, 128))
+        latest = live.features()
+    np.testing.assert_allclose(batched.features(), latest, atol=1e-12)
+
+
 def test_one_loud_subject_does_not_choose_the_components():
     method = riemann(24, rank=6)
     training = training_set(method, 16)

@@ -13,6 +13,8 @@ from neuroverdict.models.methods.riemann.settings import Settings
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.streaming.welch import WindowSpectrum
 
+_BATCH_VALUES = 2**15
+
 
 @lru_cache(maxsize=2)
 def _design(
@@ -43,21 +45,34 @@ class BandCovariances:
         self._triangle = triangle(n_channels)
         self._sums = np.zeros((len(settings.bands), n_channels, n_channels))
         self._count = 0
+        self._waiting: list[Array] = []
 
     def add(self, segment: Segment) -> None:
-        data, signal = segment.data, self._signal_info
-        spectrum, undo_filter, bands = _design(
-            self._settings, data.shape[1], signal.sfreq, signal.power_gain
-        )
-        parts = spectrum(data).view(float)
-        parts *= undo_filter
-        # With a copy on the right NumPy takes the general product, which is the faster here.
-        transposed = parts.T.copy()
-        for total, band in zip(self._sums, bands, strict=True):
-            total += parts[:, band] @ transposed[band]
+        """Training asks for features only now and then, so segments are transformed in batches."""
+        self._waiting.append(segment.data)
         self._count += 1
+        if len(self._waiting) * segment.data.size >= _BATCH_VALUES:
+            self._add_waiting()
+
+    def _add_waiting(self) -> None:
+        (n_channels, n_times), signal = self._waiting[0].shape, self._signal_info
+        spectrum, undo_filter, bands = _design(
+            self._settings, n_times, signal.sfreq, signal.power_gain
+        )
+        rows = self._waiting[0] if len(self._waiting) == 1 else np.concatenate(self._waiting)
+        self._waiting = []
+        parts = spectrum(rows).view(float)
+        parts *= undo_filter
+        # Each column of the spectrum gets a row for each segment, so a band's rows are adjacent.
+        stacked = parts.T.copy().reshape(len(undo_filter), -1, n_channels)
+        for total, band in zip(self._sums, bands, strict=True):
+            own = stacked[band].reshape(-1, n_channels)
+            # With a copy on one side NumPy takes the general product, which is the faster here.
+            total += own.T @ own.copy()
 
     def features(self) -> Array:
+        if self._waiting:
+            self._add_waiting()
         # Shrinking towards the identity keeps average-referenced data, of lower rank, invertible.
         share, n = (1 - self._shrinkage) / self._count, self._sums.shape[1]
         sums = self._sums.diagonal(axis1=1, axis2=2)
