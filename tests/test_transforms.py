@@ -66,7 +66,9 @@ def test_welch_equals_scipys_for_any_chunking(sizes, overlap, window):
 
 
 @pytest.mark.parametrize("window", ["hann", "boxcar", "blackman", ("tukey", 0.25)])
-@pytest.mark.parametrize(("length", "first"), [(512, 0), (512, 4), (512, 217), (405, 163)])
+@pytest.mark.parametrize(
+    ("length", "first"), [(512, 0), (512, 4), (512, 217), (405, 163), (256, 0), (256, 89)]
+)
 def test_welch_at_many_of_the_ffts_frequencies_equals_scipys(length, first, window):
     data, bins = noise(length, 32) + 1e-3, np.arange(first, first + 40)
     expected = signal.welch(data, length, window, length)[1]
@@ -138,6 +140,13 @@ def test_morlet_equals_mnes_with_blocks_of_any_length(size, dtype):
     data, freqs = noise(6000, 2), np.arange(2.0, 12)
     expected = tfr_array_morlet(data[None], 256.0, freqs, 7, output="power")[0]
     power = mapped(Morlet(256, freqs, dtype=dtype), data, [size])[0]
+    np.testing.assert_allclose(power, expected, atol=1e-5 * expected.max())
+
+
+def test_morlet_equals_mnes_on_more_channels_than_fit_the_cache():
+    data, freqs = noise(1200, 37), np.arange(2.0, 12)
+    expected = tfr_array_morlet(data[None], 256.0, freqs, 5, output="power")[0]
+    power = mapped(Morlet(256, freqs, 5), data, [1200])[0]
     np.testing.assert_allclose(power, expected, atol=1e-5 * expected.max())
 
 

@@ -6,11 +6,13 @@ import numpy as np
 from numpy import fft
 from numpy.typing import NDArray
 
-from neuroverdict.base.stream import Array
+from neuroverdict.base.stream import Array, Ints
 from neuroverdict.streaming.filter_design import periodic_window
 
 _FEWEST_FOR_FFT = 32
 """With fewer frequencies or fewer channels than this, an FFT does not pay."""
+SHORT = 128
+"""Up to this length, one matrix product is as fast as an FFT and the choice of its bins."""
 
 Complex = NDArray[np.complexfloating[Any, Any]]
 
@@ -37,24 +39,30 @@ class WindowSpectrum:
         self._averaging = np.full((length, 1), 1 / length)
         self._matrix: Array | None = None
         self._by_fft: tuple[slice, Array] | None = None
+        self._bins: Ints | None = None
+        """The FFT's bins at `freqs`, if it has them all and is fast."""
         if freqs is not None:
             waves = np.exp(-2j * np.pi * np.outer(np.arange(length), freqs) / sfreq)
             waves *= self._taper[:, None]
             self._matrix = (waves - waves.mean(axis=0)).view(float)
             # An FFT is fast if its length has no prime factor but 2, 3 and 5.
             if len(freqs) >= _FEWEST_FOR_FFT and 30**20 % length == 0:
-                self._by_fft = _behind_fft(self._matrix)
+                self._by_fft, places = _behind_fft(self._matrix), freqs * length / sfreq
+                if length > SHORT and np.isin(places, np.arange(length // 2 + 1)).all():
+                    self._bins = places.astype(int)
 
     def __call__(self, window: Array) -> Complex:
         """(n_channels, length) to (n_channels, n_freqs)."""
         spectrum: Complex
-        if self._matrix is None:
-            spectrum = fft.rfft(window * self._taper)
-            spectrum[:, : len(self._leak)] -= window @ self._averaging * self._leak
-        elif self._by_fft and len(window) >= _FEWEST_FOR_FFT:
+        many = len(window) >= _FEWEST_FOR_FFT
+        if self._by_fft and many:
             bins, matrix = self._by_fft
             parts = fft.rfft(np.ascontiguousarray(window, float))[:, bins].view(float)
             spectrum = (parts @ matrix).view(complex)
+        elif self._matrix is None or (many and self._bins is not None):
+            spectrum = fft.rfft(window * self._taper)
+            spectrum[:, : len(self._leak)] -= window @ self._averaging * self._leak
+            spectrum = spectrum if self._bins is None else spectrum.take(self._bins, axis=1)
         else:
             spectrum = (window @ self._matrix).view(complex)
         for column in self._single:

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.streaming.welch import Complex
+from neuroverdict.streaming.welch import SHORT, Complex
 
 _NEGLIGIBLE = {"float32": 1e-6, "float64": 1e-14}
 """For each precision, the share of its peak below which a frequency response is taken as zero."""
@@ -43,24 +43,19 @@ class Bands:
         low = np.array([bins[row].min(initial=length) for row in kept])
         high = np.array([bins[row].max(initial=-length) for row in kept])
         narrow = (high - low).max() / 2 * len(samples) < _PRODUCT_LIMIT * length
-        self._turns: Array | float = 0.0
+        self._way: _Product | _WideBands
         small = length * len(samples) <= _SMALL
         if small or narrow or not np.isin(samples, np.arange(length)).all():
-            product = (_ShortBands if small else _NarrowBands)(weights, low, high, samples)
-            self._parts, self._turns = product.parts, product.turns
+            self._way = (_ShortBands if small else _NarrowBands)(weights, low, high, samples)
         else:
-            # Each weight comes twice, for the real and the imaginary part.
-            self._parts, self._weights = self._by_fft, weights.repeat(2, axis=1)
+            self._way = _WideBands(weights, samples.astype(int))
 
     def power(self, rows: Array, out: Array) -> None:
         """Write the squared magnitudes of (n_rows, length) into (n_rows, n_bands, n_samples).
 
         If `out` is shorter, it gets the first of the samples.
         """
-        for bands, some, parts in self._parts(rows.astype(self._dtype, copy=False), out.shape[2]):
-            parts *= parts
-            parts[0] += parts[1]
-            out[:, bands, some] = parts[0]
+        self._way.power(rows.astype(self._dtype, copy=False), out)
 
     def magnitude(self, data: Array) -> Array:
         """(..., length) to (..., n_bands, n_samples)."""
@@ -73,19 +68,33 @@ class Bands:
         """The complex signals in the bands, of shape (n_rows, n_bands, n_samples)."""
         shape = len(rows), self._n_bands, len(self._samples)
         out = np.empty(shape, np.result_type(self._dtype, np.complex64))
-        for bands, some, parts in self._parts(rows.astype(self._dtype, copy=False), shape[2]):
-            out[:, bands, some].real, out[:, bands, some].imag = parts
-        out *= np.exp(1j * self._turns)
+        self._way.values(rows.astype(self._dtype, copy=False), out)
         return out
 
-    def _by_fft(self, rows: Array, count: int) -> Parts:
-        spectrum, samples = scipy.fft.fft(rows)[:, None], self._samples[:count].astype(int)
+
+class _WideBands:
+    """Inverts the transform by an FFT of each band's whole spectrum."""
+
+    def __init__(self, weights: Array, samples: Ints) -> None:
+        # Each weight comes twice, for the real and the imaginary part.
+        self._weights, self._samples = weights.repeat(2, axis=1), samples
+
+    def power(self, rows: Array, out: Array) -> None:
+        for some, signals in self._signals(rows, out.shape[2]):
+            np.square(np.abs(signals, out=out[some]), out=out[some])
+
+    def values(self, rows: Array, out: Complex) -> None:
+        for some, signals in self._signals(rows, out.shape[2]):
+            out[some] = signals
+
+    def _signals(self, rows: Array, count: int) -> Iterator[tuple[slice, Complex]]:
+        """Some rows, and their signals in all bands."""
+        spectrum, samples = scipy.fft.fft(rows)[:, None], self._samples[:count]
         neighbours = count > 0 and (np.diff(samples) == 1).all()
-        for bands in _groups(self._n_bands, spectrum.nbytes):
-            weighted = (spectrum.view(self._dtype) * self._weights[bands]).view(spectrum.dtype)
-            whole = scipy.fft.ifft(weighted, norm="forward", overwrite_x=True)
-            wanted = whole[..., samples[0] : samples[-1] + 1] if neighbours else whole[..., samples]
-            yield bands, slice(None), np.array([wanted.real, wanted.imag])
+        wanted = slice(samples[0], samples[-1] + 1) if neighbours else samples
+        for some in _groups(len(rows), self._weights.nbytes):
+            weighted = (spectrum[some].view(rows.dtype) * self._weights).view(spectrum.dtype)
+            yield some, scipy.fft.ifft(weighted, norm="forward", overwrite_x=True)[..., wanted]
 
 
 class _Product:
@@ -95,8 +104,8 @@ class _Product:
     give the other half too: their sum is the value at t, and their difference that at -t.
     """
 
-    turns: Array | float = 0.0
-    """The phase, by band and sample, that `parts` leaves out."""
+    _turns: Array | float = 0.0
+    """The phase, by band and sample, that `_parts` leaves out."""
 
     def __init__(self, length: int, bins: Ints, samples: Array | Ints, dtype: Any) -> None:
         self._n_samples, middle = len(samples), (samples[0] + samples[-1]) / 2
@@ -110,14 +119,25 @@ class _Product:
         """Some bands, and (3, 2, n_rows, n_bands, half): the two products, and room for a third."""
         raise NotImplementedError
 
-    def parts(self, rows: Array, count: int) -> Parts:
+    def power(self, rows: Array, out: Array) -> None:
+        for bands, some, parts in self._parts(rows, out.shape[2]):
+            parts *= parts
+            parts[0] += parts[1]
+            out[:, bands, some] = parts[0]
+
+    def values(self, rows: Array, out: Complex) -> None:
+        for bands, some, parts in self._parts(rows, out.shape[2]):
+            out[:, bands, some].real, out[:, bands, some].imag = parts
+        out *= np.exp(1j * self._turns)
+
+    def _parts(self, rows: Array, count: int) -> Parts:
         """Each result is overwritten by the next."""
-        spectrum, half = self._coefficients(rows), self._half
+        half = self._half
         # For each bin, the real and imaginary parts of its coefficients, and of i times those.
-        table: Array = np.empty((len(spectrum), 4, len(rows)), rows.dtype)
-        table[:, 0] = table[:, 3] = spectrum.real
-        table[:, 1] = spectrum.imag
+        table: Array = np.empty((len(self._coefficients), 4, len(rows)), rows.dtype)
+        self._coefficients.write(rows, table[:, :2].swapaxes(0, 1))
         np.negative(table[:, 1], out=table[:, 2])
+        table[:, 3] = table[:, 0]
         for bands, sums in self._products(table.reshape(len(table), 2, 2 * len(rows))):
             np.add(sums[0], sums[1], out=sums[2])
             yield bands, slice(0, min(half, count)), sums[2, ..., :count]
@@ -172,7 +192,7 @@ class _NarrowBands(_Product):
         used, places = np.unique(np.where(inside, bins, 0), return_inverse=True)
         self._places = 2 * places.reshape(bins.shape) + [[[0]], [[1]]]
         super().__init__(length, used, samples, weights.dtype)
-        self.turns = np.outer(centres, self._angles)
+        self._turns = np.outer(centres, self._angles)
         angles = np.outer(steps, self._angles[: self._half])
         self._waves = np.array([np.cos(angles), np.sin(angles)], weights.dtype)
 
@@ -193,31 +213,35 @@ class _NarrowBands(_Product):
 
 
 class _Coefficients:
-    """Some Fourier coefficients of real rows, as (n_bins, n_rows), with time zero at `origin`."""
+    """Some Fourier coefficients of real rows, with time zero at `origin`."""
 
     def __init__(self, bins: Ints, length: int, origin: float, dtype: Any) -> None:
         kind = np.result_type(dtype, np.complex64)
-        self._matrix: Array | None = None
-        if scipy.fft.next_fast_len(length) != length and len(bins) <= _MOST_DIRECT:
-            waves = np.exp(-2j * np.pi / length * np.outer(np.arange(length) - origin, bins))
-            self._matrix = waves.astype(kind).view(dtype)
+        self._matrices: Array | None = None
+        fast = scipy.fft.next_fast_len(length) == length
+        if length <= SHORT or not (fast or len(bins) > _MOST_DIRECT):
+            angles = -2 * np.pi / length * np.outer(bins, np.arange(length) - origin)
+            self._matrices = np.array([np.cos(angles), np.sin(angles)], dtype)
         # A real signal's upper bins are the conjugates of the lower ones.
         self._bins = np.minimum(bins % length, -bins % length)
         self._upper = np.flatnonzero(2 * (bins % length) > length)
         self._turn = np.exp(2j * np.pi / length * origin * bins).astype(kind)[:, None]
 
-    def __call__(self, rows: Array) -> Complex:
-        spectrum: Complex
-        if self._matrix is not None:
-            spectrum = (rows @ self._matrix).view(self._turn.dtype).T
-        else:
-            spectrum = scipy.fft.rfft(rows).T[self._bins]
-            spectrum.imag[self._upper] *= -1
-            spectrum *= self._turn
-        return spectrum
+    def __len__(self) -> int:
+        return len(self._bins)
+
+    def write(self, rows: Array, out: Array) -> None:
+        """Fill (2, n_bins, n_rows) with the real and the imaginary parts."""
+        if self._matrices is not None:
+            np.matmul(self._matrices, rows.T, out=out)
+            return
+        spectrum = scipy.fft.rfft(rows).T[self._bins]
+        spectrum.imag[self._upper] *= -1
+        spectrum *= self._turn
+        out[0], out[1] = spectrum.real, spectrum.imag
 
 
-def _groups(n_bands: int, band_bytes: int) -> list[slice]:
-    """As many bands at a time as fit the processor's cache."""
-    size = max(1, _CACHE_BYTES // max(1, band_bytes))
-    return [slice(first, min(first + size, n_bands)) for first in range(0, n_bands, size)]
+def _groups(count: int, bytes_each: int) -> list[slice]:
+    """As many bands or rows at a time as fit the processor's cache."""
+    size = max(1, _CACHE_BYTES // max(1, bytes_each))
+    return [slice(first, min(first + size, count)) for first in range(0, count, size)]

@@ -18,12 +18,17 @@ from neuroverdict.transforms.bands import Bands
 from neuroverdict.transforms.buffer import Buffer
 
 
-def stockwell_bands(length: int, sfreq: float, freqs: Array, samples: Array, dtype: Any) -> Bands:
-    """The Gaussian bands of a segment. Neither `freqs` nor `samples` need lie on any grid."""
+def stockwell_bands(
+    length: int, sfreq: float, freqs: Array, samples: Array, dtype: Any, gains: Array | float = 1.0
+) -> Bands:
+    """The Gaussian bands of a segment. Neither `freqs` nor `samples` need lie on any grid.
+
+    `gains` multiply the power at each frequency.
+    """
     bins = np.arange(length // 2 + 1) * sfreq / length
     responses = np.zeros((len(freqs), length))
     responses[:, : len(bins)] = np.exp(-2 * (np.pi * (bins / freqs[:, None] - 1)) ** 2)
-    return Bands(responses, samples, dtype)
+    return Bands(responses * np.sqrt(gains)[..., None], samples, dtype)
 
 
 class Stockwell:

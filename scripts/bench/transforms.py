@@ -109,9 +109,10 @@ def morlet() -> None:
         contenders = {
             f"float32, {seconds} s": lambda o=single: [o.push(piece) for piece in pieces],
             f"float64, {seconds} s": lambda o=double: [o.push(piece) for piece in pieces],
+            f"float64, {seconds} s in one push": lambda o=double: o.push(data),
             f"MNE, {seconds} s": lambda s=step: mne(s),
             f"ezmsg, {seconds} s": lambda s=step: ezmsg(s),
         }
         *ours, batch, live = race(contenders, rounds=3).values()
-        for name, own in zip(("float32", "float64"), ours, strict=True):
+        for name, own in zip(("float32", "float64", "float64 in one push"), ours, strict=True):
             report(f"{grid}, {name}", f"{batch / own:.1f} x MNE, {live / own:.1f} x ezmsg")

@@ -27,8 +27,9 @@ from neuroverdict.streaming.running import RunningMean
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.streaming.welch import WindowSpectrum
 from neuroverdict.streaming.windows import Windows, WindowSegmenter
-from neuroverdict.transforms import Morlet, Stockwell, Welch
+from neuroverdict.transforms import Morlet, Welch
 from neuroverdict.transforms.morlet import CYCLES
+from neuroverdict.transforms.stockwell import stockwell_bands
 
 KINDS = ("signal", "welch", "stockwell", "wavelet", "bandpower")
 _BANDS = {
@@ -158,8 +159,9 @@ class FeatureStage(Stage):
         self._welch = Welch(sfreq, self.freqs, n_per_seg=length, max_windows=max(span, 0) + 1)
         self._good_share = RunningMean((len(self._names),), max(span, 0) + 1)
         self._map_times = np.linspace(0, length / sfreq, _MAP_RATE, endpoint=False)
-        self._stockwell = Stockwell(
-            sfreq, self.freqs, n_per_seg=length, decim=length / _MAP_RATE, dtype=np.float32
+        samples = np.arange(_MAP_RATE) * length / _MAP_RATE
+        self._stockwell = stockwell_bands(
+            length, sfreq, self.freqs, samples, np.float32, 2 * self._undo_filter
         )
         self._wavelet_rows = self.freqs >= min(_LOWEST_WAVELET, self.freqs[-1])
         self._band_spectrum = WindowSpectrum(segmenter.length, sfreq)
@@ -218,8 +220,8 @@ class FeatureStage(Stage):
         return BandPower(bands=self.bands, power=density @ self._band_weights)
 
     def _stockwell_map(self, window: Segment, start: float) -> TimeFrequency:
-        power = self._stockwell.push(window.data)
-        _scale_rows(power, 2 * self._undo_filter)
+        power = np.empty((len(window.data), len(self.freqs), _MAP_RATE), np.float32)
+        self._stockwell.power(window.data, power)
         times = start + self._map_times
         return TimeFrequency(freqs=self.freqs.tolist(), times=times.tolist(), power=power)
 
