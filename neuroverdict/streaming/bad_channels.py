@@ -97,7 +97,7 @@ class _Group:
         self._on_scalp = radii < _SCALP_RADIUS if mostly_placed else ~(radii >= _SCALP_RADIUS)
         self._typical = np.isfinite(radii) | ~mostly_placed
         """The rows that say what is usual, which a derivation does not."""
-        self._sums = np.zeros((len(channels), len(channels)))
+        self._sums = np.zeros((len(channels), len(channels)), np.float32)
         self._weights: Array | float = 0.0
         # A fault in the very first block counts at once, as it has lasted all the time.
         self._suspicion = np.full(len(channels), _LASTING - 1)
@@ -119,7 +119,8 @@ class _Group:
         usable &= ~flat
         usual = usable & self._typical
         lower, typical = _ranked(power, usual, 0.5 - 1e-9), _ranked(power, usual, 0.5)
-        unit = quarters / np.sqrt(4 * energy[..., None])
+        # Single precision is ample for correlations, and twice as fast.
+        unit = (quarters / np.sqrt(4 * energy[..., None])).astype(np.float32)
         best = self._best_correlations(unit.reshape(signal.shape), usable, judged)
         loud = (power > _LOUD**2 * typical) & (best < _RELATED)
         very_loud = power > np.minimum(_VERY_LOUD**2 * typical, _APART**2 * lower)
@@ -199,14 +200,15 @@ def coarsened(block: Array, sfreq: float) -> Array:
             count = block.shape[-1] // factor
             block = block[..., : count * factor].reshape(*block.shape[:-1], count, factor)
             block = block @ np.full(factor, 1 / factor)
-        coarse: Array = block - block[..., :1]
+        coarse: Array = np.subtract(block, block[..., :1], order="C")
     return coarse
 
 
 def band_limited(coarse: Array, sfreq: float) -> Array:
     """(..., 80): a `coarsened` block between 1 and 40 Hz, without drift or mains hum."""
-    signal: Array = coarse @ _projection(coarse.shape[-1], sfreq)
-    return signal
+    projection = _projection(coarse.shape[-1], sfreq)
+    signal: Array = coarse.reshape(-1, len(projection)) @ projection
+    return signal.reshape(*coarse.shape[:-1], signal.shape[1])
 
 
 @lru_cache(maxsize=8)

@@ -26,11 +26,13 @@ class OffsetRemover:
     """
 
     def __init__(self, n_channels: int) -> None:
-        self._offset: Array = np.full((n_channels, 1), np.nan)
+        self._offset: Array = np.empty((n_channels, 0))
         self._last_out: Array = np.zeros((n_channels, 1))
 
     def process(self, data: Array, out: Array | None = None) -> Array:
         """A finite copy of (n_channels, n_times), less each channel's offset."""
+        if not self._offset.size:
+            self._offset = np.where(np.isfinite(data[:, :1]), data[:, :1], np.nan)
         with np.errstate():
             # NumPy would copy short rows into a buffer, which takes longer than the subtraction.
             np.setbufsize(256)

@@ -121,13 +121,13 @@ def _records(path: Path, header: EdfHeader, first: int, last: int) -> NDArray[np
 
 
 def _samples(records: NDArray[np.uint8], signal: EdfSignal, width: int, is_trigger: bool) -> Array:
-    data = np.ascontiguousarray(records[:, signal.span]).reshape(-1, width)
-    digital = data[:, -2:].view("<i2")[:, 0].astype(np.int32)
+    data = records[:, signal.span].reshape(-1, width)
+    digital = data[:, -2:].view("<i2")[:, 0]
     if width == 3:
-        digital = digital << 8 | data[:, 0]
+        digital = digital.astype(np.int32) << 8 | data[:, 0]
         if signal.label.lower() == "status":
             return (digital & 0xFFFFFF).astype(np.float64)
-    values = digital * signal.gain + signal.offset
+    values: Array = digital * signal.gain + signal.offset
     # As in MNE, a code has 17 bits, so that none can pass for the state of a BioSemi amplifier.
     return np.rint(values) % 2**17 if is_trigger else values
 
