@@ -2,7 +2,6 @@
 
 import json
 import os
-import statistics
 import subprocess
 import sys
 import time
@@ -38,7 +37,7 @@ def evaluate() -> None:
     commands = {"ours": ours.split(), "MNE and pyRiemann": [script]}
     times: dict[str, list[float]] = {name: [] for name in commands}
     aucs = {}
-    for _ in range(3):
+    for _ in range(5):
         for name, words in commands.items():
             start = _children_clock()
             done = subprocess.run(
@@ -46,10 +45,13 @@ def evaluate() -> None:
             )
             times[name].append(_children_clock() - start)
             aucs[name] = json.loads(done.stdout)["auc"]
-    medians = [statistics.median(found) for found in times.values()]
-    for name, seconds in zip(commands, medians, strict=True):
+    # A shared machine is slow for seconds at a time, which only ever adds to a run's time.
+    best = [min(found) for found in times.values()]
+    for name, seconds in zip(commands, best, strict=True):
         report(f"{name}, AUC {aucs[name]:.2f}", f"{seconds:.2f} s")
-    report("our share of the script's time", f"{medians[0] / medians[1]:.2f}")
+    report("our share of the script's time, in the best runs", f"{best[0] / best[1]:.2f}")
+    shares = sorted(ours / theirs for ours, theirs in zip(*times.values(), strict=True))
+    report("and in each turn", ", ".join(f"{share:.2f}" for share in shares))
 
 
 def _children_clock() -> float:
