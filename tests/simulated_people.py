@@ -15,6 +15,7 @@ from neuroverdict.models.decision.stopping import LEVELS
 from neuroverdict.models.method import Fitted, Method
 from neuroverdict.models.montage import Montage
 from neuroverdict.models.settings import MethodSettings
+from neuroverdict.streaming.signature import N_SIGNATURE
 from neuroverdict.streaming.windows import Windows
 from neuroverdict.training.features.checkpoints import Checkpoints
 from neuroverdict.training.fitting import fit_ensemble
@@ -42,14 +43,18 @@ class NearestMean(Method):
         return lambda rows: (rows - means.mean(axis=0)) @ (means[1] - means[0])
 
 
-def people(n, d, rng, members=1, drift=DRIFT):
+def people(n, d, rng, members=1, drift=DRIFT, hard=False):
     """Running means, (n, members, WINDOWS, FEATURES), and the classes. Members share the effect.
 
-    By the last window, the means have moved by `drift` standard deviations of the bias.
+    By the last window, the means have moved by `drift` standard deviations of the bias. If it
+    is `hard`, the bias has the heavy tails of a t distribution, and 4% of the labels are wrong.
     """
-    y = np.arange(n) % 2
+    y = truth = np.arange(n) % 2
     bias = rng.normal(size=(n, members, 1, FEATURES))
-    bias[..., 0] += d / members**0.5 * (y - 0.5)[:, None, None]
+    if hard:
+        bias /= np.sqrt(rng.chisquare(4, (n, 1, 1, 1)) / 2)
+        truth = y ^ (rng.random(n) < 0.04)
+    bias[..., 0] += d / members**0.5 * (truth - 0.5)[:, None, None]
     noise = rng.normal(0, WINDOW_NOISE, (n, members, WINDOWS, FEATURES))
     bias = bias + rng.normal(0, drift, bias.shape) * (COUNTS / WINDOWS)[:, None]
     return bias + noise.cumsum(axis=2) / COUNTS[:, None], y
@@ -65,6 +70,10 @@ def dataset(features, y, target=0.1, lengths=None):
             seconds=(kept + 1) / 2,
             rows=rows[kept - 1],
             traits=np.zeros((len(kept), N_TRAITS)),
+            signatures=np.zeros((len(kept), N_SIGNATURE)),
+            recent_signatures=np.zeros((len(kept), N_SIGNATURE)),
+            recent_counts=np.zeros(len(kept), int),
+            recent_rows=rows[:0],
             closed=rows[:0],
             peaks=np.zeros(0),
             too_large=np.array([], str),
@@ -81,9 +90,9 @@ def dataset(features, y, target=0.1, lengths=None):
     return Dataset(methods, everyone, y, np.arange(len(y)), {}, [None] * len(methods))
 
 
-def train(n, d, rng, members=1, target=0.1, drift=DRIFT, lengths=None):
+def train(n, d, rng, members=1, target=0.1, drift=DRIFT, lengths=None, hard=False):
     lengths = rng.integers(40, WINDOWS + 1, n) if lengths is None else lengths
-    cohort = dataset(*people(n, d, rng, members, drift), target, lengths)
+    cohort = dataset(*people(n, d, rng, members, drift, hard), target, lengths)
     return fit_ensemble(cohort, target, 0, Workers())
 
 
@@ -123,13 +132,13 @@ def first_decisions(ensemble, features):
     return said
 
 
-def trial(n, d, n_models, members=1, seed=0, drift=DRIFT, lengths=None):
+def trial(n, d, n_models, members=1, seed=0, drift=DRIFT, lengths=None, hard=False):
     """For each model that decides: the share of new people it stops, and its error among them."""
     rng = np.random.default_rng(seed)
-    features, y = people(3000, d, rng, members, drift)
+    features, y = people(3000, d, rng, members, drift, hard)
     found = []
     for _ in range(n_models):
-        ensemble = train(n, d, rng, members, drift=drift, lengths=lengths).ensemble
+        ensemble = train(n, d, rng, members, drift=drift, lengths=lengths, hard=hard).ensemble
         if (
             ensemble.threshold
             and (stopped := (said := first_decisions(ensemble, features)) >= 0).any()

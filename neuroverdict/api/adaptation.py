@@ -10,6 +10,7 @@ import numpy as np
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError, listed
+from neuroverdict.base.metric_titles import DECISION_KEYS
 from neuroverdict.models.decision.decider import NEVER_DECIDES
 from neuroverdict.models.decision.ensemble import BaseModel
 from neuroverdict.models.model import (
@@ -112,13 +113,15 @@ def adapt(
 
     side, home = classes.index(control), description_of(model)
     ensemble = replace(ensemble, base_models=base_models)
-    validation = {name: value for name, value in home.validation.items() if name != "local_auc"}
+    outdated = ("local_auc", *DECISION_KEYS)
+    validation = {name: value for name, value in home.validation.items() if name not in outdated}
     warnings, others = list(home.warnings), int(np.sum(dataset.y != side))
     pairs = zip(cases, digests, strict=True)
     seen = [case.subject for case, own in pairs if any(was_trained_on(model, d) for d in own)]
     if others >= _FEWEST and not seen:
         fit = recalibrate(ensemble, dataset, side)
         ensemble, validation["local_auc"] = fit.ensemble, auc(dataset.y, fit.scores)
+        validation |= fit.decisions
         # Whether the model decides has been settled anew.
         warnings = [text for text in warnings if not text.startswith(NEVER_DECIDES)]
         warnings += confound_warnings(dataset.confounds, dataset.y, classes)

@@ -136,7 +136,11 @@ def train(
         method=method,
         classes=study.classes,
         n_subjects=len({case.subject for case in study.cases}),
-        validation={"auc": auc(y, fit.scores), "balanced_accuracy": float(balanced)},
+        validation={
+            "auc": auc(y, fit.scores),
+            "balanced_accuracy": float(balanced),
+            **fit.decisions,
+        },
         simulated=study.simulated,
         warnings=(*study.confounds, *([f"{NEVER_DECIDES} {fit.advice}"] if fit.advice else [])),
         recordings=tuple(sorted(map(fingerprint, study.digests))),

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from neuroverdict.base.errors import listed
-from neuroverdict.base.metric_titles import METRIC_TITLES
+from neuroverdict.base.metric_titles import DECISION_KEYS, METRIC_TITLES, decisions_text
 from neuroverdict.base.output import RESEARCH_ONLY, printable
 
 if TYPE_CHECKING:
@@ -28,8 +28,12 @@ def model_facts(model: Any) -> list[tuple[str, str]]:
     """What a model holds, apart from its settings and warnings, as (heading, text)."""
     *others, positive = model.classes
     figures = [
-        f"{METRIC_TITLES.get(k, k)} {v:.3g}" for k, v in model.validation.items() if v is not None
+        f"{METRIC_TITLES.get(key, key)} {value:.3g}"
+        for key, value in model.validation.items()
+        if value is not None and key not in DECISION_KEYS
     ]
+    if "n_decisions" in model.validation:
+        figures.append(decisions_text(model.validation))
     threshold = model.threshold
     return [
         ("Method", model.method),

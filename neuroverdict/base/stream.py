@@ -53,7 +53,7 @@ class StreamInfo:
     device: str | None = None
     """The name of a device profile."""
     reference: str | None = None
-    """`linked ears`, `average` or `CMS`, where known."""
+    """`linked ears`, `single ear`, `average`, `CMS` or an electrode, where known."""
     saturation: float | None = None
     """The magnitude, in SI units, at which the brain channels rail."""
     epoch_span: tuple[float, float] | None = None

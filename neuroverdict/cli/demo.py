@@ -2,18 +2,23 @@
 
 import tempfile
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from neuroverdict.cli.console import note, progress_bars
 from neuroverdict.cli.options import Json, Monitor, Publish, parse_speed
 
-_SUBJECTS = 40
-# More than the simulator's usual effect, so that so small a cohort can earn a decision.
-_EFFECT = 1.5
+if TYPE_CHECKING:
+    from neuroverdict.acquisition.source import Source
+
+_SUBJECTS = 80
+# More than the simulator's usual effect, so that hardly any patient lies between the classes.
+_EFFECT = 3.0
 _DIGITS = "1,2,3,4,5,6,7,8,9"
 _KNOWN_DIGIT, _SECRET_DIGIT = "3", "7"
+# Less would leave the decoder of a person with a weak response undecided.
+_DIGIT_SECONDS = 1200
 
 
 def command(
@@ -39,34 +44,43 @@ def command(
 
     if monitor:
         check_monitor(publish)
-    params, arguments = _decoder(seed) if digits else _cohort_model(seed, stimuli=monitor)
-    options = SourceOptions(params=params, speed=pace)
+    source, arguments = _decoder(seed) if digits else _cohort_model(seed, stimuli=monitor)
+    options = SourceOptions(speed=pace)
     run_in_terminal(
-        "sim:qsi", as_json=as_json, monitor=monitor, options=options, publish=publish, **arguments
+        source, as_json=as_json, monitor=monitor, options=options, publish=publish, **arguments
     )
 
 
-def _cohort_model(seed: int, stimuli: bool) -> tuple[dict[str, str], dict[str, Any]]:
-    """The new subject's parameters, and the arguments of the run."""
-    from neuroverdict.acquisition.simulator import simulate_cohort
+def _cohort_model(seed: int, stimuli: bool) -> tuple["Source", dict[str, Any]]:
+    """The new subject, who is recorded as the cohort was, and the arguments of the run."""
+    from neuroverdict.acquisition.simulator import open_simulated, simulate_cohort
+    from neuroverdict.acquisition.simulator.studies import get_study
+    from neuroverdict.acquisition.source import SourceOptions
     from neuroverdict.api.cohorts import train
 
-    method = "erp-linear" if stimuli else "riemann"
+    method, seconds = ("erp-linear", 155) if stimuli else ("riemann", 20)
     note(f"Everything here is simulated. Training {method} on {_SUBJECTS} simulated subjects.")
     with tempfile.TemporaryDirectory() as folder, progress_bars() as progress:
         cohort = simulate_cohort(
-            method, Path(folder), subjects=_SUBJECTS, seed=seed, effect=_EFFECT, progress=progress
+            method,
+            Path(folder),
+            subjects=_SUBJECTS,
+            seed=seed,
+            effect=_EFFECT,
+            seconds=seconds,
+            progress=progress,
         )
         model = train(cohort, method, cache=False, progress=progress)
     note("Streaming a new simulated patient, whom the model has not seen.")
-    subject = {"paradigm": "auditory-oddball", "seconds": "155"} if stimuli else {"seconds": "20"}
-    return {"method": method, "effect": str(_EFFECT), "seed": str(seed), **subject}, {
-        "model": model
-    }
+    params = {"method": method, "effect": str(_EFFECT), "seed": str(seed), "seconds": str(seconds)}
+    study = get_study(method)
+    options = SourceOptions(params=params, sfreq=study.sfreq, channels=study.channels)
+    return open_simulated(study.device, options), {"model": model}
 
 
-def _decoder(seed: int) -> tuple[dict[str, str], dict[str, Any]]:
-    """The second recording's parameters, and the arguments of the run."""
+def _decoder(seed: int) -> tuple["Source", dict[str, Any]]:
+    """The person's second recording, and the arguments of the run."""
+    from neuroverdict.acquisition.simulator import open_simulated
     from neuroverdict.acquisition.source import SourceOptions
     from neuroverdict.api.decoders import train_decoder
 
@@ -74,9 +88,11 @@ def _decoder(seed: int) -> tuple[dict[str, str], dict[str, Any]]:
         f"Everything here is simulated. Training a decoder while a person counts each "
         f"{_KNOWN_DIGIT}."
     )
-    params = {"paradigm": "digits", "chosen": _KNOWN_DIGIT, "seed": str(2 * seed)}
-    classes = {"chosen": _KNOWN_DIGIT, "other": "rest"}
-    model = train_decoder("sim:qsi", classes, options=SourceOptions(params=params))
+    params = {"paradigm": "digits", "seed": str(seed), "seconds": str(_DIGIT_SECONDS)}
+    known, secret = (
+        SourceOptions(params=params | {"chosen": digit}) for digit in (_KNOWN_DIGIT, _SECRET_DIGIT)
+    )
+    model = train_decoder("sim:qsi", {"chosen": _KNOWN_DIGIT, "other": "rest"}, options=known)
     note(f"In the next recording the digit is {_SECRET_DIGIT}, and the decoder is not told.")
-    params |= {"chosen": _SECRET_DIGIT, "seed": str(2 * seed + 1)}
-    return params, {"model": model, "choose": _DIGITS, "stop_when_decided": True}
+    arguments = {"model": model, "choose": _DIGITS, "stop_when_decided": True}
+    return open_simulated("qsi", secret, take="second"), arguments

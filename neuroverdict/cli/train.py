@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from neuroverdict.base.metric_titles import decisions_text
 from neuroverdict.base.output import RESEARCH_ONLY, check_target, printable
 from neuroverdict.cli.cohorts import (
     CohortPath,
@@ -49,4 +50,5 @@ def command(
     say(f"Out-of-fold AUC {model.validation['auc']:.2f}. `evaluate` validates it in full.")
     if model.threshold:
         say(f"It decides at a probability of {model.threshold:.0%}.")
+        say(f"The left-out subjects gave {decisions_text(model.validation)}.")
     say(RESEARCH_ONLY)

@@ -2,22 +2,27 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, Ints, StreamInfo
+from neuroverdict.models.decision.ensemble import Review
 from neuroverdict.models.decision.out_of_distribution import N_TRAITS, signal_traits
+from neuroverdict.models.decision.stopping import is_level, recent_count
 from neuroverdict.models.interpolation import ChannelInterpolator
 from neuroverdict.models.method import Method, SignalInfo
 from neuroverdict.models.tally import Tally
 from neuroverdict.streaming.epochs import Epochs, EpochSegmenter
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.rejection import Limit
-from neuroverdict.streaming.running import RunningMean
+from neuroverdict.streaming.running import RunningAverage, RunningMean
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.streaming.segmenter import spelled_as
+from neuroverdict.streaming.signature import N_SIGNATURE, SignatureMeter
 from neuroverdict.streaming.windows import WindowSegmenter
 
 _STALE_SECONDS = 5.0
@@ -53,8 +58,8 @@ class Evidence:
             else WindowSegmenter(front_end, spec, steps, limit)
         )
         signal_info = SignalInfo(segmenter.sfreq, segmenter.power_gain, covariates)
-        self._accumulator = method.accumulator(signal_info, wanted)
-        self._traits = RunningMean((N_TRAITS,))
+        self._new_accumulator = partial(method.accumulator, signal_info, wanted)
+        self._accumulator = self._new_accumulator()
         self.latest_traits: Array = np.zeros(N_TRAITS)
         """The `signal_traits` of the latest accepted segment."""
         self.tally = Tally()
@@ -67,7 +72,6 @@ class Evidence:
         if segment.rejection or unused:
             return False
         self.latest_traits = signal_traits(segment.data, self.segmenter.sfreq)
-        self._traits.add(self.latest_traits)
         return True
 
     def channel_state(self) -> dict[str, Any]:
@@ -90,9 +94,83 @@ class Evidence:
         """The wanted features of all the evidence so far."""
         return np.asarray(self._accumulator.features(), float)
 
+
+class CohortEvidence(Evidence):
+    """Also follows what a cohort model checks: the set-up's signature, and the latest seconds."""
+
+    def __init__(
+        self,
+        method: Method[Any],
+        front_end: FrontEnd,
+        wanted: Ints,
+        covariates: Mapping[str, float],
+        live: bool = False,
+    ) -> None:
+        super().__init__(method, front_end, wanted, covariates, live)
+        spec, self._span = method.segmentation, recent_count(method)
+        spans = spec.spans.values() if isinstance(spec, Epochs) else [(0.0, spec.seconds)]
+        seconds = min(1.0, *(last - first for first, last in spans))
+        self._meter = SignatureMeter(method.montage.channels, self._sfreq, seconds)
+        self.segmenter.unfiltered_rows = self._meter.rows
+        self._traits = RunningMean((N_TRAITS,))
+        self._signatures = RunningAverage((N_SIGNATURE, 1))
+        self._n_clean = 0
+        self._unmeasured: list[tuple[Array, bool]] = []
+        """The unfiltered signal of clean segments, and whether each was accepted."""
+        self._block_signatures: list[Array] = []
+        self._open_block: list[Segment] = []
+        self._closed_block: list[Segment] = []
+        self._recent_signature = np.full(N_SIGNATURE, np.nan)
+        self._review: Review | None = None
+
+    def take(self, segment: Segment) -> bool:
+        """A clean segment is among the latest ones even if the method has all that it needs."""
+        accepted = super().take(segment)
+        if segment.rejection:
+            return False
+        if accepted:
+            self._traits.add(self.latest_traits)
+        assert segment.unfiltered is not None
+        self._unmeasured.append((segment.unfiltered, accepted))
+        segment.unfiltered = None
+        self._open_block.append(segment)
+        self._n_clean += 1
+        if len(self._open_block) == self._span or (accepted and is_level(self.tally.accepted)):
+            self._measure()
+        return accepted
+
+    def _measure(self) -> None:
+        """Bring the signatures up to date, and close the block of latest segments if it is full."""
+        unfiltered, accepted = zip(*self._unmeasured, strict=True)
+        signatures = self._meter.measure(unfiltered)
+        for signature in compress(signatures, accepted):
+            self._signatures.add(signature[:, None], np.isfinite(signature))
+        self._block_signatures.extend(signatures)
+        self._unmeasured, self._review = [], None
+        if len(self._open_block) == self._span:
+            # The first block is all of the evidence so far, and cannot contradict it.
+            if self._n_clean > self._span:
+                self._closed_block = self._open_block
+                self._recent_signature = np.mean(self._block_signatures, axis=0)
+            self._open_block, self._block_signatures = [], []
+
     def traits(self) -> Array:
         """The mean `signal_traits` of the accepted segments."""
         return self._traits.mean
+
+    def review(self) -> Review:
+        """It is the same object until the next of the `LEVELS`, or the end of the next block."""
+        if self._review is None:
+            # Training asks only now and then, so a block is not accumulated before it is needed.
+            accumulator, average = self._new_accumulator(), self._signatures
+            count = sum(accumulator.add(segment) is None for segment in self._closed_block)
+            self._review = Review(
+                np.where(average.counts, average.mean, np.nan)[:, 0],
+                self._recent_signature,
+                count,
+                np.asarray(accumulator.features() if count else (), float),
+            )
+        return self._review
 
 
 def _check_units(method: Method[Any], info: StreamInfo) -> None:

@@ -15,13 +15,12 @@ from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base import notebook
 from neuroverdict.base.arguments import checked
 from neuroverdict.base.output import atomic_path
-from neuroverdict.models.decision.decider import NEVER_DECIDES
 from neuroverdict.models.decision.ensemble import BaseModel, Ensemble
 from neuroverdict.models.decision.reasons import Cause
 from neuroverdict.models.decoding.decoder import DECODER, Decoder
 from neuroverdict.models.methods.alpha_wavelet.settings import Settings
 from neuroverdict.models.model_file import Description, encode_model, fingerprint, read_model
-from neuroverdict.models.montage import Montage
+from neuroverdict.models.montage import MIDLINE, Montage
 
 ALPHA_T4 = "alpha-t4"
 _ALPHA_T4_LIMITS = (
@@ -30,21 +29,12 @@ _ALPHA_T4_LIMITS = (
     "power. It was fitted on 22 patients at rest with eyes closed and a midline reference, "
     "and was not cross-validated. It has no probability and never decides."
 )
-_NO_GUARANTEE = (
-    "This model was trained by an earlier release, whose stopping rule can miss the error target "
-    "on a small cohort. Train it again to get the guarantee."
-)
 _UNTESTED_THRESHOLD = (
     "No left-out run reached this decoder's threshold, so it is untested. Train it again."
 )
-_SMALL_COHORT = 100
-_PERHAPS_LUCKY = (
-    "Only {} subjects tested this model's decisions. So few can pass that test by luck, and the "
-    "model then errs more often than its error target. Check its decisions on new people."
-)
 _NO_SETUP = (
-    "This model was trained by an earlier release, and cannot notice another lab. Use it only "
-    "with the set-up that it was trained on, or train it again."
+    "This model cannot notice another lab from the signal. Use it only with the set-up that it "
+    "was trained on, or train it again."
 )
 
 
@@ -212,11 +202,7 @@ def _notes(description: Description, ensemble: Ensemble) -> list[str]:
         )
     if ensemble.controls_only:
         notes.append(str(Cause.CONTROLS_ONLY(ensemble.controls_only)))
-    elif ensemble.base_models[0].looks.last is None:
-        notes.append(_NO_GUARANTEE if ensemble.threshold else NEVER_DECIDES)
-    elif ensemble.threshold and tested < _SMALL_COHORT:
-        notes.append(_PERHAPS_LUCKY.format(tested))
-    return notes if ensemble.setups else [*notes, _NO_SETUP]
+    return notes if ensemble.base_models[0].lab else [*notes, _NO_SETUP]
 
 
 def as_model(model: ModelLike) -> Model:
@@ -228,7 +214,7 @@ def _alpha_t4() -> Model:
     from neuroverdict.models.methods.alpha_wavelet.method import AlphaWavelet
 
     channels = describe_channels(TEN_TWENTY.split(), options=SourceOptions())[0]
-    method = AlphaWavelet(Settings(), Montage(channels))
+    method = AlphaWavelet(Settings(), Montage(channels, recorded_reference=MIDLINE))
     rule = method.rule(method.montage.names.index("T8"), cutoff=0.058, gain=1.0)
     description = Description(
         method=ALPHA_T4,

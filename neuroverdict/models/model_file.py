@@ -24,18 +24,20 @@ from neuroverdict.models.adapted import Adapted, unwrapped
 from neuroverdict.models.custom.storage import restored, stored_arrays
 from neuroverdict.models.decision.calibration import Calibration
 from neuroverdict.models.decision.decider import Decider
-from neuroverdict.models.decision.distance import DistanceCheck
-from neuroverdict.models.decision.ensemble import BaseModel, Ensemble, Score
+from neuroverdict.models.decision.ensemble import BaseModel, Ensemble, Review, Score
+from neuroverdict.models.decision.lab import LabCheck
 from neuroverdict.models.decision.out_of_distribution import N_TRAITS, DistributionCheck
-from neuroverdict.models.decision.stopping import Looks, first_look, previous_level
+from neuroverdict.models.decision.stopping import LEVELS, Looks
 from neuroverdict.models.decoding.decoder import Decoder
 from neuroverdict.models.method import Fitted
 from neuroverdict.models.methods import method_class
 from neuroverdict.models.montage import Montage
 from neuroverdict.models.setups import Setup
+from neuroverdict.models.upgrade import upgrade_cohort_model
+from neuroverdict.streaming.signature import N_SIGNATURE
 
 FORMAT = "neuroverdict-model"
-VERSION = 3
+VERSION = 4
 _MANIFEST = "manifest.json"
 _MOST_MANIFEST_BYTES = 16 * 2**20
 Arrays = dict[str, NDArray[Any]]
@@ -98,7 +100,7 @@ def encode_model(model: Description, ensemble: Ensemble, estimators: bool = True
         arrays |= {f"{i}/fitted/{name}": array for name, array in own.items()}
         arrays |= _named(f"{i}/calibration/", base_model.calibration)
         arrays |= _named(f"{i}/familiarity/", base_model.distribution)
-        arrays |= _named(f"{i}/distance/", base_model.distance)
+        arrays |= _named(f"{i}/lab/", base_model.lab)
     if (size := sum(array.nbytes for array in arrays.values())) > MAX_MODEL_BYTES - 2**20:
         raise InputError(
             f"The model takes {size >> 20} MiB, and the limit is {MAX_MODEL_BYTES >> 20} MiB. "
@@ -118,7 +120,7 @@ def encode_model(model: Description, ensemble: Ensemble, estimators: bool = True
     return file.getvalue()
 
 
-def _named(prefix: str, part: Calibration | DistributionCheck | DistanceCheck | None) -> Arrays:
+def _named(prefix: str, part: Calibration | DistributionCheck | LabCheck | None) -> Arrays:
     values = asdict(part) if part else {}
     return {prefix + name: v for name, v in values.items() if isinstance(v, np.ndarray)}
 
@@ -240,15 +242,10 @@ def _build(manifest: _Manifest, arrays: Arrays, trusted: list[Any]) -> tuple[Des
             method = Adapted(method, entry.gain, entry.shift)
         calibration, cohort = _calibration(f"{i}/", arrays), _under(f"{i}/familiarity/", arrays)
         distribution = DistributionCheck(**cohort) if cohort else None
-        distance = DistanceCheck(**found) if (found := _under(f"{i}/distance/", arrays)) else None
-        typical = int(calibration.levels[-1]) if calibration else 1
-        # Format 1 could decide at any time. It now waits for the least evidence like any model.
-        looks = entry.looks or Looks(first_look(method, typical))
-        if manifest.version == 2 and looks.last:
-            # Format 2 took its last look from the longest recording, and not the typical one.
-            looks = Looks(looks.first, min(looks.last, previous_level(typical)))
+        lab = LabCheck(**found) if (found := _under(f"{i}/lab/", arrays)) else None
+        looks = entry.looks or Looks()
         members.append(
-            BaseModel(method, fitted, calibration, distribution, entry.threshold, looks, distance)
+            BaseModel(method, fitted, calibration, distribution, entry.threshold, looks, lab)
         )
     ensemble = Ensemble(
         members,
@@ -261,6 +258,9 @@ def _build(manifest: _Manifest, arrays: Arrays, trusted: list[Any]) -> tuple[Des
     _check_arrays(ensemble)
     if manifest.decoder:
         manifest.decoder.probabilities(members, [0.0] * len(members))
+    elif manifest.version < 4:
+        ensemble, gained = upgrade_cohort_model(ensemble)
+        manifest = msgspec.structs.replace(manifest, warnings=(*manifest.warnings, *gained))
     return manifest, ensemble
 
 
@@ -282,8 +282,8 @@ def _check_arrays(ensemble: Ensemble) -> None:
             score = float(base_model.scorer(row[None])[0])
         if not math.isfinite(score):
             raise ValueError("its score is not a number")
-        base_model.checked_score(1, score, row, np.zeros(N_TRAITS), {})
-        if base_model.distance:
-            base_model.distance.is_far(1, base_model.points(row[None])[0])
+        signature = np.zeros(N_SIGNATURE)
+        findings = base_model.findings(LEVELS[-1], Review(signature, signature, 0, row))
+        base_model.checked_score(1, score, row, np.zeros(N_TRAITS), {}, findings)
         decider.update(index, Score(1, score))
     decider.predict()

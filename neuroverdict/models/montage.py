@@ -12,6 +12,8 @@ from neuroverdict.models.interpolation import ChannelInterpolator
 from neuroverdict.models.settings import SignalSettings
 from neuroverdict.streaming.preprocessing import Preprocessing
 
+MIDLINE = "midline"
+"""As a `recorded_reference`, it stands for any electrode on the midline."""
 _EAR_PAIRS = (("A1", "A2"), ("M1", "M2"))
 _EARS = {name for pair in _EAR_PAIRS for name in pair}
 _MOST_LACKING = 0.25

@@ -41,23 +41,23 @@ class Repair:
         rows = {name: row for row, name in enumerate(self.names)}
         self.channels, self.interpolator = channels, interpolator
         self._n_channels, self._n_kept = len(channels), len(channels) + len(eog)
-        self._reference = [rows[name] for name in reference]
+        self.reference = [rows[name] for name in reference]
         self._donors = {rows[name]: name for name in donors}
-        self._needed = {*range(self._n_kept), *self._reference}
+        self._needed = {*range(self._n_kept), *self.reference}
 
     def can_spare(self, bad: Collection[int]) -> bool:
         """Whether a segment is of use with these rows bad."""
         if self.interpolator:
             return not self.interpolator.obstacle([n for r, n in self._donors.items() if r in bad])
         good = [row for row in range(self._n_channels) if row not in bad]
-        reference = [row for row in self._reference if row not in bad]
+        reference = [row for row in self.reference if row not in bad]
         # It takes a good channel, and a good reference that is more than that channel itself.
         alone = len(good) == 1 and reference == good
-        return bool(good) and bool(reference or not self._reference) and not alone
+        return bool(good) and bool(reference or not self.reference) and not alone
 
     def apply(self, segment: Segment, bad: Mapping[int, str]) -> None:
         """Replace the segment's data, and record in it what became of the `bad` rows."""
-        data, reference = segment.data, self._reference
+        data, reference = segment.data, self.reference
         needed = sorted(self._needed.intersection(bad)) if bad else []
         eog = [row for row in needed if self._n_channels <= row < self._n_kept]
         if needed:

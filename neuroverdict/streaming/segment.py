@@ -50,6 +50,8 @@ class Segment:
     """Why a model's bad channels could not be rebuilt, if that is why it is no evidence."""
     eog: Array | None = None
     """An epoch's EOG rows, before ocular correction, where the preprocessing asks for any."""
+    unfiltered: Array | None = None
+    """The segmenter's `unfiltered_rows` at the stream's rate, re-referenced. A bad one is NaN."""
     _rejection: Rejection | None = field(default=None, repr=False)
 
     @property

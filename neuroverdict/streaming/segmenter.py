@@ -4,6 +4,8 @@ import math
 from collections.abc import Container, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, StreamInfo
 from neuroverdict.streaming.bad_channels import NOISY
@@ -39,6 +41,9 @@ class Segmenter:
         """The rate of the segments, after any decimation."""
         self.power_gain = self.filtered.power_gain
         self.rejector = ArtifactRejector(limit, self.repair, info, NOISY in steps.tolerated)
+        self.unfiltered_rows: list[int] = []
+        """Those of the channels whose signal each segment is to hold as it was recorded, too."""
+        self._stream_rows = np.array([row or 0 for row in rows])
         self._tolerated = steps.tolerated
         self._removes_mains = steps.remove_mains and not steps.notch
         front_end.electrodes.finds_mains |= self._removes_mains
@@ -58,6 +63,16 @@ class Segmenter:
         if suspects and self.repair.can_spare({*bad, *suspects}):
             bad = dict.fromkeys(suspects, NOISY) | bad
         self.repair.apply(segment, bad)
+        if self.unfiltered_rows and not segment.rejection:
+            segment.unfiltered = self._unfiltered(start, stop, bad)
+
+    def _unfiltered(self, start: int, stop: int, bad: Container[int]) -> Array:
+        raw = self.front_end.raw
+        data = raw.read(start, stop, self._stream_rows[self.unfiltered_rows])
+        if reference := [row for row in self.repair.reference if row not in bad]:
+            data -= raw.read(start, stop, self._stream_rows[reference]).mean(axis=0)
+        data[[row in bad for row in self.unfiltered_rows]] = np.nan
+        return data
 
     def _combine(self, data: Array, stop: int) -> Array:
         """Re-reference and repair filtered rows, as the channels were at raw sample `stop`."""

@@ -77,14 +77,15 @@ def _shifted(base_model: BaseModel, index: int, controls: Dataset, side: int) ->
     """The final scores move by one shift. The calibration takes up the rest at each level."""
     calibration, cases = base_model.calibration, _own(controls, index)
     assert calibration
+    assert calibration.means is not None
     scores = [
         np.array([score.value for score in own])[rows_at(calibration.levels, case.counts)]
         for own, case in zip(_scores(base_model, cases), cases, strict=True)
     ]
-    offsets: Array = calibration.mean_scores(side) - np.mean(scores, axis=0)
+    offsets: Array = calibration.means[:, side] - np.mean(scores, axis=0)
     method, gain, shift = unwrapped(base_model.method)
     rest = (offsets[-1] - offsets)[:, None]
-    means = None if calibration.means is None else calibration.means + rest
+    means = calibration.means + rest
     return replace(
         base_model,
         method=Adapted(method, gain, shift + float(offsets[-1])),
@@ -95,13 +96,14 @@ def _shifted(base_model: BaseModel, index: int, controls: Dataset, side: int) ->
 
 def _widened(local: BaseModel, home: BaseModel) -> BaseModel:
     """Checks that were fitted on controls alone must leave room for the other class."""
-    check, known, distance = local.distribution, home.distribution, local.distance
+    check, known, lab = local.distribution, home.distribution, local.lab
     assert check
     assert known
+    assert lab
     spread = np.c_[known.spread[:, :N_TRAITS], thinned(known.spread[:, N_TRAITS:])]
     limit = np.maximum(check.limit, known.limit) * math.sqrt(_UNSEEN_CLASS)
     return replace(
         local,
         distribution=replace(check, spread=np.maximum(check.spread, spread), limit=limit),
-        distance=distance and replace(distance, limits=distance.limits * _UNSEEN_CLASS),
+        lab=replace(lab, limit=lab.limit * _UNSEEN_CLASS),
     )

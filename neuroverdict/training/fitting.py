@@ -1,32 +1,35 @@
 """Fits base models on a dataset, and calibrates them on subjects that each fit had not seen."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import chain
 
 import numpy as np
 from scipy import optimize, stats
 from scipy.special import expit
 
+from neuroverdict.base.metric_titles import decisions_text
 from neuroverdict.base.stream import Array, Ints, Mask
 from neuroverdict.models.decision.calibration import Calibration, fit_calibration
 from neuroverdict.models.decision.decider import Decider
-from neuroverdict.models.decision.distance import FEWEST_FEATURES, fit_distance_check
 from neuroverdict.models.decision.ensemble import BaseModel, Ensemble, Score, base_log_odds
+from neuroverdict.models.decision.lab import fit_lab_check
 from neuroverdict.models.decision.out_of_distribution import fit_distribution_check, thinned
 from neuroverdict.models.decision.stopping import (
+    AMPLE_COHORT,
     LEVELS,
     LeftOut,
     Looks,
-    advise,
     first_look,
     fit_threshold,
     last_look,
+    least_threshold,
 )
 from neuroverdict.models.folds import subject_folds
 from neuroverdict.models.method import SharesFolds
 from neuroverdict.models.setups import usual_setups
 from neuroverdict.training.adjustment import confounded_advice
+from neuroverdict.training.evaluation.metrics import CROSS_VALIDATED_WORTH, decision_figures
 from neuroverdict.training.features.checkpoints import in_time_order, scores_at_checkpoints
 from neuroverdict.training.parallel import Workers
 from neuroverdict.training.study import Dataset
@@ -55,6 +58,8 @@ class EnsembleFit:
     """Each case's final out-of-fold score."""
     advice: str | None
     """If it never decides: why, and what would let it."""
+    decisions: Mapping[str, float] = field(default_factory=dict)
+    """If it decides: the left-out subjects' decisions, under their keys in `Model.validation`."""
 
 
 def fit_ensemble(dataset: Dataset, error_target: float, seed: int, pool: Workers) -> EnsembleFit:
@@ -156,7 +161,7 @@ def _calibrate(histories: Sequence[ScoresOverTime], y: Ints) -> Calibration:
     typical = int(np.median([history.counts[-1] for history in histories]))
     levels = np.r_[LEVELS[: np.searchsorted(LEVELS, typical)], typical]
     scores = np.array([history.scores[rows_at(levels, history.counts)] for history in histories])
-    return fit_calibration(levels, list(scores.T), [y] * len(levels))
+    return fit_calibration(levels, list(scores.T), [y] * len(levels), CROSS_VALIDATED_WORTH)
 
 
 def _with_threshold(
@@ -174,7 +179,7 @@ def _with_threshold(
     ):
         advice = (
             "On subjects that it had not seen, it was not clearly better than chance. It would "
-            "take more subjects, probably over twice as many, or another method."
+            "take more subjects, or another method."
         )
         return EnsembleFit(ensemble, final, advice)
     if confounded := confounded_advice(dataset.confounds, y, final):
@@ -187,8 +192,22 @@ def _with_threshold(
         chances.append(decider.chances)
     left_out = LeftOut(chances, y, dataset.groups)
     threshold = fit_threshold(left_out, target)
-    advice_if_any = None if threshold else advise(left_out, target)
-    return EnsembleFit(replace(ensemble, threshold=threshold), final, advice_if_any)
+    tested = threshold or least_threshold(left_out, target)
+    decisions = decision_figures(*left_out.stopped(tested), CROSS_VALIDATED_WORTH)
+    if threshold:
+        return EnsembleFit(replace(ensemble, threshold=threshold), final, None, decisions)
+    if not any(chances):
+        advice = "No left-out subject had the evidence for a decision. Lower min_evidence."
+        return EnsembleFit(ensemble, final, advice)
+    advice = (
+        f"At a probability of {tested:.0%}, its left-out subjects gave "
+        f"{decisions_text(decisions)}. That does not show that it would keep "
+        f"error_target={target:g}. "
+    )
+    if left_out.size < AMPLE_COHORT:
+        advice += f"With fewer than {AMPLE_COHORT // 2} subjects in each class, that is usual. "
+    advice += "It would take more subjects, another method, or a higher error_target."
+    return EnsembleFit(ensemble, final, advice)
 
 
 def with_checks(base_model: BaseModel, index: int, dataset: Dataset) -> BaseModel:
@@ -197,15 +216,13 @@ def with_checks(base_model: BaseModel, index: int, dataset: Dataset) -> BaseMode
     levels = base_model.calibration.levels
     own = [each[index] for each in dataset.checkpoints]
     values = np.array([np.c_[c.traits, thinned(c.rows)][rows_at(levels, c.counts)] for c in own])
-    # The distance falls smoothly as evidence grows, so three amounts of it are enough.
-    looks = levels[levels >= min(base_model.looks.first, levels[-1])]
-    looks = np.unique(looks[[0, (len(looks) - 1) // 2, -1]])
-    points = np.array([base_model.points(c.rows[rows_at(looks, c.counts)]) for c in own])
-    wide = points.shape[2] >= FEWEST_FEATURES
+    # Only at these counts is a signature sure to be up to date.
+    looks = levels[np.isin(levels, LEVELS)]
+    signatures = np.array([c.signatures[rows_at(looks, c.counts)] for c in own])
     return replace(
         base_model,
         distribution=fit_distribution_check(levels, values),
-        distance=fit_distance_check(looks, points, dataset.groups) if wide else None,
+        lab=fit_lab_check(looks, signatures, dataset.groups),
     )
 
 

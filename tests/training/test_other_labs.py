@@ -13,7 +13,6 @@ from sklearn.pipeline import make_pipeline
 
 import neuroverdict as nv
 from neuroverdict.acquisition.live.serve_lsl import LslServer
-from neuroverdict.models.decision.distance import DistanceCheck
 from neuroverdict.models.model import ensemble_of
 from neuroverdict.models.setups import Setup, usual_setups
 from tests import cohorts

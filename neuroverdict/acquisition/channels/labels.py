@@ -11,7 +11,12 @@ from neuroverdict.base.stream import Kind
 _SPELLING = {name.lower(): name for name in ELECTRODES}
 _SPELLING |= {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8"}
 _EARS = ("A1", "A2", "M1", "M2")
-_REFERENCE = re.compile(r"ref\d?|le|ar|avg?|ave|car|cms|[am][12]|a12|aa|[am]1[+/]?[am]2")
+_NAMED_REFERENCES = {
+    "linked ears": r"le|a12|aa|[am]1[+/]?[am]2",
+    "average": r"ar|avg?|ave|car",
+    "single ear": r"[am][12]",
+}
+_REFERENCE = re.compile("|".join([r"ref\d?|cms", *_NAMED_REFERENCES.values()]))
 # The channel types of BIDS and XDF that go by another name here. MNE calls axial gradiometers mag.
 _TYPES = {"meg": "mag", "megmag": "mag", "meggradaxial": "mag"}
 _TYPES |= {"meggrad": "grad", "meggradplanar": "grad"}
@@ -31,8 +36,7 @@ _KINDS: dict[Kind, str] = {
 def canonical_name(label: str) -> str:
     """Spell an electrode as the 10-05 system does. Any other name is only trimmed."""
     label = label.strip()
-    bare = re.sub(r"^eeg[ _.:-]*", "", label.lower()).strip(". ")
-    first, *others = (part.strip(". ") for part in re.split(r"[-:]", bare))
+    first, *others = _parts(label)
     site = _SPELLING.get(first)
     if site is None or len(others) > 1:
         return label
@@ -42,6 +46,22 @@ def canonical_name(label: str) -> str:
     if _REFERENCE.fullmatch(others[0]) and not (site in _EARS and second):
         return site
     return f"{site}-{second}" if second else label
+
+
+def _parts(label: str) -> list[str]:
+    """The site and what follows it, in lower case: `EEG Fp1-LE` gives `fp1` and `le`."""
+    bare = re.sub(r"^eeg[ _.:-]*", "", label.lower()).strip(". ")
+    return [part.strip(". ") for part in re.split(r"[-:]", bare)]
+
+
+def named_reference(labels: Sequence[str]) -> str | None:
+    """The reference that the scalp channels' labels end in, as in `Fp1-LE` or `Fp1-AVG`."""
+    derivations = [parts for parts in map(_parts, labels) if len(parts) == 2]
+    endings = [end for site, end in derivations if _SPELLING.get(site) not in (None, *_EARS)]
+    for name, pattern in _NAMED_REFERENCES.items():
+        if len(endings) > 2 and all(re.fullmatch(pattern, end) for end in endings):
+            return name
+    return None
 
 
 def shared_reference(labels: Sequence[str]) -> str | None:

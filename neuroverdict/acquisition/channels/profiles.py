@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from neuroverdict.acquisition.channels.labels import shared_reference
+from neuroverdict.acquisition.channels.labels import named_reference, shared_reference
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Channel, Kind, StreamInfo
@@ -95,5 +95,6 @@ def stream_info(
         fields["device"] = profile.name
         fields["reference"] = fields["reference"] or profile.reference
         fields["saturation"] = fields.get("saturation") or profile.saturation
+    fields["reference"] = fields["reference"] or named_reference(labels)
     fields["warnings"] = tuple(dict.fromkeys(fields.get("warnings", ())))
     return StreamInfo(name=name, sfreq=float(sfreq), channels=tuple(channels), **fields)

@@ -10,8 +10,8 @@ from neuroverdict.inference.stages.averages import Averages
 from neuroverdict.inference.stages.stage import Lane, VerdictStage
 from neuroverdict.models.averaging import RunningScore
 from neuroverdict.models.decision.decider import Decider
-from neuroverdict.models.decision.ensemble import BaseModel, Score
-from neuroverdict.models.evidence import Evidence
+from neuroverdict.models.decision.ensemble import BaseModel, Findings, Review, Score
+from neuroverdict.models.evidence import CohortEvidence
 from neuroverdict.models.model import Model, ensemble_of, standing_notes
 from neuroverdict.streaming.epochs import Epochs
 from neuroverdict.streaming.front_end import FrontEnd
@@ -25,7 +25,8 @@ class _RunningModel:
         self, base_model: BaseModel, front_end: FrontEnd, covariates: Mapping[str, float]
     ) -> None:
         method = base_model.method
-        self._evidence = Evidence(method, front_end, base_model.fitted.wanted, covariates, True)
+        wanted = base_model.fitted.wanted
+        self._evidence = CohortEvidence(method, front_end, wanted, covariates, live=True)
         self._base_model, self._running = base_model, RunningScore(method.averaging)
         self.lane = Lane(self._evidence.segmenter, self._evidence.tally)
         self.averages = None
@@ -33,6 +34,8 @@ class _RunningModel:
             self.averages = Averages(method.name, method.montage.names, front_end.info.sfreq)
         self._value = 0.0
         self._features: Array = np.empty(0)
+        self._review: Review | None = None
+        self._findings = Findings()
 
     def take(self, segment: Segment) -> Score:
         """A rejected segment leaves the score as it is, but can show that a channel has failed."""
@@ -47,7 +50,12 @@ class _RunningModel:
         evidence = self._evidence
         count, channels = evidence.tally.accepted, evidence.channel_state()
         traits = evidence.traits() if count else self._features
-        return self._base_model.checked_score(count, self._value, self._features, traits, channels)
+        if count and evidence.review() is not self._review:
+            self._review = evidence.review()
+            self._findings = self._base_model.findings(count, self._review)
+        return self._base_model.checked_score(
+            count, self._value, self._features, traits, channels, self._findings
+        )
 
 
 class ModelStage(VerdictStage):

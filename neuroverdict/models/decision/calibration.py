@@ -20,7 +20,7 @@ import scipy
 
 from neuroverdict.base.stream import Array, Ints
 
-_KNOTS = np.linspace(-6, 6, 61)
+KNOTS = np.linspace(-6, 6, 61)
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Calibration:
     log_odds: Array
     """At each of `scores`."""
     means: Array | None = None
-    """(n_levels, 2): each class's mean score. Formats 1 and 2 did not store it."""
+    """(n_levels, 2): each class's mean score. Only a decoder may lack it."""
 
     def log_odds_at(self, score: float, count: int) -> float:
         """Between levels, interpolated over log(count). Beyond the last, no more is claimed."""
@@ -43,23 +43,17 @@ class Calibration:
         curves = [np.interp(score, self.scores[i], self.log_odds[i]) for i in near]
         return float(np.interp(math.log(max(count, 1)), np.log(self.levels[near]), curves))
 
-    def mean_scores(self, side: int) -> Array:
-        """At each level, the mean score of the cohort's class 0 or 1."""
-        if self.means is not None:
-            return self.means[:, side]
-        # The knots are the cohort's standardised scores, which are taken to be normal.
-        weights = np.exp(-(_KNOTS**2) / 2) / (1 + np.exp((1 - 2 * side) * self.log_odds))
-        means: Array = np.average(self.scores, axis=1, weights=weights)
-        return means
-
     def probability(self, score: float, count: int) -> float:
         """Of the positive class, if both classes were equally likely beforehand."""
         return 1 / (1 + math.exp(-self.log_odds_at(score, count)))
 
 
-def fit_calibration(levels: Ints, scores: Sequence[Array], y: Sequence[Ints]) -> Calibration:
-    """From the out-of-fold scores at each level, and the class (0 or 1) behind each score."""
-    knots, log_odds = map(np.array, zip(*map(_fit_level, scores, y), strict=True))
+def fit_calibration(
+    levels: Ints, scores: Sequence[Array], y: Sequence[Ints], worth: float = 1.0
+) -> Calibration:
+    """From the out-of-fold scores at each level, their classes (0 or 1), and each one's `worth`."""
+    fits = [_fit_level(own, sides, worth) for own, sides in zip(scores, y, strict=True)]
+    knots, log_odds = map(np.array, zip(*fits, strict=True))
     means = [np.bincount(own, s) / np.bincount(own) for s, own in zip(scores, y, strict=True)]
     return Calibration(levels, knots, log_odds, np.array(means))
 
@@ -88,15 +82,15 @@ def _curves(z: Array, signs: Ints | int = 1) -> Array:
 
 @cache
 def _curves_at_knots() -> Array:
-    return _curves(_KNOTS).reshape(-1, len(_KNOTS))
+    return _curves(KNOTS).reshape(-1, len(KNOTS))
 
 
-def _fit_level(scores: Array, y: Ints) -> tuple[Array, Array]:
-    weights = len(y) / (2 * np.bincount(y)[y])
+def _fit_level(scores: Array, y: Ints, worth: float) -> tuple[Array, Array]:
+    weights = worth * len(y) / (2 * np.bincount(y)[y])
     centre = float(np.average(scores, weights=weights))
     spread = math.sqrt(np.average((scores - centre) ** 2, weights=weights))
     if spread <= 1e-9 * max(abs(centre), 1e-3):
-        return _KNOTS, np.zeros_like(_KNOTS)
+        return KNOTS, np.zeros_like(KNOTS)
     fitted = _curves((scores - centre) / spread, 2 * y - 1)
     posterior = scipy.special.softmax(_prior()[3] + np.log(fitted, out=fitted) @ weights)
-    return centre + spread * _KNOTS, scipy.special.logit(posterior.ravel() @ _curves_at_knots())
+    return centre + spread * KNOTS, scipy.special.logit(posterior.ravel() @ _curves_at_knots())

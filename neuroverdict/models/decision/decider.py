@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 from neuroverdict.models.decision.decision import Decision
 from neuroverdict.models.decision.ensemble import BaseModel, Ensemble, Prediction, Score
@@ -12,6 +11,8 @@ from neuroverdict.streaming.windows import Windows
 
 NO_EVIDENCE = str(Cause.NO_EVIDENCE())
 NEVER_DECIDES = str(Cause.NEVER_DECIDES())
+_CONTRADICTS = 0.6
+"""The probability that the latest signal must give the other class to forbid a decision."""
 
 
 class _TestedLooks:
@@ -29,7 +30,7 @@ class _TestedLooks:
         """The probability at each look at which a decision was allowed."""
 
     def look(self, prediction: Prediction, counts: Sequence[int]) -> None:
-        probability, obstacle = prediction.probability, prediction.obstacle
+        probability, obstacle = prediction.probability, self._obstacle(prediction)
         left = [last - count for last, count in zip(self._lasts, counts, strict=True)]
         self._exhausted |= min(left) < 0
         too_early = any(count < first for count, first in zip(counts, self._firsts, strict=True))
@@ -44,10 +45,25 @@ class _TestedLooks:
         self._decision.look(prediction.side, confidence, obstacle)
 
     def apply(self, prediction: Prediction, counts: Sequence[int]) -> None:
-        state = prediction.side, prediction.obstacle
-        prediction.decided, prediction.reason = self._decision.stands(*state), None
-        if not prediction.decided:
+        state = prediction.side, self._obstacle(prediction)
+        prediction.reason = None
+        if not self._decision.stands(*state):
             prediction.reason = self._decision.objection(*state) or self._waiting(counts)
+        elif not self._is_sure(prediction.probability):
+            prediction.reason = Cause.WITHDRAWN(Cause.NOT_SURE(self._decision.threshold))
+        prediction.decided = prediction.reason is None
+
+    def _is_sure(self, probability: float | None) -> bool:
+        threshold = self._decision.threshold
+        return bool(threshold and probability and max(probability, 1 - probability) >= threshold)
+
+    def _obstacle(self, prediction: Prediction) -> Reason | None:
+        """Someone who lies between the classes leans to both in turn, which is no contradiction."""
+        recent = prediction.recent_probability
+        against = 1 - recent if prediction.side else recent
+        if against >= _CONTRADICTS and self._is_sure(prediction.probability):
+            return prediction.obstacle or Cause.CONTRADICTED()
+        return prediction.obstacle
 
     def _waiting(self, counts: Sequence[int]) -> Reason:
         threshold = self._decision.threshold
@@ -96,8 +112,6 @@ class Decider:
     def update(self, index: int, score: Score) -> None:
         """Take the latest score of one base model. No count in `LEVELS` may be skipped."""
         earlier = self._scores_at_look[index]
-        if earlier and earlier.distant and not is_level(score.count):
-            score = replace(score, distant=True)
         own = self._ensemble.base_models[index].predict(score, self._stream_warnings[index])
         self._scores[index], self._own[index] = score, own
         if is_level(score.count) and not (earlier and earlier.count == score.count):

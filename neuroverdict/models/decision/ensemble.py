@@ -3,20 +3,36 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from neuroverdict.base.stream import Array, StreamInfo
 from neuroverdict.models.adapted import unwrapped
-from neuroverdict.models.decision.bad_channels import ChannelUse, rebuilt_channels
+from neuroverdict.models.decision.bad_channels import ChannelUse
 from neuroverdict.models.decision.calibration import Calibration
-from neuroverdict.models.decision.distance import DistanceCheck, Embeds
-from neuroverdict.models.decision.out_of_distribution import DistributionCheck, thinned
+from neuroverdict.models.decision.lab import LabCheck
+from neuroverdict.models.decision.out_of_distribution import DistributionCheck
 from neuroverdict.models.decision.reasons import Cause, Reason
-from neuroverdict.models.decision.stopping import Looks, is_level
+from neuroverdict.models.decision.stopping import Looks, recent_count
 from neuroverdict.models.method import Fitted, Method, Scorer
+from neuroverdict.models.montage import MIDLINE
 from neuroverdict.models.setups import Setup, setup_differences
+
+_FOREIGN = (Cause.NO_HEAD, Cause.OTHER_LAB)
+"""These withhold the label. Any other finding on the lab withholds only the decision."""
+_EXPLANATIONS = (Cause.COMMON_POWER, Cause.MEAN_FREQUENCY)
+"""Mains hum can cause these. Where a signature is checked, they only explain what that finds."""
+
+
+class Review(NamedTuple):
+    """The signature of all the evidence, and the latest block of segments on its own."""
+
+    signature: Array
+    recent_signature: Array
+    recent_count: int
+    """The accepted segments behind `recent_features`. It is 0 early in a run."""
+    recent_features: Array
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,8 +48,15 @@ class Score:
     unfamiliar: Sequence[Reason] = ()
     """How the input is unlike the training cohort."""
     estimates: Mapping[str, float] = field(default_factory=dict)
-    distant: bool = False
-    """Whether the features look like another lab's. This is judged only at a look."""
+    recent: "Score | None" = None
+    """The score of the latest segments alone."""
+
+
+class Findings(NamedTuple):
+    """What a base model makes of a `Review`."""
+
+    lab: Reason | None = None
+    recent: Score | None = None
 
 
 @dataclass(slots=True)
@@ -50,18 +73,14 @@ class Prediction:
     unfamiliar: Sequence[Reason] = ()
     """How the input is unlike the cohort. It then has no label."""
     reason: Reason | str | None = None
+    recent_probability: float = 0.5
 
     @property
     def obstacle(self) -> Reason | None:
         """The first thing that forbids a decision."""
-        first = self.obstacles[0] if self.obstacles else None
-        if not self.unfamiliar:
-            return first
-        unlike = Cause.UNFAMILIAR(self.unfamiliar[0])
-        names_the_setup = self.unfamiliar[0].cause is Cause.COHORT_AMPLITUDE
-        if first and first.cause is Cause.OTHER_SETUP and not names_the_setup:
-            return Cause.BOTH(unlike, first)
-        return unlike
+        if self.unfamiliar:
+            return Cause.UNFAMILIAR(self.unfamiliar[0])
+        return self.obstacles[0] if self.obstacles else None
 
     @property
     def warnings(self) -> list[Reason]:
@@ -93,7 +112,7 @@ class BaseModel:
     threshold: float | None = None
     """The confidence at which it decides. None if it never does."""
     looks: Looks = field(default_factory=Looks)
-    distance: DistanceCheck | None = None
+    lab: LabCheck | None = None
 
     @cached_property
     def scorer(self) -> Scorer:
@@ -109,11 +128,6 @@ class BaseModel:
         """Tells whether bad channels forbid a decision."""
         return ChannelUse(unwrapped(self.method)[0], self.fitted)
 
-    def points(self, rows: Array) -> Array:
-        """Rows of the wanted features, in the space in which `distance` compares them."""
-        method = unwrapped(self.method)[0]
-        return thinned(method.embedding(self.fitted)(rows) if isinstance(method, Embeds) else rows)
-
     def __reduce__(self) -> tuple[Any, ...]:
         """Worker processes get the fields, and build the scorers again."""
         return BaseModel, tuple(getattr(self, each.name) for each in fields(self))
@@ -122,14 +136,34 @@ class BaseModel:
         """What a stream's description alone shows to be unlike the training cohort."""
         montage = self.method.montage
         known = montage.recorded_reference
+        if known == MIDLINE and info.reference and not info.reference.endswith("z"):
+            return [Cause.NOT_MIDLINE(info.reference)]
         if montage.reference or not self.distribution or info.reference in (None, known):
             return []
         if info.same_setup or (known is None and info.reference != "CMS"):
             return []
         return [Cause.REFERENCE(info.reference, known or "another")]
 
+    def findings(self, count: int, review: Review) -> Findings:
+        """Check the signatures against the cohort's, and score the latest block."""
+        if not self.lab:
+            return Findings()
+        found, recent = self.lab.finding(count, review.signature), None
+        latest = self.lab.finding(recent_count(self.method), review.recent_signature)
+        if not found and latest and latest.cause in _FOREIGN:
+            found = Cause.SIGNAL_CHANGED()
+        if review.recent_count and not np.isnan(review.recent_features).any():
+            recent = Score(review.recent_count, float(self.scorer(review.recent_features[None])[0]))
+        return Findings(found, recent)
+
     def checked_score(
-        self, count: int, value: float, features: Array, traits: Array, channels: Mapping[str, Any]
+        self,
+        count: int,
+        value: float,
+        features: Array,
+        traits: Array,
+        channels: Mapping[str, Any],
+        findings: Findings,
     ) -> Score:
         """Check the wanted `features` behind a score, the signal's `traits`, and its `channels`.
 
@@ -144,13 +178,14 @@ class BaseModel:
         if obstacles and missing.all():
             return Score(count, value, False, obstacles)
         unfamiliar = self.distribution.reasons(count, traits, features) if self.distribution else []
+        if findings.lab and findings.lab.cause in _FOREIGN:
+            unfamiliar.append(findings.lab)
+        elif self.lab:
+            unfamiliar = [reason for reason in unfamiliar if reason.cause not in _EXPLANATIONS]
+            if findings.lab and count >= self.looks.first:
+                obstacles.append(findings.lab)
         estimates = {name: float(f(features[None])[0]) for name, f in self._estimators.items()}
-        distant = False
-        # A rebuilt channel has no signal of its own, which alone would make anyone distant.
-        judged = is_level(count) and count >= self.looks.first and not rebuilt_channels(channels)
-        if self.distance and judged and not unfamiliar:
-            distant = self.distance.is_far(count, self.points(features[None])[0])
-        return Score(count, value, True, obstacles, unfamiliar, estimates, distant)
+        return Score(count, value, True, obstacles, unfamiliar, estimates, findings.recent)
 
     def predict(self, score: Score | None, stream_warnings: Sequence[Reason] = ()) -> Prediction:
         """Calibrate a score, unless the input is unlike the training cohort."""
@@ -159,17 +194,19 @@ class BaseModel:
         if score is None:
             return Prediction(obstacles=obstacles, unfamiliar=unfamiliar)
         unfamiliar += score.unfamiliar
-        distant = [Cause.DISTANT()] if score.distant and not obstacles else []
         prediction = Prediction(
             score.value if score.informative else None,
-            obstacles=[*obstacles, *score.obstacles, *distant],
+            obstacles=[*obstacles, *score.obstacles],
             unfamiliar=unfamiliar,
         )
-        if not unfamiliar:
-            prediction.estimates = score.estimates
-        if self.calibration and score.count and not unfamiliar:
+        if unfamiliar:
+            return prediction
+        prediction.estimates = score.estimates
+        if self.calibration and score.count:
             known = self.calibration.probability(score.value, score.count)
             prediction.probability = known if score.informative else 0.5
+            if last := score.recent:
+                prediction.recent_probability = self.calibration.probability(last.value, last.count)
         return prediction
 
 
@@ -213,9 +250,18 @@ class Ensemble:
             unfamiliar=[reason for each in own for reason in each.unfamiliar],
             members=own,
         )
-        if count := sum(score.count for score in scores if score):
-            combined.score = float(self.weights @ base_log_odds(self.base_models, scores))
+        if any(score.count for score in scores if score):
+            combined.score, probability = self._weighed(scores)
             if not combined.unfamiliar:
-                combined.probability = self.calibration.probability(combined.score, count)
+                combined.probability = probability
                 combined.estimates = {k: v for each in own for k, v in each.estimates.items()}
+        if any(recent := [score and score.recent for score in scores]):
+            combined.recent_probability = self._weighed(recent)[1]
         return combined
+
+    def _weighed(self, scores: Sequence[Score | None]) -> tuple[float, float]:
+        """The base models' joint score, and its probability."""
+        assert self.calibration
+        assert self.weights is not None
+        value = float(self.weights @ base_log_odds(self.base_models, scores))
+        return value, self.calibration.probability(value, sum(s.count for s in scores if s))

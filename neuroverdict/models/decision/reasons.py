@@ -8,7 +8,6 @@ __all__ = ["Cause", "Reason"]
 class Cause(Wording):
     """Each kind of reason, with its wording. Call one with its values to get a `Reason`."""
 
-    BOTH = "{} {}"
     NO_EVIDENCE = "No window or epoch has been accepted."
     NEVER_DECIDES = "This model never decides."
     TOO_EARLY = "A decision needs at least {} {}."
@@ -20,6 +19,11 @@ class Cause(Wording):
     )
     WITHDRAWN = "The decision was withdrawn. {}"
     CLASS_CHANGED = "The leading class changed."
+    CONTRADICTED = (
+        "The latest signal, taken alone, points to the other class. If another person now wears "
+        "the cap, start a new run."
+    )
+    SIGNAL_CHANGED = "The latest signal is unlike the cohort's. Check the cap and the amplifier."
     MISSING_CONDITIONS = "Some of the conditions that the model scores have no epoch yet."
 
     DECODER_NEVER_DECIDES = "This decoder never decides."
@@ -46,6 +50,7 @@ class Cause(Wording):
         "The stream's reference is {}, and the training cohort's was {}. Train with "
         "--set reference=average to serve both."
     )
+    NOT_MIDLINE = "The stream's reference is {}, and this rule holds only for a midline electrode."
     AMPLITUDE = "The amplitude is {:.2g} times the {}'s. Check --unit and the electrodes."
     COMMON_POWER = (
         "The channels have far {} in common than in the {}, which points to another reference."
@@ -57,6 +62,14 @@ class Cause(Wording):
     FEATURES = (
         "The features are far from those of the training cohort. In another lab, carry the model "
         "there with `neuroverdict adapt`."
+    )
+    NO_HEAD = (
+        "Neighbouring electrodes have little in common, as if they were not on a head. Check the "
+        "cap, and that the channels have the right names."
+    )
+    OTHER_LAB = (
+        "The spectrum is that of another amplifier, filter or reference, or of noise. Check the "
+        "electrodes or, in another lab, carry the model there with `neuroverdict adapt`."
     )
     COHORT_AMPLITUDE = (
         "{} If they are right, this is another set-up. Rescaling does not cure that: carry the "
@@ -70,7 +83,7 @@ class Cause(Wording):
     )
     DISTANT = (
         "The signal differs from the cohort's as that of another set-up would, so the probability "
-        "is untested here and the model does not decide. About one in twenty people from the "
+        "is untested here and the model does not decide. A few in a hundred people from the "
         "cohort's own lab differ as much. Check the electrodes or, in another lab, carry the model "
         "there with `neuroverdict adapt`."
     )

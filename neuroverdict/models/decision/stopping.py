@@ -1,9 +1,8 @@
 """The stopping rule: when a verdict may be decided, and how sure it must be by then.
 
-The threshold comes from Learn-then-Test (Angelopoulos et al., 2021). Each left-out subject is
-stopped where a live run would stop them, and thresholds are tested in a fixed order, from strict to
-lenient, against a binomial bound. The search ends at the first that fails. So at most one training
-cohort in ten gives a model that decides and then errs more often than its target.
+If probabilities are calibrated, then of the verdicts that are at least 1 − target sure, at most
+the target are wrong, whenever they were made. Two guards allow for a calibration that is off. A
+small cohort must be surer, and the threshold rises until the left-out decisions keep the target.
 
 A decision is made only at the counts of windows or epochs in `LEVELS`. Training keeps features at
 exactly those counts, so it has tested every chance that a live run has to decide, however often a
@@ -15,22 +14,20 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
 
-from neuroverdict.base.stream import Array, Ints
+from neuroverdict.base.stream import Ints
 from neuroverdict.models.method import Method
 from neuroverdict.streaming.windows import Windows
 
 LEVELS = np.array(sorted({round(2 ** (step / 2)) for step in range(48)}))
 """Counts of accepted windows or epochs: 1, 2, 3, 4, 6, 8, 11, 16, 23, 32, and so on."""
-RISK = 0.1
-"""The share of training cohorts for which the error target may be missed."""
+AMPLE_COHORT = 60
+"""Fewer subjects than this, in classes of equal size, often look better than they are."""
+_ASSUMED_ERRORS, _LEAST_ASSUMED_ERRORS = 0.15, 0.5
+"""The wrong decisions that are added for each subject short of `AMPLE_COHORT`, and at least."""
 _LEVEL_SET = frozenset(LEVELS.tolist())
 _MIN_SECONDS, _MIN_EPOCHS = 5.0, 8
-_OTHER_TARGETS = (0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3)
-_LARGEST_COHORT = 2000
-# The first test takes about this share of a large cohort, so that one odd subject cannot fail it.
-_FIRST_SHARE = 1 / 3
+_RECENT_SECONDS, _RECENT_EPOCHS = 6.0, 32
 
 
 class Looks(NamedTuple):
@@ -38,7 +35,6 @@ class Looks(NamedTuple):
 
     first: int = 1
     last: int | None = None
-    """None for a model of format 1, whose threshold has no guarantee."""
 
 
 def is_level(count: int) -> bool:
@@ -71,6 +67,14 @@ def first_look(method: Method[Any], typical: int) -> int:
     return min(level, previous_level(typical)) if wanted == "auto" else level
 
 
+def recent_count(method: Method[Any]) -> int:
+    """How many of the latest segments are checked on their own."""
+    segments = method.segmentation
+    if isinstance(segments, Windows):
+        return math.ceil(_RECENT_SECONDS / (segments.seconds * (1 - segments.overlap)) - 1e-9)
+    return _RECENT_EPOCHS
+
+
 def last_look(lengths: Ints, y: Ints) -> int:
     """The largest of the `LEVELS` that three quarters of each class reached.
 
@@ -90,10 +94,8 @@ class LeftOut:
         self._confidence = np.maximum(padded, 1 - padded)
         self._wrong = (padded > 0.5) != y[:, None]
         self._groups = np.unique(groups, return_inverse=True)[1]
-        surest = np.zeros(self._groups.max() + 1)
-        np.maximum.at(surest, self._groups, self._confidence.max(axis=1))
-        self.surest: Array = np.sort(surest)[::-1]
-        """The highest confidence that each subject reached, in falling order."""
+        self.size = min(4 * y.sum() * (1 - y).sum() / len(y), self._groups.max() + 1)
+        """The number of subjects, in classes of equal size, that would tell as much."""
 
     def stopped(self, threshold: float) -> tuple[int, int]:
         """How many subjects reach `threshold`, and how many are wrong when they first do."""
@@ -103,67 +105,16 @@ class LeftOut:
         return len(np.unique(self._groups[stopped])), int(np.sum(stopped & wrong))
 
 
-def _passes(stopped: Any, wrong: Any, target: float) -> Any:
-    """Whether so few errors would be rare if the true rate were above the target."""
-    return scipy.stats.binom.cdf(wrong, stopped, target) <= RISK
-
-
-def fewest_stopped(target: float) -> int:
-    """How many subjects must be decided, with no error, to show `target`. For 10% it is 22."""
-    return math.ceil(math.log(RISK) / math.log(1 - target))
+def least_threshold(left_out: LeftOut, target: float) -> float:
+    """1 − `target`, or more for a small cohort."""
+    return float(1 - target * min(1, left_out.size / AMPLE_COHORT))
 
 
 def fit_threshold(left_out: LeftOut, target: float) -> float | None:
-    """The lowest confidence at which stopping keeps the error `target`, or None if none does.
-
-    Each threshold tested stops one more subject than the one before. None is below
-    1 − 2 × `target`, so that no decided verdict is much less sure than the target.
-    """
-    surest, floor = left_out.surest, max(1 - 2 * target, 0.6)
-    # The first test takes a number of subjects at which one more error has just become allowed.
-    allowed = scipy.stats.binom.ppf(RISK, np.arange(1, len(surest) + 1), target)
-    starts = np.flatnonzero(np.diff(allowed, prepend=0) > 0)
-    if not len(starts):
-        return None
-    start = max(starts[starts < _FIRST_SHARE * len(surest)], default=starts[0])
-    thresholds = np.maximum(np.r_[surest[start:], floor], floor)
-    stopped, wrong = np.transpose([left_out.stopped(each) for each in thresholds])
-    passed = _passes(stopped, wrong, target)
-    count = len(passed) if passed.all() else passed.argmin()
-    return float(thresholds[count - 1]) if count else None
-
-
-def advise(left_out: LeftOut, target: float) -> str:
-    """For a model without a threshold: why, and which cohort size or target would give it one."""
-    n = len(left_out.surest)
-    if left_out.surest[0] <= 0.5:
-        return "No left-out subject had the evidence for a decision. Lower min_evidence."
-    remedies = []
-    if size := _cohort_needed(left_out, target):
-        remedies.append(f"about {size} subjects like these")
-    for other in _OTHER_TARGETS:
-        if other > target and fit_threshold(left_out, other):
-            remedies.append(f"--set error_target={other:g} with this cohort")
-            break
-    remedy = (
-        f"It would take {', or '.join(remedies)}."
-        if remedies
-        else "Its surest verdicts are wrong too often for more subjects or a looser error_target "
-        "to help. Try another method, or longer recordings."
-    )
-    return (
-        f"Its {n} subjects do not show that decisions would keep error_target={target:g}, which "
-        f"needs at least {fewest_stopped(target)} sure verdicts without an error. {remedy}"
-    )
-
-
-def _cohort_needed(left_out: LeftOut, target: float) -> int | None:
-    """The smallest cohort that would pass if it erred as this one's surest subjects do."""
-    n, needed = len(left_out.surest), []
-    sizes = np.arange(10 * math.ceil(1.2 * n / 10), _LARGEST_COHORT, 10)
-    for share in (_FIRST_SHARE, 1 / 2, 3 / 4):
-        stopped, wrong = left_out.stopped(left_out.surest[math.ceil(share * n) - 1])
-        expected = np.floor(share * sizes)
-        errors = np.floor(expected * (wrong + 0.5) / (stopped + 1))
-        needed += sizes[_passes(expected, errors, target)][:1].tolist()
-    return min(needed, default=None)
+    """The lowest confidence at which the left-out decisions keep `target`, or None if none does."""
+    assumed = max(_ASSUMED_ERRORS * (AMPLE_COHORT - left_out.size), _LEAST_ASSUMED_ERRORS)
+    for threshold in np.linspace(least_threshold(left_out, target), 1, 20, endpoint=False):
+        stopped, wrong = left_out.stopped(threshold)
+        if wrong + assumed <= target * (stopped + assumed):
+            return float(threshold)
+    return None

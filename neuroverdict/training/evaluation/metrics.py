@@ -133,6 +133,14 @@ def wilson(share: float, n: float) -> tuple[float, float]:
     return max(0.0, float(centre - half)), min(1.0, float(centre + half))
 
 
+def decision_figures(decisions: int, wrong: int, worth: float) -> dict[str, float]:
+    """The figures that `DECISION_KEYS` names, where each decision counts as `worth`."""
+    if not decisions:
+        return {"n_decisions": 0}
+    low, high = wilson(min(wrong / decisions, 1), worth * decisions)
+    return {"n_decisions": decisions, "n_wrong": wrong, "error_low": low, "error_high": high}
+
+
 def estimate_metrics(
     results: Sequence[SubjectResult], cases: Sequence[Case]
 ) -> dict[str, dict[str, float]]:

@@ -6,9 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from neuroverdict.base.metric_titles import decisions_text
 from neuroverdict.training.adjustment import Adjustment, adjust
 from neuroverdict.training.confounds import Confounds
-from neuroverdict.training.evaluation.metrics import Outcomes
+from neuroverdict.training.evaluation.metrics import (
+    CROSS_VALIDATED_WORTH,
+    Outcomes,
+    decision_figures,
+)
 from neuroverdict.training.evaluation.results import Evaluation, SubjectResult
 
 _RARE_ORDER, _PROMISING = 100, 0.7
@@ -33,7 +38,7 @@ class Summary:
         self._metrics = _means(self.repeats)
         self._intervals = {name: (low, high) for name, (low, high) in _means(intervals).items()}
         self._results, self._outcomes, self._adjustment = repeats[0], outcomes[0], adjustments[0]
-        self._classes = classes
+        self._classes, self._worth = classes, CROSS_VALIDATED_WORTH if cross_validated else 1.0
 
     def evaluation(self, method: str, warnings: Sequence[str], **fields: Any) -> Evaluation:
         """With the verdicts of the first repeat, and any further `fields`."""
@@ -86,16 +91,21 @@ class Summary:
                     f"A confound may explain how {method} tells {task} ({measured}): {held}, it "
                     f"is not clearly better than chance.{few}"
                 )
-        decisions = "but decides no one"
+        decisions, counted = "but decides no one", ""
         if "stopped_accuracy" in metrics:
-            decisions = (
-                f"decides {metrics['stopped_share']:.0%} of the subjects, and is right on "
-                f"{metrics['stopped_accuracy']:.0%} of those"
-            )
+            decisions = f"and decides {metrics['stopped_share']:.0%} of the subjects"
+            counted = f" {self._decisions()}"
         return (
             f"In this cohort, {method} tells {task} better than chance ({measured}), "
-            f"{decisions}{caveat}.{stands}"
+            f"{decisions}{caveat}.{counted}{stands}"
         )
+
+    def _decisions(self) -> str:
+        """The first decisions, as a run that stops when decided would have ended on them."""
+        stopped = [r for r in self._results if r.first_decision and r.label in self._classes]
+        wrong = sum(result.first_decision != result.label for result in stopped)
+        text = decisions_text(decision_figures(len(stopped), wrong, self._worth))
+        return f"The first repeat gave {text}." if len(self.repeats) > 1 else f"That is {text}."
 
     def _figure(self, key: str, title: str) -> str:
         bounds = self._intervals.get(key)

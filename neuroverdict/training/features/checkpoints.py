@@ -14,20 +14,21 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Event, Ints, Notice, StreamInfo
 from neuroverdict.models.averaging import RunningScore, ScoreAveraging
 from neuroverdict.models.decision.bad_channels import failed_channels
-from neuroverdict.models.decision.ensemble import BaseModel, Score
+from neuroverdict.models.decision.ensemble import BaseModel, Review, Score
 from neuroverdict.models.decision.out_of_distribution import N_TRAITS
 from neuroverdict.models.decision.stopping import is_level
-from neuroverdict.models.evidence import Evidence
+from neuroverdict.models.evidence import CohortEvidence
 from neuroverdict.models.method import Method
 from neuroverdict.streaming.front_end import Cutter, FrontEnd
 from neuroverdict.streaming.segment import Segment
+from neuroverdict.streaming.signature import N_SIGNATURE
 from neuroverdict.training.cohorts.cohort import Case
 from neuroverdict.training.features.nuisance import NuisanceMeter
 
 
 @dataclass(frozen=True)
 class Checkpoints:
-    """One row for each of the `LEVELS` reached, and one for the end."""
+    """One row for each of the `LEVELS` reached, and one for the end if anything came after."""
 
     counts: Ints
     times: Array
@@ -36,6 +37,11 @@ class Checkpoints:
     """The signal accepted, in seconds."""
     rows: Array
     traits: Array
+    signatures: Array
+    recent_signatures: Array
+    recent_counts: Ints
+    recent_rows: Array
+    """The features of the latest block alone, wherever `recent_counts` is not 0."""
     closed: Array
     """The features of each closed stretch, for a method that averages their scores."""
     peaks: Array
@@ -71,7 +77,14 @@ class Checkpoints:
         """The same checkpoints with only the `wanted` features."""
         if np.array_equal(wanted, np.arange(self.rows.shape[1])):
             return self
-        return replace(self, rows=self.rows[:, wanted], closed=self.closed[:, wanted])
+        tables = {name: getattr(self, name) for name in ("rows", "closed", "recent_rows")}
+        return replace(self, **{name: table[:, wanted] for name, table in tables.items()})
+
+    def reviews(self) -> list[Review]:
+        """What a live run would have reviewed at each row."""
+        recent_rows, counts = iter(self.recent_rows), self.recent_counts.tolist()
+        recent = [next(recent_rows) if count else np.empty(0) for count in counts]
+        return list(map(Review, self.signatures, self.recent_signatures, counts, recent))
 
     def examples(self, averaging: ScoreAveraging) -> Array:
         """The rows to train on: the closed stretches, and the open one if it is mostly new."""
@@ -85,47 +98,61 @@ def _precision(n_features: int) -> type[np.floating[Any]]:
     return np.float32 if n_features > 2**15 else np.float64
 
 
+def _stored(features: Array) -> Array:
+    return features.astype(_precision(len(features)), copy=False)
+
+
+def _table(rows: Sequence[Array], width: int) -> Array:
+    return np.array(rows, _precision(width)).reshape(-1, width)
+
+
 class _Collector:
-    def __init__(self, evidence: Evidence, averaging: ScoreAveraging, sfreq: float) -> None:
+    def __init__(self, evidence: CohortEvidence, averaging: ScoreAveraging, sfreq: float) -> None:
         self.evidence, self._averaging, self._sfreq = evidence, averaging, sfreq
-        self._points: dict[int, tuple[float, float, Array, Array, str]] = {}
+        self._points: list[tuple[int, float, float, Array, Array, str]] = []
+        self._reviews: list[Review] = []
         self._closed: list[Array] = []
         self._ready = 0
+        self._kept = True
+        """Whether no segment has come since the last point."""
 
     def take(self, segment: Segment) -> None:
+        self._kept = False
         if self.evidence.take(segment):
             count, self._ready = self.evidence.tally.accepted, segment.ready
             if is_level(count):
                 self._keep()
             if self._averaging.closed(count) > len(self._closed):
-                self._closed.append(self._features())
-
-    def _features(self) -> Array:
-        features = self.evidence.features()
-        return features.astype(_precision(len(features)), copy=False)
+                self._closed.append(_stored(self.evidence.features()))
 
     def _keep(self) -> None:
-        evidence, tally = self.evidence, self.evidence.tally
+        evidence, tally, review = self.evidence, self.evidence.tally, self.evidence.review()
         times = self._ready / self._sfreq, tally.scored_samples / self._sfreq
-        state = json.dumps(evidence.channel_state())
-        self._points[tally.accepted] = *times, self._features(), evidence.traits(), state
+        features, state = _stored(evidence.features()), json.dumps(evidence.channel_state())
+        self._points.append((tally.accepted, *times, features, evidence.traits(), state))
+        self._reviews.append(review._replace(recent_features=_stored(review.recent_features)))
+        self._kept = True
 
     def finish(
         self, width: int, markers: Counter[str], notices: list[str], nuisance: Array
     ) -> Checkpoints:
-        tally = self.evidence.tally
-        if tally.accepted:
+        tally, reviews = self.evidence.tally, self._reviews
+        if tally.accepted and not self._kept:
             self._keep()
-        times, seconds, rows, traits, states = (
-            np.array([p[i] for p in self._points.values()]) for i in range(5)
+        counts, times, seconds, rows, traits, states = (
+            np.array([point[i] for point in self._points]) for i in range(6)
         )
         return Checkpoints(
-            counts=np.array(list(self._points), int),
+            counts=counts.astype(int),
             times=times,
             seconds=seconds,
             rows=np.reshape(rows, (-1, width)),
             traits=np.reshape(traits, (-1, N_TRAITS)),
-            closed=np.array(self._closed, _precision(width)).reshape(-1, width),
+            signatures=_table([each.signature for each in reviews], N_SIGNATURE),
+            recent_signatures=_table([each.recent_signature for each in reviews], N_SIGNATURE),
+            recent_counts=np.array([each.recent_count for each in reviews], int),
+            recent_rows=_table([r.recent_features for r in reviews if r.recent_count], width),
+            closed=_table(self._closed, width),
             peaks=np.array(tally.peaks),
             too_large=np.array([*tally.too_large.elements()], str),
             reasons=dict(tally.reasons),
@@ -155,9 +182,9 @@ def extract_checkpoints(
 
     try:
         with closing(case.open()) as source:
-            front_end = FrontEnd(source.info)
+            front_end, sfreq = FrontEnd(source.info), source.info.sfreq
             collectors = [
-                _Collector(Evidence(m, front_end, w, case.numbers), m.averaging, source.info.sfreq)
+                _Collector(CohortEvidence(m, front_end, w, case.numbers), m.averaging, sfreq)
                 for m, w in zip(methods, wanted, strict=True)
             ]
             takers: dict[Cutter, _Collector] = {c.evidence.segmenter: c for c in collectors}
@@ -184,8 +211,12 @@ def scores_at_checkpoints(base_model: BaseModel, checkpoints: Checkpoints) -> li
     in_order = sorted(zip(closing + counts, raw, strict=True), key=lambda pair: pair[0])
     means = {count: running.update(count, score) for count, score in in_order}
     states = map(json.loads, checkpoints.channel_states)
-    rows = zip(counts, checkpoints.rows, checkpoints.traits, states, strict=True)
-    return [base_model.checked_score(count, means[count], *rest) for count, *rest in rows]
+    findings = map(base_model.findings, counts, checkpoints.reviews())
+    rows = zip(counts, checkpoints.rows, checkpoints.traits, states, findings, strict=True)
+    return [
+        base_model.checked_score(count, means[count], features, traits, state, found)
+        for count, features, traits, state, found in rows
+    ]
 
 
 def in_time_order(

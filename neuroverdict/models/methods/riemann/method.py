@@ -1,17 +1,15 @@
 """Band covariances in the Riemannian tangent space, with logistic regression."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
 
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.estimators.tangent_space import (
-    blocks,
     covariances,
     fit_tangent_logistic,
     tangent_scorer,
-    tangent_vectors,
 )
 from neuroverdict.models.method import Fitted, Method, Scorer, SignalInfo, Survey, TrainingSet
 from neuroverdict.models.methods.evoked import fit_spans
@@ -78,10 +76,3 @@ class Riemann(Method[Settings]):
     def feature_channels(self, fitted: Fitted) -> list[set[str]]:
         """It uses all channels alike."""
         return []
-
-    def embedding(self, fitted: Fitted) -> Callable[[Array], Array]:
-        """The tangent vectors of rows of features, between which distances are meaningful."""
-        whiteners = fitted.arrays["whiteners"]
-        return lambda rows: np.vstack(
-            [tangent_vectors(self.covariances(block), whiteners) for block in blocks(rows)]
-        )

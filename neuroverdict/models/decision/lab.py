@@ -1,0 +1,76 @@
+"""Recognises the cohort's lab in a stream's signature, by a shrunk Mahalanobis distance."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+
+import numpy as np
+
+from neuroverdict.base.stream import Array, Ints
+from neuroverdict.models.decision.reasons import Cause, Reason
+from neuroverdict.streaming.signature import NEIGHBOUR_LIKENESS
+
+_RIDGE = 0.2**2
+"""Added to each variance, so that a fifth more or less power never sets a person apart."""
+_FOLDS = 10
+_QUANTILE, _MARGIN, _LEAST_LIMIT = 0.9, 1.25, 1.0
+"""The limit is a multiple of a quantile of the left-out subjects' distances, which no single odd
+subject can sway."""
+_FAR = 2.0
+"""This many times beyond the limit, a probability would mean nothing."""
+
+
+@dataclass(frozen=True)
+class LabCheck:
+    """The mean and covariance of the cohort's signatures, at each amount of evidence."""
+
+    levels: Ints
+    mean: Array
+    """NaN for a number that the cohort's recordings could not give."""
+    covariance: Array
+    limit: Array
+
+    def finding(self, count: int, signature: Array) -> Reason | None:
+        """How the mean signature of `count` segments differs from the cohort's, if it does."""
+        level = max(0, bisect_right(self.levels, count) - 1)
+        mean, covariance = self.mean[level], self.covariance[level]
+        # On a head, neighbouring electrodes see much the same. Noise leaves none of that likeness.
+        usual, found = mean[NEIGHBOUR_LIKENESS], signature[NEIGHBOUR_LIKENESS]
+        spread = np.sqrt(covariance[NEIGHBOUR_LIKENESS, NEIGHBOUR_LIKENESS])
+        if found < min(usual / 4, usual - 2.5 * spread):
+            return Cause.NO_HEAD()
+        known = np.flatnonzero(np.isfinite(signature - mean))
+        if not len(known):
+            return None
+        distance = _distances(covariance[known][:, known], (signature - mean)[None, known])[0]
+        if distance > _FAR * self.limit[level]:
+            return Cause.OTHER_LAB()
+        return Cause.DISTANT() if distance > self.limit[level] else None
+
+
+def fit_lab_check(levels: Ints, signatures: Array, groups: Ints) -> LabCheck:
+    """From (n_cases, n_levels, n_numbers), and each case's subject."""
+    values, known = signatures.swapaxes(0, 1), np.isfinite(signatures).swapaxes(0, 1)
+    mean = np.nansum(values, axis=1) / np.maximum(known.sum(axis=1), 1)
+    usable = known.mean(axis=1) > 0.5
+    offsets = np.where(known & usable[:, None], values - mean[:, None], 0)
+    folds = np.unique(groups, return_inverse=True)[1] % _FOLDS
+    left_out = np.empty(offsets.shape[:2])
+    for fold in np.unique(folds):
+        others, own = offsets[:, folds != fold], offsets[:, folds == fold]
+        centre = others.mean(axis=1, keepdims=True)
+        left_out[:, folds == fold] = _distances(_covariance(others - centre), own - centre)
+    left_out *= usable.shape[1] / np.maximum(usable.sum(axis=1, keepdims=True), 1)
+    limit = np.maximum(_MARGIN * np.quantile(left_out, _QUANTILE, axis=1), _LEAST_LIMIT)
+    return LabCheck(levels, np.where(usable, mean, np.nan), _covariance(offsets), limit)
+
+
+def _covariance(offsets: Array) -> Array:
+    _, n_cases, n_numbers = offsets.shape
+    covariance: Array = offsets.mT @ offsets / n_cases + _RIDGE * np.eye(n_numbers)
+    return covariance
+
+
+def _distances(covariance: Array, offsets: Array) -> Array:
+    """The squared Mahalanobis distance of each row, divided by the count of its numbers."""
+    distances: Array = (offsets * np.linalg.solve(covariance, offsets.mT).mT).mean(axis=-1)
+    return distances
