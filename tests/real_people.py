@@ -3,6 +3,7 @@
 from contextlib import closing
 from fractions import Fraction
 from functools import cache
+from itertools import permutations
 
 import mne
 import numpy as np
@@ -139,6 +140,9 @@ def with_coarser_format(raw, _):
     return as_raw(np.round(raw.get_data() / step) * step, raw.info["sfreq"])
 
 
+HARMLESS_CHANGES = with_dead_electrode, with_stronger_hum, with_coarser_format
+
+
 def at_home(cohort, changes=(), method="riemann", folds=5):
     """Each person's result under a model of the others: as recorded, and after each change."""
     rows, results = resting(cohort), [[] for _ in range(len(changes) + 1)]
@@ -150,3 +154,30 @@ def at_home(cohort, changes=(), method="riemann", folds=5):
             changed = [row | {"path": change(row["path"], i)} for i, row in tested]
             found += nv.predict(changed, trained).subjects
     return results
+
+
+def vouched_for(rows, trained, duration=None):
+    """Each person's result if the user insists that the set-up is the same."""
+    return nv.predict(rows, trained, options={"same_setup": True, "duration": duration}).subjects
+
+
+def n_decided(subjects):
+    return sum(subject.first_decision is not None for subject in subjects)
+
+
+def inherited_decisions(folds):
+    """Of pairs of Moscow's people from different classes: [the decisions inherited, all pairs].
+
+    The first of a pair is decided, and the second follows for 15 s. The result has an entry for
+    the pairs whose second person is decided alone (True), and one for the others (False).
+    """
+    rows, found = resting("moscow"), {True: np.zeros(2, int), False: np.zeros(2, int)}
+    for fold in folds:
+        trained = nv.train([row for i, row in enumerate(rows) if i % 5 != fold])
+        tested = zip(rows[fold::5], nv.predict(rows[fold::5], trained).subjects, strict=True)
+        for (first, alone), (second, other) in permutations(tested, 2):
+            if alone.decided and first["label"] != second["label"]:
+                data = np.c_[first["path"].get_data(), second["path"].get_data(stop=15 * 128)]
+                (both,) = nv.predict([as_raw(data, 128)], trained).subjects
+                found[other.decided] += both.decided and both.predicted == alone.predicted, 1
+    return found

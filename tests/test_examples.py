@@ -51,7 +51,7 @@ def test_the_plain_subscriber_follows_a_run_to_its_final_verdict():
     endpoint = f"tcp://127.0.0.1:{free_port()}"
     arguments = {"features": "bandpower", "options": {"duration": 6, "speed": 3}}
     with script("subscribe.py", endpoint) as process:
-        seen = messages("sim:qsi", "alpha-t4", nv.Message, publish=endpoint, **arguments)
+        seen = messages("sim:comet", "alpha-t4", nv.Message, publish=endpoint, **arguments)
         printed = process.communicate(timeout=60)[0]
     assert process.returncode == 0
     assert printed.endswith(f"final {seen[-1].label}\n")

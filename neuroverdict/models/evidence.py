@@ -10,11 +10,11 @@ import numpy as np
 
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, Ints, StreamInfo
-from neuroverdict.models.decision.ensemble import Review
 from neuroverdict.models.decision.out_of_distribution import N_TRAITS, signal_traits
-from neuroverdict.models.decision.stopping import is_level, recent_count
+from neuroverdict.models.decision.stopping import is_level
 from neuroverdict.models.interpolation import ChannelInterpolator
 from neuroverdict.models.method import Method, SignalInfo
+from neuroverdict.models.review import Review, block_size
 from neuroverdict.models.tally import Tally
 from neuroverdict.streaming.epochs import Epochs, EpochSegmenter
 from neuroverdict.streaming.front_end import FrontEnd
@@ -107,7 +107,7 @@ class CohortEvidence(Evidence):
         live: bool = False,
     ) -> None:
         super().__init__(method, front_end, wanted, covariates, live)
-        spec, self._span = method.segmentation, recent_count(method)
+        spec, self._block_size = method.segmentation, block_size(method)
         spans = spec.spans.values() if isinstance(spec, Epochs) else [(0.0, spec.seconds)]
         seconds = min(1.0, *(last - first for first, last in spans))
         self._meter = SignatureMeter(method.montage.channels, self._sfreq, seconds)
@@ -135,7 +135,9 @@ class CohortEvidence(Evidence):
         segment.unfiltered = None
         self._open_block.append(segment)
         self._n_clean += 1
-        if len(self._open_block) == self._span or (accepted and is_level(self.tally.accepted)):
+        if len(self._open_block) == self._block_size or (
+            accepted and is_level(self.tally.accepted)
+        ):
             self._measure()
         return accepted
 
@@ -147,9 +149,9 @@ class CohortEvidence(Evidence):
             self._signatures.add(signature[:, None], np.isfinite(signature))
         self._block_signatures.extend(signatures)
         self._unmeasured, self._review = [], None
-        if len(self._open_block) == self._span:
+        if len(self._open_block) == self._block_size:
             # The first block is all of the evidence so far, and cannot contradict it.
-            if self._n_clean > self._span:
+            if self._n_clean > self._block_size:
                 self._closed_block = self._open_block
                 self._recent_signature = np.mean(self._block_signatures, axis=0)
             self._open_block, self._block_signatures = [], []

@@ -102,8 +102,10 @@ def _widened(local: BaseModel, home: BaseModel) -> BaseModel:
     assert lab
     spread = np.c_[known.spread[:, :N_TRAITS], thinned(known.spread[:, N_TRAITS:])]
     limit = np.maximum(check.limit, known.limit) * math.sqrt(_UNSEEN_CLASS)
+    # The home cohort's covariance spans what sets the other class apart.
+    covariance = lab.covariance + home.lab.covariance if home.lab else lab.covariance
     return replace(
         local,
         distribution=replace(check, spread=np.maximum(check.spread, spread), limit=limit),
-        lab=replace(lab, limit=lab.limit * _UNSEEN_CLASS),
+        lab=replace(lab, covariance=covariance, limit=lab.limit * _UNSEEN_CLASS),
     )

@@ -2,44 +2,33 @@
 
 import sys
 from collections.abc import Callable
-from contextlib import closing
+from itertools import permutations
 from typing import Any
 from unittest.mock import patch
 
-import mne
 import numpy as np
 from scipy import signal
 
 import neuroverdict as nv
-from neuroverdict.base.stream import Array, Chunk
-from neuroverdict.models.decision.distance import DistanceCheck
-from neuroverdict.training.cohorts.cohort import read_cohort
-from tests.support import DATA
+from neuroverdict.base.stream import Array
+from neuroverdict.models.decision.lab import LabCheck
+from tests import real_people as real
 
 SEEDS = range(5)
+HOMES = ("moscow", "depression", "dementia")
 Rows = list[dict[str, Any]]
 
 
 def people(cohort: str, change: Callable[[Array], Array] = np.asarray) -> Rows:
     """A cohort in memory, with each person's signal put through `change`."""
-    rows = []
-    for case in read_cohort(DATA / cohort / "cohort.csv").cases:
-        with closing(case.open()) as source:
-            data = np.hstack([e.data for e in source.events() if isinstance(e, Chunk)])
-        scalp = [i for i, channel in enumerate(source.info.channels) if channel.position]
-        info = mne.create_info([source.info.names[i] for i in scalp], source.info.sfreq, "eeg")
-        raw = mne.io.RawArray(change(data[scalp]), info, verbose="error")
-        rows.append({"subject": case.subject, "label": case.label, "path": raw})
-    return rows
+    return [
+        row | {"path": real.as_raw(change(row["path"].get_data()), row["path"].info["sfreq"])}
+        for row in real.resting(cohort)
+    ]
 
 
 def controls(rows: Rows) -> Rows:
     return [row for row in rows if row["label"] == "control"]
-
-
-def amplitude(rows: Rows) -> float:
-    filtered = (row["path"].copy().filter(1, 45, verbose="error").get_data() for row in rows)
-    return float(np.median([np.median(data.std(axis=1)) for data in filtered]))
 
 
 def as_patients(rows: Rows, model: nv.Model, **options: Any) -> Array:
@@ -51,24 +40,56 @@ def as_patients(rows: Rows, model: nv.Model, **options: Any) -> Array:
     return np.sum(counts, axis=0)
 
 
-def across() -> None:
-    print("  riemann on healthy people of another lab, with the amplitudes matched.")
+def strangers() -> None:
+    print("  riemann on other labs' people, at the home lab's rate, channels and amplitude.")
+    for home, away in permutations(real.RESTING, 2):
+        if home not in HOMES:
+            continue
+        rows, model = real.disguised(away, home), real.model(home)
+        early, whole = (real.vouched_for(rows, model, duration) for duration in (6, None))
+        with patch.object(LabCheck, "finding", return_value=None):
+            unchecked = real.vouched_for(rows, model)
+        print(
+            f"  {home} model, {len(rows)} of {away}: {sum(map(real.passes, early))} pass after "
+            f"6 s and {sum(map(real.passes, whole))} at the end. {real.n_decided(whole)} are ever "
+            f"decided, and {real.n_decided(unchecked)} without the signature.",
+            flush=True,
+        )
+
+
+def at_home() -> None:
+    print("  The share of the home lab's left-out people who pass: as recorded, with a dead")
+    print("  electrode, with three times the hum, and rounded as in a coarser format.")
+    for home in HOMES:
+        found = real.at_home(home, real.HARMLESS_CHANGES)
+        print(f"  {home}", *(f"{np.mean([*map(real.passes, each)]):.0%}" for each in found))
+
+
+def second_person() -> None:
+    print("  Moscow, five folds: a decided person, and then one of the other class for 15 s.")
+    for alone, (kept, pairs) in real.inherited_decisions(range(5)).items():
+        print(
+            f"  The second is {'' if alone else 'not '}decided alone: {kept} of {pairs} inherit it."
+        )
+
+
+def adapted() -> None:
+    print("  riemann on healthy people of another lab: the share labelled as patients.")
     for home, away in (("moscow", "healthy"), ("moscow", "depression"), ("depression", "healthy")):
-        model = nv.train(DATA / home / "cohort.csv", "riemann")
-        recorded = controls(people(away))
-        gain = amplitude(controls(people(home))) / amplitude(recorded)
-        rows = controls(people(away, np.float64(gain).__mul__))
-        print(f"  {home} model, {len(rows)} people of {away}: called patients, decided so, warned")
-        with patch.object(DistanceCheck, "is_far", return_value=False):
-            print("    neither check      ", *as_patients(rows, model, same_setup=True))
-        print("    the distance alone ", *as_patients(rows, model, same_setup=True))
-        print("    both checks        ", *as_patients(rows, model))
+        model, rows = real.model(home), controls(real.resting(away))
+        disguised = controls(real.disguised(away, home))
+        with patch.object(LabCheck, "finding", return_value=None):
+            before = as_patients(disguised, model)[0] / len(rows)
         shares = []
         for seed in SEEDS:
-            order = [recorded[i] for i in np.random.default_rng(seed).permutation(len(rows))]
+            order = [rows[i] for i in np.random.default_rng(seed).permutation(len(rows))]
             shares.append(as_patients(order[10:], nv.adapt(model, order[:10])) / len(order[10:]))
-        means = (f"{share:.0%}" for share in np.mean(shares, axis=0))
-        print("    the others, as recorded, after adapt on ten", *means, flush=True)
+        after, _, warned = np.mean(shares, axis=0)
+        print(
+            f"  {home} model, {len(rows)} of {away}: {before:.0%} without the signature, and "
+            f"{after:.0%} after adapt on ten ({warned:.0%} are warned of)",
+            flush=True,
+        )
 
 
 def amplifier() -> None:
@@ -96,22 +117,8 @@ def amplifier() -> None:
             )
 
 
-def at_home() -> None:
-    print("  riemann on Moscow, nested ten-fold: the share decided at the end, and at any time.")
-
-    def shares() -> str:
-        table = DATA / "moscow" / "cohort.csv"
-        results = [nv.evaluate(table, "riemann", seed=seed) for seed in SEEDS]
-        means = np.mean([(r.decided_share, r.stopped_share) for r in results], axis=0)
-        return " ".join(f"{mean:.3f}" for mean in means)
-
-    print("    with the distance   ", shares())
-    with patch.object(DistanceCheck, "is_far", return_value=False):
-        print("    without the distance", shares())
-
-
 def main() -> None:
-    """Other labs and `adapt`. Name across, amplifier or at_home to run one part."""
-    parts = {part.__name__: part for part in (across, amplifier, at_home)}
+    """Other labs and `adapt`. Name strangers, at_home, second_person, adapted or amplifier."""
+    parts = {f.__name__: f for f in (strangers, at_home, second_person, adapted, amplifier)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -12,22 +12,36 @@ from neuroverdict.training.evaluation.metrics import auc
 from neuroverdict.training.evaluation.validation import Scheme, validate
 from neuroverdict.training.parallel import Workers
 from neuroverdict.training.study import Study
+from tests import real_people as real
 from tests import simulated_people as simulated
 from tests.support import DATA
 
-MODELS = 100
+MODELS = DRAWS = 100
 SEEDS = range(5)
 
 
-def guarantee() -> None:
+def subsamples() -> None:
+    print(
+        f"  Models from part of a public cohort, tried on its other people. {DRAWS} draws a cell."
+    )
+    for size in (12, 20, 30, 40, 50, 60, 80, 100):
+        cohorts = [name for name in real.METHODS if len(real.dataset(name).y) >= size + 8]
+        found = {name: real.subsample_decisions(name, size, range(DRAWS)) for name in cohorts}
+        for name, (tested, decided, wrong) in (found | {"all": sum(found.values())}).items():
+            errors = f"{wrong} of {decided} wrong, {wrong / decided:.1%}" if decided else ""
+            print(f"  {size:4} {name:15} {decided / tested:6.1%} decided  {errors}", flush=True)
+
+
+def simulation() -> None:
     print(f"  Simulated, {MODELS} models a cell, each tried on 3,000 new people. Target: 10%.")
-    print("  members subjects    d  decide  exceed  share stopped  error among stopped")
-    cells = [(1, n, d) for n in (20, 30, 60, 120) for d in (1, 1.5, 2, 3)]
-    for members, n, d in [*cells, (2, 30, 1.5), (2, 60, 1.5), (2, 60, 2), (2, 120, 1.5)]:
-        shares, errors = simulated.trial(n, d, MODELS, members).T
-        means = f"{shares.mean():14.0%} {errors.mean():20.1%}" if len(shares) else ""
-        counts = f"{len(shares) / MODELS:7.0%} {np.sum(errors > 0.1) / MODELS:7.0%}"
-        print(f"  {members:7} {n:8} {d:4} {counts} {means}", flush=True)
+    print("  hard members subjects    d  people decided  decisions wrong")
+    cells = [(h, 1, n, d) for h in (0, 1) for n in (30, 40, 60, 120) for d in (1, 1.5, 2, 3)]
+    for hard, members, n, d in [*cells, (0, 2, 60, 1.5), (0, 2, 60, 2), (0, 2, 120, 1.5)]:
+        shares, errors = simulated.trial(n, d, MODELS, members, hard=hard).T
+        wrong = f"{np.average(errors, weights=shares):16.1%}" if len(shares) else ""
+        print(
+            f"  {hard:4} {members:7} {n:8} {d:4} {shares.sum() / MODELS:15.1%} {wrong}", flush=True
+        )
 
 
 def coverage() -> None:
@@ -79,7 +93,7 @@ def cohorts() -> None:
 
 
 def main() -> None:
-    """The stopping rule and the intervals. Name guarantee, coverage or cohorts to run one part."""
-    parts = {part.__name__: part for part in (guarantee, coverage, cohorts)}
+    """The stopping rule. Name subsamples, simulation, coverage or cohorts to run one part."""
+    parts = {part.__name__: part for part in (subsamples, simulation, coverage, cohorts)}
     for name in sys.argv[1:] or parts:
         parts[name]()

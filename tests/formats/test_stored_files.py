@@ -5,6 +5,7 @@ if a test here fails, the code needs a migration.
 """
 
 import json
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -43,3 +44,25 @@ def test_a_stored_model_gives_the_verdict_that_it_gave_when_written(path):
     figures |= {"accepted": verdict.evidence.accepted, "doubts": len(verdict.warnings)}
     assert figures == pytest.approx(pinned["figures"], abs=1e-6)
     assert (list(model.selected[:3]), model.simulated) == (pinned["selected"], True)
+
+
+@pytest.mark.parametrize("name", ["riemann", "ensemble", "epoch-decoder"])
+def test_of_the_models_before_format_4_only_decoders_still_decide(name, tmp_path):
+    # The pinned cohorts are too small to decide, so a copy is given thresholds.
+    with zipfile.ZipFile(HERE / "v3" / f"{name}.nvm") as archive:
+        entries = {entry: archive.read(entry) for entry in archive.namelist()}
+    manifest = json.loads(entries["manifest.json"])
+    for part in (manifest, *manifest["members"]):
+        part["threshold"] = 0.501
+    with zipfile.ZipFile(tmp_path / "old.nvm", "w") as archive:
+        for entry, data in (entries | {"manifest.json": json.dumps(manifest)}).items():
+            archive.writestr(entry, data)
+    nv.load_model(tmp_path / "old.nvm").save(tmp_path / "saved again.nvm")
+    for model in map(nv.load_model, tmp_path.glob("*.nvm")):
+        if name == "epoch-decoder":
+            assert model.threshold == 0.501
+            continue
+        verdicts = messages(HERE / "v3" / "recording.xdf", model)
+        assert model.threshold is None
+        assert not any(part.decided for each in verdicts for part in (each, *each.members))
+        assert sum("Train it again" in text for text in model.warnings) == 1

@@ -18,7 +18,7 @@ SFREQ = 204.8
 
 
 def trained():
-    return model("riemann", 30)
+    return model("riemann", 60)
 
 
 def patient():

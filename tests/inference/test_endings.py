@@ -79,8 +79,8 @@ def test_the_backlog_of_a_run_that_is_behind_is_recorded(
 
 
 def test_the_backlog_is_recorded_after_a_decision(tmp_path, acquired):
-    trained, path = model("riemann", 30), tmp_path / "run.xdf"
-    patient = next(row for row in rows(cohort("riemann", 30)) if row["label"] == "patient")
+    trained, path = model("riemann", 60), tmp_path / "run.xdf"
+    patient = next(row for row in rows(cohort("riemann", 60)) if row["label"] == "patient")
     raw, name = mne.io.read_raw(patient["path"], verbose="error"), unique_name()
     description = pylsl.StreamInfo(
         name, "EEG", len(raw.ch_names), raw.info["sfreq"], "double64", name

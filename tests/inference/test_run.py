@@ -22,7 +22,7 @@ def patient(seed=0):
 
 
 def trained():
-    return model("riemann", 30)
+    return model("riemann", 60)
 
 
 def test_the_first_verdict_comes_after_one_window_and_the_last_is_final():

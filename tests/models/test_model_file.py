@@ -62,7 +62,7 @@ def test_a_damaged_byte_is_refused_or_changes_nothing(tmp_path, share, bits):
 @pytest.mark.parametrize(
     ("name", "change", "cause"),
     [
-        ("manifest.json", lambda old: old.replace(b'"version": 3', b'"version": 4'), "Upgrade"),
+        ("manifest.json", lambda old: old.replace(b'"version": 4', b'"version": 5'), "Upgrade"),
         ("manifest.json", lambda old: b"[]", "not a model file"),
         ("0/wanted.npy", lambda old: npy(np.array([10**6])), "features that its method lacks"),
         ("0/fitted/weights.npy", lambda old: npy(np.zeros(3)), "damaged"),

@@ -243,7 +243,7 @@ def test_a_condition_that_one_class_lacks_is_a_confound():
 
 def test_epochs_that_the_model_does_not_score_give_no_verdict():
     listed = [
-        {"subject": i, "label": i > 7, "path": evoked(i, "ab", 3e-5 * (i > 7))} for i in range(28)
+        {"subject": i, "label": i > 24, "path": evoked(i, "ab", 3e-5 * (i > 24))} for i in range(54)
     ]
     trained = nv.train(listed, "erp-mkl", settings=ERP)
     assert nv.run(evoked(99, "ab", 3e-5), trained).decided

@@ -7,12 +7,14 @@ from pathlib import Path
 import mne
 import numpy as np
 import pytest
+from scipy import signal
 from sklearn.feature_selection import SelectKBest
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
 import neuroverdict as nv
 from neuroverdict.acquisition.live.serve_lsl import LslServer
+from neuroverdict.models.decision.lab import LabCheck
 from neuroverdict.models.model import ensemble_of
 from neuroverdict.models.setups import Setup, usual_setups
 from tests import cohorts
@@ -47,7 +49,7 @@ def cohort(controls, patients, away=False, scale=1.0, first=0):
 
 @cache
 def trained():
-    return nv.train(cohort(15, 15), "riemann", options=OPTIONS, cache=False)
+    return nv.train(cohort(30, 30), "riemann", options=OPTIONS, cache=False)
 
 
 def verdict(data, model=None, sfreq=128, names=NAMES, **stated):
@@ -107,21 +109,74 @@ def test_the_same_recording_decides_in_other_formats_over_lsl_and_with_a_dead_el
         assert nv.run(f"lsl:{name}", trained(), stop_when_decided=True).decided
 
 
-def test_a_lab_that_is_the_same_on_paper_is_noticed_only_with_the_distance(monkeypatch):
+def filtered(data, cutoff):
+    return signal.sosfilt(signal.butter(4, cutoff, fs=128, output="sos"), data)
+
+
+def test_a_lab_that_is_the_same_on_paper_is_noticed_only_by_its_signature(monkeypatch):
     def decided(rows):
         subjects = nv.predict(rows, trained(), options=OPTIONS | {"same_setup": True}).subjects
         return [subject.first_decision for subject in subjects]
 
-    away, home = cohort(10, 0, away=True), cohort(10, 10, first=100)
-    assert decided(away) == [None] * 10
+    # This amplifier's low-pass lies above the band that the features see.
+    home = cohort(10, 10, first=100)
+    away = [row | {"path": filtered(row["path"], 50)} for row in home]
+    assert decided(away) == [None] * 20
     at_home = sum(map(bool, decided(home)))
-    verdicts = cohorts.messages(away[0]["path"], trained(), options=OPTIONS)
-    assert {each.reason_kind for each in verdicts[10:]} == {"distant"}
-    assert "untested here" in verdicts[-1].reason
-    assert verdicts[-1].probability > 0.5
-    monkeypatch.setattr(DistanceCheck, "is_far", lambda *_: False)
-    assert decided(away).count("patient") >= 5
+    assert "adapt" in verdict(away[0]["path"]).reason
+    monkeypatch.setattr(LabCheck, "finding", lambda *_: None)
+    assert sum(map(bool, decided(away))) >= 10
     assert at_home >= 0.9 * sum(map(bool, decided(home))) > 10
+
+
+@pytest.mark.parametrize(
+    ("then", "kind"),
+    [
+        (lambda seed: person(0, seed), None),
+        (lambda seed: filtered(person(0, seed), 50), "withdrawn/signal_changed"),
+        (lambda seed: person(1, seed), "withdrawn/contradicted"),
+    ],
+)
+def test_the_latest_seconds_withdraw_a_decision_that_they_contradict(then, kind):
+    # The first person's four minutes outweigh what follows, and no look comes in it.
+    data = np.hstack([person(0, 99)] * 33 + [then(99)] * 2)
+    verdicts = cohorts.messages(data, trained(), options=OPTIONS)
+    assert verdicts[-34].decided
+    assert (verdicts[-1].label, verdicts[-1].probability < 0.1) == ("control", True)
+    assert (verdicts[-1].decided, verdicts[-1].reason_kind) == (kind is None, kind or "")
+    (result,) = nv.predict([data], trained(), options=OPTIONS).subjects
+    assert (result.first_decision, result.reason) == ("control", verdicts[-1].reason)
+
+
+def test_a_riemann_model_holds_nothing_that_grows_with_its_cohort(tmp_path):
+    def shapes(model):
+        model.save(tmp_path / "m.nvm", overwrite=True)
+        with np.load(tmp_path / "m.nvm") as stored:
+            return {name: stored[name].shape for name in stored if name != "manifest.json"}
+
+    assert shapes(trained()) == shapes(nv.train(cohort(5, 5), options=OPTIONS, cache=False))
+
+
+@pytest.mark.parametrize(
+    ("ending", "stated", "allowed"),
+    [
+        ("", None, True),
+        ("-REF", None, True),
+        ("-FCz", None, True),
+        ("-LE", None, False),
+        ("-AVG", None, False),
+        ("-A1", None, False),
+        ("-TP9", None, False),
+        ("", "qsi", False),
+        ("", "activetwo", False),
+    ],
+)
+def test_the_published_rule_gives_a_label_only_without_another_reference(ending, stated, allowed):
+    raw = nv.read_raw("sim:comet", options={"duration": 4})
+    raw.rename_channels(lambda name: name + ending)
+    raw.info["description"] = None
+    found = nv.run(raw, "alpha-t4", options={"device": stated, "same_setup": True})
+    assert (found.label is not None, "midline" not in found.reason) == (allowed, allowed)
 
 
 def test_the_amplitude_warning_does_not_offer_rescaling_as_a_cure():
@@ -140,21 +195,21 @@ def test_ten_controls_recentre_a_model_at_any_scale_and_it_never_decides(scale, 
 
 
 def test_with_both_classes_it_decides_only_if_the_local_people_pass_the_usual_test():
-    rows = cohort(15, 15, True, 35)
+    rows = cohort(30, 30, True, 35)
     local = nv.adapt(trained(), rows, options=OPTIONS)
     assert local.validation["local_auc"] == 1
     result = nv.predict(cohort(5, 5, True, 35, 100), local, options=OPTIONS)
     assert (result.decided_share >= 0.8, result.decided_accuracy) == (True, 1)
-    too_few = nv.adapt(local, rows[5:25], options=OPTIONS)
+    too_few = nv.adapt(local, rows[20:40], options=OPTIONS)
     assert too_few.threshold is None
-    assert any("needs at least 22" in text for text in too_few.warnings)
+    assert any("fewer than 30 subjects in each class" in text for text in too_few.warnings)
     no_effect = [row | {"label": ("control", "patient")[i % 2]} for i, row in enumerate(rows)]
     guessing = nv.adapt(trained(), no_effect, options=OPTIONS)
     assert (guessing.threshold, guessing.validation["local_auc"] < 0.75) == (None, True)
 
 
 def test_a_models_own_training_recordings_cannot_test_it_again():
-    local = nv.adapt(trained(), cohort(15, 15), options=OPTIONS)
+    local = nv.adapt(trained(), cohort(30, 30), options=OPTIONS)
     assert (local.threshold, "local_auc" in local.validation) == (None, False)
     assert any("was trained on the recordings" in text for text in local.warnings)
 
@@ -203,7 +258,7 @@ def scaled(path, scale):
     return raw.apply_function(lambda x: x * scale, [k for k in ("eeg", "eog", "mag") if k in raw])
 
 
-@pytest.mark.parametrize("version", ["v1", "v2"])
+@pytest.mark.parametrize("version", ["v1", "v2", "v3"])
 def test_an_older_model_says_that_it_cannot_notice_another_lab(version):
     model, note = nv.load_model(FORMATS / version / "riemann.nvm"), "cannot notice another lab"
     status = cohorts.messages(FORMATS / version / "recording.xdf", model, nv.Status)[-1]

@@ -77,7 +77,7 @@ def test_the_conclusion_says_whether_the_method_beats_chance():
     assert "is no better than chance" in evaluate(cohort("riemann", 30, 0)).conclusion
     assert (
         "tells patient from control better than chance"
-        in evaluate(cohort("riemann", 30)).conclusion
+        in evaluate(cohort("riemann", 60)).conclusion
     )
 
 
@@ -88,9 +88,9 @@ def without(row, dead=(), absent=()):
 
 def test_subjects_without_evidence_count_as_undecided_and_are_told_why():
     new = rows(cohort("riemann", seed=1))
-    everyone = nv.predict(new, model_file("riemann", 30))
+    everyone = nv.predict(new, model_file("riemann", 60))
     failed = [without(row, dead=["T7", "P3", "Fz", "Cz", "O1", "O2"]) for row in new[:5]]
-    result = nv.predict(failed + new[5:], model_file("riemann", 30))
+    result = nv.predict(failed + new[5:], model_file("riemann", 60))
     assert result.decided_share == sum(s.decided for s in everyone.subjects[5:]) / 10 > 0
     assert any("5 of 10 subjects gave no evidence" in text for text in result.warnings)
     assert "cannot be rebuilt" in result.subjects[0].reason

@@ -14,25 +14,16 @@ from neuroverdict.models.decision.calibration import Calibration
 from neuroverdict.models.decision.lab import LabCheck
 from neuroverdict.models.decision.out_of_distribution import DistributionCheck
 from neuroverdict.models.decision.reasons import Cause, Reason
-from neuroverdict.models.decision.stopping import Looks, recent_count
+from neuroverdict.models.decision.stopping import Looks
 from neuroverdict.models.method import Fitted, Method, Scorer
 from neuroverdict.models.montage import MIDLINE
+from neuroverdict.models.review import Review, block_size
 from neuroverdict.models.setups import Setup, setup_differences
 
 _FOREIGN = (Cause.NO_HEAD, Cause.OTHER_LAB)
 """These withhold the label. Any other finding on the lab withholds only the decision."""
 _EXPLANATIONS = (Cause.COMMON_POWER, Cause.MEAN_FREQUENCY)
 """Mains hum can cause these. Where a signature is checked, they only explain what that finds."""
-
-
-class Review(NamedTuple):
-    """The signature of all the evidence, and the latest block of segments on its own."""
-
-    signature: Array
-    recent_signature: Array
-    recent_count: int
-    """The accepted segments behind `recent_features`. It is 0 early in a run."""
-    recent_features: Array
 
 
 @dataclass(frozen=True, slots=True)
@@ -149,7 +140,7 @@ class BaseModel:
         if not self.lab:
             return Findings()
         found, recent = self.lab.finding(count, review.signature), None
-        latest = self.lab.finding(recent_count(self.method), review.recent_signature)
+        latest = self.lab.finding(block_size(self.method), review.recent_signature)
         if not found and latest and latest.cause in _FOREIGN:
             found = Cause.SIGNAL_CHANGED()
         if review.recent_count and not np.isnan(review.recent_features).any():

@@ -9,7 +9,6 @@ exactly those counts, so it has tested every chance that a live run has to decid
 subscriber looks at the verdict.
 """
 
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -27,7 +26,6 @@ _ASSUMED_ERRORS, _LEAST_ASSUMED_ERRORS = 0.15, 0.5
 """The wrong decisions that are added for each subject short of `AMPLE_COHORT`, and at least."""
 _LEVEL_SET = frozenset(LEVELS.tolist())
 _MIN_SECONDS, _MIN_EPOCHS = 5.0, 8
-_RECENT_SECONDS, _RECENT_EPOCHS = 6.0, 32
 
 
 class Looks(NamedTuple):
@@ -65,14 +63,6 @@ def first_look(method: Method[Any], typical: int) -> int:
         count = _MIN_EPOCHS if wanted == "auto" else wanted
     level = next_level(count - 1e-9)
     return min(level, previous_level(typical)) if wanted == "auto" else level
-
-
-def recent_count(method: Method[Any]) -> int:
-    """How many of the latest segments are checked on their own."""
-    segments = method.segmentation
-    if isinstance(segments, Windows):
-        return math.ceil(_RECENT_SECONDS / (segments.seconds * (1 - segments.overlap)) - 1e-9)
-    return _RECENT_EPOCHS
 
 
 def last_look(lengths: Ints, y: Ints) -> int:

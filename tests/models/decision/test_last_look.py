@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import neuroverdict as nv
-from tests.cohorts import messages
 
 OPTIONS = {"sfreq": 128, "channels": ["Fz", "Cz", "O1"]}
 
@@ -22,8 +21,8 @@ def person(alpha, seed=0):
 
 @cache
 def trained(method="riemann"):
-    """One of its 40 subjects has 70 s, and the others have 9 s."""
-    alphas = np.random.default_rng(0).normal(3 + 6 * (np.arange(40) % 2), 0.6)
+    """One of its 60 subjects has 70 s, and the others have 9 s."""
+    alphas = np.random.default_rng(0).normal(3 + 6 * (np.arange(60) % 2), 0.6)
     cohort = [
         {"subject": i, "label": "ab"[i % 2], "path": person([alpha] * (9 if i else 70), i)}
         for i, alpha in enumerate(alphas)
@@ -50,11 +49,11 @@ def test_one_long_training_recording_allows_no_late_decision(method):
     assert late_decisions(trained(method)) == 0
 
 
-def stored_with(path, model, version, last_looks):
+def stored_with(path, model, last_looks):
     model.save(path)
     with zipfile.ZipFile(path) as archive:
         entries = {name: archive.read(name) for name in archive.namelist()}
-    manifest = json.loads(entries["manifest.json"]) | {"version": version}
+    manifest = json.loads(entries["manifest.json"])
     for member, last in zip(manifest["members"], last_looks, strict=True):
         member["looks"][1] = last
     with zipfile.ZipFile(path, "w") as archive:
@@ -63,17 +62,10 @@ def stored_with(path, model, version, last_looks):
     return nv.load_model(path)
 
 
-def test_a_late_last_look_allows_them_except_in_format_2_where_it_was_untested(tmp_path):
-    assert late_decisions(stored_with(tmp_path / "3.nvm", trained(), 3, [128])) > 0
-    assert late_decisions(stored_with(tmp_path / "2.nvm", trained(), 2, [128])) == 0
+def test_a_late_last_look_allows_them(tmp_path):
+    assert late_decisions(stored_with(tmp_path / "m.nvm", trained(), [128])) > 0
 
 
 def test_an_ensemble_stops_deciding_once_any_member_is_past_its_last_look(tmp_path):
-    assert late_decisions(stored_with(tmp_path / "a.nvm", trained("ensemble"), 3, [128, 128])) > 0
-    assert late_decisions(stored_with(tmp_path / "b.nvm", trained("ensemble"), 3, [16, 128])) == 0
-
-
-def test_a_deciding_model_from_a_small_cohort_warns_that_it_may_be_lucky():
-    status = messages(person([9] * 2), trained(), nv.Status, options=OPTIONS)[-1]
-    for warnings in (trained().warnings, status.warnings):
-        assert any("Only 40 subjects" in text and "by luck" in text for text in warnings)
+    assert late_decisions(stored_with(tmp_path / "a.nvm", trained("ensemble"), [128, 128])) > 0
+    assert late_decisions(stored_with(tmp_path / "b.nvm", trained("ensemble"), [16, 128])) == 0

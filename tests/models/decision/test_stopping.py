@@ -1,10 +1,11 @@
-"""The stopping rule's guarantee, on simulated people."""
+"""The stopping rule's promise, on simulated people."""
 
 import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from statsmodels.stats.proportion import proportion_confint
 
 from neuroverdict.models.decision.decider import Decider
 from neuroverdict.models.decision.ensemble import Score
@@ -16,17 +17,26 @@ from neuroverdict.training import fitting
 from tests.simulated_people import NearestMean, first_decisions, live, people, train, trial
 
 
-def share_that_miss_the_target():
-    """Of 80 models from small cohorts with a weak effect."""
-    errors = np.r_[trial(30, 1.5, 40)[:, 1], trial(60, 1.5, 40)[:, 1]]
-    return np.sum(errors > 0.1) / 80
+def error_of_all_decisions(n, d, n_models, **hardship):
+    """The share of wrong ones among all that these models make, and how many of them decide."""
+    shares, errors = trial(n, d, n_models, **hardship).T
+    return (np.average(errors, weights=shares) if len(shares) else 0), len(shares)
 
 
 @pytest.mark.slow
-def test_a_small_cohort_with_a_weak_effect_keeps_the_target_only_with_the_rule(monkeypatch):
-    assert share_that_miss_the_target() <= 0.1
+def test_a_modest_effect_keeps_the_target_only_if_each_subject_counts_as_half(monkeypatch):
+    error, deciding = error_of_all_decisions(60, 1.75, 60)
+    assert error <= 0.1
+    assert deciding > 30
+    monkeypatch.setattr(fitting, "CROSS_VALIDATED_WORTH", 1)
+    assert error_of_all_decisions(60, 1.75, 60)[0] > 0.1
+
+
+@pytest.mark.slow
+def test_small_cohorts_with_a_weak_effect_are_kept_from_deciding_only_by_the_guards(monkeypatch):
+    assert error_of_all_decisions(30, 1.5, 40, hard=True) == (0, 0)
     monkeypatch.setattr(fitting, "fit_threshold", lambda _, target: 1 - target)
-    assert share_that_miss_the_target() > 0.1
+    assert error_of_all_decisions(30, 1.5, 40, hard=True)[0] > 0.1
 
 
 @pytest.mark.slow
@@ -59,26 +69,32 @@ def test_a_look_after_every_window_finds_only_the_decisions_that_were_tested(mem
     assert set(found) == {-1, 0, 1}
 
 
-def left_out(right, groups=None):
-    """Positive subjects in falling order of confidence, each right or not."""
-    sure = np.linspace(0.99, 0.85, len(right))
-    chances = [[p if ok else 1 - p] for p, ok in zip(sure, right, strict=True)]
-    return LeftOut(chances, np.ones(len(right), int), groups or np.arange(len(right))), sure
+def left_out(n, sure=(), wrong=(), groups=None, y=None):
+    """Of `n` subjects, some are rightly and some wrongly as sure as given. The rest are not."""
+    y = np.arange(n) % 2 if y is None else y
+    truth = np.r_[sure, 1 - np.array(wrong), np.full(n - len(sure) - len(wrong), 0.6)]
+    return LeftOut(np.where(y, truth, 1 - truth)[:, None], y, groups or np.arange(n))
 
 
-def test_the_threshold_follows_the_binomial_bound():
-    # 0.9 ** 22 is the first power under 0.1. One error needs 38 subjects.
-    assert fit_threshold(left_out([True] * 21)[0], 0.1) is None
-    assert fit_threshold(left_out([True] * 22)[0], 0.1) == 0.8
-    assert fit_threshold(left_out([True] * 21 + [False] + [True] * 30)[0], 0.1) is None
-    cohort, sure = left_out([True] * 36 + [False] + [True] * 10)
-    assert fit_threshold(cohort, 0.1) == sure[35]
-    cohort, sure = left_out([True] * 37 + [False] + [True] * 6 + [False] * 3)
-    assert fit_threshold(cohort, 0.1) == sure[43]
+def test_an_ample_cohort_decides_at_the_target_unless_its_left_out_errors_say_otherwise():
+    assert fit_threshold(left_out(60, [0.96] * 14, [0.921]), 0.1) == pytest.approx(0.9)
+    assert fit_threshold(left_out(60, [0.96] * 13, [0.921]), 0.1) == pytest.approx(0.925)
+    assert fit_threshold(left_out(60, [0.96] * 13, [0.97]), 0.1) is None
+    assert fit_threshold(left_out(60, [0.96] * 4), 0.1) is None
 
 
-def test_a_subject_under_two_labels_counts_once():
-    assert fit_threshold(left_out([True] * 40, [*range(20)] * 2)[0], 0.1) is None
+def test_a_smaller_cohort_must_be_surer_and_must_show_more_decisions():
+    # Twenty subjects short count as three errors, which thirty decisions can bear.
+    assert fit_threshold(left_out(40, [0.99] * 28), 0.1) == pytest.approx(1 - 0.1 * 40 / 60)
+    assert fit_threshold(left_out(40, [0.99] * 26), 0.1) is None
+    assert fit_threshold(left_out(40, [0.92] * 40), 0.1) is None
+    assert fit_threshold(left_out(34, [0.99] * 34), 0.1) is None
+
+
+def test_a_cohort_counts_as_small_if_one_class_is_or_if_its_subjects_have_both_labels():
+    assert fit_threshold(left_out(60, [0.99] * 30), 0.1)
+    assert fit_threshold(left_out(60, [0.99] * 30, y=1 * (np.arange(60) > 7)), 0.1) is None
+    assert fit_threshold(left_out(60, [0.99] * 60, groups=[*range(30)] * 2), 0.1) is None
 
 
 @pytest.mark.parametrize("d", [0.0, 0.3])
@@ -88,14 +104,20 @@ def test_a_model_no_better_than_chance_never_decides_and_says_so(d):
     assert "not clearly better than chance" in fit.advice
 
 
-def test_the_advice_names_a_cohort_size_and_a_target_that_work():
-    advice = train(20, 4, np.random.default_rng(0)).advice
-    size = int(re.search(r"about (\d+) subjects", advice)[1])
-    target = float(re.search(r"--set error_target=([\d.]+)", advice)[1])
-    assert 22 <= size <= 50
-    assert train(20, 4, np.random.default_rng(0), target=target).ensemble.threshold
-    rng = np.random.default_rng(1)
-    assert sum(bool(train(size, 4, rng).ensemble.threshold) for _ in range(8)) >= 5
+def test_the_left_out_decisions_are_counted_with_wilsons_interval_at_half_their_number():
+    figures = train(120, 3, np.random.default_rng(0)).decisions
+    assert 60 < figures["n_decisions"] <= 120
+    expected = proportion_confint(
+        figures["n_wrong"] / 2, figures["n_decisions"] / 2, method="wilson"
+    )
+    assert (figures["error_low"], figures["error_high"]) == pytest.approx(expected, abs=1e-9)
+
+
+def test_a_model_that_may_not_decide_gives_its_counts_and_a_remedy_that_works():
+    advice = train(30, 4, np.random.default_rng(0)).advice
+    assert re.search(r"gave \d+ decisions, 0 wrong \(95% interval 0% to \d+% wrong\)", advice)
+    assert "higher error_target" in advice
+    assert train(30, 4, np.random.default_rng(0), target=0.25).ensemble.threshold
 
 
 @pytest.mark.parametrize(
@@ -121,16 +143,26 @@ def follow(scores, looks=None):
 SURE, FAINT, OPPOSED = Score(0, 20.0), Score(0, 2.0), Score(0, -2.0)
 
 
-def test_a_decision_waits_for_the_minimum_and_stands_until_the_leading_class_changes():
-    seen = follow([SURE] * 11 + [FAINT] * 9 + [OPPOSED] * 5 + [FAINT] * 10)
-    assert [count for count, each in seen.items() if each.decided] == list(range(11, 21))
+def test_a_decision_waits_for_the_minimum_and_is_never_less_sure_than_the_threshold():
+    seen = follow([SURE] * 12 + [FAINT] * 2 + [SURE] * 6 + [OPPOSED] * 5 + [FAINT] * 10)
+    assert [count for count, each in seen.items() if each.decided] == [11, 12, *range(15, 21)]
     assert seen[10].reason == "A decision needs at least 11 windows."
-    assert 0.5 < seen[20].probability < 0.8
+    assert 0.5 < seen[14].probability < 0.8
+    assert seen[14].reason == "The decision was withdrawn. A decision needs a probability of 90%."
     assert (
         seen[21].reason
         == seen[35].reason
         == "The decision was withdrawn. The leading class changed."
     )
+
+
+def test_the_latest_block_forbids_a_decision_only_if_it_points_to_the_other_class():
+    agreeing, opposing = (replace(SURE, recent=Score(12, value)) for value in (0.0, -20.0))
+    seen = follow([SURE] * 11 + [agreeing, opposing])
+    assert (seen[12].decided, seen[13].decided) == (True, False)
+    assert re.search("withdrawn.*latest signal.*other class", seen[13].reason)
+    assert not any(each.decided for each in follow([opposing] * 30).values())
+    assert "latest" not in follow([replace(opposing, value=2.0)] * 12)[12].reason
 
 
 def test_unfamiliar_input_withdraws_the_decision_and_the_label():
