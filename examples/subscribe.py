@@ -1,6 +1,6 @@
 """Follow a run with nothing but pyzmq. The same steps work in any language that has ZeroMQ.
 
-neuroverdict run sim:qsi --model alpha-t4 --features bandpower --duration 30
+neuroverdict run sim:comet --model alpha-t4 --features bandpower --duration 30
 python subscribe.py tcp://127.0.0.1:5577
 """
 

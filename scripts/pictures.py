@@ -85,7 +85,7 @@ def main() -> None:
     IMAGES.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as name, browser_page() as page:
         folder = Path(name)
-        cohort = simulate_cohort("erp-linear", folder, subjects=40, effect=_EFFECT)
+        cohort = simulate_cohort("erp-linear", folder, subjects=60, effect=_EFFECT)
         model = nv.train(cohort, "erp-linear", cache=False)
         params = {"method": "erp-linear", "effect": str(_EFFECT), "paradigm": "auditory-oddball"}
         recording = folder / "simulated.xdf"

@@ -16,7 +16,6 @@ from neuroverdict.models.decision.ensemble import BaseModel, Ensemble, Score, ba
 from neuroverdict.models.decision.lab import fit_lab_check
 from neuroverdict.models.decision.out_of_distribution import fit_distribution_check, thinned
 from neuroverdict.models.decision.stopping import (
-    AMPLE_COHORT,
     LEVELS,
     LeftOut,
     Looks,
@@ -24,6 +23,7 @@ from neuroverdict.models.decision.stopping import (
     fit_threshold,
     last_look,
     least_threshold,
+    smallest_cohort,
 )
 from neuroverdict.models.folds import subject_folds
 from neuroverdict.models.method import SharesFolds
@@ -192,22 +192,29 @@ def _with_threshold(
         chances.append(decider.chances)
     left_out = LeftOut(chances, y, dataset.groups)
     threshold = fit_threshold(left_out, target)
-    tested = threshold or least_threshold(left_out, target)
-    decisions = decision_figures(*left_out.stopped(tested), CROSS_VALIDATED_WORTH)
-    if threshold:
-        return EnsembleFit(replace(ensemble, threshold=threshold), final, None, decisions)
-    if not any(chances):
-        advice = "No left-out subject had the evidence for a decision. Lower min_evidence."
-        return EnsembleFit(ensemble, final, advice)
-    advice = (
-        f"At a probability of {tested:.0%}, its left-out subjects gave "
-        f"{decisions_text(decisions)}. That does not show that it would keep "
-        f"error_target={target:g}. "
+    if threshold is None:
+        return EnsembleFit(ensemble, final, _advice(left_out, target, any(chances)))
+    decisions = decision_figures(*left_out.stopped(threshold), CROSS_VALIDATED_WORTH)
+    return EnsembleFit(replace(ensemble, threshold=threshold), final, None, decisions)
+
+
+def _advice(left_out: LeftOut, target: float, any_chance: bool) -> str:
+    """Why a model that is better than chance has no threshold, and what would give it one."""
+    if not any_chance:
+        return "No left-out subject had the evidence for a decision. Lower min_evidence."
+    if left_out.size < (needed := smallest_cohort(target)):
+        return (
+            f"error_target={target:g} takes at least {needed} subjects in classes of equal size, "
+            f"and this cohort is worth {int(left_out.size)}. Add subjects, above all to the "
+            "smaller class, or set a higher error_target."
+        )
+    threshold = least_threshold(left_out, target)
+    found = decisions_text(decision_figures(*left_out.stopped(threshold), CROSS_VALIDATED_WORTH))
+    return (
+        f"At a probability of {threshold:.0%}, its left-out subjects gave {found}. That does not "
+        f"show that it would keep error_target={target:g}. It would take more subjects, another "
+        "method, or a higher error_target."
     )
-    if left_out.size < AMPLE_COHORT:
-        advice += f"With fewer than {AMPLE_COHORT // 2} subjects in each class, that is usual. "
-    advice += "It would take more subjects, another method, or a higher error_target."
-    return EnsembleFit(ensemble, final, advice)
 
 
 def with_checks(base_model: BaseModel, index: int, dataset: Dataset) -> BaseModel:

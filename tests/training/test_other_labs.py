@@ -202,7 +202,7 @@ def test_with_both_classes_it_decides_only_if_the_local_people_pass_the_usual_te
     assert (result.decided_share >= 0.8, result.decided_accuracy) == (True, 1)
     too_few = nv.adapt(local, rows[20:40], options=OPTIONS)
     assert too_few.threshold is None
-    assert any("fewer than 30 subjects in each class" in text for text in too_few.warnings)
+    assert any("at least 45 subjects" in text for text in too_few.warnings)
     no_effect = [row | {"label": ("control", "patient")[i % 2]} for i, row in enumerate(rows)]
     guessing = nv.adapt(trained(), no_effect, options=OPTIONS)
     assert (guessing.threshold, guessing.validation["local_auc"] < 0.75) == (None, True)

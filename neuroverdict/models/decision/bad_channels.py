@@ -27,12 +27,6 @@ def failed_channels(state: Mapping[str, Any]) -> str | None:
     return str(reason) if (reason := _failure(state)) else None
 
 
-def rebuilt_channels(state: Mapping[str, Any]) -> tuple[str, ...]:
-    """The channels that were rebuilt in much of the evidence."""
-    counts = state.get("interpolated", {})
-    return tuple(name for name, count in counts.items() if count >= _OFTEN * state["accepted"])
-
-
 class ChannelUse:
     """How much a fitted method rests on each of its channels."""
 
@@ -50,7 +44,8 @@ class ChannelUse:
     def obstacles(self, state: Mapping[str, Any]) -> list[Reason]:
         """Why there can be no decision. `state` is from `Evidence.channel_state`."""
         reasons = [reason] if (reason := _failure(state)) else []
-        rebuilt, montage = rebuilt_channels(state), self._method.montage
+        counts, montage = state.get("interpolated", {}), self._method.montage
+        rebuilt = tuple(name for name, n in counts.items() if n >= _OFTEN * state["accepted"])
         total = len({*montage.names, *montage.reference})
         if len(rebuilt) > (most := max(1, int(_MOST_REBUILT * total))):
             reasons.append(Cause.TOO_MANY_REBUILT(most, total, channels=rebuilt))

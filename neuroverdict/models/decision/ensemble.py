@@ -75,8 +75,9 @@ class Prediction:
 
     @property
     def warnings(self) -> list[Reason]:
-        """All that forbids a decision."""
-        return [*self.unfamiliar, *self.obstacles]
+        """All that forbids a decision, and that more signal alone would not mend."""
+        found = (*self.unfamiliar, *self.obstacles)
+        return [reason for reason in found if reason.cause is not Cause.NOT_YET_RECOGNISED]
 
     @property
     def side(self) -> int | None:
@@ -141,7 +142,7 @@ class BaseModel:
             return Findings()
         found, recent = self.lab.finding(count, review.signature), None
         latest = self.lab.finding(block_size(self.method), review.recent_signature)
-        if not found and latest and latest.cause in _FOREIGN:
+        if latest and latest.cause in _FOREIGN and not (found and found.cause in _FOREIGN):
             found = Cause.SIGNAL_CHANGED()
         if review.recent_count and not np.isnan(review.recent_features).any():
             recent = Score(review.recent_count, float(self.scorer(review.recent_features[None])[0]))

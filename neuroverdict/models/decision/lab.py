@@ -32,19 +32,22 @@ class LabCheck:
     def finding(self, count: int, signature: Array) -> Reason | None:
         """How the mean signature of `count` segments differs from the cohort's, if it does."""
         level = max(0, bisect_right(self.levels, count) - 1)
-        mean, covariance = self.mean[level], self.covariance[level]
         # On a head, neighbouring electrodes see much the same. Noise leaves none of that likeness.
-        usual, found = mean[NEIGHBOUR_LIKENESS], signature[NEIGHBOUR_LIKENESS]
-        spread = np.sqrt(covariance[NEIGHBOUR_LIKENESS, NEIGHBOUR_LIKENESS])
+        usual, found = self.mean[level, NEIGHBOUR_LIKENESS], signature[NEIGHBOUR_LIKENESS]
+        spread = np.sqrt(self.covariance[level, NEIGHBOUR_LIKENESS, NEIGHBOUR_LIKENESS])
         if found < min(usual / 4, usual - 2.5 * spread):
             return Cause.NO_HEAD()
-        known = np.flatnonzero(np.isfinite(signature - mean))
-        if not len(known):
-            return None
-        distance = _distances(covariance[known][:, known], (signature - mean)[None, known])[0]
-        if distance > _FAR * self.limit[level]:
-            return Cause.OTHER_LAB()
-        return Cause.DISTANT() if distance > self.limit[level] else None
+        if (distance := self._share_of_limit(level, signature)) > 1:
+            return Cause.OTHER_LAB() if distance > _FAR else Cause.DISTANT()
+        # The limits are wide while evidence is short. That must not let a stranger be decided.
+        return Cause.NOT_YET_RECOGNISED() if self._share_of_limit(-1, signature) > 1 else None
+
+    def _share_of_limit(self, level: int, signature: Array) -> float:
+        offset = signature - self.mean[level]
+        if not len(known := np.flatnonzero(np.isfinite(offset))):
+            return 0
+        distance = _distances(self.covariance[level][known][:, known], offset[None, known])
+        return float(distance[0] / self.limit[level])
 
 
 def fit_lab_check(levels: Ints, signatures: Array, groups: Ints) -> LabCheck:

@@ -23,6 +23,7 @@ class Cause(Wording):
         "The latest signal, taken alone, points to the other class. If another person now wears "
         "the cap, start a new run."
     )
+    NOT_YET_RECOGNISED = "There is not yet enough signal to tell that it is from the cohort's lab."
     SIGNAL_CHANGED = "The latest signal is unlike the cohort's. Check the cap and the amplifier."
     MISSING_CONDITIONS = "Some of the conditions that the model scores have no epoch yet."
 

@@ -1,14 +1,16 @@
 """The stopping rule: when a verdict may be decided, and how sure it must be by then.
 
 If probabilities are calibrated, then of the verdicts that are at least 1 − target sure, at most
-the target are wrong, whenever they were made. Two guards allow for a calibration that is off. A
-small cohort must be surer, and the threshold rises until the left-out decisions keep the target.
+the target are wrong, whenever they were made. Three guards allow for a calibration that is off. A
+very small cohort never decides, a small one must be surer, and the threshold rises until the
+left-out decisions keep the target.
 
 A decision is made only at the counts of windows or epochs in `LEVELS`. Training keeps features at
 exactly those counts, so it has tested every chance that a live run has to decide, however often a
 subscriber looks at the verdict.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -20,10 +22,11 @@ from neuroverdict.streaming.windows import Windows
 
 LEVELS = np.array(sorted({round(2 ** (step / 2)) for step in range(48)}))
 """Counts of accepted windows or epochs: 1, 2, 3, 4, 6, 8, 11, 16, 23, 32, and so on."""
-AMPLE_COHORT = 60
-"""Fewer subjects than this, in classes of equal size, often look better than they are."""
-_ASSUMED_ERRORS, _LEAST_ASSUMED_ERRORS = 0.15, 0.5
-"""The wrong decisions that are added for each subject short of `AMPLE_COHORT`, and at least."""
+_AMPLE_COHORT = 60
+_FEWEST_EXPECTED_ERRORS = 4.5
+"""A cohort in which the target amounts to fewer errors than this cannot show that it is kept."""
+_ASSUMED_ERRORS = 0.5
+"""Added to the left-out decisions, so that a handful of right ones proves nothing."""
 _LEVEL_SET = frozenset(LEVELS.tolist())
 _MIN_SECONDS, _MIN_EPOCHS = 5.0, 8
 
@@ -95,16 +98,22 @@ class LeftOut:
         return len(np.unique(self._groups[stopped])), int(np.sum(stopped & wrong))
 
 
+def smallest_cohort(target: float) -> int:
+    """The `LeftOut.size` below which a model never decides. For a target of 10% it is 45."""
+    return math.ceil(_FEWEST_EXPECTED_ERRORS / target - 1e-9)
+
+
 def least_threshold(left_out: LeftOut, target: float) -> float:
     """1 − `target`, or more for a small cohort."""
-    return float(1 - target * min(1, left_out.size / AMPLE_COHORT))
+    return float(1 - target * min(1, left_out.size / _AMPLE_COHORT))
 
 
 def fit_threshold(left_out: LeftOut, target: float) -> float | None:
     """The lowest confidence at which the left-out decisions keep `target`, or None if none does."""
-    assumed = max(_ASSUMED_ERRORS * (AMPLE_COHORT - left_out.size), _LEAST_ASSUMED_ERRORS)
+    if left_out.size < smallest_cohort(target):
+        return None
     for threshold in np.linspace(least_threshold(left_out, target), 1, 20, endpoint=False):
         stopped, wrong = left_out.stopped(threshold)
-        if wrong + assumed <= target * (stopped + assumed):
+        if wrong + _ASSUMED_ERRORS <= target * (stopped + _ASSUMED_ERRORS):
             return float(threshold)
     return None

@@ -83,12 +83,11 @@ def test_an_ample_cohort_decides_at_the_target_unless_its_left_out_errors_say_ot
     assert fit_threshold(left_out(60, [0.96] * 4), 0.1) is None
 
 
-def test_a_smaller_cohort_must_be_surer_and_must_show_more_decisions():
-    # Twenty subjects short count as three errors, which thirty decisions can bear.
-    assert fit_threshold(left_out(40, [0.99] * 28), 0.1) == pytest.approx(1 - 0.1 * 40 / 60)
-    assert fit_threshold(left_out(40, [0.99] * 26), 0.1) is None
-    assert fit_threshold(left_out(40, [0.92] * 40), 0.1) is None
-    assert fit_threshold(left_out(34, [0.99] * 34), 0.1) is None
+def test_a_smaller_cohort_must_be_surer_and_a_very_small_one_never_decides():
+    assert fit_threshold(left_out(48, [0.93] * 48), 0.1) == pytest.approx(0.92)
+    assert fit_threshold(left_out(48, [0.91] * 48), 0.1) is None
+    assert fit_threshold(left_out(44, [0.99] * 44), 0.1) is None
+    assert fit_threshold(left_out(44, [0.99] * 44), 0.2) == pytest.approx(1 - 0.2 * 44 / 60)
 
 
 def test_a_cohort_counts_as_small_if_one_class_is_or_if_its_subjects_have_both_labels():
@@ -113,11 +112,13 @@ def test_the_left_out_decisions_are_counted_with_wilsons_interval_at_half_their_
     assert (figures["error_low"], figures["error_high"]) == pytest.approx(expected, abs=1e-9)
 
 
-def test_a_model_that_may_not_decide_gives_its_counts_and_a_remedy_that_works():
+def test_a_model_that_may_not_decide_says_why_and_gives_a_remedy_that_works():
     advice = train(30, 4, np.random.default_rng(0)).advice
-    assert re.search(r"gave \d+ decisions, 0 wrong \(95% interval 0% to \d+% wrong\)", advice)
-    assert "higher error_target" in advice
-    assert train(30, 4, np.random.default_rng(0), target=0.25).ensemble.threshold
+    assert "at least 45 subjects in classes of equal size, and this cohort is worth 30" in advice
+    assert train(30, 4, np.random.default_rng(0), target=0.2).ensemble.threshold
+    assert train(46, 4, np.random.default_rng(0)).ensemble.threshold
+    weak = [train(120, 1, np.random.default_rng(seed), hard=True).advice for seed in range(4)]
+    assert any(re.search(r"gave \d+ decisions?, \d+ wrong \(95% int", text or "") for text in weak)
 
 
 @pytest.mark.parametrize(
