@@ -34,13 +34,16 @@ EVOKED = ("erp-linear", "erp-mkl", "stockwell-knn")
 COHORTS = {
     "moscow": (RESTING, {"reject": "auto"}),
     "depression": (RESTING, {"reject": "auto"}),
+    "dementia": (RESTING, {"reject": "auto"}),
     "eegmat": (RESTING, {"reject": "auto"}),
     "digit-averages": (EVOKED, {"events": "digit"}),
     "uci-averages": (EVOKED, {"events": "object"}),
     "uci-erp": (EVOKED, {"events": "object,match,nomatch"}),
 }
+CLASSES = {"dementia": {"positive": "alzheimer", "negative": "control"}}
 BANDS = ((1, 4), (4, 8), (8, 13), (13, 30), (30, 45))
 FOLDS = 5
+AUCS = ("auc", "adjusted_auc")
 EARS = {"A1", "A2", "M1", "M2"}
 HEADER = (
     "Cohort",
@@ -102,7 +105,8 @@ def score_cohort(name: str, methods: Sequence[str], data: Path, repeats: int) ->
     for method in (method for method in suitable if method in methods):
         start = clock()
         try:
-            study = prepare_study(table, parse_recipe(method, settings), Workers(), cache=False)
+            recipe, classes = parse_recipe(method, settings), CLASSES.get(name, {})
+            study = prepare_study(table, recipe, Workers(), cache=False, **classes)
             validation = validate(study, Scheme(FOLDS, repeats), Workers())
         except InputError as error:
             _print_row([name, method, str(error)])
@@ -114,8 +118,7 @@ def score_cohort(name: str, methods: Sequence[str], data: Path, repeats: int) ->
             baselines[subjects] = baseline_aucs(study, channels, suitable == RESTING, repeats)
         shares = [run["stopped_share"] for run in runs]
         right = [run.get("stopped_accuracy", 0) for run in runs]
-        cells = [name, method, _spread([run["auc"] for run in runs])]
-        cells += [_adjusted(validation.evaluation)]
+        cells = [name, method, *(_with_interval(validation.evaluation, key) for key in AUCS)]
         cells += [_spread(baselines[subjects]), f"{np.mean([run['brier'] for run in runs]):.3f}"]
         cells += [f"{np.mean(shares):.0%}"]
         cells += [f"{np.average(right, weights=shares):.0%}" if any(shares) else "–"]
@@ -131,12 +134,12 @@ def _shared_eeg(cases: Sequence[Case]) -> list[str]:
     return sorted(n for n in set.intersection(*names) if not set(n.split("-")) <= EARS)
 
 
-def _adjusted(evaluation: Evaluation) -> str:
-    """The adjusted AUC and its 95% interval."""
-    if evaluation.adjusted_auc is None:
+def _with_interval(evaluation: Evaluation, key: str) -> str:
+    """A metric and its 95% interval."""
+    if (value := getattr(evaluation, key)) is None:
         return "cannot tell"
-    low, high = evaluation.intervals["adjusted_auc"]
-    return f"{evaluation.adjusted_auc:.3f} [{low:.2f}–{high:.2f}]"
+    low, high = evaluation.intervals[key]
+    return f"{value:.3f} [{low:.2f}–{high:.2f}]"
 
 
 def _spread(values: Sequence[float]) -> str:
@@ -148,7 +151,7 @@ def _print_row(cells: Sequence[str]) -> None:
 
 
 def main() -> None:
-    """nested five-fold validation on real cohorts, as the mean and range over repeats."""
+    """nested five-fold validation on real cohorts, as means over the repeats."""
     methods = (*RESTING, *EVOKED)
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cohort", nargs="+", choices=COHORTS, default=list(COHORTS))

@@ -71,3 +71,13 @@ def test_the_traits_of_a_sinusoid(sfreq):
     wave = 2 * np.sin(2 * np.pi * 20 * np.arange(4 * sfreq) / sfreq)
     traits = np.exp(signal_traits(np.array([wave, 0 * wave]), sfreq))
     np.testing.assert_allclose(traits, [1, 1, 20], rtol=0.005)
+
+
+def test_two_subjects_who_count_as_half_tell_as_much_as_one():
+    y = np.arange(20) % 2
+    scores, level = np.random.default_rng(0).normal(2 * y), np.array([1])
+    whole = fit_calibration(level, [scores], [y])
+    halves = fit_calibration(level, [np.tile(scores, 2)], [np.tile(y, 2)], worth=0.5)
+    np.testing.assert_allclose(halves.log_odds, whole.log_odds)
+    fewer = fit_calibration(level, [scores], [y], worth=0.5)
+    assert 0.5 < fewer.probability(3, 1) < whole.probability(3, 1)

@@ -24,12 +24,12 @@ def error_of_all_decisions(n, d, n_models, **hardship):
 
 
 @pytest.mark.slow
-def test_a_modest_effect_keeps_the_target_only_if_each_subject_counts_as_half(monkeypatch):
-    error, deciding = error_of_all_decisions(60, 1.75, 60)
+def test_heavy_tails_and_wrong_labels_keep_the_target_but_not_at_a_lenient_threshold(monkeypatch):
+    error, deciding = error_of_all_decisions(60, 2, 100, hard=True)
     assert error <= 0.1
-    assert deciding > 30
-    monkeypatch.setattr(fitting, "CROSS_VALIDATED_WORTH", 1)
-    assert error_of_all_decisions(60, 1.75, 60)[0] > 0.1
+    assert deciding > 50
+    monkeypatch.setattr(fitting, "fit_threshold", lambda _, target: 1 - 2 * target)
+    assert error_of_all_decisions(60, 2, 100, hard=True)[0] > 0.1
 
 
 @pytest.mark.slow
