@@ -12,7 +12,8 @@ from tests.support import ROOT
 
 # In reading order, as a page may use the files that an earlier one made.
 CONTENTS = re.findall(r"- (\S+\.md)", (ROOT / "mkdocs.yml").read_text("utf-8"))
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *(ROOT / "docs" / name for name in CONTENTS)]
+PAGES = [ROOT / name for name in ("README.md", "CONTRIBUTING.md", "CHANGELOG.md")]
+PAGES += [ROOT / "docs" / name for name in CONTENTS]
 # Whatever an example does not say, it must not wait for real time, a port or worker processes.
 QUICK = {
     "run": ["--speed", "max", "--publish", "off"],
