@@ -137,7 +137,9 @@ def _prepare(
             events = rechunked(events, size)
         if table or options.marker_offset or not isinstance(source, OpenSource):
             triggers = TriggerChannels(info, options, decode=not decoded)
-            events = with_markers(events, info, options, triggers, table)
+            # A file can be read again with other options. What comes live has no second chance.
+            strict = not (live or (decoded and not table))
+            events = with_markers(events, info, options, triggers, table, strict)
         if not isinstance(source, OpenSource):
             unit = require_unit(options.unit)[1] if options.unit else None
             events = with_amplitude_check(events, info, source.stored_factor or unit)

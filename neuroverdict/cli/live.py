@@ -86,6 +86,10 @@ def run_in_terminal(
 
 
 def _contents(status: Status) -> str:
+    recorded = status.samples.recorded or 0
+    if recorded < status.samples.received:
+        seconds = recorded / status.sfreq
+        return f"{seconds:.1f} s, of the {status.stream_time:.1f} s that were received"
     return (
         f"{status.stream_time:.1f} s, {sum(status.markers.values())} markers "
         f"({sum(status.lost_markers.values())} lost), {sum(status.gaps.values())} gaps "

@@ -33,9 +33,9 @@ class Trouble(Wording):
     )
     CANNOT_DRAW = "The monitor cannot draw this stream. {}"
     NOT_ANALYSED = (
-        "The run was behind when it ended, so its last {:.1f} s were received but not analysed. A "
-        "recording holds them too."
+        "The run was behind when it ended, so its last {:.1f} s were received but not analysed."
     )
+    PART_FAILED = "The {} has failed and is left out, but the recording goes on. {}"
 
 
 class Health:
@@ -100,8 +100,8 @@ class Health:
         bad = (c.name for c, quality in pairs if c.bad or quality not in (GOOD, LINE_NOISE))
         return stage.shortages(ended) + stage.bad_channel_notes(bad, ended)
 
-    def report(self) -> Status:
-        """The status as things stand."""
+    def report(self, recorded: int | None) -> Status:
+        """The status as things stand, with so many samples in the recording."""
         front_end, info, stages = self._front_end, self._front_end.info, self._stages
         front_end.judge()
         while self._assessments and self._assessments[0].stop <= front_end.received:
@@ -125,6 +125,7 @@ class Health:
                 lost=front_end.lost,
                 scored=tally.scored_samples,
                 rejected=tally.cut_samples - tally.scored_samples,
+                recorded=recorded,
             ),
             gaps=dict(front_end.gaps),
             markers=dict(front_end.markers.counts),

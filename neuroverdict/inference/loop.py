@@ -2,15 +2,17 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 
 from neuroverdict.acquisition.source import Source
 from neuroverdict.base.errors import InputError, SourceLostError
-from neuroverdict.base.stream import Gap, Marker
+from neuroverdict.base.reasons import Reason
+from neuroverdict.base.stream import Event, Gap, Marker
 from neuroverdict.inference.display import Display
+from neuroverdict.inference.faults import Faults
 from neuroverdict.inference.health import Health, Trouble
-from neuroverdict.inference.messages import Message, State, Verdict, add_warnings
+from neuroverdict.inference.messages import Message, State, Status, Verdict, add_warnings
 from neuroverdict.inference.outputs import Outputs
 from neuroverdict.inference.stages.stage import Stage, VerdictStage
 from neuroverdict.streaming.front_end import Cutter, FrontEnd
@@ -18,6 +20,7 @@ from neuroverdict.streaming.segment import Segment
 
 _GRACE_SECONDS = 2.0
 """For so long after a stop, a run that is behind goes on analysing. The rest is only recorded."""
+_ANALYSIS = "analysis"
 
 
 class _Decided(Exception):
@@ -40,7 +43,9 @@ class Loop:
         extras: Sequence[Stage] = (),
         recording: str | None = None,
         stop_when_decided: bool = False,
+        faults: Faults | None = None,
     ) -> None:
+        self._faults = faults or Faults()
         self._source, self._front_end = source, front_end
         self._stages, self._outputs = stages, outputs
         self._events = front_end.by_seconds(source.events())
@@ -61,23 +66,36 @@ class Loop:
         for event in self._events:
             self._outputs.hold(event)
             self._health.observe(event)
-            if isinstance(event, Marker | Gap):
-                for stage in self._running:
-                    stage.observe(event)
-            self._deliver(self._front_end.push(event))
+            self._deliver(self._segments(event))
             self._outputs.record_event()
             self._between_events()
             if stopped() and not self._has_time_to_catch_up():
                 return
 
+    def _segments(self, event: Event) -> Iterator[tuple[Cutter, Segment]]:
+        if isinstance(event, Marker | Gap):
+            for stage in self._running:
+                stage.observe(event)
+        yield from self._front_end.push(event)
+
+    def _messages(
+        self, segments: Iterable[tuple[Cutter, Segment]]
+    ) -> Iterator[tuple[Stage, Message]]:
+        try:
+            for segmenter, segment in segments:
+                stage, lane = self._lanes[segmenter]
+                for message in stage.take(segment, lane):
+                    yield stage, message
+        except Exception as error:
+            self._faults.add(_ANALYSIS, error)
+            self._serve([])
+
     def _deliver(self, segments: Iterable[tuple[Cutter, Segment]]) -> None:
-        for segmenter, segment in segments:
-            stage, lane = self._lanes[segmenter]
-            for message in stage.take(segment, lane):
-                self._outputs.publish(message)
-                if stage not in self._display.stages:
-                    self._outputs.keep(self._display.as_asked(message))
-                    self._end_if_decided(message)
+        for stage, message in self._messages(segments):
+            self._outputs.publish(message)
+            if stage not in self._display.stages:
+                self._outputs.keep(self._display.as_asked(message))
+                self._end_if_decided(message)
 
     def run(self, stopped: Callable[[], bool] = lambda: False) -> Verdict | None:
         """Follow the source to its end. However that comes, the final verdicts go out."""
@@ -93,9 +111,10 @@ class Loop:
                         self._finish()
                     raise
                 self._finish()
-                for stage in () if stopped() else self._stages:
+                for stage in () if stopped() or self._faults.errors else self._stages:
                     if cause := stage.missing_markers_error():
                         raise InputError(str(cause))
+            self._faults.raise_first()
             state = "interrupted" if stopped() else "ended"
         except (KeyboardInterrupt, SystemExit):
             state = "interrupted"
@@ -141,8 +160,17 @@ class Loop:
             self._report()
 
     def _report(self) -> None:
-        self._outputs.publish(status := self._health.report())
+        self._outputs.publish(status := self._status())
         self._outputs.keep(status)
+
+    def _status(self) -> Status:
+        status = self._health.report(self._outputs.recorded)
+        add_warnings(status, self._failures())
+        return status
+
+    def _failures(self) -> list[Reason]:
+        errors = self._faults.errors.items()
+        return [Trouble.PART_FAILED(part, str(error) or repr(error)) for part, error in errors]
 
     def _has_time_to_catch_up(self) -> bool:
         """After a stop, a live source still yields what has arrived, and then ends."""
@@ -178,12 +206,12 @@ class Loop:
     def _conclude(self, state: State) -> list[Verdict]:
         health = self._health
         health.state = state
-        status = health.report()
+        status = self._status()
         finals = [
             stage.verdict(self._decided_at or status.stream_time) for stage in self._verdict_stages
         ]
         for stage, verdict in zip(self._verdict_stages, finals, strict=True):
             verdict.final = True
-            add_warnings(verdict, health.shortages(stage))
+            add_warnings(verdict, [*health.shortages(stage), *self._failures()])
         self._outputs.conclude(status, finals)
         return finals

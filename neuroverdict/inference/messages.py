@@ -131,6 +131,8 @@ class SampleCount(Struct, kw_only=True):
     """Those in a window or epoch that the first method accepted."""
     rejected: int
     """Those in its rejected ones only."""
+    recorded: int | None = None
+    """Those that the recording holds, if there is one."""
 
 
 class Status(Envelope, kw_only=True):

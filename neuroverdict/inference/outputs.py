@@ -38,6 +38,11 @@ class Outputs:
         self._unrecorded: Event | None = None
         self._arrived, self._live = time.perf_counter(), False
 
+    @property
+    def recorded(self) -> int | None:
+        """How many samples the recording holds, if there is one."""
+        return self._recorder.n_samples if self._recorder else None
+
     def hold(self, event: Event) -> None:
         """Take the event that the next messages come from. It is recorded after the first."""
         self.record_event()

@@ -16,9 +16,10 @@ from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import printable
 from neuroverdict.inference.evoked import EvokedWriter, check_evoked
+from neuroverdict.inference.faults import Faults
 from neuroverdict.inference.loop import Loop
 from neuroverdict.inference.messages import Message, Verdict
-from neuroverdict.inference.outputs import Outputs
+from neuroverdict.inference.outputs import Listener, Outputs
 from neuroverdict.inference.plan import STAGE_SETTINGS, Plan
 from neuroverdict.inference.publisher import Publisher
 from neuroverdict.inference.stopping import Flag, Stop
@@ -62,6 +63,8 @@ def run(
 
     Once a run has begun, its final verdict is published and its files are completed even if an
     error, Ctrl-C or SIGTERM ends it. Whatever a live source has received by then is recorded.
+    While a live source is being recorded, an error in the analysis or in another output is shown
+    in the status, and is raised only when the run ends.
 
     Parameters
     ----------
@@ -163,12 +166,12 @@ def run(
         if publish not in (None, "off"):
             publisher = Publisher(str(publish), Path(keys) if keys else None, insecure)
             stack.callback(publisher.close)
-        listeners: list[Callable[[Message], object]] = []
+        writers: dict[str, Listener] = {}
         if verdict_stream:
             from neuroverdict.inference.lsl_verdicts import VerdictOutlet
 
             outlet = stack.enter_context(closing(VerdictOutlet(verdict_stream, options.local)))
-            listeners.append(outlet.send)
+            writers["verdict stream"] = outlet.send
         opened = stack.enter_context(closing(open_source(source, options)))
         front_end = FrontEnd(opened.info)
         stages = plan.stages(front_end)
@@ -180,10 +183,12 @@ def run(
                 Recorder(Path(record), opened.info, overwrite=overwrite, provenance=provenance)
             )
         if table is not None:
-            listeners.append(stack.enter_context(closing(RunTable(Path(table), plan, stages))).add)
+            writers["table"] = stack.enter_context(closing(RunTable(Path(table), plan, stages))).add
         if evoked is not None:
             writer = EvokedWriter(Path(evoked), opened.info, plan.settings, overwrite)
-            listeners.append(stack.enter_context(writer).add)
+            writers["evoked file"] = stack.enter_context(writer).add
+        faults = Faults(deferred=opened.live and recorder is not None)
+        listeners: list[Listener] = [faults.guarded(*pair) for pair in writers.items()]
         listeners += [on_message] if on_message else []
         # The matrices are small, so further threads would only spin.
         stack.enter_context(threadpool_limits(1))
@@ -196,6 +201,7 @@ def run(
             Outputs(publisher, recorder, listeners),
             recording=None if record is None else printable(Path(record).name),
             stop_when_decided=stop_when_decided,
+            faults=faults,
         )
         if opened.live:
             stopping.defer_signals()

@@ -12,6 +12,7 @@ import zmq
 from neuroverdict.base.arguments import checked
 from neuroverdict.base.endpoint import DEFAULT_ENDPOINT, parse_endpoint
 from neuroverdict.base.errors import InputError, SourceLostError
+from neuroverdict.base.patience import Patience
 from neuroverdict.inference import wire
 from neuroverdict.inference.keys import secure_subscriber
 from neuroverdict.inference.messages import LAST_STATES, Message, Status, Verdict, topic
@@ -65,7 +66,8 @@ class Subscriber:
         keys: str | os.PathLike[str] | None = None,
         timeout: float = 30.0,
     ) -> None:
-        self._endpoint, self._timeout, self._heard = endpoint, timeout, math.inf
+        self._endpoint, self._timeout = endpoint, timeout
+        self._patience: Patience | None = None
         address, _ = parse_endpoint(endpoint)
         self._topics = {topics} if isinstance(topics, str) else set(map(str, topics))
         if unknown := self._topics - {*wire.ALL_TOPICS, wire.DISPLAY}:
@@ -111,11 +113,11 @@ class Subscriber:
 
     def __iter__(self) -> Iterator[Message]:
         if self.ended:
-            self.ended, self._heard = False, math.inf
+            self.ended, self._patience = False, None
         while not self.ended:
             if (message := self._next(_SLICE_SECONDS)) is not None:
                 yield message
-            elif not self.ended and time.monotonic() - self._heard > self._timeout:
+            elif not self.ended and self._patience and self._patience.has_run_out():
                 raise SourceLostError(
                     f"The run at {self._endpoint} has been silent for {self._timeout:g} s, and its "
                     "final verdict has not come. It was killed, or ended while this subscriber "
@@ -125,7 +127,7 @@ class Subscriber:
     def _next(self, seconds: float) -> Message | None:
         wait = round(seconds * 1000)
         while self._socket.poll(wait):
-            wait, self._heard = 0, time.monotonic()
+            wait, self._patience = 0, Patience(self._timeout)
             try:
                 message = wire.decode(self._socket.recv_multipart())
             except (ValueError, LookupError, TypeError):

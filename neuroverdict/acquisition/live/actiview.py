@@ -16,7 +16,8 @@ from neuroverdict.acquisition.live.items import Block, Item, Resumed, to_si
 from neuroverdict.acquisition.live.markers import marker_readers
 from neuroverdict.acquisition.live.threaded import RECONNECTED, STALL, WAIT, LiveSource
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.base.errors import InputError
+from neuroverdict.base.errors import InputError, SourceLostError
+from neuroverdict.base.patience import Patience
 from neuroverdict.base.stream import Gap, Ints
 
 _MOST = {"eeg": 256, "ex": 8}
@@ -92,6 +93,8 @@ class ActiViewFeed:
         self.info = self._describe(device="activetwo")
         self.can_wait = False
         self._socket: socket.socket | None = None
+        self._hardware: int | None = None
+        self._patience = Patience(6 * STALL)
 
     def connect(self) -> OSError | None:
         """Try once to connect, and return the error if that fails."""
@@ -104,7 +107,8 @@ class ActiViewFeed:
             return error
         self._socket.settimeout(WAIT)
         self._parser = biosemi.Parser(len(self._factors))
-        self._hardware: int | None = None
+        self._has_returned = self._hardware is not None
+        self._patience.renew()
         self._heard = self._newest = time.perf_counter()
         return None
 
@@ -135,7 +139,7 @@ class ActiViewFeed:
             data = self._socket.recv(2**17)
         except TimeoutError:
             # A computer that lost power never closes its connection.
-            if time.perf_counter() - self._heard > 6 * STALL:
+            if self._patience.has_run_out():
                 self.close()
             return
         except OSError:
@@ -145,6 +149,7 @@ class ActiViewFeed:
             time.sleep(WAIT)
             return
         self._heard = time.perf_counter()
+        self._patience.renew()
         if len(values := self._parser.push(data)):
             yield from self._items(values)
 
@@ -179,6 +184,11 @@ class ActiViewFeed:
             self.can_wait, _ = biosemi.read_word(int(words[0]))
         ended = self.can_wait and bool(words[-1] & biosemi.REPLAY_END)
         if np.any(words[: len(words) - ended] & biosemi.HARDWARE != self._hardware):
+            if self._has_returned:
+                raise SourceLostError(
+                    f"{self.info.name} came back with another speed mode or other channels, so the "
+                    "evidence cannot be continued. Start a new run."
+                )
             raise InputError(
                 f"{self.info.name} does not send {len(self._factors)} channels with Status last: "
                 "that channel holds no status words. Match --channels to ActiView's TCP Server tab."

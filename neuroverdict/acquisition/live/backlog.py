@@ -43,7 +43,7 @@ class Backlog:
         """Add an item. With `wait`, the sender is held up and nothing is dropped."""
         size = len(item) if isinstance(item, Block) else 0
         with self._changed:
-            while wait and self._items and self._samples + size > self._capacity and not self._end:
+            while wait and self._items and self._is_full(size) and not self._end:
                 self._changed.wait()
             self._items.append(item)
             self._samples += size
@@ -53,6 +53,11 @@ class Backlog:
             ):
                 self._drop_oldest()
             self._changed.notify_all()
+
+    def _is_full(self, size: int) -> bool:
+        if size:
+            return self._samples + size > self._capacity
+        return len(self._items) >= MAX_WAITING_MARKERS
 
     def end(self, error: BaseException) -> None:
         """Have `take` raise `error` once all else has been taken."""

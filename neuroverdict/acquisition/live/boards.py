@@ -34,12 +34,18 @@ from neuroverdict.acquisition.live.packets import COUNTED_TOLERANCE, PacketCount
 from neuroverdict.acquisition.live.threaded import RECONNECTED, STALL, LiveSource
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Array, Marker, StreamInfo
+from neuroverdict.base.patience import Patience
+from neuroverdict.base.stream import Array, Marker, Notice, StreamInfo
 
 _POLL = 0.01
 """Seconds between looks at BrainFlow's buffer, as it has no call that waits."""
 _CYTON_RANGE = 4.5 / 24
 _PROTOCOLS = {"udp": 1, "tcp": 2}
+_NOT_RECONNECTED = Notice(
+    "warning",
+    "The board has fallen silent. It is not connected again, as BrainFlow would take any such "
+    "board in reach. To allow that, name yours with --param mac_address or serial_number.",
+)
 
 
 def _integer(key: str, text: str, names: Mapping[str, int]) -> int:
@@ -63,6 +69,14 @@ def _input_params(shim: ModuleType, given: Mapping[str, str]) -> Any:
             known = ", ".join(sorted([*vars(params), "preset", "config"]))
             raise InputError(f"BrainFlow has no parameter '{key}'. Choose from {known}.")
     return params
+
+
+def _names_one_device(board: str, params: Any) -> bool:
+    """Whether BrainFlow can only find the same device again, and does not scan for any."""
+    is_bluetooth_dongle = board == "ganglion" or board.endswith("_bled")
+    is_wired = params.serial_port and not is_bluetooth_dongle
+    has_address = params.mac_address or params.serial_number or params.ip_address
+    return bool(board == "synthetic" or is_wired or has_address)
 
 
 def _describe(layout: BoardLayout, options: SourceOptions) -> tuple[StreamInfo, Array]:
@@ -96,7 +110,7 @@ def connect(board: str, options: SourceOptions) -> LiveSource:
 
 
 class BoardFeed:
-    """Polls a board, counts its lost packets, and starts it again if it falls silent."""
+    """Polls a board, counts its lost packets, and starts it again if that is safe."""
 
     can_wait = False
 
@@ -115,6 +129,7 @@ class BoardFeed:
         if playback:
             self._prepare_playback(params, ("file", "file_aux", "file_anc")[self._preset])
         self.board = shim.BoardShim(board_ids(shim)[name], params)
+        self._may_restart, self._patience = _names_one_device(name, params), Patience(3 * STALL)
         self._running, self._unix, self._offset = False, UnixClock(), 0.0
 
     def start(self) -> None:
@@ -132,7 +147,7 @@ class BoardFeed:
                 "that --param gives what it needs, such as serial_port, mac_address or ip_address."
             ) from None
         self._counter = PacketCounter(self.info.sfreq, self._layout.counting)
-        self._heard = time.perf_counter()
+        self._patience.renew()
 
     def read(self) -> Iterator[Item]:
         if not self._running:
@@ -146,9 +161,14 @@ class BoardFeed:
         table = self.board.get_board_data(preset=self._preset)
         if table.shape[1]:
             self._heard = time.perf_counter()
+            self._patience.renew()
             yield from self._items(table)
-        elif self._recorded is None and time.perf_counter() - self._heard > 3 * STALL:
-            self.close()
+        elif self._recorded is None and self._patience.has_run_out():
+            if self._may_restart:
+                self.close()
+            else:
+                self._patience.renew()
+                yield _NOT_RECONNECTED
         if self._recorded is not None and not len(self._recorded):
             raise EOFError
 

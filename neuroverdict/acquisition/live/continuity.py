@@ -9,6 +9,7 @@ import numpy as np
 from neuroverdict.acquisition.live.envelope import Envelope
 from neuroverdict.acquisition.live.history import RecentSamples, fingerprints
 from neuroverdict.acquisition.live.items import Block, Resumed, join
+from neuroverdict.acquisition.live.pace import Pace
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Gap, Ints
 
@@ -32,6 +33,7 @@ class Continuity:
         self._even = tolerance is None
         self._last: float | None = None
         self._arrived: float | None = None
+        self._pace = Pace()
         self._held: list[Block] = []
         self._resumed: Gap | Resumed | None = None
         self._repeats: Ints = np.empty(0, np.uint64)
@@ -93,11 +95,16 @@ class Continuity:
     def _deliver(self, block: Block) -> Block:
         self.history.append(block.data, block.stamps)
         self._last, self._arrived = float(block.stamps[-1]), block.arrived
+        if block.arrived is not None:
+            self._pace.observe(self._last, block.arrived)
         return block
 
     def _resume(self, news: Gap | Resumed, block: Block) -> Gap:
         self._resumed, last = None, self._last
+        too_early = self._is_too_early(block, 0)
         self._cut()
+        if not (isinstance(news, Gap) and news.lost):
+            self._pace = Pace()  # The sender may have another clock from here on.
         self._repeats = self.history.since_repeat(block.data, block.stamps[0])
         if len(self._repeats):
             return Gap("samples repeated")
@@ -105,7 +112,7 @@ class Continuity:
             return news
         missed = math.nan if last is None else block.stamps[0] - last
         waited = self._waited(block)
-        seconds = missed if 0 < missed < waited + 60 else waited
+        seconds = missed if 0 < missed < waited + 60 and not too_early else waited
         lost = round(seconds * self._sfreq) - 1 if last is not None and seconds < math.inf else 0
         return Gap(news.reason, max(0, lost))
 
@@ -113,6 +120,10 @@ class Continuity:
         if block.arrived is None or self._arrived is None:
             return math.inf
         return block.arrived - self._arrived
+
+    def _is_too_early(self, block: Block, row: int) -> bool:
+        arrived = block.arrived
+        return arrived is not None and self._pace.is_too_early(float(block.stamps[row]), arrived)
 
     def _skip_repeats(self, block: Block) -> Block:
         shared = min(len(block), len(self._repeats))
@@ -137,7 +148,7 @@ class Continuity:
             count = self.history.count + row
             doubt = min(_EVEN, 0.002 + 0.0005 * abs(whole)) if count > 64 else 0.001
             if abs(late[row] - whole) < doubt and whole != -1 and count >= 8:
-                return row, self._gap(whole, block)
+                return row, self._gap(whole, block, row)
             self._even = abs(late[row]) > limit
         past = self.history.segment[-self._envelope.memory :]
         known, settled = np.concatenate([past, stamps]), 0
@@ -148,11 +159,13 @@ class Continuity:
                 return row, None
             step, settled = found
             if step:
-                return row, self._gap(round(step * self._sfreq), block)
+                return row, self._gap(round(step * self._sfreq), block, row)
             self._even = False
         return len(late), None
 
-    def _gap(self, lost: int, block: Block) -> Gap:
-        # Samples cannot be missing for much longer than the time that has passed.
+    def _gap(self, lost: int, block: Block, row: int) -> Gap:
+        # Even a sender that outruns real time cannot miss much more than the time that has passed.
         plausible = 0 < lost < (self._waited(block) + 600) * self._sfreq
-        return Gap(_MISSING, lost) if plausible else Gap(_JUMPED)
+        if plausible and not self._is_too_early(block, row):
+            return Gap(_MISSING, lost)
+        return Gap(_JUMPED)

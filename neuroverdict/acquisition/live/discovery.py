@@ -1,5 +1,6 @@
 """Finding LSL streams, and finding them again after their sender has restarted."""
 
+import re
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -14,6 +15,11 @@ _SURVEY = 0.7
 def is_brain_signal(stream: Any) -> bool:
     """Whether a stream says that it carries EEG or MEG."""
     return stream.type().upper() in ("EEG", "MEG")
+
+
+def device_id(stream: Any) -> str:
+    """A stream's source id, or nothing if it is the hash that pylsl makes up anew at each start."""
+    return "" if re.fullmatch(r"-?\d{15,19}", stream.source_id()) else str(stream.source_id())
 
 
 class Network:
@@ -65,9 +71,8 @@ class Network:
 
         def search() -> Any | None:
             fits = [s for s in self.survey() if (s.name(), s.type()) == (old.name(), old.type())]
-            fits = [s for s in fits if s.uid() not in others]
-            same_id = [s for s in fits if s.source_id() and s.source_id() == old.source_id()]
-            fits = same_id or [s for s in fits if s.hostname() == old.hostname()]
+            fits = [s for s in fits if s.uid() not in others and s.hostname() == old.hostname()]
+            fits = [s for s in fits if s.source_id() == old.source_id()] or fits
             return fits[0] if len(fits) == 1 else None
 
         return search

@@ -6,14 +6,16 @@ from dataclasses import replace
 from typing import Any
 
 from neuroverdict.acquisition.live.cues import CueReader, buffers
-from neuroverdict.acquisition.live.discovery import Network
+from neuroverdict.acquisition.live.discovery import Network, device_id
 from neuroverdict.acquisition.live.gathering import Gathering
+from neuroverdict.acquisition.live.header import StreamHeader
 from neuroverdict.acquisition.live.inlet import Inlet
 from neuroverdict.acquisition.live.items import Block, Item, Offset, Resumed, to_si
 from neuroverdict.acquisition.live.markers import marker_readers
 from neuroverdict.acquisition.live.threaded import RECONNECTED, STALL, WAIT, LiveSource
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError, SourceLostError
+from neuroverdict.base.stream import Notice
 
 
 def connect(name: str, options: SourceOptions) -> LiveSource:
@@ -41,6 +43,12 @@ def connect(name: str, options: SourceOptions) -> LiveSource:
     return LiveSource(feed, markers, options.timeout, feed.is_replay, feed.gathering)
 
 
+def _device(stream: Any, header: StreamHeader) -> str:
+    """All that a stream says of which device sends it."""
+    serial = header.text("desc/acquisition/serial_number")
+    return ", ".join(filter(None, (device_id(stream), serial)))
+
+
 class LslFeed:
     """Pulls one signal, and looks for it again whenever it falls silent."""
 
@@ -51,6 +59,8 @@ class LslFeed:
         self._search = network.successor(stream)
         header = Inlet(network.pylsl, stream, 1).header
         info, _ = header.describe(options)
+        self._device, self._layout = _device(stream, header), self._stated_layout(header)
+        self._strangers: set[str] = set()
         own = header.own
         self.is_replay = bool(own and own.cues)
         self.can_wait = bool(own and own.fast)
@@ -64,13 +74,12 @@ class LslFeed:
         """Connect to the stream, or to its successor, which must have the same channels."""
         pylsl = self._network.pylsl
         inlet = Inlet(pylsl, stream, self._buffers[0])
-        info, factors = inlet.header.describe(self._options)
-        if (info.sfreq, info.names) != (self.info.sfreq, self.info.names):
+        if self._stated_layout(inlet.header) != self._layout:
             raise SourceLostError(
                 f"{stream.name()} came back with another rate or other channels, so the evidence "
                 "cannot be continued. Start a new run."
             )
-        cues = None
+        factors, cues = inlet.header.describe(self._options)[1], None
         if (own := inlet.header.own) and own.cues:
             found = [s for s in self._network.seen if s.source_id() == own.cues]
             found = found or pylsl.resolve_byprop("source_id", own.cues, 1, 5.0)
@@ -83,6 +92,25 @@ class LslFeed:
         self._sync_at = 0.0
         self._heard = time.perf_counter()
 
+    def _stated_layout(self, header: StreamHeader) -> object:
+        """What the sender itself says. The options would describe any two streams alike."""
+        units = header.column("unit") if self._options.unit else None
+        return header.sfreq, header.column("label"), units
+
+    def _resume(self, stream: Any) -> Iterator[Item]:
+        """Go on with a stream that has taken this one's place, if the same device sends it."""
+        device = _device(stream, Inlet(self._network.pylsl, stream, 1).header)
+        if device == self._device:
+            self.subscribe(stream)
+            yield Resumed(RECONNECTED)
+        elif device not in self._strangers:
+            self._strangers.add(device)
+            yield Notice(
+                "warning",
+                f"Another device ({device or 'no id'}) now sends {stream.name()}. Its signal is "
+                f"not used, and the run waits for its own device ({self._device or 'no id'}).",
+            )
+
     def read(self) -> Iterator[Item]:
         try:
             if self._inlet:
@@ -92,8 +120,7 @@ class LslFeed:
                 stream = self._search()
                 self._heard = time.perf_counter()
                 if stream and not (self._inlet and self._inlet.uid == stream.uid()):
-                    self.subscribe(stream)
-                    yield Resumed(RECONNECTED)
+                    yield from self._resume(stream)
         except ConnectionError as error:
             if isinstance(error, SourceLostError):
                 raise

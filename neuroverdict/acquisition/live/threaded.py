@@ -12,6 +12,7 @@ from neuroverdict.acquisition.live.items import Block, Item, Stamped
 from neuroverdict.acquisition.live.timeline import Timeline
 from neuroverdict.acquisition.source import Source
 from neuroverdict.base.errors import SourceLostError
+from neuroverdict.base.patience import Patience
 from neuroverdict.base.stream import Event, Notice, StreamInfo
 
 WAIT = 0.2
@@ -79,8 +80,7 @@ class LiveSource(Source):
 
     def events(self) -> Iterator[Event]:
         timeline = Timeline(self.info.sfreq, self._feed.tolerance)
-        heard = spoke = time.perf_counter()
-        stalled = False
+        spoke, patience, stalled = time.perf_counter(), Patience(STALL), False
         while not self._closed:
             try:
                 items = self._backlog.take(max(0.0, spoke + WAIT - time.perf_counter()))
@@ -92,11 +92,12 @@ class LiveSource(Source):
             now = time.perf_counter()
             for item in items:
                 if isinstance(item, Block):
-                    heard, stalled = item.arrived or now, False
+                    patience.renew()
+                    stalled = False
                 for event in timeline.push(item):
                     spoke = now
                     yield event
-            if not items and not stalled and now - heard > STALL:
+            if not items and not stalled and patience.has_run_out():
                 stalled = True
                 yield from timeline.flush()
                 yield Notice("stalled", f"No samples are coming from {self.info.name}.")
@@ -116,12 +117,12 @@ class LiveSource(Source):
             thread.join(5)
 
     def _follow_feed(self, feed: Reader) -> None:
-        heard = time.perf_counter()
+        patience = Patience(self._timeout)
         with closing(feed):
             while not (self._backlog.ended or self._ending):
                 if self._read(feed):
-                    heard = time.perf_counter()
-                elif time.perf_counter() - heard > self._timeout:
+                    patience.renew()
+                elif patience.has_run_out():
                     lost = SourceLostError(
                         f"No samples came from {self.info.name} for {self._timeout:g} s. "
                         "Check the device and its connection, or raise --timeout."
@@ -141,15 +142,26 @@ class LiveSource(Source):
                 break
 
     def _follow_markers(self, reader: Reader) -> None:
+        """No fault in the markers ends the signal, and no flood of them pushes it out."""
+        trouble = None
         with closing(reader):
             while not (self._backlog.ended or self._ending):
-                self._read(reader)
+                try:
+                    for item in reader.read():
+                        self._backlog.put(item, wait=True)
+                except EOFError:
+                    self._ending = True
+                except Exception as error:
+                    if str(error) != trouble:
+                        trouble = str(error)
+                        self._backlog.put(Notice("warning", f"Markers cannot be read. {trouble}"))
+                    time.sleep(WAIT)
 
-    def _read(self, reader: Reader) -> int:
+    def _read(self, feed: Reader) -> int:
         """Move what comes next into the backlog, and return how many samples it held."""
         n_samples = 0
         try:
-            for item in reader.read():
+            for item in feed.read():
                 self._backlog.put(item, self._feed.can_wait)
                 n_samples += len(item) if isinstance(item, Block) else 0
         except Exception as error:

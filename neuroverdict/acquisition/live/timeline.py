@@ -7,14 +7,16 @@ from dataclasses import replace
 
 from neuroverdict.acquisition.live.continuity import Continuity
 from neuroverdict.acquisition.live.history import SECONDS
-from neuroverdict.acquisition.live.items import Block, Item, Offset, Stamped, shifted
+from neuroverdict.acquisition.live.items import Block, Item, Offset, Resumed, Stamped, shifted
 from neuroverdict.acquisition.live.marker_streams import MarkerStreams
+from neuroverdict.base.errors import SourceLostError
 from neuroverdict.base.limits import MAX_MARKERS_PER_SECOND
 from neuroverdict.base.stream import Chunk, Event, Gap, Marker, Notice
 
 MAX_WAITING_MARKERS = SECONDS * MAX_MARKERS_PER_SECOND
 _RATE_CHECK, _SHORTEST_RATE_CHECK = 20, 8
 """Seconds without a gap after which the rate is checked, and the fewest that do at the end."""
+_OTHER_RATE = 1.5
 _CLOCKS_DIFFER = Notice(
     "warning",
     f"Markers are stamped more than {SECONDS} s away from the samples, so they cannot be placed. "
@@ -37,6 +39,8 @@ class Timeline:
         """Markers up to this number were already waiting at the last review."""
         self._review_at = 0.0
         self._rate_known = False
+        self._rate: float | None = None
+        """As it was first measured."""
         self._repeats_told = Notice("warning")
 
     def push(self, item: Item) -> Iterator[Event]:
@@ -59,6 +63,7 @@ class Timeline:
             yield item
         else:
             yield from self._number(self._continuity.interrupt(item))
+            self._rate_known &= not isinstance(item, Resumed)
 
     def flush(self) -> Iterator[Event]:
         """Release the samples that wait for later ones, as when the stream stalls."""
@@ -98,7 +103,7 @@ class Timeline:
             yield Chunk(part.data, part.arrived, part.stamps if live else None, self._offset)
             self._history.store()
             if not self._rate_known:
-                yield from self._check_rate(_RATE_CHECK)
+                yield from self._check_rate(_SHORTEST_RATE_CHECK if self._rate else _RATE_CHECK)
             if self._continuity.repeated:
                 yield from self._tell_repeats()
 
@@ -136,13 +141,27 @@ class Timeline:
         stamps = self._history.segment
         if len(stamps) and (span := stamps[-1] - stamps[0]) >= seconds:
             self._rate_known = True
-            if abs((rate := (len(stamps) - 1) / span) / self._sfreq - 1) > 0.05:
+            rate = (len(stamps) - 1) / span
+            if self._rate:
+                self._check_same_rate(self._rate, rate)
+                return
+            self._rate = rate
+            if abs(rate / self._sfreq - 1) > 0.05:
                 yield Notice(
                     "warning",
                     f"Samples come at about {rate:.1f} Hz, not at the stated {self._sfreq:g} Hz, "
                     "so frequencies are misread. Check the device's rate and channel count, and "
                     "give the true rate with --sfreq.",
                 )
+
+    def _check_same_rate(self, before: float, now: float) -> None:
+        """For a device, such as ActiView, that does not say how it has been set up."""
+        if max(before, now) / min(before, now) > _OTHER_RATE:
+            raise SourceLostError(
+                f"The source came back at about {now:.0f} Hz, and not {before:.0f} Hz, so the "
+                "evidence cannot be continued. Disregard what followed the last gap, and start a "
+                "new run."
+            )
 
     def _tell_repeats(self) -> Iterator[Event]:
         text = f"The device sent {self._continuity.repeated} samples twice. Each is used once."

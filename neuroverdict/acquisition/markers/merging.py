@@ -16,14 +16,21 @@ from neuroverdict.base.stream import Chunk, Event, Gap, Marker, Notice, StreamIn
 from neuroverdict.streaming.markers import is_bad_span
 
 OUTSIDE = "outside the recording"
+_TOO_LONG = f"longer than {MAX_MARKER_CHARACTERS} characters"
+_TOO_MANY = f"over {MAX_MARKERS_PER_SECOND} in a second"
+_REMEDY = "If a trigger line is noisy, leave it out with --trigger-mask (0 leaves out all)."
 _OWN, _TRIGGER, _TABLE = range(3)
 
 
 class _Queue:
-    """Markers that wait for their samples, shifted by the marker offset."""
+    """Markers that wait for their samples, shifted by the marker offset.
 
-    def __init__(self, info: StreamInfo, shift: int) -> None:
-        self._info, self._shift = info, shift
+    Markers beyond a limit are an error if it is `strict`, and are otherwise counted as lost.
+    """
+
+    def __init__(self, info: StreamInfo, shift: int, strict: bool) -> None:
+        self._info, self._shift, self._strict = info, shift, strict
+        self._has_warned = False
         self._heap: list[tuple[int, bool, int, int, Marker]] = []
         self._order = itertools.count()
         self._gaps: deque[int] = deque(maxlen=4096)
@@ -32,7 +39,7 @@ class _Queue:
 
     def add(self, marker: Marker, origin: int) -> None:
         label, sample, end = marker.label, marker.sample, marker.sample + marker.duration
-        if len(label) > MAX_MARKER_CHARACTERS:
+        if self._strict and len(label) > MAX_MARKER_CHARACTERS:
             raise InputError(
                 f"{self._info.name} has a marker of {len(label)} characters ('{label[:30]}…'). "
                 f"The limit is {MAX_MARKER_CHARACTERS}: use shorter labels."
@@ -60,20 +67,28 @@ class _Queue:
                 yield Notice("lost_marker", OUTSIDE)
             elif self._shift and any(low < gap <= high for gap in self._gaps):
                 yield Notice("lost_marker", IN_GAP)
+            elif len(marker.label) > MAX_MARKER_CHARACTERS:
+                yield Notice("lost_marker", _TOO_LONG)
             # One event is often stored twice, as an annotation and a trigger or a table's row.
             elif self._origins.setdefault(marker.label, origin) == origin:
-                self._count(sample)
-                yield marker
+                yield from self._within_limit(marker)
 
-    def _count(self, sample: int) -> None:
+    def _within_limit(self, marker: Marker) -> Iterator[Event]:
         full = len(self._recent) == MAX_MARKERS_PER_SECOND
-        if full and abs(sample - self._recent[0]) < self._info.sfreq:
-            raise InputError(
-                f"{self._info.name} has more than {MAX_MARKERS_PER_SECOND} markers in the second "
-                f"before {sample / self._info.sfreq:.1f} s. If a trigger line is noisy, leave it "
-                "out with --trigger-mask (0 leaves out all)."
-            )
-        self._recent.append(sample)
+        if not (full and abs(marker.sample - self._recent[0]) < self._info.sfreq):
+            self._recent.append(marker.sample)
+            yield marker
+            return
+        cause = (
+            f"{self._info.name} has more than {MAX_MARKERS_PER_SECOND} markers in the second "
+            f"before {marker.sample / self._info.sfreq:.1f} s."
+        )
+        if self._strict:
+            raise InputError(f"{cause} {_REMEDY}")
+        if not self._has_warned:
+            self._has_warned = True
+            yield Notice("warning", f"{cause} Those beyond that are counted as lost. {_REMEDY}")
+        yield Notice("lost_marker", _TOO_MANY)
 
     def __len__(self) -> int:
         return len(self._heap)
@@ -85,13 +100,15 @@ def with_markers(
     options: SourceOptions,
     triggers: TriggerChannels,
     table: EventTable | None,
+    strict: bool,
 ) -> Iterator[Event]:
     """Yield each marker just before the chunk that holds its sample, or at once if it is late.
 
-    A replay is held back until its markers are known. Live samples never are.
+    A replay is held back until its markers are known. Live samples never are. If
+    `strict`, markers beyond the limits end the stream with an error.
     """
     shift = round(options.marker_offset * info.sfreq)
-    queue = _Queue(info, shift)
+    queue = _Queue(info, shift, strict)
     listed = deque(table.markers if table else ())
     # A row does not answer to a name that the source itself uses, or an event would count twice.
     aliases = {alias for row in listed for alias in row.aliases}

@@ -73,6 +73,8 @@ class Recorder:
         self._early: list[tuple[int, str]] | None = []
         """Texts that wait for the first chunk, which tells the clock. None from then on."""
         self._size = self._boundary = 0
+        self.n_samples = 0
+        """How many samples the file holds."""
         self._after_gap = False
         self._drops_flag: int | None = None
         """Where in the file the header denies that samples are dropped, for as long as it does."""
@@ -164,6 +166,8 @@ class Recorder:
         self._count(chunks.SIGNAL, stamps[0], stamps[-1], len(stamps))
         before += self._early_texts() + self._markers(everything=False)
         self._append(before + chunks.pack_signal(chunk.data, stamps))
+        if not self._file.closed:
+            self.n_samples += len(stamps)
 
     def _admit_drop(self, seconds: float) -> None:
         """Keep pyxdf from smoothing the stamps across a gap that is too short for it to notice."""
@@ -224,8 +228,9 @@ class Recorder:
             with contextlib.suppress(OSError), self._file:
                 self._file.truncate(self._size)
             raise InputError(
-                f"Cannot write to {self._path}: {error.strerror}. What was recorded until now is "
-                "kept. Free some space, or record to another disk."
+                f"Cannot write to {self._path}: {error.strerror}. It keeps the first "
+                f"{self.n_samples / self._info.sfreq:.1f} s. Free some space, or record to another "
+                "disk."
             ) from None
 
 
