@@ -80,6 +80,7 @@ def dataset(features, y, target=0.1, lengths=None):
             notices=[],
             unused=0,
             nuisance=np.zeros(3),
+            landmarks=[],
             channel_states=np.array(["{}"] * len(kept)),
             **empty,
         )

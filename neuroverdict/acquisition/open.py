@@ -11,6 +11,7 @@ from typing import Any
 from neuroverdict.acquisition.channels.amplitude import with_amplitude_check
 from neuroverdict.acquisition.channels.marks import with_marks
 from neuroverdict.acquisition.channels.units import require_unit
+from neuroverdict.acquisition.files import source_files
 from neuroverdict.acquisition.files.sidecars import sidecar
 from neuroverdict.acquisition.kinds import LIVE, list_sources, open_one, source_kind
 from neuroverdict.acquisition.markers.events import COLUMN_PARAMS, read_events
@@ -21,7 +22,7 @@ from neuroverdict.acquisition.playback import joined, limited, paced, rechunked
 from neuroverdict.acquisition.source import Source, SourceOptions, with_defaults
 from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError, listed
-from neuroverdict.base.output import check_target
+from neuroverdict.base.inputs import will_read
 from neuroverdict.base.stream import BRAIN_KINDS, Channel, Event, StreamInfo
 
 _CHUNKS_A_SECOND = 32
@@ -67,6 +68,7 @@ def open_source(
     items = list_sources(sources)
     if not items:
         raise InputError("No source is given. Name a file, a live stream or sim:DEVICE.")
+    declare_inputs(items, options)
     kinds = [source_kind(item) for item in items]
     live = any(
         kind in LIVE or (kind == "source" and with_defaults(item).live)
@@ -99,19 +101,13 @@ def open_source(
         return OpenSource(info, events, stack.pop_all().close, source, live)
 
 
-def check_recording(path: Path, overwrite: bool, sources: Any) -> None:
-    """Refuse, before `sources` are opened, a path that they cannot be recorded to."""
-    if path.suffix.lower() != ".xdf":
-        raise InputError(f"A recording is XDF, so its name must end in .xdf, unlike {path}.")
-    check_output(path, overwrite, sources)
-
-
-def check_output(path: Path, overwrite: bool, sources: Any) -> None:
-    """Refuse a path that cannot be written, or that is one of the `sources`."""
-    files = [item for item in list_sources(sources) if isinstance(item, Path) and item.exists()]
-    if path.exists() and any(map(path.samefile, files)):
-        raise InputError(f"{path} is the source itself, and would be lost. Choose another name.")
-    check_target(path, overwrite)
+def declare_inputs(sources: Any, options: SourceOptions) -> None:
+    """Keep the files behind `sources` from being replaced by an output of the same job."""
+    for item in list_sources(sources):
+        if isinstance(item, Path):
+            will_read(item, source_files)
+    if options.events:
+        will_read(Path(options.events))
 
 
 def _prepare(

@@ -21,16 +21,21 @@ from neuroverdict.models.model import (
     description_of,
     ensemble_of,
     make_model,
-    was_trained_on,
 )
 from neuroverdict.models.setups import Setup
 from neuroverdict.training.adaptation import for_any_amplitude, recalibrate, recentre, with_gain
 from neuroverdict.training.cohorts.cohort import Case, CohortLike, read_cohort
-from neuroverdict.training.cohorts.labels import is_control
+from neuroverdict.training.cohorts.labels import control_class
 from neuroverdict.training.confounds import confound_warnings, measure_confounds
 from neuroverdict.training.evaluation.metrics import auc
 from neuroverdict.training.features.checkpoints import Checkpoints, extract_checkpoints
-from neuroverdict.training.features.extraction import describe_case, find_repeat, shortage
+from neuroverdict.training.features.extraction import (
+    describe_case,
+    find_copies,
+    find_repeat,
+    shortage,
+    trained_on,
+)
 from neuroverdict.training.parallel import Progress, Workers, workers
 from neuroverdict.training.study import Dataset
 
@@ -85,7 +90,7 @@ def adapt(
     table = read_cohort(
         cohort, label=label, labelled=False, task=task, options=options, session=session
     )
-    control = next(filter(is_control, classes), classes[0])
+    control = control_class(classes) or classes[0]
     cases, notes = _of_known_classes(table.cases, classes, control)
     _check_controls(cases, control, notes)
     infos, digests = zip(*map(describe_case, cases), strict=True)
@@ -94,6 +99,9 @@ def adapt(
     with workers(jobs, dask, progress) as pool:
         base_models = _with_gains(ensemble.base_models, cases, control, pool)
         checkpoints = _extract("Features", base_models, cases, pool)
+    if copies := find_copies(cases, checkpoints):
+        raise InputError(copies)
+    methods = [base_model.method for base_model in base_models]
     usable = np.array([all(each.accepted for each in own) for own in checkpoints])
     notes += [
         f"Subject {cases[i].subject} is left out. {_shortage(base_models, checkpoints[i])}"
@@ -101,13 +109,13 @@ def adapt(
     ]
     _check_controls(list(compress(cases, usable)), control, notes)
     dataset = Dataset(
-        [base_model.method for base_model in base_models],
+        methods,
         checkpoints,
         np.array([classes.index(str(case.label)) for case in cases]),
         np.unique([case.subject for case in cases], return_inverse=True)[1],
         {},
         [None] * len(base_models),
-        confounds=measure_confounds(cases, infos, checkpoints),
+        confounds=measure_confounds(cases, infos, methods, checkpoints),
         setups=[Setup.of(info) for info in infos],
     ).subset(usable)
 
@@ -116,8 +124,7 @@ def adapt(
     outdated = ("local_auc", *DECISION_KEYS)
     validation = {name: value for name, value in home.validation.items() if name not in outdated}
     warnings, others = list(home.warnings), int(np.sum(dataset.y != side))
-    pairs = zip(cases, digests, strict=True)
-    seen = [case.subject for case, own in pairs if any(was_trained_on(model, d) for d in own)]
+    seen = trained_on(model, cases, digests, checkpoints)
     if others >= _FEWEST and not seen:
         fit = recalibrate(ensemble, dataset, side)
         ensemble, validation["local_auc"] = fit.ensemble, auc(dataset.y, fit.scores)

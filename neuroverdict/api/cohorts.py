@@ -21,7 +21,6 @@ from neuroverdict.models.model import (
     ensemble_of,
     make_model,
     standing_notes,
-    was_trained_on,
 )
 from neuroverdict.models.model_file import Description, fingerprint
 from neuroverdict.models.recipe import parse_recipe
@@ -39,7 +38,7 @@ from neuroverdict.training.evaluation.summary import Summary
 from neuroverdict.training.evaluation.validation import Scheme, validate
 from neuroverdict.training.features.cache import content_digest
 from neuroverdict.training.features.checkpoints import Checkpoints, extract_checkpoints
-from neuroverdict.training.features.extraction import find_repeat, shortage
+from neuroverdict.training.features.extraction import find_copies, find_repeat, shortage, trained_on
 from neuroverdict.training.fitting import fit_ensemble
 from neuroverdict.training.parallel import Progress, workers
 from neuroverdict.training.study import prepare_study
@@ -76,7 +75,8 @@ def train(
     settings : dict, optional
         The method's settings, as `--set` takes them or as typed values.
     positive : str, optional
-        The class whose probability is given. By default it is the one not named like a control.
+        The class whose probability is given. It is needed unless the other class is plainly named
+        as the control.
     label : str, optional
         The column that holds the classes, or a rule such as `"panss<88.5"`.
     task : str, optional
@@ -96,7 +96,7 @@ def train(
     progress : callable, optional
         Called with a stage's name, the tasks done and the tasks in all.
     session : str, optional
-        The session to take from a BIDS folder or a table.
+        The session to take from a BIDS folder or a table. `"a,b"` plays both as one recording.
     estimator : scikit-learn classifier or pipeline, optional
         Used in place of the method's own. A clone is fitted inside each fold to the rows that
         `features` gives, with the label 1 for the positive class.
@@ -132,6 +132,7 @@ def train(
         fit = fit_ensemble(study.dataset, recipe.error_target, seed, pool)
     y = study.dataset.y
     balanced = np.mean([np.mean((fit.scores[y == side] > 0) == side) for side in (0, 1)])
+    landmarks = [mark for own, *_ in study.dataset.checkpoints for mark in own.landmarks]
     description = Description(
         method=method,
         classes=study.classes,
@@ -143,7 +144,7 @@ def train(
         },
         simulated=study.simulated,
         warnings=(*study.confounds, *([f"{NEVER_DECIDES} {fit.advice}"] if fit.advice else [])),
-        recordings=tuple(sorted(map(fingerprint, study.digests))),
+        recordings=tuple(sorted([*map(fingerprint, study.digests), *landmarks])),
     )
     return make_model(description, fit.ensemble, study.warnings)
 
@@ -278,32 +279,29 @@ def predict(
     results, infos, digests, all_checkpoints = map(list, zip(*found, strict=True))
     warnings = [*table.warnings, *standing_notes(model)]
     warnings += dict.fromkeys(text for info in infos for text in info.warnings)
-    warnings += filter(None, [find_repeat(table.cases, digests)])
+    repeat = find_repeat(table.cases, digests) or find_copies(table.cases, all_checkpoints)
+    warnings += [repeat] if repeat else []
     if strange := sorted({str(r.label) for r in results if r.label not in (*model.classes, None)}):
         warnings.append(
             f"The model's classes are {' and '.join(model.classes)}, so the metrics leave out "
             f"those labelled {', '.join(strange[:12])}."
         )
-    seen = [
-        case.subject
-        for case, own in zip(table.cases, digests, strict=True)
-        if any(was_trained_on(model, digest) for digest in own)
-    ]
-    if seen:
+    if seen := trained_on(model, table.cases, digests, all_checkpoints):
         warnings.append(
             f"The model was trained on the recordings of {len(seen)} of these {len(results)} "
             f"subjects: {listed(seen, 100)}. Their verdicts, and the metrics, are too good to say "
             "anything of new people. Use `evaluate` for those."
         )
     warnings += other_setup_warnings(ensemble_of(model).setups, infos)
-    confounds = measure_confounds(table.cases, infos, all_checkpoints)
+    methods = [base_model.method for base_model in ensemble_of(model).base_models]
+    confounds = measure_confounds(table.cases, infos, methods, all_checkpoints)
     summary = Summary([results], model.classes, confounds, cross_validated=False)
     return summary.evaluation(
         model.method,
         warnings,
         simulated=model.simulated or any(info.simulated for info in infos),
         estimates=estimate_metrics(results, table.cases),
-        conclusion="" if seen else summary.conclusion(model.method),
+        conclusion="" if seen or repeat else summary.conclusion(model.method),
     )
 
 

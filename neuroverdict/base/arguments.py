@@ -15,6 +15,7 @@ from typing import Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin
 import numpy as np
 
 from neuroverdict.base.errors import InputError, SourceLostError
+from neuroverdict.base.inputs import protecting_inputs
 from neuroverdict.base.keywords import with_keywords
 
 P = ParamSpec("P")
@@ -48,6 +49,7 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
     An array or a Series that is given for a list becomes one.
 
     If the caller is outside this package, errors name keywords in place of command-line flags.
+    No output of the function may replace one of its inputs.
     """
     signature = inspect.signature(function)
     options_class = _options_class(signature)
@@ -79,7 +81,8 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
             if name == "options" and dataclasses.is_dataclass(value):
                 bound.arguments[name] = _checked_options(value)
         try:
-            return function(*bound.args, **bound.kwargs)
+            with protecting_inputs():
+                return function(*bound.args, **bound.kwargs)
         except (InputError, SourceLostError) as error:
             if _is_called_by_user(function):
                 given = set(_texts(bound.arguments.values()))

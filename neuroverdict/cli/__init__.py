@@ -15,7 +15,8 @@ import typer
 from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.base.output import RESEARCH_ONLY
 from neuroverdict.base.version import VERSION
-from neuroverdict.cli.console import fail
+from neuroverdict.cli.command import Command
+from neuroverdict.cli.console import drop_native_prints, fail
 
 COMMANDS = (
     "demo",
@@ -67,7 +68,7 @@ def build_app() -> typer.Typer:
     )
     for name in COMMANDS:
         module = importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
-        app.command(name)(module.command)
+        app.command(name, cls=Command)(module.command)
     return app
 
 
@@ -77,6 +78,7 @@ def main() -> None:
     # and once more at exit.
     gc.set_threshold(10_000)
     atexit.register(gc.freeze)
+    drop_native_prints()
     for stream in (sys.stdout, sys.stderr):
         # A redirected stream on Windows has a legacy code page, which lacks µ or a user's name.
         if isinstance(stream, io.TextIOWrapper):
@@ -88,5 +90,11 @@ def main() -> None:
         fail(str(error), 2)
     except SourceLostError as error:
         fail(str(error), 3)
+    except MemoryError:
+        fail(
+            "This does not fit into the computer's memory. Close other programs, or use fewer "
+            "channels, a lower rate or fewer --jobs.",
+            2,
+        )
     except KeyboardInterrupt:
         sys.exit(130)

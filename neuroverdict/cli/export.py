@@ -41,11 +41,11 @@ def command(
         for text in source.info.warnings:
             console.warn(text)
         if subject and task:
-            from neuroverdict.acquisition.xdf.export_bids import bids_path, export_bids
+            from neuroverdict.acquisition.xdf.export_bids import bids_path, export_bids, main_file
 
             target = bids_path(source.info, out, subject, task, session, run)
             markers, gaps = export_bids(source, target, overwrite=overwrite, warn=console.warn)
-            out = target.fpath
+            out = main_file(target)
         else:
             markers, gaps = export_fif(source, out, overwrite=overwrite, warn=console.warn)
     console.say(f"{out}: {len(source.info.channels)} channels, {markers} markers, {gaps} gaps.")

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import check_target
 from neuroverdict.cli.cohorts import CohortPath, MethodName, reading_options
 from neuroverdict.cli.console import progress_bars, say, warn
@@ -29,8 +28,6 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Write a method's features as a table, with a row for each subject."""
-    if out.resolve() == cohort.resolve():
-        raise InputError(f"{out} is the cohort itself, and would be lost. Choose another name.")
     check_target(out, overwrite)
     from neuroverdict.acquisition.tables.table import write_table
     from neuroverdict.api.features import features

@@ -72,13 +72,17 @@ def option_group(
 
 
 def parse_pairs(option: str, pairs: Iterable[str] | None) -> dict[str, str]:
-    """Read the `KEY=VALUE` texts of an option. Of two with one key, the later holds."""
-    parsed = {}
+    """Read the `KEY=VALUE` texts of an option."""
+    parsed: dict[str, str] = {}
     for pair in pairs or ():
         key, equals, value = pair.partition("=")
         if not equals or not key.strip():
             raise InputError(f"{option} takes KEY=VALUE, not '{pair}'.")
-        parsed[key.strip()] = value.strip()
+        key, value = key.strip(), value.strip()
+        if parsed.setdefault(key, value) != value:
+            raise InputError(
+                f"{option} gives {key} as '{parsed[key]}' and as '{value}'. Give it once."
+            )
     return parsed
 
 

@@ -58,15 +58,16 @@ class EvokedWriter:
             mne.write_evokeds(partial, self._evokeds())
 
     def _evokeds(self) -> list[Any]:
-        """The file has one list of channels, in which those that any average lacks are bad."""
+        """The file has one list of channels, where those that any average mostly lacks are bad."""
         import mne
         import numpy as np
 
-        from neuroverdict.acquisition.xdf.raw import mne_info
+        from neuroverdict.acquisition.xdf.raw import fif_text, mne_info
 
         averages = [self._latest[label] for label in sorted(self._latest)]
         sets = [set(average.channels) for average in averages]
         used, complete = set.union(*sets), set.intersection(*sets)
+        complete -= {name for average in averages for name in average.sparse_channels}
         channels = tuple(channel for channel in self._info.channels if channel.name in used)
         times = averages[0].times
         step = round((times[-1] - times[0]) / max(len(times) - 1, 1) * self._info.sfreq) or 1
@@ -78,7 +79,9 @@ class EvokedWriter:
         for average in averages:
             data = np.zeros((len(channels), len(average.times)))
             data[[info.ch_names.index(name) for name in average.channels]] = average.mean
-            evoked = mne.EvokedArray(data, info, comment=average.label, nave=average.count)
+            evoked = mne.EvokedArray(
+                data, info, comment=fif_text(average.label), nave=average.count
+            )
             # Unlike `tmin`, this does not round the first time to a whole sample.
             evokeds.append(evoked.shift_time(average.times[0], relative=False))
         return evokeds

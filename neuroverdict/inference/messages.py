@@ -231,6 +231,14 @@ class Epoch(Envelope, kw_only=True):
     """Seconds from the marker. Empty, and the arrays None, for an epoch that was not accepted."""
     mean: np.ndarray | None
     sem: np.ndarray | None
+    counts: list[int] = []
+    """For each of `channels`, the epochs in which it was good. Its average is of those alone."""
+
+    @property
+    def sparse_channels(self) -> list[str]:
+        """The channels that were bad in most of the epochs."""
+        pairs = zip(self.channels, self.counts, strict=False)
+        return [name for name, count in pairs if 2 * count < self.count]
 
 
 Message = Verdict | Status | Features | Epoch | Trial | Wideband

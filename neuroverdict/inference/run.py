@@ -9,12 +9,12 @@ from typing import Any, cast
 
 from threadpoolctl import threadpool_limits
 
-from neuroverdict.acquisition.open import check_output, check_recording, open_source
+from neuroverdict.acquisition.open import declare_inputs, open_source
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.xdf.provenance import Provenance, stated_options
 from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.output import printable
+from neuroverdict.base.output import check_target, printable
 from neuroverdict.inference.evoked import EvokedWriter, check_evoked
 from neuroverdict.inference.faults import Faults
 from neuroverdict.inference.loop import Loop
@@ -152,13 +152,14 @@ def run(
     )
     if (stop_when_decided or verdict_stream) and not plan.has_verdict:
         raise InputError("There is no verdict to wait for or send. Give --model or --detect.")
-    if record is not None:
-        check_recording(Path(record), overwrite, source)
-    for path in (table, evoked):
+    if record is not None and Path(record).suffix.lower() != ".xdf":
+        raise InputError(f"A recording is XDF, so its name must end in .xdf, unlike {record}.")
+    declare_inputs(source, options)
+    for path in (record, table, evoked):
         if path is not None:
-            check_output(Path(path), overwrite, source)
+            check_target(Path(path), overwrite)
     if table is not None:
-        RunTable.check_name(Path(table), options.events)
+        RunTable.check_name(Path(table))
     if evoked is not None:
         check_evoked(Path(evoked), bool(plan.epochs or plan.detect))
     with Stop(stop) as stopping, ExitStack() as stack:

@@ -56,15 +56,11 @@ class RunTable:
         self._write(header)
 
     @staticmethod
-    def check_name(path: Path, events: Path | None) -> None:
-        """Refuse a name that would mislead, or that would destroy the run's table of markers."""
+    def check_name(path: Path) -> None:
+        """Refuse a name that would mislead."""
         if path.suffix.lower() not in (".csv", ".tsv", ".txt"):
             raise InputError(
                 f"Tables are written as text. Name it {path.stem}.csv, not {path.name}."
-            )
-        if events is not None and path.resolve() == Path(events).resolve():
-            raise InputError(
-                f"{path} is given as --events, and would be lost. Choose another name."
             )
 
     def _power_columns(self, stage: FeatureStage) -> Iterator[str]:

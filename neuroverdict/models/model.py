@@ -19,7 +19,7 @@ from neuroverdict.models.decision.ensemble import BaseModel, Ensemble
 from neuroverdict.models.decision.reasons import Cause
 from neuroverdict.models.decoding.decoder import DECODER, Decoder
 from neuroverdict.models.methods.alpha_wavelet.settings import Settings
-from neuroverdict.models.model_file import Description, encode_model, fingerprint, read_model
+from neuroverdict.models.model_file import Description, encode_model, read_model
 from neuroverdict.models.montage import MIDLINE, Montage
 
 ALPHA_T4 = "alpha-t4"
@@ -167,11 +167,6 @@ def decoder_of(model: Model) -> Decoder | None:
 def description_of(model: Model) -> Description:
     """What its file says of a model beside the fitted parts."""
     return model._description
-
-
-def was_trained_on(model: Model, digest: str) -> bool:
-    """Whether the recording with this content digest was among the training data."""
-    return fingerprint(digest) in model._description.recordings
 
 
 def model_digest(model: Model) -> str:

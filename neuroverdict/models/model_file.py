@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from neuroverdict.base import version
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.inputs import will_read
 from neuroverdict.base.limits import MAX_MODEL_BYTES
 from neuroverdict.base.output import RESEARCH_ONLY
 from neuroverdict.models.adapted import Adapted, unwrapped
@@ -54,7 +55,7 @@ class Description(Struct, kw_only=True, frozen=True):
     simulated: bool
     warnings: tuple[str, ...] = ()
     recordings: tuple[str, ...] = ()
-    """The sorted `fingerprint` of each training recording."""
+    """Sorted: the `fingerprint` of each training recording, and the landmarks of its signal."""
     decoder: Decoder | None = None
     n_local: int = 0
     """The people of another lab with whom it was adapted."""
@@ -156,6 +157,7 @@ def _manifest(model: Description, ensemble: Ensemble) -> _Manifest:
 
 def read_model(path: Path, trusted: Iterable[Any] = ()) -> tuple[Description, Ensemble]:
     """Read a model file of any format up to `VERSION`, or say what is wrong with it."""
+    will_read(path)
     try:
         file = path.open("rb")
     except OSError as error:

@@ -203,7 +203,7 @@ class Panels:
             conditions.append(
                 {
                     "label": _short(epoch.label),
-                    "count": epoch.count,
+                    "count": epoch.counts[row] if epoch.counts else epoch.count,
                     "span": (epoch.times[0], epoch.times[-1]),
                     "curves": pack(np.array(curves) * factor),
                 }

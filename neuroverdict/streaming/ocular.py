@@ -1,6 +1,5 @@
 """Ocular correction: a matrix fitted once on a calibration stretch, and then fixed."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
@@ -13,6 +12,9 @@ from neuroverdict.streaming.preprocessing import FilteredStream
 FRONTAL = ("Fp1", "Fp2", "Fpz", "AF7", "AF8")
 _COMPONENTS = 20
 _OCULAR_CORRELATION = 0.7
+_MOST_REMOVED, _MOST_STEPS, _TOLERANCE = 2, 200, 1e-9
+_GAUSSIAN_CONTRAST, _LEAST_CONTRAST = 0.37457, 0.03
+"""The mean log cosh of a Gaussian, and how far that of a true source must lie from it."""
 
 
 @dataclass(frozen=True)
@@ -30,27 +32,42 @@ def regression_matrix(brain: Array, eog: Array) -> Array:
 
 
 def ica_matrix(brain: Array, eyes: Array) -> Array:
-    """(n_brain, n_brain): removes the two components, at most, that follow a row of `eyes`."""
-    from sklearn.decomposition import FastICA
-    from sklearn.exceptions import ConvergenceWarning
+    """(n_brain, n_brain): removes the two components, at most, that follow a row of `eyes`.
 
-    identity = np.eye(len(brain))
-    scale = brain.std()
-    rank = int(np.linalg.matrix_rank(np.cov(brain / scale), tol=1e-9)) if scale else 0
-    if rank < 2:
+    A whole decomposition never converges, as most of the EEG is close to Gaussian. So each
+    component is sought alone, beginning at the combination of channels that is most like the eye.
+    """
+    identity, centred = np.eye(len(brain)), brain - brain.mean(axis=1, keepdims=True)
+    variances, axes = np.linalg.eigh(centred @ centred.T / centred.shape[1])
+    kept = np.flatnonzero(variances > 1e-9 * variances.mean())[-_COMPONENTS:]
+    if len(kept) < 2:
         return identity
-    ica = FastICA(min(_COMPONENTS, rank), max_iter=100, random_state=0)
-    with warnings.catch_warnings():
-        # Near-Gaussian background components never settle, while blinks do within a few steps.
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        sources = ica.fit_transform(brain.T / scale).T
-    eyes = eyes[eyes.std(axis=1) > 0]
-    match = np.abs(np.corrcoef(sources, eyes)[: len(sources), len(sources) :]).max(
-        axis=1, initial=0
-    )
-    ocular = [i for i in np.argsort(-match)[:2] if match[i] >= _OCULAR_CORRELATION]
-    matrix: Array = identity - ica.mixing_[:, ocular] @ ica.components_[ocular]
+    axes, spreads = axes[:, kept], np.sqrt(variances[kept])
+    whitener = (axes / spreads).T
+    white, found = whitener @ centred, np.empty((0, len(kept)))
+    for eye in eyes[eyes.std(axis=1) > 0]:
+        if len(found) < _MOST_REMOVED and (source := _eye_source(white, eye, found)) is not None:
+            found = np.vstack((found, source))
+    matrix: Array = identity - (axes * spreads) @ found.T @ found @ whitener
     return matrix
+
+
+def _eye_source(white: Array, eye: Array, found: Array) -> Array | None:
+    """The weights of a source beside those `found`, by one-unit FastICA (Hyvärinen, 1999)."""
+    n_times = white.shape[1]
+    correlations = white @ (eye - eye.mean()) / (eye.std() * n_times)
+    step, weights = correlations, np.zeros(len(white))
+    for _ in range(_MOST_STEPS):
+        step = step - found.T @ (found @ step)
+        step *= np.sign(step @ correlations) / max(np.linalg.norm(step), 1e-300)
+        if step @ correlations < _OCULAR_CORRELATION:
+            return None
+        if np.linalg.norm(step - weights) < _TOLERANCE:
+            contrast = np.log(np.cosh(step @ white)).mean() - _GAUSSIAN_CONTRAST
+            return step if abs(contrast) >= _LEAST_CONTRAST else None
+        weights, slopes = step, np.tanh(step @ white)
+        step = white @ slopes / n_times - np.mean(1 - slopes**2) * weights
+    return None
 
 
 def fit_matrix(kind: str, data: Array, sfreq: float, names: tuple[str, ...], n_brain: int) -> Array:

@@ -12,6 +12,7 @@ from scipy import stats
 from neuroverdict.base.errors import listed
 from neuroverdict.base.stream import Array, Ints, StreamInfo
 from neuroverdict.models.decision.out_of_distribution import LOG_FACTORS, TRAITS
+from neuroverdict.models.method import Method
 from neuroverdict.training.cohorts.cohort import Case
 from neuroverdict.training.evaluation.metrics import auc
 from neuroverdict.training.features.checkpoints import Checkpoints
@@ -27,13 +28,16 @@ _DATE, LENGTH = "recording date", "recording length in seconds"
 def measure_confounds(
     cases: Sequence[Case],
     infos: Sequence[StreamInfo],
+    methods: Sequence[Method[Any]],
     all_checkpoints: Sequence[Sequence[Checkpoints]],
 ) -> Confounds:
     """From the cohort table, the headers and the signal. No label is read, so a fold may use it."""
     pairs = list(zip(cases, infos, strict=True))
     events = [{name for own in each for name in own.conditions} for each in all_checkpoints]
     rebuilt = [any(own.interpolated for own in each) for each in all_checkpoints]
-    nuisances = np.array([each[0].nuisance for each in all_checkpoints])
+    # The noise floor must lie above the band of every method.
+    highest = int(np.argmax([method.settings.band[1] for method in methods]))
+    nuisances = np.array([each[highest].nuisance for each in all_checkpoints])
     measured: dict[str, Any] = {
         "sampling rate": [f"{info.sfreq:.5g} Hz" for info in infos],
         "device": [case.cell("device") or info.device or "unknown" for case, info in pairs],

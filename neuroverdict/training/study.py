@@ -30,6 +30,7 @@ from neuroverdict.training.features.checkpoints import Checkpoints
 from neuroverdict.training.features.extraction import (
     describe_case,
     extract,
+    find_copies,
     find_repeat,
     oddities,
     shortage,
@@ -130,6 +131,8 @@ def prepare_study(
     numeric = dict.fromkeys(name for case in cases for name in case.numbers)
     methods, notes = recipe.settle(survey_cohort(cases, infos))
     extracted = extract(cases + healthy, digests, methods, pool, cache_folder() if cache else None)
+    if copies := find_copies(cases + healthy, extracted):
+        raise InputError(copies)
     all_checkpoints, healthy_checkpoints = extracted[: len(cases)], extracted[len(cases) :]
 
     y = np.array([classes.index(str(case.label)) for case in cases])
@@ -144,7 +147,7 @@ def prepare_study(
         np.unique([case.subject for case in cases], return_inverse=True)[1],
         {name: np.array([case.numbers.get(name, np.nan) for case in cases]) for name in numeric},
         [_norms(m, [own[i] for own in healthy_checkpoints]) for i, m in enumerate(methods)],
-        measure_confounds(cases, infos[: len(cases)], all_checkpoints),
+        measure_confounds(cases, infos[: len(cases)], methods, all_checkpoints),
         [Setup.of(info) for info in infos[: len(cases)]],
     ).subset(scored)
     unscored = [*compress(zip(cases, all_checkpoints, strict=True), ~scored), *absent]

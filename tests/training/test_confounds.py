@@ -99,14 +99,14 @@ def test_the_slope_of_a_low_pass_filter_is_not_taken_for_mains():
 def test_the_noise_floor_is_the_density_that_scipy_gives():
     raw = make_raw(noise(10 * SFREQ), SFREQ)
     with closing(open_source(raw)) as source:
-        meter = NuisanceMeter(source.info, 45)
+        meter = NuisanceMeter(source.info)
         for event in source.events():
             meter.push(event)
     seconds = raw.get_data().reshape(-1, 10, SFREQ)
     freqs, power = signal.periodogram(seconds, SFREQ, "blackmanharris")
     chosen = (freqs >= 54) & (freqs < 120) & (abs(freqs - 60) > 3)
     expected = np.median(10 * np.log10(np.median(np.median(power, axis=0), axis=0))[chosen])
-    assert meter.result()[2] == pytest.approx(expected, abs=1e-6)
+    assert meter.result(45)[2] == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from neuroverdict.acquisition.files.ant import is_ant, read_ant
 from neuroverdict.acquisition.files.bci2000 import is_bci2000, read_bci2000
+from neuroverdict.acquisition.files.bids_description import add_description
 from neuroverdict.acquisition.files.eea import read_eea
 from neuroverdict.acquisition.files.headsets import emotiv_table, info_file
 from neuroverdict.acquisition.files.recording import Contents, Recording
@@ -92,6 +93,7 @@ def open_file(path: Path, options: SourceOptions) -> Recording:
         ) from None
     if table := sidecar(path, "channels"):
         add_channel_table(contents, table)
+    add_description(contents, path)
     return Recording(contents, options)
 
 

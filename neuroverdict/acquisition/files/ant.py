@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from neuroverdict.acquisition.files.quiet import without_prints
 from neuroverdict.acquisition.files.recording import PAUSED, Contents, first_sentence
 from neuroverdict.acquisition.tables.packed import read_bytes
 from neuroverdict.acquisition.tables.text import read_text
@@ -22,7 +21,6 @@ def is_ant(path: Path) -> bool:
     return path.suffix.lower() == ".cnt" and read_bytes(path, 4) in (b"RIFF", b"RF64")
 
 
-@without_prints()
 def read_ant(path: Path) -> Contents:
     """Read the header and the events. Samples are read on demand."""
     names = ("antio", "antio.libeep", "antio.parser")
@@ -47,7 +45,6 @@ def read_ant(path: Path) -> Contents:
         stop = min((sample for sample in outages["stop"] if sample >= start), default=count)
         markers.append(Marker(start, "BAD_disconnection", max(1, stop - start)))
 
-    @without_prints()
     def read(start: int, stop: int) -> Array:
         # `get_samples_as_nparray` is faster, but never frees what it returns.
         return np.fromiter(file.get_samples(start, stop), float).reshape(stop - start, -1).T

@@ -1,5 +1,6 @@
 """Recordings and epochs that MNE reads or holds in memory."""
 
+import html
 import re
 from dataclasses import replace
 from datetime import timedelta
@@ -11,7 +12,6 @@ import numpy as np
 
 from neuroverdict.acquisition.channels.units import SI_UNITS, parse_unit
 from neuroverdict.acquisition.files.mne_readers import load, reading
-from neuroverdict.acquisition.files.quiet import without_prints
 from neuroverdict.acquisition.files.recording import (
     PAUSED,
     Contents,
@@ -38,7 +38,6 @@ def read_with_mne(path: Path, options: SourceOptions) -> Contents:
             _silence_triggers(contents)
         if path.suffix.lower() == ".mff":
             add_mff_segments(contents, path)
-            contents.read = without_prints()(contents.read)  # mffpy prints for each block.
         elif type(data).__name__ == "RawCurry":
             add_curry_epochs(contents, Path(data.filenames[0]))
         # A file that is cut short should fail now, and not after an hour of replay.
@@ -115,7 +114,7 @@ def _add_annotations(contents: Contents, raw: Any) -> None:
     lengths = np.rint(np.nan_to_num(notes.duration) * contents.sfreq).astype(int).tolist()
     markers = [
         # The duration of EEGLAB's boundary is that of the data which was cut out.
-        Marker(sample, str(label), 0 if label == "boundary" else length)
+        Marker(sample, _label(label), 0 if label == "boundary" else length)
         for sample, label, length in zip(samples, notes.description, lengths, strict=True)
     ]
     contents.markers = markers
@@ -125,6 +124,11 @@ def _add_annotations(contents: Contents, raw: Any) -> None:
         contents.reference = "CMS"
     if date := raw.info["meas_date"]:
         contents.set_start(date + timedelta(seconds=raw.first_time))
+
+
+def _label(text: str) -> str:
+    """MNE writes a character beyond Latin-1 into FIF as a reference, and leaves it so."""
+    return re.sub(r"&#[0-9]{3,5};", lambda found: html.unescape(found[0]), str(text))
 
 
 def _silence_triggers(contents: Contents) -> None:
@@ -185,4 +189,4 @@ def _add_epochs(contents: Contents, epochs: Any) -> None:
     _silence_triggers(contents)
     if count:
         codes = epochs.events[:, 2].tolist()
-        contents.set_equal_epochs([str(labels.get(code, code)) for code in codes], zero)
+        contents.set_equal_epochs([_label(labels.get(code, code)) for code in codes], zero)

@@ -1,7 +1,8 @@
-"""The BIDS tables that lie beside a recording, or in a folder above it."""
+"""The BIDS sidecars that lie beside a recording, or in a folder above it."""
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
 
 from neuroverdict.acquisition.channels.labels import canonical_name, kind_of
@@ -28,23 +29,37 @@ def sidecar(path: Path, suffix: str) -> Path | None:
     As BIDS prescribes, a table that names fewer entities, or lies higher up, holds for every
     recording that has no closer one.
     """
-    if _DATATYPE.search(path.parent.name) and path.parent.name.startswith("sub-"):
-        path = path.parent  # A 4D run is a folder.
-    stem = _DATATYPE.sub("", Path(path.name.removesuffix(".gz")).stem)
+    path, stem = _run(path)
     if (own := path.parent / f"{stem}_{suffix}.tsv").is_file():
         return own
     if (path.name, suffix) == ("data.bdf", "events") and path.with_name("evt.bdf").is_file():
         return path.with_name("evt.bdf")  # Neuracle keeps the events in a file of their own.
+    return next(_inherited(path, stem, suffix, ".tsv"), None)
+
+
+def descriptions(path: Path) -> list[Path]:
+    """The JSON sidecars that hold for a recording in BIDS, the closest first."""
+    path, stem = _run(path)
+    found = _DATATYPE.search(Path(path.name.removesuffix(".gz")).stem)
+    return [*_inherited(path, stem, found[2], ".json")] if found else []
+
+
+def _run(path: Path) -> tuple[Path, str]:
+    """The recording's file or folder, and its name without the datatype and the ending."""
+    if _DATATYPE.search(path.parent.name) and path.parent.name.startswith("sub-"):
+        path = path.parent  # A 4D run is a folder.
+    return path, _DATATYPE.sub("", Path(path.name.removesuffix(".gz")).stem)
+
+
+def _inherited(path: Path, stem: str, suffix: str, ending: str) -> Iterator[Path]:
     if not stem.startswith("sub-"):
-        return None
+        return
     entities = {*stem.split("_"), suffix}
     for folder in path.absolute().parents[:_LEVELS]:
-        found = [f for f in folder.glob(f"*{suffix}.tsv") if entities >= set(f.stem.split("_"))]
-        if found:
-            return max(found, key=lambda file: (file.stem.count("_"), file.name))
+        found = [f for f in folder.glob(f"*{suffix}{ending}") if entities >= {*f.stem.split("_")}]
+        yield from sorted(found, key=lambda file: (file.stem.count("_"), file.name), reverse=True)
         if not re.fullmatch(r"i?eeg|meg|(sub|ses)-\w+", folder.name):
-            break
-    return None
+            return
 
 
 def add_channel_table(contents: Contents, path: Path) -> None:

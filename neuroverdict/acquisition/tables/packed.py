@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO
 
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.inputs import will_read
 from neuroverdict.base.limits import MAX_LOADED_BYTES
 
 TEXT_ENDINGS = (".csv", ".tsv", ".txt", ".asc", ".ascii", ".easy")
@@ -17,6 +18,7 @@ _BLOCK_BYTES = 2**22
 
 def read_bytes(path: Path, most: int = -1) -> bytes:
     """Read a file, or its first `most` bytes, with a plain message if that fails."""
+    will_read(path)
     try:
         with path.open("rb") as file:
             return file.read(most)

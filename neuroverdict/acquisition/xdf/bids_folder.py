@@ -8,6 +8,7 @@ from pathlib import Path
 from neuroverdict.acquisition.tables.table import as_text
 from neuroverdict.acquisition.tables.text import MISSING, read_text
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.inputs import will_write
 from neuroverdict.base.output import printable
 
 
@@ -41,7 +42,7 @@ def merge(staged: Path, root: Path, recording: Path, aside: Path) -> None:
     The recording's main file comes last, so where it exists its sidecars do too. What is replaced
     waits in the folder `aside`, and returns if a move fails.
     """
-    stem = recording.name.rpartition("_")[0]
+    stem = recording.name.rpartition("_")[0].partition("_split-")[0]
     names = {path.relative_to(staged) for path in staged.rglob("*") if path.is_file()}
     moves = [
         name
@@ -50,6 +51,9 @@ def merge(staged: Path, root: Path, recording: Path, aside: Path) -> None:
     ]
     # An earlier export of this run may have had events, where this one has none.
     events = [recording.with_name(f"{stem}_events{ending}") for ending in (".tsv", ".json")]
+    for name in (recording, *events, *moves):
+        if name.name.startswith(f"{stem}_"):
+            will_write(root / name)
     with ExitStack() as undo:
         for number, name in enumerate(dict.fromkeys([recording, *events, *moves])):
             if (root / name).exists():

@@ -4,36 +4,42 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import mne
 
 from neuroverdict.acquisition.source import Source
-from neuroverdict.acquisition.xdf.raw import Converted, Warn, convert, length
+from neuroverdict.acquisition.xdf.raw import Converted, Warn, convert, fif_text
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import atomic_path
 
-_LARGEST_FILE = 2**31 - 2**25
-
 
 def export_fif(source: Source, path: Path, *, overwrite: bool, warn: Warn) -> tuple[int, int]:
-    """Write `source`, with markers and gaps as annotations. Return how many of each there are."""
+    """Write `source`, with markers and gaps as annotations. Return how many of each there are.
+
+    Beyond 2 GB, MNE goes on in further files beside `path`.
+    """
     if not path.name.endswith((".fif", ".fif.gz")):
         raise InputError(
             f"The export is FIF, so its name must end in .fif, unlike {path}. "
             "To write into a BIDS folder, add --subject and --task."
         )
     with atomic_path(path, overwrite) as partial, spilled(source, path.parent, warn) as converted:
-        converted.raw.save(partial, fmt="double")
+        save_fif(converted.raw, partial, fmt="double")
     return len(converted.markers), len(converted.gaps)
+
+
+def save_fif(raw: Any, path: Path, **options: Any) -> None:
+    """As `raw.save`, but labels in any script are kept. The annotations of `raw` are changed."""
+    notes = raw.annotations
+    labels = [fif_text(str(label)) for label in notes.description]
+    raw.set_annotations(mne.Annotations(notes.onset, notes.duration, labels, notes.orig_time))
+    raw.save(path, **options)
 
 
 @contextmanager
 def spilled(source: Source, folder: Path, warn: Warn) -> Iterator[Converted]:
     """Yield `source` as a Raw whose samples lie in a temporary file in `folder`."""
-    if 8 * length(source) * len(source.info.channels) > _LARGEST_FILE:
-        raise InputError(
-            f"{source.info.name} exceeds the 2 GB of an export. Export less with --duration."
-        )
     with tempfile.TemporaryFile(dir=folder) as spill:
         converted = convert(source, warn, spill)
         try:

@@ -3,7 +3,6 @@
 import itertools
 import json
 import re
-import tempfile
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
@@ -20,9 +19,11 @@ from neuroverdict.acquisition.channels.profiles import PROFILES
 from neuroverdict.acquisition.live.header import content_type
 from neuroverdict.acquisition.source import Source
 from neuroverdict.acquisition.xdf.bids_folder import as_cell, merge, read_rows, write_rows
-from neuroverdict.acquisition.xdf.export import spilled
-from neuroverdict.acquisition.xdf.raw import Converted, Warn
+from neuroverdict.acquisition.xdf.brainvision import write_brainvision
+from neuroverdict.acquisition.xdf.export import save_fif, spilled
+from neuroverdict.acquisition.xdf.raw import Converted, Warn, fif_text
 from neuroverdict.base.errors import InputError, listed
+from neuroverdict.base.output import scratch_folder
 from neuroverdict.base.stream import StreamInfo
 from neuroverdict.base.windows import reserved_part
 
@@ -66,17 +67,21 @@ def export_bids(source: Source, target: Any, *, overwrite: bool, warn: Warn) -> 
     participants stays as it is.
     """
     root, info = target.root, source.info
-    if target.fpath.exists() and not overwrite:
-        raise InputError(f"{target.fpath} exists. Give another --run, or pass --overwrite.")
+    if (old := main_file(target)).exists() and not overwrite:
+        raise InputError(f"{old} exists. Give another --run, or pass --overwrite.")
     is_new = not root.exists()
     try:
         root.mkdir(exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=root, prefix=".partial-") as folder:
-            staged = target.copy().update(root=Path(folder, "dataset"))
-            with spilled(source, root, warn) as converted:
+        with scratch_folder(root) as folder, mne.utils.use_log_level("error"):
+            staged = target.copy().update(root=folder / "dataset")
+            if target.datatype == "eeg":
+                converted = write_brainvision(source, folder, warn)
                 _write(converted, staged, warn)
+            else:
+                with spilled(source, folder, warn) as converted:
+                    _write(converted, staged, warn)
             _correct_sidecars(converted, info, staged)
-            merge(staged.root, root, staged.fpath.relative_to(staged.root), Path(folder))
+            merge(staged.root, root, main_file(staged).relative_to(staged.root), folder)
     except InputError:
         raise
     except (OSError, ValueError, RuntimeError, LookupError) as error:
@@ -95,31 +100,37 @@ def export_bids(source: Source, target: Any, *, overwrite: bool, warn: Warn) -> 
     return len(converted.markers), len(converted.gaps)
 
 
+def main_file(target: Any) -> Path:
+    """The file to open. For MEG of over 2 GB, that is the first of several parts."""
+    first_part = Path(target.copy().update(split="01").fpath)
+    return first_part if first_part.exists() else Path(target.fpath)
+
+
 def _write(converted: Converted, target: Any, warn: Warn) -> None:
     raw, is_eeg = converted.raw, target.datatype == "eeg"
-    if is_eeg:
-        # A trigger channel would be scaled like a voltage. Its markers are in events.tsv.
-        raw.pick([row for row, kind in enumerate(raw.get_channel_types()) if kind != "stim"])
-        raw.set_montage(None)
     cells = {label: as_cell(label) for label in map(str, raw.annotations.description)}
     if changed := {label: cell for label, cell in cells.items() if cell != label}:
         raw.annotations.rename(changed)
         warn(
             f"To stay text in events.tsv, some labels are written as {listed([*changed.values()])}."
         )
+    if renamed := [name for name in raw.ch_names if as_cell(name) != name]:
+        raw.rename_channels(as_cell)
+        names = listed([*map(as_cell, renamed)])
+        warn(f"To stay text in channels.tsv, some channels are written as {names}.")
     own_coils = _use_common_coils(raw.info)
     with warnings.catch_warnings(action="ignore"):
         mne_bids.write_raw_bids(
             raw,
             target,
             event_id=_codes(cells.values()) or None,
-            format="BrainVision" if is_eeg else "FIF",
-            allow_preload=True,
+            format="auto" if is_eeg else "FIF",
+            allow_preload=not is_eeg,
         )
-    if own_coils:
+    if own_coils or not (is_eeg or all(fif_text(cell) == cell for cell in cells.values())):
         for row, coil in own_coils.items():
             raw.info["chs"][row]["coil_type"] = coil
-        raw.save(target.fpath, overwrite=True)
+        save_fif(raw, target.fpath, fmt="double", split_naming="bids", overwrite=True)
     if is_eeg:
         _write_segments(target.fpath.with_suffix(".vmrk"), raw.info["meas_date"], converted.gaps)
 
@@ -155,7 +166,8 @@ def _correct_sidecars(converted: Converted, info: StreamInfo, target: Any) -> No
     cutoffs = {"low_cutoff": info.highpass, "high_cutoff": info.lowpass, "notch": info.notch}
     cells = {column: f"{hertz:g}" if hertz else "n/a" for column, hertz in cutoffs.items()}
     marks = {
-        name: {"status_description": "marked by the operator"} for name in converted.marked_bad()
+        as_cell(name): {"status_description": "marked by the operator"}
+        for name in converted.marked_bad()
     }
     write_rows(path, [row | cells | marks.get(row["name"], {}) for row in read_rows(path)])
 

@@ -1,6 +1,7 @@
 """Any source as an `mne.io.Raw`, for `read_raw` and the exports."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -37,6 +38,13 @@ class Converted:
         marks = dict(mark for marker in in_order if (mark := electrode_mark(marker.label)))
         return {name for name, bad in marks.items() if bad}
 
+    def attach(self, raw: Any) -> None:
+        """Take the Raw that holds the samples, and give it the annotations and the bad marks."""
+        self.raw, bad = raw, self.marked_bad().union(raw.info["bads"])
+        with mne.utils.use_log_level("error"):
+            raw.set_annotations(self.annotations(raw.info["sfreq"]))
+        raw.info["bads"] = [name for name in raw.ch_names if name in bad]
+
     def annotations(self, sfreq: float) -> mne.Annotations:
         """MNE rejects epochs across a gap's BAD, and filters each side of its EDGE by itself."""
         notes = [(marker.sample, marker.duration, marker.label) for marker in self.markers]
@@ -59,17 +67,36 @@ def length(source: Source) -> int:
 
 def convert(source: Source, warn: Warn, spill: IO[bytes] | None = None) -> Converted:
     """Read `source` to its end: into memory or, so that it need not fit there, into `spill`."""
+    n_channels, n_times = len(source.info.channels), 0
+    data = np.empty((n_channels, 0 if spill else length(source)))
+
+    def store(chunk: Array) -> None:
+        nonlocal n_times
+        if spill:
+            spill.write(chunk.T.tobytes())
+        else:
+            data[:, n_times : n_times + chunk.shape[1]] = chunk
+        n_times += chunk.shape[1]
+
+    converted = collect(source, warn, store)
+    if spill:
+        spill.flush()
+        data = np.memmap(spill, np.float64, "r", shape=(n_times, n_channels)).T
+    with mne.utils.use_log_level("error"):
+        converted.attach(mne.io.RawArray(data[:, :n_times], mne_info(source.info)))
+    return converted
+
+
+def collect(source: Source, warn: Warn, store: Callable[[Array], object]) -> Converted:
+    """Read `source` to its end, keep its markers and gaps, and pass its samples to `store`."""
+    length(source)
     info, result, samples = source.info, Converted(), 0
-    data = np.empty((len(info.channels), 0 if spill else length(source)))
     if info.start_time and info.start_time.year not in _YEARS:
         warn(f"MNE cannot hold a date in the year {info.start_time.year}, so it is left out.")
     unplaced: Counter[str] = Counter()
     for event in source.events():
         if isinstance(event, Chunk):
-            if spill:
-                spill.write(event.data.T.tobytes())
-            else:
-                data[:, samples : samples + event.data.shape[1]] = event.data
+            store(event.data)
             samples += event.data.shape[1]
         elif isinstance(event, Marker):
             result.markers.append(event)
@@ -82,15 +109,12 @@ def convert(source: Source, warn: Warn, spill: IO[bytes] | None = None) -> Conve
             warn(event.text)
     for reason, count in unplaced.items():
         warn(f"{count} markers are left out: {reason}.")
-    if spill:
-        spill.flush()
-        data = np.memmap(spill, np.float64, "r", shape=(samples, len(info.channels))).T
-    with mne.utils.use_log_level("error"):
-        result.raw = raw = mne.io.RawArray(data[:, :samples], mne_info(info))
-        raw.set_annotations(result.annotations(info.sfreq))
-    bad = result.marked_bad().union(raw.info["bads"])
-    raw.info["bads"] = [name for name in info.names if name in bad]
     return result
+
+
+def fif_text(text: str) -> str:
+    """FIF holds Latin-1. MNE reads other characters back only as references of six digits."""
+    return re.sub(r"[^\x00-\xff]|&", lambda found: f"&#{ord(found[0]):06};", text)
 
 
 def mne_info(info: StreamInfo) -> mne.Info:

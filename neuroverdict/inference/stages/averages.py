@@ -45,35 +45,30 @@ class Averages:
         label, reason = epoch.label, epoch.reason
         if not reason and label not in self._averages and len(self._averages) >= _MOST_CONDITIONS:
             reason = f"more than {_MOST_CONDITIONS} conditions"
-        average, channels, times, mean, sem = (
-            self._averages.get(label),
-            self._channels,
-            [],
-            None,
-            None,
-        )
-        if not reason:
-            data = epoch.data[:, :: self._step]
-            average = self._averages.setdefault(label, average or RunningAverage(data.shape))
-            average.add(data, epoch.good)
-            rows = average.counts[:, 0] > 0
-            channels = list(compress(channels, rows))
-            mean, sem = average.mean[rows], average.standard_error[rows]
-            times = (
-                epoch.first_time + np.arange(data.shape[1]) * self._step / self._sfreq
-            ).tolist()
-        return Epoch(
+        average = self._averages.get(label)
+        message = Epoch(
             stream_time=epoch.ready / self._sfreq,
             method=self._method,
             label=label,
             accepted=not reason,
             reason=reason,
             count=average.count if average else 0,
-            channels=channels,
-            times=times,
-            mean=mean,
-            sem=sem,
+            channels=self._channels,
+            times=[],
+            mean=None,
+            sem=None,
         )
+        if reason:
+            return message
+        data = epoch.data[:, :: self._step]
+        average = self._averages.setdefault(label, average or RunningAverage(data.shape))
+        average.add(data, epoch.good)
+        rows = average.counts[:, 0] > 0
+        times = epoch.first_time + np.arange(data.shape[1]) * self._step / self._sfreq
+        message.count, message.counts = average.count, average.counts[rows, 0].astype(int).tolist()
+        message.channels, message.times = list(compress(self._channels, rows)), times.tolist()
+        message.mean, message.sem = average.mean[rows], average.standard_error[rows]
+        return message
 
 
 def average_segmenter(

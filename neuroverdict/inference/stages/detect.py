@@ -1,7 +1,6 @@
 """The verdict of `--detect` after each epoch, and the averages of the markers that it compares."""
 
 import math
-from collections import OrderedDict
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -21,7 +20,7 @@ from neuroverdict.models.tally import Tally
 from neuroverdict.streaming.epochs import Epochs, EpochSegmenter
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.rejection import Limit
-from neuroverdict.streaming.segment import Rejection, Segment
+from neuroverdict.streaming.segment import Segment
 
 # JSON has no infinity.
 _LARGEST_LOG = 700.0
@@ -65,7 +64,6 @@ class DetectStage(VerdictStage):
         super().__init__(lanes, notes if settings.lookback else [*notes, _UNMATCHED])
         self._history = History(settings.lookback, self._span, info.sfreq)
         self._labels: set[str] = set()
-        self._rejected: OrderedDict[tuple[int, str], Rejection] = OrderedDict()
         self._begin()
 
     def _begin(self) -> None:
@@ -101,18 +99,13 @@ class DetectStage(VerdictStage):
         sides = self._selection.sides
         if (target := sides.is_target(segment.label)) is None:
             return
-        sample = segment.start - round(segment.first_time * self.info.sfreq)
         if lane == _SHOWN:
-            segment.rejection = self._rejected.pop((sample, segment.label), segment.rejection)
             yield self._averages.add(segment)
             return
         self.lanes[0].tally.count(segment)
         if not segment.rejection:
+            sample = segment.start - round(segment.first_time * self.info.sfreq)
             self._detector.add(segment, target, self._history.context(sample, sides))
-        elif segment.data.size:
-            self._rejected[sample, segment.label] = segment.rejection
-            if len(self._rejected) > _MOST_LABELS:
-                self._rejected.popitem(last=False)
         yield self.verdict(segment.ready / self.info.sfreq)
 
     def missing_markers_error(self) -> Reason | None:
@@ -162,12 +155,12 @@ class DetectStage(VerdictStage):
 
 
 def for_averages(settings: DetectSettings, info: StreamInfo) -> EpochSettings:
-    """The defaults of `--epochs`, widened to cover what is tested. The test does the rejecting."""
+    """The defaults of `--epochs`, widened to cover what is tested."""
     usual = EpochSettings()
     high = usual.band[1] if info.sfreq > 2 * usual.band[1] else 0
     return EpochSettings(
         band=(min(usual.band[0], settings.band[0]), max(high, settings.band[1])),
         span=(min(usual.span[0], settings.span[0]), max(usual.span[1], settings.span[1])),
         notch=settings.notch,
-        reject="off",
+        reject=settings.reject,
     )

@@ -20,7 +20,7 @@ from neuroverdict.inference.messages import (
 )
 from neuroverdict.inference.stages.stage import Lane, Stage
 from neuroverdict.models.montage import choose_montage
-from neuroverdict.models.settings import Band, Overlap, Reject, Seconds, SignalSettings, shown
+from neuroverdict.models.settings import Band, Overlap, Seconds, SignalSettings, shown
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.rejection import Limit
 from neuroverdict.streaming.running import RunningMean
@@ -48,7 +48,6 @@ class FeatureSettings(SignalSettings, kw_only=True, frozen=True):
     """The settings of `--features`."""
 
     band: Band = (1.0, 40.0)
-    reject: Reject = "off"
     window: Seconds = 1.0
     overlap: Overlap = 0.5
     history: Seconds = 10.0

@@ -6,8 +6,9 @@ from itertools import combinations
 import numpy as np
 
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.limits import MAX_FREQUENCIES
 from neuroverdict.base.reasons import Reason, Wording
-from neuroverdict.base.stream import Array, Mask
+from neuroverdict.base.stream import Array, Ints, Mask
 
 HIGHEST = 88.0
 """No harmonic above this many hertz is used."""
@@ -17,8 +18,13 @@ _ORDERS = np.arange(1, 6)
 _BAND_WEIGHTS = _ORDERS**-1.25 + 0.25
 _MAINS = (50.0, 60.0)
 _NEAR_MAINS, _SAME = 0.5, 0.1
-_NEIGHBOURS = np.array([-5, -4, -3, -2, 2, 3, 4, 5])
-"""Steps of 1 / duration from a frequency: near enough to share its noise, and not its signal."""
+_NEIGHBOURS = np.r_[-8:0, 1:9]
+"""Steps of 1 / duration from a frequency. They share its noise, and none of a steady response."""
+_MAINS_SKIRT = 2.5
+_BAR, _ALPHA_BAR = 3.0, 6.2
+"""How far a frequency must exceed its neighbours. These were fitted to people at rest, whose alpha
+can be as steady as a response for some seconds."""
+_ALPHA = (7.5, 12.5)
 _SHARPNESS = 5
 
 
@@ -36,6 +42,11 @@ class Clash(Wording):
 def parse_frequencies(given: str | Iterable[float | str]) -> dict[str, float]:
     """Each frequency in hertz, by its label, which is `13` for 13.0."""
     items = given.split(",") if isinstance(given, str) else list(given)
+    if len(items) > MAX_FREQUENCIES:
+        raise InputError(
+            f"--frequencies lists {len(items)} frequencies, and the limit is {MAX_FREQUENCIES}. "
+            "Give only those that flicker."
+        )
     try:
         values = [float(item) for item in items]
     except (TypeError, ValueError):
@@ -83,44 +94,55 @@ class FlickerBank:
         edges = min(8.0, 0.8 * min(wanted)) * _ORDERS[:, None, None]
         # The gain of a Butterworth high-pass of order 4 that runs in both directions.
         self._gains = bins**8 / (bins**8 + edges**8)
-        self._waves = np.zeros((len(wanted), 1 + len(_NEIGHBOURS), 2 * len(_ORDERS), n_times))
-        """For each frequency, and then each of its neighbours: orthonormal sines and cosines."""
-        self._n_harmonics: list[int] = []
+        self._waves = np.zeros((len(wanted), 2 * len(_ORDERS), n_times))
+        """For each frequency: orthonormal sines and cosines."""
+        self._lines: list[Array] = []
+        """For each frequency: the waves of its first two harmonics, and of its neighbours'."""
+        # The best of more frequencies stands out more by chance.
+        self._bars = np.sqrt(np.log1p(len(wanted))) * np.array(
+            [_ALPHA_BAR if _ALPHA[0] <= frequency < _ALPHA[1] else _BAR for frequency in wanted]
+        )
         for waves, frequency in zip(self._waves, wanted, strict=True):
             harmonics = frequency * _ORDERS
             taken = _near(harmonics, _MAINS, _NEAR_MAINS) | _near(harmonics, wanted, _SAME)
-            orders = _ORDERS[(_ORDERS == 1) | (~taken & (harmonics < top))]
+            usable = (_ORDERS == 1) | (~taken & (harmonics < top))
+            waves[: 2 * usable.sum()] = _waves(np.array([frequency]), _ORDERS[usable], times)[0]
             around = frequency + np.r_[0, _NEIGHBOURS] * sfreq / n_times
-            phases = 2 * np.pi * around[:, None, None] * np.outer(times, orders)
-            basis = np.linalg.qr(np.concatenate([np.sin(phases), np.cos(phases)], axis=2))[0]
-            waves[:, : 2 * len(orders)] = basis.swapaxes(1, 2)
-            self._n_harmonics.append(len(orders))
+            # Higher harmonics would let any interference among them pass for a response.
+            has_second = usable[1] and not _near(harmonics, _MAINS, _MAINS_SKIRT)[1]
+            self._lines.append(_waves(around[around > 0], _ORDERS[: 1 + has_second], times))
 
     def __call__(self, window: Array) -> tuple[Array, float]:
         """Each frequency's score in (n_channels, n_times), and the strength of the best.
 
         A score is the weighted sum of the squared canonical correlations in the sub-bands. The
-        strength is its ratio to its neighbours', and reaches 1 in about 5% of windows of noise.
+        strength tells how far it stands above its neighbours, and seldom reaches 1 without flicker.
         """
         bands = np.fft.irfft(np.fft.rfft(window) * self._gains, window.shape[1])
         variances, components = np.linalg.eigh(bands @ bands.swapaxes(1, 2))
         # The floor drops what has no variance, as under an average reference.
         scales = np.sqrt(np.abs(variances) + 1e-10 * variances[:, -1:] + 1e-300)
         sphered = bands.swapaxes(1, 2) @ (components / scales[:, None])
-        scores = _scores(self._waves[:, 0], sphered)
-        best = scores.argmax()
-        ratio = scores[best] / _scores(self._waves[best, 1:], sphered).mean()
-        # Fitted to simulated noise, whose ratios are larger with fewer channels or harmonics, and
-        # with more frequencies to pick from.
-        size = len(window) * (self._n_harmonics[best] + 1)
-        return scores, float(ratio / (1 + 2.4 * np.sqrt(np.log1p(len(scores))) * size**-0.4))
+        scores: Array = _correlations(self._waves, sphered) @ _BAND_WEIGHTS + 1e-30
+        best = int(scores.argmax())
+        own, *others = _correlations(self._lines[best], sphered) @ _BAND_WEIGHTS + 1e-30
+        # The ratios of noise are larger with fewer channels or harmonics.
+        size = len(window) * (self._lines[best].shape[1] / 2 + 1)
+        return scores, float(own / np.mean(others) / (1 + self._bars[best] * size**-0.4))
 
 
-def _scores(waves: Array, sphered: Array) -> Array:
+def _waves(frequencies: Array, orders: Ints, times: Array) -> Array:
+    """Orthonormal sines and cosines of some harmonics, as (n_frequencies, n_waves, n_times)."""
+    phases = 2 * np.pi * frequencies[:, None, None] * np.outer(times, orders)
+    basis = np.linalg.qr(np.concatenate([np.sin(phases), np.cos(phases)], axis=2))[0]
+    return np.ascontiguousarray(basis.swapaxes(1, 2))
+
+
+def _correlations(waves: Array, sphered: Array) -> Array:
+    """The squared canonical correlations, as (n_frequencies, n_bands)."""
     products = waves[:, None] @ sphered
-    squares = np.linalg.eigvalsh(products @ products.swapaxes(2, 3))[..., -1]
-    scores: Array = squares @ _BAND_WEIGHTS + 1e-30
-    return scores
+    squares: Array = np.linalg.eigvalsh(products @ products.swapaxes(2, 3))[..., -1]
+    return squares
 
 
 def flicker_probabilities(scores: Array) -> Array:

@@ -19,7 +19,7 @@ from neuroverdict.base.stream import Array, Channel, Mask
 from neuroverdict.models.detection.betting import Template, Wealth
 from neuroverdict.models.detection.history import Context, History
 from neuroverdict.models.detection.waves import bumps, expected_wave, stakes
-from neuroverdict.models.settings import Band, Reject, SignalSettings, Span, shown
+from neuroverdict.models.settings import Band, SignalSettings, Span, shown
 from neuroverdict.streaming.filter_design import butterworth
 from neuroverdict.streaming.filters import IirFilter
 from neuroverdict.streaming.segment import Segment
@@ -37,8 +37,6 @@ class DetectSettings(SignalSettings, kw_only=True, frozen=True):
     """The settings of `--detect`. `band` and `span` are the test's, not the published averages'."""
 
     band: Band = (1.0, 20.0)
-    reject: Reject = 100.0
-    """Peak to peak."""
     span: Span = (0.06, 0.62)
     alpha: Annotated[float, Meta(gt=0, lt=1)] = 0.05
     expect: str = "any"

@@ -23,7 +23,8 @@ class _Average(NamedTuple):
 
     mean: Array
     error: Array
-    n_epochs: int
+    counts: Array
+    """For each channel, the epochs in which it was good."""
 
 
 class Comparison(NamedTuple):
@@ -50,6 +51,10 @@ class DifferenceWave:
             for side in (True, False)
         ]
         shared = [c for c in info.channels if all(c.name in e.channels for e in averages.values())]
+        sparse = {name for epoch in averages.values() for name in epoch.sparse_channels}
+        shared = [channel for channel in shared if channel.name not in sparse] or shared
+        averaged = {name for epoch in averages.values() for name in epoch.channels}
+        self._left_out = sorted(averaged - {channel.name for channel in shared})
         self._channels = shared if all(epochs) else []
         if not self._channels:
             return
@@ -95,6 +100,10 @@ class DifferenceWave:
             if verdict.decided
             else "As no difference was detected, that peak may be noise."
         )
+        if self._left_out:
+            caption += (
+                f" These were bad in most epochs, and are left out: {listed(self._left_out)}."
+            )
         caption += "" if placed else " Too few channels have a known position for a scalp map."
         yield Plot(title, caption, self._figure(placed))
 
@@ -115,7 +124,7 @@ class DifferenceWave:
         drawing.epoch_axes(axes, self._channels[row].name)
         axes.set_ylabel(self._unit)
         pairs = zip(self._names, self._sides, strict=True)
-        names = [f"{drawing.label(name)} (n = {side.n_epochs:,})" for name, side in pairs]
+        names = [f"{drawing.label(name)} (n = {side.counts[row]:,.0f})" for name, side in pairs]
         drawing.legend(figure, keys, [*names, "difference"])
         if head:
             limit = abs(wave[column]) or 1
@@ -127,12 +136,15 @@ class DifferenceWave:
 
 
 def _pooled(epochs: Sequence[Epoch], channels: Sequence[Channel], factor: float) -> _Average:
-    """Each marker's average weighs as much as its number of epochs."""
-    count, means, errors = sum(epoch.count for epoch in epochs), [], []
+    """At each channel, each marker's average weighs as much as its number of epochs there."""
+    counts, means, errors = [], [], []
     for epoch in epochs:
         assert epoch.mean is not None
         assert epoch.sem is not None
         rows = [epoch.channels.index(channel.name) for channel in channels]
-        means.append(factor * epoch.count / count * epoch.mean[rows])
-        errors.append(factor * epoch.count / count * np.nan_to_num(epoch.sem[rows]))
-    return _Average(np.sum(means, axis=0), np.linalg.norm(errors, axis=0), count)
+        counts.append(np.array(epoch.counts)[rows])
+        means.append(epoch.mean[rows])
+        errors.append(np.nan_to_num(epoch.sem[rows]))
+    total = np.sum(counts, axis=0)
+    weights = factor * (counts / total)[..., None]
+    return _Average((weights * means).sum(axis=0), np.linalg.norm(weights * errors, axis=0), total)

@@ -4,8 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from neuroverdict.base.display_units import display_unit
+from neuroverdict.base.errors import listed
 from neuroverdict.base.stream import Array, is_remark
 from neuroverdict.inference.messages import Epoch
 from neuroverdict.report import drawing
@@ -33,6 +35,8 @@ def plots(summary: RecordingSummary) -> Iterator[Plot]:
     if drawn:
         channels, why = _channels(drawn)
         caption = f"The mean{' ± one standard error' * (len(drawn) <= _MOST_BANDS)} at {why}."
+        if any(min(epoch.counts) < epoch.count for epoch in drawn):
+            caption += " A channel that was bad in some epochs has its own counts."
         if rest := len(ranked) - len(drawn):
             caption += f" Rarer markers are not drawn: {rest}."
         unit = next(c.unit for c in summary.info.channels if c.name == channels[0])
@@ -51,12 +55,18 @@ def _mean(epoch: Epoch) -> Array:
     return epoch.mean
 
 
+def _size(epoch: Epoch, name: str) -> float:
+    return float(_mean(epoch)[epoch.channels.index(name)].var()) if name in epoch.channels else 0
+
+
 def _channels(epochs: Sequence[Epoch]) -> tuple[list[str], str]:
     """The channels to draw, and a phrase that says how they were chosen."""
-    names = epochs[0].channels
+    names = list(dict.fromkeys(name for epoch in epochs for name in epoch.channels))
     if len(names) <= _MOST_CHANNELS:
         return names, "each channel"
-    sizes = np.nan_to_num(np.mean([_mean(epoch).var(axis=1) for epoch in epochs], axis=0))
+    sizes = np.array([sum(_size(epoch, name) for epoch in epochs) for name in names])
+    # An average of few epochs is large by its noise alone.
+    sizes[[any(name in epoch.sparse_channels for epoch in epochs) for name in names]] = 0
     if midline := [name for name in _MIDLINE if name in names and sizes[names.index(name)]]:
         return midline, "the midline"
     return [names[row] for row in np.argsort(-sizes)[:3]], "the channels with the largest averages"
@@ -66,16 +76,23 @@ def _averages(epochs: Sequence[Epoch], channels: list[str], unit: str, factor: f
     height = 2.7 + 0.2 * (len(epochs) // 5)
     figure, panels = drawing.panels(drawing.WIDE, height, columns=len(channels), sharey=True)
     for axes, name in zip(panels, channels, strict=True):
-        keys = []
+        counts = []
         for i, epoch in enumerate(epochs):
+            if name not in epoch.channels:
+                counts.append(0)
+                continue
             row, times = epoch.channels.index(name), 1000 * np.array(epoch.times)
             mean, colour = factor * _mean(epoch)[row], drawing.colour(i)
-            keys += axes.plot(times, mean, color=colour, lw=1.2)
+            counts.append(epoch.counts[row])
+            axes.plot(times, mean, color=colour, lw=1.2)
             if epoch.sem is not None and len(epochs) <= _MOST_BANDS:
                 error = factor * epoch.sem[row]
                 axes.fill_between(times, mean - error, mean + error, color=colour, alpha=0.2, lw=0)
-        bad = all(np.isnan(key.get_ydata()).all() for key in keys)
-        drawing.epoch_axes(axes, name + " (bad)" * bad)
+        drawing.epoch_axes(axes, name + " (bad)" * (not any(counts)))
+        if any(counts) and counts != [epoch.count for epoch in epochs]:
+            own = listed([f"{count:,}" for count in counts], _MOST_BANDS)
+            axes.set_title(f"{drawing.label(name)}\n(n = {own})")
+    keys = [Line2D([], [], color=drawing.colour(i), lw=1.2) for i in range(len(epochs))]
     panels[0].set_ylabel(unit)
     names = [f"{drawing.label(epoch.label)} (n = {epoch.count:,})" for epoch in epochs]
     drawing.legend(figure, keys, names, most=5 if max(map(len, names)) < 24 else 3)

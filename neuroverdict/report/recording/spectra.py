@@ -27,7 +27,7 @@ def plots(summary: RecordingSummary) -> Iterator[Plot]:
     power_unit = squared(unit)
     over_time = summary.mean_spectra() * factor**2
     power = np.array(
-        [_usual(over_time[:, row], summary.good_seconds(name)) for row, name in enumerate(names)]
+        [_usual(over_time[:, row], summary.usable_seconds(name)) for row, name in enumerate(names)]
     )
     alive = np.asarray((power > 0).all(axis=1))
     if not alive.any():
@@ -39,7 +39,8 @@ def plots(summary: RecordingSummary) -> Iterator[Plot]:
     mains = summary.status.mains if summary.status else None
     caption = (
         f"Each channel's Welch spectrum in stretches of {summary.spectra.width:g} s, and the "
-        "median of those in which it was good, if there were any. No notch is applied."
+        "median of those in which it had no fault but mains hum, if there were any. No notch is "
+        "applied."
     )
     figure = _spectrum(freqs, power, names, usable, f"{power_unit}/Hz", mains)
     yield Plot("Spectrum", caption, figure)
@@ -63,12 +64,12 @@ def plots(summary: RecordingSummary) -> Iterator[Plot]:
     yield Plot("Band power", caption, table=ReportTable(header, rows))
 
 
-def _usual(spectra: Array, good_seconds: Array) -> Array:
-    """The median of the (n_bins, n_freqs) spectra with nearly the most good seconds."""
+def _usual(spectra: Array, seconds: Array) -> Array:
+    """The median of the (n_bins, n_freqs) spectra with nearly the most usable `seconds`."""
     known = np.isfinite(spectra).all(axis=1)
     if not known.any():
         return np.full(spectra.shape[1], np.nan)
-    best = known & (good_seconds >= 0.8 * good_seconds[known].max())
+    best = known & (seconds >= 0.8 * seconds[known].max())
     return np.asarray(np.median(spectra[best], axis=0))
 
 

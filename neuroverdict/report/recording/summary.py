@@ -23,8 +23,10 @@ from neuroverdict.report.recording.remarks import Remarks
 from neuroverdict.streaming.electrodes import Assessment
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.markers import ANY_MARKER, count_label
+from neuroverdict.streaming.quality import GOOD, LINE_NOISE
 
 NO_ELECTRODES = "There is no EEG or MEG channel. Name the channels with --channels."
+_USABLE = (GOOD, LINE_NOISE)
 _MOST_WARNINGS = 100
 _QUALITY_BINS, _SPECTRUM_BINS = 300, 200
 # Shorter stretches have so few windows that their median would fall well short of their mean.
@@ -137,19 +139,19 @@ class RecordingSummary:
         counts = self.spectra.counts
         return self.spectra.sums / np.where(counts, counts, np.nan)[:, None, None]
 
-    def good_seconds(self, name: str) -> Array:
-        """How many of an electrode's seconds were good, in each bin of `spectra`."""
+    def usable_seconds(self, name: str) -> Array:
+        """How many of an electrode's seconds were usable, in each bin of `spectra`."""
         seconds = np.zeros(len(self.spectra.counts))
-        if good := self.quality.get("good"):
-            own = good.sums[:, [c.name for c in self.electrodes].index(name)]
-            bins = (np.arange(len(own)) * good.width // self.spectra.width).astype(int)
+        for usable in filter(None, map(self.quality.get, _USABLE)):
+            own = usable.sums[:, [c.name for c in self.electrodes].index(name)]
+            bins = (np.arange(len(own)) * usable.width // self.spectra.width).astype(int)
             seconds += np.bincount(bins, own, len(seconds))[: len(seconds)]
         return seconds
 
     def usable_shares(self) -> dict[str, float]:
-        """For each electrode, the share of its judged seconds that were good but for line noise."""
+        """For each electrode, the share of its judged seconds that were usable."""
         totals = {quality: bins.sums.sum(axis=0) for quality, bins in self.quality.items()}
         nothing = np.zeros(len(self.electrodes))
-        usable = totals.get("good", nothing) + totals.get("line noise", nothing)
+        usable = sum((totals.get(quality, nothing) for quality in _USABLE), nothing)
         shares = usable / np.maximum(sum(totals.values(), nothing), 1)
         return dict(zip((c.name for c in self.electrodes), shares.tolist(), strict=True))

@@ -1,6 +1,7 @@
 """A BIDS folder as a cohort table: participants.tsv, joined with each subject's recordings."""
 
 import re
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,6 +9,11 @@ from neuroverdict.acquisition.files import natural_order
 from neuroverdict.acquisition.tables.table import Row, Table, read_table
 from neuroverdict.base.errors import InputError
 
+PARAMS = ("datatype", "acq")
+"""The keys of `--param` that choose among a folder's recordings."""
+LEAK = "Signal from after a treatment would give its outcome away."
+_NOUNS = {"ses": "session", "acq": "acquisition"}
+_NONE = "n/a"
 _DATATYPES = ("eeg", "meg")
 # A 4D run is a folder without an ending. Of one run in two formats, the first here is read.
 _ENDINGS = (
@@ -27,7 +33,11 @@ class _BidsRun:
 
 
 def read_bids(
-    root: Path, task: str | None, session: str | None, datatype: str | None
+    root: Path,
+    task: str | None,
+    session: str | None,
+    datatype: str | None = None,
+    acq: str | None = None,
 ) -> tuple[Table, list[Path]]:
     """One row for each recording, with its participant's columns, and the recordings' paths."""
     if not (root / "participants.tsv").is_file():
@@ -40,16 +50,12 @@ def read_bids(
     found = _runs(root, warnings)
     if not found:
         raise InputError(f"{root} holds no EEG or MEG recording under sub-*/. Check the folder.")
-    if session:
-        sessions = sorted({run["ses"] for run in found} - {""})
-        found = [run for run in found if run["ses"] == session.removeprefix("ses-")]
-        if not found:
-            others = f"Choose from {', '.join(sessions)}" if sessions else "Leave out --session"
-            raise InputError(f"{root} has no session '{session}'. {others}.")
+    found = _chosen(root, found, "ses", session, "--session")
     tasks = sorted({run["task"] for run in found})
     if task not in tasks and (task or len(tasks) > 1):
         raise InputError(f"{root} holds the tasks {', '.join(tasks)}. Choose one with --task.")
     found = _one_datatype([run for run in found if task in (None, run["task"])], datatype, warnings)
+    found = _chosen(root, found, "acq", acq, "--param acq")
     listed = _by_subject(participants)
     recorded = {run["sub"] for run in found}
     if unlisted := ", ".join(sorted(recorded - set(listed))):
@@ -57,9 +63,38 @@ def read_bids(
     if idle := ", ".join(sorted(set(listed) - recorded)):
         warnings.append(f"These participants have no recording, and are left out: {idle}.")
     found = [run for run in found if run["sub"] in listed]
+    if not acq:
+        _check_one_acquisition(found)
     rows = [_row(listed[run["sub"]], run) for run in found]
     table = replace(participants, rows=rows, warnings=tuple(warnings))
     return table, [run.path.absolute() for run in found]
+
+
+def _chosen(
+    root: Path, runs: list[_BidsRun], entity: str, names: str | None, flag: str
+) -> list[_BidsRun]:
+    """The runs with one of the `names`, which commas separate. `n/a` stands for having none."""
+    if not names:
+        return runs
+    wanted = [name.strip().removeprefix(f"{entity}-") for name in names.split(",")]
+    known = sorted({run[entity] or _NONE for run in runs})
+    if absent := [name for name in wanted if name not in known]:
+        remedy = f"Leave out {flag}" if known == [_NONE] else f"Choose from {', '.join(known)}"
+        raise InputError(f"{root} has no {_NOUNS[entity]} '{absent[0]}'. {remedy}.")
+    return [run for run in runs if (run[entity] or _NONE) in wanted]
+
+
+def _check_one_acquisition(runs: list[_BidsRun]) -> None:
+    names: dict[tuple[str, str], set[str]] = defaultdict(set)
+    for run in runs:
+        own = names[run["sub"], run["ses"]]
+        own.add(run["acq"] or _NONE)
+        if len(own) > 1:
+            first, second = sorted(own)
+            raise InputError(
+                f"Subject {run['sub']} has the acquisitions {first} and {second}. {LEAK} Choose "
+                f"one with --param acq={first}, or join them with --param acq={first},{second}."
+            )
 
 
 def _by_subject(participants: Table) -> dict[str, Row]:

@@ -11,12 +11,13 @@ from typing import Any
 
 from neuroverdict.acquisition.channels.marks import rows_named
 from neuroverdict.acquisition.channels.profiles import PROFILES
-from neuroverdict.acquisition.open import open_source
+from neuroverdict.acquisition.open import declare_inputs, open_source
 from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.acquisition.tables.table import Row, Table
 from neuroverdict.acquisition.tables.text import MISSING
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.models.covariates import sex_code
+from neuroverdict.training.cohorts.bids import LEAK, PARAMS
 from neuroverdict.training.cohorts.labels import LabelRule
 from neuroverdict.training.cohorts.listing import CohortLike, list_recordings
 
@@ -84,7 +85,8 @@ def read_cohort(
     """From a table, a BIDS folder, or mappings with the keys of a table's columns."""
     options = options or SourceOptions()
     params = dict(options.params)
-    table, sources = list_recordings(cohort, task, session, params.pop("datatype", None), labelled)
+    choices = {key: params.pop(key) for key in PARAMS if key in params}
+    table, sources = list_recordings(cohort, task, session, choices, labelled)
     options = replace(options, params=params)
     if not table.rows:
         raise InputError(f"{table.path} lists no recordings. Add a row for each.")
@@ -120,7 +122,9 @@ def read_cohort(
         _read_columns(table, row, case)
     every = list(cases.values())
     _check_named_channels(every, options)
-    warnings = [*table.warnings, *_slips(every), *_merged_sessions(every, sessions)]
+    if not session:
+        _check_one_session(every, sessions)
+    warnings = [*table.warnings, *_slips(every)]
     if unlabelled:
         warnings.append(f"These have no label, and are left out: {listed(sorted({*unlabelled}))}.")
     return Cohort(every, rule.met, tuple(warnings))
@@ -142,13 +146,13 @@ def _slips(cases: list[Case]) -> Iterator[str]:
         yield f"These are no device profiles, and only serve as labels: {listed(others)}."
 
 
-def _merged_sessions(cases: list[Case], sessions: dict[int, set[str]]) -> Iterator[str]:
+def _check_one_session(cases: list[Case], sessions: dict[int, set[str]]) -> None:
     if merged := [case for case in cases if len(sessions[id(case)]) > 1]:
         names = sorted(set().union(*(sessions[id(case)] for case in merged)))
-        yield (
-            f"The sessions {listed(names)} are merged into one recording for "
-            f"{listed([case.subject for case in merged])}. A signal from after a treatment must "
-            "not be used to predict its outcome, so choose one with --session."
+        raise InputError(
+            f"These subjects have several sessions: {listed([case.subject for case in merged])}. "
+            f"{LEAK} Choose one of {listed(names, 12)} with --session, or join them with "
+            f"--session {names[0]},{names[1]}."
         )
 
 
@@ -184,7 +188,9 @@ def _entry(table: Table, row: Row, source: Any, options: SourceOptions) -> Entry
         options = replace(options, device=row["device"].lower())
     if row["events"]:
         options = replace(options, events=_path(table, row, "events"))
-    return Entry(_path(table, row, "path") if source is None else source, options, row.line)
+    source = _path(table, row, "path") if source is None else source
+    declare_inputs([source], options)
+    return Entry(source, options, row.line)
 
 
 def _path(table: Table, row: Row, column: str) -> Path:

@@ -2,7 +2,7 @@
 
 import operator
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from neuroverdict.acquisition.tables.table import Row, Table
@@ -13,7 +13,10 @@ _RULE = re.compile(r"(.+?)\s*(<=|>=|<|>)\s*([-+]?\d+(?:\.\d+)?)\s*(%?)")
 _CHANGE = re.compile(r"change\(\s*([^,]+?)\s*,\s*([^,]+?)\s*\)")
 _TESTS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
-_NEGATIVE = re.compile(r"(healthy|control|normal|non|rest).*|hc|ctl|ctrl|no|neg(ative)?|false|0")
+_CONTROL = re.compile(
+    r"(healthy|normals?|controls?){1,2}(subjects?|volunteers?|adults?|group)?|hcs?|ctl|ctrl"
+    r"|rest(ing)?|baseline|other|standard|no|neg(ative)?|false|0"
+)
 
 
 @dataclass(frozen=True)
@@ -60,19 +63,24 @@ class LabelRule:
         return self.met if _TESTS[self.comparison](value, self.limit) else self.unmet
 
 
-def is_control(label: str) -> bool:
-    """Whether a class is named like a control group."""
-    return bool(_NEGATIVE.fullmatch(label.lower()))
+def control_class(classes: Sequence[str]) -> str | None:
+    """The one of two classes that is plainly a control group, or that negates the other."""
+    first, second = (re.sub(r"[\s_-]", "", name.lower()) for name in classes)
+    plain = [
+        bool(_CONTROL.fullmatch(own) or re.fullmatch(rf"no[nt]?{re.escape(other)}", own))
+        for own, other in ((first, second), (second, first))
+    ]
+    return classes[plain.index(True)] if sum(plain) == 1 else None
 
 
 def order_classes(
     labels: Iterable[str], positive: str | None, negative: str | None = None
 ) -> tuple[str, str]:
-    """(negative, positive). Unless told, the positive class is the one not named like a control.
+    """(negative, positive). Unless told, the negative class is the `control_class`.
 
     Naming both chooses two among any number of labels.
     """
-    classes = sorted(set(labels), key=lambda name: (not is_control(name), name))
+    classes = sorted(set(labels))
     for flag, name in (("--positive", positive), ("--negative", negative)):
         if name is not None and name not in classes:
             raise InputError(f"{flag} is '{name}'. Choose from {listed(classes, 12)}.")
@@ -85,6 +93,11 @@ def order_classes(
         raise InputError(
             f"A model tells two classes apart, but the labels are: {listed(classes, 12)}. "
             f"{remedy}, or choose another column or a threshold with --label."
+        )
+    if positive is None and negative is None and not (negative := control_class(classes)):
+        raise InputError(
+            f"It is not certain whether '{classes[0]}' or '{classes[1]}' is the control class. "
+            "Name the other one, whose probability is given, with --positive."
         )
     swapped = positive == classes[0] or negative == classes[1]
     return (classes[1], classes[0]) if swapped else (classes[0], classes[1])

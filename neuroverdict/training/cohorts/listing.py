@@ -19,9 +19,16 @@ CohortLike = str | os.PathLike[str] | Iterable[Mapping[str, Any]] | Any
 
 
 def list_recordings(
-    cohort: CohortLike, task: str | None, session: str | None, datatype: str | None, labelled: bool
+    cohort: CohortLike,
+    task: str | None,
+    session: str | None,
+    params: Mapping[str, str],
+    labelled: bool,
 ) -> tuple[Table, list[Any]]:
-    """The table, and for each row its recording if that is already known."""
+    """The table, and for each row its recording if that is already known.
+
+    `params` choose among the recordings of a BIDS folder.
+    """
     path = Path(cohort) if isinstance(cohort, str | os.PathLike) else None
     is_stream = path and not path.exists() and re.match(r"(lsl|sim|brainflow|actiview):", str(path))
     single = _in_memory(cohort) or (path and is_recording(path))
@@ -34,9 +41,9 @@ def list_recordings(
     if single or isinstance(cohort, Mapping):
         cohort, path = [cohort], None
     if path and path.is_dir():
-        return read_bids(path, task, session, datatype)
-    if task or datatype:
-        flag = "--task" if task else "--param datatype"
+        return read_bids(path, task, session, **params)
+    if task or params:
+        flag = "--task" if task else f"--param {min(params)}"
         raise InputError(f"{flag} chooses among the recordings of a BIDS folder. Leave it out.")
     if path:
         table = read_table(path, required=("subject", "path"))
@@ -45,11 +52,12 @@ def list_recordings(
         table, sources = _from_mappings(cohort, labelled)
     if not (session and table.rows):
         return table, sources
-    kept = [index for index, row in enumerate(table.rows) if row["session"] == session]
-    if not kept:
-        sessions = ", ".join(sorted({row["session"] for row in table.rows} - {""}))
-        remedy = f"Choose from {sessions}" if sessions else "Add a column named session"
-        raise InputError(f"{table.path} has no session '{session}'. {remedy}.")
+    sessions = sorted({row["session"] for row in table.rows} - {""})
+    wanted = [session] if session in sessions else [name.strip() for name in session.split(",")]
+    kept = [index for index, row in enumerate(table.rows) if row["session"] in wanted]
+    if absent := [name for name in wanted if name not in sessions]:
+        remedy = f"Choose from {', '.join(sessions)}" if sessions else "Add a column named session"
+        raise InputError(f"{table.path} has no session '{absent[0]}'. {remedy}.")
     return replace(table, rows=[table.rows[i] for i in kept]), [sources[i] for i in kept]
 
 

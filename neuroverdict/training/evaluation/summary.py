@@ -74,10 +74,15 @@ class Summary:
         # Perfect separation gives the AUC no interval. Chance gives it in one of so many orders.
         orders = math.comb(len(y), int(y.sum()))
         if area <= 0.5 or (bounds[0] <= 0.5 if bounds else orders < _RARE_ORDER):
-            few = ", although these subjects are too few to tell" * (area >= _PROMISING)
+            if area > 0.5:
+                return (
+                    f"The result is inconclusive: these subjects do not show whether {method} "
+                    f"tells {task} better than chance ({measured})."
+                )
+            few = ", although these subjects are too few to rule out a useful effect"
             return (
                 f"On this evidence, {method} is no better than chance at telling {task} "
-                f"({measured}){few}."
+                f"({measured}){few if not bounds or bounds[1] >= _PROMISING else ''}."
             )
         stands = ""
         if adjustment.names:

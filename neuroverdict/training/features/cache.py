@@ -15,6 +15,7 @@ import numpy as np
 import platformdirs
 
 from neuroverdict.acquisition.files import source_files
+from neuroverdict.acquisition.files.sidecars import descriptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import atomic_path
 from neuroverdict.models.method import Method
@@ -22,7 +23,7 @@ from neuroverdict.training.cohorts.cohort import Case, Entry
 from neuroverdict.training.features.checkpoints import Checkpoints
 
 _MOST_BYTES = 2 * 2**30
-_PLAIN = ("reasons", "markers", "conditions", "notices", "unused")
+_PLAIN = ("reasons", "markers", "conditions", "notices", "unused", "landmarks")
 
 
 def cache_folder() -> Path:
@@ -69,7 +70,9 @@ def _code_digest() -> str:
 
 def _options_key(entry: Entry) -> object:
     events = entry.options.events
-    return replace(entry.options, events=None), events and _files_digest([events])
+    described = descriptions(entry.source) if isinstance(entry.source, Path) else []
+    files = _files_digest([*filter(None, [events]), *described])
+    return replace(entry.options, events=None), files
 
 
 def cache_path(folder: Path, case: Case, digests: Sequence[str], method: Method[Any]) -> Path:

@@ -24,6 +24,7 @@ from neuroverdict.streaming.front_end import Cutter, FrontEnd
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.streaming.signature import N_SIGNATURE
 from neuroverdict.training.cohorts.cohort import Case
+from neuroverdict.training.features.landmarks import LandmarkFinder
 from neuroverdict.training.features.nuisance import NuisanceMeter
 
 
@@ -54,6 +55,8 @@ class Checkpoints:
     notices: list[str]
     """The warnings that the source raised as it was read."""
     unused: int
+    landmarks: list[str]
+    """By these, a copy of the signal is recognised."""
     nuisance: Array
     """The recording's `NUISANCES`."""
     channel_states: NDArray[np.str_]
@@ -135,7 +138,12 @@ class _Collector:
         self._kept = True
 
     def finish(
-        self, width: int, markers: Counter[str], notices: list[str], nuisance: Array
+        self,
+        width: int,
+        markers: Counter[str],
+        notices: list[str],
+        nuisance: Array,
+        landmarks: list[str],
     ) -> Checkpoints:
         tally, reviews = self.evidence.tally, self._reviews
         if tally.accepted and not self._kept:
@@ -162,6 +170,7 @@ class _Collector:
             notices=list(dict.fromkeys(notices)),
             unused=tally.unused,
             nuisance=nuisance,
+            landmarks=landmarks,
             channel_states=states
             if tally.accepted
             else np.array([json.dumps(self.evidence.channel_state())]),
@@ -177,6 +186,7 @@ def extract_checkpoints(
     def measured(events: Iterable[Event]) -> Iterator[Event]:
         for event in events:
             meter.push(event)
+            finder.push(event)
             if isinstance(event, Notice) and event.kind == "warning":
                 notices.append(event.text)
             yield event
@@ -190,14 +200,15 @@ def extract_checkpoints(
             ]
             takers: dict[Cutter, _Collector] = {c.evidence.segmenter: c for c in collectors}
             front_end.serve(takers)
-            meter = NuisanceMeter(source.info, max(m.settings.band[1] for m in methods))
+            meter, finder = NuisanceMeter(source.info), LandmarkFinder(source.info)
             for segmenter, segment in front_end.segments(measured(source.events())):
                 takers[segmenter].take(segment)
     except InputError as error:
         raise InputError(f"Subject {case.subject}: {error}") from error
+    markers, landmarks = front_end.markers.counts, finder.result()
     return [
-        collector.finish(len(w), front_end.markers.counts, notices, meter.result())
-        for collector, w in zip(collectors, wanted, strict=True)
+        collector.finish(len(w), markers, notices, meter.result(m.settings.band[1]), landmarks)
+        for collector, m, w in zip(collectors, methods, wanted, strict=True)
     ], source.info
 
 

@@ -1,6 +1,6 @@
 """Streams a cohort into checkpoints, and finds what would leak, starve or mislead a model."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
@@ -12,12 +12,15 @@ from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import StreamInfo
 from neuroverdict.models.decision.out_of_distribution import TRAITS, outlying
 from neuroverdict.models.method import Method
+from neuroverdict.models.model import Model, description_of
+from neuroverdict.models.model_file import fingerprint
 from neuroverdict.models.settings import shown
 from neuroverdict.models.shortage import explain_shortage
 from neuroverdict.streaming.epochs import Epochs
 from neuroverdict.training.cohorts.cohort import Case
 from neuroverdict.training.features import cache
 from neuroverdict.training.features.checkpoints import Checkpoints, extract_checkpoints
+from neuroverdict.training.features.landmarks import is_copy
 from neuroverdict.training.parallel import Workers
 
 
@@ -44,6 +47,45 @@ def find_repeat(cases: Sequence[Case], digests: Sequence[Sequence[str]]) -> str 
                 )
             seen[digest] = case, entry.line
     return None
+
+
+def find_copies(
+    cases: Sequence[Case], all_checkpoints: Sequence[Sequence[Checkpoints]]
+) -> str | None:
+    """The cases who share some of their signal, although their files differ, if any do."""
+    holders: dict[str, list[Case]] = defaultdict(list)
+    pairs = []
+    for case, (own, *_) in zip(cases, all_checkpoints, strict=True):
+        earlier = [other.subject for mark in own.landmarks for other in holders[mark]]
+        pairs += [
+            f"{other} and {case.subject}"
+            for other, n_shared in Counter(earlier).items()
+            if is_copy(own.landmarks, n_shared)
+        ]
+        for mark in own.landmarks:
+            holders[mark].append(case)
+    if not pairs:
+        return None
+    return (
+        f"The same signal is listed twice, for these subjects: {listed(pairs, 50)}. It counts "
+        "twice, and would leak across folds. Remove one of each pair."
+    )
+
+
+def trained_on(
+    model: Model,
+    cases: Sequence[Case],
+    digests: Sequence[Sequence[str]],
+    all_checkpoints: Sequence[Sequence[Checkpoints]],
+) -> list[str]:
+    """The subjects whose files, or copies of whose signal, were among a model's training data."""
+    known = set(description_of(model).recordings)
+    return [
+        case.subject
+        for case, files, (own, *_) in zip(cases, digests, all_checkpoints, strict=True)
+        if known.intersection(map(fingerprint, files))
+        or is_copy(own.landmarks, len(known.intersection(own.landmarks)))
+    ]
 
 
 def extract(

@@ -18,11 +18,10 @@ _LOWEST_FLOOR, _HIGHEST_FLOOR = 50, 200
 class NuisanceMeter:
     """Takes the spectrum of the first minute, on at most 32 channels, a second at a time."""
 
-    def __init__(self, info: StreamInfo, top: float) -> None:
-        """`top` is the upper edge of the band that the methods use, in hertz."""
+    def __init__(self, info: StreamInfo) -> None:
         rows = [i for i, c in enumerate(info.channels) if c.kind in BRAIN_KINDS and not c.bad]
         self._rows = rows[:: 1 + len(rows) // (_MOST_CHANNELS + 1)]
-        self._sfreq, self._top, self._length = info.sfreq, top, max(1, round(info.sfreq))
+        self._sfreq, self._length = info.sfreq, max(1, round(info.sfreq))
         phases = 2 * np.pi * np.arange(self._length) / self._length
         taper = np.cos(np.outer(phases, range(4))) @ _BLACKMAN_HARRIS
         self._taper = taper * np.sqrt(2 / (info.sfreq * taper @ taper))
@@ -54,8 +53,10 @@ class NuisanceMeter:
         power: Array = parts.real**2 + parts.imag**2
         return power
 
-    def result(self) -> Array:
+    def result(self, top: float) -> Array:
         """The `NUISANCES` in decibels, or NaN for one that the rate does not reach.
+
+        `top` is the upper edge of the method's band, in hertz.
 
         Mains power is the height of its line above the frequencies on both sides of it, or the
         depth of a notch below both. So neither a person's own fast activity counts, nor the slope
@@ -78,7 +79,7 @@ class NuisanceMeter:
         lines = centres - np.clip(centres, np.min(flanks, axis=0), np.max(flanks, axis=0))
         lines[np.abs(lines) < _LEAST_LINE] = 0
         lines[np.add(MAINS, 6) >= 0.48 * self._sfreq] = np.nan
-        above = (freqs >= max(self._top + 5, _LOWEST_FLOOR)) & (freqs <= _HIGHEST_FLOOR)
+        above = (freqs >= max(top + 5, _LOWEST_FLOOR)) & (freqs <= _HIGHEST_FLOOR)
         return np.array([*lines, level(above & (np.min(distances, axis=0) > 3.5))])
 
 
