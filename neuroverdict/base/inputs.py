@@ -43,7 +43,8 @@ def will_write(path: Path) -> None:
     """Declare an output, and refuse it if it is one of the job's inputs."""
     if (job := _JOB.get()) and path.exists():
         job.replaced.add(path)
-        for source, companions in job.inputs:
+        # Listing a file's companions reads it, which declares further inputs.
+        for source, companions in list(job.inputs):
             _check(path, source, companions)
 
 

@@ -88,7 +88,7 @@ def interactive() -> bool:
     """Whether someone types the input and reads the output."""
     try:
         # Windows calls its null device a terminal, but gives it no size.
-        os.get_terminal_size(1)
+        os.get_terminal_size(sys.stdout.fileno())
         return sys.stdin.isatty()
     except (AttributeError, OSError, ValueError):
         return False

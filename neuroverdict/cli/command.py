@@ -7,11 +7,10 @@ from typer.core import TyperCommand, TyperOption
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.inputs import protecting_inputs
-from neuroverdict.cli.console import only_results_on_stdout
 
 
 class Command(TyperCommand):
-    """Takes no option with two values, replaces no input, and prints nothing but its results."""
+    """Takes no option with two values, and replaces none of its inputs."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         single = [
@@ -32,7 +31,7 @@ class Command(TyperCommand):
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: Any) -> Any:
-        with protecting_inputs(), only_results_on_stdout():
+        with protecting_inputs():
             return super().invoke(ctx)
 
 

@@ -7,9 +7,8 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout, suppress
+from contextlib import contextmanager, suppress
 from functools import partial
-from pathlib import Path
 from typing import NoReturn, TextIO
 
 from neuroverdict.base.errors import COMMAND, InputError
@@ -21,34 +20,16 @@ _WORD = re.compile(rf" *(?:{COMMAND}|--[a-z-]+ (?!--)|[^ ])+")
 """What stays on one line, with the spaces before it: a word, a command, or a flag and its value."""
 _STDOUT = 1
 _printer: Printer | None = None
-_results: TextIO | None = None
-
-
-def results() -> TextIO:
-    """Standard output, which `sys.stdout` is not while a command runs."""
-    return _results or sys.stdout
-
-
-@contextmanager
-def only_results_on_stdout() -> Iterator[None]:
-    """Drop what libraries print, as standard output may have to hold JSON only.
-
-    It lasts for a whole command, so that nothing is swapped while another thread prints.
-    """
-    global _results
-    before, _results = _results, results()
-    try:
-        with Path(os.devnull).open("w", encoding="utf-8") as null, redirect_stdout(null):
-            yield
-    finally:
-        _results = before
 
 
 def drop_native_prints() -> None:
-    """For good, move a redirected `sys.stdout` off the descriptor that C code and workers use."""
-    stream: TextIO = sys.stdout
-    if stream and not stream.isatty() and stream is sys.__stdout__:
-        sys.stdout = os.fdopen(os.dup(_STDOUT), "w", encoding=sys.stdout.encoding)
+    """Move a redirected `sys.stdout` off the descriptor on which C code and workers print.
+
+    It is never moved back, so nothing is swapped while another thread prints.
+    """
+    encoding = getattr(sys.stdout, "encoding", None)
+    if sys.stdout and not sys.stdout.isatty() and sys.stdout is sys.__stdout__:
+        sys.stdout = os.fdopen(os.dup(_STDOUT), "w", encoding=encoding)
         os.dup2(os.open(os.devnull, os.O_WRONLY), _STDOUT)
 
 
@@ -75,7 +56,7 @@ def _fitted(text: str, stream: TextIO) -> str:
 
 def _write(data: str | bytes, is_result: bool) -> None:
     """A result that cannot be written ends the command, and a note that cannot does not."""
-    stream = results() if is_result else sys.stderr
+    stream = sys.stdout if is_result else sys.stderr
     try:
         if isinstance(data, str):
             stream.write(data)
@@ -115,7 +96,7 @@ def in_background(stop: threading.Event, live: bool = True) -> Iterator[None]:
 
 def say(text: str) -> None:
     """Print a result, with any control characters spelled out."""
-    _submit(_fitted(text, results()))
+    _submit(_fitted(text, sys.stdout))
 
 
 def note(text: str) -> None:
@@ -152,10 +133,8 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         column.overflow = "fold"
     for row in rows:
         table.add_row(*(printable(str(cell)) for cell in row))
-    width = None if results().isatty() else 10_000
-    console = Console(
-        file=results(), markup=False, emoji=False, highlight=False, width=width, color_system=None
-    )
+    width = None if sys.stdout.isatty() else 10_000
+    console = Console(markup=False, emoji=False, highlight=False, width=width, color_system=None)
     with console.capture() as drawn:
         console.print(table)
     _submit(drawn.get())

@@ -16,6 +16,7 @@ _AUTO_FEWEST = 3
 _FIRST_FACTOR = 4.5
 _LEAST_ARTIFACT = 40e-6
 """In volts, peak to peak. Anything smaller could be an evoked response."""
+_LARGEST_RESPONSE = 50e-6
 _OUTLIER_FACTOR, _TOLERANT_FACTOR = 4.0, 12.0
 """The second is for a method that copes with noise. From about 14, an epoch is unfamiliar."""
 _CULPRIT_SEGMENTS = 10
@@ -32,6 +33,8 @@ class Limit:
     first three segments by their own quietest quarter. A number applies to EEG; without EEG
     channels it acts as `auto`."""
     peak_to_peak: bool = False
+    spares_responses: bool = False
+    """Whether `auto` accepts any EEG within ±50 µV, however quiet the other segments are."""
 
 
 class ArtifactRejector:
@@ -51,7 +54,9 @@ class ArtifactRejector:
             self._per_limit = eeg / self._fixed
         self._peaks = np.zeros((_AUTO_HISTORY, len(names)))
         self._seen = 0
-        self._least = np.where(eeg, _LEAST_ARTIFACT, _TINY)
+        spared = 2 * _LARGEST_RESPONSE * limit.spares_responses
+        self._least = np.where(eeg, max(_LEAST_ARTIFACT, spared), _TINY)
+        self._floor = eeg * (spared if limit.peak_to_peak else spared / 2)
         # A file of one epoch holds an average, whose evoked response dwarfs its baseline.
         span, length = info.epoch_span, (info.n_samples or np.inf) / info.sfreq
         self._is_average = span is not None and length < 2 * (span[1] - span[0])
@@ -124,7 +129,7 @@ class ArtifactRejector:
             return np.zeros_like(peaks) if self._is_average else _against_itself(data, self._least)
         # One blink can lie in two overlapping windows, which would be most of a short history.
         usual = earlier[min(count // 2, count - _AUTO_FEWEST)]
-        limit = _AUTO_FACTOR * np.maximum(usual, _TINY)
+        limit = np.maximum(_AUTO_FACTOR * np.maximum(usual, _TINY), self._floor)
         # The limit follows a lasting rise step by step, so a cap that is off does not soon pass.
         np.minimum(latest, limit, out=latest)
         excess: Array = peaks / limit

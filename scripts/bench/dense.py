@@ -33,7 +33,7 @@ def _update_times(count: int, kind: str) -> tuple[float, float, float]:
     info, scale = mne.create_info(list(numbered(count)), SFREQ, kind), 1e-8 if kind == "mag" else 1
     data = [scale * noise(4 * SFREQ, count, seed) for seed in range(9)]
     raws = [mne.io.RawArray(each, info, verbose="error") for each in data]
-    cohort = [{"subject": i, "label": "ab"[i % 2], "path": raws[i]} for i in range(8)]
+    cohort = [{"subject": i, "label": i % 2, "path": raws[i]} for i in range(8)]
     model = nv.train(cohort, "riemann", cache=False)
     (base,) = ensemble_of(model).base_models
     accumulator = base.method.accumulator(SignalInfo(SFREQ, np.ones_like, {}), base.fitted.wanted)

@@ -45,7 +45,7 @@ def write_cohort(folder: Path, size: Size, sfreq: int = 128) -> list[dict]:
             for name, row in zip(numbered(size.channels), data, strict=True)
         ]
         edfio.Edf(signals, annotations=marks).write(path := folder / f"{i}.edf")
-        rows.append({"subject": i, "label": "ab"[i % 2], "path": path})
+        rows.append({"subject": i, "label": i % 2, "path": path})
     return rows
 
 

@@ -118,7 +118,7 @@ def noise_recording(seconds: int, names: tuple[str, ...] = NAMES, seed: int = 0)
 def noise_cohort(count: int, names: tuple[str, ...] = NAMES, seconds: int = 10) -> list[dict]:
     """The rows of a cohort of simulated noise, whose two classes do not differ."""
     return [
-        {"subject": i, "label": "ab"[i % 2], "path": noise_recording(seconds, names, i)}
+        {"subject": i, "label": i % 2, "path": noise_recording(seconds, names, i)}
         for i in range(count)
     ]
 

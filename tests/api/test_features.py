@@ -123,4 +123,4 @@ def test_the_command_writes_the_same_table_and_keeps_names_as_text(tmp_path):
     table = nv.features(listing, "riemann", settings={"channels": "O1,O2"})
     assert written["subject"][0] == "'=1+1"
     pd.testing.assert_frame_equal(written.iloc[:, 1:], table.iloc[:, 1:])
-    assert "cohort itself" in cli(*command, "--out", listing, "--overwrite", status=2).stderr
+    assert "is itself an input" in cli(*command, "--out", listing, "--overwrite", status=2).stderr

@@ -159,7 +159,11 @@ def test_an_electrode_that_fails_at_every_target_raises_no_false_alarm(reference
 
 def test_a_rejection_message_names_the_channel_and_recommends_auto_first():
     data = noise(3000) * [[10], [10], [14], [10]]
-    final = nv.run(Scripted(make_info(100.0), oddball(data) + chunks(data)), detect=("2", "1"))
+    final = nv.run(
+        Scripted(make_info(100.0), oddball(data) + chunks(data)),
+        detect=("2", "1"),
+        settings={"reject": 100},
+    )
     (text,) = final.warnings
     assert "most often at P3" in text
     assert text.index("reject=auto") < text.index("reject=off")

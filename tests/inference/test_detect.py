@@ -176,6 +176,18 @@ def test_averages_keep_a_slow_wave_and_lose_mains_and_a_dead_channel(asked):
 
 
 @needs_data
+def test_detect_averages_what_epochs_does_and_keeps_most_of_a_real_recording():
+    path = DATA / "formats" / "eeglab" / "eeglab_data.set"
+    *ours, _ = messages(path, kind=nv.Epoch | nv.Verdict, detect="square:rt")
+    theirs = messages(path, kind=nv.Epoch, epochs="square,rt")
+    averages = [message for message in ours if isinstance(message, nv.Epoch)]
+    assert [(e.label, e.count) for e in averages] == [(e.label, e.count) for e in theirs]
+    last = max(i for i, epoch in enumerate(theirs) if epoch.accepted)
+    np.testing.assert_array_equal(averages[last].mean, theirs[last].mean)
+    assert nv.run(path, detect="square:rt").evidence.accepted > 0.9 * 154
+
+
+@needs_data
 def test_the_average_of_a_real_p300_is_close_to_a_zero_phase_one():
     path = DATA / "formats" / "eeglab" / "eeglab_data.set"
     raw = mne.io.read_raw(path, preload=True, verbose="error").filter(0.1, 30, verbose="error")

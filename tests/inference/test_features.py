@@ -1,5 +1,7 @@
 """`run --features`: band powers, bad channels and mains."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy import integrate, signal
@@ -7,8 +9,8 @@ from scipy import integrate, signal
 import neuroverdict as nv
 from neuroverdict.inference.stages.features import FeatureSettings, FeatureStage
 from neuroverdict.streaming.front_end import FrontEnd
-from tests.cohorts import messages
-from tests.signals import chunks, cut_all, make_info, make_raw, noise
+from tests.cohorts import messages, model
+from tests.signals import CAP, chunks, cut_all, make_info, make_raw, noise, scalp
 
 
 def features(data, sfreq, kinds="bandpower", **arguments):
@@ -93,3 +95,18 @@ def test_settings_without_a_model_are_not_blamed_on_one():
     with pytest.raises(nv.InputError, match="This run has none of them") as caught:
         nv.run("sim:qsi", settings={"reject": "off"})
     assert "model" not in str(caught.value)
+
+
+def test_fault_names_by_default_what_a_model_would_reject():
+    data = scalp(20 * 200, CAP)
+    data[:, 2050:2110] += 4e-4 * np.hanning(60)
+    raw = make_raw(data, 200, CAP)
+    windows = messages(raw, kind=nv.Features, features="bandpower")
+    faulty = [window.stream_time for window in windows if window.fault]
+    verdicts = messages(raw, model("riemann"))
+    pairs = pairwise(verdicts)
+    rejected = [
+        new.stream_time for old, new in pairs if new.evidence.rejected > old.evidence.rejected
+    ]
+    assert faulty[:2] == rejected[:2] == [10.5, 11]
+    assert all(window.bandpower.power.min() > 0 for window in windows)

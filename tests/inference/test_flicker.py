@@ -5,7 +5,9 @@ import pytest
 from scipy import linalg, signal
 
 import neuroverdict as nv
+from neuroverdict.models.decoding import flicker
 from neuroverdict.models.decoding.flicker import FlickerBank
+from neuroverdict.training.cohorts.cohort import read_cohort
 from tests.cohorts import messages
 from tests.signals import CAP, make_raw, noise, scalp
 from tests.support import DATA, cli, json_lines, needs_data
@@ -75,6 +77,7 @@ def test_shared_harmonics_are_warned_of_and_an_octave_is_still_told_apart(attend
     ("arguments", "cause"),
     [
         *(({"frequencies": bad}, "different numbers") for bad in ("13,x", "13,13", "", [0, 13])),
+        ({"frequencies": np.linspace(4, 40, 6000)}, "6000 frequencies, and the limit is 256"),
         ({"frequencies": "13,70"}, "too slow for flicker at 70"),
         ({"frequencies": "13,17", "stop_when_decided": True}, "never decided"),
     ],
@@ -82,6 +85,24 @@ def test_shared_harmonics_are_warned_of_and_an_octave_is_still_told_apart(attend
 def test_what_cannot_work_is_refused(arguments, cause):
     with pytest.raises(nv.InputError, match=cause):
         nv.run(gazing(13, sfreq=128.0), **arguments)
+
+
+@needs_data
+@pytest.mark.slow
+@pytest.mark.parametrize("frequencies", ["13,17,21", "8.57,10,12"])
+def test_people_at_rest_get_a_label_in_at_most_a_twentieth_of_their_windows(
+    frequencies, monkeypatch
+):
+    def share():
+        cases = read_cohort(DATA / "dementia" / "cohort.csv").cases[::2]
+        found = (messages(case.entries[0].source, frequencies=frequencies) for case in cases)
+        return np.mean([verdict.label is not None for own in found for verdict in own])
+
+    monkeypatch.setattr("neuroverdict.inference.stages.flicker._STEP_SECONDS", 1.5)
+    assert share() <= 0.05
+    if "10" in frequencies:
+        monkeypatch.setattr(flicker, "_ALPHA_BAR", flicker._BAR)
+        assert share() > 0.05
 
 
 @needs_data

@@ -1,10 +1,13 @@
 """Random schedules of a live run, against what a run promises whatever happens to it."""
 
+import errno
 import json
 import threading
+import time
 from collections import defaultdict
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, nullcontext, suppress
 from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,10 +15,17 @@ import pyxdf
 import zmq
 
 import neuroverdict as nv
+from neuroverdict.acquisition.live.items import Block, Resumed, Stamped
+from neuroverdict.acquisition.live.threaded import LiveSource
+from neuroverdict.acquisition.xdf.recorder import Recorder
+from neuroverdict.base import patience
+from neuroverdict.inference.stages.features import FeatureStage
+from neuroverdict.inference.tables import RunTable
 from neuroverdict.plugins import Chunk, Gap, Marker, Source
+from tests.acquisition.reading import read
 from tests.cohorts import messages, model
 from tests.signals import make_info, scalp
-from tests.support import free_port
+from tests.support import free_port, wait_until
 
 SFREQ = 200
 
@@ -139,3 +149,136 @@ def test_whatever_happens_to_a_run_its_promises_hold(seed, tmp_path):
         again = replayed[method][: len(whole)]
         assert [v.evidence for v in whole] == [v.evidence for v in again]
         assert [v.score for v in whole] == pytest.approx([v.score for v in again], abs=1e-9)
+
+
+class Amplifier:
+    """A feed whose sender floods, pauses and returns, under a process that is now and then frozen.
+
+    Its first channel holds each sample's number.
+    """
+
+    tolerance, can_wait = None, False
+
+    def __init__(self, rng, n_times):
+        self.info, self.data = make_info(SFREQ), scalp(n_times, make_info(SFREQ).names)
+        self.data[0] = 1e-9 * np.arange(n_times)
+        self.frozen, self.n_markers, self.missed = 0.0, 0, []
+        self._reads = self._script(rng)
+
+    def _script(self, rng):
+        start, at, n_times = time.perf_counter(), 0, self.data.shape[1]
+        while at < n_times:
+            first, stop = at, min(at + int(rng.choice([7, 64, 333])), n_times)
+            trouble = rng.choice(["none", "flood", "frozen", "repeats", "away"]) if at else "none"
+            if trouble == "flood":
+                self.n_markers += 2500
+                labels = ["x"] * 2499 + ["long" * 2000]
+                yield [Stamped(start + at / SFREQ, label) for label in labels]
+            elif trouble == "frozen":
+                self.frozen += 1000
+                yield []
+            elif trouble == "repeats" and at > 20 and at - 20 not in self.missed:
+                first = at - 20
+                yield [Resumed("reconnected")]
+            elif trouble == "away" and stop + 50 < n_times:
+                self.missed += range(at, at + 50)
+                first, stop = at + 50, stop + 50 + 20
+                yield [Resumed("reconnected")]
+            stop = min(stop, n_times)
+            stamps = start + np.arange(first, stop) / SFREQ
+            yield [Block(self.data[:, first:stop], stamps, time.perf_counter())]
+            at = stop
+
+    def read(self):
+        if (items := next(self._reads, None)) is None:
+            raise EOFError
+        return items
+
+    def close(self):
+        pass
+
+
+class BrokenMarkers:
+    def __init__(self):
+        self.reads = 0
+
+    def read(self):
+        self.reads += 1
+        raise ValueError("a malformed header")
+
+    def close(self):
+        pass
+
+
+def fails_after(calls, method, error):
+    """`method`, until it has been called so many times."""
+    left = iter(range(calls))
+
+    def failing(*arguments):
+        if next(left, None) is None:
+            raise error
+        return method(*arguments)
+
+    return failing
+
+
+def on_a_small_disk(size):
+    begin = Recorder.__init__
+
+    def init(self, *arguments, **keywords):
+        begin(self, *arguments, **keywords)
+        file = self._file
+
+        class Small:
+            def write(self, data):
+                if file.tell() >= size:
+                    raise OSError(errno.ENOSPC, "No space left on device")
+                return file.write(data[: size - file.tell()])
+
+            def __getattr__(self, name):
+                return getattr(file, name)
+
+            def __enter__(self):
+                return self
+
+            def __exit__(self, *_):
+                file.close()
+
+        self._file = Small()
+
+    return init
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_only_a_full_disk_costs_the_recording_a_sample_and_it_is_counted(
+    seed, tmp_path, monkeypatch
+):
+    rng, heard, path = np.random.default_rng(seed), [], tmp_path / "run.xdf"
+    feed, markers = Amplifier(rng, 12 * SFREQ), BrokenMarkers()
+    clock = SimpleNamespace(perf_counter=lambda: time.perf_counter() + feed.frozen)
+    monkeypatch.setattr(patience, "time", clock)
+    failing = [None, (FeatureStage, "take"), (RunTable, "add"), "disk"][seed % 4]
+    if failing == "disk":
+        monkeypatch.setattr(Recorder, "__init__", on_a_small_disk(int(rng.integers(40, 90)) * 1000))
+    elif failing:
+        error = nv.InputError("It broke.")
+        monkeypatch.setattr(*failing, fails_after(rng.integers(3), getattr(*failing), error))
+    begun = threading.Event()
+    feed.read = lambda scripted=feed.read: scripted() if begun.wait(0.05) else []
+    source = LiveSource(feed, [markers], timeout=30)
+    wait_until(lambda: markers.reads > 1)
+    begun.set()
+    if failing == "disk":
+        wait_until(lambda: source._backlog.ended)  # The run ends there, with all that was sent.
+    with pytest.raises(nv.InputError) if failing else nullcontext():
+        nv.run(source, record=path, table=tmp_path / "t.csv", on_message=heard.append)
+
+    status, sent = heard[-1], np.delete(feed.data, feed.missed, axis=1)
+    assert status.state == ("failed" if failing else "ended")
+    assert (status.samples.received, status.samples.lost) == (sent.shape[1], len(feed.missed))
+    assert sum(status.markers.values()) + sum(status.lost_markers.values()) == feed.n_markers
+    assert any("a malformed header" in text for text in status.warnings)
+    assert ("part_failed" in status.warning_kinds) == (failing not in (None, "disk"))
+    assert (status.samples.recorded < sent.shape[1]) == (failing == "disk")
+    recorded = read(path).data if status.samples.recorded else sent[:, :0]
+    np.testing.assert_array_equal(recorded, sent[:, : status.samples.recorded])

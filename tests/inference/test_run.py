@@ -187,7 +187,7 @@ def test_a_misspelt_marker_is_named_while_the_run_goes_on_but_a_rare_one_is_awai
 def test_a_recording_never_replaces_its_own_source(tmp_path):
     nv.run(make_raw(noise(400), 200.0), record=tmp_path / "a.xdf")
     whole = (tmp_path / "a.xdf").read_bytes()
-    with pytest.raises(nv.InputError, match="is the source itself"):
+    with pytest.raises(nv.InputError, match="is itself an input"):
         nv.run(tmp_path / "*.xdf", record=tmp_path / "a.xdf", overwrite=True)
     assert (tmp_path / "a.xdf").read_bytes() == whole
 

@@ -84,7 +84,7 @@ def test_no_file_is_lost_to_a_table(tmp_path):
     source, options = tmp_path / "signal.csv", {"sfreq": 200, "unit": "V"}
     np.savetxt(source, noise(600).T, delimiter=",", header="F3,F4,P3,P4", comments="")
     before = source.read_bytes()
-    with pytest.raises(nv.InputError, match="source itself"):
+    with pytest.raises(nv.InputError, match="is itself an input"):
         nv.run(source, options=options, table=source, overwrite=True)
     with pytest.raises(nv.InputError, match="exists"):
         nv.run("sim:qsi", table=source)

@@ -54,7 +54,7 @@ def test_a_pipeline_that_selects_features_is_at_chance_on_shuffled_labels():
     rng, nested, leaky = np.random.default_rng(0), [], []
     for _ in range(8):
         y = rng.permutation(np.arange(16) % 2)
-        shuffled = [person | {"label": "ab"[side]} for person, side in zip(people, y, strict=True)]
+        shuffled = [person | {"label": side} for person, side in zip(people, y, strict=True)]
         results = nv.evaluate(shuffled, "riemann", estimator=selecting(), folds=4).to_dataframe()
         nested.append(np.mean((results["score"] > 0) == (results["label"] == "b")))
         chosen = selecting()[:-1].fit_transform(X, y)

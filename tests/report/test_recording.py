@@ -182,6 +182,18 @@ def test_a_contrast_is_named_and_its_peak_is_that_of_mnes_difference_wave(tmp_pa
         report(path, tmp_path, blind=True, detect="t:rest")
 
 
+def test_an_electrode_that_failed_early_has_its_own_count_and_is_left_off_the_map(tmp_path):
+    raw = oddball(-12)
+    raw.apply_function(lambda row: row * (raw.times < 22), picks="Fz")
+    page = report(raw, tmp_path, detect="t:rest")[0]
+    title = page.plots["Averages"][page.plots["Averages"].index("Fz") + 1]
+    assert sum(map(int, re.findall(r"\d+", title))) == 20
+    assert "Fz" not in page.plots["Difference wave"]
+    assert "bad in most epochs, and are left out: Fz." in page.text
+    nv.run(raw, epochs="t", evoked=tmp_path / "a-ave.fif")
+    assert mne.read_evokeds(tmp_path / "a-ave.fif", verbose="error")[0].info["bads"] == ["Fz"]
+
+
 def test_no_peak_is_claimed_without_a_difference(tmp_path):
     text = report(oddball(0), tmp_path, detect="t:s1")[0].text
     assert "No difference was detected between the responses to t and to s1.\n" in text

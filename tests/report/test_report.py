@@ -296,7 +296,14 @@ def test_what_cannot_be_shown_is_explained(odd, reason):
 
 def test_a_method_without_plots_still_gets_a_report(tmp_path, monkeypatch):
     monkeypatch.delitem(PLOTS, "riemann")
-    page, *_ = report(tmp_path, noise_cohort(["Cz"], 3), "riemann", {"edges": "8,13"}, cache=False)
+    page, *_ = report(
+        tmp_path,
+        noise_cohort(["Cz"], 3),
+        "riemann",
+        {"edges": "8,13"},
+        cache=False,
+        positive=LABELS[1],
+    )
     assert page.rows["Selected features"] == [["covariance 8-13 Hz"]]
 
 

@@ -9,11 +9,12 @@ from neuroverdict.base.stream import Chunk, Gap, Marker
 from neuroverdict.streaming.epochs import Epochs, EpochSegmenter, Response
 from neuroverdict.streaming.filter_design import butterworth
 from neuroverdict.streaming.front_end import FrontEnd
-from neuroverdict.streaming.ocular import Ocular
+from neuroverdict.streaming.ocular import Ocular, fit_matrix, ica_matrix
 from neuroverdict.streaming.preprocessing import Preprocessing
 from neuroverdict.streaming.rejection import Limit
 from neuroverdict.streaming.running import RunningAverage
 from tests.signals import NAMES, chunks, cut_all, make_info, make_raw, noise
+from tests.support import DATA, needs_data
 
 SPANS = {"a": (-0.2, 0.8)}
 
@@ -114,6 +115,28 @@ def test_ocular_correction_removes_blinks_from_epochs_before_and_after_its_fit(k
     after = np.abs(epochs(dirty, Ocular(kind, 20.0)) - truth).max(axis=(1, 2))
     assert len(after) == len(markers)
     assert (after < 0.15 * before).all()
+
+
+@pytest.mark.parametrize("blinks", [False, True])
+def test_rounding_does_not_change_the_ica_and_without_blinks_it_removes_nothing(blinks):
+    data, names = blinking()[blinks][: len(SCALP), :2000], tuple(SCALP)
+    matrix = fit_matrix("ica", data, 100, names, len(names))
+    data[0] *= 1 + 1e-13
+    np.testing.assert_allclose(fit_matrix("ica", data, 100, names, len(names)), matrix, atol=1e-7)
+    assert np.array_equal(matrix, np.eye(len(names))) != blinks
+
+
+@needs_data
+def test_ica_takes_from_real_eeg_what_mnes_ica_takes():
+    path = DATA / "formats" / "eeglab" / "eeglab_data.set"
+    raw = mne.io.read_raw(path, preload=True, verbose="error").filter(1, 30, verbose="error")
+    eyes = raw.get_data("FPz")
+    data = raw.drop_channels(["EOG1", "EOG2"]).get_data()
+    ica = mne.preprocessing.ICA(15, random_state=0, verbose="error").fit(raw, verbose="error")
+    match = np.corrcoef(ica.get_sources(raw).get_data(), eyes)[-1, :-1]
+    theirs = ica.apply(raw, exclude=[np.abs(match).argmax()], verbose="error").get_data()
+    ours = ica_matrix(data, eyes) @ data
+    assert np.corrcoef((data - ours).ravel(), (data - theirs).ravel())[0, 1] > 0.95
 
 
 @pytest.mark.parametrize("size", [7, 6000])

@@ -83,9 +83,9 @@ def test_on_three_sites_only_the_adjusted_interval_covers_the_truth(known, effec
     assert plain <= 0.8
 
 
-def recordings(patients, size=30, effect=0.0):
+def recordings(patients, size=30, effect=0.0, seed=0):
     """Each site has a mix of its own at 20 Hz. Patients share the `effect` at 10 Hz."""
-    rng, rows = np.random.default_rng(0), []
+    rng, rows = np.random.default_rng(seed), []
     info = mne.create_info(["Fz", "Cz", "Pz", "Oz"], SFREQ, "eeg")
     alpha, beta = (signal.butter(2, b, "band", fs=SFREQ, output="sos") for b in ((9, 11), (15, 25)))
     for site, count in enumerate(patients):
@@ -139,7 +139,7 @@ def test_classes_that_hardly_overlap_cannot_tell_even_with_a_real_effect():
     model = nv.train(rows, "riemann", settings={"error_target": 0.25})
     assert model.threshold is None
     assert any("hardly overlap in the site" in text for text in model.warnings)
-    others = [row | {"path": row["path"].copy().crop(1)} for row in rows]
+    others = recordings([1, 15], 16, effect=2.5, seed=1)
     for result in (nv.evaluate(rows, "riemann", folds=2), nv.predict(others, model)):
         assert (result.adjusted_auc, result.intervals.get("adjusted_auc")) == (None, None)
         assert result.auc > 0.9

@@ -103,6 +103,24 @@ def test_the_positive_class_is_not_the_one_named_like_a_control():
         order_classes("abc", None)
 
 
+@pytest.mark.parametrize(
+    "labels",
+    [("Healthy Control", "MDD"), ("non-responder", "responder"), ("HC", "AD"), ("0", "1")],
+)
+def test_a_plain_control_class_is_the_negative_one(labels):
+    assert order_classes(labels[::-1], None) == labels
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [("TD", "ADHD"), ("CN", "AD"), ("TD", "restless legs"), ("sham", "non-epileptic"), ("1", "2")],
+)
+def test_where_the_control_class_is_not_certain_the_user_is_asked(labels):
+    with pytest.raises(nv.InputError, match=r"not certain .* --positive"):
+        order_classes(labels, None)
+    assert order_classes(labels, labels[1]) == order_classes(labels, None, labels[0]) == labels
+
+
 def test_a_bids_folder_gives_the_same_verdicts_as_its_table(tmp_path):
     listed = rows(cohort("riemann"))
     for i, row in enumerate(listed):
@@ -153,7 +171,7 @@ def test_too_few_subjects_are_refused():
 
 def in_memory(rate, **columns):
     return [
-        {"subject": i, "label": "ab"[i % 2], "path": make_raw(noise(4 * rate(i), seed=i), rate(i))}
+        {"subject": i, "label": i % 2, "path": make_raw(noise(4 * rate(i), seed=i), rate(i))}
         | {name: value(i) for name, value in columns.items()}
         for i in range(10)
     ]
@@ -178,7 +196,7 @@ def test_confounds_are_warned_of():
 
 def test_a_subject_without_evidence_is_listed_with_the_reason():
     listed = in_memory(lambda i: 200)
-    listed[3]["path"] = make_raw(noise(800) * [[1], [0], [1], [1]], 200)
+    listed[3]["path"] = make_raw(noise(800, seed=3) * [[1], [0], [1], [1]], 200)
     result = nv.evaluate(listed, "riemann", folds="loso")
     assert result.n_subjects == 10
     assert [(s.subject, s.rejected) for s in result.subjects if s.predicted is None] == [("3", 7)]

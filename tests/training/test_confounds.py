@@ -10,7 +10,10 @@ from scipy import signal
 
 import neuroverdict as nv
 from neuroverdict.acquisition.open import open_source
+from neuroverdict.models.recipe import parse_recipe
 from neuroverdict.training.features.nuisance import NuisanceMeter
+from neuroverdict.training.parallel import Workers
+from neuroverdict.training.study import prepare_study
 from tests.signals import make_raw, noise
 
 SFREQ = 250
@@ -56,14 +59,14 @@ def without_eog(raw, rng):
 
 
 def confounds(change, **columns):
-    """The warnings on a cohort whose class `b` has had the `change`."""
+    """The warnings on a cohort whose class 1 has had the `change`."""
     rng, cohort = np.random.default_rng(0), []
     for subject in range(16):
         info = mne.create_info(["Fz", "Cz", "Pz", "EOG"], SFREQ, ["eeg"] * 3 + ["eog"])
         raw = mne.io.RawArray(rng.normal(0, 1e-5, (4, 4 * SFREQ)), info, verbose="error")
         raw.set_meas_date(datetime(2020, 3, 1 + subject, tzinfo=UTC))
         path = change(raw, rng) if subject % 2 else raw
-        cohort.append({"subject": subject, "label": "ab"[subject % 2], "path": path})
+        cohort.append({"subject": subject, "label": subject % 2, "path": path})
         cohort[-1] |= {name: value(subject) for name, value in columns.items()}
     return [text for text in nv.train(cohort, "riemann").warnings if "confound:" in text]
 
@@ -76,7 +79,7 @@ def confounds(change, **columns):
         (hissing, "noise floor above the band"),
         (
             later,
-            "recording date differs between the classes (a: median March 2020; b: median April",
+            "recording date differs between the classes (0: median March 2020; 1: median April",
         ),
         (filtered, "filter setting"),
         (without_eog, "8 × without EOG"),
@@ -111,8 +114,22 @@ def test_the_noise_floor_is_the_density_that_scipy_gives():
 
 @pytest.mark.parametrize(
     ("codes", "shown"),
-    [("21", "a: 8 × 2; b: 8 × 1"), ("10", "a: 8 × 1; b: 8 × 0"), ("mF", "a: 8 × M; b: 8 × F")],
+    [("21", "0: 8 × 2; 1: 8 × 1"), ("10", "0: 8 × 1; 1: 8 × 0"), ("mF", "0: 8 × M; 1: 8 × F")],
 )
 def test_sex_codes_are_printed_as_typed(codes, shown):
     (text,) = (text for text in confounds(plain, sex=lambda i: codes[i % 2]) if "confound:" in text)
     assert shown in text
+
+
+def test_a_cached_noise_floor_does_not_depend_on_the_methods_that_were_run_with_it():
+    raws = [make_raw(noise(8 * SFREQ, seed=seed), SFREQ) for seed in range(900, 908)]
+    rows = [{"subject": i, "label": i % 2, "path": raw} for i, raw in enumerate(raws)]
+
+    def floors(method, settings, **more):
+        study = prepare_study(rows, parse_recipe(method, settings), Workers(), **more)
+        return study.dataset.confounds["noise floor above the band"].tolist()
+
+    wide = {"members": "riemann,alpha-wavelet", "alpha-wavelet.band": "1,90"}
+    together = floors("ensemble", wide)
+    assert floors("riemann", {}) == floors("riemann", {}, cache=False) != together
+    assert together == floors("alpha-wavelet", {"band": "1,90"}, cache=False)

@@ -67,12 +67,12 @@ def test_one_set_of_epochs_is_a_recording():
 
 def test_a_cohort_gets_epochs_through_events_and_an_ensemble_keeps_its_windows():
     cohort = [
-        {"subject": i, "label": "ab"[i % 2], "path": imagining(i, "LLLL", 0.8 * (i % 2))}
+        {"subject": i, "label": i % 2, "path": imagining(i, "LLLL", 0.8 * (i % 2))}
         for i in range(9)
     ]
     model = nv.train(cohort[:8], "riemann", settings={"events": "L", "span": (1, 4)}, cache=False)
     final = nv.run(cohort[8]["path"], model)
-    assert (final.label, final.evidence.unit, final.evidence.accepted) == ("a", "epochs", 4)
+    assert (final.label, final.evidence.unit, final.evidence.accepted) == ("0", "epochs", 4)
     parts = parse_recipe("ensemble", {"members": "riemann,erp-linear", "events": "L"}).parts
     assert [settings.events for _, settings in parts] == [(), ("L",)]
     with pytest.raises(nv.InputError, match="Name the cues"):

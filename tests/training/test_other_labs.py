@@ -138,8 +138,8 @@ def test_a_lab_that_is_the_same_on_paper_is_noticed_only_by_its_signature(monkey
     ],
 )
 def test_the_latest_seconds_withdraw_a_decision_that_they_contradict(then, kind):
-    # The first person's four minutes outweigh what follows, and no look comes in it.
-    data = np.hstack([person(0, 99)] * 33 + [then(99)] * 2)
+    # The first person's nine minutes outweigh what follows, and no look comes in it.
+    data = np.hstack([person(0, 99)] * 66 + [then(99)] * 2)
     verdicts = cohorts.messages(data, trained(), options=OPTIONS)
     assert verdicts[-34].decided
     assert (verdicts[-1].label, verdicts[-1].probability < 0.1) == ("control", True)

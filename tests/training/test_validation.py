@@ -74,7 +74,7 @@ def test_cross_validated_intervals_cover_chance_only_because_they_are_widened():
 
 
 def test_the_conclusion_says_whether_the_method_beats_chance():
-    assert "is no better than chance" in evaluate(cohort("riemann", 30, 0)).conclusion
+    assert evaluate(cohort("riemann", 30, 0)).conclusion.startswith("The result is inconclusive")
     assert (
         "tells patient from control better than chance"
         in evaluate(cohort("riemann", 60)).conclusion

@@ -12,6 +12,7 @@ import numpy as np
 
 from neuroverdict.acquisition.channels.units import SI_UNITS, parse_unit
 from neuroverdict.acquisition.files.mne_readers import load, reading
+from neuroverdict.acquisition.files.quiet import without_prints
 from neuroverdict.acquisition.files.recording import (
     PAUSED,
     Contents,
@@ -38,6 +39,7 @@ def read_with_mne(path: Path, options: SourceOptions) -> Contents:
             _silence_triggers(contents)
         if path.suffix.lower() == ".mff":
             add_mff_segments(contents, path)
+            contents.read = without_prints()(contents.read)  # mffpy prints for each block.
         elif type(data).__name__ == "RawCurry":
             add_curry_epochs(contents, Path(data.filenames[0]))
         # A file that is cut short should fail now, and not after an hour of replay.

@@ -11,6 +11,7 @@ from typing import Any
 import mne
 
 from neuroverdict.acquisition.files.neuroscan import load_neuroscan
+from neuroverdict.acquisition.files.quiet import without_prints
 from neuroverdict.acquisition.files.recording import first_sentence
 from neuroverdict.acquisition.tables.packed import check_size
 from neuroverdict.acquisition.tables.text import read_text
@@ -43,6 +44,7 @@ def reading(path: Path) -> Iterator[list[str]]:
     try:
         with (
             warnings.catch_warnings(record=True, action="always") as caught,
+            without_prints(),
             mne.use_log_level("warning"),
         ):
             yield notes

@@ -55,9 +55,8 @@ class Backlog:
             self._changed.notify_all()
 
     def _is_full(self, size: int) -> bool:
-        if size:
-            return self._samples + size > self._capacity
-        return len(self._items) >= MAX_WAITING_MARKERS
+        is_flood = not size and len(self._items) >= MAX_WAITING_MARKERS
+        return is_flood or self._samples + size > self._capacity
 
     def end(self, error: BaseException) -> None:
         """Have `take` raise `error` once all else has been taken."""

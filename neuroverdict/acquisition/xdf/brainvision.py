@@ -44,6 +44,7 @@ def write_brainvision(source: Source, folder: Path, warn: Warn) -> Converted:
     raw.set_channel_types(kinds, on_unit_change="ignore")
     raw.set_meas_date(info["meas_date"])
     raw.info["line_freq"] = info["line_freq"]
-    raw.info["bads"] = [as_cell(channel.name) for channel in channels if channel.bad]
+    marked = converted.marked_bad()
+    raw.info["bads"] = [as_cell(c.name) for c in channels if c.bad or c.name in marked]
     converted.attach(raw)
     return converted

@@ -93,6 +93,8 @@ def export_bids(source: Source, target: Any, *, overwrite: bool, warn: Warn) -> 
         if is_new:
             with suppress(OSError):
                 root.rmdir()  # It is empty only after a failure.
+    if renamed := [as_cell(name) for name in info.names if as_cell(name) != name]:
+        warn(f"To stay text in channels.tsv, some channels are written as {listed(renamed)}.")
     if target.datatype == "eeg" and any(channel.loc for channel in info.channels):
         warn("The electrodes' positions are left out, as BIDS also needs the head's landmarks.")
     if target.datatype == "eeg" and info.simulated:
@@ -114,10 +116,8 @@ def _write(converted: Converted, target: Any, warn: Warn) -> None:
         warn(
             f"To stay text in events.tsv, some labels are written as {listed([*changed.values()])}."
         )
-    if renamed := [name for name in raw.ch_names if as_cell(name) != name]:
+    if not is_eeg:
         raw.rename_channels(as_cell)
-        names = listed([*map(as_cell, renamed)])
-        warn(f"To stay text in channels.tsv, some channels are written as {names}.")
     own_coils = _use_common_coils(raw.info)
     with warnings.catch_warnings(action="ignore"):
         mne_bids.write_raw_bids(

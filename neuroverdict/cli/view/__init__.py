@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from neuroverdict.cli.console import results, say_json, warn
+from neuroverdict.cli.console import say_json, warn
 from neuroverdict.cli.view.lines import printed_lines
 from neuroverdict.inference.messages import LAST_STATES, Message, Status, Verdict
 from neuroverdict.inference.presentation.wording import warnings_by_gist
@@ -18,7 +18,7 @@ def viewer(as_json: bool, awaited: str, lines: bool = True) -> Iterator[Callable
     Without `lines`, nothing is written to redirected output.
     """
     warned: set[str] = set()
-    one_screen = not as_json and results().isatty() and sys.stderr.isatty()
+    one_screen = not as_json and sys.stdout.isatty() and sys.stderr.isatty()
     with _output(as_json, awaited, lines) as show:
 
         def view(message: Message) -> None:
@@ -44,7 +44,7 @@ def _closes_with_verdict(message: Message) -> bool:
 def _output(as_json: bool, awaited: str, lines: bool) -> Iterator[Callable[[Message], None]]:
     if as_json:
         yield say_json
-    elif results().isatty():
+    elif sys.stdout.isatty():
         from neuroverdict.cli.view.panel import live_panel
 
         with live_panel(awaited) as show:

@@ -12,7 +12,6 @@ from rich.table import Table
 from rich.text import Text
 
 from neuroverdict.base.output import RESEARCH_ONLY, printable
-from neuroverdict.cli.console import results
 from neuroverdict.cli.view.state import RunState, choices_line, event_line, headline, recording_line
 from neuroverdict.inference.messages import Message, Verdict
 from neuroverdict.inference.presentation import wording
@@ -117,12 +116,6 @@ def live_panel(awaited: str) -> Iterator[Callable[[Message], None]]:
         stack.callback(panel.state.conclude)
         shared = sys.stderr.isatty()
         stack.enter_context(
-            Live(
-                panel,
-                console=Console(file=results()),
-                refresh_per_second=5,
-                redirect_stdout=False,
-                redirect_stderr=shared,
-            )
+            Live(panel, console=Console(), refresh_per_second=5, redirect_stderr=shared)
         )
         yield panel.show

@@ -77,7 +77,7 @@ def average_segmenter(
     """Cuts epochs to be looked at: gently filtered, baseline-corrected and free of mains hum."""
     epochs = Epochs(dict.fromkeys(labels, fit_span(settings.span, front_end.info)))
     steps = montage.preprocessing(settings, remove_mains=True)
-    return EpochSegmenter(front_end, epochs, steps, Limit(settings.reject))
+    return EpochSegmenter(front_end, epochs, steps, Limit(settings.reject, spares_responses=True))
 
 
 class AverageStage(Stage):

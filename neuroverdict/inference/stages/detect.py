@@ -56,7 +56,7 @@ class DetectStage(VerdictStage):
         self._span = fit_span(settings.span, info)
         # The high-pass serves as the baseline, whose noise would otherwise add to every sample.
         epochs = Epochs(dict.fromkeys(selection.possible, self._span), baseline=False)
-        limit = Limit(settings.reject, peak_to_peak=True)
+        limit = Limit(settings.reject, peak_to_peak=True, spares_responses=True)
         tested = EpochSegmenter(front_end, epochs, self._montage.preprocessing(settings), limit)
         gentle = for_averages(settings, info)
         shown = average_segmenter(front_end, selection.possible, gentle, self._montage)

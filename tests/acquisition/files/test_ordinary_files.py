@@ -19,6 +19,7 @@ from neuroverdict.acquisition.tables import packed, table
 from neuroverdict.base.errors import InputError
 from tests.acquisition.files.test_vendors import EEG, NAMES, ant, curry
 from tests.acquisition.reading import read
+from tests.support import cli, json_lines
 
 
 @pytest.mark.parametrize(
@@ -86,15 +87,31 @@ def test_ant_is_not_read_by_the_call_that_leaks(tmp_path, monkeypatch):
 
 
 @pytest.mark.windows
-def test_neither_python_nor_native_prints_reach_standard_output():
-    program = (
-        "from neuroverdict.acquisition.files.quiet import _C_LIBRARY, without_prints\n"
-        "print('before')\n"
-        "with without_prints(): print('python'); _C_LIBRARY.puts(b'native')\n"
-        "print('after')"
-    )
+def test_a_librarys_prints_are_dropped_and_those_of_another_thread_are_not():
+    program = """
+import ctypes, sys, threading
+from neuroverdict.acquisition.files.quiet import without_prints
+from neuroverdict.cli.console import drop_native_prints, say, say_json
+
+drop_native_prints()
+with without_prints():
+    print("python")
+    ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).puts(b"native")
+    other = threading.Thread(target=lambda: (say("text"), say_json(1)))
+    other.start()
+    other.join()
+print("after")
+"""
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True)
-    assert done.stdout.split() == [b"before", b"after"]
+    assert done.stdout.split() == [b"text", b"1", b"after"]
+
+
+def test_no_line_of_a_run_is_lost_while_its_file_is_read(tmp_path):
+    path = ant(tmp_path, np.tile(EEG, 100))[0]
+    done = cli(
+        "run", path, "--features", "bandpower", "--speed", "max", "--publish", "off", "--json"
+    )
+    assert [line["seq"] for line in json_lines(done.stdout, "features")] == list(range(1, 400))
 
 
 @pytest.mark.windows

@@ -57,14 +57,14 @@ def neuroscan(folder):
     return folder / "a.cnt", "5"
 
 
-def ant(folder):
+def ant(folder, data=EEG):
     library = next((Path(antio.__file__).parent / "libeep").glob("*Eep.*"))
     eep = ctypes.CDLL(str(library))
     channels = eep.libeep_create_channel_info()
     for name in NAMES:
         eep.libeep_add_channel(channels, name.encode(), b"ref", b"uV")
     file = eep.libeep_write_cnt(bytes(folder / "a.cnt"), 250, channels, 0)
-    eep.libeep_add_samples(file, EEG.T.astype("f4").tobytes(), 500)
+    eep.libeep_add_samples(file, data.T.astype("f4").tobytes(), data.shape[1])
     eep.libeep_add_trigger(file, ctypes.c_uint64(300), b"5")
     eep.libeep_close(file)
     return folder / "a.cnt", "5"

@@ -97,6 +97,21 @@ def test_a_wrong_channel_count_is_refused_and_not_misread(actiview):
             Seen().take(source.events())
 
 
+def test_an_amplifier_that_returns_in_another_speed_mode_is_lost(actiview):
+    server, spec = actiview
+    seen = Seen()
+    with live(spec, **OPTIONS) as source:
+        events = source.events()
+        with server.accept()[0] as first:
+            first.sendall(frames(0, 50))
+            seen.take(events, lambda: seen.count == 50)
+        with server.accept()[0] as second:
+            second.sendall(frames(50, 100, MK2 | CMS | 1 << 17))
+            with pytest.raises(SourceLostError, match="another speed mode"):
+                seen.take(events)
+    assert seen.count == 50
+
+
 def test_a_server_that_falls_silent_is_lost_after_the_timeout(actiview):
     with live(actiview[1], device="activetwo", params={"ex": "8"}, timeout=0.3) as source:
         assert (source.info.sfreq, len(source.info.names), source.info.names[0]) == (512, 73, "Fp1")

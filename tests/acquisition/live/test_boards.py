@@ -9,6 +9,7 @@ import time
 from contextlib import closing, contextmanager
 from itertools import pairwise
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
 from tests.live_support import Seen, live, unique_name
+from tests.support import wait_until
 
 CYTON_VOLTS = 4.5 / 24 / (2**23 - 1)
 TICK = 1 / 64
@@ -176,6 +178,25 @@ def test_the_cyton_driver_loses_packets_falls_silent_and_returns(monkeypatch):
     assert [gap[:2] for gap in seen.gaps[2:]] == [(57, "samples missing"), (81, "reconnected")]
     assert abs(seen.gaps[2][2] - 256) < 64
     assert seen.said("stalled")
+
+
+@pytest.mark.parametrize(
+    ("board", "params", "restarts"),
+    [
+        ("muse_2", {}, False),
+        ("ganglion", {"serial_port": "COM3"}, False),
+        ("muse_2", {"serial_number": "Muse-0A1B"}, True),
+        ("ganglion", {"serial_port": "COM3", "mac_address": "d2:b4:11:81:48:ad"}, True),
+    ],
+)
+def test_a_silent_board_is_started_again_only_if_it_is_named(board, params, restarts, monkeypatch):
+    monkeypatch.setattr(boards, "STALL", 0.01)
+    feed = boards.BoardFeed(board, SourceOptions(params=params))
+    feed.board = Mock(get_board_data=lambda preset: np.empty((1, 0)))
+    feed.start()
+    first = wait_until(lambda: next(feed.read(), None))
+    assert (feed.board.prepare_session.call_count > 1) == restarts
+    assert first.reason == "reconnected" if restarts else "mac_address" in first.text
 
 
 def test_every_board_and_preset_is_described():

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from neuroverdict.acquisition.live import backlog
+from neuroverdict.acquisition.live.discovery import device_id
 from neuroverdict.acquisition.live.header import StreamHeader
 from neuroverdict.acquisition.live.liblsl import load_pylsl, marker_outlet
 from neuroverdict.acquisition.live.markers import Labeller
@@ -25,8 +26,8 @@ from tests.support import wait_until
 pylsl = load_pylsl(local=True)
 
 
-def header(name, labels=("Cz", "Pz"), units="microvolts", kind="EEG", form="float32"):
-    info = pylsl.StreamInfo(name, kind, len(labels), 100.0, form, unique_name())
+def header(name, labels=("Cz", "Pz"), units="microvolts", kind="EEG", form="float32", device=None):
+    info = pylsl.StreamInfo(name, kind, len(labels), 100.0, form, device or f"{name}-{kind}")
     info.set_channel_labels(list(labels))
     info.set_channel_units(units)
     return info
@@ -192,6 +193,47 @@ def test_a_reconnection_counts_the_loss_and_other_channels_end_the_run():
         with pytest.raises(SourceLostError, match="other channels"):
             seen.take(events)
     assert seen.gaps == [(100, "reconnected", 150)]
+
+
+@pytest.mark.parametrize(
+    ("options", "sfreq", "labels"),
+    [({"sfreq": 100.0}, 200.0, ("Cz", "Pz")), ({"channels": ("Cz", "Pz")}, 100.0, ("Pz", "Cz"))],
+)
+def test_options_do_not_hide_that_a_sender_came_back_changed(options, sfreq, labels):
+    name = unique_name()
+    outlets = [pylsl.StreamOutlet(header(name))]
+    with live(f"lsl:{name}", **options) as source:
+        changed = pylsl.StreamInfo(name, "EEG", 2, sfreq, "float32", f"{name}-EEG")
+        changed.set_channel_labels(list(labels))
+        outlets[0] = pylsl.StreamOutlet(changed)
+        with pytest.raises(SourceLostError, match="another rate or other channels"):
+            Seen().take(source.events())
+
+
+def test_another_device_of_the_same_name_is_named_and_the_run_waits_for_its_own():
+    name, seen = unique_name(), Seen()
+    signal = pylsl.StreamOutlet(header(name, device="mine"))
+    with live(f"lsl:{name}") as source:
+        start, events = pylsl.local_clock(), source.events()
+        push(signal, start, 0, 100)
+        seen.take(events, lambda: seen.count == 100)
+        signal = pylsl.StreamOutlet(header(name, device="theirs"))
+        seen.take(events, lambda: seen.said("warning"))
+        assert not signal.have_consumers()
+        own = pylsl.StreamOutlet(header(name, device="mine"))
+        assert own.wait_for_consumers(30)
+        push(own, start, 100, 200)
+        seen.take(events, lambda: seen.count == 200)
+    (warning,) = seen.said("warning")
+    assert "device (theirs)" in warning
+    assert "device (mine)" in warning
+
+
+def test_the_id_that_pylsl_makes_up_at_each_start_names_no_device():
+    script = "import pylsl; print(pylsl.StreamInfo('a', 'EEG').source_id())"
+    made_up = subprocess.check_output([sys.executable, "-c", script], text=True).split()[-1]
+    ids = [device_id(header("a", device=each)) for each in (made_up, "Muse-0A1B", "20210042")]
+    assert ids == ["", "Muse-0A1B", "20210042"]
 
 
 def test_a_reader_that_sleeps_loses_only_the_oldest_samples(monkeypatch):

@@ -1,6 +1,8 @@
 """The timestamp logic, on made-up stamps."""
 
+import threading
 import tracemalloc
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -10,9 +12,10 @@ from hypothesis import strategies as st
 from neuroverdict.acquisition.live.backlog import TOO_SLOW, Backlog
 from neuroverdict.acquisition.live.items import Block, Offset, Resumed, Stamped
 from neuroverdict.acquisition.live.timeline import Timeline
-from neuroverdict.base.errors import InputError
+from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.base.stream import Chunk, Marker
 from tests.live_support import Seen
+from tests.support import wait_until
 
 
 def blocks(stamps, index=None, size=25):
@@ -203,3 +206,40 @@ def test_a_rate_far_from_the_stated_one_is_named():
 def test_stamps_that_are_no_numbers_are_refused():
     with pytest.raises(InputError, match="timestamps"):
         play([Block(np.zeros((1, 2)), np.array([1.0, np.nan]))])
+
+
+@pytest.mark.parametrize("make", [even, jittered])
+@pytest.mark.parametrize("step", [5, 30, 300])
+@pytest.mark.parametrize("held_up", [False, True])
+def test_a_step_in_the_stamps_is_a_loss_only_if_that_time_has_passed(make, step, held_up):
+    """A process that was `held_up` gets the last samples before a loss just before the next."""
+    stamps = make(2500) + step * (np.arange(2500) >= 1250)
+    lossy, stepped = blocks(stamps), blocks(stamps)
+    for block in stepped[50:]:
+        block.arrived -= step
+    for block in lossy[40:50] if held_up else ():
+        block.arrived = lossy[50].arrived
+    assert play(stepped).gaps == [(1250, "clock jumped", 0)]
+    assert play(lossy).gaps == [(1250, "samples missing", pytest.approx(250 * step, abs=3))]
+
+
+def test_a_source_that_returns_at_another_rate_without_saying_so_is_lost():
+    before = [*blocks(even(6000)), Resumed("reconnected")]
+    assert play([*before, *blocks(30 + even(3000), 6000 + np.arange(3000))]).count == 9000
+    timeline = Timeline(250.0, tolerance=np.inf)
+    faster = blocks(30 + even(6000, 500.0), 6000 + np.arange(6000))
+    with pytest.raises(SourceLostError, match="about 500 Hz, and not 250 Hz"):
+        Seen().take(event for item in (*before, *faster) for event in timeline.push(item))
+
+
+def test_a_flood_of_markers_waits_and_pushes_no_sample_out(monkeypatch):
+    monkeypatch.setattr("neuroverdict.acquisition.live.backlog.MAX_WAITING_MARKERS", 50)
+    queue, taken = Backlog(100, 100), []
+    queue.put(blocks(even(25))[0])
+    flood = threading.Thread(target=lambda: [queue.put(Stamped(0, "x"), True) for _ in range(500)])
+    flood.start()
+    wait_until(lambda: len(queue._items) >= 50)
+    while len(taken) < 501:
+        taken += queue.take(1)
+    flood.join()
+    assert Counter(type(item) for item in taken) == {Stamped: 500, Block: 1}

@@ -2,7 +2,9 @@
 
 import csv
 import json
+import tracemalloc
 from contextlib import closing
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta, timezone
 from pathlib import Path
 
@@ -15,13 +17,15 @@ from neuroverdict.acquisition.live.serve_lsl import LslServer
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.xdf.export import export_fif
-from neuroverdict.acquisition.xdf.export_bids import bids_path, export_bids
+from neuroverdict.acquisition.xdf.export_bids import bids_path, export_bids, main_file
 from neuroverdict.acquisition.xdf.raw import mne_info
 from neuroverdict.acquisition.xdf.recorder import Recorder
 from neuroverdict.api.raw import read_raw
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Chunk, Gap, Marker
+from tests.acquisition.reading import read
 from tests.live_support import Scripted, Seen, eeg_info, serving, unique_name
+from tests.signals import noise
 from tests.support import cli
 
 DATE = datetime(2021, 3, 4, 5, 6, 7, tzinfo=UTC)
@@ -268,3 +272,68 @@ def test_mne_cuts_no_epoch_across_a_gap_of_read_raw():
 def test_a_warning_of_read_raw_names_keywords():
     with pytest.warns(RuntimeWarning, match='Give options={"sfreq": '):
         read_raw(scripted(warnings=("Give --sfreq.",)))
+
+
+LABELS = ["цель", "tło", "目标 🎯", "a&amp;b", "é"]
+
+
+@pytest.mark.parametrize("kinds", [["eeg"] * 3, ["mag"] * 3])
+def test_labels_in_any_script_come_back_from_fif_and_from_bids(tmp_path, kinds):
+    raw = mne.io.RawArray(noise(500, 3), mne.create_info(3, 100, kinds), verbose="error")
+    raw.set_annotations(mne.Annotations(np.arange(5) / 2, 0, LABELS))
+    raw.save(theirs := tmp_path / "mne_raw.fif", verbose="error")
+    with closing(open_source(raw)) as source:
+        export_fif(source, ours := tmp_path / "a_raw.fif", overwrite=False, warn=print)
+    assert list(mne.io.read_raw(ours, verbose="error").annotations.description) == LABELS
+    with closing(open_source(raw)) as source:
+        target = bids_path(source.info, tmp_path / "bids", "01", "a", None, None)
+        export_bids(source, target, overwrite=False, warn=print)
+    for path in (ours, target.fpath):
+        assert [label for _, label in read(path).markers] == LABELS
+    assert [label for _, label in read(theirs).markers][:3] == LABELS[:3]
+
+
+def test_channel_names_stay_text_and_keep_their_marks(tmp_path):
+    info, warned = eeg_info("Fz", "=1+1", "left\tear", "a,b"), []
+    script = [Marker(5, "electrode/bad/=1+1"), Chunk(noise(100))]
+    target = bids_path(info, tmp_path, "01", "a", None, None)
+    source = open_source(Scripted(replace(info, n_samples=100), script))
+    export_bids(source, target, overwrite=False, warn=warned.append)
+    rows = (tmp_path / "sub-01/eeg/sub-01_task-a_channels.tsv").read_text("utf-8").splitlines()
+    names = ["Fz", "'=1+1", "left\\tear", "a,b"]
+    assert [row.split("\t")[0] for row in rows[1:]] == names
+    back = mne_bids.read_raw_bids(target, verbose="error")
+    assert (back.ch_names, back.info["bads"]) == (names, ["'=1+1"])
+    assert any("written as '=1+1" in text for text in warned)
+
+
+def test_eeg_goes_into_bids_in_pieces(tmp_path):
+    chunk, count = Chunk(noise(10_000, 64)), 20
+    info = eeg_info(*map(str, range(64)), sfreq=2048.0, n_samples=10_000 * count)
+    target = bids_path(info, tmp_path, "01", "a", None, None)
+    tracemalloc.start()
+    export_bids(Scripted(info, [chunk] * count), target, overwrite=False, warn=print)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < count * chunk.data.nbytes / 3
+    last = mne_bids.read_raw_bids(target, verbose="error").get_data(start=10_000 * (count - 1))
+    np.testing.assert_allclose(last, chunk.data, rtol=1e-6)
+
+
+def test_a_fif_that_mne_splits_keeps_all_its_parts(tmp_path, monkeypatch):
+    save = mne.io.BaseRaw.save
+    monkeypatch.setattr(
+        mne.io.BaseRaw, "save", lambda *given, **more: save(*given, **more | {"split_size": "2MB"})
+    )
+    raw = mne.io.RawArray(noise(90_000), mne.create_info(4, 1000, "mag"), verbose="error")
+    with closing(open_source(raw)) as source:
+        export_fif(source, tmp_path / "a_raw.fif", overwrite=False, warn=print)
+    with closing(open_source(raw)) as source:
+        target = bids_path(source.info, tmp_path / "bids", "01", "a", None, None)
+        export_bids(source, target, overwrite=False, warn=print)
+    assert (tmp_path / "a_raw-1.fif").exists()
+    assert "split-01" in main_file(target).name
+    for path in (tmp_path / "a_raw.fif", main_file(target)):
+        np.testing.assert_array_equal(read(path).data, raw.get_data())
+    with closing(open_source(raw)) as source, pytest.raises(InputError, match="exists"):
+        export_bids(source, target, overwrite=False, warn=print)

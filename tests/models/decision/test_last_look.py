@@ -24,7 +24,7 @@ def trained(method="riemann"):
     """One of its 60 subjects has 70 s, and the others have 9 s."""
     alphas = np.random.default_rng(0).normal(3 + 6 * (np.arange(60) % 2), 0.6)
     cohort = [
-        {"subject": i, "label": "ab"[i % 2], "path": person([alpha] * (9 if i else 70), i)}
+        {"subject": i, "label": i % 2, "path": person([alpha] * (9 if i else 70), i)}
         for i, alpha in enumerate(alphas)
     ]
     settings = {"members": "riemann,alpha-wavelet"} if method == "ensemble" else {}

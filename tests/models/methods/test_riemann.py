@@ -96,7 +96,7 @@ def test_a_dense_cap_is_fitted_in_little_memory_and_scores_new_subjects():
 
 def test_a_projected_model_is_saved_and_runs_in_any_chunks(tmp_path):
     raws = [make_raw(recording(subject, 40), 128.0, names(40)) for subject in range(9)]
-    cohort = [{"subject": i, "label": "ab"[i % 2], "path": raw} for i, raw in enumerate(raws[:8])]
+    cohort = [{"subject": i, "label": i % 2, "path": raw} for i, raw in enumerate(raws[:8])]
     model = nv.train(cohort, "riemann", cache=False)
     model.save(tmp_path / "dense.nvm")
     loaded = nv.load_model(tmp_path / "dense.nvm")

@@ -23,11 +23,13 @@ def files(cohort):
     return [entry.source.name for case in cohort.cases for entry in case.entries]
 
 
-def test_sessions_are_merged_with_a_warning_unless_one_is_chosen(tmp_path):
+def test_sessions_are_refused_until_they_are_chosen(tmp_path):
     names = [f"sub-{n}_ses-{when}_task-rest_eeg.edf" for n in (1, 2) for when in ("post", "pre")]
-    merged = read_cohort(bids(tmp_path, *names))
-    assert files(merged) == names
-    assert "sessions post, pre are merged" in merged.warnings[0]
+    with pytest.raises(
+        nv.InputError, match=r"several sessions: 1, 2\. .* post, pre with --session"
+    ):
+        read_cohort(bids(tmp_path, *names))
+    assert files(read_cohort(tmp_path, session="pre, post")) == names
     for spelling in ("pre", "ses-pre"):
         chosen = read_cohort(tmp_path, session=spelling)
         assert (files(chosen), chosen.warnings) == (names[1::2], ())
@@ -37,8 +39,27 @@ def test_sessions_are_merged_with_a_warning_unless_one_is_chosen(tmp_path):
 
 def test_the_session_column_of_a_table_serves_in_the_same_way():
     rows = [{"subject": "1", "label": "a", "session": n, "path": make_raw()} for n in (1, 2)]
-    assert "--session" in read_cohort(rows).warnings[0]
+    with pytest.raises(nv.InputError, match="--session 1,2"):
+        read_cohort(rows)
+    assert len(read_cohort(rows, session="1,2").cases[0].entries) == 2
     assert [e.source for e in read_cohort(rows, session="2").cases[0].entries] == [rows[1]["path"]]
+
+
+def test_acquisitions_are_refused_until_they_are_chosen(tmp_path):
+    def chosen(acq):
+        return files(read_cohort(tmp_path, options=nv.SourceOptions(params={"acq": acq})))
+
+    names = [f"sub-{n}_task-rest_acq-{when}_eeg.edf" for n in (1, 2) for when in ("post", "pre")]
+    with pytest.raises(nv.InputError, match=r"acquisitions post and pre\. .*--param acq=post"):
+        read_cohort(bids(tmp_path, *names))
+    assert (chosen("pre"), chosen("pre,acq-post")) == (names[1::2], names)
+    with pytest.raises(nv.InputError, match=r"no acquisition 'x'\. Choose from post, pre"):
+        chosen("x")
+
+
+def test_people_who_each_have_one_session_and_acquisition_need_no_choice(tmp_path):
+    names = [f"sub-{n}_ses-{n}_task-a_acq-{n}_run-{run}_eeg.edf" for n in (1, 2) for run in (1, 2)]
+    assert files(read_cohort(bids(tmp_path, *names))) == names
 
 
 def test_eeg_and_meg_are_kept_apart_and_only_recordings_of_people_count(tmp_path):

@@ -1,0 +1,94 @@
+"""No command replaces its own input, or takes an option with two values."""
+
+import os
+import shutil
+
+import pytest
+from typer.testing import CliRunner
+
+import neuroverdict as nv
+from neuroverdict.cli import build_app, main
+from tests.cohorts import cohort, model
+from tests.signals import make_raw, noise
+from tests.support import cli
+
+
+def invoke(line):
+    return CliRunner().invoke(build_app(), line.split(), catch_exceptions=False)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    shutil.copytree(cohort("riemann").parent, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    model("riemann").save("model.nvm")
+    shutil.copy("model.nvm", "model.html")
+    make_raw(noise(1000), 100).export("a.vhdr", verbose="error")
+    (tmp_path / "a.toml").write_text("c = 1")
+    (tmp_path / "events.csv").write_text("onset,label\n1,a\n")
+    os.link("cohort.csv", "link.csv")
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "predict cohort.csv --model model.nvm --table cohort.csv",
+        "predict cohort.csv --model model.nvm --table link.csv",
+        "predict cohort.csv --model model.nvm --table model.nvm",
+        "evaluate cohort.csv --report cohort.csv",
+        "evaluate cohort.csv --table sim-003_raw.fif",
+        "train cohort.csv --config a.toml --out a.toml",
+        "adapt model.nvm cohort.csv --out model.nvm",
+        "train-decoder a.vhdr --classes a=1,b=2 --out a.eeg",
+        "run a.vhdr --events events.csv --table events.csv",
+        "report sim-001_raw.fif --model model.html --out model.html",
+        "export sim-001_raw.fif --out sim-001_raw.fif",
+    ],
+)
+def test_no_output_replaces_an_input(folder, line):
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    with pytest.raises(nv.InputError, match="is itself an input"):
+        invoke(f"{line} --overwrite")
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_python_and_a_bids_export_protect_their_inputs_too(folder):
+    with pytest.raises(nv.InputError, match="is itself an input"):
+        nv.evaluate("cohort.csv", report="cohort.csv", overwrite=True)
+    export = "export {} --out bids --subject 1 --task a --overwrite"
+    for _ in range(2):
+        assert invoke(export.format("a.vhdr")).exit_code == 0
+    with pytest.raises(nv.InputError, match="is itself an input"):
+        invoke(export.format("bids/sub-1/eeg/sub-1_task-a_eeg.vhdr"))
+
+
+def test_a_long_name_is_written_and_one_that_is_too_long_is_an_error(folder):
+    name = "a" * (245 if os.name == "posix" else 100)
+    assert invoke(f"export a.vhdr --out {name}.fif").exit_code == 0
+    assert not list(folder.glob(".partial*"))
+    with pytest.raises(nv.InputError, match="Cannot write"):
+        invoke(f"export a.vhdr --out {'a' * 300}.fif")
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ("--method riemann --method=erp-linear", "--method is given as 'riemann' and as 'erp-l"),
+        ("--set c=1 --set c=2", "--set gives c as '1' and as '2'"),
+        ("--folds 4 --folds 4 --json --json --set c=1 --set c=1", "absent.csv does not exist"),
+    ],
+)
+def test_an_option_with_two_values_is_refused(options, said):
+    assert said in cli("evaluate", "absent.csv", *options.split(), status=2).stderr
+
+
+def test_running_out_of_memory_is_an_error_and_no_traceback(monkeypatch, capsys):
+    def exhausted(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr("neuroverdict.acquisition.open.open_source", exhausted)
+    monkeypatch.setattr("sys.argv", ["neuroverdict", "export", "a.edf", "--out", "absent.fif"])
+    with pytest.raises(SystemExit, match="2"):
+        main()
+    assert "does not fit into the computer's memory" in capsys.readouterr().err
