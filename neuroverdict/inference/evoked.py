@@ -62,7 +62,7 @@ class EvokedWriter:
         import mne
         import numpy as np
 
-        from neuroverdict.acquisition.xdf.raw import fif_text, mne_info
+        from neuroverdict.acquisition.xdf.raw import fif_name, fif_text, mne_info
 
         averages = [self._latest[label] for label in sorted(self._latest)]
         sets = [set(average.channels) for average in averages]
@@ -75,10 +75,11 @@ class EvokedWriter:
         low, high = self._band
         info = mne.Info(info, highpass=low, lowpass=min(high, info["sfreq"] / 2))
         info["bads"] = [channel.name for channel in channels if channel.name not in complete]
-        evokeds = []
+        rows, evokeds = list(info.ch_names), []
+        mne.rename_channels(info, fif_name)
         for average in averages:
             data = np.zeros((len(channels), len(average.times)))
-            data[[info.ch_names.index(name) for name in average.channels]] = average.mean
+            data[[rows.index(name) for name in average.channels]] = average.mean
             evoked = mne.EvokedArray(
                 data, info, comment=fif_text(average.label), nave=average.count
             )

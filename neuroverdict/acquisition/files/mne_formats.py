@@ -88,7 +88,7 @@ def _contents(data: Any, name: str, volts: str) -> Contents:
     contents = Contents(
         name=name,
         sfreq=info["sfreq"],
-        labels=data.ch_names,
+        labels=[_label(name) for name in data.ch_names],
         n_samples=len(data.times) if isinstance(data, mne.BaseEpochs) else int(data.n_times),
         read=lambda start, stop: data.get_data(start=start, stop=stop, verbose="error"),
         kinds=kinds,
@@ -129,8 +129,8 @@ def _add_annotations(contents: Contents, raw: Any) -> None:
 
 
 def _label(text: str) -> str:
-    """MNE writes a character beyond Latin-1 into FIF as a reference, and leaves it so."""
-    return re.sub(r"&#[0-9]{3,5};", lambda found: html.unescape(found[0]), str(text))
+    """MNE writes a character beyond Latin-1 into FIF as a reference, and may leave it so."""
+    return re.sub(r"&#[0-9]{3,6};", lambda found: html.unescape(found[0]), str(text))
 
 
 def _silence_triggers(contents: Contents) -> None:

@@ -9,8 +9,8 @@ from typing import Any
 import mne
 
 from neuroverdict.acquisition.source import Source
-from neuroverdict.acquisition.xdf.raw import Converted, Warn, convert, fif_text
-from neuroverdict.base.errors import InputError
+from neuroverdict.acquisition.xdf.raw import Converted, Warn, convert, fif_name, fif_text
+from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.output import atomic_path
 
 
@@ -26,14 +26,17 @@ def export_fif(source: Source, path: Path, *, overwrite: bool, warn: Warn) -> tu
         )
     with atomic_path(path, overwrite) as partial, spilled(source, path.parent, warn) as converted:
         save_fif(converted.raw, partial, fmt="double")
+    if odd := [name for name in source.info.names if not name.isascii()]:
+        warn(f"FIF cannot hold the channel names {listed(odd)}. Other programs show them as codes.")
     return len(converted.markers), len(converted.gaps)
 
 
 def save_fif(raw: Any, path: Path, **options: Any) -> None:
-    """As `raw.save`, but labels in any script are kept. The annotations of `raw` are changed."""
+    """As `raw.save`, but for labels and names in any script. It changes those of `raw`."""
     notes = raw.annotations
     labels = [fif_text(str(label)) for label in notes.description]
     raw.set_annotations(mne.Annotations(notes.onset, notes.duration, labels, notes.orig_time))
+    raw.rename_channels(fif_name)
     raw.save(path, **options)
 
 

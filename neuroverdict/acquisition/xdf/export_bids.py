@@ -21,7 +21,7 @@ from neuroverdict.acquisition.source import Source
 from neuroverdict.acquisition.xdf.bids_folder import as_cell, merge, read_rows, write_rows
 from neuroverdict.acquisition.xdf.brainvision import write_brainvision
 from neuroverdict.acquisition.xdf.export import save_fif, spilled
-from neuroverdict.acquisition.xdf.raw import Converted, Warn, fif_text
+from neuroverdict.acquisition.xdf.raw import Converted, Warn, fif_name, fif_text
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.output import scratch_folder
 from neuroverdict.base.stream import StreamInfo
@@ -117,7 +117,7 @@ def _write(converted: Converted, target: Any, warn: Warn) -> None:
             f"To stay text in events.tsv, some labels are written as {listed([*changed.values()])}."
         )
     if not is_eeg:
-        raw.rename_channels(as_cell)
+        raw.rename_channels(lambda name: fif_name(as_cell(name)))
     own_coils = _use_common_coils(raw.info)
     with warnings.catch_warnings(action="ignore"):
         mne_bids.write_raw_bids(

@@ -117,6 +117,11 @@ def fif_text(text: str) -> str:
     return re.sub(r"[^\x00-\xff]|&", lambda found: f"&#{ord(found[0]):06};", text)
 
 
+def fif_name(name: str) -> str:
+    """A channel's name must be ASCII. With `fif_text`, MNE would lose its mark as bad."""
+    return name.encode("ascii", "xmlcharrefreplace").decode()
+
+
 def mne_info(info: StreamInfo) -> mne.Info:
     """Describe a stream to MNE, with its date, its bad channels and its sensors' geometry.
 

@@ -13,6 +13,7 @@ import mne_bids
 import numpy as np
 import pytest
 
+import neuroverdict as nv
 from neuroverdict.acquisition.live.serve_lsl import LslServer
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
@@ -25,7 +26,7 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Chunk, Gap, Marker
 from tests.acquisition.reading import read
 from tests.live_support import Scripted, Seen, eeg_info, serving, unique_name
-from tests.signals import noise
+from tests.signals import make_raw, noise
 from tests.support import cli
 
 DATE = datetime(2021, 3, 4, 5, 6, 7, tzinfo=UTC)
@@ -337,3 +338,18 @@ def test_a_fif_that_mne_splits_keeps_all_its_parts(tmp_path, monkeypatch):
         np.testing.assert_array_equal(read(path).data, raw.get_data())
     with closing(open_source(raw)) as source, pytest.raises(InputError, match="exists"):
         export_bids(source, target, overwrite=False, warn=print)
+
+
+def test_channel_names_in_any_script_come_back_from_fif(tmp_path):
+    names = ["Fz", "лоб", "é", "R&D"]
+    raw = make_raw(noise(500), 100, names, [(200, "цель")])
+    raw.info["bads"], options = ["лоб"], {"types": dict.fromkeys(names, "eeg")}
+    with closing(open_source(raw)) as source:
+        export_fif(source, tmp_path / "a_raw.fif", overwrite=False, warn=(warned := []).append)
+    assert "cannot hold the channel names лоб, é" in warned[0]
+    with closing(open_source(tmp_path / "a_raw.fif")) as source:
+        assert [(c.name, c.bad) for c in source.info.channels] == [(n, n == "лоб") for n in names]
+    raw.info["bads"] = []
+    nv.run(raw, epochs="цель", evoked=tmp_path / "a-ave.fif", options=options)
+    (evoked,) = mne.read_evokeds(tmp_path / "a-ave.fif", verbose="error")
+    assert (evoked.comment, evoked.ch_names[1]) == ("цель", "&#1083;&#1086;&#1073;")
