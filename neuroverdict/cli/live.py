@@ -86,7 +86,7 @@ def run_in_terminal(
 
 
 def _contents(status: Status) -> str:
-    recorded = status.samples.recorded or 0
+    recorded = status.recorded or 0
     if recorded < status.samples.received:
         seconds = recorded / status.sfreq
         return f"{seconds:.1f} s, of the {status.stream_time:.1f} s that were received"

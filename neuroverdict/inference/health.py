@@ -125,7 +125,6 @@ class Health:
                 lost=front_end.lost,
                 scored=tally.scored_samples,
                 rejected=tally.cut_samples - tally.scored_samples,
-                recorded=recorded,
             ),
             gaps=dict(front_end.gaps),
             markers=dict(front_end.markers.counts),
@@ -139,6 +138,7 @@ class Health:
             warnings=[],
             mains=self._mains,
             recording=self._recording,
+            recorded=recorded,
         )
         add_warnings(status, [*info.warnings, *self._warnings])
         add_warnings(status, [Trouble.CANNOT_DRAW(self.cannot_draw)] if self.cannot_draw else [])

@@ -131,8 +131,6 @@ class SampleCount(Struct, kw_only=True):
     """Those in a window or epoch that the first method accepted."""
     rejected: int
     """Those in its rejected ones only."""
-    recorded: int | None = None
-    """Those that the recording holds, if there is one."""
 
 
 class Status(Envelope, kw_only=True):
@@ -158,6 +156,8 @@ class Status(Envelope, kw_only=True):
     """The mains frequency in hertz, once it has been detected."""
     recording: str | None = None
     """The name of the file that is being recorded."""
+    recorded: int | None = None
+    """How many samples that file holds."""
     warning_kinds: list[str] = []
     """For each warning, a name that stays as its figures change. Empty for plain text."""
 

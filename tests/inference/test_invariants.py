@@ -279,6 +279,6 @@ def test_only_a_full_disk_costs_the_recording_a_sample_and_it_is_counted(
     assert sum(status.markers.values()) + sum(status.lost_markers.values()) == feed.n_markers
     assert any("a malformed header" in text for text in status.warnings)
     assert ("part_failed" in status.warning_kinds) == (failing not in (None, "disk"))
-    assert (status.samples.recorded < sent.shape[1]) == (failing == "disk")
-    recorded = read(path).data if status.samples.recorded else sent[:, :0]
-    np.testing.assert_array_equal(recorded, sent[:, : status.samples.recorded])
+    assert (status.recorded < sent.shape[1]) == (failing == "disk")
+    recorded = read(path).data if status.recorded else sent[:, :0]
+    np.testing.assert_array_equal(recorded, sent[:, : status.recorded])
