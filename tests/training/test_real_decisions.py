@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import neuroverdict as nv
-from neuroverdict.models.decision import decider
+from neuroverdict.models.decision import decider, lab
 from neuroverdict.models.decision.lab import LabCheck
 from tests import real_people as real
 from tests.support import needs_data
@@ -78,3 +78,19 @@ def test_a_second_person_inherits_a_decision_only_without_the_latest_seconds(mon
     assert (kept, pairs > 15) == (0, True)
     monkeypatch.setattr(decider, "_CONTRADICTS", 1)
     assert real.inherited_decisions(range(3))[True][0] > 0
+
+
+def test_a_small_cohort_seldom_takes_its_own_labs_people_for_strangers(monkeypatch):
+    signatures = np.array([own[0].signatures[-1] for own in real.dataset("moscow").checkpoints])
+
+    def passed_in_an_unlucky_cohort():
+        shares = []
+        for seed in range(100):
+            known, new = np.split(np.random.default_rng(seed).permutation(signatures), [12])
+            check = lab.fit_lab_check(np.array([1]), known[:, None], np.arange(12))
+            shares.append(np.mean([check.finding(1, each) is None for each in new]))
+        return np.quantile(shares, 0.1)
+
+    assert passed_in_an_unlucky_cohort() >= 0.85
+    monkeypatch.setattr(lab, "_AMPLE_COHORT", 1)
+    assert passed_in_an_unlucky_cohort() < 0.85

@@ -12,9 +12,9 @@ from neuroverdict.streaming.signature import NEIGHBOUR_LIKENESS
 _RIDGE = 0.2**2
 """Added to each variance, so that a fifth more or less power never sets a person apart."""
 _FOLDS = 10
-_QUANTILE, _MARGIN, _LEAST_LIMIT = 0.9, 1.25, 1.0
-"""The limit is a multiple of a quantile of the left-out subjects' distances, which no single odd
-subject can sway."""
+_QUANTILE, _MARGIN, _LEAST_LIMIT, _AMPLE_COHORT = 0.9, 1.25, 1.0, 30
+"""The limit is a multiple of a quantile of the left-out distances, which no single odd subject can
+sway. It is wider for a cohort that is less than ample, as a few people may be alike by chance."""
 _FAR = 2.0
 """This many times beyond the limit, a probability would mean nothing."""
 
@@ -64,6 +64,7 @@ def fit_lab_check(levels: Ints, signatures: Array, groups: Ints) -> LabCheck:
         left_out[:, folds == fold] = _distances(_covariance(others - centre), own - centre)
     left_out *= usable.shape[1] / np.maximum(usable.sum(axis=1, keepdims=True), 1)
     limit = np.maximum(_MARGIN * np.quantile(left_out, _QUANTILE, axis=1), _LEAST_LIMIT)
+    limit *= max(1, _AMPLE_COHORT / len(set(groups))) ** 0.5
     return LabCheck(levels, np.where(usable, mean, np.nan), _covariance(offsets), limit)
 
 
