@@ -1,8 +1,8 @@
 """The one path from segments to a method's features, for training and live runs alike."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import compress
 from typing import Any
 
@@ -13,7 +13,7 @@ from neuroverdict.base.stream import Array, Ints, StreamInfo
 from neuroverdict.models.decision.out_of_distribution import N_TRAITS, signal_traits
 from neuroverdict.models.decision.stopping import is_level
 from neuroverdict.models.interpolation import ChannelInterpolator
-from neuroverdict.models.method import Method, SignalInfo
+from neuroverdict.models.method import Accumulator, Method, SignalInfo
 from neuroverdict.models.review import Review, block_size
 from neuroverdict.models.tally import Tally
 from neuroverdict.streaming.epochs import Epochs, EpochSegmenter
@@ -25,6 +25,8 @@ from neuroverdict.streaming.segmenter import spelled_as
 from neuroverdict.streaming.signature import N_SIGNATURE, SignatureMeter
 from neuroverdict.streaming.windows import WindowSegmenter
 
+_AHEAD = 5
+"""Segments that are worked on together, which is far cheaper than one by one."""
 _STALE_SECONDS = 5.0
 """A shorter failure, such as the padding at the end of a file, leaves a decision standing."""
 
@@ -95,6 +97,24 @@ class Evidence:
         return np.asarray(self._accumulator.features(), float)
 
 
+class _Block:
+    """Some of the latest segments. Training seldom asks for their features, so they wait."""
+
+    def __init__(self, new_accumulator: Callable[[], Accumulator]) -> None:
+        self._new_accumulator = new_accumulator
+        self.waiting: list[Segment] = []
+        self.signatures: list[Array] = []
+        self.n_accepted = 0
+
+    @cached_property
+    def accumulator(self) -> Accumulator:
+        return self._new_accumulator()
+
+    def catch_up(self) -> None:
+        self.n_accepted += sum(self.accumulator.add(each) is None for each in self.waiting)
+        self.waiting = []
+
+
 class CohortEvidence(Evidence):
     """Also follows what a cohort model checks: the set-up's signature, and the latest seconds."""
 
@@ -117,10 +137,8 @@ class CohortEvidence(Evidence):
         self._n_clean = 0
         self._unmeasured: list[tuple[Array, bool]] = []
         """The unfiltered signal of clean segments, and whether each was accepted."""
-        self._block_signatures: list[Array] = []
-        self._open_block: list[Segment] = []
-        self._closed_block: list[Segment] = []
-        self._recent_signature = np.full(N_SIGNATURE, np.nan)
+        self._open, self._closed = _Block(self._new_accumulator), _Block(self._new_accumulator)
+        self._signature = self._recent_signature = np.full(N_SIGNATURE, np.nan)
         self._review: Review | None = None
 
     def take(self, segment: Segment) -> bool:
@@ -133,28 +151,36 @@ class CohortEvidence(Evidence):
         assert segment.unfiltered is not None
         self._unmeasured.append((segment.unfiltered, accepted))
         segment.unfiltered = None
-        self._open_block.append(segment)
+        self._open.waiting.append(segment)
         self._n_clean += 1
-        if len(self._open_block) == self._block_size or (
-            accepted and is_level(self.tally.accepted)
-        ):
-            self._measure()
+        if not self._n_clean % self._block_size or (accepted and is_level(self.tally.accepted)):
+            self._begin_review()
         return accepted
 
+    def work_ahead(self) -> None:
+        """Do early what would delay the verdict at the next review. It changes no result."""
+        if len(self._unmeasured) >= _AHEAD:
+            self._measure()
+            self._open.catch_up()
+
     def _measure(self) -> None:
-        """Bring the signatures up to date, and close the block of latest segments if it is full."""
         unfiltered, accepted = zip(*self._unmeasured, strict=True)
-        signatures = self._meter.measure(unfiltered)
+        signatures, self._unmeasured = self._meter.measure(unfiltered), []
         for signature in compress(signatures, accepted):
             self._signatures.add(signature[:, None], np.isfinite(signature))
-        self._block_signatures.extend(signatures)
-        self._unmeasured, self._review = [], None
-        if len(self._open_block) == self._block_size:
+        self._open.signatures.extend(signatures)
+
+    def _begin_review(self) -> None:
+        """Bring the signatures up to date, and close the block of latest segments if it is full."""
+        self._measure()
+        average, self._review = self._signatures, None
+        self._signature = np.where(average.counts, average.mean, np.nan)[:, 0]
+        if not self._n_clean % self._block_size:
             # The first block is all of the evidence so far, and cannot contradict it.
             if self._n_clean > self._block_size:
-                self._closed_block = self._open_block
-                self._recent_signature = np.mean(self._block_signatures, axis=0)
-            self._open_block, self._block_signatures = [], []
+                self._closed = self._open
+                self._recent_signature = np.mean(self._closed.signatures, axis=0)
+            self._open = _Block(self._new_accumulator)
 
     def traits(self) -> Array:
         """The mean `signal_traits` of the accepted segments."""
@@ -163,15 +189,10 @@ class CohortEvidence(Evidence):
     def review(self) -> Review:
         """It is the same object until the next of the `LEVELS`, or the end of the next block."""
         if self._review is None:
-            # Training asks only now and then, so a block is not accumulated before it is needed.
-            accumulator, average = self._new_accumulator(), self._signatures
-            count = sum(accumulator.add(segment) is None for segment in self._closed_block)
-            self._review = Review(
-                np.where(average.counts, average.mean, np.nan)[:, 0],
-                self._recent_signature,
-                count,
-                np.asarray(accumulator.features() if count else (), float),
-            )
+            self._closed.catch_up()
+            count = self._closed.n_accepted
+            features = np.asarray(self._closed.accumulator.features() if count else (), float)
+            self._review = Review(self._signature, self._recent_signature, count, features)
         return self._review
 
 

@@ -28,6 +28,7 @@ class _RunningModel:
         method = base_model.method
         wanted = base_model.fitted.wanted
         self._evidence = CohortEvidence(method, front_end, wanted, covariates, live=True)
+        self.work_ahead = self._evidence.work_ahead
         self._base_model, self._running = base_model, RunningScore(method.averaging)
         self.lane = Lane(self._evidence.segmenter, self._evidence.tally)
         self.averages = None
@@ -77,6 +78,7 @@ class ModelStage(VerdictStage):
         yield self.verdict(segment.ready / self.info.sfreq)
         if running.averages:
             yield running.averages.add(segment)
+        running.work_ahead()
 
     def verdict(self, stream_time: float) -> Verdict:
         classes = self._model.classes
