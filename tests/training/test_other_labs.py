@@ -15,6 +15,7 @@ from sklearn.pipeline import make_pipeline
 import neuroverdict as nv
 from neuroverdict.acquisition.live.serve_lsl import LslServer
 from neuroverdict.models.decision.lab import LabCheck
+from neuroverdict.models.evidence import CohortEvidence
 from neuroverdict.models.model import ensemble_of
 from neuroverdict.models.setups import Setup, usual_setups
 from tests import cohorts
@@ -146,6 +147,18 @@ def test_the_latest_seconds_withdraw_a_decision_that_they_contradict(then, kind)
     assert (verdicts[-1].decided, verdicts[-1].reason_kind) == (kind is None, kind or "")
     (result,) = nv.predict([data], trained(), options=OPTIONS).subjects
     assert (result.first_decision, result.reason) == ("control", verdicts[-1].reason)
+
+
+def test_preparing_the_review_between_verdicts_changes_none_of_them(monkeypatch):
+    def outcomes():
+        verdicts = cohorts.messages(data, trained(), options=OPTIONS)
+        return [(each.probability, each.decided, each.reason) for each in verdicts]
+
+    data = np.hstack([person(0, 99)] * 4 + [filtered(person(0, 99), 50)] * 2)
+    prepared = outcomes()
+    assert {decided for _, decided, _ in prepared[-40:]} == {True, False}
+    monkeypatch.setattr(CohortEvidence, "work_ahead", lambda _: None)
+    assert outcomes() == prepared
 
 
 def test_a_riemann_model_holds_nothing_that_grows_with_its_cohort(tmp_path):
