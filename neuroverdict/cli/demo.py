@@ -13,8 +13,10 @@ if TYPE_CHECKING:
     from neuroverdict.acquisition.source import Source
 
 _SUBJECTS = 80
-# More than the simulator's usual effect, so that hardly any patient lies between the classes.
-_EFFECT = 3.0
+# With more, the classes would differ so grossly that training would suspect a confound.
+_COHORT_EFFECT = 1.5
+# More than the cohort's, so that the new patient hardly ever lies between the classes.
+_PATIENT_EFFECT = "3"
 _DIGITS = "1,2,3,4,5,6,7,8,9"
 _KNOWN_DIGIT, _SECRET_DIGIT = "3", "7"
 # Less would leave the decoder of a person with a weak response undecided.
@@ -66,13 +68,18 @@ def _cohort_model(seed: int, stimuli: bool) -> tuple["Source", dict[str, Any]]:
             Path(folder),
             subjects=_SUBJECTS,
             seed=seed,
-            effect=_EFFECT,
+            effect=_COHORT_EFFECT,
             seconds=seconds,
             progress=progress,
         )
         model = train(cohort, method, cache=False, progress=progress)
-    note("Streaming a new simulated patient, whom the model has not seen.")
-    params = {"method": method, "effect": str(_EFFECT), "seed": str(seed), "seconds": str(seconds)}
+    note("Streaming a simulated patient with a strong effect, whom the model has not seen.")
+    params = {
+        "method": method,
+        "effect": _PATIENT_EFFECT,
+        "seed": str(seed),
+        "seconds": str(seconds),
+    }
     study = get_study(method)
     options = SourceOptions(params=params, sfreq=study.sfreq, channels=study.channels)
     return open_simulated(study.device, options), {"model": model}

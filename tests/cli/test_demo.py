@@ -15,3 +15,4 @@ def test_the_demo_ends_decided(flags, label, seed):
     final = json_lines(done.stdout, "verdict")[-1]
     assert (final["final"], final["label"], final["decided"]) == (True, label, True)
     assert final["warnings"] == []
+    assert "power common to all channels differs" not in done.stdout
