@@ -1,7 +1,7 @@
 """Decoding a trigger channel into the onsets of its codes."""
 
-from collections import Counter
-from itertools import pairwise
+from collections import Counter, deque
+from itertools import pairwise, takewhile
 
 import numpy as np
 
@@ -54,10 +54,16 @@ class TriggerDecoder:
     A channel that mostly holds -1 reports only the changes of its lines. A channel that was
     low-pass filtered gives no codes at all, as they cannot be told from the ringing. Its first
     edge shows that, so the first onset waits for up to 32 samples after it.
+
+    A port's lines do not all switch at once. A value that lies between its neighbours for at most
+    `switching` samples is the beginning of the next one, so every onset waits for that long.
     """
 
-    def __init__(self, settle: int, mask: int | None = None, idle: int | None = None) -> None:
+    def __init__(
+        self, settle: int, mask: int | None = None, idle: int | None = None, switching: int = 1
+    ) -> None:
         self.filtered = False
+        self._switching = switching
         self._settle = max(1, settle)
         self._mask = -1 if mask is None else mask
         self._learns = idle is None
@@ -70,13 +76,16 @@ class TriggerDecoder:
         self._around_edge: Array | None = np.empty(0)
         """The latest values, until the first edge has been judged."""
         self._edge: int | None = None
+        self._levels: deque[tuple[int, int]] = deque()
+        """The changes of the lines that count, until they are known not to be passing."""
         self._value: int | None = None
+        self._level: int | None = None
         self._since = self._code = 0
 
     @property
     def settled(self) -> bool:
         """Whether every onset in the samples so far has been returned."""
-        return not self._changes
+        return not (self._changes or self._levels)
 
     def push(self, values: Array) -> list[tuple[int, int]]:
         """Take the next samples, and return (sample, code) for each onset that is now known."""
@@ -92,13 +101,13 @@ class TriggerDecoder:
             self._newest = float(values[-1])
         if self._around_edge is not None:
             self._judge_edge(np.append(self._around_edge, values), at_end=False)
-        return self._release(at_end=False) if self._changes else []
+        return [] if self.settled else self._release(at_end=False)
 
     def flush(self) -> list[tuple[int, int]]:
         """Decide with what has come, as at the end of a short stream."""
         if self._around_edge is not None:
             self._judge_edge(self._around_edge, at_end=True)
-        return self._release(at_end=True) if self._changes else []
+        return [] if self.settled else self._release(at_end=True)
 
     def _judge_edge(self, recent: Array, at_end: bool) -> None:
         if self._edge is None:
@@ -125,8 +134,14 @@ class TriggerDecoder:
             self.idle = self._learn_idle(at_end)
         if self.idle is None:
             return []
-        changes, self._changes = self._changes, []
-        return self._decode(changes, self.idle)
+        for sample, value in self._changes:
+            if self._changes_only and value == _NO_CHANGE:
+                continue
+            before, self._value = self._value, value
+            if before is None or value == before or (value ^ before) & self._mask:
+                self._levels.append((sample, value & self._mask))
+        self._changes = []
+        return self._decode(self.idle, at_end)
 
     def _learn_kind(self, at_end: bool) -> bool:
         """Find out whether the channel reports levels or only changes. False if it is too early."""
@@ -167,29 +182,44 @@ class TriggerDecoder:
         # Where those eight rest low, pulses on further lines go up too.
         return idle if idle & 0xFF else min(level for level in lengths if not level & 0xFF)
 
-    def _decode(self, changes: list[tuple[int, int]], idle: int) -> list[tuple[int, int]]:
+    def _next_level(self, idle: int) -> tuple[int, int]:
+        """Where the lines next began to change, and the level at which they settled."""
+        sample, level = self._levels.popleft()
+        soon = takewhile(lambda change: change[0] - sample <= self._switching, self._levels)
+        passed = [level]
+        for _, later in list(soon):
+            if self._level is None or idle in passed:
+                break
+            if not all(_lies_between(self._level, value, later) for value in passed):
+                break
+            passed.append(self._levels.popleft()[1])
+        return sample, passed[-1]
+
+    def _decode(self, idle: int, at_end: bool) -> list[tuple[int, int]]:
         onsets = []
-        for sample, value in changes:
-            if self._changes_only and value == _NO_CHANGE:
-                continue
-            before, self._value = self._value, value
-            if value == before:
+        while self._levels and (at_end or self._levels[0][0] + self._switching < self._seen):
+            sample, level = self._next_level(idle)
+            before, self._level = self._level, level
+            if level == before:
                 self._code = 0  # The return to rest was never sent, or fell in a gap.
             elif before is not None:
-                if not (value ^ before) & self._mask:
-                    continue
                 # Stimulus software often clears a port that was pulled high until it started.
                 lasted = self._learns and sample - self._since >= self._settle
-                if lasted and not before & self._mask & 0xFF:
+                if lasted and not before & 0xFF:
                     idle &= ~0xFF
-                    self._code = before & self._mask ^ idle
-            code = value & self._mask ^ idle
+                    self._code = before ^ idle
+            code = level ^ idle
             # Stimuli and buttons use a byte each, and one of them ending is no new event.
             if code not in (0, self._code & 0xFF, self._code & ~0xFF):
                 onsets.append((sample, code))
             self._since, self._code = sample, code
         self.idle = idle
         return onsets
+
+
+def _lies_between(before: int, value: int, after: int) -> bool:
+    """Whether `value` has switched only lines that differ between its neighbours."""
+    return not (value ^ before) & ~(after ^ before)
 
 
 def _lengths(changes: list[tuple[int, int]], end: int) -> Counter[int]:

@@ -42,8 +42,8 @@ def test_a_log_that_leaves_doubt_gets_a_question(tmp_path, text, params, questio
         read(make_raw(), events=log(tmp_path, text), params=params)
 
 
-def test_a_code_with_a_decimal_point_also_answers_to_its_number(tmp_path):
-    assert read(make_raw(), events=log(tmp_path, "onset,label\n1,2.0\n")).aliases == {"2.0": {"2"}}
+def test_a_code_with_a_decimal_point_is_its_number_and_answers_to_both(tmp_path):
+    assert read(make_raw(), events=log(tmp_path, "onset,label\n1,2.0\n")).aliases == {"2": {"2.0"}}
 
 
 def test_eeglabs_latencies_count_from_one(tmp_path):

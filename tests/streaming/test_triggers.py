@@ -28,6 +28,36 @@ def test_each_pulse_is_one_marker_for_any_chunking_and_truncation(pulses, idle, 
 
 
 @given(
+    pulses=st.lists(
+        st.tuples(st.integers(1, 254), st.integers(1, 254), st.integers(1, 254), st.integers(1, 4))
+    ),
+    idle=st.sampled_from([0, 255]),
+    cuts=st.lists(st.integers(0, 300)),
+)
+def test_lines_that_switch_a_sample_apart_give_one_code(pulses, idle, cuts):
+    codes, expected = [0] * 25, []
+    for code, first, last, width in pulses:
+        expected.append((len(codes), code))
+        codes += [code & first or code, *[code] * width, code & last, 0, 0]
+    assert decode([idle ^ code for code in codes], cuts) == expected
+
+
+@pytest.mark.parametrize(
+    ("levels", "switching", "expected"),
+    [
+        ([0, 0, 1, 1, 3, 2, 2, 0], 1, [(2, 1), (4, 2)]),
+        ([0, 0, 1, 3, 7, 7, 7, 7, 0], 2, [(2, 7)]),
+        ([0, 0, 1, 1, 7, 7, 0], 1, [(2, 1), (4, 7)]),
+        ([0, 0, 8, 7, 7, 0], 1, [(2, 8), (3, 7)]),
+        ([0, 0, 1, 0, 3, 0], 1, [(2, 1), (4, 3)]),
+    ],
+    ids=["both codes at once", "two steps", "held", "other lines", "between rests"],
+)
+def test_only_a_brief_value_between_its_neighbours_is_passing(levels, switching, expected):
+    assert decode(levels, range(9), switching=switching) == expected
+
+
+@given(
     st.lists(st.tuples(st.sampled_from([0, 1, 3, 255, 256, 259]), st.integers(1, 30))), st.data()
 )
 def test_any_signal_decodes_alike_in_any_chunking(runs, data):
@@ -42,7 +72,7 @@ def test_any_signal_decodes_alike_in_any_chunking(runs, data):
         ([0, 3, 3, 1, 1, 2], {}, [(1, 3), (3, 1), (5, 2)]),
         ([5, 5, 5, 0, 5], {}, [(0, 5), (4, 5)]),
         ([256, 768, 768, 768, 256], {}, [(1, 512)]),
-        ([0, 4, 260, 4, 0], {}, [(1, 4), (2, 260)]),
+        ([0, 4, 4, 260, 260, 4, 4, 0], {}, [(1, 4), (3, 260)]),
         ([0, 4, 260, 256, 0], {"mask": 0xFF}, [(1, 4)]),
         ([1, 1, 0, 1], {"idle": 1}, [(2, 1)]),
         ([0, np.nan, np.inf, 1.9999], {}, [(3, 2)]),

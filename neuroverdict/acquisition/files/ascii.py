@@ -22,6 +22,7 @@ from neuroverdict.acquisition.files.rate import choose_rate
 from neuroverdict.acquisition.files.recording import NEXT_EPOCH, Contents
 from neuroverdict.acquisition.files.timing import counter_gaps, index_gaps, time_gaps
 from neuroverdict.acquisition.live.board_layouts import TRIGGER
+from neuroverdict.acquisition.markers.codes import code_label
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.tables.packed import check_size, unpacked_size
 from neuroverdict.acquisition.tables.text import MISSING
@@ -226,7 +227,7 @@ _NO_MARKER = {"0", "-0", *MISSING} - {"?", "-"}
 def _markers(columns: Columns, column: int, prefix: str) -> list[Marker]:
     """A marker wherever the column changes to anything but zero or nothing."""
     cells = columns.words.get(column) or [repr(value) for value in columns.values[column].tolist()]
-    labels = {cell: re.sub(r"^(-?\d+)[.,]0*$", r"\1", cell) for cell in set(cells)}
+    labels = {cell: code_label(cell, ".,") for cell in set(cells)}
     resting = [cell for cell, label in labels.items() if label == "-1"]
     if sum(map(cells.count, resting)) > 0.9 * len(cells):
         labels |= dict.fromkeys(resting, "")  # Brain Products' apps write -1 between markers.

@@ -13,6 +13,7 @@ from neuroverdict.acquisition.channels.units import SI_UNITS, parse_unit
 from neuroverdict.acquisition.files.arrays import matrix_contents, si_unit
 from neuroverdict.acquisition.files.rate import choose_rate
 from neuroverdict.acquisition.files.recording import Contents
+from neuroverdict.acquisition.markers.codes import code_label
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
 
@@ -100,7 +101,7 @@ def _conditions(contents: Contents, trialinfo: Any, count: int) -> list[str]:
             f"{contents.name}: the trials are labelled by the first of the {trialinfo.shape[1]} "
             "columns of trialinfo. To use another, save the structure with only that one."
         )
-    return [str(code).removesuffix(".0") for code in trialinfo.reshape(count, -1)[:, 0].tolist()]
+    return [code_label(code) for code in trialinfo.reshape(count, -1)[:, 0].tolist()]
 
 
 def _by_label(fields: Mapping[str, Any], part: str, field: str) -> dict[str, str]:

@@ -23,6 +23,7 @@ from neuroverdict.acquisition.files.recording import (
     code_markers,
     first_sentence,
 )
+from neuroverdict.acquisition.markers.codes import code_label
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.tables.packed import check_size
 from neuroverdict.base.errors import InputError, listed
@@ -166,7 +167,7 @@ def _markers(variables: dict[str, Any], contents: Contents) -> list[Marker]:
         home = name.rpartition(".")[0]
         if _last(name) == "latency" and _last(home) == "event" and f"{home}.type" in variables:
             pairs = zip(_each(value), _each(variables[f"{home}.type"]), strict=True)
-            markers += [Marker(int(at - 0.5), _label(kind)) for at, kind in pairs]
+            markers += [Marker(int(at - 0.5), code_label(kind)) for at, kind in pairs]
         elif (
             isinstance(value, np.ndarray) and _size(value) and value.shape == (contents.n_samples,)
         ):
@@ -182,10 +183,6 @@ def _markers(variables: dict[str, Any], contents: Contents) -> list[Marker]:
             "If they hold events, give those in a table with --events."
         )
     return markers
-
-
-def _label(value: Any) -> str:
-    return value if isinstance(value, str) else str(value).removesuffix(".0")
 
 
 def _each(value: Any) -> list[Any]:

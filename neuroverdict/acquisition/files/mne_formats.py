@@ -2,7 +2,6 @@
 
 import html
 import re
-from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -164,11 +163,7 @@ def _add_eeglab_events(contents: Contents, path: Path, length: int) -> None:
             if kind not in locking_kinds and kind != label:
                 markers.append(Marker(sample, kind))
             repeats += kind in locking_kinds and abs(time) >= 1 / contents.sfreq
-    # MATLAB stores the code 2 as 2.0, and people type it as 2.
-    contents.markers = [
-        replace(m, aliases=(*m.aliases, m.label[:-2])) if re.fullmatch(r"\d+\.0", m.label) else m
-        for m in markers
-    ]
+    contents.markers = markers
     if repeats:
         contents.warnings.append(
             f"{path.name}: {repeats} events of a type that the epochs are locked to lie away from "

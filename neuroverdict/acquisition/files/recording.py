@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from neuroverdict.acquisition.channels import describe_channels
 from neuroverdict.acquisition.channels.profiles import PROFILES, stream_info
 from neuroverdict.acquisition.channels.units import parse_unit
+from neuroverdict.acquisition.markers.codes import code_label
 from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import BRAIN_KINDS, Array, Channel, Chunk, Event, Gap, Marker, Notice
@@ -216,7 +217,7 @@ def code_markers(codes: NDArray[Any], prefix: str = "") -> list[Marker]:
     """A marker wherever a code that is held changes to anything but zero."""
     codes = np.nan_to_num(codes.astype(np.float64))
     onsets = np.flatnonzero((np.diff(codes, prepend=0) != 0) & (codes != 0)).tolist()
-    return [Marker(at, prefix + str(codes[at]).removesuffix(".0")) for at in onsets]
+    return [Marker(at, prefix + code_label(codes[at])) for at in onsets]
 
 
 def first_sentence(error: object) -> str:

@@ -28,10 +28,11 @@ from neuroverdict.acquisition.live.board_layouts import (
     unix_seconds,
 )
 from neuroverdict.acquisition.live.clocks import UnixClock
-from neuroverdict.acquisition.live.items import Block, Item, Offset, Resumed, code_label, to_si
+from neuroverdict.acquisition.live.items import Block, Item, Offset, Resumed, to_si
 from neuroverdict.acquisition.live.markers import marker_readers
 from neuroverdict.acquisition.live.packets import COUNTED_TOLERANCE, PacketCounter
 from neuroverdict.acquisition.live.threaded import RECONNECTED, STALL, LiveSource
+from neuroverdict.acquisition.markers.codes import code_label
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.patience import Patience

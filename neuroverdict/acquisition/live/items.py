@@ -41,6 +41,8 @@ class Stamped:
     label: str
     stream: str = ""
     """The name of the marker stream that sent it."""
+    number: int = 0
+    """Tells the streams of a file apart, as they may share a name."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,8 +85,3 @@ def to_si(rows: Array | Ints, factors: Array) -> Array:
     """Turn stored values, (n_times, n_channels), into a block's data."""
     data: Array = np.multiply(rows.T, factors[:, None], order="C", dtype=np.float64)
     return data
-
-
-def code_label(code: float) -> str:
-    """Spell a numeric marker: 2.0 is `2`."""
-    return str(int(code)) if float(code).is_integer() else f"{code:.7g}"

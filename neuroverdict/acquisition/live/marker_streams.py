@@ -3,6 +3,7 @@
 import re
 
 from neuroverdict.acquisition.live.items import Stamped
+from neuroverdict.acquisition.markers.copies import REACH, Copies
 from neuroverdict.base.stream import Marker, Notice
 
 _COUNTED = re.compile(r"(\d+)@\d+(?:[.,]\d+)?")
@@ -16,6 +17,15 @@ class MarkerStreams:
     def __init__(self) -> None:
         self._senders: dict[str, str] = {}
         self._told: set[frozenset[str]] = set()
+        self._copies: Copies[Stamped] = Copies(REACH)
+
+    def is_copy(self, item: Stamped) -> bool:
+        """Whether another stream has sent this event already."""
+        event = self._copies.find(item.label, item.time, (item.stream, item.number), item)
+        if len(event.routes) > 1:
+            return True
+        self._copies.retire(event)
+        return False
 
     def name(self, item: Stamped) -> tuple[Marker, list[Notice]]:
         """The marker, which still lacks its sample, and any warning that it gives rise to."""

@@ -51,6 +51,8 @@ class Timeline:
             if len(self._waiting) >= MAX_WAITING_MARKERS or not math.isfinite(item.time):
                 yield Notice("lost_marker", "no sample at its time")
                 return
+            if self._streams.is_copy(item):
+                return
             self._markers += 1
             marker, notices = self._streams.name(item)
             heapq.heappush(self._waiting, (item.time, self._markers, marker))

@@ -1,11 +1,11 @@
 """Tables of events that lie beside a recording."""
 
-import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from neuroverdict.acquisition.markers.codes import code_label, with_code_label
 from neuroverdict.acquisition.tables.table import Row, Table, column_name, read_table
 from neuroverdict.acquisition.tables.text import MISSING, parse_clock
 from neuroverdict.base.errors import InputError, listed
@@ -14,7 +14,7 @@ from neuroverdict.streaming.markers import is_bad_span
 
 _DAY = 86_400
 _FEW = 16
-_WHOLE = re.compile(r"^(-?\d+)[.,]0*$")
+_DECIMAL_MARKS = ".,"
 _NO_TIME = (*MISSING, "none")  # PsychoPy writes None for a stimulus that did not start.
 _TIMES, _DURATIONS = (
     {
@@ -104,16 +104,12 @@ def read_events(
             if given and given[0].lower().startswith("bad"):
                 raise  # Only a bad span depends on its duration.
             length = 0
-        markers.append(Marker(round(position), given[0] if given else "event", length))
+        marker = Marker(round(position), given[0] if given else "event", length)
+        markers.append(with_code_label(marker, _DECIMAL_MARKS))
         unlabelled += not given
     codes = next((name for name in _CODES if name in labels[1:]), None)
     if codes:
         markers = _with_values(markers, [row[codes] for row in rows])
-    # Programs such as pandas write the code 2 as 2.0, and people type it as 2.
-    markers = [
-        replace(m, aliases=(*m.aliases, whole[1])) if (whole := _WHOLE.fullmatch(m.label)) else m
-        for m in markers
-    ]
     if unlabelled:
         warnings.append(f"{path.name}: {unlabelled} rows have no label, and are named 'event'.")
     if not table.rows:
@@ -153,7 +149,7 @@ def _with_values(markers: list[Marker], cells: list[str]) -> list[Marker]:
 
     If all rows have one label, it tells nothing, and `label/value` takes its place, as in MNE-BIDS.
     """
-    values = ["" if c.lower() in MISSING else _WHOLE.sub(r"\1", c) for c in cells]
+    values = ["" if c.lower() in MISSING else code_label(c, _DECIMAL_MARKS) for c in cells]
     values_of, labels_of = defaultdict(set), defaultdict(set)
     for marker, value in zip(markers, values, strict=True):
         values_of[marker.label].add(value)
@@ -168,7 +164,7 @@ def _with_values(markers: list[Marker], cells: list[str]) -> list[Marker]:
             names.insert(0, f"{label}/{value}")
             if len(values_of) == 1 and not is_bad_span(marker):
                 label, names[0] = names[0], label
-        named.append(replace(marker, label=label, aliases=tuple(names)))
+        named.append(replace(marker, label=label, aliases=(*names, *marker.aliases)))
     return named
 
 

@@ -2,10 +2,13 @@
 
 import heapq
 import itertools
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+from neuroverdict.acquisition.markers.codes import code_label, with_code_label
+from neuroverdict.acquisition.markers.copies import REACH, Copies, Original
 from neuroverdict.acquisition.markers.events import EventTable
 from neuroverdict.acquisition.markers.trigger_channels import TriggerChannels
 from neuroverdict.acquisition.playback import IN_GAP
@@ -19,7 +22,8 @@ OUTSIDE = "outside the recording"
 _TOO_LONG = f"longer than {MAX_MARKER_CHARACTERS} characters"
 _TOO_MANY = f"over {MAX_MARKERS_PER_SECOND} in a second"
 _REMEDY = "If a trigger line is noisy, leave it out with --trigger-mask (0 leaves out all)."
-_OWN, _TRIGGER, _TABLE = range(3)
+_TRIGGER, _OWN, _TABLE = range(3)
+"""The routes by which a marker comes, the most exact first."""
 
 
 class _Queue:
@@ -31,13 +35,17 @@ class _Queue:
     def __init__(self, info: StreamInfo, shift: int, strict: bool) -> None:
         self._info, self._shift, self._strict = info, shift, strict
         self._has_warned = False
-        self._heap: list[tuple[int, bool, int, int, Marker]] = []
+        self.reach = math.ceil(REACH * info.sfreq)
+        """The samples by which the copies of one event may differ."""
+        self._copies: Copies[Marker] = Copies(self.reach)
+        self._heap: list[tuple[int, bool, int, Original[Marker]]] = []
+        self._waiting: set[Original[Marker]] = set()
         self._order = itertools.count()
         self._gaps: deque[int] = deque(maxlen=4096)
         self._recent: deque[int] = deque(maxlen=MAX_MARKERS_PER_SECOND)
-        self._origins: dict[str, int] = {}
 
-    def add(self, marker: Marker, origin: int) -> None:
+    def add(self, marker: Marker, route: int) -> None:
+        marker = with_code_label(marker)
         label, sample, end = marker.label, marker.sample, marker.sample + marker.duration
         if self._strict and len(label) > MAX_MARKER_CHARACTERS:
             raise InputError(
@@ -49,9 +57,15 @@ class _Queue:
         elif end > 0:
             sample = max(0, sample)  # It describes the signal, so no stimulus delay applies.
         length = max(0, min(end, self._info.n_samples or end) - sample)
-        # Of an event that is stored twice, the copy that has a duration comes first and is kept.
-        key = sample, length < 2, origin, next(self._order)
-        heapq.heappush(self._heap, (*key, replace(marker, sample=sample, duration=length)))
+        marker = replace(marker, sample=sample, duration=length)
+        event = self._copies.find(marker.label, sample, route, marker)
+        if event.item is marker:
+            self._waiting.add(event)
+        else:
+            event.item = _merged(event.item, marker, is_exact=route == min(event.routes))
+        # A copy may have moved the event. Its earlier place in the heap is then passed over.
+        key = event.item.sample, event.item.duration < 2, next(self._order)
+        heapq.heappush(self._heap, (*key, event))
 
     def add_gap(self, position: int) -> None:
         self._gaps.append(position)
@@ -59,18 +73,20 @@ class _Queue:
     def due(self, end: int) -> Iterator[Event]:
         """Yield, in order, the markers before sample `end`."""
         while self._heap and self._heap[0][0] < end:
-            sample, _, origin, _, marker = heapq.heappop(self._heap)
+            sample, _, _, event = heapq.heappop(self._heap)
+            marker = event.item
+            if event not in self._waiting or sample != marker.sample:
+                continue
+            self._waiting.remove(event)
+            self._copies.retire(event)
             low, high = sorted((sample, sample - (0 if is_bad_span(marker) else self._shift)))
-            if not self._recent or self._recent[-1] != sample:
-                self._origins.clear()
             if sample < 0:
                 yield Notice("lost_marker", OUTSIDE)
             elif self._shift and any(low < gap <= high for gap in self._gaps):
                 yield Notice("lost_marker", IN_GAP)
             elif len(marker.label) > MAX_MARKER_CHARACTERS:
                 yield Notice("lost_marker", _TOO_LONG)
-            # One event is often stored twice, as an annotation and a trigger or a table's row.
-            elif self._origins.setdefault(marker.label, origin) == origin:
+            else:
                 yield from self._within_limit(marker)
 
     def _within_limit(self, marker: Marker) -> Iterator[Event]:
@@ -91,7 +107,17 @@ class _Queue:
         yield Notice("lost_marker", _TOO_MANY)
 
     def __len__(self) -> int:
-        return len(self._heap)
+        return len(self._waiting)
+
+
+def _merged(first: Marker, copy: Marker, is_exact: bool) -> Marker:
+    """One event from two copies: at the more exact sample, and with all that either says."""
+    return Marker(
+        copy.sample if is_exact else first.sample,
+        first.label,
+        max(first.duration, copy.duration),
+        tuple(dict.fromkeys(first.aliases + copy.aliases)),
+    )
 
 
 def with_markers(
@@ -116,6 +142,8 @@ def with_markers(
     taken = {alias for alias in aliases if has_triggers and alias.isdigit()}
     held: deque[Event] = deque()
     received = sent = skipped = 0
+    # A marker close to the newest sample may have a copy that is still to come.
+    undecided = queue.reach if table or has_triggers else 0
 
     def release(known: int) -> Iterator[Event]:
         nonlocal sent
@@ -132,7 +160,7 @@ def with_markers(
     for event in events:
         if isinstance(event, Marker):
             queue.add(event, _OWN)
-            taken |= aliases & {event.label}
+            taken |= aliases & {code_label(event.label)}
         elif isinstance(event, Chunk):
             received += event.data.shape[1]
             for sample, label in triggers.push(event.data):
@@ -145,7 +173,7 @@ def with_markers(
             if event.arrived is not None:
                 known = received
             elif triggers.settled:
-                known = received + min(shift, 0)
+                known = received + min(shift, 0) - undecided
         else:
             held.append(event)
             if isinstance(event, Gap):

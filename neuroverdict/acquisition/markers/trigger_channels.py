@@ -18,6 +18,8 @@ RESAMPLED = (
     "it gives no markers. Switch off 'Resample to 512 Hz' in BioSemi's LSL app."
 )
 """Among a stream's warnings, this keeps its trigger channels from being read at all."""
+_SWITCHING = 0.0005
+"""Seconds within which a port's lines have all switched."""
 _STATUS = {"status", "trig1"}
 _MAIN = {"trigger", "sti101", "sti 014"}
 
@@ -44,13 +46,15 @@ class TriggerChannels:
         if rows and (names[rows[0]] & _STATUS or info.device == "activetwo"):
             self._status = rows[0]
         self._decoders = []
+        switching = max(1, int(_SWITCHING * info.sfreq))
         for row in rows if decode else ():
             mask = options.trigger_mask
             if row == self._status:
                 mask = STATUS_TRIGGERS & (-1 if mask is None else mask)
             idle = options.trigger_idle if row == rows[0] else None
             prefix = "" if row == rows[0] else f"{info.channels[row].name}:"
-            self._decoders.append((row, prefix, TriggerDecoder(round(info.sfreq), mask, idle)))
+            decoder = TriggerDecoder(round(info.sfreq), mask, idle, switching)
+            self._decoders.append((row, prefix, decoder))
         self._unmoved = [row for row, _, _ in self._decoders[:1]]
         self._faults, self._word = (False, False), np.nan
         self._idle_checked = options.trigger_idle is not None or not self._decoders

@@ -60,7 +60,7 @@ class ForeignRecording(Source):
             labels, stamps = Labeller(headers[key]), streams[key]["time_stamps"].tolist()
             name = headers[key].name
             for values, stamp in zip(streams[key]["time_series"], stamps, strict=True):
-                self._markers += [Stamped(stamp, label, name) for label in labels(values, stamp)]
+                self._markers += [Stamped(stamp, text, name, key) for text in labels(values, stamp)]
             if stamps and (stamps[0] > _UNIX) != (self._stamps[0] > _UNIX):
                 notes.append(
                     f"One of {info.name} and {name} is stamped in Unix time and the "
