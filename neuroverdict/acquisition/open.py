@@ -1,7 +1,7 @@
 """The one door to every source: files, devices, simulators and objects in memory."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -20,6 +20,7 @@ from neuroverdict.acquisition.markers.trigger_channels import TriggerChannels
 from neuroverdict.acquisition.option_checks import check_fit, check_use, check_values
 from neuroverdict.acquisition.playback import joined, limited, paced, rechunked
 from neuroverdict.acquisition.source import Source, SourceOptions, with_defaults
+from neuroverdict.acquisition.stated_gaps import with_stated_gaps
 from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.inputs import will_read
@@ -126,7 +127,10 @@ def _prepare(
         info = replace(info, epoch_span=(info.epoch_span[0] - shift, info.epoch_span[1] - shift))
 
     def stream() -> Iterator[Event]:
-        events, size = source.events(), options.chunk
+        events: Iterable[Event] = source.events()
+        if not decoded:  # Otherwise its channels have been read once, and its gaps are known.
+            events = with_stated_gaps(events, info)
+        size = options.chunk
         if size is None and options.speed is not None and not live:
             size = math.ceil(info.sfreq / _CHUNKS_A_SECOND)
         if size is not None:

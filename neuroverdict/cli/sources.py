@@ -29,6 +29,7 @@ def command(local: Local = False, json: Json = False) -> None:
     """List the LSL streams in reach, the BrainFlow boards and the device profiles."""
     from neuroverdict.acquisition.channels.profiles import PROFILES
     from neuroverdict.acquisition.live.board_layouts import board_ids, load_brainflow
+    from neuroverdict.acquisition.live.board_profiles import board_profile
 
     streams = boards = None
     try:
@@ -36,7 +37,9 @@ def command(local: Local = False, json: Json = False) -> None:
     except InputError as error:
         console.warn(str(error))
     try:
-        boards = sorted(board_ids(load_brainflow()))
+        boards = sorted(
+            name for name in board_ids(load_brainflow()) if board_profile(name).has_driver
+        )
     except InputError as error:
         console.warn(str(error))
     profiles = [

@@ -1,6 +1,7 @@
 """What windows and epochs have in common: their channels, filters, repair and rejection."""
 
 import math
+import re
 from collections.abc import Container, Sequence
 from dataclasses import replace
 
@@ -17,6 +18,7 @@ from neuroverdict.streaming.rejection import ArtifactRejector, Limit
 from neuroverdict.streaming.repair import Interpolator, Repair
 from neuroverdict.streaming.segment import Rejection, Segment
 
+_BARE_LABEL = re.compile(r"[A-Z]\w*")
 _BAD_SPAN = Rejection("in a span marked bad")
 
 
@@ -87,12 +89,19 @@ class Segmenter:
 
 
 def spelled_as(info: StreamInfo, wanted: Container[str]) -> StreamInfo:
-    """The stream with `P3` called `P3-Pz`, if Pz is its reference and that name is `wanted`.
+    """The stream with its channels under the names that a stored model has `wanted`.
 
-    Models from releases that kept a shared reference in each name ask for such names.
+    Models from earlier releases ask for `P3-Pz` where Pz is the reference, and for a label such as
+    `EEG P3-G2` that was not known as a site. A bare label, such as BioSemi's pin `A1`, may mean
+    another site in the model.
     """
-    spellings = [(channel, f"{channel.name}-{info.reference}") for channel in info.channels]
-    channels = (replace(c, name=name) if name in wanted else c for c, name in spellings)
+    channels = []
+    for channel in info.channels:
+        spellings = [f"{channel.name}-{info.reference}"]
+        if channel.original not in info.names and not _BARE_LABEL.fullmatch(channel.original):
+            spellings.append(channel.original)
+        name = next((name for name in spellings if name in wanted), channel.name)
+        channels.append(replace(channel, name=name))
     return replace(info, channels=tuple(channels))
 
 

@@ -25,7 +25,7 @@ class _Study:
     """The parent, which records the markers. It sends `h` to hold the stimuli, and `g` to go."""
 
     def __init__(self) -> None:
-        self.held, self.gone, self._offset = True, False, lsl_offset()
+        self.held, self.gone = True, False
         # On Windows, loading a library can wait for a read of standard input, but not of its copy.
         self._commands = os.dup(0)
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -41,7 +41,7 @@ class _Study:
         return "streaming"
 
     def send(self, label: str, stamp: float) -> None:
-        _tell("marker", label, stamp + self._offset)
+        _tell("marker", label, stamp + lsl_offset())
 
 
 def main(block: str, folder: str, seed: str, table: str, screen: str) -> None:

@@ -157,7 +157,7 @@ class Amplifier:
     Its first channel holds each sample's number.
     """
 
-    tolerance, can_wait = None, False
+    can_wait = False
 
     def __init__(self, rng, n_times):
         self.info, self.data = make_info(SFREQ), scalp(n_times, make_info(SFREQ).names)

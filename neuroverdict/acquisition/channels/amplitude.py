@@ -16,7 +16,7 @@ _LARGEST_INPUT = 0.5
 _PLAUSIBLE_RMS = {"eeg": (1.5e-7, 3e-5, 2.5e-3), "mag": (1e-15, 1e-12, 1e-8)}
 # The units to suggest, by power of ten. The first is the usual one.
 _UNITS = {
-    "eeg": {-6: "uV", -9: "nV", -3: "mV", 0: "V"},
+    "eeg": {-6: "uV", -9: "nV", -12: "pV", -15: "fV", -3: "mV", 0: "V"},
     "mag": {-15: "fT", -12: "pT", -9: "nT", 0: "T"},
 }
 
@@ -80,6 +80,8 @@ def _amplitude_warning(rms: float, kind: str, stored: float | None, hum: bool) -
         best = min(units, key=lambda power: abs(power - ideal))
     name, shown = ("EEG", "µV") if kind == "eeg" else ("MEG", "fT")
     cause = f"If the stored values are in {units[best]}, pass --unit {units[best]}."
+    if stored and math.isclose(10.0**best, stored):
+        cause = "No unit accounts for that. Check how the values were scaled, and save them again."
     if kind == "eeg" and high < rms < _LARGEST_INPUT:
         contact = "Check the contact of the electrodes, above all the reference and the ground."
         cause = f"Most of it is mains hum. {contact}" if hum else f"{contact} {cause}"

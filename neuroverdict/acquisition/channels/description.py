@@ -7,11 +7,12 @@ from typing import cast
 
 import numpy as np
 
+from neuroverdict.acquisition.channels.boxes import BOX, choose_box
 from neuroverdict.acquisition.channels.labels import canonical_name, kind_of, shared_reference
 from neuroverdict.acquisition.channels.marks import rows_named
 from neuroverdict.acquisition.channels.positions import ELECTRODES, Point, flatten, helmet
 from neuroverdict.acquisition.channels.profiles import PROFILES, Profile, get_profile
-from neuroverdict.acquisition.channels.roles import Probe, other_roles
+from neuroverdict.acquisition.channels.roles import Probe, is_analogue, other_roles
 from neuroverdict.acquisition.channels.units import SI_UNITS, is_stated, parse_unit, require_unit
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError, listed
@@ -46,10 +47,12 @@ def describe_channels(
             f"The source has {count} channels. A signal needs between 1 and {MAX_CHANNELS}: "
             "check the header or --channels, or export fewer."
         )
-    declared, units = kinds or [None] * count, units or [None] * count
+    given, other_boxes = choose_box(_given(labels, options), options.params.get(BOX))
+    declared = ["misc" if r in other_boxes else k for r, k in enumerate(kinds or [None] * count)]
+    units = units or [None] * count
     profile = get_profile(options.device) if options.device else None
     warnings: list[str] = []
-    names = _name(labels, declared, options, profile, warnings)
+    names = _name(given, declared, options, profile, warnings)
     fallback = options.unit or (profile.unit if profile and profile.kind != "eeg" else default_unit)
     found = _classify(names, declared, units, _KIND_OF_UNIT[require_unit(fallback)[0]], warnings)
     names, pins = _map_pins(names, found, warnings)
@@ -68,12 +71,19 @@ def describe_channels(
         if found[row] == "eeg"
     }
     roles = other_roles(candidates, declared, known_eeg, probe)
+    # Only a label says that these are triggers, and a spare input may bear it too.
+    triggers = [row for row, kind in enumerate(found) if kind == "stim" and not declared[row]]
+    if probe and triggers:
+        values = probe()
+        roles |= {row: "misc" for row in triggers if is_analogue(values[row])}
     if others := [unique[r] for r in sorted(roles) if roles[r] != "stim" and r not in chosen]:
         warnings.append(
             f"These channels do not seem to be EEG electrodes, and are not scored: "
             f"{listed(others, 40)}. To overrule this, pass --types NAME=eeg (or stim for events)."
         )
     final = [chosen.get(row) or roles.get(row) or kind for row, kind in enumerate(found)]
+    if not any(kind in BRAIN_KINDS for kind in final):
+        warnings.append("No channel seems to be EEG or MEG. Name those that are: --types NAME=eeg.")
     # A channel that is set aside keeps the scale of the EEG, as a stored model may use it.
     scaled = [a if b == "misc" and a in SI_UNITS else b for a, b in zip(found, final, strict=True)]
     scales = _scale(names, scaled, units, options.unit, default_unit, warnings)
@@ -86,6 +96,17 @@ def describe_channels(
     return channels, np.array([factor for _, factor in scales]), tuple(warnings)
 
 
+def _given(labels: Sequence[str], options: SourceOptions) -> list[str]:
+    """The user's name for each channel, or else the source's."""
+    if options.channels is not None and len(options.channels) != len(labels):
+        raise InputError(
+            f"--channels gives {len(options.channels)} names, but the source has {len(labels)} "
+            "channels. Name every channel in order, triggers and auxiliary channels too."
+        )
+    pairs = zip(options.channels or labels, labels, strict=True)
+    return [name.strip() or label for name, label in pairs]
+
+
 def _name(
     labels: Sequence[str],
     declared: Sequence[str | None],
@@ -93,13 +114,7 @@ def _name(
     profile: Profile | None,
     warnings: list[str],
 ) -> list[str]:
-    if options.channels is not None and len(options.channels) != len(labels):
-        raise InputError(
-            f"--channels gives {len(options.channels)} names, but the source has {len(labels)} "
-            "channels. Name every channel in order, triggers and auxiliary channels too."
-        )
-    given = options.channels or labels
-    names = [canonical_name(a.strip() or b) for a, b in zip(given, labels, strict=True)]
+    names = [canonical_name(label) for label in labels]
     # A user who gives names such as P3-Pz, as for a model that knows them so, keeps them.
     if options.channels is None and (site := shared_reference(labels)):
         bare = [canonical_name(re.sub(rf"(?i) ?[-:] ?{site}$", "", name)) for name in names]
@@ -153,11 +168,10 @@ def _classify(
 
 def _map_pins(names: list[str], kinds: list[Kind], warnings: list[str]) -> tuple[list[str], bool]:
     """Name BioSemi's pins by the 64-channel cap. Also say whether unmapped pins remain."""
-    bare = [name.removeprefix("1-") for name in names]
-    eeg = {name for name, kind in zip(bare, kinds, strict=True) if kind == "eeg"}
+    eeg = {name for name, kind in zip(names, kinds, strict=True) if kind == "eeg"}
     if eeg.issuperset(_PINS) and "C32" not in eeg:
         cap = dict(zip(_PINS, PROFILES["activetwo"].channels, strict=True))
-        return [cap.get(pin, name) for pin, name in zip(bare, names, strict=True)], False
+        return [cap.get(name, name) for name in names], False
     if pins := eeg.issuperset(_PINS[:8]):
         warnings.append(
             "The labels are BioSemi pins of a cap other than the 64-channel one, so a name such "

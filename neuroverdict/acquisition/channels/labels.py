@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import get_args
 
 from neuroverdict.acquisition.channels.positions import ELECTRODES
+from neuroverdict.acquisition.channels.vendors import SPELLINGS
 from neuroverdict.base.stream import Kind
 
 _SPELLING = {name.lower(): name for name in ELECTRODES}
@@ -26,16 +27,21 @@ _KINDS: dict[Kind, str] = {
     "eog": r".*eog.*|[lr]oc(-.*)?|[lis]o[12]",
     "ecg": r".*e[ck]g.*",
     "emg": r".*emg.*|chin.*",
-    "misc": r"[xyz]|nd|(pol|dig|ref_eeg) .*|(exg?|dc|ana|aib|jazz)[ _]?\d+|exg|.*\baux.*"
+    "misc": r"[xyz]|nd|(dig|ref_eeg) .*|(exg?|dc|ana|aib|jazz)[ _]?\d+|exg|.*\baux.*"
     r"|(acc|gyro|erg|gsr|eda|resp|temp|plet|ppg|spo2|sao2|photic|batt|imped).*"
     r"|counter|time(stamp)?s?",
 }
+_PATTERNS = [*_KINDS.items(), *(pair for each in SPELLINGS for pair in each.kinds.items())]
 
 
 @lru_cache(maxsize=4096)
 def canonical_name(label: str) -> str:
     """Spell an electrode as the 10-05 system does. Any other name is only trimmed."""
     label = label.strip()
+    for spelling in SPELLINGS:
+        found = re.fullmatch(spelling.site, label, re.IGNORECASE) if spelling.site else None
+        if found and (name := canonical_name(found[1])) in ELECTRODES:
+            return name
     first, *others = _parts(label)
     site = _SPELLING.get(first)
     if site is None or len(others) > 1:
@@ -86,8 +92,9 @@ def kind_of(name: str, declared: str | None = None) -> Kind | None:
     # An external input that carries an electrode's name, such as a mastoid, records EEG.
     if name in ELECTRODES and declared == "exg":
         return "eeg"
-    for text in (name.lower(), declared) if declared == "exg" else (declared, name.lower()):
-        for kind, pattern in _KINDS.items():
+    is_spare_input = declared in ("exg", "aux")
+    for text in (name.lower(), declared) if is_spare_input else (declared, name.lower()):
+        for kind, pattern in _PATTERNS:
             if re.fullmatch(pattern, text):
                 return kind
     return exact

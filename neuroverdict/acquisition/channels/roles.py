@@ -81,6 +81,12 @@ def is_stepwise(values: Array) -> bool:
     return bool(np.count_nonzero(np.diff(values)) <= len(values) / 5)
 
 
+def is_analogue(values: Array) -> bool:
+    """Whether values wander between the whole numbers, so that rounding them gives no codes."""
+    values = values[np.isfinite(values)]
+    return not is_stepwise(values) and bool(np.median(np.abs(values - np.rint(values))) > 0.15)
+
+
 def other_roles(
     labels: dict[int, str],
     declared: Sequence[str | None] = (),

@@ -38,4 +38,6 @@ def require_unit(text: str) -> tuple[str, float]:
     """Parse the unit that a user gave."""
     if parsed := parse_unit(text):
         return parsed
-    raise InputError(f"--unit takes V, mV, uV, nV, T, pT, fT, T/m or fT/cm, not '{text}'.")
+    raise InputError(
+        f"--unit takes V, mV, uV, nV, pV, fV, T, nT, pT, fT, T/m or fT/cm, not '{text}'."
+    )

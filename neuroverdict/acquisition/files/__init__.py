@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from neuroverdict.acquisition.channels.boxes import BOX
 from neuroverdict.acquisition.files.ant import is_ant, read_ant
 from neuroverdict.acquisition.files.bci2000 import is_bci2000, read_bci2000
 from neuroverdict.acquisition.files.bids_description import add_description
@@ -77,7 +78,7 @@ def open_file(path: Path, options: SourceOptions) -> Recording:
     _check_readable(path)
     texts = _text_files(path)
     usable = "board" if texts else _PARAMS.get(ending(path))
-    if unused := [key for key in options.params if key != usable]:
+    if unused := [key for key in options.params if key not in (usable, BOX)]:
         raise InputError(f"{path} has no use for --param {unused[0]}. Leave it out.")
     try:
         if texts:

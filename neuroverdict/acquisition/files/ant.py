@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from neuroverdict.acquisition.files.recording import PAUSED, Contents, first_sentence
+from neuroverdict.acquisition.files.recording import Contents, first_sentence
+from neuroverdict.acquisition.stated_gaps import PAUSED
 from neuroverdict.acquisition.tables.packed import read_bytes
 from neuroverdict.acquisition.tables.text import read_text
 from neuroverdict.base.errors import InputError, import_extra

@@ -20,10 +20,17 @@ from neuroverdict.acquisition.files.layout import Layout, is_marker_column, is_m
 from neuroverdict.acquisition.files.openbci import read_sd_card
 from neuroverdict.acquisition.files.rate import choose_rate
 from neuroverdict.acquisition.files.recording import NEXT_EPOCH, Contents
-from neuroverdict.acquisition.files.timing import counter_gaps, index_gaps, time_gaps
+from neuroverdict.acquisition.files.timing import (
+    counter_gaps,
+    counts_samples,
+    index_gaps,
+    time_gaps,
+)
 from neuroverdict.acquisition.live.board_layouts import TRIGGER
+from neuroverdict.acquisition.live.strays import without_strays
 from neuroverdict.acquisition.markers.codes import code_label
 from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.stated_gaps import COUNTER
 from neuroverdict.acquisition.tables.packed import check_size, unpacked_size
 from neuroverdict.acquisition.tables.text import MISSING
 from neuroverdict.base.errors import InputError, listed
@@ -35,7 +42,6 @@ _TIME = re.compile(
     r"|time(stamps?)?_(sec|[mun]s)",
     re.IGNORECASE,
 )
-_COUNTER = re.compile(r"(eeg\.|sample[ _]?|packet[ _]?)?count(er)?", re.IGNORECASE)
 _INDEX = re.compile(r"(samples?([ _]?(index|number|no\.?))?|index|unnamed: 0|#)", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"(.+?)\s*[(\[]([^)\]]+)[)\]]")
 _RATE = re.compile(
@@ -102,17 +108,7 @@ def _read(path: Path, options: SourceOptions) -> tuple[Contents, tuple[str, ...]
     values = columns.values[list(layout.signals)]
     times = _seconds(path, columns, layout.time)
     sfreq, pace, doubts = _rate(path, columns, layout, times, options)
-    if layout.counter is not None:
-        gaps = counter_gaps(columns.values[layout.counter], layout.counting, times, pace)
-    elif times is not None:
-        gaps = time_gaps(times, pace)
-    else:
-        counters = (
-            index_gaps(values)
-            for name, values in zip(columns.header, columns.values, strict=False)
-            if _INDEX.fullmatch(name) or _COUNTER.fullmatch(name)
-        )
-        gaps = next(counters, {})
+    gaps = _gaps(columns, layout, times, pace)
     labels, units = [], []
     for column, label in layout.signals.items():
         found = _WITH_UNIT.fullmatch(label)
@@ -143,6 +139,17 @@ def _read(path: Path, options: SourceOptions) -> tuple[Contents, tuple[str, ...]
         warnings=warnings,
     )
     return contents, names
+
+
+def _gaps(columns: Columns, layout: Layout, times: Array | None, sfreq: float) -> dict[int, Gap]:
+    """A device's counter outranks the times, and they outrank a mere number of the row."""
+    if layout.counter is not None:
+        return counter_gaps(columns.values[layout.counter], layout.counting, times, sfreq)
+    for name, values in zip(columns.header, columns.values, strict=False):
+        numbers = COUNTER.fullmatch(name) or (times is None and _INDEX.fullmatch(name))
+        if numbers and counts_samples(values):
+            return index_gaps(values) if times is None else counter_gaps(values, None, times, sfreq)
+    return {} if times is None else time_gaps(times, sfreq)
 
 
 def _is_derived(label: str) -> bool:
@@ -196,11 +203,15 @@ def _seconds(path: Path, columns: Columns, column: int | None) -> Array | None:
     if column in columns.clocks:
         return np.unwrap(times, period=86_400)  # The recording may pass midnight.
     label = "".join(columns.header[column : column + 1]).lower()
+    usual = np.median(times)
     # The size of a time since 1970 tells whether it counts milli-, micro- or nanoseconds.
-    per_second = next((10.0**power for power in (9, 6, 3) if times[0] > 10.0 ** (power + 8)), 1.0)
+    per_second = next((10.0**power for power in (9, 6, 3) if usual > 10.0 ** (power + 8)), 1.0)
     if per_second == 1 and (unit := re.search(r"[\W_]([muµμn])s(ec)?\b", label)):
         per_second = {"m": 1e3, "n": 1e9}.get(unit[1], 1e6)
-    return times / per_second
+    times = times / per_second
+    stride = max(1, len(times) // 100)
+    period = float(np.median(times[stride:] - times[:-stride])) / stride if len(times) > 1 else 0.0
+    return without_strays(times, None, period) if period > 0 else times
 
 
 def _rate(

@@ -70,6 +70,7 @@ def read_columns(path: Path, names: tuple[str, ...] | None) -> Columns:
     width = max(multimode(map(_width, sample)))
     above = [cells for _, cells in top[:first]]
     header = _names_in_title(preamble, width) or _header(above, sample[0])
+    header += _late_marker_columns(header, text, separator)
     on_card = 0 if header else _sd_card_width(sample)
     width = on_card or max(len(header), width)
     named = header or (names if names and len(names) == width else [""] * width)
@@ -100,6 +101,15 @@ def _names_in_title(preamble: str, width: int) -> list[str]:
     """The columns' names where a title lists them, as that of Emotiv's older software does."""
     found = re.search(r'\blabels: *([^,;"\t\n]+)', preamble)
     return found[1].split() if found and len(found[1].split()) == width else []
+
+
+def _late_marker_columns(header: list[str], text: str, separator: str) -> list[str]:
+    """The columns that muselsl adds at its first marker, when it has long written the header."""
+    if header[:1] != ["timestamps"]:
+        return []
+    last_rows = text[-10_000:].splitlines()[-3:]
+    width = max(_width(row.split(separator)) for row in last_rows)
+    return [f"Marker{number}" for number in range(width - len(header))]
 
 
 def _sd_card_width(sample: list[list[str]]) -> int:

@@ -23,8 +23,9 @@ from neuroverdict.acquisition.files.edf_header import (
     decode_field,
     read_header,
 )
-from neuroverdict.acquisition.files.recording import PAUSED, Contents, describe_filters
+from neuroverdict.acquisition.files.recording import Contents, describe_filters
 from neuroverdict.acquisition.playback import IN_GAP
+from neuroverdict.acquisition.stated_gaps import PAUSED
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, Gap, Marker, Notice
 from neuroverdict.streaming.markers import is_bad_span

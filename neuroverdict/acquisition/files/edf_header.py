@@ -137,14 +137,18 @@ def _date(head: bytes) -> datetime | None:
 def _count_records(
     path: Path, size: int, record_size: int, stated: int, warnings: list[str]
 ) -> int:
-    """Trust the data over the header, unless the file breaks off within a promised record."""
+    """Trust the data over the header. A record that breaks off is left out."""
     found, rest = divmod(max(0, path.stat().st_size - size), max(1, record_size))
-    if stated > found and (rest or not found):
+    if stated > 0 and not found:
         raise InputError(
-            f"{path} is cut short: it breaks off in record {found + 1} of {stated}. "
-            "Copy or export it again."
+            f"{path} is cut short: it breaks off in record 1 of {stated}. Copy or export it again."
         )
-    if found != stated:
+    if stated > found and rest:
+        warnings.append(
+            f"{path.name} is cut short in record {found + 1} of {stated}. The {found} whole "
+            "records are read. If it was copied or exported, do that again to get the rest."
+        )
+    elif found != stated:
         said = f"states {stated} records" if stated >= 0 else "was not closed by its recorder"
         warnings.append(f"{path.name} {said}. The {found} whole records that it holds are read.")
     return found

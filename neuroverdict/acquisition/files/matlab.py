@@ -18,13 +18,13 @@ from neuroverdict.acquisition.files.fieldtrip import read_fieldtrip
 from neuroverdict.acquisition.files.layout import is_marker_column
 from neuroverdict.acquisition.files.recording import (
     NEXT_EPOCH,
-    PAUSED,
     Contents,
     code_markers,
     first_sentence,
 )
 from neuroverdict.acquisition.markers.codes import code_label
 from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.stated_gaps import PAUSED
 from neuroverdict.acquisition.tables.packed import check_size
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Gap, Marker

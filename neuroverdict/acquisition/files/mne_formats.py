@@ -9,17 +9,19 @@ from typing import Any
 import mne
 import numpy as np
 
+from neuroverdict.acquisition.channels.boxes import BOX
 from neuroverdict.acquisition.channels.units import SI_UNITS, parse_unit
-from neuroverdict.acquisition.files.mne_readers import load, reading
+from neuroverdict.acquisition.files.mne_readers import averages_as_epochs, load, reading
 from neuroverdict.acquisition.files.quiet import without_prints
 from neuroverdict.acquisition.files.recording import (
-    PAUSED,
     Contents,
     Recording,
     describe_filters,
 )
 from neuroverdict.acquisition.files.segments import add_curry_epochs, add_mff_segments
+from neuroverdict.acquisition.files.trials import add_trials
 from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.stated_gaps import PAUSED
 from neuroverdict.acquisition.tables.text import read_text
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Gap, Marker
@@ -35,7 +37,7 @@ def read_with_mne(path: Path, options: SourceOptions) -> Contents:
         if path.suffix.lower() == ".set" and contents.epoch_span:
             _add_eeglab_events(contents, path, len(data.times))
         elif path.suffix.lower() in (".raw", ".egi", ".mff"):
-            _silence_triggers(contents)
+            contents.silence_triggers()
         if path.suffix.lower() == ".mff":
             add_mff_segments(contents, path)
             contents.read = without_prints()(contents.read)  # mffpy prints for each block.
@@ -63,12 +65,14 @@ def _check_brainvision(header: Path, data: Path, n_channels: int, n_samples: int
 
 
 def from_mne(data: Any, options: SourceOptions) -> Recording:
-    """Replay an `mne.io.Raw` or `mne.Epochs` without changing it."""
+    """Replay an `mne.io.Raw`, `mne.Epochs` or `mne.Evoked` without changing it."""
+    if isinstance(data, mne.Evoked):
+        data = averages_as_epochs([data])
     if not isinstance(data, mne.io.BaseRaw | mne.BaseEpochs):
         raise InputError(
             f"An object of type {type(data).__name__} is no source. Give an mne.io.Raw or Epochs."
         )
-    if options.params:
+    if options.params.keys() - {BOX}:
         raise InputError("Data in memory has no use for --param. Leave it out.")
     if isinstance(data, mne.BaseEpochs) and not data.preload:
         data = data.copy().drop_bad(verbose="error")
@@ -105,7 +109,11 @@ def _contents(data: Any, name: str, volts: str) -> Contents:
         dev_head_t=tuple(t["trans"].ravel().tolist()) if (t := info["dev_head_t"]) else None,
         description=info["description"] or "",
     )
-    (_add_epochs if isinstance(data, mne.BaseEpochs) else _add_annotations)(contents, data)
+    if isinstance(data, mne.BaseEpochs):
+        _add_epochs(contents, data)
+    else:
+        _add_annotations(contents, data)
+        add_trials(contents, data)
     return contents
 
 
@@ -130,11 +138,6 @@ def _add_annotations(contents: Contents, raw: Any) -> None:
 def _label(text: str) -> str:
     """MNE writes a character beyond Latin-1 into FIF as a reference, and may leave it so."""
     return re.sub(r"&#[0-9]{3,6};", lambda found: html.unescape(found[0]), str(text))
-
-
-def _silence_triggers(contents: Contents) -> None:
-    """For files whose trigger channels only repeat the markers that have been read."""
-    contents.kinds = ["misc" if kind == "stim" else kind for kind in contents.kinds or ()]
 
 
 def _add_eeglab_events(contents: Contents, path: Path, length: int) -> None:
@@ -183,7 +186,7 @@ def _add_epochs(contents: Contents, epochs: Any) -> None:
         return np.asarray(values[0, :, at : at + stop - start])
 
     contents.read, contents.n_samples = read, count * length
-    _silence_triggers(contents)
+    contents.silence_triggers()
     if count:
         codes = epochs.events[:, 2].tolist()
         contents.set_equal_epochs([_label(labels.get(code, code)) for code in codes], zero)

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -147,7 +147,30 @@ def _load_fif(path: Path) -> Any:
         except ValueError as error:
             if "No raw data" not in str(error):
                 raise
+    if mne.what(path) == "evoked":
+        return averages_as_epochs(mne.read_evokeds(path, proj=False, allow_maxshield="yes"))
     return mne.read_epochs(path, proj=False, preload=False)
+
+
+def averages_as_epochs(evokeds: Sequence[Any]) -> Any:
+    """One epoch for each average, labelled by its comment. Standard errors are left out."""
+    averages = [evoked for evoked in evokeds if evoked.kind == "average"]
+    if len({(evoked.first, evoked.last) for evoked in averages}) != 1:
+        raise InputError(
+            "The file holds averages of different spans, or only their standard errors. "
+            "Crop the averages to the same times, and save them again."
+        )
+    labels = [evoked.comment or "average" for evoked in averages]
+    codes = {label: code for code, label in enumerate(labels, 1)}
+    return mne.EpochsArray(
+        [evoked.data for evoked in averages],
+        averages[0].info,
+        events=[[index, 0, codes[label]] for index, label in enumerate(labels)],
+        tmin=averages[0].tmin,
+        event_id=codes,
+        proj=False,
+        verbose="error",
+    )
 
 
 def _bti_files(path: Path) -> list[Path]:

@@ -21,7 +21,6 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import BRAIN_KINDS, Array, Channel, Chunk, Event, Gap, Marker, Notice
 
 NEXT_EPOCH = "next epoch"
-PAUSED = "recording paused"
 _BLOCK_VALUES, _BLOCK_SECONDS = 2**19, 16
 """A file is read in blocks of at most so many values or seconds."""
 DECODED = "triggers are annotated"
@@ -94,6 +93,10 @@ class Contents:
         length = self.n_samples // len(labels)
         starts = zip(range(0, self.n_samples, length), labels, strict=False)
         self.set_epochs((at, at + zero, at + length, label) for at, label in starts)
+
+    def silence_triggers(self) -> None:
+        """For files whose trigger channels hold no event that is not among the markers."""
+        self.kinds = ["misc" if kind == "stim" else kind for kind in self.kinds or ()]
 
     def segments(self) -> list[tuple[int, int]]:
         """The first sample and the end of each stretch without a gap."""

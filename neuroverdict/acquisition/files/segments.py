@@ -3,7 +3,8 @@
 import re
 from pathlib import Path
 
-from neuroverdict.acquisition.files.recording import PAUSED, Contents
+from neuroverdict.acquisition.files.recording import Contents
+from neuroverdict.acquisition.stated_gaps import PAUSED
 from neuroverdict.acquisition.tables.text import read_text
 from neuroverdict.base.errors import import_extra
 from neuroverdict.base.stream import Gap, Marker

@@ -5,7 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from neuroverdict.acquisition.live.envelope import Envelope
-from neuroverdict.acquisition.live.packets import COUNTED_TOLERANCE, LOST, Counting, file_gaps
+from neuroverdict.acquisition.live.packets import LOST, Counting, file_gaps
+from neuroverdict.acquisition.live.strays import DAY
 from neuroverdict.base.stream import Array, Gap
 
 TIME_JUMP = "timestamps jump"
@@ -51,20 +52,25 @@ def time_gaps(times: Array, sfreq: float, tolerance: float | None = None) -> dic
         if at - start >= settled:
             step, settled = envelope.judge(times[start:], at - start, wait=False) or (0, 0)
             if step:
-                gaps[at], start, settled = Gap(TIME_JUMP, max(0, round(step * sfreq))), at, 0
+                lost = round(step * sfreq) if 0 < step < DAY else 0
+                gaps[at], start, settled = Gap(TIME_JUMP, lost), at, 0
     return gaps
 
 
-def index_gaps(index: Array) -> dict[int, Gap]:
-    """Find where a column that numbers the samples skips. It may start again at a fixed number."""
+def counts_samples(index: Array) -> bool:
+    """Whether a column numbers the samples. It may start again at a fixed number."""
     steps = np.diff(index)
     if not len(steps) or not np.isfinite(steps).all() or np.mean(steps == 1) < 0.9:
-        return {}
+        return False
+    # Some headsets' counters also hold something else, such as the battery level.
+    return bool((steps >= 0).all() or len(np.unique(index)) >= 0.9 * (np.ptp(index) + 1))
+
+
+def index_gaps(index: Array) -> dict[int, Gap]:
+    """Find where a column that `counts_samples` skips."""
+    steps = np.diff(index)
     if (steps < 0).any():
-        cycle = np.ptp(index) + 1
-        if len(np.unique(index)) < 0.9 * cycle:
-            return {}  # It also holds something else, as some headsets' battery level.
-        steps %= cycle
+        steps %= np.ptp(index) + 1
     return {int(at) + 1: Gap(LOST, int(steps[at]) - 1) for at in np.flatnonzero(steps >= 2)}
 
 
@@ -79,12 +85,7 @@ def counter_gaps(
     if times is None:  # An SD card has no clock, so its 8-bit counter is taken at its word.
         advances = np.diff(np.nan_to_num(counter), prepend=0) % 256
         times = np.cumsum(np.maximum(advances / (counting.step if counting else 1), 1)) / sfreq
-    counted, times = file_gaps(counter, times, sfreq, counting)
-    tolerance = None
-    if counting and np.ptp(counter) > 0:
-        # A loss of whole turns leaves the counter in step, so the times must still show one turn.
-        turn = (counting.modulus or np.inf) / counting.step * counting.samples / sfreq
-        tolerance = min(COUNTED_TOLERANCE, turn / 2)
+    counted, times, tolerance = file_gaps(counter, times, sfreq, counting)
     gaps, breaks = time_gaps(times, sfreq, tolerance), np.array(sorted(counted), dtype=int)
     late = (times - times[0]) * sfreq - np.arange(len(times))
     span = max(1, round(sfreq / 2))

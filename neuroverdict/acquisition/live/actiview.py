@@ -5,7 +5,6 @@ import math
 import socket
 import time
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from neuroverdict.acquisition.live.threaded import RECONNECTED, STALL, WAIT, Liv
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.base.patience import Patience
-from neuroverdict.base.stream import Gap, Ints
+from neuroverdict.base.stream import Ints
 
 _MOST = {"eeg": 256, "ex": 8}
 _FIRST_SAMPLE = 5.0
@@ -61,9 +60,6 @@ def _labels(options: SourceOptions) -> list[str]:
 
 class ActiViewFeed:
     """Reads the TCP stream, checks its alignment by the Status word, and reconnects."""
-
-    # TCP loses nothing within a connection, and the stamps are only times of arrival.
-    tolerance: float | None = math.inf
 
     def __init__(self, address: str, options: SourceOptions) -> None:
         host, _, port = address.rpartition(":")
@@ -159,26 +155,23 @@ class ActiViewFeed:
         self._socket = None
 
     def _items(self, values: Ints) -> Iterator[Item]:
-        pauses: list[int] = []
         ended = False
         if self._has_status:
             values[:, -1] &= 0xFFFFFF
-            pauses, ended = self._read_status(values[:, -1])
+            ended = self._read_status(values[:, -1])
         seconds = np.arange(1 - len(values), 1) / self.info.sfreq
         # A replay may run at any speed, so its samples are stamped by counting.
         self._newest = (
             self._newest + len(values) / self.info.sfreq if self.can_wait else self._heard
         )
         data, stamps = to_si(values, self._factors), self._newest + seconds
-        for start, stop in pairwise(sorted({0, *pauses, len(values)})):
-            if start in pauses:
-                yield Gap("pause in the recording")
-            yield Block(data[:, start:stop], stamps[start:stop], self._heard)
+        # TCP loses nothing within a connection, and the stamps are only times of arrival.
+        yield Block(data, stamps, self._heard, tolerance=math.inf)
         if ended:
             raise EOFError
 
-    def _read_status(self, words: Ints) -> tuple[list[int], bool]:
-        """Check the alignment. Return where a replay pauses, and whether it ends here."""
+    def _read_status(self, words: Ints) -> bool:
+        """Check the alignment, and return whether a replay ends here."""
         if self._hardware is None:
             self._hardware = int(words[0]) & biosemi.HARDWARE
             self.can_wait, _ = biosemi.read_word(int(words[0]))
@@ -193,4 +186,4 @@ class ActiViewFeed:
                 f"{self.info.name} does not send {len(self._factors)} channels with Status last: "
                 "that channel holds no status words. Match --channels to ActiView's TCP Server tab."
             )
-        return np.flatnonzero(words & biosemi.NEW_EPOCH).tolist() if self.can_wait else [], ended
+        return ended

@@ -8,21 +8,13 @@ from types import ModuleType
 
 import numpy as np
 
+from neuroverdict.acquisition.live.board_profiles import board_profile
 from neuroverdict.acquisition.live.packets import Counting
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array
 
 PRESETS = {"default": 0, "auxiliary": 1, "ancillary": 2}
 TRIGGER = "Trigger"
-_COUNTINGS = {
-    ("synthetic", "cyton", "cyton_wifi"): Counting(modulus=256),
-    ("cyton_daisy",): Counting(step=2, modulus=256),
-    # The hundreds of a Ganglion's number tell the kind of packet.
-    ("ganglion", "ganglion_native"): Counting(samples=2, modulus=100),
-    ("muse_2", "muse_s", "muse_2016"): Counting(samples=12, modulus=2**16),
-    ("unicorn", "ant_neuro"): Counting(),
-}
-"""The packet counters that are known beforehand. Any other is learned from the stream."""
 
 
 def load_brainflow() -> ModuleType:
@@ -47,7 +39,7 @@ def load_brainflow() -> ModuleType:
 
 
 def board_ids(shim: ModuleType) -> dict[str, int]:
-    """The boards that can be used, by their names after `brainflow:`."""
+    """The boards whose tables can be read, by their names after `brainflow:`."""
     ids = {board.name.lower().replace("_board", ""): board.value for board in shim.BoardIds}
     return {name: number for name, number in ids.items() if name not in ("no", "streaming")}
 
@@ -104,13 +96,11 @@ def board_layout(board: str, preset: int = 0) -> BoardLayout:
     for key in () if rows else [key for key in table if key.endswith("_channels")]:
         for count, row in enumerate(table[key], 1):
             rows.setdefault(row, (f"{key.removesuffix('_channels')}{count}", "misc"))
-    family = "ant_neuro" if name.startswith("ant_neuro") else name.removesuffix("_bled")
-    # BrainFlow passes on the volts of ANT Neuro's SDK, where other boards give microvolts.
-    units: list[str | None] = ["V" if family == "ant_neuro" else None] * len(rows)
-    if family == "ant_neuro":
+    profile = board_profile(name)
+    units = [profile.unit] * len(rows)
+    if profile.has_trigger:
         rows[table["other_channels"][0]] = TRIGGER, "stim"
         units.append(None)
-    known = (counting for boards, counting in _COUNTINGS.items() if family in boards)
     return BoardLayout(
         name=name,
         sfreq=float(table["sampling_rate"]),
@@ -122,7 +112,7 @@ def board_layout(board: str, preset: int = 0) -> BoardLayout:
         time_row=table["timestamp_channel"],
         marker_row=table["marker_channel"],
         counter_row=table["package_num_channel"],
-        counting=None if preset else next(known, None),
+        counting=None if preset else profile.counting,
     )
 
 

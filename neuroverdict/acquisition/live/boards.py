@@ -1,14 +1,11 @@
 """A signal from any board that BrainFlow drives."""
 
 import contextlib
-import ctypes
-import sys
 import tempfile
 import time
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -27,10 +24,12 @@ from neuroverdict.acquisition.live.board_layouts import (
     load_brainflow,
     unix_seconds,
 )
-from neuroverdict.acquisition.live.clocks import UnixClock
+from neuroverdict.acquisition.live.board_log import in_ascii, logged_errors
+from neuroverdict.acquisition.live.board_profiles import board_profile
+from neuroverdict.acquisition.live.clocks import ArrivalClock, UnixClock
 from neuroverdict.acquisition.live.items import Block, Item, Offset, Resumed, to_si
 from neuroverdict.acquisition.live.markers import marker_readers
-from neuroverdict.acquisition.live.packets import COUNTED_TOLERANCE, PacketCounter
+from neuroverdict.acquisition.live.packets import PacketCounter
 from neuroverdict.acquisition.live.threaded import RECONNECTED, STALL, LiveSource
 from neuroverdict.acquisition.markers.codes import code_label
 from neuroverdict.acquisition.source import SourceOptions
@@ -120,32 +119,36 @@ class BoardFeed:
         self._name = name = board_name(shim, text)
         self._config = options.params.get("config")
         self._preset = _integer("preset", options.params.get("preset", "default"), PRESETS)
-        params, playback = _input_params(shim, options.params), name == "playback_file"
+        profile, playback = board_profile(name), name == "playback_file"
+        params = _input_params(shim, {**profile.params, **options.params})
         master = options.params.get("master_board", name) if playback else name
         self._layout = board_layout(master, self._preset)
         self.info, self._factors = _describe(self._layout, options)
-        self.tolerance = COUNTED_TOLERANCE if self._layout.counting else None
         self._recorded: Array | None = None
         self._scratch = contextlib.ExitStack()
         if playback:
             self._prepare_playback(params, ("file", "file_aux", "file_anc")[self._preset])
         self.board = shim.BoardShim(board_ids(shim)[name], params)
         self._may_restart, self._patience = _names_one_device(name, params), Patience(3 * STALL)
-        self._running, self._unix, self._offset = False, UnixClock(), 0.0
+        self._running, self._offset = False, 0.0
+        self._unix, self._own_clock = UnixClock(), ArrivalClock() if profile.has_own_clock else None
 
     def start(self) -> None:
         """Open the session and begin to stream."""
         try:
-            self.board.prepare_session()
-            self._running = True
-            if self._config:
-                self.board.config_board(self._config)
-            self.board.start_stream(round(60 * self.info.sfreq))
+            with logged_errors(self._shim) as errors:
+                self.board.prepare_session()
+                self._running = True
+                if self._config:
+                    self.board.config_board(self._config)
+                self.board.start_stream(round(60 * self.info.sfreq))
         except self._shim.BrainFlowError as error:
             self.close()
+            said = f' Its log says: "{"; ".join(errors)}".' if errors else ""
             raise InputError(
-                f"BrainFlow cannot start {self._name} ({error}). Check that it is on and free, and "
-                "that --param gives what it needs, such as serial_port, mac_address or ip_address."
+                f"BrainFlow cannot start {self._name} ({error}).{said} Check that the board is on "
+                "and free, and that --param gives what it needs, such as serial_port, mac_address "
+                "or ip_address."
             ) from None
         self._counter = PacketCounter(self.info.sfreq, self._layout.counting)
         self._patience.renew()
@@ -185,18 +188,17 @@ class BoardFeed:
         stamps, codes = unix_seconds(table[layout.time_row]), table[layout.marker_row]
         if self._recorded is not None:
             codes, self._recorded = np.split(self._recorded, [len(stamps)])
-        if gaps := self._counter.gaps(table[layout.counter_row], stamps):
-            stamps = self._counter.retimed(stamps, gaps)
         data = to_si(table[layout.rows].T, self._factors)
-        if (offset := self._unix.offset()) != self._offset:
+        if self._own_clock:
+            offset = self._own_clock.offset(float(stamps[-1]), self._heard)
+        else:
+            offset = self._unix.offset()
+        if offset != self._offset:
             self._offset = offset
             yield Offset(offset)
-        for start, stop in pairwise(sorted({0, *gaps, len(stamps)})):
-            if start in gaps:
-                yield gaps[start]
-            part = codes[start:stop]
-            labels = tuple(Marker(int(at), code_label(part[at])) for at in np.flatnonzero(part))
-            yield Block(data[:, start:stop], stamps[start:stop], self._heard, labels)
+        labels = tuple(Marker(int(at), code_label(codes[at])) for at in np.flatnonzero(codes))
+        block = Block(data, stamps, self._heard, labels)
+        yield from self._counter.cut(block, table[layout.counter_row])
 
     def _prepare_playback(self, params: Any, field: str) -> None:
         """Read the file's markers, since the playback board blanks them and tells of no end."""
@@ -210,21 +212,7 @@ class BoardFeed:
             table[layout.time_row] = unix_seconds(stamps)
             folder = self._scratch.enter_context(tempfile.TemporaryDirectory())
             np.savetxt(copy := Path(folder, "playback.csv"), table.T, "%.17g", "\t")
-            setattr(params, field, _in_ascii(copy))
-
-
-def _in_ascii(path: Path) -> str:
-    """On Windows, the path's short form if the user's name has other letters than ASCII's."""
-    if sys.platform == "win32" and not str(path).isascii():
-        short = ctypes.create_unicode_buffer(2**15)
-        ctypes.windll.kernel32.GetShortPathNameW(str(path), short, len(short))
-        if not (short.value and short.value.isascii()):
-            raise InputError(
-                f"BrainFlow cannot open {path}, as it takes only unaccented English letters. Set "
-                "the variable TEMP to a folder whose path has no others."
-            )
-        return short.value
-    return str(path)
+            setattr(params, field, in_ascii(copy))
 
 
 def _read_columns(file: str, layout: BoardLayout, columns: tuple[int, ...] | None) -> Array:

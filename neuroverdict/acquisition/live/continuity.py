@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from neuroverdict.acquisition.live.envelope import Envelope
 from neuroverdict.acquisition.live.history import RecentSamples, fingerprints
 from neuroverdict.acquisition.live.items import Block, Resumed, join
 from neuroverdict.acquisition.live.pace import Pace
+from neuroverdict.acquisition.live.strays import DAY, may_stray, without_strays
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Gap, Ints
 
@@ -20,18 +22,19 @@ _JUMPED = "clock jumped"
 
 
 class Continuity:
-    """Passes on the samples that are new, with the gaps between them, and keeps their history.
+    """Passes on the samples that are new, with the gaps between them, and keeps their history."""
 
-    With `tolerance`, the device reports smaller losses by other means.
-    """
-
-    def __init__(self, sfreq: float, tolerance: float | None = None) -> None:
+    def __init__(self, sfreq: float) -> None:
         self.history = RecentSamples(sfreq)
         self.repeated = 0
         self._sfreq = sfreq
-        self._envelope = Envelope(sfreq, tolerance)
-        self._even = tolerance is None
+        self._envelope = Envelope(sfreq)
+        self._tolerance: float | None = None
+        self._even = True
         self._last: float | None = None
+        """The newest stamp since the last gap."""
+        self._stamp_before: float | None = None
+        """The newest stamp, whether or not a gap has followed it."""
         self._arrived: float | None = None
         self._pace = Pace()
         self._held: list[Block] = []
@@ -40,6 +43,9 @@ class Continuity:
 
     def push(self, block: Block, wait: bool = True) -> Iterable[Block | Gap]:
         """The samples and gaps that are now certain. With `wait`, late ones may be held back."""
+        if block.tolerance != self._tolerance:
+            self._tolerance, self._even = block.tolerance, False
+            self._envelope = Envelope(self._sfreq, block.tolerance)
         if self._held or self._resumed or len(self._repeats) or not self._is_steady(block.stamps):
             return self._sort_out(block, wait)
         return (self._deliver(block),)
@@ -57,6 +63,11 @@ class Continuity:
 
     def _sort_out(self, block: Block, wait: bool) -> Iterator[Block | Gap]:
         block, self._held = join([*self._held, block]), []
+        if wait and may_stray(block.stamps, self._stamp_before, 1 / self._sfreq):
+            self._held = [block]
+            return
+        stamps = without_strays(block.stamps, self._stamp_before, 1 / self._sfreq)
+        block = replace(block, stamps=stamps)
         while len(block):
             if self._resumed:
                 yield self._resume(self._resumed, block)
@@ -94,7 +105,8 @@ class Continuity:
 
     def _deliver(self, block: Block) -> Block:
         self.history.append(block.data, block.stamps)
-        self._last, self._arrived = float(block.stamps[-1]), block.arrived
+        self._last = self._stamp_before = float(block.stamps[-1])
+        self._arrived = block.arrived
         if block.arrived is not None:
             self._pace.observe(self._last, block.arrived)
         return block
@@ -112,7 +124,7 @@ class Continuity:
             return news
         missed = math.nan if last is None else block.stamps[0] - last
         waited = self._waited(block)
-        seconds = missed if 0 < missed < waited + 60 and not too_early else waited
+        seconds = missed if 0 < missed < min(waited + 60, DAY) and not too_early else waited
         lost = round(seconds * self._sfreq) - 1 if last is not None and seconds < math.inf else 0
         return Gap(news.reason, max(0, lost))
 
@@ -165,7 +177,7 @@ class Continuity:
 
     def _gap(self, lost: int, block: Block, row: int) -> Gap:
         # Even a sender that outruns real time cannot miss much more than the time that has passed.
-        plausible = 0 < lost < (self._waited(block) + 600) * self._sfreq
+        plausible = 0 < lost < min(self._waited(block) + 600, DAY) * self._sfreq
         if plausible and not self._is_too_early(block, row):
             return Gap(_MISSING, lost)
         return Gap(_JUMPED)

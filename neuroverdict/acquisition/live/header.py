@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from xml.etree.ElementTree import Element, ParseError, SubElement
@@ -15,11 +15,15 @@ from defusedxml.ElementTree import fromstring
 
 from neuroverdict.acquisition.channels import describe_channels
 from neuroverdict.acquisition.channels.profiles import stream_info
+from neuroverdict.acquisition.channels.vendors import Sender, find_sender
+from neuroverdict.acquisition.live.items import Block, Item
+from neuroverdict.acquisition.live.packets import Counting, PacketCounter
 from neuroverdict.acquisition.markers.trigger_channels import RESAMPLED
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.base.errors import InputError
+from neuroverdict.acquisition.stated_gaps import counter_row
+from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.output import printable
-from neuroverdict.base.stream import Array, StreamInfo
+from neuroverdict.base.stream import Array, Channel, StreamInfo
 
 FORMAT = 2
 """The format of the recordings that are written, and the newest that is read."""
@@ -70,6 +74,11 @@ class StreamHeader:
         return [(channel.findtext(path) or "").strip() for channel in self._channels]
 
     @cached_property
+    def _sender(self) -> Sender:
+        labels = ",".join(self.column("label"))
+        return find_sender(lambda path: labels if path == "labels" else self.text(path))
+
+    @cached_property
     def own(self) -> Own | None:
         """Our own description, if this is one of our replays or recordings."""
         if not (text := self.text("desc/neuroverdict")):
@@ -107,14 +116,7 @@ class StreamHeader:
         if own and not (options.channels or options.unit):
             channels, warnings = own.info.channels, own.info.warnings
         else:
-            channels, factors, warnings = describe_channels(
-                self.column("label"),
-                options=options,
-                kinds=self.column("type"),
-                units=self.column("unit"),
-                positions=self._positions(),
-                probe=probe,
-            )
+            channels, factors, warnings = self._describe_channels(options, probe)
         if own:
             kept = [text for text in own.info.warnings if text == RESAMPLED]
             channels = tuple(
@@ -129,15 +131,14 @@ class StreamHeader:
                 f"The header describes {len(self._channels)} channels but the stream has "
                 f"{self.count}, so the description is ignored.",
             )
-        is_biosemi = "biosemi" in self.name.lower() and "Trig1" in self.column("label")
         # BioSemi's app states the delay of its resampling filter, or else 0.
-        resampled = self._number("desc/acquisition/causal_correction") > 0
+        resampled = _number(self.text("desc/acquisition/causal_correction")) > 0
         if resampled and any(channel.kind == "stim" for channel in channels):
             warnings += (RESAMPLED,)
-        sfreq, device = options.sfreq or self.sfreq, "activetwo" if is_biosemi else None
+        sfreq, device = options.sfreq or self.sfreq, self._sender.device
         if self.sfreq and not math.isclose(sfreq, self.sfreq, rel_tol=1e-4):
             warnings += (f"{self.name} states {self.sfreq:g} Hz, but is read at {sfreq:g} Hz.",)
-        delay = self._number("desc/synchronization/offset_mean") or None
+        delay = _number(self.text("desc/synchronization/offset_mean")) or None
         if delay and abs(delay) >= _LEAST_DELAY and not options.marker_offset:
             warnings += (
                 f"{self.name} declares that its timestamps are {1000 * abs(delay):.3g} ms "
@@ -147,13 +148,47 @@ class StreamHeader:
         fields = {"device": device, "warnings": warnings, "delay": delay}
         return stream_info(self.name, sfreq, channels, options, **fields), factors
 
-    def _number(self, path: str) -> float:
-        """The number at a path, or 0 where there is none."""
-        try:
-            number = float(self.text(path))
-        except ValueError:
-            return 0.0
-        return number if math.isfinite(number) else 0.0
+    def follow_counter(self, info: StreamInfo) -> Callable[[Block], Iterable[Item]]:
+        """What cuts the stream's blocks where its counter skips, if it has such a channel."""
+        row = None if self.own else counter_row(self._labels())
+        if row is None:
+            return lambda block: (block,)
+        counting = Counting() if self._sender.counts_every_sample else None
+        counter = PacketCounter(info.sfreq, counting, self.text("channel_format") == "float32")
+        return lambda block: counter.cut(block, block.data[row])
+
+    def _labels(self) -> Sequence[str]:
+        """The header's labels or, if it has none, those of the sender's profile."""
+        stated = self.column("label")
+        return stated if any(stated) else self._sender.labels[: self.count] or stated
+
+    def _describe_channels(
+        self, options: SourceOptions, probe: Callable[[], Array] | None
+    ) -> tuple[tuple[Channel, ...], Array, tuple[str, ...]]:
+        labels, units, gains = self._labels(), self.column("unit"), np.ones(self.count)
+        if "int" in self.text("channel_format"):
+            for field in self._sender.gains:
+                for row, text in enumerate(self.column(field)):
+                    if gain := _number(text):
+                        units[row], gains[row] = "uV", gain
+        notes: tuple[str, ...] = ()
+        if any(labels) and not any(self.column("label")) and not options.channels:
+            # The labels stay ch1, ch2 and so on, by which --bad and stored models know them too.
+            options = dataclasses.replace(options, channels=tuple(labels))
+            labels = [f"ch{row + 1}" for row in range(self.count)]
+            notes = (
+                f"The channels have no labels, so the usual order of the {self._sender.title} is "
+                f"assumed: {listed(options.channels or ())}. If yours differs, give --channels.",
+            )
+        channels, factors, warnings = describe_channels(
+            labels,
+            options=options,
+            kinds=self.column("type"),
+            units=units,
+            positions=self._positions(),
+            probe=probe,
+        )
+        return channels, factors * gains, (*notes, *warnings)
 
     def _positions(self) -> Array | None:
         for paths in _POSITIONS:
@@ -164,6 +199,15 @@ class StreamHeader:
             if np.isfinite(axes).any():
                 return np.transpose(axes)
         return None
+
+
+def _number(text: str) -> float:
+    """The number in a field, or 0 where there is none."""
+    try:
+        number = float(text)
+    except ValueError:
+        return 0.0
+    return number if math.isfinite(number) else 0.0
 
 
 def add_fields(parent: Element, **fields: object) -> Element:

@@ -1,19 +1,28 @@
 """An LSL inlet that knows its stream's clock."""
 
+import functools
+import socket
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from neuroverdict.acquisition.live.clocks import UnixClock, lsl_offset
+from neuroverdict.acquisition.live.clocks import UNIX, ArrivalClock, UnixClock, lsl_offset
 from neuroverdict.acquisition.live.header import StreamHeader
+from neuroverdict.acquisition.live.strays import DAY
 from neuroverdict.base.stream import Array, Notice
 
 _CONNECT = 5.0
 _MOST = 1024
-_DAY = 86_400
+
+
+@functools.cache
+def _clock_of(_host: str, _is_unix: bool) -> ArrivalClock:
+    """The streams of one computer share its clock, and so stay exactly aligned with each other."""
+    return ArrivalClock()
 
 
 class Inlet:
@@ -22,6 +31,7 @@ class Inlet:
     def __init__(self, pylsl: ModuleType, stream: Any, buffer: int) -> None:
         """`buffer` is in seconds, or in hundreds of samples for a stream without a rate."""
         self.uid: str = stream.uid()
+        self._host: str = stream.hostname()
         self.notices: list[Notice] = []
         self._unix = UnixClock()
         self._gone = (pylsl.util.LostError, pylsl.util.TimeoutError)
@@ -37,7 +47,7 @@ class Inlet:
         """Subscribe: whatever is pushed from now on arrives."""
         self._call(self._inlet.open_stream, _CONNECT)
         self._give_up_at = time.perf_counter() + _CONNECT
-        self.offset(0.0)
+        self._time_correction()
         return self
 
     def close(self) -> None:
@@ -66,24 +76,37 @@ class Inlet:
             raise ConnectionError(str(error)) from None
         return rows[: len(stamps)], stamps
 
-    def offset(self, stamp: float, insist: bool = False) -> float | None:
-        """From this stream's stamps to `time.perf_counter()`. None until LSL has measured it."""
-        now = time.perf_counter()
-        if abs(stamp - time.time()) < _DAY:
-            self._warn("is stamped in Unix time, not LSL time, so it is aligned by the wall clock")
-            return self._unix.offset()
-        try:
+    def offset(self, stamp: float, arrived: float, insist: bool = False) -> float | None:
+        """From this stream's stamps to `time.perf_counter()`, given the newest that has arrived.
+
+        It is None while LSL is still measuring it, unless the caller has to `insist`.
+        """
+        if stamp > UNIX:
+            if self._host == socket.gethostname() and abs(stamp - time.time()) < DAY:
+                self._warn(
+                    "is stamped in Unix time, not LSL time, so it is aligned by the wall clock"
+                )
+                return self._unix.offset()
+            cause = "is stamped by another Unix clock, not in LSL time"
+        elif (correction := self._time_correction()) is not None:
+            return correction + lsl_offset()
+        elif insist or time.perf_counter() > self._give_up_at:
+            cause = "did not answer LSL's clock probes"
+        else:
+            return None
+        self._warn(f"{cause}, so it is aligned by when it arrives")
+        return _clock_of(self._host, stamp > UNIX).offset(stamp, arrived, self.uid)
+
+    def _time_correction(self) -> float | None:
+        """LSL's latest measurement. The first call begins them."""
+        with suppress(*self._gone):
             self._correction = self._inlet.time_correction(0.0)
-        except self._gone:
-            if self._correction is None and (insist or now > self._give_up_at):
-                self._warn("did not answer LSL's clock probes, so its stamps are taken as sent")
-                self._correction = 0.0
-        return None if self._correction is None else self._correction + lsl_offset()
+        return self._correction
 
     def _warn(self, text: str) -> None:
         if not self._warned:
             self._warned = True
-            remedy = "If markers come from another computer, they may be misplaced."
+            remedy = "Markers from another computer may be off by the network's delay."
             self.notices.append(Notice("warning", f"{self.header.name} {text}. {remedy}"))
 
     def _call(self, method: Callable[..., Any], *args: object) -> Any:

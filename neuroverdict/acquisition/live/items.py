@@ -19,6 +19,8 @@ class Block:
     arrived: float | None = None
     labels: tuple[Marker, ...] = ()
     """Markers that came with the samples, numbered from the first. They may lie outside."""
+    tolerance: float | None = None
+    """Seconds by which the stamps may step, as the device itself reports any shorter loss."""
 
     def __len__(self) -> int:
         return len(self.stamps)
@@ -78,7 +80,7 @@ def join(blocks: Sequence[Block]) -> Block:
         start += len(block)
     data = np.concatenate([block.data for block in blocks], axis=1)
     stamps = np.concatenate([block.stamps for block in blocks])
-    return Block(data, stamps, blocks[-1].arrived, tuple(labels))
+    return Block(data, stamps, blocks[-1].arrived, tuple(labels), blocks[-1].tolerance)
 
 
 def to_si(rows: Array | Ints, factors: Array) -> Array:

@@ -1,10 +1,12 @@
 """A signal from Lab Streaming Layer."""
 
+import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from neuroverdict.acquisition.channels.boxes import BOX
 from neuroverdict.acquisition.live.cues import CueReader, buffers
 from neuroverdict.acquisition.live.discovery import Network, device_id
 from neuroverdict.acquisition.live.gathering import Gathering
@@ -20,8 +22,8 @@ from neuroverdict.base.stream import Notice
 
 def connect(name: str, options: SourceOptions) -> LiveSource:
     """Find the signal and its marker streams, and subscribe to them."""
-    if options.params:
-        raise InputError(f"An LSL stream takes no --param, but got {', '.join(options.params)}.")
+    if unused := [key for key in options.params if key != BOX]:
+        raise InputError(f"An LSL stream has no use for --param {unused[0]}. Leave it out.")
     network = Network(options.local)
     stream = network.find(name, options.timeout)
     companion: str | None = f"{stream.name()}-markers"
@@ -51,8 +53,6 @@ def _device(stream: Any, header: StreamHeader) -> str:
 
 class LslFeed:
     """Pulls one signal, and looks for it again whenever it falls silent."""
-
-    tolerance: float | None = None
 
     def __init__(self, network: Network, stream: Any, options: SourceOptions) -> None:
         self._network, self._options = network, options
@@ -87,9 +87,11 @@ class LslFeed:
                 raise ConnectionError("its cue stream is missing.")
             cues = CueReader(Inlet(pylsl, found[0], self._buffers[1]).open(), len(factors))
         self._inlet, self._cues, self._factors = inlet.open(), cues, factors
+        self._counted = inlet.header.follow_counter(self.info)
         self._stamp: float | None = None
         self._offset: Offset | None = None
-        self._sync_at = 0.0
+        self._synced = 0.0, 0.0
+        """Our time and the newest stamp when the offset was last measured."""
         self._heard = time.perf_counter()
 
     def _stated_layout(self, header: StreamHeader) -> object:
@@ -142,12 +144,17 @@ class LslFeed:
                 self.gathering.count(len(stamps))
                 self._heard, self._stamp = time.perf_counter(), float(stamps[-1])
                 blocks.append(Block(to_si(rows, self._factors), stamps, self._heard))
-        if self._heard > self._sync_at or not self._offset or self._offset.seconds is None:
-            self._sync_at = self._heard + 1
-            offset = Offset(None if self._stamp is None else inlet.offset(self._stamp))
+        # Either clock may have run on alone, as LSL's does while a Mac sleeps.
+        now = self._heard, self._stamp or 0.0
+        if math.dist(now, self._synced) > 1 or not self._offset or self._offset.seconds is None:
+            self._synced = now
+            offset = Offset(None if self._stamp is None else inlet.offset(self._stamp, self._heard))
             if offset != self._offset:
                 yield offset
             self._offset = offset
             while inlet.notices:
                 yield inlet.notices.pop()
-        yield from self._cues.release(blocks) if self._cues else blocks
+        if self._cues:
+            yield from self._cues.release(blocks)
+        elif blocks:
+            yield from self._counted(blocks[0])

@@ -1,6 +1,7 @@
 """Markers from an LSL stream of their own."""
 
 import math
+import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -78,6 +79,7 @@ class MarkerReader:
         self._presenter: Inlet | None = None
         self._inlet: Inlet | None = None
         self._unplaced: list[tuple[float, str]] = []
+        self._arrived = 0.0
         self._recent: deque[tuple[float, str]] = deque(maxlen=1000)
         self._before_restart: set[tuple[float, str]] = set()
         self._gone = Notice("warning", f"The marker stream {name} has stopped.")
@@ -99,6 +101,8 @@ class MarkerReader:
             self._inlet, self._before_restart = None, set(self._recent)
             yield self._gone
         else:
+            if len(stamps):
+                self._arrived = time.perf_counter()
             for values, stamp in zip(rows.tolist(), stamps.tolist(), strict=True):
                 self._unplaced += [(stamp, label) for label in self._labels(values, stamp)]
         if self._unplaced:
@@ -111,7 +115,8 @@ class MarkerReader:
         self._inlet = self._presenter = None
 
     def _release(self, inlet: Inlet) -> Iterator[Item]:
-        if (offset := inlet.offset(self._unplaced[0][0], insist=not self._inlet)) is None:
+        newest = self._unplaced[-1][0]
+        if (offset := inlet.offset(newest, self._arrived, insist=not self._inlet)) is None:
             return
         for stamp, label in self._unplaced:
             if len(label) > MAX_MARKER_CHARACTERS:

@@ -1,16 +1,22 @@
 """Lost packets, told from a device's packet counter with the help of timestamps."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
-from neuroverdict.acquisition.live.items import Resumed
+from neuroverdict.acquisition.live.items import Block, Item, Resumed
 from neuroverdict.base.stream import Array, Gap
 
 LOST = "packets lost"
 OUT_OF_ORDER = "packets out of order"
-COUNTED_TOLERANCE = 0.4
-"""Seconds by which stamps may step while a known counter shows that nothing was lost."""
+_LEARNED_TOLERANCE = 0.4
+"""Seconds by which stamps may step while a learned counter shows that nothing was lost.
+
+Such a counter may be the sending program's own, which runs on whatever the device loses.
+"""
 _REGULAR = 16
 """The packets in a row that must be alike before an unknown counter is believed."""
 _LONGEST_PACKET = 128
@@ -33,12 +39,12 @@ class Counting:
 
 def file_gaps(
     counts: Array, stamps: Array, sfreq: float, counting: Counting | None
-) -> tuple[dict[int, Gap], Array]:
-    """The gaps in a whole recording by sample, and its stamps as `retimed` corrects them."""
+) -> tuple[dict[int, Gap], Array, float | None]:
+    """The gaps in a whole recording by sample, its `retimed` stamps, and their `tolerance`."""
     counter = PacketCounter(sfreq, counting)
     gaps = counter.gaps(counts, stamps)
     plain = {at: gap if isinstance(gap, Gap) else Gap(gap.reason) for at, gap in gaps.items()}
-    return plain, counter.retimed(stamps, gaps)
+    return plain, counter.retimed(stamps, gaps), counter.tolerance
 
 
 def learn_counting(counts: Array) -> Counting | None:
@@ -66,14 +72,42 @@ def _regular(counts: Array) -> Counting | None:
 
 
 class PacketCounter:
-    """Follows a packet counter. Without `counting`, it first learns how the counter behaves."""
+    """Follows a packet counter. Without `counting`, it first learns how the counter behaves.
 
-    def __init__(self, sfreq: float, counting: Counting | None = None) -> None:
-        self.counting, self._sfreq = counting, sfreq
+    A counter that `is_single` precision is rounded once it has passed 2**24.
+    """
+
+    def __init__(
+        self, sfreq: float, counting: Counting | None = None, is_single: bool = False
+    ) -> None:
+        self.counting, self._sfreq, self._is_single = counting, sfreq, is_single
+        self._is_known = counting is not None
         self._last: tuple[float, float] | None = None
         self._recent: Array = np.empty(0)
         self._lowest, self._highest, self._wrapped = np.inf, -np.inf, False
         self._moved = False
+
+    @property
+    def tolerance(self) -> float | None:
+        """Seconds by which the stamps may step without a loss, or None if the counter is idle."""
+        if not (self.counting and self._moved):
+            return None
+        if not self._is_known:
+            return _LEARNED_TOLERANCE
+        # Only a loss of whole turns leaves the counter in step.
+        turn = (self.counting.modulus or math.inf) / self.counting.step * self.counting.samples
+        return turn / self._sfreq / 2
+
+    def cut(self, block: Block, counts: Array) -> Iterator[Item]:
+        """The block in pieces, with the gaps between them that its `counts` show."""
+        gaps = self.gaps(counts, block.stamps)
+        stamps = self.retimed(block.stamps, gaps) if gaps else block.stamps
+        rest = replace(block, stamps=stamps, tolerance=self.tolerance)
+        for start, stop in pairwise(sorted({0, *gaps, len(block)})):
+            if start in gaps:
+                yield gaps[start]
+            piece, rest = rest.split(stop - start)
+            yield piece
 
     def gaps(self, counts: Array, stamps: Array) -> dict[int, Gap | Resumed]:
         """The gap before each sample that does not follow its predecessor, by column.
@@ -94,6 +128,9 @@ class PacketCounter:
         moved = np.logical_or.accumulate(advances != 0) | self._moved
         self._moved = bool(moved[-1])
         broken = (advances != counting.step) & (moved if counting.samples == 1 else advances != 0)
+        if self._is_single:
+            rounding = np.spacing(np.abs(counts, dtype=np.float32))
+            broken &= (rounding < 2) | (np.abs(advances - counting.step) > rounding)
         gaps: dict[int, Gap | Resumed] = {}
         seen = 0
         for column in np.flatnonzero(broken).tolist():

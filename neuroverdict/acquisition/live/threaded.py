@@ -38,8 +38,6 @@ class Feed(Reader, Protocol):
     """A device. A new one is a class like this, and a `connect` that wraps it in `LiveSource`."""
 
     info: StreamInfo
-    tolerance: float | None
-    """Seconds of jitter to allow a device that reports its smaller losses itself."""
     can_wait: bool
     """Whether it is a replay, which loses nothing by being held up."""
 
@@ -79,7 +77,7 @@ class LiveSource(Source):
         return True
 
     def events(self) -> Iterator[Event]:
-        timeline = Timeline(self.info.sfreq, self._feed.tolerance)
+        timeline = Timeline(self.info.sfreq)
         spoke, patience, stalled = time.perf_counter(), Patience(STALL), False
         while not self._closed:
             try:

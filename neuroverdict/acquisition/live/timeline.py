@@ -27,9 +27,9 @@ _CLOCKS_DIFFER = Notice(
 class Timeline:
     """Numbers the samples, finds the gaps, and puts each marker on its nearest sample."""
 
-    def __init__(self, sfreq: float, tolerance: float | None = None) -> None:
+    def __init__(self, sfreq: float) -> None:
         self._sfreq = sfreq
-        self._continuity = Continuity(sfreq, tolerance)
+        self._continuity = Continuity(sfreq)
         self._history = self._continuity.history
         self._offset: float | None = 0.0
         self._waiting: list[tuple[float, int, Marker]] = []

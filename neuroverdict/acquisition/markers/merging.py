@@ -13,6 +13,7 @@ from neuroverdict.acquisition.markers.events import EventTable
 from neuroverdict.acquisition.markers.trigger_channels import TriggerChannels
 from neuroverdict.acquisition.playback import IN_GAP
 from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.stated_gaps import SKIPPED
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.limits import MAX_MARKER_CHARACTERS, MAX_MARKERS_PER_SECOND
 from neuroverdict.base.stream import Chunk, Event, Gap, Marker, Notice, StreamInfo
@@ -178,7 +179,9 @@ def with_markers(
             held.append(event)
             if isinstance(event, Gap):
                 queue.add_gap(received)
-                skipped += event.lost if table and table.counts_gaps else 0
+                # Other programs see no gap where only a counter skips, so their tables have none.
+                if table and table.counts_gaps and event.reason != SKIPPED:
+                    skipped += event.lost
                 while listed and listed[0].sample - skipped < received:
                     row = listed.popleft()
                     rest = Marker(

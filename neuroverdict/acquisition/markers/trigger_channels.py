@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.base.stream import Array, Notice, StreamInfo
+from neuroverdict.base.stream import Array, Channel, Notice, StreamInfo
 from neuroverdict.streaming.triggers import STATUS_TRIGGERS, TriggerDecoder, status_faults, to_codes
 
 FAULTS = (
@@ -30,21 +30,34 @@ def _rank(names: set[str]) -> tuple[bool, ...]:
     return not names & _STATUS, not names & _MAIN, is_extra
 
 
+def _names(channel: Channel) -> set[str]:
+    return {channel.name.lower(), channel.original.lower()}
+
+
+def _trigger_rows(info: StreamInfo) -> list[int]:
+    """The trigger channels that can be read, the main one first."""
+    if RESAMPLED in info.warnings:
+        return []
+    rows = [row for row, channel in enumerate(info.channels) if channel.kind == "stim"]
+    return sorted(rows, key=lambda row: _rank(_names(info.channels[row])))
+
+
+def status_row(info: StreamInfo) -> int | None:
+    """The channel that holds a status word in BioSemi's layout, if there is one."""
+    rows = _trigger_rows(info)
+    if rows and (_names(info.channels[rows[0]]) & _STATUS or info.device == "activetwo"):
+        return rows[0]
+    return None
+
+
 class TriggerChannels:
     """The main channel's codes are labelled `5`, and those of any other `RESPONSE:5`."""
 
     def __init__(self, info: StreamInfo, options: SourceOptions, decode: bool) -> None:
-        names = {
-            row: {channel.name.lower(), channel.original.lower()}
-            for row, channel in enumerate(info.channels)
-            if channel.kind == "stim" and RESAMPLED not in info.warnings
-        }
-        rows = sorted(names, key=lambda row: _rank(names[row]))
+        rows = _trigger_rows(info)
         self._names = info.names
         self._filtered: set[int] = set()
-        self._status: int | None = None
-        if rows and (names[rows[0]] & _STATUS or info.device == "activetwo"):
-            self._status = rows[0]
+        self._status = status_row(info)
         self._decoders = []
         switching = max(1, int(_SWITCHING * info.sfreq))
         for row in rows if decode else ():

@@ -136,10 +136,14 @@ def _write(converted: Converted, target: Any, warn: Warn) -> None:
 
 
 def _use_common_coils(info: mne.Info) -> dict[int, int]:
-    """Replace each coil that mne-bids has no channel type for. Return the old ones by row."""
+    """Replace each coil that mne-bids cannot write. Return the old ones by row.
+
+    It has no channel type for some. At KIT's it looks for head coils in a file of KIT's own.
+    """
     replaced = {}
     for row, (kind, channel) in enumerate(zip(info.get_channel_types(), info["chs"], strict=True)):
-        if kind in _COMMON_COILS and not coil_type(info, row).startswith("meg"):
+        is_kit = channel["coil_type"] == FIFF.FIFFV_COIL_KIT_GRAD
+        if kind in _COMMON_COILS and (is_kit or not coil_type(info, row).startswith("meg")):
             replaced[row] = coil = channel["coil_type"]
             # The upper bits hold CTF's grade of compensation.
             channel["coil_type"] = _COMMON_COILS[kind][coil & 0xFFFF in _GRADIOMETERS]

@@ -16,11 +16,13 @@ import numpy as np
 import pyxdf
 
 from neuroverdict.acquisition.files.rate import choose_rate
+from neuroverdict.acquisition.live.clocks import UNIX
 from neuroverdict.acquisition.live.cues import HELPER_TYPES
 from neuroverdict.acquisition.live.header import StreamHeader
 from neuroverdict.acquisition.live.history import REACH
 from neuroverdict.acquisition.live.items import Block, Stamped, to_si
 from neuroverdict.acquisition.live.markers import Labeller, stream_name
+from neuroverdict.acquisition.live.strays import without_strays
 from neuroverdict.acquisition.live.timeline import Timeline
 from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.base.errors import InputError
@@ -30,8 +32,6 @@ _MARKER_TYPE = re.compile(r"(?i)marker|event|trigger|stim|annotation")
 _PROBED = 1024
 _LAG = 2**18
 """The most samples by which a marker is held back, well within what a timeline remembers."""
-_UNIX = 1e9
-"""Stamps beyond this are Unix times. LSL's clock counts from the computer's start."""
 
 
 class ForeignRecording(Source):
@@ -54,14 +54,16 @@ class ForeignRecording(Source):
         if not (headers[chosen].sfreq or options.sfreq):  # The timeline checks a stated rate.
             sfreq, _, estimated = choose_rate(path.name, self._stamps, None, None, None)
             options, notes = replace(options, sfreq=sfreq), notes + estimated
-        info, self._factors = headers[chosen].describe(options, self._probe)
+        self._header = headers[chosen]
+        info, self._factors = self._header.describe(options, self._probe)
+        self._stamps = without_strays(self._stamps, None, 1 / info.sfreq)
         self._markers: list[Stamped] = []
         for key in _choose_markers(path, headers, chosen, options.markers):
             labels, stamps = Labeller(headers[key]), streams[key]["time_stamps"].tolist()
             name = headers[key].name
             for values, stamp in zip(streams[key]["time_series"], stamps, strict=True):
                 self._markers += [Stamped(stamp, text, name, key) for text in labels(values, stamp)]
-            if stamps and (stamps[0] > _UNIX) != (self._stamps[0] > _UNIX):
+            if stamps and (stamps[0] > UNIX) != (self._stamps[0] > UNIX):
                 notes.append(
                     f"One of {info.name} and {name} is stamped in Unix time and the "
                     "other in LSL time, so the markers cannot be placed. Give them with --events."
@@ -76,13 +78,14 @@ class ForeignRecording(Source):
         yield from (e for e in self._play([]) if not (self._markers and isinstance(e, Notice)))
 
     def _play(self, stamped: list[Stamped]) -> Iterator[Event]:
-        timeline = Timeline(self.info.sfreq)
+        timeline, counted = Timeline(self.info.sfreq), self._header.follow_counter(self.info)
         markers = deque(sorted(stamped, key=lambda marker: marker.time))
         size, lag = max(1, round(4 * self.info.sfreq)), min(round(REACH * self.info.sfreq), _LAG)
         for start in range(0, len(self._stamps), size):
             stamps = self._stamps[start : start + size]
             data = to_si(self._values[start : start + size], self._factors)
-            yield from timeline.push(Block(data, stamps))
+            for item in counted(Block(data, stamps)):
+                yield from timeline.push(item)
             while markers and markers[0].time < self._stamps[max(0, start - lag)]:
                 yield from timeline.push(markers.popleft())
         yield from timeline.flush()

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import msgspec
 
+from neuroverdict.acquisition.channels.boxes import BOX
 from neuroverdict.acquisition.live.header import StreamHeader
 from neuroverdict.acquisition.live.items import to_si
 from neuroverdict.acquisition.live.stamper import Stamper
@@ -30,7 +31,7 @@ _HEADER_BYTES = 2**21
 
 def open_xdf(path: Path, options: SourceOptions) -> Source:
     """Open one of our recordings, or the signal and markers in another program's file."""
-    if unknown := set(options.params) - {"stream"}:
+    if unknown := set(options.params) - {"stream", BOX}:
         raise InputError(f"An XDF file takes only --param stream=NAME, not {', '.join(unknown)}.")
     if b"<neuroverdict>" not in read_unzipped(path, _HEADER_BYTES):
         check_size(path)  # Another program's file is refused before it is unpacked to its end.

@@ -24,7 +24,6 @@ class SenderClock:
         self._stamps = np.empty(min(round((history.SECONDS + 10) * sfreq) + 16, 2**21))
         self._starts = deque([0], maxlen=1000)
         self._written: tuple[float, float] | None = None
-        self._lsl = lsl_offset()
 
     def append(self, stamps: Array) -> None:
         """Take the stamps of the next samples."""
@@ -60,10 +59,9 @@ class SenderClock:
         """
         if offset is None:
             return (self.newest, 0.0) if last and not self._written else None
-        now = self.newest, offset - self._lsl
         if self._written:
-            waited, moved = now[0] - self._written[0], abs(now[1] - self._written[1])
+            waited, moved = self.newest - self._written[0], abs(offset - self._written[1])
             if 0 <= waited < _OFFSET_SECONDS and moved < _JUMP_SECONDS:
                 return None
-        self._written = now
-        return now
+        self._written = self.newest, offset
+        return self.newest, offset - lsl_offset()

@@ -18,7 +18,7 @@ _DATATYPES = ("eeg", "meg")
 # A 4D run is a folder without an ending. Of one run in two formats, the first here is read.
 _ENDINGS = (
     *(".edf", ".bdf", ".vhdr", ".set", ".fif", ".con", ".sqd", ".ds", ".pdf", ""),
-    *(".mff", ".cnt", ".cdt", ".gdf"),
+    *(".mff", ".cnt", ".cdt", ".gdf", ".xdf", ".xdfz", ".nedf", ".raw", ".mat", ".csv"),
 )
 
 

@@ -69,11 +69,13 @@ def test_a_truncated_edf_is_refused_or_read_to_its_last_record(tmp_path, size):
     values = write_edf(path := tmp_path / "a.edf")
     path.write_bytes(path.read_bytes()[:size])
     records, rest = divmod(min(size, 8768) - 768, 800)
-    if records < 1 or rest:
+    if records < 1:
         with pytest.raises(InputError, match=r"a\.edf"):
             read(path)
     else:
-        np.testing.assert_allclose(read(path).data, values[:, : 200 * records], atol=5e-9)
+        found = read(path)
+        np.testing.assert_allclose(found.data, values[:, : 200 * records], atol=5e-9)
+        assert ("a.edf is cut short" in found.warnings) == bool(rest)
 
 
 def test_a_file_that_shrinks_while_it_is_read_is_named(tmp_path):

@@ -229,7 +229,7 @@ def test_an_eeglab_epoch_is_labelled_by_its_event_at_time_zero(tmp_path):
     assert found.markers[:4] == [(10, "cue"), (20, "tone"), (40, "press"), (120, "tone")]
     assert found.markers[4:] == [(130, "7"), (220, "tone")]
     assert found.aliases["tone"] == {"cue/tone/press", "tone/7.0", "tone/tone"}
-    assert found.aliases["7.0"] == {"7"}
+    assert found.aliases["7"] == {"7.0"}
     assert "1 events" in found.warnings
 
 

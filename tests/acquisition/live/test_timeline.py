@@ -226,8 +226,10 @@ def test_a_step_in_the_stamps_is_a_loss_only_if_that_time_has_passed(make, step,
 def test_a_source_that_returns_at_another_rate_without_saying_so_is_lost():
     before = [*blocks(even(6000)), Resumed("reconnected")]
     assert play([*before, *blocks(30 + even(3000), 6000 + np.arange(3000))]).count == 9000
-    timeline = Timeline(250.0, tolerance=np.inf)
+    timeline = Timeline(250.0)
     faster = blocks(30 + even(6000, 500.0), 6000 + np.arange(6000))
+    for block in (*before[:-1], *faster):
+        block.tolerance = np.inf
     with pytest.raises(SourceLostError, match="about 500 Hz, and not 250 Hz"):
         Seen().take(event for item in (*before, *faster) for event in timeline.push(item))
 
