@@ -151,7 +151,8 @@ class Mismatch(_Shares, frozen=True, kw_only=True):
             tone("duration", self.standard_hz, self.deviant_duration): self.duration_share,
             tone("pitch", self.deviant_hz, self.duration): self.pitch_share,
         }
-        return self._scatter(rng, tone("standard", self.standard_hz, self.duration), rare)
+        standard = tone("standard", self.standard_hz, self.duration)
+        return replace(self._scatter(rng, standard, rare), passive=True)
 
 
 class Triangles(Paradigm, frozen=True, kw_only=True):
@@ -251,7 +252,7 @@ class Rest(Paradigm, frozen=True, kw_only=True):
         if self.margin and stimuli[-1].label == "eyes/closed":
             # Someone whose eyes are closed cannot see that it is over.
             stimuli.append(Stimulus(end, self.margin, *cues[0]))
-        return Schedule(tuple(stimuli), end + self.margin, self.instruction)
+        return Schedule(tuple(stimuli), end + self.margin, self.instruction, passive=True)
 
     def _cue(self, sound: str, text: str, hz: float) -> SoundFile | Speech | Tone:
         if sound:

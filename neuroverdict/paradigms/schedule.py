@@ -80,6 +80,8 @@ class Schedule:
     """The whole length, with the quiet before the first stimulus and after the last."""
     instruction: str
     """What the person is told beforehand."""
+    passive: bool = False
+    """Whether the person neither responds nor watches stimuli, so the window needs no focus."""
 
     @property
     def sounds(self) -> set[Tone | SoundFile | Speech]:

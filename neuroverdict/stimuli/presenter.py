@@ -1,12 +1,14 @@
 """Presenting a schedule in real time, with a marker for each stimulus and each button press."""
 
+import statistics
+import threading
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 from neuroverdict.acquisition.live.liblsl import load_pylsl
 from neuroverdict.base.output import check_target
@@ -14,7 +16,6 @@ from neuroverdict.paradigms.schedule import (
     PAUSED,
     RESPONSE,
     RESUMED,
-    Picture,
     PictureFile,
     Schedule,
     SoundFile,
@@ -26,8 +27,7 @@ from neuroverdict.stimuli.sounds import load_pygame, load_sounds
 from neuroverdict.stimuli.waiting import Waiting, enter_key
 
 LATE_SECONDS = 0.05
-FLIP_LEAD = 0.003
-"""A picture is removed this much early, so that the flip catches the refresh that is due."""
+_TIMED_FRAMES = 9
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,12 @@ class Recording(Protocol):
 
 @dataclass
 class Player:
-    """Plays a schedule against `clock`, which gives LSL time."""
+    """Plays a schedule against `clock`, which gives LSL time.
+
+    SDL queues a frame and returns at once, unless its queue is full. So the screen is flipped on
+    every frame around pictures. Each flip then returns at a refresh, which precedes the picture by
+    the same time for all.
+    """
 
     screen: Screen
     sounds: Mapping[object, Any]
@@ -63,6 +68,8 @@ class Player:
     clock: Callable[[], float]
     waiting: Waiting
     sleep: Callable[[float], None] = time.sleep
+    _frames: deque[float] = field(default_factory=lambda: deque([0.0], _TIMED_FRAMES))
+    """The seconds that the latest frames took."""
 
     def play(self, schedule: Schedule, origin: float, progress: Callable[[int], None]) -> Outcome:
         """Present each stimulus at its onset from `origin`, which pauses and stalls put off."""
@@ -71,10 +78,13 @@ class Player:
         for done, stimulus in enumerate(schedule.stimuli, 1):
             content = stimulus.content
             picture = content if isinstance(content, str | PictureFile) else None
-            onset = self._approach(origin + stimulus.onset, picture, margin, self.waiting.is_due)
+            onset = self._approach(
+                origin + stimulus.onset, bool(picture), margin, self.waiting.is_due
+            )
             if onset is None:
                 break
             if picture:
+                self.screen.draw(picture)
                 self.screen.flip()
             else:
                 self.sounds[content].play()
@@ -84,34 +94,26 @@ class Player:
             self.log.send(stimulus.label, stamp, stimulus.duration, delay, file)
             # A delay puts off the rest too, since catching up would bunch the stimuli.
             late, origin = late + bool(delay), onset + delay - stimulus.onset
-            if picture and not self._wait(stamp + stimulus.duration - FLIP_LEAD):
+            if picture and self._wait(stamp + stimulus.duration, for_flip=True) == "stop":
                 break
             if picture:
                 self._fixate()
             progress(done)
         else:
-            end = self._approach(origin + schedule.seconds, None, 0, self.waiting.is_asked)
+            end = self._approach(origin + schedule.seconds, False, 0, self.waiting.is_asked)
             completed = end is not None
         return Outcome(completed, self.log.counts, late, self.log.unheard)
 
     def _approach(
-        self,
-        onset: float,
-        picture: Picture | PictureFile | None,
-        margin: float,
-        must_pause: Callable[[], bool],
+        self, onset: float, for_flip: bool, margin: float, must_pause: Callable[[], bool]
     ) -> float | None:
-        """Wait for `onset` with `picture` ready, and return that time. None means stop.
+        """Wait for `onset`, and return that time. None means stop.
 
         Each pause puts the onset off by its own length and `margin`.
         """
         while True:
-            if picture:
-                self.screen.draw(picture)
-            if not self._wait(onset, must_pause):
-                return None
-            if self.clock() >= onset and not must_pause():
-                return onset
+            if (news := self._wait(onset, for_flip, must_pause)) != "pause":
+                return onset if news == "due" else None
             self.log.remark(PAUSED, paused := self.clock())
             if not self.waiting.pause():
                 return None
@@ -123,24 +125,35 @@ class Player:
         self.screen.draw(None)
         self.screen.flip()
 
-    def _wait(self, until: float, or_until: Callable[[], bool] = lambda: False) -> bool:
-        """Take button presses until the time comes. False means stop."""
+    def _wait(
+        self, until: float, for_flip: bool, must_pause: Callable[[], bool] = lambda: False
+    ) -> Literal["due", "pause", "stop"]:
+        """Take button presses until the time comes or, `for_flip`, until the frame before it."""
+        flips = for_flip and self.screen.follows_refresh
         while True:
+            frame = statistics.median(self._frames) if flips else 0.0
             for press in self.screen.presses():
                 if press == "escape":
-                    return False
+                    return "stop"
                 if press == "pause":
                     self.waiting.asked = True
                 else:
-                    self.log.send(RESPONSE, self.clock())
+                    # It came at some time during the last frame.
+                    self.log.send(RESPONSE, self.clock() - frame / 2)
             if self.waiting.should_stop():
-                return False
-            left = until - self.clock()
-            if left <= 0 or or_until():
-                return True
+                return "stop"
+            if must_pause():
+                return "pause"
+            # The next flip returns a frame from now, and should be the one nearest to the time.
+            left = until - (now := self.clock()) - 1.5 * frame
+            if left <= 0:
+                return "due"
             # A sleep can overshoot by a millisecond or so, hence the last two are spun. A timed
             # wait on a lock, an event or a queue could overshoot by 15.6 ms on Windows.
             self.sleep(0.001 if left > 0.002 else 0)
+            if flips:
+                self.screen.flip()
+                self._frames.append(self.clock() - now)
 
 
 def present(
@@ -158,6 +171,7 @@ def present(
     overwrite: bool = False,
     should_stop: Callable[[], bool] = lambda: False,
     should_pause: Callable[[], bool] = lambda: False,
+    go_on: threading.Event | None = None,
     warn: Callable[[str], None] = lambda _: None,
     tell: Callable[[str], None] = lambda _: None,
     progress: Callable[[str, int, int], None] = lambda *_: None,
@@ -165,9 +179,9 @@ def present(
     """Present the schedule while the LSL stream `name` is being recorded, and log it in `table`.
 
     Without `wait` it is presented whether or not anything records. If `attended`, it begins at a
-    key. It is held for as long as `should_pause` is true. With `end_run`, the runs that record it
-    end when it does. A `link` takes the place of the LSL stream. `should_stop` and `should_pause`
-    are asked every millisecond, and must not wait.
+    key, and otherwise `go_on` can stand for the Enter key. It is held for as long as `should_pause`
+    is true. With `end_run`, the runs that record it end when it does. A `link` takes the place of
+    the LSL stream. `should_stop` and `should_pause` are asked on every frame, and must not wait.
     """
     check_target(table, overwrite)
     pygame = load_pygame()
@@ -180,8 +194,8 @@ def present(
         link = link or stack.enter_context(closing(Link(name, local)))
         recording: Callable[[], State] = link.state if wait else lambda: "streaming"
         waiting = Waiting(screen, recording, attended, should_stop, tell, held=should_pause)
-        if attended:
-            waiting.enter = enter_key()
+        waiting.needs_focus = screen.is_visible and not schedule.passive
+        waiting.enter = enter_key() if attended else go_on or waiting.enter
         if not waiting.begin(schedule.instruction):
             return Outcome(completed=False)
         progress("Presenting", 0, total)  # The first call draws, which must delay no stimulus.

@@ -1,7 +1,9 @@
 """The window that the person looks at, and the keys that they press."""
 
+import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from types import ModuleType
 from typing import Any, Literal
 
@@ -46,6 +48,9 @@ class Screen:
     ) -> None:
         self._pygame = pygame
         self._pictures: dict[PictureFile, Any] = {}
+        self.follows_refresh = True
+        # Windows otherwise lets no program in the background bring its window to the front.
+        os.environ.setdefault("SDL_HINT_FORCE_RAISEWINDOW", "1")
         try:
             pygame.display.init()
             pygame.font.init()
@@ -56,7 +61,11 @@ class Screen:
             self.surface = self._open(size, pygame.FULLSCREEN * fullscreen, display, warn)
         except pygame.error as error:
             raise InputError(f"Cannot open a window ({error}). Run this on a desktop.") from error
-        if (driver := pygame.display.get_driver()) in ("dummy", "offscreen"):
+        driver = pygame.display.get_driver()
+        self.is_visible = driver not in ("dummy", "offscreen")
+        self.has_focus = bool(pygame.key.get_focused())
+        """Whether keys reach the window, as of the last call of `presses`."""
+        if not self.is_visible:
             warn(f"Nothing is visible, as SDL has no screen and uses its {driver} driver.")
         pygame.display.set_caption("neuroverdict")
         pygame.mouse.set_visible(not fullscreen)
@@ -71,6 +80,7 @@ class Screen:
                 return set_mode(size, flags | self._pygame.SCALED, display=display, vsync=1)
         except (self._pygame.error, Warning):
             warn("The screen's refresh cannot be followed, so pictures may lag by up to a frame.")
+            self.follows_refresh = False
             self._pygame.display.quit()
             self._pygame.display.init()
             return set_mode(size, flags, display=display)
@@ -104,8 +114,17 @@ class Screen:
             draw.polygon(self.surface, BLACK, corners)
 
     def flip(self) -> None:
-        """Show what was drawn. It returns at the refresh, which is when a marker is stamped."""
+        """Queue what was drawn for the display. It waits for a refresh if the queue is full."""
         self._pygame.display.flip()
+
+    def take_focus(self) -> None:
+        """Ask the desktop for the keyboard's focus. It may refuse, and answers with an event."""
+        # pygame has only deprecated calls for this, as long as its window is to follow the refresh.
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            window = self._pygame.Window.from_display_module()
+            window.focus()
+            with suppress(self._pygame.error):  # Only X11 has this, and may need it.
+                window.focus(input_only=True)
 
     def write(self, text: str) -> None:
         """Show centred text at once."""
@@ -123,7 +142,9 @@ class Screen:
             key = event.key if event.type == pygame.KEYDOWN else None
             # Buttons above 3 are the wheel.
             click = event.type == pygame.MOUSEBUTTONDOWN and event.button <= 3
-            if event.type == pygame.QUIT or key == pygame.K_ESCAPE:
+            if event.type in (pygame.WINDOWFOCUSGAINED, pygame.WINDOWFOCUSLOST):
+                self.has_focus = event.type == pygame.WINDOWFOCUSGAINED
+            elif event.type == pygame.QUIT or key == pygame.K_ESCAPE:
                 yield "escape"
             elif key == pygame.K_SPACE or click:
                 yield "click" if click else "space"

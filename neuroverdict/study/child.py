@@ -22,10 +22,14 @@ def _tell(*news: object) -> None:
 
 
 class _Study:
-    """The parent, which records the markers. It sends `h` to hold the stimuli, and `g` to go."""
+    """The parent, which records the markers. It sends `h` to hold the stimuli, and `g` to go.
+
+    With `r`, it ends a pause that began in the window, by a key or by the loss of the focus.
+    """
 
     def __init__(self) -> None:
         self.held, self.gone = True, False
+        self.go_on = threading.Event()
         # On Windows, loading a library can wait for a read of standard input, but not of its copy.
         self._commands = os.dup(0)
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -35,6 +39,8 @@ class _Study:
         with suppress(OSError):
             while commands := os.read(self._commands, 1024):
                 self.held = commands.endswith(b"h")
+                if commands.endswith(b"r"):
+                    self.go_on.set()
         self.gone = True
 
     def state(self) -> State:
@@ -54,6 +60,7 @@ def main(block: str, folder: str, seed: str, table: str, screen: str) -> None:
             link=study,
             should_stop=lambda: study.gone,
             should_pause=lambda: study.held,
+            go_on=study.go_on,
             warn=lambda text: _tell("warning", text),
             progress=lambda _, done, __: _tell("progress", done),
             **json.loads(screen),

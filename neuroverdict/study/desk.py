@@ -108,6 +108,8 @@ class Desk(Relay):
             elif action.do in ("pause", "resume", "stop"):
                 if not (self._runner.run and (part := self._runner.part)):
                     raise InputError("No block is being recorded.")
+                if action.do == "resume" and (presenter := self._runner.presenter):
+                    presenter.resume()
                 part.paused = action.do == "pause"
                 if action.do == "stop":
                     self._runner.stop.set()

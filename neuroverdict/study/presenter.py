@@ -24,7 +24,8 @@ class Presenter:
         self._run, self._schedule, self._part, self._stop = run, schedule, part, stop
         self.remaining = self._schedule.seconds
         self.waiting = False
-        """Whether the stimuli are paused, as they are also after the participant's pause key."""
+        """Whether the stimuli are paused, as also after the pause key or a loss of the focus."""
+        self._resuming = False
         self._error = ""
         self._held, self._begun, self._position = True, False, 0
 
@@ -49,15 +50,23 @@ class Presenter:
         if self._error:
             raise InputError(self._error)
 
+    def resume(self) -> None:
+        """End a pause that began in the window."""
+        self._resuming = self.waiting and not self._held
+
     def _follow(self, commands: IO[bytes]) -> None:
         part = self._part
         if self._begun and not self.waiting:
             self.remaining -= (part.position - self._position) / part.info.sfreq
         self._position = part.position
+        resuming, self._resuming = self._resuming, False
         if self._held != (part.paused or not part.flowing):
             self._held = not self._held
             with suppress(OSError):
                 commands.write(b"h" if self._held else b"g")
+        elif resuming and self.waiting and not self._held:
+            with suppress(OSError):
+                commands.write(b"r")
 
     def _listen(self, lines: IO[bytes]) -> None:
         completed, error = False, "The presenter crashed. The terminal may say why."

@@ -7,6 +7,7 @@ import wave
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from itertools import islice
+from unittest.mock import Mock
 
 import numpy as np
 import pygame
@@ -15,7 +16,7 @@ import pytest
 from neuroverdict.acquisition.live.liblsl import load_pylsl
 from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.base.stream import is_remark
-from neuroverdict.paradigms.catalogue import Mismatch, Rest, Triangles
+from neuroverdict.paradigms.catalogue import Mismatch, Rest, Triangles, VisualOddball
 from neuroverdict.paradigms.schedule import LATE, PAUSED, RESUMED, Schedule, Stimulus
 from neuroverdict.stimuli import sounds, waiting
 from neuroverdict.stimuli.log import MarkerLog
@@ -94,9 +95,44 @@ def test_pictures_are_stamped_at_their_flip_and_last_their_duration(bench):
     shown, hidden = np.array(bench.flips[1::2]), np.array(bench.flips[2::2])
     assert bench.sent == list(zip((s.label for s in SHORT_BLOCK.stimuli), shown, strict=True))
     assert shown - 100 == pytest.approx([s.onset for s in SHORT_BLOCK.stimuli], abs=0.003)
-    assert hidden - shown == pytest.approx(0.15, abs=0.002)
+    assert hidden - shown == pytest.approx(0.15, abs=0.003)
     assert [float(row["onset"]) for row in rows(bench.table)] == pytest.approx(shown - 100)
     assert (outcome.completed, outcome.late, outcome.unheard) == (True, 0, 5)
+
+
+@pytest.mark.parametrize(("hertz", "depth"), [(60, 1), (60, 3), (144, 2)])
+def test_a_marker_leads_its_picture_by_one_constant_time_if_frames_are_queued(bench, hertz, depth):
+    """A simulated display. It shows a frame at each refresh, and blocks if its queue is full."""
+    refreshes, pictures, drawn = [], [], [None]
+
+    def flip():
+        refreshes.append(max([int(bench.now * hertz), *refreshes[-1:]]) + 1)
+        pictures.append(drawn[0])
+        if len(refreshes) > depth:
+            bench.now = max(bench.now, refreshes[-1 - depth] / hertz)
+
+    bench.screen.flip, bench.screen.draw = flip, lambda picture: drawn.insert(0, picture)
+    bench.screen.follows_refresh = True
+    schedule = plan(VisualOddball(trials=20, interval=0.5, jitter=0.1, duration=0.1))
+    assert bench.play(schedule).late == 0
+    edges = np.array(refreshes)[1:][np.diff([picture is not None for picture in pictures])] / hertz
+    stamps = np.array([stamp for _, stamp in bench.sent])
+    assert edges[::2] - stamps == pytest.approx(depth / hertz, abs=1e-6)
+    assert edges[1::2] - edges[::2] == pytest.approx(0.1, abs=0.5 / hertz)
+    assert stamps - 100 == pytest.approx([s.onset for s in schedule.stimuli], abs=0.51 / hertz)
+
+
+def test_a_key_takes_the_focus_and_nothing_begins_until_the_desktop_gives_it(bench):
+    steps = [
+        bench.waiting.enter.set,
+        lambda: None,
+        lambda: pygame.event.post(pygame.event.Event(pygame.WINDOWFOCUSGAINED)),
+    ]
+    pygame.event.clear()
+    bench.screen.has_focus, bench.screen.take_focus = False, Mock()
+    bench.screen.write, bench.waiting.attended = lambda _: steps.pop(0)(), True
+    assert bench.waiting.begin("Count.")
+    assert (steps, bench.screen.take_focus.call_count) == ([], 1)
 
 
 def test_a_stall_puts_off_the_rest_and_marks_the_late_stimulus(bench):

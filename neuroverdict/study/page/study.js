@@ -76,7 +76,7 @@ function activity({ study, status, down }, next) {
     const file = `Recording to ${status.recording}`;
     if (status.state === "stalled") return ["paused", "No signal", `The block goes on when the signal returns. ${file}`];
     if (recording.paused) return ["paused", "❚❚ Paused", `The pause is kept, marked as bad. ${file}`];
-    if (recording.waiting) return ["paused", "❚❚ Stimuli paused", `The stimulus window says how to go on. ${file}`];
+    if (recording.waiting) return ["paused", "❚❚ Stimuli paused", `The stimulus window was left, or its pause key was pressed. ${file}`];
     return ["recording", `● Recording ${recording.block}`, `to ${status.recording}`];
   }
   if (starting) return ["", "Starting…", ""];
@@ -100,6 +100,7 @@ function showVisit({ study, status, down }) {
   fill("advice", advice);
   fill("remaining", ...(recording ? [`${duration(recording.remaining)} left`] : []));
   fill("pause", recording?.paused ? "Resume" : "Pause");
+  byId("go-on").hidden = !recording?.waiting || recording.paused || status?.state === "stalled";
   byId("pause").hidden = byId("stop").hidden = !recording;
   Object.assign(byId("finish"), { disabled: starting, className: next ? "" : "primary" });
   const [chooser, names] = [byId("electrode"), status?.channels.filter(({ brain }) => brain).map(({ name }) => name)];
@@ -142,6 +143,7 @@ byId("finish").onclick = () => {
   finished = title(state.study.visit);
   act({ do: "finish" });
 };
+byId("go-on").onclick = () => act({ do: "resume" });
 byId("pause").onclick = () => act({ do: state.study.recording?.paused ? "resume" : "pause" });
 byId("stop").onclick = () => act({ do: "stop" });
 byId("electrode").onchange = show;

@@ -18,6 +18,7 @@ from neuroverdict.acquisition.open import open_source
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Chunk
 from tests.acquisition.reading import make_raw, noise, read
+from tests.acquisition.writing import write_bdf
 from tests.signals import make_info
 
 
@@ -29,21 +30,6 @@ def write_edf(path, sfreq=200.0, unit="uV", seconds=10, record=1, **fields):
     ]
     edfio.Edf(signals, data_record_duration=record, **fields).write(path)
     return values * 1e-6
-
-
-def write_bdf(path, status, sfreq=256, n_channels=1):
-    whole = {"digital_range": (-(2**23), 2**23 - 1)}
-    signals = [
-        edfio.BdfSignal(row, sfreq, label=f"A{n}", physical_range=(-262144, 262143), **whole)
-        for n, row in enumerate(noise(n_channels, len(status)), 1)
-    ]
-    signed = (np.asarray(status) ^ 2**23) - 2.0**23
-    signals.append(
-        edfio.BdfSignal(
-            signed, sfreq, label="Status", physical_range=whole["digital_range"], **whole
-        )
-    )
-    edfio.Bdf(signals).write(path)
 
 
 def test_qsi_rate_is_read_from_five_second_records(tmp_path):
@@ -227,3 +213,28 @@ def test_an_eea_file_of_any_other_length_is_refused(tmp_path):
     (tmp_path / "a.eea").write_text("1.5\n" * (16 * 3840))
     with pytest.raises(InputError, match="holds 61440 values"):
         read(tmp_path / "a.eea")
+
+
+def test_a_file_of_averages_gives_an_epoch_for_each(tmp_path):
+    info, values = mne.create_info(["Fz", "Cz"], 100.0, "eeg"), noise(6, 101) * 1e-6
+    averages = [
+        mne.EvokedArray(values[:2], info, -0.2, "standard"),
+        mne.EvokedArray(values[2:4], info, -0.2, "standard", kind="standard_error"),
+        mne.EvokedArray(values[4:], info, -0.2, "deviant"),
+    ]
+    mne.write_evokeds(path := tmp_path / "a-ave.fif", averages, verbose="error")
+    found = read(path)
+    assert (found.markers, found.gaps) == ([(20, "standard"), (121, "deviant")], [(101, 0)])
+    np.testing.assert_allclose(found.data, np.hstack([values[:2], values[4:]]), rtol=1e-6)
+    assert read(averages[2]).markers == [(20, "deviant")]
+    averages[2].crop(0, 0.5)
+    mne.write_evokeds(path, averages, overwrite=True, verbose="error")
+    with pytest.raises(InputError, match="averages of different spans"):
+        read(path)
+
+
+def test_the_unit_that_is_advised_for_microvolts_saved_as_volts_mends_them(tmp_path):
+    values = 1e6 * noise(2, 1000)
+    np.savetxt(path := tmp_path / "a.csv", values.T, "%.1f", ",", header="Fz (uV),Cz (uV)")
+    assert "pass --unit pV" in read(path, sfreq=200).warnings
+    assert read(path, sfreq=200, unit="pV").data.std() == pytest.approx(20e-6, rel=0.1)

@@ -183,3 +183,14 @@ def test_hum_is_not_taken_for_a_wrong_unit(tmp_path, microvolts):
     assert "mains hum" in warnings
     assert "--unit" not in warnings
     assert "--unit uV" in read(tmp_path / "a.csv", sfreq=250, unit="V").warnings
+
+
+@pytest.mark.parametrize("first_marked", [12, 1280])
+def test_muselsls_marker_column_may_begin_below_the_header(tmp_path, first_marked):
+    lines = ["timestamps,TP9,AF7,AF8,TP10,Right AUX"]
+    for at, values in enumerate(np.random.default_rng(0).normal(0, 20, (2560, 5))):
+        cells = [f"{value:.3f}" for value in (1.6e9 + at / 256, *values)]
+        lines.append(",".join([*cells, str(2 * (at == 2000))] if at >= first_marked else cells))
+    (tmp_path / "a.csv").write_text("\n".join(lines))
+    found = read(tmp_path / "a.csv")
+    assert (found.markers, found.data.shape, found.info.sfreq) == ([(2000, "2")], (5, 2560), 256)

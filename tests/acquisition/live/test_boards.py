@@ -1,5 +1,6 @@
 """BrainFlow's real library: the synthetic board, playback, and the Cyton driver on a pty."""
 
+import json
 import os
 import select
 import subprocess
@@ -7,6 +8,7 @@ import sys
 import threading
 import time
 from contextlib import closing, contextmanager
+from importlib.resources import files
 from itertools import pairwise
 from types import SimpleNamespace
 from unittest.mock import Mock
@@ -17,11 +19,12 @@ import pytest
 from neuroverdict.acquisition.live import board_layouts, boards, clocks
 from neuroverdict.acquisition.live.liblsl import load_pylsl, marker_outlet
 from neuroverdict.acquisition.live.packets import PacketCounter
+from neuroverdict.acquisition.live.threaded import LiveSource
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
 from tests.live_support import Seen, live, unique_name
-from tests.support import wait_until
+from tests.support import cli, wait_until
 
 CYTON_VOLTS = 4.5 / 24 / (2**23 - 1)
 TICK = 1 / 64
@@ -249,3 +252,60 @@ def test_a_brainflow_library_that_cannot_load_is_named(monkeypatch):
     monkeypatch.setattr(boards.load_brainflow().BoardControllerDLL, "get_instance", refuse)
     with pytest.raises(InputError, match=r"cannot be loaded \(wrong architecture.*--no-deps"):
         live("brainflow:synthetic")
+
+
+@pytest.mark.parametrize("board", ["ganglion", "ganglion_native"])
+def test_a_ganglion_is_asked_for_its_firmware_unless_the_user_names_it(board):
+    for params, expected in (({}, "fw:auto"), ({"other_info": "fw:2"}, "fw:2")):
+        feed = boards.BoardFeed(board, SourceOptions(params=params))
+        assert json.loads(feed.board.input_json)["other_info"] == expected
+
+
+@pytest.mark.windows
+def test_brainflows_own_reason_is_quoted(tmp_path):
+    with pytest.raises(InputError, match=r'log says: ".*correct port name'):
+        live("brainflow:cyton", params={"serial_port": str(tmp_path / "absent")})
+
+
+@pytest.mark.windows
+def test_a_board_is_listed_only_if_brainflows_library_has_its_driver():
+    listed = json.loads(cli("sources", "--local", "--json").stdout)["brainflow"]
+    names = {"linux": "libBoardController.so", "darwin": "libBoardController.dylib"}
+    library = files("brainflow") / "lib" / names.get(sys.platform, "BoardController.dll")
+    drivers = {"brainbit": "BrainBit", "unicorn": "UnicornBoard", "gforce_pro": "GforcePro"}
+    for board, driver in drivers.items():
+        assert (board in listed) == (
+            f"{driver} doesnt support".encode() not in library.read_bytes()
+        )
+
+
+@pytest.mark.parametrize("ahead", [0.8, -0.3, 4000])
+def test_a_marker_lands_on_its_sample_whatever_a_crowns_clock_says(monkeypatch, ahead):
+    sent, start = [0], time.perf_counter()
+
+    def table(preset):
+        numbers = np.arange(sent[0], int((time.perf_counter() - start) * 256))
+        sent[0] += len(numbers)
+        rows = np.zeros((12, len(numbers)))
+        rows[0], rows[10] = numbers, 1000 * (unix + ahead + numbers / 256)
+        return rows
+
+    unix, feed = time.time(), boards.BoardFeed("crown", SourceOptions())
+    monkeypatch.setattr(feed, "board", Mock(get_board_data=table))
+    feed.start()
+    with closing(LiveSource(feed, [], 30)) as source:
+        events, seen = source.events(), Seen()
+        seen.take(events, lambda: seen.count > 256)
+        source.mark("tone", start + 200 / 256)
+        seen.take(events, lambda: seen.markers)
+    assert seen.markers == [(pytest.approx(200, abs=5), "tone")]
+
+
+def test_a_devices_clock_is_followed_as_it_drifts_and_when_it_is_set():
+    clock, delays = clocks.ArrivalClock(), np.random.default_rng(0).exponential(0.02, 6000)
+    for step, delay in enumerate(delays):
+        now = step / 10
+        ahead = 1e-4 * now + 3 * (now >= 200) - 7 * (now >= 400)
+        offset = clock.offset(now + ahead, now + delay)
+        if now % 200 > 2:
+            assert offset == pytest.approx(-ahead, abs=0.01)

@@ -245,3 +245,17 @@ def test_a_flood_of_markers_waits_and_pushes_no_sample_out(monkeypatch):
         taken += queue.take(1)
     flood.join()
     assert Counter(type(item) for item in taken) == {Stamped: 500, Block: 1}
+
+
+@pytest.mark.parametrize("has_reconnected", [False, True])
+def test_a_stray_stamp_where_a_link_returns_hides_no_outage(has_reconnected):
+    stamps = 1.7e9 + even(3000)
+    stamps[1500:] += 44
+    arrivals = stamps - 1.7e9
+    stamps[1500] = 9000.0
+    items = [
+        Block(np.full((1, 1), float(at)), stamps[at : at + 1], arrivals[at]) for at in range(3000)
+    ]
+    if has_reconnected:
+        items.insert(1500, Resumed("reconnected"))
+    assert [(at, lost) for at, _, lost in play(items).gaps] == [(1500, 11_000)]

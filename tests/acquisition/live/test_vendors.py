@@ -8,6 +8,7 @@ import pytest
 from scipy import signal
 
 from neuroverdict.acquisition.channels.profiles import PROFILES
+from neuroverdict.acquisition.live import clocks
 from neuroverdict.acquisition.live.gathering import Gathering
 from neuroverdict.acquisition.live.liblsl import load_pylsl
 from neuroverdict.acquisition.open import open_source
@@ -164,3 +165,55 @@ def test_whole_chunks_are_never_waited_for_and_nothing_is_gathered_past_an_updat
     assert (chunked.wanted(), single.wanted()) == (1, 5)
     single.count(5)
     assert single.wanted() == 16
+
+
+def test_biosemis_new_epoch_is_a_gap_live_as_in_a_file():
+    status = pulses(0x980000 - 2**24)
+    status[1000:1200] += 1 << 16
+    with receiving(biosemi("0"), [status, noise(65)]) as source:
+        seen = Seen().take(source.events())
+    assert (seen.gaps, seen.markers) == ([(1000, "recording paused", 0)], MARKERS)
+
+
+@pytest.mark.parametrize("first", [1, 2**24 + 1], ids=["new", "rounded in single precision"])
+def test_a_unicorns_counter_outranks_its_stamps(first):
+    name, numbers = unique_name(), np.r_[0:1500, 1530 : LENGTH + 30]
+    sender = pylsl.StreamOutlet(pylsl.StreamInfo(name, "Data", 17, 250, "float32", name))
+    stamps = pylsl.local_clock() + numbers / 250 + 0.07 * (numbers > 500)
+    rows = np.vstack([noise(15), first + numbers, np.ones(LENGTH)]).T.astype(np.float32)
+    with closing(open_source(f"lsl:{name}", SourceOptions(duration=LENGTH / 250))) as source:
+        sender.push_chunk(np.ascontiguousarray(rows), stamps.tolist())
+        seen = Seen().take(source.events())
+    assert seen.gaps == [(1500, "packets lost", pytest.approx(30, abs=first > 1))]
+    assert list(kinds(source).values()) == ["eeg"] * 8 + ["misc"] * 9
+
+
+def error_of_a_marker(clock):
+    """The samples by which a marker of this computer misses a stream that `clock` stamps."""
+    sender, seen = outlet(name := unique_name(), electrodes(["Cz"]), 100), Seen()
+    with live(f"lsl:{name}") as source:
+        events, ours, theirs = source.events(), time.perf_counter(), clock()
+
+        def has_sent(count):
+            for sample in range(len(sent), int((time.perf_counter() - ours) * 100) + 1):
+                sender.push_sample([sample], theirs + sample / 100)
+                sent.append(sample)
+            return seen.count > count
+
+        sent = []
+        seen.take(events, lambda: has_sent(250))
+        source.mark("tone", ours + 2)
+        seen.take(events, lambda: has_sent(0) and (seen.markers or seen.said("lost_marker")))
+    return seen.markers[0][0] - 200
+
+
+def test_markers_stay_on_their_samples_after_our_clock_has_missed_a_sleep(monkeypatch):
+    clocks.lsl_offset()
+    awake = time.perf_counter
+    monkeypatch.setattr(time, "perf_counter", lambda: awake() - 1.5)
+    assert abs(error_of_a_marker(pylsl.local_clock)) <= 1
+
+
+def test_another_computers_unix_clock_is_not_taken_for_ours(monkeypatch):
+    monkeypatch.setattr("socket.gethostname", lambda: "another computer")
+    assert abs(error_of_a_marker(lambda: time.time() + 0.8)) <= 5

@@ -235,16 +235,17 @@ def test_a_dataset_gains_a_whole_recording_or_nothing(tmp_path, monkeypatch):
     }
 
 
-def test_meg_keeps_its_head_position_and_coils_that_mne_bids_does_not_know(tmp_path):
+@pytest.mark.parametrize("coil", [9101, 6001], ids=["unknown", "KIT"])
+def test_meg_keeps_its_head_position_and_coils_that_mne_bids_cannot_write(tmp_path, coil):
     raw = marked(["mag"] * 3)
-    raw.info["chs"][0]["coil_type"] = 9101
+    raw.info["chs"][0]["coil_type"] = coil
     raw.info["dev_head_t"] = mne.transforms.Transform(
         "meg", "head", mne.transforms.translation(0, 0.015625, 0.0625)
     )
     target, _ = to_bids(raw, tmp_path)
     assert [row["type"] for row in table(target, "channels")][:2] == ["MEGGRADAXIAL", "MEGMAG"]
     back = mne_bids.read_raw_bids(target, verbose="error")
-    assert [channel["coil_type"] for channel in back.info["chs"][:2]] == [9101, 4001]
+    assert [channel["coil_type"] for channel in back.info["chs"][:2]] == [coil, 4001]
     assert back.info["dev_head_t"] == raw.info["dev_head_t"]
 
 

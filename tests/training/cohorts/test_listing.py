@@ -6,7 +6,9 @@ import pytest
 
 import neuroverdict as nv
 from neuroverdict.training.cohorts.cohort import read_cohort
+from neuroverdict.training.cohorts.listing import list_recordings
 from tests.acquisition.reading import make_raw, noise
+from tests.acquisition.writing import write_xdf
 
 
 def bids(root, *names):
@@ -127,3 +129,16 @@ def test_a_participant_who_has_no_id_or_two_rows_is_pointed_out(tmp_path, cell, 
     table.write_text(f"{table.read_text()}{cell}\tb\n")
     with pytest.raises(nv.InputError, match=cause):
         read_cohort(tmp_path)
+
+
+def test_labrecorders_own_layout_is_a_bids_folder(tmp_path):
+    people, stamps = ["P001", "P002"], np.arange(1280) / 128
+    for seed, person in enumerate(people):
+        (folder := tmp_path / f"sub-{person}/ses-S001/eeg").mkdir(parents=True)
+        for ending in ("eeg.xdf", "eeg_old1.xdf"):
+            path = folder / f"sub-{person}_ses-S001_task-Default_run-001_{ending}"
+            write_xdf(path, stamps, noise(2, 1280, seed), 128, ["Fz", "Cz"])
+    (tmp_path / "participants.tsv").write_text("participant_id\nsub-P001\nsub-P002\n")
+    table, paths = list_recordings(tmp_path, None, None, {}, labelled=False)
+    assert [row["subject"] for row in table.rows] == people
+    assert [path.name[-7:] for path in paths] == ["eeg.xdf"] * 2
