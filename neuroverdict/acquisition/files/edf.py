@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neuroverdict.acquisition.channels.labels import canonical_name, kind_of
-from neuroverdict.acquisition.channels.roles import other_roles
+from neuroverdict.acquisition.channels.roles import is_analogue, other_roles
 from neuroverdict.acquisition.files.edf_header import (
     EdfHeader,
     EdfSignal,
@@ -130,7 +130,7 @@ def _samples(records: NDArray[np.uint8], signal: EdfSignal, width: int, is_trigg
             return (digital & 0xFFFFFF).astype(np.float64)
     values: Array = digital * signal.gain + signal.offset
     # As in MNE, a code has 17 bits, so that none can pass for the state of a BioSemi amplifier.
-    return np.rint(values) % 2**17 if is_trigger else values
+    return np.rint(values) % 2**17 if is_trigger and not is_analogue(values) else values
 
 
 def _resampled(values: Array, up: int, down: int, is_trigger: bool) -> Array:
