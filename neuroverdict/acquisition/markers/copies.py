@@ -8,6 +8,10 @@ from neuroverdict.base.limits import MAX_MARKERS_PER_SECOND
 
 REACH = 0.02
 """Seconds by which the copies of an event may differ, as by rounding or by a frame of a screen."""
+_MEMORY = 60 / REACH
+"""For how many reaches an event is remembered, which is as late as a live marker may come."""
+_MOST_COMPARED = 32
+"""Of one label within one reach. It keeps a flood of markers from taking quadratic time."""
 
 Item = TypeVar("Item")
 
@@ -39,7 +43,7 @@ class Copies(Generic[Item]):
         near = [
             known
             for neighbour in (cell - 1, cell, cell + 1)
-            for known in self._cells.get((label, neighbour), ())
+            for known in self._cells.get((label, neighbour), [])[-_MOST_COMPARED:]
             if route not in known.routes and abs(known.time - time) <= self._reach
         ]
         if near:
@@ -53,7 +57,8 @@ class Copies(Generic[Item]):
     def retire(self, original: Original[Item]) -> None:
         """Note that an event has been passed on. Only the latest of those are remembered."""
         self._done.append(original)
-        if len(self._done) > MAX_MARKERS_PER_SECOND:
+        forgotten = original.time - _MEMORY * self._reach
+        while len(self._done) > MAX_MARKERS_PER_SECOND or self._done[0].time < forgotten:
             oldest = self._done.popleft()
             key = oldest.label, int(oldest.time // self._reach)
             self._cells[key].remove(oldest)
