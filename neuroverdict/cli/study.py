@@ -47,7 +47,7 @@ def command(
                 visit = runner.run_unattended(subject, session, fields)
             except (InputError, SourceLostError) as error:
                 raise type(error)(explained(error)) from None
-            say(f"The report is {runner.dataset.report_path(visit)}")
+            say(f"The report is {runner.dataset.report_path(visit.stem)}")
             return
         import_extra("starlette", "monitor")
         from neuroverdict.monitor.server import serving

@@ -90,6 +90,8 @@ class Verdict(Envelope, kw_only=True):
     """For each warning, a name that stays as its figures change. Empty for plain text."""
     reason_kind: str = ""
     """The same for the reason."""
+    compared: list[str] = []
+    """For the detector, its targets and its standards in words."""
 
     def __repr__(self) -> str:
         return notebook.verdict_repr(self)

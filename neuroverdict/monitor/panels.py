@@ -23,6 +23,9 @@ _TRACE_COLUMNS = 2560
 _MAP_COLUMNS = 320
 # Scales follow at least this much signal, however little of it is drawn.
 _SCALE_SECONDS = 10.0
+_FAINTEST = 0.01
+"""In µV or fT. What is below it is the rounding error of a dead channel, and sets no scale."""
+_DEAD_AMPLITUDE = 20.0
 _LONGEST_LABEL = 80
 _FAVOURITES = ("Cz", "Pz", "Fz")
 Panel = dict[str, object] | None
@@ -53,6 +56,7 @@ def _course(history: VerdictHistory) -> Panel:
         "latest": latest,
         "points": history.points,
         "words": wording.words(latest)._asdict(),
+        "sentence": wording.difference(latest, latest.compared) if latest.compared else "",
         "drawable": history.drawable,
         "measure": history.measure,
         "names": history.names,
@@ -72,6 +76,7 @@ class Panels:
         channels = history.status.channels if history.status else []
         self._units = {c.name: c.unit for c in channels}
         self._unit, self._factor = unit = self._unit_of(self.channel)
+        self._faintest = _FAINTEST if self._units.get(self.channel or "") else 0.0
         self._row = names.index(self.channel) if self.channel is not None else 0
         self._peers = [i for i, name in enumerate(names) if self._unit_of(name) == unit]
 
@@ -149,7 +154,8 @@ class Panels:
         if notch := self._notch():
             data = without_mains(data, 1 / reel.step, notch)
         peaks = usual_peak(np.abs(data), round(1 / reel.step))
-        usual = float(np.median(peaks[peaks > 0])) if (peaks > 0).any() else 1.0
+        peaks = peaks[peaks > self._faintest]
+        usual = float(np.median(peaks)) if len(peaks) else _DEAD_AMPLITUDE
         drawn, spread = thinned(data[:, earlier:], _TRACE_COLUMNS)
         # One wild channel would otherwise use up the 16 bits.
         limit = max(100 * usual, 2 * np.median(np.abs(np.nan_to_num(drawn)).max(axis=1)))
@@ -176,10 +182,11 @@ class Panels:
         power = reel.read(row, start + columns * self._view.seconds / _MAP_COLUMNS)[0]
         recent = reel.read(row, reel.end + (columns / _MAP_COLUMNS - 1) * _SCALE_SECONDS)
         top = usual_peak(recent.max(axis=1), round(_MAP_COLUMNS / _SCALE_SECONDS))
+        is_dead = top[0] * self._factor**2 <= self._faintest**2
         return {
             "freqs": latest.freqs,
             "end": reel.end,
-            "top": float(decibels(top, self._factor)[0]) if top[0] > 0 else math.nan,
+            "top": math.nan if is_dead else float(decibels(top, self._factor)[0]),
             "decibels": pack(decibels(power, self._factor)),
         }
 

@@ -15,6 +15,8 @@ from neuroverdict.monitor.panels import BY_TOPIC, Panels, View
 
 _PAUSE_SECONDS = 0.2
 _HEARTBEAT_SECONDS = 1.0
+_MOST_STREAMS = 3
+"""A browser opens six connections to a server at most, and must keep some free for clicks."""
 _PANEL_OF_TOPIC = {"trial": "verdict", "wideband": "features"}
 
 
@@ -27,6 +29,7 @@ class Relay:
         self._versions: Counter[str] = Counter()
         self._heard = clock()
         self._lock = threading.Lock()
+        self._streams = 0
         self.closing = False
 
     def add(self, message: Message) -> None:
@@ -39,6 +42,13 @@ class Relay:
             self._versions[_PANEL_OF_TOPIC.get(topic(message), topic(message))] += 1
             self._heard = self._clock()
 
+    def forget_verdicts(self) -> None:
+        """Clear the verdicts and the averages that are held, as when another person sits down."""
+        with self._lock:
+            history = self._history
+            history.courses, history.trial, history.averages = {}, None, {}
+            self._versions.update(["verdict", "epoch"])
+
     def changes(self, view: View, seen: dict[str, object]) -> dict[str, object]:
         """Each panel, whole, that differs from what a page has `seen`, which is updated."""
         with self._lock:
@@ -50,15 +60,22 @@ class Relay:
         return dict(changed)
 
     async def events(self, view: View) -> AsyncIterator[bytes]:
-        """Server-sent events. A slow page holds this up, and then skips to the present."""
+        """Server-sent events. A slow page holds this up, and then skips to the present.
+
+        Where several pages are open already, a further one gets one event, and asks `again`.
+        """
         seen: dict[str, object] = {}
-        sent, last = 0.0, False
-        while not last:
-            last, now = self.closing, self._clock()
-            changes = self.changes(view, seen)
-            if changes or now - sent >= _HEARTBEAT_SECONDS:
-                sent = now
-                about = {"endpoint": self._endpoint, "notice": RESEARCH_ONLY}
-                event = changes | about | {"silence": now - self._heard}
-                yield b"data: " + msgspec.json.encode(event) + b"\n\n"
-            await asyncio.sleep(0 if last else _PAUSE_SECONDS)
+        sent, last, again = 0.0, False, self._streams >= _MOST_STREAMS
+        self._streams += not again
+        try:
+            while not last:
+                last, now = self.closing or again, self._clock()
+                changes = self.changes(view, seen)
+                if changes or now - sent >= _HEARTBEAT_SECONDS:
+                    sent = now
+                    about = {"endpoint": self._endpoint, "notice": RESEARCH_ONLY, "again": again}
+                    event = changes | about | {"silence": now - self._heard}
+                    yield b"data: " + msgspec.json.encode(event) + b"\n\n"
+                await asyncio.sleep(0 if last else _PAUSE_SECONDS)
+        finally:
+            self._streams -= not again

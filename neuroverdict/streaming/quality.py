@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from neuroverdict.base.stream import BRAIN_KINDS, Array, Channel, Mask, StreamInfo
 from neuroverdict.streaming.bad_channels import MARKED, NOISY, band_limited, coarse_rate, coarsened
+from neuroverdict.streaming.faults import FLAT
 from neuroverdict.streaming.mains import MAINS
 
 # RMS in SI units: below the first a channel is flat, and above the second noisy.
@@ -16,6 +18,8 @@ _UNBOUNDED = (0.0, np.inf)
 _RAILED_SHARE = 0.02
 _LINE_SHARE = 0.5
 _RELATED = 0.5
+_AMPLIFIER_NOISE = 1e-6
+"""In volts, from 1 to 40 Hz."""
 _IMPLAUSIBLE = 50
 """So many times the noisy level is too large at any usual gain, as when a cap is off."""
 GOOD, LINE_NOISE = "good", "line noise"
@@ -39,10 +43,23 @@ def qualities(
                     related and rms[row] <= _IMPLAUSIBLE * _BOUNDS[info.channels[row].kind][1]
                 )
                 states[row] = GOOD if plausible and states[row] == NOISY else states[row]
+        if LINE_NOISE in states and raw.shape[1] >= 8:
+            for row in _only_hum(raw, info, states):
+                states[row] = FLAT
         for row, why in found.items():
             if why == MARKED or (info.channels[row].kind in BRAIN_KINDS and states[row] in _USED):
                 states[row] = why
     return assessed, levels
+
+
+def _only_hum(raw: Array, info: StreamInfo, states: Sequence[str]) -> list[int]:
+    """The electrodes that hold no more beside their hum than an amplifier's own noise."""
+    pairs = enumerate(zip(info.channels, states, strict=True))
+    rows = [row for row, (c, state) in pairs if c.kind == "eeg" and state == LINE_NOISE]
+    signal = band_limited(coarsened(raw[rows], info.sfreq), coarse_rate(info.sfreq))
+    if not signal.size:
+        return []
+    return list(compress(rows, signal.std(axis=1) < _AMPLIFIER_NOISE))
 
 
 def _related(raw: Array, sfreq: float) -> list[bool]:

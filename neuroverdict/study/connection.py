@@ -12,9 +12,9 @@ from neuroverdict.acquisition.live.threaded import LiveSource
 from neuroverdict.acquisition.open import OpenSource, open_source
 from neuroverdict.acquisition.simulator import open_simulated
 from neuroverdict.acquisition.source import Source
+from neuroverdict.base.errors import listed
 from neuroverdict.base.stream import Chunk, Event, Marker, Notice
 from neuroverdict.paradigms.schedule import Schedule
-from neuroverdict.study.dataset import Visit
 from neuroverdict.study.protocol import Study
 
 PAUSE = "BAD_pause"
@@ -24,13 +24,13 @@ class Connection:
     """The study's source. A simulator plays the participant, and follows the run's stimuli."""
 
     def __init__(
-        self, study: Study, visit: Visit | None, take: str, schedule: Schedule | None
+        self, study: Study, subject: str, is_control: bool, take: str, schedule: Schedule | None
     ) -> None:
         source: object = study.source
         options = study.options if take else replace(study.options, speed=1)
         if study.kind == "sim":
-            seed = str(crc32(visit.subject.encode()) if visit else 0)
-            control = {"effect": "0"} if visit and "control" in visit.fields.values() else {}
+            seed = str(crc32(subject.encode()))
+            control = {"effect": "0"} if is_control else {}
             params = {"seed": seed, "paradigm": "none", **options.params, **control}
             endless = replace(options, params=params, duration=1e6)
             source = open_simulated(study.source.partition(":")[2], endless, schedule, take)
@@ -40,10 +40,12 @@ class Connection:
             if not study.is_replay:
                 study.check_stream(self.source.info)
             stack.pop_all()
+        self.device = _device(self.source)
+        """All that a live source says of which device it is. It is empty for a replay."""
         self.position = 0
         self.warnings: dict[str, Notice] = {}
         """Those that still hold, which each later part repeats."""
-        self.ended = False
+        self.ended = self.flowing = False
         self.events = self._follow()
 
     def _follow(self) -> Iterator[Event]:
@@ -51,13 +53,24 @@ class Connection:
             for event in self.source.events():
                 if isinstance(event, Chunk):
                     self.position += event.data.shape[1]
+                    self.flowing = True
+                elif isinstance(event, Notice) and event.kind == "stalled":
+                    self.flowing = False
                 elif isinstance(event, Notice) and event.kind == "warning":
                     self.warnings[event.text] = event
                 elif isinstance(event, Notice) and event.kind == "resolved":
                     self.warnings.pop(event.text, None)
                 yield event
         finally:
-            self.ended = True
+            self.ended, self.flowing = True, False
+
+
+def _device(source: OpenSource) -> str:
+    if not source.live:
+        return ""
+    layout = f"{listed(source.info.names, 40)} at {source.info.sfreq:g} Hz"
+    sender = source.origin.sender if isinstance(source.origin, LiveSource) else ""
+    return f"{sender} ({layout})" if sender else layout
 
 
 class StreamPart(Source):
@@ -70,7 +83,7 @@ class StreamPart(Source):
     def __init__(self, connection: Connection) -> None:
         self.connection, self.live = connection, connection.source.live
         self.info = replace(connection.source.info, n_samples=None)
-        self.paused = self.flowing = False
+        self.paused = False
         self.on_event: Callable[[], object] = lambda: None
         self.position = self._paused_until = 0
         self._length = self._stopped_at = math.inf
@@ -112,10 +125,8 @@ class StreamPart(Source):
         for event in self.connection.events:
             if isinstance(event, Chunk):
                 yield from self._with_marks(event)
-                self.flowing = True
             elif not isinstance(event, Marker):
                 yield event
-                self.flowing &= not (isinstance(event, Notice) and event.kind == "stalled")
             elif event.sample >= first:
                 yield replace(event, sample=event.sample - first)
             self.on_event()

@@ -15,22 +15,35 @@ from neuroverdict.inference.subscriber import Subscriber
 from neuroverdict.models.model import standing_notes
 from neuroverdict.monitor.panels import View
 from neuroverdict.monitor.relay import Relay
-from neuroverdict.study.dataset import Visit
+from neuroverdict.study import corrections, entry
+from neuroverdict.study.overview import shown_visit, what_was_kept
 from neuroverdict.study.protocol import explained
+from neuroverdict.study.record import Run, Visit, now
 from neuroverdict.study.runner import Runner
+from neuroverdict.study.tables import take_hand_edits
 
 _LONGEST_NOTE = 200
+_NO_SIGNAL = "No signal is coming. Check that the headset is on, and that its program is sending."
+_CORRECTIONS = ("correct", "move", "use", "exclude")
 
 
 class Action(msgspec.Struct, forbid_unknown_fields=True):
     """What a button sends. `text` is the id, the block, the electrode or the note."""
 
     do: Literal[
-        "enter", "finish", "start", "skip", "pause", "resume", "stop", "bad", "good", "note"
-    ]
+        "enter", "finish", "start", "skip", "pause", "resume", "stop", "bad", "good", "note",
+        "correct", "move", "use", "exclude",
+    ]  # fmt: skip
     text: str = ""
     session: str = ""
     fields: dict[str, str] = {}
+    visit: int = 0
+    """The key of the visit that the page meant. With 0, it is the current one."""
+    run: str = ""
+    """The stem of the run that is moved, used or excluded."""
+    reason: str = ""
+    confirmed: bool = False
+    """Whether the operator has answered the question that this action raised."""
 
 
 class Desk(Relay):
@@ -39,10 +52,13 @@ class Desk(Relay):
     def __init__(self, runner: Runner) -> None:
         super().__init__(runner.study.source)
         self._runner, self.study, self.dataset = runner, runner.study, runner.dataset
-        last = max(self.dataset.visits.values(), key=lambda visit: visit.logged, default=None)
+        last = max(self.dataset.record.visits, key=lambda visit: visit.logged, default=None)
         self._visit = last if last and not last.finished else None
+        self._acting = threading.Lock()
         self._wanted = ""
         """The block that is starting or being recorded."""
+        self._like: list[Run] = []
+        """The runs whose device it must have."""
         self._problem = self._source_problem = self._following = ""
         self._changed = False
         self._on_models = {
@@ -65,8 +81,10 @@ class Desk(Relay):
         while True:
             if self._wanted and self._visit:
                 try:
-                    self._runner.record(self._visit, self._wanted, **watched)
-                except (InputError, SourceLostError) as error:
+                    self._runner.record(self._visit, self._wanted, self._like, **watched)
+                except SourceLostError:
+                    pass  # The record says what became of the run, and the page words that.
+                except InputError as error:
                     self._problem = f"{self._wanted}: {explained(error)}"
                 self._wanted = ""
             try:
@@ -76,7 +94,9 @@ class Desk(Relay):
                 part.on_event = self._end_fitting_if_asked
                 run_stream(part.opened(), **watched)
             except (InputError, SourceLostError) as error:
-                self._source_problem, self._runner.part = explained(error), None
+                self._runner.part = None
+                cause = "" if isinstance(error, SourceLostError) else f" ({explained(error)})"
+                self._source_problem = _NO_SIGNAL + cause
                 time.sleep(1)
 
     def _end_fitting_if_asked(self) -> None:
@@ -96,83 +116,121 @@ class Desk(Relay):
             threading.Thread(target=follow, args=(self._following,), daemon=True).start()
 
     def act(self, action: Action) -> None:
-        """Do what the operator asked, or raise `InputError` to say why that cannot be."""
-        with self.dataset.lock:
-            if self._wanted and action.do in ("enter", "finish", "start", "skip"):
-                raise InputError("A block is being recorded. Stop it first.")
+        """Do what the operator asked, or raise `InputError` to say why not, or a `Question`."""
+        with self._acting:
+            if self._wanted and (action.do, action.text) == ("start", self._wanted):
+                return  # It was asked for twice.
+            if self._wanted and action.do in ("enter", "finish", "start", "skip", *_CORRECTIONS):
+                raise InputError("A block is being recorded. Wait for its end, or stop it.")
             if action.do == "enter":
-                self._visit = self.dataset.visit(action.text, action.session, action.fields)
-                self._problem, self._changed = "", True
+                self._enter(action)
+            elif action.do in _CORRECTIONS:
+                self._runner.saver.correct(lambda: self._correct(action))
             elif not (visit := self._visit):
                 raise InputError("Enter the participant first.")
+            elif action.visit not in (0, visit.key):
+                raise InputError(f"That was meant for someone else. Now it is {visit.title}.")
             elif action.do in ("pause", "resume", "stop"):
-                if not (self._runner.run and (part := self._runner.part)):
-                    raise InputError("No block is being recorded.")
-                if action.do == "resume" and (presenter := self._runner.presenter):
-                    presenter.resume()
-                part.paused = action.do == "pause"
-                if action.do == "stop":
-                    self._runner.stop.set()
+                self._steer(action)
             elif action.do in ("start", "skip"):
                 self._choose_block(visit, action)
             elif action.do == "finish":
-                self._visit, self._problem, self._changed = None, "", True
-                if visit.stem in self.dataset.visits:
-                    self._runner.finish(visit)
+                self._turn_to(None)
             else:
                 self._remark(visit, action)
+
+    def _enter(self, action: Action) -> None:
+        if self._visit:
+            raise InputError(f"Finish participant {self._visit.title} first.")
+        if not action.confirmed:
+            with self.dataset.lock:
+                take_hand_edits(self.dataset.root, self.dataset.record)
+                entry.ask_if_known(self.dataset.record, action.text, action.session)
+        self._turn_to(self._runner.enter(action.text, action.session, action.fields))
+
+    def _turn_to(self, visit: Visit | None) -> None:
+        """Nothing of one participant stays on the page for the next."""
+        with self.dataset.lock:
+            if self._visit:
+                self._runner.finish(self._visit)
+            self._visit, self._problem, self._changed = visit, "", True
+        self.forget_verdicts()
+
+    def _steer(self, action: Action) -> None:
+        if not (self._runner.run and (part := self._runner.part)):
+            raise InputError("No block is being recorded.")
+        if action.do == "resume" and (presenter := self._runner.presenter):
+            presenter.resume()
+        part.paused = action.do == "pause"
+        if action.do == "stop":
+            self._runner.stop.set()
+
+    def _correct(self, action: Action) -> None:
+        study, record = self.study, self.dataset.record
+        visit = next((v for v in record.visits if v.key == action.visit), None)
+        if not (visit := visit if action.visit else self._visit):
+            raise InputError("There is no such visit. Reload the page.")
+        ids, reason = (action.text, action.session), _one_line(action.reason)
+        if action.do == "correct":
+            corrections.correct(study, record, visit, ids, action.fields, reason, action.confirmed)
+        elif not (run := next((run for run in visit.runs if run.stem == action.run), None)):
+            raise InputError(f"Participant {visit.title} has no such run any more.")
+        elif action.do == "move":
+            numbering = self.dataset.free_number
+            corrections.move(study, record, visit, run, ids, reason, action.confirmed, numbering)
+        else:
+            (corrections.use if action.do == "use" else corrections.exclude)(visit, run, reason)
 
     def _choose_block(self, visit: Visit, action: Action) -> None:
         if action.text not in self.study.blocks:
             raise InputError(f"The study has no block '{action.text}'.")
         if action.do == "skip":
-            visit.skipped.add(action.text)
-            self.dataset.log(visit)
-        elif not (self._runner.part and self._runner.part.flowing):
-            raise InputError("No signal is coming. Check the device and its connection.")
-        else:
-            self._wanted, self._problem = action.text, ""
+            if any(run.used for run in visit.runs_of(action.text)):
+                raise InputError(f"{action.text} has a run that is used. Exclude that instead.")
+            with self.dataset.changing(visit):
+                visit.skipped.add(action.text)
+            return
+        if not self._runner.flowing:
+            raise InputError(_NO_SIGNAL)
+        with self.dataset.lock:
+            visits = sorted(self.dataset.record.visits, key=lambda each: each.logged)
+            earlier = [run for each in visits for run in each.runs]
+        if (other := self._runner.other_device(earlier)) and not action.confirmed:
+            answer = f"Yes, {visit.title} is wearing it"
+            raise entry.Question(f"{other} Is this the right device?", [(answer, {})])
+        if other:
+            with self.dataset.changing(visit):
+                visit.log(f"{other} The operator confirmed it.")
+        self._wanted, self._like, self._problem = action.text, [] if other else earlier, ""
 
     def _remark(self, visit: Visit, action: Action) -> None:
         part, run = self._runner.part, self._runner.run
-        if action.do == "note":
-            if not 0 < len(text := " ".join(action.text.split())) <= _LONGEST_NOTE:
-                raise InputError(f"A note takes 1 to {_LONGEST_NOTE} characters.")
-            label, when = f"note/{text}", time.strftime("%Y-%m-%d %H:%M:%S")
-            if run and part:
-                seconds = part.position / part.info.sfreq
-                when += f", {seconds:.0f} s into run {run.number} of {run.task}"
-            visit.notes.append((when, text))
-        elif part and action.text in part.info.names:
-            label = f"electrode/{action.do}/{action.text}"
-            (visit.bad.add if action.do == "bad" else visit.bad.discard)(action.text)
-        else:
-            raise InputError(f"No signal is coming from an electrode '{action.text}'.")
-        if part:
-            part.mark(label)
-        self.dataset.log(visit)
+        with self.dataset.changing(visit):
+            if action.do == "note":
+                if not (text := _one_line(action.text)):
+                    raise InputError("The note is empty. Type it first.")
+                label, when = f"note/{text}", now()
+                if run and part:
+                    seconds = part.position / part.info.sfreq
+                    when += f", {seconds:.0f} s into run {run.number} of {run.task}"
+                visit.notes.append((when, text))
+            elif part and action.text in part.info.names:
+                label = f"electrode/{action.do}/{action.text}"
+                (visit.bad.add if action.do == "bad" else visit.bad.discard)(action.text)
+            else:
+                raise InputError(f"No signal is coming from an electrode '{action.text}'.")
+            if part:
+                part.mark(label)
 
     def changes(self, view: View, seen: dict[str, object]) -> dict[str, object]:
-        changed = super().changes(view, seen)
-        with self.dataset.lock:
+        changed, dataset = super().changes(view, seen), self.dataset
+        with dataset.lock:
             if seen.get("study") != (state := self._state()):
                 seen["study"] = changed["study"] = state
-            if seen.get("visits") != self.dataset.version:
-                seen["visits"] = self.dataset.version
-                changed["visits"] = [self._shown(visit) for visit in self.dataset.visits.values()]
+            if seen.get("visits") != dataset.version:
+                seen["visits"] = dataset.version
+                changed["visits"] = [shown_visit(dataset, each) for each in dataset.record.visits]
         return changed
-
-    def _shown(self, visit: Visit) -> dict[str, object]:
-        """A line in the list of who has done which block."""
-        report = self.dataset.report_path(visit)
-        return {
-            "subject": visit.subject,
-            "session": visit.session,
-            "fields": visit.fields,
-            "states": [visit.state(name) for name in self.study.blocks],
-            "saving": not all(run.saved or run.state == "recording" for run in visit.runs),
-            "report": "/".join(report.parts[-2:]) if report.exists() else None,
-        }
 
     def _state(self) -> dict[str, object]:
         study, runner, visit = self.study, self._runner, self._visit
@@ -180,15 +238,17 @@ class Desk(Relay):
         blocks, warnings = [], []
         for name, block in study.blocks.items():
             schedule = study.schedules.get(name)
-            runs = [run for run in visit.runs if run.block == name] if visit else []
-            warnings += [f"{name}: {text}" for run in runs[-1:] for text in run.warnings]
+            runs = visit.runs_of(name) if visit else []
+            used = [run for run in runs if run.used][-1:]
+            warnings += [
+                f"{name}: {t}" for run in used if run.state == "done" for t in run.warnings
+            ]
             blocks.append(
                 {
                     "name": name,
                     "seconds": schedule.seconds if schedule else block.seconds,
                     "instruction": schedule.instruction if schedule else "",
-                    "runs": len(runs),
-                    "verdict": runs[-1].verdict if runs and not study.blind else "",
+                    "verdict": used[0].verdict if used and not study.blind else "",
                 }
             )
         recording = None
@@ -206,13 +266,22 @@ class Desk(Relay):
             "name": study.name,
             "blind": study.blind,
             "fields": study.fields,
+            "session_fields": list(study.session_fields),
             "blocks": blocks,
             "visit": visit
-            and self._shown(visit) | {"bad": sorted(visit.bad), "notes": visit.notes[-3:]},
+            and shown_visit(self.dataset, visit)
+            | {"bad": sorted(visit.bad), "notes": visit.notes[-3:]},
+            "kept": what_was_kept(visit, visit.runs[-1]) if visit and visit.runs else "",
             "recording": recording,
             "starting": bool(self._wanted),
-            "flowing": bool(part and part.flowing),
+            "flowing": runner.flowing,
             "connected": bool(part),
-            "warnings": [text for text in warnings if text != self._problem],
-            "problems": [self._problem, self._source_problem, *runner.failures],
+            "warnings": warnings,
+            "problems": [self._problem, self._source_problem, *runner.saver.failures],
         }
+
+
+def _one_line(text: str) -> str:
+    if len(line := " ".join(text.split())) > _LONGEST_NOTE:
+        raise InputError(f"A note or a reason takes up to {_LONGEST_NOTE} characters. Shorten it.")
+    return line

@@ -13,8 +13,8 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.monitor.process import child_process
 from neuroverdict.paradigms.schedule import PAUSED, RESUMED, Schedule
 from neuroverdict.study.connection import StreamPart
-from neuroverdict.study.dataset import Run
 from neuroverdict.study.protocol import Study
+from neuroverdict.study.record import Run
 
 
 class Presenter:
@@ -60,7 +60,7 @@ class Presenter:
             self.remaining -= (part.position - self._position) / part.info.sfreq
         self._position = part.position
         resuming, self._resuming = self._resuming, False
-        if self._held != (part.paused or not part.flowing):
+        if self._held != (part.paused or not part.connection.flowing):
             self._held = not self._held
             with suppress(OSError):
                 commands.write(b"h" if self._held else b"g")

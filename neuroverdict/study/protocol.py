@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import msgspec
 from msgspec import Meta, Struct
@@ -26,10 +26,10 @@ from neuroverdict.models.detection.markers import parse_detect
 from neuroverdict.models.model import ALPHA_T4, Model, ensemble_of, load_model
 from neuroverdict.paradigms.schedule import Schedule, is_stimulus
 from neuroverdict.study.block import Block, Text
+from neuroverdict.study.fields import Field
 
 FILE = "study.toml"
-Field = Literal["number", "text"] | Annotated[list[Text], Meta(min_length=1)]
-_RESERVED = ("participant_id", "subject", "session", "path")
+_RESERVED = ("participant_id", "session_id", "subject", "session", "path")
 T = TypeVar("T")
 
 
@@ -42,6 +42,7 @@ class _Document(Struct, kw_only=True):
     windowed: bool = False
     options: dict[str, Any] = {}
     participant: dict[str, Any] = {}
+    session: dict[str, Any] = {}
 
 
 def check_label(what: str, text: str) -> str:
@@ -77,7 +78,10 @@ class Study:
         self.is_replay = is_file or self.kind == "sim"
         """Whether the source starts anew for each block, with markers of its own."""
         self.options = self._read_options(document.options)
-        self.fields = {n.lower(): self._read_field(n, v) for n, v in document.participant.items()}
+        self.fields: dict[str, Field] = {}
+        """All that the form asks for, by name in lower case."""
+        self.participant_fields = self._read_fields("participant", document.participant)
+        self.session_fields = self._read_fields("session", document.session)
         self.blocks: dict[str, Block] = {}
         """By name, which is the task. A task that comes again is named `rest 2`, and so on."""
         self.models: dict[str, Model] = {}
@@ -133,17 +137,19 @@ class Study:
                 check_use(options, [self.kind], self.kind in LIVE)
         return options
 
-    def _read_field(self, name: str, kind: object) -> Field:
-        with self._at("participant", name):
-            if name.lower() in _RESERVED or not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
-                raise InputError(
-                    f"A name takes letters, digits and _, and is none of {listed(_RESERVED)}."
-                )
-            if isinstance(kind, list) and kind:
-                return [" ".join(str(choice).split()) for choice in kind]
-            if kind not in ("number", "text"):
-                raise InputError(f'{name} takes "number", "text" or a list such as ["a", "b"].')
-            return "number" if kind == "number" else "text"
+    def _read_fields(self, table: str, given: dict[str, Any]) -> dict[str, Field]:
+        for name, value in given.items():
+            with self._at(table, name):
+                if name.lower() in _RESERVED or not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
+                    raise InputError(
+                        f"A name takes letters, digits and _, and is none of {listed(_RESERVED)}."
+                    )
+                if name.lower() in self.fields:
+                    raise InputError(
+                        f"There is a field {name} already. Give this one another name."
+                    )
+                self.fields[name.lower()] = _read_field(name, value)
+        return {name.lower(): self.fields[name.lower()] for name in given}
 
     def _read_block(self, values: dict[str, Any], table: str) -> None:
         block = self._convert(values, Block, table)
@@ -202,6 +208,30 @@ class Study:
                 cause = f"{key} cannot be used. {cause}." if key else missing
             line = _line_of(self._text, table, key)
             raise InputError(f"{self.folder / FILE}, line {line}: {cause}") from None
+
+
+def _read_field(name: str, value: object) -> Field:
+    """A field in its long form, which is a table, or in one of the short ones."""
+    if value in ("number", "text"):
+        value = {"type": value}
+    elif isinstance(value, list) and value:
+        value = {"levels": value}
+    if not isinstance(value, dict):
+        raise InputError(
+            f'{name} takes "number", "text" or a list such as ["a", "b"], or else a table such as '
+            '{ min = 18, max = 65, units = "year" }.'
+        )
+    for key in value:
+        _check_key(key, list(Field.__struct_fields__))
+    if isinstance(value.get("levels"), list):
+        value = value | {"levels": [" ".join(str(level).split()) for level in value["levels"]]}
+    is_number = not value.keys().isdisjoint({"min", "max", "units"})
+    field = msgspec.convert({"type": "number" if is_number else "text"} | value, Field)
+    if is_number and (field.levels or field.type != "number"):
+        raise InputError(f"Only a number has min, max and units. Leave them out of {name}.")
+    if field.min is not None and field.max is not None and field.min > field.max:
+        raise InputError(f"The min of {name} is above its max. Swap them.")
+    return field
 
 
 def _check_key(key: str, known: list[str]) -> None:

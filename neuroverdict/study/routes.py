@@ -13,6 +13,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from neuroverdict.base.errors import InputError
 from neuroverdict.monitor.app import HEADERS, build_app, page_files
 from neuroverdict.study.desk import Action, Desk
+from neuroverdict.study.entry import Question
 
 _REPORT_HEADERS = HEADERS | {
     "Content-Security-Policy": "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -30,6 +31,9 @@ def study_app(desk: Desk, token: str) -> ASGIApp:
             await run_in_threadpool(
                 desk.act, msgspec.json.decode(await request.body(), type=Action)
             )
+        except Question as question:
+            asked = {"question": str(question), "answers": question.answers}
+            return Response(msgspec.json.encode(asked), 200, HEADERS, "application/json")
         except (InputError, msgspec.DecodeError, UnicodeError, OSError) as error:
             return PlainTextResponse(str(error), 400, HEADERS)
         return Response(None, 204, HEADERS)

@@ -1,9 +1,8 @@
 """Takes a participant through the blocks: records each one, and saves it in the background."""
 
-import shutil
 import threading
-from collections.abc import Callable, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
+import time
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from typing import Any
 
@@ -13,10 +12,14 @@ from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.inference.presentation.wording import describe
 from neuroverdict.inference.run import run as run_stream
 from neuroverdict.paradigms.schedule import Schedule
+from neuroverdict.study import entry
 from neuroverdict.study.connection import Connection, StreamPart
-from neuroverdict.study.dataset import Dataset, Run, Visit
+from neuroverdict.study.corrections import replace_earlier
+from neuroverdict.study.dataset import Dataset
 from neuroverdict.study.presenter import Presenter
 from neuroverdict.study.protocol import Study, explained
+from neuroverdict.study.record import Run, Visit
+from neuroverdict.study.saver import Saver
 
 Guard = Callable[[], AbstractContextManager[threading.Event]]
 """Makes a context in which Ctrl-C sets an event, so that a recording ends in good order."""
@@ -41,51 +44,89 @@ class Runner:
                 f"Cannot run the study in {study.folder}: {cause}. End any other `neuroverdict "
                 "study` there, and check that the folder can be written."
             ) from None
-        self.dataset = Dataset(study)
+        try:
+            self.dataset = Dataset(study)
+        except InputError:
+            self._lock.release()
+            raise
+        self.saver = Saver(self.dataset, tell)
         self.run: Run | None = None
         """The run that is being recorded."""
         self.part: StreamPart | None = None
         self.presenter: Presenter | None = None
         self.stop = threading.Event()
         """Setting it ends that run in good order."""
-        self.failures: list[str] = []
-        """Why runs could not be saved."""
         self._connection: Connection | None = None
-        self._saver = ThreadPoolExecutor(1, "save")
+
+    @property
+    def flowing(self) -> bool:
+        """Whether a block that started now would get signal."""
+        connection = self._connection
+        return self.study.is_replay or bool(connection and connection.flowing)
 
     def close(self) -> None:
         """Finish saving, and release the source and the folder."""
         self._disconnect()
-        self._saver.shutdown()
+        self.saver.close()
         self._lock.release()
 
     def recover(self) -> None:
-        """Save the runs that a crash, a kill or a full disk left unsaved."""
-        for leftover in self.study.folder.glob(".partial-*/"):
-            shutil.rmtree(leftover, ignore_errors=True)
-        for visit in list(self.dataset.visits.values()):
-            for run in [run for run in visit.runs if not run.saved]:
-                run.state = "recovered" if run.state == "recording" else run.state
-                self._save(visit, run)
+        """Finish whatever a crash, a kill or a full disk has left undone."""
+        self.dataset.recover()
+        if self.dataset.record.visits:
+            self.saver.catch_up()
+
+    def enter(self, subject: str, session: str, fields: Mapping[str, str]) -> Visit:
+        """Begin a visit, or return to an earlier one."""
+
+        def entered() -> Visit:
+            visit = entry.enter(self.study, self.dataset.record, subject, session, fields)
+            visit.logged = time.time()
+            return visit
+
+        return self.saver.correct(entered)
 
     def run_unattended(self, subject: str, session: str, fields: Mapping[str, str]) -> Visit:
         """Record the blocks that are not done yet or, if all are, each of them again."""
-        visit, self.failures = self.dataset.visit(subject, session, fields), []
-        if blank := [name for name, text in visit.fields.items() if not text]:
+        subject, session = entry.checked_ids(subject, session)
+        if (known := entry.namesake(self.dataset.record, subject)) not in (None, subject):
+            raise InputError(
+                f"{entry.introduce(self.dataset.record, str(known))} If this is the same person, "
+                f"give --subject {known}. If not, choose an id that looks less like it."
+            )
+        visit = self.enter(subject, session, fields)
+        values = self.dataset.record.fields_of(visit)
+        if blank := [name for name in self.study.fields if not values.get(name)]:
             self._tell(f"Without a --field, these are stored as n/a: {', '.join(blank)}.")
         due = [name for name in self.study.blocks if visit.state(name) != "done"]
         for name in due or self.study.blocks:
-            if self.record(visit, name).state == "stopped":
+            if self.record(visit, name, visit.runs).state == "stopped":
                 raise KeyboardInterrupt  # Esc was pressed in the stimulus window.
-        self.finish(visit).result()
-        if self.failures:
-            raise InputError(self.failures[0])
+        self.finish(visit)
+        self.saver.wait()
+        if self.saver.failures:
+            raise InputError(self.saver.failures[0])
         return visit
 
-    def finish(self, visit: Visit) -> Future[None]:
-        """End a visit. Its page is written once more, after any block that is still being saved."""
-        visit.finished = True
-        return self._saver.submit(self.dataset.report, visit)
+    def finish(self, visit: Visit) -> None:
+        """End a visit. One in which nothing happened leaves no trace."""
+        with self.dataset.changing(visit) as record:
+            visit.finished = True
+            if not (visit.runs or visit.notes or visit.skipped or visit.changes or visit.fields):
+                record.visits.remove(visit)
+                if not (record.visits_of(visit.subject) or any(record.fields_of(visit).values())):
+                    del record.participants[visit.subject]
+        self.saver.catch_up()
+
+    def other_device(self, earlier: Sequence[Run]) -> str | None:
+        """A sentence on it, if the last of these runs from this source had another device."""
+        known = [run.device for run in earlier if run.device and run.source == self.study.source]
+        if not (self._connection and known) or known[-1] == self._connection.device:
+            return None
+        return (
+            f"The signal now comes from {self._connection.device}, but the last run was "
+            f"recorded from {known[-1]}."
+        )
 
     def next_part(
         self, visit: Visit | None, take: str = "", schedule: Schedule | None = None
@@ -93,7 +134,10 @@ class Runner:
         """Connect if need be, and return the stream from now on. Fitting has no `take`."""
         if not self._connection or self._connection.ended or self.study.is_replay:
             self._disconnect()
-            self._connection = Connection(self.study, visit, take, schedule)
+            with self.dataset.lock:
+                subject = visit.subject if visit else ""
+                is_control = "control" in self.dataset.record.participants.get(subject, {}).values()
+            self._connection = Connection(self.study, subject, is_control, take, schedule)
         part = StreamPart(self._connection)
         with self.dataset.lock:
             for name in sorted(visit.bad if visit else ()):
@@ -101,20 +145,27 @@ class Runner:
             self.part = part
         return part
 
-    def record(self, visit: Visit, name: str, **arguments: Any) -> Run:
-        """Record the next run of a block, and begin to save it. `arguments` go to `run`."""
+    def record(self, visit: Visit, name: str, like: Sequence[Run], **arguments: Any) -> Run:
+        """Record the next run of a block, and begin to save it. `arguments` go to `run`.
+
+        It is refused if the device is not that of the last run in `like`.
+        """
         study, block, run = self.study, self.study.blocks[name], self.dataset.next_run(visit, name)
-        path = self.dataset.originals(visit) / f"{run.stem}.xdf"
+        path = self.dataset.original(run)
         schedule = block.schedule(study.folder, run.seed) if block.paradigm else None
         part = self.next_part(visit, run.stem, schedule)
+        if other := self.other_device(like):
+            raise InputError(f"{other} Connect that one, or confirm this one on the study's page.")
+        run.source, run.device = study.source if part.live else "", part.connection.device
         with self._guard() as self.stop:
-            visit.runs.append(run)
-            visit.skipped.discard(name)
-            state, self.run = "stopped", run
+            state = "stopped"
             try:
-                self.dataset.log(visit)
+                with self.dataset.changing(visit) as record:
+                    visit.runs.append(run)
+                    self.run = run
+                    arguments |= study.arguments(name, record.fields_of(visit))
+                path.parent.mkdir(parents=True, exist_ok=True)
                 self._tell(f"Recording {name} to {path}")
-                arguments |= study.arguments(name, visit.fields)
                 with ExitStack() as stack:
                     if schedule and not study.is_replay:
                         self.presenter = Presenter(run, schedule, part, self.stop)
@@ -131,24 +182,14 @@ class Runner:
                 run.warnings.append(explained(error))
                 raise
             finally:
-                with self.dataset.lock:
-                    run.state = state
+                with self.dataset.changing(visit):
+                    run.state, run.seconds = state, part.position / part.info.sfreq
+                    if state == "done":
+                        replace_earlier(visit, run)
+                        visit.skipped.discard(name)
                     self.run = self.part = self.presenter = None
-                self._saver.submit(self._save, visit, run)
-                self.dataset.log(visit)
+                self.saver.catch_up()
         return run
-
-    def _save(self, visit: Visit, run: Run) -> None:
-        try:
-            self.dataset.save(visit, run)
-        except Exception as error:  # Whatever is wrong with one recording, the study must go on.
-            self.failures.append(
-                f"{run.stem} is recorded, but is saved only at the next start. {error}"
-            )
-            self._tell(self.failures[-1])
-        else:
-            outcome = f"{run.stem}: {run.state}, {run.seconds:.1f} s saved."
-            self._tell(" ".join([outcome, *run.warnings, run.verdict]).strip())
 
     def _disconnect(self) -> None:
         if self._connection:

@@ -32,6 +32,16 @@ INKED = """canvas => {
   }
   return count;
 }"""
+# The first and last row of pixels with the red of a bad channel, and the plot's height.
+RED_ROWS = """canvas => {
+  const { width, height } = canvas;
+  const { data } = canvas.getContext("2d").getImageData(width / 2, 0, 100, height);
+  const rows = [];
+  for (let i = 0; i < data.length; i += 4) {
+    if (data[i + 3] > 128 && data[i] > data[i + 1] + 80) rows.push(Math.floor(i / 400));
+  }
+  return [rows[0], rows.at(-1), height];
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -142,10 +152,24 @@ def test_detection_draws_its_e_value_and_the_averages_and_outlives_the_server(pa
     with serving(fed(messages_of(raw, detect=(SCRIPT, IMAGE))), 0) as url:
         page.goto(url)
         shows(page, state="Run ended")
-    shows(page, cause="The monitor has closed", verdict="present✓ Decidede-value")
+    sentence = f"The responses to {SCRIPT} and to {IMAGE} differ."
+    shows(page, cause="The monitor has closed", verdict=f"present✓ Decided{sentence}e-value")
+    shows(
+        page, verdict=re.compile(r"This is not live. It came from \S.*, which ended at \d\d:\d\d")
+    )
     shows(page, conditions=f"{SCRIPT} (n = 30)", evidence="59 epochs accepted, 1 rejected")
     shows(page, verdict="(20 needed)", evidence="✕ amplitude Cz", course_note="decision threshold")
     await_data(page, *PLOTS)
+    plot = page.locator("#erp").bounding_box()
+    readings = {}
+    for x in range(60, round(plot["width"]) - 90, 12):
+        page.mouse.move(plot["x"] + x, plot["y"] + 60)
+        page.evaluate("new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
+        text = page.locator("#erp-readout").text_content().replace("−", "-")
+        if found := re.search(rf"^(-?\d+) ms.*{re.escape(SCRIPT)}: (\S+) µV", text):
+            readings[float(found[2])] = int(found[1])
+    assert 10 < max(readings) < 17, "the planted peak is 15 µV, before the filters"
+    assert 290 < readings[max(readings)] < 380, "and it lies at 332 ms"
 
 
 def test_every_way_in_which_a_run_can_go_wrong_has_its_own_headline(page, meg):
@@ -215,7 +239,7 @@ def test_the_controls_change_the_traces_and_empty_panels_give_up_their_room(page
     with serving(fed(watched(raw)), 0) as url:
         page.goto(url)
         shows(page, traces_note="1–70 Hz, 50 Hz notch, 50 µV between rows")
-        shows(page, head_note="2 of 2", head_list="Other channels: ")
+        shows(page, head_note="good: 0 of 2, mains hum: 2", head_list="Other channels: ")
         for name in ("verdict", "course", "erp"):
             expect(page.locator(f"#{name}")).to_be_hidden()
         assert page.locator("#traces").bounding_box()["height"] > 560
@@ -272,6 +296,9 @@ def test_traces_freeze_and_the_theme_changes_while_the_run_records(page):
             relay.add(message)
         shows(page, recording=f"● Recording to {IMAGE}", stream="Signal6 s")
         assert picture() == frozen
+        shows(page, traces_note="Frozen. The run goes on.")
+        relay.add(replace(status, state="ended"))
+        expect(page.locator("#traces-note")).not_to_contain_text("goes on")
         page.click("#freeze")
         dark = wait_until(lambda: (now := picture()) != frozen and now)
         page.click("#theme")
@@ -321,9 +348,51 @@ def test_a_speller_shows_its_text_and_a_flicker_its_frequency(page, meg):
         messages = messages_of(raw_of(data, ["O1", "Oz", "O2"], 128), frequencies=[13, 17, 21])
         for message in (message for message in messages if message.stream_time < 8):
             relay.add(message)
-        shows(page, verdict="no flicker attended13 Hz")
+        shows(page, verdict="no flicker attended")
+        expect(page.locator("#verdict")).not_to_contain_text("%")
         expect(page.locator("#verdict .caution")).to_have_count(0)
         for message in (message for message in messages if message.stream_time >= 8):
             relay.add(message)
         expect(page.locator("#verdict .label")).to_have_text("17 Hz")
-        await_data(page, "course")
+        shows(page, verdict="13 Hz0%17 Hz9")
+        expect(page.locator("#course")).to_be_visible()
+
+
+def test_a_headset_that_is_dead_or_only_hums_is_not_shown_as_a_good_signal(page):
+    times = np.arange(12 * 256) / 256
+    noise = 0.3e-6 * np.random.default_rng(0).standard_normal((4, len(times)))
+    names = ["TP9", "AF7", "AF8", "TP10"]
+    for data in (noise + 200e-6 * np.sin(2 * np.pi * 50 * times), np.full_like(noise, 830e-6)):
+        with serving(fed(watched(raw_of(data, names, 256))), 0) as url:
+            page.goto(url)
+            shows(page, head_note="good: 0 of 4", electrodes="4 bad electrodes")
+    shows(page, traces_note=" 50 µV between rows")
+
+
+def test_a_noisy_trace_keeps_to_its_row_and_a_fixed_gain_to_its_unit(page, meg):
+    data = 5e-6 * np.random.default_rng(0).standard_normal((4, 12 * 128))
+    data[1] *= 60
+    relay = fed(watched(raw_of(data, ["Fz", "Cz", "Pz", "Oz"], 128)))
+    with serving(relay, 0) as url:
+        page.goto(url)
+        await_data(page, "traces")
+        top, bottom, height = page.locator("#traces").evaluate(RED_ROWS)
+        assert 0.1 * height < bottom - top < height / 4
+        for _ in range(4):
+            page.click("#gain-up")
+        shows(page, traces_note=" 2 µV between rows")
+        for message in meg:
+            relay.add(message)
+        shows(page, traces_note=re.compile(r" [125],?00+ fT between rows"))
+
+
+def test_more_tabs_than_a_browser_has_connections_all_follow_the_run(browser, meg):
+    status = replace(meg[-1], state="streaming")
+    relay = fed([status])
+    with browser.new_context() as context, serving(relay, 0) as url:
+        tabs = [context.new_page() for _ in range(8)]
+        for tab in tabs:
+            tab.goto(url)
+        relay.add(replace(status, state="interrupted"))
+        for tab in tabs:
+            shows(tab, state="Run stopped")

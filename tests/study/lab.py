@@ -4,24 +4,42 @@ import json
 import subprocess
 import sys
 import threading
+from contextlib import closing
 
 import numpy as np
 import pytest
 
 from neuroverdict.acquisition.live.liblsl import load_pylsl
 from neuroverdict.acquisition.xdf.bids_folder import read_rows
+from neuroverdict.study.protocol import Study
+from neuroverdict.study.runner import Runner
 from tests.live_support import unique_name
 from tests.support import UNDER_WINE
 
 SFREQ = 128
 ELECTRODES = ["Fz", "C3", "Cz", "C4", "P3", "Pz", "P4", "Oz"]
+SIMULATED = """name = "Simulated"
+source = "sim:qsi"
+[options]
+speed = "max"
+channels = ["Fz", "Cz", "Pz", "P3", "T7"]
+params = { method = "riemann", effect = 2 }
+[participant]
+age = "number"
+group = ["control", "patient"]
+remark = "text"
+[[block]]
+task = "rest"
+seconds = 12
+"""
 
 
 class Headset:
     """Sends correlated noise in real time while it is on. It can be switched on again."""
 
-    def __init__(self):
-        self.name = unique_name()
+    def __init__(self, name=None, serial=None):
+        self.name = name or unique_name()
+        self._serial = serial or self.name
 
     def __enter__(self):
         self._off = threading.Event()
@@ -35,7 +53,7 @@ class Headset:
 
     def _send(self):
         pylsl, rng = load_pylsl(local=True), np.random.default_rng(0)
-        info = pylsl.StreamInfo(self.name, "EEG", len(ELECTRODES), SFREQ, "float32", self.name)
+        info = pylsl.StreamInfo(self.name, "EEG", len(ELECTRODES), SFREQ, "float32", self._serial)
         info.set_channel_labels(ELECTRODES)
         info.set_channel_units("microvolts")
         outlet, start, sent = pylsl.StreamOutlet(info), pylsl.local_clock(), 0
@@ -64,9 +82,19 @@ def table(folder, pattern):
 
 
 def runs(folder, subject):
-    """The log of a participant's runs."""
-    (path,) = folder.glob(f"sourcedata/sub-{subject}/**/*_visit.json")
-    return json.loads(path.read_text("utf-8"))["runs"]
+    """A participant's runs, as the record on disk has them."""
+    visits = json.loads((folder / "sourcedata/record.json").read_bytes())["visits"]
+    return [run for visit in visits if visit["subject"] == subject for run in visit["runs"]]
+
+
+def in_dataset(folder):
+    """The names of the recordings that a reader of the BIDS data finds."""
+    return sorted(path.stem.removesuffix("_eeg") for path in folder.glob("sub-*/**/*.vhdr"))
+
+
+def runner_of(folder, text=SIMULATED):
+    (folder / "study.toml").write_text(text, "utf-8")
+    return closing(Runner(Study(folder)))
 
 
 def outcomes(folder, subject):

@@ -11,7 +11,7 @@ import pyxdf
 from playwright.sync_api import expect
 
 from tests.monitor.pages import IMAGE, SCRIPT, shows, url_from
-from tests.study.lab import SFREQ, Headset, bids_errors, outcomes, runs, table
+from tests.study.lab import SFREQ, Headset, bids_errors, in_dataset, outcomes, runs, table
 from tests.support import started, wait_until
 
 STUDY = """
@@ -109,6 +109,8 @@ def test_two_participants_with_a_lost_source_and_a_kill(page, tmp_path):
                 page.get_by_text("Open their report").click()
             report = opened.value
             expect(report.locator("body")).to_contain_text(IMAGE)
+            expect(report.locator("body")).to_contain_text("Paused, and so marked as bad")
+            expect(report.locator("body")).to_contain_text("marked bad in this run: Pz")
             look("report", report)
             report.get_by_text("Open the run's report").last.click()
             expect(report.locator("body")).to_contain_text("auditory/target")
@@ -119,10 +121,12 @@ def test_two_participants_with_a_lost_source_and_a_kill(page, tmp_path):
         shows(page, activity="No signal")
         look("stalled")
         expect(block("rest")).to_contain_text("source lost")
-        shows(page, problems="No samples came", state="Connecting")
+        shows(page, problems="No signal is coming", state="Connecting")
+        shows(page, advice=re.compile(r"lost during rest. A recording of \d s was kept"))
         look("lost")
         with headset:
             begin("rest", "Repeat", "sub-02_task-rest_run-2.xdf")
+            expect(page.locator("#problems")).to_be_hidden()
             expect(block("rest")).to_contain_text("✓ done")
             begin("oddball", "Start", "sub-02_task-oddball_run-1.xdf")
             shows(page, markers="auditory/target")
@@ -133,12 +137,12 @@ def test_two_participants_with_a_lost_source_and_a_kill(page, tmp_path):
             assert "Traceback" not in study.stderr.read()
     originals = {path: path.read_bytes() for path in folder.rglob("*.xdf")}
     with headset, launched():
-        shows(page, who="Participant 02", advice="repeat or skip oddball")
+        shows(page, who="Participant 02", advice="The program was ended during oddball")
         expect(block("oddball")).to_contain_text("recovered")
         look("recovered")
         begin("oddball", "Repeat", "sub-02_task-oddball_run-2.xdf")
         finish()
-        shows(page, progress="02✓ done✓ doneReport01✓ done✓ done", progress_note="2 of 2")
+        shows(page, progress="28.5control✓ done✓ doneReport", progress_note="2 of 2")
         page.click("#theme")
         look("list")
         wait_until(lambda: all(run["saved"] for run in runs(folder, "02")))
@@ -151,7 +155,7 @@ def test_two_participants_with_a_lost_source_and_a_kill(page, tmp_path):
         ("oddball", 1, "recovered"),
         ("oddball", 2, "done"),
     ]
-    assert len(list(folder.glob("sub-*/eeg/*.vhdr"))) == 6
+    assert [stem[-5:] for stem in in_dataset(folder)] == ["run-1", "run-1", "run-2", "run-2"]
     assert [list(row.values()) for row in table(folder, "participants.tsv")] == [
         ["sub-01", "31", "patient", SCRIPT],
         ["sub-02", "28.5", "control", "n/a"],

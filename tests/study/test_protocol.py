@@ -3,6 +3,7 @@
 import pytest
 
 from neuroverdict.base.errors import InputError
+from neuroverdict.study.fields import Field
 from neuroverdict.study.protocol import Study
 
 GOOD = """name = "Oddball"
@@ -35,7 +36,8 @@ def test_a_study_is_read_as_notepad_saves_it(tmp_path, encoding):
     (tmp_path / "study.toml").write_text(GOOD, encoding, newline="\r\n")
     study = Study(tmp_path)
     assert list(study.blocks) == ["rest", "oddball", "rest 2"]
-    assert study.fields == {"age": "number", "group": ["control", "patient"]}
+    fields = {"age": Field(type="number"), "group": Field(levels=["control", "patient"])}
+    assert study.fields == fields
     assert (study.blind, study.options.marker_offset) == (True, 0.02)
 
 
@@ -56,6 +58,11 @@ def test_a_study_is_read_as_notepad_saves_it(tmp_path, encoding):
         ("marker-offset = 0.02", 'bad = "Cz"', 5, "Expected `array`"),
         ('age = "number"', 'age = "integer"', 7, '"number", "text" or a list'),
         ('age = "number"', 'session = "text"', 7, "none of"),
+        ('age = "number"', "age = { min = 65, max = 18 }", 7, "Swap them"),
+        ('age = "number"', "age = { minimum = 18 }", 7, "no key 'minimum'"),
+        ('age = "number"', 'age = { min = "young" }', 7, "Expected `float"),
+        ('age = "number"', 'age = { type = "text", max = 3 }', 7, "Only a number"),
+        ('"patient"]', '"patient"]\n[session]\nAge = "number"', 10, "a field Age already"),
         ("seconds = 120", "seconds = -1", 12, "seconds cannot be used"),
         ("seconds = 120", "", 11, "needs seconds or a paradigm"),
         ('"alpha-t4"', '"absent.nvm"', 13, "absent.nvm"),

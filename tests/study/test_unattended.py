@@ -1,7 +1,6 @@
 """Studies without a page: from the example to a trained model."""
 
 import json
-from contextlib import closing
 
 import mne
 import pytest
@@ -9,38 +8,25 @@ import pytest
 import neuroverdict as nv
 from neuroverdict.acquisition.xdf.stored_run import read_stored_run
 from neuroverdict.stimuli.settings import load_schedule
-from neuroverdict.study.dataset import Dataset
 from neuroverdict.study.protocol import Study
 from neuroverdict.study.runner import Runner
-from tests.study.lab import SFREQ, Headset, bids_errors, outcomes, runs, table
+from tests.study.lab import (
+    SFREQ,
+    SIMULATED,
+    Headset,
+    bids_errors,
+    in_dataset,
+    outcomes,
+    runner_of,
+    runs,
+    table,
+)
 from tests.support import cli, started, wait_until
 
-SIMULATED = """name = "Simulated"
-source = "sim:qsi"
-[options]
-speed = "max"
-channels = ["Fz", "Cz", "Pz", "P3", "T7"]
-params = { method = "riemann", effect = 2 }
-[participant]
-age = "number"
-group = ["control", "patient"]
-remark = "text"
-[[block]]
-task = "rest"
-seconds = 12
-"""
 ODDBALL = '[[block]]\ntask = "oddball"\nparadigm = "auditory-oddball"\nseconds = {}\n'
 
 
-@pytest.fixture(autouse=True)
-def _reports(monkeypatch):
-    """Drawing a report takes seconds, and the tests that run the command cover it."""
-    monkeypatch.setattr("neuroverdict.study.dataset.report_recording", lambda *_, **__: None)
-
-
-def runner_of(folder, text=SIMULATED):
-    (folder / "study.toml").write_text(text)
-    return closing(Runner(Study(folder)))
+pytestmark = pytest.mark.usefixtures("plain_reports")
 
 
 @pytest.mark.windows
@@ -87,44 +73,59 @@ def test_eight_simulated_participants_lead_to_a_model_that_the_ninth_meets(tmp_p
     assert bids_errors(tmp_path) == []
 
 
-def test_a_repeat_is_the_next_run_and_hand_edits_stay(tmp_path):
+def test_a_repeat_replaces_its_run_and_hand_edits_stay(tmp_path):
     with runner_of(tmp_path) as runner:
         runner.run_unattended("sub-01", "ses-a", {"Age": "-3", "remark": "=1+1\t<b>"})
         edited = (tmp_path / "participants.tsv").read_text().replace("\n", "\tHand\n")
         (tmp_path / "participants.tsv").write_text(edited)
-        first = {path: path.read_bytes() for path in tmp_path.rglob("*run-1*")}
+        first = {path: path.read_bytes() for path in tmp_path.rglob("*run-1.xdf")}
         runner.run_unattended("01", "a", {"group": "PATIENT"})
     assert all(path.read_bytes() == before for path, before in first.items())
-    signals = sorted(tmp_path.glob("sub-01/ses-a/eeg/sub-01_ses-a_task-rest_run-?_eeg.eeg"))
+    assert in_dataset(tmp_path) == ["sub-01_ses-a_task-rest_run-2"]
+    signals = sorted(tmp_path.rglob("sub-01_ses-a_task-rest_run-?_eeg.eeg"))
     assert len({path.read_bytes() for path in signals}) == 2
     (row,) = table(tmp_path, "participants.tsv")
     assert list(row.values()) == ["sub-01", "-3", "patient", "'=1+1 <b>", "Hand"]
-    # Even without its log, no run's number is used again.
-    next(tmp_path.rglob("*_visit.json")).unlink()
+    # Even without the record, no run's number is used again.
+    (tmp_path / "sourcedata/record.json").unlink()
     with runner_of(tmp_path) as runner:
         assert runner.run_unattended("01", "a", {}).runs[0].number == 3
 
 
 def test_what_the_operator_enters_is_checked(tmp_path):
-    with runner_of(tmp_path) as runner:
-        runner.run_unattended("Ab", "", {"age": "31"})
+    with runner_of(tmp_path, SIMULATED.replace('"number"', "{ min = 18, max = 65 }")) as runner:
+        runner.run_unattended("Ab1", "", {"age": "31"})
         with pytest.raises(nv.InputError, match="open already"):
             Runner(Study(tmp_path))
-    dataset = Dataset(Study(tmp_path))
-    assert dataset.visit("Ab", "", {"remark": "n/a today"}).fields["age"] == "31"
-    for entry, cause in [
-        (("../x", "", {}), "letters"),
-        (("", "", {}), "letters"),
-        (("x", "a/b", {}), "session takes"),
-        (("aB", "", {}), "only its case differs"),
-        (("Ab", "2", {}), "Leave the session out"),
-        (("Ab", "", {"age": "32"}), "already listed, with age 31"),
-        (("x", "", {"age": "old"}), "takes a number"),
-        (("x", "", {"group": "other"}), "one of control, patient"),
-        (("x", "", {"sex": "F"}), "Its fields are: age, group, remark"),
-    ]:
-        with pytest.raises(nv.InputError, match=cause):
-            dataset.visit(*entry)
+        for entry, cause in [
+            (("../x", "", {}), "letters"),
+            (("", "", {}), "letters"),
+            (("x", "a/b", {}), "session takes"),
+            (("aB1", "", {}), "same person, give --subject Ab1"),
+            (("Ab01", "", {}), r"Participant Ab1 \(age 31\) was here on \d{4}-"),
+            (("Ab1", "", {"age": "32"}), "already listed, with age 31"),
+            (("x", "", {"age": "old"}), "takes a number"),
+            (("x", "", {"age": "310"}), "at most 65"),
+            (("x", "", {"age": "3,1"}), "at least 18"),
+            (("x", "", {"group": "other"}), "one of control, patient"),
+            (("x", "", {"sex": "F"}), "Its fields are: age, group, remark"),
+        ]:
+            with pytest.raises(nv.InputError, match=cause):
+                runner.run_unattended(*entry)
+    assert [row["participant_id"] for row in table(tmp_path, "participants.tsv")] == ["sub-Ab1"]
+    assert outcomes(tmp_path, "Ab1") == [("rest", 1, "done")]
+
+
+def test_another_device_under_the_same_name_is_refused_within_a_visit(tmp_path):
+    first = Headset(serial="Unit 1")
+    text = f'name = "Two"\nsource = "lsl:{first.name}"\n[[block]]\ntask = "rest"\nseconds = 1\n'
+    with first, runner_of(tmp_path, text) as runner:
+        runner.run_unattended("01", "", {})
+    with Headset(first.name, "Unit 2"), runner_of(tmp_path, text) as runner:
+        with pytest.raises(nv.InputError, match=r"now comes from .*Unit 2.* from .*Unit 1"):
+            runner.run_unattended("01", "", {})
+        runner.run_unattended("02", "", {})
+    assert in_dataset(tmp_path) == ["sub-01_task-rest_run-1", "sub-02_task-rest_run-1"]
 
 
 @pytest.mark.slow
@@ -140,6 +141,7 @@ def test_after_a_kill_the_partial_block_is_recovered_and_the_rest_is_done(tmp_pa
     expected = [("rest", 1, "done"), ("oddball", 1, "recovered"), ("oddball", 2, "done")]
     assert outcomes(tmp_path, "01") == expected
     assert 1 < runs(tmp_path, "01")[1]["seconds"] < 60
+    assert in_dataset(tmp_path) == ["sub-01_task-oddball_run-2", "sub-01_task-rest_run-1"]
     assert bids_errors(tmp_path) == []
 
 
@@ -151,7 +153,9 @@ def test_a_recording_that_was_cut_at_its_very_start_does_not_hold_up_the_study(t
         original.write_bytes(original.read_bytes()[:size])
         visit.runs[0].state, visit.runs[0].saved = "recording", False
         runner.recover()
-        assert (runner.failures, outcomes(tmp_path, "01")) == ([], [("rest", 1, "recovered")])
+        runner.saver.wait()
+        assert runner.saver.failures == []
+        assert outcomes(tmp_path, "01") == [("rest", 1, "recovered")]
         assert runs(tmp_path, "01")[0]["saved"]
 
 

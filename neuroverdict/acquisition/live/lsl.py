@@ -42,7 +42,8 @@ def connect(name: str, options: SourceOptions) -> LiveSource:
             f"The LSL stream {stream.name()} was found, but does not answer ({error}) "
             f"Check that it still runs, and the firewall of {stream.hostname()}."
         ) from None
-    return LiveSource(feed, markers, options.timeout, feed.is_replay, feed.gathering)
+    sender = f"{feed.device or 'a device without an id'} on {stream.hostname()}"
+    return LiveSource(feed, markers, options.timeout, feed.is_replay, feed.gathering, sender)
 
 
 def _device(stream: Any, header: StreamHeader) -> str:
@@ -59,7 +60,7 @@ class LslFeed:
         self._search = network.successor(stream)
         header = Inlet(network.pylsl, stream, 1).header
         info, _ = header.describe(options)
-        self._device, self._layout = _device(stream, header), self._stated_layout(header)
+        self.device, self._layout = _device(stream, header), self._stated_layout(header)
         self._strangers: set[str] = set()
         own = header.own
         self.is_replay = bool(own and own.cues)
@@ -102,7 +103,7 @@ class LslFeed:
     def _resume(self, stream: Any) -> Iterator[Item]:
         """Go on with a stream that has taken this one's place, if the same device sends it."""
         device = _device(stream, Inlet(self._network.pylsl, stream, 1).header)
-        if device == self._device:
+        if device == self.device:
             self.subscribe(stream)
             yield Resumed(RECONNECTED)
         elif device not in self._strangers:
@@ -110,7 +111,7 @@ class LslFeed:
             yield Notice(
                 "warning",
                 f"Another device ({device or 'no id'}) now sends {stream.name()}. Its signal is "
-                f"not used, and the run waits for its own device ({self._device or 'no id'}).",
+                f"not used, and the run waits for its own device ({self.device or 'no id'}).",
             )
 
     def read(self) -> Iterator[Item]:

@@ -54,7 +54,10 @@ class LiveSource(Source):
         timeout: float,
         markers_decoded: bool = False,
         gathering: Gathering | None = None,
+        sender: str = "",
     ) -> None:
+        self.sender = sender
+        """Which device on which computer sends the stream, where that is known."""
         self.info = feed.info
         self.markers_decoded = markers_decoded
         self._feed, self._timeout, self._gathering = feed, timeout, gathering

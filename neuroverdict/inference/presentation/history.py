@@ -51,7 +51,9 @@ class VerdictHistory:
         if len(points) >= MOST_POINTS:
             del points[1::2]
             self._spacing = (points[-1].time - points[0].time) / len(points)
-        shares = (verdict.probabilities.get(name) for name in self.names)
+        # Flicker's shares assume that some frequency is attended, so they need a label too.
+        known = {} if verdict.label is None else verdict.probabilities
+        shares = (known.get(name) for name in self.names)
         points.append(
             Point(
                 verdict.stream_time,
@@ -66,7 +68,7 @@ class VerdictHistory:
     @property
     def drawable(self) -> bool:
         """Whether there was a label at any of the points."""
-        return any(point.value is not None or point.probabilities for point in self.points)
+        return any(point.value is not None or any(point.probabilities) for point in self.points)
 
     @property
     def thresholds(self) -> list[float]:

@@ -1,13 +1,14 @@
 """A verdict in words."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
 from neuroverdict.base.errors import listed
 from neuroverdict.base.stream import BRAIN_KINDS
 from neuroverdict.inference.messages import EvidenceCount, Status, Trial, Verdict
+from neuroverdict.models.detection.markers import Sides
 
 _MOST_NAMED = 3
 
@@ -51,6 +52,26 @@ def _measure(verdict: Verdict) -> str:
 def _likeliest(probabilities: dict[str, float]) -> str:
     ranked = sorted(probabilities.items(), key=lambda pair: -pair[1])
     return ", ".join(f"P({name}) = {_shown(value)}" for name, value in ranked[:_MOST_NAMED])
+
+
+def compared(sides: Sides) -> list[str]:
+    """The two sides of a detection in words."""
+    return [
+        "every other stimulus" if side is None else listed(side, _MOST_NAMED)
+        for side in (sides.targets, sides.standards)
+    ]
+
+
+def difference(verdict: Verdict, names: Sequence[str]) -> str:
+    """A detector's verdict as a sentence that names what was `compared`."""
+    responses = "responses to {} and to {}".format(*names)
+    if verdict.decided:
+        return f"The {responses} differ."
+    if not verdict.final:
+        return f"No difference has been detected yet between the {responses}."
+    if verdict.label is None:
+        return f"The {responses} could not be compared."
+    return f"No difference was detected between the {responses}."
 
 
 def progress(e_value: float, threshold: float) -> float:

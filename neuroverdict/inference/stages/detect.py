@@ -8,6 +8,7 @@ from neuroverdict.base.errors import listed
 from neuroverdict.base.reasons import Reason, Wording
 from neuroverdict.base.stream import Gap, Marker, StreamInfo, is_remark
 from neuroverdict.inference.messages import Message, Verdict, explained
+from neuroverdict.inference.presentation import wording
 from neuroverdict.inference.stages.averages import Averages, EpochSettings, average_segmenter
 from neuroverdict.inference.stages.stage import Lane, VerdictStage
 from neuroverdict.models.detection.detector import Detector, DetectSettings
@@ -141,6 +142,7 @@ class DetectStage(VerdictStage):
             e_value=e_value,
             simulated=self.info.simulated,
             threshold=detector.threshold,
+            compared=wording.compared(self._selection.sides),
         )
         return explained(verdict, None if detector.present else self._reason(e_value))
 

@@ -48,6 +48,12 @@ export const counted = (number, plural) => `${count(number)} ${number === 1 ? pl
 
 export const count = (number) => number.toLocaleString("en");
 
+/** Such as "14:03:22", with the date if that is not today's. */
+export function clockTime(date) {
+  const time = date.toLocaleTimeString("en-GB");
+  return date.toDateString() === new Date().toDateString() ? time : `${time} on ${date.toLocaleDateString("sv")}`;
+}
+
 export function duration(seconds) {
   const whole = Math.floor(seconds);
   return whole < 120 ? `${whole} s` : `${Math.floor(whole / 60)} min${whole % 60 ? ` ${whole % 60} s` : ""}`;

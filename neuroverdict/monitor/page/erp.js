@@ -1,7 +1,7 @@
 // Each condition's average so far, with a band of one standard error on either side.
 
 import { COLOUR, colourOf, namer, tagOf } from "./colours.js";
-import { count, fill, inOrder, legendEntry, reveal } from "./dom.js";
+import { byId, count, element, fill, inOrder, legendEntry, reveal } from "./dom.js";
 import { unpack } from "./packed.js";
 import { axes, box, clipTo, extent, line, placeholder, surface, tags, widest } from "./plot.js";
 
@@ -20,7 +20,14 @@ function band(pen, across, upper, lower, colour) {
   pen.globalAlpha = 1;
 }
 
-export function drawErp({ epoch, features }) {
+/** A line of the readout, or none where the curve has no value. */
+function valueAt({ span: [first, last], mean, colour, label }, time, name, unit) {
+  const value = mean[Math.round(((time - first) / (last - first)) * (mean.length - 1))];
+  const text = `${name(label)}: ${value?.toFixed(1).replace("-", "−")} ${unit}`;
+  return Number.isFinite(value) ? [element("div", "", legendEntry("━", colour, text))] : [];
+}
+
+export function drawErp({ epoch, features, pointer }) {
   if (!reveal("erp", epoch)) return;
   const banded = epoch.conditions.length <= MOST_BANDS;
   const curves = epoch.conditions.map((condition) => {
@@ -38,9 +45,9 @@ export function drawErp({ epoch, features }) {
   if (curves.every(({ mean }) => mean.every(Number.isNaN))) return placeholder(canvas, `${epoch.channel} is bad, and has no average.`);
   const [low, high] = extent([0, ...curves.flatMap((c) => (c.count < STEADY_COUNT ? [...c.mean] : [...c.upper, ...c.lower]))]);
   const room = 0.05 * (high - low) || 1;
-  const across = { range: extent(curves.flatMap(({ span }) => span.map((time) => 1000 * time))), title: "ms" };
+  const across = { range: extent(curves.flatMap(({ span }) => span.map((time) => 1000 * time))), title: "ms", fine: true };
   const margin = widest(pen, curves.map(({ label }) => tagOf(label)));
-  const frame = axes(canvas, across, { range: [low - room, high + room], title: epoch.unit }, { right: margin + 8 });
+  const frame = axes(canvas, across, { range: [low - room, high + room], title: epoch.unit, fine: true }, { right: margin + 8 });
   const { x, y, left, right, top, bottom } = frame;
   box(pen, left, Math.round(y(0)), right - left, 1, COLOUR.muted, 0.6);
   if (x(0) >= left) box(pen, Math.round(x(0)), top, 1, bottom - top, COLOUR.muted, 0.6);
@@ -51,4 +58,11 @@ export function drawErp({ epoch, features }) {
     band(pen, at, upper.map(y), lower.map(y), colour);
     line(pen, mean.length, at, (i) => y(mean[i]), colour, banded ? 1.6 : 1.2);
   }
+  const pointed = pointer != null && pointer >= left && pointer <= right;
+  byId("erp-readout").hidden = !pointed;
+  if (!pointed) return;
+  box(pen, Math.round(pointer), top, 1, bottom - top, COLOUR.ink, 0.7);
+  const time = across.range[0] + ((pointer - left) / (right - left)) * (across.range[1] - across.range[0]);
+  fill("erp-readout", element("b", "", `${Math.round(time)} ms`), ...curves.flatMap((c) => valueAt(c, time / 1000, name, epoch.unit)));
+  byId("erp-readout").className = pointer < (left + right) / 2 ? "right" : "";
 }

@@ -23,8 +23,10 @@ function signOf(quality) {
 }
 
 const isPoor = ({ quality }) => quality != null && quality !== "good";
-// Filters remove the mains, so an electrode with line noise is still used.
-export const isBad = (channel) => channel.brain && isPoor(channel) && channel.quality !== "line noise";
+export const hasHum = ({ quality }) => quality === "line noise";
+// Filters remove the mains, so an electrode with line noise is still used. It is not called good,
+// as an electrode that has come off picks up hum too.
+export const isBad = (channel) => channel.brain && isPoor(channel) && !hasHum(channel);
 let spots = [];
 
 export function channelAt({ offsetX, offsetY }) {
@@ -67,9 +69,9 @@ export function drawHead({ status, features }) {
   spots = [];
   if (!reveal("head", status)) return;
   const channels = status.channels.filter(({ brain }) => brain);
-  const usable = channels.filter((channel) => channel.quality && !isBad(channel)).length;
-  const title = channels.some(({ quality }) => quality === "line noise") ? "usable" : "good";
-  fill("head-note", ...(channels.some(({ quality }) => quality) ? [`${title}: ${usable} of ${channels.length}`] : []));
+  const good = channels.filter(({ quality }) => quality === "good").length;
+  const hum = channels.some(hasHum) ? `, mains hum: ${channels.filter(hasHum).length}` : "";
+  fill("head-note", ...(channels.some(({ quality }) => quality) ? [`good: ${good} of ${channels.length}${hum}`] : []));
   list(channels, status.channels.filter(({ brain }) => !brain));
   // The poor ones come last, so that no neighbour covers them.
   const placed = channels.filter(({ position }) => position).sort((a, b) => isPoor(a) - isPoor(b));

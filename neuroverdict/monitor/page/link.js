@@ -1,6 +1,7 @@
 // The stream of events from the monitor's server. It reconnects by itself.
 
 const RETRY_MS = 1000;
+const TURN_MS = 400;
 // The server sends something every second.
 const PATIENCE_MS = 6000;
 
@@ -24,8 +25,11 @@ export function connect(view, onEvent, onDown) {
     source = new EventSource(`events?${new URLSearchParams(view)}`);
     source.onerror = fail;
     source.onmessage = ({ data }) => {
-      after(PATIENCE_MS, fail);
-      onEvent(JSON.parse(data));
+      const event = JSON.parse(data);
+      // With many pages open, this one takes turns with the others, and holds no connection.
+      if (event.again) source.close();
+      after(event.again ? TURN_MS : PATIENCE_MS, event.again ? open : fail);
+      onEvent(event);
     };
     after(PATIENCE_MS, fail);
   }

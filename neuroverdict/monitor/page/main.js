@@ -16,13 +16,13 @@ import { showVerdict } from "./verdict.js";
 
 const PANELS = new Map([
   [showChooser, ["features"]],
-  [showVerdict, ["verdict", "status"]],
+  [showVerdict, ["verdict", "status", "silence"]],
   [showEvidence, ["verdict", "status"]],
   [showStream, ["verdict", "status"]],
   [drawCourses, ["verdict", "status"]],
   [drawHead, ["status", "features"]],
-  [drawTraces, ["features", "status", "frozen"]],
-  [drawErp, ["epoch", "status"]],
+  [drawTraces, ["features", "status", "frozen", "live"]],
+  [drawErp, ["epoch", "status", "pointer"]],
   [drawSpectrum, ["features", "status"]],
   [drawMaps, ["features", "frozen"]],
 ]);
@@ -59,7 +59,9 @@ function update(changes) {
   // A study's runs follow one another at once, and its panels should not come and go.
   if (state.study && changes.features === null) delete changes.features;
   Object.assign(state, changes);
-  showBanner(state);
+  if ("silence" in changes) state.heard = new Date(Date.now() - 1000 * changes.silence);
+  const live = showBanner(state) === "live";
+  if (live !== state.live) state.live = changes.live = live;
   byId("freeze").setAttribute("aria-pressed", Boolean(state.frozen));
   byId("channel").disabled = state.down || !state.features;
   for (const id of ["previous", "next", "seconds", "notch"]) byId(id).disabled = byId("channel").disabled || Boolean(state.frozen);
@@ -73,9 +75,12 @@ const view = { channel: "", seconds: byId("seconds").value, notch: byId("notch")
 const ask = connect(view, (event) => update({ ...event, down: false }), () => update({ down: true }));
 
 function choose(name) {
+  // A study marks the channel that was chosen last, and can choose one itself.
+  if (name) document.dispatchEvent(new CustomEvent("chosen", { detail: name }));
   if (!state.down && state.features?.channels.includes(name)) ask({ channel: name });
 }
 
+document.addEventListener("choose", ({ detail }) => choose(detail));
 chooser.onchange = () => choose(chooser.value);
 for (const id of ["seconds", "notch"]) byId(id).onchange = () => ask({ [id]: byId(id).value });
 for (const [id, direction] of [["gain-down", -1], ["gain-auto", 0], ["gain-up", 1]]) {
@@ -88,6 +93,8 @@ byId("freeze").onclick = () => update({ frozen: state.frozen ? null : state.feat
 byId("previous").onclick = () => choose(neighbour(state.features, -1));
 byId("next").onclick = () => choose(neighbour(state.features, 1));
 byId("traces").onclick = (event) => choose(traceAt(event));
+byId("erp").onpointermove = ({ offsetX }) => update({ pointer: offsetX });
+byId("erp").onpointerleave = () => update({ pointer: null });
 byId("head").onclick = (event) => choose(channelAt(event)?.name);
 byId("head").onmousemove = (event) => {
   const spot = channelAt(event);

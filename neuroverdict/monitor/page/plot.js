@@ -103,22 +103,25 @@ function ticks({ range: [low, high], least = 0 }, most) {
 
 /**
  * Draws a grid with its labels, and returns the frame and its two scales.
- * An axis is { range, title, format?, least? }, where `least` is the smallest step between ticks.
+ * An axis is { range, title, format?, least?, fine? }, where `least` is the smallest step between
+ * ticks. A `fine` axis has more of them, as values are read off it.
  */
 export function axes({ pen, width, height }, across, up, margins = {}) {
   const { left = 50, top = 7 } = margins;
   const [right, bottom] = [width - (margins.right ?? 12), height - 18];
   const scale = ([low, high], from, to) => (value) => from + ((value - low) / (high - low)) * (to - from);
   const x = scale(across.range, left, right);
-  for (const tick of ticks(across, (right - left) / 52)) {
+  if (across.fine) write(pen, across.title, left - 44, bottom + 12, "left");
+  for (const tick of across.fine ? ticks(across, (right - left) / 12) : []) box(pen, Math.round(x(tick)), bottom, 1, 4, COLOUR.muted);
+  for (const tick of ticks(across, (right - left) / (across.fine ? 28 : 52))) {
     box(pen, Math.round(x(tick)), top, 1, bottom - top + 3, COLOUR.grid);
-    const label = `${plain(tick)} ${across.title}`;
+    const label = across.fine ? plain(tick) : `${plain(tick)} ${across.title}`;
     write(pen, label, Math.min(x(tick), width - pen.measureText(label).width / 2), bottom + 12);
   }
   const frame = { left, right, top, bottom, x };
   if (!up) return frame;
   const y = scale(up.range, bottom, top);
-  for (const tick of ticks(up, (bottom - top) / 19)) {
+  for (const tick of ticks(up, (bottom - top) / (up.fine ? 13 : 19))) {
     box(pen, left - 3, Math.round(y(tick)), right - left + 3, 1, COLOUR.grid);
     write(pen, (up.format ?? plain)(tick), left - 6, y(tick), "right");
   }

@@ -6,8 +6,10 @@ import { isBad } from "./head.js";
 import { unpack } from "./packed.js";
 import { axes, box, clipTo, line, plain, roundUp, shorten, surface, write } from "./plot.js";
 
+const MOST_OUTSIDE = 0.05;
 let spacing = 0;
 let automatic = true;
+let gainUnit = "";
 let rowAt = () => undefined;
 
 /** More gain (1), less (-1), or the gain that suits the signal (0). */
@@ -43,7 +45,7 @@ function drawMarkers(pen, markers, { x, top, bottom, right }) {
   });
 }
 
-export function drawTraces({ features: latest, frozen, status }) {
+export function drawTraces({ features: latest, frozen, status, live }) {
   const features = frozen ?? latest;
   const traces = features?.traces;
   if (!reveal("traces", traces)) return;
@@ -54,11 +56,14 @@ export function drawTraces({ features: latest, frozen, status }) {
   const { span, unit, channels, channel } = features;
   const { names, amplitude, step, markers, notch } = traces;
   const shown = names.length < channels.length ? `, ${names.length} of ${channels.length} channels` : "";
+  // A gain that was fixed in µV means nothing in fT.
+  if (unit !== gainUnit) changeGain(0);
+  gainUnit = unit;
   // The scale changes only when it is well off, so that it does not flicker.
   if (automatic && !(spacing > 1.8 * amplitude && spacing < 6.5 * amplitude)) spacing = roundUp(2.3 * amplitude);
   const freqs = features.spectrum?.freqs;
   const filters = `${freqs ? `${freqs[0]}–${freqs.at(-1)} Hz` : "filtered"}, ${notch ? `${notch} Hz notch` : "no notch"}`;
-  fill("traces-note", ...(frozen ? [element("b", "caution", "Frozen. The run goes on. ")] : []), `${filters}, ${plain(spacing)} ${unit} between rows${shown}`);
+  fill("traces-note", ...(frozen ? [element("b", "caution", live ? "Frozen. The run goes on. " : "Frozen. ")] : []), `${filters}, ${plain(spacing)} ${unit} between rows${shown}`);
   const bad = new Set(status?.channels.filter(isBad).map(({ name }) => name));
   const colour = (name, usual) => (bad.has(name) ? COLOUR.bad : name === channel ? COLOUR.chosen : usual);
 
@@ -79,8 +84,10 @@ export function drawTraces({ features: latest, frozen, status }) {
   drawMarkers(pen, markers.filter(([time]) => time <= span[1]), frame);
   clipTo(pen, frame);
   unpack(traces.data).forEach((values, row) => {
-    // Cut off at the neighbouring rows, so that one loose electrode hides no other.
-    const y = (i) => middle(row) - Math.min(Math.max(values[i] / spacing, -1), 1) * height;
+    // A blink may reach into the next row. A trace that is often there is kept to its own.
+    const outside = values.filter((value) => Math.abs(value) > spacing / 2).length;
+    const reach = bad.has(names[row]) || outside > MOST_OUTSIDE * values.length ? 0.45 : 1;
+    const y = (i) => middle(row) - Math.min(Math.max(values[i] / spacing, -reach), reach) * height;
     line(pen, values.length, (i) => x(span[0] + i * step), y, colour(names[row], COLOUR.trace));
   });
 }

@@ -1,7 +1,8 @@
 // Each method's verdict as it stands, in the words that the terminal uses too.
 
+import { ENDINGS } from "./banner.js";
 import { colourOf, namer, withUnit } from "./colours.js";
-import { bar, element, fill, percent, reveal, row } from "./dom.js";
+import { bar, clockTime, duration, element, fill, percent, reveal, row } from "./dom.js";
 
 const MOST_BARS = 12;
 const LIKELIEST = 5;
@@ -32,19 +33,21 @@ function spelled(choices) {
   return [element("p", "muted", `Chosen so far${unsure}`), element("p", "spelled", ...letters)];
 }
 
-function card({ latest, words, progress }) {
+function card({ latest, words, sentence, progress }) {
   const { choices = [], decided, final, label, method, probabilities, reason } = latest;
   // Flicker never decides, and has no label while no frequency stands out, which is no fault.
   const flicker = method === "flicker" && Object.keys(probabilities).length > 0;
   const headline = flicker ? (label == null ? "no flicker attended" : withUnit(label, latest)) : words.headline;
   const standing = words.standing && !flicker ? [element("span", "tag standing", decided ? "✓ Decided" : "Undecided")] : [];
   const lead = standing.length && !decided ? "Leaning only. " : "";
-  const chosen = flicker || (words.measure && Object.keys(probabilities).length);
+  // Without a label there is no measure, and shares would pass for a verdict.
+  const chosen = words.measure && Object.keys(probabilities).length;
   return element(
     "article",
     decided || (flicker && label != null) ? "decided" : "",
     ...spelled(choices),
     element("div", "headline", element("span", "label", headline), ...standing),
+    ...(sentence ? [element("p", "", sentence)] : []),
     chosen ? candidates(latest) : element("p", "measure", words.measure),
     ...(progress == null ? [] : [bar(progress, "progress")]),
     ...(reason ? [element("p", label == null && !flicker ? "caution" : "", reason)] : []),
@@ -54,8 +57,16 @@ function card({ latest, words, progress }) {
   );
 }
 
-export function showVerdict({ verdict, status, study }) {
+/** A verdict stays up after its run, when someone else may be in the chair. */
+function origin(status, heard) {
+  const ago = Math.floor((Date.now() - heard) / 60_000);
+  const when = `${clockTime(heard)}${ago ? ` (${duration(60 * ago)} ago)` : ""}`;
+  return element("p", "caution origin", `This is not live. It came from ${status.source}, which ended at ${when}.`);
+}
+
+export function showVerdict({ verdict, status, study, heard }) {
   const cards = verdict.courses.map(card);
+  if (cards.length && status?.state in ENDINGS) cards.unshift(origin(status, heard));
   if (verdict.trial) cards.push(element("article", "muted", `Latest ${verdict.trial}`));
   const awaited = !status ? "No run yet." : status.methods.length ? "Waiting for the first evidence." : "This run has no model, and so no verdict.";
   reveal("verdict", cards.length || !(status || study) || status?.methods.length);

@@ -10,6 +10,7 @@ from neuroverdict.base.display_units import display_unit
 from neuroverdict.base.errors import listed
 from neuroverdict.base.stream import Array, Channel, StreamInfo
 from neuroverdict.inference.messages import Epoch, Verdict
+from neuroverdict.inference.presentation import wording
 from neuroverdict.models.detection.markers import Detect, parse_detect
 from neuroverdict.report import drawing
 from neuroverdict.report.head import scalp_map
@@ -41,10 +42,7 @@ class DifferenceWave:
     def __init__(self, comparison: Comparison, info: StreamInfo) -> None:
         detect, span, averages = comparison
         sides = parse_detect(detect).sides(averages)
-        self._names = [
-            "every other stimulus" if side is None else listed(side, 3)
-            for side in (sides.targets, sides.standards)
-        ]
+        self._names = wording.compared(sides)
         self._span = span
         epochs = [
             [epoch for label, epoch in averages.items() if sides.is_target(label) is side]
@@ -70,13 +68,10 @@ class DifferenceWave:
 
     def headline(self, verdict: Verdict) -> str:
         """The verdict as a sentence that names what was compared."""
-        responses = "responses to {} and to {}".format(*self._names)
-        if verdict.label is None:
-            return f"The {responses} could not be compared."
-        if not verdict.decided:
-            return f"No difference was detected between the {responses}."
-        peak = f" The difference peaks at {self._peak_text()}." if self._channels else ""
-        return f"The {responses} differ.{peak}"
+        sentence = wording.difference(verdict, self._names)
+        if verdict.decided and self._channels:
+            return f"{sentence} The difference peaks at {self._peak_text()}."
+        return sentence
 
     def _peak_text(self) -> str:
         row, column = self._peak

@@ -2,11 +2,13 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from neuroverdict.acquisition.files import natural_order
 from neuroverdict.acquisition.tables.table import Row, Table, read_table
+from neuroverdict.acquisition.tables.text import MISSING
 from neuroverdict.base.errors import InputError
 
 PARAMS = ("datatype", "acq")
@@ -65,8 +67,12 @@ def read_bids(
     found = [run for run in found if run["sub"] in listed]
     if not acq:
         _check_one_acquisition(found)
-    rows = [_row(listed[run["sub"]], run) for run in found]
-    table = replace(participants, rows=rows, warnings=tuple(warnings))
+    visits = {subject: _sessions(root, subject) for subject in {run["sub"] for run in found}}
+    rows = [_row(listed[run["sub"]], run, visits[run["sub"]].get(run["ses"], {})) for run in found]
+    added = sorted({name for own in visits.values() for row in own.values() for name in row})
+    columns = tuple(dict.fromkeys([*participants.columns, *added]))
+    marks = {**{name: {"."} for name in added}, **participants.marks}
+    table = replace(participants, columns=columns, rows=rows, marks=marks, warnings=tuple(warnings))
     return table, [run.path.absolute() for run in found]
 
 
@@ -147,8 +153,25 @@ def _one_datatype(runs: list[_BidsRun], wanted: str | None, warnings: list[str])
     return [run for run in runs if run.datatype == chosen]
 
 
-def _row(participant: Row, run: _BidsRun) -> Row:
+def _sessions(root: Path, subject: str) -> dict[str, dict[str, str]]:
+    """By session, the cells of a subject's sessions.tsv that are not empty."""
+    path = root / f"sub-{subject}" / f"sub-{subject}_sessions.tsv"
+    if not path.is_file():
+        return {}
+    table = read_table(path)
+    columns = [name for name in table.columns if name not in ("session_id", "acq_time")]
+    return {
+        row["session_id"].removeprefix("ses-"): {
+            name: row[name] for name in columns if row[name].lower() not in MISSING
+        }
+        for row in table.rows
+    }
+
+
+def _row(participant: Row, run: _BidsRun, visit: Mapping[str, str]) -> Row:
+    """What holds for one visit, such as the age then, overrules what holds for the participant."""
     # BIDS caps high ages as `89+`.
-    cells = {"subject": run["sub"], "age": participant["age"].removesuffix("+")}
+    age = visit.get("age", participant["age"]).removesuffix("+")
+    cells = {**visit, "subject": run["sub"], "age": age}
     cells |= {"session": run["ses"]} if run["ses"] else {}
     return Row(participant.line, {**participant.cells, **cells})
