@@ -15,7 +15,8 @@ PARAMS = ("datatype", "acq")
 """The keys of `--param` that choose among a folder's recordings."""
 LEAK = "Signal from after a treatment would give its outcome away."
 _NOUNS = {"ses": "session", "acq": "acquisition"}
-_NONE = "n/a"
+UNNAMED = "n/a"
+"""Chooses the recordings that have no session, or no acquisition."""
 _DATATYPES = ("eeg", "meg")
 # A 4D run is a folder without an ending. Of one run in two formats, the first here is read.
 _ENDINGS = (
@@ -83,18 +84,18 @@ def _chosen(
     if not names:
         return runs
     wanted = [name.strip().removeprefix(f"{entity}-") for name in names.split(",")]
-    known = sorted({run[entity] or _NONE for run in runs})
+    known = sorted({run[entity] or UNNAMED for run in runs})
     if absent := [name for name in wanted if name not in known]:
-        remedy = f"Leave out {flag}" if known == [_NONE] else f"Choose from {', '.join(known)}"
+        remedy = f"Leave out {flag}" if known == [UNNAMED] else f"Choose from {', '.join(known)}"
         raise InputError(f"{root} has no {_NOUNS[entity]} '{absent[0]}'. {remedy}.")
-    return [run for run in runs if (run[entity] or _NONE) in wanted]
+    return [run for run in runs if (run[entity] or UNNAMED) in wanted]
 
 
 def _check_one_acquisition(runs: list[_BidsRun]) -> None:
     names: dict[tuple[str, str], set[str]] = defaultdict(set)
     for run in runs:
         own = names[run["sub"], run["ses"]]
-        own.add(run["acq"] or _NONE)
+        own.add(run["acq"] or UNNAMED)
         if len(own) > 1:
             first, second = sorted(own)
             raise InputError(

@@ -17,7 +17,7 @@ from neuroverdict.acquisition.tables.table import Row, Table
 from neuroverdict.acquisition.tables.text import MISSING
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.models.covariates import sex_code
-from neuroverdict.training.cohorts.bids import LEAK, PARAMS
+from neuroverdict.training.cohorts.bids import LEAK, PARAMS, UNNAMED
 from neuroverdict.training.cohorts.labels import LabelRule
 from neuroverdict.training.cohorts.listing import CohortLike, list_recordings
 
@@ -149,10 +149,13 @@ def _slips(cases: list[Case]) -> Iterator[str]:
 def _check_one_session(cases: list[Case], sessions: dict[int, set[str]]) -> None:
     if merged := [case for case in cases if len(sessions[id(case)]) > 1]:
         names = sorted(set().union(*(sessions[id(case)] for case in merged)))
+        others = ""
+        if not all(sessions[id(case)] for case in cases):
+            others = f" --session {names[0]},{UNNAMED} also keeps those who have no session."
         raise InputError(
             f"These subjects have several sessions: {listed([case.subject for case in merged])}. "
             f"{LEAK} Choose one of {listed(names, 12)} with --session, or join them with "
-            f"--session {names[0]},{names[1]}."
+            f"--session {names[0]},{names[1]}.{others}"
         )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from neuroverdict.acquisition.files import is_recording
 from neuroverdict.acquisition.tables.table import Row, Table, read_table
 from neuroverdict.base.errors import InputError
-from neuroverdict.training.cohorts.bids import read_bids
+from neuroverdict.training.cohorts.bids import UNNAMED, read_bids
 
 CohortLike = str | os.PathLike[str] | Iterable[Mapping[str, Any]] | Any
 """Where no labels are needed, it may also be a recording, or a list with one for each subject."""
@@ -52,11 +52,14 @@ def list_recordings(
         table, sources = _from_mappings(cohort, labelled)
     if not (session and table.rows):
         return table, sources
-    sessions = sorted({row["session"] for row in table.rows} - {""})
+    own = [row["session"] or UNNAMED for row in table.rows]
+    sessions = sorted(set(own))
     wanted = [session] if session in sessions else [name.strip() for name in session.split(",")]
-    kept = [index for index, row in enumerate(table.rows) if row["session"] in wanted]
+    kept = [index for index, name in enumerate(own) if name in wanted]
     if absent := [name for name in wanted if name not in sessions]:
-        remedy = f"Choose from {', '.join(sessions)}" if sessions else "Add a column named session"
+        remedy = f"Choose from {', '.join(sessions)}"
+        if sessions == [UNNAMED]:
+            remedy = "Add a column named session"
         raise InputError(f"{table.path} has no session '{absent[0]}'. {remedy}.")
     return replace(table, rows=[table.rows[i] for i in kept]), [sources[i] for i in kept]
 

@@ -39,6 +39,15 @@ def test_sessions_are_refused_until_they_are_chosen(tmp_path):
         read_cohort(tmp_path, session="1")
 
 
+def test_those_without_a_session_can_be_kept_beside_a_first_visit():
+    visits = [("1", "pre"), ("1", "post"), ("2", "")]
+    rows = [{"subject": s, "label": s, "session": n, "path": make_raw()} for s, n in visits]
+    with pytest.raises(nv.InputError, match="n/a also keeps those who have no session"):
+        read_cohort(rows)
+    cases = read_cohort(rows, session="pre,n/a").cases
+    assert [(case.subject, len(case.entries)) for case in cases] == [("1", 1), ("2", 1)]
+
+
 def test_the_session_column_of_a_table_serves_in_the_same_way():
     rows = [{"subject": "1", "label": "a", "session": n, "path": make_raw()} for n in (1, 2)]
     with pytest.raises(nv.InputError, match="--session 1,2"):
