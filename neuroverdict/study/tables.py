@@ -4,6 +4,7 @@ They may also be edited by hand. Such edits go into the record before a table is
 """
 
 import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -29,12 +30,27 @@ def _id_column(table: str) -> tuple[str, str]:
 
 
 def _read(folder: Path, table: str) -> Rows | None:
-    if not (folder / table).is_file():
+    """A table without the blanks that an editor or a spreadsheet adds. Names keep their case."""
+    if not (path := folder / table).is_file():
         return None
-    rows, (column, prefix) = read_rows(folder / table), _id_column(table)
-    if rows and column not in rows[0]:
-        raise InputError(f"{folder / table} lacks the column {column}, between tabs. Mend it.")
-    return {row.pop(column).removeprefix(prefix): row for row in rows}
+    found: Rows = {}
+    column, prefix = _id_column(table)
+    for typed in read_rows(path):
+        row = {name.strip(): cell.strip() for name, cell in typed.items() if name.strip()}
+        if set(row.values()) <= {"", _EMPTY}:
+            continue
+        if not (name := next((name for name in row if name.lower() == column), None)):
+            raise InputError(
+                f"The first line of {path} must name {column}, between tabs and without quotes."
+            )
+        cell = row.pop(name)
+        if not re.fullmatch(f"{prefix}[A-Za-z0-9+]+", cell):
+            raise InputError(
+                f"{path} has the {column} '{cell}'. Write one like {prefix}01, or remove the row."
+            )
+        if found.setdefault(cell.removeprefix(prefix), row) is not row:
+            raise InputError(f"{path} lists {cell} twice. Keep one row.")
+    return found
 
 
 def take_hand_edits(folder: Path, record: Record) -> None:
@@ -97,16 +113,17 @@ def write_tables(study: Study, record: Record) -> None:
         remove_if_empty((folder / table).parent)
         del record.tables[table]
     for table, rows in wanted.items():
+        path, (column, prefix) = folder / table, _id_column(table)
+        lines = [{column: prefix + key, **row} for key, row in rows.items()]
         if not rows:
-            (folder / table).unlink(missing_ok=True)
-        elif rows != _read(folder, table):
-            column, prefix = _id_column(table)
-            with atomic_path(folder / table, overwrite=True) as partial:
-                write_rows(partial, [{column: prefix + key, **row} for key, row in rows.items()])
+            path.unlink(missing_ok=True)
+        elif not (path.is_file() and read_rows(path) == lines):
+            with atomic_path(path, overwrite=True) as partial:
+                write_rows(partial, lines)
         record.tables[table] = rows
         if columns := next(iter(rows.values()), None):
             described = {name: field for name, field in study.fields.items() if name in columns}
-            _write_sidecar((folder / table).with_suffix(".json"), described)
+            _write_sidecar(path.with_suffix(".json"), described)
 
 
 def _cells(values: Rows, asked: Mapping[str, Field]) -> Rows:

@@ -145,10 +145,17 @@ def test_an_edit_of_the_table_by_hand_is_logged_and_reaches_the_report(tmp_path)
     with runner_of(tmp_path, SHORT) as runner:
         runner.run_unattended("01", "", {"age": "13"})
     path = tmp_path / "participants.tsv"
-    path.write_text(path.read_text().replace("13", "31"), "utf-8-sig", newline="\r\n")
+    edited = path.read_text().replace("13", " 31 ").replace("participant_id", "Participant_ID")
+    for row, cause in (("Total\t31", "participant_id 'Total'"), ("sub-01\t32", "sub-01 twice")):
+        path.write_text(edited + row)
+        with pytest.raises(nv.InputError, match=cause):
+            runner_of(tmp_path, SHORT)
+    path.write_text(f"{edited}\t\t\n".replace("\n", "\t\n"), "utf-8-sig", newline="\r\n")
     with runner_of(tmp_path, SHORT) as runner:
         runner.recover()
     assert "age was changed from 13 to 31, by hand" in report(tmp_path, "sub-01")
+    clean = {"participant_id": "sub-01", "age": "31", "group": "n/a", "remark": "n/a"}
+    assert table(tmp_path, "participants.tsv") == [clean]
 
 
 def test_a_kill_at_any_step_of_a_correction_leaves_it_made_or_not_made(tmp_path, monkeypatch):

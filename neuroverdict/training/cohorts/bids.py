@@ -159,7 +159,7 @@ def _sessions(root: Path, subject: str) -> dict[str, dict[str, str]]:
     path = root / f"sub-{subject}" / f"sub-{subject}_sessions.tsv"
     if not path.is_file():
         return {}
-    table = read_table(path)
+    table = read_table(path, required=("session_id",))
     columns = [name for name in table.columns if name not in ("session_id", "acq_time")]
     return {
         row["session_id"].removeprefix("ses-"): {
