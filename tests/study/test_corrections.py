@@ -43,6 +43,7 @@ def names(folder):
     return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*"))
 
 
+@pytest.mark.windows
 def test_a_corrected_id_and_field_reach_the_table_the_names_and_the_reports(tmp_path):
     with runner_of(tmp_path, SHORT) as runner:
         for _ in range(2):
@@ -87,6 +88,7 @@ def test_a_run_is_kept_beside_its_repeat_excluded_and_restored(tmp_path):
     assert len(list(tmp_path.glob("sourcedata/sub-01/*.xdf"))) == 2
 
 
+@pytest.mark.windows
 def test_a_run_under_the_wrong_person_moves_and_the_one_it_replaced_returns(tmp_path):
     wrong = "sub-01_task-rest_run-2"
     with runner_of(tmp_path, SHORT) as runner:
