@@ -104,6 +104,10 @@ class Dataset:
                 self.remove_reports(old)
             with self.changing():
                 run.stem, run.in_dataset = new, run.used
+                # The parts of a split FIF file name each other, so they must be written anew.
+                files = moving.recording_files(roots[1], new)
+                if old != new and any("_split-" in path.name for path in files):
+                    run.exported = False
         if visit.page not in ("", visit.stem):
             self.remove_reports(visit.page)
             visit.page = ""

@@ -1,6 +1,6 @@
 """Moving a run's files to another name, or into and out of the BIDS data.
 
-Files are moved and never exported anew, so whatever was edited in them stays. Each function can be
+Files are moved, not exported anew, so whatever was edited in them stays. Each function can be
 called again after a kill, and then does what was left.
 """
 

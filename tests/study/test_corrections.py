@@ -63,6 +63,22 @@ def test_a_corrected_id_and_field_reach_the_table_the_names_and_the_reports(tmp_
         assert logged in report(tmp_path, "sub-07")
 
 
+def test_a_long_meg_run_in_several_files_is_whole_under_its_new_id(tmp_path, monkeypatch):
+    save = mne.io.BaseRaw.save
+    monkeypatch.setattr(
+        mne.io.BaseRaw, "save", lambda *given, **more: save(*given, **more | {"split_size": "4MB"})
+    )
+    text = 'name = "MEG"\nsource = "sim:magnes"\noptions.speed = "max"\n'
+    with runner_of(tmp_path, text + '[[block]]\ntask = "rest"\nseconds = 4\n') as runner:
+        runner.run_unattended("70", "", {})
+        part = "sub-{0}/meg/sub-{0}_task-rest_run-1_split-01_meg.fif".format
+        before = mne.io.read_raw(tmp_path / part("70"), verbose="error").get_data()
+        do(runner, "correct", "70", text="07")
+    after = mne.io.read_raw(tmp_path / part("07"), verbose="error")
+    np.testing.assert_array_equal(after.get_data(), before)
+    assert len(table(tmp_path, "*_scans.tsv")) == len(after.filenames) > 1
+
+
 def test_a_run_is_kept_beside_its_repeat_excluded_and_restored(tmp_path):
     first, second = "sub-01_task-rest_run-1", "sub-01_task-rest_run-2"
     with runner_of(tmp_path, SHORT) as runner:

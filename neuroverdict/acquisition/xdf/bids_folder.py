@@ -73,14 +73,14 @@ def _is_needed(new: Path, old: Path) -> bool:
         return not any(old.parent.glob("README*"))
     if not old.exists() or new.suffix != ".tsv":
         return not old.exists()
-    (row,), rows = read_rows(new), read_rows(old)
-    key = next(iter(row))
+    # A recording in several parts has a row for each.
+    added, rows = read_rows(new), read_rows(old)
+    key = next(iter(added[0]))
     if rows and key not in rows[0]:
         raise InputError(f"{old} lacks the column {key}, between tabs. Mend it first.")
-    listed = next((each for each in rows if each[key] == row[key]), None)
-    if listed and row.items() <= listed.items():
+    by_key = {row[key]: row for row in added}
+    merged = [row | by_key.pop(row[key], {}) for row in rows] + list(by_key.values())
+    if merged == rows:
         return False
-    write_rows(
-        new, [each | row if each is listed else each for each in rows] + [row] * (not listed)
-    )
+    write_rows(new, merged)
     return True

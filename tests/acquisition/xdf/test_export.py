@@ -339,6 +339,10 @@ def test_a_fif_that_mne_splits_keeps_all_its_parts(tmp_path, monkeypatch):
         np.testing.assert_array_equal(read(path).data, raw.get_data())
     with closing(open_source(raw)) as source, pytest.raises(InputError, match="exists"):
         export_bids(source, target, overwrite=False, warn=print)
+    with closing(open_source(raw)) as source:
+        export_bids(source, target.copy().update(task="b"), overwrite=False, warn=print)
+    scans = (tmp_path / "bids/sub-01/sub-01_scans.tsv").read_text("utf-8")
+    assert all(path.name in scans for path in tmp_path.glob("bids/sub-01/meg/*.fif"))
 
 
 def test_channel_names_in_any_script_come_back_from_fif(tmp_path):
