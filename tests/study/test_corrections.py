@@ -2,7 +2,9 @@
 
 import json
 import os
+import random
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 import mne
@@ -231,3 +233,32 @@ def test_the_validator_finds_no_error_after_any_correction(tmp_path):
     assert in_dataset(tmp_path) == [
         f"sub-{visit}_task-rest_run-1" for visit in ("01_ses-1", "01_ses-2", "02_ses-pre")
     ]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_after_any_corrections_each_signal_is_where_the_record_says(tmp_path, seed):
+    rng, signals = random.Random(seed), {}
+    with runner_of(tmp_path, rng.choice([SHORT, TREATMENT])) as runner:
+        record = runner.dataset.record
+        for step in range(30):
+            subject, session = rng.choice(["1", "01", "2", "b"]), rng.choice(["", "", "1", "2"])
+            held = [(visit, run) for visit in record.visits for run in visit.runs]
+            with suppress(nv.InputError):
+                if step < 3 or not held or rng.random() < 0.2:
+                    # Each run gets a signal of its own.
+                    runner.study.options.params["seed"] = str(step)
+                    run = runner.run_unattended(subject, session, {}).runs[-1]
+                    signals[id(run)] = signal(tmp_path, run.stem)
+                    continue
+                visit, run = rng.choice(held)
+                what = rng.choice(["correct", "move", "use", "exclude"])
+                action = {"text": subject, "to_session": session, "run": run.stem, "reason": "r"}
+                do(runner, what, visit.subject, visit.session, confirmed=True, **action)
+            held = [(visit.stem_of(run), run) for visit in record.visits for run in visit.runs]
+            assert in_dataset(tmp_path) == sorted(stem for stem, run in held if run.used)
+            assert len(list(tmp_path.rglob("*.xdf"))) == len(held) == len(signals)
+            for stem, run in held:
+                if run.used:
+                    np.testing.assert_array_equal(signal(tmp_path, stem), signals[id(run)])
+            listed = [row["participant_id"] for row in table(tmp_path, "participants.tsv")]
+            assert {path.name for path in tmp_path.glob("sub-*")} <= set(listed)
