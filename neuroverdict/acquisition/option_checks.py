@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from numbers import Integral
 from typing import get_args
 
+from neuroverdict.acquisition.channels.boxes import BOX
 from neuroverdict.acquisition.channels.profiles import get_profile
 from neuroverdict.acquisition.channels.units import require_unit
 from neuroverdict.acquisition.source import SourceOptions
@@ -98,3 +99,8 @@ def check_fit(options: SourceOptions, info: StreamInfo, decoded: bool) -> list[s
                 f"{_flag(field)} has no effect, as the triggers of {info.name} are already decoded."
             )
     return warnings
+
+
+def unused_params(options: SourceOptions, usable: str | None = None) -> list[str]:
+    """The keys of `--param` that neither a source itself nor the naming of its channels takes."""
+    return [key for key in options.params if key not in (usable, BOX)]

@@ -31,11 +31,10 @@ def _because(reason: str) -> str:
 
 def replace_earlier(visit: Visit, run: Run) -> None:
     """Use a run that was completed, in place of the block's earlier ones."""
-    for earlier in visit.runs_of(run.block):
-        if earlier.used:
-            earlier.used, earlier.replaced_by = False, run.number
-            earlier.reason = f"It was replaced by run {run.number}."
-            visit.log(f"{_named(earlier)} was replaced by run {run.number}.")
+    for earlier in visit.used_runs(run.block):
+        earlier.used, earlier.replaced_by = False, run.number
+        earlier.reason = f"It was replaced by run {run.number}."
+        visit.log(f"{_named(earlier)} was replaced by run {run.number}.")
     run.used = True
 
 
@@ -160,6 +159,6 @@ def move(
             use(visit, earlier, "Its repeat was moved away.")
     was, run.number, run.replaced_by = _named(run), free_number(target, run.task), 0
     target.log(f"{was} of participant {visit.title} is now run {run.number}.{_because(reason)}")
-    if run.used and any(other.used for other in target.runs_of(run.block)):
+    if run.used and target.used_runs(run.block):
         run.used, run.reason = False, "It was moved here, where another run was in use."
     target.runs.append(run)

@@ -185,7 +185,7 @@ class Desk(Relay):
         if action.text not in self.study.blocks:
             raise InputError(f"The study has no block '{action.text}'.")
         if action.do == "skip":
-            if any(run.used for run in visit.runs_of(action.text)):
+            if visit.used_runs(action.text):
                 raise InputError(f"{action.text} has a run that is used. Exclude that instead.")
             with self.dataset.changing(visit):
                 visit.skipped.add(action.text)
@@ -238,8 +238,7 @@ class Desk(Relay):
         blocks, warnings = [], []
         for name, block in study.blocks.items():
             schedule = study.schedules.get(name)
-            runs = visit.runs_of(name) if visit else []
-            used = [run for run in runs if run.used][-1:]
+            used = visit.used_runs(name)[-1:] if visit else []
             warnings += [
                 f"{name}: {t}" for run in used if run.state == "done" for t in run.warnings
             ]

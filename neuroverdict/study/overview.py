@@ -43,8 +43,8 @@ def what_was_kept(visit: Visit, run: Run) -> str:
     if run.used or run.reason or run.state not in _ENDINGS:
         return ""
     ending = _ENDINGS[run.state].format(run.block)
-    if earlier := [each.number for each in visit.runs_of(run.block) if each.used]:
-        return f"{ending} Run {earlier[-1]} is still the one that is used."
+    if earlier := visit.used_runs(run.block):
+        return f"{ending} Run {earlier[-1].number} is still the one that is used."
     if run.block in visit.skipped:
         return ""
     if not run.seconds:

@@ -112,10 +112,14 @@ class Visit(Struct, kw_only=True):
         """The block's runs, the oldest first."""
         return [run for run in self.runs if run.block == block]
 
+    def used_runs(self, block: str) -> list[Run]:
+        """Those of the block's runs that belong in the BIDS data."""
+        return [run for run in self.runs_of(block) if run.used]
+
     def state(self, block: str) -> str:
         """`done` or `accepted` if the block has data, else why not. Empty if it is still to do."""
         runs = self.runs_of(block)
-        if used := [run.state for run in runs if run.used]:
+        if used := [run.state for run in self.used_runs(block)]:
             return "done" if "done" in used else "accepted"
         if block in self.skipped:
             return "skipped"

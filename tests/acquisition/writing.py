@@ -29,20 +29,22 @@ def write_bdf(path, status, sfreq=256, n_channels=1, labels=()):
     return path
 
 
-def write_xdf(path, stamps, data, sfreq=250, labels=(), markers=(), name="amp", kind="EEG"):
+def write_xdf(
+    path, stamps, data, sfreq=250, labels=(), markers=(), name="amp", kind="EEG", desc=""
+):
     """One signal of (n_channels, n_times), and a stream for each (name, events) in `markers`."""
 
-    def header(number, name, kind, count, sfreq, form, labels=()):
+    def header(number, name, kind, count, sfreq, form, labels=(), desc=""):
         listed = "".join(f"<channel><label>{label}</label></channel>" for label in labels)
         xml = (
             f"<info><name>{name}</name><type>{kind}</type><channel_count>{count}</channel_count>"
             f"<nominal_srate>{sfreq}</nominal_srate><channel_format>{form}</channel_format>"
-            f"<desc><channels>{listed}</channels></desc></info>"
+            f"<desc>{desc}<channels>{listed}</channels></desc></info>"
         )
         return chunks.chunk(chunks.STREAM_HEADER, number, xml.encode())
 
     parts = [chunks.MAGIC, chunks.chunk(chunks.FILE_HEADER, None, b"<info/>")]
-    parts += [header(1, name, kind, len(data), sfreq, "double64", labels)]
+    parts += [header(1, name, kind, len(data), sfreq, "double64", labels, desc)]
     parts += [chunks.pack_signal(data, stamps)]
     for number, (stream, events) in enumerate(markers, 2):
         parts += [header(number, stream, "Markers", 1, 0, "string")]

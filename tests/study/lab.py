@@ -18,16 +18,18 @@ from tests.support import UNDER_WINE
 
 SFREQ = 128
 ELECTRODES = ["Fz", "C3", "Cz", "C4", "P3", "Pz", "P4", "Oz"]
-SIMULATED = """name = "Simulated"
+FIELDS = """[participant]
+age = "number"
+group = ["control", "patient"]
+remark = "text"
+"""
+SIMULATED = f"""name = "Simulated"
 source = "sim:qsi"
 [options]
 speed = "max"
 channels = ["Fz", "Cz", "Pz", "P3", "T7"]
-params = { method = "riemann", effect = 2 }
-[participant]
-age = "number"
-group = ["control", "patient"]
-remark = "text"
+params = {{ method = "riemann", effect = 2 }}
+{FIELDS}
 [[block]]
 task = "rest"
 seconds = 12

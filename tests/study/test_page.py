@@ -11,7 +11,7 @@ import pyxdf
 from playwright.sync_api import expect
 
 from tests.monitor.pages import IMAGE, SCRIPT, shows, url_from
-from tests.study.lab import SFREQ, Headset, bids_errors, in_dataset, outcomes, runs, table
+from tests.study.lab import FIELDS, SFREQ, Headset, bids_errors, in_dataset, outcomes, runs, table
 from tests.support import started, wait_until
 
 STUDY = """
@@ -19,10 +19,7 @@ name = "Oddball <b>pilot</b>"
 source = "lsl:{name}"
 [options]
 timeout = 6
-[participant]
-age = "number"
-group = ["control", "patient"]
-remark = "text"
+{fields}
 [[block]]
 task = "rest"
 seconds = 8
@@ -39,7 +36,7 @@ SHORT = "trials = 24\ninterval = 0.3\njitter = 0.05\ntarget_share = 0.2\nmargin 
 def test_two_participants_with_a_lost_source_and_a_kill(page, tmp_path):
     folder, headset, steps = tmp_path / "my study é", Headset(), itertools.count(1)
     folder.mkdir()
-    (folder / "study.toml").write_text(STUDY.format(name=headset.name))
+    (folder / "study.toml").write_text(STUDY.format(name=headset.name, fields=FIELDS))
     (folder / "short.toml").write_text(SHORT)
 
     def look(name, at=page):

@@ -3,7 +3,6 @@
 import re
 from pathlib import Path
 
-from neuroverdict.acquisition.channels.boxes import BOX
 from neuroverdict.acquisition.files.ant import is_ant, read_ant
 from neuroverdict.acquisition.files.bci2000 import is_bci2000, read_bci2000
 from neuroverdict.acquisition.files.bids_description import add_description
@@ -11,6 +10,7 @@ from neuroverdict.acquisition.files.eea import read_eea
 from neuroverdict.acquisition.files.headsets import emotiv_table, info_file
 from neuroverdict.acquisition.files.recording import Contents, Recording
 from neuroverdict.acquisition.files.sidecars import add_channel_table, sidecar
+from neuroverdict.acquisition.option_checks import unused_params
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.tables.packed import TEXT_ENDINGS, read_bytes, read_unzipped
 from neuroverdict.base.errors import InputError
@@ -78,7 +78,7 @@ def open_file(path: Path, options: SourceOptions) -> Recording:
     _check_readable(path)
     texts = _text_files(path)
     usable = "board" if texts else _PARAMS.get(ending(path))
-    if unused := [key for key in options.params if key not in (usable, BOX)]:
+    if unused := unused_params(options, usable):
         raise InputError(f"{path} has no use for --param {unused[0]}. Leave it out.")
     try:
         if texts:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from neuroverdict.acquisition.channels.boxes import BOX
 from neuroverdict.acquisition.channels.profiles import get_profile
 from neuroverdict.acquisition.files.recording import Contents, Recording
+from neuroverdict.acquisition.option_checks import unused_params
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
 
@@ -19,7 +19,7 @@ _JUDGED_SAMPLES = 10_000
 
 def from_array(values: NDArray[Any], options: SourceOptions) -> Recording:
     """Replay a NumPy array of shape (n_channels, n_times) without changing it."""
-    if options.params.keys() - {BOX}:
+    if unused_params(options):
         raise InputError("Data in memory has no use for params. Leave them out.")
     return Recording(matrix_contents("The array", values, options), options)
 

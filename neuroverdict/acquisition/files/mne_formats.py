@@ -9,7 +9,6 @@ from typing import Any
 import mne
 import numpy as np
 
-from neuroverdict.acquisition.channels.boxes import BOX
 from neuroverdict.acquisition.channels.units import SI_UNITS, parse_unit
 from neuroverdict.acquisition.files.mne_readers import averages_as_epochs, load, reading
 from neuroverdict.acquisition.files.quiet import without_prints
@@ -20,6 +19,7 @@ from neuroverdict.acquisition.files.recording import (
 )
 from neuroverdict.acquisition.files.segments import add_curry_epochs, add_mff_segments
 from neuroverdict.acquisition.files.trials import add_trials
+from neuroverdict.acquisition.option_checks import unused_params
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.stated_gaps import PAUSED
 from neuroverdict.acquisition.tables.text import read_text
@@ -72,7 +72,7 @@ def from_mne(data: Any, options: SourceOptions) -> Recording:
         raise InputError(
             f"An object of type {type(data).__name__} is no source. Give an mne.io.Raw or Epochs."
         )
-    if options.params.keys() - {BOX}:
+    if unused_params(options):
         raise InputError("Data in memory has no use for --param. Leave it out.")
     if isinstance(data, mne.BaseEpochs) and not data.preload:
         data = data.copy().drop_bad(verbose="error")

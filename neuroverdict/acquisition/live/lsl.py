@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from neuroverdict.acquisition.channels.boxes import BOX
 from neuroverdict.acquisition.live.cues import CueReader, buffers
 from neuroverdict.acquisition.live.discovery import Network, device_id
 from neuroverdict.acquisition.live.gathering import Gathering
@@ -15,6 +14,7 @@ from neuroverdict.acquisition.live.inlet import Inlet
 from neuroverdict.acquisition.live.items import Block, Item, Offset, Resumed, to_si
 from neuroverdict.acquisition.live.markers import marker_readers
 from neuroverdict.acquisition.live.threaded import RECONNECTED, STALL, WAIT, LiveSource
+from neuroverdict.acquisition.option_checks import unused_params
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.base.stream import Notice
@@ -22,7 +22,7 @@ from neuroverdict.base.stream import Notice
 
 def connect(name: str, options: SourceOptions) -> LiveSource:
     """Find the signal and its marker streams, and subscribe to them."""
-    if unused := [key for key in options.params if key != BOX]:
+    if unused := unused_params(options):
         raise InputError(f"An LSL stream has no use for --param {unused[0]}. Leave it out.")
     network = Network(options.local)
     stream = network.find(name, options.timeout)

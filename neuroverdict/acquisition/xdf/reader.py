@@ -13,10 +13,10 @@ from pathlib import Path
 
 import msgspec
 
-from neuroverdict.acquisition.channels.boxes import BOX
 from neuroverdict.acquisition.live.header import StreamHeader
 from neuroverdict.acquisition.live.items import to_si
 from neuroverdict.acquisition.live.stamper import Stamper
+from neuroverdict.acquisition.option_checks import unused_params
 from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.acquisition.tables.packed import check_size, read_unzipped
 from neuroverdict.acquisition.xdf import chunks
@@ -31,7 +31,7 @@ _HEADER_BYTES = 2**21
 
 def open_xdf(path: Path, options: SourceOptions) -> Source:
     """Open one of our recordings, or the signal and markers in another program's file."""
-    if unknown := set(options.params) - {"stream", BOX}:
+    if unknown := unused_params(options, "stream"):
         raise InputError(f"An XDF file takes only --param stream=NAME, not {', '.join(unknown)}.")
     if b"<neuroverdict>" not in read_unzipped(path, _HEADER_BYTES):
         check_size(path)  # Another program's file is refused before it is unpacked to its end.

@@ -4,8 +4,8 @@ import { byId, element, fill } from "./dom.js";
 
 export const OFFLINE = "The study's program does not answer. If it has ended, run `neuroverdict study` again and open the new address. What was recorded until then is kept.";
 
-export function button(text, onclick, className = "") {
-  return Object.assign(element("button", className, text), { type: "button", onclick });
+function button(text, onclick) {
+  return Object.assign(element("button", "", text), { type: "button", onclick });
 }
 
 /** Resolves to what the chosen answer changes in the action, or to null if it was cancelled. */

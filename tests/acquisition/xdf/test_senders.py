@@ -10,11 +10,12 @@ import pyxdf
 from neuroverdict.acquisition.live.liblsl import load_pylsl, marker_outlet
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.acquisition.xdf import chunks, reader
+from neuroverdict.acquisition.xdf import reader
 from neuroverdict.acquisition.xdf.recorder import Recorder
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Marker
 from tests.acquisition.live.jitters import simulate
+from tests.acquisition.writing import write_xdf
 from tests.live_support import Seen, unique_name
 
 EVEN = 1000 + np.arange(2500) / 250
@@ -22,22 +23,8 @@ EVEN = 1000 + np.arange(2500) / 250
 
 def write(path, stamps, rate=250, desc="", **markers):
     """A file of one signal, and for each keyword a stream of (time, label)."""
-
-    def header(number, name, kind, rate, form, desc=""):
-        xml = (
-            f"<info><name>{name}</name><type>{kind}</type><channel_count>1</channel_count>"
-            f"<nominal_srate>{rate}</nominal_srate><channel_format>{form}</channel_format>"
-            f"<desc>{desc}</desc></info>"
-        )
-        return chunks.chunk(chunks.STREAM_HEADER, number, xml.encode())
-
-    parts = [chunks.MAGIC, chunks.chunk(chunks.FILE_HEADER, None, b"<info/>")]
-    parts += [header(1, "amp", "EEG", rate, "double64", desc)]
-    parts += [chunks.pack_signal(np.random.default_rng(0).normal(0, 9, (1, len(stamps))), stamps)]
-    for number, (name, events) in enumerate(markers.items(), 2):
-        parts += [header(number, name, "Markers", 0, "string")]
-        parts += [chunks.pack_text(number, *event) for event in events]
-    path.write_bytes(b"".join(parts))
+    data = np.random.default_rng(0).normal(0, 9, (1, len(stamps)))
+    write_xdf(path, stamps, data, rate, markers=markers.items(), desc=desc)
     return path
 
 
