@@ -4,16 +4,18 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import msgspec
 
 from neuroverdict.acquisition.inspection import Inspection, inspect_source
 from neuroverdict.acquisition.open import open_source
-from neuroverdict.acquisition.xdf.export_bids import bids_path, export_bids
+from neuroverdict.acquisition.source import Source
+from neuroverdict.acquisition.xdf.export_bids import bids_path, export_bids, main_file
 from neuroverdict.acquisition.xdf.stored_run import read_stored_run
 from neuroverdict.api.recordings import report_recording
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.output import scratch_folder
 from neuroverdict.base.stream import BRAIN_KINDS, electrode_mark
 from neuroverdict.inference.messages import Verdict
 from neuroverdict.inference.presentation.wording import describe
@@ -148,7 +150,10 @@ class Saver:
             dataset.describe(source.info.simulated)
             names = visit.subject, run.task, visit.session or None, run.number
             target = bids_path(source.info, dataset.root, *names)
-            export_bids(source, target, overwrite=True, warn=lambda _: None)
+            if "_split-" in main_file(target).name:
+                _replace_parts(source, target)
+            else:
+                export_bids(source, target, overwrite=True, warn=lambda _: None)
         with dataset.changing():
             run.exported = True
         self._unsettled = True  # The participant may only now have a folder for their sessions.
@@ -183,6 +188,15 @@ class Saver:
                 links={stem: link.name for stem, link in links.items() if link.exists()},
             )
             visit.page, visit.reported = visit.stem, True
+
+
+def _replace_parts(source: Source, target: Any) -> None:
+    """Write a split FIF file anew. Its sidecars stay, as they may have been edited."""
+    with scratch_folder(target.root) as folder:
+        staged = target.copy().update(root=folder / "dataset")
+        export_bids(source, staged, overwrite=False, warn=lambda _: None)
+        for part in staged.directory.glob("*.fif"):
+            part.replace(target.directory / part.name)
 
 
 def _quality(found: Inspection) -> Quality:

@@ -14,7 +14,7 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import atomic_path
 from neuroverdict.study.fields import Field
 from neuroverdict.study.protocol import Study
-from neuroverdict.study.record import Record, Rows
+from neuroverdict.study.record import Record, Rows, Visit
 
 PARTICIPANTS = "participants.tsv"
 _EMPTY = "n/a"
@@ -70,9 +70,12 @@ def take_hand_edits(folder: Path, record: Record) -> None:
         record.tables[PARTICIPANTS] = rows
     for subject in record.participants:
         if (rows := _read(folder, table := _sessions_table(subject))) is not None:
+            before = record.tables.get(table, {})
             for session, row in rows.items():
+                if session not in before and not record.find(subject, session):
+                    # A visit without a recording, such as one for a rating alone.
+                    record.add(Visit(subject=subject, session=session, finished=True))
                 if found := record.find(subject, session):
-                    before = record.tables.get(table, {})
                     for text in _edit(found.fields, before.get(session, {}), row):
                         found.log(f"{text}, by hand in sessions.tsv.")
             record.tables[table] = rows

@@ -75,7 +75,10 @@ def test_a_long_meg_run_in_several_files_is_whole_under_its_new_id(tmp_path, mon
         runner.run_unattended("70", "", {})
         part = "sub-{0}/meg/sub-{0}_task-rest_run-1_split-01_meg.fif".format
         before = mne.io.read_raw(tmp_path / part("70"), verbose="error").get_data()
+        for channels in tmp_path.glob("sub-70/meg/*_channels.tsv"):
+            channels.write_bytes(channels.read_bytes().replace(b"good", b"bad"))
         do(runner, "correct", "70", text="07")
+    assert {row["status"] for row in table(tmp_path, "*_channels.tsv")} == {"bad"}
     after = mne.io.read_raw(tmp_path / part("07"), verbose="error")
     np.testing.assert_array_equal(after.get_data(), before)
     assert len(table(tmp_path, "*_scans.tsv")) == len(after.filenames) > 1
@@ -176,6 +179,18 @@ def test_an_edit_of_the_table_by_hand_is_logged_and_reaches_the_report(tmp_path)
     assert "age was changed from 13 to 31, by hand" in report(tmp_path, "sub-01")
     clean = {"participant_id": "sub-01", "age": "31", "group": "n/a", "remark": "n/a"}
     assert table(tmp_path, "participants.tsv") == [clean]
+
+
+@pytest.mark.slow
+def test_a_later_rating_that_is_added_by_hand_stays(tmp_path):
+    with runner_of(tmp_path, TREATMENT) as runner:
+        runner.run_unattended("01", "", {"panss": "95"})
+        with (tmp_path / "sub-01/sub-01_sessions.tsv").open("a") as file:
+            file.write("ses-week4\t61\n")
+        do(runner, "correct", "01", "1", text="02", to_session="pre")
+    rows = [list(row.values()) for row in table(tmp_path, "sub-02_sessions.tsv")]
+    assert rows == [["ses-pre", "95"], ["ses-week4", "61"]]
+    assert bids_errors(tmp_path) == []
 
 
 def test_a_kill_at_any_step_of_a_correction_leaves_it_made_or_not_made(tmp_path, monkeypatch):
