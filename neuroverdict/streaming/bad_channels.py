@@ -1,8 +1,8 @@
 """Finds bad channels by comparing each with the others, one block of raw signal at a time.
 
 The blocks are counted in samples and take no notice of markers, so the result is causal, does not
-depend on chunking, and cannot favour one kind of stimulus. It needs no positions and no absolute
-scale: a channel's neighbours are the channels that it correlates with best.
+depend on chunking, and cannot favour one kind of stimulus. The comparison needs no positions and no
+absolute scale: a channel's neighbours are the channels that it correlates with best.
 """
 
 import math
@@ -13,7 +13,7 @@ import numpy as np
 
 from neuroverdict.base.stream import BRAIN_KINDS, Array, Channel, Mask, StreamInfo
 from neuroverdict.streaming.faults import FLAT, raw_faults, repeats_values
-from neuroverdict.streaming.mains import mains_waves
+from neuroverdict.streaming.mains import hum_basis, mains_waves
 
 MARKED, NOISY, UNRELATED, BRIDGED = "marked bad", "noisy", "unrelated", "bridged"
 _KINDS = (FLAT, NOISY, UNRELATED, BRIDGED)
@@ -30,6 +30,8 @@ _LASTING = 2
 _QUIET, _LOUD, _VERY_LOUD, _APART = 0.8, 3.0, 8.0, 30.0
 # RMS in SI units that an amplifier's own noise can reach.
 _FAINT = {"eeg": 2e-6, "mag": 3e-14, "grad": 5e-13}
+# An electrode that has come off has more hum than the first, and beside it less than the second.
+_STRONG_HUM, _NO_EEG = 10e-6, 1e-6
 # Correlations with the best neighbour.
 _UNRELATED_IF_QUIET, _UNRELATED, _RELATED = 0.18, 0.35, 0.6
 _FEWEST_TO_CORRELATE = 6
@@ -52,6 +54,7 @@ class BadChannelFinder:
     def __init__(self, channels: Sequence[Channel], sfreq: float) -> None:
         self._sfreq = coarse_rate(sfreq)
         self._watched = np.array([c.kind != "stim" and not c.bad for c in channels])
+        self._is_eeg = self._watched & np.array([c.kind == "eeg" for c in channels])
         self._groups = []
         for kind in BRAIN_KINDS:
             members = {row: c for row, c in enumerate(channels) if c.kind == kind and not c.bad}
@@ -70,10 +73,24 @@ class BadChannelFinder:
             for index in np.flatnonzero(doubtful.any(axis=1)).tolist():
                 found[index] = raw_faults(blocks[index], doubtful[index])
                 signal[index, list(found[index])] = np.nan
+            for index, row in self._only_hum(coarse, signal) if signal.size else ():
+                found[index][row] = FLAT
+                signal[index, row] = np.nan
             for group in self._groups if signal.size else ():
                 for index, lasting in enumerate(group.judge(signal[:, group.rows])):
                     found[index] = lasting | found[index]
         return found
+
+    def _only_hum(self, coarse: Array, signal: Array) -> list[list[int]]:
+        """The block and row of each electrode with hum alone. It may be all of them at once."""
+        power = np.einsum("...k,...k->...", signal, signal) / signal.shape[-1]
+        silent = (power < _NO_EEG**2) & self._is_eeg
+        if not silent.any():
+            return []
+        n_times = coarse.shape[-1]
+        hum = coarse[silent] @ hum_basis(n_times, self._sfreq)[:, 2:]
+        humming = np.linalg.norm(hum, axis=1) > _STRONG_HUM * math.sqrt(n_times)
+        return list(np.argwhere(silent)[humming].tolist())
 
     def lasting(self) -> dict[int, str]:
         """The rows that are bad in comparison with the others, which they stay for some blocks."""

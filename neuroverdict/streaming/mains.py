@@ -81,3 +81,14 @@ def remove_mains(data: Array, sfreq: float, frequency: float) -> Array:
     waves = mains_waves(data.shape[1], sfreq, frequency)
     cleaned: Array = data - ((data - data.mean(axis=1, keepdims=True)) @ waves) @ waves.T
     return cleaned
+
+
+@lru_cache(maxsize=8)
+def hum_basis(n_times: int, sfreq: float) -> Array:
+    """Orthonormal columns: offset and slope, then sine and cosine at each mains frequency."""
+    times = np.arange(n_times) / sfreq
+    columns = [np.ones(n_times), times]
+    for mains in MAINS:
+        if 2 * mains < sfreq and n_times >= max(16, sfreq / 5):
+            columns += [np.sin(2 * np.pi * mains * times), np.cos(2 * np.pi * mains * times)]
+    return np.asarray(np.linalg.qr(np.column_stack(columns))[0])

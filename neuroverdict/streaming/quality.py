@@ -2,15 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from neuroverdict.base.stream import BRAIN_KINDS, Array, Channel, Mask, StreamInfo
 from neuroverdict.streaming.bad_channels import MARKED, NOISY, band_limited, coarse_rate, coarsened
-from neuroverdict.streaming.faults import FLAT
-from neuroverdict.streaming.mains import MAINS
+from neuroverdict.streaming.mains import hum_basis
 
 # RMS in SI units: below the first a channel is flat, and above the second noisy.
 _BOUNDS = {"eeg": (1e-7, 1e-4), "mag": (1e-15, 1e-11), "grad": (1e-14, 2e-10)}
@@ -18,8 +16,6 @@ _UNBOUNDED = (0.0, np.inf)
 _RAILED_SHARE = 0.02
 _LINE_SHARE = 0.5
 _RELATED = 0.5
-_AMPLIFIER_NOISE = 1e-6
-"""In volts, from 1 to 40 Hz."""
 _IMPLAUSIBLE = 50
 """So many times the noisy level is too large at any usual gain, as when a cap is off."""
 GOOD, LINE_NOISE = "good", "line noise"
@@ -43,23 +39,10 @@ def qualities(
                     related and rms[row] <= _IMPLAUSIBLE * _BOUNDS[info.channels[row].kind][1]
                 )
                 states[row] = GOOD if plausible and states[row] == NOISY else states[row]
-        if LINE_NOISE in states and raw.shape[1] >= 8:
-            for row in _only_hum(raw, info, states):
-                states[row] = FLAT
         for row, why in found.items():
             if why == MARKED or (info.channels[row].kind in BRAIN_KINDS and states[row] in _USED):
                 states[row] = why
     return assessed, levels
-
-
-def _only_hum(raw: Array, info: StreamInfo, states: Sequence[str]) -> list[int]:
-    """The electrodes that hold no more beside their hum than an amplifier's own noise."""
-    pairs = enumerate(zip(info.channels, states, strict=True))
-    rows = [row for row, (c, state) in pairs if c.kind == "eeg" and state == LINE_NOISE]
-    signal = band_limited(coarsened(raw[rows], info.sfreq), coarse_rate(info.sfreq))
-    if not signal.size:
-        return []
-    return list(compress(rows, signal.std(axis=1) < _AMPLIFIER_NOISE))
 
 
 def _related(raw: Array, sfreq: float) -> list[bool]:
@@ -70,17 +53,6 @@ def _related(raw: Array, sfreq: float) -> list[bool]:
     correlations = np.abs(signal @ signal.T)
     np.fill_diagonal(correlations, 0)
     return list(correlations.max(axis=1) > _RELATED)
-
-
-@lru_cache(maxsize=8)
-def _basis(n_times: int, sfreq: float) -> Array:
-    """Orthonormal columns: offset and slope, then sine and cosine at each mains frequency."""
-    times = np.arange(n_times) / sfreq
-    columns = [np.ones(n_times), times]
-    for mains in MAINS:
-        if 2 * mains < sfreq and n_times >= max(16, sfreq / 5):
-            columns += [np.sin(2 * np.pi * mains * times), np.cos(2 * np.pi * mains * times)]
-    return np.asarray(np.linalg.qr(np.column_stack(columns))[0])
 
 
 def assess(
@@ -124,7 +96,7 @@ def _bounds(kinds: tuple[str, ...]) -> tuple[Array, Array, Mask]:
 
 def _energies(raw: Array, sfreq: float) -> tuple[Array, Array]:
     """Each row's energy, and that of its share in each column of `_basis`."""
-    basis = _basis(raw.shape[-1], sfreq)
+    basis = hum_basis(raw.shape[-1], sfreq)
     # BLAS would first copy a larger matrix, which takes longer than so thin a product.
     parts = [raw[..., at : at + 64, :] @ basis for at in range(0, raw.shape[-2], 64)]
     return np.vecdot(raw, raw), np.concatenate(parts, axis=-2) ** 2

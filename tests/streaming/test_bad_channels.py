@@ -155,3 +155,12 @@ def test_a_quiet_channel_beside_the_reference_is_told_from_one_with_only_noise(s
     data = scalp(10 * SFREQ)
     data[ROW] = shared * data[ROW] + 0.3 * noise(10 * SFREQ, 1, seed=7)[0]
     assert cut([Chunk(data)])[-1].bad == bad
+
+
+def test_a_headset_that_picks_up_only_hum_gives_no_evidence():
+    hum = 200e-6 * np.sin(2 * np.pi * 50.03 * np.arange(6 * SFREQ) / SFREQ)
+    amplifier = 0.3e-6 * np.random.default_rng(0).standard_normal((len(CAP), len(hum)))
+    off, on = (cut([Chunk(signal + hum)]) for signal in (amplifier, scalp(len(hum))))
+    assert off
+    assert all(segment.rejection for segment in off)
+    assert not any(segment.rejection for segment in on)
