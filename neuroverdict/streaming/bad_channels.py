@@ -31,7 +31,7 @@ _QUIET, _LOUD, _VERY_LOUD, _APART = 0.8, 3.0, 8.0, 30.0
 # RMS in SI units that an amplifier's own noise can reach.
 _FAINT = {"eeg": 2e-6, "mag": 3e-14, "grad": 5e-13}
 # An electrode that has come off has more hum than the first, and beside it less than the second.
-_STRONG_HUM, _NO_EEG = 10e-6, 1e-6
+_STRONG_HUM, _NO_EEG = 10e-6, 0.5e-6
 # Correlations with the best neighbour.
 _UNRELATED_IF_QUIET, _UNRELATED, _RELATED = 0.18, 0.35, 0.6
 _FEWEST_TO_CORRELATE = 6
