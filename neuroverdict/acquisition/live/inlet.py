@@ -42,6 +42,8 @@ class Inlet:
         self._rows: Any = None
         self._give_up_at = 0.0
         self._warned = False
+        self.by_arrival = False
+        """Whether `offset` goes by when samples arrive, and so should hear of each arrival."""
 
     def open(self) -> "Inlet":
         """Subscribe: whatever is pushed from now on arrives."""
@@ -95,6 +97,7 @@ class Inlet:
         else:
             return None
         self._warn(f"{cause}, so it is aligned by when it arrives")
+        self.by_arrival = True
         return _clock_of(self._host, stamp > UNIX).offset(stamp, arrived, self.uid)
 
     def _time_correction(self) -> float | None:

@@ -147,7 +147,8 @@ class LslFeed:
                 blocks.append(Block(to_si(rows, self._factors), stamps, self._heard))
         # Either clock may have run on alone, as LSL's does while a Mac sleeps.
         now = self._heard, self._stamp or 0.0
-        if math.dist(now, self._synced) > 1 or not self._offset or self._offset.seconds is None:
+        unknown = not self._offset or self._offset.seconds is None
+        if unknown or math.dist(now, self._synced) > 1 or (blocks and inlet.by_arrival):
             self._synced = now
             offset = Offset(None if self._stamp is None else inlet.offset(self._stamp, self._heard))
             if offset != self._offset:

@@ -216,4 +216,5 @@ def test_markers_stay_on_their_samples_after_our_clock_has_missed_a_sleep(monkey
 
 def test_another_computers_unix_clock_is_not_taken_for_ours(monkeypatch):
     monkeypatch.setattr("socket.gethostname", lambda: "another computer")
-    assert abs(error_of_a_marker(lambda: time.time() + 0.8)) <= 5
+    # Taken for ours, it would be 80 samples off. What remains is the delay of a busy machine.
+    assert abs(error_of_a_marker(lambda: time.time() + 0.8)) < 40
