@@ -3,6 +3,7 @@
 Samples are numbered from 0 in the order of delivery. A gap takes no numbers.
 """
 
+import re
 from collections.abc import Container
 from dataclasses import dataclass
 from datetime import datetime
@@ -19,6 +20,11 @@ Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 Kind = Literal["eeg", "mag", "grad", "eog", "ecg", "emg", "ref_meg", "stim", "misc"]
 BRAIN_KINDS: tuple[Kind, ...] = ("eeg", "mag", "grad")
+_NO_STIMULUS = re.compile(
+    r"bad([^a-z]|$)|(edge|boundary|new segment|comment|sync ?status|sync on|time 0)([^a-z]|$)"
+    r"|(.*[^a-z])?(responses?|resp|rt|button|(key|button)?press)([^a-z]|$)",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -145,6 +151,11 @@ def electrode_mark(label: str) -> tuple[str, bool] | None:
 def is_remark(label: str) -> bool:
     """Whether a marker is the presenter's or the operator's remark on the run, and so no event."""
     return label.startswith(("stimulate/", "note/")) or electrode_mark(label) is not None
+
+
+def is_stimulus(label: str) -> bool:
+    """False for remarks, and the usual names of button presses, bad spans and recorders' notes."""
+    return not (is_remark(label) or _NO_STIMULUS.match(label))
 
 
 @dataclass(frozen=True, slots=True)

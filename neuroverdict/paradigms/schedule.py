@@ -1,10 +1,7 @@
 """What is presented and when. The presenter and the simulator both follow a schedule."""
 
-import re
 from dataclasses import dataclass
 from typing import Literal, get_args
-
-from neuroverdict.base.stream import is_remark
 
 RESPONSE = "response"
 LATE, PAUSED, RESUMED = "stimulate/late", "stimulate/paused", "stimulate/resumed"
@@ -14,16 +11,6 @@ Shape = Literal["square", "circle", "diamond", "left", "up", "right", "down"]
 Digit = Literal["1", "2", "3", "4", "5", "6", "7", "8", "9"]
 Picture = Shape | Digit
 DIGITS: tuple[Digit, ...] = get_args(Digit)
-_NO_STIMULUS = re.compile(
-    r"bad([^a-z]|$)|(edge|boundary|new segment|comment|sync ?status|sync on|time 0)([^a-z]|$)"
-    r"|(.*[^a-z])?(responses?|resp|rt|button|(key|button)?press)([^a-z]|$)",
-    re.IGNORECASE,
-)
-
-
-def is_stimulus(label: str) -> bool:
-    """False for remarks, and the usual names of button presses, bad spans and recorders' notes."""
-    return not (is_remark(label) or _NO_STIMULUS.match(label))
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,8 @@ import pyxdf
 import neuroverdict as nv
 from neuroverdict.acquisition.inspection import inspect_source
 from neuroverdict.acquisition.live.liblsl import load_pylsl
-from neuroverdict.paradigms.schedule import PAUSED, RESUMED, is_stimulus
+from neuroverdict.base.stream import is_stimulus
+from neuroverdict.paradigms.schedule import PAUSED, RESUMED
 from neuroverdict.stimuli.link import Link
 from tests.support import cli, started, wait_until
 

@@ -11,7 +11,7 @@ import pytest
 from PIL import Image
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.paradigms.schedule import is_stimulus
+from neuroverdict.base.stream import is_stimulus
 from neuroverdict.stimuli.presenter import present
 from neuroverdict.stimuli.screen import Screen
 from neuroverdict.stimuli.settings import load_schedule

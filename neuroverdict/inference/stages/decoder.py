@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct
 
 from neuroverdict.base.reasons import Reason, Wording
-from neuroverdict.base.stream import Array
+from neuroverdict.base.stream import Array, is_stimulus
 from neuroverdict.inference.messages import Message, Trial, Verdict, explained
 from neuroverdict.inference.stages.averages import Averages
 from neuroverdict.inference.stages.stage import Lane, VerdictStage
@@ -19,7 +19,6 @@ from neuroverdict.models.decoding.trials import trial_evidence
 from neuroverdict.models.detection.markers import Selection
 from neuroverdict.models.model import Model, decoder_of, ensemble_of, standing_notes
 from neuroverdict.models.settings import Seconds
-from neuroverdict.paradigms.schedule import is_stimulus
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.segment import Rejection, Segment
 

@@ -5,13 +5,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from neuroverdict.base.reasons import Reason
-from neuroverdict.base.stream import BRAIN_KINDS, Gap, Marker
+from neuroverdict.base.stream import BRAIN_KINDS, Gap, Marker, is_stimulus
 from neuroverdict.inference.messages import EvidenceCount, Message, Verdict
 from neuroverdict.models.detection.markers import Selection
 from neuroverdict.models.settings import shown
 from neuroverdict.models.shortage import Shortage, explain_shortage, named_faults, no_events
 from neuroverdict.models.tally import Tally
-from neuroverdict.paradigms.schedule import is_stimulus
 from neuroverdict.streaming.bad_channels import MARKED
 from neuroverdict.streaming.epochs import EpochSegmenter
 from neuroverdict.streaming.front_end import FrontEnd

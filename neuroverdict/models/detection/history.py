@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from itertools import islice, zip_longest
 from typing import NamedTuple
 
+from neuroverdict.base.stream import is_stimulus
 from neuroverdict.models.detection.markers import Sides
-from neuroverdict.paradigms.schedule import is_stimulus
 
 _GAP, _NEW = "(gap)", "(new)"
 _MOST_MARKERS = 50_000

@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.paradigms.schedule import is_stimulus
+from neuroverdict.base.stream import is_stimulus
 
 Markers = str | int | Iterable[str | int]
 """Text with commas between the markers, or a collection of labels that are taken literally."""

@@ -13,11 +13,10 @@ from typing import Any
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError, listed
-from neuroverdict.base.stream import Marker, StreamInfo
+from neuroverdict.base.stream import Marker, StreamInfo, is_stimulus
 from neuroverdict.models.decoding.choice import shown_by
 from neuroverdict.models.detection.markers import REST, parse_markers, split_labels
 from neuroverdict.models.shortage import no_events
-from neuroverdict.paradigms.schedule import is_stimulus
 from neuroverdict.streaming.markers import ANY_MARKER, MarkerNames
 from neuroverdict.streaming.segment import Segment
 

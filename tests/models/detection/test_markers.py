@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import is_stimulus
 from neuroverdict.models.detection.markers import (
     Sides,
     parse_detect,
     parse_markers,
     possible_markers,
 )
-from neuroverdict.paradigms.schedule import is_stimulus
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from neuroverdict.base.errors import InputError, listed
-from neuroverdict.base.stream import Array, Ints
+from neuroverdict.base.stream import Array, Ints, is_stimulus
 from neuroverdict.models.estimators.discriminant import fit_discriminant
 from neuroverdict.models.estimators.erp_covariances import ErpCovariances, fit_erp_covariances
 from neuroverdict.models.method import Fitted, Scorer, SignalInfo, Survey, TrainingSet
@@ -25,7 +25,6 @@ from neuroverdict.models.methods.erp_linear.settings import Settings
 from neuroverdict.models.methods.evoked import EvokedMethod
 from neuroverdict.models.montage import Montage
 from neuroverdict.models.settings import shown
-from neuroverdict.paradigms.schedule import is_stimulus
 from neuroverdict.streaming.bad_channels import NOISY, UNRELATED
 from neuroverdict.streaming.preprocessing import Preprocessing
 
