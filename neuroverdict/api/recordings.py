@@ -19,9 +19,9 @@ from neuroverdict.inference.loop import Loop
 from neuroverdict.inference.messages import Verdict
 from neuroverdict.inference.outputs import Outputs
 from neuroverdict.inference.plan import Plan
-from neuroverdict.models.detection.markers import Detect, Markers
 from neuroverdict.models.model import ModelLike, as_model
 from neuroverdict.streaming.front_end import FrontEnd
+from neuroverdict.streaming.marker_names import Detect, Markers
 
 
 @checked

@@ -20,10 +20,10 @@ from neuroverdict.inference.stages.stage import Stage
 from neuroverdict.models.covariates import sex_code
 from neuroverdict.models.decoding.flicker import parse_frequencies
 from neuroverdict.models.detection.detector import DetectSettings
-from neuroverdict.models.detection.markers import Detect, Markers, parse_detect, parse_markers
 from neuroverdict.models.model import Model, decoder_of, ensemble_of
 from neuroverdict.models.settings import share_settings
 from neuroverdict.streaming.front_end import FrontEnd
+from neuroverdict.streaming.marker_names import Detect, Markers, parse_detect, parse_markers
 
 STAGE_SETTINGS: dict[str, type[Struct]] = {
     "detect": DetectSettings,

@@ -24,10 +24,10 @@ from neuroverdict.inference.plan import STAGE_SETTINGS, Plan
 from neuroverdict.inference.publisher import Publisher
 from neuroverdict.inference.stopping import Flag, Stop
 from neuroverdict.inference.tables import RunTable
-from neuroverdict.models.detection.markers import Detect, Markers
 from neuroverdict.models.model import ModelLike, as_model, model_digest
 from neuroverdict.stimuli.link import announced
 from neuroverdict.streaming.front_end import FrontEnd
+from neuroverdict.streaming.marker_names import Detect, Markers
 
 __all__ = ["STAGE_SETTINGS", "run"]
 _ASKED = ("detect", "choose", "frequencies", "epochs", "features", "covariates")

@@ -22,9 +22,9 @@ from neuroverdict.base.errors import InputError, import_extra, listed
 from neuroverdict.base.stream import StreamInfo, is_stimulus
 from neuroverdict.inference.plan import Plan
 from neuroverdict.inference.run import run
-from neuroverdict.models.detection.markers import parse_detect
 from neuroverdict.models.model import ALPHA_T4, Model, ensemble_of, load_model
 from neuroverdict.paradigms.schedule import Schedule
+from neuroverdict.streaming.marker_names import parse_detect
 from neuroverdict.study.block import Block, Text
 from neuroverdict.study.fields import Field
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from neuroverdict.base.errors import listed
 from neuroverdict.base.stream import BRAIN_KINDS
 from neuroverdict.inference.messages import EvidenceCount, Status, Trial, Verdict
-from neuroverdict.models.detection.markers import Sides
+from neuroverdict.streaming.marker_names import Sides
 
 _MOST_NAMED = 3
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from neuroverdict.inference.messages import Epoch, Message
 from neuroverdict.inference.stages.stage import Lane, Stage
-from neuroverdict.models.detection.markers import Markers, Selection
 from neuroverdict.models.methods.evoked import fit_span
 from neuroverdict.models.montage import Montage, choose_montage
 from neuroverdict.models.settings import Band, SignalSettings, Span
 from neuroverdict.streaming.epochs import Epochs, EpochSegmenter
 from neuroverdict.streaming.front_end import FrontEnd
+from neuroverdict.streaming.marker_names import Markers, Selection
 from neuroverdict.streaming.rejection import Limit
 from neuroverdict.streaming.running import RunningAverage
 from neuroverdict.streaming.segment import Segment

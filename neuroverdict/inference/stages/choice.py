@@ -12,10 +12,10 @@ from neuroverdict.inference.stages.decoder import DecoderStage
 from neuroverdict.models.decision.decision import Decision
 from neuroverdict.models.decision.reasons import Cause
 from neuroverdict.models.decoding.choice import Choice, shown_by
-from neuroverdict.models.detection.markers import Markers, Selection, parse_markers
 from neuroverdict.models.model import Model, decoder_of
 from neuroverdict.models.shortage import no_events
 from neuroverdict.streaming.front_end import FrontEnd
+from neuroverdict.streaming.marker_names import Markers, Selection, parse_markers
 from neuroverdict.streaming.markers import ANY_MARKER
 from neuroverdict.streaming.segment import Segment
 

@@ -16,10 +16,10 @@ from neuroverdict.models.decision.out_of_distribution import signal_traits
 from neuroverdict.models.decision.reasons import Cause
 from neuroverdict.models.decoding.decoder import DECODER, MEMORY_SECONDS
 from neuroverdict.models.decoding.trials import trial_evidence
-from neuroverdict.models.detection.markers import Selection
 from neuroverdict.models.model import Model, decoder_of, ensemble_of, standing_notes
 from neuroverdict.models.settings import Seconds
 from neuroverdict.streaming.front_end import FrontEnd
+from neuroverdict.streaming.marker_names import Selection
 from neuroverdict.streaming.segment import Rejection, Segment
 
 _RECENT_TRIALS = 6

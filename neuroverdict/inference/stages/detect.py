@@ -13,13 +13,13 @@ from neuroverdict.inference.stages.averages import Averages, EpochSettings, aver
 from neuroverdict.inference.stages.stage import Lane, VerdictStage
 from neuroverdict.models.detection.detector import Detector, DetectSettings
 from neuroverdict.models.detection.history import History
-from neuroverdict.models.detection.markers import Detect, Selection, parse_detect
 from neuroverdict.models.methods.evoked import fit_span
 from neuroverdict.models.montage import choose_montage
 from neuroverdict.models.shortage import Shortage, no_events
 from neuroverdict.models.tally import Tally
 from neuroverdict.streaming.epochs import Epochs, EpochSegmenter
 from neuroverdict.streaming.front_end import FrontEnd
+from neuroverdict.streaming.marker_names import Detect, Selection, parse_detect
 from neuroverdict.streaming.rejection import Limit
 from neuroverdict.streaming.segment import Segment
 

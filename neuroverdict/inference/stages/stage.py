@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from neuroverdict.base.reasons import Reason
 from neuroverdict.base.stream import BRAIN_KINDS, Gap, Marker, is_stimulus
 from neuroverdict.inference.messages import EvidenceCount, Message, Verdict
-from neuroverdict.models.detection.markers import Selection
 from neuroverdict.models.settings import shown
 from neuroverdict.models.shortage import Shortage, explain_shortage, named_faults, no_events
 from neuroverdict.models.tally import Tally
 from neuroverdict.streaming.bad_channels import MARKED
 from neuroverdict.streaming.epochs import EpochSegmenter
 from neuroverdict.streaming.front_end import FrontEnd
+from neuroverdict.streaming.marker_names import Selection
 from neuroverdict.streaming.markers import ANY_MARKER
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.streaming.windows import WindowSegmenter

@@ -14,7 +14,7 @@ from itertools import islice, zip_longest
 from typing import NamedTuple
 
 from neuroverdict.base.stream import is_stimulus
-from neuroverdict.models.detection.markers import Sides
+from neuroverdict.streaming.marker_names import Sides
 
 _GAP, _NEW = "(gap)", "(new)"
 _MOST_MARKERS = 50_000

@@ -11,10 +11,10 @@ from neuroverdict.base.errors import listed
 from neuroverdict.base.stream import Array, Channel, StreamInfo
 from neuroverdict.inference.messages import Epoch, Verdict
 from neuroverdict.inference.presentation import wording
-from neuroverdict.models.detection.markers import Detect, parse_detect
 from neuroverdict.report import drawing
 from neuroverdict.report.head import scalp_map
 from neuroverdict.report.plot import Plot
+from neuroverdict.streaming.marker_names import Detect, parse_detect
 
 _FEWEST_FOR_A_MAP = 3
 

@@ -3,12 +3,7 @@ import pytest
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import is_stimulus
-from neuroverdict.models.detection.markers import (
-    Sides,
-    parse_detect,
-    parse_markers,
-    possible_markers,
-)
+from neuroverdict.streaming.marker_names import Sides, parse_detect, parse_markers, possible_markers
 
 
 @pytest.mark.parametrize(
