@@ -108,8 +108,8 @@ def report_recording(
             )
         named = isinstance(recording, str | os.PathLike)
         stored = read_stored_run(Path(recording).expanduser()) if named else None
-        if stored and stored.provenance and not blind:
-            summary.repeat_detection(front_end, stored.provenance)
+        if stored and not blind:
+            summary.repeat_detection(front_end, stored)
         opened.stream = summary.remarks.tap(opened.stream)
         outputs = Outputs(listeners=[summary.add])
         with threadpool_limits(1):

@@ -51,12 +51,10 @@ class Plan:
         stop_when_decided: bool = False,
         frequencies: str | Iterable[float | str] | None = None,
     ) -> None:
-        choose = choose if choose is None or isinstance(choose, str) else parse_markers(choose)
-        self.model, self.choose = model, choose
+        self.model = model
+        self.choose = None if choose is None else parse_markers(choose)
         self.decoder = decoder_of(model) if model else None
-        self.detect = detect or None
-        if self.detect is not None:
-            parse_detect(self.detect)
+        self.detect = parse_detect(detect) if detect else None
         self.flicker = {} if frequencies is None else parse_frequencies(frequencies)
         self.frequencies = list(self.flicker.values())
         if self.flicker and stop_when_decided:
@@ -65,8 +63,7 @@ class Plan:
                 "Use --duration."
             )
         self.has_verdict = model is not None or self.detect is not None or bool(self.flicker)
-        epochs = () if epochs is None else epochs
-        self.epochs = epochs if isinstance(epochs, str) else parse_markers(epochs)
+        self.epochs = () if epochs is None else parse_markers(epochs)
         self._preview = features is PREVIEW
         self.features = () if self._preview else parse_markers(features or ())
         if unknown := [name for name in self.features if name not in KINDS]:
@@ -75,7 +72,7 @@ class Plan:
             self.features += ("bandpower",)
         self.settings = self._shared(settings or {})
         reset = self.settings["decoder"].reset if self.decoder else None
-        check_choose(model, choose, reset, stop_when_decided)
+        check_choose(model, self.choose, reset, stop_when_decided)
         self.covariates = _covariates(model, covariates or {})
 
     def _shared(self, settings: Mapping[str, object]) -> dict[str, Any]:
@@ -97,7 +94,7 @@ class Plan:
     def alternatives(self) -> tuple[str, ...]:
         """The classes, candidates and frequencies that get a probability each."""
         classes = self.model.classes if self.model and self.decoder else ()
-        return *classes, *parse_markers(self.choose or ()), *self.flicker
+        return *classes, *(self.choose or ()), *self.flicker
 
     @property
     def estimated(self) -> list[str]:

@@ -30,7 +30,7 @@ from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.marker_names import Detect, Markers
 
 __all__ = ["STAGE_SETTINGS", "run"]
-_ASKED = ("detect", "choose", "frequencies", "epochs", "features", "covariates")
+_ASKED = ("choose", "frequencies", "epochs", "features", "covariates")
 _MODEL_SUMMARY = ("method", "classes", "n_subjects", "simulated", "validation")
 
 
@@ -211,6 +211,7 @@ def run(
 
 def _provenance(plan: Plan, given: ModelLike | None, options: SourceOptions) -> Provenance:
     asked = {name: getattr(plan, name) for name in _ASKED}
+    asked["detect"] = plan.detect and plan.detect.as_pair()
     stated = stated_options(options) | {name: value for name, value in asked.items() if value}
     if plan.model is None:
         return Provenance(settings=plan.settings, options=stated)

@@ -2,8 +2,6 @@
 
 import csv
 import math
-import shutil
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -49,7 +47,7 @@ class RunTable:
         # Excel needs the byte-order mark to show µ, whereas BIDS tools do not expect one.
         plain = is_tsv or "".join([*header, *(plan.model.classes if plan.model else ())]).isascii()
         with self._writing():
-            self._file = path.open("w+", newline="", encoding="utf-8" if plain else "utf-8-sig")
+            self._file = path.open("w", newline="", encoding="utf-8" if plain else "utf-8-sig")
         self._writer = csv.writer(
             self._file, delimiter="\t" if is_tsv else ",", lineterminator="\n"
         )
@@ -80,10 +78,7 @@ class RunTable:
         cells: dict[str, object] = {"type": topic(message), "stream_time": message.stream_time}
         powers: list[object] = list(self._blank)
         if isinstance(message, Verdict | Trial):
-            named = _prefixed("probability", message.probabilities)
-            cells = asdict(message) | cells | named
-            if new := [key for key in named if key not in self._keys]:
-                self._add_columns(new)
+            cells = asdict(message) | cells | _prefixed("probability", message.probabilities)
             cells["label"] = NO_VERDICT if message.label is None else message.label
             if isinstance(message, Verdict):
                 cells |= asdict(message.evidence) | _prefixed("estimate", message.estimates)
@@ -96,28 +91,6 @@ class RunTable:
         else:
             return
         self._write([*map(cells.get, self._keys), *powers])
-
-    def _add_columns(self, names: list[str]) -> None:
-        """Rewrite the file with more columns before `reason`.
-
-        Only the stream can show that `--choose cue,1,cue,2` names two markers, each with a comma.
-        """
-        at = self._keys.index("reason")
-        self._keys[at:at] = names
-        with (
-            self._writing(),
-            tempfile.TemporaryFile(
-                "w+", newline="", encoding="utf-8", dir=self._path.parent
-            ) as old,
-        ):
-            self._file.seek(0)
-            shutil.copyfileobj(self._file, old)
-            old.seek(0)
-            self._file.seek(0)
-            self._file.truncate()
-            for number, row in enumerate(csv.reader(old, self._writer.dialect)):
-                row[at:at] = [""] * len(names) if number else names
-                self._writer.writerow(row)
 
     def _write(self, row: Sequence[object]) -> None:
         with self._writing():

@@ -8,6 +8,7 @@ from types import MappingProxyType
 from neuroverdict.base.errors import listed
 from neuroverdict.base.reasons import Reason, Wording
 from neuroverdict.streaming.epochs import NO_RESPONSE, Epochs
+from neuroverdict.streaming.marker_names import QUOTE_THEM
 from neuroverdict.streaming.windows import Windows
 
 _STARVED_SHARE = 0.2
@@ -31,7 +32,7 @@ class Shortage(Wording):
         "{}: {}. Check the electrodes and markers, or leave a faulty channel out with --bad (for a "
         "model that cannot rebuild it, in training)."
     )
-    NO_MATCH = "No marker matches {}. The markers seen are {}. {} one of these names."
+    NO_MATCH = "No marker matches {}. The markers seen are {}. {} one of these names.{}"
     NO_MARKERS = (
         "No marker matches {}. No markers were seen. Give them with --markers, --events or a "
         "trigger channel."
@@ -44,10 +45,9 @@ class Shortage(Wording):
         "No marker matches 'rest', which stands for every other stimulus, but for no response or "
         "remark. The markers seen are {}. Name the other side's markers instead."
     )
-    BOTH_SIDES = "{} A marker cannot be on both sides."
-    READ_OTHERWISE = (
-        "The marker '{}' is not used as a whole, because earlier markers had matched its parts. If "
-        "it is the one that you mean, put its name in double quotes."
+    MARKER_CALLED_REST = (
+        "'rest' stands for every other stimulus, and the stream also has a marker of that name. To "
+        "compare that marker alone, put its name in quotes, as in \"task:'rest'\"."
     )
     AMBIGUOUS_NUMBER = (
         "'{}' was taken to mean '{}', but the stream also has the marker '{}'. Give the full name "
@@ -120,4 +120,5 @@ def no_events(wanted: Iterable[str], seen: Mapping[str, int], ended: bool = True
         return Shortage.NO_MARKERS(labels)
     found = ", ".join(f"'{label}' ({n})" for label, n in Counter(seen).most_common(20))
     advice = "Use" if ended else "If it should have come by now, use"
-    return Shortage.NO_MATCH(labels, found, advice)
+    needs_quotes = any("," in label or ":" in label for label in seen)
+    return Shortage.NO_MATCH(labels, found, advice, f" {QUOTE_THEM}" if needs_quotes else "")

@@ -175,11 +175,11 @@ class Study:
             Plan(self.models.get(name), choose=block.choose, **unasked)
         if block.detect:
             with self._at(table, "detect"):
-                contrast = parse_detect(block.detect)
+                sides = parse_detect(block.detect)
                 if block.paradigm and self.kind not in ("file", "xdf") and not self.options.markers:
                     sent = sorted({each.label for each in self.schedules[name].stimuli})
                     # A number may be the code of a hardware trigger.
-                    for label in contrast.sides(sent).named:
+                    for label in sides.named:
                         if label not in sent and is_stimulus(label) and not label.isdigit():
                             raise InputError(
                                 f"The block sends no '{label}', only {listed(sent)}. Name one of "

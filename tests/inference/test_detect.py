@@ -120,9 +120,13 @@ def test_button_codes_and_numbered_trials_leave_the_epochs_comparable(name):
 
 @pytest.mark.parametrize(
     ("detect", "target", "standard"),
-    [("cue,2:cue,1", "cue,2", "cue,1"), ("a:b:c", "a:b", "c"), ("task:rest", "task", "rest")],
+    [
+        ("'cue,2':'cue,1'", "cue,2", "cue,1"),
+        ('"a:b":c', "a:b", "c"),
+        ("task:'rest'", "task", "rest"),
+    ],
 )
-def test_awkward_labels_need_no_quotes_and_chunks_change_nothing(detect, target, standard):
+def test_awkward_labels_work_in_quotes_and_chunks_change_nothing(detect, target, standard):
     names = {"T": target, "S": standard}
     recording = relabelled(Recording(SHORT, 0, 15), lambda i, m: names[m] if i > 2 else "start")
     markers = [(marker.sample, marker.label) for marker in recording.markers]
@@ -133,8 +137,16 @@ def test_awkward_labels_need_no_quotes_and_chunks_change_nothing(detect, target,
     assert [v.e_value for v in small] == pytest.approx([v.e_value for v in whole])
     assert (whole[-1].label, whole[-1].warnings) == ("present", [])
     assert set(whole[-1].evidence.conditions) == {target, standard}
-    epochs = messages(raw, kind=nv.Epoch, epochs=f"{target},{standard}")
+    epochs = messages(raw, kind=nv.Epoch, epochs=f"'{target}','{standard}'")
     assert {epoch.label for epoch in epochs} == {target, standard}
+
+
+@pytest.mark.parametrize(("first", "warned"), [("rest", False), ("start", True)])
+def test_rest_that_pools_a_marker_of_its_name_with_others_says_so(first, warned):
+    names = {"T": "task", "S": "rest"}
+    recording = relabelled(Recording(SHORT, 0, 15), lambda i, m: names[m] if i > 2 else first)
+    final = nv.run(recording, detect="task:rest")
+    assert (final.label, "marker_called_rest" in final.warning_kinds) == ("present", warned)
 
 
 def test_a_lacking_marker_is_a_warning_and_a_lacking_side_an_error():

@@ -192,7 +192,7 @@ def test_a_recording_never_replaces_its_own_source(tmp_path):
     assert (tmp_path / "a.xdf").read_bytes() == whole
 
 
-@pytest.mark.parametrize("asked", [{"epochs": "cue,2"}, {"detect": "cue,2:cue,1"}])
+@pytest.mark.parametrize("asked", [{"epochs": ["cue,2"]}, {"detect": "'cue,2':'cue,1'"}])
 def test_markers_with_commas_are_never_said_to_be_missing(asked):
     markers = [(200 + 30 * i, f"cue,{1 + i % 2}") for i in range(120)]
     source = Scripted(

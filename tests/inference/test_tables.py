@@ -57,10 +57,10 @@ def test_a_decoders_trials_and_candidates_have_their_columns(tmp_path):
 
 
 @pytest.mark.parametrize(("name", "separator"), [("run.csv", ","), ("run.tsv", "\t")])
-def test_candidates_that_hold_commas_gain_their_columns(tmp_path, name, separator):
+def test_candidates_that_hold_commas_have_their_columns(tmp_path, name, separator):
     cues, path = ["cué,1", "cué,2", "cué,3"], tmp_path / name
     source, asked = digits(3, "cué,2", 4, markers=cues), {"features": ["bandpower"], "table": path}
-    seen = messages(source, epoch_decoder(), nv.Verdict, choose=",".join(cues), **asked)
+    seen = messages(source, epoch_decoder(), nv.Verdict, choose=cues, **asked)
     table = pd.read_csv(path, sep=separator)
     verdicts = table[table["type"] == "verdict"]
     expected = [verdict.probabilities.get("cué,2", np.nan) for verdict in seen]

@@ -3,51 +3,52 @@ import pytest
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import is_stimulus
-from neuroverdict.streaming.marker_names import Sides, parse_detect, parse_markers, possible_markers
+from neuroverdict.streaming.marker_names import Sides, parse_detect, parse_markers
 
 
 @pytest.mark.parametrize(
-    ("text", "seen", "labels"),
+    ("text", "labels"),
     [
-        ("1, 2,Stimulus/S  3,2,", [], ("1", "2", "Stimulus/S  3")),
-        ("\"cue,1\", 'cue,2',cue\\,3", [], ("cue,1", "cue,2", "cue,3")),
-        ("cue,1,go,cue, 2", ["cue,1", "cue, 2"], ("cue,1", "go", "cue, 2")),
-        ("don't,won't,C:\\tone", [], ("don't", "won't", "C:\\tone")),
-        ('"a","b"', ['"a"', '"b"'], ('"a"', '"b"')),
-        (["cue,1", 2], [], ("cue,1", "2")),
+        ("1, 2,Stimulus/S  3,2,", ("1", "2", "Stimulus/S  3")),
+        ("\"cue,1\", 'cue,2',cue,3", ("cue,1", "cue,2", "cue", "3")),
+        ("don't,won't,C:\\tone", ("don't", "won't", "C:\\tone")),
+        ("'\"a\"',' b '", ('"a"', " b ")),
+        (["cue,1", 2], ("cue,1", "2")),
+        (7, ("7",)),
     ],
 )
-def test_a_list_is_read_against_the_markers_that_were_seen(text, seen, labels):
-    assert parse_markers(text, seen) == labels
-    assert set(labels) <= set(possible_markers(text))
+def test_a_list_is_parted_at_commas_outside_quotes(text, labels):
+    assert parse_markers(text) == labels
 
 
 @pytest.mark.parametrize(
-    ("detect", "seen", "targets", "standards"),
+    ("detect", "targets", "standards"),
     [
-        ("2:1", [], ["2"], ["1"]),
-        ("5 : 1,2,3", [], ["5"], ["1", "2", "3"]),
-        ("RESPONSE:5:RESPONSE:1", [], ["RESPONSE:5"], ["RESPONSE:1"]),
-        ("tone:high:standard", ["tone:high"], ["tone:high"], ["standard"]),
-        ('"tone:high":standard', [], ["tone:high"], ["standard"]),
-        ("tone\\:high:standard", [], ["tone:high"], ["standard"]),
-        ("cue,2:cue,1", ["cue", "1", "2"], ["cue,2"], ["cue,1"]),
-        ("big,red:small", ["big,red"], ["big,red"], ["small"]),
-        ('{"k":"t"}:{"k":"s"}', [], ['{"k":"t"}'], ['{"k":"s"}']),
-        ("5:rest", ["5", "1"], ["5"], None),
-        ("*:1,2", [], None, ["1", "2"]),
-        ("task:rest", ["rest"], ["task"], ["rest"]),
-        ('task:"rest"', [], ["task"], ["rest"]),
-        (("5", ["1", "2"]), [], ["5"], ["1", "2"]),
-        ((2, np.array([1, 3])), [], ["2"], ["1", "3"]),
-        (["a:b", " c"], [" c"], ["a:b"], [" c"]),
+        ("2:1", ["2"], ["1"]),
+        ("5 : 1,2,3", ["5"], ["1", "2", "3"]),
+        ("RESPONSE:5:RESPONSE:1", ["RESPONSE:5"], ["RESPONSE:1"]),
+        ('"tone:high":standard', ["tone:high"], ["standard"]),
+        ("'cue,2':'cue,1',go", ["cue,2"], ["cue,1", "go"]),
+        ('{"k":"t"}:{"k":"s"}', ['{"k":"t"}'], ['{"k":"s"}']),
+        ("5:rest", ["5"], None),
+        ("*:1,2", None, ["1", "2"]),
+        ('task:"rest"', ["task"], ["rest"]),
+        (("task", ["rest"]), ["task"], ["rest"]),
+        (("5", ["1", "2"]), ["5"], ["1", "2"]),
+        ((2, np.array([1, 3])), ["2"], ["1", "3"]),
+        (["a:b", [" c"]], ["a:b"], [" c"]),
     ],
 )
-def test_the_sides_of_detect(detect, seen, targets, standards):
-    contrast = parse_detect(detect)
-    sides = contrast.sides(seen)
+def test_the_sides_of_detect(detect, targets, standards):
+    sides = parse_detect(detect)
     assert sides == Sides(targets and tuple(targets), standards and tuple(standards))
-    assert set(sides.named) <= set(contrast.possible)
+    assert parse_detect(sides.as_pair()) == sides
+
+
+@pytest.mark.parametrize("detect", ["tone:high:standard", "cue,2:cue,1"])
+def test_names_that_lack_their_quotes_are_refused_with_that_remedy(detect):
+    with pytest.raises(InputError, match="in quotes"):
+        parse_detect(detect)
 
 
 @pytest.mark.parametrize(
@@ -62,5 +63,5 @@ def test_rest_holds_stimuli_only():
     others = ["response", "Response/R  1", "rt", "BAD_move", "New Segment/", "boundary"]
     stimuli = ["3", "Stimulus/S  1", "start", "badger", "expression/happy", "heart"]
     assert list(filter(is_stimulus, others + stimuli)) == stimuli
-    sides = parse_detect("5:rest").sides()
+    sides = parse_detect("5:rest")
     assert [sides.is_target(label) for label in ("5", "3", "rt")] == [True, False, None]

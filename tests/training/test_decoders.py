@@ -94,7 +94,9 @@ def test_choose_stops_at_the_attended_stimulus():
 def test_candidates_may_hold_commas():
     cues = ["cue,1", "cue,2", "cue,3"]
     raw = oddball(3, "cue,2", 4, markers=cues)
-    final = nv.run(raw, epoch_decoder(), choose=",".join(cues))
+    with pytest.raises(nv.InputError, match=r"No marker matches 'cue'.* in quotes"):
+        nv.run(raw, epoch_decoder(), choose=",".join(cues))
+    final = nv.run(raw, epoch_decoder(), choose=",".join(map(repr, cues)))
     assert (final.label, list(final.probabilities), final.warnings) == ("cue,2", cues, [])
 
 
@@ -253,6 +255,8 @@ def test_no_window_near_a_tested_one_is_trained_on(order):
         (["target=S  2", "other=1,3"], {"target": "S  2", "other": "1,3"}),
         (["a=1,b=rest", "a=2,b=rest"], [{"a": "1", "b": "rest"}, {"a": "2", "b": "rest"}]),
         (['a="x,y=1",b=2'], {"a": '"x,y=1"', "b": "2"}),
+        (["a='x,y=1',b=2"], {"a": "'x,y=1'", "b": "2"}),
+        (["'x=1','x=2'"], ["x=1", "x=2"]),
         (["rest,task"], ["rest", "task"]),
         (["rest,task,rest,task"], ["rest", "task", "rest", "task"]),
     ],

@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from neuroverdict.acquisition.xdf import chunks
 from neuroverdict.acquisition.xdf.ending import Ending
 from neuroverdict.acquisition.xdf.provenance import Provenance
 from neuroverdict.acquisition.xdf.reader import DAMAGE, our_header, read_ending, reading, survey
+from neuroverdict.acquisition.xdf.upgrade import upgrade_detect, upgrade_verdict
 from neuroverdict.base.errors import InputError
 
 
@@ -34,7 +36,14 @@ class StoredRun:
 
         A damaged file gives those before the damage. Opening it as a source warns of that.
         """
-        return self._messages(chunks.VERDICTS)
+        return map(upgrade_verdict, self._messages(chunks.VERDICTS))
+
+    def detect(self) -> Any:
+        """What the run was given as `detect`, or None."""
+        detect = self.provenance and self.provenance.options.get("detect")
+        if isinstance(detect, str):
+            return upgrade_detect(detect, self._texts(chunks.MARKERS))
+        return detect
 
     def warnings(self) -> list[str]:
         """What the source warned of during the run, such as stalls and markers that were lost."""
@@ -53,13 +62,14 @@ class StoredRun:
         return texts
 
     def _messages(self, wanted: int) -> Iterator[dict[str, Any]]:
-        with reading(self.path) as (file, size):
-            try:
-                for tag, stream, end in chunks.walk(file, size):
-                    if (tag, stream) == (chunks.SAMPLES, wanted):
-                        yield json.loads(chunks.unpack_text(file.read(end - file.tell()))[1])
-            except DAMAGE:
-                return
+        with suppress(json.JSONDecodeError):
+            yield from map(json.loads, self._texts(wanted))
+
+    def _texts(self, wanted: int) -> Iterator[str]:
+        with reading(self.path) as (file, size), suppress(*DAMAGE):
+            for tag, stream, end in chunks.walk(file, size):
+                if (tag, stream) == (chunks.SAMPLES, wanted):
+                    yield chunks.unpack_text(file.read(end - file.tell()))[1]
 
 
 def read_stored_run(path: Path) -> StoredRun | None:

@@ -12,7 +12,6 @@ from neuroverdict.models.montage import Montage, choose_montage
 from neuroverdict.models.settings import Band, SignalSettings, Span
 from neuroverdict.streaming.epochs import Epochs, EpochSegmenter
 from neuroverdict.streaming.front_end import FrontEnd
-from neuroverdict.streaming.marker_names import Markers, Selection
 from neuroverdict.streaming.rejection import Limit
 from neuroverdict.streaming.running import RunningAverage
 from neuroverdict.streaming.segment import Segment
@@ -83,15 +82,13 @@ def average_segmenter(
 class AverageStage(Stage):
     """Publishes the averages of `--epochs`."""
 
-    def __init__(self, front_end: FrontEnd, labels: Markers, settings: EpochSettings) -> None:
+    def __init__(self, front_end: FrontEnd, labels: Sequence[str], settings: EpochSettings) -> None:
         montage, notes = choose_montage(settings, [front_end.info])
-        self._selection = selection = Selection.of_list(labels)
-        segmenter = average_segmenter(front_end, selection.possible, settings, montage)
-        super().__init__([Lane(segmenter, selection=selection)], notes)
+        segmenter = average_segmenter(front_end, labels, settings, montage)
+        super().__init__([Lane(segmenter)], notes)
         self._averages = Averages(None, montage.names, segmenter.sfreq)
 
     def take(self, segment: Segment, lane: int) -> Iterator[Message]:
         """Count the epoch, and publish its marker's average."""
-        if self._selection.admit(segment.label):
-            self.lanes[lane].tally.count(segment)
-            yield self._averages.add(segment)
+        self.lanes[lane].tally.count(segment)
+        yield self._averages.add(segment)

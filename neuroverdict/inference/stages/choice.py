@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.reasons import Reason
@@ -15,13 +15,10 @@ from neuroverdict.models.decoding.choice import Choice, shown_by
 from neuroverdict.models.model import Model, decoder_of
 from neuroverdict.models.shortage import no_events
 from neuroverdict.streaming.front_end import FrontEnd
-from neuroverdict.streaming.marker_names import Markers, Selection, parse_markers
 from neuroverdict.streaming.markers import ANY_MARKER
 from neuroverdict.streaming.segment import Segment
 
 _MOST_RESULTS = 100
-_LONGEST_CHOICE = 40
-"""The epochs of one stimulus after which a reset is overdue."""
 
 
 class ChoiceStage(DecoderStage):
@@ -32,11 +29,11 @@ class ChoiceStage(DecoderStage):
     """
 
     def __init__(
-        self, front_end: FrontEnd, model: Model, choose: Markers, reset: str | None
+        self, front_end: FrontEnd, model: Model, candidates: Sequence[str], reset: str | None
     ) -> None:
-        self._selection = selection = Selection.of_list(choose)
-        super().__init__(front_end, model, [*selection.possible, *filter(None, [reset])], selection)
-        self._reset, self._has_reset = reset, False
+        markers = [*candidates, reset] if reset else candidates
+        super().__init__(front_end, model, markers, groups=True)
+        self._candidates, self._reset = candidates, reset
         self._resets: deque[int] = deque()
         """The samples of the resets whose choices are not complete yet."""
         self._results: deque[ChoiceResult] = deque(maxlen=_MOST_RESULTS)
@@ -45,7 +42,7 @@ class ChoiceStage(DecoderStage):
 
     def _begin(self) -> None:
         assert self._decoder.choice
-        self._choice = Choice(self._decoder.choice, self._selection.sides.named)
+        self._choice = Choice(self._decoder.choice, self._candidates)
         self._decision = Decision[str](self._model.threshold, Cause.CANDIDATE_CHANGED)
         self._under_way = True
 
@@ -54,7 +51,6 @@ class ChoiceStage(DecoderStage):
         names, wanted = self.front_end.markers, self.lanes[0].segmenter.labels
         if isinstance(event, Marker) and names.name(event, wanted) == self._reset:
             self._resets.append(event.sample)
-            self._has_reset = True
 
     def take(self, segment: Segment, lane: int) -> Iterator[Message]:
         """Publish a choice that has ended, or add an epoch to the one under way."""
@@ -66,12 +62,9 @@ class ChoiceStage(DecoderStage):
             if self._under_way:
                 self.finish()
                 yield self.verdict(segment.ready / self.info.sfreq)
-        shown = [] if is_reset else shown_by(segment.label, self.lanes[0].segmenter.labels)
-        if sum(map(self._selection.admit, shown)):
+        if not is_reset and shown_by(segment.label, self._candidates):
             if not self._under_way:
                 self._begin()
-            elif self._choice.candidates != self._selection.sides.named:
-                self._choice.keep(self._selection.sides.named)
             yield from super().take(segment, lane)
 
     def finish(self) -> None:
@@ -85,16 +78,9 @@ class ChoiceStage(DecoderStage):
 
     def missing_markers_error(self) -> Reason | None:
         """A candidate that was never shown is likely to be misspelt."""
-        unseen, counts = self.lanes[0].unseen, self.front_end.markers.counts
+        unseen = [label for label in self.lanes[0].unseen if label != self._reset]
+        counts = self.front_end.markers.counts
         return no_events(unseen, counts) if unseen else super().missing_markers_error()
-
-    def shortages(self, ended: bool) -> list[Reason]:
-        """Without its reset, a speller would run all letters together."""
-        found, counts = super().shortages(ended), self.front_end.markers.counts
-        overdue = ended or max(counts.values(), default=0) > _LONGEST_CHOICE
-        if self._reset and overdue and not self._has_reset:
-            found.append(no_events([self._reset], counts, ended))
-        return found
 
     def _follow(self, segment: Segment, scores: list[float]) -> None:
         if scores:
@@ -128,7 +114,7 @@ class ChoiceStage(DecoderStage):
 
 
 def check_choose(
-    model: Model | None, choose: Markers | None, reset: str | None, stop_when_decided: bool
+    model: Model | None, choose: Sequence[str] | None, reset: str | None, stop_when_decided: bool
 ) -> None:
     """Refuse, before a device is opened, what a run cannot do with this model."""
     decoder = model and decoder_of(model)
@@ -145,9 +131,9 @@ def check_choose(
             "--choose needs a decoder of epochs. Make one with `neuroverdict train-decoder`, "
             "without `--windows` or `--method riemann`, and give it as --model."
         )
-    elif len(candidates := parse_markers(choose)) < 2:
-        raise InputError(f"--choose takes two or more markers, as in 1,2,3, not {choose!r}.")
-    elif ANY_MARKER in candidates:
+    elif len(choose) < 2:
+        raise InputError(f"--choose takes two or more markers, as in 1,2,3, not {len(choose)}.")
+    elif ANY_MARKER in choose:
         raise InputError("--choose takes each candidate's own marker, not *. `inspect` lists them.")
-    elif reset in (*candidates, ANY_MARKER):
+    elif reset in (*choose, ANY_MARKER):
         raise InputError(f"reset cannot be '{reset}'. It takes a marker that is no candidate.")

@@ -19,7 +19,6 @@ from neuroverdict.models.decoding.trials import trial_evidence
 from neuroverdict.models.model import Model, decoder_of, ensemble_of, standing_notes
 from neuroverdict.models.settings import Seconds
 from neuroverdict.streaming.front_end import FrontEnd
-from neuroverdict.streaming.marker_names import Selection
 from neuroverdict.streaming.segment import Rejection, Segment
 
 _RECENT_TRIALS = 6
@@ -60,7 +59,7 @@ class DecoderStage(VerdictStage):
         front_end: FrontEnd,
         model: Model,
         markers: Sequence[str],
-        selection: Selection | None = None,
+        groups: bool = False,
     ) -> None:
         info = front_end.info
         self._model, self._base_models = model, ensemble_of(model).base_models
@@ -68,11 +67,9 @@ class DecoderStage(VerdictStage):
         assert decoder
         self._decoder, self._markers = decoder, markers
         self._evidence = evidence = trial_evidence(
-            first.method, markers, front_end, live=True, groups=selection is not None
+            first.method, markers, front_end, live=True, groups=groups
         )
-        super().__init__(
-            [Lane(evidence.segmenter, evidence.tally, selection)], standing_notes(model)
-        )
+        super().__init__([Lane(evidence.segmenter, evidence.tally)], standing_notes(model))
         self._stream_reasons = self._unfamiliar = first.stream_reasons(info)
         self._traits: deque[Array] = deque(maxlen=_RECENT_TRIALS)
         self._averages = Averages(DECODER, first.method.montage.names, info.sfreq)

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 from neuroverdict.base.errors import listed
 from neuroverdict.base.reasons import Reason, Wording
-from neuroverdict.base.stream import Gap, Marker, StreamInfo, is_remark
+from neuroverdict.base.stream import Gap, Marker, StreamInfo, is_remark, is_stimulus
 from neuroverdict.inference.messages import Message, Verdict, explained
 from neuroverdict.inference.presentation import wording
 from neuroverdict.inference.stages.averages import Averages, EpochSettings, average_segmenter
@@ -16,10 +15,9 @@ from neuroverdict.models.detection.history import History
 from neuroverdict.models.methods.evoked import fit_span
 from neuroverdict.models.montage import choose_montage
 from neuroverdict.models.shortage import Shortage, no_events
-from neuroverdict.models.tally import Tally
 from neuroverdict.streaming.epochs import Epochs, EpochSegmenter
 from neuroverdict.streaming.front_end import FrontEnd
-from neuroverdict.streaming.marker_names import Detect, Selection, parse_detect
+from neuroverdict.streaming.marker_names import Sides
 from neuroverdict.streaming.rejection import Limit
 from neuroverdict.streaming.segment import Segment
 
@@ -49,43 +47,37 @@ class DetectStage(VerdictStage):
 
     method = "detect"
 
-    def __init__(self, front_end: FrontEnd, detect: Detect, settings: DetectSettings) -> None:
-        info, contrast = front_end.info, parse_detect(detect)
-        self._settings, self._overlaps = settings, contrast.overlaps
-        self._selection = selection = Selection(contrast.possible, contrast.sides)
-        self._montage, notes = choose_montage(settings, [info])
-        self._span = fit_span(settings.span, info)
+    def __init__(self, front_end: FrontEnd, sides: Sides, settings: DetectSettings) -> None:
+        info, self._sides = front_end.info, sides
+        montage, notes = choose_montage(settings, [info])
+        span = fit_span(settings.span, info)
         # The high-pass serves as the baseline, whose noise would otherwise add to every sample.
-        epochs = Epochs(dict.fromkeys(selection.possible, self._span), baseline=False)
+        epochs = Epochs(dict.fromkeys(sides.wanted, span), baseline=False)
         limit = Limit(settings.reject, peak_to_peak=True, spares_responses=True)
-        tested = EpochSegmenter(front_end, epochs, self._montage.preprocessing(settings), limit)
+        tested = EpochSegmenter(front_end, epochs, montage.preprocessing(settings), limit)
         gentle = for_averages(settings, info)
-        shown = average_segmenter(front_end, selection.possible, gentle, self._montage)
-        lanes = [Lane(tested, selection=selection), Lane(shown)]
+        shown = average_segmenter(front_end, sides.wanted, gentle, montage)
+        lanes = [Lane(tested), Lane(shown)]
         super().__init__(lanes, notes if settings.lookback else [*notes, _UNMATCHED])
-        self._history = History(settings.lookback, self._span, info.sfreq)
+        self.counted = lanes[:1]
+        self._history = History(settings.lookback, span, info.sfreq)
         self._labels: set[str] = set()
-        self._begin()
-
-    def _begin(self) -> None:
-        montage, sfreq = self._montage, self.info.sfreq
+        self._sides_seen: set[bool] = set()
         averaged = set(montage.names) <= set(montage.reference)
         self._detector = Detector(
-            self._settings, self._history, montage.channels, self._span, sfreq, averaged
+            settings, self._history, montage.channels, span, info.sfreq, averaged
         )
-        self._averages = Averages(self.method, montage.names, sfreq)
-        self.lanes = [replace(self.lanes[0], tally=Tally()), self.lanes[_SHOWN]]
-        self.counted, self._restarts = self.lanes[:1], self._selection.restarts
+        self._averages = Averages(self.method, montage.names, info.sfreq)
 
     def observe(self, event: Marker | Gap) -> None:
         """Note every marker and gap, compared or not, as the context of the epochs around it."""
         if isinstance(event, Gap):
             self._history.add_gap(self.front_end.received)
             return
-        label = self.front_end.markers.name(event, self._selection.possible)
-        if label in self._selection.possible or not is_remark(label):
+        label = self.front_end.markers.name(event, self._sides.named)
+        if label in self._sides.named or not is_remark(label):
             self._history.add(event.sample, label, label not in self._labels)
-            if len(self._labels) < _MOST_LABELS or label in self._selection.possible:
+            if len(self._labels) < _MOST_LABELS or label in self._sides.named:
                 self._labels.add(label)
 
     def finish(self) -> None:
@@ -94,36 +86,38 @@ class DetectStage(VerdictStage):
 
     def take(self, segment: Segment, lane: int) -> Iterator[Message]:
         """Yield a verdict for a tested epoch, and an average for a shown one."""
-        self._selection.admit(segment.label)
-        if self._selection.restarts > self._restarts:
-            self._begin()
-        sides = self._selection.sides
-        if (target := sides.is_target(segment.label)) is None:
+        target = self._sides.is_target(segment.label)
+        if target is None:
             return
+        self._sides_seen.add(target)
         if lane == _SHOWN:
             yield self._averages.add(segment)
             return
         self.lanes[0].tally.count(segment)
         if not segment.rejection:
             sample = segment.start - round(segment.first_time * self.info.sfreq)
-            self._detector.add(segment, target, self._history.context(sample, sides))
+            self._detector.add(segment, target, self._history.context(sample, self._sides))
         yield self.verdict(segment.ready / self.info.sfreq)
 
     def missing_markers_error(self) -> Reason | None:
         """A marker of a list may lack, but not a whole side."""
-        selection = self._selection
-        if {True, False} <= set(map(selection.sides.is_target, selection.seen)):
+        if len(self._sides_seen) == 2:
             return None
         counts = self.front_end.markers.counts
         if not (unseen := self.lanes[0].unseen):
             return Shortage.NO_REST(listed([f"'{name}' ({n})" for name, n in counts.items()], 20))
-        error = no_events(unseen, counts)
-        return Shortage.BOTH_SIDES(error) if self._overlaps else error
+        return no_events(unseen, counts)
 
     def shortages(self, ended: bool) -> list[Reason]:
-        """Also warn of an order of stimuli that leaves little to compare."""
-        little = [Shortage.LITTLE_TO_COMPARE()] if self._detector.little_to_compare else []
-        return super().shortages(ended) + little
+        """Also warn of an order that leaves little to compare, and of a marker called `rest`."""
+        found = super().shortages(ended)
+        if self._detector.little_to_compare:
+            found.append(Shortage.LITTLE_TO_COMPARE())
+        if self._sides.has_rest:
+            others = set(filter(is_stimulus, self._labels)).difference(self._sides.named)
+            if "rest" in others and len(others) > 1:
+                found.append(Shortage.MARKER_CALLED_REST())
+        return found
 
     def verdict(self, stream_time: float) -> Verdict:
         """`present` stands once found. `undetected` never means that there is no difference."""
@@ -142,7 +136,7 @@ class DetectStage(VerdictStage):
             e_value=e_value,
             simulated=self.info.simulated,
             threshold=detector.threshold,
-            compared=wording.compared(self._selection.sides),
+            compared=wording.compared(self._sides),
         )
         return explained(verdict, None if detector.present else self._reason(e_value))
 

@@ -13,7 +13,6 @@ from neuroverdict.models.tally import Tally
 from neuroverdict.streaming.bad_channels import MARKED
 from neuroverdict.streaming.epochs import EpochSegmenter
 from neuroverdict.streaming.front_end import FrontEnd
-from neuroverdict.streaming.marker_names import Selection
 from neuroverdict.streaming.markers import ANY_MARKER
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.streaming.windows import WindowSegmenter
@@ -38,16 +37,14 @@ class Lane:
 
     segmenter: WindowSegmenter | EpochSegmenter
     tally: Tally = field(default_factory=Tally)
-    selection: Selection | None = None
-    """The markers as the user typed them, where the segmenter cuts for every way to read that."""
 
     @property
     def unseen(self) -> list[str]:
         """The events that it waits for, and that have not come."""
         if not isinstance(self.segmenter, EpochSegmenter):
             return []
-        wanted = self.selection.sides.named if self.selection else self.segmenter.spec.spans
-        return [label for label in wanted if label not in (*self.segmenter.matched, ANY_MARKER)]
+        seen = (*self.segmenter.matched, ANY_MARKER)
+        return [label for label in self.segmenter.spec.spans if label not in seen]
 
     def unmatched(self, ended: bool) -> Reason | None:
         """Name the events that have not come, once other markers have repeated without them."""
@@ -123,8 +120,6 @@ class Stage(ABC):
         if waits and self.info.n_samples is None and seconds >= _PATIENCE_SECONDS:
             found.append(Shortage.NO_MARKER_YET())
         for lane in self.counted:
-            passed_over = lane.selection.passed_over if lane.selection else ()
-            found += [Shortage.READ_OTHERWISE(label) for label in passed_over]
             ambiguous = (each for each in markers.ambiguous if each[0] in lane.segmenter.labels)
             found += [Shortage.AMBIGUOUS_NUMBER(*each) for each in ambiguous]
         return list(dict.fromkeys(filter(None, found)))

@@ -14,7 +14,7 @@ from neuroverdict.inference.presentation import wording
 from neuroverdict.report import drawing
 from neuroverdict.report.head import scalp_map
 from neuroverdict.report.plot import Plot
-from neuroverdict.streaming.marker_names import Detect, parse_detect
+from neuroverdict.streaming.marker_names import Sides
 
 _FEWEST_FOR_A_MAP = 3
 
@@ -29,9 +29,9 @@ class _Average(NamedTuple):
 
 
 class Comparison(NamedTuple):
-    """The argument of `--detect`, the time that was tested, and the average of each marker."""
+    """The sides of `--detect`, the time that was tested, and the average of each marker."""
 
-    detect: Detect
+    sides: Sides
     span: tuple[float, float]
     averages: dict[str, Epoch]
 
@@ -40,8 +40,7 @@ class DifferenceWave:
     """Targets minus standards."""
 
     def __init__(self, comparison: Comparison, info: StreamInfo) -> None:
-        detect, span, averages = comparison
-        sides = parse_detect(detect).sides(averages)
+        sides, span, averages = comparison
         self._names = wording.compared(sides)
         self._span = span
         epochs = [

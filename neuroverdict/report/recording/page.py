@@ -95,11 +95,6 @@ def _read_verdicts(stored: StoredRun, summary: RecordingSummary) -> dict[str, Ve
                 f"A verdict in {stored.path} cannot be read ({error}). Use another copy of the "
                 "file, or the version of neuroverdict that recorded it."
             ) from None
-        # Format 1 does not say what its verdicts count, and only epochs have markers.
-        if "unit" not in fields["evidence"] and (
-            verdict.e_value is not None or verdict.method in ("erp-mkl", "stockwell-knn")
-        ):
-            verdict.evidence.unit = "epochs"
         follow(histories, verdict)
         summary.keep_warnings(verdict)
     return histories
@@ -112,7 +107,7 @@ def _outcome(summary: RecordingSummary, history: VerdictHistory, stored: bool) -
     if verdict.method == "detect" and compared:
         difference = DifferenceWave(compared, summary.info)
         headline = difference.headline(verdict)
-        title = "Difference wave" + " of the recorded run" * stored
+        title = "Difference wave of the recorded run" if stored else "Difference wave"
         plots = chain(difference.plots(verdict, title), plots)
     evidence = wording.evidence_text(verdict.evidence)
     return _Outcome(verdict, headline, wording.words(verdict), evidence, stored, plots)

@@ -6,7 +6,7 @@ from contextlib import suppress
 import msgspec
 import numpy as np
 
-from neuroverdict.acquisition.xdf.provenance import Provenance
+from neuroverdict.acquisition.xdf.stored_run import StoredRun
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import BRAIN_KINDS, Array
 from neuroverdict.inference.messages import Epoch, Message, Status, Trial, Verdict, Wideband
@@ -22,6 +22,7 @@ from neuroverdict.report.recording.contrast import Comparison
 from neuroverdict.report.recording.remarks import Remarks
 from neuroverdict.streaming.electrodes import Assessment
 from neuroverdict.streaming.front_end import FrontEnd
+from neuroverdict.streaming.marker_names import parse_detect
 from neuroverdict.streaming.markers import ANY_MARKER, count_label
 from neuroverdict.streaming.quality import GOOD, LINE_NOISE
 
@@ -84,14 +85,16 @@ class RecordingSummary:
         except InputError as error:
             self.omissions["averages"] = str(error)
 
-    def repeat_detection(self, front_end: FrontEnd, origin: Provenance) -> None:
+    def repeat_detection(self, front_end: FrontEnd, stored: StoredRun) -> None:
         """Average again what the recorded run compared, as a recording holds only the verdicts."""
+        if not stored.provenance:
+            return
         # Without the channels or settings of that run, its verdict is shown alone.
         with suppress(KeyError, InputError, msgspec.ValidationError):
-            detect = origin.options["detect"]
-            settings = msgspec.convert(origin.settings["detect"], DetectSettings)
-            self.stages.append(RepeatedDetection(front_end, detect, settings))
-            self.comparisons[RepeatedDetection.method] = Comparison(detect, settings.span, {})
+            settings = msgspec.convert(stored.provenance.settings["detect"], DetectSettings)
+            sides = parse_detect(stored.detect())
+            self.stages.append(RepeatedDetection(front_end, sides, settings))
+            self.comparisons[RepeatedDetection.method] = Comparison(sides, settings.span, {})
 
     def add(self, message: Message) -> None:
         """Take the next message."""

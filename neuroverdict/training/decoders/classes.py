@@ -4,7 +4,7 @@ import os
 import re
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,14 +16,14 @@ from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Marker, StreamInfo, is_stimulus
 from neuroverdict.models.decoding.choice import shown_by
 from neuroverdict.models.shortage import no_events
-from neuroverdict.streaming.marker_names import REST, parse_markers, split_labels
+from neuroverdict.streaming.marker_names import QUOTED, REST, parse_markers, split_labels
 from neuroverdict.streaming.markers import ANY_MARKER, MarkerNames
 from neuroverdict.streaming.segment import Segment
 
 Classes = Mapping[str, Any] | Sequence[Mapping[str, Any]] | Sequence[str]
 _CUE_SECONDS = 2.0
 # A class runs up to the next comma that a name and an equals sign follow, outside any quotes.
-_CLASS = re.compile(r"""(?:"[^"]*"|\\,|[^,]|,(?![^,="]+=))+""")
+_CLASS = re.compile(r"""(?:"[^"]*"|(?<=[=,])'[^']*'(?=,|$)|[^,]|,(?![^,="]+=))+""")
 
 
 @dataclass
@@ -125,14 +125,14 @@ def assign_classes(
     return names
 
 
-def parse_classes(texts: Sequence[str], seen: Collection[str] = ()) -> Any:
+def parse_classes(texts: Sequence[str]) -> Any:
     """The classes in text as --classes takes it, with one item for each use of that option.
 
     An item with an equals sign begins a class, and the items after it are further markers. If the
     same class is named again, each use is for one recording.
     """
-    if not any("=" in text and text not in seen for text in texts):
-        return [name for text in texts for name in split_labels(text, seen)]
+    if not any("=" in re.sub(QUOTED, "", text) for text in texts):
+        return [name for text in texts for name in split_labels(text)]
     each: list[dict[str, str]] = [{} for _ in texts]
     for own, text in zip(each, texts, strict=True):
         for item in _CLASS.findall(text) or [text]:
@@ -153,7 +153,7 @@ def _for_each_recording(
 ) -> Sequence[Mapping[str, Any]]:
     given: Any = [classes] if isinstance(classes, str) else classes
     if not isinstance(given, Mapping) and not all(isinstance(item, Mapping) for item in given):
-        given = parse_classes([str(item) for item in given], seen)
+        given = parse_classes([str(item) for item in given])
     if isinstance(given, Mapping):
         return [given] * len(recordings)
     if not all(isinstance(item, Mapping) for item in given):
@@ -172,7 +172,7 @@ def _for_each_recording(
 def _items(given: Any, seen: Counter[str]) -> list[Any]:
     """The markers or recordings of one class. A speller's letter names the flashes that show it."""
     if isinstance(given, str):
-        given = parse_markers(given, seen)
+        given = parse_markers(given)
     items = given if isinstance(given, Iterable) and not hasattr(given, "get_data") else [given]
     found: list[Any] = []
     for item in items:
