@@ -17,11 +17,14 @@ from neuroverdict.acquisition.kinds import LIVE, list_sources, open_one, source_
 from neuroverdict.acquisition.markers.events import COLUMN_PARAMS, read_events
 from neuroverdict.acquisition.markers.merging import with_markers
 from neuroverdict.acquisition.markers.trigger_channels import TriggerChannels
-from neuroverdict.acquisition.option_checks import check_fit, check_use, check_values
+from neuroverdict.acquisition.option_checks import (
+    check_fit,
+    check_use,
+    source_options,
+)
 from neuroverdict.acquisition.playback import joined, limited, paced, rechunked
-from neuroverdict.acquisition.source import Source, SourceOptions, with_defaults
+from neuroverdict.acquisition.source import Options, Source, SourceOptions, with_defaults
 from neuroverdict.acquisition.stated_gaps import with_stated_gaps
-from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.inputs import will_read
 from neuroverdict.base.stream import BRAIN_KINDS, Channel, Event, StreamInfo
@@ -53,10 +56,7 @@ class OpenSource(Source):
         return self.live and self.origin.end_acquisition()
 
 
-@checked
-def open_source(
-    sources: Any, options: SourceOptions | None = None, *, in_cohort: bool = False
-) -> OpenSource:
+def open_source(sources: Any, options: Options = None, *, in_cohort: bool = False) -> OpenSource:
     """Open one source, or a sequence of recordings that play in order with gaps between them.
 
     Each is a path or wildcard, `lsl:NAME`, `brainflow:BOARD`, `actiview:HOST:PORT`, `sim:DEVICE`,
@@ -64,8 +64,7 @@ def open_source(
     order, before the chunk that holds their sample. A recording `in_cohort` need not have every
     channel that the options name.
     """
-    options = options or SourceOptions()
-    check_values(options)
+    options = source_options(options)
     items = list_sources(sources)
     if not items:
         raise InputError("No source is given. Name a file, a live stream or sim:DEVICE.")

@@ -1,11 +1,18 @@
 """The protocol that every source follows, and the options that open one."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Annotated, Any, Protocol
 
-from neuroverdict.base.stream import Event, StreamInfo
+from msgspec import Meta
+
+from neuroverdict.base.limits import MAX_SFREQ
+from neuroverdict.base.stream import Event, Kind, StreamInfo
+
+_Positive = Annotated[float, Meta(gt=0, le=1e9)]
+_Code = Annotated[int, Meta(ge=0, le=2**32 - 1)]
+_Offset = Annotated[float, Meta(ge=-60, le=60, description="in seconds, so 80 ms is 0.08")]
 
 
 class Source(Protocol):
@@ -76,7 +83,7 @@ class SourceOptions:
 
     device: str | None = None
     """A device profile, which supplies whatever the source leaves unsaid."""
-    sfreq: float | None = None
+    sfreq: Annotated[float, Meta(gt=0, le=MAX_SFREQ)] | None = None
     """The rate in hertz, for a source that states none."""
     channels: tuple[str, ...] | None = None
     """Names for the source's channels, in order."""
@@ -86,35 +93,31 @@ class SourceOptions:
     """`lsl:NAME`, a marker stream."""
     events: Path | None = None
     """A table of further markers."""
-    marker_offset: float = 0.0
+    marker_offset: _Offset = 0.0
     """Seconds added to every marker: the delay from the marker to the stimulus."""
-    trigger_mask: int | None = None
+    trigger_mask: _Code | None = None
     """The trigger bits that count, such as 0xFF."""
-    trigger_idle: int | None = None
+    trigger_idle: _Code | None = None
     """The trigger code at rest. By default it is found from the signal."""
     params: Mapping[str, str] = field(default_factory=dict)
     """Parameters of one kind of source, such as a BrainFlow board's `serial_port`."""
     local: bool = False
     """Confine LSL discovery to this machine."""
-    timeout: float = 30.0
+    timeout: Annotated[float, Meta(ge=0)] = 30.0
     """Seconds to wait for a live source to appear, or to return."""
-    duration: float | None = None
+    duration: _Positive | None = None
     """End after this many seconds of signal."""
-    chunk: int | None = None
+    chunk: Annotated[int, Meta(ge=1, le=10**9)] | None = None
     """Samples a chunk, for a replay."""
-    speed: float | None = None
+    speed: _Positive | None = None
     """The pace of a replay, where 1 is real time. None is as fast as it can be read."""
     bad: tuple[str, ...] = ()
     """Channels that are bad throughout."""
-    types: Mapping[str, str] = field(default_factory=dict)
+    types: Mapping[str, Kind] = field(default_factory=dict)
     """Kinds that overrule those found, by channel name, such as `{"EXG1": "eog"}`."""
     same_setup: bool = False
     """Vouch that this is the set-up that the model was trained on, although it differs on paper."""
 
-    def __post_init__(self) -> None:
-        # Names may come as a list or an array, and a parameter as a number.
-        for name in ("channels", "bad"):
-            if isinstance(names := getattr(self, name), Iterable) and not isinstance(names, str):
-                object.__setattr__(self, name, tuple(names))
-        if isinstance(self.params, Mapping):
-            object.__setattr__(self, "params", {str(k): str(v) for k, v in self.params.items()})
+
+Options = SourceOptions | Mapping[str, Any] | None
+"""How a public function takes them."""

@@ -4,13 +4,12 @@ import os
 from typing import Any
 
 from neuroverdict.acquisition.inspection import Inspection, inspect_source
-from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.base.arguments import checked
+from neuroverdict.acquisition.option_checks import source_options
+from neuroverdict.acquisition.source import Options
 from neuroverdict.base.errors import InputError
 
 
-@checked
-def inspect(source: Any, *, options: SourceOptions | None = None) -> Inspection:
+def inspect(source: Any, *, options: Options = None) -> Inspection:
     """Read a source, and return its channels, markers, gaps and signal quality.
 
     Parameters
@@ -32,4 +31,4 @@ def inspect(source: Any, *, options: SourceOptions | None = None) -> Inspection:
     """
     if isinstance(source, str | os.PathLike) and str(source).lower().endswith(".nvm"):
         raise InputError(f"{source} is a model, not a source. Open it with load_model.")
-    return inspect_source(source, options)
+    return inspect_source(source, source_options(options))

@@ -9,14 +9,12 @@ import mne
 
 from neuroverdict.acquisition.files.recording import DECODED
 from neuroverdict.acquisition.open import open_source
-from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.option_checks import source_options
+from neuroverdict.acquisition.source import Options
 from neuroverdict.acquisition.xdf.raw import convert
-from neuroverdict.base.arguments import checked
-from neuroverdict.base.keywords import with_keywords
 
 
-@checked
-def read_raw(source: Any, *, options: SourceOptions | None = None) -> mne.io.BaseRaw:
+def read_raw(source: Any, *, options: Options = None) -> mne.io.BaseRaw:
     """Read a recording into memory as an `mne.io.Raw`, as `run` would see it.
 
     Markers become annotations. A gap takes no time, and is annotated as `BAD gap (…)` and
@@ -42,11 +40,10 @@ def read_raw(source: Any, *, options: SourceOptions | None = None) -> mne.io.Bas
     >>> raw = nv.read_raw("p01.xdf")
     >>> evoked = mne.Epochs(raw.filter(0.5, 30), event_id=["auditory/target"]).average()
     """
-    with closing(open_source(source, replace(options or SourceOptions(), speed=None))) as opened:
+    with closing(open_source(source, replace(source_options(options), speed=None))) as opened:
         doubts = list(opened.info.warnings)
         raw = convert(opened, doubts.append).raw
     raw.info["description"] = "; ".join(filter(None, [raw.info["description"], DECODED]))
     for text in dict.fromkeys(doubts):
-        worded = with_keywords(text, (), SourceOptions.__annotations__, [opened.info.name])
-        warnings.warn(worded, RuntimeWarning, stacklevel=3)
+        warnings.warn(text, RuntimeWarning, stacklevel=2)
     return raw

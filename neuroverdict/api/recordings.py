@@ -10,10 +10,11 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from neuroverdict.acquisition.open import open_source
-from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.option_checks import source_options
+from neuroverdict.acquisition.source import Options
 from neuroverdict.acquisition.xdf.stored_run import read_stored_run
-from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.inputs import protecting_inputs
 from neuroverdict.base.output import check_target
 from neuroverdict.inference.loop import Loop
 from neuroverdict.inference.messages import Verdict
@@ -24,7 +25,7 @@ from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.marker_names import Detect, Markers
 
 
-@checked
+@protecting_inputs()
 def report_recording(
     recording: Any,
     out: str | os.PathLike[str],
@@ -35,7 +36,7 @@ def report_recording(
     epochs: Markers = (),
     settings: Mapping[str, object] | None = None,
     covariates: Mapping[str, float | str] | None = None,
-    options: SourceOptions | None = None,
+    options: Options = None,
     overwrite: bool = False,
     blind: bool = False,
 ) -> Verdict | None:
@@ -79,12 +80,10 @@ def report_recording(
     from neuroverdict.report.recording.page import write_report
     from neuroverdict.report.recording.summary import RecordingSummary
 
-    path, options = Path(out), replace(options or SourceOptions(), speed=None)
+    path, options = Path(out), replace(source_options(options), speed=None)
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"A report is a web page, so its name must end in .html, unlike {path}.")
     check_target(path, overwrite)
-    if blind and (model is not None or detect):
-        raise InputError("A blind report shows no verdict. Leave out --model and --detect.")
     fitted = None if model is None else as_model(model)
     plan = Plan(
         fitted,
@@ -94,6 +93,8 @@ def report_recording(
         settings=settings,
         covariates=covariates,
     )
+    if blind and plan.has_verdict:
+        raise InputError("A blind report shows no verdict. Leave out --model and --detect.")
     with closing(open_source(recording, options)) as opened:
         if opened.info.n_samples is None and options.duration is None:
             raise InputError(
@@ -101,7 +102,7 @@ def report_recording(
                 "`neuroverdict record`, or give --duration."
             )
         front_end = FrontEnd(opened.info)
-        stages, summary = plan.stages(front_end), RecordingSummary(front_end, not epochs)
+        stages, summary = plan.stages(front_end), RecordingSummary(front_end, not plan.epochs)
         if plan.detect:
             summary.comparisons["detect"] = Comparison(
                 plan.detect, plan.settings["detect"].span, {}

@@ -1,7 +1,8 @@
 """The errors that a user can act on. Their text gives the cause and the remedy."""
 
 import importlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from types import ModuleType
 
 COMMAND = r"`[^`]*`|(?:pip install|neuroverdict) [^`]*?(?=[.,] |$)"
@@ -44,6 +45,15 @@ def listed(names: Sequence[str], most: int = 6) -> str:
     """A few names for a message."""
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Begin each `InputError` with the place that is at fault."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

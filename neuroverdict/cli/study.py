@@ -8,7 +8,7 @@ from typing import Annotated
 
 from typer import Abort, Argument, Option, confirm
 
-from neuroverdict.base.errors import InputError, SourceLostError, import_extra
+from neuroverdict.base.errors import InputError, import_extra
 from neuroverdict.cli.browser import open_page
 from neuroverdict.cli.console import interruptible, note, say
 from neuroverdict.cli.options import parse_pairs
@@ -37,16 +37,13 @@ def command(
     folder = folder.parent if folder.name == "study.toml" else folder
     if not (folder / "study.toml").exists():
         _offer_example(folder / "study.toml", ask=not unattended)
-    from neuroverdict.study.protocol import Study, explained
+    from neuroverdict.study.protocol import Study
     from neuroverdict.study.runner import Runner
 
     with closing(Runner(Study(folder), note, interruptible)) as runner:
         runner.recover()
         if unattended:
-            try:
-                visit = runner.run_unattended(subject, session, fields)
-            except (InputError, SourceLostError) as error:
-                raise type(error)(explained(error)) from None
+            visit = runner.run_unattended(subject, session, fields)
             say(f"The report is {runner.dataset.report_path(visit.stem)}")
             return
         import_extra("starlette", "monitor")

@@ -54,7 +54,7 @@ class Plan:
         self.model = model
         self.choose = None if choose is None else parse_markers(choose)
         self.decoder = decoder_of(model) if model else None
-        self.detect = parse_detect(detect) if detect else None
+        self.detect = None if detect is None else parse_detect(detect)
         self.flicker = {} if frequencies is None else parse_frequencies(frequencies)
         self.frequencies = list(self.flicker.values())
         if self.flicker and stop_when_decided:
@@ -65,7 +65,7 @@ class Plan:
         self.has_verdict = model is not None or self.detect is not None or bool(self.flicker)
         self.epochs = () if epochs is None else parse_markers(epochs)
         self._preview = features is PREVIEW
-        self.features = () if self._preview else parse_markers(features or ())
+        self.features = () if self._preview or features is None else parse_markers(features)
         if unknown := [name for name in self.features if name not in KINDS]:
             raise InputError(f"There are no features '{unknown[0]}'. Choose {', '.join(KINDS)}.")
         if tabled and not self.has_verdict and not {"welch", "bandpower"} & {*self.features}:

@@ -10,17 +10,18 @@ from typing import Any, cast
 from threadpoolctl import threadpool_limits
 
 from neuroverdict.acquisition.open import declare_inputs, open_source
-from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.option_checks import source_options
+from neuroverdict.acquisition.source import Options, SourceOptions
 from neuroverdict.acquisition.xdf.provenance import Provenance, stated_options
-from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.inputs import protecting_inputs
 from neuroverdict.base.output import check_target, printable
 from neuroverdict.inference.evoked import EvokedWriter, check_evoked
 from neuroverdict.inference.faults import Faults
 from neuroverdict.inference.loop import Loop
 from neuroverdict.inference.messages import Message, Verdict
 from neuroverdict.inference.outputs import Listener, Outputs
-from neuroverdict.inference.plan import STAGE_SETTINGS, Plan
+from neuroverdict.inference.plan import Plan
 from neuroverdict.inference.publisher import Publisher
 from neuroverdict.inference.stopping import Flag, Stop
 from neuroverdict.inference.tables import RunTable
@@ -29,12 +30,11 @@ from neuroverdict.stimuli.link import announced
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.marker_names import Detect, Markers
 
-__all__ = ["STAGE_SETTINGS", "run"]
 _ASKED = ("choose", "frequencies", "epochs", "features", "covariates")
 _MODEL_SUMMARY = ("method", "classes", "n_subjects", "simulated", "validation")
 
 
-@checked
+@protecting_inputs()
 def run(
     source: Any,
     model: ModelLike | None = None,
@@ -44,7 +44,7 @@ def run(
     features: Sequence[str] | None = (),
     settings: Mapping[str, object] | None = None,
     covariates: Mapping[str, float | str] | None = None,
-    options: SourceOptions | None = None,
+    options: Options = None,
     publish: str | None = None,
     keys: str | os.PathLike[str] | None = None,
     insecure: bool = False,
@@ -137,7 +137,7 @@ def run(
     >>> list(next(m for m in seen if isinstance(m, nv.Features)).bandpower.bands)
     ['delta', 'theta', 'alpha', 'beta', 'gamma']
     """
-    options = options or SourceOptions()
+    options = source_options(options)
     plan = Plan(
         None if model is None else as_model(model),
         detect=detect,

@@ -1,7 +1,6 @@
 """Typed settings, and how text from `--set` or a TOML file becomes them."""
 
 import math
-import tomllib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -10,8 +9,9 @@ from typing import Annotated, Any, ClassVar, Literal, TypeVar
 import msgspec
 from msgspec import Meta, Struct
 
-from neuroverdict.acquisition.tables.table import read_text
+from neuroverdict.acquisition.tables.config import read_toml
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.settings import convert_fields, setting_key, shown
 
 Positive = Annotated[float, Meta(ge=1e-4, le=1e9)]
 Count = Annotated[int, Meta(ge=1, le=10_000)]
@@ -67,15 +67,8 @@ class MethodSettings(SignalSettings, kw_only=True, frozen=True):
 
 def read_config(path: Path) -> dict[str, object]:
     """The settings in a TOML file. A table's keys become `table.key`."""
-    try:
-        config = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Write one `key = value` a line, with text in "
-            "straight quotes and a point for decimals."
-        ) from error
     flat: dict[str, object] = {}
-    for key, value in config.items():
+    for key, value in read_toml(path).items():
         inner = value if isinstance(value, dict) else {"": value}
         flat |= {f"{key}.{name}".removesuffix("."): item for name, item in inner.items()}
     return flat
@@ -83,15 +76,7 @@ def read_config(path: Path) -> dict[str, object]:
 
 def parse_settings(kind: type[S], given: Mapping[str, object], owner: str) -> S:
     """Settings of `kind`, from values that are either typed or as typed on a command line."""
-    fields = {field.name: field for field in msgspec.structs.fields(kind)}
-    values = {}
-    for spelled, value in given.items():
-        key = setting_key(spelled)
-        if key not in fields:
-            raise InputError(
-                f"{owner} has no setting '{spelled}'. Its settings are {', '.join(sorted(fields))}."
-            )
-        values[key] = _convert(value, fields[key])
+    values = convert_fields(kind, given, owner, _readings)
     implied = kind.implied(values) if issubclass(kind, SignalSettings) else {}
     return kind(**(implied | values))
 
@@ -118,31 +103,6 @@ def share_settings(
     return shared
 
 
-def setting_key(spelled: str) -> str:
-    """The field that a name stands for, whatever its letter case and hyphens."""
-    return str(spelled).strip().lower().replace("-", "_")
-
-
-def shown(value: object) -> str:
-    """A value as `--set` takes it."""
-    if isinstance(value, tuple | list):
-        return ",".join(map(shown, value)) or "none"
-    return f"{value:g}" if isinstance(value, float) else "none" if value is None else str(value)
-
-
-def _convert(value: object, field: msgspec.structs.FieldInfo) -> Any:
-    for reading in _readings(value):
-        try:
-            return msgspec.convert(reading, field.type)
-        except msgspec.ValidationError:
-            continue
-    raise InputError(
-        f"{field.name} cannot be '{shown(value)}'. It takes "
-        f"{_described(msgspec.inspect.type_info(field.type))}; "
-        f"the default is {shown(field.default)}."
-    )
-
-
 def _readings(value: object) -> Iterator[object]:
     """What a value may stand for, the most specific first."""
     if isinstance(value, Iterable) and not isinstance(value, str):
@@ -164,21 +124,3 @@ def _number(text: str) -> object:
     except ValueError:
         return text
     return text if not math.isfinite(number) else int(number) if number.is_integer() else number
-
-
-def _described(kind: msgspec.inspect.Type) -> str:
-    types = msgspec.inspect
-    match kind:
-        case types.UnionType():
-            return ", or ".join(map(_described, kind.types))
-        case types.LiteralType():
-            return "|".join(map(str, kind.values))
-        case types.TupleType():
-            return f"LOW,HIGH, each {_described(kind.item_types[0])}"
-        case types.VarTupleType():
-            return f"a list with commas, each item {_described(kind.item_type)}"
-        case types.IntType() | types.FloatType():
-            bounds = {"above": kind.gt, "from": kind.ge, "below": kind.lt, "up to": kind.le}
-            noun = "a whole number" if isinstance(kind, types.IntType) else "a number"
-            return " ".join([noun, *(f"{w} {v:g}" for w, v in bounds.items() if v is not None)])
-    return "none" if isinstance(kind, types.NoneType) else "a name"

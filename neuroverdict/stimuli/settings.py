@@ -2,15 +2,13 @@
 
 import os
 import random
-import tomllib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import msgspec
-
-from neuroverdict.acquisition.tables.table import read_text
-from neuroverdict.base.errors import InputError
+from neuroverdict.acquisition.tables.config import read_toml
+from neuroverdict.base.errors import InputError, located
+from neuroverdict.base.settings import convert_fields
 from neuroverdict.paradigms.catalogue import PARADIGMS, Paradigm
 from neuroverdict.paradigms.schedule import Schedule, Tone
 from neuroverdict.stimuli.sounds import sound_seconds
@@ -36,8 +34,8 @@ def load_schedule(
             if not isinstance(sound, Tone):
                 sound_seconds(sound)
         return schedule
-    values = _read_settings(config, TableSettings, "a table")
-    return table_schedule(table, msgspec.convert(values, TableSettings), values, rng, warn)
+    values = _read_settings(config, TableSettings, "A table")
+    return table_schedule(table, TableSettings(**values), values, rng, warn)
 
 
 def load_paradigm(name: str, config: Path | None = None) -> Paradigm:
@@ -47,29 +45,14 @@ def load_paradigm(name: str, config: Path | None = None) -> Paradigm:
             f"There is no paradigm '{name}'. Choose from {', '.join(PARADIGMS)}, or give a table "
             "of your own stimuli."
         )
-    return msgspec.convert(_read_settings(config, PARADIGMS[name], name), PARADIGMS[name])
+    return PARADIGMS[name](**_read_settings(config, PARADIGMS[name], name))
 
 
 def _read_settings(config: Path | None, kind: type[Paradigm], name: str) -> dict[str, Any]:
     if config is None:
         return {}
-    try:
-        values = tomllib.loads(read_text(config))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{config} is not TOML: {error}. Write lines of key = value.") from error
-    for key, value in values.items():
-        if key not in kind.__struct_fields__:
-            raise InputError(
-                f"{config}: {name} has no setting '{key}'. "
-                f"Its settings are {', '.join(sorted(kind.__struct_fields__))}."
-            )
-        try:
-            msgspec.convert({key: value}, kind)
-        except msgspec.ValidationError as error:
-            reason = str(error).partition(" - at ")[0]
-            raise InputError(
-                f"{config}: {key} cannot be {value!r}. {reason}; "
-                f"the default is {getattr(kind(), key)!r}."
-            ) from error
+    given = read_toml(config)
+    with located(config):
+        values = convert_fields(kind, given, name)
     sounds = {k: str(config.parent / v) for k, v in values.items() if k.endswith("_sound") and v}
     return values | sounds

@@ -17,7 +17,6 @@ from neuroverdict.monitor.panels import View
 from neuroverdict.monitor.relay import Relay
 from neuroverdict.study import corrections, entry
 from neuroverdict.study.overview import shown_visit, what_was_kept
-from neuroverdict.study.protocol import explained
 from neuroverdict.study.record import Run, Visit, now
 from neuroverdict.study.runner import Runner
 from neuroverdict.study.tables import take_hand_edits
@@ -85,7 +84,7 @@ class Desk(Relay):
                 except SourceLostError:
                     pass  # The record says what became of the run, and the page words that.
                 except InputError as error:
-                    self._problem = f"{self._wanted}: {explained(error)}"
+                    self._problem = f"{self._wanted}: {error}"
                 self._wanted = ""
             try:
                 self._changed = False
@@ -95,7 +94,7 @@ class Desk(Relay):
                 run_stream(part.opened(), **watched)
             except (InputError, SourceLostError) as error:
                 self._runner.part = None
-                cause = "" if isinstance(error, SourceLostError) else f" ({explained(error)})"
+                cause = "" if isinstance(error, SourceLostError) else f" ({error})"
                 self._source_problem = _NO_SIGNAL + cause
                 time.sleep(1)
 

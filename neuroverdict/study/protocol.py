@@ -2,23 +2,22 @@
 
 import re
 import threading
-import tomllib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
-import msgspec
 from msgspec import Meta, Struct
 
 from neuroverdict.acquisition.kinds import LIVE, source_kind
 from neuroverdict.acquisition.open import open_source
-from neuroverdict.acquisition.option_checks import check_use, check_values
+from neuroverdict.acquisition.option_checks import check_use, source_options
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.acquisition.tables.table import read_text
-from neuroverdict.base.errors import InputError, import_extra, listed
+from neuroverdict.acquisition.tables.config import read_toml
+from neuroverdict.base.errors import InputError, import_extra, listed, located
+from neuroverdict.base.settings import convert_fields
 from neuroverdict.base.stream import StreamInfo, is_stimulus
 from neuroverdict.inference.plan import Plan
 from neuroverdict.inference.run import run
@@ -30,7 +29,6 @@ from neuroverdict.study.fields import Field
 
 FILE = "study.toml"
 _RESERVED = ("participant_id", "session_id", "subject", "session", "path")
-T = TypeVar("T")
 
 
 class _Document(Struct, kw_only=True):
@@ -52,25 +50,16 @@ def check_label(what: str, text: str) -> str:
     return text
 
 
-def explained(error: Exception) -> str:
-    """An error whose remedy names an option of `run`, with where that goes in a study."""
-    hint = f" In {FILE}, options have no dashes, and those of the source go under [options]."
-    text = str(error).removesuffix(hint)
-    return text + hint if re.search(" --[a-z]", text) else text
-
-
 class Study:
-    """The checked contents of a folder's `study.toml`. An error names the line at fault."""
+    """The checked contents of a folder's `study.toml`. An error names the key at fault."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self._text = folder, read_text(folder / FILE)
-        try:
-            document = self._convert(tomllib.loads(self._text), _Document, "")
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(f"{folder / FILE}: {error}. Text needs double quotes.") from None
+        self.folder, given = folder, read_toml(folder / FILE)
+        with self._at():
+            document = _Document(**convert_fields(_Document, given, "A study"))
         self.name, self.blind = document.name, document.blind
         self.display, self.windowed = document.display, document.windowed
-        with self._at("", "source"):
+        with self._at("source"):
             self.kind = source_kind(document.source)
         is_file = self.kind in ("file", "xdf")
         path = folder / Path(document.source).expanduser() if is_file else None
@@ -90,7 +79,7 @@ class Study:
         for number, values in enumerate(document.block, 1):
             self._read_block(values, f"block {number}")
         if self.is_replay:
-            with self._at(*(("options", "params") if self.options.params else ("", "source"))):
+            with self._at("source"):
                 source = open_source(self.source, self.options)
             source.close()
             self.check_stream(source.info)
@@ -119,27 +108,18 @@ class Study:
                 run(empty, stop=stopped, **self.arguments(name, fields))
 
     def _read_options(self, given: dict[str, Any]) -> SourceOptions:
-        options = SourceOptions(speed=1)
-        for name, value in given.items():
-            key = "params" if name == "param" else name.replace("-", "_")
-            with self._at("options", name):
-                if key == "duration":
-                    raise InputError("Each block has its own length. Give it seconds instead.")
-                if key == "params" and isinstance(value, dict):
-                    value = {each: str(text) for each, text in value.items()}
-                value = None if (key, value) == ("speed", "max") else value
-                _check_key(key, list(SourceOptions.__annotations__))
-                parsed = msgspec.convert(
-                    {key: value}, SourceOptions, dec_hook=lambda _, text: self.folder / text
-                )
-                options = replace(options, **{key: getattr(parsed, key)})
-                check_values(options)
-                check_use(options, [self.kind], self.kind in LIVE)
-        return options
+        given = {"params" if name == "param" else name: value for name, value in given.items()}
+        with self._at("[options]"):
+            if "duration" in given:
+                raise InputError("Each block has its own length. Give it seconds instead.")
+            speed = given.get("speed", 1)
+            options = source_options(given | {"speed": None if speed == "max" else speed})
+            check_use(options, [self.kind], self.kind in LIVE)
+        return replace(options, events=options.events and self.folder / options.events)
 
     def _read_fields(self, table: str, given: dict[str, Any]) -> dict[str, Field]:
         for name, value in given.items():
-            with self._at(table, name):
+            with self._at(f"[{table}]", name):
                 if name.lower() in _RESERVED or not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
                     raise InputError(
                         f"A name takes letters, digits and _, and is none of {listed(_RESERVED)}."
@@ -152,7 +132,8 @@ class Study:
         return {name.lower(): self.fields[name.lower()] for name in given}
 
     def _read_block(self, values: dict[str, Any], table: str) -> None:
-        block = self._convert(values, Block, table)
+        with self._at(table):
+            block = Block(**convert_fields(Block, values, "A block"))
         earlier = [b.task for b in self.blocks.values() if b.task.lower() == block.task.lower()]
         name = f"{block.task} {len(earlier) + 1}" if earlier else block.task
         self.blocks[name] = block
@@ -186,28 +167,9 @@ class Study:
                                 "those or, if seconds cuts the paradigm short, lengthen it."
                             )
 
-    def _convert(self, values: dict[str, Any], kind: type[T], table: str) -> T:
-        fields = {field.name: field.type for field in msgspec.structs.fields(kind)}  # type: ignore[arg-type]
-        for key, value in values.items():
-            with self._at(table, key):
-                _check_key(key, list(fields))
-                msgspec.convert(value, fields[key])
-        with self._at(table, ""):
-            return msgspec.convert(values, kind)
-
-    @contextmanager
-    def _at(self, table: str, key: str) -> Iterator[None]:
-        """Begin an error with the line of `key`, or else with that of its table."""
-        try:
-            yield
-        except (InputError, msgspec.ValidationError) as error:
-            cause = explained(error)
-            if isinstance(error, msgspec.ValidationError):
-                cause = str(error).partition(" - at ")[0]
-                missing = f"Add {cause.split()[-1]}, which is required."
-                cause = f"{key} cannot be used. {cause}." if key else missing
-            line = _line_of(self._text, table, key)
-            raise InputError(f"{self.folder / FILE}, line {line}: {cause}") from None
+    def _at(self, *place: str) -> AbstractContextManager[None]:
+        """Begin an error with the file, and with the table and the key that are at fault."""
+        return located(", ".join([str(self.folder / FILE), *place]))
 
 
 def _read_field(name: str, value: object) -> Field:
@@ -221,35 +183,13 @@ def _read_field(name: str, value: object) -> Field:
             f'{name} takes "number", "text" or a list such as ["a", "b"], or else a table such as '
             '{ min = 18, max = 65, units = "year" }.'
         )
-    for key in value:
-        _check_key(key, list(Field.__struct_fields__))
     if isinstance(value.get("levels"), list):
         value = value | {"levels": [" ".join(str(level).split()) for level in value["levels"]]}
     is_number = not value.keys().isdisjoint({"min", "max", "units"})
-    field = msgspec.convert({"type": "number" if is_number else "text"} | value, Field)
+    value = {"type": "number" if is_number else "text"} | value
+    field = Field(**convert_fields(Field, value, "A field"))
     if is_number and (field.levels or field.type != "number"):
         raise InputError(f"Only a number has min, max and units. Leave them out of {name}.")
     if field.min is not None and field.max is not None and field.min > field.max:
         raise InputError(f"The min of {name} is above its max. Swap them.")
     return field
-
-
-def _check_key(key: str, known: list[str]) -> None:
-    if key not in known:
-        raise InputError(f"There is no key '{key}' here. Choose from {', '.join(known)}.")
-
-
-def _line_of(text: str, table: str, key: str) -> int:
-    """tomllib keeps no positions. The second `[[block]]` is the table `block 2`."""
-    lines: dict[tuple[str, str], int] = {}
-    current, blocks = "", 0
-    for number, line in enumerate(text.split("\n"), 1):
-        if header := re.match(r"\s*\[+\s*([\w-]+)\.?([\w-]*)\s*\]", line):
-            blocks += header[1] == "block"
-            current = f"block {blocks}" if header[1] == "block" else header[1]
-            lines.setdefault(("", header[1]), number)
-            lines.setdefault((current, header[2]), number)
-        elif pair := re.match(r"""\s*["']?([^"'=.#]+?)["']?\s*[=.]""", line):
-            lines.setdefault((current, pair[1]), number)
-    places = (table, key), (table, ""), ("", table.split(" ")[0])
-    return next((lines[place] for place in places if place in lines), 1)

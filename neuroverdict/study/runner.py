@@ -17,7 +17,7 @@ from neuroverdict.study.connection import Connection, StreamPart
 from neuroverdict.study.corrections import replace_earlier
 from neuroverdict.study.dataset import Dataset
 from neuroverdict.study.presenter import Presenter
-from neuroverdict.study.protocol import Study, explained
+from neuroverdict.study.protocol import Study
 from neuroverdict.study.record import Run, Visit
 from neuroverdict.study.saver import Saver
 
@@ -179,7 +179,7 @@ class Runner:
                 state = "stopped" if self.stop.is_set() else "done"
             except (InputError, SourceLostError) as error:
                 state = "source lost" if isinstance(error, SourceLostError) else "failed"
-                run.warnings.append(explained(error))
+                run.warnings.append(str(error))
                 raise
             finally:
                 with self.dataset.changing(visit):

@@ -79,11 +79,11 @@ def test_sources_that_cannot_follow_each_other_are_refused_at_once(other, messag
 @pytest.mark.parametrize(
     ("source", "options", "message"),
     [
-        (RAW, {"chunk": -1}, "--chunk"),
-        (RAW, {"chunk": 2.5}, "chunk takes"),
-        (RAW, {"duration": math.nan}, "--duration"),
-        (RAW, {"speed": 0}, "--speed"),
-        (RAW, {"timeout": -1}, "--timeout"),
+        (RAW, {"chunk": -1}, "`chunk` cannot be -1"),
+        (RAW, {"chunk": 2.5}, "a whole number"),
+        (RAW, {"duration": math.nan}, "`duration` cannot be nan"),
+        (RAW, {"speed": 0}, "`speed` cannot be 0"),
+        (RAW, {"timeout": -1}, "`timeout` cannot be -1"),
         (RAW, {"marker_offset": 80}, "80 ms is 0.08"),
         (RAW, {"device": "nope"}, "qsi, activetwo, comet, magnes"),
         (RAW, {"unit": "furlong"}, "--unit takes"),

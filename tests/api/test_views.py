@@ -3,7 +3,6 @@
 import json
 
 import msgspec
-import pytest
 
 import neuroverdict as nv
 from tests.cohorts import cohort, model, rows
@@ -16,8 +15,6 @@ def test_inspect_gives_what_the_command_prints():
     printed = json.loads(cli("inspect", path, "--bad", "Cz", "--json").stdout)
     assert json.loads(msgspec.json.encode(found)) == printed
     assert "(1 not good) at 204.8 Hz, 20.0 s" in repr(found)
-    with pytest.raises(nv.InputError, match=r'options=\{"duration": 2\}'):
-        nv.inspect(path, duration=2)
 
 
 def test_a_verdict_is_one_short_line_and_its_table_keeps_labels_as_text():
@@ -38,5 +35,3 @@ def test_a_run_that_stops_early_records_whole_events_which_read_raw_gives_once(t
     stored = nv.inspect(path)
     assert (stored.warnings, "auditory/target" in stored.markers) == ([], True)
     assert nv.inspect(nv.read_raw(path)).markers == stored.markers
-    with pytest.raises(TypeError, match=r"read_raw.*'preload'. It takes source, options"):
-        nv.read_raw(path, preload=True)

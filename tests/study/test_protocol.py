@@ -1,4 +1,6 @@
-"""study.toml is checked as a whole, and an error names its line."""
+"""study.toml is checked as a whole, and an error names its place."""
+
+import re
 
 import pytest
 
@@ -42,43 +44,53 @@ def test_a_study_is_read_as_notepad_saves_it(tmp_path, encoding):
 
 
 @pytest.mark.parametrize(
-    ("good", "bad", "line", "cause"),
+    ("good", "bad", "place", "cause"),
     [
-        ('name = "Oddball"', "", 1, "`name`, which is required"),
-        ('"lsl:EEG"', "lsl:EEG", 2, "double quotes"),
-        ('"lsl:EEG"', '"lls:EEG"', 2, "kind of source"),
-        ('"lsl:EEG"', '"absent.edf"', 2, "absent.edf"),
-        ('"lsl:EEG"', '"sim:none"', 2, "none"),
-        ('"lsl:EEG"', '"sim:magnes"', 13, "T8"),
-        ("blind = true", 'blind = "yes"', 3, "Expected `bool`"),
-        ("blind = true", "blinded = true", 3, "no key 'blinded'"),
-        ("marker-offset = 0.02", "marker_offset = 80", 5, "80 ms is 0.08"),
-        ("marker-offset = 0.02", "speed = 2", 5, "for replays"),
-        ("marker-offset = 0.02", "duration = 2", 5, "seconds instead"),
-        ("marker-offset = 0.02", 'bad = "Cz"', 5, "Expected `array`"),
-        ('age = "number"', 'age = "integer"', 7, '"number", "text" or a list'),
-        ('age = "number"', 'session = "text"', 7, "none of"),
-        ('age = "number"', "age = { min = 65, max = 18 }", 7, "Swap them"),
-        ('age = "number"', "age = { minimum = 18 }", 7, "no key 'minimum'"),
-        ('age = "number"', 'age = { min = "young" }', 7, "Expected `float"),
-        ('age = "number"', 'age = { type = "text", max = 3 }', 7, "Only a number"),
-        ('"patient"]', '"patient"]\n[session]\nAge = "number"', 10, "a field Age already"),
-        ("seconds = 120", "seconds = -1", 12, "seconds cannot be used"),
-        ("seconds = 120", "", 11, "needs seconds or a paradigm"),
-        ('"alpha-t4"', '"absent.nvm"', 13, "absent.nvm"),
-        ('"alpha-t4"', '"study.toml"', 13, "model"),
-        ('model = "alpha-t4"', 'choose = "1,2"', 13, "decoder"),
-        ('task = "oddball"', 'task = "odd ball"', 16, "letters"),
-        ('task = "oddball"', 'task = "Rest"', 16, "Spell both alike"),
-        ('task = "oddball"', "", 15, "`task`, which is required"),
-        ('"auditory-oddball"', '"oddball"', 17, "no paradigm 'oddball'"),
-        ('"auditory-oddball"', '"sounds.csv"', 17, "absent.wav"),
-        ("auditory/target:", "target:", 18, "sends no 'target'"),
+        ('name = "Oddball"', "", "", "`name`, which is required"),
+        ('"lsl:EEG"', "lsl:EEG", "", "line 2"),
+        ('"lsl:EEG"', '"lls:EEG"', "source", "kind of source"),
+        ('"lsl:EEG"', '"absent.edf"', "source", "absent.edf"),
+        ('"lsl:EEG"', '"sim:none"', "source", "none"),
+        ('"lsl:EEG"', '"sim:magnes"', "block 1", "T8"),
+        ("blind = true", 'blind = "yes"', "", "`blind` cannot be 'yes'. It takes true or false"),
+        ("blind = true", "blinded = true", "", "no setting 'blinded'"),
+        ("marker-offset = 0.02", "marker_offset = 80", "[options]", "80 ms is 0.08"),
+        ("marker-offset = 0.02", "speed = 2", "[options]", "for replays"),
+        ("marker-offset = 0.02", "duration = 2", "[options]", "seconds instead"),
+        (
+            "marker-offset = 0.02",
+            'bad = "Cz"',
+            "[options]",
+            "`bad` cannot be 'Cz'",
+        ),
+        ('age = "number"', 'age = "integer"', "[participant]", '"number", "text" or a list'),
+        ('age = "number"', 'session = "text"', "[participant]", "none of"),
+        ('age = "number"', "age = { min = 65, max = 18 }", "[participant]", "Swap them"),
+        ('age = "number"', "age = { minimum = 18 }", "[participant]", "no setting 'minimum'"),
+        ('age = "number"', 'age = { min = "young" }', "[participant]", "`min` cannot be 'young'"),
+        ('age = "number"', 'age = { type = "text", max = 3 }', "[participant]", "Only a number"),
+        (
+            '"patient"]',
+            '"patient"]\n[session]\nAge = "number"',
+            "[session], Age",
+            "a field Age already",
+        ),
+        ("seconds = 120", "seconds = -1", "block 1", "`seconds` cannot be -1"),
+        ("seconds = 120", "", "block 1", "needs seconds or a paradigm"),
+        ('"alpha-t4"', '"absent.nvm"', "block 1", "absent.nvm"),
+        ('"alpha-t4"', '"study.toml"', "block 1", "model"),
+        ('model = "alpha-t4"', 'choose = "1,2"', "block 1", "decoder"),
+        ('task = "oddball"', 'task = "odd ball"', "block 2, task", "letters"),
+        ('task = "oddball"', 'task = "Rest"', "block 2, task", "Spell both alike"),
+        ('task = "oddball"', "", "block 2", "`task`, which is required"),
+        ('"auditory-oddball"', '"oddball"', "block 2, paradigm", "no paradigm 'oddball'"),
+        ('"auditory-oddball"', '"sounds.csv"', "block 2, paradigm", "absent.wav"),
+        ("auditory/target:", "target:", "block 2, detect", "sends no 'target'"),
     ],
 )
-def test_a_fault_is_found_at_the_start_with_its_line(tmp_path, good, bad, line, cause):
+def test_a_fault_is_found_at_the_start_with_its_place(tmp_path, good, bad, place, cause):
     (tmp_path / "sounds.csv").write_text("marker,file,count\nbeep,absent.wav,10\n")
     (tmp_path / "study.toml").write_text(GOOD.replace(good, bad))
-    with pytest.raises(InputError, match=rf"study.toml.*line {line}\b") as error:
+    with pytest.raises(InputError, match=rf"study.toml(, )?{re.escape(place)}") as error:
         Study(tmp_path)
     assert cause in str(error.value)

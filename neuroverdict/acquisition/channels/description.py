@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
-from typing import cast
 
 import numpy as np
 
@@ -58,7 +57,7 @@ def describe_channels(
     names, pins = _map_pins(names, found, warnings)
     unique = _make_unique(names, warnings)
     chosen = {
-        row: cast(Kind, kind)
+        row: kind
         for name, kind in options.types.items()
         for row in rows_named(name, unique, labels)
     }

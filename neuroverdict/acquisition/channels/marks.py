@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import cast
 
 from neuroverdict.acquisition.channels.labels import canonical_name
 from neuroverdict.acquisition.channels.units import SI_UNITS
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError, listed
-from neuroverdict.base.stream import Kind, StreamInfo
+from neuroverdict.base.stream import StreamInfo
 
 
 def rows_named(name: str, names: Sequence[str], labels: Sequence[str]) -> list[int]:
@@ -45,5 +44,5 @@ def with_marks(info: StreamInfo, options: SourceOptions, optional: bool) -> Stre
                     f"{name} cannot be {kind}, as {info.name} does not give it in "
                     f"{SI_UNITS[kind]}. Leave it out of --types."
                 )
-            channels[row] = replace(channels[row], kind=cast(Kind, kind))
+            channels[row] = replace(channels[row], kind=kind)
     return replace(info, channels=tuple(channels))
