@@ -50,8 +50,9 @@ def will_write(path: Path) -> None:
 
 def _check(output: Path, source: Path, companions: Companions | None) -> None:
     files = [source]
-    with suppress(InputError):  # Its reader says what is wrong with it.
-        files += companions(source) if companions else ()
+    if companions:
+        with suppress(InputError):  # Its reader says what is wrong with it.
+            files += companions(source)
     if any(_is_same(output, file) for file in files):
         raise InputError(f"{output} is itself an input, and would be lost. Choose another name.")
 

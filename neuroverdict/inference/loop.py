@@ -111,9 +111,10 @@ class Loop:
                         self._finish()
                     raise
                 self._finish()
-                for stage in () if stopped() or self._faults.errors else self._stages:
-                    if cause := stage.missing_markers_error():
-                        raise InputError(str(cause))
+                if not (stopped() or self._faults.errors):
+                    for stage in self._stages:
+                        if cause := stage.missing_markers_error():
+                            raise InputError(str(cause))
             self._faults.raise_first()
             state = "interrupted" if stopped() else "ended"
         except (KeyboardInterrupt, SystemExit):
@@ -195,10 +196,11 @@ class Loop:
         front_end, analysed = self._front_end, self._front_end.received
         self._serve([])
         self._outputs.record_event()
-        for event in self._events if self._source.end_acquisition() else ():
-            self._outputs.hold(event)
-            self._health.observe(event)
-            self._deliver(front_end.push(event))
+        if self._source.end_acquisition():
+            for event in self._events:
+                self._outputs.hold(event)
+                self._health.observe(event)
+                self._deliver(front_end.push(event))
         self._outputs.record_event()
         if self._stages and (seconds := (front_end.received - analysed) / front_end.info.sfreq) > 1:
             self._health.warn(Trouble.NOT_ANALYSED(seconds))

@@ -190,7 +190,8 @@ def run(
             writers["evoked file"] = stack.enter_context(writer).add
         faults = Faults(deferred=opened.live and recorder is not None)
         listeners: list[Listener] = [faults.guarded(*pair) for pair in writers.items()]
-        listeners += [on_message] if on_message else []
+        if on_message is not None:
+            listeners.append(on_message)
         # The matrices are small, so further threads would only spin.
         stack.enter_context(threadpool_limits(1))
         if publisher:

@@ -33,7 +33,8 @@ class RunTable:
         header = ["type", "stream_time"]
         if plan.has_verdict:
             header += [*_OF_VERDICT, "accepted", "rejected", "simulated", "warnings"]
-        header += ["marker"] if plan.decoder else []
+        if plan.decoder:
+            header.append("marker")
         header += _prefixed("probability", dict.fromkeys(plan.alternatives))
         header += _prefixed("estimate", dict.fromkeys(plan.estimated))
         header.append("reason")

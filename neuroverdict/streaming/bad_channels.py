@@ -73,10 +73,12 @@ class BadChannelFinder:
             for index in np.flatnonzero(doubtful.any(axis=1)).tolist():
                 found[index] = raw_faults(blocks[index], doubtful[index])
                 signal[index, list(found[index])] = np.nan
-            for index, row in self._only_hum(coarse, signal) if signal.size else ():
+            if not signal.size:
+                return found
+            for index, row in self._only_hum(coarse, signal):
                 found[index][row] = FLAT
                 signal[index, row] = np.nan
-            for group in self._groups if signal.size else ():
+            for group in self._groups:
                 for index, lasting in enumerate(group.judge(signal[:, group.rows])):
                     found[index] = lasting | found[index]
         return found

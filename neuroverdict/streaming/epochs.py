@@ -56,7 +56,8 @@ class EpochSegmenter(Segmenter):
         self, front_end: FrontEnd, spec: Epochs, steps: Preprocessing, limit: Limit
     ) -> None:
         times = [0.0, *(time for span in spec.spans.values() for time in span)]
-        times += spec.response.window if spec.response else ()
+        if spec.response:
+            times += spec.response.window
         seconds = max(times) - min(times) + LATE_SECONDS
         super().__init__(front_end, steps, limit, seconds)
         self.spec, self.labels = spec, spec.spans

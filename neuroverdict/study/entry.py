@@ -88,7 +88,8 @@ def ask_if_known(record: Record, subject: str, session: str) -> None:
         return
     visits, answers = record.visits_of(known), []
     like = [visit for visit in visits if _gist(visit.session) == _gist(session)]
-    for visit in like[:1] if session else visits[-1:]:
+    continued = like[:1] if session else visits[-1:]
+    for visit in continued:
         which = f"session {visit.session}" if visit.session else "the visit"
         text = f"Same person: continue {which} of {visit.date}"
         answers.append((text, {"text": known, "session": visit.session}))

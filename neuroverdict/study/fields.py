@@ -57,6 +57,7 @@ class Field(Struct, frozen=True, kw_only=True):
         if self.levels:
             before = known.get("Levels")
             meanings = {level: level for level in self.levels}
-            meanings |= before if isinstance(before, dict) else {}
+            if isinstance(before, dict):
+                meanings |= before
             entry["Levels"] = meanings | (self.levels if isinstance(self.levels, dict) else {})
         return entry

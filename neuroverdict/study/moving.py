@@ -60,8 +60,9 @@ def move_recording(old_root: Path, old: str, new_root: Path, new: str) -> None:
             if copy.parent.is_dir() and not copy.exists():
                 with atomic_path(copy, overwrite=True) as partial:
                     shutil.copyfile(path, partial)
-        for path in shared if not any(folder.glob("*_task-*")) else ():
-            path.unlink()
+        if not any(folder.glob("*_task-*")):
+            for path in shared:
+                path.unlink()
         remove_if_empty(folder)
     old_scans, new_scans = source / f"{old_visit}_scans.tsv", target / f"{new_visit}_scans.tsv"
     if moved := [row for row in _scans(old_scans) if f"/{old}_" in row["filename"]]:

@@ -111,7 +111,8 @@ class Saver:
                     yield run.stem, partial(self._examine, visit, run)
                 elif run.used and run.in_dataset and not run.exported:
                     yield run.stem, partial(self._export, visit, run)
-        for visit in visits if everything else visits[:1]:
+        reported = visits if everything else visits[:1]
+        for visit in reported:
             for run in ended[visit.key]:
                 if run.saved and run.seconds and dataset.original(run).exists():
                     if not run.quality:

@@ -219,10 +219,11 @@ def _place(
     names: list[str], kinds: list[Kind], positions: Array | None, pins: bool, warnings: list[str]
 ) -> list[Point | None]:
     places: list[Point | None] = [None] * len(names)
-    for group in (("eeg",), ("mag", "grad")) if positions is not None else ():
-        rows = [row for row, kind in enumerate(kinds) if kind in group]
-        for row, place in zip(rows, flatten(np.asarray(positions)[rows]), strict=True):
-            places[row] = place
+    if positions is not None:
+        for group in (("eeg",), ("mag", "grad")):
+            rows = [row for row, kind in enumerate(kinds) if kind in group]
+            for row, place in zip(rows, flatten(np.asarray(positions)[rows]), strict=True):
+                places[row] = place
     sensors = {}
     for row, (name, kind) in enumerate(zip(names, kinds, strict=True)):
         if kind == "eeg" and not pins:

@@ -93,7 +93,8 @@ def kind_of(name: str, declared: str | None = None) -> Kind | None:
     if name in ELECTRODES and declared == "exg":
         return "eeg"
     is_spare_input = declared in ("exg", "aux")
-    for text in (name.lower(), declared) if is_spare_input else (declared, name.lower()):
+    clues = (name.lower(), declared) if is_spare_input else (declared, name.lower())
+    for text in clues:
         for kind, pattern in _PATTERNS:
             if re.fullmatch(pattern, text):
                 return kind

@@ -179,8 +179,10 @@ def _by_values(
     if values.shape[1] < 4 * _MOST_LEVELS:
         return []
     signals = [row for row in rows if _is_signal(values[row])]
+    if not signals:
+        return []
     found = []
-    for row in set(doubtful).intersection(rows).difference(signals) if signals else ():
+    for row in set(doubtful).intersection(rows).difference(signals):
         constant = len(np.unique(values[row])) == 1
         # A numbered electrode that is flat, or a nameless one amid the others, is merely dead.
         amid = signals[0] < row < signals[-1]

@@ -93,9 +93,10 @@ def board_layout(board: str, preset: int = 0) -> BoardLayout:
         for count, row in enumerate(table.get(f"{kind}_channels", ()), 1):
             label = names.get(row, "") if kind == "eeg" else f"{kind.upper()}{count}"
             rows.setdefault(row, (label, kind))
-    for key in () if rows else [key for key in table if key.endswith("_channels")]:
-        for count, row in enumerate(table[key], 1):
-            rows.setdefault(row, (f"{key.removesuffix('_channels')}{count}", "misc"))
+    if not rows:
+        for key in [key for key in table if key.endswith("_channels")]:
+            for count, row in enumerate(table[key], 1):
+                rows.setdefault(row, (f"{key.removesuffix('_channels')}{count}", "misc"))
     profile = board_profile(name)
     units = [profile.unit] * len(rows)
     if profile.has_trigger:

@@ -151,8 +151,10 @@ class PacketCounter:
         Some drivers spread a packet's stamps evenly back to the previous one, across any loss,
         and the Athena's go on from the previous one.
         """
-        size, stamps = self.counting.samples if self.counting else 1, stamps.copy()
-        for column in gaps if size > 1 else ():
+        if not self.counting or self.counting.samples == 1:
+            return stamps
+        size, stamps = self.counting.samples, stamps.copy()
+        for column in gaps:
             packet = stamps[column : column + size + (column + size not in gaps)]
             packet[:] = np.maximum(packet, packet[-1] - np.arange(len(packet))[::-1] / self._sfreq)
         return stamps

@@ -54,13 +54,13 @@ class TriggerChannels:
     """The main channel's codes are labelled `5`, and those of any other `RESPONSE:5`."""
 
     def __init__(self, info: StreamInfo, options: SourceOptions, decode: bool) -> None:
-        rows = _trigger_rows(info)
+        rows = _trigger_rows(info) if decode else []
         self._names = info.names
         self._filtered: set[int] = set()
         self._status = status_row(info)
         self._decoders = []
         switching = max(1, int(_SWITCHING * info.sfreq))
-        for row in rows if decode else ():
+        for row in rows:
             mask = options.trigger_mask
             if row == self._status:
                 mask = STATUS_TRIGGERS & (-1 if mask is None else mask)

@@ -39,7 +39,8 @@ def simulate_cohort(
     """
     study = get_study(method)
     params = {"method": method, "seed": str(seed), "effect": str(effect)}
-    params |= {} if seconds is None else {"seconds": str(seconds)}
+    if seconds is not None:
+        params["seconds"] = str(seconds)
     plan = make_plan(params)
     if plan.seconds > MAX_SECONDS:
         raise InputError(f"{seconds:g} s is too long for a file. Give at most {MAX_SECONDS}.")

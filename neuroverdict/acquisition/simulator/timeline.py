@@ -35,7 +35,9 @@ def markers(tasks: Sequence[Paradigm], seed: int, sfreq: float) -> Iterator[Mark
     rng = random.Random(f"{seed} presses")
     pace = rng.gauss(0.42, 0.04)
     start = 0.0
-    for turn in count() if tasks else ():
+    if not tasks:
+        return
+    for turn in count():
         for schedule in schedules(tasks, seed, turn):
             found = []
             for stimulus in schedule.stimuli:

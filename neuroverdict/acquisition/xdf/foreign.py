@@ -50,7 +50,9 @@ class ForeignRecording(Source):
         chosen = _choose_signal(path, filled, options.params.get("stream"))
         self.markers_decoded = headers[chosen].own is not None
         self._values, self._stamps = streams[chosen]["time_series"], streams[chosen]["time_stamps"]
-        notes = [f"{path.name} is cut short or damaged; what is whole is read."] * (cut or damaged)
+        notes = []
+        if cut or damaged:
+            notes.append(f"{path.name} is cut short or damaged; what is whole is read.")
         if not (headers[chosen].sfreq or options.sfreq):  # The timeline checks a stated rate.
             sfreq, _, estimated = choose_rate(path.name, self._stamps, None, None, None)
             options, notes = replace(options, sfreq=sfreq), notes + estimated

@@ -51,7 +51,7 @@ class Converted:
         edges = {marker.sample for marker in self.markers if marker.label == EDGE}
         for sample, gap in self.gaps.items():
             if sample not in edges:  # An earlier export has annotated this gap already.
-                lost = f", {gap.lost} samples" * bool(gap.lost)
+                lost = f", {gap.lost} samples" if gap.lost else ""
                 notes += [(sample, 0, f"BAD gap ({gap.reason}{lost})"), (sample, 0, EDGE)]
         onsets, durations = np.reshape([note[:2] for note in notes], (-1, 2)).T / sfreq
         return mne.Annotations(onsets, durations, [note[2] for note in notes])

@@ -46,9 +46,9 @@ def _stream_headers(info: StreamInfo, provenance: Provenance, clock: str) -> byt
         _xml(desc, name=info.name, type=content_type(info), **shape, channel_format="double64")
     ]
     text = {"channel_count": 1, "nominal_srate": 0, "channel_format": "string"}
+    extras = [shared] if delay else []
     headers += [
-        _xml(*[shared] * bool(delay), name=f"{info.name}-{kind.lower()}", type=kind, **text)
-        for kind in _TEXT_TYPES
+        _xml(*extras, name=f"{info.name}-{kind.lower()}", type=kind, **text) for kind in _TEXT_TYPES
     ]
     return b"".join(
         chunks.chunk(chunks.STREAM_HEADER, *header)

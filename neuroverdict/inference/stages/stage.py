@@ -131,7 +131,8 @@ class Stage(ABC):
         set_aside: list[str] = []
         for lane in self.counted:
             repair, rejector = lane.segmenter.repair, lane.segmenter.rejector
-            faults |= {} if repair.interpolator else self._marked
+            if not repair.interpolator:
+                faults |= self._marked
             faults |= lane.tally.faults
             rebuilt.update(lane.tally.interpolated)
             set_aside += [repair.names[row] for row in rejector.set_aside(self.front_end.received)]

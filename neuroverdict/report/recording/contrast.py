@@ -98,7 +98,8 @@ class DifferenceWave:
             caption += (
                 f" These were bad in most epochs, and are left out: {listed(self._left_out)}."
             )
-        caption += "" if placed else " Too few channels have a known position for a scalp map."
+        if not placed:
+            caption += " Too few channels have a known position for a scalp map."
         yield Plot(title, caption, self._figure(placed))
 
     def _figure(self, with_map: bool) -> Figure:

@@ -34,7 +34,8 @@ def plots(summary: RecordingSummary) -> Iterator[Plot]:
     drawn = sorted((steady or ranked)[:_MOST_CONDITIONS], key=lambda epoch: epoch.label)
     if drawn:
         channels, why = _channels(drawn)
-        caption = f"The mean{' ± one standard error' * (len(drawn) <= _MOST_BANDS)} at {why}."
+        shown = "mean ± one standard error" if len(drawn) <= _MOST_BANDS else "mean"
+        caption = f"The {shown} at {why}."
         if any(min(epoch.counts) < epoch.count for epoch in drawn):
             caption += " A channel that was bad in some epochs has its own counts."
         if rest := len(ranked) - len(drawn):
@@ -88,7 +89,7 @@ def _averages(epochs: Sequence[Epoch], channels: list[str], unit: str, factor: f
             if epoch.sem is not None and len(epochs) <= _MOST_BANDS:
                 error = factor * epoch.sem[row]
                 axes.fill_between(times, mean - error, mean + error, color=colour, alpha=0.2, lw=0)
-        drawing.epoch_axes(axes, name + " (bad)" * (not any(counts)))
+        drawing.epoch_axes(axes, name if any(counts) else f"{name} (bad)")
         if any(counts) and counts != [epoch.count for epoch in epochs]:
             own = listed([f"{count:,}" for count in counts], _MOST_BANDS)
             axes.set_title(f"{drawing.label(name)}\n(n = {own})")

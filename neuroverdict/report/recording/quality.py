@@ -46,7 +46,8 @@ def plots(summary: RecordingSummary) -> Iterator[Plot]:
     if faulty:
         rest = len(names) - len(faulty)
         caption = "The share of each electrode's seconds."
-        caption += f" The other {rest} of {len(names)} had no fault." if rest else ""
+        if rest:
+            caption += f" The other {rest} of {len(names)} had no fault."
         header = ["Channel", *(quality.capitalize() for quality in qualities)]
         rows = [[names[row], *map(_share, totals[row] / totals[row].sum())] for row in faulty]
         yield Plot("Electrodes with faults", caption, table=ReportTable(header, rows))

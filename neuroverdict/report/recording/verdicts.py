@@ -24,8 +24,10 @@ def decoder_headline(history: VerdictHistory) -> str:
     verdict = history.latest
     if verdict.choices:
         chosen = (f"{each.label or ''}{'' if each.decided else '?'}" for each in verdict.choices)
-        doubt = not all(each.decided for each in verdict.choices)
-        return f"Choices: {' '.join(chosen)}{' (? marks one that was not decided)' * doubt}"
+        text = f"Choices: {' '.join(chosen)}"
+        if all(each.decided for each in verdict.choices):
+            return text
+        return f"{text} (? marks one that was not decided)"
     if not history.names or verdict.threshold is not None or history.first_decided:
         return ""
     # The history is thinned, so a point stands for all the windows or epochs since the last.
@@ -101,7 +103,8 @@ def _course(history: VerdictHistory) -> Figure:
     _scale(axes, history)
     lines = [axes.axhline(y, color=drawing.INK, ls="--", lw=0.9) for y in history.thresholds]
     keys += lines[:1]
-    names += ["decision threshold"] * bool(lines)
+    if lines:
+        names.append("decision threshold")
     if any(decided):
         look: dict[str, Any] = {"step": "post", "color": drawing.COLOURS[0], "alpha": 0.12, "lw": 0}
         keys.append(axes.fill_between(at, decided, transform=axes.get_xaxis_transform(), **look))
@@ -154,7 +157,9 @@ def _basis(history: VerdictHistory) -> ReportTable:
         rows.append(("Probabilities", ", ".join(shares)))
     rows += [(f"Estimate of {name}", number(value)) for name, value in verdict.estimates.items()]
     for member in verdict.members:
-        said = [member.label or "no verdict", *["decided"] * member.decided]
+        said = [member.label or "no verdict"]
+        if member.decided:
+            said.append("decided")
         if member.probability is not None:
             said.append(f"P({verdict.positive}) = {member.probability:.3f}")
         rows.append((f"Member {member.method}", ", ".join(said)))
