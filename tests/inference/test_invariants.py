@@ -263,13 +263,14 @@ def test_only_a_full_disk_costs_the_recording_a_sample_and_it_is_counted(
     elif failing:
         error = nv.InputError("It broke.")
         monkeypatch.setattr(*failing, fails_after(rng.integers(3), getattr(*failing), error))
-    begun = threading.Event()
+    begun, sent_all = threading.Event(), threading.Event()
+    feed.close = sent_all.set
     feed.read = lambda scripted=feed.read: scripted() if begun.wait(0.05) else []
     source = LiveSource(feed, [markers], timeout=30)
     wait_until(lambda: markers.reads > 1)
     begun.set()
     if failing == "disk":
-        wait_until(lambda: source._backlog.ended)  # The run ends there, with all that was sent.
+        assert sent_all.wait(60)  # The run ends there, with all that was sent.
     with pytest.raises(nv.InputError) if failing else nullcontext():
         nv.run(source, record=path, table=tmp_path / "t.csv", on_message=heard.append)
 

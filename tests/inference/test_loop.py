@@ -1,21 +1,16 @@
 """The order of the live loop's work."""
 
-import threading
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pytest
 
 import neuroverdict as nv
-from neuroverdict.acquisition.live.gathering import Gathering
 from neuroverdict.acquisition.xdf.recorder import Recorder
 from neuroverdict.base.stream import Chunk
 from neuroverdict.inference.messages import Trial
 from neuroverdict.inference.publisher import Publisher
 from tests.cohorts import messages
-from tests.live_support import Sender
 from tests.signals import Scripted, make_info, noise
-from tests.support import wait_until
 
 ANY_PORT = "tcp://127.0.0.1:*"
 
@@ -58,26 +53,15 @@ def test_a_late_subscriber_gets_new_trials_and_no_old_one():
             assert subscriber.receive(20) == trial(2)
 
 
-def test_gathering_single_samples_does_not_hold_a_window_back(monkeypatch):
-    # Left to itself, the feed would now wait for 64 samples for longer than the test does.
-    monkeypatch.setattr(Gathering, "PATIENCE", 20)
-    make, feeds = Gathering.__init__, []
-    monkeypatch.setattr(Gathering, "__init__", lambda g, _: (make(g, 2048.0), feeds.append(g))[0])
-    sender, seen, stop = Sender(200.0), [], threading.Event()
-    arguments = {"features": ["welch"], "on_message": seen.append, "stop": stop}
-    with ThreadPoolExecutor() as pool:
-        run = pool.submit(nv.run, f"lsl:{sender.name}", **arguments)
-        try:
-            wait_until(lambda: seen)
-            while feeds[0].wanted() == 1:
-                sender.push(1)
-                wait_until(lambda: feeds[0].pulled == sender.sent)
-            sender.push(150 - sender.sent)
-            wait_until(lambda: feeds[0].due == 200, 10)
-            sender.push(50)
-            wait_until(lambda: any(isinstance(message, nv.Features) for message in seen), 10)
-        finally:
-            stop.set()
-            monkeypatch.setattr(Gathering, "PATIENCE", 0.01)
-            sender.push(64)
-        run.result()
+def test_a_live_source_is_told_how_many_samples_complete_the_next_window():
+    class Device(nv.plugins.Source):
+        info, live, awaited = make_info(100.0), True, []
+
+        def events(self):
+            yield from (Chunk(noise(size)) for size in (30, 45, 25))
+
+        def wake_after(self, n_samples):
+            self.awaited.append(n_samples)
+
+    nv.run(Device(), features=["welch"])
+    assert Device.awaited[:4] == [100, 70, 25, 50]

@@ -72,7 +72,7 @@ def test_the_user_overrules_a_role_and_the_values_stay_the_same():
     np.testing.assert_array_equal(found.data, raw.get_data())
     np.testing.assert_array_equal(read(raw).data, raw.get_data())
     assert read("sim:comet", types={"Fp1": "eog"}, duration=1).info.channels[0].kind == "eog"
-    for types, text in (({"Oz": "eog"}, "no such channel"), ({"Fz": "eye"}, "Choose from eeg")):
+    for types, text in (({"Oz": "eog"}, "no such channel"), ({"Fz": "eye"}, "ecg\\|eeg")):
         with pytest.raises(InputError, match=text):
             read(raw, types=types)
 

@@ -18,7 +18,7 @@ import pytest
 
 from neuroverdict.acquisition.live import board_layouts, boards, clocks
 from neuroverdict.acquisition.live.liblsl import load_pylsl, marker_outlet
-from neuroverdict.acquisition.live.packets import PacketCounter
+from neuroverdict.acquisition.live.markers import marker_readers
 from neuroverdict.acquisition.live.threaded import LiveSource
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
@@ -33,11 +33,14 @@ TICK = 1 / 64
 def test_the_synthetic_board_takes_its_own_markers_and_those_of_lsl():
     name, seen = unique_name(), Seen()
     outlet = marker_outlet(name, local=True)
-    with live("brainflow:SYNTHETIC_BOARD", markers=f"lsl:{name}") as source:
+    feed = boards.BoardFeed("SYNTHETIC_BOARD", options := SourceOptions(markers=f"lsl:{name}"))
+    readers = marker_readers(options)
+    feed.start()
+    with closing(LiveSource(feed, readers, timeout=30)) as source:
         events, clock = source.events(), load_pylsl(True).local_clock
         seen.take(events, lambda: seen.count > 50)
         before = clock()
-        source._feed.board.insert_marker(2.0)
+        feed.board.insert_marker(2.0)
         after = clock()
         outlet.push_sample(["before"], before)
         outlet.push_sample(["after"], after)
@@ -112,8 +115,9 @@ def test_stamps_in_milliseconds_are_played_and_timed_as_seconds(tmp_path):
     table[:, 0], table[:, 10], table[:, 11] = np.arange(64), 1.7e12 + np.arange(64) / 0.256, 0
     assert played(tmp_path, "crown", table)[1].count == 64
     feed = boards.BoardFeed("crown", SourceOptions())
-    feed._counter, feed._heard = PacketCounter(256), 0.0
-    *_, block = feed._items(table.T)
+    feed.board = Mock(get_board_data=lambda preset: table.T)
+    feed.start()
+    *_, block = feed.read()
     np.testing.assert_allclose(block.stamps - 1.7e9, np.arange(64) / 256, atol=1e-6)
 
 

@@ -21,7 +21,6 @@ from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.base.stream import Channel, Chunk, Gap, Marker, Notice
 from tests.live_support import Scripted, Seen, eeg_info, live, serving, unique_name
-from tests.support import wait_until
 
 pylsl = load_pylsl(local=True)
 
@@ -234,22 +233,6 @@ def test_the_id_that_pylsl_makes_up_at_each_start_names_no_device():
     made_up = subprocess.check_output([sys.executable, "-c", script], text=True).split()[-1]
     ids = [device_id(header("a", device=each)) for each in (made_up, "Muse-0A1B", "20210042")]
     assert ids == ["", "Muse-0A1B", "20210042"]
-
-
-def test_a_reader_that_sleeps_loses_only_the_oldest_samples(monkeypatch):
-    monkeypatch.setattr(backlog, "MAX_BYTES", 80 * 1500)
-    name, seen = unique_name(), Seen()
-    signal = pylsl.StreamOutlet(header(name))
-    with live(f"lsl:{name}") as source:
-        for first in range(0, 3000, 500):
-            push(signal, 10.0, first, first + 500)
-            queue = source._backlog
-            wait_until(lambda: queue._dropped + queue._samples == first + 500)  # noqa: B023
-        seen.take(source.events(), lambda: seen.count and seen.data[0, -1] > 2998.5e-6)
-    ((_, reason, lost),) = seen.gaps
-    assert (reason, lost + seen.count) == (backlog.TOO_SLOW, 3000)
-    assert 1000 <= seen.count <= 1500
-    np.testing.assert_allclose(seen.data[0], np.arange(lost, 3000) * 1e-6)
 
 
 def test_streams_that_are_missing_ambiguous_or_text_are_refused_by_name():

@@ -1,8 +1,6 @@
 """The timestamp logic, on made-up stamps."""
 
-import threading
 import tracemalloc
-from collections import Counter
 
 import numpy as np
 import pytest
@@ -15,7 +13,6 @@ from neuroverdict.acquisition.live.timeline import Timeline
 from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.base.stream import Chunk, Marker
 from tests.live_support import Seen
-from tests.support import wait_until
 
 
 def blocks(stamps, index=None, size=25):
@@ -232,19 +229,6 @@ def test_a_source_that_returns_at_another_rate_without_saying_so_is_lost():
         block.tolerance = np.inf
     with pytest.raises(SourceLostError, match="about 500 Hz, and not 250 Hz"):
         Seen().take(event for item in (*before, *faster) for event in timeline.push(item))
-
-
-def test_a_flood_of_markers_waits_and_pushes_no_sample_out(monkeypatch):
-    monkeypatch.setattr("neuroverdict.acquisition.live.backlog.MAX_WAITING_MARKERS", 50)
-    queue, taken = Backlog(100, 100), []
-    queue.put(blocks(even(25))[0])
-    flood = threading.Thread(target=lambda: [queue.put(Stamped(0, "x"), True) for _ in range(500)])
-    flood.start()
-    wait_until(lambda: len(queue._items) >= 50)
-    while len(taken) < 501:
-        taken += queue.take(1)
-    flood.join()
-    assert Counter(type(item) for item in taken) == {Stamped: 500, Block: 1}
 
 
 @pytest.mark.parametrize("has_reconnected", [False, True])

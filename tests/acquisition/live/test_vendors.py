@@ -9,7 +9,6 @@ from scipy import signal
 
 from neuroverdict.acquisition.channels.profiles import PROFILES
 from neuroverdict.acquisition.live import clocks
-from neuroverdict.acquisition.live.gathering import Gathering
 from neuroverdict.acquisition.live.liblsl import load_pylsl
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
@@ -143,28 +142,6 @@ def test_muselsls_eeg_is_found_among_its_namesakes_and_found_again():
     assert seen.gaps == [(120, "reconnected", 240)]
     with pytest.raises(InputError, match=f"Did you mean '{name}'"):
         live(f"lsl:{name.lower()}", timeout=0)
-
-
-def test_single_samples_are_gathered_and_none_is_left_waiting():
-    sender, seen = outlet(name := unique_name(), electrodes(["Cz"]), 512), Seen()
-    with live(f"lsl:{name}") as source:
-        events, start = source.events(), pylsl.local_clock()
-        for sample in range(34):
-            sender.push_sample([sample], start + sample / 512)
-            seen.take(events, lambda: seen.count > sample)  # noqa: B023
-        assert source._feed.gathering.wanted() == 16
-    np.testing.assert_allclose(seen.data[0], np.arange(34) * 1e-6)
-
-
-def test_whole_chunks_are_never_waited_for_and_nothing_is_gathered_past_an_update():
-    chunked, single = Gathering(512), Gathering(512)
-    for _ in range(100):
-        chunked.count(4)
-        single.count(1)
-    single.due = 105
-    assert (chunked.wanted(), single.wanted()) == (1, 5)
-    single.count(5)
-    assert single.wanted() == 16
 
 
 def test_biosemis_new_epoch_is_a_gap_live_as_in_a_file():
