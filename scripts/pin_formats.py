@@ -12,7 +12,7 @@ from pathlib import Path
 
 import neuroverdict as nv
 from neuroverdict.acquisition.simulator import simulate_cohort
-from neuroverdict.training.cohorts.cohort import read_cohort
+from neuroverdict.training.cohorts.cases import read_cohort
 
 SETTINGS = {
     "riemann": {},

@@ -12,11 +12,11 @@ from scipy import signal
 import neuroverdict as nv
 from neuroverdict.base.stream import Chunk
 from neuroverdict.models.recipe import parse_recipe
-from neuroverdict.training.cohorts.cohort import read_cohort
+from neuroverdict.training.cohorts.cases import read_cohort
 from neuroverdict.training.evaluation.results import first_decided, predict_over_time
 from neuroverdict.training.fitting import fit_ensemble
 from neuroverdict.training.parallel import Workers
-from neuroverdict.training.study import prepare_study
+from neuroverdict.training.prepared_cohort import prepare_study
 from tests.support import DATA
 
 RESTING = ("moscow", "depression", "dementia", "healthy")

@@ -20,7 +20,7 @@ from neuroverdict.streaming.windows import Windows
 from neuroverdict.training.features.checkpoints import Checkpoints
 from neuroverdict.training.fitting import fit_ensemble
 from neuroverdict.training.parallel import Workers
-from neuroverdict.training.study import Dataset
+from neuroverdict.training.prepared_cohort import Dataset
 
 WINDOWS, FEATURES, WINDOW_NOISE, DRIFT = 119, 4, 2.0, 0.3
 COUNTS = np.arange(1, WINDOWS + 1)

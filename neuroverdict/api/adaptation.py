@@ -13,6 +13,7 @@ from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.metric_titles import DECISION_KEYS
 from neuroverdict.models.decision.decider import NEVER_DECIDES
 from neuroverdict.models.decision.ensemble import BaseModel
+from neuroverdict.models.decision.setups import Setup
 from neuroverdict.models.model import (
     Model,
     ModelLike,
@@ -22,9 +23,8 @@ from neuroverdict.models.model import (
     ensemble_of,
     make_model,
 )
-from neuroverdict.models.setups import Setup
 from neuroverdict.training.adaptation import for_any_amplitude, recalibrate, recentre, with_gain
-from neuroverdict.training.cohorts.cohort import Case, CohortLike, read_cohort
+from neuroverdict.training.cohorts.cases import Case, CohortLike, read_cohort
 from neuroverdict.training.cohorts.labels import control_class
 from neuroverdict.training.confounds import confound_warnings, measure_confounds
 from neuroverdict.training.evaluation.metrics import auc
@@ -37,7 +37,7 @@ from neuroverdict.training.features.extraction import (
     trained_on,
 )
 from neuroverdict.training.parallel import Progress, Workers, workers
-from neuroverdict.training.study import Dataset
+from neuroverdict.training.prepared_cohort import Dataset
 
 _FEWEST = 10
 """People of a class, for their mean score to be known to a third of its standard deviation."""

@@ -13,6 +13,7 @@ from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.output import check_target
 from neuroverdict.base.stream import StreamInfo
 from neuroverdict.models.decision.decider import NEVER_DECIDES
+from neuroverdict.models.decision.setups import other_setup_warnings
 from neuroverdict.models.model import (
     Model,
     ModelLike,
@@ -24,8 +25,7 @@ from neuroverdict.models.model import (
 )
 from neuroverdict.models.model_file import Description, fingerprint
 from neuroverdict.models.recipe import parse_recipe
-from neuroverdict.models.setups import other_setup_warnings
-from neuroverdict.training.cohorts.cohort import Case, CohortLike, read_cohort
+from neuroverdict.training.cohorts.cases import Case, CohortLike, read_cohort
 from neuroverdict.training.confounds import measure_confounds
 from neuroverdict.training.evaluation.metrics import auc, estimate_metrics
 from neuroverdict.training.evaluation.results import (
@@ -41,7 +41,7 @@ from neuroverdict.training.features.checkpoints import Checkpoints, extract_chec
 from neuroverdict.training.features.extraction import find_copies, find_repeat, shortage, trained_on
 from neuroverdict.training.fitting import fit_ensemble
 from neuroverdict.training.parallel import Progress, workers
-from neuroverdict.training.study import prepare_study
+from neuroverdict.training.prepared_cohort import prepare_study
 
 
 @checked

@@ -10,11 +10,11 @@ from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError
 from neuroverdict.models.feature_table import Tabulated
 from neuroverdict.models.recipe import parse_recipe
-from neuroverdict.training.cohorts.cohort import CohortLike, read_cohort
+from neuroverdict.training.cohorts.cases import CohortLike, read_cohort
 from neuroverdict.training.features.cache import cache_folder
 from neuroverdict.training.features.extraction import describe_case, extract, find_repeat, shortage
 from neuroverdict.training.parallel import Progress, workers
-from neuroverdict.training.study import survey_cohort
+from neuroverdict.training.prepared_cohort import survey_cohort
 
 if TYPE_CHECKING:
     import pandas as pd

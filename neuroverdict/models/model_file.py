@@ -28,13 +28,13 @@ from neuroverdict.models.decision.decider import Decider
 from neuroverdict.models.decision.ensemble import BaseModel, Ensemble, Score
 from neuroverdict.models.decision.lab import LabCheck
 from neuroverdict.models.decision.out_of_distribution import N_TRAITS, DistributionCheck
+from neuroverdict.models.decision.setups import Setup
 from neuroverdict.models.decision.stopping import LEVELS, Looks
 from neuroverdict.models.decoding.decoder import Decoder
 from neuroverdict.models.method import Fitted
 from neuroverdict.models.methods import method_class
 from neuroverdict.models.montage import Montage
 from neuroverdict.models.review import Review
-from neuroverdict.models.setups import Setup
 from neuroverdict.models.upgrade import upgrade_cohort_model
 from neuroverdict.streaming.signature import N_SIGNATURE
 

@@ -11,10 +11,10 @@ from neuroverdict.base.stream import Array
 from neuroverdict.models.adapted import Adapted, unwrapped
 from neuroverdict.models.decision.ensemble import BaseModel, Ensemble, Score
 from neuroverdict.models.decision.out_of_distribution import N_TRAITS, thinned
-from neuroverdict.models.setups import usual_setups
+from neuroverdict.models.decision.setups import usual_setups
 from neuroverdict.training.features.checkpoints import Checkpoints, scores_at_checkpoints
 from neuroverdict.training.fitting import EnsembleFit, calibrate_ensemble, rows_at, with_checks
-from neuroverdict.training.study import Dataset
+from neuroverdict.training.prepared_cohort import Dataset
 
 _UNSEEN_CLASS = 2.0
 """The other class lies further from the controls than they do, so squared limits widen by this."""

@@ -13,7 +13,7 @@ from neuroverdict.base.errors import listed
 from neuroverdict.base.stream import Array, Ints, StreamInfo
 from neuroverdict.models.decision.out_of_distribution import LOG_FACTORS, TRAITS
 from neuroverdict.models.method import Method
-from neuroverdict.training.cohorts.cohort import Case
+from neuroverdict.training.cohorts.cases import Case
 from neuroverdict.training.evaluation.metrics import auc
 from neuroverdict.training.features.checkpoints import Checkpoints
 from neuroverdict.training.features.nuisance import NUISANCES

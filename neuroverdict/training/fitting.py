@@ -15,6 +15,7 @@ from neuroverdict.models.decision.decider import Decider
 from neuroverdict.models.decision.ensemble import BaseModel, Ensemble, Score, base_log_odds
 from neuroverdict.models.decision.lab import fit_lab_check
 from neuroverdict.models.decision.out_of_distribution import fit_distribution_check, thinned
+from neuroverdict.models.decision.setups import usual_setups
 from neuroverdict.models.decision.stopping import (
     LEVELS,
     LeftOut,
@@ -27,12 +28,11 @@ from neuroverdict.models.decision.stopping import (
 )
 from neuroverdict.models.folds import subject_folds
 from neuroverdict.models.method import SharesFolds
-from neuroverdict.models.setups import usual_setups
 from neuroverdict.training.adjustment import confounded_advice
 from neuroverdict.training.evaluation.metrics import CROSS_VALIDATED_WORTH, decision_figures
 from neuroverdict.training.features.checkpoints import in_time_order, scores_at_checkpoints
 from neuroverdict.training.parallel import Workers
-from neuroverdict.training.study import Dataset
+from neuroverdict.training.prepared_cohort import Dataset
 
 _FOLDS, _FINE_FOLDS, _SMALL_COHORT = 5, 10, 100
 _WEIGHT_PENALTY = 4.0

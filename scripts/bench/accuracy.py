@@ -21,11 +21,11 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Chunk
 from neuroverdict.models.folds import subject_folds
 from neuroverdict.models.recipe import parse_recipe
-from neuroverdict.training.cohorts.cohort import Case
+from neuroverdict.training.cohorts.cases import Case
 from neuroverdict.training.evaluation.results import Evaluation
 from neuroverdict.training.evaluation.validation import Scheme, validate
 from neuroverdict.training.parallel import Workers
-from neuroverdict.training.study import Study, prepare_study
+from neuroverdict.training.prepared_cohort import Study, prepare_study
 from scripts.bench.tools import clock
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"

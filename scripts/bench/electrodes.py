@@ -22,7 +22,7 @@ from neuroverdict.acquisition.open import open_source
 from neuroverdict.base.stream import Array, Chunk, Gap, StreamInfo
 from neuroverdict.models.folds import subject_folds
 from neuroverdict.streaming.bad_channels import BadChannelFinder, block_length, coarsened
-from neuroverdict.training.cohorts.cohort import read_cohort
+from neuroverdict.training.cohorts.cases import read_cohort
 from scripts.bench.tools import report
 
 DATA = Path(__file__).parents[3] / "shared" / "data"

@@ -7,11 +7,11 @@ from types import SimpleNamespace
 import numpy as np
 
 import neuroverdict as nv
-from neuroverdict.training.cohorts.cohort import Case
+from neuroverdict.training.cohorts.cases import Case
 from neuroverdict.training.evaluation.metrics import auc
 from neuroverdict.training.evaluation.validation import Scheme, validate
 from neuroverdict.training.parallel import Workers
-from neuroverdict.training.study import Study
+from neuroverdict.training.prepared_cohort import Study
 from tests import real_people as real
 from tests import simulated_people as simulated
 from tests.support import DATA

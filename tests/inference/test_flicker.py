@@ -7,7 +7,7 @@ from scipy import linalg, signal
 import neuroverdict as nv
 from neuroverdict.models.decoding import flicker
 from neuroverdict.models.decoding.flicker import FlickerBank
-from neuroverdict.training.cohorts.cohort import read_cohort
+from neuroverdict.training.cohorts.cases import read_cohort
 from tests.cohorts import messages
 from tests.signals import CAP, make_raw, noise, scalp
 from tests.support import DATA, cli, json_lines, needs_data

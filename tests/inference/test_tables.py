@@ -13,8 +13,8 @@ from neuroverdict.base.stream import Marker
 from tests.cohorts import cohort, messages, model, rows
 from tests.signals import Scripted, chunks, make_info, make_raw, noise
 from tests.support import cli
-from tests.training.test_decoders import epoch_decoder
-from tests.training.test_decoders import oddball as digits
+from tests.training.decoders.test_fitting import epoch_decoder
+from tests.training.decoders.test_fitting import oddball as digits
 
 
 def test_each_verdict_and_each_window_has_a_row(tmp_path):

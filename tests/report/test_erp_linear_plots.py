@@ -9,7 +9,7 @@ from neuroverdict.report.methods import PLOTS
 from neuroverdict.report.methods.erp_linear import effects_and_shares
 from neuroverdict.report.plot import CohortFit
 from neuroverdict.training.parallel import Workers
-from neuroverdict.training.study import prepare_study
+from neuroverdict.training.prepared_cohort import prepare_study
 from tests.cohorts import cohort
 
 

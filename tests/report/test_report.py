@@ -25,7 +25,7 @@ from neuroverdict.report.cohort.page import write_report
 from neuroverdict.report.methods import PLOTS
 from neuroverdict.training.evaluation.validation import Scheme, validate
 from neuroverdict.training.parallel import Workers
-from neuroverdict.training.study import prepare_study
+from neuroverdict.training.prepared_cohort import prepare_study
 from tests.support import DATA, needs_data
 
 QUICK_SEARCH = {"counts": "all", "neighbours": 1, "time_widths": 0.1, "time_steps": 0.05}

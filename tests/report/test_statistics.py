@@ -11,7 +11,7 @@ from neuroverdict.models.decision.ensemble import Prediction
 from neuroverdict.report import statistics
 from neuroverdict.report.cohort import over_time, performance
 from neuroverdict.report.methods.waveforms import class_difference
-from neuroverdict.training.cohorts.cohort import Case
+from neuroverdict.training.cohorts.cases import Case
 from neuroverdict.training.evaluation.results import TimedPrediction
 
 

@@ -13,7 +13,7 @@ from neuroverdict.acquisition.open import open_source
 from neuroverdict.models.recipe import parse_recipe
 from neuroverdict.training.features.nuisance import NuisanceMeter
 from neuroverdict.training.parallel import Workers
-from neuroverdict.training.study import prepare_study
+from neuroverdict.training.prepared_cohort import prepare_study
 from tests.signals import make_raw, noise
 
 SFREQ = 250

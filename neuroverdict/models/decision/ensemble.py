@@ -14,11 +14,11 @@ from neuroverdict.models.decision.calibration import Calibration
 from neuroverdict.models.decision.lab import LabCheck
 from neuroverdict.models.decision.out_of_distribution import DistributionCheck
 from neuroverdict.models.decision.reasons import Cause, Reason
+from neuroverdict.models.decision.setups import Setup, setup_differences
 from neuroverdict.models.decision.stopping import Looks
 from neuroverdict.models.method import Fitted, Method, Scorer
 from neuroverdict.models.montage import MIDLINE
 from neuroverdict.models.review import Review, block_size
-from neuroverdict.models.setups import Setup, setup_differences
 
 _FOREIGN = (Cause.NO_HEAD, Cause.OTHER_LAB)
 """These withhold the label. Any other finding on the lab withholds only the decision."""

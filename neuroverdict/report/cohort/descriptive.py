@@ -8,7 +8,7 @@ import numpy as np
 from neuroverdict.models.method import Method
 from neuroverdict.report.methods import PLOTS
 from neuroverdict.report.plot import CohortFit, Plot, ReportTable
-from neuroverdict.training.study import Dataset, Study
+from neuroverdict.training.prepared_cohort import Dataset, Study
 
 _PAIRING = " These tests ignore that the same subjects appear under both labels."
 

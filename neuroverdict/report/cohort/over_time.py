@@ -13,7 +13,7 @@ from neuroverdict.streaming.epochs import Epochs
 from neuroverdict.training.evaluation.metrics import even_if_none
 from neuroverdict.training.evaluation.results import SubjectResult, TimedPrediction, first_decided
 from neuroverdict.training.evaluation.validation import Validation
-from neuroverdict.training.study import Study
+from neuroverdict.training.prepared_cohort import Study
 
 Predictions = Sequence[TimedPrediction]
 

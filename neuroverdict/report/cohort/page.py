@@ -6,7 +6,7 @@ from neuroverdict.report import drawing
 from neuroverdict.report.cohort import descriptive, over_time, performance, setup
 from neuroverdict.report.templates import write_page
 from neuroverdict.training.evaluation.validation import Validation
-from neuroverdict.training.study import Study
+from neuroverdict.training.prepared_cohort import Study
 
 
 def write_report(study: Study, validation: Validation, path: Path, overwrite: bool) -> None:

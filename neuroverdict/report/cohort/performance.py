@@ -14,7 +14,7 @@ from neuroverdict.report.drawing import GREY, HALF, INK, label, panels
 from neuroverdict.report.plot import Plot, ReportTable, number
 from neuroverdict.training.evaluation.metrics import Outcomes, auc, even_if_none
 from neuroverdict.training.evaluation.validation import Validation
-from neuroverdict.training.study import Study
+from neuroverdict.training.prepared_cohort import Study
 
 _MEANINGS = {
     "auc": "how often a positive subject outranks a negative one; chance is 0.5",

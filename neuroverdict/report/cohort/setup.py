@@ -13,7 +13,7 @@ from neuroverdict.models.method import Method
 from neuroverdict.models.settings import shown
 from neuroverdict.report.plot import Plot, ReportTable
 from neuroverdict.training.evaluation.validation import Validation
-from neuroverdict.training.study import Study
+from neuroverdict.training.prepared_cohort import Study
 
 # The options that bear on the signal, and cannot hold a path.
 _READING = ("device", "sfreq", "channels", "unit", "marker_offset", "trigger_mask", "trigger_idle")

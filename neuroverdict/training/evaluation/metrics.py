@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.training.cohorts.cohort import Case
+from neuroverdict.training.cohorts.cases import Case
 from neuroverdict.training.evaluation.results import SubjectResult
 
 _RESAMPLES = 2000

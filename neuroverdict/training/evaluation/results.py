@@ -10,7 +10,7 @@ from neuroverdict.base import notebook
 from neuroverdict.base.reasons import Reason
 from neuroverdict.models.decision.decider import NO_EVIDENCE, Decider
 from neuroverdict.models.decision.ensemble import Ensemble, Prediction
-from neuroverdict.training.cohorts.cohort import Case
+from neuroverdict.training.cohorts.cases import Case
 from neuroverdict.training.features.checkpoints import (
     Checkpoints,
     in_time_order,

@@ -21,7 +21,7 @@ from neuroverdict.training.evaluation.results import (
 from neuroverdict.training.evaluation.summary import Summary
 from neuroverdict.training.fitting import fit_ensemble
 from neuroverdict.training.parallel import Workers
-from neuroverdict.training.study import FEWEST_SUBJECTS, Dataset, Study
+from neuroverdict.training.prepared_cohort import FEWEST_SUBJECTS, Dataset, Study
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from neuroverdict.acquisition.files.sidecars import descriptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import atomic_path
 from neuroverdict.models.method import Method
-from neuroverdict.training.cohorts.cohort import Case, Entry
+from neuroverdict.training.cohorts.cases import Case, Entry
 from neuroverdict.training.features.checkpoints import Checkpoints
 
 _MOST_BYTES = 2 * 2**30

@@ -23,7 +23,7 @@ from neuroverdict.models.review import Review
 from neuroverdict.streaming.front_end import Cutter, FrontEnd
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.streaming.signature import N_SIGNATURE
-from neuroverdict.training.cohorts.cohort import Case
+from neuroverdict.training.cohorts.cases import Case
 from neuroverdict.training.features.landmarks import LandmarkFinder
 from neuroverdict.training.features.nuisance import NuisanceMeter
 

@@ -17,7 +17,7 @@ from neuroverdict.models.model_file import fingerprint
 from neuroverdict.models.settings import shown
 from neuroverdict.models.shortage import explain_shortage
 from neuroverdict.streaming.epochs import Epochs
-from neuroverdict.training.cohorts.cohort import Case
+from neuroverdict.training.cohorts.cases import Case
 from neuroverdict.training.features import cache
 from neuroverdict.training.features.checkpoints import Checkpoints, extract_checkpoints
 from neuroverdict.training.features.landmarks import is_copy

@@ -18,7 +18,7 @@ from scipy.io import savemat
 from neuroverdict.acquisition.files import source_files
 from neuroverdict.acquisition.files.recording import first_sentence
 from neuroverdict.base.errors import InputError
-from neuroverdict.training.cohorts.cohort import read_cohort
+from neuroverdict.training.cohorts.cases import read_cohort
 from tests.acquisition.reading import noise, read
 from tests.support import DATA, needs_data
 

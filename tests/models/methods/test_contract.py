@@ -11,7 +11,7 @@ from neuroverdict.models.classifier import MethodClassifier
 from neuroverdict.models.methods import ENSEMBLE, METHODS
 from neuroverdict.models.recipe import parse_recipe
 from neuroverdict.training.parallel import Workers
-from neuroverdict.training.study import prepare_study
+from neuroverdict.training.prepared_cohort import prepare_study
 from tests.cohorts import QUICK, cohort, messages, model, model_file, rows
 
 every_method = pytest.mark.parametrize("method", [*METHODS, ENSEMBLE])

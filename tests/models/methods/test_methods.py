@@ -21,10 +21,10 @@ from neuroverdict.models.methods.spectral_logistic.features import spectral_meas
 from neuroverdict.models.model import ensemble_of
 from neuroverdict.models.recipe import parse_recipe
 from neuroverdict.streaming.front_end import FrontEnd
-from neuroverdict.training.cohorts.cohort import read_cohort
+from neuroverdict.training.cohorts.cases import read_cohort
 from neuroverdict.training.features.checkpoints import extract_checkpoints
 from neuroverdict.training.parallel import Workers
-from neuroverdict.training.study import prepare_study
+from neuroverdict.training.prepared_cohort import prepare_study
 from tests.cohorts import QUICK, cohort, messages, model, rows
 from tests.signals import NAMES, cut_all, make_info, make_raw, noise
 

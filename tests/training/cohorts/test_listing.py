@@ -5,7 +5,7 @@ import pandas
 import pytest
 
 import neuroverdict as nv
-from neuroverdict.training.cohorts.cohort import read_cohort
+from neuroverdict.training.cohorts.cases import read_cohort
 from neuroverdict.training.cohorts.listing import list_recordings
 from tests.acquisition.reading import make_raw, noise
 from tests.acquisition.writing import write_xdf

@@ -9,7 +9,7 @@ import pandas
 import pytest
 
 import neuroverdict as nv
-from neuroverdict.training.cohorts.cohort import read_cohort
+from neuroverdict.training.cohorts.cases import read_cohort
 from neuroverdict.training.cohorts.labels import order_classes
 from tests.cohorts import cohort, model, rows
 from tests.signals import make_raw, noise

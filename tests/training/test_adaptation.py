@@ -15,9 +15,9 @@ from sklearn.pipeline import make_pipeline
 import neuroverdict as nv
 from neuroverdict.acquisition.live.serve_lsl import LslServer
 from neuroverdict.models.decision.lab import LabCheck
+from neuroverdict.models.decision.setups import Setup, usual_setups
 from neuroverdict.models.evidence import CohortEvidence
 from neuroverdict.models.model import ensemble_of
-from neuroverdict.models.setups import Setup, usual_setups
 from tests import cohorts
 from tests.live_support import serving, unique_name
 from tests.signals import Scripted, chunks, make_info

@@ -12,12 +12,12 @@ import numpy as np
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, Ints, Marker, Mask, StreamInfo
+from neuroverdict.models.decision.setups import Setup
 from neuroverdict.models.method import Method, Survey, TrainingSet
 from neuroverdict.models.montage import beyond_repair, choose_montage
 from neuroverdict.models.recipe import Recipe
-from neuroverdict.models.setups import Setup
 from neuroverdict.streaming.markers import count_label
-from neuroverdict.training.cohorts.cohort import Case, Cohort, CohortLike, read_cohort
+from neuroverdict.training.cohorts.cases import Case, Cohort, CohortLike, read_cohort
 from neuroverdict.training.cohorts.labels import order_classes
 from neuroverdict.training.confounds import (
     Confounds,
