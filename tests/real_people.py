@@ -61,7 +61,7 @@ def subsample_decisions(cohort, size, seeds):
         if ensemble.threshold is None:
             continue
         for case in np.flatnonzero(~trained):
-            own = everyone.checkpoints[case][0].only(ensemble.base_models[0].fitted.wanted)
+            own = everyone.checkpoints[case][0].only(ensemble.members[0].fitted.wanted)
             if first := first_decided(predict_over_time(ensemble, [own])):
                 counts[1:] += 1, first.prediction.side != everyone.y[case]
     return counts

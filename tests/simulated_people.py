@@ -20,7 +20,7 @@ from neuroverdict.streaming.windows import Windows
 from neuroverdict.training.features.checkpoints import Checkpoints
 from neuroverdict.training.fitting import fit_ensemble
 from neuroverdict.training.parallel import Workers
-from neuroverdict.training.prepared_cohort import Dataset
+from neuroverdict.training.prepared_cohort import CohortDataset
 
 WINDOWS, FEATURES, WINDOW_NOISE, DRIFT = 119, 4, 2.0, 0.3
 COUNTS = np.arange(1, WINDOWS + 1)
@@ -88,7 +88,7 @@ def dataset(features, y, target=0.1, lengths=None):
     methods = [NearestMean(MethodSettings(error_target=target), Montage(()))] * features.shape[1]
     lengths = [WINDOWS] * len(y) if lengths is None else lengths
     everyone = [[checkpoints(r, n) for r in own] for own, n in zip(features, lengths, strict=True)]
-    return Dataset(methods, everyone, y, np.arange(len(y)), {}, [None] * len(methods))
+    return CohortDataset(methods, everyone, y, np.arange(len(y)), {}, [None] * len(methods))
 
 
 def train(n, d, rng, members=1, target=0.1, drift=DRIFT, lengths=None, hard=False):
@@ -100,7 +100,7 @@ def train(n, d, rng, members=1, target=0.1, drift=DRIFT, lengths=None, hard=Fals
 def live(ensemble, person):
     """The prediction of the live decision code after every window."""
     decider = Decider(ensemble)
-    scores = [model.scorer(rows) for model, rows in zip(ensemble.base_models, person, strict=True)]
+    scores = [model.scorer(rows) for model, rows in zip(ensemble.members, person, strict=True)]
     for count in COUNTS.tolist():
         for index, own in enumerate(scores):
             decider.update(index, Score(count, float(own[count - 1])))
@@ -114,18 +114,18 @@ def first_decisions(ensemble, features):
         grid = np.linspace(scores.min(), scores.max(), 400)
         return np.interp(scores, grid, [calibration.log_odds_at(x, count) for x in grid])
 
-    models, said = ensemble.base_models, np.full(len(features), -1)
+    models, said = ensemble.members, np.full(len(features), -1)
     latest, counts = np.zeros((len(features), len(models))), [0] * len(models)
     for count in KEPT[:-1].tolist():
         for index, model in enumerate(models):
             counts[index] = count
-            if count > model.looks.last:
+            if count > model.decision_range.last:
                 return said
-            if 2 * count < model.looks.first:
+            if 2 * count < model.decision_range.first:
                 continue
             scores = model.scorer(features[:, index, count - 1])
             own = latest[:, index] = log_odds(model.calibration, scores, count)
-            if min(counts) >= model.looks.first:
+            if min(counts) >= model.decision_range.first:
                 if len(models) > 1:
                     own = log_odds(ensemble.calibration, latest @ ensemble.weights, sum(counts))
                 sure = (said < 0) & (1 / (1 + np.exp(-np.abs(own))) >= ensemble.threshold)

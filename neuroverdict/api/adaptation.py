@@ -12,7 +12,7 @@ from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.metric_titles import DECISION_KEYS
 from neuroverdict.models.decision.decider import NEVER_DECIDES
-from neuroverdict.models.decision.ensemble import BaseModel
+from neuroverdict.models.decision.ensemble import FittedMethod
 from neuroverdict.models.decision.setups import Setup
 from neuroverdict.models.model import (
     Model,
@@ -37,7 +37,7 @@ from neuroverdict.training.features.extraction import (
     trained_on,
 )
 from neuroverdict.training.parallel import Progress, Workers, workers
-from neuroverdict.training.prepared_cohort import Dataset
+from neuroverdict.training.prepared_cohort import CohortDataset
 
 _FEWEST = 10
 """People of a class, for their mean score to be known to a third of its standard deviation."""
@@ -81,7 +81,7 @@ def adapt(
     """
     model = as_model(model)
     ensemble, classes = ensemble_of(model), model.classes
-    if decoder_of(model) or not ensemble.base_models[0].calibration:
+    if decoder_of(model) or not ensemble.members[0].calibration:
         command = "train-decoder" if decoder_of(model) else "train"
         raise InputError(
             f"`adapt` takes a model that was trained on a cohort, and {model.method} is none. Make "
@@ -97,30 +97,30 @@ def adapt(
     if repeat := find_repeat(cases, digests):
         raise InputError(repeat)
     with workers(jobs, dask, progress) as pool:
-        base_models = _with_gains(ensemble.base_models, cases, control, pool)
-        checkpoints = _extract("Features", base_models, cases, pool)
+        members = _with_gains(ensemble.members, cases, control, pool)
+        checkpoints = _extract("Features", members, cases, pool)
     if copies := find_copies(cases, checkpoints):
         raise InputError(copies)
-    methods = [base_model.method for base_model in base_models]
+    methods = [member.method for member in members]
     usable = np.array([all(each.accepted for each in own) for own in checkpoints])
     notes += [
-        f"Subject {cases[i].subject} is left out. {_shortage(base_models, checkpoints[i])}"
+        f"Subject {cases[i].subject} is left out. {_shortage(members, checkpoints[i])}"
         for i in np.flatnonzero(~usable)
     ]
     _check_controls(list(compress(cases, usable)), control, notes)
-    dataset = Dataset(
+    dataset = CohortDataset(
         methods,
         checkpoints,
         np.array([classes.index(str(case.label)) for case in cases]),
         np.unique([case.subject for case in cases], return_inverse=True)[1],
         {},
-        [None] * len(base_models),
+        [None] * len(members),
         confounds=measure_confounds(cases, infos, methods, checkpoints),
         setups=[Setup.of(info) for info in infos],
     ).subset(usable)
 
     side, home = classes.index(control), description_of(model)
-    ensemble = replace(ensemble, base_models=base_models)
+    ensemble = replace(ensemble, members=members)
     outdated = ("local_auc", *DECISION_KEYS)
     validation = {name: value for name, value in home.validation.items() if name not in outdated}
     warnings, others = list(home.warnings), int(np.sum(dataset.y != side))
@@ -184,24 +184,24 @@ def _check_controls(cases: Sequence[Case], control: str, notes: Sequence[str]) -
 
 
 def _with_gains(
-    base_models: Sequence[BaseModel], cases: Sequence[Case], control: str, pool: Workers
-) -> list[BaseModel]:
+    members: Sequence[FittedMethod], cases: Sequence[Case], control: str, pool: Workers
+) -> list[FittedMethod]:
     """Read the controls once only for their amplitude."""
-    lenient = list(map(for_any_amplitude, base_models))
+    lenient = list(map(for_any_amplitude, members))
     found = _extract("Amplitudes", lenient, [case for case in cases if case.label == control], pool)
     if not (usable := [own for own in found if all(each.accepted for each in own)]):
         raise InputError(f"No control gave any evidence. {_shortage(lenient, found[0])}")
-    return [with_gain(model, [own[i] for own in usable]) for i, model in enumerate(base_models)]
+    return [with_gain(model, [own[i] for own in usable]) for i, model in enumerate(members)]
 
 
 def _extract(
-    stage: str, base_models: Sequence[BaseModel], cases: Sequence[Case], pool: Workers
+    stage: str, members: Sequence[FittedMethod], cases: Sequence[Case], pool: Workers
 ) -> list[list[Checkpoints]]:
-    methods, wanted = [m.method for m in base_models], [m.fitted.wanted for m in base_models]
+    methods, wanted = [m.method for m in members], [m.fitted.wanted for m in members]
     found = pool.map(stage, extract_checkpoints, [(case, methods, wanted) for case in cases])
     return [checkpoints for checkpoints, _ in found]
 
 
-def _shortage(base_models: Sequence[BaseModel], found: Sequence[Checkpoints]) -> str | None:
-    pairs = zip(base_models, found, strict=True)
+def _shortage(members: Sequence[FittedMethod], found: Sequence[Checkpoints]) -> str | None:
+    pairs = zip(members, found, strict=True)
     return next((shortage(m.method, [own]) for m, own in pairs if not own.accepted), None)

@@ -293,7 +293,7 @@ def predict(
             "anything of new people. Use `evaluate` for those."
         )
     warnings += other_setup_warnings(ensemble_of(model).setups, infos)
-    methods = [base_model.method for base_model in ensemble_of(model).base_models]
+    methods = [member.method for member in ensemble_of(model).members]
     confounds = measure_confounds(table.cases, infos, methods, all_checkpoints)
     summary = Summary([results], model.classes, confounds, cross_validated=False)
     return summary.evaluation(
@@ -309,9 +309,9 @@ def _predict_case(
     case: Case, model: Model
 ) -> tuple[SubjectResult, StreamInfo, list[str], list[Checkpoints]]:
     ensemble = ensemble_of(model)
-    methods = [base_model.method for base_model in ensemble.base_models]
+    methods = [member.method for member in ensemble.members]
     all_checkpoints, info = extract_checkpoints(
-        case, methods, [base_model.fitted.wanted for base_model in ensemble.base_models]
+        case, methods, [member.fitted.wanted for member in ensemble.members]
     )
     digests = [content_digest(entry.source) for entry in case.entries]
     history = predict_over_time(ensemble, all_checkpoints, ensemble.stream_warnings(info))

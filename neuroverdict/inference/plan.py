@@ -102,7 +102,7 @@ class Plan:
     @property
     def estimated(self) -> list[str]:
         """The cohort columns, such as a severity score, that the model estimates."""
-        base_models = ensemble_of(self.model).base_models if self.model else []
+        base_models = ensemble_of(self.model).members if self.model else []
         return [name for each in base_models for name in each.method.estimates(each.fitted)]
 
     def stages(self, front_end: FrontEnd) -> list[Stage]:
@@ -134,7 +134,7 @@ class Plan:
 def _covariates(model: Model | None, given: Mapping[str, object]) -> dict[str, float]:
     if given and model is None:
         raise InputError("--covariate is for a model that uses it. Give --model, or leave it out.")
-    base_models = ensemble_of(model).base_models if model else []
+    base_models = ensemble_of(model).members if model else []
     known = {name for base_model in base_models for name in base_model.method.covariates}
     if unknown := [name for name in given if str(name).lower() not in known]:
         raise InputError(

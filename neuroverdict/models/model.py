@@ -15,7 +15,7 @@ from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base import notebook
 from neuroverdict.base.arguments import checked
 from neuroverdict.base.output import atomic_path
-from neuroverdict.models.decision.ensemble import BaseModel, Ensemble
+from neuroverdict.models.decision.ensemble import Ensemble, FittedMethod
 from neuroverdict.models.decision.reasons import Cause
 from neuroverdict.models.decoding.decoder import DECODER, Decoder
 from neuroverdict.models.methods.alpha_wavelet.settings import Settings
@@ -71,22 +71,22 @@ class Model:
     @property
     def channels(self) -> tuple[str, ...]:
         """The channels that it reads."""
-        needs = (base_model.method.preprocessing for base_model in self._ensemble.base_models)
+        needs = (member.method.preprocessing for member in self._ensemble.members)
         return tuple(dict.fromkeys(n for c in needs for n in (*c.channels, *c.eog, *c.reference)))
 
     @property
     def selected(self) -> tuple[str, ...]:
         """The names of the features that it scores."""
-        summaries = (base_model.fitted.summary for base_model in self._ensemble.base_models)
+        summaries = (member.fitted.summary for member in self._ensemble.members)
         return tuple(name for summary in summaries for name in summary.get("selected", ()))
 
     @property
     def settings(self) -> dict[str, Any]:
         """The settings that it was trained with. An ensemble's are named `method.setting`."""
         each = {}
-        for base_model in self._ensemble.base_models:
-            own = each[base_model.method.name] = msgspec.to_builtins(base_model.method.settings)
-            if estimator := base_model.fitted.summary.get("estimator"):
+        for member in self._ensemble.members:
+            own = each[member.method.name] = msgspec.to_builtins(member.method.settings)
+            if estimator := member.fitted.summary.get("estimator"):
                 own["estimator"] = estimator
         if len(each) == 1:
             return dict(own)
@@ -197,7 +197,7 @@ def _notes(description: Description, ensemble: Ensemble) -> list[str]:
         )
     if ensemble.controls_only:
         notes.append(str(Cause.CONTROLS_ONLY(ensemble.controls_only)))
-    return notes if ensemble.base_models[0].lab else [*notes, _NO_SETUP]
+    return notes if ensemble.members[0].lab else [*notes, _NO_SETUP]
 
 
 def as_model(model: ModelLike) -> Model:
@@ -219,4 +219,4 @@ def _alpha_t4() -> Model:
         simulated=False,
         warnings=(_ALPHA_T4_LIMITS,),
     )
-    return make_model(description, Ensemble([BaseModel(method, rule)]))
+    return make_model(description, Ensemble([FittedMethod(method, rule)]))

@@ -25,11 +25,11 @@ from neuroverdict.models.adapted import Adapted, unwrapped
 from neuroverdict.models.custom.storage import restored, stored_arrays
 from neuroverdict.models.decision.calibration import Calibration
 from neuroverdict.models.decision.decider import Decider
-from neuroverdict.models.decision.ensemble import BaseModel, Ensemble, Score
+from neuroverdict.models.decision.ensemble import Ensemble, FittedMethod, Score
 from neuroverdict.models.decision.lab import LabCheck
 from neuroverdict.models.decision.out_of_distribution import N_TRAITS, DistributionCheck
 from neuroverdict.models.decision.setups import Setup
-from neuroverdict.models.decision.stopping import LEVELS, Looks
+from neuroverdict.models.decision.stopping import LEVELS, DecisionRange
 from neuroverdict.models.decoding.decoder import Decoder
 from neuroverdict.models.method import Fitted
 from neuroverdict.models.methods import method_class
@@ -61,13 +61,13 @@ class Description(Struct, kw_only=True, frozen=True):
     """The people of another lab with whom it was adapted."""
 
 
-class _BaseModelEntry(Struct):
+class _MemberEntry(Struct):
     method: str
     settings: dict[str, Any]
     montage: Montage
     summary: dict[str, Any]
     threshold: float | None
-    looks: Looks | None = None
+    looks: DecisionRange | None = None
     gain: Annotated[float, Meta(gt=0)] = 1.0
     shift: float = 0.0
 
@@ -78,7 +78,7 @@ class _Manifest(Description, kw_only=True, frozen=True):
     written_by: str
     notice: str
     threshold: float | None
-    members: list[_BaseModelEntry]
+    members: list[_MemberEntry]
     setups: tuple[Setup, ...] = ()
     controls_only: int = 0
 
@@ -92,17 +92,13 @@ def encode_model(model: Description, ensemble: Ensemble, estimators: bool = True
     """The contents of a model file. The same model always gives the same bytes."""
     arrays: Arrays = {} if ensemble.weights is None else {"weights": ensemble.weights}
     arrays |= _named("calibration/", ensemble.calibration)
-    for i, base_model in enumerate(ensemble.base_models):
-        arrays[f"{i}/wanted"] = base_model.fitted.wanted
-        own = (
-            stored_arrays(base_model.method, base_model.fitted)
-            if estimators
-            else base_model.fitted.arrays
-        )
+    for i, member in enumerate(ensemble.members):
+        arrays[f"{i}/wanted"] = member.fitted.wanted
+        own = stored_arrays(member.method, member.fitted) if estimators else member.fitted.arrays
         arrays |= {f"{i}/fitted/{name}": array for name, array in own.items()}
-        arrays |= _named(f"{i}/calibration/", base_model.calibration)
-        arrays |= _named(f"{i}/familiarity/", base_model.distribution)
-        arrays |= _named(f"{i}/lab/", base_model.lab)
+        arrays |= _named(f"{i}/calibration/", member.calibration)
+        arrays |= _named(f"{i}/familiarity/", member.distribution)
+        arrays |= _named(f"{i}/lab/", member.lab)
     if (size := sum(array.nbytes for array in arrays.values())) > MAX_MODEL_BYTES - 2**20:
         raise InputError(
             f"The model takes {size >> 20} MiB, and the limit is {MAX_MODEL_BYTES >> 20} MiB. "
@@ -127,15 +123,15 @@ def _named(prefix: str, part: Calibration | DistributionCheck | LabCheck | None)
     return {prefix + name: v for name, v in values.items() if isinstance(v, np.ndarray)}
 
 
-def _entry(base_model: BaseModel) -> _BaseModelEntry:
-    method, gain, shift = unwrapped(base_model.method)
-    return _BaseModelEntry(
+def _entry(member: FittedMethod) -> _MemberEntry:
+    method, gain, shift = unwrapped(member.method)
+    return _MemberEntry(
         method.name,
         msgspec.to_builtins(method.settings),
         method.montage,
-        dict(base_model.fitted.summary),
-        base_model.threshold,
-        base_model.looks,
+        dict(member.fitted.summary),
+        member.threshold,
+        member.decision_range,
         gain,
         shift,
     )
@@ -148,7 +144,7 @@ def _manifest(model: Description, ensemble: Ensemble) -> _Manifest:
         written_by=f"neuroverdict {version.VERSION}",
         notice=RESEARCH_ONLY,
         threshold=ensemble.threshold,
-        members=list(map(_entry, ensemble.base_models)),
+        members=list(map(_entry, ensemble.members)),
         setups=tuple(ensemble.setups),
         controls_only=ensemble.controls_only,
         **{name: getattr(model, name) for name in Description.__struct_fields__},
@@ -246,9 +242,9 @@ def _build(manifest: _Manifest, arrays: Arrays, trusted: list[Any]) -> tuple[Des
         calibration, cohort = _calibration(f"{i}/", arrays), _under(f"{i}/familiarity/", arrays)
         distribution = DistributionCheck(**cohort) if cohort else None
         lab = LabCheck(**found) if (found := _under(f"{i}/lab/", arrays)) else None
-        looks = entry.looks or Looks()
+        looks = entry.looks or DecisionRange()
         members.append(
-            BaseModel(method, fitted, calibration, distribution, entry.threshold, looks, lab)
+            FittedMethod(method, fitted, calibration, distribution, entry.threshold, looks, lab)
         )
     ensemble = Ensemble(
         members,
@@ -270,23 +266,19 @@ def _build(manifest: _Manifest, arrays: Arrays, trusted: list[Any]) -> tuple[Des
 def _check_arrays(ensemble: Ensemble) -> None:
     """Score one made-up row, so that arrays which do not fit together fail now and not mid-run."""
     decider = Decider(ensemble)
-    for index, base_model in enumerate(ensemble.base_models):
-        wanted = base_model.fitted.wanted
-        if (
-            wanted.dtype.kind != "i"
-            or wanted.min() < 0
-            or wanted.max() >= base_model.method.n_features
-        ):
+    for index, member in enumerate(ensemble.members):
+        wanted = member.fitted.wanted
+        if wanted.dtype.kind != "i" or wanted.min() < 0 or wanted.max() >= member.method.n_features:
             raise ValueError("it selects features that its method lacks")
-        cohort = base_model.distribution
+        cohort = member.distribution
         whole = cohort and cohort.mean.shape[1] == N_TRAITS + len(wanted)
         row = cohort.mean[-1, N_TRAITS:] if cohort and whole else np.zeros(len(wanted))
         with np.errstate(all="ignore"):
-            score = float(base_model.scorer(row[None])[0])
+            score = float(member.scorer(row[None])[0])
         if not math.isfinite(score):
             raise ValueError("its score is not a number")
         signature = np.zeros(N_SIGNATURE)
-        findings = base_model.findings(LEVELS[-1], Review(signature, signature, 0, row))
-        base_model.checked_score(1, score, row, np.zeros(N_TRAITS), {}, findings)
+        findings = member.findings(LEVELS[-1], Review(signature, signature, 0, row))
+        member.checked_score(1, score, row, np.zeros(N_TRAITS), {}, findings)
         decider.update(index, Score(1, score))
     decider.predict()

@@ -20,16 +20,16 @@ def upgrade_cohort_model(ensemble: Ensemble) -> tuple[Ensemble, tuple[str, ...]]
 
     It keeps its probabilities, and loses its thresholds.
     """
-    first = ensemble.base_models[0]
+    first = ensemble.members[0]
     if first.calibration is None:
         # This is a saved copy of the published rule, which did not state its reference.
         first.method.montage = replace(first.method.montage, recorded_reference=MIDLINE)
         return ensemble, ()
     members = [
         replace(member, threshold=None, calibration=_with_means(member.calibration))
-        for member in ensemble.base_models
+        for member in ensemble.members
     ]
-    return replace(ensemble, base_models=members, threshold=None), (_UNSAFE_DECISIONS,)
+    return replace(ensemble, members=members, threshold=None), (_UNSAFE_DECISIONS,)
 
 
 def _with_means(calibration: Calibration | None) -> Calibration | None:

@@ -98,7 +98,7 @@ class Study:
     def arguments(self, name: str, fields: Mapping[str, str]) -> dict[str, Any]:
         """What `run` is asked for in a block. A model takes its covariates from the fields."""
         block, model = self.blocks[name], self.models.get(name)
-        members = ensemble_of(model).base_models if model else []
+        members = ensemble_of(model).members if model else []
         used = {key for member in members for key in member.method.covariates}
         covariates = {key: text for key, text in fields.items() if text and key in used}
         return {

@@ -9,92 +9,92 @@ import numpy as np
 
 from neuroverdict.base.stream import Array
 from neuroverdict.models.adapted import Adapted, unwrapped
-from neuroverdict.models.decision.ensemble import BaseModel, Ensemble, Score
+from neuroverdict.models.decision.ensemble import Ensemble, FittedMethod, Score
 from neuroverdict.models.decision.out_of_distribution import N_TRAITS, thinned
 from neuroverdict.models.decision.setups import usual_setups
 from neuroverdict.training.features.checkpoints import Checkpoints, scores_at_checkpoints
 from neuroverdict.training.fitting import EnsembleFit, calibrate_ensemble, rows_at, with_checks
-from neuroverdict.training.prepared_cohort import Dataset
+from neuroverdict.training.prepared_cohort import CohortDataset
 
 _UNSEEN_CLASS = 2.0
 """The other class lies further from the controls than they do, so squared limits widen by this."""
 
 
-def for_any_amplitude(base_model: BaseModel) -> BaseModel:
+def for_any_amplitude(member: FittedMethod) -> FittedMethod:
     """The model without a limit in microvolts, for a lab whose scale is not known yet.
 
     The tiny gain keeps the signal under any limit of the method's own, such as that on saccades.
     """
-    method = Adapted(unwrapped(base_model.method)[0], gain=1e-6, shift=0)
+    method = Adapted(unwrapped(member.method)[0], gain=1e-6, shift=0)
     if method.settings.reject != "off":
         method.settings = msgspec.structs.replace(method.settings, reject="auto")
-    return replace(base_model, method=method)
+    return replace(member, method=method)
 
 
-def with_gain(base_model: BaseModel, controls: Sequence[Checkpoints]) -> BaseModel:
+def with_gain(member: FittedMethod, controls: Sequence[Checkpoints]) -> FittedMethod:
     """The model with the gain that gives the local controls the amplitude that it knows."""
-    assert base_model.distribution
+    assert member.distribution
     local = np.median([own.traits[-1, 0] for own in controls])
-    method, gain, shift = unwrapped(base_model.method)
-    gain *= math.exp(base_model.distribution.mean[-1, 0] - local)
-    return replace(base_model, method=Adapted(method, gain, shift))
+    method, gain, shift = unwrapped(member.method)
+    gain *= math.exp(member.distribution.mean[-1, 0] - local)
+    return replace(member, method=Adapted(method, gain, shift))
 
 
-def recentre(ensemble: Ensemble, dataset: Dataset, side: int) -> Ensemble:
+def recentre(ensemble: Ensemble, dataset: CohortDataset, side: int) -> Ensemble:
     """Move the scores of local controls, of class `side`, onto those of the cohort's controls."""
-    base_models = []
-    for index, home in enumerate(ensemble.base_models):
+    members = []
+    for index, home in enumerate(ensemble.members):
         local = with_checks(_shifted(home, index, dataset, side), index, dataset)
-        base_models.append(_widened(local, home))
+        members.append(_widened(local, home))
     return replace(
         ensemble,
-        base_models=base_models,
+        members=members,
         threshold=None,
         setups=usual_setups(dataset.setups),
         controls_only=len(np.unique(dataset.groups)),
     )
 
 
-def recalibrate(ensemble: Ensemble, dataset: Dataset, side: int) -> EnsembleFit:
+def recalibrate(ensemble: Ensemble, dataset: CohortDataset, side: int) -> EnsembleFit:
     """Fit the calibration, the stopping rule and the checks again, on people of both classes."""
     controls = dataset.subset(dataset.y == side)
-    base_models = [_shifted(m, i, controls, side) for i, m in enumerate(ensemble.base_models)]
-    scores = [_scores(model, _own(dataset, i)) for i, model in enumerate(base_models)]
-    target = min(model.method.settings.error_target for model in base_models)
-    return calibrate_ensemble(base_models, scores, dataset, target)
+    members = [_shifted(m, i, controls, side) for i, m in enumerate(ensemble.members)]
+    scores = [_scores(model, _own(dataset, i)) for i, model in enumerate(members)]
+    target = min(model.method.settings.error_target for model in members)
+    return calibrate_ensemble(members, scores, dataset, target)
 
 
-def _own(dataset: Dataset, index: int) -> list[Checkpoints]:
+def _own(dataset: CohortDataset, index: int) -> list[Checkpoints]:
     return [each[index] for each in dataset.checkpoints]
 
 
-def _scores(base_model: BaseModel, cases: Sequence[Checkpoints]) -> list[list[Score]]:
-    unchecked = BaseModel(base_model.method, base_model.fitted)
+def _scores(member: FittedMethod, cases: Sequence[Checkpoints]) -> list[list[Score]]:
+    unchecked = FittedMethod(member.method, member.fitted)
     return [scores_at_checkpoints(unchecked, own) for own in cases]
 
 
-def _shifted(base_model: BaseModel, index: int, controls: Dataset, side: int) -> BaseModel:
+def _shifted(member: FittedMethod, index: int, controls: CohortDataset, side: int) -> FittedMethod:
     """The final scores move by one shift. The calibration takes up the rest at each level."""
-    calibration, cases = base_model.calibration, _own(controls, index)
+    calibration, cases = member.calibration, _own(controls, index)
     assert calibration
     assert calibration.means is not None
     scores = [
         np.array([score.value for score in own])[rows_at(calibration.levels, case.counts)]
-        for own, case in zip(_scores(base_model, cases), cases, strict=True)
+        for own, case in zip(_scores(member, cases), cases, strict=True)
     ]
     offsets: Array = calibration.means[:, side] - np.mean(scores, axis=0)
-    method, gain, shift = unwrapped(base_model.method)
+    method, gain, shift = unwrapped(member.method)
     rest = (offsets[-1] - offsets)[:, None]
     means = calibration.means + rest
     return replace(
-        base_model,
+        member,
         method=Adapted(method, gain, shift + float(offsets[-1])),
         calibration=replace(calibration, scores=calibration.scores + rest, means=means),
         threshold=None,
     )
 
 
-def _widened(local: BaseModel, home: BaseModel) -> BaseModel:
+def _widened(local: FittedMethod, home: FittedMethod) -> FittedMethod:
     """Checks that were fitted on controls alone must leave room for the other class."""
     check, known, lab = local.distribution, home.distribution, local.lab
     assert check

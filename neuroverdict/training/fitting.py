@@ -1,4 +1,4 @@
-"""Fits base models on a dataset, and calibrates them on subjects that each fit had not seen."""
+"""Fits members on a dataset, and calibrates them on subjects that each fit had not seen."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,14 +12,14 @@ from neuroverdict.base.metric_titles import decisions_text
 from neuroverdict.base.stream import Array, Ints, Mask
 from neuroverdict.models.decision.calibration import Calibration, fit_calibration
 from neuroverdict.models.decision.decider import Decider
-from neuroverdict.models.decision.ensemble import BaseModel, Ensemble, Score, base_log_odds
+from neuroverdict.models.decision.ensemble import Ensemble, FittedMethod, Score, member_log_odds
 from neuroverdict.models.decision.lab import fit_lab_check
 from neuroverdict.models.decision.out_of_distribution import fit_distribution_check, thinned
 from neuroverdict.models.decision.setups import usual_setups
 from neuroverdict.models.decision.stopping import (
     LEVELS,
+    DecisionRange,
     LeftOut,
-    Looks,
     first_look,
     fit_threshold,
     last_look,
@@ -32,13 +32,13 @@ from neuroverdict.training.adjustment import confounded_advice
 from neuroverdict.training.evaluation.metrics import CROSS_VALIDATED_WORTH, decision_figures
 from neuroverdict.training.features.checkpoints import in_time_order, scores_at_checkpoints
 from neuroverdict.training.parallel import Workers
-from neuroverdict.training.prepared_cohort import Dataset
+from neuroverdict.training.prepared_cohort import CohortDataset
 
 _FOLDS, _FINE_FOLDS, _SMALL_COHORT = 5, 10, 100
 _WEIGHT_PENALTY = 4.0
 _BETTER_THAN_CHANCE = 0.01
 Steps = Sequence[tuple[int, Score]]
-"""One case's out-of-fold scores in the order of time, each with its base model's index."""
+"""One case's out-of-fold scores in the order of time, each with its member's index."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,9 @@ class EnsembleFit:
     """If it decides: the left-out subjects' decisions, under their keys in `Model.validation`."""
 
 
-def fit_ensemble(dataset: Dataset, error_target: float, seed: int, pool: Workers) -> EnsembleFit:
+def fit_ensemble(
+    dataset: CohortDataset, error_target: float, seed: int, pool: Workers
+) -> EnsembleFit:
     """Fit each method on everyone, and all that follows a score on out-of-fold subjects."""
     # A small cohort misses the subjects of a fold most, and its out-of-fold errors then overstate
     # those of the final model.
@@ -74,50 +76,50 @@ def fit_ensemble(dataset: Dataset, error_target: float, seed: int, pool: Workers
         for index, method in enumerate(dataset.methods)
         for together in ([tested] if isinstance(method, SharesFolds) else [[t] for t in tested])
     ]
-    fits = chain.from_iterable(pool.map("Fitting", _fit_base_models, tasks))
-    base_models, scores = [], []
+    fits = chain.from_iterable(pool.map("Fitting", _fit_members, tasks))
+    members, scores = [], []
     for _ in dataset.methods:
-        base_models.append(next(fits)[0])
+        members.append(next(fits)[0])
         found = {case: own for _ in folds for case, own in next(fits)[1].items()}
         scores.append([found[case] for case in range(len(dataset.y))])
     wanted = [
-        [own.only(model.fitted.wanted) for own, model in zip(case, base_models, strict=True)]
+        [own.only(model.fitted.wanted) for own, model in zip(case, members, strict=True)]
         for case in dataset.checkpoints
     ]
     dataset = replace(dataset, checkpoints=wanted)
-    return calibrate_ensemble(base_models, scores, dataset, error_target)
+    return calibrate_ensemble(members, scores, dataset, error_target)
 
 
 def calibrate_ensemble(
-    fitted: Sequence[BaseModel],
+    fitted: Sequence[FittedMethod],
     scores: Sequence[Sequence[Sequence[Score]]],
-    dataset: Dataset,
+    dataset: CohortDataset,
     error_target: float,
 ) -> EnsembleFit:
-    """Fit all that follows a score, from each base model's `scores` of cases it had not seen.
+    """Fit all that follows a score, from each member's `scores` of cases it had not seen.
 
     The dataset's checkpoints hold only the wanted features.
     """
-    base_models = []
-    for base_model, own in zip(fitted, scores, strict=True):
-        fit = _fit_single(base_model, own, dataset, base_model.method.settings.error_target)
-        base_models.append(replace(fit.ensemble.base_models[0], threshold=fit.ensemble.threshold))
-    if len(base_models) > 1:
+    members = []
+    for member, own in zip(fitted, scores, strict=True):
+        fit = _fit_single(member, own, dataset, member.method.settings.error_target)
+        members.append(replace(fit.ensemble.members[0], threshold=fit.ensemble.threshold))
+    if len(members) > 1:
         steps = [
             [(index, score) for _, index, score in in_time_order(*case)]
             for case in zip(dataset.checkpoints, zip(*scores, strict=True), strict=True)
         ]
-        weights, histories = _combine(base_models, steps, dataset.y)
-        ensemble = Ensemble(base_models, weights, _calibrate(histories, dataset.y))
+        weights, histories = _combine(members, steps, dataset.y)
+        ensemble = Ensemble(members, weights, _calibrate(histories, dataset.y))
         fit = _with_threshold(ensemble, steps, histories, dataset, error_target)
-    checked = [with_checks(model, i, dataset) for i, model in enumerate(base_models)]
+    checked = [with_checks(model, i, dataset) for i, model in enumerate(members)]
     setups = usual_setups(dataset.setups)
-    return replace(fit, ensemble=replace(fit.ensemble, base_models=checked, setups=setups))
+    return replace(fit, ensemble=replace(fit.ensemble, members=checked, setups=setups))
 
 
-def _fit_base_models(
-    dataset: Dataset, tested: Sequence[Mask], index: int, seed: int
-) -> list[tuple[BaseModel, dict[int, list[Score]]]]:
+def _fit_members(
+    dataset: CohortDataset, tested: Sequence[Mask], index: int, seed: int
+) -> list[tuple[FittedMethod, dict[int, list[Score]]]]:
     """For each mask, a fit without its cases, and their scores."""
     method = dataset.methods[index]
     if isinstance(method, SharesFolds):
@@ -127,16 +129,16 @@ def _fit_base_models(
         fits = [method.fit(dataset.subset(~fold).training(index, seed)) for fold in tested]
     results = []
     for fitted, fold in zip(fits, tested, strict=True):
-        base_model, scores = BaseModel(method, fitted), {}
+        member, scores = FittedMethod(method, fitted), {}
         for case in np.flatnonzero(fold).tolist():
             checkpoints = dataset.checkpoints[case][index].only(fitted.wanted)
-            scores[case] = scores_at_checkpoints(base_model, checkpoints)
-        results.append((base_model, scores))
+            scores[case] = scores_at_checkpoints(member, checkpoints)
+        results.append((member, scores))
     return results
 
 
 def _fit_single(
-    base_model: BaseModel, scores: Sequence[Sequence[Score]], dataset: Dataset, target: float
+    member: FittedMethod, scores: Sequence[Sequence[Score]], dataset: CohortDataset, target: float
 ) -> EnsembleFit:
     histories = [
         ScoresOverTime(np.array([s.count for s in own]), np.array([s.value for s in own]))
@@ -144,8 +146,8 @@ def _fit_single(
     ]
     calibration = _calibrate(histories, dataset.y)
     last = last_look(np.array([history.counts[-1] for history in histories]), dataset.y)
-    looks = Looks(first_look(base_model.method, last), last)
-    calibrated = replace(base_model, calibration=calibration, looks=looks)
+    looks = DecisionRange(first_look(member.method, last), last)
+    calibrated = replace(member, calibration=calibration, decision_range=looks)
     steps = [[(0, score) for score in own] for own in scores]
     return _with_threshold(Ensemble([calibrated]), steps, histories, dataset, target)
 
@@ -168,7 +170,7 @@ def _with_threshold(
     ensemble: Ensemble,
     steps: Sequence[Steps],
     histories: Sequence[ScoresOverTime],
-    dataset: Dataset,
+    dataset: CohortDataset,
     target: float,
 ) -> EnsembleFit:
     """Put each case's out-of-fold scores through the decision code of a live run."""
@@ -217,37 +219,37 @@ def _advice(left_out: LeftOut, target: float, any_chance: bool) -> str:
     )
 
 
-def with_checks(base_model: BaseModel, index: int, dataset: Dataset) -> BaseModel:
+def with_checks(member: FittedMethod, index: int, dataset: CohortDataset) -> FittedMethod:
     """The model with checks that a stream is like the cases of method number `index`."""
-    assert base_model.calibration
-    levels = base_model.calibration.levels
+    assert member.calibration
+    levels = member.calibration.levels
     own = [each[index] for each in dataset.checkpoints]
     values = np.array([np.c_[c.traits, thinned(c.rows)][rows_at(levels, c.counts)] for c in own])
     # Only at these counts is a signature sure to be up to date.
     looks = levels[np.isin(levels, LEVELS)]
     signatures = np.array([c.signatures[rows_at(looks, c.counts)] for c in own])
     return replace(
-        base_model,
+        member,
         distribution=fit_distribution_check(levels, values),
         lab=fit_lab_check(looks, signatures, dataset.groups),
     )
 
 
 def _combine(
-    base_models: Sequence[BaseModel], steps: Sequence[Steps], y: Ints
+    members: Sequence[FittedMethod], steps: Sequence[Steps], y: Ints
 ) -> tuple[Array, list[ScoresOverTime]]:
-    """Logistic regression on the base models' out-of-fold log-odds, drawn towards equal weights."""
+    """Logistic regression on the members' out-of-fold log-odds, drawn towards equal weights."""
     histories = []
     for own in steps:
-        latest: list[Score | None] = [None] * len(base_models)
+        latest: list[Score | None] = [None] * len(members)
         counts, log_odds = [], []
         for index, score in own:
             latest[index] = score
             counts.append(sum(each.count for each in latest if each))
-            log_odds.append(base_log_odds(base_models, latest))
+            log_odds.append(member_log_odds(members, latest))
         histories.append((np.array(counts), np.array(log_odds)))
     signed = np.array([log_odds[-1] for _, log_odds in histories]) * (2 * y - 1)[:, None]
-    equal = np.full(len(base_models), 1 / len(base_models))
+    equal = np.full(len(members), 1 / len(members))
 
     def loss(weights: Array) -> tuple[float, Array]:
         margins, offset = signed @ weights, weights - equal

@@ -43,7 +43,7 @@ FEWEST_SUBJECTS = 4
 
 
 @dataclass(frozen=True)
-class Dataset:
+class CohortDataset:
     """Cases as a fit sees them: numbers only."""
 
     methods: Sequence[Method[Any]]
@@ -58,7 +58,7 @@ class Dataset:
     setups: Sequence[Setup] = ()
     """By case."""
 
-    def subset(self, kept: Mask) -> "Dataset":
+    def subset(self, kept: Mask) -> "CohortDataset":
         """The cases for which `kept` is true."""
         return replace(
             self,
@@ -80,14 +80,14 @@ class Dataset:
 
 
 @dataclass(frozen=True)
-class Study:
+class PreparedCohort:
     """A cohort that is ready to be trained on, with all that reading it found."""
 
     recipe: Recipe
     classes: tuple[str, str]
     cases: list[Case]
     """Those with evidence, in the order of `dataset`."""
-    dataset: Dataset
+    dataset: CohortDataset
     unscored: Sequence[tuple[Case, Sequence[Checkpoints]]]
     simulated: bool
     warnings: list[str]
@@ -110,7 +110,7 @@ def prepare_study(
     cache: bool = True,
     session: str | None = None,
     negative: str | int | None = None,
-) -> Study:
+) -> PreparedCohort:
     """Read and check a cohort, settle the methods on it, and extract everyone's features."""
     if norms is not None and recipe.estimator is not None:
         raise InputError("An estimator of your own scales its features itself. Leave out norms.")
@@ -140,7 +140,7 @@ def prepare_study(
     scored, on_evidence = _with_evidence(cases, methods, all_checkpoints)
     kept = list(compress(cases, scored))
     _check_sizes(kept, classes, " ".join(on_evidence[:1]))
-    dataset = Dataset(
+    dataset = CohortDataset(
         methods,
         all_checkpoints,
         y,
@@ -160,7 +160,9 @@ def prepare_study(
         warnings += oddities(method, kept, own) + _repairs(kept, own)
     confounds, warnings = (list(dict.fromkeys(each)) for each in (confounds, confounds + warnings))
     used = [digest for own in compress(digests, scored) for digest in own]
-    return Study(recipe, classes, kept, dataset, unscored, simulated, warnings, confounds, used)
+    return PreparedCohort(
+        recipe, classes, kept, dataset, unscored, simulated, warnings, confounds, used
+    )
 
 
 def _two_classes(

@@ -25,7 +25,7 @@ from neuroverdict.training.cohorts.cases import Case
 from neuroverdict.training.evaluation.results import Evaluation
 from neuroverdict.training.evaluation.validation import Scheme, validate
 from neuroverdict.training.parallel import Workers
-from neuroverdict.training.prepared_cohort import Study, prepare_study
+from neuroverdict.training.prepared_cohort import PreparedCohort, prepare_study
 from scripts.bench.tools import clock
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
@@ -77,7 +77,7 @@ def binned_amplitudes(case: Case, channels: Sequence[str]) -> Array:
 
 
 def baseline_aucs(
-    study: Study, channels: Sequence[str], resting: bool, repeats: int
+    study: PreparedCohort, channels: Sequence[str], resting: bool, repeats: int
 ) -> list[float]:
     """The AUC of a textbook pipeline in each repeat, on the folds that `validate` uses."""
     if resting:

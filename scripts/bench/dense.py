@@ -35,7 +35,7 @@ def _update_times(count: int, kind: str) -> tuple[float, float, float]:
     raws = [mne.io.RawArray(each, info, verbose="error") for each in data]
     cohort = [{"subject": i, "label": i % 2, "path": raws[i]} for i in range(8)]
     model = nv.train(cohort, "riemann", cache=False)
-    (base,) = ensemble_of(model).base_models
+    (base,) = ensemble_of(model).members
     accumulator = base.method.accumulator(SignalInfo(SFREQ, np.ones_like, {}), base.fitted.wanted)
     window = Segment(data[8][:, :SFREQ].copy(), 0, SFREQ, SFREQ)
     chunks = cycle(map(Chunk, np.hsplit(data[8], 8)))

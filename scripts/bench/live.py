@@ -32,11 +32,11 @@ def _saved(folder: Path, method: str, **settings: object) -> Path:
 
 def _for_peer(path: Path, hop: int) -> Path:
     """Export a model's arrays, and stop unless the peer's code then gives our score."""
-    (base_model,) = ensemble_of(nv.load_model(path)).base_models
-    method, band = base_model.method, base_model.method.settings.band
+    (member,) = ensemble_of(nv.load_model(path)).members
+    method, band = member.method, member.method.settings.band
     kinds = [(2, band[0], "highpass"), (4, band[1], "lowpass")]
     sos = np.vstack([signal.butter(*kind, fs=SFREQ, output="sos") for kind in kinds])
-    arrays = {**base_model.fitted.arrays, "band": band, "sos": sos}
+    arrays = {**member.fitted.arrays, "band": band, "sos": sos}
     data, markers = tools.noise(3 * SFREQ), [(300, "1"), (900, "2")]
     clean = signal.sosfilt(sos, data - data[:, :1])
     if method.name == "riemann":

@@ -11,7 +11,7 @@ from neuroverdict.training.cohorts.cases import Case
 from neuroverdict.training.evaluation.metrics import auc
 from neuroverdict.training.evaluation.validation import Scheme, validate
 from neuroverdict.training.parallel import Workers
-from neuroverdict.training.prepared_cohort import Study
+from neuroverdict.training.prepared_cohort import PreparedCohort
 from tests import real_people as real
 from tests import simulated_people as simulated
 from tests.support import DATA
@@ -54,7 +54,7 @@ def coverage() -> None:
             dataset = simulated.dataset(*simulated.people(n, d, rng))
             cases = [Case(str(i), "ab"[side]) for i, side in enumerate(dataset.y)]
             recipe = SimpleNamespace(name="simulated", error_target=0.1)
-            study = Study(recipe, ("a", "b"), cases, dataset, [], True, [], [], [])
+            study = PreparedCohort(recipe, ("a", "b"), cases, dataset, [], True, [], [], [])
             intervals = validate(study, Scheme(5), Workers()).evaluation.intervals
             method = dataset.methods[0]
             scores = method.scorer(method.fit(dataset.training(0, 0)))(features[:, 0, -1])

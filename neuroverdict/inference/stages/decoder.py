@@ -64,7 +64,7 @@ class DecoderStage(VerdictStage):
         selection: Selection | None = None,
     ) -> None:
         info = front_end.info
-        self._model, self._base_models = model, ensemble_of(model).base_models
+        self._model, self._base_models = model, ensemble_of(model).members
         decoder, first = decoder_of(model), self._base_models[0]
         assert decoder
         self._decoder, self._markers = decoder, markers

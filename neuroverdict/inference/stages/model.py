@@ -10,7 +10,7 @@ from neuroverdict.inference.stages.averages import Averages
 from neuroverdict.inference.stages.stage import Lane, VerdictStage
 from neuroverdict.models.averaging import RunningScore
 from neuroverdict.models.decision.decider import Decider
-from neuroverdict.models.decision.ensemble import BaseModel, Findings, Score
+from neuroverdict.models.decision.ensemble import Findings, FittedMethod, Score
 from neuroverdict.models.evidence import CohortEvidence
 from neuroverdict.models.model import Model, ensemble_of, standing_notes
 from neuroverdict.models.review import Review
@@ -20,16 +20,16 @@ from neuroverdict.streaming.segment import Segment
 
 
 class _RunningModel:
-    """Keeps one base model's score up to date."""
+    """Keeps one member's score up to date."""
 
     def __init__(
-        self, base_model: BaseModel, front_end: FrontEnd, covariates: Mapping[str, float]
+        self, member: FittedMethod, front_end: FrontEnd, covariates: Mapping[str, float]
     ) -> None:
-        method = base_model.method
-        wanted = base_model.fitted.wanted
+        method = member.method
+        wanted = member.fitted.wanted
         self._evidence = CohortEvidence(method, front_end, wanted, covariates, live=True)
         self.work_ahead = self._evidence.work_ahead
-        self._base_model, self._running = base_model, RunningScore(method.averaging)
+        self._member, self._running = member, RunningScore(method.averaging)
         self.lane = Lane(self._evidence.segmenter, self._evidence.tally)
         self.averages = None
         if isinstance(method.segmentation, Epochs):
@@ -44,7 +44,7 @@ class _RunningModel:
         evidence = self._evidence
         if evidence.take(segment):
             self._features = evidence.features()
-            latest = float(self._base_model.scorer(self._features[None])[0])
+            latest = float(self._member.scorer(self._features[None])[0])
             self._value = self._running.update(evidence.tally.accepted, latest)
         return self._score()
 
@@ -54,21 +54,19 @@ class _RunningModel:
         traits = evidence.traits() if count else self._features
         if count and evidence.review() is not self._review:
             self._review = evidence.review()
-            self._findings = self._base_model.findings(count, self._review)
-        return self._base_model.checked_score(
+            self._findings = self._member.findings(count, self._review)
+        return self._member.checked_score(
             count, self._value, self._features, traits, channels, self._findings
         )
 
 
 class ModelStage(VerdictStage):
-    """Runs a model that was trained on a cohort. Each of its base models has a lane."""
+    """Runs a model that was trained on a cohort. Each of its members has a lane."""
 
     def __init__(self, front_end: FrontEnd, model: Model, covariates: Mapping[str, float]) -> None:
         self.method = model.method
         self._model, self._ensemble = model, ensemble_of(model)
-        self._running = [
-            _RunningModel(m, front_end, covariates) for m in self._ensemble.base_models
-        ]
+        self._running = [_RunningModel(m, front_end, covariates) for m in self._ensemble.members]
         self._decider = Decider(self._ensemble, self._ensemble.stream_warnings(front_end.info))
         super().__init__([running.lane for running in self._running], standing_notes(model))
 
@@ -85,15 +83,15 @@ class ModelStage(VerdictStage):
         prediction = self._decider.predict()
         members = [
             MemberVerdict(
-                method=base_model.method.name,
+                method=member.method.name,
                 label=own.label(classes),
                 probability=own.probability,
                 score=own.score,
                 decided=own.decided,
                 evidence=self.evidence([lane]),
             )
-            for own, base_model, lane in zip(
-                prediction.members, self._ensemble.base_models, self.lanes, strict=False
+            for own, member, lane in zip(
+                prediction.members, self._ensemble.members, self.lanes, strict=False
             )
         ]
         verdict = Verdict(

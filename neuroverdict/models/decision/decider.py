@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from neuroverdict.models.decision.decision import Decision
-from neuroverdict.models.decision.ensemble import BaseModel, Ensemble, Prediction, Score
+from neuroverdict.models.decision.ensemble import Ensemble, FittedMethod, Prediction, Score
 from neuroverdict.models.decision.reasons import Cause, Reason
 from neuroverdict.models.decision.stopping import is_level, next_level
 from neuroverdict.streaming.windows import Windows
@@ -16,15 +16,15 @@ _CONTRADICTS = 0.6
 
 
 class _TestedLooks:
-    """The decision of one base model or of several, within the first and last look of each."""
+    """The decision of one member or of several, within the first and last look of each."""
 
     def __init__(
-        self, threshold: float | None, base_models: Sequence[BaseModel], controls_only: int = 0
+        self, threshold: float | None, members: Sequence[FittedMethod], controls_only: int = 0
     ) -> None:
         self._never = Cause.CONTROLS_ONLY(controls_only) if controls_only else Cause.NEVER_DECIDES()
-        self._decision, self._base_models = Decision[int](threshold), base_models
-        self._firsts = [model.looks.first for model in base_models]
-        self._lasts = [model.looks.last or math.inf for model in base_models]
+        self._decision, self._members = Decision[int](threshold), members
+        self._firsts = [model.decision_range.first for model in members]
+        self._lasts = [model.decision_range.last or math.inf for model in members]
         self._extended = self._exhausted = False
         self.chances: list[float] = []
         """The probability at each look at which a decision was allowed."""
@@ -74,12 +74,12 @@ class _TestedLooks:
         if self._exhausted:
             return Cause.TOO_LATE(threshold)
         count, model = min(
-            zip(counts, self._base_models, strict=True), key=lambda p: p[0] / p[1].looks.first
+            zip(counts, self._members, strict=True), key=lambda p: p[0] / p[1].decision_range.first
         )
         segments, more = model.method.segmentation, next_level(count + 1) - count
         unit = "windows" if isinstance(segments, Windows) else "epochs"
-        if count < model.looks.first:
-            return Cause.TOO_EARLY(model.looks.first, unit)
+        if count < model.decision_range.first:
+            return Cause.TOO_EARLY(model.decision_range.first, unit)
         if len(counts) > 1:
             return Cause.NOT_SURE(threshold)
         wait = f"{more} more clean epoch{'s' * (more > 1)}"
@@ -90,19 +90,19 @@ class _TestedLooks:
 
 
 class Decider:
-    """The prediction of an ensemble, and of each of its base models, as their scores change."""
+    """The prediction of an ensemble, and of each of its members, as their scores change."""
 
     def __init__(
         self, ensemble: Ensemble, stream_warnings: Sequence[Sequence[Reason]] = ()
     ) -> None:
-        self._ensemble, models = ensemble, ensemble.base_models
+        self._ensemble, models = ensemble, ensemble.members
         self._stream_warnings = stream_warnings or [()] * len(models)
         self._scores: list[Score | None] = [None] * len(models)
         self._own = [m.predict(None, w) for m, w in zip(models, self._stream_warnings, strict=True)]
         self._scores_at_look, self._own_at_look = self._scores.copy(), self._own.copy()
         self._decision = _TestedLooks(ensemble.threshold, models, ensemble.controls_only)
         combined = ensemble.weights is not None
-        self._members = [_TestedLooks(m.threshold, [m]) for m in models] if combined else []
+        self._own_decisions = [_TestedLooks(m.threshold, [m]) for m in models] if combined else []
 
     @property
     def chances(self) -> list[float]:
@@ -110,21 +110,21 @@ class Decider:
         return self._decision.chances
 
     def update(self, index: int, score: Score) -> None:
-        """Take the latest score of one base model. No count in `LEVELS` may be skipped."""
+        """Take the latest score of one member. No count in `LEVELS` may be skipped."""
         earlier = self._scores_at_look[index]
-        own = self._ensemble.base_models[index].predict(score, self._stream_warnings[index])
+        own = self._ensemble.members[index].predict(score, self._stream_warnings[index])
         self._scores[index], self._own[index] = score, own
         if is_level(score.count) and not (earlier and earlier.count == score.count):
             self._scores_at_look[index], self._own_at_look[index] = score, own
             seen = self._ensemble.combine(self._scores_at_look, self._own_at_look)
             self._decision.look(seen, _counts(self._scores_at_look))
-            if self._members:
-                self._members[index].look(own, [score.count])
+            if self._own_decisions:
+                self._own_decisions[index].look(own, [score.count])
 
     def predict(self) -> Prediction:
         """The prediction as things stand, with `decided` and `reason` filled in."""
         counts = _counts(self._scores)
-        for decision, own, count in zip(self._members, self._own, counts, strict=False):
+        for decision, own, count in zip(self._own_decisions, self._own, counts, strict=False):
             decision.apply(own, [count])
         prediction = self._ensemble.combine(self._scores, tuple(self._own))
         self._decision.apply(prediction, counts)

@@ -15,7 +15,7 @@ from neuroverdict.models.decision.lab import LabCheck
 from neuroverdict.models.decision.out_of_distribution import DistributionCheck
 from neuroverdict.models.decision.reasons import Cause, Reason
 from neuroverdict.models.decision.setups import Setup, setup_differences
-from neuroverdict.models.decision.stopping import Looks
+from neuroverdict.models.decision.stopping import DecisionRange
 from neuroverdict.models.method import Fitted, Method, Scorer
 from neuroverdict.models.montage import MIDLINE
 from neuroverdict.models.review import Review, block_size
@@ -28,7 +28,7 @@ _EXPLANATIONS = (Cause.COMMON_POWER, Cause.MEAN_FREQUENCY)
 
 @dataclass(frozen=True, slots=True)
 class Score:
-    """A base model's score after `count` accepted segments, and what speaks against it."""
+    """A member's score after `count` accepted segments, and what speaks against it."""
 
     count: int
     value: float
@@ -44,7 +44,7 @@ class Score:
 
 
 class Findings(NamedTuple):
-    """What a base model makes of a `Review`."""
+    """What a member makes of a `Review`."""
 
     lab: Reason | None = None
     recent: Score | None = None
@@ -94,7 +94,7 @@ class Prediction:
 
 
 @dataclass(frozen=True)
-class BaseModel:
+class FittedMethod:
     """A fitted method. A published rule has no calibration and no training cohort."""
 
     method: Method[Any]
@@ -103,7 +103,7 @@ class BaseModel:
     distribution: DistributionCheck | None = None
     threshold: float | None = None
     """The confidence at which it decides. None if it never does."""
-    looks: Looks = field(default_factory=Looks)
+    decision_range: DecisionRange = field(default_factory=DecisionRange)
     lab: LabCheck | None = None
 
     @cached_property
@@ -122,7 +122,7 @@ class BaseModel:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Worker processes get the fields, and build the scorers again."""
-        return BaseModel, tuple(getattr(self, each.name) for each in fields(self))
+        return FittedMethod, tuple(getattr(self, each.name) for each in fields(self))
 
     def stream_reasons(self, info: StreamInfo) -> list[Reason]:
         """What a stream's description alone shows to be unlike the training cohort."""
@@ -174,7 +174,7 @@ class BaseModel:
             unfamiliar.append(findings.lab)
         elif self.lab:
             unfamiliar = [reason for reason in unfamiliar if reason.cause not in _EXPLANATIONS]
-            if findings.lab and count >= self.looks.first:
+            if findings.lab and count >= self.decision_range.first:
                 obstacles.append(findings.lab)
         estimates = {name: float(f(features[None])[0]) for name, f in self._estimators.items()}
         return Score(count, value, True, obstacles, unfamiliar, estimates, findings.recent)
@@ -202,20 +202,20 @@ class BaseModel:
         return prediction
 
 
-def base_log_odds(base_models: Sequence[BaseModel], scores: Sequence[Score | None]) -> Array:
-    """Each base model's calibrated log-odds. One that has no evidence yet is neutral."""
-    log_odds = np.zeros(len(base_models))
-    for i, (base_model, score) in enumerate(zip(base_models, scores, strict=True)):
-        if score and score.informative and base_model.calibration:
-            log_odds[i] = base_model.calibration.log_odds_at(score.value, score.count)
+def member_log_odds(members: Sequence[FittedMethod], scores: Sequence[Score | None]) -> Array:
+    """Each member's calibrated log-odds. One that has no evidence yet is neutral."""
+    log_odds = np.zeros(len(members))
+    for i, (member, score) in enumerate(zip(members, scores, strict=True)):
+        if score and score.informative and member.calibration:
+            log_odds[i] = member.calibration.log_odds_at(score.value, score.count)
     return log_odds
 
 
 @dataclass(frozen=True)
 class Ensemble:
-    """One base model, or several, whose score is then a weighted sum of their log-odds."""
+    """One member, or several, whose score is then a weighted sum of their log-odds."""
 
-    base_models: Sequence[BaseModel]
+    members: Sequence[FittedMethod]
     weights: Array | None = None
     calibration: Calibration | None = None
     threshold: float | None = None
@@ -226,15 +226,15 @@ class Ensemble:
     """If it was adapted to a lab with controls alone, how many they were."""
 
     def stream_warnings(self, info: StreamInfo) -> list[list[Reason]]:
-        """For each base model, how the stream's description differs from the cohort's."""
+        """For each member, how the stream's description differs from the cohort's."""
         differences = setup_differences(self.setups, info)
         other = [Cause.OTHER_SETUP("; ".join(differences))] if differences else []
         if any(setup.reference == info.reference for setup in self.setups):
-            return [other] * len(self.base_models)
-        return [base_model.stream_reasons(info) + other for base_model in self.base_models]
+            return [other] * len(self.members)
+        return [member.stream_reasons(info) + other for member in self.members]
 
     def combine(self, scores: Sequence[Score | None], own: Sequence[Prediction]) -> Prediction:
-        """One prediction from the base models' scores and their `own` predictions."""
+        """One prediction from the members' scores and their `own` predictions."""
         if self.weights is None or self.calibration is None:
             return own[0]
         combined = Prediction(
@@ -252,8 +252,8 @@ class Ensemble:
         return combined
 
     def _weighed(self, scores: Sequence[Score | None]) -> tuple[float, float]:
-        """The base models' joint score, and its probability."""
+        """The members' joint score, and its probability."""
         assert self.calibration
         assert self.weights is not None
-        value = float(self.weights @ base_log_odds(self.base_models, scores))
+        value = float(self.weights @ member_log_odds(self.members, scores))
         return value, self.calibration.probability(value, sum(s.count for s in scores if s))

@@ -31,7 +31,7 @@ _LEVEL_SET = frozenset(LEVELS.tolist())
 _MIN_SECONDS, _MIN_EPOCHS = 5.0, 8
 
 
-class Looks(NamedTuple):
+class DecisionRange(NamedTuple):
     """The first and the last count of accepted segments at which a model may decide."""
 
     first: int = 1

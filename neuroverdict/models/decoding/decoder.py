@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from msgspec import Struct
 
-from neuroverdict.models.decision.ensemble import BaseModel
+from neuroverdict.models.decision.ensemble import FittedMethod
 from neuroverdict.models.decoding.choice import ChoiceModel
 
 DECODER = "decoder"
@@ -15,10 +15,10 @@ MEMORY_SECONDS = 3.0
 
 
 class Decoder(Struct, frozen=True, kw_only=True):
-    """Two classes take one base model. With more, each class has one against the rest."""
+    """Two classes take one member. With more, each class has one against the rest."""
 
     classes: tuple[str, ...]
-    """In the order of the base models. The first is the positive class."""
+    """In the order of the members. The first is the positive class."""
     priors: tuple[float, ...]
     """The classes' shares of the training epochs. States are taken as equally likely."""
     markers: tuple[str, ...]
@@ -26,12 +26,12 @@ class Decoder(Struct, frozen=True, kw_only=True):
     choice: ChoiceModel | None = None
 
     def probabilities(
-        self, base_models: Sequence[BaseModel], scores: Sequence[float], count: int = 1
+        self, members: Sequence[FittedMethod], scores: Sequence[float], count: int = 1
     ) -> list[float]:
-        """Of each class, from each base model's mean score over `count` trials."""
+        """Of each class, from each member's mean score over `count` trials."""
         ratios = [
             math.exp(model.calibration.log_odds_at(score, count))
-            for model, score in zip(base_models, scores, strict=True)
+            for model, score in zip(members, scores, strict=True)
             if model.calibration
         ]
         if len(ratios) == 1:

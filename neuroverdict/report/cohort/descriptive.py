@@ -8,22 +8,22 @@ import numpy as np
 from neuroverdict.models.method import Method
 from neuroverdict.report.methods import PLOTS
 from neuroverdict.report.plot import CohortFit, Plot, ReportTable
-from neuroverdict.training.prepared_cohort import Dataset, Study
+from neuroverdict.training.prepared_cohort import CohortDataset, PreparedCohort
 
 _PAIRING = " These tests ignore that the same subjects appear under both labels."
 
 
-def count_paired(dataset: Dataset) -> int:
+def count_paired(dataset: CohortDataset) -> int:
     """How many subjects appear under both labels."""
     return int(np.sum(np.bincount(dataset.groups) > 1))
 
 
-def sections(study: Study, seed: int) -> Iterator[tuple[str, Iterator[Plot]]]:
+def sections(cohort: PreparedCohort, seed: int) -> Iterator[tuple[str, Iterator[Plot]]]:
     """Each method's name and plots."""
-    pairing = _PAIRING if count_paired(study.dataset) else ""
-    for i, method in enumerate(study.dataset.methods):
-        training = study.dataset.training(i, seed)
-        fit = CohortFit(training, method.fit(training), study.classes, pairing)
+    pairing = _PAIRING if count_paired(cohort.dataset) else ""
+    for i, method in enumerate(cohort.dataset.methods):
+        training = cohort.dataset.training(i, seed)
+        fit = CohortFit(training, method.fit(training), cohort.classes, pairing)
         yield method.name, _plots(method, fit)
 
 

@@ -14,7 +14,7 @@ from neuroverdict.report.drawing import GREY, HALF, INK, label, panels
 from neuroverdict.report.plot import Plot, ReportTable, number
 from neuroverdict.training.evaluation.metrics import Outcomes, auc, even_if_none
 from neuroverdict.training.evaluation.validation import Validation
-from neuroverdict.training.prepared_cohort import Study
+from neuroverdict.training.prepared_cohort import PreparedCohort
 
 _MEANINGS = {
     "auc": "how often a positive subject outranks a negative one; chance is 0.5",
@@ -42,19 +42,19 @@ class Bin(NamedTuple):
     size: int
 
 
-def plots(study: Study, validation: Validation) -> Iterator[Plot]:
+def plots(cohort: PreparedCohort, validation: Validation) -> Iterator[Plot]:
     """The section of validated results."""
-    outcomes = Outcomes(validation.evaluation.subjects, study.classes)
+    outcomes = Outcomes(validation.evaluation.subjects, cohort.classes)
     yield _metrics(validation)
-    yield _confusion(outcomes, study.classes)
+    yield _confusion(outcomes, cohort.classes)
     yield _roc(outcomes)
-    yield _reliability(outcomes, study.classes)
+    yield _reliability(outcomes, cohort.classes)
     if validation.null_aucs:
         yield _permutations(validation)
-    if len(study.dataset.methods) > 1:
-        yield _members(study, validation)
+    if len(cohort.dataset.methods) > 1:
+        yield _members(cohort, validation)
     for column in validation.evaluation.estimates:
-        yield _estimate(study, validation, column)
+        yield _estimate(cohort, validation, column)
 
 
 def _metrics(validation: Validation) -> Plot:
@@ -192,11 +192,11 @@ def _permutations(validation: Validation) -> Plot:
     return Plot("Permutation test", caption, figure)
 
 
-def _members(study: Study, validation: Validation) -> Plot:
+def _members(cohort: PreparedCohort, validation: Validation) -> Plot:
     finals = [history[-1].prediction for history in validation.histories]
     columns = zip(*([*final.members, final] for final in finals), strict=True)
-    names = [*(method.name for method in study.dataset.methods), study.recipe.name]
-    y, rows = study.dataset.y, []
+    names = [*(method.name for method in cohort.dataset.methods), cohort.recipe.name]
+    y, rows = cohort.dataset.y, []
     for name, predictions in zip(names, columns, strict=True):
         probabilities = np.array(
             [even_if_none(prediction.probability) for prediction in predictions]
@@ -209,22 +209,22 @@ def _members(study: Study, validation: Validation) -> Plot:
         "afterwards would make its metrics optimistic."
     )
     header = ["Method", "AUC", "Brier score", "Share decided"]
-    marked = [name == study.recipe.name for name in names]
+    marked = [name == cohort.recipe.name for name in names]
     return Plot("Members of the ensemble", caption, table=ReportTable(header, rows, marked))
 
 
-def _estimate(study: Study, validation: Validation, column: str) -> Plot:
+def _estimate(cohort: PreparedCohort, validation: Validation, column: str) -> Plot:
     estimated = [
         history[-1].prediction.estimates.get(column, np.nan) for history in validation.histories
     ]
-    points = np.column_stack((study.dataset.columns[column], estimated))
+    points = np.column_stack((cohort.dataset.columns[column], estimated))
     known = np.isfinite(points).all(axis=1)
     figure, (axes,) = panels(HALF, 3.6)
-    drawing.class_points(axes, [points[known & (study.dataset.y == side)] for side in (0, 1)])
+    drawing.class_points(axes, [points[known & (cohort.dataset.y == side)] for side in (0, 1)])
     ends = points[known].min(), points[known].max()
     axes.plot(ends, ends, ":", color=GREY)
     axes.set(xlabel=f"{label(column)} in the cohort table", ylabel="Estimate")
-    drawing.class_legend(figure, study.classes)
+    drawing.class_legend(figure, cohort.classes)
     metrics = validation.evaluation.estimates[column]
     caption = (
         f"Out of fold, for {known.sum()} subjects: correlation "

@@ -13,15 +13,15 @@ from neuroverdict.models.method import Method
 from neuroverdict.models.settings import shown
 from neuroverdict.report.plot import Plot, ReportTable
 from neuroverdict.training.evaluation.validation import Validation
-from neuroverdict.training.prepared_cohort import Study
+from neuroverdict.training.prepared_cohort import PreparedCohort
 
 # The options that bear on the signal, and cannot hold a path.
 _READING = ("device", "sfreq", "channels", "unit", "marker_offset", "trigger_mask", "trigger_idle")
 
 
-def scheme_text(study: Study, validation: Validation) -> str:
+def scheme_text(cohort: PreparedCohort, validation: Validation) -> str:
     """The validation scheme in words."""
-    scheme, dataset = validation.scheme, study.dataset
+    scheme, dataset = validation.scheme, cohort.dataset
     text = "nested leave-one-subject-out validation"
     if scheme.folds == "site":
         text = "nested leave-one-site-out validation"
@@ -31,27 +31,27 @@ def scheme_text(study: Study, validation: Validation) -> str:
     return f"{text}, repeated {scheme.repeats} times" if scheme.repeats > 1 else text
 
 
-def plots(study: Study, validation: Validation) -> Iterator[Plot]:
+def plots(cohort: PreparedCohort, validation: Validation) -> Iterator[Plot]:
     """The tables of the set-up section."""
-    scheme, dataset = validation.scheme, study.dataset
+    scheme, dataset = validation.scheme, cohort.dataset
     negative, positive = np.bincount(dataset.y)
     rows: list[tuple[str, object]] = [
-        ("Method", study.recipe.name),
-        ("Data", "simulated, in whole or in part" if study.simulated else "recorded"),
-        ("Positive class", f"{study.classes[1]} ({positive} scored)"),
-        ("Negative class", f"{study.classes[0]} ({negative} scored)"),
-        ("Without evidence", len(study.unscored)),
-        ("Scheme", scheme_text(study, validation)),
+        ("Method", cohort.recipe.name),
+        ("Data", "simulated, in whole or in part" if cohort.simulated else "recorded"),
+        ("Positive class", f"{cohort.classes[1]} ({positive} scored)"),
+        ("Negative class", f"{cohort.classes[0]} ({negative} scored)"),
+        ("Without evidence", len(cohort.unscored)),
+        ("Scheme", scheme_text(cohort, validation)),
         ("Permutations", scheme.permutations),
         ("Seed", scheme.seed),
-        ("Error target", shown(study.recipe.error_target)),
+        ("Error target", shown(cohort.recipe.error_target)),
         ("Version", f"neuroverdict {VERSION}"),
     ]
     if len(dataset.methods) > 1:
         rows.insert(1, ("Members", ", ".join(method.name for method in dataset.methods)))
-    if study.recipe.estimator is not None:
-        rows.insert(1, ("Estimator", " ".join(repr(study.recipe.estimator).split())))
-    options = [entry.options for case in study.cases for entry in case.entries]
+    if cohort.recipe.estimator is not None:
+        rows.insert(1, ("Estimator", " ".join(repr(cohort.recipe.estimator).split())))
+    options = [entry.options for case in cohort.cases for entry in case.entries]
     for key in _READING:
         if given := {getattr(each, key) for each in options} - {getattr(SourceOptions(), key)}:
             rows.append((f"Read with {key}", " or ".join(sorted(map(shown, given)))))

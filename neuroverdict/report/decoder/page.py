@@ -35,9 +35,9 @@ def write_report(
     """Write the report. Its plots are of the first class against all others."""
     first, *others = fit.decoder.classes
     classes, y = (" or ".join(others), first), (trials.y == 0).astype(int)
-    base_model = fit.ensemble.base_models[0]
+    member = fit.ensemble.members[0]
     training = TrainingSet(trials.X, y, np.arange(len(y)))
-    inside = CohortFit(training, base_model.fitted, classes, "")
+    inside = CohortFit(training, member.fitted, classes, "")
     finding = "better than chance" if fit.informative else "no better than chance"
     caveat = ", although drift may explain that" if fit.informative and fit.split.drift else ""
     write_page(
@@ -51,8 +51,8 @@ def write_report(
         scheme=fit.split.scheme,
         margin=f"{MARGIN_SECONDS:g}",
         performance=_performance(trials, fit),
-        inside=PLOTS[base_model.method.name](base_model.method, inside),
-        setup=[_counts(trials, fit), settings_table(base_model.method)],
+        inside=PLOTS[member.method.name](member.method, inside),
+        setup=[_counts(trials, fit), settings_table(member.method)],
     )
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Mask
 from neuroverdict.models.decision.calibration import Calibration, fit_calibration
-from neuroverdict.models.decision.ensemble import BaseModel, Ensemble
+from neuroverdict.models.decision.ensemble import Ensemble, FittedMethod
 from neuroverdict.models.decision.out_of_distribution import fit_session_check
 from neuroverdict.models.decision.stopping import LEVELS
 from neuroverdict.models.decoding.decoder import MEMORY_SECONDS, Decoder
@@ -48,7 +48,7 @@ class DecoderFit:
     decoder: Decoder
     split: TrialFolds
     scores: Array
-    """(n_trials, n_base_models), out of fold."""
+    """(n_trials, n_members), out of fold."""
     probabilities: Array
     """(n_trials, n_classes), out of fold."""
     fold_aucs: list[float]
@@ -67,28 +67,28 @@ def fit_decoder(
     seed: int,
     pool: Workers,
 ) -> DecoderFit:
-    """Fit one base model for two classes, or one for each of more. `markers` are stored with it."""
+    """Fit one member for two classes, or one for each of more. `markers` are stored with it."""
     windows = isinstance(method.segmentation, Windows)
     split = split_trials(trials, windows)
     targets = trials.y[:, None] == np.arange(len(classes) if len(classes) > 2 else 1)
     scores, fits = _cross_validate(trials, targets, split, method, seed, pool)
-    base_models = [
-        BaseModel(method, fitted, _calibrate(trials, own, target, windows))
+    members = [
+        FittedMethod(method, fitted, _calibrate(trials, own, target, windows))
         for fitted, own, target in zip(fits, scores.T, targets.T, strict=True)
     ]
     distribution = fit_session_check(trials.traits)
-    base_models[0] = replace(base_models[0], distribution=distribution)
+    members[0] = replace(members[0], distribution=distribution)
     shares = (
         np.full(len(classes), 1 / len(classes))
         if windows
         else np.bincount(trials.y) / len(trials.y)
     )
     decoder = Decoder(classes=tuple(classes), priors=tuple(shares.tolist()), markers=tuple(markers))
-    probabilities = np.array([decoder.probabilities(base_models, row) for row in scores.tolist()])
+    probabilities = np.array([decoder.probabilities(members, row) for row in scores.tolist()])
     tested = [split.folds == fold for fold in np.unique(split.folds)]
     fold_aucs = [area for rows in tested if (area := _auc(targets[rows], scores[rows])) is not None]
     validation = _metrics(trials, probabilities, shares)
-    validation["auc"] = _auc(*_with_rejected(trials, targets, scores, base_models)) or 0.0
+    validation["auc"] = _auc(*_with_rejected(trials, targets, scores, members)) or 0.0
     if windows:
         validation["verdict_auc"] = _auc(targets, _followed(trials, scores)) or 0.0
     warnings = [_DRIFT] * split.drift
@@ -112,7 +112,7 @@ def fit_decoder(
                 "Its choices on left-out data were never sure enough, or else wrong too often, so "
                 "this decoder never decides. Record for longer, or raise error_target."
             )
-    ensemble = Ensemble(base_models, threshold=threshold)
+    ensemble = Ensemble(members, threshold=threshold)
     return DecoderFit(
         ensemble,
         decoder,
@@ -130,7 +130,7 @@ def fit_decoder(
 def _cross_validate(
     trials: Trials, targets: Mask, split: TrialFolds, method: Method[Any], seed: int, pool: Workers
 ) -> tuple[Array, list[Fitted]]:
-    """Out-of-fold scores, (n_trials, n_base_models), and the fits on all trials."""
+    """Out-of-fold scores, (n_trials, n_members), and the fits on all trials."""
     folds = np.unique(split.folds).tolist()
     kept = [split.training(trials, fold) for fold in folds]
     if any(np.bincount(trials.y[rows], minlength=trials.y.max() + 1).min() < 2 for rows in kept):
@@ -180,10 +180,10 @@ def _calibrate(trials: Trials, scores: Array, target: Mask, windows: bool) -> Ca
 
 
 def _with_rejected(
-    trials: Trials, targets: Mask, scores: Array, base_models: Sequence[BaseModel]
+    trials: Trials, targets: Mask, scores: Array, members: Sequence[FittedMethod]
 ) -> tuple[Mask, Array]:
     """Add the rejected trials, each at the score that favours no class."""
-    curves = [model.calibration for model in base_models if model.calibration]
+    curves = [model.calibration for model in members if model.calibration]
     neutral = [np.interp(0, curve.log_odds[0], curve.scores[0]) for curve in curves]
     lost = np.array(trials.rejected, int)[:, None] == np.arange(targets.shape[1])
     return np.vstack([targets, lost]), np.vstack([scores, np.tile(neutral, (len(lost), 1))])
@@ -200,7 +200,7 @@ def _followed(trials: Trials, scores: Array) -> Array:
 
 
 def _auc(targets: Mask, scores: Array) -> float | None:
-    """The mean over the base models, or None if a class is absent."""
+    """The mean over the members, or None if a class is absent."""
     if not (targets.any(axis=0) & ~targets.all(axis=0)).all():
         return None
     return float(np.mean([auc(y.astype(int), s) for y, s in zip(targets.T, scores.T, strict=True)]))

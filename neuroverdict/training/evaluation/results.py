@@ -115,7 +115,7 @@ def predict_over_time(
     stream_warnings: Sequence[Sequence[Reason]] = (),
 ) -> list[TimedPrediction]:
     """The verdicts that a live run would have given, from checkpoints of the wanted features."""
-    scores = list(map(scores_at_checkpoints, ensemble.base_models, all_checkpoints))
+    scores = list(map(scores_at_checkpoints, ensemble.members, all_checkpoints))
     decider, counts, history = Decider(ensemble, stream_warnings), [0] * len(scores), []
     for time, index, score in in_time_order(all_checkpoints, scores):
         decider.update(index, score)

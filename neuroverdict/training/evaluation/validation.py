@@ -21,7 +21,7 @@ from neuroverdict.training.evaluation.results import (
 from neuroverdict.training.evaluation.summary import Summary
 from neuroverdict.training.fitting import fit_ensemble
 from neuroverdict.training.parallel import Workers
-from neuroverdict.training.prepared_cohort import FEWEST_SUBJECTS, Dataset, Study
+from neuroverdict.training.prepared_cohort import FEWEST_SUBJECTS, CohortDataset, PreparedCohort
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Validation:
     evaluation: Evaluation
     scheme: Scheme
     histories: list[list[TimedPrediction]]
-    """For each of the study's cases, in the first repeat."""
+    """For each of the cohort's cases, in the first repeat."""
     repeats: list[dict[str, float]]
     null_aucs: list[float]
 
@@ -65,41 +65,43 @@ class _Tested:
     advice: str | None
 
 
-def validate(study: Study, scheme: Scheme, pool: Workers) -> Validation:
+def validate(cohort: PreparedCohort, scheme: Scheme, pool: Workers) -> Validation:
     """Metrics and their intervals are means over the repeats. The verdicts are the first one's."""
-    dataset, cases = study.dataset, study.cases
+    dataset, cases = cohort.dataset, cohort.cases
     plans = [(dataset.y, scheme.seed + repeat) for repeat in range(scheme.repeats)]
-    runs = _run(study, scheme, plans, pool, "Folds")
+    runs = _run(cohort, scheme, plans, pool, "Folds")
     results = [
         [
-            subject_result(case, checkpoints, tested.history, study.classes, tested.fold)
+            subject_result(case, checkpoints, tested.history, cohort.classes, tested.fold)
             for case, checkpoints, tested in zip(cases, dataset.checkpoints, run, strict=True)
         ]
         for run in runs
     ]
     unscored = [
-        subject_result(case, all_checkpoints, [], study.classes)
-        for case, all_checkpoints in study.unscored
+        subject_result(case, all_checkpoints, [], cohort.classes)
+        for case, all_checkpoints in cohort.unscored
     ]
     results = [each + unscored for each in results]
-    summary = Summary(results, study.classes, dataset.confounds, scheme.seed, cross_validated=True)
+    summary = Summary(results, cohort.classes, dataset.confounds, scheme.seed, cross_validated=True)
 
     rng = np.random.default_rng(scheme.seed)
     plans = [(shuffled_labels(dataset, rng), scheme.seed) for _ in range(scheme.permutations)]
     null_aucs = [
         auc(y, np.array([even_if_none(each.history[-1].prediction.probability) for each in run]))
-        for (y, _), run in zip(plans, _run(study, scheme, plans, pool, "Permutations"), strict=True)
+        for (y, _), run in zip(
+            plans, _run(cohort, scheme, plans, pool, "Permutations"), strict=True
+        )
     ]
     as_good = sum(null >= summary.repeats[0]["auc"] for null in null_aucs)
-    adjusted = confound_warnings(dataset.confounds, dataset.y, study.classes)
+    adjusted = confound_warnings(dataset.confounds, dataset.y, cohort.classes)
     caveat = ", although a gross difference in the signal may explain that"
     evaluation = summary.evaluation(
-        study.recipe.name,
-        [*study.warnings, *_never_deciding(runs[0])],
-        simulated=study.simulated,
+        cohort.recipe.name,
+        [*cohort.warnings, *_never_deciding(runs[0])],
+        simulated=cohort.simulated,
         estimates=estimate_metrics(results[0][: len(cases)], cases),
         permutation_p=(as_good + 1) / (len(null_aucs) + 1) if null_aucs else None,
-        conclusion=summary.conclusion(study.recipe.name, caveat * (study.confounds != adjusted)),
+        conclusion=summary.conclusion(cohort.recipe.name, caveat * (cohort.confounds != adjusted)),
     )
     histories = [each.history for each in runs[0]]
     return Validation(evaluation, scheme, histories, summary.repeats, null_aucs)
@@ -112,7 +114,7 @@ def _never_deciding(run: Sequence[_Tested]) -> list[str]:
     return [f"In {len(given)} of {len(advice)} folds the model never decides. {mode(given)}"]
 
 
-def shuffled_labels(dataset: Dataset, rng: np.random.Generator) -> Ints:
+def shuffled_labels(dataset: CohortDataset, rng: np.random.Generator) -> Ints:
     """Labels change places between subjects, and within any subject who has both."""
     y = dataset.y.copy()
     rows_of_subject = np.bincount(dataset.groups)
@@ -124,14 +126,14 @@ def shuffled_labels(dataset: Dataset, rng: np.random.Generator) -> Ints:
 
 
 def _run(
-    study: Study, scheme: Scheme, plans: list[tuple[Ints, int]], pool: Workers, stage: str
+    cohort: PreparedCohort, scheme: Scheme, plans: list[tuple[Ints, int]], pool: Workers, stage: str
 ) -> list[list[_Tested]]:
     """For each plan of labels and seed, every case's verdicts under a model that never saw it."""
     tasks, owners = [], []
     for i, (y, seed) in enumerate(plans):
-        dataset = replace(study.dataset, y=y)
+        dataset = replace(cohort.dataset, y=y)
         if scheme.folds == "site":
-            folds = _site_folds(study, y)
+            folds = _site_folds(cohort, y)
         else:
             count = len(y) if scheme.folds == "loso" else scheme.folds
             folds = subject_folds(y, dataset.groups, count, seed)
@@ -141,7 +143,7 @@ def _run(
                     f"With {scheme.folds} folds, a class has too few subjects left to train on. "
                     "Use --folds loso, or add subjects."
                 )
-            tasks.append((dataset, fold, tested, study.recipe.error_target, seed))
+            tasks.append((dataset, fold, tested, cohort.recipe.error_target, seed))
             owners.append(i)
     runs: list[dict[int, _Tested]] = [{} for _ in plans]
     for owner, histories in zip(owners, pool.map(stage, _test_fold, tasks), strict=True):
@@ -149,9 +151,9 @@ def _run(
     return [[run[case] for case in sorted(run)] for run in runs]
 
 
-def _site_folds(study: Study, y: Ints) -> list[Mask]:
+def _site_folds(cohort: PreparedCohort, y: Ints) -> list[Mask]:
     """For each site, in the order of the table, which cases were recorded there."""
-    cases, sites = study.cases, np.array([case.cell("site") for case in study.cases])
+    cases, sites = cohort.cases, np.array([case.cell("site") for case in cohort.cases])
     if lacking := [case.subject for case in cases if not case.cell("site")]:
         raise InputError(
             f"--folds site needs each subject's site, and there is none for {listed(lacking)}. "
@@ -167,7 +169,7 @@ def _site_folds(study: Study, y: Ints) -> list[Mask]:
     for site, tested in folds.items():
         if (left := np.bincount(y[~tested], minlength=2)).min() < FEWEST_SUBJECTS - 1:
             raise InputError(
-                f"Without the site '{site}', the class '{study.classes[left.argmin()]}' has too "
+                f"Without the site '{site}', the class '{cohort.classes[left.argmin()]}' has too "
                 f"few subjects left to train on: {left.min()}. Add subjects of that class from "
                 "another site, or use a number of folds."
             )
@@ -175,10 +177,10 @@ def _site_folds(study: Study, y: Ints) -> list[Mask]:
 
 
 def _test_fold(
-    dataset: Dataset, fold: int, tested: Mask, target: float, seed: int
+    dataset: CohortDataset, fold: int, tested: Mask, target: float, seed: int
 ) -> dict[int, _Tested]:
     fit = fit_ensemble(dataset.subset(~tested), target, seed, Workers())
-    wanted = [base_model.fitted.wanted for base_model in fit.ensemble.base_models]
+    wanted = [member.fitted.wanted for member in fit.ensemble.members]
     results = {}
     for case in np.flatnonzero(tested).tolist():
         own = [c.only(w) for c, w in zip(dataset.checkpoints[case], wanted, strict=True)]

@@ -14,7 +14,7 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Event, Ints, Notice, StreamInfo
 from neuroverdict.models.averaging import RunningScore, ScoreAveraging
 from neuroverdict.models.decision.bad_channels import failed_channels
-from neuroverdict.models.decision.ensemble import BaseModel, Score
+from neuroverdict.models.decision.ensemble import FittedMethod, Score
 from neuroverdict.models.decision.out_of_distribution import N_TRAITS
 from neuroverdict.models.decision.stopping import is_level
 from neuroverdict.models.evidence import CohortEvidence
@@ -212,21 +212,21 @@ def extract_checkpoints(
     ], source.info
 
 
-def scores_at_checkpoints(base_model: BaseModel, checkpoints: Checkpoints) -> list[Score]:
+def scores_at_checkpoints(member: FittedMethod, checkpoints: Checkpoints) -> list[Score]:
     """The scores that a live run would have had, from checkpoints of the wanted features."""
     if not checkpoints.accepted:
         return []
-    averaging, counts = base_model.method.averaging, checkpoints.counts.tolist()
+    averaging, counts = member.method.averaging, checkpoints.counts.tolist()
     closing = [averaging.first + i * averaging.every for i in range(len(checkpoints.closed))]
-    raw = base_model.scorer(np.vstack((checkpoints.closed, checkpoints.rows))).tolist()
+    raw = member.scorer(np.vstack((checkpoints.closed, checkpoints.rows))).tolist()
     running = RunningScore(averaging)
     in_order = sorted(zip(closing + counts, raw, strict=True), key=lambda pair: pair[0])
     means = {count: running.update(count, score) for count, score in in_order}
     states = map(json.loads, checkpoints.channel_states)
-    findings = map(base_model.findings, counts, checkpoints.reviews())
+    findings = map(member.findings, counts, checkpoints.reviews())
     rows = zip(counts, checkpoints.rows, checkpoints.traits, states, findings, strict=True)
     return [
-        base_model.checked_score(count, means[count], features, traits, state, found)
+        member.checked_score(count, means[count], features, traits, state, found)
         for count, features, traits, state, found in rows
     ]
 

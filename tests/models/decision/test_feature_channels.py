@@ -12,7 +12,7 @@ FORMATS = Path(__file__).parents[2] / "formats"
 
 
 def stored(version, method):
-    return ensemble_of(nv.load_model(FORMATS / version / f"{method}.nvm")).base_models[0]
+    return ensemble_of(nv.load_model(FORMATS / version / f"{method}.nvm")).members[0]
 
 
 @pytest.mark.parametrize("version", ["v1", "v2"])

@@ -10,7 +10,7 @@ from statsmodels.stats.proportion import proportion_confint
 from neuroverdict.models.decision.decider import Decider
 from neuroverdict.models.decision.ensemble import Score
 from neuroverdict.models.decision.reasons import Cause
-from neuroverdict.models.decision.stopping import LeftOut, Looks, first_look, fit_threshold
+from neuroverdict.models.decision.stopping import DecisionRange, LeftOut, first_look, fit_threshold
 from neuroverdict.models.montage import Montage
 from neuroverdict.models.settings import MethodSettings
 from neuroverdict.training import fitting
@@ -131,8 +131,10 @@ def test_the_minimum_of_evidence_in_windows(wanted, typical, windows):
 
 def follow(scores, looks=None):
     ensemble = train(60, 5, np.random.default_rng(0)).ensemble
-    model = ensemble.base_models[0]
-    decider = Decider(replace(ensemble, base_models=[replace(model, looks=looks or model.looks)]))
+    model = ensemble.members[0]
+    decider = Decider(
+        replace(ensemble, members=[replace(model, decision_range=looks or model.decision_range)])
+    )
     predictions = {}
     for count, score in enumerate(scores, 1):
         decider.update(0, replace(score, count=count))
@@ -174,17 +176,19 @@ def test_unfamiliar_input_withdraws_the_decision_and_the_label():
 
 
 def test_no_decision_is_made_beyond_the_length_of_the_training_recordings():
-    seen = follow([FAINT] * 16 + [SURE] * 50, Looks(11, 16))
+    seen = follow([FAINT] * 16 + [SURE] * 50, DecisionRange(11, 16))
     assert not any(each.decided for each in seen.values())
     assert "would be untested" in seen[66].reason
 
 
 def test_a_fault_at_the_last_look_gives_one_more_look_and_no_further_one():
     faulty = replace(SURE, obstacles=[Cause.MISSING_CONDITIONS()])
-    assert follow([faulty] * 16 + [SURE] * 7, Looks(11, 16))[23].decided
-    assert not any(p.decided for p in follow([faulty] * 23 + [SURE] * 50, Looks(11, 16)).values())
+    assert follow([faulty] * 16 + [SURE] * 7, DecisionRange(11, 16))[23].decided
+    assert not any(
+        p.decided for p in follow([faulty] * 23 + [SURE] * 50, DecisionRange(11, 16)).values()
+    )
 
 
 def test_the_reason_tells_the_time_until_the_next_look():
-    reason = follow([Score(0, 0.0)] * 67, Looks(11, 91))[67].reason
+    reason = follow([Score(0, 0.0)] * 67, DecisionRange(11, 91))[67].reason
     assert reason.endswith("The next decision can come after 12 s more of clean signal.")

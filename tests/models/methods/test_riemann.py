@@ -100,7 +100,7 @@ def test_a_projected_model_is_saved_and_runs_in_any_chunks(tmp_path):
     model = nv.train(cohort, "riemann", cache=False)
     model.save(tmp_path / "dense.nvm")
     loaded = nv.load_model(tmp_path / "dense.nvm")
-    assert ensemble_of(loaded).base_models[0].fitted.arrays["whiteners"].shape == (5, 24, 40)
+    assert ensemble_of(loaded).members[0].fitted.arrays["whiteners"].shape == (5, 24, 40)
     singly = nv.run(raws[8], loaded, options=nv.SourceOptions(chunk=1))
     assert singly.score == pytest.approx(nv.run(raws[8], model).score, abs=1e-9)
     assert singly.score < 0
