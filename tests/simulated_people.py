@@ -9,7 +9,7 @@ fit, the calibration and the stopping rule.
 import numpy as np
 
 from neuroverdict.models.decision.decider import Decider
-from neuroverdict.models.decision.ensemble import Score
+from neuroverdict.models.decision.fitted_method import Score
 from neuroverdict.models.decision.out_of_distribution import N_TRAITS
 from neuroverdict.models.decision.stopping import LEVELS
 from neuroverdict.models.method import Fitted, Method

@@ -12,7 +12,7 @@ from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.metric_titles import DECISION_KEYS
 from neuroverdict.models.decision.decider import NEVER_DECIDES
-from neuroverdict.models.decision.ensemble import FittedMethod
+from neuroverdict.models.decision.fitted_method import FittedMethod
 from neuroverdict.models.decision.setups import Setup
 from neuroverdict.models.model import (
     Model,

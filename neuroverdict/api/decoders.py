@@ -12,8 +12,7 @@ from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import check_target
-from neuroverdict.models.decoding.decoder import DECODER
-from neuroverdict.models.decoding.trials import EVENT
+from neuroverdict.models.decoding.decoder import DECODER, EVENT
 from neuroverdict.models.method import Method, Survey
 from neuroverdict.models.model import Model, make_model
 from neuroverdict.models.model_file import Description

@@ -10,11 +10,11 @@ import numpy as np
 
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, Ints, StreamInfo
+from neuroverdict.models.decision.lab import Review, block_size
 from neuroverdict.models.decision.out_of_distribution import N_TRAITS, signal_traits
 from neuroverdict.models.decision.stopping import is_level
 from neuroverdict.models.interpolation import ChannelInterpolator
 from neuroverdict.models.method import Accumulator, Method, SignalInfo
-from neuroverdict.models.review import Review, block_size
 from neuroverdict.models.tally import Tally
 from neuroverdict.streaming.epochs import Epochs, EpochSegmenter
 from neuroverdict.streaming.front_end import FrontEnd

@@ -15,7 +15,8 @@ from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base import notebook
 from neuroverdict.base.arguments import checked
 from neuroverdict.base.output import atomic_path
-from neuroverdict.models.decision.ensemble import Ensemble, FittedMethod
+from neuroverdict.models.decision.ensemble import Ensemble
+from neuroverdict.models.decision.fitted_method import FittedMethod
 from neuroverdict.models.decision.reasons import Cause
 from neuroverdict.models.decoding.decoder import DECODER, Decoder
 from neuroverdict.models.methods.alpha_wavelet.settings import Settings

@@ -21,12 +21,12 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.inputs import will_read
 from neuroverdict.base.limits import MAX_MODEL_BYTES
 from neuroverdict.base.output import RESEARCH_ONLY
-from neuroverdict.models.adapted import Adapted, unwrapped
 from neuroverdict.models.custom.storage import restored, stored_arrays
 from neuroverdict.models.decision.calibration import Calibration
 from neuroverdict.models.decision.decider import Decider
-from neuroverdict.models.decision.ensemble import Ensemble, FittedMethod, Score
-from neuroverdict.models.decision.lab import LabCheck
+from neuroverdict.models.decision.ensemble import Ensemble
+from neuroverdict.models.decision.fitted_method import Adapted, FittedMethod, Score, unwrapped
+from neuroverdict.models.decision.lab import LabCheck, Review
 from neuroverdict.models.decision.out_of_distribution import N_TRAITS, DistributionCheck
 from neuroverdict.models.decision.setups import Setup
 from neuroverdict.models.decision.stopping import LEVELS, DecisionRange
@@ -34,7 +34,6 @@ from neuroverdict.models.decoding.decoder import Decoder
 from neuroverdict.models.method import Fitted
 from neuroverdict.models.methods import method_class
 from neuroverdict.models.montage import Montage
-from neuroverdict.models.review import Review
 from neuroverdict.models.upgrade import upgrade_cohort_model
 from neuroverdict.streaming.signature import N_SIGNATURE
 

@@ -8,8 +8,8 @@ import msgspec
 import numpy as np
 
 from neuroverdict.base.stream import Array
-from neuroverdict.models.adapted import Adapted, unwrapped
-from neuroverdict.models.decision.ensemble import Ensemble, FittedMethod, Score
+from neuroverdict.models.decision.ensemble import Ensemble
+from neuroverdict.models.decision.fitted_method import Adapted, FittedMethod, Score, unwrapped
 from neuroverdict.models.decision.out_of_distribution import N_TRAITS, thinned
 from neuroverdict.models.decision.setups import usual_setups
 from neuroverdict.training.features.checkpoints import Checkpoints, scores_at_checkpoints

@@ -12,7 +12,8 @@ from neuroverdict.base.metric_titles import decisions_text
 from neuroverdict.base.stream import Array, Ints, Mask
 from neuroverdict.models.decision.calibration import Calibration, fit_calibration
 from neuroverdict.models.decision.decider import Decider
-from neuroverdict.models.decision.ensemble import Ensemble, FittedMethod, Score, member_log_odds
+from neuroverdict.models.decision.ensemble import Ensemble, member_log_odds
+from neuroverdict.models.decision.fitted_method import FittedMethod, Score
 from neuroverdict.models.decision.lab import fit_lab_check
 from neuroverdict.models.decision.out_of_distribution import fit_distribution_check, thinned
 from neuroverdict.models.decision.setups import usual_setups

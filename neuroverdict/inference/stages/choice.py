@@ -9,7 +9,7 @@ from neuroverdict.base.reasons import Reason
 from neuroverdict.base.stream import Gap, Marker
 from neuroverdict.inference.messages import ChoiceResult, Message, Verdict
 from neuroverdict.inference.stages.decoder import DecoderStage
-from neuroverdict.models.decision.decision import Decision
+from neuroverdict.models.decision.decider import Decision
 from neuroverdict.models.decision.reasons import Cause
 from neuroverdict.models.decoding.choice import Choice, shown_by
 from neuroverdict.models.detection.markers import Markers, Selection, parse_markers

@@ -14,8 +14,7 @@ from neuroverdict.inference.stages.averages import Averages
 from neuroverdict.inference.stages.stage import Lane, VerdictStage
 from neuroverdict.models.decision.out_of_distribution import signal_traits
 from neuroverdict.models.decision.reasons import Cause
-from neuroverdict.models.decoding.decoder import DECODER, MEMORY_SECONDS
-from neuroverdict.models.decoding.trials import trial_evidence
+from neuroverdict.models.decoding.decoder import DECODER, MEMORY_SECONDS, trial_evidence
 from neuroverdict.models.detection.markers import Selection
 from neuroverdict.models.model import Model, decoder_of, ensemble_of, standing_notes
 from neuroverdict.models.settings import Seconds

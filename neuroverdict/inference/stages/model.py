@@ -10,10 +10,10 @@ from neuroverdict.inference.stages.averages import Averages
 from neuroverdict.inference.stages.stage import Lane, VerdictStage
 from neuroverdict.models.averaging import RunningScore
 from neuroverdict.models.decision.decider import Decider
-from neuroverdict.models.decision.ensemble import Findings, FittedMethod, Score
+from neuroverdict.models.decision.fitted_method import Findings, FittedMethod, Score
+from neuroverdict.models.decision.lab import Review
 from neuroverdict.models.evidence import CohortEvidence
 from neuroverdict.models.model import Model, ensemble_of, standing_notes
-from neuroverdict.models.review import Review
 from neuroverdict.streaming.epochs import Epochs
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.segment import Segment

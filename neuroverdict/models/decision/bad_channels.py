@@ -4,7 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-from neuroverdict.models.decision.reasons import Cause, Reason
+from neuroverdict.base.reasons import Reason
+from neuroverdict.models.decision.reasons import Cause
 from neuroverdict.models.feature_channels import measure_feature_channels
 from neuroverdict.models.method import Fitted, Method
 from neuroverdict.models.shortage import named_faults

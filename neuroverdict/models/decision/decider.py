@@ -1,18 +1,58 @@
-"""Follows one recording's scores, and offers its `Decision` the looks that training has tested."""
+"""Makes, keeps and withdraws a decision, at the looks that training has tested."""
 
 import math
 from collections.abc import Sequence
+from typing import Generic, TypeVar
 
-from neuroverdict.models.decision.decision import Decision
-from neuroverdict.models.decision.ensemble import Ensemble, FittedMethod, Prediction, Score
-from neuroverdict.models.decision.reasons import Cause, Reason
+from neuroverdict.base.reasons import Reason
+from neuroverdict.models.decision.ensemble import Ensemble
+from neuroverdict.models.decision.fitted_method import FittedMethod, Prediction, Score
+from neuroverdict.models.decision.reasons import Cause
 from neuroverdict.models.decision.stopping import is_level, next_level
 from neuroverdict.streaming.windows import Windows
 
+T = TypeVar("T")
 NO_EVIDENCE = str(Cause.NO_EVIDENCE())
 NEVER_DECIDES = str(Cause.NEVER_DECIDES())
 _CONTRADICTS = 0.6
 """The probability that the latest signal must give the other class to forbid a decision."""
+
+
+class Decision(Generic[T]):
+    """A decision for one class or candidate. It stands while that one leads on sound signal.
+
+    The state changes only in `look`. So a run, and a validation that sees only the looks and the
+    end, reach the same state. An `obstacle` is whatever forbids a decision at that moment.
+    """
+
+    def __init__(self, threshold: float | None, changed: Cause = Cause.CLASS_CHANGED) -> None:
+        self.threshold, self._changed = threshold, changed
+        self.chosen: T | None = None
+        self._withdrawn: Reason | None = None
+
+    def look(self, leader: T | None, confidence: float | None, obstacle: Reason | None) -> None:
+        """Withdraw a decision that no longer holds, and make one if `confidence` suffices.
+
+        Give no confidence where there is too little or too much evidence for a new decision.
+        """
+        if self.chosen is not None and (cause := self._against(leader, obstacle)):
+            self.chosen, self._withdrawn = None, cause
+        if self.threshold and confidence and confidence >= self.threshold and not obstacle:
+            self.chosen, self._withdrawn = leader, None
+
+    def stands(self, leader: T | None, obstacle: Reason | None) -> bool:
+        """Whether the verdict is decided now, which may be between two looks."""
+        return self.chosen is not None and not self._against(leader, obstacle)
+
+    def objection(self, leader: T | None, obstacle: Reason | None) -> Reason | None:
+        """The withdrawal or obstacle to report. None if it stands, or only awaits evidence."""
+        if self.chosen is None and not self._withdrawn:
+            return obstacle
+        cause = obstacle or self._withdrawn or self._against(leader, None)
+        return cause and Cause.WITHDRAWN(cause)
+
+    def _against(self, leader: T | None, obstacle: Reason | None) -> Reason | None:
+        return obstacle or (None if leader == self.chosen else self._changed())
 
 
 class _TestedLooks:

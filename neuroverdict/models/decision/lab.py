@@ -1,13 +1,18 @@
 """Recognises the cohort's lab in a stream's signature, by a shrunk Mahalanobis distance."""
 
+import math
 from bisect import bisect_right
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from neuroverdict.base.reasons import Reason
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.models.decision.reasons import Cause, Reason
+from neuroverdict.models.decision.reasons import Cause
+from neuroverdict.models.method import Method
 from neuroverdict.streaming.signature import NEIGHBOUR_LIKENESS
+from neuroverdict.streaming.windows import Windows
 
 _RIDGE = 0.2**2
 """Added to each variance, so that a fifth more or less power never sets a person apart."""
@@ -17,6 +22,25 @@ _QUANTILE, _MARGIN, _LEAST_LIMIT, _AMPLE_COHORT = 0.9, 1.25, 1.0, 30
 sway. It is wider for a cohort that is less than ample, as a few people may be alike by chance."""
 _FAR = 2.0
 """This many times beyond the limit, a probability would mean nothing."""
+_BLOCK_SECONDS, _BLOCK_EPOCHS = 6.0, 32
+
+
+class Review(NamedTuple):
+    """The signature of all the evidence, and the latest block of segments on its own."""
+
+    signature: Array
+    recent_signature: Array
+    recent_count: int
+    """The accepted segments behind `recent_features`. It is 0 early in a run."""
+    recent_features: Array
+
+
+def block_size(method: Method[Any]) -> int:
+    """How many clean segments make one of the blocks that are checked on their own."""
+    segments = method.segmentation
+    if isinstance(segments, Windows):
+        return math.ceil(_BLOCK_SECONDS / (segments.seconds * (1 - segments.overlap)) - 1e-9)
+    return _BLOCK_EPOCHS
 
 
 @dataclass(frozen=True)

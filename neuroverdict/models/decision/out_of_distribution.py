@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from neuroverdict.base.reasons import Reason
 from neuroverdict.base.stream import Array, Ints, Mask
-from neuroverdict.models.decision.reasons import Cause, Reason
+from neuroverdict.models.decision.reasons import Cause
 
 TRAITS = ("amplitude", "power common to all channels", "mean frequency")
 N_TRAITS = len(TRAITS)

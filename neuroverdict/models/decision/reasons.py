@@ -1,8 +1,6 @@
 """Why a verdict has no label or no decision. A reason is a value, and `str` words it."""
 
-from neuroverdict.base.reasons import Reason, Wording
-
-__all__ = ["Cause", "Reason"]
+from neuroverdict.base.reasons import Wording
 
 
 class Cause(Wording):

@@ -11,7 +11,8 @@ from scipy import stats
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Mask
 from neuroverdict.models.decision.calibration import Calibration, fit_calibration
-from neuroverdict.models.decision.ensemble import Ensemble, FittedMethod
+from neuroverdict.models.decision.ensemble import Ensemble
+from neuroverdict.models.decision.fitted_method import FittedMethod
 from neuroverdict.models.decision.out_of_distribution import fit_session_check
 from neuroverdict.models.decision.stopping import LEVELS
 from neuroverdict.models.decoding.decoder import MEMORY_SECONDS, Decoder

@@ -11,7 +11,7 @@ from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints, Mask
-from neuroverdict.models.decoding.trials import trial_evidence
+from neuroverdict.models.decoding.decoder import trial_evidence
 from neuroverdict.models.method import Method
 from neuroverdict.models.settings import shown
 from neuroverdict.models.shortage import explain_shortage

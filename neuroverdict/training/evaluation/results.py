@@ -9,7 +9,8 @@ from msgspec import Struct
 from neuroverdict.base import notebook
 from neuroverdict.base.reasons import Reason
 from neuroverdict.models.decision.decider import NO_EVIDENCE, Decider
-from neuroverdict.models.decision.ensemble import Ensemble, Prediction
+from neuroverdict.models.decision.ensemble import Ensemble
+from neuroverdict.models.decision.fitted_method import Prediction
 from neuroverdict.training.cohorts.cases import Case
 from neuroverdict.training.features.checkpoints import (
     Checkpoints,

@@ -8,7 +8,7 @@ import pytest
 from statsmodels.stats.proportion import proportion_confint
 
 from neuroverdict.models.decision.decider import Decider
-from neuroverdict.models.decision.ensemble import Score
+from neuroverdict.models.decision.fitted_method import Score
 from neuroverdict.models.decision.reasons import Cause
 from neuroverdict.models.decision.stopping import DecisionRange, LeftOut, first_look, fit_threshold
 from neuroverdict.models.montage import Montage
