@@ -13,7 +13,7 @@ from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.output import check_target
 from neuroverdict.base.stream import StreamInfo
 from neuroverdict.models.decision.decider import NEVER_DECIDES
-from neuroverdict.models.decision.setups import other_setup_warnings
+from neuroverdict.models.decision.setups import setup_differences
 from neuroverdict.models.model import (
     Model,
     ModelLike,
@@ -292,7 +292,12 @@ def predict(
             f"subjects: {listed(seen, 100)}. Their verdicts, and the metrics, are too good to say "
             "anything of new people. Use `evaluate` for those."
         )
-    warnings += other_setup_warnings(ensemble_of(model).setups, infos)
+    if others := sum(bool(setup_differences(ensemble_of(model).setups, info)) for info in infos):
+        warnings.append(
+            f"{others} of {len(infos)} subjects were recorded with another set-up than the "
+            "model's. Their probabilities are untested, and none is decided. See "
+            "`neuroverdict adapt`."
+        )
     methods = [member.method for member in ensemble_of(model).members]
     confounds = measure_confounds(table.cases, infos, methods, all_checkpoints)
     summary = Summary([results], model.classes, confounds, cross_validated=False)
@@ -314,7 +319,7 @@ def _predict_case(
         case, methods, [member.fitted.wanted for member in ensemble.members]
     )
     digests = [content_digest(entry.source) for entry in case.entries]
-    history = predict_over_time(ensemble, all_checkpoints, ensemble.stream_warnings(info))
+    history = predict_over_time(ensemble, all_checkpoints, ensemble.setup_findings(info))
     result = subject_result(case, all_checkpoints, history, model.classes)
     causes = (
         shortage(method, [checkpoints])

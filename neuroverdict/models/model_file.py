@@ -277,7 +277,7 @@ def _check_arrays(ensemble: Ensemble) -> None:
         if not math.isfinite(score):
             raise ValueError("its score is not a number")
         signature = np.zeros(N_SIGNATURE)
-        findings = member.findings(LEVELS[-1], Review(signature, signature, 0, row))
-        member.checked_score(1, score, row, np.zeros(N_TRAITS), {}, findings)
+        reviewed = member.reviewed(LEVELS[-1], Review(signature, signature, 0, row))
+        member.checked_score(1, score, row, np.zeros(N_TRAITS), {}, reviewed)
         decider.update(index, Score(1, score))
     decider.predict()

@@ -47,7 +47,7 @@ def strangers() -> None:
             continue
         rows, model = real.disguised(away, home), real.model(home)
         early, whole = (real.vouched_for(rows, model, duration) for duration in (6, None))
-        with patch.object(LabCheck, "finding", return_value=None):
+        with patch.object(LabCheck, "findings", return_value=[]):
             unchecked = real.vouched_for(rows, model)
         print(
             f"  {home} model, {len(rows)} of {away}: {sum(map(real.passes, early))} pass after "
@@ -78,7 +78,7 @@ def adapted() -> None:
     for home, away in (("moscow", "healthy"), ("moscow", "depression"), ("depression", "healthy")):
         model, rows = real.model(home), controls(real.resting(away))
         disguised = controls(real.disguised(away, home))
-        with patch.object(LabCheck, "finding", return_value=None):
+        with patch.object(LabCheck, "findings", return_value=[]):
             before = as_patients(disguised, model)[0] / len(rows)
         shares = []
         for seed in SEEDS:

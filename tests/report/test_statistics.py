@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 from sklearn.metrics import confusion_matrix
 
-from neuroverdict.models.decision.fitted_method import Prediction
+from neuroverdict.models.decision.ensemble import Prediction
 from neuroverdict.report import statistics
 from neuroverdict.report.cohort import over_time, performance
 from neuroverdict.report.methods.waveforms import class_difference

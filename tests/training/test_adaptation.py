@@ -125,7 +125,7 @@ def test_a_lab_that_is_the_same_on_paper_is_noticed_only_by_its_signature(monkey
     assert decided(away) == [None] * 20
     at_home = sum(map(bool, decided(home)))
     assert "adapt" in verdict(away[0]["path"]).reason
-    monkeypatch.setattr(LabCheck, "finding", lambda *_: None)
+    monkeypatch.setattr(LabCheck, "findings", lambda *_: [])
     assert sum(map(bool, decided(away))) >= 10
     assert at_home >= 0.9 * sum(map(bool, decided(home))) > 10
 

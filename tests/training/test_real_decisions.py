@@ -45,7 +45,7 @@ def test_other_labs_people_are_decided_only_without_the_signature(home, method, 
         for row in real.disguised(away, home)
     ]
     assert real.n_decided(real.vouched_for(rows, model)) <= 0.02 * len(rows)
-    monkeypatch.setattr(LabCheck, "finding", lambda *_: None)
+    monkeypatch.setattr(LabCheck, "findings", lambda *_: [])
     assert real.n_decided(real.vouched_for(rows, model, duration=20)) > 0.05 * len(rows)
 
 
@@ -69,7 +69,7 @@ def labels_for_noise(home):
 
 def test_noise_gets_a_label_only_without_the_signature(monkeypatch):
     assert [labels_for_noise(home) for home in ("moscow", "depression", "dementia")] == [0, 0, 0]
-    monkeypatch.setattr(LabCheck, "finding", lambda *_: None)
+    monkeypatch.setattr(LabCheck, "findings", lambda *_: [])
     assert labels_for_noise("moscow") > 0
 
 
@@ -88,7 +88,7 @@ def test_a_small_cohort_seldom_takes_its_own_labs_people_for_strangers(monkeypat
         for seed in range(100):
             known, new = np.split(np.random.default_rng(seed).permutation(signatures), [12])
             check = lab.fit_lab_check(np.array([1]), known[:, None], np.arange(12))
-            shares.append(np.mean([check.finding(1, each) is None for each in new]))
+            shares.append(np.mean([not check.findings(1, each) for each in new]))
         return np.quantile(shares, 0.1)
 
     assert passed_in_an_unlucky_cohort() >= 0.85

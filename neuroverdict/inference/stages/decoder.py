@@ -13,7 +13,8 @@ from neuroverdict.inference.messages import Message, Trial, Verdict, explained
 from neuroverdict.inference.stages.averages import Averages
 from neuroverdict.inference.stages.stage import Lane, VerdictStage
 from neuroverdict.models.decision.out_of_distribution import signal_traits
-from neuroverdict.models.decision.reasons import Cause
+from neuroverdict.models.decision.reasons import Cause, withholding
+from neuroverdict.models.decision.setups import SetupCheck
 from neuroverdict.models.decoding.decoder import DECODER, MEMORY_SECONDS, trial_evidence
 from neuroverdict.models.detection.markers import Selection
 from neuroverdict.models.model import Model, decoder_of, ensemble_of, standing_notes
@@ -73,7 +74,8 @@ class DecoderStage(VerdictStage):
         super().__init__(
             [Lane(evidence.segmenter, evidence.tally, selection)], standing_notes(model)
         )
-        self._stream_reasons = self._unfamiliar = first.stream_reasons(info)
+        self._on_setup = SetupCheck(first.method.montage).findings(info)
+        self._unfamiliar = withholding("label", self._on_setup)
         self._traits: deque[Array] = deque(maxlen=_RECENT_TRIALS)
         self._averages = Averages(DECODER, first.method.montage.names, info.sfreq)
 
@@ -112,8 +114,8 @@ class DecoderStage(VerdictStage):
         if check := self._base_models[0].distribution:
             self._traits.append(signal_traits(segment.data, self._evidence.segmenter.sfreq))
             recent = np.add.reduce(self._traits) / len(self._traits)
-            found = check.reasons(1, recent, np.empty(0), "training data")
-            self._unfamiliar = self._stream_reasons + found
+            found = check.findings(1, recent, np.empty(0))
+            self._unfamiliar = withholding("label", self._on_setup + found)
         if self._unfamiliar:
             segment.rejection = _REFUSED
 

@@ -10,7 +10,7 @@ from neuroverdict.inference.stages.averages import Averages
 from neuroverdict.inference.stages.stage import Lane, VerdictStage
 from neuroverdict.models.averaging import RunningScore
 from neuroverdict.models.decision.decider import Decider
-from neuroverdict.models.decision.fitted_method import Findings, FittedMethod, Score
+from neuroverdict.models.decision.fitted_method import FittedMethod, ReviewResult, Score
 from neuroverdict.models.decision.lab import Review
 from neuroverdict.models.evidence import CohortEvidence
 from neuroverdict.models.model import Model, ensemble_of, standing_notes
@@ -37,7 +37,7 @@ class _RunningModel:
         self._value = 0.0
         self._features: Array = np.empty(0)
         self._review: Review | None = None
-        self._findings = Findings()
+        self._reviewed = ReviewResult()
 
     def take(self, segment: Segment) -> Score:
         """A rejected segment leaves the score as it is, but can show that a channel has failed."""
@@ -54,9 +54,9 @@ class _RunningModel:
         traits = evidence.traits() if count else self._features
         if count and evidence.review() is not self._review:
             self._review = evidence.review()
-            self._findings = self._member.findings(count, self._review)
+            self._reviewed = self._member.reviewed(count, self._review)
         return self._member.checked_score(
-            count, self._value, self._features, traits, channels, self._findings
+            count, self._value, self._features, traits, channels, self._reviewed
         )
 
 
@@ -67,7 +67,7 @@ class ModelStage(VerdictStage):
         self.method = model.method
         self._model, self._ensemble = model, ensemble_of(model)
         self._running = [_RunningModel(m, front_end, covariates) for m in self._ensemble.members]
-        self._decider = Decider(self._ensemble, self._ensemble.stream_warnings(front_end.info))
+        self._decider = Decider(self._ensemble, self._ensemble.setup_findings(front_end.info))
         super().__init__([running.lane for running in self._running], standing_notes(model))
 
     def take(self, segment: Segment, lane: int) -> Iterator[Message]:

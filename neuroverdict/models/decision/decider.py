@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Generic, TypeVar
 
 from neuroverdict.base.reasons import Reason
-from neuroverdict.models.decision.ensemble import Ensemble
-from neuroverdict.models.decision.fitted_method import FittedMethod, Prediction, Score
-from neuroverdict.models.decision.reasons import Cause
+from neuroverdict.models.decision.ensemble import Ensemble, Prediction, member_prediction
+from neuroverdict.models.decision.fitted_method import FittedMethod, Score
+from neuroverdict.models.decision.reasons import Cause, Finding
 from neuroverdict.models.decision.stopping import is_level, next_level
 from neuroverdict.streaming.windows import Windows
 
@@ -132,13 +132,11 @@ class _TestedLooks:
 class Decider:
     """The prediction of an ensemble, and of each of its members, as their scores change."""
 
-    def __init__(
-        self, ensemble: Ensemble, stream_warnings: Sequence[Sequence[Reason]] = ()
-    ) -> None:
+    def __init__(self, ensemble: Ensemble, on_setup: Sequence[Sequence[Finding]] = ()) -> None:
         self._ensemble, models = ensemble, ensemble.members
-        self._stream_warnings = stream_warnings or [()] * len(models)
+        self._on_setup = on_setup or [()] * len(models)
         self._scores: list[Score | None] = [None] * len(models)
-        self._own = [m.predict(None, w) for m, w in zip(models, self._stream_warnings, strict=True)]
+        self._own = [Prediction(findings=found) for found in self._on_setup]
         self._scores_at_look, self._own_at_look = self._scores.copy(), self._own.copy()
         self._decision = _TestedLooks(ensemble.threshold, models, ensemble.controls_only)
         combined = ensemble.weights is not None
@@ -152,7 +150,7 @@ class Decider:
     def update(self, index: int, score: Score) -> None:
         """Take the latest score of one member. No count in `LEVELS` may be skipped."""
         earlier = self._scores_at_look[index]
-        own = self._ensemble.members[index].predict(score, self._stream_warnings[index])
+        own = member_prediction(self._ensemble.members[index], score, self._on_setup[index])
         self._scores[index], self._own[index] = score, own
         if is_level(score.count) and not (earlier and earlier.count == score.count):
             self._scores_at_look[index], self._own_at_look[index] = score, own

@@ -8,22 +8,18 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from neuroverdict.base.reasons import Reason
-from neuroverdict.base.stream import Array, Ints, StreamInfo
+from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.averaging import ScoreAveraging
 from neuroverdict.models.decision.bad_channels import ChannelUse
 from neuroverdict.models.decision.calibration import Calibration
 from neuroverdict.models.decision.lab import LabCheck, Review, block_size
 from neuroverdict.models.decision.out_of_distribution import DistributionCheck
-from neuroverdict.models.decision.reasons import Cause
+from neuroverdict.models.decision.reasons import Cause, Finding, withholding
 from neuroverdict.models.decision.stopping import DecisionRange
 from neuroverdict.models.method import Accumulator, Fitted, Method, Scorer, SignalInfo
-from neuroverdict.models.montage import MIDLINE
 from neuroverdict.models.wrapper import Wrapper
 from neuroverdict.streaming.segment import Segment
 
-_FOREIGN = (Cause.NO_HEAD, Cause.OTHER_LAB)
-"""These withhold the label. Any other finding on the lab withholds only the decision."""
 _EXPLANATIONS = (Cause.COMMON_POWER, Cause.MEAN_FREQUENCY)
 """Mains hum can cause these. Where a signature is checked, they only explain what that finds."""
 
@@ -36,63 +32,17 @@ class Score:
     value: float
     informative: bool = True
     """False while all epochs so far are of conditions that the model does not score."""
-    obstacles: Sequence[Reason] = ()
-    """Why there can be no decision, although there is a verdict."""
-    unfamiliar: Sequence[Reason] = ()
-    """How the input is unlike the training cohort."""
+    findings: Sequence[Finding] = ()
     estimates: Mapping[str, float] = field(default_factory=dict)
     recent: "Score | None" = None
     """The score of the latest segments alone."""
 
 
-class Findings(NamedTuple):
+class ReviewResult(NamedTuple):
     """What a member makes of a `Review`."""
 
-    lab: Reason | None = None
+    findings: Sequence[Finding] = ()
     recent: Score | None = None
-
-
-@dataclass(slots=True)
-class Prediction:
-    """A verdict without its counts. A `Decider` fills in `decided` and `reason`."""
-
-    score: float | None = None
-    probability: float | None = None
-    decided: bool = False
-    obstacles: Sequence[Reason] = ()
-    """Why there can be no decision, although there is a label."""
-    estimates: Mapping[str, float] = field(default_factory=dict)
-    members: Sequence["Prediction"] = ()
-    unfamiliar: Sequence[Reason] = ()
-    """How the input is unlike the cohort. It then has no label."""
-    reason: Reason | str | None = None
-    recent_probability: float = 0.5
-
-    @property
-    def obstacle(self) -> Reason | None:
-        """The first thing that forbids a decision."""
-        if self.unfamiliar:
-            return Cause.UNFAMILIAR(self.unfamiliar[0])
-        return self.obstacles[0] if self.obstacles else None
-
-    @property
-    def warnings(self) -> list[Reason]:
-        """All that forbids a decision, and that more signal alone would not mend."""
-        found = (*self.unfamiliar, *self.obstacles)
-        return [reason for reason in found if reason.cause is not Cause.NOT_YET_RECOGNISED]
-
-    @property
-    def side(self) -> int | None:
-        """1 if the positive class leads, 0 if the other does, and None if there is no verdict."""
-        if self.score is None or self.unfamiliar:
-            return None
-        if self.probability is None or self.probability == 0.5:
-            return int(self.score > 0)
-        return int(self.probability > 0.5)
-
-    def label(self, classes: Sequence[str]) -> str | None:
-        """The leading class, from (negative, positive)."""
-        return None if (side := self.side) is None else classes[side]
 
 
 @dataclass(frozen=True)
@@ -126,29 +76,17 @@ class FittedMethod:
         """Worker processes get the fields, and build the scorers again."""
         return FittedMethod, tuple(getattr(self, each.name) for each in fields(self))
 
-    def stream_reasons(self, info: StreamInfo) -> list[Reason]:
-        """What a stream's description alone shows to be unlike the training cohort."""
-        montage = self.method.montage
-        known = montage.recorded_reference
-        if known == MIDLINE and info.reference and not info.reference.endswith("z"):
-            return [Cause.NOT_MIDLINE(info.reference)]
-        if montage.reference or not self.distribution or info.reference in (None, known):
-            return []
-        if info.same_setup or (known is None and info.reference != "CMS"):
-            return []
-        return [Cause.REFERENCE(info.reference, known or "another")]
-
-    def findings(self, count: int, review: Review) -> Findings:
+    def reviewed(self, count: int, review: Review) -> ReviewResult:
         """Check the signatures against the cohort's, and score the latest block."""
         if not self.lab:
-            return Findings()
-        found, recent = self.lab.finding(count, review.signature), None
-        latest = self.lab.finding(block_size(self.method), review.recent_signature)
-        if latest and latest.cause in _FOREIGN and not (found and found.cause in _FOREIGN):
-            found = Cause.SIGNAL_CHANGED()
+            return ReviewResult()
+        found, recent = self.lab.findings(count, review.signature), None
+        latest = self.lab.findings(block_size(self.method), review.recent_signature)
+        if withholding("label", latest) and not withholding("label", found):
+            found = [Finding(Cause.SIGNAL_CHANGED(), "decision")]
         if review.recent_count and not np.isnan(review.recent_features).any():
             recent = Score(review.recent_count, float(self.scorer(review.recent_features[None])[0]))
-        return Findings(found, recent)
+        return ReviewResult(found, recent)
 
     def checked_score(
         self,
@@ -157,51 +95,28 @@ class FittedMethod:
         features: Array,
         traits: Array,
         channels: Mapping[str, Any],
-        findings: Findings,
+        reviewed: ReviewResult,
     ) -> Score:
         """Check the wanted `features` behind a score, the signal's `traits`, and its `channels`.
 
         The last is what `Evidence.channel_state` gives.
         """
         obstacles = self.channel_use.obstacles(channels) if channels else []
-        if not count:
-            return Score(count, value, False, obstacles)
         missing = np.isnan(features)
-        if missing.any():
+        if count and missing.any():
             obstacles.append(Cause.MISSING_CONDITIONS())
-        if obstacles and missing.all():
-            return Score(count, value, False, obstacles)
-        unfamiliar = self.distribution.reasons(count, traits, features) if self.distribution else []
-        if findings.lab and findings.lab.cause in _FOREIGN:
-            unfamiliar.append(findings.lab)
-        elif self.lab:
-            unfamiliar = [reason for reason in unfamiliar if reason.cause not in _EXPLANATIONS]
-            if findings.lab and count >= self.decision_range.first:
-                obstacles.append(findings.lab)
+        found = [Finding(reason, "decision") for reason in obstacles]
+        if not count or (found and missing.all()):
+            return Score(count, value, False, found)
+        if self.distribution:
+            found += self.distribution.findings(count, traits, features)
+        is_foreign = bool(withholding("label", reviewed.findings))
+        if self.lab and not is_foreign:
+            found = [each for each in found if each.reason.cause not in _EXPLANATIONS]
+        if is_foreign or count >= self.decision_range.first:
+            found += reviewed.findings
         estimates = {name: float(f(features[None])[0]) for name, f in self._estimators.items()}
-        return Score(count, value, True, obstacles, unfamiliar, estimates, findings.recent)
-
-    def predict(self, score: Score | None, stream_warnings: Sequence[Reason] = ()) -> Prediction:
-        """Calibrate a score, unless the input is unlike the training cohort."""
-        obstacles = [reason for reason in stream_warnings if reason.cause is Cause.OTHER_SETUP]
-        unfamiliar = [reason for reason in stream_warnings if reason not in obstacles]
-        if score is None:
-            return Prediction(obstacles=obstacles, unfamiliar=unfamiliar)
-        unfamiliar += score.unfamiliar
-        prediction = Prediction(
-            score.value if score.informative else None,
-            obstacles=[*obstacles, *score.obstacles],
-            unfamiliar=unfamiliar,
-        )
-        if unfamiliar:
-            return prediction
-        prediction.estimates = score.estimates
-        if self.calibration and score.count:
-            known = self.calibration.probability(score.value, score.count)
-            prediction.probability = known if score.informative else 0.5
-            if last := score.recent:
-                prediction.recent_probability = self.calibration.probability(last.value, last.count)
-        return prediction
+        return Score(count, value, True, found, estimates, reviewed.recent)
 
 
 class Adapted(Wrapper):

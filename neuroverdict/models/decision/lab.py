@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from neuroverdict.base.reasons import Reason
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.models.decision.reasons import Cause
+from neuroverdict.models.decision.reasons import Cause, Finding
 from neuroverdict.models.method import Method
 from neuroverdict.streaming.signature import NEIGHBOUR_LIKENESS
 from neuroverdict.streaming.windows import Windows
@@ -53,18 +52,23 @@ class LabCheck:
     covariance: Array
     limit: Array
 
-    def finding(self, count: int, signature: Array) -> Reason | None:
+    def findings(self, count: int, signature: Array) -> list[Finding]:
         """How the mean signature of `count` segments differs from the cohort's, if it does."""
         level = max(0, bisect_right(self.levels, count) - 1)
         # On a head, neighbouring electrodes see much the same. Noise leaves none of that likeness.
         usual, found = self.mean[level, NEIGHBOUR_LIKENESS], signature[NEIGHBOUR_LIKENESS]
         spread = np.sqrt(self.covariance[level, NEIGHBOUR_LIKENESS, NEIGHBOUR_LIKENESS])
         if found < min(usual / 4, usual - 2.5 * spread):
-            return Cause.NO_HEAD()
-        if (distance := self._share_of_limit(level, signature)) > 1:
-            return Cause.OTHER_LAB() if distance > _FAR else Cause.DISTANT()
+            return [Finding(Cause.NO_HEAD(), "label")]
+        distance = self._share_of_limit(level, signature)
+        if distance > _FAR:
+            return [Finding(Cause.OTHER_LAB(), "label")]
+        if distance > 1:
+            return [Finding(Cause.DISTANT(), "decision")]
         # The limits are wide while evidence is short. That must not let a stranger be decided.
-        return Cause.NOT_YET_RECOGNISED() if self._share_of_limit(-1, signature) > 1 else None
+        if self._share_of_limit(-1, signature) > 1:
+            return [Finding(Cause.NOT_YET_RECOGNISED(), "decision")]
+        return []
 
     def _share_of_limit(self, level: int, signature: Array) -> float:
         offset = signature - self.mean[level]

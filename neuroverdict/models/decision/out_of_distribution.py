@@ -7,9 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from neuroverdict.base.reasons import Reason
 from neuroverdict.base.stream import Array, Ints, Mask
-from neuroverdict.models.decision.reasons import Cause
+from neuroverdict.models.decision.reasons import Cause, Finding
 
 TRAITS = ("amplitude", "power common to all channels", "mean frequency")
 N_TRAITS = len(TRAITS)
@@ -59,29 +58,30 @@ class DistributionCheck:
         allowed: Array = np.maximum(_DEVIATIONS * self.spread[:, :N_TRAITS], LOG_FACTORS)
         return allowed
 
-    def reasons(
-        self, count: int, traits: Array, features: Array, source: str = "training cohort"
-    ) -> list[Reason]:
-        """How a stream with `count` accepted segments is unlike the cohort, if it is."""
+    def findings(self, count: int, traits: Array, features: Array) -> list[Finding]:
+        """How a stream with `count` accepted segments is unlike the training data, if it is."""
         level = max(0, bisect_right(self.levels, count) - 1)
         mean, spread = self.mean[level], self.spread[level]
+        of_cohort = len(mean) > N_TRAITS
+        source = "training cohort" if of_cohort else "training data"
         offset = traits - mean[:N_TRAITS]
         strange = np.abs(offset) > self._allowed[level]
         reasons = []
         if strange[0]:
             reason = Cause.AMPLITUDE(math.exp(offset[0]), source)
-            reasons.append(reason if len(mean) == N_TRAITS else Cause.COHORT_AMPLITUDE(reason))
+            reasons.append(Cause.COHORT_AMPLITUDE(reason) if of_cohort else reason)
         if strange[1]:
             reasons.append(Cause.COMMON_POWER("more" if offset[1] > 0 else "less", source))
         if strange[2]:
             reasons.append(Cause.MEAN_FREQUENCY(math.exp(offset[2]), source))
-        if len(mean) == N_TRAITS:
-            return reasons
         if len(features) > len(mean) - N_TRAITS:
             features = thinned(features)
-        if _distance(features, mean[N_TRAITS:], spread[N_TRAITS:]) > self.limit[level]:
+        if (
+            of_cohort
+            and _distance(features, mean[N_TRAITS:], spread[N_TRAITS:]) > self.limit[level]
+        ):
             reasons.append(Cause.FEATURES())
-        return reasons
+        return [Finding(reason, "label") for reason in reasons]
 
 
 def thinned(features: Array) -> Array:

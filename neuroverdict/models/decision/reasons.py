@@ -1,6 +1,27 @@
 """Why a verdict has no label or no decision. A reason is a value, and `str` words it."""
 
-from neuroverdict.base.reasons import Wording
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
+
+from neuroverdict.base.reasons import Reason, Wording
+
+Withheld = Literal["label", "decision"]
+
+
+class Finding(NamedTuple):
+    """What speaks against a verdict. One that withholds the label withholds the decision too.
+
+    `SetupCheck`, `DistributionCheck` and `LabCheck` each compare one side of a stream with the
+    training data. Their method `findings` returns a list of these, which is empty if all is well.
+    """
+
+    reason: Reason
+    withholds: Withheld
+
+
+def withholding(what: Withheld, findings: Iterable[Finding]) -> list[Reason]:
+    """The reasons of those findings that withhold the label, or else only the decision."""
+    return [finding.reason for finding in findings if finding.withholds == what]
 
 
 class Cause(Wording):

@@ -3,12 +3,15 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from msgspec import Struct
 
 from neuroverdict.base.errors import listed
 from neuroverdict.base.stream import BRAIN_KINDS, StreamInfo
+from neuroverdict.models.decision.reasons import Cause, Finding
+from neuroverdict.models.montage import MIDLINE, Montage
 
 _RATE_TOLERANCE = 0.005
 """A rate that was worked out from timestamps is not exact."""
@@ -87,11 +90,27 @@ def setup_differences(known: Sequence[Setup], info: StreamInfo) -> list[str]:
     return [] if info.same_setup else min(map(setup.differences, known), key=len, default=[])
 
 
-def other_setup_warnings(known: Sequence[Setup], infos: Sequence[StreamInfo]) -> list[str]:
-    """A warning for a whole cohort, if some of its recordings are of another set-up."""
-    count = sum(bool(setup_differences(known, info)) for info in infos)
-    text = (
-        f"{count} of {len(infos)} subjects were recorded with another set-up than the model's. "
-        "Their probabilities are untested, and none is decided. See `neuroverdict adapt`."
-    )
-    return [text] if count else []
+@dataclass(frozen=True)
+class SetupCheck:
+    """The montage that a method was trained with, and the set-ups on which it was tested."""
+
+    montage: Montage
+    setups: Sequence[Setup] = ()
+
+    def findings(self, info: StreamInfo) -> list[Finding]:
+        """What a stream's description alone shows to be unlike the training data."""
+        is_tested = any(setup.reference == info.reference for setup in self.setups)
+        found = [] if is_tested else self._on_reference(info)
+        if differences := setup_differences(self.setups, info):
+            found.append(Finding(Cause.OTHER_SETUP("; ".join(differences)), "decision"))
+        return found
+
+    def _on_reference(self, info: StreamInfo) -> list[Finding]:
+        known, stated = self.montage.recorded_reference, info.reference
+        if self.montage.reference or not stated or stated == known:
+            return []
+        if known == MIDLINE:
+            return [] if stated.endswith("z") else [Finding(Cause.NOT_MIDLINE(stated), "label")]
+        if info.same_setup or (known is None and stated != "CMS"):
+            return []
+        return [Finding(Cause.REFERENCE(stated, known or "another"), "label")]

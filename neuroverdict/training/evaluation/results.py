@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING
 from msgspec import Struct
 
 from neuroverdict.base import notebook
-from neuroverdict.base.reasons import Reason
 from neuroverdict.models.decision.decider import NO_EVIDENCE, Decider
-from neuroverdict.models.decision.ensemble import Ensemble
-from neuroverdict.models.decision.fitted_method import Prediction
+from neuroverdict.models.decision.ensemble import Ensemble, Prediction
+from neuroverdict.models.decision.reasons import Finding
 from neuroverdict.training.cohorts.cases import Case
 from neuroverdict.training.features.checkpoints import (
     Checkpoints,
@@ -113,11 +112,11 @@ class TimedPrediction:
 def predict_over_time(
     ensemble: Ensemble,
     all_checkpoints: Sequence[Checkpoints],
-    stream_warnings: Sequence[Sequence[Reason]] = (),
+    on_setup: Sequence[Sequence[Finding]] = (),
 ) -> list[TimedPrediction]:
     """The verdicts that a live run would have given, from checkpoints of the wanted features."""
     scores = list(map(scores_at_checkpoints, ensemble.members, all_checkpoints))
-    decider, counts, history = Decider(ensemble, stream_warnings), [0] * len(scores), []
+    decider, counts, history = Decider(ensemble, on_setup), [0] * len(scores), []
     for time, index, score in in_time_order(all_checkpoints, scores):
         decider.update(index, score)
         counts[index] = score.count

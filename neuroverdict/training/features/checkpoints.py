@@ -223,11 +223,11 @@ def scores_at_checkpoints(member: FittedMethod, checkpoints: Checkpoints) -> lis
     in_order = sorted(zip(closing + counts, raw, strict=True), key=lambda pair: pair[0])
     means = {count: running.update(count, score) for count, score in in_order}
     states = map(json.loads, checkpoints.channel_states)
-    findings = map(member.findings, counts, checkpoints.reviews())
-    rows = zip(counts, checkpoints.rows, checkpoints.traits, states, findings, strict=True)
+    reviewed = map(member.reviewed, counts, checkpoints.reviews())
+    rows = zip(counts, checkpoints.rows, checkpoints.traits, states, reviewed, strict=True)
     return [
-        member.checked_score(count, means[count], features, traits, state, found)
-        for count, features, traits, state, found in rows
+        member.checked_score(count, means[count], features, traits, state, result)
+        for count, features, traits, state, result in rows
     ]
 
 

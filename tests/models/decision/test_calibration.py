@@ -49,11 +49,15 @@ def test_constant_scores_give_even_odds():
 def test_the_distribution_check_passes_people_like_the_cohort_and_names_what_differs():
     rng = np.random.default_rng(0)
     known = fit_distribution_check(LEVELS, rng.normal(0, 0.2, (20, 4, 11)))
-    assert not any(known.reasons(8, row[:3], row[3:]) for row in rng.normal(0, 0.2, (500, 11)))
+    assert not any(known.findings(8, row[:3], row[3:]) for row in rng.normal(0, 0.2, (500, 11)))
     larger = known.mean[1, :3] + np.log([20, 1, 1])
-    assert "amplitude is 20 times" in str(known.reasons(8, larger, np.zeros(8))[0])
-    assert "another reference" in str(known.reasons(8, np.array([0, -3.0, 0]), np.zeros(8))[0])
-    assert "features are far" in str(known.reasons(8, np.zeros(3), np.r_[np.nan, np.ones(7)])[0])
+    assert "amplitude is 20 times" in str(known.findings(8, larger, np.zeros(8))[0].reason)
+    assert "another reference" in str(
+        known.findings(8, np.array([0, -3.0, 0]), np.zeros(8))[0].reason
+    )
+    assert "features are far" in str(
+        known.findings(8, np.zeros(3), np.r_[np.nan, np.ones(7)])[0].reason
+    )
 
 
 def test_the_distribution_check_passes_over_features_without_evidence():
@@ -63,7 +67,7 @@ def test_the_distribution_check_passes_over_features_without_evidence():
     np.testing.assert_allclose(known.mean, np.nanmean(values, axis=0))
     widened = np.nanvar(values, axis=0) * (counts + 1) / (counts - 3)
     np.testing.assert_allclose(known.spread, np.sqrt(widened))
-    assert not known.reasons(1, np.ones(3), np.r_[np.nan, np.ones(7)])
+    assert not known.findings(1, np.ones(3), np.r_[np.nan, np.ones(7)])
 
 
 @pytest.mark.parametrize("sfreq", [128, 2048])
