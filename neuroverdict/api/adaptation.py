@@ -11,16 +11,13 @@ from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.metric_titles import DECISION_KEYS
-from neuroverdict.models.decision.decider import NEVER_DECIDES
 from neuroverdict.models.decision.fitted_method import FittedMethod
 from neuroverdict.models.decision.setups import Setup
 from neuroverdict.models.model import (
+    CohortModel,
     Model,
     ModelLike,
     as_model,
-    decoder_of,
-    description_of,
-    ensemble_of,
     make_model,
 )
 from neuroverdict.training.adaptation import for_any_amplitude, recalibrate, recentre, with_gain
@@ -80,13 +77,13 @@ def adapt(
     >>> local.save("our-model.nvm")
     """
     model = as_model(model)
-    ensemble, classes = ensemble_of(model), model.classes
-    if decoder_of(model) or not ensemble.members[0].calibration:
-        command = "train-decoder" if decoder_of(model) else "train"
+    if not isinstance(model, CohortModel) or not model.ensemble.members[0].calibration:
+        command = "train" if isinstance(model, CohortModel) else "train-decoder"
         raise InputError(
             f"`adapt` takes a model that was trained on a cohort, and {model.method} is none. Make "
             f"one from your own recordings with `neuroverdict {command}`."
         )
+    ensemble, classes = model.ensemble, model.classes
     table = read_cohort(
         cohort, label=label, labelled=False, task=task, options=options, session=session
     )
@@ -119,7 +116,7 @@ def adapt(
         setups=[Setup.of(info) for info in infos],
     ).subset(usable)
 
-    side, home = classes.index(control), description_of(model)
+    side, home = classes.index(control), model.description
     ensemble = replace(ensemble, members=members)
     outdated = ("local_auc", *DECISION_KEYS)
     validation = {name: value for name, value in home.validation.items() if name not in outdated}
@@ -129,10 +126,7 @@ def adapt(
         fit = recalibrate(ensemble, dataset, side)
         ensemble, validation["local_auc"] = fit.ensemble, auc(dataset.y, fit.scores)
         validation |= fit.decisions
-        # Whether the model decides has been settled anew.
-        warnings = [text for text in warnings if not text.startswith(NEVER_DECIDES)]
         warnings += confound_warnings(dataset.confounds, dataset.y, classes)
-        warnings += [f"{NEVER_DECIDES} {fit.advice}"] if fit.advice else []
     else:
         dataset = dataset.subset(dataset.y == side)
         ensemble = recentre(ensemble, dataset, side)
@@ -151,10 +145,10 @@ def adapt(
         validation=validation,
         simulated=home.simulated or any(info.simulated for info in infos),
         warnings=tuple(dict.fromkeys(warnings)),
-        n_local=len(np.unique(dataset.groups)),
     )
+    ensemble = replace(ensemble, n_local=len(np.unique(dataset.groups)))
     read = [*table.warnings, *(text for info in infos for text in info.warnings)]
-    return make_model(description, ensemble, [*read, *notes])
+    return make_model(description, ensemble, warnings=[*read, *notes])
 
 
 def _of_known_classes(

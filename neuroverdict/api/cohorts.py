@@ -12,14 +12,12 @@ from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.output import check_target
 from neuroverdict.base.stream import StreamInfo
-from neuroverdict.models.decision.decider import NEVER_DECIDES
 from neuroverdict.models.decision.setups import setup_differences
 from neuroverdict.models.model import (
+    CohortModel,
     Model,
     ModelLike,
     as_model,
-    decoder_of,
-    ensemble_of,
     make_model,
     standing_notes,
 )
@@ -143,10 +141,10 @@ def train(
             **fit.decisions,
         },
         simulated=study.simulated,
-        warnings=(*study.confounds, *([f"{NEVER_DECIDES} {fit.advice}"] if fit.advice else [])),
+        warnings=tuple(study.confounds),
         recordings=tuple(sorted([*map(fingerprint, study.digests), *landmarks])),
     )
-    return make_model(description, fit.ensemble, study.warnings)
+    return make_model(description, fit.ensemble, warnings=study.warnings)
 
 
 @checked
@@ -269,7 +267,7 @@ def predict(
     >>> result.to_dataframe()
     """
     model = as_model(model)
-    if decoder_of(model):
+    if not isinstance(model, CohortModel):
         raise InputError("A decoder gives no verdict on a whole person. Use `run --model` with it.")
     table = read_cohort(
         cohort, label=label, labelled=False, task=task, options=options, session=session
@@ -292,13 +290,13 @@ def predict(
             f"subjects: {listed(seen, 100)}. Their verdicts, and the metrics, are too good to say "
             "anything of new people. Use `evaluate` for those."
         )
-    if others := sum(bool(setup_differences(ensemble_of(model).setups, info)) for info in infos):
+    if others := sum(bool(setup_differences(model.ensemble.setups, info)) for info in infos):
         warnings.append(
             f"{others} of {len(infos)} subjects were recorded with another set-up than the "
             "model's. Their probabilities are untested, and none is decided. See "
             "`neuroverdict adapt`."
         )
-    methods = [member.method for member in ensemble_of(model).members]
+    methods = [member.method for member in model.ensemble.members]
     confounds = measure_confounds(table.cases, infos, methods, all_checkpoints)
     summary = Summary([results], model.classes, confounds, cross_validated=False)
     return summary.evaluation(
@@ -311,9 +309,9 @@ def predict(
 
 
 def _predict_case(
-    case: Case, model: Model
+    case: Case, model: CohortModel
 ) -> tuple[SubjectResult, StreamInfo, list[str], list[Checkpoints]]:
-    ensemble = ensemble_of(model)
+    ensemble = model.ensemble
     methods = [member.method for member in ensemble.members]
     all_checkpoints, info = extract_checkpoints(
         case, methods, [member.fitted.wanted for member in ensemble.members]

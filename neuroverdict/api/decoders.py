@@ -85,16 +85,16 @@ def train_decoder(
     """
     settings, options = dict(settings or {}), options or SourceOptions()
     name = _method_name(method, windows, settings)
-    settings |= {} if windows else {"events": EVENT}
+    if not windows:
+        settings["events"] = EVENT
     parse_recipe(name, settings)  # A wrong setting is refused before any recording is read.
     if report is not None:
         check_target(Path(report), overwrite)
     surveyed = [survey_recording(source, options) for source in _listed(recordings)]
     names = assign_classes(surveyed, classes, windows)
-    if all(starts := [each.info.start_time for each in surveyed]):
-        surveyed = [
-            surveyed[i] for i in np.argsort([t.timestamp() for t in starts if t], kind="stable")
-        ]
+    starts = [each.info.start_time.timestamp() for each in surveyed if each.info.start_time]
+    if len(starts) == len(surveyed):
+        surveyed = [surveyed[i] for i in np.argsort(starts, kind="stable")]
     infos = [recording.info for recording in surveyed]
     settled, notes = _settle(name, settings, Survey(infos, {}))
     trials, on_trials = extract_trials(surveyed, names, settled, options)
@@ -107,10 +107,9 @@ def train_decoder(
         validation=fit.validation,
         simulated=any(info.simulated for info in infos),
         warnings=(*class_confounds(trials, surveyed, names), *fit.warnings),
-        decoder=fit.decoder,
     )
     on_reading = [text for info in infos for text in info.warnings]
-    model = make_model(description, fit.ensemble, [*on_reading, *notes, *on_trials])
+    model = make_model(description, fit.decoder, warnings=[*on_reading, *notes, *on_trials])
     if report is not None:
         from neuroverdict.report.decoder.page import write_report
 

@@ -26,15 +26,17 @@ def is_model(source: str) -> bool:
 def show_model(source: str, as_json: bool, trusted: Iterable[str]) -> None:
     """Print what a model holds. The JSON keys are the attributes of `Model`."""
     from neuroverdict.base.notebook import model_facts
-    from neuroverdict.models.model import ensemble_of, load_model
+    from neuroverdict.models.model import CohortModel, load_model
     from neuroverdict.models.settings import shown
 
     model = load_model(source, trusted=trusted)
     if as_json:
         say_json({key: getattr(model, key) for key in _KEYS})
     else:
-        setups = [("Set-up", str(setup)) for setup in ensemble_of(model).setups]
-        say_table(("Model", ""), model_facts(model) + setups)
+        facts = model_facts(model)
+        if isinstance(model, CohortModel):
+            facts += [("Set-up", str(setup)) for setup in model.ensemble.setups]
+        say_table(("Model", ""), facts)
         say_table(("Setting", "Value"), [(k, shown(v)) for k, v in model.settings.items()])
         say(RESEARCH_ONLY)
     for text in model.warnings:

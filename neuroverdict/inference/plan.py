@@ -21,7 +21,7 @@ from neuroverdict.models.covariates import sex_code
 from neuroverdict.models.decoding.flicker import parse_frequencies
 from neuroverdict.models.detection.detector import DetectSettings
 from neuroverdict.models.detection.markers import Detect, Markers, parse_detect, parse_markers
-from neuroverdict.models.model import Model, decoder_of, ensemble_of
+from neuroverdict.models.model import CohortModel, DecoderModel, Model
 from neuroverdict.models.settings import share_settings
 from neuroverdict.streaming.front_end import FrontEnd
 
@@ -53,7 +53,7 @@ class Plan:
     ) -> None:
         choose = choose if choose is None or isinstance(choose, str) else parse_markers(choose)
         self.model, self.choose = model, choose
-        self.decoder = decoder_of(model) if model else None
+        self.decoder = isinstance(model, DecoderModel)
         self.detect = detect or None
         if self.detect is not None:
             parse_detect(self.detect)
@@ -102,18 +102,18 @@ class Plan:
     @property
     def estimated(self) -> list[str]:
         """The cohort columns, such as a severity score, that the model estimates."""
-        base_models = ensemble_of(self.model).members if self.model else []
-        return [name for each in base_models for name in each.method.estimates(each.fitted)]
+        members = self.model.ensemble.members if isinstance(self.model, CohortModel) else []
+        return [name for each in members for name in each.method.estimates(each.fitted)]
 
     def stages(self, front_end: FrontEnd) -> list[Stage]:
         """Verdicts come first, so that nothing else delays them."""
         stages: list[Stage] = []
-        if self.model and self.choose is not None:
+        if isinstance(self.model, DecoderModel) and self.choose is not None:
             reset = self.settings["decoder"].reset
             stages.append(ChoiceStage(front_end, self.model, self.choose, reset))
-        elif self.model and self.decoder:
+        elif isinstance(self.model, DecoderModel):
             stages.append(RecentStage(front_end, self.model, self.settings["decoder"].memory))
-        elif self.model:
+        elif isinstance(self.model, CohortModel):
             stages.append(ModelStage(front_end, self.model, self.covariates))
         if self.flicker:
             stages.append(FlickerStage(front_end, self.flicker, self.settings["flicker"]))
@@ -134,8 +134,8 @@ class Plan:
 def _covariates(model: Model | None, given: Mapping[str, object]) -> dict[str, float]:
     if given and model is None:
         raise InputError("--covariate is for a model that uses it. Give --model, or leave it out.")
-    base_models = ensemble_of(model).members if model else []
-    known = {name for base_model in base_models for name in base_model.method.covariates}
+    members = model.ensemble.members if isinstance(model, CohortModel) else []
+    known = {name for member in members for name in member.method.covariates}
     if unknown := [name for name in given if str(name).lower() not in known]:
         raise InputError(
             f"The model has no covariate '{unknown[0]}'. It has: {', '.join(known) or 'none'}."

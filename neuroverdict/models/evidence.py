@@ -1,6 +1,7 @@
 """The one path from segments to a method's features, for training and live runs alike."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Container, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import compress
@@ -21,10 +22,10 @@ from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.rejection import Limit
 from neuroverdict.streaming.running import RunningAverage, RunningMean
 from neuroverdict.streaming.segment import Segment
-from neuroverdict.streaming.segmenter import spelled_as
 from neuroverdict.streaming.signature import N_SIGNATURE, SignatureMeter
 from neuroverdict.streaming.windows import WindowSegmenter
 
+_BARE_LABEL = re.compile(r"[A-Z]\w*")
 _AHEAD = 5
 """Segments that are worked on together, which is far cheaper than one by one."""
 _STALE_SECONDS = 5.0
@@ -47,13 +48,13 @@ class Evidence:
         live: bool = False,
     ) -> None:
         spec, limit = method.segmentation, Limit(method.settings.reject)
-        info = spelled_as(front_end.info, method.montage.names)
+        info = _spelled_as(front_end.info, method.montage.names)
         _check_units(method, info)
         needed = method.preprocessing
         interpolator = ChannelInterpolator(method.montage.channels, needed.reference, info)
         if live:
             interpolator.prepare()
-        steps = replace(needed, interpolator=interpolator)
+        steps = replace(needed, interpolator=interpolator, stream=info)
         self.segmenter = segmenter = (
             EpochSegmenter(front_end, spec, steps, limit)
             if isinstance(spec, Epochs)
@@ -194,6 +195,23 @@ class CohortEvidence(Evidence):
             features = np.asarray(self._closed.accumulator.features() if count else (), float)
             self._review = Review(self._signature, self._recent_signature, count, features)
         return self._review
+
+
+def _spelled_as(info: StreamInfo, wanted: Container[str]) -> StreamInfo:
+    """The stream with its channels under the names that a model has `wanted`.
+
+    A model may know `P3-Pz` where Pz is the stream's reference, or know a channel by its label in
+    the source, such as `EEG P3-G2`. A bare label, such as BioSemi's pin `A1`, may mean another site
+    in the model.
+    """
+    channels = []
+    for channel in info.channels:
+        spellings = [f"{channel.name}-{info.reference}"]
+        if channel.original not in info.names and not _BARE_LABEL.fullmatch(channel.original):
+            spellings.append(channel.original)
+        name = next((name for name in spellings if name in wanted), channel.name)
+        channels.append(replace(channel, name=name))
+    return replace(info, channels=tuple(channels))
 
 
 def _check_units(method: Method[Any], info: StreamInfo) -> None:

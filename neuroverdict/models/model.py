@@ -1,8 +1,8 @@
-"""A trained model, and the published rule that needs no training."""
+"""Trained models of cohorts and of trials, and the published rule that needs no training."""
 
 import hashlib
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from neuroverdict.base.output import atomic_path
 from neuroverdict.models.decision.ensemble import Ensemble
 from neuroverdict.models.decision.fitted_method import FittedMethod
 from neuroverdict.models.decision.reasons import Cause
-from neuroverdict.models.decoding.decoder import DECODER, Decoder
+from neuroverdict.models.decoding.decoder import Decoder
 from neuroverdict.models.methods.alpha_wavelet.settings import Settings
 from neuroverdict.models.model_file import Description, encode_model, read_model
 from neuroverdict.models.montage import MIDLINE, Montage
@@ -29,13 +29,6 @@ _ALPHA_T4_LIMITS = (
     "of Antidepressant Treatment Response': responder if T4 holds more than 0.058 of the 10 Hz "
     "power. It was fitted on 22 patients at rest with eyes closed and a midline reference, "
     "and was not cross-validated. It has no probability and never decides."
-)
-_UNTESTED_THRESHOLD = (
-    "No left-out run reached this decoder's threshold, so it is untested. Train it again."
-)
-_NO_SETUP = (
-    "This model cannot notice another lab from the signal. Use it only with the set-up that it "
-    "was trained on, or train it again."
 )
 
 
@@ -61,7 +54,8 @@ class Model:
     warnings: Sequence[str] = ()
     """What training had to say. A model file keeps only those on the model as a whole."""
     _description: Description
-    _ensemble: Ensemble
+    _parts: Ensemble | Decoder
+    _notes: tuple[str, ...]
 
     def __repr__(self) -> str:
         return notebook.model_repr(self)
@@ -72,20 +66,20 @@ class Model:
     @property
     def channels(self) -> tuple[str, ...]:
         """The channels that it reads."""
-        needs = (member.method.preprocessing for member in self._ensemble.members)
+        needs = (member.method.preprocessing for member in self._parts.members)
         return tuple(dict.fromkeys(n for c in needs for n in (*c.channels, *c.eog, *c.reference)))
 
     @property
     def selected(self) -> tuple[str, ...]:
         """The names of the features that it scores."""
-        summaries = (member.fitted.summary for member in self._ensemble.members)
+        summaries = (member.fitted.summary for member in self._parts.members)
         return tuple(name for summary in summaries for name in summary.get("selected", ()))
 
     @property
     def settings(self) -> dict[str, Any]:
         """The settings that it was trained with. An ensemble's are named `method.setting`."""
         each = {}
-        for member in self._ensemble.members:
+        for member in self._parts.members:
             own = each[member.method.name] = msgspec.to_builtins(member.method.settings)
             if estimator := member.fitted.summary.get("estimator"):
                 own["estimator"] = estimator
@@ -97,7 +91,7 @@ class Model:
     @property
     def threshold(self) -> float | None:
         """The probability at which a verdict is decided, or None if it never is."""
-        return self._ensemble.threshold
+        return self._parts.threshold
 
     @checked
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -111,24 +105,72 @@ class Model:
             Whether to replace a file that exists.
         """
         with atomic_path(Path(path), overwrite) as partial:
-            partial.write_bytes(encode_model(self._description, self._ensemble))
+            partial.write_bytes(encode_model(self._description, self._parts))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class CohortModel(Model):
+    """Gives a verdict on a whole person. It was trained on a cohort, or is a published rule."""
+
+    _parts: Ensemble
+
+    @property
+    def ensemble(self) -> Ensemble:
+        """Its fitted parts."""
+        return self._parts
+
+    @property
+    def description(self) -> Description:
+        """What its file says of it beside the fitted parts."""
+        return self._description
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class DecoderModel(Model):
+    """Classifies single epochs or windows. It was trained on a few recordings."""
+
+    _parts: Decoder
+
+    @property
+    def decoder(self) -> Decoder:
+        """Its fitted parts."""
+        return self._parts
 
 
 ModelLike = Model | str | os.PathLike[str]
 
 
-def make_model(description: Description, ensemble: Ensemble, warnings: Sequence[str] = ()) -> Model:
+def make_model(
+    description: Description,
+    parts: Ensemble | Decoder,
+    outdated: Sequence[str] = (),
+    warnings: Sequence[str] = (),
+) -> Model:
     """A model from its parts. The further `warnings` may name subjects, and are not saved."""
-    return Model(
+    kind: type[Model] = DecoderModel
+    notes = list(description.warnings)
+    if isinstance(parts, Ensemble):
+        kind = CohortModel
+        notes += [*parts.advice, *_on_adaptation(description, parts)]
+    return kind(
         method=description.method,
         classes=description.classes,
         n_subjects=description.n_subjects,
         validation=dict(description.validation),
         simulated=description.simulated,
-        warnings=tuple(dict.fromkeys((*warnings, *_notes(description, ensemble)))),
+        warnings=tuple(dict.fromkeys((*warnings, *notes, *outdated))),
         _description=description,
-        _ensemble=ensemble,
+        _parts=parts,
+        _notes=(*notes, *outdated),
     )
+
+
+def _on_adaptation(description: Description, ensemble: Ensemble) -> Iterator[str]:
+    if (area := description.validation.get("local_auc")) is not None:
+        tested = ensemble.n_local or description.n_subjects
+        yield f"This model was adapted to a lab in which {tested} people gave an AUC of {area:.2f}."
+    if ensemble.controls_only:
+        yield str(Cause.CONTROLS_ONLY(ensemble.controls_only))
 
 
 @checked
@@ -155,50 +197,15 @@ def load_model(path: str | os.PathLike[str], *, trusted: Iterable[Any] = ()) -> 
     return _alpha_t4() if path == ALPHA_T4 else make_model(*read_model(Path(path), trusted))
 
 
-def ensemble_of(model: Model) -> Ensemble:
-    """A model's fitted parts. This is a function so that they stay out of the public API."""
-    return model._ensemble
-
-
-def decoder_of(model: Model) -> Decoder | None:
-    """A decoder's further parts, or None for a model of a cohort."""
-    return model._description.decoder
-
-
-def description_of(model: Model) -> Description:
-    """What its file says of a model beside the fitted parts."""
-    return model._description
-
-
 def model_digest(model: Model) -> str:
     """The SHA-256 of the file that `save` writes, without any estimator of the user's own."""
-    contents = encode_model(model._description, model._ensemble, estimators=False)
+    contents = encode_model(model._description, model._parts, estimators=False)
     return hashlib.sha256(contents).hexdigest()
 
 
 def standing_notes(model: Model) -> list[str]:
     """What everyone who uses the model should know, also after it has been saved and loaded."""
-    return _notes(model._description, model._ensemble)
-
-
-def _notes(description: Description, ensemble: Ensemble) -> list[str]:
-    notes = list(description.warnings)
-    if (
-        description.decoder
-        and ensemble.threshold
-        and description.validation.get("stopped_share") == 0
-    ):
-        notes.append(_UNTESTED_THRESHOLD)
-    if description.method in (ALPHA_T4, DECODER):
-        return notes
-    tested = description.n_local or description.n_subjects
-    if (area := description.validation.get("local_auc")) is not None:
-        notes.append(
-            f"This model was adapted to a lab in which {tested} people gave an AUC of {area:.2f}."
-        )
-    if ensemble.controls_only:
-        notes.append(str(Cause.CONTROLS_ONLY(ensemble.controls_only)))
-    return notes if ensemble.members[0].lab else [*notes, _NO_SETUP]
+    return list(model._notes)
 
 
 def as_model(model: ModelLike) -> Model:

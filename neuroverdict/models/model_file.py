@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import msgspec
 import numpy as np
@@ -30,17 +30,19 @@ from neuroverdict.models.decision.lab import LabCheck, Review
 from neuroverdict.models.decision.out_of_distribution import N_TRAITS, DistributionCheck
 from neuroverdict.models.decision.setups import Setup
 from neuroverdict.models.decision.stopping import LEVELS, DecisionRange
+from neuroverdict.models.decoding.choice import ChoiceModel
 from neuroverdict.models.decoding.decoder import Decoder
 from neuroverdict.models.method import Fitted
 from neuroverdict.models.methods import method_class
 from neuroverdict.models.montage import Montage
-from neuroverdict.models.upgrade import upgrade_cohort_model
+from neuroverdict.models.upgrade import stored_advice, upgrade
 from neuroverdict.streaming.signature import N_SIGNATURE
 
 FORMAT = "neuroverdict-model"
 VERSION = 4
 _MANIFEST = "manifest.json"
 _MOST_MANIFEST_BYTES = 16 * 2**20
+T = TypeVar("T")
 Arrays = dict[str, NDArray[Any]]
 
 
@@ -55,9 +57,13 @@ class Description(Struct, kw_only=True, frozen=True):
     warnings: tuple[str, ...] = ()
     recordings: tuple[str, ...] = ()
     """Sorted: the `fingerprint` of each training recording, and the landmarks of its signal."""
-    decoder: Decoder | None = None
-    n_local: int = 0
-    """The people of another lab with whom it was adapted."""
+
+
+class _DecoderEntry(Struct):
+    classes: tuple[str, ...]
+    priors: tuple[float, ...]
+    markers: tuple[str, ...]
+    choice: ChoiceModel | None = None
 
 
 class _MemberEntry(Struct):
@@ -66,12 +72,14 @@ class _MemberEntry(Struct):
     montage: Montage
     summary: dict[str, Any]
     threshold: float | None
-    looks: DecisionRange | None = None
+    looks: DecisionRange
     gain: Annotated[float, Meta(gt=0)] = 1.0
     shift: float = 0.0
 
 
 class _Manifest(Description, kw_only=True, frozen=True):
+    decoder: _DecoderEntry | None = None
+    n_local: int = 0
     format: str
     version: int
     written_by: str
@@ -87,11 +95,12 @@ def fingerprint(digest: str) -> str:
     return hashlib.sha256(f"{FORMAT} {digest}".encode()).hexdigest()[:16]
 
 
-def encode_model(model: Description, ensemble: Ensemble, estimators: bool = True) -> bytes:
+def encode_model(model: Description, parts: Ensemble | Decoder, estimators: bool = True) -> bytes:
     """The contents of a model file. The same model always gives the same bytes."""
-    arrays: Arrays = {} if ensemble.weights is None else {"weights": ensemble.weights}
-    arrays |= _named("calibration/", ensemble.calibration)
-    for i, member in enumerate(ensemble.members):
+    arrays: Arrays = {}
+    if isinstance(parts, Ensemble) and parts.weights is not None:
+        arrays = {"weights": parts.weights, **_named("calibration/", parts.calibration)}
+    for i, member in enumerate(parts.members):
         arrays[f"{i}/wanted"] = member.fitted.wanted
         own = stored_arrays(member.method, member.fitted) if estimators else member.fitted.arrays
         arrays |= {f"{i}/fitted/{name}": array for name, array in own.items()}
@@ -103,7 +112,7 @@ def encode_model(model: Description, ensemble: Ensemble, estimators: bool = True
             f"The model takes {size >> 20} MiB, and the limit is {MAX_MODEL_BYTES >> 20} MiB. "
             "Train on fewer channels with --set channels=A,B,..."
         )
-    manifest = msgspec.json.format(msgspec.json.encode(_manifest(model, ensemble)))
+    manifest = msgspec.json.format(msgspec.json.encode(_manifest(model, parts)))
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w") as archive:
         # A ZipInfo has a fixed date, so the same model gives the same bytes.
@@ -118,8 +127,7 @@ def encode_model(model: Description, ensemble: Ensemble, estimators: bool = True
 
 
 def _named(prefix: str, part: Calibration | DistributionCheck | LabCheck | None) -> Arrays:
-    values = asdict(part) if part else {}
-    return {prefix + name: v for name, v in values.items() if isinstance(v, np.ndarray)}
+    return {prefix + name: array for name, array in asdict(part).items()} if part else {}
 
 
 def _entry(member: FittedMethod) -> _MemberEntry:
@@ -136,22 +144,28 @@ def _entry(member: FittedMethod) -> _MemberEntry:
     )
 
 
-def _manifest(model: Description, ensemble: Ensemble) -> _Manifest:
+def _manifest(model: Description, parts: Ensemble | Decoder) -> _Manifest:
+    own = {name: getattr(model, name) for name in Description.__struct_fields__}
+    if isinstance(parts, Decoder):
+        own["decoder"] = _DecoderEntry(parts.classes, parts.priors, parts.markers, parts.choice)
+    else:
+        own["warnings"] += parts.advice
+        own |= {name: getattr(parts, name) for name in ("setups", "n_local", "controls_only")}
     return _Manifest(
         format=FORMAT,
         version=VERSION,
         written_by=f"neuroverdict {version.VERSION}",
         notice=RESEARCH_ONLY,
-        threshold=ensemble.threshold,
-        members=list(map(_entry, ensemble.members)),
-        setups=tuple(ensemble.setups),
-        controls_only=ensemble.controls_only,
-        **{name: getattr(model, name) for name in Description.__struct_fields__},
+        threshold=parts.threshold,
+        members=list(map(_entry, parts.members)),
+        **own,
     )
 
 
-def read_model(path: Path, trusted: Iterable[Any] = ()) -> tuple[Description, Ensemble]:
-    """Read a model file of any format up to `VERSION`, or say what is wrong with it."""
+def read_model(
+    path: Path, trusted: Iterable[Any] = ()
+) -> tuple[Description, Ensemble | Decoder, list[str]]:
+    """Read a model of any format up to `VERSION`, with notes on its age, or say what is wrong."""
     will_read(path)
     try:
         file = path.open("rb")
@@ -165,7 +179,8 @@ def read_model(path: Path, trusted: Iterable[Any] = ()) -> tuple[Description, En
             manifest = _read_manifest(archive, path)
             names = [name for name in archive.namelist() if name.endswith(".npy")]
             arrays = {name[:-4]: _array(_unpacked(archive, name)) for name in names}
-        return _build(manifest, arrays, list(trusted))
+        outdated = upgrade(manifest, arrays)
+        return *_build(msgspec.convert(manifest, _Manifest), arrays, list(trusted)), outdated
     except InputError:
         raise
     except _DAMAGE as error:
@@ -177,7 +192,8 @@ def read_model(path: Path, trusted: Iterable[Any] = ()) -> tuple[Description, En
 
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError),
-    *(ValueError, LookupError, TypeError, ArithmeticError, SyntaxError, MemoryError),
+    *(ValueError, LookupError, TypeError, AttributeError, ArithmeticError),
+    *(SyntaxError, MemoryError),
 )
 
 
@@ -190,7 +206,7 @@ def _unpacked(archive: zipfile.ZipFile, name: str) -> bytes:
         return file.read(entry.file_size)
 
 
-def _read_manifest(archive: zipfile.ZipFile, path: Path) -> _Manifest:
+def _read_manifest(archive: zipfile.ZipFile, path: Path) -> Any:
     size = sum(entry.file_size for entry in archive.infolist())
     if size > MAX_MODEL_BYTES or archive.getinfo(_MANIFEST).file_size > _MOST_MANIFEST_BYTES:
         raise InputError(
@@ -205,7 +221,7 @@ def _read_manifest(archive: zipfile.ZipFile, path: Path) -> _Manifest:
             f"{path} has the newer format {plain['version']}, and this release reads up to "
             f"format {VERSION}. Upgrade neuroverdict."
         )
-    return msgspec.convert(plain, _Manifest)
+    return plain
 
 
 def _array(data: bytes) -> NDArray[Any]:
@@ -223,61 +239,65 @@ def _under(prefix: str, arrays: Mapping[str, NDArray[Any]]) -> Arrays:
     return {name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)}
 
 
-def _calibration(prefix: str, arrays: Arrays) -> Calibration | None:
-    found = _under(f"{prefix}calibration/", arrays)
-    return Calibration(**found) if found else None
+def _part(kind: type[T], prefix: str, arrays: Arrays) -> T | None:
+    found = _under(prefix, arrays)
+    return kind(**found) if found else None
 
 
-def _build(manifest: _Manifest, arrays: Arrays, trusted: list[Any]) -> tuple[Description, Ensemble]:
-    members = []
-    for i, entry in enumerate(manifest.members):
-        kind = method_class(entry.method)
-        settings = msgspec.convert({**kind.stored_defaults, **entry.settings}, kind.settings_type)
-        method = kind(settings, entry.montage)
-        fitted = Fitted(arrays[f"{i}/wanted"], _under(f"{i}/fitted/", arrays), entry.summary)
-        method, fitted = restored(method, fitted, trusted)
-        if (entry.gain, entry.shift) != (1, 0):
-            method = Adapted(method, entry.gain, entry.shift)
-        calibration, cohort = _calibration(f"{i}/", arrays), _under(f"{i}/familiarity/", arrays)
-        distribution = DistributionCheck(**cohort) if cohort else None
-        lab = LabCheck(**found) if (found := _under(f"{i}/lab/", arrays)) else None
-        looks = entry.looks or DecisionRange()
-        members.append(
-            FittedMethod(method, fitted, calibration, distribution, entry.threshold, looks, lab)
-        )
+def _build(
+    manifest: _Manifest, arrays: Arrays, trusted: list[Any]
+) -> tuple[Description, Ensemble | Decoder]:
+    members = [_member(m, _under(f"{i}/", arrays), trusted) for i, m in enumerate(manifest.members)]
+    scores = list(map(_probe, members))
+    if entry := manifest.decoder:
+        decoder = Decoder(members, threshold=manifest.threshold, **msgspec.structs.asdict(entry))
+        decoder.probabilities(scores)
+        return manifest, decoder
     ensemble = Ensemble(
         members,
         arrays.get("weights"),
-        _calibration("", arrays),
+        _part(Calibration, "calibration/", arrays),
         manifest.threshold,
         manifest.setups,
+        stored_advice(manifest.warnings),
+        manifest.n_local,
         manifest.controls_only,
     )
-    _check_arrays(ensemble)
-    if manifest.decoder:
-        manifest.decoder.probabilities(members, [0.0] * len(members))
-    elif manifest.version < 4:
-        ensemble, gained = upgrade_cohort_model(ensemble)
-        manifest = msgspec.structs.replace(manifest, warnings=(*manifest.warnings, *gained))
-    return manifest, ensemble
-
-
-def _check_arrays(ensemble: Ensemble) -> None:
-    """Score one made-up row, so that arrays which do not fit together fail now and not mid-run."""
     decider = Decider(ensemble)
-    for index, member in enumerate(ensemble.members):
-        wanted = member.fitted.wanted
-        if wanted.dtype.kind != "i" or wanted.min() < 0 or wanted.max() >= member.method.n_features:
-            raise ValueError("it selects features that its method lacks")
-        cohort = member.distribution
-        whole = cohort and cohort.mean.shape[1] == N_TRAITS + len(wanted)
-        row = cohort.mean[-1, N_TRAITS:] if cohort and whole else np.zeros(len(wanted))
-        with np.errstate(all="ignore"):
-            score = float(member.scorer(row[None])[0])
-        if not math.isfinite(score):
-            raise ValueError("its score is not a number")
-        signature = np.zeros(N_SIGNATURE)
-        reviewed = member.reviewed(LEVELS[-1], Review(signature, signature, 0, row))
-        member.checked_score(1, score, row, np.zeros(N_TRAITS), {}, reviewed)
+    for index, score in enumerate(scores):
         decider.update(index, Score(1, score))
     decider.predict()
+    warnings = tuple(text for text in manifest.warnings if text not in ensemble.advice)
+    return msgspec.structs.replace(manifest, warnings=warnings), ensemble
+
+
+def _member(entry: _MemberEntry, arrays: Arrays, trusted: list[Any]) -> FittedMethod:
+    kind = method_class(entry.method)
+    method = kind(msgspec.convert(entry.settings, kind.settings_type), entry.montage)
+    fitted = Fitted(arrays["wanted"], _under("fitted/", arrays), entry.summary)
+    method, fitted = restored(method, fitted, trusted)
+    if (entry.gain, entry.shift) != (1, 0):
+        method = Adapted(method, entry.gain, entry.shift)
+    calibration = _part(Calibration, "calibration/", arrays)
+    distribution = _part(DistributionCheck, "familiarity/", arrays)
+    lab = _part(LabCheck, "lab/", arrays)
+    return FittedMethod(
+        method, fitted, calibration, distribution, entry.threshold, entry.looks, lab
+    )
+
+
+def _probe(member: FittedMethod) -> float:
+    """Score one made-up row, so that arrays which do not fit together fail now and not mid-run."""
+    wanted, cohort = member.fitted.wanted, member.distribution
+    if wanted.dtype.kind != "i" or wanted.min() < 0 or wanted.max() >= member.method.n_features:
+        raise ValueError("it selects features that its method lacks")
+    whole = cohort and cohort.mean.shape[1] == N_TRAITS + len(wanted)
+    row = cohort.mean[-1, N_TRAITS:] if cohort and whole else np.zeros(len(wanted))
+    with np.errstate(all="ignore"):
+        score = float(member.scorer(row[None])[0])
+    if not math.isfinite(score):
+        raise ValueError("its score is not a number")
+    signature = np.zeros(N_SIGNATURE)
+    reviewed = member.reviewed(LEVELS[-1], Review(signature, signature, 0, row))
+    member.checked_score(1, score, row, np.zeros(N_TRAITS), {}, reviewed)
+    return score

@@ -55,6 +55,8 @@ class Preprocessing:
     """The faults that the method copes with. A channel that has one is used as recorded."""
     interpolator: Interpolator | None = field(default=None, compare=False, repr=False)
     """Rebuilds bad and absent channels. Without one, bad channels are marked in each segment."""
+    stream: StreamInfo | None = field(default=None, compare=False, repr=False)
+    """The stream with its channels under the names above, if those are not its own."""
 
     def design(self, info: StreamInfo) -> FilterDesign:
         """The filters for this stream, which must be fast enough for the band."""

@@ -1,9 +1,7 @@
 """What windows and epochs have in common: their channels, filters, repair and rejection."""
 
 import math
-import re
 from collections.abc import Container, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -18,7 +16,6 @@ from neuroverdict.streaming.rejection import ArtifactRejector, Limit
 from neuroverdict.streaming.repair import Interpolator, Repair
 from neuroverdict.streaming.segment import Rejection, Segment
 
-_BARE_LABEL = re.compile(r"[A-Z]\w*")
 _BAD_SPAN = Rejection("in a span marked bad")
 
 
@@ -30,7 +27,7 @@ class Segmenter:
     def __init__(
         self, front_end: FrontEnd, steps: Preprocessing, limit: Limit, seconds: float
     ) -> None:
-        info = spelled_as(front_end.info, steps.channels)
+        info = steps.stream or front_end.info
         self.front_end, self.limit = front_end, limit
         self.repair = Repair(steps.channels, steps.eog, steps.reference, steps.interpolator)
         rows = _stream_rows(self.repair.names, info, steps.interpolator)
@@ -86,23 +83,6 @@ class Segmenter:
         found, own = self.front_end.electrodes.bad(start, stop, faults), self._own_rows
         bad = {own[row]: why for row, why in found.items() if row in own}
         return {row: why for row, why in bad.items() if why not in self._tolerated} | self._absent
-
-
-def spelled_as(info: StreamInfo, wanted: Container[str]) -> StreamInfo:
-    """The stream with its channels under the names that a stored model has `wanted`.
-
-    Models from earlier releases ask for `P3-Pz` where Pz is the reference, and for a label such as
-    `EEG P3-G2` that was not known as a site. A bare label, such as BioSemi's pin `A1`, may mean
-    another site in the model.
-    """
-    channels = []
-    for channel in info.channels:
-        spellings = [f"{channel.name}-{info.reference}"]
-        if channel.original not in info.names and not _BARE_LABEL.fullmatch(channel.original):
-            spellings.append(channel.original)
-        name = next((name for name in spellings if name in wanted), channel.name)
-        channels.append(replace(channel, name=name))
-    return replace(info, channels=tuple(channels))
 
 
 def _stream_rows(

@@ -23,7 +23,7 @@ from neuroverdict.base.stream import StreamInfo
 from neuroverdict.inference.plan import Plan
 from neuroverdict.inference.run import run
 from neuroverdict.models.detection.markers import parse_detect
-from neuroverdict.models.model import ALPHA_T4, Model, ensemble_of, load_model
+from neuroverdict.models.model import ALPHA_T4, CohortModel, Model, load_model
 from neuroverdict.paradigms.schedule import Schedule, is_stimulus
 from neuroverdict.study.block import Block, Text
 from neuroverdict.study.fields import Field
@@ -98,7 +98,7 @@ class Study:
     def arguments(self, name: str, fields: Mapping[str, str]) -> dict[str, Any]:
         """What `run` is asked for in a block. A model takes its covariates from the fields."""
         block, model = self.blocks[name], self.models.get(name)
-        members = ensemble_of(model).members if model else []
+        members = model.ensemble.members if isinstance(model, CohortModel) else []
         used = {key for member in members for key in member.method.covariates}
         covariates = {key: text for key, text in fields.items() if text and key in used}
         return {

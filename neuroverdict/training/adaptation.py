@@ -77,7 +77,6 @@ def _shifted(member: FittedMethod, index: int, controls: CohortDataset, side: in
     """The final scores move by one shift. The calibration takes up the rest at each level."""
     calibration, cases = member.calibration, _own(controls, index)
     assert calibration
-    assert calibration.means is not None
     scores = [
         np.array([score.value for score in own])[rows_at(calibration.levels, case.counts)]
         for own, case in zip(_scores(member, cases), cases, strict=True)

@@ -11,7 +11,7 @@ from scipy.special import expit
 from neuroverdict.base.metric_titles import decisions_text
 from neuroverdict.base.stream import Array, Ints, Mask
 from neuroverdict.models.decision.calibration import Calibration, fit_calibration
-from neuroverdict.models.decision.decider import Decider
+from neuroverdict.models.decision.decider import NEVER_DECIDES, Decider
 from neuroverdict.models.decision.ensemble import Ensemble, member_log_odds
 from neuroverdict.models.decision.fitted_method import FittedMethod, Score
 from neuroverdict.models.decision.lab import fit_lab_check
@@ -115,7 +115,9 @@ def calibrate_ensemble(
         fit = _with_threshold(ensemble, steps, histories, dataset, error_target)
     checked = [with_checks(model, i, dataset) for i, model in enumerate(members)]
     setups = usual_setups(dataset.setups)
-    return replace(fit, ensemble=replace(fit.ensemble, members=checked, setups=setups))
+    advice = (f"{NEVER_DECIDES} {fit.advice}",) if fit.advice else ()
+    ensemble = replace(fit.ensemble, members=checked, setups=setups, advice=advice)
+    return replace(fit, ensemble=ensemble)
 
 
 def _fit_members(

@@ -14,7 +14,6 @@ from neuroverdict.acquisition.open import open_source
 from neuroverdict.base.stream import Chunk
 from neuroverdict.inference.stages.model import ModelStage
 from neuroverdict.models.method import SignalInfo
-from neuroverdict.models.model import ensemble_of
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.segment import Segment
 from scripts.bench.growth import Size, training_cost, write_cohort
@@ -35,7 +34,7 @@ def _update_times(count: int, kind: str) -> tuple[float, float, float]:
     raws = [mne.io.RawArray(each, info, verbose="error") for each in data]
     cohort = [{"subject": i, "label": i % 2, "path": raws[i]} for i in range(8)]
     model = nv.train(cohort, "riemann", cache=False)
-    (base,) = ensemble_of(model).members
+    (base,) = model.ensemble.members
     accumulator = base.method.accumulator(SignalInfo(SFREQ, np.ones_like, {}), base.fitted.wanted)
     window = Segment(data[8][:, :SFREQ].copy(), 0, SFREQ, SFREQ)
     chunks = cycle(map(Chunk, np.hsplit(data[8], 8)))

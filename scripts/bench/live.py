@@ -11,7 +11,6 @@ from scipy import signal
 
 import neuroverdict as nv
 from neuroverdict.models.methods.erp_linear.features import bin_weights
-from neuroverdict.models.model import ensemble_of
 from scripts.bench import peers, tools
 from scripts.bench.contender import Contender
 from scripts.bench.tools import SFREQ, noise_model, noise_recording, report
@@ -32,7 +31,7 @@ def _saved(folder: Path, method: str, **settings: object) -> Path:
 
 def _for_peer(path: Path, hop: int) -> Path:
     """Export a model's arrays, and stop unless the peer's code then gives our score."""
-    (member,) = ensemble_of(nv.load_model(path)).members
+    (member,) = nv.load_model(path).ensemble.members
     method, band = member.method, member.method.settings.band
     kinds = [(2, band[0], "highpass"), (4, band[1], "lowpass")]
     sos = np.vstack([signal.butter(*kind, fs=SFREQ, output="sos") for kind in kinds])

@@ -17,7 +17,6 @@ from neuroverdict.acquisition.live.serve_lsl import LslServer
 from neuroverdict.models.decision.lab import LabCheck
 from neuroverdict.models.decision.setups import Setup, usual_setups
 from neuroverdict.models.evidence import CohortEvidence
-from neuroverdict.models.model import ensemble_of
 from tests import cohorts
 from tests.live_support import serving, unique_name
 from tests.signals import Scripted, chunks, make_info
@@ -305,7 +304,7 @@ def test_the_moscow_model_decides_on_no_real_adult_of_another_lab_until_adapted(
 def test_a_model_with_the_users_estimator_is_adapted_and_stored(tmp_path):
     pipeline = make_pipeline(SelectKBest(k=12), LogisticRegression())
     model = nv.train(cohort(6, 6), "riemann", options=OPTIONS, estimator=pipeline, cache=False)
-    member = ensemble_of(model).members[0]
+    member = model.ensemble.members[0]
     used = member.method.feature_channels(member.fitted)
     for channels, name in zip(used, model.selected, strict=True):
         assert channels == set(NAMES).intersection(name.replace("-", " ").split())

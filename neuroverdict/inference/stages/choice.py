@@ -13,7 +13,7 @@ from neuroverdict.models.decision.decider import Decision
 from neuroverdict.models.decision.reasons import Cause
 from neuroverdict.models.decoding.choice import Choice, shown_by
 from neuroverdict.models.detection.markers import Markers, Selection, parse_markers
-from neuroverdict.models.model import Model, decoder_of
+from neuroverdict.models.model import DecoderModel, Model
 from neuroverdict.models.shortage import no_events
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.markers import ANY_MARKER
@@ -32,7 +32,7 @@ class ChoiceStage(DecoderStage):
     """
 
     def __init__(
-        self, front_end: FrontEnd, model: Model, choose: Markers, reset: str | None
+        self, front_end: FrontEnd, model: DecoderModel, choose: Markers, reset: str | None
     ) -> None:
         self._selection = selection = Selection.of_list(choose)
         super().__init__(front_end, model, [*selection.possible, *filter(None, [reset])], selection)
@@ -131,7 +131,7 @@ def check_choose(
     model: Model | None, choose: Markers | None, reset: str | None, stop_when_decided: bool
 ) -> None:
     """Refuse, before a device is opened, what a run cannot do with this model."""
-    decoder = model and decoder_of(model)
+    decoder = model.decoder if isinstance(model, DecoderModel) else None
     if choose is None:
         if reset:
             raise InputError("reset begins a new choice. Name the candidates with --choose A,B,...")

@@ -17,7 +17,7 @@ from neuroverdict.models.decision.reasons import Cause, withholding
 from neuroverdict.models.decision.setups import SetupCheck
 from neuroverdict.models.decoding.decoder import DECODER, MEMORY_SECONDS, trial_evidence
 from neuroverdict.models.detection.markers import Selection
-from neuroverdict.models.model import Model, decoder_of, ensemble_of, standing_notes
+from neuroverdict.models.model import DecoderModel, standing_notes
 from neuroverdict.models.settings import Seconds
 from neuroverdict.paradigms.schedule import is_stimulus
 from neuroverdict.streaming.front_end import FrontEnd
@@ -59,15 +59,13 @@ class DecoderStage(VerdictStage):
     def __init__(
         self,
         front_end: FrontEnd,
-        model: Model,
+        model: DecoderModel,
         markers: Sequence[str],
         selection: Selection | None = None,
     ) -> None:
         info = front_end.info
-        self._model, self._base_models = model, ensemble_of(model).members
-        decoder, first = decoder_of(model), self._base_models[0]
-        assert decoder
-        self._decoder, self._markers = decoder, markers
+        self._model, self._decoder, self._markers = model, model.decoder, markers
+        first = model.decoder.members[0]
         self._evidence = evidence = trial_evidence(
             first.method, markers, front_end, live=True, groups=selection is not None
         )
@@ -98,7 +96,7 @@ class DecoderStage(VerdictStage):
             yield self._averages.add(segment)
 
     def _score(self, segment: Segment) -> list[float]:
-        """Each base model's score, or none for a trial that is rejected or unfamiliar."""
+        """Each member's score, or none for a trial that is rejected or unfamiliar."""
         if not segment.rejection:
             self._compare(segment)
         elif self._traits:
@@ -107,11 +105,11 @@ class DecoderStage(VerdictStage):
         if not self._evidence.take(segment):
             return []
         row = self._evidence.features()[None]
-        return [float(model.scorer(row[:, model.fitted.wanted])[0]) for model in self._base_models]
+        return [float(m.scorer(row[:, m.fitted.wanted])[0]) for m in self._decoder.members]
 
     def _compare(self, segment: Segment) -> None:
         """Reject the segment if the recent signal is unlike the training data."""
-        if check := self._base_models[0].distribution:
+        if check := self._decoder.members[0].distribution:
             self._traits.append(signal_traits(segment.data, self._evidence.segmenter.sfreq))
             recent = np.add.reduce(self._traits) / len(self._traits)
             found = check.findings(1, recent, np.empty(0))
@@ -120,7 +118,7 @@ class DecoderStage(VerdictStage):
             segment.rejection = _REFUSED
 
     def _probabilities(self, scores: Sequence[float], count: int = 1) -> dict[str, float]:
-        found = self._decoder.probabilities(self._base_models, scores, count)
+        found = self._decoder.probabilities(scores, count)
         return dict(zip(self._decoder.classes, found, strict=True))
 
     @abstractmethod
@@ -129,7 +127,7 @@ class DecoderStage(VerdictStage):
 
     def _warnings(self) -> list[Reason]:
         state = self._evidence.channel_state()
-        return self._unfamiliar + self._base_models[0].channel_use.obstacles(state)
+        return self._unfamiliar + self._decoder.members[0].channel_use.obstacles(state)
 
     def _obstacle(self) -> Reason | None:
         """The first thing that forbids a decision."""
@@ -165,9 +163,8 @@ class DecoderStage(VerdictStage):
 class RecentStage(DecoderStage):
     """The verdict follows the windows of the last `memory` seconds, or else the latest epoch."""
 
-    def __init__(self, front_end: FrontEnd, model: Model, memory: float) -> None:
-        decoder = decoder_of(model)
-        super().__init__(front_end, model, decoder.markers if decoder else ())
+    def __init__(self, front_end: FrontEnd, model: DecoderModel, memory: float) -> None:
+        super().__init__(front_end, model, model.decoder.markers)
         self._memory = round(memory * self.info.sfreq)
         self._recent: deque[tuple[int, list[float]]] = deque(maxlen=1 if self._markers else None)
         epoch = Undecided.ONE_EPOCH if self._decoder.choice else Undecided.ONE_CUE

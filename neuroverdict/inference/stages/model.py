@@ -13,7 +13,7 @@ from neuroverdict.models.decision.decider import Decider
 from neuroverdict.models.decision.fitted_method import FittedMethod, ReviewResult, Score
 from neuroverdict.models.decision.lab import Review
 from neuroverdict.models.evidence import CohortEvidence
-from neuroverdict.models.model import Model, ensemble_of, standing_notes
+from neuroverdict.models.model import CohortModel, standing_notes
 from neuroverdict.streaming.epochs import Epochs
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.segment import Segment
@@ -63,9 +63,11 @@ class _RunningModel:
 class ModelStage(VerdictStage):
     """Runs a model that was trained on a cohort. Each of its members has a lane."""
 
-    def __init__(self, front_end: FrontEnd, model: Model, covariates: Mapping[str, float]) -> None:
+    def __init__(
+        self, front_end: FrontEnd, model: CohortModel, covariates: Mapping[str, float]
+    ) -> None:
         self.method = model.method
-        self._model, self._ensemble = model, ensemble_of(model)
+        self._model, self._ensemble = model, model.ensemble
         self._running = [_RunningModel(m, front_end, covariates) for m in self._ensemble.members]
         self._decider = Decider(self._ensemble, self._ensemble.setup_findings(front_end.info))
         super().__init__([running.lane for running in self._running], standing_notes(model))

@@ -33,8 +33,8 @@ class Calibration:
     """(n_levels, n_knots), rising along each row."""
     log_odds: Array
     """At each of `scores`."""
-    means: Array | None = None
-    """(n_levels, 2): each class's mean score. Only a decoder may lack it."""
+    means: Array
+    """(n_levels, 2): each class's mean score."""
 
     def log_odds_at(self, score: float, count: int) -> float:
         """Between levels, interpolated over log(count). Beyond the last, no more is claimed."""

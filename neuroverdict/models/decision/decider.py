@@ -64,7 +64,7 @@ class _TestedLooks:
         self._never = Cause.CONTROLS_ONLY(controls_only) if controls_only else Cause.NEVER_DECIDES()
         self._decision, self._members = Decision[int](threshold), members
         self._firsts = [model.decision_range.first for model in members]
-        self._lasts = [model.decision_range.last or math.inf for model in members]
+        self._lasts = [model.decision_range.last for model in members]
         self._extended = self._exhausted = False
         self.chances: list[float] = []
         """The probability at each look at which a decision was allowed."""

@@ -95,7 +95,11 @@ class Ensemble:
     threshold: float | None = None
     """The confidence at which it decides. None if it never does."""
     setups: Sequence[Setup] = ()
-    """Those on which it was tested. Formats 1 and 2 did not store them."""
+    """Those on which it was tested, as far as they are known."""
+    advice: tuple[str, ...] = ()
+    """If training found that it must never decide: the warnings that say why."""
+    n_local: int = 0
+    """The people of another lab with whom it was adapted."""
     controls_only: int = 0
     """If it was adapted to a lab with controls alone, how many they were."""
 

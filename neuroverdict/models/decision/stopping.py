@@ -35,7 +35,7 @@ class DecisionRange(NamedTuple):
     """The first and the last count of accepted segments at which a model may decide."""
 
     first: int = 1
-    last: int | None = None
+    last: int | float = math.inf
 
 
 def is_level(count: int) -> bool:

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from msgspec import Struct
 
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.decision.fitted_method import FittedMethod
@@ -27,9 +26,11 @@ MEMORY_SECONDS = 3.0
 """By default, the verdict on a state follows this much signal."""
 
 
-class Decoder(Struct, frozen=True, kw_only=True):
+@dataclass(frozen=True)
+class Decoder:
     """Two classes take one member. With more, each class has one against the rest."""
 
+    members: Sequence[FittedMethod]
     classes: tuple[str, ...]
     """In the order of the members. The first is the positive class."""
     priors: tuple[float, ...]
@@ -37,14 +38,14 @@ class Decoder(Struct, frozen=True, kw_only=True):
     markers: tuple[str, ...]
     """The markers at which epochs are cut. `*` is any stimulus. Empty for windows."""
     choice: ChoiceModel | None = None
+    threshold: float | None = None
+    """The probability at which a choice is decided. None if it never is."""
 
-    def probabilities(
-        self, members: Sequence[FittedMethod], scores: Sequence[float], count: int = 1
-    ) -> list[float]:
+    def probabilities(self, scores: Sequence[float], count: int = 1) -> list[float]:
         """Of each class, from each member's mean score over `count` trials."""
         ratios = [
             math.exp(model.calibration.log_odds_at(score, count))
-            for model, score in zip(members, scores, strict=True)
+            for model, score in zip(self.members, scores, strict=True)
             if model.calibration
         ]
         if len(ratios) == 1:

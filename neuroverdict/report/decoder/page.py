@@ -35,7 +35,7 @@ def write_report(
     """Write the report. Its plots are of the first class against all others."""
     first, *others = fit.decoder.classes
     classes, y = (" or ".join(others), first), (trials.y == 0).astype(int)
-    member = fit.ensemble.members[0]
+    member = fit.decoder.members[0]
     training = TrainingSet(trials.X, y, np.arange(len(y)))
     inside = CohortFit(training, member.fitted, classes, "")
     finding = "better than chance" if fit.informative else "no better than chance"

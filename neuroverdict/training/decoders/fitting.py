@@ -4,14 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import msgspec
 import numpy as np
 from scipy import stats
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Mask
 from neuroverdict.models.decision.calibration import Calibration, fit_calibration
-from neuroverdict.models.decision.ensemble import Ensemble
 from neuroverdict.models.decision.fitted_method import FittedMethod
 from neuroverdict.models.decision.out_of_distribution import fit_session_check
 from neuroverdict.models.decision.stopping import LEVELS
@@ -45,7 +43,6 @@ _DRIFT = (
 class DecoderFit:
     """A trained decoder, and how it did on the trials that each fold left out."""
 
-    ensemble: Ensemble
     decoder: Decoder
     split: TrialFolds
     scores: Array
@@ -84,47 +81,38 @@ def fit_decoder(
         if windows
         else np.bincount(trials.y) / len(trials.y)
     )
-    decoder = Decoder(classes=tuple(classes), priors=tuple(shares.tolist()), markers=tuple(markers))
-    probabilities = np.array([decoder.probabilities(members, row) for row in scores.tolist()])
+    decoder = Decoder(members, tuple(classes), tuple(shares.tolist()), tuple(markers))
+    probabilities = np.array([decoder.probabilities(row) for row in scores.tolist()])
     tested = [split.folds == fold for fold in np.unique(split.folds)]
     fold_aucs = [area for rows in tested if (area := _auc(targets[rows], scores[rows])) is not None]
     validation = _metrics(trials, probabilities, shares)
     validation["auc"] = _auc(*_with_rejected(trials, targets, scores, members)) or 0.0
     if windows:
         validation["verdict_auc"] = _auc(targets, _followed(trials, scores)) or 0.0
-    warnings = [_DRIFT] * split.drift
-    if not (informative := _better_than_chance(trials, scores[:, 0], fold_aucs, windows)):
+    warnings = [_DRIFT] if split.drift else []
+    informative = _better_than_chance(trials, scores[:, 0], fold_aucs, windows)
+    if not informative:
         warnings.append(
             f"On the trials that it had not seen, this decoder is not clearly better than chance "
             f"(AUC {validation['auc']:.2f}), and it never decides. Check the electrodes and the "
             "markers, or record for longer."
         )
-    threshold, choices = None, []
+    choices = []
     if isinstance(method, EvokedMethod):
         wanted, target = method.settings.min_evidence, method.settings.error_target
         least = MIN_EPOCHS if wanted == "auto" else int(np.ceil(wanted))
         runs = _left_out_runs(trials, scores[:, 0], split)
-        decoder = msgspec.structs.replace(decoder, choice=fit_choice(runs, least, target))
         choices = choose_left_out(runs, least, target, seed)
         threshold = choice_threshold(choices, target) if informative else None
+        decoder = replace(decoder, choice=fit_choice(runs, least, target), threshold=threshold)
         validation |= _choice_metrics(choices, len(runs), threshold)
         if informative and not threshold:
             warnings.append(
                 "Its choices on left-out data were never sure enough, or else wrong too often, so "
                 "this decoder never decides. Record for longer, or raise error_target."
             )
-    ensemble = Ensemble(members, threshold=threshold)
     return DecoderFit(
-        ensemble,
-        decoder,
-        split,
-        scores,
-        probabilities,
-        fold_aucs,
-        choices,
-        validation,
-        informative,
-        warnings,
+        decoder, split, scores, probabilities, fold_aucs, choices, validation, informative, warnings
     )
 
 
@@ -150,7 +138,9 @@ def _cross_validate(
         for fold, rows, scored in zip(folds, kept, each, strict=True):
             # A discriminant's zero follows the few targets that it has overfitted, and so moves
             # with their number. The many other training trials give all fits a common origin.
-            shift = (final - scored)[rows & ~target].mean() * isinstance(method, EvokedMethod)
+            shift = (
+                (final - scored)[rows & ~target].mean() if isinstance(method, EvokedMethod) else 0
+            )
             column[split.folds == fold] = scored[split.folds == fold] + shift
     return scores, fits
 
@@ -165,7 +155,8 @@ def _calibrate(trials: Trials, scores: Array, target: Mask, windows: bool) -> Ca
     """For single trials and, for windows, for means over as many as a verdict may follow."""
     starts = np.flatnonzero(np.diff(trials.blocks, prepend=-1))
     levels, means, sides = [1], [scores], [target.astype(int)]
-    for count in LEVELS[1:][LEVELS[1:] <= _LONGEST_MEAN].tolist() if windows else ():
+    longest = _LONGEST_MEAN if windows else 1
+    for count in LEVELS[1:][LEVELS[1:] <= longest].tolist():
         # One window is skipped between means, because neighbouring windows overlap.
         firsts = [
             first

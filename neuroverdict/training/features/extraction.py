@@ -12,7 +12,7 @@ from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import StreamInfo
 from neuroverdict.models.decision.out_of_distribution import TRAITS, outlying
 from neuroverdict.models.method import Method
-from neuroverdict.models.model import Model, description_of
+from neuroverdict.models.model import CohortModel
 from neuroverdict.models.model_file import fingerprint
 from neuroverdict.models.settings import shown
 from neuroverdict.models.shortage import explain_shortage
@@ -73,13 +73,13 @@ def find_copies(
 
 
 def trained_on(
-    model: Model,
+    model: CohortModel,
     cases: Sequence[Case],
     digests: Sequence[Sequence[str]],
     all_checkpoints: Sequence[Sequence[Checkpoints]],
 ) -> list[str]:
     """The subjects whose files, or copies of whose signal, were among a model's training data."""
-    known = set(description_of(model).recordings)
+    known = set(model.description.recordings)
     return [
         case.subject
         for case, files, (own, *_) in zip(cases, digests, all_checkpoints, strict=True)

@@ -6,13 +6,12 @@ import pytest
 
 import neuroverdict as nv
 from neuroverdict.models.feature_channels import measure_feature_channels
-from neuroverdict.models.model import ensemble_of
 
 FORMATS = Path(__file__).parents[2] / "formats"
 
 
 def stored(version, method):
-    return ensemble_of(nv.load_model(FORMATS / version / f"{method}.nvm")).members[0]
+    return nv.load_model(FORMATS / version / f"{method}.nvm").ensemble.members[0]
 
 
 @pytest.mark.parametrize("version", ["v1", "v2"])

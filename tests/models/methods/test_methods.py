@@ -18,7 +18,6 @@ from neuroverdict.models.method import Survey
 from neuroverdict.models.methods.erp_mkl import features as erp
 from neuroverdict.models.methods.riemann.method import Riemann
 from neuroverdict.models.methods.spectral_logistic.features import spectral_measures
-from neuroverdict.models.model import ensemble_of
 from neuroverdict.models.recipe import parse_recipe
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.training.cohorts.cases import read_cohort
@@ -102,7 +101,7 @@ def test_coherence_features_match_scipy_and_closed_forms():
 def test_a_subjects_score_is_the_mean_over_epochs_that_overlap_by_half():
     trained = model("coherence-kpls")
     base_model, path = (
-        ensemble_of(trained).members[0],
+        trained.ensemble.members[0],
         rows(cohort("coherence-kpls"))[0]["path"],
     )
     case = read_cohort(cohort("coherence-kpls")).cases[0]
@@ -121,7 +120,7 @@ def test_coherence_kpls_selects_what_was_planted_and_scales_by_the_norms():
     own, normed = (
         nv.train(table, "coherence-kpls", settings=settings, norms=n) for n in (None, healthy)
     )
-    means = [ensemble_of(m).members[0].fitted.arrays["support"].mean(axis=0) for m in (own, normed)]
+    means = [m.ensemble.members[0].fitted.arrays["support"].mean(axis=0) for m in (own, normed)]
     assert np.abs(means[0]).max() < 1e-9 < 0.3 < np.abs(means[1]).max()
 
 
@@ -217,9 +216,7 @@ def test_erp_mkl_has_726_named_features():
 def test_erp_mkl_groups_its_kernels(grouping, groups):
     settings = {"grouping": grouping, "forests": 0, "c": 1, "widths": 5}
     summary = (
-        ensemble_of(nv.train(cohort("erp-mkl"), "erp-mkl", settings=settings))
-        .members[0]
-        .fitted.summary
+        nv.train(cohort("erp-mkl"), "erp-mkl", settings=settings).ensemble.members[0].fitted.summary
     )
     assert set(summary["kernel_weights"]) == groups
     assert summary["candidates"] == 726
@@ -232,7 +229,7 @@ def test_erp_mkl_finds_the_planted_peak_and_falls_back_when_boruta_keeps_nothing
     assert sum("target" in name and "P300" in name for name in trained.selected) >= 3
     settings = {"forests": 5, "c": 1, "kernels": "linear", "fallback": 4}
     null = nv.train(cohort("erp-mkl", 30, 0), "erp-mkl", settings=QUICK["erp-mkl"][0] | settings)
-    assert not ensemble_of(null).members[0].fitted.summary["confirmed"]
+    assert not null.ensemble.members[0].fitted.summary["confirmed"]
     assert len(null.selected) == 4
 
 
@@ -253,7 +250,7 @@ def test_stockwell_knn_finds_the_planted_electrode_time_and_band(tmp_path):
     table = simulate_cohort("stockwell-knn", tmp_path, subjects=16, effect=1.5)
     settings = {"counts": "8,all", "severity": "severity"}
     trained = nv.train(table, "stockwell-knn", settings=settings)
-    summary = ensemble_of(trained).members[0].fitted.summary
+    summary = trained.ensemble.members[0].fitted.summary
     assert summary["electrode"] == "F2"
     assert 13 <= np.mean(summary["band"]) <= 22
     assert 0.175 <= np.mean(summary["window"]) <= 0.325

@@ -10,7 +10,6 @@ from sklearn.metrics import roc_auc_score
 import neuroverdict as nv
 from neuroverdict.models.estimators.linear import fit_logistic, logistic_scores
 from neuroverdict.models.method import SignalInfo, Survey, TrainingSet
-from neuroverdict.models.model import ensemble_of
 from neuroverdict.models.recipe import parse_recipe
 from neuroverdict.streaming.segment import Segment
 from tests.signals import make_info, make_raw
@@ -100,7 +99,7 @@ def test_a_projected_model_is_saved_and_runs_in_any_chunks(tmp_path):
     model = nv.train(cohort, "riemann", cache=False)
     model.save(tmp_path / "dense.nvm")
     loaded = nv.load_model(tmp_path / "dense.nvm")
-    assert ensemble_of(loaded).members[0].fitted.arrays["whiteners"].shape == (5, 24, 40)
+    assert loaded.ensemble.members[0].fitted.arrays["whiteners"].shape == (5, 24, 40)
     singly = nv.run(raws[8], loaded, options=nv.SourceOptions(chunk=1))
     assert singly.score == pytest.approx(nv.run(raws[8], model).score, abs=1e-9)
     assert singly.score < 0
