@@ -12,7 +12,7 @@ from pathlib import Path
 
 import neuroverdict as nv
 from neuroverdict.acquisition.simulator import simulate_cohort
-from neuroverdict.training.cohorts.cases import read_cohort
+from neuroverdict.training.cohorts.cohort import Cohort
 
 SETTINGS = {
     "riemann": {},
@@ -59,7 +59,7 @@ def _decoders(folder: Path, recording: Path, options: nv.SourceOptions) -> dict[
 
 def _adapted(folder: Path, recording: Path, scratch: Path) -> dict[str, object]:
     """The pinned riemann model, adapted with controls alone and with both classes."""
-    cases = read_cohort(simulate_cohort("erp-mkl", scratch, subjects=20, seed=1, seconds=30)).cases
+    cases = Cohort(simulate_cohort("erp-mkl", scratch, subjects=20, seed=1, seconds=30)).cases
     both = [{"subject": c.subject, "label": c.label, "path": c.entries[0].source} for c in cases]
     controls, expected = [row for row in both if row["label"] == "control"], {}
     for name, rows in (("adapted-controls", controls), ("adapted-both", both)):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import neuroverdict as nv
 from neuroverdict.acquisition.simulator import simulate_cohort
-from neuroverdict.training.cohorts.cases import read_cohort
+from neuroverdict.training.cohorts.cohort import Cohort
 
 # Settings that keep a method's fit short, and the seconds of signal that it needs.
 QUICK = {
@@ -39,7 +39,7 @@ def rows(table):
     return [
         {**case.numbers, "subject": case.subject, "label": case.label, "path": entry.source}
         | ({"sex": "FM"[int(case.numbers["sex"])]} if "sex" in case.numbers else {})
-        for case in read_cohort(table).cases
+        for case in Cohort(table).cases
         for entry in case.entries
     ]
 

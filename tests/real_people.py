@@ -12,11 +12,11 @@ from scipy import signal
 import neuroverdict as nv
 from neuroverdict.base.stream import Chunk
 from neuroverdict.models.recipe import parse_recipe
-from neuroverdict.training.cohorts.cases import read_cohort
+from neuroverdict.training.cohorts.cohort import Cohort
 from neuroverdict.training.evaluation.results import first_decided, predict_over_time
 from neuroverdict.training.fitting import fit_ensemble
 from neuroverdict.training.parallel import Workers
-from neuroverdict.training.prepared_cohort import prepare_study
+from neuroverdict.training.prepared_cohort import prepare_cohort
 from tests.support import DATA
 
 RESTING = ("moscow", "depression", "dementia", "healthy")
@@ -34,7 +34,7 @@ METHODS = {
 def listed(cohort):
     """A cohort's rows. Both kinds of dementia make one class."""
     rows = []
-    for case in read_cohort(DATA / cohort / "cohort.csv").cases:
+    for case in Cohort(DATA / cohort / "cohort.csv").cases:
         label = "dementia" if cohort == "dementia" and case.label != "control" else case.label
         rows.append({"subject": case.subject, "label": label, "path": case.entries[0].source})
     return rows
@@ -42,7 +42,7 @@ def listed(cohort):
 
 @cache
 def dataset(cohort):
-    return prepare_study(listed(cohort), parse_recipe(*METHODS[cohort]), Workers()).dataset
+    return prepare_cohort(Cohort(listed(cohort)), parse_recipe(*METHODS[cohort]), Workers()).dataset
 
 
 def subsample_decisions(cohort, size, seeds):
@@ -75,9 +75,7 @@ def as_raw(data, sfreq):
 def resting(cohort):
     """A resting cohort's rows, each with an `mne.io.Raw` of the channels that all of them have."""
     rows = []
-    for case, row in zip(
-        read_cohort(DATA / cohort / "cohort.csv").cases, listed(cohort), strict=True
-    ):
+    for case, row in zip(Cohort(DATA / cohort / "cohort.csv").cases, listed(cohort), strict=True):
         with closing(case.open()) as source:
             data = np.hstack([e.data for e in source.events() if isinstance(e, Chunk)])
         picks = [source.info.names.index(name) for name in SHARED_CHANNELS]

@@ -12,7 +12,6 @@ from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.metric_titles import DECISION_KEYS
 from neuroverdict.models.decision.fitted_method import FittedMethod
-from neuroverdict.models.decision.setups import Setup
 from neuroverdict.models.model import (
     CohortModel,
     Model,
@@ -21,18 +20,13 @@ from neuroverdict.models.model import (
     make_model,
 )
 from neuroverdict.training.adaptation import for_any_amplitude, recalibrate, recentre, with_gain
-from neuroverdict.training.cohorts.cases import Case, CohortLike, read_cohort
+from neuroverdict.training.cohorts.cases import Case
+from neuroverdict.training.cohorts.cohort import Cohort
 from neuroverdict.training.cohorts.labels import control_class
-from neuroverdict.training.confounds import confound_warnings, measure_confounds
+from neuroverdict.training.cohorts.listing import CohortLike
+from neuroverdict.training.confounds import confound_warnings
 from neuroverdict.training.evaluation.metrics import auc
-from neuroverdict.training.features.checkpoints import Checkpoints, extract_checkpoints
-from neuroverdict.training.features.extraction import (
-    describe_case,
-    find_copies,
-    find_repeat,
-    shortage,
-    trained_on,
-)
+from neuroverdict.training.features.checkpoints import Checkpoints, shortage
 from neuroverdict.training.parallel import Progress, Workers, workers
 from neuroverdict.training.prepared_cohort import CohortDataset
 
@@ -47,11 +41,11 @@ def adapt(
     *,
     label: str | None = None,
     task: str | None = None,
+    session: str | None = None,
     options: SourceOptions | None = None,
     jobs: int = 1,
     dask: str | None = None,
     progress: Progress | None = None,
-    session: str | None = None,
 ) -> Model:
     """Carry a model to another lab, with recordings of that lab's own people.
 
@@ -84,44 +78,30 @@ def adapt(
             f"one from your own recordings with `neuroverdict {command}`."
         )
     ensemble, classes = model.ensemble, model.classes
-    table = read_cohort(
-        cohort, label=label, labelled=False, task=task, options=options, session=session
-    )
+    local = Cohort(cohort, label=label, task=task, session=session, options=options, labelled=False)
     control = control_class(classes) or classes[0]
-    cases, notes = _of_known_classes(table.cases, classes, control)
+    cases, notes = _of_known_classes(local.cases, classes, control)
     _check_controls(cases, control, notes)
-    infos, digests = zip(*map(describe_case, cases), strict=True)
-    if repeat := find_repeat(cases, digests):
-        raise InputError(repeat)
+    local = local.with_cases(cases)
+    local.describe()
+    controls = local.with_cases([case for case in cases if case.label == control])
     with workers(jobs, dask, progress) as pool:
-        members = _with_gains(ensemble.members, cases, control, pool)
-        checkpoints = _extract("Features", members, cases, pool)
-    if copies := find_copies(cases, checkpoints):
-        raise InputError(copies)
-    methods = [member.method for member in members]
-    usable = np.array([all(each.accepted for each in own) for own in checkpoints])
+        members = _with_gains(ensemble.members, controls, pool)
+        found = local.extract(members, pool)
+    usable = np.array([all(each.accepted for each in own) for own in found.checkpoints])
     notes += [
-        f"Subject {cases[i].subject} is left out. {_shortage(members, checkpoints[i])}"
+        f"Subject {cases[i].subject} is left out. {_shortage(members, found.checkpoints[i])}"
         for i in np.flatnonzero(~usable)
     ]
     _check_controls(list(compress(cases, usable)), control, notes)
-    dataset = CohortDataset(
-        methods,
-        checkpoints,
-        np.array([classes.index(str(case.label)) for case in cases]),
-        np.unique([case.subject for case in cases], return_inverse=True)[1],
-        {},
-        [None] * len(members),
-        confounds=measure_confounds(cases, infos, methods, checkpoints),
-        setups=[Setup.of(info) for info in infos],
-    ).subset(usable)
+    dataset = CohortDataset.of(found, classes).subset(usable)
 
     side, home = classes.index(control), model.description
     ensemble = replace(ensemble, members=members)
     outdated = ("local_auc", *DECISION_KEYS)
     validation = {name: value for name, value in home.validation.items() if name not in outdated}
     warnings, others = list(home.warnings), int(np.sum(dataset.y != side))
-    seen = trained_on(model, cases, digests, checkpoints)
+    seen = found.known_to(model)
     if others >= _FEWEST and not seen:
         fit = recalibrate(ensemble, dataset, side)
         ensemble, validation["local_auc"] = fit.ensemble, auc(dataset.y, fit.scores)
@@ -143,12 +123,11 @@ def adapt(
     description = msgspec.structs.replace(
         home,
         validation=validation,
-        simulated=home.simulated or any(info.simulated for info in infos),
+        simulated=home.simulated or found.simulated,
         warnings=tuple(dict.fromkeys(warnings)),
     )
     ensemble = replace(ensemble, n_local=len(np.unique(dataset.groups)))
-    read = [*table.warnings, *(text for info in infos for text in info.warnings)]
-    return make_model(description, ensemble, warnings=[*read, *notes])
+    return make_model(description, ensemble, warnings=[*local.warnings, *found.warnings, *notes])
 
 
 def _of_known_classes(
@@ -166,7 +145,8 @@ def _of_known_classes(
         f"The model's classes are {' and '.join(classes)}, so those labelled {listed(strange)} are "
         "left out. To use them, label them so, or name another column with --label."
     )
-    return [replace(case, label=label) for case, label in pairs if label], [note] * bool(strange)
+    known = [replace(case, label=label) for case, label in pairs if label]
+    return known, [note] if strange else []
 
 
 def _check_controls(cases: Sequence[Case], control: str, notes: Sequence[str]) -> None:
@@ -178,22 +158,15 @@ def _check_controls(cases: Sequence[Case], control: str, notes: Sequence[str]) -
 
 
 def _with_gains(
-    members: Sequence[FittedMethod], cases: Sequence[Case], control: str, pool: Workers
+    members: Sequence[FittedMethod], controls: Cohort, pool: Workers
 ) -> list[FittedMethod]:
     """Read the controls once only for their amplitude."""
     lenient = list(map(for_any_amplitude, members))
-    found = _extract("Amplitudes", lenient, [case for case in cases if case.label == control], pool)
-    if not (usable := [own for own in found if all(each.accepted for each in own)]):
+    found = controls.extract(lenient, pool, stage="Amplitudes").checkpoints
+    usable = [own for own in found if all(each.accepted for each in own)]
+    if not usable:
         raise InputError(f"No control gave any evidence. {_shortage(lenient, found[0])}")
-    return [with_gain(model, [own[i] for own in usable]) for i, model in enumerate(members)]
-
-
-def _extract(
-    stage: str, members: Sequence[FittedMethod], cases: Sequence[Case], pool: Workers
-) -> list[list[Checkpoints]]:
-    methods, wanted = [m.method for m in members], [m.fitted.wanted for m in members]
-    found = pool.map(stage, extract_checkpoints, [(case, methods, wanted) for case in cases])
-    return [checkpoints for checkpoints, _ in found]
+    return [with_gain(member, [own[i] for own in usable]) for i, member in enumerate(members)]
 
 
 def _shortage(members: Sequence[FittedMethod], found: Sequence[Checkpoints]) -> str | None:

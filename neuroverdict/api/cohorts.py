@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -11,7 +12,6 @@ from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.output import check_target
-from neuroverdict.base.stream import StreamInfo
 from neuroverdict.models.decision.setups import setup_differences
 from neuroverdict.models.model import (
     CohortModel,
@@ -23,7 +23,9 @@ from neuroverdict.models.model import (
 )
 from neuroverdict.models.model_file import Description, fingerprint
 from neuroverdict.models.recipe import parse_recipe
-from neuroverdict.training.cohorts.cases import Case, CohortLike, read_cohort
+from neuroverdict.training.cohorts.cases import Case
+from neuroverdict.training.cohorts.cohort import Cohort
+from neuroverdict.training.cohorts.listing import CohortLike
 from neuroverdict.training.confounds import measure_confounds
 from neuroverdict.training.evaluation.metrics import auc, estimate_metrics
 from neuroverdict.training.evaluation.results import (
@@ -34,12 +36,10 @@ from neuroverdict.training.evaluation.results import (
 )
 from neuroverdict.training.evaluation.summary import Summary
 from neuroverdict.training.evaluation.validation import Scheme, validate
-from neuroverdict.training.features.cache import content_digest
-from neuroverdict.training.features.checkpoints import Checkpoints, extract_checkpoints
-from neuroverdict.training.features.extraction import find_copies, find_repeat, shortage, trained_on
+from neuroverdict.training.features.checkpoints import Checkpoints, shortage
 from neuroverdict.training.fitting import fit_ensemble
 from neuroverdict.training.parallel import Progress, workers
-from neuroverdict.training.prepared_cohort import prepare_study
+from neuroverdict.training.prepared_cohort import prepare_cohort
 
 
 @checked
@@ -48,9 +48,12 @@ def train(
     method: str = "riemann",
     *,
     settings: Mapping[str, object] | None = None,
-    positive: str | int | None = None,
+    estimator: Any = None,
     label: str | None = None,
+    positive: str | int | None = None,
+    negative: str | int | None = None,
     task: str | None = None,
+    session: str | None = None,
     norms: CohortLike | None = None,
     options: SourceOptions | None = None,
     seed: int = 0,
@@ -58,9 +61,6 @@ def train(
     dask: str | None = None,
     cache: bool = True,
     progress: Progress | None = None,
-    session: str | None = None,
-    estimator: Any = None,
-    negative: str | int | None = None,
 ) -> Model:
     """Fit a model on a cohort, and calibrate it on subjects that each fit had not seen.
 
@@ -72,13 +72,20 @@ def train(
         Such as `"riemann"` for rest, or `"erp-linear"` for stimuli.
     settings : dict, optional
         The method's settings, as `--set` takes them or as typed values.
+    estimator : scikit-learn classifier or pipeline, optional
+        Used in place of the method's own. A clone is fitted inside each fold to the rows that
+        `features` gives, with the label 1 for the positive class.
+    label : str, optional
+        The column that holds the classes, or a rule such as `"panss<88.5"`.
     positive : str, optional
         The class whose probability is given. It is needed unless the other class is plainly named
         as the control.
-    label : str, optional
-        The column that holds the classes, or a rule such as `"panss<88.5"`.
+    negative : str, optional
+        The class to compare with `positive`. Subjects with any other label are left out.
     task : str, optional
         The task to take from a BIDS folder.
+    session : str, optional
+        The session to take from a BIDS folder or a table. `"a,b"` plays both as one recording.
     norms : path-like, optional
         A cohort of healthy people that `coherence-kpls` scales its features against.
     options : SourceOptions or dict, optional
@@ -93,13 +100,6 @@ def train(
         Whether to keep each recording's features on disk for the next call.
     progress : callable, optional
         Called with a stage's name, the tasks done and the tasks in all.
-    session : str, optional
-        The session to take from a BIDS folder or a table. `"a,b"` plays both as one recording.
-    estimator : scikit-learn classifier or pipeline, optional
-        Used in place of the method's own. A clone is fitted inside each fold to the rows that
-        `features` gives, with the label 1 for the positive class.
-    negative : str, optional
-        The class to compare with `positive`. Subjects with any other label are left out.
 
     Returns
     -------
@@ -113,38 +113,28 @@ def train(
     """
     recipe = parse_recipe(method, settings or {}, estimator)
     _check_seed(seed)
+    people = Cohort(cohort, label=label, task=task, session=session, options=options)
     with workers(jobs, dask, progress) as pool:
-        study = prepare_study(
-            cohort,
-            recipe,
-            pool,
-            positive,
-            label,
-            task,
-            norms,
-            options,
-            cache=cache,
-            session=session,
-            negative=negative,
-        )
-        fit = fit_ensemble(study.dataset, recipe.error_target, seed, pool)
-    y = study.dataset.y
+        prepared = prepare_cohort(people, recipe, pool, positive, negative, norms, cache)
+        fit = fit_ensemble(prepared.dataset, recipe.error_target, seed, pool)
+    y = prepared.dataset.y
     balanced = np.mean([np.mean((fit.scores[y == side] > 0) == side) for side in (0, 1)])
-    landmarks = [mark for own, *_ in study.dataset.checkpoints for mark in own.landmarks]
+    landmarks = [mark for own in prepared.dataset.of_method(0) for mark in own.landmarks]
+    files = [fingerprint(digest) for case in prepared.cases for digest in case.digests]
     description = Description(
         method=method,
-        classes=study.classes,
-        n_subjects=len({case.subject for case in study.cases}),
+        classes=prepared.classes,
+        n_subjects=len({case.subject for case in prepared.cases}),
         validation={
             "auc": auc(y, fit.scores),
             "balanced_accuracy": float(balanced),
             **fit.decisions,
         },
-        simulated=study.simulated,
-        warnings=tuple(study.confounds),
-        recordings=tuple(sorted([*map(fingerprint, study.digests), *landmarks])),
+        simulated=prepared.simulated,
+        warnings=tuple(prepared.confounds),
+        recordings=tuple(sorted(files + landmarks)),
     )
-    return make_model(description, fit.ensemble, warnings=study.warnings)
+    return make_model(description, fit.ensemble, warnings=prepared.warnings)
 
 
 @checked
@@ -152,25 +142,25 @@ def evaluate(
     cohort: CohortLike,
     method: str = "riemann",
     *,
+    settings: Mapping[str, object] | None = None,
+    estimator: Any = None,
     folds: int | Literal["loso", "site"] = 10,
     repeats: int = 1,
     permutations: int = 0,
-    report: str | os.PathLike[str] | None = None,
-    overwrite: bool = False,
-    settings: Mapping[str, object] | None = None,
-    positive: str | int | None = None,
     label: str | None = None,
+    positive: str | int | None = None,
+    negative: str | int | None = None,
     task: str | None = None,
+    session: str | None = None,
     norms: CohortLike | None = None,
     options: SourceOptions | None = None,
     seed: int = 0,
+    report: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
     jobs: int = 1,
     dask: str | None = None,
     cache: bool = True,
     progress: Progress | None = None,
-    session: str | None = None,
-    estimator: Any = None,
-    negative: str | int | None = None,
 ) -> Evaluation:
     """Estimate, by nested subject-wise validation, how `train`'s model does on new subjects.
 
@@ -209,25 +199,14 @@ def evaluate(
     scheme = Scheme(folds, repeats, permutations, seed)
     if report is not None:
         check_target(Path(report), overwrite)
+    people = Cohort(cohort, label=label, task=task, session=session, options=options)
     with workers(jobs, dask, progress) as pool:
-        study = prepare_study(
-            cohort,
-            recipe,
-            pool,
-            positive,
-            label,
-            task,
-            norms,
-            options,
-            cache=cache,
-            session=session,
-            negative=negative,
-        )
-        validation = validate(study, scheme, pool)
+        prepared = prepare_cohort(people, recipe, pool, positive, negative, norms, cache)
+        validation = validate(prepared, scheme, pool)
     if report is not None:
         from neuroverdict.report.cohort.page import write_report
 
-        write_report(study, validation, Path(report), overwrite)
+        write_report(prepared, validation, Path(report), overwrite)
     return validation.evaluation
 
 
@@ -238,11 +217,11 @@ def predict(
     *,
     label: str | None = None,
     task: str | None = None,
+    session: str | None = None,
     options: SourceOptions | None = None,
     jobs: int = 1,
     dask: str | None = None,
     progress: Progress | None = None,
-    session: str | None = None,
 ) -> Evaluation:
     """Give each subject's final verdict, with metrics if the cohort has the model's labels.
 
@@ -269,63 +248,56 @@ def predict(
     model = as_model(model)
     if not isinstance(model, CohortModel):
         raise InputError("A decoder gives no verdict on a whole person. Use `run --model` with it.")
-    table = read_cohort(
-        cohort, label=label, labelled=False, task=task, options=options, session=session
+    people = Cohort(
+        cohort,
+        label=label,
+        task=task,
+        session=session,
+        options=options,
+        labelled=False,
+        strict=False,
     )
     with workers(jobs, dask, progress) as pool:
-        found = pool.map("Recordings", _predict_case, [(case, model) for case in table.cases])
-    results, infos, digests, all_checkpoints = map(list, zip(*found, strict=True))
-    warnings = [*table.warnings, *standing_notes(model)]
-    warnings += dict.fromkeys(text for info in infos for text in info.warnings)
-    repeat = find_repeat(table.cases, digests) or find_copies(table.cases, all_checkpoints)
-    warnings += [repeat] if repeat else []
+        judge = partial(_predict_case, model)
+        found = people.extract(model.ensemble.members, pool, stage="Recordings", summarise=judge)
+    results: list[SubjectResult] = found.summaries
+    warnings = [*people.warnings, *standing_notes(model), *found.warnings, *found.repeats]
     if strange := sorted({str(r.label) for r in results if r.label not in (*model.classes, None)}):
         warnings.append(
             f"The model's classes are {' and '.join(model.classes)}, so the metrics leave out "
             f"those labelled {', '.join(strange[:12])}."
         )
-    if seen := trained_on(model, table.cases, digests, all_checkpoints):
+    if seen := found.known_to(model):
         warnings.append(
             f"The model was trained on the recordings of {len(seen)} of these {len(results)} "
             f"subjects: {listed(seen, 100)}. Their verdicts, and the metrics, are too good to say "
             "anything of new people. Use `evaluate` for those."
         )
-    if others := sum(bool(setup_differences(model.ensemble.setups, info)) for info in infos):
+    if others := sum(bool(setup_differences(model.ensemble.setups, c.info)) for c in found.cases):
         warnings.append(
-            f"{others} of {len(infos)} subjects were recorded with another set-up than the "
+            f"{others} of {len(results)} subjects were recorded with another set-up than the "
             "model's. Their probabilities are untested, and none is decided. See "
             "`neuroverdict adapt`."
         )
-    methods = [member.method for member in model.ensemble.members]
-    confounds = measure_confounds(table.cases, infos, methods, all_checkpoints)
-    summary = Summary([results], model.classes, confounds, cross_validated=False)
+    summary = Summary([results], model.classes, measure_confounds(found), cross_validated=False)
     return summary.evaluation(
         model.method,
         warnings,
-        simulated=model.simulated or any(info.simulated for info in infos),
-        estimates=estimate_metrics(results, table.cases),
-        conclusion="" if seen or repeat else summary.conclusion(model.method),
+        simulated=model.simulated or found.simulated,
+        estimates=estimate_metrics(results, found.cases),
+        conclusion="" if seen or found.repeats else summary.conclusion(model.method),
     )
 
 
-def _predict_case(
-    case: Case, model: CohortModel
-) -> tuple[SubjectResult, StreamInfo, list[str], list[Checkpoints]]:
+def _predict_case(model: CohortModel, case: Case, checkpoints: list[Checkpoints]) -> SubjectResult:
     ensemble = model.ensemble
-    methods = [member.method for member in ensemble.members]
-    all_checkpoints, info = extract_checkpoints(
-        case, methods, [member.fitted.wanted for member in ensemble.members]
-    )
-    digests = [content_digest(entry.source) for entry in case.entries]
-    history = predict_over_time(ensemble, all_checkpoints, ensemble.setup_findings(info))
-    result = subject_result(case, all_checkpoints, history, model.classes)
-    causes = (
-        shortage(method, [checkpoints])
-        for method, checkpoints in zip(methods, all_checkpoints, strict=True)
-    )
-    result.warnings.extend([*filter(None, causes), *all_checkpoints[0].notices])
-    # The features are not needed again, and would take memory in proportion to the cohort.
-    return result, info, digests, [own.only(np.arange(0)) for own in all_checkpoints]
+    history = predict_over_time(ensemble, checkpoints, ensemble.setup_findings(case.info))
+    result = subject_result(case, checkpoints, history, model.classes)
+    for member, own in zip(ensemble.members, checkpoints, strict=True):
+        if cause := shortage(member.method, [own]):
+            result.warnings.append(cause)
+    result.warnings.extend(checkpoints[0].notices)
+    return result
 
 
 def _check_seed(seed: int) -> None:

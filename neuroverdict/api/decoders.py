@@ -39,10 +39,10 @@ def train_decoder(
     *,
     method: str | None = None,
     windows: bool = False,
-    report: str | os.PathLike[str] | None = None,
-    overwrite: bool = False,
     settings: Mapping[str, object] | None = None,
     options: SourceOptions | None = None,
+    report: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Model:
     """Fit a decoder of single epochs or windows, and validate it on data that it has not seen.
@@ -61,14 +61,14 @@ def train_decoder(
         decodes the band power and covariance in the `span` after a cue, as in motor imagery.
     windows : bool
         Decode states from one-second windows with `riemann`, and not epochs.
-    report : path-like, optional
-        An HTML file to write the validation to.
-    overwrite : bool
-        Whether to replace a report that exists.
     settings : dict, optional
         Settings of the method.
     options : SourceOptions or dict, optional
         How to read the recordings.
+    report : path-like, optional
+        An HTML file to write the validation to.
+    overwrite : bool
+        Whether to replace a report that exists.
     progress : callable, optional
         Called with a stage's name, the tasks done and the tasks in all.
 

@@ -10,11 +10,10 @@ from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError
 from neuroverdict.models.feature_table import Tabulated
 from neuroverdict.models.recipe import parse_recipe
-from neuroverdict.training.cohorts.cases import CohortLike, read_cohort
-from neuroverdict.training.features.cache import cache_folder
-from neuroverdict.training.features.extraction import describe_case, extract, find_repeat, shortage
+from neuroverdict.training.cohorts.cohort import Cohort
+from neuroverdict.training.cohorts.listing import CohortLike
+from neuroverdict.training.features.checkpoints import shortage
 from neuroverdict.training.parallel import Progress, workers
-from neuroverdict.training.prepared_cohort import survey_cohort
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,12 +27,12 @@ def features(
     settings: Mapping[str, object] | None = None,
     label: str | None = None,
     task: str | None = None,
+    session: str | None = None,
     options: SourceOptions | None = None,
     jobs: int = 1,
     dask: str | None = None,
     cache: bool = True,
     progress: Progress | None = None,
-    session: str | None = None,
 ) -> "pd.DataFrame":
     """Compute a method's features for each subject of a cohort.
 
@@ -54,6 +53,8 @@ def features(
         The column or rule that gives each subject's label.
     task : str, optional
         The task to take from a BIDS folder.
+    session : str, optional
+        The session to take from a BIDS folder.
     options : SourceOptions or dict, optional
         How to read the recordings.
     jobs : int
@@ -64,8 +65,6 @@ def features(
         Whether to keep the features on disk for later calls.
     progress : callable, optional
         Called with a stage's name, the tasks done and the tasks in all.
-    session : str, optional
-        The session to take from a BIDS folder.
 
     Returns
     -------
@@ -93,25 +92,29 @@ def features(
     import pandas as pd
 
     recipe = parse_recipe(method, settings or {})
-    found = read_cohort(
-        cohort, label=label, labelled=False, task=task, session=session, options=options
+    people = Cohort(
+        cohort,
+        label=label,
+        task=task,
+        session=session,
+        options=options,
+        labelled=False,
+        strict=False,
     )
-    cases = found.cases
-    infos, digests = zip(*map(describe_case, cases), strict=True)
-    settled, notes = recipe.settle(survey_cohort(cases, infos))
+    settled, notes = recipe.settle(people.survey())
     methods = [Tabulated(each) for each in settled]
     with workers(jobs, dask, progress) as pool:
-        by_case = extract(cases, digests, methods, pool, cache_folder() if cache else None)
+        found = people.extract(methods, pool, cache=cache)
 
-    warnings = [*found.warnings, *(text for info in infos for text in info.warnings), *notes]
-    warnings += filter(None, [find_repeat(cases, digests)])
+    cases, warnings = people.cases, [*people.warnings, *found.warnings, *notes, *found.repeats]
     names, blocks = [], []
-    for each, by_method in zip(methods, zip(*by_case, strict=True), strict=True):
+    for each, by_method in zip(methods, zip(*found.checkpoints, strict=True), strict=True):
         if not any(checkpoints.accepted for checkpoints in by_method):
             raise InputError(
                 f"{each.name} finds no evidence in this cohort. {shortage(each, by_method)}"
             )
-        names += [f"{each.name}: " * (len(methods) > 1) + name for name in each.feature_names]
+        prefix = f"{each.name}: " if len(methods) > 1 else ""
+        names += [prefix + name for name in each.feature_names]
         missing = np.full(each.n_features, np.nan)
         blocks.append([own.rows[-1] if own.accepted else missing for own in by_method])
         for case, own in zip(cases, by_method, strict=True):
@@ -121,5 +124,5 @@ def features(
     table.insert(0, "subject", [case.subject for case in cases])
     table.insert(1, "label", [case.label for case in cases])
     table.attrs["warnings"] = list(dict.fromkeys(warnings))
-    table.attrs["simulated"] = any(info.simulated for info in infos)
+    table.attrs["simulated"] = found.simulated
     return table

@@ -59,13 +59,9 @@ def recalibrate(ensemble: Ensemble, dataset: CohortDataset, side: int) -> Ensemb
     """Fit the calibration, the stopping rule and the checks again, on people of both classes."""
     controls = dataset.subset(dataset.y == side)
     members = [_shifted(m, i, controls, side) for i, m in enumerate(ensemble.members)]
-    scores = [_scores(model, _own(dataset, i)) for i, model in enumerate(members)]
+    scores = [_scores(model, dataset.of_method(i)) for i, model in enumerate(members)]
     target = min(model.method.settings.error_target for model in members)
     return calibrate_ensemble(members, scores, dataset, target)
-
-
-def _own(dataset: CohortDataset, index: int) -> list[Checkpoints]:
-    return [each[index] for each in dataset.checkpoints]
 
 
 def _scores(member: FittedMethod, cases: Sequence[Checkpoints]) -> list[list[Score]]:
@@ -75,7 +71,7 @@ def _scores(member: FittedMethod, cases: Sequence[Checkpoints]) -> list[list[Sco
 
 def _shifted(member: FittedMethod, index: int, controls: CohortDataset, side: int) -> FittedMethod:
     """The final scores move by one shift. The calibration takes up the rest at each level."""
-    calibration, cases = member.calibration, _own(controls, index)
+    calibration, cases = member.calibration, controls.of_method(index)
     assert calibration
     scores = [
         np.array([score.value for score in own])[rows_at(calibration.levels, case.counts)]

@@ -12,10 +12,8 @@ from scipy import stats
 from neuroverdict.base.errors import listed
 from neuroverdict.base.stream import Array, Ints, StreamInfo
 from neuroverdict.models.decision.out_of_distribution import LOG_FACTORS, TRAITS
-from neuroverdict.models.method import Method
-from neuroverdict.training.cohorts.cases import Case
+from neuroverdict.training.cohorts.cohort import CohortFeatures
 from neuroverdict.training.evaluation.metrics import auc
-from neuroverdict.training.features.checkpoints import Checkpoints
 from neuroverdict.training.features.nuisance import NUISANCES
 
 Confounds = Mapping[str, NDArray[Any]]
@@ -25,22 +23,18 @@ _LEVEL = 0.05
 _DATE, LENGTH = "recording date", "recording length in seconds"
 
 
-def measure_confounds(
-    cases: Sequence[Case],
-    infos: Sequence[StreamInfo],
-    methods: Sequence[Method[Any]],
-    all_checkpoints: Sequence[Sequence[Checkpoints]],
-) -> Confounds:
+def measure_confounds(found: CohortFeatures) -> Confounds:
     """From the cohort table, the headers and the signal. No label is read, so a fold may use it."""
-    pairs = list(zip(cases, infos, strict=True))
+    cases, all_checkpoints = found.cases, found.checkpoints
+    infos = [case.info for case in cases]
     events = [{name for own in each for name in own.conditions} for each in all_checkpoints]
     rebuilt = [any(own.interpolated for own in each) for each in all_checkpoints]
     # The noise floor must lie above the band of every method.
-    highest = int(np.argmax([method.settings.band[1] for method in methods]))
+    highest = int(np.argmax([method.settings.band[1] for method in found.methods]))
     nuisances = np.array([each[highest].nuisance for each in all_checkpoints])
     measured: dict[str, Any] = {
         "sampling rate": [f"{info.sfreq:.5g} Hz" for info in infos],
-        "device": [case.cell("device") or info.device or "unknown" for case, info in pairs],
+        "device": [case.cell("device") or case.info.device or "unknown" for case in cases],
         "reference": [info.reference or "unknown" for info in infos],
         "set of channels": _channel_sets(infos),
         "filter setting": [info.filters or "unknown" for info in infos],

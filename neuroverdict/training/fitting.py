@@ -226,7 +226,7 @@ def with_checks(member: FittedMethod, index: int, dataset: CohortDataset) -> Fit
     """The model with checks that a stream is like the cases of method number `index`."""
     assert member.calibration
     levels = member.calibration.levels
-    own = [each[index] for each in dataset.checkpoints]
+    own = dataset.of_method(index)
     values = np.array([np.c_[c.traits, thinned(c.rows)][rows_at(levels, c.counts)] for c in own])
     # Only at these counts is a signature sure to be up to date.
     looks = levels[np.isin(levels, LEVELS)]

@@ -1,40 +1,32 @@
 """A labelled cohort, checked and reduced to feature checkpoints, for training and evaluation."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from contextlib import closing
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError, listed
-from neuroverdict.base.stream import Array, Ints, Marker, Mask, StreamInfo
+from neuroverdict.base.stream import Array, Ints, Mask, StreamInfo
+from neuroverdict.models.decision.out_of_distribution import TRAITS, outlying
 from neuroverdict.models.decision.setups import Setup
-from neuroverdict.models.method import Method, Survey, TrainingSet
+from neuroverdict.models.method import Method, TrainingSet
 from neuroverdict.models.montage import beyond_repair, choose_montage
 from neuroverdict.models.recipe import Recipe
-from neuroverdict.streaming.markers import count_label
-from neuroverdict.training.cohorts.cases import Case, Cohort, CohortLike, read_cohort
+from neuroverdict.streaming.epochs import Epochs
+from neuroverdict.training.cohorts.cases import Case
+from neuroverdict.training.cohorts.cohort import Cohort, CohortFeatures
 from neuroverdict.training.cohorts.labels import order_classes
+from neuroverdict.training.cohorts.listing import CohortLike
 from neuroverdict.training.confounds import (
     Confounds,
     confound_warnings,
     measure_confounds,
     signal_warnings,
 )
-from neuroverdict.training.features.cache import cache_folder
-from neuroverdict.training.features.checkpoints import Checkpoints
-from neuroverdict.training.features.extraction import (
-    describe_case,
-    extract,
-    find_copies,
-    find_repeat,
-    oddities,
-    shortage,
-)
+from neuroverdict.training.features.checkpoints import Checkpoints, shortage
 from neuroverdict.training.parallel import Workers
 
 _FEW = 0.1
@@ -58,6 +50,26 @@ class CohortDataset:
     setups: Sequence[Setup] = ()
     """By case."""
 
+    @classmethod
+    def of(cls, found: CohortFeatures, classes: Sequence[str]) -> "CohortDataset":
+        """From cases who all have one of the `classes`."""
+        cases, methods = found.cases, found.methods
+        numeric = dict.fromkeys(name for case in cases for name in case.numbers)
+        return cls(
+            methods,
+            found.checkpoints,
+            np.array([classes.index(str(case.label)) for case in cases]),
+            np.unique([case.subject for case in cases], return_inverse=True)[1],
+            {name: np.array([c.numbers.get(name, np.nan) for c in cases]) for name in numeric},
+            [_norms(method, [own[i] for own in found.norms]) for i, method in enumerate(methods)],
+            measure_confounds(found),
+            [Setup.of(case.info) for case in cases],
+        )
+
+    def of_method(self, index: int) -> list[Checkpoints]:
+        """Each case's checkpoints for method number `index`."""
+        return [own[index] for own in self.checkpoints]
+
     def subset(self, kept: Mask) -> "CohortDataset":
         """The cases for which `kept` is true."""
         return replace(
@@ -72,7 +84,7 @@ class CohortDataset:
 
     def training(self, index: int, seed: int) -> TrainingSet:
         """The rows that method number `index` is fitted on."""
-        examples = [own[index].examples(self.methods[index].averaging) for own in self.checkpoints]
+        examples = [own.examples(self.methods[index].averaging) for own in self.of_method(index)]
         case = np.repeat(np.arange(len(examples)), [len(rows) for rows in examples])
         columns = {name: values[case] for name, values in self.columns.items()}
         X = np.vstack(examples)
@@ -93,90 +105,65 @@ class PreparedCohort:
     warnings: list[str]
     confounds: list[str]
     """Those of the warnings that are about confounds. They name no subject."""
-    digests: list[str]
-    """Of the contents of the recordings that `cases` have."""
+    differs_grossly: bool
+    """Whether the classes' signals differ so, which no adjustment allows for."""
 
 
-def prepare_study(
-    cohort: CohortLike,
+def prepare_cohort(
+    cohort: Cohort,
     recipe: Recipe,
     pool: Workers,
     positive: str | int | None = None,
-    label: str | None = None,
-    task: str | None = None,
-    norms: CohortLike | None = None,
-    options: SourceOptions | None = None,
-    *,
-    cache: bool = True,
-    session: str | None = None,
     negative: str | int | None = None,
+    norms: CohortLike | None = None,
+    cache: bool = True,
 ) -> PreparedCohort:
-    """Read and check a cohort, settle the methods on it, and extract everyone's features."""
+    """Check a cohort, settle the methods on it, and extract everyone's features."""
     if norms is not None and recipe.estimator is not None:
         raise InputError("An estimator of your own scales its features itself. Leave out norms.")
     if norms is not None and not any(kind.takes_norms for kind, _ in recipe.parts):
         raise InputError(f"{recipe.name} has no use for --norms. Leave it out.")
-    table = read_cohort(cohort, label=label, task=task, options=options, session=session)
-    cases, classes, on_classes = _two_classes(table, positive, negative)
+    cases, classes, on_classes = _two_classes(cohort, positive, negative)
     _check_sizes(cases, classes, "Add subjects.")
-    healthy = [] if norms is None else read_cohort(norms, labelled=False, options=options).cases
-    infos, digests = zip(*map(describe_case, cases + healthy), strict=True)
-    if repeat := find_repeat(cases + healthy, digests):
-        raise InputError(repeat)
-    lacking = _without_channels(cases, infos, recipe)
-    absent = [(cases[i], ()) for i in lacking]
-    present = [i not in lacking for i in range(len(infos))]
-    cases = list(compress(cases, present))
-    infos, digests = tuple(compress(infos, present)), tuple(compress(digests, present))
-    numeric = dict.fromkeys(name for case in cases for name in case.numbers)
-    methods, notes = recipe.settle(survey_cohort(cases, infos))
-    extracted = extract(cases + healthy, digests, methods, pool, cache_folder() if cache else None)
-    if copies := find_copies(cases + healthy, extracted):
-        raise InputError(copies)
-    all_checkpoints, healthy_checkpoints = extracted[: len(cases)], extracted[len(cases) :]
+    healthy = [] if norms is None else Cohort(norms, options=cohort.options, labelled=False).cases
+    lacking = _without_channels(cases, cohort.with_cases(cases, healthy).describe(), recipe)
+    cohort = cohort.with_cases([c for i, c in enumerate(cases) if i not in lacking], healthy)
+    methods, notes = recipe.settle(cohort.survey())
+    found = cohort.extract(methods, pool, cache=cache)
 
-    y = np.array([classes.index(str(case.label)) for case in cases])
-    warnings = [*table.warnings, *on_classes, *(t for info in infos for t in info.warnings), *notes]
-    scored, on_evidence = _with_evidence(cases, methods, all_checkpoints)
-    kept = list(compress(cases, scored))
+    scored, on_evidence = _with_evidence(found)
+    kept = list(compress(found.cases, scored))
     _check_sizes(kept, classes, " ".join(on_evidence[:1]))
-    dataset = CohortDataset(
-        methods,
-        all_checkpoints,
-        y,
-        np.unique([case.subject for case in cases], return_inverse=True)[1],
-        {name: np.array([case.numbers.get(name, np.nan) for case in cases]) for name in numeric},
-        [_norms(m, [own[i] for own in healthy_checkpoints]) for i, m in enumerate(methods)],
-        measure_confounds(cases, infos[: len(cases)], methods, all_checkpoints),
-        [Setup.of(info) for info in infos[: len(cases)]],
-    ).subset(scored)
-    unscored = [*compress(zip(cases, all_checkpoints, strict=True), ~scored), *absent]
-    simulated = any(info.simulated for info in infos)
-    warnings += [*on_evidence, *lacking.values()]
-    confounds = confound_warnings(dataset.confounds, dataset.y, classes)
+    dataset = CohortDataset.of(found, classes).subset(scored)
+    unscored = list(compress(zip(found.cases, found.checkpoints, strict=True), ~scored))
+    unscored += [(cases[i], []) for i in lacking]
+    warnings = [*cohort.warnings, *on_classes, *found.warnings, *notes, *on_evidence]
+    warnings += lacking.values()
+    gross = []
     for i, method in enumerate(methods):
-        own = [each[i] for each in dataset.checkpoints]
-        confounds += signal_warnings(np.array([c.traits[-1] for c in own]), dataset.y, classes)
-        warnings += oddities(method, kept, own) + _repairs(kept, own)
+        own = dataset.of_method(i)
+        traits = np.array([checkpoints.traits[-1] for checkpoints in own])
+        gross += signal_warnings(traits, dataset.y, classes)
+        warnings += _oddities(method, kept, own, traits)
+    confounds = confound_warnings(dataset.confounds, dataset.y, classes) + gross
     confounds, warnings = (list(dict.fromkeys(each)) for each in (confounds, confounds + warnings))
-    used = [digest for own in compress(digests, scored) for digest in own]
     return PreparedCohort(
-        recipe, classes, kept, dataset, unscored, simulated, warnings, confounds, used
+        recipe, classes, kept, dataset, unscored, found.simulated, warnings, confounds, bool(gross)
     )
 
 
 def _two_classes(
-    table: Cohort, positive: str | int | None, negative: str | int | None
+    cohort: Cohort, positive: str | int | None, negative: str | int | None
 ) -> tuple[list[Case], tuple[str, str], list[str]]:
     """The cases of the two classes to compare, those classes, and a note on any others."""
     if positive is None and negative is None:
-        positive = table.positive
+        positive = cohort.positive
     named = (None if name is None else str(name) for name in (positive, negative))
-    classes = order_classes((str(case.label) for case in table.cases), *named)
-    others = Counter(case.label for case in table.cases if case.label not in classes)
+    classes = order_classes((str(case.label) for case in cohort.cases), *named)
+    others = Counter(case.label for case in cohort.cases if case.label not in classes)
     counts = listed([f"{count} × {name}" for name, count in others.items()])
     notes = [f"Subjects with other labels are left out: {counts}."] if others else []
-    return [case for case in table.cases if case.label in classes], classes, notes
+    return [case for case in cohort.cases if case.label in classes], classes, notes
 
 
 def _without_channels(
@@ -202,22 +189,6 @@ def _without_channels(
     }
 
 
-def survey_cohort(cases: Sequence[Case], infos: Sequence[StreamInfo]) -> Survey:
-    """What a method may know of a cohort when it settles its channels and settings."""
-    numeric = Counter(name for case in cases for name in case.numbers)
-    complete = {name: count == len(cases) for name, count in numeric.items()}
-    return Survey(infos, complete, lambda: [_marker_counts(case) for case in cases])
-
-
-def _marker_counts(case: Case) -> Counter[str]:
-    counts: Counter[str] = Counter()
-    with closing(case.open()) as source:
-        for event in source.events():
-            if isinstance(event, Marker):
-                count_label(counts, event.label)
-    return counts
-
-
 def _check_sizes(cases: Sequence[Case], classes: tuple[str, str], remedy: str) -> None:
     for name in classes:
         if (count := sum(case.label == name for case in cases)) < FEWEST_SUBJECTS:
@@ -228,31 +199,37 @@ def _check_sizes(cases: Sequence[Case], classes: tuple[str, str], remedy: str) -
             )
 
 
-def _with_evidence(
-    cases: Sequence[Case],
-    methods: Sequence[Method[Any]],
-    all_checkpoints: Sequence[Sequence[Checkpoints]],
-) -> tuple[Mask, list[str]]:
+def _with_evidence(found: CohortFeatures) -> tuple[Mask, list[str]]:
     """Which cases gave evidence to every method, and why the others did not."""
-    scored, warnings = np.ones(len(cases), bool), []
-    for i, method in enumerate(methods):
-        if cause := shortage(method, [own[i] for own in all_checkpoints]):
+    scored, warnings = np.ones(len(found.cases), bool), []
+    for i, method in enumerate(found.methods):
+        if cause := shortage(method, [own[i] for own in found.checkpoints]):
             raise InputError(f"{method.name} finds too little evidence in this cohort. {cause}")
-        for row, (case, own) in enumerate(zip(cases, all_checkpoints, strict=True)):
+        for row, (case, own) in enumerate(zip(found.cases, found.checkpoints, strict=True)):
             if scored[row] and not own[i].accepted:
                 scored[row] = False
                 warnings.append(f"Subject {case.subject} is left out. {shortage(method, [own[i]])}")
     return scored, warnings
 
 
-def _repairs(cases: Sequence[Case], all_checkpoints: Sequence[Checkpoints]) -> list[str]:
-    repaired = [
-        f"{case.subject} ({', '.join(checkpoints.interpolated)})"
-        for case, checkpoints in zip(cases, all_checkpoints, strict=True)
-        if checkpoints.interpolated
-    ]
-    text = f"Bad channels were rebuilt from the others in {listed(repaired, 20)}."
-    return [text] if repaired else []
+def _oddities(
+    method: Method[Any], cases: Sequence[Case], checkpoints: Sequence[Checkpoints], traits: Array
+) -> Iterator[str]:
+    """What sets some of the training subjects' evidence apart from the others'."""
+    subjects = [case.subject for case in cases]
+    pairs = list(zip(subjects, checkpoints, strict=True))
+    yield from (f"Subject {subject}: {text}" for subject, own in pairs for text in own.notices)
+    for trait, is_odd in zip(TRAITS, outlying(traits).T, strict=True):
+        if odd := list(compress(subjects, is_odd)):
+            yield f"The {trait} is far from the cohort's in {listed(odd)}. Inspect them."
+    if isinstance(method.segmentation, Epochs):
+        for event in method.segmentation.spans:
+            if lacking := [subject for subject, own in pairs if event not in own.conditions]:
+                who = "any subject" if len(lacking) == len(cases) else listed(lacking)
+                yield f"No epoch of '{event}' was accepted from {who}."
+    repaired = [f"{s} ({', '.join(own.interpolated)})" for s, own in pairs if own.interpolated]
+    if repaired:
+        yield f"Bad channels were rebuilt from the others in {listed(repaired, 20)}."
 
 
 def _norms(method: Method[Any], all_checkpoints: Sequence[Checkpoints]) -> Array | None:

@@ -22,10 +22,11 @@ from neuroverdict.base.stream import Array, Chunk
 from neuroverdict.models.folds import subject_folds
 from neuroverdict.models.recipe import parse_recipe
 from neuroverdict.training.cohorts.cases import Case
+from neuroverdict.training.cohorts.cohort import Cohort
 from neuroverdict.training.evaluation.results import Evaluation
 from neuroverdict.training.evaluation.validation import Scheme, validate
 from neuroverdict.training.parallel import Workers
-from neuroverdict.training.prepared_cohort import PreparedCohort, prepare_study
+from neuroverdict.training.prepared_cohort import PreparedCohort, prepare_cohort
 from scripts.bench.tools import clock
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
@@ -106,7 +107,7 @@ def score_cohort(name: str, methods: Sequence[str], data: Path, repeats: int) ->
         start = clock()
         try:
             recipe, classes = parse_recipe(method, settings), CLASSES.get(name, {})
-            study = prepare_study(table, recipe, Workers(), cache=False, **classes)
+            study = prepare_cohort(Cohort(table), recipe, Workers(), cache=False, **classes)
             validation = validate(study, Scheme(FOLDS, repeats), Workers())
         except InputError as error:
             _print_row([name, method, str(error)])

@@ -22,7 +22,7 @@ from neuroverdict.acquisition.open import open_source
 from neuroverdict.base.stream import Array, Chunk, Gap, StreamInfo
 from neuroverdict.models.folds import subject_folds
 from neuroverdict.streaming.bad_channels import BadChannelFinder, block_length, coarsened
-from neuroverdict.training.cohorts.cases import read_cohort
+from neuroverdict.training.cohorts.cohort import Cohort
 from scripts.bench.tools import report
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
@@ -121,7 +121,7 @@ def left_out(
     """For each fault, every subject's result from a model trained on the other four folds."""
     rows = [
         {"subject": case.subject, "label": case.label, "path": case.entries[0].source}
-        for case in read_cohort(cohort).cases
+        for case in Cohort(cohort).cases
     ]
     y = np.unique([str(row["label"]) for row in rows], return_inverse=True)[1]
     results: dict[str, list[Any]] = {name: [] for name in faults}

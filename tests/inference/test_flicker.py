@@ -7,7 +7,7 @@ from scipy import linalg, signal
 import neuroverdict as nv
 from neuroverdict.models.decoding import flicker
 from neuroverdict.models.decoding.flicker import FlickerBank
-from neuroverdict.training.cohorts.cases import read_cohort
+from neuroverdict.training.cohorts.cohort import Cohort
 from tests.cohorts import messages
 from tests.signals import CAP, make_raw, noise, scalp
 from tests.support import DATA, cli, json_lines, needs_data
@@ -94,7 +94,7 @@ def test_people_at_rest_get_a_label_in_at_most_a_twentieth_of_their_windows(
     frequencies, monkeypatch
 ):
     def share():
-        cases = read_cohort(DATA / "dementia" / "cohort.csv").cases[::2]
+        cases = Cohort(DATA / "dementia" / "cohort.csv").cases[::2]
         found = (messages(case.entries[0].source, frequencies=frequencies) for case in cases)
         return np.mean([verdict.label is not None for own in found for verdict in own])
 

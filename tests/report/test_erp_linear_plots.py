@@ -8,13 +8,16 @@ from neuroverdict.report import drawing
 from neuroverdict.report.methods import PLOTS
 from neuroverdict.report.methods.erp_linear import effects_and_shares
 from neuroverdict.report.plot import CohortFit
+from neuroverdict.training.cohorts.cohort import Cohort
 from neuroverdict.training.parallel import Workers
-from neuroverdict.training.prepared_cohort import prepare_study
+from neuroverdict.training.prepared_cohort import prepare_cohort
 from tests.cohorts import cohort
 
 
 def test_the_evidence_lies_in_the_parietal_p300_to_targets():
-    study = prepare_study(cohort("erp-linear", 16), parse_recipe("erp-linear", {}), Workers())
+    study = prepare_cohort(
+        Cohort(cohort("erp-linear", 16)), parse_recipe("erp-linear", {}), Workers()
+    )
     method, training = study.dataset.methods[0], study.dataset.training(0, 0)
     fit = CohortFit(training, method.fit(training), study.classes, "")
     effects, shares = effects_and_shares(method, fit)

@@ -23,9 +23,10 @@ from neuroverdict.models.methods.riemann.method import Riemann
 from neuroverdict.models.recipe import parse_recipe
 from neuroverdict.report.cohort.page import write_report
 from neuroverdict.report.methods import PLOTS
+from neuroverdict.training.cohorts.cohort import Cohort
 from neuroverdict.training.evaluation.validation import Scheme, validate
 from neuroverdict.training.parallel import Workers
-from neuroverdict.training.prepared_cohort import prepare_study
+from neuroverdict.training.prepared_cohort import prepare_cohort
 from tests.support import DATA, needs_data
 
 QUICK_SEARCH = {"counts": "all", "neighbours": 1, "time_widths": 0.1, "time_steps": 0.05}
@@ -73,7 +74,7 @@ class Page(HTMLParser):
 
 
 def report(folder, cohort, method, settings, scheme=None, **reading):
-    study = prepare_study(cohort, parse_recipe(method, settings), Workers(), **reading)
+    study = prepare_cohort(Cohort(cohort), parse_recipe(method, settings), Workers(), **reading)
     validation = validate(study, scheme or Scheme(4), Workers())
     write_report(study, validation, folder / "report.html", overwrite=False)
     page = Page(folder / "report.html")

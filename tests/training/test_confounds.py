@@ -11,9 +11,10 @@ from scipy import signal
 import neuroverdict as nv
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.models.recipe import parse_recipe
+from neuroverdict.training.cohorts.cohort import Cohort
 from neuroverdict.training.features.nuisance import NuisanceMeter
 from neuroverdict.training.parallel import Workers
-from neuroverdict.training.prepared_cohort import prepare_study
+from neuroverdict.training.prepared_cohort import prepare_cohort
 from tests.signals import make_raw, noise
 
 SFREQ = 250
@@ -126,7 +127,7 @@ def test_a_cached_noise_floor_does_not_depend_on_the_methods_that_were_run_with_
     rows = [{"subject": i, "label": i % 2, "path": raw} for i, raw in enumerate(raws)]
 
     def floors(method, settings, **more):
-        study = prepare_study(rows, parse_recipe(method, settings), Workers(), **more)
+        study = prepare_cohort(Cohort(rows), parse_recipe(method, settings), Workers(), **more)
         return study.dataset.confounds["noise floor above the band"].tolist()
 
     wide = {"members": "riemann,alpha-wavelet", "alpha-wavelet.band": "1,90"}

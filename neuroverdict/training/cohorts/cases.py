@@ -1,27 +1,30 @@
-"""Cohorts: who was recorded, under which label, and where the recordings are."""
+"""The cases of a cohort: who was recorded, under which label, and where the recordings are."""
 
+import hashlib
 import os
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from contextlib import ExitStack, closing
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+import numpy as np
+
 from neuroverdict.acquisition.channels.marks import rows_named
 from neuroverdict.acquisition.channels.profiles import PROFILES
+from neuroverdict.acquisition.files import source_files
 from neuroverdict.acquisition.open import declare_inputs, open_source
 from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.acquisition.tables.table import Row, Table
 from neuroverdict.acquisition.tables.text import MISSING
 from neuroverdict.base.errors import InputError, listed
+from neuroverdict.base.stream import StreamInfo
 from neuroverdict.models.covariates import sex_code
-from neuroverdict.training.cohorts.bids import LEAK, PARAMS, UNNAMED
+from neuroverdict.training.cohorts.bids import LEAK, UNNAMED
 from neuroverdict.training.cohorts.labels import LabelRule
-from neuroverdict.training.cohorts.listing import CohortLike, list_recordings
-
-__all__ = ["Case", "Cohort", "CohortLike", "Entry", "read_cohort"]
 
 _STRUCTURE = ("subject", "label", "path", "events")
 
@@ -62,41 +65,37 @@ class Case:
             stack.pop_all()
         return source
 
+    @contextmanager
+    def reading(self) -> Iterator[Source]:
+        """The open recordings. An error in reading them names the subject."""
+        try:
+            with closing(self.open()) as source:
+                yield source
+        except InputError as error:
+            raise InputError(f"Subject {self.subject}: {error}") from error
 
-@dataclass(frozen=True)
-class Cohort:
-    """The cases in the order of their first rows, and what reading them brought to light."""
+    @cached_property
+    def info(self) -> StreamInfo:
+        """The description of the case's stream."""
+        with self.reading() as source:
+            return source.info
 
-    cases: list[Case]
-    positive: str | None
-    """The class that a label rule makes positive."""
-    warnings: tuple[str, ...]
+    @cached_property
+    def digests(self) -> list[str]:
+        """Of the contents of each recording."""
+        return [_content_digest(entry.source) for entry in self.entries]
 
 
-def read_cohort(
-    cohort: CohortLike,
+def read_cases(
+    table: Table,
+    sources: Sequence[Any],
+    rule: LabelRule,
+    options: SourceOptions,
     *,
-    label: str | None = None,
-    labelled: bool = True,
-    task: str | None = None,
-    options: SourceOptions | None = None,
-    session: str | None = None,
-) -> Cohort:
-    """From a table, a BIDS folder, or mappings with the keys of a table's columns."""
-    options = options or SourceOptions()
-    params = dict(options.params)
-    choices = {key: params.pop(key) for key in PARAMS if key in params}
-    table, sources = list_recordings(cohort, task, session, choices, labelled)
-    options = replace(options, params=params)
-    if not table.rows:
-        raise InputError(f"{table.path} lists no recordings. Add a row for each.")
-    usual = next((name for name in ("label", "group", "diagnosis") if name in table.columns), None)
-    rule = LabelRule.parse(label or usual or "label")
-    if (labelled or label) and (lacking := [c for c in rule.columns if c not in table.columns]):
-        raise InputError(
-            f"{table.path} has no column '{lacking[0]}'. Its columns are "
-            f"{', '.join(table.columns)}. Name the one that holds the classes with --label."
-        )
+    labelled: bool,
+    join_sessions: bool,
+) -> tuple[list[Case], list[str]]:
+    """The cases in the order of their first rows, and what reading them brought to light."""
     cases: dict[tuple[str, str | None], Case] = {}
     spellings: dict[tuple[str, str], tuple[str, int]] = {}
     sessions: dict[int, set[str]] = defaultdict(set)
@@ -122,12 +121,12 @@ def read_cohort(
         _read_columns(table, row, case)
     every = list(cases.values())
     _check_named_channels(every, options)
-    if not session:
+    if not join_sessions:
         _check_one_session(every, sessions)
     warnings = [*table.warnings, *_slips(every)]
     if unlabelled:
         warnings.append(f"These have no label, and are left out: {listed(sorted({*unlabelled}))}.")
-    return Cohort(every, rule.met, tuple(warnings))
+    return every, warnings
 
 
 def _slips(cases: list[Case]) -> Iterator[str]:
@@ -226,3 +225,36 @@ def _read_columns(table: Table, row: Row, case: Case) -> None:
             case.texts.setdefault(column, row[column])
         else:
             case.numbers.setdefault(column, number)
+
+
+def _content_digest(source: Any) -> str:
+    """Of a recording's files, or of an array, an `mne.io.Raw` or an `mne.Epochs`."""
+    if isinstance(source, Path):
+        return files_digest(source_files(source))
+    if isinstance(source, np.ndarray):
+        layout = repr((source.shape, source.dtype.str)).encode()
+        return hashlib.sha256(layout + source.tobytes()).hexdigest()
+    digest = hashlib.sha256(source.get_data(verbose="error").tobytes())
+    if hasattr(source, "event_id"):
+        markers: object = source.tmin, source.events.tolist(), source.event_id
+    else:
+        notes = source.annotations
+        markers = (
+            source.first_time,
+            np.c_[notes.onset, notes.duration].tolist(),
+            [*notes.description],
+        )
+    info = source.info
+    channels = [(c["ch_name"], c["coil_type"], c["loc"].tolist()) for c in info["chs"]]
+    described = source.get_channel_types(), info["sfreq"], info["bads"], info["description"]
+    digest.update(repr((channels, described, markers)).encode())
+    return digest.hexdigest()
+
+
+def files_digest(paths: Sequence[Path]) -> str:
+    """Of the contents of some files, in their order."""
+    digest = hashlib.sha256()
+    for path in paths:
+        with path.open("rb") as file:
+            digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()

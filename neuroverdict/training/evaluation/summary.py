@@ -90,8 +90,9 @@ class Summary:
             held = f"with {adjustment.subject} held equal ({figure})"
             stands = f" The result stands {held}."
             if self._intervals["adjusted_auc"][0] <= 0.5:
-                promising = metrics["adjusted_auc"] >= _PROMISING
-                few = " Too few subjects are comparable for the cohort to tell." * promising
+                few = ""
+                if metrics["adjusted_auc"] >= _PROMISING:
+                    few = " Too few subjects are comparable for the cohort to tell."
                 return (
                     f"A confound may explain how {method} tells {task} ({measured}): {held}, it "
                     f"is not clearly better than chance.{few}"

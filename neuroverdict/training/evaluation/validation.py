@@ -10,7 +10,6 @@ import numpy as np
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Ints, Mask
 from neuroverdict.models.folds import subject_folds
-from neuroverdict.training.confounds import confound_warnings
 from neuroverdict.training.evaluation.metrics import auc, estimate_metrics, even_if_none
 from neuroverdict.training.evaluation.results import (
     Evaluation,
@@ -93,7 +92,6 @@ def validate(cohort: PreparedCohort, scheme: Scheme, pool: Workers) -> Validatio
         )
     ]
     as_good = sum(null >= summary.repeats[0]["auc"] for null in null_aucs)
-    adjusted = confound_warnings(dataset.confounds, dataset.y, cohort.classes)
     caveat = ", although a gross difference in the signal may explain that"
     evaluation = summary.evaluation(
         cohort.recipe.name,
@@ -101,7 +99,7 @@ def validate(cohort: PreparedCohort, scheme: Scheme, pool: Workers) -> Validatio
         simulated=cohort.simulated,
         estimates=estimate_metrics(results[0][: len(cases)], cases),
         permutation_p=(as_good + 1) / (len(null_aucs) + 1) if null_aucs else None,
-        conclusion=summary.conclusion(cohort.recipe.name, caveat * (cohort.confounds != adjusted)),
+        conclusion=summary.conclusion(cohort.recipe.name, caveat if cohort.differs_grossly else ""),
     )
     histories = [each.history for each in runs[0]]
     return Validation(evaluation, scheme, histories, summary.repeats, null_aucs)

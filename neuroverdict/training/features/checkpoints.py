@@ -3,14 +3,12 @@
 import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Event, Ints, Notice, StreamInfo
 from neuroverdict.models.averaging import RunningScore, ScoreAveraging
 from neuroverdict.models.decision.bad_channels import failed_channels
@@ -20,6 +18,8 @@ from neuroverdict.models.decision.out_of_distribution import N_TRAITS
 from neuroverdict.models.decision.stopping import is_level
 from neuroverdict.models.evidence import CohortEvidence
 from neuroverdict.models.method import Method
+from neuroverdict.models.settings import shown
+from neuroverdict.models.shortage import explain_shortage
 from neuroverdict.streaming.front_end import Cutter, FrontEnd
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.streaming.signature import N_SIGNATURE
@@ -191,20 +191,17 @@ def extract_checkpoints(
                 notices.append(event.text)
             yield event
 
-    try:
-        with closing(case.open()) as source:
-            front_end, sfreq = FrontEnd(source.info), source.info.sfreq
-            collectors = [
-                _Collector(CohortEvidence(m, front_end, w, case.numbers), m.averaging, sfreq)
-                for m, w in zip(methods, wanted, strict=True)
-            ]
-            takers: dict[Cutter, _Collector] = {c.evidence.segmenter: c for c in collectors}
-            front_end.serve(takers)
-            meter, finder = NuisanceMeter(source.info), LandmarkFinder(source.info)
-            for segmenter, segment in front_end.segments(measured(source.events())):
-                takers[segmenter].take(segment)
-    except InputError as error:
-        raise InputError(f"Subject {case.subject}: {error}") from error
+    with case.reading() as source:
+        front_end, sfreq = FrontEnd(source.info), source.info.sfreq
+        collectors = [
+            _Collector(CohortEvidence(m, front_end, w, case.numbers), m.averaging, sfreq)
+            for m, w in zip(methods, wanted, strict=True)
+        ]
+        takers: dict[Cutter, _Collector] = {c.evidence.segmenter: c for c in collectors}
+        front_end.serve(takers)
+        meter, finder = NuisanceMeter(source.info), LandmarkFinder(source.info)
+        for segmenter, segment in front_end.segments(measured(source.events())):
+            takers[segmenter].take(segment)
     markers, landmarks = front_end.markers.counts, finder.result()
     return [
         collector.finish(len(w), markers, notices, meter.result(m.settings.band[1]), landmarks)
@@ -241,3 +238,25 @@ def in_time_order(
         for time, score in zip(checkpoints.times.tolist(), own, strict=True)
     ]
     return sorted(steps, key=lambda step: step[:2])
+
+
+def shortage(method: Method[Any], all_checkpoints: Sequence[Checkpoints]) -> str | None:
+    """Why these checkpoints hold little or no evidence, if that is so."""
+    if len(all_checkpoints) == 1 and not all_checkpoints[0].accepted and all_checkpoints[0].failure:
+        return all_checkpoints[0].failure
+    reasons: Counter[str] = Counter()
+    markers: Counter[str] = Counter()
+    for checkpoints in all_checkpoints:
+        reasons.update(checkpoints.reasons)
+        markers.update(checkpoints.markers)
+    cause = explain_shortage(
+        method.segmentation,
+        usable=sum(checkpoints.accepted + checkpoints.unused for checkpoints in all_checkpoints),
+        accepted=sum(checkpoints.accepted for checkpoints in all_checkpoints),
+        reasons=reasons,
+        too_large=Counter(name for own in all_checkpoints for name in own.too_large.tolist()),
+        peaks=[peak for checkpoints in all_checkpoints for peak in checkpoints.peaks],
+        markers=markers,
+        reject=shown(method.settings.reject),
+    )
+    return str(cause) if cause else None

@@ -18,7 +18,7 @@ from scipy.io import savemat
 from neuroverdict.acquisition.files import source_files
 from neuroverdict.acquisition.files.recording import first_sentence
 from neuroverdict.base.errors import InputError
-from neuroverdict.training.cohorts.cases import read_cohort
+from neuroverdict.training.cohorts.cohort import Cohort
 from tests.acquisition.reading import noise, read
 from tests.support import DATA, needs_data
 
@@ -240,7 +240,7 @@ def test_a_4d_run_that_mne_bids_wrote_is_found_with_its_bad_channels(tmp_path):
     raw.info["bads"] = ["MEG 007"]
     path = mne_bids.BIDSPath("01", task="rest", datatype="meg", root=tmp_path)
     mne_bids.write_raw_bids(raw, path, verbose="error")
-    (case,) = read_cohort(tmp_path, labelled=False).cases
+    (case,) = Cohort(tmp_path, labelled=False).cases
     channels = case.open().info.channels
     assert [channel.name for channel in channels if channel.bad] == ["A7"]
     assert sum(channel.kind == "mag" for channel in channels) == 248

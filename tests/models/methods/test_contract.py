@@ -10,8 +10,9 @@ import neuroverdict as nv
 from neuroverdict.models.classifier import MethodClassifier
 from neuroverdict.models.methods import ENSEMBLE, METHODS
 from neuroverdict.models.recipe import parse_recipe
+from neuroverdict.training.cohorts.cohort import Cohort
 from neuroverdict.training.parallel import Workers
-from neuroverdict.training.prepared_cohort import prepare_study
+from neuroverdict.training.prepared_cohort import prepare_cohort
 from tests.cohorts import QUICK, cohort, messages, model, model_file, rows
 
 every_method = pytest.mark.parametrize("method", [*METHODS, ENSEMBLE])
@@ -85,7 +86,9 @@ def test_individual_signatures_with_random_labels_score_at_chance(method):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_the_estimator_follows_scikit_learn(method):
-    study = prepare_study(cohort(method), parse_recipe(method, QUICK[method][0]), Workers())
+    study = prepare_cohort(
+        Cohort(cohort(method)), parse_recipe(method, QUICK[method][0]), Workers()
+    )
     training = study.dataset.training(0, 0)
     labels = np.array(study.classes)[training.y]
     estimator = clone(MethodClassifier(study.dataset.methods[0])).fit(

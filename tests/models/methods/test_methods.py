@@ -20,10 +20,10 @@ from neuroverdict.models.methods.riemann.method import Riemann
 from neuroverdict.models.methods.spectral_logistic.features import spectral_measures
 from neuroverdict.models.recipe import parse_recipe
 from neuroverdict.streaming.front_end import FrontEnd
-from neuroverdict.training.cohorts.cases import read_cohort
+from neuroverdict.training.cohorts.cohort import Cohort
 from neuroverdict.training.features.checkpoints import extract_checkpoints
 from neuroverdict.training.parallel import Workers
-from neuroverdict.training.prepared_cohort import prepare_study
+from neuroverdict.training.prepared_cohort import prepare_cohort
 from tests.cohorts import QUICK, cohort, messages, model, rows
 from tests.signals import NAMES, cut_all, make_info, make_raw, noise
 
@@ -104,7 +104,7 @@ def test_a_subjects_score_is_the_mean_over_epochs_that_overlap_by_half():
         trained.ensemble.members[0],
         rows(cohort("coherence-kpls"))[0]["path"],
     )
-    case = read_cohort(cohort("coherence-kpls")).cases[0]
+    case = Cohort(cohort("coherence-kpls")).cases[0]
     (trace,), _ = extract_checkpoints(case, [base_model.method], [base_model.fitted.wanted])
     scores = {v.evidence.accepted: v.score for v in messages(path, trained)}
     # An epoch of 8 s holds 18 windows.
@@ -235,7 +235,7 @@ def test_erp_mkl_finds_the_planted_peak_and_falls_back_when_boruta_keeps_nothing
 
 def test_stockwell_knn_fits_its_folds_together_as_it_does_one_by_one():
     recipe = parse_recipe("stockwell-knn", QUICK["stockwell-knn"][0] | {"neighbours": "5,7"})
-    dataset = prepare_study(cohort("stockwell-knn"), recipe, Workers()).dataset
+    dataset = prepare_cohort(Cohort(cohort("stockwell-knn")), recipe, Workers()).dataset
     # Without a fold, the classes are too small for some or all of these numbers of neighbours.
     (method,), folds = dataset.methods, subject_folds(dataset.y, dataset.groups, 3, 0)
     fits = method.fit_folds(dataset.training(0, 0), [dataset.groups[fold] for fold in folds])

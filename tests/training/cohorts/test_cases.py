@@ -9,7 +9,7 @@ import pandas
 import pytest
 
 import neuroverdict as nv
-from neuroverdict.training.cohorts.cases import read_cohort
+from neuroverdict.training.cohorts.cohort import Cohort
 from neuroverdict.training.cohorts.labels import order_classes
 from tests.cohorts import cohort, model, rows
 from tests.signals import make_raw, noise
@@ -26,7 +26,7 @@ def table(tmp_path):
 
 
 def read(path, **options):
-    cases = read_cohort(path, **options).cases
+    cases = Cohort(path, **options).cases
     return [(c.subject, c.label, c.entries[0].source.name, c.numbers) for c in cases]
 
 
@@ -77,7 +77,7 @@ def test_a_workbook_reads_the_same(table):
 def test_an_ambiguous_table_names_row_and_cause(table, old, new, cause):
     table.write_text(CLEAN.replace(old, new), "utf-8")
     with pytest.raises(nv.InputError, match=cause):
-        read_cohort(table)
+        Cohort(table)
 
 
 @pytest.mark.parametrize(
@@ -149,7 +149,7 @@ def test_a_bids_folder_gives_the_same_verdicts_as_its_table(tmp_path):
         [s.probability for s in expected.subjects], abs=0.02
     )
     (tmp_path / "participants.tsv").write_text("\n".join(unlabelled))
-    partial = read_cohort(tmp_path, task="rest")
+    partial = Cohort(tmp_path, task="rest")
     assert [case.numbers for case in partial.cases] == [{"age": 89}] * 8
     assert [text.split(": ")[-1] for text in partial.warnings] == ["001.", "000."]
 
@@ -284,7 +284,7 @@ def test_likely_slips_in_a_table_are_warned_of():
     listed = in_memory(lambda i: 200, sex=lambda i: 1 + i % 2, panss=lambda i: i or "5O")
     listed[1]["subject"] = 2
     listed[5]["path"] = listed[4]["path"]
-    assert [text[:24] for text in read_cohort(listed).warnings] == [
+    assert [text[:24] for text in Cohort(listed).warnings] == [
         "Only some subjects are l",
         "The column panss holds n",
         "Sex is read only as F or",

@@ -5,7 +5,7 @@ import pandas
 import pytest
 
 import neuroverdict as nv
-from neuroverdict.training.cohorts.cases import read_cohort
+from neuroverdict.training.cohorts.cohort import Cohort
 from neuroverdict.training.cohorts.listing import list_recordings
 from tests.acquisition.reading import make_raw, noise
 from tests.acquisition.writing import write_xdf
@@ -30,39 +30,39 @@ def test_sessions_are_refused_until_they_are_chosen(tmp_path):
     with pytest.raises(
         nv.InputError, match=r"several sessions: 1, 2\. .* post, pre with --session"
     ):
-        read_cohort(bids(tmp_path, *names))
-    assert files(read_cohort(tmp_path, session="pre, post")) == names
+        Cohort(bids(tmp_path, *names))
+    assert files(Cohort(tmp_path, session="pre, post")) == names
     for spelling in ("pre", "ses-pre"):
-        chosen = read_cohort(tmp_path, session=spelling)
+        chosen = Cohort(tmp_path, session=spelling)
         assert (files(chosen), chosen.warnings) == (names[1::2], ())
     with pytest.raises(nv.InputError, match="Choose from post, pre"):
-        read_cohort(tmp_path, session="1")
+        Cohort(tmp_path, session="1")
 
 
 def test_those_without_a_session_can_be_kept_beside_a_first_visit():
     visits = [("1", "pre"), ("1", "post"), ("2", "")]
     rows = [{"subject": s, "label": s, "session": n, "path": make_raw()} for s, n in visits]
     with pytest.raises(nv.InputError, match="n/a also keeps those who have no session"):
-        read_cohort(rows)
-    cases = read_cohort(rows, session="pre,n/a").cases
+        Cohort(rows)
+    cases = Cohort(rows, session="pre,n/a").cases
     assert [(case.subject, len(case.entries)) for case in cases] == [("1", 1), ("2", 1)]
 
 
 def test_the_session_column_of_a_table_serves_in_the_same_way():
     rows = [{"subject": "1", "label": "a", "session": n, "path": make_raw()} for n in (1, 2)]
     with pytest.raises(nv.InputError, match="--session 1,2"):
-        read_cohort(rows)
-    assert len(read_cohort(rows, session="1,2").cases[0].entries) == 2
-    assert [e.source for e in read_cohort(rows, session="2").cases[0].entries] == [rows[1]["path"]]
+        Cohort(rows)
+    assert len(Cohort(rows, session="1,2").cases[0].entries) == 2
+    assert [e.source for e in Cohort(rows, session="2").cases[0].entries] == [rows[1]["path"]]
 
 
 def test_acquisitions_are_refused_until_they_are_chosen(tmp_path):
     def chosen(acq):
-        return files(read_cohort(tmp_path, options=nv.SourceOptions(params={"acq": acq})))
+        return files(Cohort(tmp_path, options=nv.SourceOptions(params={"acq": acq})))
 
     names = [f"sub-{n}_task-rest_acq-{when}_eeg.edf" for n in (1, 2) for when in ("post", "pre")]
     with pytest.raises(nv.InputError, match=r"acquisitions post and pre\. .*--param acq=post"):
-        read_cohort(bids(tmp_path, *names))
+        Cohort(bids(tmp_path, *names))
     assert (chosen("pre"), chosen("pre,acq-post")) == (names[1::2], names)
     with pytest.raises(nv.InputError, match=r"no acquisition 'x'\. Choose from post, pre"):
         chosen("x")
@@ -70,7 +70,7 @@ def test_acquisitions_are_refused_until_they_are_chosen(tmp_path):
 
 def test_people_who_each_have_one_session_and_acquisition_need_no_choice(tmp_path):
     names = [f"sub-{n}_ses-{n}_task-a_acq-{n}_run-{run}_eeg.edf" for n in (1, 2) for run in (1, 2)]
-    assert files(read_cohort(bids(tmp_path, *names))) == names
+    assert files(Cohort(bids(tmp_path, *names))) == names
 
 
 def test_eeg_and_meg_are_kept_apart_and_only_recordings_of_people_count(tmp_path):
@@ -81,10 +81,10 @@ def test_eeg_and_meg_are_kept_apart_and_only_recordings_of_people_count(tmp_path
         "sub-2_task-a_split-02_meg.fif sub-2_task-a_meg.json sub-2_task-a_eeg.fdt "
         "sub-emptyroom_task-a_meg.fif"
     )
-    found = read_cohort(bids(tmp_path, *eeg, *meg, *others.split()))
+    found = Cohort(bids(tmp_path, *eeg, *meg, *others.split()))
     assert files(found) == eeg
     assert "--param datatype=meg" in found.warnings[0]
-    found = read_cohort(tmp_path, options=nv.SourceOptions(params={"datatype": "meg"}))
+    found = Cohort(tmp_path, options=nv.SourceOptions(params={"datatype": "meg"}))
     assert (files(found), found.warnings, found.cases[0].entries[0].options.params) == (meg, (), {})
 
 
@@ -93,7 +93,7 @@ def test_a_recording_given_as_a_cohort_is_sent_to_run(tmp_path):
     (tmp_path / "a.edf").write_bytes(bytes(300))
     for given in (tmp_path / "a.csv", tmp_path / "a.edf", "sim:qsi", make_raw()):
         with pytest.raises(nv.InputError, match=r"single recording.* neuroverdict run"):
-            read_cohort(given)
+            Cohort(given)
 
 
 def test_without_labels_a_recording_or_each_of_a_list_is_a_subject(tmp_path):
@@ -111,10 +111,10 @@ def test_without_labels_a_recording_or_each_of_a_list_is_a_subject(tmp_path):
 def test_a_bad_channel_need_not_be_in_every_recording_but_must_be_in_one():
     raws = [make_raw(names=("Fz", "Cz")), make_raw(names=("Fz", "Oz"))]
     rows = [{"subject": n, "label": "a", "path": raw} for n, raw in enumerate(raws)]
-    cases = read_cohort(rows, options=nv.SourceOptions(bad=["Oz"])).cases
+    cases = Cohort(rows, options=nv.SourceOptions(bad=["Oz"])).cases
     assert [case.open().info.channels[1].bad for case in cases] == [False, True]
     with pytest.raises(nv.InputError, match="'0z', but no recording"):
-        read_cohort(rows, options=nv.SourceOptions(bad=["0z"]))
+        Cohort(rows, options=nv.SourceOptions(bad=["0z"]))
 
 
 def test_the_missing_values_of_a_data_frame_are_empty_cells(tmp_path):
@@ -122,7 +122,7 @@ def test_the_missing_values_of_a_data_frame_are_empty_cells(tmp_path):
     frame = pandas.DataFrame(
         {"subject": ["1"], "label": "a", "path": path, "events": np.nan, "age": pandas.NA}
     )
-    (case,) = read_cohort(frame).cases
+    (case,) = Cohort(frame).cases
     assert (case.entries[0].options.events, case.numbers, case.texts) == (None, {}, {})
 
 
@@ -137,7 +137,7 @@ def test_a_participant_who_has_no_id_or_two_rows_is_pointed_out(tmp_path, cell, 
     table = bids(tmp_path, "sub-1_task-rest_eeg.edf") / "participants.tsv"
     table.write_text(f"{table.read_text()}{cell}\tb\n")
     with pytest.raises(nv.InputError, match=cause):
-        read_cohort(tmp_path)
+        Cohort(tmp_path)
 
 
 def test_labrecorders_own_layout_is_a_bids_folder(tmp_path):
