@@ -67,7 +67,6 @@ def dataset(features, y, target=0.1, lengths=None):
         return Checkpoints(
             counts=kept,
             times=(kept + 1) / 2,
-            seconds=(kept + 1) / 2,
             rows=rows[kept - 1],
             traits=np.zeros((len(kept), N_TRAITS)),
             signatures=np.zeros((len(kept), N_SIGNATURE)),
@@ -76,12 +75,12 @@ def dataset(features, y, target=0.1, lengths=None):
             recent_rows=rows[:0],
             closed=rows[:0],
             peaks=np.zeros(0),
-            too_large=np.array([], str),
+            too_large={},
             notices=[],
             unused=0,
             nuisance=np.zeros(3),
             landmarks=[],
-            channel_states=np.array(["{}"] * len(kept)),
+            channel_states=[{}] * len(kept),
             **empty,
         )
 

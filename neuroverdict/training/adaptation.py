@@ -13,7 +13,7 @@ from neuroverdict.models.decision.fitted_method import Adapted, FittedMethod, Sc
 from neuroverdict.models.decision.out_of_distribution import N_TRAITS, thinned
 from neuroverdict.models.decision.setups import usual_setups
 from neuroverdict.training.features.checkpoints import Checkpoints, scores_at_checkpoints
-from neuroverdict.training.fitting import EnsembleFit, calibrate_ensemble, rows_at, with_checks
+from neuroverdict.training.fitting import EnsembleFit, calibrate_ensemble, scores_at, with_checks
 from neuroverdict.training.prepared_cohort import CohortDataset
 
 _UNSEEN_CLASS = 2.0
@@ -71,12 +71,9 @@ def _scores(member: FittedMethod, cases: Sequence[Checkpoints]) -> list[list[Sco
 
 def _shifted(member: FittedMethod, index: int, controls: CohortDataset, side: int) -> FittedMethod:
     """The final scores move by one shift. The calibration takes up the rest at each level."""
-    calibration, cases = member.calibration, controls.of_method(index)
+    calibration = member.calibration
     assert calibration
-    scores = [
-        np.array([score.value for score in own])[rows_at(calibration.levels, case.counts)]
-        for own, case in zip(_scores(member, cases), cases, strict=True)
-    ]
+    scores = scores_at(calibration.levels, _scores(member, controls.of_method(index)))
     offsets: Array = calibration.means[:, side] - np.mean(scores, axis=0)
     method, gain, shift = unwrapped(member.method)
     rest = (offsets[-1] - offsets)[:, None]

@@ -38,16 +38,10 @@ from neuroverdict.training.prepared_cohort import CohortDataset
 _FOLDS, _FINE_FOLDS, _SMALL_COHORT = 5, 10, 100
 _WEIGHT_PENALTY = 4.0
 _BETTER_THAN_CHANCE = 0.01
+Histories = Sequence[Sequence[Score]]
+"""For each case, one member's or the ensemble's scores at growing amounts of evidence."""
 Steps = Sequence[tuple[int, Score]]
 """One case's out-of-fold scores in the order of time, each with its member's index."""
-
-
-@dataclass(frozen=True)
-class ScoresOverTime:
-    """One case's score at growing counts of accepted segments."""
-
-    counts: Ints
-    scores: Array
 
 
 @dataclass(frozen=True)
@@ -93,7 +87,7 @@ def fit_ensemble(
 
 def calibrate_ensemble(
     fitted: Sequence[FittedMethod],
-    scores: Sequence[Sequence[Sequence[Score]]],
+    scores: Sequence[Histories],
     dataset: CohortDataset,
     error_target: float,
 ) -> EnsembleFit:
@@ -103,7 +97,7 @@ def calibrate_ensemble(
     """
     members = []
     for member, own in zip(fitted, scores, strict=True):
-        fit = _fit_single(member, own, dataset, member.method.settings.error_target)
+        fit = _fit_single(member, own, dataset)
         members.append(replace(fit.ensemble.members[0], threshold=fit.ensemble.threshold))
     if len(members) > 1:
         steps = [
@@ -140,48 +134,46 @@ def _fit_members(
     return results
 
 
-def _fit_single(
-    member: FittedMethod, scores: Sequence[Sequence[Score]], dataset: CohortDataset, target: float
-) -> EnsembleFit:
-    histories = [
-        ScoresOverTime(np.array([s.count for s in own]), np.array([s.value for s in own]))
-        for own in scores
-    ]
-    calibration = _calibrate(histories, dataset.y)
-    last = last_look(np.array([history.counts[-1] for history in histories]), dataset.y)
-    looks = DecisionRange(first_look(member.method, last), last)
-    calibrated = replace(member, calibration=calibration, decision_range=looks)
-    steps = [[(0, score) for score in own] for own in scores]
-    return _with_threshold(Ensemble([calibrated]), steps, histories, dataset, target)
+def _fit_single(member: FittedMethod, histories: Histories, dataset: CohortDataset) -> EnsembleFit:
+    last = last_look(np.array([own[-1].count for own in histories]), dataset.y)
+    allowed = DecisionRange(first_look(member.method, last), last)
+    member = replace(member, calibration=_calibrate(histories, dataset.y), decision_range=allowed)
+    steps = [[(0, score) for score in own] for own in histories]
+    target = member.method.settings.error_target
+    return _with_threshold(Ensemble([member]), steps, histories, dataset, target)
 
 
-def rows_at(levels: Ints, counts: Ints) -> Ints:
+def _rows_at(levels: Ints, counts: Ints | list[int]) -> Ints:
     """The latest row with no more evidence than each level."""
     rows: Ints = np.maximum(np.searchsorted(counts, levels, side="right") - 1, 0)
     return rows
 
 
-def _calibrate(histories: Sequence[ScoresOverTime], y: Ints) -> Calibration:
+def scores_at(levels: Ints, histories: Histories) -> Array:
+    """(n_cases, n_levels): each case's score at each amount of evidence."""
+    rows = (_rows_at(levels, [score.count for score in own]) for own in histories)
+    return np.array([[own[i].value for i in at] for own, at in zip(histories, rows, strict=True)])
+
+
+def _calibrate(histories: Histories, y: Ints) -> Calibration:
     """Levels end where half of the subjects do, as the few beyond could not bear more."""
-    typical = int(np.median([history.counts[-1] for history in histories]))
+    typical = int(np.median([own[-1].count for own in histories]))
     levels = np.r_[LEVELS[: np.searchsorted(LEVELS, typical)], typical]
-    scores = np.array([history.scores[rows_at(levels, history.counts)] for history in histories])
+    scores = scores_at(levels, histories)
     return fit_calibration(levels, list(scores.T), [y] * len(levels), CROSS_VALIDATED_WORTH)
 
 
 def _with_threshold(
     ensemble: Ensemble,
     steps: Sequence[Steps],
-    histories: Sequence[ScoresOverTime],
+    histories: Histories,
     dataset: CohortDataset,
     target: float,
 ) -> EnsembleFit:
     """Put each case's out-of-fold scores through the decision code of a live run."""
-    final, y = np.array([history.scores[-1] for history in histories]), dataset.y
-    if (
-        not stats.mannwhitneyu(final[y == 1], final[y == 0], alternative="greater").pvalue
-        < _BETTER_THAN_CHANCE
-    ):
+    final, y = np.array([own[-1].value for own in histories]), dataset.y
+    ranks = stats.mannwhitneyu(final[y == 1], final[y == 0], alternative="greater")
+    if not ranks.pvalue < _BETTER_THAN_CHANCE:
         advice = (
             "On subjects that it had not seen, it was not clearly better than chance. It would "
             "take more subjects, or another method."
@@ -227,10 +219,10 @@ def with_checks(member: FittedMethod, index: int, dataset: CohortDataset) -> Fit
     assert member.calibration
     levels = member.calibration.levels
     own = dataset.of_method(index)
-    values = np.array([np.c_[c.traits, thinned(c.rows)][rows_at(levels, c.counts)] for c in own])
+    values = np.array([np.c_[c.traits, thinned(c.rows)][_rows_at(levels, c.counts)] for c in own])
     # Only at these counts is a signature sure to be up to date.
     looks = levels[np.isin(levels, LEVELS)]
-    signatures = np.array([c.signatures[rows_at(looks, c.counts)] for c in own])
+    signatures = np.array([c.signatures[_rows_at(looks, c.counts)] for c in own])
     return replace(
         member,
         distribution=fit_distribution_check(levels, values),
@@ -240,7 +232,7 @@ def with_checks(member: FittedMethod, index: int, dataset: CohortDataset) -> Fit
 
 def _combine(
     members: Sequence[FittedMethod], steps: Sequence[Steps], y: Ints
-) -> tuple[Array, list[ScoresOverTime]]:
+) -> tuple[Array, Histories]:
     """Logistic regression on the members' out-of-fold log-odds, drawn towards equal weights."""
     histories = []
     for own in steps:
@@ -250,7 +242,7 @@ def _combine(
             latest[index] = score
             counts.append(sum(each.count for each in latest if each))
             log_odds.append(member_log_odds(members, latest))
-        histories.append((np.array(counts), np.array(log_odds)))
+        histories.append((counts, np.array(log_odds)))
     signed = np.array([log_odds[-1] for _, log_odds in histories]) * (2 * y - 1)[:, None]
     equal = np.full(len(members), 1 / len(members))
 
@@ -260,4 +252,4 @@ def _combine(
         return value, 2 * _WEIGHT_PENALTY * offset - expit(-margins) @ signed
 
     weights = optimize.minimize(loss, equal, jac=True, bounds=[(0, None)] * len(equal)).x
-    return weights, [ScoresOverTime(counts, log_odds @ weights) for counts, log_odds in histories]
+    return weights, [list(map(Score, counts, odds @ weights)) for counts, odds in histories]

@@ -122,7 +122,7 @@ class _TestedLooks:
             return Cause.TOO_EARLY(model.decision_range.first, unit)
         if len(counts) > 1:
             return Cause.NOT_SURE(threshold)
-        wait = f"{more} more clean epoch{'s' * (more > 1)}"
+        wait = f"{more} more clean {'epochs' if more > 1 else 'epoch'}"
         if isinstance(segments, Windows):
             seconds = math.ceil(more * segments.seconds * (1 - segments.overlap))
             wait = f"{seconds} s more of clean signal"

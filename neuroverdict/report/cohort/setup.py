@@ -1,6 +1,6 @@
 """The scheme, settings and channels of a validation, but not where its files are."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import msgspec
@@ -58,10 +58,10 @@ def plots(cohort: PreparedCohort, validation: Validation) -> Iterator[Plot]:
     yield Plot("Validation", "", table=ReportTable((), rows))
     for method, norms in zip(dataset.methods, dataset.norms, strict=True):
         source = "each training fold" if norms is None else "a separate cohort"
-        yield settings_table(method, *[("Norms", source)] * method.takes_norms)
+        yield settings_table(method, [("Norms", source)] if method.takes_norms else [])
 
 
-def settings_table(method: Method[Any], *further: tuple[str, str]) -> Plot:
+def settings_table(method: Method[Any], further: Sequence[tuple[str, str]] = ()) -> Plot:
     """A method's settings, channels and reference, and any `further` rows."""
     montage = method.montage
     recorded = f"as recorded ({montage.recorded_reference or 'unknown'})"

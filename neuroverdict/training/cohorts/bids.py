@@ -174,5 +174,6 @@ def _row(participant: Row, run: _BidsRun, visit: Mapping[str, str]) -> Row:
     # BIDS caps high ages as `89+`.
     age = visit.get("age", participant["age"]).removesuffix("+")
     cells = {**visit, "subject": run["sub"], "age": age}
-    cells |= {"session": run["ses"]} if run["ses"] else {}
+    if run["ses"]:
+        cells["session"] = run["ses"]
     return Row(participant.line, {**participant.cells, **cells})

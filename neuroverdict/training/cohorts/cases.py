@@ -94,7 +94,7 @@ def read_cases(
     *,
     labelled: bool,
     join_sessions: bool,
-) -> tuple[list[Case], list[str]]:
+) -> tuple[list[Case], tuple[str, ...]]:
     """The cases in the order of their first rows, and what reading them brought to light."""
     cases: dict[tuple[str, str | None], Case] = {}
     spellings: dict[tuple[str, str], tuple[str, int]] = {}
@@ -126,7 +126,7 @@ def read_cases(
     warnings = [*table.warnings, *_slips(every)]
     if unlabelled:
         warnings.append(f"These have no label, and are left out: {listed(sorted({*unlabelled}))}.")
-    return every, warnings
+    return every, tuple(warnings)
 
 
 def _slips(cases: list[Case]) -> Iterator[str]:

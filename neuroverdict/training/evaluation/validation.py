@@ -33,9 +33,8 @@ class Scheme:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        if self.folds not in ("loso", "site") and not (
-            isinstance(self.folds, int | np.integer) and self.folds >= 2
-        ):
+        is_count = isinstance(self.folds, int | np.integer) and self.folds >= 2
+        if not is_count and self.folds not in ("loso", "site"):
             raise InputError(f"--folds takes a number from 2 up, loso or site, not '{self.folds}'.")
         if self.repeats < 1 or self.permutations < 0:
             raise InputError(

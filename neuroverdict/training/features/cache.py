@@ -21,7 +21,6 @@ from neuroverdict.training.cohorts.cases import Case, Entry, files_digest
 from neuroverdict.training.features.checkpoints import Checkpoints
 
 _MOST_BYTES = 2 * 2**30
-_PLAIN = ("reasons", "markers", "conditions", "notices", "unused", "landmarks")
 
 
 def _folder() -> Path:
@@ -62,12 +61,13 @@ def load_checkpoints(path: Path) -> Checkpoints | None:
 
 def store_checkpoints(path: Path, checkpoints: Checkpoints) -> None:
     """A cache that cannot be written costs time, and nothing else."""
-    values = dict(vars(checkpoints))
-    plain = json.dumps({name: values.pop(name) for name in _PLAIN})
+    values = vars(checkpoints)
+    arrays: dict[str, Any] = {k: v for k, v in values.items() if isinstance(v, np.ndarray)}
+    plain = json.dumps({k: v for k, v in values.items() if k not in arrays})
     with suppress(OSError, InputError):
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with atomic_path(path, overwrite=True) as partial:
-            np.savez(partial, plain=plain, **values)
+            np.savez(partial, plain=plain, **arrays)
 
 
 def prune() -> None:

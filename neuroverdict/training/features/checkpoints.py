@@ -1,13 +1,11 @@
 """A recording reduced to a method's features at growing amounts of evidence."""
 
-import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from neuroverdict.base.stream import Array, Event, Ints, Notice, StreamInfo
 from neuroverdict.models.averaging import RunningScore, ScoreAveraging
@@ -35,8 +33,6 @@ class Checkpoints:
     counts: Ints
     times: Array
     """Stream time, in seconds."""
-    seconds: Array
-    """The signal accepted, in seconds."""
     rows: Array
     traits: Array
     signatures: Array
@@ -47,8 +43,8 @@ class Checkpoints:
     closed: Array
     """The features of each closed stretch, for a method that averages their scores."""
     peaks: Array
-    too_large: NDArray[np.str_]
-    """For each segment that was rejected for its amplitude, the channel at fault."""
+    too_large: dict[str, int]
+    """For each channel, the segments that were rejected for its amplitude."""
     reasons: dict[str, int]
     markers: dict[str, int]
     conditions: dict[str, int]
@@ -59,8 +55,8 @@ class Checkpoints:
     """By these, a copy of the signal is recognised."""
     nuisance: Array
     """The recording's `NUISANCES`."""
-    channel_states: NDArray[np.str_]
-    """At each row, `Evidence.channel_state` as JSON. Without rows, it is the final one."""
+    channel_states: list[dict[str, Any]]
+    """At each row, `Evidence.channel_state`. Without rows, it is the final one."""
 
     @property
     def accepted(self) -> int:
@@ -70,12 +66,12 @@ class Checkpoints:
     @property
     def failure(self) -> str | None:
         """If bad channels kept all evidence out at the end, which they were."""
-        return failed_channels(json.loads(self.channel_states[-1]))
+        return failed_channels(self.channel_states[-1])
 
     @property
     def interpolated(self) -> dict[str, int]:
         """For each bad channel, the accepted segments in which it was rebuilt."""
-        return dict(json.loads(self.channel_states[-1]).get("interpolated", {}))
+        return dict(self.channel_states[-1].get("interpolated", {}))
 
     def only(self, wanted: Ints) -> "Checkpoints":
         """The same checkpoints with only the `wanted` features."""
@@ -113,7 +109,9 @@ def _table(rows: Sequence[Array], width: int) -> Array:
 class _Collector:
     def __init__(self, evidence: CohortEvidence, averaging: ScoreAveraging, sfreq: float) -> None:
         self.evidence, self._averaging, self._sfreq = evidence, averaging, sfreq
-        self._points: list[tuple[int, float, float, Array, Array, str]] = []
+        self._points: list[tuple[Any, ...]] = []
+        """The count, the time, the features and the traits at each row."""
+        self._states: list[dict[str, Any]] = []
         self._reviews: list[Review] = []
         self._closed: list[Array] = []
         self._ready = 0
@@ -130,50 +128,35 @@ class _Collector:
                 self._closed.append(_stored(self.evidence.features()))
 
     def _keep(self) -> None:
-        evidence, tally, review = self.evidence, self.evidence.tally, self.evidence.review()
-        times = self._ready / self._sfreq, tally.scored_samples / self._sfreq
-        features, state = _stored(evidence.features()), json.dumps(evidence.channel_state())
-        self._points.append((tally.accepted, *times, features, evidence.traits(), state))
+        evidence, review = self.evidence, self.evidence.review()
+        time, features = self._ready / self._sfreq, _stored(evidence.features())
+        self._points.append((evidence.tally.accepted, time, features, evidence.traits()))
+        self._states.append(evidence.channel_state())
         self._reviews.append(review._replace(recent_features=_stored(review.recent_features)))
         self._kept = True
 
-    def finish(
-        self,
-        width: int,
-        markers: Counter[str],
-        notices: list[str],
-        nuisance: Array,
-        landmarks: list[str],
-    ) -> Checkpoints:
+    def finish(self, width: int, **of_recording: Any) -> Checkpoints:
         tally, reviews = self.evidence.tally, self._reviews
         if tally.accepted and not self._kept:
             self._keep()
-        counts, times, seconds, rows, traits, states = (
-            np.array([point[i] for point in self._points]) for i in range(6)
-        )
+        counts, times, rows, traits = ([point[i] for point in self._points] for i in range(4))
         return Checkpoints(
-            counts=counts.astype(int),
-            times=times,
-            seconds=seconds,
-            rows=np.reshape(rows, (-1, width)),
-            traits=np.reshape(traits, (-1, N_TRAITS)),
+            counts=np.array(counts, int),
+            times=np.array(times),
+            rows=_table(rows, width),
+            traits=_table(traits, N_TRAITS),
             signatures=_table([each.signature for each in reviews], N_SIGNATURE),
             recent_signatures=_table([each.recent_signature for each in reviews], N_SIGNATURE),
             recent_counts=np.array([each.recent_count for each in reviews], int),
             recent_rows=_table([r.recent_features for r in reviews if r.recent_count], width),
             closed=_table(self._closed, width),
             peaks=np.array(tally.peaks),
-            too_large=np.array([*tally.too_large.elements()], str),
+            too_large=dict(tally.too_large),
             reasons=dict(tally.reasons),
-            markers=dict(markers),
             conditions=dict(tally.conditions),
-            notices=list(dict.fromkeys(notices)),
             unused=tally.unused,
-            nuisance=nuisance,
-            landmarks=landmarks,
-            channel_states=states
-            if tally.accepted
-            else np.array([json.dumps(self.evidence.channel_state())]),
+            channel_states=self._states or [self.evidence.channel_state()],
+            **of_recording,
         )
 
 
@@ -202,9 +185,13 @@ def extract_checkpoints(
         meter, finder = NuisanceMeter(source.info), LandmarkFinder(source.info)
         for segmenter, segment in front_end.segments(measured(source.events())):
             takers[segmenter].take(segment)
-    markers, landmarks = front_end.markers.counts, finder.result()
+    shared = {
+        "markers": dict(front_end.markers.counts),
+        "notices": list(dict.fromkeys(notices)),
+        "landmarks": finder.result(),
+    }
     return [
-        collector.finish(len(w), markers, notices, meter.result(m.settings.band[1]), landmarks)
+        collector.finish(len(w), nuisance=meter.result(m.settings.band[1]), **shared)
         for collector, m, w in zip(collectors, methods, wanted, strict=True)
     ], source.info
 
@@ -219,7 +206,7 @@ def scores_at_checkpoints(member: FittedMethod, checkpoints: Checkpoints) -> lis
     running = RunningScore(averaging)
     in_order = sorted(zip(closing + counts, raw, strict=True), key=lambda pair: pair[0])
     means = {count: running.update(count, score) for count, score in in_order}
-    states = map(json.loads, checkpoints.channel_states)
+    states = checkpoints.channel_states
     reviewed = map(member.reviewed, counts, checkpoints.reviews())
     rows = zip(counts, checkpoints.rows, checkpoints.traits, states, reviewed, strict=True)
     return [
@@ -246,15 +233,17 @@ def shortage(method: Method[Any], all_checkpoints: Sequence[Checkpoints]) -> str
         return all_checkpoints[0].failure
     reasons: Counter[str] = Counter()
     markers: Counter[str] = Counter()
+    too_large: Counter[str] = Counter()
     for checkpoints in all_checkpoints:
         reasons.update(checkpoints.reasons)
         markers.update(checkpoints.markers)
+        too_large.update(checkpoints.too_large)
     cause = explain_shortage(
         method.segmentation,
         usable=sum(checkpoints.accepted + checkpoints.unused for checkpoints in all_checkpoints),
         accepted=sum(checkpoints.accepted for checkpoints in all_checkpoints),
         reasons=reasons,
-        too_large=Counter(name for own in all_checkpoints for name in own.too_large.tolist()),
+        too_large=too_large,
         peaks=[peak for checkpoints in all_checkpoints for peak in checkpoints.peaks],
         markers=markers,
         reject=shown(method.settings.reject),
