@@ -8,8 +8,8 @@ import numpy as np
 from neuroverdict.base.metric_titles import METRIC_TITLES
 from neuroverdict.models.method import TrainingSet
 from neuroverdict.models.model import Model
+from neuroverdict.report.cohort.page import settings_table
 from neuroverdict.report.cohort.performance import reliability_plot, roc_plot
-from neuroverdict.report.cohort.setup import settings_table
 from neuroverdict.report.drawing import COLOURS, GREEN, GREY, HALF, INK, WIDE, label, panels
 from neuroverdict.report.methods import PLOTS
 from neuroverdict.report.plot import CohortFit, Plot, ReportTable, number
