@@ -54,7 +54,7 @@ def coverage() -> None:
             dataset = simulated.dataset(*simulated.people(n, d, rng))
             cases = [Case(str(i), "ab"[side]) for i, side in enumerate(dataset.y)]
             recipe = SimpleNamespace(name="simulated", error_target=0.1)
-            study = PreparedCohort(recipe, ("a", "b"), cases, dataset, [], True, [], [], [])
+            study = PreparedCohort(recipe, ("a", "b"), cases, dataset, [], True, [], [], False)
             intervals = validate(study, Scheme(5), Workers()).evaluation.intervals
             method = dataset.methods[0]
             scores = method.scorer(method.fit(dataset.training(0, 0)))(features[:, 0, -1])

@@ -39,6 +39,7 @@ def test_a_stored_recording_opens_whole(folder):
 )
 def test_a_stored_model_gives_the_verdict_that_it_gave_when_written(path):
     model, pinned = nv.load_model(path), expected(path.parent)[path.stem]
+    assert isinstance(model, nv.Model)
     verdict = nv.run(path.with_name("recording.xdf"), model, covariates=pinned["covariates"])
     figures = {"score": verdict.score, "probability": verdict.probability} | verdict.estimates
     figures |= {"accepted": verdict.evidence.accepted, "doubts": len(verdict.warnings)}
@@ -66,3 +67,15 @@ def test_of_the_models_before_format_4_only_decoders_still_decide(name, tmp_path
         assert model.threshold is None
         assert not any(part.decided for each in verdicts for part in (each, *each.members))
         assert sum("Train it again" in text for text in model.warnings) == 1
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob(f"v{VERSION}/*.nvm")), ids=lambda path: path.stem)
+def test_a_model_of_the_current_format_is_saved_with_the_entries_that_it_had(path, tmp_path):
+    nv.load_model(path).save(tmp_path / "again.nvm")
+    with zipfile.ZipFile(path) as old, zipfile.ZipFile(tmp_path / "again.nvm") as new:
+        assert new.namelist() == old.namelist()
+        before, after = (json.loads(archive.read("manifest.json")) for archive in (old, new))
+    # A setting that was added since is written with its stored default.
+    for member in (*before["members"], *after["members"]):
+        del member["settings"]
+    assert after | {"written_by": ""} == before | {"written_by": ""}

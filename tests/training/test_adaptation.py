@@ -220,6 +220,20 @@ def test_with_both_classes_it_decides_only_if_the_local_people_pass_the_usual_te
     assert (guessing.threshold, guessing.validation["local_auc"] < 0.75) == (None, True)
 
 
+def test_why_a_stored_model_never_decides_is_kept_until_it_is_calibrated_again(tmp_path):
+    def advice(model):
+        return [text for text in model.warnings if "never decides" in text]
+
+    small = nv.train(cohort(10, 10), "riemann", options=OPTIONS, cache=False)
+    small.save(tmp_path / "small.nvm")
+    rows = cohort(30, 30, True, 35)
+    recentred = nv.adapt(tmp_path / "small.nvm", rows[:10], options=OPTIONS)
+    assert advice(recentred) == advice(small) != []
+    recalibrated = nv.adapt(tmp_path / "small.nvm", rows, options=OPTIONS)
+    assert recalibrated.threshold
+    assert advice(recalibrated) == []
+
+
 def test_a_models_own_training_recordings_cannot_test_it_again():
     local = nv.adapt(trained(), cohort(30, 30), options=OPTIONS)
     assert (local.threshold, "local_auc" in local.validation) == (None, False)

@@ -41,6 +41,8 @@ def test_a_copy_is_refused_in_training_and_named_in_a_prediction(change, tmp_pat
     new = {"subject": "new", "label": 1, "path": make_raw(noise(40 * 128, seed=99), 128)}
     result = nv.predict([copy, new], tmp_path / "a.nvm")
     assert any("1 of these 2 subjects: twin." in text for text in result.warnings)
+    table = nv.features([*rows, copy], "riemann")
+    assert any("for these subjects: s3 and twin." in text for text in table.attrs["warnings"])
 
 
 def test_chunking_changes_no_landmark():
