@@ -12,8 +12,7 @@ from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import check_target
-from neuroverdict.models.decoding.decoder import DECODER
-from neuroverdict.models.decoding.trials import EVENT
+from neuroverdict.models.decoding.decoder import DECODER, EVENT
 from neuroverdict.models.method import Method, Survey
 from neuroverdict.models.model import Model, make_model
 from neuroverdict.models.model_file import Description
@@ -40,10 +39,10 @@ def train_decoder(
     *,
     method: str | None = None,
     windows: bool = False,
-    report: str | os.PathLike[str] | None = None,
-    overwrite: bool = False,
     settings: Mapping[str, object] | None = None,
     options: SourceOptions | None = None,
+    report: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Model:
     """Fit a decoder of single epochs or windows, and validate it on data that it has not seen.
@@ -62,14 +61,14 @@ def train_decoder(
         decodes the band power and covariance in the `span` after a cue, as in motor imagery.
     windows : bool
         Decode states from one-second windows with `riemann`, and not epochs.
-    report : path-like, optional
-        An HTML file to write the validation to.
-    overwrite : bool
-        Whether to replace a report that exists.
     settings : dict, optional
         Settings of the method.
     options : SourceOptions or dict, optional
         How to read the recordings.
+    report : path-like, optional
+        An HTML file to write the validation to.
+    overwrite : bool
+        Whether to replace a report that exists.
     progress : callable, optional
         Called with a stage's name, the tasks done and the tasks in all.
 
@@ -86,16 +85,16 @@ def train_decoder(
     """
     settings, options = dict(settings or {}), options or SourceOptions()
     name = _method_name(method, windows, settings)
-    settings |= {} if windows else {"events": EVENT}
+    if not windows:
+        settings["events"] = EVENT
     parse_recipe(name, settings)  # A wrong setting is refused before any recording is read.
     if report is not None:
         check_target(Path(report), overwrite)
     surveyed = [survey_recording(source, options) for source in _listed(recordings)]
     names = assign_classes(surveyed, classes, windows)
-    if all(starts := [each.info.start_time for each in surveyed]):
-        surveyed = [
-            surveyed[i] for i in np.argsort([t.timestamp() for t in starts if t], kind="stable")
-        ]
+    starts = [each.info.start_time.timestamp() for each in surveyed if each.info.start_time]
+    if len(starts) == len(surveyed):
+        surveyed = [surveyed[i] for i in np.argsort(starts, kind="stable")]
     infos = [recording.info for recording in surveyed]
     settled, notes = _settle(name, settings, Survey(infos, {}))
     trials, on_trials = extract_trials(surveyed, names, settled, options)
@@ -108,10 +107,9 @@ def train_decoder(
         validation=fit.validation,
         simulated=any(info.simulated for info in infos),
         warnings=(*class_confounds(trials, surveyed, names), *fit.warnings),
-        decoder=fit.decoder,
     )
     on_reading = [text for info in infos for text in info.warnings]
-    model = make_model(description, fit.ensemble, [*on_reading, *notes, *on_trials])
+    model = make_model(description, fit.decoder, warnings=[*on_reading, *notes, *on_trials])
     if report is not None:
         from neuroverdict.report.decoder.page import write_report
 

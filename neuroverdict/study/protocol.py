@@ -21,7 +21,7 @@ from neuroverdict.base.settings import convert_fields
 from neuroverdict.base.stream import StreamInfo, is_stimulus
 from neuroverdict.inference.plan import Plan
 from neuroverdict.inference.run import run
-from neuroverdict.models.model import ALPHA_T4, Model, ensemble_of, load_model
+from neuroverdict.models.model import ALPHA_T4, CohortModel, Model, load_model
 from neuroverdict.paradigms.schedule import Schedule
 from neuroverdict.streaming.marker_names import parse_detect
 from neuroverdict.study.block import Block, Text
@@ -87,7 +87,7 @@ class Study:
     def arguments(self, name: str, fields: Mapping[str, str]) -> dict[str, Any]:
         """What `run` is asked for in a block. A model takes its covariates from the fields."""
         block, model = self.blocks[name], self.models.get(name)
-        members = ensemble_of(model).base_models if model else []
+        members = model.ensemble.members if isinstance(model, CohortModel) else []
         used = {key for member in members for key in member.method.covariates}
         covariates = {key: text for key, text in fields.items() if text and key in used}
         return {

@@ -21,11 +21,12 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Chunk
 from neuroverdict.models.folds import subject_folds
 from neuroverdict.models.recipe import parse_recipe
-from neuroverdict.training.cohorts.cohort import Case
+from neuroverdict.training.cohorts.cases import Case
+from neuroverdict.training.cohorts.cohort import Cohort
 from neuroverdict.training.evaluation.results import Evaluation
 from neuroverdict.training.evaluation.validation import Scheme, validate
 from neuroverdict.training.parallel import Workers
-from neuroverdict.training.study import Study, prepare_study
+from neuroverdict.training.prepared_cohort import PreparedCohort, prepare_cohort
 from scripts.bench.tools import clock
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
@@ -77,7 +78,7 @@ def binned_amplitudes(case: Case, channels: Sequence[str]) -> Array:
 
 
 def baseline_aucs(
-    study: Study, channels: Sequence[str], resting: bool, repeats: int
+    study: PreparedCohort, channels: Sequence[str], resting: bool, repeats: int
 ) -> list[float]:
     """The AUC of a textbook pipeline in each repeat, on the folds that `validate` uses."""
     if resting:
@@ -106,7 +107,7 @@ def score_cohort(name: str, methods: Sequence[str], data: Path, repeats: int) ->
         start = clock()
         try:
             recipe, classes = parse_recipe(method, settings), CLASSES.get(name, {})
-            study = prepare_study(table, recipe, Workers(), cache=False, **classes)
+            study = prepare_cohort(Cohort(table), recipe, Workers(), cache=False, **classes)
             validation = validate(study, Scheme(FOLDS, repeats), Workers())
         except InputError as error:
             _print_row([name, method, str(error)])

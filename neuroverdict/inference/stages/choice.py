@@ -9,10 +9,10 @@ from neuroverdict.base.reasons import Reason
 from neuroverdict.base.stream import Gap, Marker
 from neuroverdict.inference.messages import ChoiceResult, Message, Verdict
 from neuroverdict.inference.stages.decoder import DecoderStage
-from neuroverdict.models.decision.decision import Decision
+from neuroverdict.models.decision.decider import Decision
 from neuroverdict.models.decision.reasons import Cause
 from neuroverdict.models.decoding.choice import Choice, shown_by
-from neuroverdict.models.model import Model, decoder_of
+from neuroverdict.models.model import DecoderModel, Model
 from neuroverdict.models.shortage import no_events
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.markers import ANY_MARKER
@@ -29,7 +29,7 @@ class ChoiceStage(DecoderStage):
     """
 
     def __init__(
-        self, front_end: FrontEnd, model: Model, candidates: Sequence[str], reset: str | None
+        self, front_end: FrontEnd, model: DecoderModel, candidates: Sequence[str], reset: str | None
     ) -> None:
         markers = [*candidates, reset] if reset else candidates
         super().__init__(front_end, model, markers, groups=True)
@@ -117,7 +117,7 @@ def check_choose(
     model: Model | None, choose: Sequence[str] | None, reset: str | None, stop_when_decided: bool
 ) -> None:
     """Refuse, before a device is opened, what a run cannot do with this model."""
-    decoder = model and decoder_of(model)
+    decoder = model.decoder if isinstance(model, DecoderModel) else None
     if choose is None:
         if reset:
             raise InputError("reset begins a new choice. Name the candidates with --choose A,B,...")

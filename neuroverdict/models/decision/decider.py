@@ -1,30 +1,70 @@
-"""Follows one recording's scores, and offers its `Decision` the looks that training has tested."""
+"""Makes, keeps and withdraws a decision, at the looks that training has tested."""
 
 import math
 from collections.abc import Sequence
+from typing import Generic, TypeVar
 
-from neuroverdict.models.decision.decision import Decision
-from neuroverdict.models.decision.ensemble import BaseModel, Ensemble, Prediction, Score
-from neuroverdict.models.decision.reasons import Cause, Reason
+from neuroverdict.base.reasons import Reason
+from neuroverdict.models.decision.ensemble import Ensemble, Prediction, member_prediction
+from neuroverdict.models.decision.fitted_method import FittedMethod, Score
+from neuroverdict.models.decision.reasons import Cause, Finding
 from neuroverdict.models.decision.stopping import is_level, next_level
 from neuroverdict.streaming.windows import Windows
 
+T = TypeVar("T")
 NO_EVIDENCE = str(Cause.NO_EVIDENCE())
 NEVER_DECIDES = str(Cause.NEVER_DECIDES())
 _CONTRADICTS = 0.6
 """The probability that the latest signal must give the other class to forbid a decision."""
 
 
+class Decision(Generic[T]):
+    """A decision for one class or candidate. It stands while that one leads on sound signal.
+
+    The state changes only in `look`. So a run, and a validation that sees only the looks and the
+    end, reach the same state. An `obstacle` is whatever forbids a decision at that moment.
+    """
+
+    def __init__(self, threshold: float | None, changed: Cause = Cause.CLASS_CHANGED) -> None:
+        self.threshold, self._changed = threshold, changed
+        self.chosen: T | None = None
+        self._withdrawn: Reason | None = None
+
+    def look(self, leader: T | None, confidence: float | None, obstacle: Reason | None) -> None:
+        """Withdraw a decision that no longer holds, and make one if `confidence` suffices.
+
+        Give no confidence where there is too little or too much evidence for a new decision.
+        """
+        if self.chosen is not None and (cause := self._against(leader, obstacle)):
+            self.chosen, self._withdrawn = None, cause
+        if self.threshold and confidence and confidence >= self.threshold and not obstacle:
+            self.chosen, self._withdrawn = leader, None
+
+    def stands(self, leader: T | None, obstacle: Reason | None) -> bool:
+        """Whether the verdict is decided now, which may be between two looks."""
+        return self.chosen is not None and not self._against(leader, obstacle)
+
+    def objection(self, leader: T | None, obstacle: Reason | None) -> Reason | None:
+        """The withdrawal or obstacle to report. None if it stands, or only awaits evidence."""
+        if self.chosen is None and not self._withdrawn:
+            return obstacle
+        cause = obstacle or self._withdrawn or self._against(leader, None)
+        return cause and Cause.WITHDRAWN(cause)
+
+    def _against(self, leader: T | None, obstacle: Reason | None) -> Reason | None:
+        return obstacle or (None if leader == self.chosen else self._changed())
+
+
 class _TestedLooks:
-    """The decision of one base model or of several, within the first and last look of each."""
+    """The decision of one member or of several, within the first and last look of each."""
 
     def __init__(
-        self, threshold: float | None, base_models: Sequence[BaseModel], controls_only: int = 0
+        self, threshold: float | None, members: Sequence[FittedMethod], controls_only: int = 0
     ) -> None:
         self._never = Cause.CONTROLS_ONLY(controls_only) if controls_only else Cause.NEVER_DECIDES()
-        self._decision, self._base_models = Decision[int](threshold), base_models
-        self._firsts = [model.looks.first for model in base_models]
-        self._lasts = [model.looks.last or math.inf for model in base_models]
+        self._decision, self._members = Decision[int](threshold), members
+        self._firsts = [model.decision_range.first for model in members]
+        self._lasts = [model.decision_range.last for model in members]
         self._extended = self._exhausted = False
         self.chances: list[float] = []
         """The probability at each look at which a decision was allowed."""
@@ -74,15 +114,15 @@ class _TestedLooks:
         if self._exhausted:
             return Cause.TOO_LATE(threshold)
         count, model = min(
-            zip(counts, self._base_models, strict=True), key=lambda p: p[0] / p[1].looks.first
+            zip(counts, self._members, strict=True), key=lambda p: p[0] / p[1].decision_range.first
         )
         segments, more = model.method.segmentation, next_level(count + 1) - count
         unit = "windows" if isinstance(segments, Windows) else "epochs"
-        if count < model.looks.first:
-            return Cause.TOO_EARLY(model.looks.first, unit)
+        if count < model.decision_range.first:
+            return Cause.TOO_EARLY(model.decision_range.first, unit)
         if len(counts) > 1:
             return Cause.NOT_SURE(threshold)
-        wait = f"{more} more clean epoch{'s' * (more > 1)}"
+        wait = f"{more} more clean {'epochs' if more > 1 else 'epoch'}"
         if isinstance(segments, Windows):
             seconds = math.ceil(more * segments.seconds * (1 - segments.overlap))
             wait = f"{seconds} s more of clean signal"
@@ -90,19 +130,17 @@ class _TestedLooks:
 
 
 class Decider:
-    """The prediction of an ensemble, and of each of its base models, as their scores change."""
+    """The prediction of an ensemble, and of each of its members, as their scores change."""
 
-    def __init__(
-        self, ensemble: Ensemble, stream_warnings: Sequence[Sequence[Reason]] = ()
-    ) -> None:
-        self._ensemble, models = ensemble, ensemble.base_models
-        self._stream_warnings = stream_warnings or [()] * len(models)
+    def __init__(self, ensemble: Ensemble, on_setup: Sequence[Sequence[Finding]] = ()) -> None:
+        self._ensemble, models = ensemble, ensemble.members
+        self._on_setup = on_setup or [()] * len(models)
         self._scores: list[Score | None] = [None] * len(models)
-        self._own = [m.predict(None, w) for m, w in zip(models, self._stream_warnings, strict=True)]
+        self._own = [Prediction(findings=found) for found in self._on_setup]
         self._scores_at_look, self._own_at_look = self._scores.copy(), self._own.copy()
         self._decision = _TestedLooks(ensemble.threshold, models, ensemble.controls_only)
         combined = ensemble.weights is not None
-        self._members = [_TestedLooks(m.threshold, [m]) for m in models] if combined else []
+        self._own_decisions = [_TestedLooks(m.threshold, [m]) for m in models] if combined else []
 
     @property
     def chances(self) -> list[float]:
@@ -110,21 +148,21 @@ class Decider:
         return self._decision.chances
 
     def update(self, index: int, score: Score) -> None:
-        """Take the latest score of one base model. No count in `LEVELS` may be skipped."""
+        """Take the latest score of one member. No count in `LEVELS` may be skipped."""
         earlier = self._scores_at_look[index]
-        own = self._ensemble.base_models[index].predict(score, self._stream_warnings[index])
+        own = member_prediction(self._ensemble.members[index], score, self._on_setup[index])
         self._scores[index], self._own[index] = score, own
         if is_level(score.count) and not (earlier and earlier.count == score.count):
             self._scores_at_look[index], self._own_at_look[index] = score, own
             seen = self._ensemble.combine(self._scores_at_look, self._own_at_look)
             self._decision.look(seen, _counts(self._scores_at_look))
-            if self._members:
-                self._members[index].look(own, [score.count])
+            if self._own_decisions:
+                self._own_decisions[index].look(own, [score.count])
 
     def predict(self) -> Prediction:
         """The prediction as things stand, with `decided` and `reason` filled in."""
         counts = _counts(self._scores)
-        for decision, own, count in zip(self._members, self._own, counts, strict=False):
+        for decision, own, count in zip(self._own_decisions, self._own, counts, strict=False):
             decision.apply(own, [count])
         prediction = self._ensemble.combine(self._scores, tuple(self._own))
         self._decision.apply(prediction, counts)

@@ -1,13 +1,17 @@
 """Recognises the cohort's lab in a stream's signature, by a shrunk Mahalanobis distance."""
 
+import math
 from bisect import bisect_right
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.models.decision.reasons import Cause, Reason
+from neuroverdict.models.decision.reasons import Cause, Finding
+from neuroverdict.models.method import Method
 from neuroverdict.streaming.signature import NEIGHBOUR_LIKENESS
+from neuroverdict.streaming.windows import Windows
 
 _RIDGE = 0.2**2
 """Added to each variance, so that a fifth more or less power never sets a person apart."""
@@ -17,6 +21,25 @@ _QUANTILE, _MARGIN, _LEAST_LIMIT, _AMPLE_COHORT = 0.9, 1.25, 1.0, 30
 sway. It is wider for a cohort that is less than ample, as a few people may be alike by chance."""
 _FAR = 2.0
 """This many times beyond the limit, a probability would mean nothing."""
+_BLOCK_SECONDS, _BLOCK_EPOCHS = 6.0, 32
+
+
+class Review(NamedTuple):
+    """The signature of all the evidence, and the latest block of segments on its own."""
+
+    signature: Array
+    recent_signature: Array
+    recent_count: int
+    """The accepted segments behind `recent_features`. It is 0 early in a run."""
+    recent_features: Array
+
+
+def block_size(method: Method[Any]) -> int:
+    """How many clean segments make one of the blocks that are checked on their own."""
+    segments = method.segmentation
+    if isinstance(segments, Windows):
+        return math.ceil(_BLOCK_SECONDS / (segments.seconds * (1 - segments.overlap)) - 1e-9)
+    return _BLOCK_EPOCHS
 
 
 @dataclass(frozen=True)
@@ -29,18 +52,23 @@ class LabCheck:
     covariance: Array
     limit: Array
 
-    def finding(self, count: int, signature: Array) -> Reason | None:
+    def findings(self, count: int, signature: Array) -> list[Finding]:
         """How the mean signature of `count` segments differs from the cohort's, if it does."""
         level = max(0, bisect_right(self.levels, count) - 1)
         # On a head, neighbouring electrodes see much the same. Noise leaves none of that likeness.
         usual, found = self.mean[level, NEIGHBOUR_LIKENESS], signature[NEIGHBOUR_LIKENESS]
         spread = np.sqrt(self.covariance[level, NEIGHBOUR_LIKENESS, NEIGHBOUR_LIKENESS])
         if found < min(usual / 4, usual - 2.5 * spread):
-            return Cause.NO_HEAD()
-        if (distance := self._share_of_limit(level, signature)) > 1:
-            return Cause.OTHER_LAB() if distance > _FAR else Cause.DISTANT()
+            return [Finding(Cause.NO_HEAD(), "label")]
+        distance = self._share_of_limit(level, signature)
+        if distance > _FAR:
+            return [Finding(Cause.OTHER_LAB(), "label")]
+        if distance > 1:
+            return [Finding(Cause.DISTANT(), "decision")]
         # The limits are wide while evidence is short. That must not let a stranger be decided.
-        return Cause.NOT_YET_RECOGNISED() if self._share_of_limit(-1, signature) > 1 else None
+        if self._share_of_limit(-1, signature) > 1:
+            return [Finding(Cause.NOT_YET_RECOGNISED(), "decision")]
+        return []
 
     def _share_of_limit(self, level: int, signature: Array) -> float:
         offset = signature - self.mean[level]

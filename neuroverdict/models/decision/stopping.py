@@ -31,11 +31,11 @@ _LEVEL_SET = frozenset(LEVELS.tolist())
 _MIN_SECONDS, _MIN_EPOCHS = 5.0, 8
 
 
-class Looks(NamedTuple):
+class DecisionRange(NamedTuple):
     """The first and the last count of accepted segments at which a model may decide."""
 
     first: int = 1
-    last: int | None = None
+    last: int | float = math.inf
 
 
 def is_level(count: int) -> bool:

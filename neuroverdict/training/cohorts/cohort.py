@@ -1,228 +1,229 @@
-"""Cohorts: who was recorded, under which label, and where the recordings are."""
+"""A cohort, and the one way from its table to everyone's features."""
 
-import os
-import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from contextlib import ExitStack, closing
-from dataclasses import dataclass, field, replace
-from pathlib import Path, PureWindowsPath
-from typing import Any
+from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
-from neuroverdict.acquisition.channels.marks import rows_named
-from neuroverdict.acquisition.channels.profiles import PROFILES
-from neuroverdict.acquisition.open import declare_inputs, open_source
-from neuroverdict.acquisition.source import Source, SourceOptions
-from neuroverdict.acquisition.tables.table import Row, Table
-from neuroverdict.acquisition.tables.text import MISSING
+import numpy as np
+
+from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError, listed
-from neuroverdict.models.covariates import sex_code
-from neuroverdict.training.cohorts.bids import LEAK, PARAMS, UNNAMED
+from neuroverdict.base.stream import Ints, Marker, StreamInfo
+from neuroverdict.models.decision.fitted_method import FittedMethod
+from neuroverdict.models.method import Method, Survey
+from neuroverdict.models.model import CohortModel
+from neuroverdict.models.model_file import fingerprint
+from neuroverdict.streaming.markers import count_label
+from neuroverdict.training.cohorts.bids import PARAMS
+from neuroverdict.training.cohorts.cases import Case, read_cases
 from neuroverdict.training.cohorts.labels import LabelRule
 from neuroverdict.training.cohorts.listing import CohortLike, list_recordings
+from neuroverdict.training.features.cache import (
+    cache_path,
+    load_checkpoints,
+    prune,
+    store_checkpoints,
+)
+from neuroverdict.training.features.checkpoints import Checkpoints, extract_checkpoints
+from neuroverdict.training.features.landmarks import is_copy
+from neuroverdict.training.parallel import Workers
 
-__all__ = ["Case", "Cohort", "CohortLike", "Entry", "read_cohort"]
-
-_STRUCTURE = ("subject", "label", "path", "events")
-
-
-@dataclass(frozen=True)
-class Entry:
-    """One recording: a path or data in memory, and how to read it."""
-
-    source: Any
-    options: SourceOptions
-    line: int
-
-
-@dataclass
-class Case:
-    """A subject under one label. Their recordings play in order, with gaps between them."""
-
-    subject: str
-    label: str | None
-    entries: list[Entry] = field(default_factory=list)
-    numbers: dict[str, float] = field(default_factory=dict)
-    texts: dict[str, str] = field(default_factory=dict)
-
-    def cell(self, column: str) -> str:
-        """The case's value in a column of the table, as text. It is empty where there is none."""
-        if (number := self.numbers.get(column)) is None:
-            return self.texts.get(column, "")
-        return "FM"[int(number)] if column == "sex" else f"{number:.15g}"
-
-    def open(self) -> Source:
-        """Open the recordings as one source."""
-        with ExitStack() as stack:
-            parts = []
-            for entry in self.entries:
-                parts.append(open_source(entry.source, entry.options, in_cohort=True))
-                stack.callback(parts[-1].close)
-            source = open_source(parts)
-            stack.pop_all()
-        return source
+Summarise = Callable[[Case, list[Checkpoints]], Any]
 
 
 @dataclass(frozen=True)
-class Cohort:
-    """The cases in the order of their first rows, and what reading them brought to light."""
+class CohortFeatures:
+    """What the recordings of a cohort gave."""
 
     cases: list[Case]
-    positive: str | None
-    """The class that a label rule makes positive."""
-    warnings: tuple[str, ...]
+    methods: list[Method[Any]]
+    checkpoints: list[list[Checkpoints]]
+    """By case, then by method."""
+    norms: list[list[Checkpoints]]
+    """The same of the healthy people whom features are scaled against."""
+    summaries: list[Any]
+    """By case, what `summarise` returned."""
+    repeats: list[str]
+    """A warning if some signal is listed twice."""
+    warnings: list[str]
+    """Those of the recordings' descriptions."""
+    simulated: bool
+
+    def known_to(self, model: CohortModel) -> list[str]:
+        """The subjects whose files, or copies of whose signal, the model was trained on."""
+        known = set(model.description.recordings)
+        return [
+            case.subject
+            for case, (own, *_) in zip(self.cases, self.checkpoints, strict=True)
+            if known.intersection(map(fingerprint, case.digests))
+            or is_copy(own.landmarks, len(known.intersection(own.landmarks)))
+        ]
 
 
-def read_cohort(
-    cohort: CohortLike,
-    *,
-    label: str | None = None,
-    labelled: bool = True,
-    task: str | None = None,
-    options: SourceOptions | None = None,
-    session: str | None = None,
-) -> Cohort:
-    """From a table, a BIDS folder, or mappings with the keys of a table's columns."""
-    options = options or SourceOptions()
-    params = dict(options.params)
-    choices = {key: params.pop(key) for key in PARAMS if key in params}
-    table, sources = list_recordings(cohort, task, session, choices, labelled)
-    options = replace(options, params=params)
-    if not table.rows:
-        raise InputError(f"{table.path} lists no recordings. Add a row for each.")
-    usual = next((name for name in ("label", "group", "diagnosis") if name in table.columns), None)
-    rule = LabelRule.parse(label or usual or "label")
-    if (labelled or label) and (lacking := [c for c in rule.columns if c not in table.columns]):
-        raise InputError(
-            f"{table.path} has no column '{lacking[0]}'. Its columns are "
-            f"{', '.join(table.columns)}. Name the one that holds the classes with --label."
-        )
-    cases: dict[tuple[str, str | None], Case] = {}
-    spellings: dict[tuple[str, str], tuple[str, int]] = {}
-    sessions: dict[int, set[str]] = defaultdict(set)
-    unlabelled = []
-    for row, source in zip(table.rows, sources, strict=True):
-        found = rule.label(table, row)
-        # A BIDS dataset is not the user's to prune, and marks those outside a comparison as n/a.
-        if labelled and found is None and isinstance(source, Path):
-            unlabelled.append(row["subject"])
-            continue
-        if not row["subject"]:
-            raise InputError(f"{table.path}, row {row.line}: the subject is missing. Fill it in.")
-        if labelled and found is None:
+class Cohort:
+    """The cases of a table, a BIDS folder, or mappings with the keys of a table's columns.
+
+    With `labelled`, everyone needs a label. With `strict`, a signal that is listed twice is an
+    error, as it must be wherever something is fitted.
+    """
+
+    def __init__(
+        self,
+        path: CohortLike,
+        *,
+        label: str | None = None,
+        task: str | None = None,
+        session: str | None = None,
+        options: SourceOptions | None = None,
+        labelled: bool = True,
+        strict: bool = True,
+    ) -> None:
+        self.options, self._strict = options or SourceOptions(), strict
+        params = dict(self.options.params)
+        choices = {key: params.pop(key) for key in PARAMS if key in params}
+        table, sources = list_recordings(path, task, session, choices, labelled)
+        if not table.rows:
+            raise InputError(f"{table.path} lists no recordings. Add a row for each.")
+        usual = [name for name in ("label", "group", "diagnosis") if name in table.columns]
+        rule = LabelRule.parse(label or next(iter(usual), "label"))
+        lacking = [name for name in rule.columns if name not in table.columns]
+        if lacking and (labelled or label):
             raise InputError(
-                f"{table.path}, row {row.line}: the {' or '.join(rule.columns)} of subject "
-                f"{row['subject']} is missing. Fill it in, or remove the row."
+                f"{table.path} has no column '{lacking[0]}'. Its columns are "
+                f"{', '.join(table.columns)}. Name the one that holds the classes with --label."
             )
-        for column, text in (("subject", row["subject"]), ("label", found or "")):
-            _check_spelling(spellings, table, row, column, text)
-        case = cases.setdefault((row["subject"], found), Case(row["subject"], found))
-        case.entries.append(_entry(table, row, source, options))
-        sessions[id(case)] |= {row["session"]} - {""}
-        _read_columns(table, row, case)
-    every = list(cases.values())
-    _check_named_channels(every, options)
-    if not session:
-        _check_one_session(every, sessions)
-    warnings = [*table.warnings, *_slips(every)]
-    if unlabelled:
-        warnings.append(f"These have no label, and are left out: {listed(sorted({*unlabelled}))}.")
-    return Cohort(every, rule.met, tuple(warnings))
+        options = replace(self.options, params=params)
+        self.cases, self.warnings = read_cases(
+            table, sources, rule, options, labelled=labelled, join_sessions=bool(session)
+        )
+        self.positive = rule.met
+        """The class that a label rule makes positive."""
+        self._norms: list[Case] = []
 
+    def with_cases(self, cases: list[Case], norms: Sequence[Case] = ()) -> Self:
+        """A cohort of these cases, and of any healthy people to scale their features against."""
+        cohort = copy(self)
+        cohort.cases, cohort._norms = cases, list(norms)
+        return cohort
 
-def _slips(cases: list[Case]) -> Iterator[str]:
-    """What a table may mean, and yet is more often a slip."""
-    labels = Counter(case.subject for case in cases)
-    if 0 < len(both := [name for name, count in labels.items() if count > 1]) < len(labels):
-        yield f"Only some subjects are listed under two labels: {listed(both)}. Check them."
-    for column in sorted({name for case in cases for name in case.texts}):
-        odd = [f"'{c.texts[column]}' ({c.subject})" for c in cases if column in c.texts]
-        if column == "sex":
-            yield f"Sex is read only as F or M, and so not from {listed(odd, 3)}."
-        elif len(odd) < sum(column in case.numbers for case in cases):
-            yield f"The column {column} holds numbers, so these count as missing: {listed(odd)}."
-    devices = {case.texts["device"].lower() for case in cases if "device" in case.texts}
-    if others := sorted(devices - set(PROFILES)):
-        yield f"These are no device profiles, and only serve as labels: {listed(others)}."
+    def describe(self) -> list[StreamInfo]:
+        """Open every recording, so that a bad one is refused before any long work."""
+        infos = [case.info for case in self.cases + self._norms]
+        self._refuse(_find_repeat(self.cases + self._norms))
+        return infos
 
+    def survey(self) -> Survey:
+        """What a method may know of the cohort when it settles its channels and settings."""
+        numeric = Counter(name for case in self.cases for name in case.numbers)
+        complete = {name: count == len(self.cases) for name, count in numeric.items()}
+        return Survey(self.describe(), complete, lambda: list(map(_marker_counts, self.cases)))
 
-def _check_one_session(cases: list[Case], sessions: dict[int, set[str]]) -> None:
-    if merged := [case for case in cases if len(sessions[id(case)]) > 1]:
-        names = sorted(set().union(*(sessions[id(case)] for case in merged)))
-        others = ""
-        if not all(sessions[id(case)] for case in cases):
-            others = f" --session {names[0]},{UNNAMED} also keeps those who have no session."
-        raise InputError(
-            f"These subjects have several sessions: {listed([case.subject for case in merged])}. "
-            f"{LEAK} Choose one of {listed(names, 12)} with --session, or join them with "
-            f"--session {names[0]},{names[1]}.{others}"
+    def extract(
+        self,
+        parts: Sequence[Method[Any] | FittedMethod],
+        pool: Workers,
+        *,
+        stage: str = "Features",
+        cache: bool = False,
+        summarise: Summarise | None = None,
+    ) -> CohortFeatures:
+        """Read and describe every recording, reduce it to features, and look for repeats.
+
+        A fitted method gives only the features that it scores. Any other gives all, and those can
+        come from the `cache`. With `summarise`, a worker returns its result in place of features.
+        """
+        methods = [part.method if isinstance(part, FittedMethod) else part for part in parts]
+        wanted = [
+            part.fitted.wanted if isinstance(part, FittedMethod) else np.arange(part.n_features)
+            for part in parts
+        ]
+        everyone, n_cases = self.cases + self._norms, len(self.cases)
+        paths = [[cache_path(case, m) for m in methods] if cache else [] for case in everyone]
+        found = [list(filter(None, map(load_checkpoints, own))) for own in paths]
+        todo = [i for i, own in enumerate(found) if len(own) < len(methods)]
+        tasks = [(everyone[i], methods, wanted, summarise) for i in todo]
+        summaries = []
+        for i, result in zip(todo, pool.map(stage, _extract_case, tasks), strict=True):
+            found[i], everyone[i].info, everyone[i].digests, summary = result
+            summaries.append(summary)
+            for path, checkpoints in zip(paths[i], found[i], strict=False):
+                store_checkpoints(path, checkpoints)
+        if cache and todo:
+            prune()
+        repeat = _find_repeat(everyone) or _find_copies(everyone, found)
+        self._refuse(repeat)
+        return CohortFeatures(
+            self.cases,
+            methods,
+            checkpoints=found[:n_cases],
+            norms=found[n_cases:],
+            summaries=summaries,
+            repeats=[repeat] if repeat else [],
+            warnings=list(dict.fromkeys(text for case in everyone for text in case.info.warnings)),
+            simulated=any(case.info.simulated for case in everyone),
         )
 
+    def _refuse(self, repeat: str | None) -> None:
+        if repeat and self._strict:
+            raise InputError(repeat)
 
-def _check_named_channels(cases: list[Case], options: SourceOptions) -> None:
-    """Some recordings may lack a channel that `bad` or `types` names, but not all of them."""
-    unseen = {*options.bad, *options.types}
+
+def _extract_case(
+    case: Case, methods: Sequence[Method[Any]], wanted: Sequence[Ints], summarise: Summarise | None
+) -> tuple[list[Checkpoints], StreamInfo, list[str], Any]:
+    found, case.info = extract_checkpoints(case, methods, wanted)
+    if summarise is None:
+        return found, case.info, case.digests, None
+    # The features are not needed again, and would take memory in proportion to the cohort.
+    emptied = [own.only(np.arange(0)) for own in found]
+    return emptied, case.info, case.digests, summarise(case, found)
+
+
+def _marker_counts(case: Case) -> Counter[str]:
+    counts: Counter[str] = Counter()
+    with case.reading() as source:
+        for event in source.events():
+            if isinstance(event, Marker):
+                count_label(counts, event.label)
+    return counts
+
+
+def _find_repeat(cases: Sequence[Case]) -> str | None:
+    """The first recording that is listed twice, if any is."""
+    seen: dict[str, tuple[Case, int]] = {}
     for case in cases:
-        if not unseen:
-            return
-        with closing(case.open()) as source:
-            names, labels = source.info.names, [c.original for c in source.info.channels]
-        unseen = {name for name in unseen if not rows_named(name, names, labels)}
-    if unseen:
-        raise InputError(
-            f"--bad or --types names '{min(unseen)}', but no recording has such a channel. "
-            "The command inspect lists the channels of a recording."
-        )
+        for entry, digest in zip(case.entries, case.digests, strict=True):
+            if digest in seen:
+                other, line = seen[digest]
+                return (
+                    f"The same recording is listed for subject {other.subject} (row {line}) and "
+                    f"for subject {case.subject} (row {entry.line}). It counts twice, and "
+                    "would leak across folds. Remove one of the rows."
+                )
+            seen[digest] = case, entry.line
+    return None
 
 
-def _check_spelling(
-    seen: dict[tuple[str, str], tuple[str, int]], table: Table, row: Row, column: str, text: str
-) -> None:
-    earlier, line = seen.setdefault((column, " ".join(text.casefold().split())), (text, row.line))
-    if earlier != text:
-        raise InputError(
-            f"{table.path}, row {row.line}: the {column} '{text}' differs from '{earlier}' in row "
-            f"{line} only by case or spaces. Spell them alike, or tell them apart."
-        )
-
-
-def _entry(table: Table, row: Row, source: Any, options: SourceOptions) -> Entry:
-    if row["device"].lower() in PROFILES:
-        options = replace(options, device=row["device"].lower())
-    if row["events"]:
-        options = replace(options, events=_path(table, row, "events"))
-    source = _path(table, row, "path") if source is None else source
-    declare_inputs([source], options)
-    return Entry(source, options, row.line)
-
-
-def _path(table: Table, row: Row, column: str) -> Path:
-    text = row[column].strip('"')
-    if not text:
-        raise InputError(f"{table.path}, row {row.line}: the {column} is missing. Fill it in.")
-    # Tables travel between systems: Windows writes backslashes, and macOS decomposes accents.
-    for spelling in (text, text.replace("\\", "/")):
-        for form in ("NFC", "NFD"):
-            path = table.path.parent / os.path.expanduser(unicodedata.normalize(form, spelling))  # noqa: PTH111
-            if os.path.exists(path):  # noqa: PTH110 (neither of the two ever raises)
-                return path.absolute()
-    absolute = PureWindowsPath(text).drive or text.startswith("/")
-    where = "on this machine" if absolute else f"in {table.path.parent.absolute()}"
-    raise table.fault(row, column, f"does not exist {where}. Give a path relative to the table")
-
-
-def _read_columns(table: Table, row: Row, case: Case) -> None:
-    for column in table.columns:
-        if column in _STRUCTURE or row[column].lower() in MISSING:
-            continue
-        try:
-            # Studies code sex as 0/1 and 1/2 either way round, so only words are taken for it.
-            number = sex_code(row[column]) if column == "sex" else table.number(row, column)
-        except InputError:
-            if column == "age":
-                raise
-            number = None
-        if number is None:
-            case.texts.setdefault(column, row[column])
-        else:
-            case.numbers.setdefault(column, number)
+def _find_copies(
+    cases: Sequence[Case], all_checkpoints: Sequence[Sequence[Checkpoints]]
+) -> str | None:
+    """The cases who share some of their signal, although their files differ, if any do."""
+    holders: dict[str, list[Case]] = defaultdict(list)
+    pairs = []
+    for case, (own, *_) in zip(cases, all_checkpoints, strict=True):
+        earlier = [other.subject for mark in own.landmarks for other in holders[mark]]
+        pairs += [
+            f"{other} and {case.subject}"
+            for other, n_shared in Counter(earlier).items()
+            if is_copy(own.landmarks, n_shared)
+        ]
+        for mark in own.landmarks:
+            holders[mark].append(case)
+    if not pairs:
+        return None
+    return (
+        f"The same signal is listed twice, for these subjects: {listed(pairs, 50)}. It counts "
+        "twice, and would leak across folds. Remove one of each pair."
+    )

@@ -15,9 +15,8 @@ from sklearn.pipeline import make_pipeline
 import neuroverdict as nv
 from neuroverdict.acquisition.live.serve_lsl import LslServer
 from neuroverdict.models.decision.lab import LabCheck
+from neuroverdict.models.decision.setups import Setup, usual_setups
 from neuroverdict.models.evidence import CohortEvidence
-from neuroverdict.models.model import ensemble_of
-from neuroverdict.models.setups import Setup, usual_setups
 from tests import cohorts
 from tests.live_support import serving, unique_name
 from tests.signals import Scripted, chunks, make_info
@@ -125,7 +124,7 @@ def test_a_lab_that_is_the_same_on_paper_is_noticed_only_by_its_signature(monkey
     assert decided(away) == [None] * 20
     at_home = sum(map(bool, decided(home)))
     assert "adapt" in verdict(away[0]["path"]).reason
-    monkeypatch.setattr(LabCheck, "finding", lambda *_: None)
+    monkeypatch.setattr(LabCheck, "findings", lambda *_: [])
     assert sum(map(bool, decided(away))) >= 10
     assert at_home >= 0.9 * sum(map(bool, decided(home))) > 10
 
@@ -221,6 +220,20 @@ def test_with_both_classes_it_decides_only_if_the_local_people_pass_the_usual_te
     assert (guessing.threshold, guessing.validation["local_auc"] < 0.75) == (None, True)
 
 
+def test_why_a_stored_model_never_decides_is_kept_until_it_is_calibrated_again(tmp_path):
+    def advice(model):
+        return [text for text in model.warnings if "never decides" in text]
+
+    small = nv.train(cohort(10, 10), "riemann", options=OPTIONS, cache=False)
+    small.save(tmp_path / "small.nvm")
+    rows = cohort(30, 30, True, 35)
+    recentred = nv.adapt(tmp_path / "small.nvm", rows[:10], options=OPTIONS)
+    assert advice(recentred) == advice(small) != []
+    recalibrated = nv.adapt(tmp_path / "small.nvm", rows, options=OPTIONS)
+    assert recalibrated.threshold
+    assert advice(recalibrated) == []
+
+
 def test_a_models_own_training_recordings_cannot_test_it_again():
     local = nv.adapt(trained(), cohort(30, 30), options=OPTIONS)
     assert (local.threshold, "local_auc" in local.validation) == (None, False)
@@ -305,8 +318,8 @@ def test_the_moscow_model_decides_on_no_real_adult_of_another_lab_until_adapted(
 def test_a_model_with_the_users_estimator_is_adapted_and_stored(tmp_path):
     pipeline = make_pipeline(SelectKBest(k=12), LogisticRegression())
     model = nv.train(cohort(6, 6), "riemann", options=OPTIONS, estimator=pipeline, cache=False)
-    base_model = ensemble_of(model).base_models[0]
-    used = base_model.method.feature_channels(base_model.fitted)
+    member = model.ensemble.members[0]
+    used = member.method.feature_channels(member.fitted)
     for channels, name in zip(used, model.selected, strict=True):
         assert channels == set(NAMES).intersection(name.replace("-", " ").split())
     nv.adapt(model, cohort(10, 0, True, 35), options=OPTIONS).save(tmp_path / "local.nvm")
