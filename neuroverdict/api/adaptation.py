@@ -7,8 +7,7 @@ from itertools import compress
 import msgspec
 import numpy as np
 
-from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.base.arguments import checked
+from neuroverdict.acquisition.source import Options
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.metric_titles import DECISION_KEYS
 from neuroverdict.models.decision.fitted_method import FittedMethod
@@ -34,7 +33,6 @@ _FEWEST = 10
 """People of a class, for their mean score to be known to a third of its standard deviation."""
 
 
-@checked
 def adapt(
     model: ModelLike,
     cohort: CohortLike,
@@ -42,7 +40,7 @@ def adapt(
     label: str | None = None,
     task: str | None = None,
     session: str | None = None,
-    options: SourceOptions | None = None,
+    options: Options = None,
     jobs: int = 1,
     dask: str | None = None,
     progress: Progress | None = None,
@@ -141,12 +139,14 @@ def _of_known_classes(
     labels = [spelled.get((case.label or "").casefold()) for case in cases]
     pairs = list(zip(cases, labels, strict=True))
     strange = sorted({case.label or "nothing" for case, label in pairs if label is None})
+    known = [replace(case, label=label) for case, label in pairs if label]
+    if not strange:
+        return known, []
     note = (
         f"The model's classes are {' and '.join(classes)}, so those labelled {listed(strange)} are "
         "left out. To use them, label them so, or name another column with --label."
     )
-    known = [replace(case, label=label) for case, label in pairs if label]
-    return known, [note] if strange else []
+    return known, [note]
 
 
 def _check_controls(cases: Sequence[Case], control: str, notes: Sequence[str]) -> None:

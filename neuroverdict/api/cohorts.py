@@ -8,9 +8,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.base.arguments import checked
+from neuroverdict.acquisition.source import Options
 from neuroverdict.base.errors import InputError, listed
+from neuroverdict.base.inputs import protecting_inputs
 from neuroverdict.base.output import check_target
 from neuroverdict.models.decision.setups import setup_differences
 from neuroverdict.models.model import (
@@ -42,7 +42,6 @@ from neuroverdict.training.parallel import Progress, workers
 from neuroverdict.training.prepared_cohort import prepare_cohort
 
 
-@checked
 def train(
     cohort: CohortLike,
     method: str = "riemann",
@@ -55,7 +54,7 @@ def train(
     task: str | None = None,
     session: str | None = None,
     norms: CohortLike | None = None,
-    options: SourceOptions | None = None,
+    options: Options = None,
     seed: int = 0,
     jobs: int = 1,
     dask: str | None = None,
@@ -137,7 +136,7 @@ def train(
     return make_model(description, fit.ensemble, warnings=prepared.warnings)
 
 
-@checked
+@protecting_inputs()
 def evaluate(
     cohort: CohortLike,
     method: str = "riemann",
@@ -153,7 +152,7 @@ def evaluate(
     task: str | None = None,
     session: str | None = None,
     norms: CohortLike | None = None,
-    options: SourceOptions | None = None,
+    options: Options = None,
     seed: int = 0,
     report: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -210,7 +209,6 @@ def evaluate(
     return validation.evaluation
 
 
-@checked
 def predict(
     cohort: CohortLike,
     model: ModelLike,
@@ -218,7 +216,7 @@ def predict(
     label: str | None = None,
     task: str | None = None,
     session: str | None = None,
-    options: SourceOptions | None = None,
+    options: Options = None,
     jobs: int = 1,
     dask: str | None = None,
     progress: Progress | None = None,

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from neuroverdict.acquisition.kinds import LIVE, list_sources, source_kind
-from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.base.arguments import checked
+from neuroverdict.acquisition.option_checks import source_options
+from neuroverdict.acquisition.source import Options
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.inputs import protecting_inputs
 from neuroverdict.base.output import check_target
 from neuroverdict.models.decoding.decoder import DECODER, EVENT
 from neuroverdict.models.method import Method, Survey
@@ -32,7 +33,7 @@ _MANY_CHANNELS = {"spatial_filters": "xdawn", "bin_seconds": 0.025, "clip": 3, "
 _FEW_CHANNELS = 4
 
 
-@checked
+@protecting_inputs()
 def train_decoder(
     recordings: Any,
     classes: Classes,
@@ -40,7 +41,7 @@ def train_decoder(
     method: str | None = None,
     windows: bool = False,
     settings: Mapping[str, object] | None = None,
-    options: SourceOptions | None = None,
+    options: Options = None,
     report: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
@@ -83,7 +84,7 @@ def train_decoder(
     >>> decoder = nv.train_decoder(["run1.xdf", "run2.xdf"], {"target": "2", "other": ["1"]})
     >>> decoder.validation["auc"]
     """
-    settings, options = dict(settings or {}), options or SourceOptions()
+    settings, options = dict(settings or {}), source_options(options)
     name = _method_name(method, windows, settings)
     if not windows:
         settings["events"] = EVENT

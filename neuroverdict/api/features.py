@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.base.arguments import checked
+from neuroverdict.acquisition.source import Options
 from neuroverdict.base.errors import InputError
 from neuroverdict.models.feature_table import Tabulated
 from neuroverdict.models.recipe import parse_recipe
@@ -19,7 +18,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-@checked
 def features(
     cohort: CohortLike,
     method: str,
@@ -28,7 +26,7 @@ def features(
     label: str | None = None,
     task: str | None = None,
     session: str | None = None,
-    options: SourceOptions | None = None,
+    options: Options = None,
     jobs: int = 1,
     dask: str | None = None,
     cache: bool = True,

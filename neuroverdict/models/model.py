@@ -13,7 +13,6 @@ from neuroverdict.acquisition.channels import describe_channels
 from neuroverdict.acquisition.channels.profiles import TEN_TWENTY
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base import notebook
-from neuroverdict.base.arguments import checked
 from neuroverdict.base.output import atomic_path
 from neuroverdict.models.decision.ensemble import Ensemble
 from neuroverdict.models.decision.fitted_method import FittedMethod
@@ -93,7 +92,6 @@ class Model:
         """The probability at which a verdict is decided, or None if it never is."""
         return self._parts.threshold
 
-    @checked
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the model file, which holds no pickle and names no subject.
 
@@ -173,7 +171,6 @@ def _on_adaptation(description: Description, ensemble: Ensemble) -> Iterator[str
         yield str(Cause.CONTROLS_ONLY(ensemble.controls_only))
 
 
-@checked
 def load_model(path: str | os.PathLike[str], *, trusted: Iterable[Any] = ()) -> Model:
     """Open a model file of this release or an earlier one. It holds no pickle.
 

@@ -55,14 +55,8 @@ class Choice:
         """Each stimulus's count of epochs and mean score."""
         self._total: Array = np.zeros(3)
         """Sums over the stimuli of their counts, precisions, and means times precisions."""
-        self._sums: dict[str, Array] = {}
+        self._sums: dict[str, Array] = {name: np.zeros(3) for name in candidates}
         """The same over the stimuli that show each candidate."""
-        self.keep(candidates)
-
-    def keep(self, candidates: Sequence[str]) -> None:
-        """Choose among these from now on. Those that were candidates before keep their evidence."""
-        self.candidates = candidates
-        self._sums = {name: self._sums.get(name, np.zeros(3)) for name in candidates}
         self._update()
 
     @property
@@ -122,4 +116,4 @@ class Choice:
         mean = likelihoods.sum() / log_likelihoods.size
         self._log_ratio = float(log_likelihoods.max()) + math.log(mean)
         posterior = (likelihoods / likelihoods.sum()).tolist()
-        self.probabilities: dict[str, float] = dict(zip(self.candidates, posterior, strict=True))
+        self.probabilities: dict[str, float] = dict(zip(self._sums, posterior, strict=True))

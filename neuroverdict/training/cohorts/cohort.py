@@ -8,7 +8,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.option_checks import source_options
+from neuroverdict.acquisition.source import Options
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Ints, Marker, StreamInfo
 from neuroverdict.models.decision.fitted_method import FittedMethod
@@ -76,11 +77,11 @@ class Cohort:
         label: str | None = None,
         task: str | None = None,
         session: str | None = None,
-        options: SourceOptions | None = None,
+        options: Options = None,
         labelled: bool = True,
         strict: bool = True,
     ) -> None:
-        self.options, self._strict = options or SourceOptions(), strict
+        self.options, self._strict = source_options(options), strict
         params = dict(self.options.params)
         choices = {key: params.pop(key) for key in PARAMS if key in params}
         table, sources = list_recordings(path, task, session, choices, labelled)
