@@ -105,7 +105,7 @@ def _read(path: Path, options: SourceOptions) -> tuple[Contents, tuple[str, ...]
             names = tuple(names[column] for column in layout.signals)
     elif names and list(layout.signals.values())[len(names) :] == [TRIGGER]:
         names = (*names, TRIGGER)
-    values = columns.values[list(layout.signals)]
+    values, rows = columns.values, list(layout.signals)
     times = _seconds(path, columns, layout.time)
     sfreq, pace, doubts = _rate(path, columns, layout, times, options)
     gaps = _gaps(columns, layout, times, pace)
@@ -117,17 +117,19 @@ def _read(path: Path, options: SourceOptions) -> tuple[Contents, tuple[str, ...]
         units.append(unit or layout.units.get(column))
     warnings = [*columns.warnings, *layout.warnings, *doubts]
     # Columns such as a headset's band powers are filled only now and then.
-    counts = zip(labels, np.isnan(values).sum(axis=1).tolist(), strict=True)
-    if missing := sum(
-        n for label, n in counts if 2 * n < values.shape[1] or not _is_derived(label)
-    ):
+    missing = 0
+    for label, row in zip(labels, rows, strict=True):
+        count = int(np.count_nonzero(np.isnan(values[row])))
+        if 2 * count < values.shape[1] or not _is_derived(label):
+            missing += count
+    if missing:
         warnings.append(f"{path.name} lacks {missing} values. They count as missing, not as zero.")
     contents = Contents(
         name=path.name,
         sfreq=sfreq,
         labels=labels,
         n_samples=values.shape[1],
-        read=lambda start, stop: values[:, start:stop],
+        read=lambda start, stop: values[rows, start:stop],
         units=units,
         markers=[
             *(Marker(*event) for event in layout.events),
@@ -174,7 +176,7 @@ def _plain_layout(path: Path, columns: Columns, names: tuple[str, ...] | None) -
         elif column in columns.words:
             if not (is_marker_detail(label) and any(map(is_marker_column, header))):
                 ignored.append(label or f"column {column + 1}")
-        elif _TIME.fullmatch(label) or column in columns.clocks or (is_unix(values) and not label):
+        elif _TIME.fullmatch(label) or column in columns.clocks or (not label and is_unix(values)):
             layout.time = column if layout.time is None else layout.time
         elif not (_INDEX.fullmatch(label) or (counts and columns.header and not label)):
             layout.signals[column] = label if columns.header else ""

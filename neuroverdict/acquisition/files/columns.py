@@ -1,14 +1,17 @@
 """Parsing a text file of samples into columns."""
 
 import re
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
 from statistics import multimode
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from neuroverdict.acquisition.channels.roles import is_site, role_by_label
 from neuroverdict.acquisition.channels.units import parse_unit
@@ -16,8 +19,9 @@ from neuroverdict.acquisition.files.layout import is_marker_column, is_marker_de
 from neuroverdict.acquisition.tables.text import (
     MISSING,
     Record,
+    TextFile,
     decimal_marks,
-    decode,
+    open_text,
     parse_clock,
     parse_number,
     records,
@@ -32,8 +36,14 @@ _COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]|N/A)")
 _OTHER_UNIT = re.compile(r"[(\[]?(-?|m?s|sec)[)\]]?")
 # Where the decimal mark is a comma, OpenBCI's GUI still parts its columns by a comma and a space.
 _COMMAS_BOTH_WAYS = re.compile(r"(?m)^\d+(?:,\d+)?(?:, -?\d+,\d+){2,}(?:, |$)")
-_BLOCK_ROWS = 2048
+_NAN = [*MISSING, *map(str.upper, MISSING), "NaN", "-nan", " "]
+_FRAME_CELLS, _BLOCK_ROWS = 2**20, 2048
+_WIDEST_FRAME = 1024
+"""pandas is slow on more columns than this, which a file has where each row is a channel."""
 _AXES = 3
+
+_Block = tuple[Sequence[int], Iterable[Any]]
+"""The numbers of some lines, and each column of them as an array of numbers or as cells."""
 
 
 @dataclass
@@ -56,21 +66,23 @@ class Columns:
 
 def read_columns(path: Path, names: tuple[str, ...] | None) -> Columns:
     """Read a file of samples. `names` stand in for a header that it lacks."""
-    text, warnings = decode(path)
-    start = re.sub(r"(?m)^[#%].*", "", text[:1_000_000])
-    if len(_COMMAS_BOTH_WAYS.findall(start[:20_000])) > start[:20_000].count("\n") / 2:
-        text = re.sub(r"(?<=\d),(?=\d)", ".", text)
-        start = start.replace(", ", ",")
-    separator = separators(start)[0]
-    rows: Iterator[Record] = records(text, separator, path)
-    top = list(islice(rows, 300))
-    first = _first_sample(top, path)
-    preamble = "\n".join(text.split("\n", top[first][0] - 1)[:-1])
+    with open_text(path) as file:
+        return _read_columns(file, names)
+
+
+def _read_columns(file: TextFile, names: tuple[str, ...] | None) -> Columns:
+    start = re.sub(r"(?m)^[#%].*", "", file.read(1_000_000))
+    both_ways = len(_COMMAS_BOTH_WAYS.findall(start[:20_000])) > start[:20_000].count("\n") / 2
+    separator = separators(start.replace(", ", ",") if both_ways else start)[0]
+    top = list(islice(_rows(file, separator, both_ways), 300))
+    first = _first_sample(top, file.path)
+    file.seek(0)
+    preamble = "".join(islice(file, top[first][0] - 1)).removesuffix("\n")
     sample = [cells for _, cells in top[first:] if not _COMMENT.match(cells[0])]
     width = max(multimode(map(_width, sample)))
     above = [cells for _, cells in top[:first]]
     header = _names_in_title(preamble, width) or _header(above, sample[0])
-    header += _late_marker_columns(header, text, separator)
+    header += _late_marker_columns(header, file, separator)
     on_card = 0 if header else _sd_card_width(sample)
     width = on_card or max(len(header), width)
     named = header or (names if names and len(names) == width else [""] * width)
@@ -85,16 +97,29 @@ def read_columns(path: Path, names: tuple[str, ...] | None) -> Columns:
     }
     clocks = [i for i, cell in enumerate(sample[0][:width]) if parse_clock(cell) is not None]
     marks = decimal_marks(islice(chain.from_iterable(sample), 5000), separator)
-    parser = _Parser(path, width, header, worded | triggers, marks, _AXES if on_card else 0)
-    body = (row for row in chain(top[first:], rows) if not _COMMENT.match(row[1][0]))
-    blocks = [parser.parse(block) for block in iter(lambda: list(islice(body, _BLOCK_ROWS)), [])]
-    values = np.concatenate(blocks, axis=1)
+    spare = _AXES if on_card else 0
+    parser = _Parser(file.path, width, spare, header, worded | triggers, marks)
+    values = None
+    # With both decimal marks in a file, each cell must show which it means.
+    if not both_ways and len(marks) < 2 and width <= _WIDEST_FRAME:
+        values = parser.parse_plain(file, top[first][0], separator, max(map(len, sample)))
+    if values is None:
+        values = parser.parse_rows(islice(_rows(file, separator, both_ways), first, None))
     # These columns hold numbers, unless they turn out to hold words.
     for column in triggers:
         with suppress(ValueError):
             codes = {cell: parse_number(cell, marks) for cell in set(parser.words[column])}
             values[column] = [codes[cell] for cell in parser.words.pop(column)]
-    return Columns(preamble, header, values, parser.words, warnings, clocks, parser.trimmed)
+    return Columns(preamble, header, values, parser.words, file.warnings, clocks, parser.trimmed)
+
+
+def _rows(file: TextFile, separator: str, commas_both_ways: bool) -> Iterator[Record]:
+    """The file's rows, from its start."""
+    file.seek(0)
+    lines: Iterable[str] = file
+    if commas_both_ways:
+        lines = (re.sub(r"(?<=\d),(?=\d)", ".", line) for line in file)
+    return records(lines, separator, file.path)
 
 
 def _names_in_title(preamble: str, width: int) -> list[str]:
@@ -103,12 +128,11 @@ def _names_in_title(preamble: str, width: int) -> list[str]:
     return found[1].split() if found and len(found[1].split()) == width else []
 
 
-def _late_marker_columns(header: list[str], text: str, separator: str) -> list[str]:
+def _late_marker_columns(header: list[str], file: TextFile, separator: str) -> list[str]:
     """The columns that muselsl adds at its first marker, when it has long written the header."""
     if header[:1] != ["timestamps"]:
         return []
-    last_rows = text[-10_000:].splitlines()[-3:]
-    width = max(_width(row.split(separator)) for row in last_rows)
+    width = max(_width(row.strip().split(separator)) for row in deque(file, 3))
     return [f"Marker{number}" for number in range(width - len(header))]
 
 
@@ -182,59 +206,118 @@ def _header(above: list[list[str]], first: list[str]) -> list[str]:
     return ["" if name.isdigit() else name for name in rows[-1][: _width(rows[-1])]]
 
 
+@dataclass
 class _Parser:
-    """Turns rows into numbers: a block at once where it is clean, and else cell by cell."""
+    """Turns the rows of samples into numbers and words, a block at a time."""
 
-    def __init__(
-        self,
-        path: Path,
-        width: int,
-        header: list[str],
-        worded: set[int],
-        marks: set[str],
-        spare: int,
-    ) -> None:
-        self._path, self._width, self._header, self._marks = path, width, header, marks
-        self._spare, self.trimmed = spare, False
-        self.words: dict[int, list[str]] = {column: [] for column in sorted(worded)}
-        self._needed = max((i + 1 for i in range(width) if i not in worded), default=0)
+    path: Path
+    width: int
+    spare: int
+    """How many further cells a row may have, which are dropped."""
+    header: list[str]
+    worded: set[int]
+    marks: set[str]
 
-    def parse(self, block: list[Record]) -> Array:
-        block = [row for row in block if row[1] != self._header]  # Joined files repeat it.
-        for line, cells in block:
-            if len(cells) != self._width:
-                self._fit(line, cells)
-        values = np.full((self._width, len(block)), np.nan)
-        for index, column in enumerate(zip(*(cells for _, cells in block), strict=True)):
-            if index in self.words:
-                self.words[index] += column
-                continue
-            text = "\0".join(column)
-            commas = self._marks == {","} and "." not in text
-            if "_" not in text and (commas or "," not in self._marks):
-                with suppress(ValueError):
-                    values[index] = text.replace(",", ".").split("\0") if commas else column
-                    continue
-            values[index] = [self._number(row, index) for row in block]
-        return np.where(np.isinf(values), np.nan, values)
+    def __post_init__(self) -> None:
+        self.words: dict[int, list[str]] = {}
+        self.trimmed = False
+        self._needed = max(set(range(self.width)) - self.worded, default=-1) + 1
 
-    def _fit(self, line: int, cells: list[str]) -> None:
-        if len(cells) < self._needed or any(cells[self._width + self._spare :]):
-            raise InputError(
-                f"{self._path}, row {line} has {_width(cells)} values, but there are "
-                f"{self._width} columns. The file is cut short or damaged: mend or remove the row."
-            )
-        self.trimmed |= any(cells[self._width :])
-        cells[:] = (cells + [""] * self._width)[: self._width]
-
-    def _number(self, row: Record, index: int) -> float:
-        line, cell = row[0], row[1][index]
+    def parse_plain(self, file: TextFile, line: int, separator: str, widest: int) -> Array | None:
+        """Read from this line on with pandas. Return None if the rows must be checked singly."""
+        # pandas may silently cut a long row short, so it reads one cell more than is expected.
+        columns = range(max(self.width + self.spare, widest) + 1)
+        file.seek(0)
+        deque(islice(file, line - 1), 0)
         try:
-            value = parse_clock(cell) if ":" in cell else None
-            value = parse_number(cell, self._marks) if value is None else value
+            frames = pd.read_csv(
+                file,
+                sep=r"\s+" if separator == " " else separator,
+                decimal="," if "," in self.marks else ".",
+                names=columns,
+                index_col=False,
+                dtype=dict.fromkeys(self.worded, object),
+                na_values={column: _NAN for column in columns if column not in self.worded},
+                keep_default_na=False,
+                engine="c",
+                low_memory=False,
+                chunksize=_FRAME_CELLS // len(columns),
+            )
+            return self._collect(map(self._from_frame, frames))
         except ValueError as error:
-            name = self._header[index] if index < len(self._header) else index + 1
+            # On Python 3.11, this is what pandas makes of a Ctrl-C that comes while it reads.
+            if "Calling read(nbytes) on source failed" in str(error):
+                raise KeyboardInterrupt from None
+            return None
+
+    def parse_rows(self, rows: Iterator[Record]) -> Array:
+        """Read all rows but comments and headers. An error names its row, which pandas cannot."""
+        # Files that were joined repeat the header.
+        rows = (row for row in rows if not (_COMMENT.match(row[1][0]) or row[1] == self.header))
+        blocks = iter(lambda: list(islice(rows, _BLOCK_ROWS)), [])
+        return self._collect(map(self._from_rows, blocks))
+
+    def _from_frame(self, frame: pd.DataFrame) -> _Block:
+        # pandas fills a short row up with empty cells.
+        is_short = not self._needed or frame[self._needed - 1].isna().any()
+        is_long = frame.iloc[:, self.width + self.spare :].notna().any(axis=None)
+        words = {column: frame[column].unique() for column in self.worded}
+        is_comment = any(_COMMENT.match(cell.strip()) for cell in words.get(0, ()))
+        has_quotes = any(re.search('["\n]', cell) for cells in words.values() for cell in cells)
+        if is_short or is_long or is_comment or has_quotes:
+            raise ValueError("A row may be a comment, or damaged.")
+        self.trimmed |= frame.iloc[:, self.width :].notna().any(axis=None)
+        arrays = (frame[column].to_numpy() for column in range(self.width))
+        return frame.index, (
+            cells if cells.dtype.kind in "fiu" else [str(cell).strip() for cell in cells]
+            for cells in arrays
+        )
+
+    def _from_rows(self, block: list[Record]) -> _Block:
+        for line, cells in block:
+            if len(cells) < self._needed or any(cells[self.width + self.spare :]):
+                raise InputError(
+                    f"{self.path}, row {line} has {_width(cells)} values, but there are "
+                    f"{self.width} columns. The file is cut short or damaged: "
+                    "mend or remove the row."
+                )
+            self.trimmed |= any(cells[self.width :])
+            cells.extend([""] * (self.width - len(cells)))
+        lines, rows = zip(*block, strict=True)
+        return lines, islice(zip(*rows, strict=False), self.width)
+
+    def _collect(self, blocks: Iterable[_Block]) -> Array:
+        self.words = {column: [] for column in sorted(self.worded)}
+        parts = []
+        for lines, columns in blocks:
+            values = np.full((self.width, len(lines)), np.nan)
+            for column, cells in enumerate(columns):
+                if column in self.words:
+                    self.words[column] += cells
+                elif isinstance(cells, np.ndarray):
+                    values[column] = cells
+                else:
+                    values[column] = self._numbers(lines, column, cells)
+            values[np.isinf(values)] = np.nan
+            parts.append(values)
+        return np.concatenate(parts, axis=1)
+
+    def _numbers(self, lines: Sequence[int], column: int, cells: Sequence[str]) -> Array:
+        """Convert all cells at once where they are plain numbers, and else one by one."""
+        text = "\0".join(cells)
+        commas = self.marks == {","} and "." not in text
+        if "_" not in text and (commas or "," not in self.marks):
+            with suppress(ValueError):
+                return np.array(text.replace(",", ".").split("\0") if commas else cells, float)
+        pairs = zip(lines, cells, strict=True)
+        return np.array([self._number(line, column, cell) for line, cell in pairs], float)
+
+    def _number(self, line: int, column: int, cell: str) -> float | None:
+        try:
+            seconds = parse_clock(cell) if ":" in cell else None
+            return parse_number(cell, self.marks) if seconds is None else seconds
+        except ValueError as error:
+            name = self.header[column] if column < len(self.header) else column + 1
             raise InputError(
-                f"{self._path}, row {line}, column {name}: '{cell[:80]}' {error}."
+                f"{self.path}, row {line}, column {name}: '{cell[:80]}' {error}."
             ) from None
-        return np.nan if value is None else value

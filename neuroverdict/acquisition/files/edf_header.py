@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from neuroverdict.acquisition.tables.packed import read_bytes
+from neuroverdict.acquisition.tables.text import decode_label
 from neuroverdict.base.errors import InputError
 
 # The fields of the signal header and their widths. Each holds all signals before the next begins.
@@ -55,10 +56,7 @@ class EdfHeader:
 
 def decode_field(data: bytes) -> str:
     """The format prescribes ASCII, but writers use UTF-8 and Latin-1 too."""
-    try:
-        return data.decode().strip("\0 ")
-    except UnicodeDecodeError:
-        return data.decode("latin-1").strip("\0 ")
+    return decode_label(data.strip(b"\0 "))
 
 
 def read_header(path: Path) -> EdfHeader:

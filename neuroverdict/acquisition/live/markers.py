@@ -14,6 +14,7 @@ from neuroverdict.acquisition.live.items import Item, Stamped
 from neuroverdict.acquisition.live.threaded import WAIT
 from neuroverdict.acquisition.markers.codes import code_label
 from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.tables.text import decode_label
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.limits import MAX_MARKER_CHARACTERS
 from neuroverdict.base.stream import Notice
@@ -31,7 +32,7 @@ class Labeller:
     def __call__(self, values: Sequence[Any], stamp: float) -> list[str]:
         """The labels of one sample, which may be none."""
         if self._header.is_text:
-            texts = [_decode(value) if isinstance(value, bytes) else value for value in values]
+            texts = [decode_label(value) if isinstance(value, bytes) else value for value in values]
             return [",".join(texts)] if any(texts) else []
         if self._names and all(self._names):
             # mne-lsl's annotations have a channel for each label.
@@ -47,13 +48,6 @@ class Labeller:
         (before, previous), self._last = self._last, (stamp, label)
         held = label == previous and stamp - before < max(0.05, 1.5 / self._header.sfreq)
         return [label] if any(values) and not held else []
-
-
-def _decode(raw: bytes) -> str:
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace")
 
 
 def stream_name(markers: str) -> str:

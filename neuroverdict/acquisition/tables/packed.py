@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import Any
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.inputs import will_read
@@ -31,8 +31,8 @@ def read_bytes(path: Path, most: int = -1) -> bytes:
 
 def read_unzipped(path: Path, most: int = -1) -> bytes:
     """As `read_bytes`, but a gzip file, or a `.zip` that holds one text file, is unpacked."""
-    with _unpacked(path) as file:
-        return file.read(most)
+    with open_unpacked(path) as file:
+        return bytes(file.read(most))
 
 
 def check_size(path: Path, limit: int = MAX_LOADED_BYTES, size: int | None = None) -> None:
@@ -53,7 +53,7 @@ def check_size(path: Path, limit: int = MAX_LOADED_BYTES, size: int | None = Non
 def unpacked_size(path: Path, limit: int) -> int:
     """A gzip file states its size only modulo 4 GB, so it is counted until it passes the limit."""
     size = 0
-    with _unpacked(path) as file:
+    with open_unpacked(path) as file:
         if not isinstance(file, gzip.GzipFile | zipfile.ZipExtFile):
             return path.stat().st_size
         while size <= limit and (block := file.read(_BLOCK_BYTES)):
@@ -62,7 +62,8 @@ def unpacked_size(path: Path, limit: int) -> int:
 
 
 @contextmanager
-def _unpacked(path: Path) -> Iterator[IO[bytes] | gzip.GzipFile]:
+def open_unpacked(path: Path) -> Iterator[Any]:
+    """Open a file for its bytes, which are unpacked as they are read."""
     head = read_bytes(path, 2)
     try:
         if head == b"PK" and path.suffix.lower() == ".zip":

@@ -16,9 +16,10 @@ from typing import Any
 
 from neuroverdict.acquisition.tables.packed import check_size, read_bytes
 from neuroverdict.acquisition.tables.text import (
+    ENCODINGS,
     Record,
     decimal_marks,
-    decode,
+    open_text,
     parse_number,
     read_text,
     records,
@@ -82,8 +83,10 @@ def read_table(path: Path, *, required: Sequence[str] = (), expected: Sequence[s
     elif read_bytes(path, 4) == b"\xd0\xcf\x11\xe0":
         raise InputError(f"{path} is an old or locked Excel file. Save it as .xlsx or CSV.")
     else:
-        text, notes = decode(path)
-        readings = ((mark, list(records(text, mark, path))) for mark in separators(text))
+        with open_text(path, (*ENCODINGS, "big5")) as file:
+            lines, notes = list(file), file.warnings
+        marks = separators("".join(lines))
+        readings = ((mark, list(records(lines, mark, path))) for mark in marks)
     likeliest = None
     for separator, rows in readings:
         for index, (_, cells) in enumerate(rows[:_HEADER_WITHIN] if required or expected else ()):

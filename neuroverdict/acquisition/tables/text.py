@@ -1,14 +1,17 @@
 """Text as people save it: any encoding, any separator, either decimal mark."""
 
-import codecs
 import csv
+import io
 import re
-from collections.abc import Iterable, Iterator
-from itertools import islice
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain, islice
 from pathlib import Path
+from typing import IO
 
-from neuroverdict.acquisition.tables.code_pages import guess_code_page
-from neuroverdict.acquisition.tables.packed import check_size, read_unzipped
+import chardet
+
+from neuroverdict.acquisition.tables.packed import check_size, open_unpacked, read_unzipped
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.limits import MAX_TEXT_BYTES
 
@@ -17,60 +20,98 @@ Record = tuple[int, list[str]]
 
 MISSING = ("", "n/a", "na", "nan", "#n/a", "null", "?", "-")
 """The spellings of an empty cell, in lower case."""
-_BOMS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
+ENCODINGS = (
+    *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
+    *("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "gb18030", "cp932", "euc-jp", "euc-kr"),
 )
+"""What a file may be in. Big5 and CP949 are left out, as a Western `µV` is a character of both."""
+_SAMPLE_BYTES = 2**20
+_ASCII_WORDS = re.compile(rb"[\t-/;][\t-~]+[\t-/;]")
 _HINT = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 
 
-def decode(path: Path) -> tuple[str, list[str]]:
-    """Return a file's text, with plain newlines, and a warning if its encoding is a guess."""
-    check_size(path, MAX_TEXT_BYTES)
-    data, warnings = read_unzipped(path), []
-    encoding = next((name for bom, name in _BOMS if data.startswith(bom)), "utf-8")
-    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
-    if encoding == "utf-8" and max(even, odd) > len(data[:400]) / 4:
-        encoding = "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        lenient = data.decode(errors="replace")
-        faults, wide = lenient.count("\ufffd"), len(re.findall(r"[^\0-\x7f\ufffd]", lenient))
-        page = guess_code_page(data)
-        # Two-byte characters can pass for UTF-8 by chance, but not many times in a row.
-        by_chance = not page.startswith("cp125") and wide < 4 * faults
-        if encoding != "utf-8" or (wide > faults and not by_chance):
-            line = data.count(b"\n", 0, error.start) + 1
-            raise InputError(
-                f"{path}, row {line} is damaged, or in another encoding than the rest. "
-                "Type it again, and save the file as UTF-8."
-            ) from None
-        encoding = page
-        text = data.decode(encoding, errors="replace")
-        warnings.append(
-            f"{path.name} is not UTF-8 and was read as {encoding}. "
+def detect_encoding(data: bytes, candidates: Sequence[str]) -> str:
+    """The likeliest of these encodings. Bytes that are no text at all count as UTF-8."""
+    return chardet.detect(data, include_encodings=candidates)["encoding"] or "utf-8"
+
+
+def decode_label(data: bytes) -> str:
+    """A marker or a header's field, which writers keep in ASCII, UTF-8 or Windows-1252."""
+    encoding = "ascii" if data.isascii() else detect_encoding(data, ("utf-8", "cp1252"))
+    return data.decode(encoding, "replace")
+
+
+class TextFile(io.TextIOWrapper):
+    """An open text file, with plain newlines. Reading it fails at a NUL, where pandas would not."""
+
+    path: Path
+
+    @property
+    def warnings(self) -> list[str]:
+        """A warning if the file is in a code page, since that is a guess."""
+        if self.encoding.lower().startswith(("ascii", "utf")):
+            return []
+        return [
+            f"{self.path.name} is not UTF-8 and was read as {self.encoding}. "
             "If any characters look wrong, save it as UTF-8."
-        )
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file. Check the name, or export it as text.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a"), warnings
+        ]
+
+    def read(self, size: int | None = -1, /) -> str:
+        return self._checked(super().read(size))
+
+    def readline(self, size: int = -1, /) -> str:  # type: ignore[override]
+        return self._checked(super().readline(size))
+
+    def _checked(self, text: str) -> str:
+        if "\0" in text:
+            raise InputError(
+                f"{self.path} is not a text file. Check the name, or export it as text."
+            )
+        return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+@contextmanager
+def open_text(path: Path, encodings: Sequence[str] = ENCODINGS) -> Iterator[TextFile]:
+    """Open a text file, packed or not, without loading it."""
+    with open_unpacked(path) as raw:
+        encoding = detect_encoding(_sample(raw), encodings)
+        raw.seek(0)
+        with TextFile(raw, encoding) as file:
+            file.path = path
+            try:
+                yield file
+            except UnicodeDecodeError as error:
+                position = raw.tell() - len(error.object) + error.start
+                line = read_unzipped(path, max(0, position)).count(b"\n") + 1
+                raise InputError(
+                    f"{path}, row {line} is damaged, is not text, or is in another encoding than "
+                    "the rest. Check the file, and save it as UTF-8."
+                ) from None
+
+
+def _sample(raw: IO[bytes]) -> bytes:
+    """The words of the first block that is not ASCII, which may lie far down a large file."""
+    first = raw.read(_SAMPLE_BYTES)
+    blocks = chain([first], iter(lambda: raw.read(_SAMPLE_BYTES), b""))
+    block = next((block + raw.read(4) for block in blocks if not block.isascii()), first)
+    return _ASCII_WORDS.sub(b" ", block)
 
 
 def read_text(path: Path) -> str:
     """Read UTF-8 or UTF-16, with or without a byte-order mark, or a legacy code page."""
-    return decode(path)[0]
+    check_size(path, MAX_TEXT_BYTES)
+    with open_text(path) as file:
+        return file.read()
 
 
-def records(text: str, separator: str, path: Path) -> Iterator[Record]:
+def records(lines: Iterable[str], separator: str, path: Path) -> Iterator[Record]:
     """Yield the rows that hold anything. A space as the separator stands for any run of blanks."""
-    lines: Iterable[str] = (found.group() for found in re.finditer(r".*\n|.+", text))
+    lines = iter(lines)
+    first = next(lines, "")
+    lines = chain(["\n" if _HINT.match(first) else first], lines)
     if separator == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -78,7 +119,7 @@ def records(text: str, separator: str, path: Path) -> Iterator[Record]:
     try:
         for cells in reader:
             trimmed = [cell.strip() for cell in cells]
-            if any(trimmed) and not (number == 1 and _HINT.match(text)):
+            if any(trimmed):
                 yield number, trimmed
             number = reader.line_num + 1
     except csv.Error as error:

@@ -147,6 +147,36 @@ def test_a_bad_row_is_named(tmp_path, row, message):
         read_saved(tmp_path, f"Fp1,Cz,O2\n{row}\n" + table(header=None), sfreq=100)
 
 
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("1,2", "row 482 has 2 values"),
+        ("1,2,3,4", "row 482 has 4 values"),
+        ("1,2,3,,,6", "row 482 has 6 values"),
+        ("1,True,3", "row 482, column Cz: 'True' is not a number"),
+        ("1,2\0\0,3", "not a text file"),
+    ],
+)
+def test_a_bad_row_far_down_is_named(tmp_path, row, message):
+    rows = table(header=None) * 4
+    with pytest.raises(InputError, match=message):
+        read_saved(tmp_path, f"Fp1,Cz,O2\n{rows}{row}\n{rows}", sfreq=100)
+
+
+@pytest.mark.parametrize("row", ["", ",,", "Fp1,Cz,O2", "#1,2,3", "% a, b, c, d, e, f"])
+def test_a_row_far_down_that_is_no_sample_is_passed_over(tmp_path, row):
+    rows = table(header=None) * 4
+    ours = read_saved(tmp_path, f"Fp1,Cz,O2\n{rows}{row}\n{rows}", sfreq=100)
+    np.testing.assert_array_equal(ours.data, np.tile(VALUES, 8) * 1e-6)
+
+
+def test_a_long_file_keeps_every_sample_and_marker_in_place(tmp_path):
+    rows = (f"{n},{n % 7}.5,{'NA 007' if n % 99_999 == 1 else ''}\n" for n in range(300_000))
+    ours = read_saved(tmp_path, "Fz,Cz,marker\n" + "".join(rows), sfreq=1000)
+    np.testing.assert_array_equal(ours.data[0], np.arange(300_000) * 1e-6)
+    assert ours.markers == [(n, "NA 007") for n in range(1, 300_000, 99_999)]
+
+
 def test_what_a_file_leaves_unsaid_is_asked_for(tmp_path):
     with pytest.raises(InputError, match="--sfreq"):
         read_saved(tmp_path, table())

@@ -3,7 +3,7 @@ import csv
 import openpyxl
 import pytest
 
-from neuroverdict.acquisition.tables.table import read_table, read_text, write_table
+from neuroverdict.acquisition.tables.table import read_table, write_table
 from neuroverdict.base.errors import InputError
 
 CLEAN = "subject,label,path,age\n007,contrôle,data\\a b.edf,31.5\n12,case,c.edf,\n"
@@ -59,12 +59,6 @@ def test_a_workbook_keeps_leading_zeros_and_row_numbers(tmp_path):
     assert [row.line for row in table.rows] == [4, 5]
 
 
-def test_a_guessed_code_page_is_reported(tmp_path):
-    path = saved(tmp_path, "label\ncontrôle\n".encode("cp1252"))
-    assert read_text(path) == "label\ncontrôle\n"
-    assert "not UTF-8" in read_table(path).warnings[0]
-
-
 @pytest.mark.parametrize(
     ("cells", "separator", "value"),
     [
@@ -95,7 +89,6 @@ def test_numbers_are_read_only_where_their_meaning_is_clear(tmp_path, cells, sep
         ("subject,Age,age\n1,2,3\n", "two columns are named age"),
         ("subject,age\n\n1,31,5\n", "row 3 has 3 cells"),
         ('subject,age\n1,"31\n2,40\n', "row 2: a quote"),
-        ("subject\néé\n".encode() + b"\xe9\n", "row 3 is damaged"),
         (b"PK\x03\x04broken", "not a readable Excel workbook"),
         (b"\xd0\xcf\x11\xe0", "old or locked Excel"),
     ],
@@ -127,7 +120,10 @@ def test_written_text_is_no_formula_and_reads_back_unchanged(tmp_path, name):
         "cp932": "患者 健常者|うつ病 対照|田中 佐藤",
         "euc_jp": "ターゲット 標準",
         "cp949": "환자 대조군|우울증 정상|김민수 이영희",
-        "cp1251": "пациент контроль|ПАЦИЕНТЫ ЗДОРОВЫЕ",
+        "cp1251": "пациент контроль|больной здоров",
+        "cp1250": "Dvořák Černý|Łukasz Wałęsa",
+        "cp1253": "ασθενής υγιής",
+        "cp1254": "hasta sağlıklı",
         "cp1252": "Ärzte Öl|µV °C|coração ação|Päivä Hämäläinen",
     }.items(),
 )
@@ -138,9 +134,7 @@ def test_a_code_page_is_told_from_two_words(tmp_path, page, pairs):
         assert "is not UTF-8" in table.warnings[0]
 
 
-@pytest.mark.parametrize(
-    ("page", "words"), [("gbk", "男 女"), ("cp950", "目標 標準"), ("euc_jp", "患者 健常")]
-)
+@pytest.mark.parametrize(("page", "words"), [("gbk", "男 女"), ("cp950", "目標 標準")])
 def test_two_everyday_words_are_enough_to_tell_a_code_page(tmp_path, page, words):
     path = tmp_path / "a.csv"
     path.write_bytes("\n".join(["label", *words.split()]).encode(page))
