@@ -1,20 +1,24 @@
-"""A plain matrix of numbers as a recording, from memory or from a MATLAB file."""
+"""A plain matrix of numbers as a recording: from memory, a MATLAB file or an .eea file."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from neuroverdict.acquisition.channels.profiles import get_profile
-from neuroverdict.acquisition.files.recording import Contents, Recording
+from neuroverdict.acquisition.files.recording import Contents, Recording, first_sentence
 from neuroverdict.acquisition.option_checks import unused_params
 from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.tables.text import read_text
 from neuroverdict.base.errors import InputError
 
 # No brain signal in µV or fT is this small, and none in volts or teslas is this large.
 _LARGEST_SI = {"T": 1e-9, "V": 1e-2}
 _JUDGED_SAMPLES = 10_000
+_LABELS = "F7 F3 F4 F8 T3 C3 Cz C4 T4 T5 P3 Pz P4 T6 O1 O2"
+_SFREQ, _SAMPLES = 128.0, 7680
 
 
 def from_array(values: NDArray[Any], options: SourceOptions) -> Recording:
@@ -62,3 +66,28 @@ def si_unit(values: NDArray[Any]) -> str | None:
         steps = steps[steps > 0]
     size = np.median(steps) if len(steps) else np.inf
     return next((unit for unit, largest in _LARGEST_SI.items() if size < largest), None)
+
+
+def read_eea(path: Path) -> Contents:
+    """Read a file of Moscow State University: one value a line, one channel after another.
+
+    The format fixes its channels, rate and length.
+    """
+    labels, words = _LABELS.split(), read_text(path).replace(",", ".").split()
+    # Nothing marks where a channel ends, so any other length would mix the channels up.
+    if len(words) != len(labels) * _SAMPLES:
+        raise InputError(
+            f"{path} holds {len(words)} values, but an .eea file has {len(labels)} channels of "
+            f"{_SAMPLES}. It is cut short or of another kind: copy it again."
+        )
+    try:
+        values = np.array(words, dtype=np.float64).reshape(len(labels), _SAMPLES)
+    except ValueError as error:
+        raise InputError(f"{path} must hold numbers only ({first_sentence(error)}).") from None
+    return Contents(
+        name=path.name,
+        sfreq=_SFREQ,
+        labels=labels,
+        n_samples=_SAMPLES,
+        read=lambda start, stop: values[:, start:stop],
+    )

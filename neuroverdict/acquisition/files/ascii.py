@@ -9,18 +9,23 @@ import numpy as np
 from neuroverdict.acquisition.channels.profiles import get_profile
 from neuroverdict.acquisition.channels.roles import is_site, role_by_label
 from neuroverdict.acquisition.channels.units import parse_unit
-from neuroverdict.acquisition.files.columns import Columns, read_columns
+from neuroverdict.acquisition.files.columns import read_columns
 from neuroverdict.acquisition.files.headsets import (
     add_emotiv_texts,
     headset_layout,
     is_unix,
     nominal_rate,
+    read_sd_card,
 )
-from neuroverdict.acquisition.files.layout import Layout, is_marker_column, is_marker_detail
-from neuroverdict.acquisition.files.openbci import read_sd_card
-from neuroverdict.acquisition.files.rate import choose_rate
+from neuroverdict.acquisition.files.layout import (
+    Columns,
+    Layout,
+    is_marker_column,
+    is_marker_detail,
+)
 from neuroverdict.acquisition.files.recording import NEXT_EPOCH, Contents
 from neuroverdict.acquisition.files.timing import (
+    choose_rate,
     counter_gaps,
     counts_samples,
     index_gaps,

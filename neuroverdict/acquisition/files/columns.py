@@ -4,7 +4,7 @@ import re
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 from statistics import multimode
@@ -15,7 +15,7 @@ import pandas as pd
 
 from neuroverdict.acquisition.channels.roles import is_site, role_by_label
 from neuroverdict.acquisition.channels.units import parse_unit
-from neuroverdict.acquisition.files.layout import is_marker_column, is_marker_detail
+from neuroverdict.acquisition.files.layout import Columns, is_marker_column, is_marker_detail
 from neuroverdict.acquisition.tables.text import (
     MISSING,
     Record,
@@ -44,24 +44,6 @@ _AXES = 3
 
 _Block = tuple[Sequence[int], Iterable[Any]]
 """The numbers of some lines, and each column of them as an array of numbers or as cells."""
-
-
-@dataclass
-class Columns:
-    """A text file's cells, before anything is known of what they mean."""
-
-    preamble: str
-    """The titles and comments above the samples."""
-    header: list[str]
-    """Empty if the file has none."""
-    values: Array
-    """(n_columns, n_rows). Clock times are in seconds, and words and empty cells are NaN."""
-    words: dict[int, list[str]]
-    """The cells of marker columns, and of those that begin with words."""
-    warnings: list[str]
-    clocks: list[int] = field(default_factory=list)
-    """The columns that hold clock times."""
-    from_sd_card: bool = False
 
 
 def read_columns(path: Path, names: tuple[str, ...] | None) -> Columns:

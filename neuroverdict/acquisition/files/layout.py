@@ -1,9 +1,10 @@
-"""Which columns of a text file hold signals, times and markers."""
+"""The columns of a text file, and which of them hold signals, times and markers."""
 
 import re
 from dataclasses import dataclass, field
 
 from neuroverdict.acquisition.live.packets import Counting
+from neuroverdict.base.stream import Array
 
 _MARKERS = re.compile(
     r"(eeg\.)?((hardware|event|stim|stimulus|trigger|lsl|user)[ _]?)?"
@@ -13,6 +14,24 @@ _MARKERS = re.compile(
     re.IGNORECASE,
 )
 _DETAILS = re.compile(r"(marker|event)[ _.]?(index|date|time|duration)|markertype", re.IGNORECASE)
+
+
+@dataclass
+class Columns:
+    """A text file's cells, before anything is known of what they mean."""
+
+    preamble: str
+    """The titles and comments above the samples."""
+    header: list[str]
+    """Empty if the file has none."""
+    values: Array
+    """(n_columns, n_rows). Clock times are in seconds, and words and empty cells are NaN."""
+    words: dict[int, list[str]]
+    """The cells of marker columns, and of those that begin with words."""
+    warnings: list[str]
+    clocks: list[int] = field(default_factory=list)
+    """The columns that hold clock times."""
+    from_sd_card: bool = False
 
 
 @dataclass

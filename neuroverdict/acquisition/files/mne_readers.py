@@ -1,19 +1,21 @@
 """Choosing MNE's reader for a file, and rewording its errors and warnings for users."""
 
 import re
+import struct
+import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import mne
+import numpy as np
 
-from neuroverdict.acquisition.files.neuroscan import load_neuroscan
-from neuroverdict.acquisition.files.quiet import without_prints
 from neuroverdict.acquisition.files.recording import first_sentence
-from neuroverdict.acquisition.tables.packed import check_size
+from neuroverdict.acquisition.tables.packed import check_size, read_bytes
 from neuroverdict.acquisition.tables.text import read_text
 from neuroverdict.base.errors import InputError, import_extra, listed
 
@@ -35,6 +37,10 @@ _MAIN_FILES = {
     ".head": (".data",),
     ".info": (".easy",),
 }
+_HEADER_BYTES, _CHANNEL_BYTES = 900, 75
+_JUDGED_VALUES = 2**21
+# Two threads that each wrap standard output could unwrap it in the wrong order.
+_LOCK = threading.RLock()
 
 
 @contextmanager
@@ -217,3 +223,60 @@ def companions(path: Path) -> list[Path]:
         named += [path.with_suffix(suffix) for suffix in _COMPANIONS.split()]
     unique = {file.resolve(): file for file in reversed([path, *named]) if file.is_file()}
     return [path, *sorted(file for file in unique.values() if file != path)]
+
+
+def load_neuroscan(path: Path, data_format: str | None) -> Any:
+    """Open a `.cnt` file, whose header leaves MNE in doubt between `int16` and `int32`."""
+    head, size = read_bytes(path, _HEADER_BYTES).ljust(_HEADER_BYTES, b"\0"), path.stat().st_size
+    count, n_samples, end = struct.unpack_from("<370xH492xi18xI", head)
+    start = _HEADER_BYTES + _CHANNEL_BYTES * count
+    if not count:
+        raise InputError(
+            f"{path} is no ANT Neuro file, and as a Neuroscan file its header lists no "
+            "channels. Export the recording again."
+        )
+    if not start <= end <= size:
+        raise InputError(f"{path} is cut short. Copy or export it again.")
+    if data_format not in (None, "int16", "int32"):
+        raise InputError(f"--param data_format takes int16 or int32, not '{data_format}'.")
+    fitting = {2 * count * n_samples: "int16", 4 * count * n_samples: "int32"}.get(end - start)
+    if not (data_format := data_format or fitting):
+        # No field tells. In 32 bits, the upper half of a value barely moves, unlike the lower.
+        judged = min(count * n_samples if n_samples > 0 else (end - start) // 2, _JUDGED_VALUES)
+        halves = np.fromfile(path, "<i2", judged, offset=start).astype(float)
+        halves = halves[: len(halves) - len(halves) % (2 * count)].reshape(-1, count, 2)
+        lower, upper = np.median(np.abs(np.diff(halves, axis=0)).mean(axis=0), axis=0)
+        data_format, other = ("int32", "int16") if lower > 8 * upper else ("int16", "int32")
+        text = f"Its samples seem to be {data_format}; if not, pass --param data_format={other}"
+        warnings.warn(text, RuntimeWarning, stacklevel=1)
+    # Other data can follow the samples, so they are counted only if the header's count is absurd.
+    frame = count * np.dtype(data_format).itemsize
+    recount = not 0 < n_samples * frame <= end - start and size < 2e9
+    raw = mne.io.read_raw_cnt(path, data_format=data_format, recompute_n_samples=recount)
+    # An event table of type 3 counts samples, yet MNE 1.13 subtracts the header from its places.
+    table, sfreq = np.fromfile(path, "u1", 17, offset=end).tobytes(), raw.info["sfreq"]
+    if table[:1] == b"\3" and len(raw.annotations):
+        first, lead = int.from_bytes(table[13:], "little") - 1, -(-start // frame)
+        if round(raw.annotations.onset[0] * sfreq) == max(0, first - lead):
+            raw.annotations.onset += lead / sfreq
+    return raw
+
+
+class _DeafToThisThread:
+    """Stands for `stream` in every way, but drops the text of the thread that made it."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream, self._thread = stream, threading.get_ident()
+
+    def write(self, text: str) -> int:
+        return len(text) if threading.get_ident() == self._thread else self._stream.write(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+@contextmanager
+def without_prints() -> Iterator[None]:
+    """Drop what a library prints in this thread, and in no other. It also serves as a decorator."""
+    with _LOCK, redirect_stdout(sys.stdout and _DeafToThisThread(sys.stdout)):
+        yield

@@ -1,5 +1,6 @@
 """The BIDS sidecars that lie beside a recording, or in a folder above it."""
 
+import json
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -7,12 +8,13 @@ from pathlib import Path
 
 from neuroverdict.acquisition.channels.labels import canonical_name, kind_of
 from neuroverdict.acquisition.channels.marks import rows_named
+from neuroverdict.acquisition.channels.positions import ELECTRODES
 from neuroverdict.acquisition.channels.roles import is_stepwise
 from neuroverdict.acquisition.channels.units import is_stated, parse_unit
 from neuroverdict.acquisition.files.recording import Contents
 from neuroverdict.acquisition.tables.table import read_table
-from neuroverdict.acquisition.tables.text import MISSING
-from neuroverdict.base.errors import listed
+from neuroverdict.acquisition.tables.text import MISSING, read_text
+from neuroverdict.base.errors import InputError, listed
 
 _DATATYPE = re.compile(r"(_split-\d+)?_(eeg|meg|ieeg)$")
 _ELECTRODES = ("eeg", "ecog", "seeg", "dbs")
@@ -21,6 +23,14 @@ _OTHER_TYPES = re.compile(
 )
 _LEVELS = 4
 """A recording's own folder, and those of its session, its subject and its dataset."""
+_EARS = r"(ear ?lobe|ear|mastoid)"
+_REFERENCES = {
+    "CMS": r"\b(cms|common mode sense)\b",
+    "linked ears": rf"\b({_EARS}s|(linked|both)[ -]{_EARS}|[am]1\W+(and )?[am]2)\b",
+    "single ear": rf"\b((single|left|right) {_EARS}|[am][12])\b",
+    "average": r"\b(average|car)\b",
+}
+"""`EEGReference` is free text. The first of these that it holds is taken."""
 
 
 def sidecar(path: Path, suffix: str) -> Path | None:
@@ -120,3 +130,27 @@ def _kind(contents: Contents, index: int, declared: str) -> str | None:
     if kind == "stim" and (contents.epoch_span or not is_stepwise(contents.probe()[index])):
         return "misc"
     return kind
+
+
+def add_description(contents: Contents, path: Path) -> None:
+    """Fill in what the file itself leaves unsaid. A closer sidecar overrules a higher one."""
+    fields: dict[str, object] = {}
+    for file in descriptions(path):
+        try:
+            fields = {**json.loads(read_text(file)), **fields}
+        except (ValueError, TypeError, RecursionError) as error:
+            raise InputError(
+                f"{file} is no JSON object ({error}). Mend it, as it describes {path.name}."
+            ) from None
+    contents.reference = contents.reference or _reference(str(fields.get("EEGReference", "")))
+    if (mains := fields.get("PowerLineFrequency")) in (50, 60):
+        contents.line_freq = contents.line_freq or float(str(mains))
+
+
+def _reference(text: str) -> str | None:
+    """None where the text names no reference that is known, or several electrodes."""
+    for name, pattern in _REFERENCES.items():
+        if re.search(pattern, text, re.IGNORECASE):
+            return name
+    sites = {canonical_name(word) for word in re.findall(r"\w+", text)} & ELECTRODES.keys()
+    return sites.pop() if len(sites) == 1 else None

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pyxdf
 
-from neuroverdict.acquisition.files.rate import choose_rate
+from neuroverdict.acquisition.files.timing import choose_rate
 from neuroverdict.acquisition.live.clocks import UNIX
 from neuroverdict.acquisition.live.cues import HELPER_TYPES
 from neuroverdict.acquisition.live.header import StreamHeader

@@ -90,7 +90,7 @@ def test_ant_is_not_read_by_the_call_that_leaks(tmp_path, monkeypatch):
 def test_a_librarys_prints_are_dropped_and_those_of_another_thread_are_not():
     program = """
 import ctypes, sys, threading
-from neuroverdict.acquisition.files.quiet import without_prints
+from neuroverdict.acquisition.files.mne_readers import without_prints
 from neuroverdict.cli.console import drop_native_prints, say, say_json
 
 drop_native_prints()

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from neuroverdict.acquisition.files.rate import choose_rate
+from neuroverdict.acquisition.files.timing import choose_rate
 from tests.acquisition.reading import noise, read
 
 
