@@ -42,7 +42,8 @@ def matrix_contents(
             "numbers of shape (n_channels, n_times). Give epochs as an mne.Epochs or its file."
         )
     profile = get_profile(options.device) if options.device else None
-    if not (sfreq := sfreq or options.sfreq or (profile.sfreq if profile else None)):
+    sfreq = sfreq or options.sfreq or (profile.sfreq if profile else None)
+    if not sfreq:
         raise InputError(f"{name} does not state its rate. Give it with --sfreq.")
     values = np.atleast_2d(np.asarray(values))
     count = len(options.channels or labels)

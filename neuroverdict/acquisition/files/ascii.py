@@ -232,7 +232,8 @@ def _rate(
     default, kept = layout.nominal_sfreq, 1.0
     if options.device and not default:
         default = get_profile(options.device).sfreq
-    if layout.counter is not None and (counting := layout.counting) and counting.modulus:
+    counting = layout.counting
+    if layout.counter is not None and counting and counting.modulus:
         packets = np.diff(columns.values[layout.counter]) % counting.modulus / counting.step
         kept = 1 / max(1.0, float(np.nansum(packets)) * counting.samples / columns.values.shape[1])
     return choose_rate(path.name, times, options.sfreq, layout.sfreq, default, kept)

@@ -63,6 +63,9 @@ def _contents(path: Path) -> Contents:
             markers += code_markers(codes, _STATES[name])
     # A gain is in µV unless it names a unit, where micro is written as `mu`.
     units = [unit.replace("mu", "u") for _, unit in gains]
+    warnings = []
+    if rest:
+        warnings.append(f"{path.name} breaks off within a sample, so it may be cut short.")
     return Contents(
         name=path.name,
         sfreq=float(rate) * (1000 if prefix.startswith("k") else 1),
@@ -71,7 +74,7 @@ def _contents(path: Path) -> Contents:
         read=read,
         units=[unit if parse_unit(unit) else None for unit in units],
         markers=markers,
-        warnings=[f"{path.name} breaks off within a sample, so it may be cut short."] * (rest > 0),
+        warnings=warnings,
     )
 
 

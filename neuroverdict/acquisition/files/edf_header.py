@@ -100,7 +100,8 @@ def read_header(path: Path) -> EdfHeader:
             warnings.append(f"{path.name} gives {label} no range, so its scale is unknown.")
             low, high, digital_low, digital_high = 0, 1, 0, 1
         gain = (high - low) / (digital_high - digital_low)
-        span = slice(record_size, record_size := record_size + width * samples)
+        span = slice(record_size, record_size + width * samples)
+        record_size = span.stop
         unit, filters = (decode_field(fields[name][index]) for name in ("unit", "filters"))
         if samples:
             offset = low - gain * digital_low

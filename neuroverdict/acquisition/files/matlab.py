@@ -176,7 +176,8 @@ def _markers(variables: dict[str, Any], contents: Contents) -> list[Marker]:
             elif not _TIMES.fullmatch(_last(name)):
                 unread.append(name)
         elif re.search("event|mrk|mark|trig|stim|trialinfo", name.lower()) and len(_each(value)):
-            unread += [name] * (f"{home}.latency" not in variables)
+            if f"{home}.latency" not in variables:
+                unread.append(name)
     if unread:
         contents.warnings.append(
             f"{contents.name}: these variables are not read: {listed(unread)}. "

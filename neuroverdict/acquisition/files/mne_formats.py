@@ -91,6 +91,9 @@ def _contents(data: Any, name: str, volts: str) -> Contents:
     for label, kind in zip(data.ch_names, kinds, strict=True):
         si, parsed = SI_UNITS.get(kind), parse_unit(stored.get(label))
         units.append(stored[label] if parsed and parsed[0] == si else volts if si == "V" else si)
+    # MNE gives the Nyquist frequency where it knows of no low-pass filter.
+    lowpass = info["lowpass"] if info["lowpass"] < 0.4999 * info["sfreq"] else 0.0
+    to_head = info["dev_head_t"]
     contents = Contents(
         name=name,
         sfreq=info["sfreq"],
@@ -104,12 +107,9 @@ def _contents(data: Any, name: str, volts: str) -> Contents:
         coil_types=[int(channel["coil_type"]) for channel in info["chs"]],
         bad={row for row, label in enumerate(data.ch_names) if label in info["bads"]},
         start_time=info["meas_date"],
-        # MNE gives the Nyquist frequency where it knows of no low-pass filter.
-        filters=describe_filters(
-            info["highpass"], info["lowpass"] * (info["lowpass"] < 0.4999 * info["sfreq"])
-        ),
+        filters=describe_filters(info["highpass"], lowpass),
         line_freq=info["line_freq"],
-        dev_head_t=tuple(t["trans"].ravel().tolist()) if (t := info["dev_head_t"]) else None,
+        dev_head_t=tuple(to_head["trans"].ravel().tolist()) if to_head else None,
         description=info["description"] or "",
     )
     if isinstance(data, mne.BaseEpochs):
@@ -159,7 +159,8 @@ def _add_eeglab_events(contents: Contents, path: Path, length: int) -> None:
     markers, repeats = [], 0
     for whole, events, kinds in zip(joined, epochs, locking, strict=True):
         label = kinds[0] if kinds else whole.label
-        markers.append(Marker(whole.sample, label, aliases=(whole.label,) * (whole.label != label)))
+        aliases = () if whole.label == label else (whole.label,)
+        markers.append(Marker(whole.sample, label, aliases=aliases))
         markers += [Marker(whole.sample, kind) for kind in kinds[1:] if kind != label]
         first = whole.sample - whole.sample % length
         for time, kind in events:

@@ -240,7 +240,8 @@ def load_neuroscan(path: Path, data_format: str | None) -> Any:
     if data_format not in (None, "int16", "int32"):
         raise InputError(f"--param data_format takes int16 or int32, not '{data_format}'.")
     fitting = {2 * count * n_samples: "int16", 4 * count * n_samples: "int32"}.get(end - start)
-    if not (data_format := data_format or fitting):
+    data_format = data_format or fitting
+    if not data_format:
         # No field tells. In 32 bits, the upper half of a value barely moves, unlike the lower.
         judged = min(count * n_samples if n_samples > 0 else (end - start) // 2, _JUDGED_VALUES)
         halves = np.fromfile(path, "<i2", judged, offset=start).astype(float)

@@ -207,11 +207,16 @@ def _completed(channel: Channel, row: int, found: Contents) -> Channel:
 
 def describe_filters(highpass: float, lowpass: float, notch: float = 0.0) -> dict[str, Any]:
     """The cut-offs of a header, in hertz and in words. Zero stands for no such filter."""
-    parts = [f"high-pass {highpass:.3g} Hz"] * (highpass > 0)
-    parts += [f"low-pass {lowpass:.4g} Hz"] * (lowpass > 0)
-    if len(parts) == 2:
-        parts = [f"{highpass:.3g}-{lowpass:.4g} Hz"]
-    text = ", ".join(parts + [f"notch {notch:g} Hz"] * (notch > 0))
+    parts = []
+    if highpass > 0 and lowpass > 0:
+        parts.append(f"{highpass:.3g}-{lowpass:.4g} Hz")
+    elif highpass > 0:
+        parts.append(f"high-pass {highpass:.3g} Hz")
+    elif lowpass > 0:
+        parts.append(f"low-pass {lowpass:.4g} Hz")
+    if notch > 0:
+        parts.append(f"notch {notch:g} Hz")
+    text = ", ".join(parts)
     fields = {"filters": text, "highpass": highpass, "lowpass": lowpass, "notch": notch}
     return {name: value for name, value in fields.items() if value}
 

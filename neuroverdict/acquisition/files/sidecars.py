@@ -108,10 +108,10 @@ def add_channel_table(contents: Contents, path: Path) -> None:
             f"{path.name} has types that BIDS does not know: {listed(unknown)}."
         )
     if unmatched:
-        contents.warnings.append(
-            f"{path.name} lists channels that {contents.name} lacks: {listed(unmatched)}."
-            + " The rows are matched by their order instead." * in_order
-        )
+        text = f"{path.name} lists channels that {contents.name} lacks: {listed(unmatched)}."
+        if in_order:
+            text += " The rows are matched by their order instead."
+        contents.warnings.append(text)
 
 
 def _keyword(cell: str) -> str:

@@ -93,9 +93,11 @@ def counter_gaps(
         times = np.cumsum(np.maximum(advances / (counting.step if counting else 1), 1)) / sfreq
     counted, times, tolerance = file_gaps(counter, times, sfreq, counting)
     gaps, breaks = time_gaps(times, sfreq, tolerance), np.array(sorted(counted), dtype=int)
+    if not counted:
+        return gaps
     late = (times - times[0]) * sfreq - np.arange(len(times))
     span = max(1, round(sfreq / 2))
-    for burst in np.split(breaks, np.flatnonzero(np.diff(breaks) > span) + 1) if counted else ():
+    for burst in np.split(breaks, np.flatnonzero(np.diff(breaks) > span) + 1):
         first, last = burst[0], burst[-1]
         # Stamps can be late but not early, so the least lateness ahead shows the true clock.
         ahead = np.minimum.accumulate(late[first : last + span][::-1])[::-1][burst - first]

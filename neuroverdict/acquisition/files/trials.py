@@ -40,9 +40,9 @@ class _Trials:
 def add_trials(contents: Contents, raw: Any) -> None:
     """Part the trials of a `Raw` that MNE has read from a 4D or CTF file."""
     read = {"RawBTi": _read_4d, "RawCTF": _read_ctf}.get(type(raw).__name__)
-    if not (read and raw.filenames[0] and (path := Path(raw.filenames[0])).is_file()):
+    if not (read and raw.filenames[0] and Path(raw.filenames[0]).is_file()):
         return
-    trials = read(path)
+    trials = read(Path(raw.filenames[0]))
     times = accumulate(trials.durations, initial=-raw.first_time)
     edges = [round(time * contents.sfreq) for time in times]
     spans = list(pairwise(edges))
@@ -59,7 +59,8 @@ def add_trials(contents: Contents, raw: Any) -> None:
         )
     elif starts and not _clock_runs_on(contents, starts[0]):
         contents.gaps = {**contents.gaps, **dict.fromkeys(starts, Gap(NEXT_EPOCH))}
-        if 0 < zero < (length := min(end - first for first, end in spans)):
+        length = min(end - first for first, end in spans)
+        if 0 < zero < length:
             contents.epoch_span = -zero / contents.sfreq, (length - 1 - zero) / contents.sfreq
     marks = [Marker(first, "BAD_trial", end - first) for first, end in bad]
     contents.markers = [*contents.markers, *marks]
@@ -115,7 +116,8 @@ def add_mff_segments(contents: Contents, path: Path) -> None:
                 round(member[k] * scale) for k in ("beginTime", "evtBegin", "endTime")
             )
             segments.append((first, zero, end, label))
-            rejected += [Marker(first, "BAD_segment", end - first)] * (member["status"] == "bad")
+            if member["status"] == "bad":
+                rejected.append(Marker(first, "BAD_segment", end - first))
     labelled = {(zero, label) for _, zero, _, label in segments}
     events = [
         m for m in contents.markers if type(m) is Marker and (m.sample, m.label) not in labelled

@@ -87,9 +87,9 @@ def read_table(path: Path, *, required: Sequence[str] = (), expected: Sequence[s
             lines, notes = list(file), file.warnings
         marks = separators("".join(lines))
         readings = ((mark, list(records(lines, mark, path))) for mark in marks)
-    likeliest = None
+    likeliest, searched = None, _HEADER_WITHIN if required or expected else 0
     for separator, rows in readings:
-        for index, (_, cells) in enumerate(rows[:_HEADER_WITHIN] if required or expected else ()):
+        for index, (_, cells) in enumerate(rows[:searched]):
             names = {column_name(cell) for cell in cells}
             if names.issuperset(required) and (not expected or names.intersection(expected)):
                 return _build(path, rows[index:], separator, notes)
