@@ -175,8 +175,9 @@ def _markers(variables: dict[str, Any], contents: Contents) -> list[Marker]:
                 markers += code_markers(value)
             elif not _TIMES.fullmatch(_last(name)):
                 unread.append(name)
-        elif re.search("event|mrk|mark|trig|stim|trialinfo", name.lower()) and len(_each(value)):
-            if f"{home}.latency" not in variables:
+        elif re.search("event|mrk|mark|trig|stim|trialinfo", name.lower()):
+            is_read = f"{home}.latency" in variables
+            if len(_each(value)) and not is_read:
                 unread.append(name)
     if unread:
         contents.warnings.append(
