@@ -1,4 +1,4 @@
-"""The trials of 4D and CTF files."""
+"""The trials of 4D, CTF, EGI and Curry files."""
 
 import shutil
 import struct
@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import neuroverdict as nv
+from tests.acquisition.files.writing import CONDITIONS, assert_epochs, curry, mff
 from tests.acquisition.reading import read
 from tests.acquisition.writing import write_ctf
 from tests.support import DATA, needs_data
@@ -60,3 +61,33 @@ def test_ctfs_classes_mark_bad_trials_and_name_averages(tmp_path):
     classes = [("Average", 0), ("PlusMinus", 1)]
     averages = read(write_ctf(tmp_path / "b.ds", 2, before=20, averaged=90, classes=classes))
     assert averages.markers == [(20, "Average"), (120, "PlusMinus")]
+
+
+def test_mff_segments_keep_their_categories_and_their_rejections(tmp_path):
+    def segment(index, status="good"):
+        times = np.array([0, 500_000, 100_000, 100_000]) + 500_000 * index
+        keys = "beginTime", "endTime", "evtBegin", "evtEnd"
+        return dict(zip(keys, times.tolist(), strict=True), status=status)
+
+    categories = {"1": [segment(0), segment(3, "bad")], "2": [segment(1), segment(2)]}
+    found = read(mff(tmp_path, 0, categories))
+    assert_epochs(found, sorted([*CONDITIONS, (375, "BAD_segment")]))
+
+
+def test_mff_starts_afresh_after_each_pause_and_prints_nothing(tmp_path, capfd):
+    path = mff(tmp_path, 1_000_000)
+    capfd.readouterr()
+    found = read(path)
+    assert (found.gaps, found.labels) == ([(375, 0), (750, 0), (1125, 0)], {"BAD_ACQ_SKIP": 3})
+    assert capfd.readouterr().out == ""
+
+
+def test_curry_epochs_keep_their_labels_and_their_time_zero(tmp_path):
+    path, _ = curry(tmp_path)
+    header = path.with_suffix(".cdt.dpa")
+    text = header.read_text().replace("NumSamples = 500", "NumSamples = 125")
+    text = text.replace("NumTrials = 1", "NumTrials = 4\nTriggerOffsetUsec = -100000")
+    header.write_text(
+        text + "\nEPOCH_LABELS START_LIST\t# Hint\n1\n2\n2\n1\nEPOCH_LABELS END_LIST\n"
+    )
+    assert_epochs(read(path))

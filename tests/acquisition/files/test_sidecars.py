@@ -1,14 +1,17 @@
-"""The reference and the mains of a BIDS recording, from its JSON sidecars."""
+"""The reference, the mains and the bad channels of a BIDS recording, from its sidecars."""
 
 import json
 from contextlib import closing
 
+import mne
+import mne_bids
 import pytest
 
 import neuroverdict as nv
 from neuroverdict.acquisition.open import open_source
+from neuroverdict.training.cohorts.cohort import read_cohort
 from tests.signals import make_raw, noise
-from tests.support import cli
+from tests.support import DATA, cli, needs_data
 
 
 def described(root, own=None, top=None):
@@ -57,3 +60,16 @@ def test_our_export_of_a_biosemi_keeps_its_reference(tmp_path):
     cli("export", "sim:activetwo", "--duration", 1, "--out", tmp_path, "--subject", 1, "--task", 1)
     with closing(open_source(next(tmp_path.rglob("*.vhdr")))) as source:
         assert source.info.reference == "CMS"
+
+
+@needs_data
+def test_a_4d_run_that_mne_bids_wrote_is_found_with_its_bad_channels(tmp_path):
+    files = (DATA / "formats" / "bti" / "4Dsim" / name for name in ("c,rfDC", "config", "hs_file"))
+    raw = mne.io.read_raw_bti(*files, verbose="error")
+    raw.info["bads"] = ["MEG 007"]
+    path = mne_bids.BIDSPath("01", task="rest", datatype="meg", root=tmp_path)
+    mne_bids.write_raw_bids(raw, path, verbose="error")
+    (case,) = read_cohort(tmp_path, labelled=False).cases
+    channels = case.open().info.channels
+    assert [channel.name for channel in channels if channel.bad] == ["A7"]
+    assert sum(channel.kind == "mag" for channel in channels) == 248
