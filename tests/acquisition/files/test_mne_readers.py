@@ -1,9 +1,10 @@
 """The laboratory formats that MNE reads, and what is said where it cannot."""
 
 import struct
-import subprocess
 import sys
+import threading
 
+import mffpy
 import numpy as np
 import pytest
 
@@ -16,6 +17,7 @@ from tests.acquisition.files.writing import (
     curry,
     egi_mff,
     egi_raw,
+    mff,
     neuroscan,
     nicolet,
 )
@@ -96,21 +98,22 @@ def test_a_librarys_refusal_is_not_called_damage(tmp_path):
     assert "damaged" not in str(caught.value)
 
 
-@pytest.mark.windows
-def test_a_librarys_prints_are_dropped_and_those_of_another_thread_are_not():
-    program = """
-import ctypes, sys, threading
-from neuroverdict.acquisition.files.mne_readers import without_prints
-from neuroverdict.cli.console import drop_native_prints, say, say_json
+def test_a_librarys_prints_are_dropped_and_those_of_another_thread_are_not(
+    tmp_path, monkeypatch, capfd
+):
+    """mffpy prints a line for each reader, and MNE makes a reader for each block."""
+    path, readers = mff(tmp_path, 1_000_000), []
 
-drop_native_prints()
-with without_prints():
-    print("python")
-    ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).puts(b"native")
-    other = threading.Thread(target=lambda: (say("text"), say_json(1)))
-    other.start()
-    other.join()
-print("after")
-"""
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True)
-    assert done.stdout.split() == [b"text", b"1", b"after"]
+    class Reader(mffpy.Reader):
+        def __init__(self, *arguments):
+            readers.append(threading.Thread(target=print, args=["other"]))
+            readers[-1].start()
+            readers[-1].join()
+            super().__init__(*arguments)
+
+    monkeypatch.setattr(mffpy, "Reader", Reader)
+    capfd.readouterr()
+    read(path)
+    print("after")
+    assert len(readers) > 2
+    assert capfd.readouterr().out.split() == ["other"] * len(readers) + ["after"]

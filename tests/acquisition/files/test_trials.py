@@ -74,12 +74,9 @@ def test_mff_segments_keep_their_categories_and_their_rejections(tmp_path):
     assert_epochs(found, sorted([*CONDITIONS, (375, "BAD_segment")]))
 
 
-def test_mff_starts_afresh_after_each_pause_and_prints_nothing(tmp_path, capfd):
-    path = mff(tmp_path, 1_000_000)
-    capfd.readouterr()
-    found = read(path)
+def test_mff_starts_afresh_after_each_pause(tmp_path):
+    found = read(mff(tmp_path, 1_000_000))
     assert (found.gaps, found.labels) == ([(375, 0), (750, 0), (1125, 0)], {"BAD_ACQ_SKIP": 3})
-    assert capfd.readouterr().out == ""
 
 
 def test_curry_epochs_keep_their_labels_and_their_time_zero(tmp_path):
