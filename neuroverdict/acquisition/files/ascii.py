@@ -48,7 +48,7 @@ _TIME = re.compile(
     re.IGNORECASE,
 )
 _INDEX = re.compile(r"(samples?([ _]?(index|number|no\.?))?|index|unnamed: 0|#)", re.IGNORECASE)
-_WITH_UNIT = re.compile(r"(.+?)\s*[(\[]([^)\]]+)[)\]]")
+_WITH_UNIT = re.compile(r"(.+?)\s*[(\[\uff08]([^)\]\uff09]+)[)\]\uff09]")
 _RATE = re.compile(
     r"(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)[^\d\n]{0,12}|\b(?:sampling|srate|sfreq|fs) *[:=] *)"
     r"(\d+(?:[.,]\d+)?)",

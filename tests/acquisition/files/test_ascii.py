@@ -62,7 +62,12 @@ def test_any_truncation_is_refused_or_gives_the_samples_before_it(tmp_path, size
 
 @pytest.mark.parametrize(
     "header",
-    ["Fp1 (mV),Cz [mV],O2 (mV)", "Fp1,Cz,O2\nmV,mV,mV", "# Fp1(mV),Cz(mV),O2(mV)"],
+    [
+        "Fp1 (mV),Cz [mV],O2 (mV)",
+        "Fp1,Cz,O2\nmV,mV,mV",
+        "# Fp1(mV),Cz(mV),O2(mV)",
+        "Fp1\uff08mV\uff09,Cz(mV),O2(mV)",
+    ],
 )
 def test_units_and_rate_are_read_from_above_the_samples(tmp_path, header):
     text = f"Sampling rate: 204,8 Hz\n{header}\n{table(VALUES / 1000, header=None)}"
