@@ -37,7 +37,7 @@ _OTHER_UNIT = re.compile(r"[(\[]?(-?|m?s|sec)[)\]]?")
 # Where the decimal mark is a comma, OpenBCI's GUI still parts its columns by a comma and a space.
 _COMMAS_BOTH_WAYS = re.compile(r"(?m)^\d+(?:,\d+)?(?:, -?\d+,\d+){2,}(?:, |$)")
 _NAN = [*MISSING, *map(str.upper, MISSING), "NaN", "-nan", " "]
-_FRAME_CELLS, _BLOCK_ROWS = 2**20, 2048
+_FRAME_CELLS, _BLOCK_ROWS = 2**20, 256
 _WIDEST_FRAME = 1024
 """pandas is slow on more columns than this, which a file has where each row is a channel."""
 _AXES = 3

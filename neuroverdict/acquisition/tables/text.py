@@ -118,7 +118,7 @@ def records(lines: Iterable[str], separator: str, path: Path) -> Iterator[Record
     number = 1
     try:
         for cells in reader:
-            trimmed = [cell.strip() for cell in cells]
+            trimmed = list(map(str.strip, cells))
             if any(trimmed):
                 yield number, trimmed
             number = reader.line_num + 1
