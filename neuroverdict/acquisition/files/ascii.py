@@ -9,18 +9,23 @@ import numpy as np
 from neuroverdict.acquisition.channels.profiles import get_profile
 from neuroverdict.acquisition.channels.roles import is_site, role_by_label
 from neuroverdict.acquisition.channels.units import parse_unit
-from neuroverdict.acquisition.files.columns import Columns, read_columns
+from neuroverdict.acquisition.files.columns import read_columns
 from neuroverdict.acquisition.files.headsets import (
     add_emotiv_texts,
     headset_layout,
     is_unix,
     nominal_rate,
+    read_sd_card,
 )
-from neuroverdict.acquisition.files.layout import Layout, is_marker_column, is_marker_detail
-from neuroverdict.acquisition.files.openbci import read_sd_card
-from neuroverdict.acquisition.files.rate import choose_rate
+from neuroverdict.acquisition.files.layout import (
+    Columns,
+    Layout,
+    is_marker_column,
+    is_marker_detail,
+)
 from neuroverdict.acquisition.files.recording import NEXT_EPOCH, Contents
 from neuroverdict.acquisition.files.timing import (
+    choose_rate,
     counter_gaps,
     counts_samples,
     index_gaps,
@@ -43,7 +48,7 @@ _TIME = re.compile(
     re.IGNORECASE,
 )
 _INDEX = re.compile(r"(samples?([ _]?(index|number|no\.?))?|index|unnamed: 0|#)", re.IGNORECASE)
-_WITH_UNIT = re.compile(r"(.+?)\s*[(\[]([^)\]]+)[)\]]")
+_WITH_UNIT = re.compile(r"(.+?)\s*[(\[\uff08]([^)\]\uff09]+)[)\]\uff09]")
 _RATE = re.compile(
     r"(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)[^\d\n]{0,12}|\b(?:sampling|srate|sfreq|fs) *[:=] *)"
     r"(\d+(?:[.,]\d+)?)",
@@ -105,7 +110,7 @@ def _read(path: Path, options: SourceOptions) -> tuple[Contents, tuple[str, ...]
             names = tuple(names[column] for column in layout.signals)
     elif names and list(layout.signals.values())[len(names) :] == [TRIGGER]:
         names = (*names, TRIGGER)
-    values = columns.values[list(layout.signals)]
+    values, rows = columns.values, list(layout.signals)
     times = _seconds(path, columns, layout.time)
     sfreq, pace, doubts = _rate(path, columns, layout, times, options)
     gaps = _gaps(columns, layout, times, pace)
@@ -117,17 +122,19 @@ def _read(path: Path, options: SourceOptions) -> tuple[Contents, tuple[str, ...]
         units.append(unit or layout.units.get(column))
     warnings = [*columns.warnings, *layout.warnings, *doubts]
     # Columns such as a headset's band powers are filled only now and then.
-    counts = zip(labels, np.isnan(values).sum(axis=1).tolist(), strict=True)
-    if missing := sum(
-        n for label, n in counts if 2 * n < values.shape[1] or not _is_derived(label)
-    ):
+    missing = 0
+    for label, row in zip(labels, rows, strict=True):
+        count = int(np.count_nonzero(np.isnan(values[row])))
+        if 2 * count < values.shape[1] or not _is_derived(label):
+            missing += count
+    if missing:
         warnings.append(f"{path.name} lacks {missing} values. They count as missing, not as zero.")
     contents = Contents(
         name=path.name,
         sfreq=sfreq,
         labels=labels,
         n_samples=values.shape[1],
-        read=lambda start, stop: values[:, start:stop],
+        read=lambda start, stop: values[rows, start:stop],
         units=units,
         markers=[
             *(Marker(*event) for event in layout.events),
@@ -174,7 +181,7 @@ def _plain_layout(path: Path, columns: Columns, names: tuple[str, ...] | None) -
         elif column in columns.words:
             if not (is_marker_detail(label) and any(map(is_marker_column, header))):
                 ignored.append(label or f"column {column + 1}")
-        elif _TIME.fullmatch(label) or column in columns.clocks or (is_unix(values) and not label):
+        elif _TIME.fullmatch(label) or column in columns.clocks or (not label and is_unix(values)):
             layout.time = column if layout.time is None else layout.time
         elif not (_INDEX.fullmatch(label) or (counts and columns.header and not label)):
             layout.signals[column] = label if columns.header else ""
@@ -225,7 +232,8 @@ def _rate(
     default, kept = layout.nominal_sfreq, 1.0
     if options.device and not default:
         default = get_profile(options.device).sfreq
-    if layout.counter is not None and (counting := layout.counting) and counting.modulus:
+    counting = layout.counting
+    if layout.counter is not None and counting and counting.modulus:
         packets = np.diff(columns.values[layout.counter]) % counting.modulus / counting.step
         kept = 1 / max(1.0, float(np.nansum(packets)) * counting.samples / columns.values.shape[1])
     return choose_rate(path.name, times, options.sfreq, layout.sfreq, default, kept)
