@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from neuroverdict.acquisition.tables.table import read_text
+from neuroverdict.acquisition.tables.text import read_text
 from neuroverdict.base.errors import InputError
 
 

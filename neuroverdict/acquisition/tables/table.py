@@ -21,15 +21,12 @@ from neuroverdict.acquisition.tables.text import (
     decimal_marks,
     open_text,
     parse_number,
-    read_text,
     records,
     separators,
 )
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.limits import MAX_TABLE_BYTES
 from neuroverdict.base.output import atomic_path
-
-__all__ = ["Row", "Table", "as_text", "column_name", "read_table", "read_text", "write_table"]
 
 # A spreadsheet runs such text as a formula, unless an apostrophe leads it.
 _FORMULA = re.compile(r"'*\s*[=+\-@]")

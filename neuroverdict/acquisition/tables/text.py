@@ -26,7 +26,6 @@ ENCODINGS = (
 )
 """What a file may be in. Big5 and CP949 are left out, as a Western `µV` is a character of both."""
 _SAMPLE_BYTES = 2**20
-_ASCII_WORDS = re.compile(rb"[\t-/;][\t-~]+[\t-/;]")
 _HINT = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -93,11 +92,17 @@ def open_text(path: Path, encodings: Sequence[str] = ENCODINGS) -> Iterator[Text
 
 
 def _sample(raw: IO[bytes]) -> bytes:
-    """The words of the first block that is not ASCII, which may lie far down a large file."""
+    """The distinct words outside ASCII, from the first block that has any.
+
+    Among a table's numbers and repeats, chardet misses about half of the East Asian code pages.
+    """
     first = raw.read(_SAMPLE_BYTES)
+    if b"\0" in first:
+        return first  # UTF-16 cannot be parted at single bytes.
     blocks = chain([first], iter(lambda: raw.read(_SAMPLE_BYTES), b""))
-    block = next((block + raw.read(4) for block in blocks if not block.isascii()), first)
-    return _ASCII_WORDS.sub(b" ", block)
+    block = next((block + raw.read(4) for block in blocks if not block.isascii()), b"")
+    words = dict.fromkeys(re.split(rb"[\t-/;]+", block))
+    return b" ".join(word for word in words if not word.isascii())
 
 
 def read_text(path: Path) -> str:

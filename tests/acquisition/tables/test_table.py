@@ -134,7 +134,7 @@ def test_a_code_page_is_told_from_two_words(tmp_path, page, pairs):
         assert "is not UTF-8" in table.warnings[0]
 
 
-@pytest.mark.parametrize(("page", "words"), [("gbk", "男 女"), ("cp950", "目標 標準")])
+@pytest.mark.parametrize(("page", "words"), [("gbk", "男 女"), ("cp950", "病人 正常")])
 def test_two_everyday_words_are_enough_to_tell_a_code_page(tmp_path, page, words):
     path = tmp_path / "a.csv"
     path.write_bytes("\n".join(["label", *words.split()]).encode(page))
