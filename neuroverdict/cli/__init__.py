@@ -1,4 +1,4 @@
-"""The command line: thin commands, one file each.
+"""The command line: thin commands, in a file for each kind of work.
 
 A command imports what it needs when it runs, so that `--help` answers at once and a library that
 cannot load breaks only the commands that use it.
@@ -6,40 +6,76 @@ cannot load breaks only the commands that use it.
 
 import atexit
 import gc
-import importlib
 import io
 import sys
+from collections.abc import Callable
+from copy import copy
+from typing import Any
 
 import typer
+from typer.core import TyperCommand, TyperOption
 
 from neuroverdict.base.errors import InputError, SourceLostError
+from neuroverdict.base.inputs import protecting_inputs
 from neuroverdict.base.output import RESEARCH_ONLY
 from neuroverdict.base.version import VERSION
-from neuroverdict.cli.command import Command
+from neuroverdict.cli import cohort, files, lab, live
 from neuroverdict.cli.console import drop_native_prints, fail
 
-COMMANDS = (
-    "demo",
-    "study",
-    "simulate",
-    "sources",
-    "inspect",
-    "train",
-    "evaluate",
-    "predict",
-    "adapt",
-    "train-decoder",
-    "features",
-    "run",
-    "watch",
-    "monitor",
-    "record",
-    "export",
-    "report",
-    "replay",
-    "stimulate",
-    "keys",
-)
+COMMANDS: dict[str, Callable[..., None]] = {
+    "demo": live.demo_command,
+    "study": lab.study_command,
+    "simulate": cohort.simulate_command,
+    "sources": lab.sources_command,
+    "inspect": files.inspect_command,
+    "train": cohort.train_command,
+    "evaluate": cohort.evaluate_command,
+    "predict": cohort.predict_command,
+    "adapt": cohort.adapt_command,
+    "train-decoder": cohort.train_decoder_command,
+    "features": cohort.features_command,
+    "run": live.run_command,
+    "watch": live.watch_command,
+    "monitor": live.monitor_command,
+    "record": live.record_command,
+    "export": files.export_command,
+    "report": files.report_command,
+    "replay": lab.replay_command,
+    "stimulate": lab.stimulate_command,
+    "keys": lab.keys_command,
+}
+
+
+class Command(TyperCommand):
+    """Takes no option with two values, and replaces none of its inputs."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        single = [
+            param
+            for param in self.params
+            if isinstance(param, TyperOption) and not (param.multiple or param.is_flag)
+        ]
+        collecting = copy(self)
+        collecting.params = [_repeatable(p) if p in single else p for p in self.params]
+        given = collecting.make_parser(ctx).parse_args(list(args))[0]
+        for option in single:
+            first, *others = dict.fromkeys(given.get(str(option.name)) or [None])
+            if others:
+                raise InputError(
+                    f"{option.opts[0]} is given as '{first}' and as '{others[0]}', but takes one "
+                    "value. Give it once."
+                )
+        return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: Any) -> Any:
+        with protecting_inputs():
+            return super().invoke(ctx)
+
+
+def _repeatable(option: Any) -> Any:
+    option = copy(option)
+    option.multiple = True
+    return option
 
 
 def _show_version(wanted: bool) -> None:
@@ -57,7 +93,7 @@ def _root(
 
 
 def build_app() -> typer.Typer:
-    """Gather the commands. One such as `train-decoder` is `command` in `train_decoder.py`."""
+    """Gather the commands, in the order in which `--help` lists them."""
     app = typer.Typer(
         callback=_root,
         epilog=RESEARCH_ONLY,
@@ -66,9 +102,8 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    for name in COMMANDS:
-        module = importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
-        app.command(name, cls=Command)(module.command)
+    for name, command in COMMANDS.items():
+        app.command(name, cls=Command)(command)
     return app
 
 

@@ -6,13 +6,15 @@ import re
 import signal
 import sys
 import threading
+import webbrowser
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
+from threading import Thread
 from typing import NoReturn, TextIO
 
 from neuroverdict.base.errors import COMMAND, InputError
-from neuroverdict.base.output import printable
+from neuroverdict.base.output import interactive, printable
 from neuroverdict.base.windows import delay_console_close
 from neuroverdict.cli.printer import Printer
 
@@ -187,3 +189,12 @@ def interruptible(stop: threading.Event | None = None) -> Iterator[threading.Eve
             signal.signal(number, handler)
     if presses:
         sys.exit(130)
+
+
+def open_page(url: str) -> None:
+    """Open a browser, unless this is a script, a remote login or a machine without a desktop."""
+    # Without a desktop, `webbrowser` would start a text browser in the run's own terminal.
+    desktop = sys.platform in ("win32", "darwin") or {"DISPLAY", "WAYLAND_DISPLAY"} & {*os.environ}
+    if interactive() and desktop and "SSH_CONNECTION" not in os.environ:
+        # Some browsers return only when they are closed.
+        Thread(target=webbrowser.open, args=(url,), daemon=True).start()

@@ -14,8 +14,7 @@ from neuroverdict.inference.messages import Epoch, Spectrum, TimeFrequency
 from neuroverdict.inference.presentation import wording
 from neuroverdict.inference.presentation.history import VerdictHistory
 from neuroverdict.monitor.arrays import decibels, pack, thinned, usual_peak, without_mains
-from neuroverdict.monitor.history import RunHistory
-from neuroverdict.monitor.reel import SECONDS, Reel
+from neuroverdict.monitor.run_history import SECONDS, RecentSignal, RunHistory
 
 MOST_TRACES = 20
 MOST_CONDITIONS = 12
@@ -144,16 +143,16 @@ class Panels:
 
     def _traces(self, start: float) -> Panel:
         """The block of like channels that holds the chosen one."""
-        reel, peers, seconds = self._history.signal, self._peers, self._view.seconds
+        kept, peers, seconds = self._history.signal, self._peers, self._view.seconds
         size = math.ceil(len(peers) / math.ceil(len(peers) / MOST_TRACES))
         first = peers.index(self._row) // size * size
         rows = peers[first : first + size]
-        earlier = math.ceil(max(0.0, _SCALE_SECONDS - seconds) / reel.step)
-        times = start + reel.step * np.arange(-earlier, round(seconds / reel.step))
-        data = reel.read(rows, times) * self._factor
+        earlier = math.ceil(max(0.0, _SCALE_SECONDS - seconds) / kept.step)
+        times = start + kept.step * np.arange(-earlier, round(seconds / kept.step))
+        data = kept.read(rows, times) * self._factor
         if notch := self._notch():
-            data = without_mains(data, 1 / reel.step, notch)
-        peaks = usual_peak(np.abs(data), round(1 / reel.step))
+            data = without_mains(data, 1 / kept.step, notch)
+        peaks = usual_peak(np.abs(data), round(1 / kept.step))
         peaks = peaks[peaks > self._faintest]
         usual = float(np.median(peaks)) if len(peaks) else _DEAD_AMPLITUDE
         drawn, spread = thinned(data[:, earlier:], _TRACE_COLUMNS)
@@ -161,7 +160,7 @@ class Panels:
         limit = max(100 * usual, 2 * np.median(np.abs(np.nan_to_num(drawn)).max(axis=1)))
         return {
             "names": [self.names[row] for row in rows],
-            "step": reel.step * spread,
+            "step": kept.step * spread,
             "amplitude": usual,
             "data": pack(np.clip(drawn, -limit, limit)),
             "markers": [(t, _short(label)) for t, label in self._history.markers if t >= start],
@@ -174,18 +173,18 @@ class Panels:
         rows = np.array([own, np.median(peers, axis=0) if len(peers) else own])
         return {"freqs": welch.freqs, "decibels": pack(decibels(rows, self._factor))}
 
-    def _map(self, reel: Reel, latest: TimeFrequency | None, start: float) -> Panel:
+    def _map(self, kept: RecentSignal, latest: TimeFrequency | None, start: float) -> Panel:
         features = self._history.features
-        if not (reel and latest and features and self.channel in features.channels):
+        if not (kept and latest and features and self.channel in features.channels):
             return None
         row, columns = [features.channels.index(self.channel)], np.arange(_MAP_COLUMNS)
-        power = reel.read(row, start + columns * self._view.seconds / _MAP_COLUMNS)[0]
-        recent = reel.read(row, reel.end + (columns / _MAP_COLUMNS - 1) * _SCALE_SECONDS)
+        power = kept.read(row, start + columns * self._view.seconds / _MAP_COLUMNS)[0]
+        recent = kept.read(row, kept.end + (columns / _MAP_COLUMNS - 1) * _SCALE_SECONDS)
         top = usual_peak(recent.max(axis=1), round(_MAP_COLUMNS / _SCALE_SECONDS))
         is_dead = top[0] * self._factor**2 <= self._faintest**2
         return {
             "freqs": latest.freqs,
-            "end": reel.end,
+            "end": kept.end,
             "top": math.nan if is_dead else float(decibels(top, self._factor)[0]),
             "decibels": pack(decibels(power, self._factor)),
         }

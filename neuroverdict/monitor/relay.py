@@ -10,8 +10,8 @@ import msgspec
 
 from neuroverdict.base.output import RESEARCH_ONLY
 from neuroverdict.inference.messages import Message, topic
-from neuroverdict.monitor.history import RunHistory
 from neuroverdict.monitor.panels import BY_TOPIC, Panels, View
+from neuroverdict.monitor.run_history import RunHistory
 
 _PAUSE_SECONDS = 0.2
 _HEARTBEAT_SECONDS = 1.0

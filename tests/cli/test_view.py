@@ -14,8 +14,8 @@ from rich.console import Console
 from scipy.signal import welch
 
 from neuroverdict.base.loopback import LOOPBACK
-from neuroverdict.cli.live import run_in_terminal
-from neuroverdict.cli.view import panel, viewer
+from neuroverdict.cli.terminal_run import run_in_terminal
+from neuroverdict.cli.view import RunPanel, viewer
 from neuroverdict.inference.messages import ChoiceResult, Trial
 from neuroverdict.inference.presentation.rhythms import alpha_peak
 from neuroverdict.inference.publisher import Publisher
@@ -43,7 +43,7 @@ def printed(capsys, *messages, as_json=False):
 
 
 def on_screen(*messages, width=80):
-    drawn, console = panel._Panel("a run"), Console(width=width, legacy_windows=False)
+    drawn, console = RunPanel("a run"), Console(width=width, legacy_windows=False)
     for message in messages:
         drawn.show(message)
     with console.capture() as screen:
@@ -159,7 +159,8 @@ def test_the_log_of_liblsl_stays_out_of_the_panel(tmp_path):
     config.write_text(LOOPBACK + "[log]\nlevel = 0\n")
     script = (
         "import os, pylsl\n"
-        "from neuroverdict.cli.view import native_log, viewer\n"
+        "from neuroverdict.cli import native_log\n"
+        "from neuroverdict.cli.view import viewer\n"
         "def log(): pylsl.StreamOutlet(pylsl.StreamInfo(str(os.getpid()), source_id='x'))\n"
         "with native_log.native_log_set_aside(), viewer(False, 'a run'):\n"
         "    log()\n"

@@ -11,7 +11,7 @@ from scipy.signal import welch
 
 from neuroverdict.inference.messages import Features, Signal, Spectrum, TimeFrequency
 from neuroverdict.inference.presentation.history import MOST_POINTS
-from neuroverdict.monitor import reel
+from neuroverdict.monitor import run_history
 from neuroverdict.monitor.panels import MOST_CONDITIONS, MOST_TRACES, View
 from tests.monitor.made import choices, drawn, fed, messages_of, raw_of, unpack, verdict, watched
 
@@ -133,9 +133,9 @@ def test_memory_does_not_grow_with_the_run_nor_a_pages_share_with_the_channels()
     assert len(names) <= MOST_TRACES
 
 
-def test_a_reel_gives_up_history_rather_than_memory(monkeypatch):
-    monkeypatch.setattr(reel, "_MOST_BYTES", 2000)
-    kept = reel.Reel()
+def test_the_recent_signal_gives_up_history_rather_than_memory(monkeypatch):
+    monkeypatch.setattr(run_history, "_MOST_BYTES", 2000)
+    kept = run_history.RecentSignal()
     for second in range(8):
         kept.add(second, 0.01, np.full((1, 100), float(second)))
     np.testing.assert_equal(kept.read([0], np.arange(4.5, 9)), [[np.nan, np.nan, 6, 7, np.nan]])

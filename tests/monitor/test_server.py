@@ -16,7 +16,7 @@ import psutil
 import pytest
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.cli import browser
+from neuroverdict.cli import console
 from neuroverdict.inference.keys import create_keys
 from neuroverdict.inference.publisher import Publisher
 from neuroverdict.monitor import process
@@ -158,14 +158,14 @@ def test_a_browser_opens_only_for_someone_at_this_screen(monkeypatch, terminal, 
             self.start = lambda: target(*args)
 
     opened = []
-    monkeypatch.setattr(browser, "Thread", Now)
-    monkeypatch.setattr(browser.webbrowser, "open", opened.append)
-    monkeypatch.setattr(browser, "interactive", lambda: terminal)
+    monkeypatch.setattr(console, "Thread", Now)
+    monkeypatch.setattr(console.webbrowser, "open", opened.append)
+    monkeypatch.setattr(console, "interactive", lambda: terminal)
     monkeypatch.setenv("DISPLAY", ":0")
     monkeypatch.delenv("SSH_CONNECTION", raising=False)
     if remote:
         monkeypatch.setenv("SSH_CONNECTION", "a b c d")
-    browser.open_page("http://127.0.0.1:1/")
+    console.open_page("http://127.0.0.1:1/")
     assert len(opened) == opens
 
 

@@ -1,0 +1,423 @@
+"""The commands that make and use models: on cohorts, and on one person's recordings."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from neuroverdict.base.metric_titles import METRIC_TITLES, decisions_text
+from neuroverdict.base.output import RESEARCH_ONLY, check_target, printable
+from neuroverdict.cli.console import note, progress_bars, say, say_json, say_table, warn
+from neuroverdict.cli.options import (
+    Config,
+    Json,
+    Overwrite,
+    SameSetup,
+    Set,
+    Trust,
+    file_options,
+    gather_settings,
+    option_group,
+    recording_options,
+)
+
+if TYPE_CHECKING:
+    from neuroverdict.acquisition.source import SourceOptions
+    from neuroverdict.models.model import Model
+    from neuroverdict.training.evaluation.results import Evaluation
+
+CohortPath = Annotated[Path, Argument(metavar="COHORT", help="A cohort table, or a BIDS folder.")]
+MethodName = Annotated[
+    str,
+    Option(
+        metavar="M",
+        help="riemann, erp-linear, coherence-kpls, stockwell-knn, erp-mkl, alpha-wavelet, "
+        "spectral-logistic or ensemble.",
+    ),
+]
+TablePath = Annotated[
+    Path | None, Option(metavar="FILE.csv", help="Also write each subject's verdict to a table.")
+]
+_CLASSES_HELP = (
+    "Each class and its markers, the positive class first, as in target=2,other=1,3. `rest` is "
+    "every other stimulus. Give it once, or once for each recording."
+)
+_METHOD_HELP = (
+    "erp-linear, the default, for evoked waves such as the P300. riemann for rhythms after a cue, "
+    "as in motor imagery, with --set span=FROM,TO."
+)
+
+
+def _reading(
+    label: Annotated[
+        str | None,
+        Option(metavar="RULE", help="A column, 'panss<88.5' or 'change(before,after)<=-25%'."),
+    ] = None,
+    task: Annotated[str | None, Option(help="The task to take from a BIDS folder.")] = None,
+    session: Annotated[
+        str | None, Option(help="The session to take from a BIDS folder or a table.")
+    ] = None,
+    jobs: Annotated[int, Option(metavar="N", help="Processes; -1 is one a core.")] = -1,
+    dask: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to use.")] = None,
+) -> dict[str, Any]:
+    return {"label": label, "task": task, "session": session, "jobs": jobs, "dask": dask}
+
+
+def _fitting(
+    positive: Annotated[
+        str | None, Option(metavar="LABEL", help="The class whose probability is given.")
+    ] = None,
+    negative: Annotated[
+        str | None,
+        Option(metavar="LABEL", help="The class to compare it with. Any others are left out."),
+    ] = None,
+    pairs: Set = None,
+    config: Config = None,
+    norms: Annotated[
+        Path | None, Option(metavar="COHORT", help="Healthy people to z-score features against.")
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", help="Seeds the folds and forests.")] = 0,
+    no_cache: Annotated[bool, Option("--no-cache", help="Keep no features on disk.")] = False,
+) -> dict[str, Any]:
+    settings = gather_settings(config, pairs)
+    return {
+        "positive": positive,
+        "negative": negative,
+        "settings": settings,
+        "norms": norms,
+        "seed": seed,
+        "cache": not no_cache,
+    }
+
+
+reading_options = option_group("reading", _reading)
+fitting_options = option_group("fitting", _fitting)
+
+
+def show_evaluation(
+    result: "Evaluation", as_json: bool, table: Path | None, overwrite: bool
+) -> None:
+    """Print the warnings, verdicts and metrics, and write the verdicts to `table` if given."""
+    for text in result.warnings:
+        warn(text)
+    for subject in result.subjects:
+        for text in subject.warnings:
+            warn(f"Subject {printable(subject.subject)}: {text}")
+    header = ("subject", "label", "predicted", "probability", "decided", "accepted", "rejected")
+    rows = [[getattr(subject, key) for key in header] for subject in result.subjects]
+    for row in rows:
+        row[header.index("predicted")] = row[header.index("predicted")] or "no verdict"
+    if as_json:
+        say_json(result)
+    else:
+        say_table(header, [[_cell(value) for value in row] for row in rows])
+        _show_metrics(result)
+    if table:
+        from neuroverdict.acquisition.tables.table import write_table
+
+        reasons = [[*row, s.reason] for row, s in zip(rows, result.subjects, strict=True)]
+        write_table(table, (*header, "reason"), reasons, overwrite)
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "-" if value is None else f"{value:.3f}" if isinstance(value, float) else value
+
+
+def _show_metrics(result: "Evaluation") -> None:
+    simulated = " Simulated data." if result.simulated else ""
+    positive = printable(result.positive)
+    say(f"{result.method}, {result.n_subjects} subjects. Positive: {positive}.{simulated}")
+    for key, title in METRIC_TITLES.items():
+        if (value := getattr(result, key, None)) is not None:
+            bounds = result.intervals.get(key)
+            interval = f"  (95% interval {bounds[0]:.2f} to {bounds[1]:.2f})" if bounds else ""
+            say(f"  {title:<22} {value:.3f}{interval}")
+    for column, metrics in result.estimates.items():
+        listed = ", ".join(f"{name.replace('_', ' ')} {v:.3g}" for name, v in metrics.items())
+        say(f"  Estimate of {column}: {listed}")
+    if result.n_no_verdict:
+        say(f"  {'No verdict':<22} {result.n_no_verdict} of {len(result.subjects)}")
+    if result.conclusion:
+        say(printable(result.conclusion))
+    say(RESEARCH_ONLY)
+
+
+def simulate_command(
+    method: Annotated[
+        str, Option(metavar="M", help="The method whose device, task and effect to simulate.")
+    ],
+    out: Annotated[Path, Option(metavar="DIR", help="The folder to write.")],
+    subjects: Annotated[int, Option(metavar="N", help="Controls and patients together.")] = 20,
+    seed: Annotated[int, Option(metavar="S", help="The same seed gives the same cohort.")] = 0,
+    effect: Annotated[
+        str,
+        Option(
+            metavar="X", help="How far the groups differ: from 0 (not at all) to 5, or 'realistic'."
+        ),
+    ] = "1",
+    seconds: Annotated[
+        float | None, Option(metavar="S", help="Each recording's length; by default the method's.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write simulated recordings and DIR/cohort.csv."""
+    from neuroverdict.acquisition.simulator import simulate_cohort
+
+    with progress_bars() as progress:
+        table = simulate_cohort(
+            method,
+            out,
+            subjects=subjects,
+            seed=seed,
+            effect=effect,
+            seconds=seconds,
+            overwrite=overwrite,
+            progress=progress,
+        )
+    say(f"Wrote {subjects} simulated recordings, listed in {table}.")
+
+
+@file_options
+@reading_options
+@fitting_options
+def train_command(
+    cohort: CohortPath,
+    out: Annotated[Path, Option(metavar="MODEL", help="The model file to write.")],
+    options: "SourceOptions",
+    reading: dict[str, Any],
+    fitting: dict[str, Any],
+    method: MethodName = "riemann",
+    overwrite: Overwrite = False,
+) -> None:
+    """Fit a model on a cohort, and calibrate it."""
+    check_target(out, overwrite)
+    from neuroverdict.api.cohorts import train
+
+    with progress_bars() as progress:
+        model = train(cohort, method, options=options, progress=progress, **reading, **fitting)
+    model.save(out, overwrite=overwrite)
+    for text in model.warnings:
+        warn(text)
+    negative, positive = map(printable, model.classes)
+    subjects = f"{model.n_subjects} {'simulated ' if model.simulated else ''}subjects"
+    say(f"Wrote {out}: {method}, {positive} (positive) against {negative}, from {subjects}.")
+    say("It scores:" + "".join(f"\n  {printable(name)}" for name in model.selected[:40]))
+    if len(model.selected) > 40:
+        say(f"  and {len(model.selected) - 40} more")
+    say(f"Out-of-fold AUC {model.validation['auc']:.2f}. `evaluate` validates it in full.")
+    if model.threshold:
+        say(f"It decides at a probability of {model.threshold:.0%}.")
+        say(f"The left-out subjects gave {decisions_text(model.validation)}.")
+    say(RESEARCH_ONLY)
+
+
+@file_options
+@reading_options
+@fitting_options
+def evaluate_command(
+    cohort: CohortPath,
+    options: "SourceOptions",
+    reading: dict[str, Any],
+    fitting: dict[str, Any],
+    method: MethodName = "riemann",
+    folds: Annotated[
+        str,
+        Option(
+            metavar="K|loso|site",
+            help="Folds of subjects, or leave out one subject or site at a time.",
+        ),
+    ] = "10",
+    repeats: Annotated[int, Option(metavar="N", help="Repeat with other folds.")] = 1,
+    permutations: Annotated[
+        int, Option(metavar="N", help="Repeat with shuffled labels, for a p-value.")
+    ] = 0,
+    report: Annotated[
+        Path | None, Option(metavar="FILE.html", help="Write a self-contained report.")
+    ] = None,
+    table: TablePath = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Validate a method on a cohort: nested, and subject by subject."""
+    if table:
+        check_target(table, overwrite)
+    from neuroverdict.api.cohorts import evaluate
+
+    with progress_bars() as progress:
+        result = evaluate(
+            cohort,
+            method,
+            folds=_parse_folds(folds),
+            repeats=repeats,
+            permutations=permutations,
+            report=report,
+            overwrite=overwrite,
+            options=options,
+            progress=progress,
+            **reading,
+            **fitting,
+        )
+    show_evaluation(result, as_json, table, overwrite)
+    if report:
+        note(f"Wrote {report}")
+
+
+def _parse_folds(text: str) -> Any:
+    """`evaluate` itself says which words it knows."""
+    return int(text) if text.isdecimal() else text.lower()
+
+
+@file_options
+@reading_options
+def predict_command(
+    cohort: CohortPath,
+    model: Annotated[str, Option(metavar="FILE", help="A model file, or alpha-t4.")],
+    options: "SourceOptions",
+    reading: dict[str, Any],
+    table: TablePath = None,
+    trust: Trust = None,
+    same_setup: SameSetup = False,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Give final verdicts on many recordings, with metrics if they are labelled."""
+    if table:
+        check_target(table, overwrite)
+    from neuroverdict.api.cohorts import predict
+    from neuroverdict.models.model import load_model
+
+    loaded = load_model(model, trusted=trust or ())
+    options = replace(options, same_setup=same_setup)
+    with progress_bars() as progress:
+        result = predict(cohort, loaded, options=options, progress=progress, **reading)
+    show_evaluation(result, as_json, table, overwrite)
+
+
+@file_options
+@reading_options
+def adapt_command(
+    model: Annotated[str, Argument(metavar="MODEL", help="The model file from another lab.")],
+    cohort: CohortPath,
+    out: Annotated[Path, Option(metavar="MODEL", help="The model file to write.")],
+    options: "SourceOptions",
+    reading: dict[str, Any],
+    trust: Trust = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Carry a model to another lab, with that lab's own people."""
+    check_target(out, overwrite)
+    from neuroverdict.api.adaptation import adapt
+    from neuroverdict.models.model import load_model
+
+    loaded = load_model(model, trusted=trust or ())
+    with progress_bars() as progress:
+        adapted = adapt(loaded, cohort, options=options, progress=progress, **reading)
+    adapted.save(out, overwrite=overwrite)
+    for text in adapted.warnings:
+        warn(text)
+    say(f"Wrote {out}: {adapted.method}, adapted to this lab.")
+    if (area := adapted.validation.get("local_auc")) is not None:
+        say(f"Its local AUC is {area:.2f}.")
+    if adapted.threshold:
+        say(f"It decides at a probability of {adapted.threshold:.0%}.")
+    say(RESEARCH_ONLY)
+
+
+@file_options
+@reading_options
+def features_command(
+    cohort: CohortPath,
+    method: MethodName,
+    out: Annotated[Path, Option(metavar="FILE.csv", help="The table to write.")],
+    options: "SourceOptions",
+    reading: dict[str, Any],
+    pairs: Set = None,
+    config: Config = None,
+    no_cache: Annotated[bool, Option("--no-cache", help="Keep no features on disk.")] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a method's features as a table, with a row for each subject."""
+    check_target(out, overwrite)
+    from neuroverdict.acquisition.tables.table import write_table
+    from neuroverdict.api.features import features
+
+    reading |= {"settings": gather_settings(config, pairs), "cache": not no_cache}
+    with progress_bars() as progress:
+        table = features(cohort, method, options=options, progress=progress, **reading)
+    rows = table.to_numpy(object, copy=True)
+    rows[table.isna().to_numpy()] = None
+    write_table(out, list(table.columns), rows.tolist(), overwrite)
+    for text in table.attrs["warnings"]:
+        warn(text)
+    subjects = f"{table['subject'].nunique()} {'simulated ' * table.attrs['simulated']}subjects"
+    say(f"Wrote {out}: {table.shape[1] - 2} features of {method}, for {subjects}.")
+
+
+@recording_options
+def train_decoder_command(
+    recordings: Annotated[list[str], Argument(metavar="RECORDING...", help="One or more files.")],
+    classes: Annotated[list[str], Option(metavar="NAME=MARKER,...", help=_CLASSES_HELP)],
+    out: Annotated[Path, Option(metavar="MODEL", help="The model file to write.")],
+    options: "SourceOptions",
+    method: Annotated[str | None, Option(metavar="NAME", help=_METHOD_HELP)] = None,
+    windows: Annotated[
+        bool, Option("--windows", help="Decode states: marked blocks, or one recording each.")
+    ] = False,
+    pairs: Set = None,
+    config: Config = None,
+    report: Annotated[
+        Path | None, Option(metavar="FILE.html", help="Write a self-contained report.")
+    ] = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Fit and validate a decoder of one person's epochs or states."""
+    check_target(out, overwrite)
+    from neuroverdict.api.decoders import train_decoder
+
+    with progress_bars() as progress:
+        model = train_decoder(
+            recordings,
+            classes,
+            method=method,
+            windows=windows,
+            report=report,
+            overwrite=overwrite,
+            settings=gather_settings(config, pairs),
+            options=options,
+            progress=progress,
+        )
+    model.save(out, overwrite=overwrite)
+    for text in model.warnings:
+        warn(text)
+    if as_json:
+        facts = {"classes": model.classes, "positive": model.classes[-1]}
+        others = {"threshold": model.threshold, "simulated": model.simulated}
+        say_json({**facts, **model.validation, **others, "warnings": model.warnings})
+    else:
+        _show_decoder(model, out, windows)
+    if report:
+        note(f"Wrote {report}")
+
+
+def _show_decoder(model: "Model", out: Path, windows: bool) -> None:
+    *others, positive = map(printable, model.classes)
+    simulated = " simulated" * model.simulated
+    plural = "s" * (model.n_subjects > 1)
+    say(
+        f"Wrote {out}: a decoder of {positive} against {', '.join(others)}, from "
+        f"{model.n_subjects}{simulated} recording{plural}."
+    )
+    say(
+        f"On single left-out {'windows' if windows else 'epochs'}, its AUC is "
+        f"{model.validation['auc']:.2f} and its balanced accuracy is "
+        f"{model.validation['balanced_accuracy']:.2f}."
+    )
+    if area := model.validation.get("verdict_auc"):
+        say(f"Its verdicts, which follow the last three seconds, have an AUC of {area:.2f}.")
+    if model.threshold:
+        say(f"With --choose, it decides at a probability of {model.threshold:.0%}.")
+    say(RESEARCH_ONLY)

@@ -1,0 +1,185 @@
+"""The commands that look into one recording or model, or convert it."""
+
+import math
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from neuroverdict.base.display_units import display_unit
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.output import RESEARCH_ONLY, check_target, printable
+from neuroverdict.cli.console import say, say_json, say_table, warn
+from neuroverdict.cli.inspect_model import is_model, show_model
+from neuroverdict.cli.options import (
+    SOURCE_HELP,
+    Choose,
+    Covariate,
+    Json,
+    Overwrite,
+    SameSetup,
+    Set,
+    Trust,
+    parse_pairs,
+    source_options,
+)
+
+if TYPE_CHECKING:
+    from neuroverdict.acquisition.inspection import ChannelReport, Inspection
+    from neuroverdict.acquisition.source import SourceOptions
+
+_SHOWN_MARKERS = 40
+
+
+@source_options
+def inspect_command(
+    source: Annotated[str, Argument(metavar="SOURCE", help=f"{SOURCE_HELP} Or a model.")],
+    options: "SourceOptions",
+    trust: Trust = None,
+    json: Json = False,
+) -> None:
+    """Show a source's channels, rate, markers, gaps and signal quality, or what a model holds."""
+    if is_model(source):
+        show_model(source, json, trust or ())
+        return
+    from neuroverdict.acquisition.inspection import inspect_source
+
+    found = inspect_source(source, options)
+    (say_json if json else _show_source)(found)
+    for text in found.warnings:
+        warn(text)
+
+
+def _show_source(found: "Inspection") -> None:
+    facts = [
+        f"{len(found.channels)} channels at {found.sfreq:g} Hz",
+        f"{found.n_samples / found.sfreq:.1f} s {'sampled' if found.sampled else 'long'}",
+        f"gaps: {found.gaps}" + f" ({found.lost_samples} samples lost)" * bool(found.lost_samples),
+        *([f"device: {found.device}"] if found.device else []),
+        *([f"reference: {found.reference}"] if found.reference else []),
+        *([f"filters: {found.filters}"] if found.filters else []),
+    ]
+    say(f"{found.name}{' (simulated)' * found.simulated}: {', '.join(facts)}")
+    say_table(
+        ("Channel", "Label", "Kind", "RMS", "Quality", "Good"), map(_channel_row, found.channels)
+    )
+    if bad := [channel.name for channel in found.channels if channel.bad]:
+        say(f"Channels marked as bad: {printable(', '.join(bad))}.")
+    if found.bad_seconds:
+        say(f"Spans marked as bad cover {found.bad_seconds:.1f} s.")
+    commonest = sorted(found.markers.items(), key=lambda pair: -pair[1])
+    if not commonest:
+        say("No markers.")
+    else:
+        say_table(("Marker", "Count"), commonest[:_SHOWN_MARKERS])
+    if len(commonest) > _SHOWN_MARKERS:
+        say(f"And {len(commonest) - _SHOWN_MARKERS} rarer markers, which --json lists.")
+    if found.verdicts:
+        header = "Stored verdict of", "At", "Label", "Probability", "E-value", "State"
+        say_table(header, map(_verdict_row, found.verdicts))
+        say(RESEARCH_ONLY)
+
+
+def _verdict_row(verdict: dict[str, Any]) -> tuple[str, ...]:
+    probability, e_value = verdict.get("probability"), verdict.get("e_value")
+    state = ["decided" if verdict.get("decided") else "undecided"]
+    state += ["run unfinished"] * (not verdict.get("final"))
+    state += ["simulated"] * bool(verdict.get("simulated"))
+    return (
+        str(verdict.get("method")),
+        f"{verdict.get('stream_time', 0):.1f} s",
+        verdict.get("label") or "-",
+        "-" if probability is None else f"{probability:.3f} for {verdict.get('positive')}",
+        "-" if e_value is None else f"{e_value:.3g}",
+        ", ".join(state),
+    )
+
+
+def _channel_row(channel: "ChannelReport") -> tuple[str, ...]:
+    names = channel.name, channel.original, channel.kind
+    if channel.kind == "stim":
+        return *names, "", "", ""
+    unit, factor = display_unit(channel.unit, "")
+    rms = "-" if math.isnan(channel.rms) else f"{channel.rms * factor:.4g} {unit}"
+    return *names, rms, channel.quality, f"{channel.good:.0%}"
+
+
+@source_options
+def export_command(
+    file: Annotated[str, Argument(metavar="FILE", help="A recording in any format that is read.")],
+    out: Annotated[
+        Path,
+        Option(metavar="FILE.fif", help="The file to write or, with --subject, a BIDS folder."),
+    ],
+    options: "SourceOptions",
+    overwrite: Overwrite = False,
+    subject: Annotated[str | None, Option(help="Write BIDS, for this participant.")] = None,
+    task: Annotated[str | None, Option(help="The task's name in BIDS.")] = None,
+    session: Annotated[str | None, Option(help="The session's name in BIDS.")] = None,
+    run: Annotated[int | None, Option(min=0, help="The run's number in BIDS.")] = None,
+) -> None:
+    """Convert a recording to FIF or BIDS, with its date, markers, gaps and bad channels."""
+    from neuroverdict.acquisition.open import open_source
+    from neuroverdict.acquisition.xdf.export import export_fif
+
+    if (subject, task, session, run) == (None,) * 4:
+        check_target(out, overwrite)
+    elif not (subject and task):
+        raise InputError("A BIDS export needs both --subject and --task.")
+    with closing(open_source(file, options)) as source:
+        for text in source.info.warnings:
+            warn(text)
+        if subject and task:
+            from neuroverdict.acquisition.xdf.export_bids import bids_path, export_bids, main_file
+
+            target = bids_path(source.info, out, subject, task, session, run)
+            markers, gaps = export_bids(source, target, overwrite=overwrite, warn=warn)
+            out = main_file(target)
+        else:
+            markers, gaps = export_fif(source, out, overwrite=overwrite, warn=warn)
+    say(f"{out}: {len(source.info.channels)} channels, {markers} markers, {gaps} gaps.")
+
+
+@source_options
+def report_command(
+    recording: Annotated[str, Argument(metavar="RECORDING", help="Any recording that can be run.")],
+    out: Annotated[Path, Option(metavar="FILE.html", help="The page to write.")],
+    options: "SourceOptions",
+    model: Annotated[
+        str | None, Option(metavar="FILE", help="Also compute this model's verdict.")
+    ] = None,
+    choose: Choose = None,
+    detect: Annotated[
+        str | None, Option(metavar="TARGET:STANDARD", help="Also test for an evoked difference.")
+    ] = None,
+    epochs: Annotated[
+        str | None, Option(metavar="A,B,...", help="Average these markers only, and not all.")
+    ] = None,
+    trust: Trust = None,
+    pairs: Set = None,
+    covariate: Covariate = None,
+    overwrite: Overwrite = False,
+    same_setup: SameSetup = False,
+) -> None:
+    """Write a printable page on one recording: its verdicts, quality, spectra and averages."""
+    from neuroverdict.api.recordings import report_recording
+    from neuroverdict.inference.presentation.wording import describe
+    from neuroverdict.models.model import load_model
+
+    verdict = report_recording(
+        recording,
+        out,
+        model=load_model(model, trusted=trust) if model and trust else model,
+        choose=choose,
+        detect=detect,
+        epochs=epochs or (),
+        settings=parse_pairs("--set", pairs),
+        covariates=parse_pairs("--covariate", covariate),
+        options=replace(options, same_setup=same_setup),
+        overwrite=overwrite,
+    )
+    say(printable(f"Wrote {out}."))
+    if verdict:
+        say(printable(". ".join(filter(None, (describe(verdict), verdict.reason)))))
