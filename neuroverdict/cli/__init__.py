@@ -7,6 +7,7 @@ cannot load breaks only the commands that use it.
 import atexit
 import gc
 import io
+import signal
 import sys
 from collections.abc import Callable
 from copy import copy
@@ -17,8 +18,10 @@ from typer.core import TyperCommand, TyperOption
 
 from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.base.inputs import protecting_inputs
+from neuroverdict.base.interrupts import ENDINGS, handling
 from neuroverdict.base.output import RESEARCH_ONLY
 from neuroverdict.base.version import VERSION
+from neuroverdict.base.windows import delay_console_close
 from neuroverdict.cli import cohort, files, lab, live
 from neuroverdict.cli.console import drop_native_prints, fail
 
@@ -118,9 +121,13 @@ def main() -> None:
         # A redirected stream on Windows has a legacy code page, which lacks µ or a user's name.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    # Every request to end acts as Ctrl-C does, unless `nohup` has said otherwise.
+    heeded = [s for s in ENDINGS if s == signal.SIGINT or signal.getsignal(s) != signal.SIG_IGN]
+    delay_console_close()
     try:
-        # We expand wildcards ourselves, in natural order, and a marker may contain one.
-        build_app()(prog_name="neuroverdict", windows_expand_args=False)
+        with handling(heeded, signal.default_int_handler):
+            # We expand wildcards ourselves, in natural order, and a marker may contain one.
+            build_app()(prog_name="neuroverdict", windows_expand_args=False)
     except InputError as error:
         fail(str(error), 2)
     except SourceLostError as error:

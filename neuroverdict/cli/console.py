@@ -3,7 +3,6 @@
 import errno
 import os
 import re
-import signal
 import sys
 import threading
 import webbrowser
@@ -15,7 +14,6 @@ from typing import NoReturn, TextIO
 
 from neuroverdict.base.errors import COMMAND, InputError
 from neuroverdict.base.output import interactive, printable
-from neuroverdict.base.windows import delay_console_close
 from neuroverdict.cli.printer import Printer
 
 _WORD = re.compile(rf" *(?:{COMMAND}|--[a-z-]+ (?!--)|[^ ])+")
@@ -159,36 +157,6 @@ def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
             bars.update(tasks[stage], completed=done, total=total)
 
         yield update
-
-
-@contextmanager
-def interruptible(stop: threading.Event | None = None) -> Iterator[threading.Event]:
-    """Turn Ctrl-C into an event, so that work ends in good order, and then exit with status 130.
-
-    A third Ctrl-C interrupts at once. Two are not enough, as launchers often forward the first.
-    """
-    event = stop or threading.Event()
-    presses = 0
-
-    def on_signal(*_: object) -> None:
-        nonlocal presses
-        presses += 1
-        if presses > 2:
-            raise KeyboardInterrupt
-        event.set()
-
-    # A closed terminal ends the work in the same way, unless `nohup` has said otherwise.
-    others = [getattr(signal, name, None) for name in ("SIGTERM", "SIGHUP", "SIGBREAK")]
-    heeded = [number for number in others if number and signal.getsignal(number) != signal.SIG_IGN]
-    before = {number: signal.signal(number, on_signal) for number in (signal.SIGINT, *heeded)}
-    delay_console_close()
-    try:
-        yield event
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-    if presses:
-        sys.exit(130)
 
 
 def open_page(url: str) -> None:

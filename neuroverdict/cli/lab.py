@@ -19,9 +19,9 @@ from typer import Abort, Argument, Option, confirm
 
 from neuroverdict.base.endpoint import DEFAULT_ENDPOINT
 from neuroverdict.base.errors import InputError, SourceLostError, import_extra
+from neuroverdict.base.interrupts import interruptible
 from neuroverdict.cli.console import (
     in_background,
-    interruptible,
     note,
     open_page,
     progress_bars,

@@ -9,7 +9,8 @@ from typer import Argument, Option
 
 from neuroverdict.base.endpoint import DEFAULT_ENDPOINT
 from neuroverdict.base.errors import SourceLostError
-from neuroverdict.cli.console import interruptible, note, open_page, progress_bars, say
+from neuroverdict.base.interrupts import interruptible
+from neuroverdict.cli.console import note, open_page, progress_bars, say
 from neuroverdict.cli.options import (
     SOURCE_HELP,
     Choose,

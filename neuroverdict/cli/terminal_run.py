@@ -1,15 +1,14 @@
 """Runs in a terminal, for `run`, `record` and `demo`: the view, Ctrl-C and the monitor."""
 
-import signal
-import threading
 import time
 from contextlib import ExitStack, suppress
 from typing import Any
 
 from neuroverdict.acquisition.kinds import LIVE, list_sources, source_kind
 from neuroverdict.base.errors import InputError, import_extra
+from neuroverdict.base.interrupts import interruptible
 from neuroverdict.base.output import interactive
-from neuroverdict.cli.console import in_background, interruptible, note, open_page, say, warn
+from neuroverdict.cli.console import in_background, note, open_page, say, warn
 from neuroverdict.cli.native_log import native_log_set_aside
 from neuroverdict.cli.view import viewer
 from neuroverdict.inference.display import PREVIEW
@@ -39,13 +38,13 @@ def run_in_terminal(
         check_monitor(arguments["publish"])
     if not (as_json or only_record or any(arguments.get(key) for key in _WORK)):
         arguments["features"] = PREVIEW
-    stop, path = threading.Event(), arguments.get("record")
+    path = arguments.get("record")
     live = any(source_kind(item) in (*LIVE, "plugin") for item in list_sources(source))
     latest: Status | None = None
 
     def begin(status: Status) -> None:
         # Until now, Ctrl-C ended the wait for the source at once.
-        signals.enter_context(interruptible(stop))
+        stop.deferring = True
         if monitor:
             url = page.enter_context(monitor_process(str(status.endpoint), arguments.get("keys")))
             note(f"The monitor is at {url}")
@@ -65,10 +64,11 @@ def run_in_terminal(
         view(message)
 
     with ExitStack() as page:
-        with ExitStack() as signals, native_log_set_aside(), in_background(stop, live):
-            # `interruptible` begins inside `run`, and would put back the handlers of `run` itself.
-            for number in (signal.SIGINT, signal.SIGTERM):
-                signals.callback(signal.signal, number, signal.getsignal(number))
+        with (
+            interruptible(deferring=False) as stop,
+            native_log_set_aside(),
+            in_background(stop, live),
+        ):
             try:
                 with viewer(as_json, "the source", lines=not only_record) as view:
                     run(source, stop=stop, on_message=on_message, **arguments)

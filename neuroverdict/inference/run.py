@@ -1,11 +1,10 @@
 """`run`: checks what was asked for, opens what it needs, and starts the loop."""
 
 import os
-import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -14,6 +13,7 @@ from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.xdf.provenance import Provenance, stated_options
 from neuroverdict.base.arguments import checked
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.interrupts import Flag, interruptible
 from neuroverdict.base.output import check_target, printable
 from neuroverdict.inference.evoked import EvokedWriter, check_evoked
 from neuroverdict.inference.faults import Faults
@@ -22,7 +22,6 @@ from neuroverdict.inference.messages import Message, Verdict
 from neuroverdict.inference.outputs import Listener, Outputs
 from neuroverdict.inference.plan import STAGE_SETTINGS, Plan
 from neuroverdict.inference.publisher import Publisher
-from neuroverdict.inference.stopping import Flag, Stop
 from neuroverdict.inference.tables import RunTable
 from neuroverdict.models.detection.markers import Detect, Markers
 from neuroverdict.models.model import ModelLike, as_model, model_digest
@@ -162,7 +161,7 @@ def run(
         RunTable.check_name(Path(table))
     if evoked is not None:
         check_evoked(Path(evoked), bool(plan.epochs or plan.detect))
-    with Stop(stop) as stopping, ExitStack() as stack:
+    with interruptible(stop, deferring=False) as stopping, ExitStack() as stack:
         publisher = recorder = None
         if publish not in (None, "off"):
             publisher = Publisher(str(publish), Path(keys) if keys else None, insecure)
@@ -196,7 +195,7 @@ def run(
         if publisher:
             publisher.gather()
         loop = Loop(
-            stack.enter_context(announced(opened, options, cast(threading.Event, stopping))),
+            stack.enter_context(announced(opened, options, stopping)),
             front_end,
             stages,
             Outputs(publisher, recorder, listeners),
@@ -204,8 +203,7 @@ def run(
             stop_when_decided=stop_when_decided,
             faults=faults,
         )
-        if opened.live:
-            stopping.defer_signals()
+        stopping.deferring = opened.live
         return loop.run(stopping.is_set)
 
 

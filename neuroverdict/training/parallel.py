@@ -2,7 +2,6 @@
 
 import signal
 import sys
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ from typing import Any, TypeVar
 from threadpoolctl import ThreadpoolController
 
 from neuroverdict.base.errors import InputError, import_extra
-from neuroverdict.base.windows import ignore_ctrl_c
+from neuroverdict.base.interrupts import ctrl_c_ignored
 
 T = TypeVar("T")
 Progress = Callable[[str, int, int], None]
@@ -46,25 +45,10 @@ class Workers:
         import joblib
 
         calls = (joblib.delayed(_on_one_thread)(function, *task) for task in tasks)
-        with _interrupts_ignored():
+        with ctrl_c_ignored():
             parallel = joblib.Parallel(self.jobs, return_as="generator", max_nbytes=None)
             results: Iterator[T] = parallel(calls)
         return results
-
-
-@contextmanager
-def _interrupts_ignored() -> Iterator[None]:
-    """For the moment in which workers are started, which inherit it before their slow imports."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    ignore_ctrl_c(True)
-    try:
-        yield
-    finally:
-        ignore_ctrl_c(False)
-        signal.signal(signal.SIGINT, before)
 
 
 def _on_one_thread(function: Callable[..., T], *arguments: Any) -> T:
@@ -92,8 +76,7 @@ def workers(jobs: int, dask: str | None, progress: Progress | None) -> Iterator[
     if dask is None:
         # Ctrl-C reaches every process of a terminal. Only the parent should answer it.
         deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
-        # joblib 1.4 takes no initializer. Its workers still inherit the setting as they start.
-        with joblib.parallel_config("loky", **{} if joblib.__version__.startswith("1.4") else deaf):
+        with joblib.parallel_config("loky", **deaf):
             yield Workers(jobs, progress)
         return
     distributed = import_extra("distributed", "dask")
