@@ -20,7 +20,7 @@ from playwright.sync_api import Page, expect, sync_playwright
 import neuroverdict as nv
 from neuroverdict.acquisition.simulator import simulate_cohort
 from neuroverdict.acquisition.simulator.studies import STUDIES
-from neuroverdict.monitor.process import monitor_process
+from neuroverdict.monitor.server import monitor_process
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
 _EFFECT = 3.0

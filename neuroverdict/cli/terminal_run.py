@@ -14,7 +14,7 @@ from neuroverdict.cli.view import viewer
 from neuroverdict.inference.display import PREVIEW
 from neuroverdict.inference.messages import Message, Status
 from neuroverdict.inference.run import run
-from neuroverdict.monitor.process import monitor_process
+from neuroverdict.monitor.server import monitor_process
 
 _WORK = ("model", "detect", "epochs", "features", "frequencies", "settings", "table")
 

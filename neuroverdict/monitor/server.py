@@ -2,21 +2,59 @@
 
 import asyncio
 import errno
+import re
 import socket
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
+from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
 from neuroverdict.base.errors import InputError, import_extra
+from neuroverdict.base.processes import child_process, received, send
 from neuroverdict.inference import wire
 from neuroverdict.inference.subscriber import Subscriber
 from neuroverdict.monitor.relay import Relay
 
 _MOST_CONNECTIONS = 64
 _FAREWELL_SECONDS = 2.0
+_START_SECONDS = 60.0
+
+
+@contextmanager
+def monitor_process(endpoint: str, keys: Path | None) -> Iterator[str]:
+    """Serve from a process of its own, which cannot slow the run at `endpoint`.
+
+    The URL is yielded once the page is served and the run has been heard.
+    """
+    # A run that listens on every interface is reached on loopback.
+    endpoint = re.sub(r"//0\.0\.0\.0:", "//127.0.0.1:", endpoint).replace("//[::]:", "//[::1]:")
+    with child_process(_serve_parent, endpoint, keys) as child:
+        answer = f"It heard nothing from {endpoint}. Check the endpoint and the keys."
+        with suppress(EOFError, OSError):
+            if child.poll(_START_SECONDS):
+                answer = child.recv()
+        if not answer.startswith("http://"):
+            raise InputError(f"The monitor did not start. {answer}")
+        yield answer
+
+
+def _serve_parent(parent: Connection, endpoint: str, keys: Path | None) -> None:
+    """Answer with the URL, or why there is none."""
+    stop, answer = threading.Event(), partial(send, parent)
+
+    def await_end() -> None:
+        next(received(parent), None)
+        stop.set()
+
+    threading.Thread(target=await_end, daemon=True).start()
+    try:
+        serve(endpoint, 0, keys, stop, on_subscribed=answer, drain_seconds=5.0)
+    except InputError as error:
+        answer(str(error))
 
 
 def serve(
@@ -25,7 +63,7 @@ def serve(
     keys: Path | None,
     stop: threading.Event,
     *,
-    on_serving: Callable[[str], object],
+    on_serving: Callable[[str], object] = lambda url: None,
     on_subscribed: Callable[[str], object] = lambda url: None,
     drain_seconds: float = 0.0,
 ) -> None:

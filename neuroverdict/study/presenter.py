@@ -1,17 +1,15 @@
 """A block's stimuli, from a process of their own, whose timing the analysis cannot disturb."""
 
-import json
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from multiprocessing.connection import Connection
 from pathlib import Path
 from threading import Event, Thread
-from typing import IO
-
-import msgspec
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.monitor.process import child_process
+from neuroverdict.base.processes import child_process, received, send
 from neuroverdict.paradigms.schedule import PAUSED, RESUMED, Schedule
+from neuroverdict.study.child import present_block
 from neuroverdict.study.connection import StreamPart
 from neuroverdict.study.protocol import Study
 from neuroverdict.study.record import Run
@@ -33,19 +31,16 @@ class Presenter:
     def presenting(self, study: Study, recording: Path) -> Iterator[None]:
         """Run the process, which logs its stimuli in a table beside the recording."""
         table = recording.with_name(f"{recording.stem}_stimuli.tsv")
-        block = msgspec.json.encode(study.blocks[self._run.block]).decode()
-        screen = {"display": study.display, "fullscreen": not study.windowed}
-        arguments = block, str(study.folder), str(self._run.seed), str(table), json.dumps(screen)
-        with child_process("neuroverdict.study.child", *arguments) as child:
-            assert child.stdin
-            commands = child.stdin
-            listener = Thread(target=self._listen, args=(child.stdout,), daemon=True)
+        block, seed = study.blocks[self._run.block], self._run.seed
+        arguments = block, study.folder, seed, table, study.display, study.windowed
+        with child_process(present_block, *arguments) as child:
+            listener = Thread(target=self._listen, args=(child,), daemon=True)
             listener.start()
-            self._part.on_event = lambda: self._follow(commands)
+            self._part.on_event = lambda: self._follow(child)
             try:
                 yield
             finally:
-                commands.close()
+                send(child, None)
                 listener.join(5)
         if self._error:
             raise InputError(self._error)
@@ -54,7 +49,7 @@ class Presenter:
         """End a pause that began in the window."""
         self._resuming = self.waiting and not self._held
 
-    def _follow(self, commands: IO[bytes]) -> None:
+    def _follow(self, child: Connection) -> None:
         part = self._part
         if self._begun and not self.waiting:
             self.remaining -= (part.position - self._position) / part.info.sfreq
@@ -62,16 +57,13 @@ class Presenter:
         resuming, self._resuming = self._resuming, False
         if self._held != (part.paused or not part.connection.flowing):
             self._held = not self._held
-            with suppress(OSError):
-                commands.write(b"h" if self._held else b"g")
+            send(child, "hold" if self._held else "go")
         elif resuming and self.waiting and not self._held:
-            with suppress(OSError):
-                commands.write(b"r")
+            send(child, "resume")
 
-    def _listen(self, lines: IO[bytes]) -> None:
+    def _listen(self, child: Connection) -> None:
         completed, error = False, "The presenter crashed. The terminal may say why."
-        # Libraries may print too.
-        for kind, *news in (json.loads(line) for line in lines if line.startswith(b'["')):
+        for kind, *news in received(child):
             if kind == "marker":
                 self._part.mark(*news)
                 self.waiting = news[0] == PAUSED or (self.waiting and news[0] != RESUMED)
@@ -84,4 +76,7 @@ class Presenter:
                 completed, error = news
                 break
         self._error = error
-        (self._part.end_acquisition if completed else self._stop.set)()
+        if completed:
+            self._part.end_acquisition()
+        else:
+            self._stop.set()

@@ -1,6 +1,7 @@
 """The server's checks, and the life of its process."""
 
 import json
+import multiprocessing
 import os
 import re
 import signal
@@ -19,7 +20,7 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.cli import console
 from neuroverdict.inference.keys import create_keys
 from neuroverdict.inference.publisher import Publisher
-from neuroverdict.monitor import process
+from neuroverdict.monitor import server
 from neuroverdict.monitor.server import serving
 from tests.monitor.made import fed, verdict
 from tests.support import UNDER_WINE, cli, free_port, json_lines, started, wait_until
@@ -102,31 +103,34 @@ def test_a_page_that_stops_reading_holds_up_neither_another_nor_the_end():
         assert first_event(url)["verdict"]["courses"][0]["latest"]["stream_time"] == 2
 
 
+@pytest.mark.windows
 def test_the_process_is_subscribed_on_entry_with_keys_and_gone_on_exit(tmp_path):
     create_keys(tmp_path, overwrite=False)
-    before = set(psutil.Process().children())
+    before = set(multiprocessing.active_children())
     with closing(Publisher("tcp://127.0.0.1:*", tmp_path)) as publisher:
         publisher.publish(verdict(run="r", seq=1))
-        with process.monitor_process(publisher.endpoint, tmp_path) as url:
+        with server.monitor_process(publisher.endpoint, tmp_path) as url:
             assert publisher.displayed
             assert first_event(url)["verdict"]["courses"][0]["latest"]["run"] == "r"
-            (child,) = set(psutil.Process().children()) - before
-    assert not child.is_running()
+            (child,) = set(multiprocessing.active_children()) - before
+    assert not child.is_alive()
 
 
+@pytest.mark.windows
 def test_a_process_that_cannot_start_says_why(tmp_path, monkeypatch):
     endpoint = f"tcp://127.0.0.1:{free_port()}"
     with pytest.raises(InputError, match=r"did not start.*subscriber\.key_secret is missing"):
-        process.monitor_process(endpoint, tmp_path).__enter__()
-    monkeypatch.setattr(process, "_START_SECONDS", 0.1)
+        server.monitor_process(endpoint, tmp_path).__enter__()
+    monkeypatch.setattr(server, "_START_SECONDS", 0.1)
     with pytest.raises(InputError, match="heard nothing"):
-        process.monitor_process(endpoint, None).__enter__()
+        server.monitor_process(endpoint, None).__enter__()
 
 
+@pytest.mark.windows
 def test_the_process_does_not_outlive_a_killed_parent():
     script = (
         "import sys\n"
-        "from neuroverdict.monitor.process import monitor_process\n"
+        "from neuroverdict.monitor.server import monitor_process\n"
         "with monitor_process(sys.argv[1], None) as url:\n"
         "    print(url, flush=True)\n"
         "    input()\n"
