@@ -3,7 +3,6 @@
 import os
 import secrets
 import shutil
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -82,16 +81,6 @@ def atomic_path(path: Path, overwrite: bool) -> Iterator[Path]:
                 check_target(path.with_name(name), overwrite)
             for name in (*parts, path.name):
                 (folder / name).replace(path.with_name(name))
-
-
-def interactive() -> bool:
-    """Whether someone types the input and reads the output."""
-    try:
-        # Windows calls its null device a terminal, but gives it no size.
-        os.get_terminal_size(sys.stdout.fileno())
-        return sys.stdin.isatty()
-    except (AttributeError, OSError, ValueError):
-        return False
 
 
 def printable(text: str) -> str:

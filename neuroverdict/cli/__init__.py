@@ -23,7 +23,7 @@ from neuroverdict.base.output import RESEARCH_ONLY
 from neuroverdict.base.version import VERSION
 from neuroverdict.base.windows import delay_console_close
 from neuroverdict.cli import cohort, files, lab, live
-from neuroverdict.cli.console import drop_native_prints, fail
+from neuroverdict.cli.console import error_text, fail, stdout_for_results
 
 COMMANDS: dict[str, Callable[..., None]] = {
     "demo": live.demo_command,
@@ -50,7 +50,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
 
 
 class Command(TyperCommand):
-    """Takes no option with two values, and replaces none of its inputs."""
+    """Takes no option with two values, replaces none of its inputs, and prints only results."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         single = [
@@ -71,7 +71,7 @@ class Command(TyperCommand):
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: Any) -> Any:
-        with protecting_inputs():
+        with protecting_inputs(), stdout_for_results():
             return super().invoke(ctx)
 
 
@@ -116,7 +116,6 @@ def main() -> None:
     # and once more at exit.
     gc.set_threshold(10_000)
     atexit.register(gc.freeze)
-    drop_native_prints()
     for stream in (sys.stdout, sys.stderr):
         # A redirected stream on Windows has a legacy code page, which lacks µ or a user's name.
         if isinstance(stream, io.TextIOWrapper):
@@ -129,7 +128,7 @@ def main() -> None:
             # We expand wildcards ourselves, in natural order, and a marker may contain one.
             build_app()(prog_name="neuroverdict", windows_expand_args=False)
     except InputError as error:
-        fail(str(error), 2)
+        fail(error_text(error), 2)
     except SourceLostError as error:
         fail(str(error), 3)
     except MemoryError:

@@ -4,44 +4,65 @@ import errno
 import os
 import re
 import sys
+import textwrap
 import threading
 import webbrowser
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 from functools import partial
-from threading import Thread
 from typing import NoReturn, TextIO
 
 from neuroverdict.base.errors import COMMAND, InputError
-from neuroverdict.base.output import interactive, printable
+from neuroverdict.base.output import printable
 from neuroverdict.cli.printer import Printer
 
-_WORD = re.compile(rf" *(?:{COMMAND}|--[a-z-]+ (?!--)|[^ ])+")
-"""What stays on one line, with the spaces before it: a word, a command, or a flag and its value."""
-_STDOUT = 1
+_UNBROKEN = re.compile(rf"{COMMAND}|--[a-z-]+ (?!--)")
+"""A command, or a flag before its value. People copy them, so they stay on one line."""
+_HARD_SPACE = "\N{NO-BREAK SPACE}"
+_STDOUT, _STDERR = 1, 2
+_results: TextIO | None = None
 _printer: Printer | None = None
 
 
-def drop_native_prints() -> None:
-    """Move a redirected `sys.stdout` off the descriptor on which C code and workers print.
+@contextmanager
+def stdout_for_results() -> Iterator[None]:
+    """Send what libraries and child processes print to standard error.
 
-    It is never moved back, so nothing is swapped while another thread prints.
+    A terminal shows both streams, so it keeps its descriptor. Any other is never moved back, as
+    native code may print as late as the exit.
     """
-    encoding = getattr(sys.stdout, "encoding", None)
-    if sys.stdout and not sys.stdout.isatty() and sys.stdout is sys.__stdout__:
-        sys.stdout = os.fdopen(os.dup(_STDOUT), "w", encoding=encoding)
-        os.dup2(os.open(os.devnull, os.O_WRONLY), _STDOUT)
+    global _results
+    if sys.stdout is sys.__stdout__ and not sys.stdout.isatty():
+        sys.stdout = os.fdopen(os.dup(_STDOUT), "w", -1, sys.stdout.encoding, sys.stdout.errors)
+        os.dup2(_STDERR, _STDOUT)
+    _results = sys.stdout
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        _results = None
+
+
+def results() -> TextIO:
+    """The stream that was standard output when the command began."""
+    return _results or sys.stdout
+
+
+def interactive() -> bool:
+    """Whether someone types the input and reads the output."""
+    try:
+        # Windows calls its null device a terminal, but gives it no size.
+        os.get_terminal_size(results().fileno())
+        return sys.stdin.isatty()
+    except (AttributeError, OSError, ValueError):
+        return False
 
 
 def wrap(line: str, width: int) -> str:
     """Break a line between words. What is too long for a line stays whole, to be copied."""
-    lines = [""]
-    for word in _WORD.findall(line):
-        if lines[-1] and len(lines[-1] + word) > width:
-            lines.append(word.lstrip())
-        else:
-            lines[-1] += word
-    return "\n".join(lines)
+    bound = _UNBROKEN.sub(lambda found: found[0].replace(" ", _HARD_SPACE), line)
+    wrapped = textwrap.fill(bound, width, break_long_words=False, break_on_hyphens=False)
+    return wrapped.replace(_HARD_SPACE, " ")
 
 
 def _fitted(text: str, stream: TextIO) -> str:
@@ -49,14 +70,15 @@ def _fitted(text: str, stream: TextIO) -> str:
     lines = [printable(line) for line in text.split("\n")]
     with suppress(OSError, ValueError):
         # Only a terminal has a size. Its last column stays free, or some would add an empty line.
-        if columns := os.get_terminal_size(stream.fileno()).columns:
-            lines = [wrap(line, columns - 1) for line in lines]
+        width = os.get_terminal_size(stream.fileno()).columns - 1
+        if width > 0:
+            lines = [wrap(line, width) for line in lines]
     return "\n".join(lines) + "\n"
 
 
 def _write(data: str | bytes, is_result: bool) -> None:
     """A result that cannot be written ends the command, and a note that cannot does not."""
-    stream = sys.stdout if is_result else sys.stderr
+    stream = results() if is_result else sys.stderr
     try:
         if isinstance(data, str):
             stream.write(data)
@@ -96,7 +118,7 @@ def in_background(stop: threading.Event, live: bool = True) -> Iterator[None]:
 
 def say(text: str) -> None:
     """Print a result, with any control characters spelled out."""
-    _submit(_fitted(text, sys.stdout))
+    _submit(_fitted(text, results()))
 
 
 def note(text: str) -> None:
@@ -107,6 +129,11 @@ def note(text: str) -> None:
 def warn(text: str) -> None:
     """Print a warning to standard error."""
     note(f"Warning: {text}")
+
+
+def error_text(error: InputError) -> str:
+    """An error as the command line words it."""
+    return str(error)
 
 
 def fail(text: str, status: int) -> NoReturn:
@@ -133,7 +160,7 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         column.overflow = "fold"
     for row in rows:
         table.add_row(*(printable(str(cell)) for cell in row))
-    width = None if sys.stdout.isatty() else 10_000
+    width = None if results().isatty() else 10_000
     console = Console(markup=False, emoji=False, highlight=False, width=width, color_system=None)
     with console.capture() as drawn:
         console.print(table)
@@ -165,4 +192,4 @@ def open_page(url: str) -> None:
     desktop = sys.platform in ("win32", "darwin") or {"DISPLAY", "WAYLAND_DISPLAY"} & {*os.environ}
     if interactive() and desktop and "SSH_CONNECTION" not in os.environ:
         # Some browsers return only when they are closed.
-        Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()

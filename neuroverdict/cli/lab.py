@@ -5,6 +5,7 @@ import re
 import secrets
 import shlex
 import subprocess
+import sys
 import textwrap
 import time
 from collections.abc import Callable, Iterator
@@ -21,7 +22,9 @@ from neuroverdict.base.endpoint import DEFAULT_ENDPOINT
 from neuroverdict.base.errors import InputError, SourceLostError, import_extra
 from neuroverdict.base.interrupts import interruptible
 from neuroverdict.cli.console import (
+    error_text,
     in_background,
+    interactive,
     note,
     open_page,
     progress_bars,
@@ -151,7 +154,6 @@ def stimulate_command(
     """Present stimuli, and send their markers and the button presses on LSL."""
     from neuroverdict.stimuli.presenter import present
     from neuroverdict.stimuli.settings import load_schedule
-    from neuroverdict.stimuli.waiting import is_attended
 
     if (keys or endpoint != DEFAULT_ENDPOINT) and not stop_when_decided:
         raise InputError("--endpoint and --keys serve only --stop-when-decided. Add that too.")
@@ -173,7 +175,7 @@ def stimulate_command(
                 fullscreen=not windowed,
                 display=display,
                 wait=not no_wait,
-                attended=is_attended() and not (no_wait or no_key),
+                attended=_is_attended() and not (no_wait or no_key),
                 end_run=end_run,
                 overwrite=overwrite,
                 should_stop=lambda: interrupted.is_set() or decided(),
@@ -182,6 +184,17 @@ def stimulate_command(
                 progress=progress,
             )
         _show_outcome(outcome, table, decided())
+
+
+def _is_attended() -> bool:
+    """Whether the command runs in the foreground of a terminal, where someone can press a key."""
+    if not interactive():
+        return False
+    if sys.platform != "win32":
+        with suppress(OSError):
+            # A shell gives a typed command a process group of its own, and a script does not.
+            return os.tcgetpgrp(sys.stdin.fileno()) == os.getpid()
+    return True
 
 
 @contextmanager
@@ -251,13 +264,13 @@ def sources_command(local: Local = False, json: Json = False) -> None:
     try:
         streams = _streams(local)
     except InputError as error:
-        warn(str(error))
+        warn(error_text(error))
     try:
         boards = sorted(
             name for name in board_ids(load_brainflow()) if board_profile(name).has_driver
         )
     except InputError as error:
-        warn(str(error))
+        warn(error_text(error))
     profiles = [
         {"name": p.name, "device": p.title, "channels": len(p.channels), "sfreq": p.sfreq}
         for p in PROFILES.values()

@@ -1,15 +1,18 @@
 """Runs in a terminal, for `run`, `record` and `demo`: the view, Ctrl-C and the monitor."""
 
+import os
+import re
+import sys
+import tempfile
 import time
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, redirect_stderr, suppress
 from typing import Any
 
 from neuroverdict.acquisition.kinds import LIVE, list_sources, source_kind
 from neuroverdict.base.errors import InputError, import_extra
 from neuroverdict.base.interrupts import interruptible
-from neuroverdict.base.output import interactive
-from neuroverdict.cli.console import in_background, note, open_page, say, warn
-from neuroverdict.cli.native_log import native_log_set_aside
+from neuroverdict.cli.console import in_background, interactive, note, open_page, results, say, warn
 from neuroverdict.cli.view import viewer
 from neuroverdict.inference.display import PREVIEW
 from neuroverdict.inference.messages import Message, Status
@@ -17,6 +20,11 @@ from neuroverdict.inference.run import run
 from neuroverdict.monitor.server import monitor_process
 
 _WORK = ("model", "detect", "epochs", "features", "frequencies", "settings", "table")
+_STDOUT, _STDERR = 1, 2
+_TAIL_BYTES = 8192
+_MOST_LINES = 5
+# The run reports a stream that breaks off in its own words, so liblsl's errors count as routine.
+_ROUTINE = re.compile(r" (INFO|WARN|ERR|\d)\||\[(info|debug|trace)\]|^\s*$")
 
 
 def check_monitor(publish: str) -> None:
@@ -94,3 +102,30 @@ def _contents(status: Status) -> str:
         f"({sum(status.lost_markers.values())} lost), {sum(status.gaps.values())} gaps "
         f"({status.samples.lost} samples lost)"
     )
+
+
+@contextmanager
+def native_log_set_aside() -> Iterator[None]:
+    """Hold back what liblsl and BrainFlow print, which would tear the panel or block on a pipe.
+
+    Afterwards, the last few lines that were more than routine are printed.
+    """
+    descriptors = [_STDERR] if results() is sys.__stdout__ else [_STDOUT, _STDERR]
+    sys.stderr.flush()
+    with tempfile.TemporaryFile() as log:
+        own = os.fdopen(os.dup(_STDERR), "w", 1, sys.stderr.encoding, "backslashreplace")
+        for descriptor in descriptors:
+            os.dup2(log.fileno(), descriptor)
+        try:
+            with redirect_stderr(own if sys.stderr is sys.__stderr__ else sys.stderr):
+                yield
+        finally:
+            for descriptor in descriptors:
+                os.dup2(own.fileno(), descriptor)
+            with suppress(OSError):  # A terminal that has been closed takes nothing more.
+                own.close()
+            if log.seek(max(0, log.seek(0, os.SEEK_END) - _TAIL_BYTES)):
+                log.readline()  # It may have been cut.
+            lines = log.read().decode(errors="replace").splitlines()
+            for line in [text for text in lines if not _ROUTINE.search(text)][-_MOST_LINES:]:
+                note(f"Logged during the run: {line.strip()}")

@@ -14,7 +14,7 @@ from rich.text import Text
 
 from neuroverdict.base.errors import listed
 from neuroverdict.base.output import RESEARCH_ONLY, printable
-from neuroverdict.cli.console import say, say_json, warn
+from neuroverdict.cli.console import results, say, say_json, warn
 from neuroverdict.inference.messages import (
     LAST_STATES,
     Epoch,
@@ -294,7 +294,9 @@ def live_panel(awaited: str) -> Iterator[Callable[[Message], None]]:
         stack.callback(panel.state.conclude)
         shared = sys.stderr.isatty()
         stack.enter_context(
-            Live(panel, console=Console(), refresh_per_second=5, redirect_stderr=shared)
+            Live(
+                panel, console=Console(file=results()), refresh_per_second=5, redirect_stderr=shared
+            )
         )
         yield panel.show
 
@@ -307,7 +309,7 @@ def viewer(as_json: bool, awaited: str, lines: bool = True) -> Iterator[Callable
     Without `lines`, nothing is written to redirected output.
     """
     warned: set[str] = set()
-    one_screen = not as_json and sys.stdout.isatty() and sys.stderr.isatty()
+    one_screen = not as_json and results().isatty() and sys.stderr.isatty()
     with _output(as_json, awaited, lines) as show:
 
         def view(message: Message) -> None:
@@ -333,7 +335,7 @@ def _closes_with_verdict(message: Message) -> bool:
 def _output(as_json: bool, awaited: str, lines: bool) -> Iterator[Callable[[Message], None]]:
     if as_json:
         yield say_json
-    elif sys.stdout.isatty():
+    elif results().isatty():
         with live_panel(awaited) as show:
             yield show
     elif lines:

@@ -9,7 +9,6 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from neuroverdict.base.errors import SourceLostError
-from neuroverdict.base.output import interactive
 from neuroverdict.stimuli.link import State
 from neuroverdict.stimuli.screen import Screen
 
@@ -20,17 +19,6 @@ _CAUSES = {
     "stalled": "the run receives no signal",
     "ended": "the recording has ended",
 }
-
-
-def is_attended() -> bool:
-    """Whether the command runs in the foreground of a terminal, where someone can press a key."""
-    if not interactive():
-        return False
-    if sys.platform != "win32":
-        with suppress(OSError):
-            # A shell gives a typed command a process group of its own, and a script does not.
-            return os.tcgetpgrp(sys.stdin.fileno()) == os.getpid()
-    return True
 
 
 def enter_key() -> threading.Event:

@@ -159,10 +159,10 @@ def test_the_log_of_liblsl_stays_out_of_the_panel(tmp_path):
     config.write_text(LOOPBACK + "[log]\nlevel = 0\n")
     script = (
         "import os, pylsl\n"
-        "from neuroverdict.cli import native_log\n"
+        "from neuroverdict.cli.terminal_run import native_log_set_aside\n"
         "from neuroverdict.cli.view import viewer\n"
         "def log(): pylsl.StreamOutlet(pylsl.StreamInfo(str(os.getpid()), source_id='x'))\n"
-        "with native_log.native_log_set_aside(), viewer(False, 'a run'):\n"
+        "with native_log_set_aside(), viewer(False, 'a run'):\n"
         "    log()\n"
         "    os.write(2, b'(1.0s) data_receiver.cpp:344 ERR| Stream transmission broke off\\n')\n"
         "    os.write(2, b'[board_logger] [error] it broke\\n')\n"
@@ -180,7 +180,7 @@ def test_the_log_of_liblsl_stays_out_of_the_panel(tmp_path):
                     screen += part
         return screen.decode()
 
-    assert "INFO|" in screen_of(script.replace("native_log.native_log_set_aside(), ", ""))
+    assert "INFO|" in screen_of(script.replace("native_log_set_aside(), ", ""))
     screen = screen_of(script)
     assert "INFO|" not in screen
     assert "ERR|" not in screen

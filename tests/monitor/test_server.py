@@ -162,7 +162,7 @@ def test_a_browser_opens_only_for_someone_at_this_screen(monkeypatch, terminal, 
             self.start = lambda: target(*args)
 
     opened = []
-    monkeypatch.setattr(console, "Thread", Now)
+    monkeypatch.setattr(console.threading, "Thread", Now)
     monkeypatch.setattr(console.webbrowser, "open", opened.append)
     monkeypatch.setattr(console, "interactive", lambda: terminal)
     monkeypatch.setenv("DISPLAY", ":0")
