@@ -135,6 +135,8 @@ if __name__ == "__main__":
     else:
         minutes = float(sys.argv[1]) if sys.argv[1:] else 10
         if not 5 <= minutes <= 600:
-            sys.exit("Give from 5 to 600 minutes. The stuck subscriber's queue takes 2 to fill.")
+            sys.exit(
+                "Give from 5 to 600 minutes. The stuck subscriber's queue takes up to 2 to fill."
+            )
         with confined() as scratch:
             sys.exit(not audit(scratch, abuse(scratch, 60 * minutes)))

@@ -164,10 +164,9 @@ def watch_command(
     from neuroverdict.cli.view import viewer
     from neuroverdict.inference.messages import Status
     from neuroverdict.inference.subscriber import Subscriber
-    from neuroverdict.inference.wire import TOPICS
 
     state = ""
-    with Subscriber(endpoint, topics=(*TOPICS, "trial"), keys=keys, timeout=timeout) as subscriber:
+    with Subscriber(endpoint, keys=keys, timeout=timeout) as subscriber:
         note(f"Listening to {endpoint}")
         with viewer(as_json, "a run") as view:
             for message in subscriber:

@@ -9,7 +9,6 @@ import zmq
 from neuroverdict.base.endpoint import parse_endpoint
 from neuroverdict.base.errors import InputError
 from neuroverdict.inference import wire
-from neuroverdict.inference.connections import CAN_DISCONNECT, Connections
 from neuroverdict.inference.keys import secure_publisher
 from neuroverdict.inference.messages import Message, Status, Verdict
 
@@ -17,22 +16,17 @@ _SERVICE_SECONDS = 0.05
 # A subscriber that is already waiting tries to connect every 100 to 200 ms.
 _GATHER_SECONDS = 0.3
 _LINGER_MS = 2000
-_BACKLOG_MESSAGES = 4096
-_BACKLOG_BYTES = 64 * 2**20
-_LARGE_BYTES = _BACKLOG_BYTES // _BACKLOG_MESSAGES
+_BACKLOG_MESSAGES = 128
 # Plain integers: combining the enumerated flags anew for each frame takes longer than sending it.
 _MORE, _LAST = int(zmq.DONTWAIT | zmq.SNDMORE), int(zmq.DONTWAIT)
 _DISPLAY = wire.DISPLAY.encode()
 
 
 class Publisher:
-    """A subscriber may fall 4,096 messages or 64 MB behind. Beyond that it misses some.
+    """Keeps 128 messages for a subscriber that is behind. Beyond that it misses some.
 
-    The bytes count against it only once it has read nothing for half a second, so a fast replay
-    can queue that much more.
-
-    ZeroMQ bounds a queue by its count alone, and lowering that bound on a live socket can cut off
-    subscribers that keep up. So the count stays fixed, and the bytes are bounded here.
+    The count is low because the maps of 256 channels take 2 MB a message. Thousands of small
+    messages also fit into the buffers of the system and of the subscriber itself.
     """
 
     def __init__(self, endpoint: str, keys: Path | None = None, insecure: bool = False) -> None:
@@ -53,12 +47,8 @@ class Publisher:
         """Whether a monitor is subscribed."""
         self.congested = False
         """Whether some subscriber has missed messages."""
-        self._shedding = False
-        """Whether large arrays are withheld from all, as a stuck subscriber cannot be dropped."""
         self._bound = time.monotonic()
         self._current: dict[str, list[bytes]] = {}
-        self._queued: list[tuple[zmq.MessageTracker, int]] = []
-        """The large messages that may still wait for a subscriber, with their sizes."""
         self._lock = threading.Lock()
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="publisher", daemon=True)
@@ -67,8 +57,6 @@ class Publisher:
     def _bind(self, address: str, keys: Path | None) -> None:
         self._socket = self._context.socket(zmq.XPUB)
         self._socket.sndhwm = _BACKLOG_MESSAGES
-        self._socket.copy_threshold = 0
-        self._connections = Connections(self._socket)
         self._socket.ipv6 = "[" in address
         self._socket.setsockopt(zmq.XPUB_VERBOSE, 1)
         self._socket.setsockopt(zmq.XPUB_NODROP, 1)
@@ -94,12 +82,9 @@ class Publisher:
     def publish(self, message: Message) -> None:
         """Send without waiting. Only the latest status and verdicts are kept for latecomers."""
         frames = wire.encode(message)
-        is_state = isinstance(message, Status | Verdict)
-        if self._shedding and not is_state and sum(map(len, frames)) >= _LARGE_BYTES:
-            return
         with self._lock:
             self._send(frames)
-            if is_state:
+            if isinstance(message, Status | Verdict):
                 self._current[message.method if isinstance(message, Verdict) else ""] = frames
 
     def _send(self, frames: list[bytes]) -> None:
@@ -114,26 +99,12 @@ class Publisher:
             return
         for frame in frames[1:-1]:
             self._socket.send(frame, _MORE)
-        if (size := sum(map(len, frames))) < _LARGE_BYTES:
-            self._socket.send(frames[-1], _LAST)
-        elif tracker := self._socket.send(frames[-1], _LAST, copy=False, track=True):
-            self._queued.append((tracker, size))
+        self._socket.send(frames[-1], _LAST)
 
     def _serve(self) -> None:
         while not self._closing.wait(_SERVICE_SECONDS):
             self._admit()
             self._welcome()
-            self._bound_memory()
-
-    def _bound_memory(self) -> None:
-        """Free the queue of a subscriber for which too many bytes wait. It connects again."""
-        with self._lock:
-            self._queued = [(tracker, size) for tracker, size in self._queued if not tracker.done]
-            waiting = sum(size for _, size in self._queued)
-        self._connections.update()
-        overfull = waiting > _BACKLOG_BYTES and self._connections.drop_slowest()
-        self.congested |= overfull
-        self._shedding = overfull and not CAN_DISCONNECT
 
     def _admit(self) -> None:
         """Answer ZeroMQ's authentication requests (RFC 27)."""
@@ -165,10 +136,9 @@ class Publisher:
         self._thread.join()
         self._welcome()
         # A subscriber that was behind had no room for them. Offer them again as it catches up.
-        for _ in range(10 if self.congested else 0):
-            time.sleep(0.1)
-            self._welcome()
-            self._repeat((b"",))
-        # ZeroMQ would wait for ever to report a disconnection that nobody reads any more.
-        self._socket.disable_monitor()
+        if self.congested:
+            for _ in range(10):
+                time.sleep(0.1)
+                self._welcome()
+                self._repeat((b"",))
         self._context.destroy(linger=_LINGER_MS)

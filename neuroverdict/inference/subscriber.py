@@ -31,8 +31,7 @@ class Subscriber:
     endpoint : str
         Where the run publishes.
     topics : list of str
-        Any of `status`, `verdict`, `features`, `epoch` and `trial`. A decoder's `trial` messages
-        come only if they are asked for.
+        Any of `status`, `verdict`, `features`, `epoch` and `trial`. By default, all of them.
     keys : path, optional
         The folder of CURVE keys, if the run publishes with keys.
     timeout : float
@@ -70,8 +69,8 @@ class Subscriber:
         self._patience: Patience | None = None
         address, _ = parse_endpoint(endpoint)
         self._topics = {topics} if isinstance(topics, str) else set(map(str, topics))
-        if unknown := self._topics - {*wire.ALL_TOPICS, wire.DISPLAY}:
-            raise InputError(f"There is no topic '{min(unknown)}'. Choose from {wire.ALL_TOPICS}.")
+        if unknown := self._topics - set(wire.MONITOR_TOPICS):
+            raise InputError(f"There is no topic '{min(unknown)}'. Choose from {wire.TOPICS}.")
         self._context = zmq.Context()
         try:
             self._socket = self._context.socket(zmq.SUB)

@@ -8,11 +8,10 @@ import numpy as np
 
 from neuroverdict.inference.messages import Message, topic
 
-TOPICS = ("status", "verdict", "features", "epoch")
-"""What a subscriber gets unless it chooses. Older programs expect no other type."""
-ALL_TOPICS = (*TOPICS, "trial", "wideband")
+TOPICS = ("status", "verdict", "features", "epoch", "trial")
 DISPLAY = "display"
 """No message has this topic. Subscribing to it asks a run for all that the monitor draws."""
+MONITOR_TOPICS = (*TOPICS, "wideband", DISPLAY)
 _FIRST_ARRAY = 2
 
 

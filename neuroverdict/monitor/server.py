@@ -72,7 +72,7 @@ def serve(
     Messages that are still on their way by then are taken for up to `drain_seconds`.
     """
     relay = Relay(endpoint)
-    topics = (*wire.ALL_TOPICS, wire.DISPLAY)
+    topics = wire.MONITOR_TOPICS
     with Subscriber(endpoint, topics=topics, keys=keys) as subscriber, serving(relay, port) as url:
         on_serving(url)
         heard = False

@@ -105,8 +105,7 @@ class Desk(Relay):
 
     def _subscribe(self, message: Message) -> None:
         def follow(endpoint: str) -> None:
-            topics = (*wire.ALL_TOPICS, wire.DISPLAY)
-            with Subscriber(endpoint, topics=topics) as subscriber:
+            with Subscriber(endpoint, topics=wire.MONITOR_TOPICS) as subscriber:
                 while self._following == endpoint:
                     if heard := subscriber.receive(0.1):
                         self.add(heard)

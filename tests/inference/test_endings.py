@@ -13,7 +13,6 @@ import pytest
 import pyxdf
 
 import neuroverdict as nv
-from neuroverdict.acquisition.live import threaded
 from neuroverdict.inference import loop
 from tests.cohorts import cohort, model, rows
 from tests.live_support import Sender, unique_name
@@ -27,11 +26,15 @@ def recorded(path):
 
 @pytest.fixture
 def acquired(monkeypatch):
-    """Counts the samples that have reached the run's queue."""
-    counts, read = [], threaded.LiveSource._read
-    monkeypatch.setattr(
-        threaded.LiveSource, "_read", lambda *given: counts.append(read(*given)) or counts[-1]
-    )
+    """Counts the samples that the run has taken from LSL."""
+    counts, pull = [], pylsl.StreamInlet.pull_chunk
+
+    def counting(*arguments):
+        rows, stamps = pull(*arguments)
+        counts.append(len(stamps))
+        return rows, stamps
+
+    monkeypatch.setattr(pylsl.StreamInlet, "pull_chunk", counting)
     return counts
 
 

@@ -13,15 +13,16 @@ import numpy as np
 import pylsl
 import pytest
 import zmq
+from msgspec.structs import replace
 
 import neuroverdict as nv
 from neuroverdict.base.endpoint import parse_endpoint
 from neuroverdict.base.stream import Chunk, Notice
-from neuroverdict.inference.connections import CAN_DISCONNECT
 from neuroverdict.inference.keys import create_keys
 from neuroverdict.inference.messages import TimeFrequency
 from neuroverdict.inference.publisher import Publisher
 from tests.cohorts import cohort, messages, model, rows
+from tests.monitor.made import verdict
 from tests.signals import Scripted, make_info, noise
 from tests.support import free_port, wait_until
 
@@ -93,7 +94,7 @@ def test_a_stuck_subscriber_is_reported_and_holds_nothing_up(endpoint, joins_at)
         return any("too slow" in text for text in seen[-1].warnings)
 
     def script():
-        # Each second makes 0.66 MB, so 150 s exceed the 64 MB and the sockets' own buffers.
+        # Each second makes two messages, so 150 s exceed the queue and the sockets' own buffers.
         for seed in range(joins_at + 15):
             if seed == joins_at:
                 stuck.connect(endpoint)
@@ -113,11 +114,10 @@ def test_a_stuck_subscriber_is_reported_and_holds_nothing_up(endpoint, joins_at)
     assert (seen[-1].state, seen[-1].samples.lost) == ("ended", 0)
 
 
-@pytest.mark.skipif(not CAN_DISCONNECT, reason="Windows withholds large messages from all")
-def test_large_messages_and_a_stuck_subscriber_cost_one_that_keeps_up_nothing(endpoint):
-    """A subscriber's acknowledgements come in batches, so it looks far behind when it is not."""
+@pytest.mark.windows
+def test_a_stuck_subscriber_costs_bounded_memory_and_one_that_keeps_up_nothing(endpoint):
     status = messages(Scripted(make_info(100.0), []), kind=nv.Status)[0]
-    maps = TimeFrequency(freqs=[], times=[], power=np.zeros((250, 40, 100), "f4"))
+    maps = TimeFrequency(freqs=[], times=[], power=np.zeros((256, 40, 25), "f4"))
     large = nv.Features(stream_time=0, channels=[], fault=None, stockwell=maps)
     with (
         closing(Publisher(endpoint)) as publisher,
@@ -126,18 +126,35 @@ def test_large_messages_and_a_stuck_subscriber_cost_one_that_keeps_up_nothing(en
         context.socket(zmq.SUB) as stuck,
     ):
         publisher.publish(status)
-        for subscriber, topic in ((stuck, "features"), (steady, "")):
-            subscriber.rcvhwm, subscriber.rcvtimeo = 1 if topic else 1000, 20_000
-            subscriber.subscribe(topic)
+        stuck.rcvhwm = 1
+        for subscriber in (stuck, steady):
+            subscriber.rcvtimeo = 60_000
+            subscriber.subscribe("")
             subscriber.connect(endpoint)
-        steady.recv_multipart()
-        for message in [*[status] * 300, *[large, status] * 40]:
-            publisher.publish(message)
-            assert steady.recv_multipart()[0].decode() == type(message).__name__.lower()
-        wait_until(lambda: publisher.congested and not publisher._queued)
-        publisher.publish(large)
-        assert steady.recv_multipart()[0] == b"features"
-        stuck.close(0)
+            subscriber.recv_multipart()
+        for _ in range(400):
+            publisher.publish(large)
+            assert steady.recv_multipart()[0] == b"features"
+        assert publisher.congested
+        kept = 0
+        # What was kept for it comes before any later message.
+        while (topic := stuck.recv_multipart()[0]) != b"verdict":
+            kept += topic == b"features"
+            publisher.publish(verdict())
+    assert 64 <= kept < 128 + 32  # The sockets' own buffers take a few.
+
+
+def test_a_subscriber_that_was_too_far_behind_still_gets_the_final_verdict(endpoint):
+    publisher, final = Publisher(endpoint), verdict(run="r", seq=2, final=True)
+    filler = nv.Features(stream_time=0, channels=["x" * 100_000], fault=None)
+    with nv.Subscriber(endpoint) as subscriber, ThreadPoolExecutor() as pool:
+        publisher.publish(verdict(run="r", seq=1))
+        assert subscriber.receive(60)
+        while not publisher.congested:
+            publisher.publish(replace(filler, run="r"))
+        publisher.publish(final)
+        pool.submit(publisher.close)
+        assert list(subscriber)[-1] == final
 
 
 def test_a_monitor_gets_what_it_draws_without_changing_the_runs_own_output(endpoint):
@@ -166,13 +183,13 @@ def test_a_taken_port_is_named_before_the_source_is_opened():
 @pytest.mark.parametrize("host", ["*", "0.0.0.0", "[::]", "eth0"])
 def test_publishing_beyond_loopback_needs_keys_or_consent(host, monkeypatch):
     bound = []
-    real = Publisher._bind
+    real = zmq.Socket.bind
 
-    def bind_on_loopback(self, address, *rest):
+    def bind_on_loopback(self, address):
         bound.append(address)
-        real(self, "tcp://127.0.0.1:*", *rest)
+        real(self, "tcp://127.0.0.1:*")
 
-    monkeypatch.setattr(Publisher, "_bind", bind_on_loopback)
+    monkeypatch.setattr(zmq.Socket, "bind", bind_on_loopback)
     with pytest.raises(nv.InputError, match=r"--keys DIR.*--insecure"):
         Publisher(f"tcp://{host}:5577")
     with closing(Publisher(f"tcp://{host}:5577", insecure=True)):
@@ -216,7 +233,7 @@ def test_verdicts_also_go_out_on_lsl():
     path = rows(cohort("riemann"))[0]["path"]
     final = nv.run(path, model("riemann"), verdict_stream=name, on_message=connect)
     got = [json.loads(inlets[0].pull_sample(60)[0][0]) for _ in range(final.seq)]
-    assert [verdict["seq"] for verdict in got] == list(range(1, final.seq + 1))
+    assert [each["seq"] for each in got] == list(range(1, final.seq + 1))
     assert (got[-1]["final"], got[-1]["probability"]) == (True, final.probability)
 
 
