@@ -9,7 +9,7 @@ from pathlib import Path
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.inputs import will_write
-from neuroverdict.base.windows import is_held, reserved_part
+from neuroverdict.base.windows import has_reserved_name
 
 RESEARCH_ONLY = "For research only. This is not a medical device, and a verdict is no diagnosis."
 
@@ -19,12 +19,14 @@ def check_target(path: Path, overwrite: bool) -> None:
     with _writing(path):
         will_write(path)
         _check_place(path, overwrite)
+        if path.exists():
+            path.rename(path)  # Windows refuses this while another program has the file open.
 
 
 def _check_place(path: Path, overwrite: bool) -> None:
-    if name := reserved_part(path):
+    if has_reserved_name(path):
         raise InputError(
-            f"Windows cannot store a file or folder under the name '{name}'. Choose one without "
+            f"Cannot write {path}: Windows does not allow that name. Choose a short one without "
             "< > : \" | ? * or a final dot or space, and not a device's name such as CON or NUL."
         )
     if path.is_dir():
@@ -35,12 +37,6 @@ def _check_place(path: Path, overwrite: bool) -> None:
         raise InputError(f"The folder {path.parent} does not exist. Create it first.")
     if not os.access(path.parent, os.W_OK):
         raise InputError(f"The folder {path.parent} cannot be written. Choose another place.")
-    _check_not_held(path)
-
-
-def _check_not_held(path: Path) -> None:
-    if is_held(path):
-        raise InputError(f"{path} is open in another program. Close it, or choose another name.")
 
 
 @contextmanager
@@ -48,10 +44,10 @@ def _writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        _check_not_held(path)
         raise InputError(
             f"Cannot write {path}: {error.strerror or error}. "
-            "Check the name, and the folder's permissions and free space."
+            "Check the name, the folder's permissions and free space, and that no other program "
+            "has the file open."
         ) from error
 
 
@@ -67,10 +63,11 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def atomic_path(path: Path, overwrite: bool) -> Iterator[Path]:
+def atomic_path(path: Path, overwrite: bool, rescue: bool = True) -> Iterator[Path]:
     """Yield a place to write `path`, from which it is moved only once it is whole.
 
     Any file that is written beside it, such as a later part of a long FIF file, is moved first.
+    If `path` cannot be replaced by then, `rescue` keeps the work under a name that the error gives.
     """
     with _writing(path):
         _check_place(path, overwrite)
@@ -79,8 +76,20 @@ def atomic_path(path: Path, overwrite: bool) -> Iterator[Path]:
             parts = [file.name for file in folder.iterdir() if file.name != path.name]
             for name in parts:
                 check_target(path.with_name(name), overwrite)
-            for name in (*parts, path.name):
+            for name in parts:
                 (folder / name).replace(path.with_name(name))
+            try:
+                (folder / path.name).replace(path)
+            except PermissionError as error:
+                if not rescue:
+                    raise
+                stem, dot, suffixes = path.name.partition(".")
+                spare = path.with_name(f"{stem}-{secrets.token_hex(4)}{dot}{suffixes}")
+                (folder / path.name).rename(spare)
+                raise InputError(
+                    f"Cannot replace {path}: {error.strerror}. It may be open in another program. "
+                    f"The new file is saved as {spare}."
+                ) from error
 
 
 def printable(text: str) -> str:

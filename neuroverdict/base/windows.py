@@ -1,43 +1,29 @@
-"""Where Windows differs: file names, held files, private files and the console.
+"""Where Windows differs: file names, private files and the console.
 
 On other systems these functions find no fault and do nothing.
 """
 
 import ctypes
 import functools
-import re
 import signal
 import sys
 import time
 from pathlib import Path
 
-_RESERVED_NAME = re.compile(
-    r"(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[1-9¹²³]) *(\..*)?"  # Devices, with any suffix
-    r'|.*[<>:"|?*\x00-\x1f].*'  # After a colon, NTFS would write to a hidden stream.
-    r"|.*[ .]",  # Windows would drop the last character.
-    re.IGNORECASE | re.DOTALL,
-)
-_SHARING_VIOLATION = 32
 _CTRL_CLOSE_EVENT = 2
 _PROTECTED_DACL = 0x80000004
 # Full access for the owner, the system and administrators, and nothing inherited.
 _OWNER_ONLY = "D:P(A;;FA;;;OW)(A;;FA;;;SY)(A;;FA;;;BA)"
 
 
-def reserved_part(path: Path) -> str | None:
-    """The first name in `path` that this system would refuse, change or hide."""
-    names = path.parts[bool(path.anchor) :] if sys.platform == "win32" else ()
-    return next((name for name in names if name != ".." and _RESERVED_NAME.fullmatch(name)), None)
+def has_reserved_name(path: Path) -> bool:
+    """Whether this system would refuse, change or hide the last name in `path`."""
+    reserved = False
+    if sys.platform == "win32" and path.name:
+        from pathvalidate import is_valid_filename
 
-
-def is_held(path: Path) -> bool:
-    """Whether a program has the file open, so that it cannot be replaced."""
-    if sys.platform == "win32":
-        try:
-            path.rename(path)
-        except OSError as error:
-            return error.winerror == _SHARING_VIOLATION
-    return False
+        reserved = not is_valid_filename(path.name, platform="windows")
+    return reserved
 
 
 def keep_private(path: Path) -> bool:

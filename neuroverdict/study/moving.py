@@ -49,7 +49,7 @@ def move_recording(old_root: Path, old: str, new_root: Path, new: str) -> None:
             named = re.sub(
                 rf"(?m)^(\w+File=){old}_".encode(), rf"\g<1>{new}_".encode(), path.read_bytes()
             )
-            with atomic_path(path, overwrite=True) as partial:
+            with atomic_path(path, overwrite=True, rescue=False) as partial:
                 partial.write_bytes(named)
         _move(path, target / path.parent.name / path.name.replace(old, new))
     for folder in (source / datatype for datatype in _DATATYPES):
@@ -58,7 +58,7 @@ def move_recording(old_root: Path, old: str, new_root: Path, new: str) -> None:
         for path in shared:
             copy = target / folder.name / path.name.replace(old_visit, new_visit)
             if copy.parent.is_dir() and not copy.exists():
-                with atomic_path(copy, overwrite=True) as partial:
+                with atomic_path(copy, overwrite=True, rescue=False) as partial:
                     shutil.copyfile(path, partial)
         for path in shared if not any(folder.glob("*_task-*")) else ():
             path.unlink()
@@ -80,7 +80,7 @@ def _write_scans(path: Path, rows: list[dict[str, str]]) -> None:
         path.unlink()
         return
     path.parent.mkdir(parents=True, exist_ok=True)
-    with atomic_path(path, overwrite=True) as partial:
+    with atomic_path(path, overwrite=True, rescue=False) as partial:
         write_rows(partial, rows)
 
 

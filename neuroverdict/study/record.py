@@ -188,7 +188,10 @@ def read_record(folder: Path) -> Record:
 def write_record(folder: Path, record: Record) -> None:
     """Replace the record on disk."""
     (folder / PATH).parent.mkdir(exist_ok=True)
-    with atomic_path(folder / PATH, overwrite=True) as partial, partial.open("wb") as file:
+    with (
+        atomic_path(folder / PATH, overwrite=True, rescue=False) as partial,
+        partial.open("wb") as file,
+    ):
         file.write(msgspec.json.format(msgspec.json.encode(record)))
         file.flush()
         os.fsync(file.fileno())

@@ -121,7 +121,7 @@ def write_tables(study: Study, record: Record) -> None:
         if not rows:
             path.unlink(missing_ok=True)
         elif not (path.is_file() and read_rows(path) == lines):
-            with atomic_path(path, overwrite=True) as partial:
+            with atomic_path(path, overwrite=True, rescue=False) as partial:
                 write_rows(partial, lines)
         record.tables[table] = rows
         if columns := next(iter(rows.values()), None):
@@ -146,7 +146,7 @@ def _write_sidecar(path: Path, fields: Mapping[str, Field]) -> None:
 
 def write_text(path: Path, text: str) -> None:
     """Replace a file of the dataset, whole or not at all."""
-    with atomic_path(path, overwrite=True) as partial:
+    with atomic_path(path, overwrite=True, rescue=False) as partial:
         partial.write_text(text, encoding="utf-8", newline="\n")
 
 

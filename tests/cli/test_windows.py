@@ -32,42 +32,58 @@ def test_a_wildcard_is_expanded_in_natural_order(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("path", "part"),
+    ("path", "reserved"),
     [
-        ("s 10:30.xdf", "s 10:30.xdf"),
-        (r"C:\data\nul.xdf", "nul.xdf"),
-        (r"data\Com3 .csv", "Com3 .csv"),
-        (r"aux\a.xdf", "aux"),
-        (r"day 1.\a.xdf", "day 1."),
-        ("why?.xdf", "why?.xdf"),
-        (r"C:\data\..\control.xdf", None),
-        (r"\\server\share\com10.xdf", None),
-        (r"\\?\C:\data\pü 1.xdf", None),
+        ("s 10:30.xdf", True),
+        (r"C:\data\nul.xdf", True),
+        (r"data\Com3.csv", True),
+        (r"data\aux", True),
+        (r"data\day 1.", True),
+        ("why?.xdf", True),
+        (".", False),
+        ("..", False),
+        (r"C:\data\..\control.xdf", False),
+        (r"\\server\share\com10.xdf", False),
+        (r"\\?\C:\data\pü 1.xdf", False),
     ],
 )
-def test_the_names_that_windows_reserves_are_refused_only_there(monkeypatch, path, part):
-    for platform, expected in (("win32", part), ("linux", None)):
+def test_the_names_that_windows_reserves_are_refused_only_there(monkeypatch, path, reserved):
+    for platform, expected in (("win32", reserved), ("linux", False)):
         monkeypatch.setattr(windows, "sys", SimpleNamespace(platform=platform))
-        assert windows.reserved_part(PureWindowsPath(path)) == expected
+        assert windows.has_reserved_name(PureWindowsPath(path)) == expected
 
 
 @only_windows
 def test_a_recording_is_not_hidden_in_an_alternate_stream(tmp_path):
-    with pytest.raises(nv.InputError, match=r"Windows cannot store .* 's 10:30\.xdf'"):
+    with pytest.raises(nv.InputError, match=r"s 10:30\.xdf: Windows does not allow"):
         nv.run("sim:comet", options={"duration": 1}, record=tmp_path / "s 10:30.xdf")
     assert not list(tmp_path.iterdir())
 
 
 @only_windows
-def test_a_file_that_another_program_holds_is_named_as_such_and_kept(tmp_path):
+def test_a_file_that_another_program_holds_is_refused_before_the_work(tmp_path):
     (path := tmp_path / "a.csv").write_text("kept")
-    with path.open(), pytest.raises(nv.InputError, match="open in another program"):
-        nv.run("sim:comet", options={"duration": 1}, table=path, overwrite=True)
-    late = atomic_path(path, overwrite=True)
-    late.__enter__().write_text("new")
-    with path.open(), pytest.raises(nv.InputError, match="open in another program"):
-        late.__exit__(None, None, None)
+    with path.open(), pytest.raises(nv.InputError, match="no other program has the file open"):
+        nv.run("absent.edf", table=path, overwrite=True)
     assert [each.read_text() for each in tmp_path.iterdir()] == ["kept"]
+
+
+@only_windows
+@pytest.mark.parametrize("rescue", [True, False])
+def test_finished_work_is_saved_beside_a_file_that_is_held_by_then(tmp_path, rescue):
+    (path := tmp_path / "a.csv").write_text("kept")
+    with (
+        path.open(),
+        pytest.raises(nv.InputError, match="other program") as refusal,
+        atomic_path(path, overwrite=True, rescue=rescue) as partial,
+    ):
+        partial.write_text("new")
+    assert path.read_text() == "kept"
+    others = [each for each in tmp_path.iterdir() if each != path]
+    assert [(each.suffix, each.read_text()) for each in others] == (
+        [(".csv", "new")] if rescue else []
+    )
+    assert all(str(each) in str(refusal.value) for each in others)
 
 
 def readers(path):

@@ -25,7 +25,7 @@ from neuroverdict.acquisition.xdf.raw import Converted, Warn, fif_name, fif_text
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.output import scratch_folder
 from neuroverdict.base.stream import StreamInfo
-from neuroverdict.base.windows import reserved_part
+from neuroverdict.base.windows import has_reserved_name
 
 _MAKERS = {"activetwo": "BioSemi", "comet": "Grass", "magnes": "BTi/4D"}
 _GRADIOMETERS = {code for name, code in FIFF.items() if re.fullmatch("FIFFV_COIL.*GRAD.*", name)}
@@ -51,8 +51,8 @@ def bids_path(
             raise InputError(f"BIDS allows only letters and digits in --{entity}, unlike '{name}'.")
     if root.is_file() or root.name.endswith((".fif", ".fif.gz")):
         raise InputError(f"A BIDS dataset is a folder, unlike {root}. Give --out a folder's name.")
-    if reserved := reserved_part(root):
-        raise InputError(f"Windows does not allow the name '{reserved}'. Give --out another.")
+    if has_reserved_name(root):
+        raise InputError(f"Windows does not allow the name '{root.name}'. Give --out another.")
     kind = content_type(info).lower()
     ending = ".fif" if kind == "meg" else ".vhdr"
     return mne_bids.BIDSPath(
