@@ -1,25 +1,18 @@
 """What the terminal says of a run, redirected and on a screen."""
 
 import contextlib
-import os
 import re
-import signal
-import subprocess
-import sys
 
-import numpy as np
 import pytest
 from msgspec.structs import replace
 from rich.console import Console
 from scipy.signal import welch
 
-from neuroverdict.base.loopback import LOOPBACK
-from neuroverdict.cli.terminal_run import run_in_terminal
 from neuroverdict.cli.view import RunPanel, viewer
 from neuroverdict.inference.messages import ChoiceResult, Trial
 from neuroverdict.inference.presentation.rhythms import alpha_peak
 from neuroverdict.inference.publisher import Publisher
-from tests.monitor.made import choices, evidence, messages_of, raw_of, verdict
+from tests.monitor.made import choices, evidence, messages_of, pink, raw_of, verdict
 from tests.support import json_lines, started
 
 
@@ -27,12 +20,6 @@ from tests.support import json_lines, started
 def status():
     last = messages_of(raw_of(pink(["Cz", "Pz"], 2), ["Cz", "Pz"], 128), features=())[-1]
     return replace(last, methods=["riemann"], warnings=[])
-
-
-def pink(names, seconds, seed=0):
-    """Noise at 128 Hz whose power falls as 1/f, so that its highest bin is the lowest."""
-    white = np.fft.rfft(np.random.default_rng(seed).standard_normal((len(names), seconds * 128)))
-    return 1e-5 * np.fft.irfft(white / np.sqrt(np.maximum(np.linspace(0, 64, white.shape[1]), 1)))
 
 
 def printed(capsys, *messages, as_json=False):
@@ -127,66 +114,10 @@ def test_the_panel_has_a_course_for_each_of_the_likeliest_candidates(count, rows
     assert len(courses["5"]) > 45
 
 
-def test_a_run_without_a_model_shows_band_powers_the_alpha_peak_and_poor_electrodes(capsys):
-    names = ["Fz", "Cz", "O1", "O2"]
-    data = pink(names, 12)
-    data[2:] += 8e-6 * np.sin(2 * np.pi * 9.6 * np.arange(data.shape[1]) / 128)
-    data[0] = 0
-    run_in_terminal(raw_of(data, names, 128), as_json=False, monitor=False)
-    out = capsys.readouterr().out
-    alpha, peak = re.findall(r"delta .* alpha (\d+)%.*; alpha peak at ([\d.]+) Hz", out)[-1]
-    assert float(peak) == pytest.approx(9.6, abs=0.15)
-    power = welch(data[1:, -10 * 128 :], 128, "hamming", 128)[1]
-    shares = np.trapezoid(power[:, 8:14]) / np.trapezoid(power[:, 1:41])
-    assert int(alpha) == pytest.approx(100 * shares.mean(), abs=2)
-    assert "Check the electrodes: Fz (flat)" in out
-
-
-def test_a_stream_without_electrodes_still_runs(capsys):
-    run_in_terminal(raw_of(pink("x", 2), "x", 128, "misc"), as_json=False, monitor=False)
-    assert "ENDED" in capsys.readouterr().out
-
-
 def test_noise_alone_seldom_has_an_alpha_peak():
     freqs, power = welch(pink(range(200), 10), 128, "hamming", 128)
     peaks = [alpha_peak(freqs[1:41], row[None, 1:41], ["Oz"]) for row in power]
     assert sum(peak is not None for peak in peaks) <= 4
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
-def test_the_log_of_liblsl_stays_out_of_the_panel(tmp_path):
-    config = tmp_path / "lsl.cfg"
-    config.write_text(LOOPBACK + "[log]\nlevel = 0\n")
-    script = (
-        "import os, pylsl\n"
-        "from neuroverdict.cli.terminal_run import native_log_set_aside\n"
-        "from neuroverdict.cli.view import viewer\n"
-        "def log(): pylsl.StreamOutlet(pylsl.StreamInfo(str(os.getpid()), source_id='x'))\n"
-        "with native_log_set_aside(), viewer(False, 'a run'):\n"
-        "    log()\n"
-        "    os.write(2, b'(1.0s) data_receiver.cpp:344 ERR| Stream transmission broke off\\n')\n"
-        "    os.write(2, b'[board_logger] [error] it broke\\n')\n"
-    )
-
-    def screen_of(text):
-        ours, theirs = os.openpty()
-        environment = os.environ | {"TERM": "xterm", "LSLAPICFG": str(config)}
-        command = [sys.executable, "-c", text]
-        with subprocess.Popen(command, stdout=theirs, stderr=theirs, env=environment):
-            os.close(theirs)
-            screen = b""
-            with os.fdopen(ours, "rb", buffering=0) as terminal, contextlib.suppress(OSError):
-                while part := terminal.read(4096):
-                    screen += part
-        return screen.decode()
-
-    assert "INFO|" in screen_of(script.replace("native_log_set_aside(), ", ""))
-    screen = screen_of(script)
-    assert "INFO|" not in screen
-    assert "ERR|" not in screen
-    assert screen.rindex("╯") < screen.index(
-        "Logged during the run: [board_logger] [error] it broke"
-    )
 
 
 def test_both_forms_show_that_a_run_is_recording_until_it_ends(capsys, status):
@@ -203,9 +134,3 @@ def test_the_choices_that_have_ended_are_shown_when_they_change_and_at_the_end(c
     lines = printed(capsys, verdict(), own, own, replace(own, final=True))
     assert [line.endswith("Chosen so far: H E? ?") for line in lines] == [0, 1, 0, 0, 1, 0]
     assert "Chosen so far: H E? ?" in on_screen(own)
-
-
-def test_a_live_run_leaves_the_signal_handlers_as_it_found_them():
-    before = signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGTERM)
-    run_in_terminal("brainflow:synthetic", as_json=True, monitor=False, options={"duration": 0.2})
-    assert (signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGTERM)) == before

@@ -1,6 +1,9 @@
 """Messages for the monitor's tests: those of real runs, and a few made by hand."""
 
+import json
 from contextlib import closing
+from http.client import HTTPConnection
+from urllib.parse import urlsplit
 
 import mne
 import numpy as np
@@ -11,7 +14,14 @@ from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.stream import Gap, Marker
 from neuroverdict.inference import wire
 from neuroverdict.inference.display import Display
-from neuroverdict.inference.messages import EvidenceCount, Verdict
+from neuroverdict.inference.messages import (
+    EvidenceCount,
+    Features,
+    Signal,
+    Spectrum,
+    TimeFrequency,
+    Verdict,
+)
 from neuroverdict.inference.run import run
 from neuroverdict.inference.stages.features import KINDS
 from neuroverdict.monitor.panels import View
@@ -103,3 +113,41 @@ def choices(count=9, steps=40, run=""):
         usual = {"method": "decoder", "label": "5", "positive": "5", "threshold": 0.9, "run": run}
         found.append(verdict(stream_time=1.5 * step, evidence=counts, **own, **usual))
     return found
+
+
+def pink(names, seconds, seed=0):
+    """Noise at 128 Hz whose power falls as 1/f, so that its highest bin is the lowest."""
+    white = np.fft.rfft(np.random.default_rng(seed).standard_normal((len(names), seconds * 128)))
+    return 1e-5 * np.fft.irfft(white / np.sqrt(np.maximum(np.linspace(0, 64, white.shape[1]), 1)))
+
+
+def get(url, path="/", **headers):
+    """The status, the headers and the first line."""
+    with closing(HTTPConnection(urlsplit(url).netloc, timeout=60)) as connection:
+        connection.request("GET", path, headers=headers)
+        with connection.getresponse() as response:
+            return response.status, response.headers, response.readline()
+
+
+def first_event(url):
+    return json.loads(get(url, "/events")[2].removeprefix(b"data: "))
+
+
+def window(number, channels, sfreq=128):
+    freqs, start = [float(f) for f in range(1, 41)], number / 2
+
+    def power(columns):
+        times = (start + np.arange(columns) / 32).tolist()
+        return TimeFrequency(freqs=freqs, times=times, power=np.ones((channels, 40, columns), "f4"))
+
+    data = np.zeros((channels, sfreq // 2), "f4")
+    data[:, 7] = 1
+    return Features(
+        stream_time=start + 1,
+        channels=[f"E{row}" for row in range(channels)],
+        fault=None,
+        signal=Signal(start=start, sfreq=sfreq, data=data, markers=[(start, "x" * 4096)]),
+        welch=Spectrum(freqs=freqs, power=np.ones((channels, 40), "f4")),
+        stockwell=power(32),
+        wavelet=power(16),
+    )

@@ -1,19 +1,23 @@
 """What a page is sent, against signals whose values are known, and within what bounds."""
 
-import asyncio
-import tracemalloc
 
-import msgspec
 import numpy as np
 import pytest
 from msgspec.structs import replace
 from scipy.signal import welch
 
-from neuroverdict.inference.messages import Features, Signal, Spectrum, TimeFrequency
-from neuroverdict.inference.presentation.history import MOST_POINTS
-from neuroverdict.monitor import run_history
-from neuroverdict.monitor.panels import MOST_CONDITIONS, MOST_TRACES, View
-from tests.monitor.made import choices, drawn, fed, messages_of, raw_of, unpack, verdict, watched
+from neuroverdict.monitor.panels import MOST_CONDITIONS
+from tests.monitor.made import (
+    choices,
+    drawn,
+    fed,
+    messages_of,
+    raw_of,
+    unpack,
+    verdict,
+    watched,
+    window,
+)
 
 
 def noise(channels, samples, size=1e-8):
@@ -96,94 +100,11 @@ def test_the_wavelet_map_is_blank_before_a_gap_and_not_dark(tmp_path):
     assert not blank[(abs(times - 1.5) < 1.3) | (abs(times - 5.5) < 1.3)].any()
 
 
-def window(number, channels, sfreq=128):
-    freqs, start = [float(f) for f in range(1, 41)], number / 2
-
-    def power(columns):
-        times = (start + np.arange(columns) / 32).tolist()
-        return TimeFrequency(freqs=freqs, times=times, power=np.ones((channels, 40, columns), "f4"))
-
-    data = np.zeros((channels, sfreq // 2), "f4")
-    data[:, 7] = 1
-    return Features(
-        stream_time=start + 1,
-        channels=[f"E{row}" for row in range(channels)],
-        fault=None,
-        signal=Signal(start=start, sfreq=sfreq, data=data, markers=[(start, "x" * 4096)]),
-        welch=Spectrum(freqs=freqs, power=np.ones((channels, 40), "f4")),
-        stockwell=power(32),
-        wavelet=power(16),
-    )
-
-
-def test_memory_does_not_grow_with_the_run_nor_a_pages_share_with_the_channels():
-    relay, held = fed([]), []
-    tracemalloc.start()
-    try:
-        for number in range(240):
-            relay.add(window(number, 256))
-            held.append(tracemalloc.get_traced_memory()[0])
-    finally:
-        tracemalloc.stop()
-    assert held[-1] < 1.1 * held[80] < 100e6
-    shown = drawn(relay, "E255")
-    assert len(msgspec.json.encode(shown)) < 160_000
-    names = shown["features"]["traces"]["names"]
-    assert names[-1] == "E255"
-    assert len(names) <= MOST_TRACES
-
-
-def test_the_recent_signal_gives_up_history_rather_than_memory(monkeypatch):
-    monkeypatch.setattr(run_history, "_MOST_BYTES", 2000)
-    kept = run_history.RecentSignal()
-    for second in range(8):
-        kept.add(second, 0.01, np.full((1, 100), float(second)))
-    np.testing.assert_equal(kept.read([0], np.arange(4.5, 9)), [[np.nan, np.nan, 6, 7, np.nan]])
-
-
 def test_a_fast_signal_keeps_every_spike():
     relay = fed(window(number, 1, sfreq=8192) for number in range(20))
     (trace,) = unpack(drawn(relay)["features"]["traces"]["data"])
     assert len(trace) <= 2561
     assert np.sum(trace > 0.5) == 20
-
-
-def test_a_long_course_keeps_its_whole_span_evenly():
-    relay = fed(verdict(stream_time=t / 2, probability=t / 20_000) for t in range(1, 20_001))
-    (course,) = drawn(relay)["verdict"]["courses"]
-    times, values = np.array([point[:2] for point in course["points"]]).T
-    assert MOST_POINTS / 2 <= len(times) <= MOST_POINTS
-    assert (times[0], times[-1]) == (0.5, 10_000)
-    assert np.diff(times).max() < 3 * 10_000 / len(times)
-    np.testing.assert_allclose(values, times / 10_000)
-
-
-def test_a_page_gets_only_what_changed_and_a_new_run_clears_it():
-    relay, seen = fed([window(0, 2), verdict()]), {}
-    assert relay.changes(View(), seen)["features"]["channel"] == "E0"
-    assert relay.changes(View(), seen) == {}
-    relay.add(verdict(stream_time=2))
-    assert list(relay.changes(View(), seen)) == ["verdict"]
-    relay.add(verdict(run="another", stream_time=0.5))
-    changes = relay.changes(View(), seen)
-    assert changes["features"] is None
-    assert [point.time for point in changes["verdict"]["courses"][0]["points"]] == [0.5]
-
-
-def test_a_slow_page_skips_to_the_present_and_gets_the_last_word():
-    relay = fed([verdict()])
-
-    async def read_slowly():
-        times = []
-        async for event in relay.events(View()):
-            (course,) = msgspec.json.decode(event.removeprefix(b"data: "))["verdict"]["courses"]
-            times.append(course["latest"]["stream_time"])
-            for second in range(2, 100):
-                relay.add(replace(verdict(), stream_time=second))
-            relay.closing = True
-        return times
-
-    assert asyncio.run(read_slowly()) == [1, 99]
 
 
 def amplitude_at(traces, frequency):

@@ -1,18 +1,14 @@
-"""`sources`, `record`, `replay` and `export`, as processes."""
+"""`sources` and `replay`, as processes."""
 
 import json
 import shlex
-import signal
-import sys
 
-import mne
-import numpy as np
 import pytest
 import pyxdf
 
 from neuroverdict.acquisition.live.liblsl import marker_outlet
 from tests.live_support import unique_name
-from tests.support import DATA, cli, json_lines, needs_data, started, wait_until
+from tests.support import DATA, cli, json_lines, needs_data, started
 
 QUIET = ("--json", "--publish", "off")
 ODDBALL = DATA / "muse-oddball" / "visual-1.csv"
@@ -73,21 +69,6 @@ def test_a_model_gives_the_same_verdicts_from_a_file_over_lsl_and_from_the_recor
 
 
 @pytest.mark.windows
-def test_a_run_that_is_killed_leaves_all_that_it_had_reported(tmp_path):
-    out = tmp_path / "a.xdf"
-    with started("run", "sim:comet", "--speed", 4, "--record", out, *QUIET) as process:
-        while json.loads(line := process.stdout.readline())["stream_time"] < 5:
-            pass
-        process.kill()
-        reported = json_lines(line + process.stdout.read())[-1]["stream_time"]
-    recorded = pyxdf.load_xdf(out)[0][0]["time_series"]
-    assert len(recorded) >= reported * 200
-    described = json.loads(cli("inspect", out, "--json").stdout)
-    assert described["n_samples"] == len(recorded)
-    assert any("unfinished" in text for text in described["warnings"])
-
-
-@pytest.mark.windows
 def test_sources_lists_streams_boards_and_profiles():
     outlet = marker_outlet(name := unique_name(), local=True)
     listing = json.loads(cli("sources", "--local", "--json").stdout)
@@ -97,18 +78,3 @@ def test_sources_lists_streams_boards_and_profiles():
     assert {"cyton", "muse_2", "synthetic"} <= set(listing["brainflow"])
     assert "streaming" not in listing["brainflow"]
     assert [each["name"] for each in listing["profiles"]] == ["qsi", "activetwo", "comet", "magnes"]
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="a child cannot be sent Ctrl-C alone")
-def test_ctrl_c_closes_a_recording_that_exports_to_fif(tmp_path):
-    out = tmp_path / "a.xdf"
-    with started("record", "sim:comet", "--out", out) as process:
-        wait_until(lambda: out.exists() and out.stat().st_size > 30_000)
-        process.send_signal(signal.SIGINT)
-        assert process.wait(60) == 130
-    recorded = pyxdf.load_xdf(out)[0][0]
-    assert recorded["footer"]["info"]["sample_count"] == [str(len(recorded["time_stamps"]))]
-    cli("export", out, "--out", tmp_path / "a.fif")
-    raw = mne.io.read_raw_fif(tmp_path / "a.fif", verbose="error")
-    np.testing.assert_array_equal(raw.get_data(), recorded["time_series"].T)
-    assert raw.info["description"] == "simulated"

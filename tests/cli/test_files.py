@@ -1,9 +1,13 @@
+"""`inspect` and `report`."""
+
 import itertools
 import json
 from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
+from sklearn.linear_model import LogisticRegression
 from typer.testing import CliRunner
 
 import neuroverdict as nv
@@ -12,7 +16,9 @@ from neuroverdict.acquisition.open import open_source
 from neuroverdict.base.stream import Chunk
 from neuroverdict.cli import build_app
 from tests.acquisition.reading import make_raw
-from tests.support import cli
+from tests.cohorts import cohort, rows
+from tests.models.test_custom import train
+from tests.support import ROOT, cli
 
 
 def test_json_describes_channels_markers_gaps_and_quality(tmp_path):
@@ -85,3 +91,19 @@ def test_the_last_stored_verdict_of_a_recording_is_listed(tmp_path):
     (stored,) = json.loads(inspected(path, "--json"))["verdicts"]
     assert (stored["final"], stored["seq"], stored["label"]) == (True, verdict.seq, verdict.label)
     assert f"{verdict.method} " in inspected(path).partition("Stored verdict")[2]
+
+
+class Own(LogisticRegression):
+    pass
+
+
+@pytest.mark.slow
+def test_inspect_and_report_open_a_model_once_its_type_is_trusted(tmp_path):
+    model, page = tmp_path / "own.nvm", tmp_path / "own.html"
+    train(Own()).save(model)
+    trust = "--trust", f"{Own.__module__}.Own"
+    assert "--trust" in cli("inspect", model, status=2).stderr
+    assert "Own(" in cli("inspect", model, *trust, cwd=ROOT).stdout
+    person = rows(cohort("riemann"))[0]["path"]
+    done = cli("report", person, "--model", model, "--out", page, *trust, cwd=ROOT)
+    assert "riemann:" in done.stdout

@@ -1,16 +1,62 @@
-"""No command replaces its own input, or takes an option with two values."""
+"""What holds for every command: its help, its errors, its outputs and its exit status."""
 
+import json
 import os
 import shutil
+import subprocess
+import sys
 
 import pytest
 from typer.testing import CliRunner
 
 import neuroverdict as nv
-from neuroverdict.cli import build_app, main
-from tests.cohorts import cohort, model
+from neuroverdict.cli import COMMANDS, build_app, main
+from tests.cohorts import cohort, model, model_file, rows
 from tests.signals import make_raw, noise
-from tests.support import cli
+from tests.support import cli, json_lines
+
+
+def test_help_is_there_for_every_command_and_loads_nothing_heavy():
+    script = (
+        "import sys; from neuroverdict.cli import COMMANDS, build_app\n"
+        "for name in COMMANDS: build_app()([name, '--help'], standalone_mode=False)\n"
+        "print(sorted({'numpy', 'scipy', 'mne', 'zmq', 'pylsl', 'brainflow'} & set(sys.modules)))"
+    )
+    output = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert output.count("Usage:") == len(COMMANDS)
+    assert output.endswith("[]\n")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("run missing.edf", "missing.edf"),
+        ("run empty.edf", "empty"),
+        ("run cut_raw.fif", "cut_raw.fif"),
+        ("run sim:qsi --model empty.edf", "not a model file"),
+        ("run sim:magnes --model good.nvm", "lacks T7"),
+        ("run sim:qsi --model good.nvm --set reject=off", "train it again"),
+        ("run sim:qsi --detect 2", "TARGET:STANDARD"),
+        ("train good.nvm --method riemann --out new.nvm", "good.nvm"),
+        ("train any.csv --method riemann --out good.nvm", "--overwrite"),
+        ("evaluate any.csv --method rieman", "Choose from riemann"),
+    ],
+)
+def test_bad_input_gets_a_short_message_and_status_2(tmp_path, arguments, cause):
+    (tmp_path / "empty.edf").touch()
+    (tmp_path / "good.nvm").write_bytes(model_file("riemann").read_bytes())
+    (tmp_path / "cut_raw.fif").write_bytes(rows(cohort("riemann"))[0]["path"].read_bytes()[:50_000])
+    quiet = ["--publish", "off", "--speed", "max"] if arguments.startswith("run") else []
+    error = cli(*arguments.split(), *quiet, status=2, cwd=tmp_path).stderr.strip().splitlines()[-1]
+    assert cause in error
+    assert len(error) < 400
+
+
+def test_a_missing_extra_says_how_to_install_it():
+    script = "import sys; sys.modules['uvicorn'] = None; from neuroverdict.cli import main; main()"
+    command = [sys.executable, "-c", script, "run", "sim:qsi", "--monitor"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert (done.returncode, 'pip install ".[monitor]"' in done.stderr) == (2, True)
 
 
 def invoke(line):
@@ -92,3 +138,14 @@ def test_running_out_of_memory_is_an_error_and_no_traceback(monkeypatch, capsys)
     with pytest.raises(SystemExit, match="2"):
         main()
     assert "does not fit into the computer's memory" in capsys.readouterr().err
+
+
+@pytest.mark.windows
+def test_a_wildcard_is_expanded_in_natural_order(tmp_path):
+    for number, seconds in ((1, 1), (2, 2), (10, 4)):
+        nv.run("sim:comet", options={"duration": seconds}, record=tmp_path / f"run{number}.xdf")
+    quiet = ("--speed", "max", "--publish", "off", "--json")
+    statuses = json_lines(cli("run", "run*.xdf", *quiet, cwd=tmp_path).stdout, "status")
+    assert max(s["stream_time"] for s in statuses if sum(s["gaps"].values()) < 2) == 3
+    found = json.loads(cli("inspect", "run*.xdf", "--json", cwd=tmp_path).stdout)
+    assert found["n_samples"] == 7 * found["sfreq"]
