@@ -54,7 +54,7 @@ def send(pipe: Connection, message: object) -> None:
 def received(pipe: Connection) -> Iterator[Any]:
     """The other side's messages, until it sends None or has gone."""
     parent = multiprocessing.parent_process()
-    awaited = [pipe, parent.sentinel] if parent else [pipe]
+    awaited: list[Any] = [pipe, parent.sentinel] if parent else [pipe]
     with suppress(EOFError, OSError):
         while wait(awaited) == [pipe] and (message := pipe.recv()) is not None:
             yield message

@@ -1,8 +1,10 @@
 """Which stream gets what, text that is too wide, and the browser."""
 
 import contextlib
+import json
 import os
 import subprocess
+import sys
 
 import pytest
 
@@ -76,3 +78,35 @@ def test_a_browser_opens_only_for_someone_at_this_screen(monkeypatch, terminal, 
         monkeypatch.setenv("SSH_CONNECTION", "a b c d")
     console.open_page("http://127.0.0.1:1/")
     assert len(opened) == opens
+
+
+NOISY_READER = """
+import ctypes, sys
+from neuroverdict.acquisition import inspection
+from neuroverdict.cli import main
+
+def noisy(*arguments, inspect=inspection.inspect_source):
+    print("from Python")
+    ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).puts(b"from C")
+    return inspect(*arguments)
+
+inspection.inspect_source = noisy
+main()
+"""
+
+
+@pytest.mark.windows
+def test_what_a_library_prints_stays_out_of_the_json():
+    command = [
+        sys.executable,
+        "-c",
+        NOISY_READER,
+        "inspect",
+        "sim:qsi",
+        "--duration",
+        "2",
+        "--json",
+    ]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert json.loads(done.stdout)["simulated"]
+    assert {"from Python", "from C"} <= set(done.stderr.splitlines())

@@ -116,3 +116,38 @@ def test_a_reader_that_leaves_ends_the_command_without_a_traceback(tmp_path, com
         # All that `inspect` has to say may have fitted into the pipe.
         assert process.wait(60) in ((130,) if command == "run" else (0, 130))
     assert command == "inspect" or "footer" in recorded(tmp_path / "a.xdf")
+
+
+NOISY_DRIVER = """
+import os
+from neuroverdict.acquisition.xdf.recorder import Recorder
+from neuroverdict.cli import main
+
+def noisy(*arguments, write=Recorder.write):
+    print("from Python", flush=True)
+    os.write(1, b"native\\n")
+    os.write(2, b"native\\n")
+    write(*arguments)
+
+Recorder.write = noisy
+main()
+"""
+
+
+@pytest.mark.windows
+def test_what_a_library_prints_during_a_run_does_not_wait_for_a_paused_console(tmp_path):
+    out, (reading, writing, filler) = tmp_path / "a.xdf", full_pipe()
+    arguments = ["run", "sim:comet", "--duration", "1", "--record", out, "--json", *QUIET]
+    command = [sys.executable, "-c", NOISY_DRIVER, *arguments]
+    with (
+        subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=writing) as run,
+        os.fdopen(reading, "rb") as pipe,
+    ):
+        try:
+            wait_until(lambda: out.exists() and b"<sample_count>200<" in out.read_bytes())
+            assert filler.is_alive()
+        finally:
+            run.kill()
+            pipe.read(2**17)
+            filler.join()
+            os.close(writing)

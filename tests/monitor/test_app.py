@@ -1,6 +1,5 @@
 """The server's checks of a request."""
 
-
 import pytest
 
 from neuroverdict.monitor.server import serving

@@ -1,6 +1,5 @@
 """What a page is sent, against signals whose values are known, and within what bounds."""
 
-
 import numpy as np
 import pytest
 from msgspec.structs import replace
