@@ -123,7 +123,9 @@ def show_evaluation(
 def _cell(value: object) -> object:
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return "-" if value is None else f"{value:.3f}" if isinstance(value, float) else value
+    if isinstance(value, float):
+        return f"{value:.3f}"
+    return "-" if value is None else value
 
 
 def _show_metrics(result: "Evaluation") -> None:
@@ -131,7 +133,8 @@ def _show_metrics(result: "Evaluation") -> None:
     positive = printable(result.positive)
     say(f"{result.method}, {result.n_subjects} subjects. Positive: {positive}.{simulated}")
     for key, title in METRIC_TITLES.items():
-        if (value := getattr(result, key, None)) is not None:
+        value = getattr(result, key, None)
+        if value is not None:
             bounds = result.intervals.get(key)
             interval = f"  (95% interval {bounds[0]:.2f} to {bounds[1]:.2f})" if bounds else ""
             say(f"  {title:<22} {value:.3f}{interval}")
@@ -319,7 +322,8 @@ def adapt_command(
     for text in adapted.warnings:
         warn(text)
     say(f"Wrote {out}: {adapted.method}, adapted to this lab.")
-    if (area := adapted.validation.get("local_auc")) is not None:
+    area = adapted.validation.get("local_auc")
+    if area is not None:
         say(f"Its local AUC is {area:.2f}.")
     if adapted.threshold:
         say(f"It decides at a probability of {adapted.threshold:.0%}.")
@@ -352,7 +356,8 @@ def features_command(
     write_table(out, list(table.columns), rows.tolist(), overwrite)
     for text in table.attrs["warnings"]:
         warn(text)
-    subjects = f"{table['subject'].nunique()} {'simulated ' * table.attrs['simulated']}subjects"
+    simulated = "simulated " if table.attrs["simulated"] else ""
+    subjects = f"{table['subject'].nunique()} {simulated}subjects"
     say(f"Wrote {out}: {table.shape[1] - 2} features of {method}, for {subjects}.")
 
 
@@ -405,8 +410,8 @@ def train_decoder_command(
 
 def _show_decoder(model: "Model", out: Path, windows: bool) -> None:
     *others, positive = map(printable, model.classes)
-    simulated = " simulated" * model.simulated
-    plural = "s" * (model.n_subjects > 1)
+    simulated = " simulated" if model.simulated else ""
+    plural = "s" if model.n_subjects > 1 else ""
     say(
         f"Wrote {out}: a decoder of {positive} against {', '.join(others)}, from "
         f"{model.n_subjects}{simulated} recording{plural}."

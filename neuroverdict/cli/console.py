@@ -32,8 +32,9 @@ def stdout_for_results() -> Iterator[None]:
     native code may print as late as the exit.
     """
     global _results
-    if sys.stdout and sys.stdout is sys.__stdout__ and not sys.stdout.isatty():
-        sys.stdout = os.fdopen(os.dup(_STDOUT), "w", -1, sys.stdout.encoding, sys.stdout.errors)
+    encoding = sys.stdout.encoding
+    if sys.stdout is sys.__stdout__ and not os.isatty(_STDOUT):
+        sys.stdout = os.fdopen(os.dup(_STDOUT), "w", encoding=encoding, errors="backslashreplace")
         os.dup2(_STDERR, _STDOUT)
     _results = sys.stdout
     try:

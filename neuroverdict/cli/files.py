@@ -47,21 +47,25 @@ def inspect_command(
     from neuroverdict.acquisition.inspection import inspect_source
 
     found = inspect_source(source, options)
-    (say_json if json else _show_source)(found)
+    if json:
+        say_json(found)
+    else:
+        _show_source(found)
     for text in found.warnings:
         warn(text)
 
 
 def _show_source(found: "Inspection") -> None:
+    lost = f" ({found.lost_samples} samples lost)" if found.lost_samples else ""
     facts = [
         f"{len(found.channels)} channels at {found.sfreq:g} Hz",
         f"{found.n_samples / found.sfreq:.1f} s {'sampled' if found.sampled else 'long'}",
-        f"gaps: {found.gaps}" + f" ({found.lost_samples} samples lost)" * bool(found.lost_samples),
-        *([f"device: {found.device}"] if found.device else []),
-        *([f"reference: {found.reference}"] if found.reference else []),
-        *([f"filters: {found.filters}"] if found.filters else []),
+        f"gaps: {found.gaps}{lost}",
     ]
-    say(f"{found.name}{' (simulated)' * found.simulated}: {', '.join(facts)}")
+    stated = {"device": found.device, "reference": found.reference, "filters": found.filters}
+    facts += [f"{name}: {value}" for name, value in stated.items() if value]
+    simulated = " (simulated)" if found.simulated else ""
+    say(f"{found.name}{simulated}: {', '.join(facts)}")
     say_table(
         ("Channel", "Label", "Kind", "RMS", "Quality", "Good"), map(_channel_row, found.channels)
     )
@@ -85,8 +89,10 @@ def _show_source(found: "Inspection") -> None:
 def _verdict_row(verdict: dict[str, Any]) -> tuple[str, ...]:
     probability, e_value = verdict.get("probability"), verdict.get("e_value")
     state = ["decided" if verdict.get("decided") else "undecided"]
-    state += ["run unfinished"] * (not verdict.get("final"))
-    state += ["simulated"] * bool(verdict.get("simulated"))
+    if not verdict.get("final"):
+        state.append("run unfinished")
+    if verdict.get("simulated"):
+        state.append("simulated")
     return (
         str(verdict.get("method")),
         f"{verdict.get('stream_time', 0):.1f} s",
@@ -124,7 +130,7 @@ def export_command(
     from neuroverdict.acquisition.open import open_source
     from neuroverdict.acquisition.xdf.export import export_fif
 
-    if (subject, task, session, run) == (None,) * 4:
+    if all(name is None for name in (subject, task, session, run)):
         check_target(out, overwrite)
     elif not (subject and task):
         raise InputError("A BIDS export needs both --subject and --task.")

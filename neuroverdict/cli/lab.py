@@ -325,7 +325,9 @@ def replay_command(
         if to is Protocol.LSL:
             name = name or Path(file).stem.replace(":", "-")
             server = LslServer(source, name, local=options.local, fast=pace is None or pace > 1)
-            client = [f"lsl:{name}", *["--local"] * options.local]
+            client = [f"lsl:{name}"]
+            if options.local:
+                client.append("--local")
         else:
             with closing(open_source(file, options)) as unpaced:
                 plan = ActiViewLayout(unpaced)

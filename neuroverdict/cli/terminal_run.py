@@ -58,7 +58,8 @@ def run_in_terminal(
             note(f"The monitor is at {url}")
             open_page(url)
         if path:
-            channels = f"{len(status.channels)} {'simulated ' * status.simulated}channels"
+            simulated = "simulated " if status.simulated else ""
+            channels = f"{len(status.channels)} {simulated}channels"
             note(f"Recording {channels} at {status.sfreq:g} Hz to {path}. Ctrl-C stops.")
 
     def on_message(message: Message) -> None:

@@ -66,13 +66,14 @@ class RunState:
 
         Poor electrodes are left out, unless there are no others.
         """
-        if not (features := self.features):
+        features = self.features
+        if not features:
             return {}, ""
         poor = wording.poor_electrodes(self.status) if self.status else {}
         rows = [row for row, name in enumerate(features.channels) if name not in poor]
         rows = rows or list(range(len(features.channels)))
-        powers, phrase = features.bandpower, ""
-        if (welch := features.welch) and len(welch.freqs) > 1:
+        powers, welch, phrase = features.bandpower, features.welch, ""
+        if welch and len(welch.freqs) > 1:
             freqs, names = np.array(welch.freqs), [features.channels[row] for row in rows]
             powers = rhythms.band_powers(freqs, welch.power)
             if features.stream_time >= _SECONDS_FOR_A_PEAK and "alpha" in powers.bands:
@@ -82,8 +83,11 @@ class RunState:
 
     def conclude(self) -> None:
         """Print the warnings that still stand, and then each verdict with its reason."""
-        verdicts, of_run = self.verdicts.values(), self.status.warnings if self.status else []
-        for text in wording.standing_warnings(of_run, verdicts) if verdicts else ():
+        verdicts = self.verdicts.values()
+        if not verdicts:
+            return
+        of_run = self.status.warnings if self.status else []
+        for text in wording.standing_warnings(of_run, verdicts):
             say(f"Warning: {text}")
         for verdict in verdicts:
             if verdict.choices:
@@ -134,10 +138,14 @@ def headline(status: Status) -> str:
         f"{status.samples.lost} samples lost",
     ]
     for what, reasons in (("gaps", status.gaps), ("markers lost", status.lost_markers)):
-        parts += [f"{sum(reasons.values())} {what} ({', '.join(reasons)})"] if reasons else []
-    parts += [f"{status.lag_ms / 1000:.1f} s behind"] if status.lag_ms >= _LATE_MS else []
-    parts += [f"{status.mains:g} Hz mains"] if status.mains else []
-    parts += [f"publishing on {status.endpoint}"] if status.endpoint else []
+        if reasons:
+            parts.append(f"{sum(reasons.values())} {what} ({', '.join(reasons)})")
+    if status.lag_ms >= _LATE_MS:
+        parts.append(f"{status.lag_ms / 1000:.1f} s behind")
+    if status.mains:
+        parts.append(f"{status.mains:g} Hz mains")
+    if status.endpoint:
+        parts.append(f"publishing on {status.endpoint}")
     return ", ".join(parts)
 
 
@@ -157,13 +165,15 @@ class _Lines:
         first = not self.state.status
         self.state.add(message)
         if isinstance(message, Status):
-            yield from [RESEARCH_ONLY] if first else []
+            if first:
+                yield RESEARCH_ONLY
             period = message.stream_time // _SUMMARY_SECONDS
             if self._is_news("period", period) or message.state in LAST_STATES:
                 yield from self._summary(message)
             if self._is_news("state", message.state):
                 yield headline(message)
-            if self._is_news("recording", recording := recording_line(message)) and recording:
+            recording = recording_line(message)
+            if self._is_news("recording", recording) and recording:
                 yield recording
         elif not isinstance(message, Verdict):
             yield from filter(None, [event_line(message)])
@@ -174,9 +184,10 @@ class _Lines:
             yield verdict_line(message, self._is_news(f"reason of {message.method}", reason))
 
     def _summary(self, status: Status) -> Iterator[str]:
-        if self._is_news("electrodes", electrodes := self.state.electrodes()):
+        electrodes, features = self.state.electrodes(), self.state.features
+        if self._is_news("electrodes", electrodes):
             yield f"{clock(status)}  {electrodes or 'All electrodes are good again.'}"
-        if (features := self.state.features) and self._is_news("features", features.stream_time):
+        if features and self._is_news("features", features.stream_time):
             shares, peak = self.state.rhythms()
             bands = ", ".join(f"{name} {share:.0%}" for name, share in shares.items())
             text = f"band power: {bands}" if bands else "no band power, as no channel is usable"
@@ -250,7 +261,8 @@ class RunPanel:
                 yield _text(verdict.reason, "yellow" if verdict.label is None else "")
             if verdict.choices:
                 yield _text(choices_line(verdict), "bold")
-            if (levels := self._levels[verdict.method].copy())[-1]:
+            levels = self._levels[verdict.method].copy()
+            if levels[-1]:
                 yield _over_time(levels, bars, width)
         shares, peak = state.rhythms()
         if shares:

@@ -151,6 +151,7 @@ class RunHistory:
         known = message.fault in fates or len(fates) < _MOST_FAULTS or not message.fault
         fates[message.fault if known else "other faults"] += 1
         for kept, found in (self.stockwell, message.stockwell), (self.wavelet, message.wavelet):
-            if found and (times := found.times):
+            if found and found.times:
+                times = found.times
                 step = times[1] - times[0] if len(times) > 1 else _USUAL_MAP_STEP
                 kept.add(times[0], step, found.power)
