@@ -9,7 +9,6 @@ from typing import Self
 
 import zmq
 
-from neuroverdict.base.arguments import checked
 from neuroverdict.base.endpoint import DEFAULT_ENDPOINT, parse_endpoint
 from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.base.patience import Patience
@@ -31,8 +30,7 @@ class Subscriber:
     endpoint : str
         Where the run publishes.
     topics : list of str
-        Any of `status`, `verdict`, `features`, `epoch` and `trial`. A decoder's `trial` messages
-        come only if they are asked for.
+        Any of `status`, `verdict`, `features`, `epoch` and `trial`. By default, all of them.
     keys : path, optional
         The folder of CURVE keys, if the run publishes with keys.
     timeout : float
@@ -57,7 +55,6 @@ class Subscriber:
     ...         print(verdict.stream_time, verdict.label, verdict.probability)
     """
 
-    @checked
     def __init__(
         self,
         endpoint: str = DEFAULT_ENDPOINT,
@@ -70,8 +67,8 @@ class Subscriber:
         self._patience: Patience | None = None
         address, _ = parse_endpoint(endpoint)
         self._topics = {topics} if isinstance(topics, str) else set(map(str, topics))
-        if unknown := self._topics - {*wire.ALL_TOPICS, wire.DISPLAY}:
-            raise InputError(f"There is no topic '{min(unknown)}'. Choose from {wire.ALL_TOPICS}.")
+        if unknown := self._topics - set(wire.MONITOR_TOPICS):
+            raise InputError(f"There is no topic '{min(unknown)}'. Choose from {wire.TOPICS}.")
         self._context = zmq.Context()
         try:
             self._socket = self._context.socket(zmq.SUB)
@@ -91,7 +88,6 @@ class Subscriber:
         self.ended = False
         """Whether the latest run's last message has come."""
 
-    @checked
     def receive(self, timeout: float | None = None) -> Message | None:
         """Wait for the next message.
 
