@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from neuroverdict.acquisition.channels import describe_channels
 from neuroverdict.acquisition.source import Source, SourceOptions
-from neuroverdict.base.stream import Channel, Chunk, Gap, Marker, Notice, StreamInfo
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.stream import Channel, Chunk, Gap, Marker, StreamInfo
 from neuroverdict.models.method import Accumulator, Fitted, Method, SignalInfo, TrainingSet
 from neuroverdict.models.settings import MethodSettings
 from neuroverdict.streaming.epochs import Epochs

@@ -20,7 +20,8 @@ from neuroverdict.acquisition.live.header import FORMAT
 from neuroverdict.acquisition.live.serve_lsl import LslServer
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.xdf.stored_run import read_stored_run
-from neuroverdict.base.stream import Chunk, Gap, Marker, Notice
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.stream import Chunk, Gap, Marker
 
 FORMATS = Path(__file__).resolve().parents[1] / "tests" / "formats"
 NOTICE = "A warning from the source."

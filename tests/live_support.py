@@ -11,7 +11,8 @@ import numpy as np
 from neuroverdict.acquisition.live import open_live
 from neuroverdict.acquisition.live.liblsl import load_pylsl
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.base.stream import Channel, Chunk, Gap, Marker, Notice, StreamInfo
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.stream import Channel, Chunk, Gap, Marker, StreamInfo
 from tests.signals import NAMES, noise
 
 

@@ -101,13 +101,13 @@ class _Quality:
             yield ChannelReport(c.name, c.original, c.kind, c.unit, state, good, rms, c.bad)
 
 
-def _stored_verdicts(path: Path, warnings: dict[str, None]) -> list[dict[str, Any]]:
+def _stored_verdicts(path: Path, warnings: dict[str, str]) -> list[dict[str, Any]]:
     """The last verdict of each method. What the source said during the run joins `warnings`."""
     from neuroverdict.acquisition.xdf.stored_run import read_stored_run
 
     if not (stored := read_stored_run(path)):
         return []
-    warnings.update(dict.fromkeys(stored.warnings()))
+    warnings |= {text: text for text in stored.warnings()}
     return list({verdict.get("method"): verdict for verdict in stored.verdicts()}.values())
 
 
@@ -122,7 +122,7 @@ def inspect_source(source: Any, options: SourceOptions | None = None) -> Inspect
         enough = SAMPLED_SECONDS * info.sfreq if sampled and not options.duration else np.inf
         markers: Counter[str] = Counter()
         unplaced: Counter[str] = Counter()
-        warnings = dict.fromkeys(info.warnings)
+        warnings = {text: text for text in info.warnings}
         bad_samples = bad_until = 0
         heard = time.monotonic()
         for event in opened.events():
@@ -141,8 +141,8 @@ def inspect_source(source: Any, options: SourceOptions | None = None) -> Inspect
                     bad_until = max(bad_until, end)
             elif isinstance(event, Gap):
                 continue
-            elif event.kind == "warning":
-                warnings[event.text] = None
+            elif event.is_warning:
+                warnings[event.key] = event.text
             elif event.kind == "lost_marker":
                 unplaced[event.text] += 1
             elif event.kind == "stalled" and time.monotonic() - heard > options.timeout:
@@ -151,6 +151,7 @@ def inspect_source(source: Any, options: SourceOptions | None = None) -> Inspect
     verdicts = []
     for path in (item for item in list_sources(source) if source_kind(item) == "xdf"):
         verdicts += _stored_verdicts(path, warnings)
+    left_out = [f"Markers left out ({why}): {count}." for why, count in unplaced.items()]
     return Inspection(
         name=info.name,
         sfreq=info.sfreq,
@@ -163,7 +164,7 @@ def inspect_source(source: Any, options: SourceOptions | None = None) -> Inspect
         markers=dict(sorted(markers.items())),
         gaps=front_end.gaps.total(),
         lost_samples=front_end.lost,
-        warnings=[*warnings, *(f"Markers left out ({why}): {n}." for why, n in unplaced.items())],
+        warnings=[*warnings.values(), *left_out],
         bad_seconds=bad_samples / info.sfreq,
         filters=info.filters,
         verdicts=verdicts,

@@ -196,6 +196,7 @@ def _joint_info(infos: list[StreamInfo]) -> StreamInfo:
         n_samples=None if None in lengths else sum(length or 0 for length in lengths),
         simulated=any(info.simulated for info in infos),
         warnings=tuple(dict.fromkeys(warnings)),
+        triggers_resampled=any(info.triggers_resampled for info in infos),
         channels=tuple(map(_joint_channel, rows)),
         filters="; ".join(text or "none stated" for text in filters) if any(filters) else None,
     )

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from neuroverdict.base.stream import Array, Chunk, Event, Gap, Marker, Notice
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.stream import Array, Chunk, Event, Gap, Marker
 
 IN_GAP = "in a gap"
 """Why a marker that has no sample is lost."""

@@ -13,12 +13,12 @@ from neuroverdict.acquisition.source import Options
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.inputs import protecting_inputs
 from neuroverdict.base.output import check_target
+from neuroverdict.base.settings import setting_key
 from neuroverdict.models.decoding.decoder import DECODER, EVENT
 from neuroverdict.models.method import Method, Survey
 from neuroverdict.models.model import Model, make_model
 from neuroverdict.models.model_file import Description
 from neuroverdict.models.recipe import parse_recipe
-from neuroverdict.models.settings import setting_key
 from neuroverdict.training.decoders.classes import (
     Classes,
     assign_classes,

@@ -47,6 +47,11 @@ def listed(names: Sequence[str], most: int = 6) -> str:
     return ", ".join(names[:most]) + rest
 
 
+def counted(number: int, unit: str) -> str:
+    """Such as `1 window` or `39 windows`, from a plural that ends in s."""
+    return f"{number:,} {unit.removesuffix('s') if number == 1 else unit}"
+
+
 @contextmanager
 def located(place: object) -> Iterator[None]:
     """Begin each `InputError` with the place that is at fault."""

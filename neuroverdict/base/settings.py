@@ -82,7 +82,7 @@ def _as_given(value: object) -> Iterable[object]:
 
 def _refusal(field: inspect.Field, value: object) -> str:
     text = f"`{field.name}` cannot be {reprlib.repr(value)}. It takes {_described(field.type)}"
-    if field.default in (inspect.NODEFAULT, None, (), ""):
+    if field.default in (msgspec.NODEFAULT, None, (), ""):
         return f"{text}."
     return f"{text}; the default is {shown(field.default)}."
 

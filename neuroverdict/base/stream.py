@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.limits import MAX_CHANNELS, MAX_SFREQ
+from neuroverdict.base.notices import Notice
 
 Array = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
@@ -82,6 +83,8 @@ class StreamInfo:
     """The seconds by which the sender says that its timestamps lag the signal. Not applied."""
     same_setup: bool = False
     """Whether the user vouches that this is the set-up that a model was trained on."""
+    triggers_resampled: bool = False
+    """Whether the sender has distorted its trigger channels, so that they must not be read."""
 
     def __post_init__(self) -> None:
         # A file's name may hold bytes that are no text, which no message could carry.
@@ -166,19 +169,6 @@ class Gap:
     """One of a few fixed phrases, as gaps are counted by reason."""
     lost: int = 0
     """How many samples are missing, where that can be told."""
-
-
-@dataclass(frozen=True, slots=True)
-class Notice:
-    """News from a source. A waiting source yields one at least every quarter of a second.
-
-    `idle` says nothing but lets the reader act. `stalled` holds until the next chunk. `warning`
-    raises `text` and `resolved` withdraws it. `lost_marker` counts a marker, for the reason in
-    `text`, that could not be placed on a sample.
-    """
-
-    kind: Literal["idle", "stalled", "warning", "resolved", "lost_marker"]
-    text: str = ""
 
 
 Event = Chunk | Marker | Gap | Notice

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from neuroverdict.base.metric_titles import METRIC_TITLES, decisions_text
+from neuroverdict.base.metric_titles import decisions_text
 from neuroverdict.base.output import RESEARCH_ONLY, check_target, printable
 from neuroverdict.cli.console import note, progress_bars, say, say_json, say_table, warn
 from neuroverdict.cli.options import (
@@ -132,17 +132,8 @@ def _show_metrics(result: "Evaluation") -> None:
     simulated = " Simulated data." if result.simulated else ""
     positive = printable(result.positive)
     say(f"{result.method}, {result.n_subjects} subjects. Positive: {positive}.{simulated}")
-    for key, title in METRIC_TITLES.items():
-        value = getattr(result, key, None)
-        if value is not None:
-            bounds = result.intervals.get(key)
-            interval = f"  (95% interval {bounds[0]:.2f} to {bounds[1]:.2f})" if bounds else ""
-            say(f"  {title:<22} {value:.3f}{interval}")
-    for column, metrics in result.estimates.items():
-        listed = ", ".join(f"{name.replace('_', ' ')} {v:.3g}" for name, v in metrics.items())
-        say(f"  Estimate of {column}: {listed}")
-    if result.n_no_verdict:
-        say(f"  {'No verdict':<22} {result.n_no_verdict} of {len(result.subjects)}")
+    for title, text in result.facts():
+        say(f"  {title:<22} {text}")
     if result.conclusion:
         say(printable(result.conclusion))
     say(RESEARCH_ONLY)
@@ -382,11 +373,12 @@ def train_decoder_command(
     """Fit and validate a decoder of one person's epochs or states."""
     check_target(out, overwrite)
     from neuroverdict.api.decoders import train_decoder
+    from neuroverdict.training.decoders.classes import parse_classes
 
     with progress_bars() as progress:
         model = train_decoder(
             recordings,
-            classes,
+            parse_classes(classes),
             method=method,
             windows=windows,
             report=report,

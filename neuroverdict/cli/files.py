@@ -4,7 +4,7 @@ import math
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -81,26 +81,18 @@ def _show_source(found: "Inspection") -> None:
     if len(commonest) > _SHOWN_MARKERS:
         say(f"And {len(commonest) - _SHOWN_MARKERS} rarer markers, which --json lists.")
     if found.verdicts:
-        header = "Stored verdict of", "At", "Label", "Probability", "E-value", "State"
-        say_table(header, map(_verdict_row, found.verdicts))
-        say(RESEARCH_ONLY)
+        _show_verdicts(found)
 
 
-def _verdict_row(verdict: dict[str, Any]) -> tuple[str, ...]:
-    probability, e_value = verdict.get("probability"), verdict.get("e_value")
-    state = ["decided" if verdict.get("decided") else "undecided"]
-    if not verdict.get("final"):
-        state.append("run unfinished")
-    if verdict.get("simulated"):
-        state.append("simulated")
-    return (
-        str(verdict.get("method")),
-        f"{verdict.get('stream_time', 0):.1f} s",
-        verdict.get("label") or "-",
-        "-" if probability is None else f"{probability:.3f} for {verdict.get('positive')}",
-        "-" if e_value is None else f"{e_value:.3g}",
-        ", ".join(state),
-    )
+def _show_verdicts(found: "Inspection") -> None:
+    from neuroverdict.inference.messages import read_verdict
+    from neuroverdict.inference.presentation.wording import describe
+
+    for fields in found.verdicts:
+        verdict = read_verdict(fields, found.name)
+        unfinished = "" if verdict.final else " of an unfinished run"
+        say(f"Stored verdict at {verdict.stream_time:.1f} s{unfinished}  {describe(verdict)}")
+    say(RESEARCH_ONLY)
 
 
 def _channel_row(channel: "ChannelReport") -> tuple[str, ...]:

@@ -25,15 +25,14 @@ def is_model(source: str) -> bool:
 
 def show_model(source: str, as_json: bool, trusted: Iterable[str]) -> None:
     """Print what a model holds. The JSON keys are the attributes of `Model`."""
-    from neuroverdict.base.notebook import model_facts
+    from neuroverdict.base.settings import shown
     from neuroverdict.models.model import CohortModel, load_model
-    from neuroverdict.models.settings import shown
 
     model = load_model(source, trusted=trusted)
     if as_json:
         say_json({key: getattr(model, key) for key in _KEYS})
     else:
-        facts = model_facts(model)
+        facts = model.facts()
         if isinstance(model, CohortModel):
             facts += [("Set-up", str(setup)) for setup in model.ensemble.setups]
         say_table(("Model", ""), facts)

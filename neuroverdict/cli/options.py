@@ -169,6 +169,8 @@ def _source_options(
 ) -> "SourceOptions":
     from neuroverdict.acquisition.source import SourceOptions
 
+    pairs = parse_pairs("--types", _split(types))
+    kinds: dict[str, Any] = {name: kind.lower() for name, kind in pairs.items()}
     return SourceOptions(
         device=device,
         sfreq=sfreq,
@@ -185,7 +187,7 @@ def _source_options(
         duration=duration,
         chunk=chunk,
         bad=_split(bad),
-        types={name: kind.lower() for name, kind in parse_pairs("--types", _split(types)).items()},
+        types=kinds,
     )
 
 

@@ -12,7 +12,7 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from neuroverdict.base.errors import listed
+from neuroverdict.base.errors import counted, listed
 from neuroverdict.base.output import RESEARCH_ONLY, printable
 from neuroverdict.cli.console import results, say, say_json, warn
 from neuroverdict.inference.messages import (
@@ -23,9 +23,9 @@ from neuroverdict.inference.messages import (
     Status,
     Trial,
     Verdict,
+    warnings_by_key,
 )
 from neuroverdict.inference.presentation import rhythms, wording
-from neuroverdict.inference.presentation.wording import gist, warnings_by_gist
 
 # The spectrum of fewer windows than these seconds hold has peaks by chance.
 _SECONDS_FOR_A_PEAK = 5.0
@@ -118,7 +118,7 @@ def event_line(message: Message) -> str:
     if isinstance(message, Trial):
         return f"{clock(message)}  {wording.describe_trial(message)}"
     if isinstance(message, Epoch) and message.method is None:
-        fate = f"{wording.counted(message.count, 'epochs')} in the average"
+        fate = f"{counted(message.count, 'epochs')} in the average"
         fate = f"rejected ({message.reason})" if message.reason else fate
         return f"{clock(message)}  epoch {message.label}: {fate}"
     return ""
@@ -180,7 +180,7 @@ class _Lines:
         elif not message.final:
             if message.choices and self._is_news("choices", message.choices):
                 yield f"{clock(message)}  {choices_line(message)}"
-            reason = gist(message.reason or "", message.reason_kind)
+            reason = message.reason_kind or message.reason
             yield verdict_line(message, self._is_news(f"reason of {message.method}", reason))
 
     def _summary(self, status: Status) -> Iterator[str]:
@@ -327,7 +327,7 @@ def viewer(as_json: bool, awaited: str, lines: bool = True) -> Iterator[Callable
         def view(message: Message) -> None:
             repeated = one_screen and _closes_with_verdict(message)
             if isinstance(message, Status | Verdict) and not repeated:
-                for key, text in warnings_by_gist(message).items():
+                for key, text in warnings_by_key(message).items():
                     if key not in warned:
                         warned.add(key)
                         warn(text)

@@ -4,9 +4,9 @@ import time
 from collections import Counter, deque
 from collections.abc import Sequence
 
+from neuroverdict.base.notices import Notice, NoticeKind, as_notices
 from neuroverdict.base.output import RESEARCH_ONLY
-from neuroverdict.base.reasons import Reason, Wording
-from neuroverdict.base.stream import Chunk, Event, Notice
+from neuroverdict.base.stream import Chunk, Event
 from neuroverdict.inference.messages import (
     LAST_STATES,
     ChannelStatus,
@@ -25,19 +25,6 @@ from neuroverdict.streaming.quality import GOOD, LINE_NOISE
 _MOST_WARNINGS = 32
 
 
-class Trouble(Wording):
-    """Each warning about a run itself, with its wording."""
-
-    SLOW_SUBSCRIBER = (
-        "A subscriber was too slow, and has missed messages. The run itself lost nothing."
-    )
-    CANNOT_DRAW = "The monitor cannot draw this stream. {}"
-    NOT_ANALYSED = (
-        "The run was behind when it ended, so its last {:.1f} s were received but not analysed."
-    )
-    PART_FAILED = "The {} has failed and is left out, but the recording goes on. {}"
-
-
 class Health:
     """Follows a run's state and warnings, and makes its `status` messages."""
 
@@ -54,7 +41,7 @@ class Health:
         self.cannot_draw: str | None = None
         """Why the monitor that is watching cannot draw this stream, if it cannot."""
         self._lost_markers: Counter[str] = Counter()
-        self._warnings: deque[Reason | str] = deque(maxlen=_MOST_WARNINGS)
+        self._warnings: dict[str, Notice] = {}
         self._second = max(1, round(front_end.info.sfreq))
         self._qualities: Sequence[str | None] = [None] * len(front_end.info.channels)
         self._rms: Sequence[float | None] = [None] * len(front_end.info.channels)
@@ -70,10 +57,11 @@ class Health:
         changed = (self.state, self._front_end.received // self._second) != self._reported
         return changed or time.perf_counter() - self._reported_at >= 1
 
-    def warn(self, warning: Reason | str) -> None:
+    def warn(self, warning: Notice) -> None:
         """Carry a warning in every status from now on. Only the latest 32 are kept."""
-        if warning not in self._warnings:
-            self._warnings.append(warning)
+        self._warnings[warning.key] = warning
+        if len(self._warnings) > _MOST_WARNINGS:
+            del self._warnings[next(iter(self._warnings))]
 
     def observe(self, event: Event) -> None:
         """Take the source's news, and note how long its samples have waited."""
@@ -86,12 +74,12 @@ class Health:
             self.state = "stalled"
         elif event.kind == "lost_marker":
             count_label(self._lost_markers, event.text)
-        elif event.kind == "warning":
-            self.warn(event.text)
-        elif event.kind == "resolved" and event.text in self._warnings:
-            self._warnings.remove(event.text)
+        elif event.kind == "resolved":
+            self._warnings.pop(event.key, None)
+        elif event.is_warning:
+            self.warn(event)
 
-    def shortages(self, stage: Stage) -> list[Reason]:
+    def shortages(self, stage: Stage) -> list[Notice]:
         """Why a stage is short of evidence, and which bad channels it does without."""
         ended, pairs = (
             self.state in LAST_STATES,
@@ -140,8 +128,9 @@ class Health:
             recording=self._recording,
             recorded=recorded,
         )
-        add_warnings(status, [*info.warnings, *self._warnings])
-        add_warnings(status, [Trouble.CANNOT_DRAW(self.cannot_draw)] if self.cannot_draw else [])
+        add_warnings(status, [*as_notices(info.warnings), *self._warnings.values()])
+        if self.cannot_draw:
+            add_warnings(status, [NoticeKind.CANNOT_DRAW(self.cannot_draw)])
         for stage in stages:
-            add_warnings(status, [*stage.notes, *self.shortages(stage)])
+            add_warnings(status, [*as_notices(stage.notes), *self.shortages(stage)])
         return status

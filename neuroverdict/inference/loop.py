@@ -7,11 +7,11 @@ from contextlib import suppress
 
 from neuroverdict.acquisition.source import Source
 from neuroverdict.base.errors import InputError, SourceLostError
-from neuroverdict.base.reasons import Reason
+from neuroverdict.base.notices import Notice, NoticeKind
 from neuroverdict.base.stream import Event, Gap, Marker
 from neuroverdict.inference.display import Display
 from neuroverdict.inference.faults import Faults
-from neuroverdict.inference.health import Health, Trouble
+from neuroverdict.inference.health import Health
 from neuroverdict.inference.messages import Message, State, Status, Verdict, add_warnings
 from neuroverdict.inference.outputs import Outputs
 from neuroverdict.inference.stages.stage import Stage, VerdictStage
@@ -124,7 +124,7 @@ class Loop:
             state = "lost"
             raise
         except InputError as error:
-            self._health.warn(str(error))
+            self._health.warn(Notice("warning", str(error)))
             raise
         finally:
             try:
@@ -151,7 +151,7 @@ class Loop:
             self._health.cannot_draw = self._display.switch(publisher.displayed)
             self._serve([*others, *self._display.stages])
         if publisher and publisher.congested:
-            self._health.warn(Trouble.SLOW_SUBSCRIBER())
+            self._health.warn(NoticeKind.SLOW_SUBSCRIBER())
         if self._source.live:
             # Work that is done while the source is quiet does not delay the next message.
             front_end.filter()
@@ -169,9 +169,9 @@ class Loop:
         add_warnings(status, self._failures())
         return status
 
-    def _failures(self) -> list[Reason]:
+    def _failures(self) -> list[Notice]:
         errors = self._faults.errors.items()
-        return [Trouble.PART_FAILED(part, str(error) or repr(error)) for part, error in errors]
+        return [NoticeKind.PART_FAILED(part, str(error) or repr(error)) for part, error in errors]
 
     def _has_time_to_catch_up(self) -> bool:
         """After a stop, a live source still yields what has arrived, and then ends."""
@@ -203,7 +203,7 @@ class Loop:
                 self._deliver(front_end.push(event))
         self._outputs.record_event()
         if self._stages and (seconds := (front_end.received - analysed) / front_end.info.sfreq) > 1:
-            self._health.warn(Trouble.NOT_ANALYSED(seconds))
+            self._health.warn(NoticeKind.NOT_ANALYSED(seconds))
 
     def _conclude(self, state: State) -> list[Verdict]:
         health = self._health

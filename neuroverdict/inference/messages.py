@@ -1,13 +1,18 @@
 """The messages of a run. Their fields are the keys of the JSON. Values are in SI units."""
 
 from collections.abc import Iterable
-from typing import Literal
+from itertools import chain, repeat
+from typing import Any, Literal
 
+import msgspec
 import numpy as np
 from msgspec import Struct
 
+from neuroverdict.acquisition.xdf.upgrade import upgrade_verdict
 from neuroverdict.base import notebook
-from neuroverdict.base.reasons import Reason, kind_of
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.notices import Notice
+from neuroverdict.inference.presentation import wording
 
 SCHEMA = 1
 State = Literal["ready", "streaming", "stalled", "ended", "interrupted", "lost", "failed"]
@@ -94,10 +99,14 @@ class Verdict(Envelope, kw_only=True):
     """For the detector, its targets and its standards in words."""
 
     def __repr__(self) -> str:
-        return notebook.verdict_repr(self)
+        parts = [wording.describe(self), f"after {self.stream_time:.1f} s"]
+        return notebook.one_line("Verdict", parts, self.warnings)
 
     def _repr_html_(self) -> str:
-        return notebook.verdict_html(self)
+        rows = [("Verdict", wording.describe(self)), ("After", f"{self.stream_time:.1f} s")]
+        if self.reason:
+            rows.append(("Reason", self.reason))
+        return notebook.html_table("Verdict", rows, self.warnings)
 
 
 class Trial(Envelope, kw_only=True):
@@ -246,22 +255,37 @@ class Epoch(Envelope, kw_only=True):
 Message = Verdict | Status | Features | Epoch | Trial | Wideband
 
 
-def add_warnings(message: Verdict | Status, warnings: Iterable[Reason | str]) -> None:
-    """Put warnings into words, and add those that the message lacks."""
-    message.warning_kinds += [""] * (len(message.warnings) - len(message.warning_kinds))
+def add_warnings(message: Verdict | Status, warnings: Iterable[Notice]) -> None:
+    """Add the warnings that the message lacks."""
     for warning in warnings:
-        if (text := str(warning)) not in message.warnings:
-            message.warnings.append(text)
-            message.warning_kinds.append(kind_of(warning))
+        if warning.text not in message.warnings:
+            message.warnings.append(warning.text)
+            message.warning_kinds.append("" if warning.kind == "warning" else warning.kind)
 
 
-def explained(
-    verdict: Verdict, reason: Reason | str | None, warnings: Iterable[Reason | str] = ()
-) -> Verdict:
-    """The verdict, with its reason and warnings put into words."""
-    verdict.reason, verdict.reason_kind = None if reason is None else str(reason), kind_of(reason)
+def warnings_by_key(message: Status | Verdict) -> dict[str, str]:
+    """A message's warnings. One that returns with other figures has the same key."""
+    kinds = chain(message.warning_kinds, repeat(""))
+    return {kind or text: text for text, kind in zip(message.warnings, kinds, strict=False)}
+
+
+def explained(verdict: Verdict, reason: Notice | None, warnings: Iterable[Notice] = ()) -> Verdict:
+    """The verdict, with its reason and warnings."""
+    if reason:
+        verdict.reason, verdict.reason_kind = reason.text, reason.kind
     add_warnings(verdict, warnings)
     return verdict
+
+
+def read_verdict(fields: dict[str, Any], path: object) -> Verdict:
+    """A verdict from the JSON object that a recording holds."""
+    try:
+        return msgspec.convert(upgrade_verdict(fields), Verdict)
+    except msgspec.ValidationError as error:
+        raise InputError(
+            f"A verdict in {path} cannot be read ({error}). Use another copy of the file, or the "
+            "version of neuroverdict that recorded it."
+        ) from None
 
 
 def topic(message: Message) -> str:

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Chunk, Event, Notice
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.stream import Chunk, Event
 from neuroverdict.inference.messages import Message, Status, Trial, Verdict, topic
 from neuroverdict.inference.publisher import Publisher
 

@@ -13,10 +13,12 @@ from neuroverdict.acquisition.channels import describe_channels
 from neuroverdict.acquisition.channels.profiles import TEN_TWENTY
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base import notebook
+from neuroverdict.base.errors import counted, listed
+from neuroverdict.base.metric_titles import DECISION_KEYS, METRIC_TITLES, decisions_text
+from neuroverdict.base.notices import NoticeKind
 from neuroverdict.base.output import atomic_path
 from neuroverdict.models.decision.ensemble import Ensemble
 from neuroverdict.models.decision.fitted_method import FittedMethod
-from neuroverdict.models.decision.reasons import Cause
 from neuroverdict.models.decoding.decoder import Decoder
 from neuroverdict.models.methods.alpha_wavelet.settings import Settings
 from neuroverdict.models.model_file import Description, encode_model, read_model
@@ -55,12 +57,44 @@ class Model:
     _description: Description
     _parts: Ensemble | Decoder
     _notes: tuple[str, ...]
+    _UNIT = "subjects"
 
     def __repr__(self) -> str:
-        return notebook.model_repr(self)
+        parts = [self.method, " or ".join(self.classes), f"{len(self.channels)} channels"]
+        parts.append(self._trained_on)
+        if "auc" in self.validation:
+            parts.append(f"AUC {self.validation['auc']:.2f}")
+        return notebook.one_line("Model", parts, self.warnings)
 
     def _repr_html_(self) -> str:
-        return notebook.model_html(self)
+        return notebook.html_table("Model", self.facts(), self.warnings)
+
+    @property
+    def _trained_on(self) -> str:
+        return counted(self.n_subjects, f"simulated {self._UNIT}" if self.simulated else self._UNIT)
+
+    def facts(self) -> list[tuple[str, str]]:
+        """What it holds, apart from its settings and warnings, as (heading, text)."""
+        *others, positive = self.classes
+        figures = [
+            f"{METRIC_TITLES.get(key, key)} {value:.3g}"
+            for key, value in self.validation.items()
+            if value is not None and key not in DECISION_KEYS
+        ]
+        if "n_decisions" in self.validation:
+            figures.append(decisions_text(self.validation))
+        facts = [("Method", self.method)]
+        if "estimator" in self.settings:
+            facts.append(("Estimator", self.settings["estimator"]))
+        return [
+            *facts,
+            ("Classes", f"{positive} (positive) against {', '.join(others)}"),
+            (f"Channels ({len(self.channels)})", listed(self.channels, 64)),
+            ("Trained on", self._trained_on),
+            ("Out of fold", ", ".join(figures) or "not validated"),
+            ("Decides", f"at a probability of {self.threshold:.3g}" if self.threshold else "never"),
+            (f"Features ({len(self.selected)})", listed(self.selected, 4)),
+        ]
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -128,6 +162,7 @@ class DecoderModel(Model):
     """Classifies single epochs or windows. It was trained on a few recordings."""
 
     _parts: Decoder
+    _UNIT = "recordings"
 
     @property
     def decoder(self) -> Decoder:
@@ -168,7 +203,7 @@ def _on_adaptation(description: Description, ensemble: Ensemble) -> Iterator[str
         tested = ensemble.n_local or description.n_subjects
         yield f"This model was adapted to a lab in which {tested} people gave an AUC of {area:.2f}."
     if ensemble.controls_only:
-        yield str(Cause.CONTROLS_ONLY(ensemble.controls_only))
+        yield str(NoticeKind.CONTROLS_ONLY(ensemble.controls_only))
 
 
 def load_model(path: str | os.PathLike[str], *, trusted: Iterable[Any] = ()) -> Model:

@@ -7,6 +7,7 @@ from typing import Any
 from msgspec import Struct
 
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.settings import setting_key
 from neuroverdict.models.custom.method import WithEstimator, check_estimator
 from neuroverdict.models.method import Method, Survey
 from neuroverdict.models.methods import ENSEMBLE, method_class
@@ -16,7 +17,6 @@ from neuroverdict.models.settings import (
     MethodSettings,
     Names,
     parse_settings,
-    setting_key,
     share_settings,
 )
 

@@ -22,7 +22,8 @@ from neuroverdict.acquisition.live.inlet import Inlet
 from neuroverdict.acquisition.live.liblsl import load_pylsl, marker_outlet
 from neuroverdict.acquisition.open import OpenSource
 from neuroverdict.acquisition.source import Source, SourceOptions
-from neuroverdict.base.stream import Chunk, Event, Notice
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.stream import Chunk, Event
 
 LINK_TYPE = "StimulusLink"
 LINGER_SECONDS = 0.3

@@ -13,7 +13,8 @@ from neuroverdict.acquisition.open import OpenSource, open_source
 from neuroverdict.acquisition.simulator import open_simulated
 from neuroverdict.acquisition.source import Source
 from neuroverdict.base.errors import listed
-from neuroverdict.base.stream import Chunk, Event, Marker, Notice
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.stream import Chunk, Event, Marker
 from neuroverdict.paradigms.schedule import Schedule
 from neuroverdict.study.protocol import Study
 
@@ -56,10 +57,10 @@ class Connection:
                     self.flowing = True
                 elif isinstance(event, Notice) and event.kind == "stalled":
                     self.flowing = False
-                elif isinstance(event, Notice) and event.kind == "warning":
-                    self.warnings[event.text] = event
+                elif isinstance(event, Notice) and event.is_warning:
+                    self.warnings[event.key] = event
                 elif isinstance(event, Notice) and event.kind == "resolved":
-                    self.warnings.pop(event.text, None)
+                    self.warnings.pop(event.key, None)
                 yield event
         finally:
             self.ended, self.flowing = True, False

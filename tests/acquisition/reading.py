@@ -9,7 +9,8 @@ import numpy as np
 
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.base.stream import Chunk, Gap, Marker, Notice, StreamInfo
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.stream import Chunk, Gap, Marker, StreamInfo
 
 
 @dataclass

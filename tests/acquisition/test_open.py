@@ -11,7 +11,8 @@ from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.playback import paced
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Chunk, Marker, Notice
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.stream import Chunk, Marker
 from tests.acquisition.reading import make_raw, read
 
 TRIGGER = np.zeros(1000)

@@ -21,8 +21,8 @@ def test_a_verdict_is_one_short_line_and_its_table_keeps_labels_as_text():
     verdict = nv.run(rows(cohort("riemann"))[0]["path"], model("riemann"))
     verdict.label, verdict.warnings = "<b>", ["<script>"]
     line, table = repr(verdict), verdict._repr_html_()
-    assert line.startswith("<Verdict | riemann, <b>, undecided, P(patient) = 0.")
-    assert line.endswith("windows by 20.0 s (simulated), 1 warning>")
+    assert line.startswith("<Verdict | riemann: <b>, undecided, P(patient) = 0.")
+    assert line.endswith("rejected (simulated), after 20.0 s, 1 warning>")
     assert all(text in table for text in ("&lt;b&gt;", "&lt;script&gt;", verdict.reason[:20]))
     verdict.label = None
     assert "P(" not in repr(verdict) + verdict._repr_html_()

@@ -17,7 +17,8 @@ from msgspec.structs import replace
 
 import neuroverdict as nv
 from neuroverdict.base.endpoint import parse_endpoint
-from neuroverdict.base.stream import Chunk, Notice
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.stream import Chunk
 from neuroverdict.inference.keys import create_keys
 from neuroverdict.inference.messages import TimeFrequency
 from neuroverdict.inference.publisher import Publisher

@@ -8,7 +8,8 @@ import pyxdf
 from scipy import signal
 
 import neuroverdict as nv
-from neuroverdict.base.stream import Chunk, Gap, Marker, Notice
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.stream import Chunk, Gap, Marker
 from tests.cohorts import cohort, messages, model, rows
 from tests.signals import Scripted, chunks, make_info, make_raw, noise
 from tests.support import DATA, needs_data

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from neuroverdict.base.stream import Array, Chunk, Event, Notice, StreamInfo
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.stream import Array, Chunk, Event, StreamInfo
 from neuroverdict.streaming.quality import assess
 
 _SECONDS = 2

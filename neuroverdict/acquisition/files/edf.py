@@ -27,7 +27,8 @@ from neuroverdict.acquisition.files.recording import Contents, describe_filters
 from neuroverdict.acquisition.playback import IN_GAP
 from neuroverdict.acquisition.stated_gaps import PAUSED
 from neuroverdict.base.errors import InputError, listed
-from neuroverdict.base.stream import Array, Gap, Marker, Notice
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.stream import Array, Gap, Marker
 from neuroverdict.streaming.markers import is_bad_span
 
 _ONSET = rb"[+-]\d+\.?\d*"

@@ -18,7 +18,8 @@ from neuroverdict.acquisition.channels.units import parse_unit
 from neuroverdict.acquisition.markers.codes import code_label
 from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import BRAIN_KINDS, Array, Channel, Chunk, Event, Gap, Marker, Notice
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.stream import BRAIN_KINDS, Array, Channel, Chunk, Event, Gap, Marker
 
 NEXT_EPOCH = "next epoch"
 _BLOCK_VALUES, _BLOCK_SECONDS = 2**19, 16

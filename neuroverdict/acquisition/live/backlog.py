@@ -5,7 +5,8 @@ from collections import deque
 
 from neuroverdict.acquisition.live.items import Block, Item, Stamped, join
 from neuroverdict.acquisition.live.timeline import MAX_WAITING_MARKERS
-from neuroverdict.base.stream import Gap, Notice, StreamInfo
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.stream import Gap, StreamInfo
 
 SECONDS = 60
 MAX_BYTES = 128 * 2**20

@@ -34,8 +34,9 @@ from neuroverdict.acquisition.live.threaded import RECONNECTED, STALL, LiveSourc
 from neuroverdict.acquisition.markers.codes import code_label
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.notices import Notice
 from neuroverdict.base.patience import Patience
-from neuroverdict.base.stream import Array, Marker, Notice, StreamInfo
+from neuroverdict.base.stream import Array, Marker, StreamInfo
 
 _POLL = 0.01
 """Seconds between looks at BrainFlow's buffer, as it has no call that waits."""

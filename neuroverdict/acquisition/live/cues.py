@@ -14,7 +14,8 @@ from neuroverdict.acquisition.live import backlog
 from neuroverdict.acquisition.live.inlet import Inlet
 from neuroverdict.acquisition.live.items import Block, Item, join
 from neuroverdict.acquisition.live.threaded import WAIT
-from neuroverdict.base.stream import Gap, Marker, Notice, StreamInfo
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.stream import Gap, Marker, StreamInfo
 
 CUE_TYPE = "ReplayCues"
 HELPER_TYPES = (CUE_TYPE, "StimulusLink")

@@ -18,7 +18,6 @@ from neuroverdict.acquisition.channels.profiles import stream_info
 from neuroverdict.acquisition.channels.vendors import Sender, find_sender
 from neuroverdict.acquisition.live.items import Block, Item
 from neuroverdict.acquisition.live.packets import Counting, PacketCounter
-from neuroverdict.acquisition.markers.trigger_channels import RESAMPLED
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.stated_gaps import counter_row
 from neuroverdict.base.errors import InputError, listed
@@ -29,6 +28,10 @@ FORMAT = 2
 """The format of the recordings that are written, and the newest that is read."""
 _LEAST_DELAY = 0.001
 """Seconds of declared delay from which the user is told."""
+_RESAMPLED = (
+    "The sender resamples the trigger channel along with the signal, which distorts its codes, so "
+    "it gives no markers. Switch off 'Resample to 512 Hz' in BioSemi's LSL app."
+)
 _UNIT_NAMES = {"V": "volts"}
 # The XDF convention, and mne-lsl's.
 _POSITIONS = (("location/X", "location/Y", "location/Z"), ("loc/R0x", "loc/R0y", "loc/R0z"))
@@ -39,8 +42,7 @@ class Own:
     """What our replays and recordings add to the header. Their markers are already decoded."""
 
     info: StreamInfo
-    format: int = 1
-    """A replay stays at 1, so that a computer with an older release can receive it."""
+    format: int = FORMAT
     cues: str = ""
     """For a replay: the source id of its cue stream."""
     fast: bool = False
@@ -118,12 +120,12 @@ class StreamHeader:
         else:
             channels, factors, warnings = self._describe_channels(options, probe)
         if own:
-            kept = [text for text in own.info.warnings if text == RESAMPLED]
             channels = tuple(
                 dataclasses.replace(new, bad=old.bad, loc=old.loc, coil_type=old.coil_type)
                 for new, old in zip(channels, own.info.channels, strict=True)
             )
-            warnings = (*warnings, *kept)
+            if own.info.triggers_resampled and _RESAMPLED not in warnings:
+                warnings += (_RESAMPLED,)
             fields = vars(dataclasses.replace(own.info, channels=channels, warnings=warnings))
             return stream_info(options=options, **fields), factors
         if len(self._channels) not in (0, self.count):
@@ -133,8 +135,9 @@ class StreamHeader:
             )
         # BioSemi's app states the delay of its resampling filter, or else 0.
         resampled = _number(self.text("desc/acquisition/causal_correction")) > 0
-        if resampled and any(channel.kind == "stim" for channel in channels):
-            warnings += (RESAMPLED,)
+        resampled &= any(channel.kind == "stim" for channel in channels)
+        if resampled:
+            warnings += (_RESAMPLED,)
         sfreq, device = options.sfreq or self.sfreq, self._sender.device
         if self.sfreq and not math.isclose(sfreq, self.sfreq, rel_tol=1e-4):
             warnings += (f"{self.name} states {self.sfreq:g} Hz, but is read at {sfreq:g} Hz.",)
@@ -146,7 +149,8 @@ class StreamHeader:
                 f"from another program, open the stream with --marker-offset {delay:g}.",
             )
         fields = {"device": device, "warnings": warnings, "delay": delay}
-        return stream_info(self.name, sfreq, channels, options, **fields), factors
+        info = stream_info(self.name, sfreq, channels, options, **fields)
+        return dataclasses.replace(info, triggers_resampled=resampled), factors
 
     def follow_counter(self, info: StreamInfo) -> Callable[[Block], Iterable[Item]]:
         """What cuts the stream's blocks where its counter skips, if it has such a channel."""

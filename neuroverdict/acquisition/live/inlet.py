@@ -13,7 +13,8 @@ import numpy as np
 from neuroverdict.acquisition.live.clocks import UNIX, ArrivalClock, UnixClock, lsl_offset
 from neuroverdict.acquisition.live.header import StreamHeader
 from neuroverdict.acquisition.live.strays import DAY
-from neuroverdict.base.stream import Array, Notice
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.stream import Array
 
 _CONNECT = 5.0
 _MOST = 1024

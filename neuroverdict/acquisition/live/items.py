@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from neuroverdict.base.stream import Array, Gap, Ints, Marker, Notice
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.stream import Array, Gap, Ints, Marker
 
 
 @dataclass(slots=True)

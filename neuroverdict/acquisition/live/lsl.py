@@ -17,7 +17,7 @@ from neuroverdict.acquisition.live.threaded import RECONNECTED, STALL, WAIT, Liv
 from neuroverdict.acquisition.option_checks import unused_params
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError, SourceLostError
-from neuroverdict.base.stream import Notice
+from neuroverdict.base.notices import Notice
 
 
 def connect(name: str, options: SourceOptions) -> LiveSource:

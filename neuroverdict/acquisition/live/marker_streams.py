@@ -4,7 +4,8 @@ import re
 
 from neuroverdict.acquisition.live.items import Stamped
 from neuroverdict.acquisition.markers.copies import REACH, Copies
-from neuroverdict.base.stream import Marker, Notice
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.stream import Marker
 
 _COUNTED = re.compile(r"(\d+)@\d+(?:[.,]\d+)?")
 """ANT's eego follows each trigger's code with its place in the recording."""

@@ -17,7 +17,7 @@ from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.tables.text import decode_label
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.limits import MAX_MARKER_CHARACTERS
-from neuroverdict.base.stream import Notice
+from neuroverdict.base.notices import Notice
 
 
 class Labeller:

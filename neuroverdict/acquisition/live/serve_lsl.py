@@ -14,7 +14,8 @@ from neuroverdict.acquisition.live.liblsl import load_pylsl, marker_outlet
 from neuroverdict.acquisition.live.stamper import Stamper
 from neuroverdict.acquisition.live.threaded import WAIT
 from neuroverdict.acquisition.source import Source
-from neuroverdict.base.stream import Chunk, Gap, Marker, Notice
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.stream import Chunk, Gap, Marker
 
 _GRACE = 2.0
 """Seconds that another program gets to subscribe to the markers too, and to drain the signal."""
@@ -58,7 +59,7 @@ class LslServer:
             elif isinstance(event, Gap):
                 self._stamper.skip(event)
                 self._gaps.append(event)
-            elif event.kind in ("warning", "resolved", "lost_marker"):
+            elif event.kind not in ("idle", "stalled"):
                 self._notices.append(event)
         # liblsl discards what is unread when an outlet goes, and notices a consumer's leaving
         # only when it writes. So the end is announced until our own consumers have left.

@@ -12,8 +12,9 @@ from neuroverdict.acquisition.live.items import Block, Item, Stamped
 from neuroverdict.acquisition.live.timeline import Timeline
 from neuroverdict.acquisition.source import Source
 from neuroverdict.base.errors import SourceLostError
+from neuroverdict.base.notices import Notice
 from neuroverdict.base.patience import Patience
-from neuroverdict.base.stream import Event, Notice, StreamInfo
+from neuroverdict.base.stream import Event, StreamInfo
 
 WAIT = 0.2
 """Seconds for which a call blocks before it looks up."""

@@ -11,7 +11,8 @@ from neuroverdict.acquisition.live.items import Block, Item, Offset, Resumed, St
 from neuroverdict.acquisition.live.marker_streams import MarkerStreams
 from neuroverdict.base.errors import SourceLostError
 from neuroverdict.base.limits import MAX_MARKERS_PER_SECOND
-from neuroverdict.base.stream import Chunk, Event, Gap, Marker, Notice
+from neuroverdict.base.notices import Notice, NoticeKind
+from neuroverdict.base.stream import Chunk, Event, Gap, Marker
 
 MAX_WAITING_MARKERS = SECONDS * MAX_MARKERS_PER_SECOND
 _RATE_CHECK, _SHORTEST_RATE_CHECK = 20, 8
@@ -41,7 +42,7 @@ class Timeline:
         self._rate_known = False
         self._rate: float | None = None
         """As it was first measured."""
-        self._repeats_told = Notice("warning")
+        self._repeats_told = 0
 
     def push(self, item: Item) -> Iterator[Event]:
         """Yield what `item` makes certain. A marker comes before its chunk unless it is late."""
@@ -106,8 +107,9 @@ class Timeline:
             self._history.store()
             if not self._rate_known:
                 yield from self._check_rate(_SHORTEST_RATE_CHECK if self._rate else _RATE_CHECK)
-            if self._continuity.repeated:
-                yield from self._tell_repeats()
+            if self._continuity.repeated != self._repeats_told:
+                self._repeats_told = self._continuity.repeated
+                yield NoticeKind.REPEATED_SAMPLES(self._repeats_told)
 
     def _own_markers(self, block: Block) -> Iterator[Event]:
         for marker in shifted(block.labels, self._history.count - len(block)):
@@ -164,11 +166,3 @@ class Timeline:
                 "evidence cannot be continued. Disregard what followed the last gap, and start a "
                 "new run."
             )
-
-    def _tell_repeats(self) -> Iterator[Event]:
-        text = f"The device sent {self._continuity.repeated} samples twice. Each is used once."
-        if text != self._repeats_told.text:
-            if self._repeats_told.text:
-                yield Notice("resolved", self._repeats_told.text)
-            self._repeats_told = Notice("warning", text)
-            yield self._repeats_told

@@ -16,7 +16,8 @@ from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.stated_gaps import SKIPPED
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.limits import MAX_MARKER_CHARACTERS, MAX_MARKERS_PER_SECOND
-from neuroverdict.base.stream import Chunk, Event, Gap, Marker, Notice, StreamInfo
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.stream import Chunk, Event, Gap, Marker, StreamInfo
 from neuroverdict.streaming.markers import is_bad_span
 
 OUTSIDE = "outside the recording"

@@ -6,18 +6,14 @@ from itertools import compress
 import numpy as np
 
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.base.stream import Array, Channel, Notice, StreamInfo
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.stream import Array, Channel, StreamInfo
 from neuroverdict.streaming.triggers import STATUS_TRIGGERS, TriggerDecoder, status_faults, to_codes
 
 FAULTS = (
     "CMS is out of range, so the signal is not valid. Check the CMS and DRL electrodes.",
     "The amplifier's battery is low. Charge or change it.",
 )
-RESAMPLED = (
-    "The sender resamples the trigger channel along with the signal, which distorts its codes, so "
-    "it gives no markers. Switch off 'Resample to 512 Hz' in BioSemi's LSL app."
-)
-"""Among a stream's warnings, this keeps its trigger channels from being read at all."""
 _SWITCHING = 0.0005
 """Seconds within which a port's lines have all switched."""
 _STATUS = {"status", "trig1"}
@@ -36,7 +32,7 @@ def _names(channel: Channel) -> set[str]:
 
 def _trigger_rows(info: StreamInfo) -> list[int]:
     """The trigger channels that can be read, the main one first."""
-    if RESAMPLED in info.warnings:
+    if info.triggers_resampled:
         return []
     rows = [row for row, channel in enumerate(info.channels) if channel.kind == "stim"]
     return sorted(rows, key=lambda row: _rank(_names(info.channels[row])))

@@ -26,7 +26,8 @@ from neuroverdict.acquisition.live.strays import without_strays
 from neuroverdict.acquisition.live.timeline import Timeline
 from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Array, Event, Marker, Notice
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.stream import Array, Event, Marker
 
 _MARKER_TYPE = re.compile(r"(?i)marker|event|trigger|stim|annotation")
 _PROBED = 1024

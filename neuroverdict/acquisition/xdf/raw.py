@@ -105,7 +105,7 @@ def collect(source: Source, warn: Warn, store: Callable[[Array], object]) -> Con
             result.gaps[samples] = Gap(event.reason, lost + event.lost)
         elif event.kind == "lost_marker":
             unplaced[event.text] += 1
-        elif event.kind == "warning":
+        elif event.is_warning:
             warn(event.text)
     for reason, count in unplaced.items():
         warn(f"{count} markers are left out: {reason}.")

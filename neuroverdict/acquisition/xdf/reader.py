@@ -21,6 +21,7 @@ from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.acquisition.tables.packed import check_size, read_unzipped
 from neuroverdict.acquisition.xdf import chunks
 from neuroverdict.acquisition.xdf.ending import Ending
+from neuroverdict.acquisition.xdf.upgrade import upgrade_info
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Chunk, Event, Gap, Marker
 
@@ -107,6 +108,8 @@ class XdfRecording(Source):
         header: StreamHeader,
         options: SourceOptions,
     ) -> None:
+        assert header.own
+        header.own = replace(header.own, info=upgrade_info(header.own.info))
         info, self._factors = header.describe(options)
         self._path, self._size, self._count = path, 0, header.count
         samples, ending, damaged = 0, Ending("cut"), False

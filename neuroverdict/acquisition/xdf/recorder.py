@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Self
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from neuroverdict.acquisition.live.header import FORMAT, Own, add_fields, content_type, description
+from neuroverdict.acquisition.live.header import Own, add_fields, content_type, description
 from neuroverdict.acquisition.live.stamper import Stamper
 from neuroverdict.acquisition.xdf import chunks
 from neuroverdict.acquisition.xdf.ending import Ending
@@ -34,7 +34,7 @@ def _xml(*children: Element, **fields: object) -> bytes:
 
 
 def _stream_headers(info: StreamInfo, provenance: Provenance, clock: str) -> bytes:
-    desc = add_fields(description(Own(info, FORMAT)), clock=clock)
+    desc = add_fields(description(Own(info)), clock=clock)
     # Some readers subtract a declared delay, so each stream states it, or they would part.
     delay = {"offset_mean": info.delay} if info.delay else {}
     add_fields(SubElement(desc, "synchronization"), can_drop_samples="false", **delay)

@@ -14,8 +14,9 @@ from neuroverdict.acquisition.xdf import chunks
 from neuroverdict.acquisition.xdf.ending import Ending
 from neuroverdict.acquisition.xdf.provenance import Provenance
 from neuroverdict.acquisition.xdf.reader import DAMAGE, our_header, read_ending, reading, survey
-from neuroverdict.acquisition.xdf.upgrade import upgrade_detect, upgrade_verdict
+from neuroverdict.acquisition.xdf.upgrade import upgrade_detect
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.notices import Notice
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class StoredRun:
 
         A damaged file gives those before the damage. Opening it as a source warns of that.
         """
-        return map(upgrade_verdict, self._messages(chunks.VERDICTS))
+        return self._messages(chunks.VERDICTS)
 
     def detect(self) -> Any:
         """What the run was given as `detect`, or None."""
@@ -48,18 +49,17 @@ class StoredRun:
     def warnings(self) -> list[str]:
         """What the source warned of during the run, such as stalls and markers that were lost."""
         said = Counter(
-            (notice["kind"], notice["text"]) for notice in self._messages(chunks.NOTICES)
+            Notice(each["kind"], each["text"]) for each in self._messages(chunks.NOTICES)
         )
-        resolved = {text for kind, text in said if kind == "resolved"}
-        texts = []
-        for (kind, text), count in said.items():
-            if kind == "lost_marker":
-                texts.append(f"Markers that could not be placed ({text}): {count}.")
-            elif kind == "stalled" or (kind == "warning" and text in resolved):
-                texts.append(f"For a while during the recording: {text}")
-            elif kind == "warning":
-                texts.append(text)
-        return texts
+        texts = {}
+        for notice, count in said.items():
+            if notice.kind == "lost_marker":
+                texts[notice.text] = f"Markers that could not be placed ({notice}): {count}."
+            elif notice.kind in ("stalled", "resolved"):
+                texts[notice.text] = f"For a while during the recording: {notice}"
+            else:
+                texts[notice.key] = notice.text
+        return list(dict.fromkeys(texts.values()))
 
     def _messages(self, wanted: int) -> Iterator[dict[str, Any]]:
         with suppress(json.JSONDecodeError):

@@ -1,14 +1,17 @@
 """A verdict in words."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Sequence
-from itertools import zip_longest
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from neuroverdict.base.errors import listed
+from neuroverdict.base.errors import counted, listed
 from neuroverdict.base.stream import BRAIN_KINDS
-from neuroverdict.inference.messages import EvidenceCount, Status, Trial, Verdict
 from neuroverdict.streaming.marker_names import Sides
+
+if TYPE_CHECKING:
+    from neuroverdict.inference.messages import EvidenceCount, Status, Trial, Verdict
 
 _MOST_NAMED = 3
 
@@ -87,11 +90,6 @@ def percent(share: float) -> str:
     return f"{min(share, 0.99) if share < 1 else 1:.0%}"
 
 
-def counted(number: int, unit: str) -> str:
-    """Such as `1 window` or `39 windows`, from a plural that ends in s."""
-    return f"{number:,} {unit.removesuffix('s') if number == 1 else unit}"
-
-
 def evidence_text(evidence: EvidenceCount) -> str:
     """What a verdict rests on, with the channels that had to be rebuilt for it."""
     text = f"{counted(evidence.accepted, evidence.unit)} accepted, {evidence.rejected:,} rejected"
@@ -118,17 +116,6 @@ def poor_electrodes(status: Status) -> dict[str, str]:
     """The quality of each EEG or MEG channel that was judged to be other than good."""
     judged = (c for c in status.channels if c.kind in BRAIN_KINDS)
     return {c.name: c.quality for c in judged if c.quality and c.quality != "good"}
-
-
-def gist(text: str, kind: str = "") -> str:
-    """What stays the same of a warning or reason as a run goes on: its kind, or all but digits."""
-    return kind or "".join(character for character in text if not character.isdigit())
-
-
-def warnings_by_gist(message: Status | Verdict) -> dict[str, str]:
-    """A message's warnings. One that returns with other figures has the same key."""
-    pairs = zip_longest(message.warnings, message.warning_kinds[: len(message.warnings)])
-    return {gist(text, kind): text for text, kind in pairs}
 
 
 def standing_warnings(of_run: Iterable[str], verdicts: Iterable[Verdict]) -> list[str]:

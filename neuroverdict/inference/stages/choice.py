@@ -5,12 +5,11 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.reasons import Reason
+from neuroverdict.base.notices import Notice, NoticeKind
 from neuroverdict.base.stream import Gap, Marker
 from neuroverdict.inference.messages import ChoiceResult, Message, Verdict
 from neuroverdict.inference.stages.decoder import DecoderStage
 from neuroverdict.models.decision.decider import Decision
-from neuroverdict.models.decision.reasons import Cause
 from neuroverdict.models.decoding.choice import Choice, shown_by
 from neuroverdict.models.model import DecoderModel, Model
 from neuroverdict.models.shortage import no_events
@@ -43,7 +42,7 @@ class ChoiceStage(DecoderStage):
     def _begin(self) -> None:
         assert self._decoder.choice
         self._choice = Choice(self._decoder.choice, self._candidates)
-        self._decision = Decision[str](self._model.threshold, Cause.CANDIDATE_CHANGED)
+        self._decision = Decision[str](self._model.threshold, NoticeKind.CANDIDATE_CHANGED)
         self._under_way = True
 
     def observe(self, event: Marker | Gap) -> None:
@@ -76,7 +75,7 @@ class ChoiceStage(DecoderStage):
             )
             self._under_way = False
 
-    def missing_markers_error(self) -> Reason | None:
+    def missing_markers_error(self) -> Notice | None:
         """A candidate that was never shown is likely to be misspelt."""
         unseen = [label for label in self.lanes[0].unseen if label != self._reset]
         counts = self.front_end.markers.counts
@@ -87,17 +86,17 @@ class ChoiceStage(DecoderStage):
             self._choice.add(segment.label, scores[0])
         self._decision.look(self._choice.leader[0], self._choice.confidence, self._obstacle())
 
-    def _awaited(self) -> Reason:
+    def _awaited(self) -> Notice:
         """What a decision still needs."""
         if not self._choice.epochs:
-            return Cause.NO_EVIDENCE()
+            return NoticeKind.NO_EVIDENCE()
         if not self._decision.threshold:
-            return Cause.DECODER_NEVER_DECIDES()
+            return NoticeKind.DECODER_NEVER_DECIDES()
         if not self._choice.ready:
-            return Cause.TOO_FEW_EPOCHS(self._choice.model.min_epochs)
+            return NoticeKind.TOO_FEW_EPOCHS(self._choice.model.min_epochs)
         if not self._choice.responds:
-            return Cause.NO_RESPONSE()
-        return Cause.NOT_SURE(self._decision.threshold)
+            return NoticeKind.NO_RESPONSE()
+        return NoticeKind.NOT_SURE(self._decision.threshold)
 
     def verdict(self, stream_time: float) -> Verdict:
         """The leading candidate, and whether the decision for it stands."""

@@ -7,13 +7,13 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 from msgspec import Struct
 
-from neuroverdict.base.reasons import Reason, Wording
+from neuroverdict.base.notices import Notice, NoticeKind
 from neuroverdict.base.stream import Array, is_stimulus
 from neuroverdict.inference.messages import Message, Trial, Verdict, explained
 from neuroverdict.inference.stages.averages import Averages
 from neuroverdict.inference.stages.stage import Lane, VerdictStage
+from neuroverdict.models.decision.findings import withholding
 from neuroverdict.models.decision.out_of_distribution import signal_traits
-from neuroverdict.models.decision.reasons import Cause, withholding
 from neuroverdict.models.decision.setups import SetupCheck
 from neuroverdict.models.decoding.decoder import DECODER, MEMORY_SECONDS, trial_evidence
 from neuroverdict.models.model import DecoderModel, standing_notes
@@ -24,15 +24,6 @@ from neuroverdict.streaming.segment import Rejection, Segment
 _RECENT_TRIALS = 6
 """The signal is compared with the training data over this many trials."""
 _REFUSED = Rejection("unlike the training data")
-
-
-class Undecided(Wording):
-    """Why a verdict that follows the latest signal is not decided."""
-
-    ONE_EPOCH = "This is the latest epoch alone. Use --choose to add up the evidence."
-    ONE_CUE = "This is the latest cue's trial alone."
-    STATE = "A state can change at any time, so it is followed and never decided."
-    ALL_REJECTED = "The latest windows were all rejected."
 
 
 class DecoderSettings(Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
@@ -84,7 +75,7 @@ class DecoderStage(VerdictStage):
             marker=segment.label if self._markers else None,
             label=likeliest(known),
             probabilities=known,
-            reason=str(Cause.UNFAMILIAR("")).strip() if refused else segment.reason,
+            reason=str(NoticeKind.UNFAMILIAR("")).strip() if refused else segment.reason,
         )
         self._follow(segment, scores)
         yield self.verdict(time)
@@ -121,14 +112,14 @@ class DecoderStage(VerdictStage):
     def _follow(self, segment: Segment, scores: list[float]) -> None:
         """Take a trial's scores, of which a rejected one has none."""
 
-    def _warnings(self) -> list[Reason]:
+    def _warnings(self) -> list[Notice]:
         state = self._evidence.channel_state()
         return self._unfamiliar + self._decoder.members[0].channel_use.obstacles(state)
 
-    def _obstacle(self) -> Reason | None:
+    def _obstacle(self) -> Notice | None:
         """The first thing that forbids a decision."""
         if self._unfamiliar:
-            return Cause.UNFAMILIAR(self._unfamiliar[0])
+            return NoticeKind.UNFAMILIAR(self._unfamiliar[0])
         return next(iter(self._warnings()), None)
 
     def _verdict(
@@ -137,7 +128,7 @@ class DecoderStage(VerdictStage):
         probabilities: dict[str, float],
         score: float | None,
         positive: str,
-        reason: Reason | None,
+        reason: Notice | None,
     ) -> Verdict:
         """It is decided if there is no `reason`."""
         shown = {} if self._unfamiliar else probabilities
@@ -163,8 +154,8 @@ class RecentStage(DecoderStage):
         super().__init__(front_end, model, model.decoder.markers)
         self._memory = round(memory * self.info.sfreq)
         self._recent: deque[tuple[int, list[float]]] = deque(maxlen=1 if self._markers else None)
-        epoch = Undecided.ONE_EPOCH if self._decoder.choice else Undecided.ONE_CUE
-        self._reason = epoch() if self._markers else Undecided.STATE()
+        epoch = NoticeKind.ONE_EPOCH if self._decoder.choice else NoticeKind.ONE_CUE
+        self._reason = epoch() if self._markers else NoticeKind.STATE()
 
     def take(self, segment: Segment, lane: int) -> Iterator[Message]:
         """Pass over the responses and remarks that `rest` would otherwise take in."""
@@ -182,7 +173,9 @@ class RecentStage(DecoderStage):
         """From the mean score of the recent trials."""
         positive, obstacle = self._decoder.classes[0], self._obstacle()
         if not self._recent:
-            lack = Undecided.ALL_REJECTED if self._evidence.tally.accepted else Cause.NO_EVIDENCE
+            lack = (
+                NoticeKind.ALL_REJECTED if self._evidence.tally.accepted else NoticeKind.NO_EVIDENCE
+            )
             return self._verdict(stream_time, {}, None, positive, obstacle or lack())
         means = np.mean([scores for _, scores in self._recent], axis=0).tolist()
         known = self._probabilities(means, len(self._recent))

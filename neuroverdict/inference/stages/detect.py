@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from neuroverdict.base.errors import listed
-from neuroverdict.base.reasons import Reason, Wording
+from neuroverdict.base.notices import Notice, NoticeKind
 from neuroverdict.base.stream import Gap, Marker, StreamInfo, is_remark, is_stimulus
 from neuroverdict.inference.messages import Message, Verdict, explained
 from neuroverdict.inference.presentation import wording
@@ -14,7 +14,7 @@ from neuroverdict.models.detection.detector import Detector, DetectSettings
 from neuroverdict.models.detection.history import History
 from neuroverdict.models.methods.evoked import fit_span
 from neuroverdict.models.montage import choose_montage
-from neuroverdict.models.shortage import Shortage, no_events
+from neuroverdict.models.shortage import no_events
 from neuroverdict.streaming.epochs import Epochs, EpochSegmenter
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.marker_names import Sides
@@ -29,14 +29,6 @@ _UNMATCHED = (
     "With lookback=0, epochs are compared whatever came before them. The false-alarm rate then "
     "holds only if the stimuli come in random order, without spacing rules."
 )
-
-
-class _Undetected(Wording):
-    NONE_ACCEPTED = "No {} has been accepted so far."
-    POOR_ORDER = "The order of the stimuli leaves little to compare."
-    E_VALUE = (
-        "The e-value is {:.3g} after {} target and {} standard epochs, and it must reach {:g}."
-    )
 
 
 class DetectStage(VerdictStage):
@@ -99,24 +91,24 @@ class DetectStage(VerdictStage):
             self._detector.add(segment, target, self._history.context(sample, self._sides))
         yield self.verdict(segment.ready / self.info.sfreq)
 
-    def missing_markers_error(self) -> Reason | None:
+    def missing_markers_error(self) -> Notice | None:
         """A marker of a list may lack, but not a whole side."""
         if len(self._sides_seen) == 2:
             return None
         counts = self.front_end.markers.counts
         if not (unseen := self.lanes[0].unseen):
-            return Shortage.NO_REST(listed([f"'{name}' ({n})" for name, n in counts.items()], 20))
+            return NoticeKind.NO_REST(listed([f"'{name}' ({n})" for name, n in counts.items()], 20))
         return no_events(unseen, counts)
 
-    def shortages(self, ended: bool) -> list[Reason]:
+    def shortages(self, ended: bool) -> list[Notice]:
         """Also warn of an order that leaves little to compare, and of a marker called `rest`."""
         found = super().shortages(ended)
         if self._detector.little_to_compare:
-            found.append(Shortage.LITTLE_TO_COMPARE())
+            found.append(NoticeKind.LITTLE_TO_COMPARE())
         if self._sides.has_rest:
             others = set(filter(is_stimulus, self._labels)).difference(self._sides.named)
             if "rest" in others and len(others) > 1:
-                found.append(Shortage.MARKER_CALLED_REST())
+                found.append(NoticeKind.MARKER_CALLED_REST())
         return found
 
     def verdict(self, stream_time: float) -> Verdict:
@@ -140,14 +132,14 @@ class DetectStage(VerdictStage):
         )
         return explained(verdict, None if detector.present else self._reason(e_value))
 
-    def _reason(self, e_value: float) -> Reason:
+    def _reason(self, e_value: float) -> Notice:
         standards, targets = self._detector.counts
         if not (standards and targets):
             lacking = "standard" if targets else "target" if standards else "epoch"
-            return _Undetected.NONE_ACCEPTED(lacking)
+            return NoticeKind.NONE_ACCEPTED(lacking)
         if self._detector.little_to_compare:
-            return _Undetected.POOR_ORDER()
-        return _Undetected.E_VALUE(e_value, targets, standards, self._detector.threshold)
+            return NoticeKind.POOR_ORDER()
+        return NoticeKind.E_VALUE(e_value, targets, standards, self._detector.threshold)
 
 
 def for_averages(settings: DetectSettings, info: StreamInfo) -> EpochSettings:

@@ -8,7 +8,8 @@ import msgspec
 import numpy as np
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.reasons import Reason
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.settings import shown
 from neuroverdict.base.stream import Array, Gap, Marker, StreamInfo
 from neuroverdict.inference.messages import (
     BandPower,
@@ -20,7 +21,7 @@ from neuroverdict.inference.messages import (
 )
 from neuroverdict.inference.stages.stage import Lane, Stage
 from neuroverdict.models.montage import choose_montage
-from neuroverdict.models.settings import Band, Overlap, Seconds, SignalSettings, shown
+from neuroverdict.models.settings import Band, Overlap, Seconds, SignalSettings
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.rejection import Limit
 from neuroverdict.streaming.running import RunningMean
@@ -181,7 +182,7 @@ class FeatureStage(Stage):
         if "signal" in self.kinds:
             self._trace.observe(event)
 
-    def shortages(self, ended: bool) -> list[Reason]:
+    def shortages(self, ended: bool) -> list[Notice]:
         """Faulty windows are published too, so only having none at all is a shortage."""
         return [] if self.lanes[0].tally.cut_samples else super().shortages(ended)
 

@@ -7,11 +7,10 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.reasons import Reason, Wording
+from neuroverdict.base.notices import Notice, NoticeKind
 from neuroverdict.inference.messages import Message, Verdict, explained
-from neuroverdict.inference.stages.decoder import Undecided, likeliest
+from neuroverdict.inference.stages.decoder import likeliest
 from neuroverdict.inference.stages.stage import Lane, VerdictStage
-from neuroverdict.models.decision.reasons import Cause
 from neuroverdict.models.decoding import flicker
 from neuroverdict.models.decoding.decoder import MEMORY_SECONDS
 from neuroverdict.models.montage import choose_montage
@@ -24,13 +23,6 @@ from neuroverdict.streaming.windows import Windows, WindowSegmenter
 
 _STEP_SECONDS = 0.25
 _MOST_CHANNELS = 9
-
-
-class Flicker(Wording):
-    """What the flicker stage has to say."""
-
-    NONE_STANDS_OUT = "No frequency stands out."
-    HINDMOST = "Flicker is sought at the back of the head, in {channels}."
 
 
 class FlickerSettings(Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
@@ -63,7 +55,7 @@ class FlickerStage(VerdictStage):
         if settings.channels == "all" and len(depths) > _MOST_CHANNELS:
             hindmost = sorted(depths, key=depths.__getitem__)[:_MOST_CHANNELS]
             montage = replace(montage, channels=tuple(hindmost))
-            notes.append(str(Flicker.HINDMOST(channels=montage.names)))
+            notes.append(str(NoticeKind.HINDMOST(channels=montage.names)))
         # Canonical correlation finds its own way around a noisy channel.
         steps = montage.preprocessing(
             signal, lowest_rate=250, remove_mains=True, tolerated=(NOISY, UNRELATED)
@@ -75,22 +67,24 @@ class FlickerStage(VerdictStage):
         self._bank = flicker.FlickerBank(values, segmenter.length, segmenter.sfreq, top)
         self._probabilities: dict[str, float] = {}
         self._strength: float | None = None
-        self._reason = Cause.NO_EVIDENCE()
+        self._reason = NoticeKind.NO_EVIDENCE()
 
     def take(self, segment: Segment, lane: int) -> Iterator[Message]:
         """Score the window's good channels, and publish the verdict."""
         self.lanes[lane].tally.count(segment)
         if segment.rejection:
-            self._probabilities, self._strength, self._reason = {}, None, Undecided.ALL_REJECTED()
+            self._probabilities, self._strength, self._reason = {}, None, NoticeKind.ALL_REJECTED()
         else:
             data = segment.data if segment.good is None else segment.data[segment.good]
             scores, self._strength = self._bank(data)
             probabilities = flicker.flicker_probabilities(scores).tolist()
             self._probabilities = dict(zip(self._labels, probabilities, strict=True))
-            self._reason = Undecided.STATE() if self._strength >= 1 else Flicker.NONE_STANDS_OUT()
+            self._reason = (
+                NoticeKind.STATE() if self._strength >= 1 else NoticeKind.NONE_STANDS_OUT()
+            )
         yield self.verdict(segment.ready / self.info.sfreq)
 
-    def shortages(self, ended: bool) -> list[Reason]:
+    def shortages(self, ended: bool) -> list[Notice]:
         """With the frequencies that clash."""
         return self._clashes + super().shortages(ended)
 
@@ -100,7 +94,7 @@ class FlickerStage(VerdictStage):
         verdict = Verdict(
             stream_time=stream_time,
             method=self.method,
-            label=leader if self._reason.cause is Undecided.STATE else None,
+            label=leader if NoticeKind.STATE.matches(self._reason) else None,
             positive=leader,
             probability=self._probabilities.get(leader),
             score=self._strength,

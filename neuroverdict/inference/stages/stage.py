@@ -4,11 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from neuroverdict.base.reasons import Reason
+from neuroverdict.base.notices import Notice, NoticeKind
+from neuroverdict.base.settings import shown
 from neuroverdict.base.stream import BRAIN_KINDS, Gap, Marker, is_stimulus
 from neuroverdict.inference.messages import EvidenceCount, Message, Verdict
-from neuroverdict.models.settings import shown
-from neuroverdict.models.shortage import Shortage, explain_shortage, named_faults, no_events
+from neuroverdict.models.shortage import explain_shortage, named_faults, no_events
 from neuroverdict.models.tally import Tally
 from neuroverdict.streaming.bad_channels import MARKED
 from neuroverdict.streaming.epochs import EpochSegmenter
@@ -46,7 +46,7 @@ class Lane:
         seen = (*self.segmenter.matched, ANY_MARKER)
         return [label for label in self.segmenter.spec.spans if label not in seen]
 
-    def unmatched(self, ended: bool) -> Reason | None:
+    def unmatched(self, ended: bool) -> Notice | None:
         """Name the events that have not come, once other markers have repeated without them."""
         if not (isinstance(self.segmenter, EpochSegmenter) and (unseen := self.unseen)):
             return None
@@ -60,7 +60,7 @@ class Lane:
         likely = ended or long_run or misspelt or strangers
         return no_events(unseen, counts, ended) if likely else None
 
-    def shortage(self, ended: bool) -> Reason | None:
+    def shortage(self, ended: bool) -> Notice | None:
         """Why there is little or no evidence, if that is so and is not just a slow start."""
         tally, front_end = self.tally, self.segmenter.front_end
         cut, seconds = tally.accepted + tally.rejected, front_end.received / front_end.info.sfreq
@@ -103,7 +103,7 @@ class Stage(ABC):
     def finish(self) -> None:  # noqa: B027
         """Settle what is left open after the last segment."""
 
-    def missing_markers_error(self) -> Reason | None:
+    def missing_markers_error(self) -> Notice | None:
         """If the stream lacked the markers that it cannot do without: which markers it had."""
         for lane in self.counted:
             segmenter, tally = lane.segmenter, lane.tally
@@ -111,20 +111,20 @@ class Stage(ABC):
                 return no_events(lane.unseen or segmenter.spec.spans, self.front_end.markers.counts)
         return None
 
-    def shortages(self, ended: bool) -> list[Reason]:
+    def shortages(self, ended: bool) -> list[Notice]:
         """Why evidence is short, and which events have not come or are in doubt."""
         found = [lane.shortage(ended) for lane in self.counted]
         found += [lane.unmatched(ended) for lane in self.counted]
         markers, seconds = self.front_end.markers, self.front_end.received / self.info.sfreq
         waits = not ended and not markers.counts and any(lane.unseen for lane in self.counted)
         if waits and self.info.n_samples is None and seconds >= _PATIENCE_SECONDS:
-            found.append(Shortage.NO_MARKER_YET())
+            found.append(NoticeKind.NO_MARKER_YET())
         for lane in self.counted:
             ambiguous = (each for each in markers.ambiguous if each[0] in lane.segmenter.labels)
-            found += [Shortage.AMBIGUOUS_NUMBER(*each) for each in ambiguous]
+            found += [NoticeKind.AMBIGUOUS_NUMBER(*each) for each in ambiguous]
         return list(dict.fromkeys(filter(None, found)))
 
-    def bad_channel_notes(self, bad_now: Iterable[str], ended: bool) -> list[Reason]:
+    def bad_channel_notes(self, bad_now: Iterable[str], ended: bool) -> list[Notice]:
         """Name the channels that it does without and, at the end, those that it did without."""
         faults: dict[str, str] = {}
         rebuilt: set[str] = set()
@@ -139,21 +139,21 @@ class Stage(ABC):
         if not faults:
             return []
         current = {*bad_now, *(name for name in faults if name not in self.info.names)}
-        groups: dict[Shortage, dict[str, str]] = {cause: {} for cause in _NOTES.values()}
+        groups: dict[NoticeKind, dict[str, str]] = {cause: {} for cause in _NOTES.values()}
         for name, why in faults.items():
             if name in current or (ended and name not in set_aside):
                 groups[_NOTES[name in current, name in rebuilt]][name] = why
         notes = [cause(named_faults(bad)) for cause, bad in groups.items() if bad]
         if over := tuple(name for name in faults if name in set_aside and name not in current):
-            notes.append(Shortage.OVER_THE_LIMIT(channels=over))
+            notes.append(NoticeKind.OVER_THE_LIMIT(channels=over))
         return notes
 
 
 _NOTES = {
-    (True, True): Shortage.REBUILT,
-    (True, False): Shortage.LEFT_OUT,
-    (False, True): Shortage.WAS_REBUILT,
-    (False, False): Shortage.WAS_LEFT_OUT,
+    (True, True): NoticeKind.REBUILT,
+    (True, False): NoticeKind.LEFT_OUT,
+    (False, True): NoticeKind.WAS_REBUILT,
+    (False, False): NoticeKind.WAS_LEFT_OUT,
 }
 """By whether a channel is bad now, and whether it was rebuilt."""
 

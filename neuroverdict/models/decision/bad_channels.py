@@ -4,8 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-from neuroverdict.base.reasons import Reason
-from neuroverdict.models.decision.reasons import Cause
+from neuroverdict.base.notices import Notice, NoticeKind
 from neuroverdict.models.feature_channels import measure_feature_channels
 from neuroverdict.models.method import Fitted, Method
 from neuroverdict.models.shortage import named_faults
@@ -17,10 +16,10 @@ _MOST_REBUILT = 1 / 8
 _MOST_RELIANCE = 1 / 3
 
 
-def _failure(state: Mapping[str, Any]) -> Reason | None:
+def _failure(state: Mapping[str, Any]) -> Notice | None:
     if not (failed := state.get("failed")):
         return None
-    return Cause.CHANNELS_FAILED(named_faults(failed), state["cause"], channels=tuple(failed))
+    return NoticeKind.CHANNELS_FAILED(named_faults(failed), state["cause"], channels=tuple(failed))
 
 
 def failed_channels(state: Mapping[str, Any]) -> str | None:
@@ -42,17 +41,17 @@ class ChannelUse:
             told = measure_feature_channels(self._method, self._fitted.wanted)
         return told if any(told) else [self._method.montage.names]
 
-    def obstacles(self, state: Mapping[str, Any]) -> list[Reason]:
+    def obstacles(self, state: Mapping[str, Any]) -> list[Notice]:
         """Why there can be no decision. `state` is from `Evidence.channel_state`."""
         reasons = [reason] if (reason := _failure(state)) else []
         counts, montage = state.get("interpolated", {}), self._method.montage
         rebuilt = tuple(name for name, n in counts.items() if n >= _OFTEN * state["accepted"])
         total = len({*montage.names, *montage.reference})
         if len(rebuilt) > (most := max(1, int(_MOST_REBUILT * total))):
-            reasons.append(Cause.TOO_MANY_REBUILT(most, total, channels=rebuilt))
+            reasons.append(NoticeKind.TOO_MANY_REBUILT(most, total, channels=rebuilt))
         elif rebuilt and self._reliance(rebuilt) >= _MOST_RELIANCE:
             used = tuple(name for name in rebuilt if any(name in own for own in self._features))
-            reasons.append(Cause.RESTS_ON_REBUILT(channels=used))
+            reasons.append(NoticeKind.RESTS_ON_REBUILT(channels=used))
         return reasons
 
     def _reliance(self, rebuilt: Collection[str]) -> float:

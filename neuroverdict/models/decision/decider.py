@@ -4,16 +4,16 @@ import math
 from collections.abc import Sequence
 from typing import Generic, TypeVar
 
-from neuroverdict.base.reasons import Reason
+from neuroverdict.base.notices import Notice, NoticeKind
 from neuroverdict.models.decision.ensemble import Ensemble, Prediction, member_prediction
+from neuroverdict.models.decision.findings import Finding
 from neuroverdict.models.decision.fitted_method import FittedMethod, Score
-from neuroverdict.models.decision.reasons import Cause, Finding
 from neuroverdict.models.decision.stopping import is_level, next_level
 from neuroverdict.streaming.windows import Windows
 
 T = TypeVar("T")
-NO_EVIDENCE = str(Cause.NO_EVIDENCE())
-NEVER_DECIDES = str(Cause.NEVER_DECIDES())
+NO_EVIDENCE = str(NoticeKind.NO_EVIDENCE())
+NEVER_DECIDES = str(NoticeKind.NEVER_DECIDES())
 _CONTRADICTS = 0.6
 """The probability that the latest signal must give the other class to forbid a decision."""
 
@@ -25,12 +25,14 @@ class Decision(Generic[T]):
     end, reach the same state. An `obstacle` is whatever forbids a decision at that moment.
     """
 
-    def __init__(self, threshold: float | None, changed: Cause = Cause.CLASS_CHANGED) -> None:
+    def __init__(
+        self, threshold: float | None, changed: NoticeKind = NoticeKind.CLASS_CHANGED
+    ) -> None:
         self.threshold, self._changed = threshold, changed
         self.chosen: T | None = None
-        self._withdrawn: Reason | None = None
+        self._withdrawn: Notice | None = None
 
-    def look(self, leader: T | None, confidence: float | None, obstacle: Reason | None) -> None:
+    def look(self, leader: T | None, confidence: float | None, obstacle: Notice | None) -> None:
         """Withdraw a decision that no longer holds, and make one if `confidence` suffices.
 
         Give no confidence where there is too little or too much evidence for a new decision.
@@ -40,18 +42,18 @@ class Decision(Generic[T]):
         if self.threshold and confidence and confidence >= self.threshold and not obstacle:
             self.chosen, self._withdrawn = leader, None
 
-    def stands(self, leader: T | None, obstacle: Reason | None) -> bool:
+    def stands(self, leader: T | None, obstacle: Notice | None) -> bool:
         """Whether the verdict is decided now, which may be between two looks."""
         return self.chosen is not None and not self._against(leader, obstacle)
 
-    def objection(self, leader: T | None, obstacle: Reason | None) -> Reason | None:
+    def objection(self, leader: T | None, obstacle: Notice | None) -> Notice | None:
         """The withdrawal or obstacle to report. None if it stands, or only awaits evidence."""
         if self.chosen is None and not self._withdrawn:
             return obstacle
         cause = obstacle or self._withdrawn or self._against(leader, None)
-        return cause and Cause.WITHDRAWN(cause)
+        return cause and NoticeKind.WITHDRAWN(cause)
 
-    def _against(self, leader: T | None, obstacle: Reason | None) -> Reason | None:
+    def _against(self, leader: T | None, obstacle: Notice | None) -> Notice | None:
         return obstacle or (None if leader == self.chosen else self._changed())
 
 
@@ -61,7 +63,9 @@ class _TestedLooks:
     def __init__(
         self, threshold: float | None, members: Sequence[FittedMethod], controls_only: int = 0
     ) -> None:
-        self._never = Cause.CONTROLS_ONLY(controls_only) if controls_only else Cause.NEVER_DECIDES()
+        self._never = (
+            NoticeKind.CONTROLS_ONLY(controls_only) if controls_only else NoticeKind.NEVER_DECIDES()
+        )
         self._decision, self._members = Decision[int](threshold), members
         self._firsts = [model.decision_range.first for model in members]
         self._lasts = [model.decision_range.last for model in members]
@@ -90,43 +94,43 @@ class _TestedLooks:
         if not self._decision.stands(*state):
             prediction.reason = self._decision.objection(*state) or self._waiting(counts)
         elif not self._is_sure(prediction.probability):
-            prediction.reason = Cause.WITHDRAWN(Cause.NOT_SURE(self._decision.threshold))
+            prediction.reason = NoticeKind.WITHDRAWN(NoticeKind.NOT_SURE(self._decision.threshold))
         prediction.decided = prediction.reason is None
 
     def _is_sure(self, probability: float | None) -> bool:
         threshold = self._decision.threshold
         return bool(threshold and probability and max(probability, 1 - probability) >= threshold)
 
-    def _obstacle(self, prediction: Prediction) -> Reason | None:
+    def _obstacle(self, prediction: Prediction) -> Notice | None:
         """Someone who lies between the classes leans to both in turn, which is no contradiction."""
         recent = prediction.recent_probability
         against = 1 - recent if prediction.side else recent
         if against >= _CONTRADICTS and self._is_sure(prediction.probability):
-            return prediction.obstacle or Cause.CONTRADICTED()
+            return prediction.obstacle or NoticeKind.CONTRADICTED()
         return prediction.obstacle
 
-    def _waiting(self, counts: Sequence[int]) -> Reason:
+    def _waiting(self, counts: Sequence[int]) -> Notice:
         threshold = self._decision.threshold
         if not any(counts):
-            return Cause.NO_EVIDENCE()
+            return NoticeKind.NO_EVIDENCE()
         if threshold is None:
             return self._never
         if self._exhausted:
-            return Cause.TOO_LATE(threshold)
+            return NoticeKind.TOO_LATE(threshold)
         count, model = min(
             zip(counts, self._members, strict=True), key=lambda p: p[0] / p[1].decision_range.first
         )
         segments, more = model.method.segmentation, next_level(count + 1) - count
         unit = "windows" if isinstance(segments, Windows) else "epochs"
         if count < model.decision_range.first:
-            return Cause.TOO_EARLY(model.decision_range.first, unit)
+            return NoticeKind.TOO_EARLY(model.decision_range.first, unit)
         if len(counts) > 1:
-            return Cause.NOT_SURE(threshold)
+            return NoticeKind.NOT_SURE(threshold)
         wait = f"{more} more clean {'epochs' if more > 1 else 'epoch'}"
         if isinstance(segments, Windows):
             seconds = math.ceil(more * segments.seconds * (1 - segments.overlap))
             wait = f"{seconds} s more of clean signal"
-        return Cause.NEXT_LOOK(Cause.NOT_SURE(threshold), wait)
+        return NoticeKind.NEXT_LOOK(NoticeKind.NOT_SURE(threshold), wait)
 
 
 class Decider:

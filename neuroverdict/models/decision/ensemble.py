@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from neuroverdict.base.reasons import Reason
+from neuroverdict.base.notices import Notice, NoticeKind
 from neuroverdict.base.stream import Array, StreamInfo
 from neuroverdict.models.decision.calibration import Calibration
+from neuroverdict.models.decision.findings import Finding, withholding
 from neuroverdict.models.decision.fitted_method import FittedMethod, Score
-from neuroverdict.models.decision.reasons import Cause, Finding, withholding
 from neuroverdict.models.decision.setups import Setup, SetupCheck
 
 
@@ -23,26 +23,26 @@ class Prediction:
     findings: Sequence[Finding] = ()
     estimates: Mapping[str, float] = field(default_factory=dict)
     members: Sequence["Prediction"] = ()
-    reason: Reason | str | None = None
+    reason: Notice | None = None
     recent_probability: float = 0.5
 
     @property
-    def unfamiliar(self) -> list[Reason]:
+    def unfamiliar(self) -> list[Notice]:
         """How the input is unlike the cohort. It then has no label."""
         return withholding("label", self.findings) if self.findings else []
 
     @property
-    def obstacle(self) -> Reason | None:
+    def obstacle(self) -> Notice | None:
         """The first thing that forbids a decision."""
         if unfamiliar := self.unfamiliar:
-            return Cause.UNFAMILIAR(unfamiliar[0])
+            return NoticeKind.UNFAMILIAR(unfamiliar[0])
         return self.findings[0].reason if self.findings else None
 
     @property
-    def warnings(self) -> list[Reason]:
+    def warnings(self) -> list[Notice]:
         """All that forbids a decision, and that more signal alone would not mend."""
         found = self.unfamiliar + withholding("decision", self.findings)
-        return [reason for reason in found if reason.cause is not Cause.NOT_YET_RECOGNISED]
+        return [reason for reason in found if not NoticeKind.NOT_YET_RECOGNISED.matches(reason)]
 
     @property
     def side(self) -> int | None:

@@ -8,19 +8,20 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
+from neuroverdict.base.notices import NoticeKind
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.averaging import ScoreAveraging
 from neuroverdict.models.decision.bad_channels import ChannelUse
 from neuroverdict.models.decision.calibration import Calibration
+from neuroverdict.models.decision.findings import Finding, withholding
 from neuroverdict.models.decision.lab import LabCheck, Review, block_size
 from neuroverdict.models.decision.out_of_distribution import DistributionCheck
-from neuroverdict.models.decision.reasons import Cause, Finding, withholding
 from neuroverdict.models.decision.stopping import DecisionRange
 from neuroverdict.models.method import Accumulator, Fitted, Method, Scorer, SignalInfo
 from neuroverdict.models.wrapper import Wrapper
 from neuroverdict.streaming.segment import Segment
 
-_EXPLANATIONS = (Cause.COMMON_POWER, Cause.MEAN_FREQUENCY)
+_EXPLANATIONS = (NoticeKind.COMMON_POWER, NoticeKind.MEAN_FREQUENCY)
 """Mains hum can cause these. Where a signature is checked, they only explain what that finds."""
 
 
@@ -83,7 +84,7 @@ class FittedMethod:
         found, recent = self.lab.findings(count, review.signature), None
         latest = self.lab.findings(block_size(self.method), review.recent_signature)
         if withholding("label", latest) and not withholding("label", found):
-            found = [Finding(Cause.SIGNAL_CHANGED(), "decision")]
+            found = [Finding(NoticeKind.SIGNAL_CHANGED(), "decision")]
         if review.recent_count and not np.isnan(review.recent_features).any():
             recent = Score(review.recent_count, float(self.scorer(review.recent_features[None])[0]))
         return ReviewResult(found, recent)
@@ -104,7 +105,7 @@ class FittedMethod:
         obstacles = self.channel_use.obstacles(channels) if channels else []
         missing = np.isnan(features)
         if count and missing.any():
-            obstacles.append(Cause.MISSING_CONDITIONS())
+            obstacles.append(NoticeKind.MISSING_CONDITIONS())
         found = [Finding(reason, "decision") for reason in obstacles]
         if not count or (found and missing.all()):
             return Score(count, value, False, found)
@@ -112,7 +113,7 @@ class FittedMethod:
             found += self.distribution.findings(count, traits, features)
         is_foreign = bool(withholding("label", reviewed.findings))
         if self.lab and not is_foreign:
-            found = [each for each in found if each.reason.cause not in _EXPLANATIONS]
+            found = [f for f in found if not any(kind.matches(f.reason) for kind in _EXPLANATIONS)]
         if is_foreign or count >= self.decision_range.first:
             found += reviewed.findings
         estimates = {name: float(f(features[None])[0]) for name, f in self._estimators.items()}

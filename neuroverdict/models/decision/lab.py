@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from neuroverdict.base.notices import NoticeKind
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.models.decision.reasons import Cause, Finding
+from neuroverdict.models.decision.findings import Finding
 from neuroverdict.models.method import Method
 from neuroverdict.streaming.signature import NEIGHBOUR_LIKENESS
 from neuroverdict.streaming.windows import Windows
@@ -59,15 +60,15 @@ class LabCheck:
         usual, found = self.mean[level, NEIGHBOUR_LIKENESS], signature[NEIGHBOUR_LIKENESS]
         spread = np.sqrt(self.covariance[level, NEIGHBOUR_LIKENESS, NEIGHBOUR_LIKENESS])
         if found < min(usual / 4, usual - 2.5 * spread):
-            return [Finding(Cause.NO_HEAD(), "label")]
+            return [Finding(NoticeKind.NO_HEAD(), "label")]
         distance = self._share_of_limit(level, signature)
         if distance > _FAR:
-            return [Finding(Cause.OTHER_LAB(), "label")]
+            return [Finding(NoticeKind.OTHER_LAB(), "label")]
         if distance > 1:
-            return [Finding(Cause.DISTANT(), "decision")]
+            return [Finding(NoticeKind.DISTANT(), "decision")]
         # The limits are wide while evidence is short. That must not let a stranger be decided.
         if self._share_of_limit(-1, signature) > 1:
-            return [Finding(Cause.NOT_YET_RECOGNISED(), "decision")]
+            return [Finding(NoticeKind.NOT_YET_RECOGNISED(), "decision")]
         return []
 
     def _share_of_limit(self, level: int, signature: Array) -> float:

@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from neuroverdict.base.notices import NoticeKind
 from neuroverdict.base.stream import Array, Ints, Mask
-from neuroverdict.models.decision.reasons import Cause, Finding
+from neuroverdict.models.decision.findings import Finding
 
 TRAITS = ("amplitude", "power common to all channels", "mean frequency")
 N_TRAITS = len(TRAITS)
@@ -68,19 +69,19 @@ class DistributionCheck:
         strange = np.abs(offset) > self._allowed[level]
         reasons = []
         if strange[0]:
-            reason = Cause.AMPLITUDE(math.exp(offset[0]), source)
-            reasons.append(Cause.COHORT_AMPLITUDE(reason) if of_cohort else reason)
+            reason = NoticeKind.AMPLITUDE(math.exp(offset[0]), source)
+            reasons.append(NoticeKind.COHORT_AMPLITUDE(reason) if of_cohort else reason)
         if strange[1]:
-            reasons.append(Cause.COMMON_POWER("more" if offset[1] > 0 else "less", source))
+            reasons.append(NoticeKind.COMMON_POWER("more" if offset[1] > 0 else "less", source))
         if strange[2]:
-            reasons.append(Cause.MEAN_FREQUENCY(math.exp(offset[2]), source))
+            reasons.append(NoticeKind.MEAN_FREQUENCY(math.exp(offset[2]), source))
         if len(features) > len(mean) - N_TRAITS:
             features = thinned(features)
         if (
             of_cohort
             and _distance(features, mean[N_TRAITS:], spread[N_TRAITS:]) > self.limit[level]
         ):
-            reasons.append(Cause.FEATURES())
+            reasons.append(NoticeKind.FEATURES())
         return [Finding(reason, "label") for reason in reasons]
 
 

@@ -9,8 +9,9 @@ from typing import Any
 from msgspec import Struct
 
 from neuroverdict.base.errors import listed
+from neuroverdict.base.notices import NoticeKind
 from neuroverdict.base.stream import BRAIN_KINDS, StreamInfo
-from neuroverdict.models.decision.reasons import Cause, Finding
+from neuroverdict.models.decision.findings import Finding
 from neuroverdict.models.montage import MIDLINE, Montage
 
 _RATE_TOLERANCE = 0.005
@@ -102,7 +103,7 @@ class SetupCheck:
         is_tested = any(setup.reference == info.reference for setup in self.setups)
         found = [] if is_tested else self._on_reference(info)
         if differences := setup_differences(self.setups, info):
-            found.append(Finding(Cause.OTHER_SETUP("; ".join(differences)), "decision"))
+            found.append(Finding(NoticeKind.OTHER_SETUP("; ".join(differences)), "decision"))
         return found
 
     def _on_reference(self, info: StreamInfo) -> list[Finding]:
@@ -110,7 +111,9 @@ class SetupCheck:
         if self.montage.reference or not stated or stated == known:
             return []
         if known == MIDLINE:
-            return [] if stated.endswith("z") else [Finding(Cause.NOT_MIDLINE(stated), "label")]
+            return (
+                [] if stated.endswith("z") else [Finding(NoticeKind.NOT_MIDLINE(stated), "label")]
+            )
         if info.same_setup or (known is None and stated != "CMS"):
             return []
-        return [Finding(Cause.REFERENCE(stated, known or "another"), "label")]
+        return [Finding(NoticeKind.REFERENCE(stated, known or "another"), "label")]

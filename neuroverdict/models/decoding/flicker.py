@@ -7,7 +7,7 @@ import numpy as np
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.limits import MAX_FREQUENCIES
-from neuroverdict.base.reasons import Reason, Wording
+from neuroverdict.base.notices import Notice, NoticeKind
 from neuroverdict.base.stream import Array, Ints, Mask
 
 HIGHEST = 88.0
@@ -26,17 +26,6 @@ _BAR, _ALPHA_BAR = 3.0, 6.2
 can be as steady as a response for some seconds."""
 _ALPHA = (7.5, 12.5)
 _SHARPNESS = 5
-
-
-class Clash(Wording):
-    """Why a frequency is a poor choice."""
-
-    SHARED_HARMONIC = (
-        "{} Hz and {} Hz share a harmonic at {:.3g} Hz, so one may be taken for the other."
-    )
-    MAINS_HARMONIC = (
-        "{} Hz shares a harmonic with mains at {:g} Hz, so its response there cannot be used."
-    )
 
 
 def parse_frequencies(given: str | Iterable[float | str]) -> dict[str, float]:
@@ -60,16 +49,16 @@ def parse_frequencies(given: str | Iterable[float | str]) -> dict[str, float]:
     return found
 
 
-def clashes(frequencies: Mapping[str, float]) -> list[Reason]:
+def clashes(frequencies: Mapping[str, float]) -> list[Notice]:
     """The frequencies that share a harmonic with the mains or with each other."""
     harmonics = {name: f * _ORDERS[f * _ORDERS < HIGHEST] for name, f in frequencies.items()}
     shared = [
-        Clash.SHARED_HARMONIC(a, b, common[0])
+        NoticeKind.SHARED_HARMONIC(a, b, common[0])
         for a, b in combinations(harmonics, 2)
         if len(common := harmonics[a][_near(harmonics[a], harmonics[b], _SAME)])
     ]
     hum = [
-        Clash.MAINS_HARMONIC(name, mains)
+        NoticeKind.MAINS_HARMONIC(name, mains)
         for name, own in harmonics.items()
         for mains in _MAINS
         if _near(own, [mains], _NEAR_MAINS).any()

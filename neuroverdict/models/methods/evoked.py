@@ -13,10 +13,11 @@ import scipy
 from msgspec import Meta
 
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.settings import shown
 from neuroverdict.base.stream import Array, Ints, StreamInfo
 from neuroverdict.models.method import Method, SignalInfo, Survey
 from neuroverdict.models.montage import Montage
-from neuroverdict.models.settings import Band, MethodSettings, Names, S, Span, shown
+from neuroverdict.models.settings import Band, MethodSettings, Names, S, Span
 from neuroverdict.streaming.epochs import Epochs, Response
 from neuroverdict.streaming.markers import ANY_MARKER
 from neuroverdict.streaming.ocular import FRONTAL, Ocular

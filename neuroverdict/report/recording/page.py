@@ -5,17 +5,15 @@ from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
-import msgspec
-
 from neuroverdict.acquisition.xdf.ending import Ending
 from neuroverdict.acquisition.xdf.stored_run import StoredRun
-from neuroverdict.base.errors import InputError, listed
-from neuroverdict.inference.messages import Status, Verdict
+from neuroverdict.base.errors import counted, listed
+from neuroverdict.base.notices import NoticeKind
+from neuroverdict.base.settings import shown
+from neuroverdict.inference.messages import Status, Verdict, read_verdict, warnings_by_key
 from neuroverdict.inference.presentation import wording
 from neuroverdict.inference.presentation.history import VerdictHistory, follow
-from neuroverdict.models.decision.reasons import Cause
 from neuroverdict.models.model import Model, model_digest
-from neuroverdict.models.settings import shown
 from neuroverdict.report.plot import Plot, ReportTable
 from neuroverdict.report.recording import evoked, quality, spectra, verdicts
 from neuroverdict.report.recording.contrast import DifferenceWave
@@ -55,10 +53,9 @@ def write_report(
     finals = [outcome.verdict for outcome in outcomes]
     recorded = stored.warnings() if stored else []
     standing = wording.standing_warnings([*status.warnings, *recorded], finals)
-    said = {*wording.warnings_by_gist(status), *map(wording.gist, recorded)}
-    said.update(*map(wording.warnings_by_gist, finals))
+    said = {*warnings_by_key(status), *recorded}.union(*map(warnings_by_key, finals))
     # Every run begins without an epoch of some condition, which matters only if it ends so too.
-    said.add(wording.gist(str(Cause.MISSING_CONDITIONS())))
+    said.add(NoticeKind.MISSING_CONDITIONS().text)
     ending = stored.ending() if stored else None
     write_page(
         "recording/page.html.jinja",
@@ -73,9 +70,7 @@ def write_report(
         trials=list(verdicts.trial_plots(summary.trials)),
         electrodes=_electrodes(summary),
         standing=[text for text in standing if not (ending and ending.text in text)],
-        passing=[
-            text for key, text in summary.warnings.items() if not said & {key, wording.gist(text)}
-        ],
+        passing=[text for key, text in summary.warnings.items() if not said & {key, text}],
         remarks=list(summary.remarks.plots()),
         quality=quality.plots(summary),
         spectra=spectra.plots(summary),
@@ -88,13 +83,7 @@ def write_report(
 def _read_verdicts(stored: StoredRun, summary: RecordingSummary) -> dict[str, VerdictHistory]:
     histories: dict[str, VerdictHistory] = {}
     for fields in stored.verdicts():
-        try:
-            verdict = msgspec.convert(fields, Verdict)
-        except msgspec.ValidationError as error:
-            raise InputError(
-                f"A verdict in {stored.path} cannot be read ({error}). Use another copy of the "
-                "file, or the version of neuroverdict that recorded it."
-            ) from None
+        verdict = read_verdict(fields, stored.path)
         follow(histories, verdict)
         summary.keep_warnings(verdict)
     return histories
@@ -120,7 +109,7 @@ def _length(seconds: float) -> str:
 
 def _overview(summary: RecordingSummary, status: Status) -> str:
     info, eeg = summary.info, all(channel.kind == "eeg" for channel in summary.electrodes)
-    electrodes = wording.counted(len(summary.electrodes), "electrodes" if eeg else "sensors")
+    electrodes = counted(len(summary.electrodes), "electrodes" if eeg else "sensors")
     date = f", recorded on {info.start_time:%Y-%m-%d at %H:%M}" if info.start_time else ""
     return f"{_length(status.stream_time)} of signal from {electrodes} at {info.sfreq:g} Hz{date}."
 

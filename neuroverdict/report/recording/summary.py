@@ -9,10 +9,17 @@ import numpy as np
 from neuroverdict.acquisition.xdf.stored_run import StoredRun
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import BRAIN_KINDS, Array
-from neuroverdict.inference.messages import Epoch, Message, Status, Trial, Verdict, Wideband
+from neuroverdict.inference.messages import (
+    Epoch,
+    Message,
+    Status,
+    Trial,
+    Verdict,
+    Wideband,
+    warnings_by_key,
+)
 from neuroverdict.inference.presentation.history import VerdictHistory, follow
 from neuroverdict.inference.presentation.wideband import WidebandStage
-from neuroverdict.inference.presentation.wording import warnings_by_gist
 from neuroverdict.inference.stages.averages import AverageStage, EpochSettings
 from neuroverdict.inference.stages.detect import DetectStage
 from neuroverdict.inference.stages.stage import Stage
@@ -67,7 +74,7 @@ class RecordingSummary:
         self.omissions: dict[str, str] = {}
         """Why the `spectra` or the `averages` could not be computed at all."""
         self.warnings: dict[str, str] = {}
-        """Every warning that was raised at any time, in its latest form, by its gist."""
+        """Every warning that was raised at any time, in its latest form, by its key."""
         self._rows = [row for row, c in enumerate(info.channels) if c.kind in BRAIN_KINDS]
         self._next_second = 0
         self.stages: list[Stage] = []
@@ -133,7 +140,7 @@ class RecordingSummary:
 
     def keep_warnings(self, message: Status | Verdict) -> None:
         """A warning that returns with other figures replaces its earlier form."""
-        for key, text in warnings_by_gist(message).items():
+        for key, text in warnings_by_key(message).items():
             if key in self.warnings or len(self.warnings) < _MOST_WARNINGS:
                 self.warnings[key] = text
 

@@ -9,9 +9,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from neuroverdict.base.errors import counted
 from neuroverdict.base.metric_titles import METRIC_TITLES
 from neuroverdict.inference.messages import Verdict
-from neuroverdict.inference.presentation import wording
 from neuroverdict.inference.presentation.history import VerdictHistory
 from neuroverdict.report import drawing
 from neuroverdict.report.plot import Plot, ReportTable, number
@@ -139,16 +139,16 @@ def tallied(counts: Mapping[str, int]) -> str:
 def _basis(history: VerdictHistory) -> ReportTable:
     verdict, first = history.latest, history.first_decided
     evidence, unit = verdict.evidence, verdict.evidence.unit
-    accepted = wording.counted(evidence.accepted, unit)
+    accepted = counted(evidence.accepted, unit)
     rows = [("Accepted", f"{accepted}, which cover {evidence.seconds:.0f} s of signal")]
     if evidence.conditions:
         rows.append(("By marker", tallied(evidence.conditions)))
-    rejected = f"{wording.counted(evidence.rejected, unit)}: {tallied(evidence.reasons)}"
+    rejected = f"{counted(evidence.rejected, unit)}: {tallied(evidence.reasons)}"
     rows.append(("Rejected", rejected if evidence.rejected else "none"))
-    rebuilt = (f"{name} in {wording.counted(n, unit)}" for name, n in evidence.interpolated.items())
+    rebuilt = (f"{name} in {counted(n, unit)}" for name, n in evidence.interpolated.items())
     rows.append(("Rebuilt channels", ", ".join(rebuilt) or "none"))
     if first and not verdict.choices:
-        after = wording.counted(first.evidence.accepted, unit)
+        after = counted(first.evidence.accepted, unit)
         rows.append(("First decided", f"{first.label}, at {first.stream_time:.1f} s, on {after}"))
         rows.append(("Decisions withdrawn", str(history.withdrawn)))
     if verdict.probabilities:
@@ -186,7 +186,7 @@ def model_plot(facts: Mapping[str, Any], title: str) -> Plot:
     if subjects := facts.get("n_subjects"):
         kind = "recordings" if facts.get("method") == "decoder" else "subjects"
         kind = f"simulated {kind}" if facts.get("simulated") else kind
-        rows.append(("Trained on", wording.counted(subjects, kind)))
+        rows.append(("Trained on", counted(subjects, kind)))
     validation = facts.get("validation") or {}
     for key, value in validation.items():
         name = METRIC_TITLES.get(key, key.replace("_", " ").capitalize())

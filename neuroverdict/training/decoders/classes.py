@@ -151,9 +151,7 @@ def parse_classes(texts: Sequence[str]) -> Any:
 def _for_each_recording(
     classes: Classes, recordings: Sequence[SurveyedRecording], windows: bool, seen: Counter[str]
 ) -> Sequence[Mapping[str, Any]]:
-    given: Any = [classes] if isinstance(classes, str) else classes
-    if not isinstance(given, Mapping) and not all(isinstance(item, Mapping) for item in given):
-        given = parse_classes([str(item) for item in given])
+    given: Any = parse_classes([classes]) if isinstance(classes, str) else classes
     if isinstance(given, Mapping):
         return [given] * len(recordings)
     if not all(isinstance(item, Mapping) for item in given):

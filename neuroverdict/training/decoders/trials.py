@@ -10,10 +10,10 @@ import numpy as np
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.settings import shown
 from neuroverdict.base.stream import Array, Ints, Mask
 from neuroverdict.models.decoding.decoder import trial_evidence
 from neuroverdict.models.method import Method
-from neuroverdict.models.settings import shown
 from neuroverdict.models.shortage import explain_shortage
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.segment import Segment

@@ -5,11 +5,15 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from msgspec import Struct
+from msgspec.structs import asdict
 
 from neuroverdict.base import notebook
+from neuroverdict.base.errors import counted
+from neuroverdict.base.metric_titles import METRIC_TITLES
+from neuroverdict.base.notices import Notice
 from neuroverdict.models.decision.decider import NO_EVIDENCE, Decider
 from neuroverdict.models.decision.ensemble import Ensemble, Prediction
-from neuroverdict.models.decision.reasons import Finding
+from neuroverdict.models.decision.findings import Finding
 from neuroverdict.training.cohorts.cases import Case
 from neuroverdict.training.features.checkpoints import (
     Checkpoints,
@@ -89,14 +93,44 @@ class Evaluation(Struct, kw_only=True, frozen=True):
     """The AUC with the confounds held equal. None if the classes hardly overlap in them."""
 
     def __repr__(self) -> str:
-        return notebook.evaluation_repr(self)
+        parts = [self.method, self._cohort]
+        if self.auc is not None:
+            parts.append(f"AUC {self.auc:.2f}")
+        return notebook.one_line("Evaluation", parts, self.warnings)
 
     def _repr_html_(self) -> str:
-        return notebook.evaluation_html(self)
+        about = {"Method": self.method, "Cohort": self._cohort, "Positive class": self.positive}
+        return notebook.html_table("Evaluation", [*about.items(), *self.facts()], self.warnings)
+
+    @property
+    def _cohort(self) -> str:
+        return counted(self.n_subjects, "simulated subjects" if self.simulated else "subjects")
+
+    def facts(self) -> list[tuple[str, str]]:
+        """The metrics with their intervals, as (heading, text)."""
+        facts = []
+        for key, title in METRIC_TITLES.items():
+            value, bounds = getattr(self, key, None), self.intervals.get(key)
+            interval = f"  (95% interval {bounds[0]:.2f} to {bounds[1]:.2f})" if bounds else ""
+            if value is not None:
+                facts.append((title, f"{value:.3f}{interval}"))
+        for column, metrics in self.estimates.items():
+            figures = [f"{name.replace('_', ' ')} {value:.3g}" for name, value in metrics.items()]
+            facts.append((f"Estimate of {column}", ", ".join(figures)))
+        if self.n_no_verdict:
+            facts.append(("No verdict", f"{self.n_no_verdict} of {len(self.subjects)}"))
+        return facts
 
     def to_dataframe(self) -> "pandas.DataFrame":
         """A row for each subject, with the keys of `subjects` as columns."""
-        return notebook.evaluation_dataframe(self)
+        import pandas as pd
+
+        rows = []
+        for result in self.subjects:
+            row = asdict(result)
+            row |= {f"estimate {name}": value for name, value in row.pop("estimates").items()}
+            rows.append(row | {"warnings": " ".join(result.warnings)})
+        return pd.DataFrame(rows).astype({"probability": float, "score": float})
 
 
 @dataclass(frozen=True)
@@ -138,7 +172,7 @@ def subject_result(
 ) -> SubjectResult:
     """Sum up one case. `history` is empty if they gave no evidence."""
     failure = next(filter(None, (own.failure for own in all_checkpoints)), NO_EVIDENCE)
-    final = history[-1].prediction if history else Prediction(reason=failure)
+    final = history[-1].prediction if history else Prediction(reason=Notice("no_evidence", failure))
     stop = first_decided(history)
     return SubjectResult(
         subject=case.subject,

@@ -66,7 +66,7 @@ def store_checkpoints(path: Path, checkpoints: Checkpoints) -> None:
     plain = json.dumps({k: v for k, v in values.items() if k not in arrays})
     with suppress(OSError, InputError):
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with atomic_path(path, overwrite=True) as partial:
+        with atomic_path(path, overwrite=True, rescue=False) as partial:
             np.savez(partial, plain=plain, **arrays)
 
 

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from neuroverdict.base.stream import Array, Event, Ints, Notice, StreamInfo
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.settings import shown
+from neuroverdict.base.stream import Array, Event, Ints, StreamInfo
 from neuroverdict.models.averaging import RunningScore, ScoreAveraging
 from neuroverdict.models.decision.bad_channels import failed_channels
 from neuroverdict.models.decision.fitted_method import FittedMethod, Score
@@ -16,7 +18,6 @@ from neuroverdict.models.decision.out_of_distribution import N_TRAITS
 from neuroverdict.models.decision.stopping import is_level
 from neuroverdict.models.evidence import CohortEvidence
 from neuroverdict.models.method import Method
-from neuroverdict.models.settings import shown
 from neuroverdict.models.shortage import explain_shortage
 from neuroverdict.streaming.front_end import Cutter, FrontEnd
 from neuroverdict.streaming.segment import Segment
@@ -170,7 +171,7 @@ def extract_checkpoints(
         for event in events:
             meter.push(event)
             finder.push(event)
-            if isinstance(event, Notice) and event.kind == "warning":
+            if isinstance(event, Notice) and event.is_warning:
                 notices.append(event.text)
             yield event
 

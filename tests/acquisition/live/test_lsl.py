@@ -19,7 +19,8 @@ from neuroverdict.acquisition.live.markers import Labeller
 from neuroverdict.acquisition.live.serve_lsl import LslServer
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError, SourceLostError
-from neuroverdict.base.stream import Channel, Chunk, Gap, Marker, Notice
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.stream import Channel, Chunk, Gap, Marker
 from tests.live_support import Scripted, Seen, eeg_info, live, serving, unique_name
 
 pylsl = load_pylsl(local=True)

@@ -155,7 +155,9 @@ def test_samples_that_are_sent_again_are_used_once(make, restamped, size):
     seen = play([*blocks(stamps[:600], size=size), *restart, *second])
     np.testing.assert_array_equal(seen.data[0], np.arange(1000))
     assert seen.gaps == [(600, "samples repeated", 0)]
-    assert seen.said("warning") == ["The device sent 200 samples twice. Each is used once."]
+    assert (
+        seen.said("repeated_samples")[-1] == "The device sent 200 samples twice. Each is used once."
+    )
 
 
 def test_a_periodic_signal_is_not_taken_for_a_repeat():

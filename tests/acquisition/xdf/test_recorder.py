@@ -24,7 +24,8 @@ from neuroverdict.acquisition.xdf.reader import open_xdf
 from neuroverdict.acquisition.xdf.recorder import Recorder
 from neuroverdict.acquisition.xdf.stored_run import read_stored_run
 from neuroverdict.base.errors import InputError, SourceLostError
-from neuroverdict.base.stream import Channel, Chunk, Gap, Marker, Notice, StreamInfo
+from neuroverdict.base.notices import Notice
+from neuroverdict.base.stream import Channel, Chunk, Gap, Marker, StreamInfo
 from tests.live_support import Scripted, Seen, eeg_info
 
 INFO = StreamInfo(

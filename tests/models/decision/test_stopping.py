@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from statsmodels.stats.proportion import proportion_confint
 
+from neuroverdict.base.notices import NoticeKind
 from neuroverdict.models.decision.decider import Decider
+from neuroverdict.models.decision.findings import Finding
 from neuroverdict.models.decision.fitted_method import Score
-from neuroverdict.models.decision.reasons import Cause, Finding
 from neuroverdict.models.decision.stopping import DecisionRange, LeftOut, first_look, fit_threshold
 from neuroverdict.models.montage import Montage
 from neuroverdict.models.settings import MethodSettings
@@ -169,7 +170,7 @@ def test_the_latest_block_forbids_a_decision_only_if_it_points_to_the_other_clas
 
 
 def test_unfamiliar_input_withdraws_the_decision_and_the_label():
-    seen = follow([SURE] * 12 + [replace(SURE, findings=[Finding(Cause.FEATURES(), "label")])])
+    seen = follow([SURE] * 12 + [replace(SURE, findings=[Finding(NoticeKind.FEATURES(), "label")])])
     assert (seen[12].decided, seen[13].decided) == (True, False)
     assert (seen[13].side, seen[13].probability, seen[13].score) == (None, None, 20)
     assert re.search("withdrawn.*unlike.*features are far", seen[13].reason)
@@ -182,7 +183,7 @@ def test_no_decision_is_made_beyond_the_length_of_the_training_recordings():
 
 
 def test_a_fault_at_the_last_look_gives_one_more_look_and_no_further_one():
-    faulty = replace(SURE, findings=[Finding(Cause.MISSING_CONDITIONS(), "decision")])
+    faulty = replace(SURE, findings=[Finding(NoticeKind.MISSING_CONDITIONS(), "decision")])
     assert follow([faulty] * 16 + [SURE] * 7, DecisionRange(11, 16))[23].decided
     assert not any(
         p.decided for p in follow([faulty] * 23 + [SURE] * 50, DecisionRange(11, 16)).values()

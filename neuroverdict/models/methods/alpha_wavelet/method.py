@@ -6,12 +6,12 @@ import numpy as np
 import scipy
 
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.settings import shown
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.method import Fitted, Method, Scorer, SignalInfo, Survey, TrainingSet
 from neuroverdict.models.methods.alpha_wavelet.features import RunningShares
 from neuroverdict.models.methods.alpha_wavelet.settings import Settings
 from neuroverdict.models.montage import Montage
-from neuroverdict.models.settings import shown
 from neuroverdict.streaming.windows import Windows
 
 

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.settings import shown
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.averaging import ScoreAveraging
 from neuroverdict.models.estimators.kernel_pls import KernelPLS, fit_kernel_pls
@@ -21,7 +22,6 @@ from neuroverdict.models.methods.coherence_kpls.features import (
 )
 from neuroverdict.models.methods.coherence_kpls.settings import Settings
 from neuroverdict.models.montage import Montage
-from neuroverdict.models.settings import shown
 from neuroverdict.streaming.windows import Windows
 
 _MOST_CHANNELS = 72

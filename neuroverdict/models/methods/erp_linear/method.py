@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 
 from neuroverdict.base.errors import InputError, listed
+from neuroverdict.base.settings import shown
 from neuroverdict.base.stream import Array, Ints, is_stimulus
 from neuroverdict.models.estimators.discriminant import fit_discriminant
 from neuroverdict.models.estimators.erp_covariances import ErpCovariances, fit_erp_covariances
@@ -24,7 +25,6 @@ from neuroverdict.models.methods.erp_linear.features import (
 from neuroverdict.models.methods.erp_linear.settings import Settings
 from neuroverdict.models.methods.evoked import EvokedMethod
 from neuroverdict.models.montage import Montage
-from neuroverdict.models.settings import shown
 from neuroverdict.streaming.bad_channels import NOISY, UNRELATED
 from neuroverdict.streaming.preprocessing import Preprocessing
 

@@ -8,8 +8,9 @@ from typing import Annotated, Any, ClassVar, Literal
 from msgspec import Meta
 
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.settings import shown
 from neuroverdict.models.methods.evoked import check_events
-from neuroverdict.models.settings import Band, Count, MethodSettings, Overlap, Positive, Span, shown
+from neuroverdict.models.settings import Band, Count, MethodSettings, Overlap, Positive, Span
 
 _MU_AND_BETA = (8.0, 30.0)
 
