@@ -1,21 +1,27 @@
 """Causal filters that carry their state from chunk to chunk."""
 
 import math
-import sys
-from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
-from importlib import import_module
-from importlib.machinery import PathFinder
-from importlib.util import module_from_spec
 from itertools import pairwise
 
 import numpy as np
-import scipy
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import signal
 
 from neuroverdict.base.stream import Array
-from neuroverdict.streaming.filter_design import steady_state
+
+
+def butterworth(band: tuple[float, float], sfreq: float) -> Array:
+    """A high-pass of order 2, which is gentle on slow evoked waves, and a low-pass of order 4."""
+    high_pass = signal.butter(2, band[0], "highpass", fs=sfreq, output="sos")
+    low_pass = signal.butter(4, band[1], "lowpass", fs=sfreq, output="sos")
+    return np.vstack((high_pass, low_pass))
+
+
+def anti_alias(keep: float, factor: int, sfreq: float) -> Array:
+    """Taps that are flat up to `keep` Hz, and 70 dB down on all that would fold onto that range."""
+    rate = sfreq / factor
+    length, beta = signal.kaiserord(70, (rate - 2 * keep) / (sfreq / 2))
+    return np.asarray(signal.firwin(length | 1, rate / 2, window=("kaiser", beta), fs=sfreq))
 
 
 class OffsetRemover:
@@ -57,39 +63,12 @@ class OffsetRemover:
         self._offset[row, 0] = offset
 
 
-def _public_sosfilt(sos: Array, data: Array, state: Array) -> None:
-    from scipy import signal
-
-    data[:], after = signal.sosfilt(sos, data, zi=state.swapaxes(0, 1))
-    state[:] = after.swapaxes(0, 1)
-
-
-@cache
-def _sosfilt() -> Callable[[Array, Array, Array], None]:
-    """SciPy's compiled kernel, without the second that importing `scipy.signal` takes.
-
-    The kernel is private, so it is used only if it is there and gives a known result.
-    """
-    with suppress(ImportError, AttributeError, TypeError, ValueError):
-        name, folder = "scipy.signal._sosfilt", f"{scipy.__path__[0]}/signal"
-        if name not in sys.modules and (spec := PathFinder.find_spec(name, [folder])):
-            module = module_from_spec(spec)
-            spec.loader.exec_module(module)  # type: ignore[union-attr]
-        else:
-            module = import_module(name)
-        data, state = np.array([[1.0, 0, 0]]), np.array([[[1.0, 2.0]]])
-        module._sosfilt(np.array([[1, 2, 3, 1, 0.5, 0.25]]), data, state)
-        if (data.tolist(), state.tolist()) == ([[2, 3, 1]], [[[-1.25, -0.25]]]):
-            return module._sosfilt  # type: ignore[no-any-return]
-    return _public_sosfilt
-
-
 class IirFilter:
     """Second-order sections, started from rest."""
 
     def __init__(self, sos: Array, n_channels: int) -> None:
-        self._sos, self._filter = sos, _sosfilt()
-        self._state = np.zeros((n_channels, len(sos), 2))
+        self._sos = sos
+        self._state = np.zeros((len(sos), n_channels, 2))
         self._unsettled: list[int] = []
 
     def settle(self, rows: list[int]) -> None:
@@ -97,13 +76,14 @@ class IirFilter:
         self._unsettled += rows
 
     def process(self, data: Array) -> Array:
-        """`data` may be overwritten."""
-        out = np.ascontiguousarray(data)
-        if out.size:
-            if self._unsettled:
-                rows, self._unsettled = self._unsettled, []
-                self._state[rows] = out[rows, :1, None] * steady_state(self._sos)
-            self._filter(self._sos, out, self._state)
+        """Filter the next samples, of (n_channels, n_times)."""
+        if not data.size:
+            return data
+        if self._unsettled:
+            rows, self._unsettled = self._unsettled, []
+            self._state[:, rows] = signal.sosfilt_zi(self._sos)[:, None] * data[rows, :1]
+        out: Array
+        out, self._state = signal.sosfilt(self._sos, data, zi=self._state)
         return out
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy import signal
 
 from neuroverdict.base.stream import Array
 from neuroverdict.streaming.preprocessing import FilteredStream
@@ -72,8 +73,6 @@ def _eye_source(white: Array, eye: Array, found: Array) -> Array | None:
 
 def fit_matrix(kind: str, data: Array, sfreq: float, names: tuple[str, ...], n_brain: int) -> Array:
     """The correction for rows of brain channels followed by rows of EOG."""
-    from scipy import signal
-
     if data.shape[1] < 2 * sfreq:
         return np.eye(n_brain, len(data))
     # Slow drift would dominate either fit, and tells nothing of how blinks spread.

@@ -10,10 +10,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from scipy import signal
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, StreamInfo
-from neuroverdict.streaming import filter_design, filters
+from neuroverdict.streaming import filters
 from neuroverdict.streaming.repair import Interpolator
 from neuroverdict.streaming.ring import RingBuffer
 
@@ -96,14 +97,17 @@ class FilteredStream:
         self._taps: list[tuple[Array, int]] = []
         self._band_sos: Array = np.empty((0, 6))
         if factor > 1:
-            self._taps.append((filter_design.anti_alias(band[1], factor, raw_sfreq), factor))
+            self._taps.append((filters.anti_alias(band[1], factor, raw_sfreq), factor))
         if fir_seconds:
-            self._taps.append((filter_design.hamming_band_pass(band, fir_seconds, sfreq), 1))
+            # The taps span the same seconds, and so have the same response, at every rate.
+            length = 2 * round(fir_seconds * sfreq / 2) + 1
+            self._taps.append((signal.firwin(length, band, pass_zero=False, fs=sfreq), 1))
         else:
-            self._band_sos = filter_design.butterworth(band, sfreq)
+            self._band_sos = filters.butterworth(band, sfreq)
         self._sos = self._band_sos
         if notch and notch < sfreq / 2:
-            self._sos = np.vstack((self._sos, filter_design.notch(notch, sfreq)))
+            section = np.concatenate(signal.iirnotch(notch, Q=30, fs=sfreq))
+            self._sos = np.vstack((self._sos, section))
 
     def _start_filters(self) -> None:
         count = len(self._rows)
@@ -113,7 +117,13 @@ class FilteredStream:
 
     def power_gain(self, freqs: Array) -> Array:
         """What the Butterworth band-pass does to power. Its skirts differ from rate to rate."""
-        return filter_design.power_gain(self._band_sos, freqs, self.design.sfreq)
+        if self.design.fir_seconds:
+            return np.ones(len(freqs))
+        _, response = signal.sosfreqz(
+            self._band_sos, np.asarray(freqs, float), fs=self.design.sfreq
+        )
+        gain: Array = np.abs(response) ** 2
+        return gain
 
     def settle(self, sample: int, stream_rows: list[int]) -> None:
         """Have the filters of these rows start afresh at a sample that is yet to be filtered."""

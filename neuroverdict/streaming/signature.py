@@ -10,9 +10,9 @@ from functools import lru_cache
 from itertools import groupby
 
 import numpy as np
+from scipy import signal
 
 from neuroverdict.base.stream import Array, Channel, Ints
-from neuroverdict.streaming.filter_design import periodic_window
 from neuroverdict.streaming.mains import MAINS, mains_waves
 
 _EDGE_BANDS = (
@@ -93,7 +93,7 @@ class SignatureMeter:
         pieces = data[..., : data.shape[2] // length * length].reshape(-1, length)
         nuisance = _offset_and_hum(length, self._sfreq)
         pieces -= (pieces @ nuisance) @ nuisance.T
-        pieces *= periodic_window("hann", length)
+        pieces *= _taper(length)
         spectra = np.fft.rfft(pieces, round(self._sfreq))[:, : len(self._edges)]
         return np.reshape(spectra, (*data.shape[:2], -1, len(self._edges)))
 
@@ -110,6 +110,11 @@ def _band_means(bands: Sequence[tuple[int, int]], sfreq: float, top: int) -> Arr
     low, high = np.transpose(bands)
     weights = ((low <= freqs) & (freqs < high)) / (high - low)
     return np.where(high - 1 <= _HIGHEST_SHARE * sfreq, weights, np.nan)
+
+
+@lru_cache(maxsize=8)
+def _taper(length: int) -> Array:
+    return np.asarray(signal.get_window("hann", length))
 
 
 @lru_cache(maxsize=8)

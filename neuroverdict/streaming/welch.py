@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy import fft
 from numpy.typing import NDArray
+from scipy import signal
 
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.streaming.filter_design import periodic_window
 
 _FEWEST_FOR_FFT = 32
 """With fewer frequencies or fewer channels than this, an FFT does not pay."""
@@ -28,7 +28,7 @@ class WindowSpectrum:
     def __init__(
         self, length: int, sfreq: float, freqs: Array | None = None, taper: Any = "hamming"
     ) -> None:
-        window = periodic_window(taper, length)
+        window = signal.get_window(taper, length)
         self._taper: Array = window * np.sqrt(2 / (sfreq * np.sum(window**2)))
         self.freqs: Array = fft.rfftfreq(length, 1 / sfreq) if freqs is None else freqs
         # 0 Hz and the Nyquist frequency have no mirror image to be doubled for.

@@ -7,7 +7,7 @@ from scipy import signal
 
 from neuroverdict.base.stream import Chunk, Gap, Marker
 from neuroverdict.streaming.epochs import Epochs, EpochSegmenter, Response
-from neuroverdict.streaming.filter_design import butterworth
+from neuroverdict.streaming.filters import butterworth
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.ocular import Ocular, fit_matrix, ica_matrix
 from neuroverdict.streaming.preprocessing import Preprocessing

@@ -20,8 +20,7 @@ from neuroverdict.models.detection.betting import Template, Wealth
 from neuroverdict.models.detection.history import Context, History
 from neuroverdict.models.detection.waves import bumps, expected_wave, stakes
 from neuroverdict.models.settings import Band, SignalSettings, Span, shown
-from neuroverdict.streaming.filter_design import butterworth
-from neuroverdict.streaming.filters import IirFilter
+from neuroverdict.streaming.filters import IirFilter, butterworth
 from neuroverdict.streaming.segment import Segment
 
 _BIN_SECONDS = 0.04

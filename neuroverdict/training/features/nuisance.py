@@ -1,17 +1,15 @@
 """Measures of a raw recording that come from the amplifier and the room, and not from a brain."""
 
 import numpy as np
+from scipy import signal
 
 from neuroverdict.base.stream import BRAIN_KINDS, Array, Chunk, Event, Gap, Mask, StreamInfo
 from neuroverdict.streaming.mains import MAINS
 
 NUISANCES = ("mains power at 50 Hz", "mains power at 60 Hz", "noise floor above the band")
-_BLACKMAN_HARRIS = (0.35875, -0.48829, 0.14128, -0.01168)
 _LEAST_LINE = 3.0
 _MOST_CHANNELS = 32
 _MOST_SECONDS = 60
-_AT_ONCE = 8
-"""More seconds than these would not stay in the processor's cache."""
 _LOWEST_FLOOR, _HIGHEST_FLOOR = 50, 200
 
 
@@ -22,9 +20,6 @@ class NuisanceMeter:
         rows = [i for i, c in enumerate(info.channels) if c.kind in BRAIN_KINDS and not c.bad]
         self._rows = rows[:: 1 + len(rows) // (_MOST_CHANNELS + 1)]
         self._sfreq, self._length = info.sfreq, max(1, round(info.sfreq))
-        phases = 2 * np.pi * np.arange(self._length) / self._length
-        taper = np.cos(np.outer(phases, range(4))) @ _BLACKMAN_HARRIS
-        self._taper = taper * np.sqrt(2 / (info.sfreq * taper @ taper))
         self._waiting: list[Array] = []
         self._gathered = 0
         self._spectra: list[Array] = []
@@ -36,22 +31,20 @@ class NuisanceMeter:
         elif isinstance(event, Chunk) and self._rows and len(self._spectra) < _MOST_SECONDS:
             self._waiting.append(event.data[self._rows])
             self._gathered += event.data.shape[1]
-            if count := self._gathered // self._length:
-                seconds, rest = np.split(np.hstack(self._waiting), [count * self._length], axis=1)
-                self._waiting, self._gathered = [rest], rest.shape[1]
-                seconds = seconds.reshape(len(rest), count, -1)[
-                    :, : _MOST_SECONDS - len(self._spectra)
-                ]
-                for at in range(0, seconds.shape[1], _AT_ONCE):
-                    self._spectra += list(_median(self._power(seconds[:, at : at + _AT_ONCE])))
+            if self._gathered >= self._length:
+                self._add_whole_seconds()
 
-    def _power(self, seconds: Array) -> Array:
-        """The power spectral density of each second, as `scipy.signal.periodogram` gives it."""
-        if not np.isfinite(seconds.sum()):
-            seconds = np.nan_to_num(seconds, posinf=0, neginf=0)
-        parts = np.fft.rfft((seconds - seconds.mean(axis=2, keepdims=True)) * self._taper)
-        power: Array = parts.real**2 + parts.imag**2
-        return power
+    def _add_whole_seconds(self) -> None:
+        """Keep each second's power spectral density, as its median over the channels."""
+        count = self._gathered // self._length
+        data, rest = np.split(np.hstack(self._waiting), [count * self._length], axis=1)
+        self._waiting, self._gathered = [rest], rest.shape[1]
+        seconds = data.reshape(len(data), count, -1)[:, : _MOST_SECONDS - len(self._spectra)]
+        finite = np.where(np.isfinite(seconds), seconds, 0.0)
+        # SciPy would remove the means one row at a time, which takes longer than the spectra.
+        finite -= finite.mean(axis=2, keepdims=True)
+        _, power = signal.periodogram(finite, self._sfreq, "blackmanharris", detrend=False)
+        self._spectra += list(np.median(power, axis=0))
 
     def result(self, top: float) -> Array:
         """The `NUISANCES` in decibels, or NaN for one that the rate does not reach.
@@ -81,10 +74,3 @@ class NuisanceMeter:
         lines[np.add(MAINS, 6) >= 0.48 * self._sfreq] = np.nan
         above = (freqs >= max(top + 5, _LOWEST_FLOOR)) & (freqs <= _HIGHEST_FLOOR)
         return np.array([*lines, level(above & (np.min(distances, axis=0) > 3.5))])
-
-
-def _median(values: Array) -> Array:
-    """Over the first axis. For so few values, sorting is several times as fast as `np.median`."""
-    ordered = np.sort(values, axis=0)
-    median: Array = (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
-    return median
