@@ -18,7 +18,7 @@ SHARES = np.array([0.15, 0.5, 0.85])
 
 
 @pytest.mark.parametrize(("n_rows", "n_columns"), [(30, 400), (300, 5), (12, 12)])
-def test_newtons_fit_equals_scikit_learns(n_rows, n_columns):
+def test_the_fit_equals_scikit_learns_on_all_columns(n_rows, n_columns):
     y = (np.arange(n_rows) % 3 == 0).astype(int)
     X = np.random.default_rng(0).normal(3, 1, (n_rows, n_columns)) + y[:, None] / 2
     X[1] = X[2]

@@ -1,14 +1,14 @@
 """A support vector machine with L2-norm multiple kernel learning (Kloft et al., 2011)."""
 
-from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
+from collections.abc import Callable, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from neuroverdict.base.stream import Array, Ints
+from neuroverdict.base.stream import Array, Ints, Mask
 from neuroverdict.models.estimators.kernels import group_kernels
+from neuroverdict.models.estimators.svm import fit_svms, fit_svms_together
 
 _MOST_STEPS = 50
 
@@ -34,56 +34,44 @@ def fit_mkl(
     X: Array, y: Ints, groups: Ints, C: float, kernel: str, width: float
 ) -> MultipleKernelSVM:
     """Learn the kernel weights and the support vectors together, for the classes 0 and 1."""
-    weights, dual, intercept = solve_mkl(group_kernels(X, X, groups, kernel, width), y, C)
+    kernels = group_kernels(X, X, groups, kernel, width)
+    (weights,), (dual,), (intercept,) = _solve(kernels, y, np.full((1, len(y)), C), 1e-3, fit_svms)
     used = dual != 0
     return MultipleKernelSVM(groups, kernel, width, weights, X[used], dual[used], intercept)
 
 
-def solve_mkl(
-    kernels: Array, y: Ints, C: float, tolerance: float = 1e-3
-) -> tuple[Array, Array, float]:
-    """The kernel weights, the dual coefficients and the intercept.
+def left_out_margins(kernels: Array, y: Ints, folds: Sequence[Mask], Cs: Sequence[float]) -> Array:
+    """(n_Cs, n_rows): each row's score towards its own class, from the fit without its fold.
+
+    A row that is in no fold gets 1.
+    """
+    margins = np.ones((len(Cs), len(y)))
+    trials = list(product(range(len(Cs)), folds))
+    costs = np.reshape([np.where(fold, 0.0, Cs[i]) for i, fold in trials], (-1, len(y)))
+    weights, duals, intercepts = _solve(kernels, y, costs, 0.02, fit_svms_together)
+    scores = np.einsum("mg,gmr->mr", weights, duals @ kernels) + intercepts[:, None]
+    for (i, fold), margin in zip(trials, scores * (2 * y - 1), strict=True):
+        margins[i, fold] = margin[fold]
+    return margins
+
+
+def _solve(
+    kernels: Array, y: Ints, costs: Array, tolerance: float, fit: Callable[..., tuple[Array, Array]]
+) -> tuple[Array, Array, Array]:
+    """The kernel weights, the dual coefficients and the intercept, for each row of `costs`.
 
     It alternates an SVM on the weighted sum with the closed-form step for weights of unit L2 norm.
     """
-    weights = np.full(len(kernels), len(kernels) ** -0.5)
-    for step in range(_MOST_STEPS):
-        dual, intercept = _svm_solver()(np.tensordot(weights, kernels, 1), y, C)
-        margins = np.cbrt(weights**2 * np.maximum(kernels @ dual @ dual, 0))
-        updated = margins / np.linalg.norm(margins) if margins.any() else weights
-        if np.abs(updated - weights).max() < tolerance or step == _MOST_STEPS - 1:
+    weights = np.full((len(costs), len(kernels)), len(kernels) ** -0.5)
+    updated, moving = weights.copy(), np.ones(len(costs), bool)
+    duals, intercepts = np.empty(costs.shape), np.empty(len(costs))
+    for _ in range(_MOST_STEPS):
+        weights[moving] = updated[moving]
+        duals[moving], intercepts[moving] = fit(kernels, y, weights[moving], costs[moving])
+        margins = np.cbrt(weights**2 * np.maximum(np.vecdot(duals @ kernels, duals).T, 0))
+        norms = np.linalg.norm(margins, axis=1, keepdims=True)
+        np.divide(margins, norms, out=updated, where=norms > 0)
+        moving = np.abs(updated - weights).max(axis=1) >= tolerance
+        if not moving.any():
             break
-        weights = updated
-    return weights, dual, intercept
-
-
-def _checked_svm(kernel: Array, y: Ints, C: float) -> tuple[Array, float]:
-    from sklearn.svm import SVC
-
-    svm, dual = SVC(C=C, kernel="precomputed").fit(kernel, y), np.zeros(len(y))
-    dual[svm.support_] = svm.dual_coef_[0]
-    return dual, float(svm.intercept_[0])
-
-
-@cache
-def _svm_solver() -> Callable[[Array, Ints, float], tuple[Array, float]]:
-    """scikit-learn's libsvm without its input checks, which cost ten times a small fit.
-
-    That entry is private, so it is used only if it is there and gives the result of `SVC`.
-    """
-    with suppress(ImportError, AttributeError, TypeError, ValueError):
-        from sklearn.svm import _libsvm
-
-        def direct(kernel: Array, y: Ints, C: float) -> tuple[Array, float]:
-            _libsvm.set_verbosity_wrap(0)
-            support, _, _, coefficients, intercept, *_ = _libsvm.fit(
-                np.ascontiguousarray(kernel, float), y.astype(float), kernel="precomputed", C=C
-            )
-            dual = np.zeros(len(y))
-            dual[support] = -coefficients[0]
-            return dual, -float(intercept[0])
-
-        trial = np.eye(5) + np.outer(np.arange(5), np.arange(5)), np.array([1, 0, 0, 1, 1]), 0.7
-        if np.allclose(np.hstack(direct(*trial)), np.hstack(_checked_svm(*trial))):
-            return direct
-    return _checked_svm
+    return weights, duals, intercepts

@@ -11,7 +11,7 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.estimators.kernels import group_kernels
 from neuroverdict.models.estimators.linear import standardisation
-from neuroverdict.models.estimators.mkl import MultipleKernelSVM, fit_mkl, solve_mkl
+from neuroverdict.models.estimators.mkl import MultipleKernelSVM, fit_mkl, left_out_margins
 from neuroverdict.models.folds import subject_folds
 from neuroverdict.models.method import Fitted, Scorer, TrainingSet
 from neuroverdict.models.methods.erp_mkl import features
@@ -154,14 +154,9 @@ class ErpMkl(WaveformMethod[Settings]):
             if kernel != "rbf" and width != s.widths[0]:
                 continue
             kernels = group_kernels(X, X, groups, kernel, width)
-            for c in s.c:
-                margins = np.ones(len(y))
-                for fold in folds:
-                    others = kernels[:, :, ~fold]
-                    weights, dual, intercept = solve_mkl(others[:, ~fold], y[~fold], c, 0.02)
-                    scores = weights @ (others[:, fold] @ dual) + intercept
-                    margins[fold] = scores * (2 * y[fold] - 1)
-                losses[c, kernel, width] = np.sum(margins <= 0), np.maximum(1 - margins, 0).sum()
+            for c, margins in zip(s.c, left_out_margins(kernels, y, folds, s.c), strict=True):
+                hinge_loss = np.maximum(1 - margins, 0).sum().round(9)
+                losses[c, kernel, width] = np.sum(margins <= 0), hinge_loss
         return min(losses, key=losses.__getitem__)
 
     def feature_channels(self, fitted: Fitted) -> list[set[str]]:
