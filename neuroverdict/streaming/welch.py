@@ -38,7 +38,6 @@ class WindowSpectrum:
         self._leak: Complex = leak[: np.flatnonzero(np.abs(leak) > 1e-12 * leak[0].real)[-1] + 1]
         self._averaging = np.full((length, 1), 1 / length)
         self._matrix: Array | None = None
-        self._by_fft: tuple[slice, Array] | None = None
         self._bins: Ints | None = None
         """The FFT's bins at `freqs`, if it has them all and is fast."""
         if freqs is not None:
@@ -46,42 +45,21 @@ class WindowSpectrum:
             waves *= self._taper[:, None]
             self._matrix = (waves - waves.mean(axis=0)).view(float)
             # An FFT is fast if its length has no prime factor but 2, 3 and 5.
-            if len(freqs) >= _FEWEST_FOR_FFT and 30**20 % length == 0:
-                self._by_fft, places = _behind_fft(self._matrix), freqs * length / sfreq
-                if length > SHORT and np.isin(places, np.arange(length // 2 + 1)).all():
-                    self._bins = places.astype(int)
+            fast = length > SHORT and 30**20 % length == 0 and len(freqs) >= _FEWEST_FOR_FFT
+            places = freqs * length / sfreq
+            if fast and np.isin(places, np.arange(length // 2 + 1)).all():
+                self._bins = places.astype(int)
 
     def __call__(self, window: Array) -> Complex:
         """(n_channels, length) to (n_channels, n_freqs)."""
         spectrum: Complex
-        many = len(window) >= _FEWEST_FOR_FFT
-        if self._by_fft and many:
-            bins, matrix = self._by_fft
-            parts = fft.rfft(np.ascontiguousarray(window, float))[:, bins].view(float)
-            spectrum = (parts @ matrix).view(complex)
-        elif self._matrix is None or (many and self._bins is not None):
+        if self._matrix is None or (self._bins is not None and len(window) >= _FEWEST_FOR_FFT):
             spectrum = fft.rfft(window * self._taper)
             spectrum[:, : len(self._leak)] -= window @ self._averaging * self._leak
-            spectrum = spectrum if self._bins is None else spectrum.take(self._bins, axis=1)
+            if self._bins is not None:
+                spectrum = spectrum.take(self._bins, axis=1)
         else:
             spectrum = (window @ self._matrix).view(complex)
         for column in self._single:
             spectrum[:, column] *= 0.5**0.5
         return spectrum
-
-
-def _behind_fft(matrix: Array) -> tuple[slice, Array] | None:
-    """The same linear map, from the real and imaginary parts of only the bins that it needs.
-
-    Frequencies on the FFT's grid need few, under a taper such as Hann's. If many are needed, it
-    returns None.
-    """
-    length, coefficients = len(matrix), fft.rfft(matrix, axis=0)
-    sizes = np.abs(coefficients).max(axis=1)
-    first, last = np.flatnonzero(sizes >= 1e-12 * sizes.max())[[0, -1]]
-    if 8 * (last - first) > length:
-        return None
-    coefficients[1 : (length + 1) // 2] *= 2  # These stand for their mirror images too.
-    needed = coefficients[first : last + 1] / length
-    parts = np.stack((needed.real, needed.imag), axis=1)
-    return slice(first, last + 1), parts.reshape(-1, matrix.shape[1])
