@@ -15,6 +15,7 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.limits import MAX_CHANNELS, MAX_SFREQ
 
 Array = NDArray[np.floating[Any]]
+Complex = NDArray[np.complexfloating[Any, Any]]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 Kind = Literal["eeg", "mag", "grad", "eog", "ecg", "emg", "ref_meg", "stim", "misc"]

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from neuroverdict.base.stream import Array, Ints
-from neuroverdict.streaming.welch import SHORT, Complex
+from neuroverdict.base.stream import Array, Complex, Ints
+from neuroverdict.transforms.welch import SHORT
 
 _NEGLIGIBLE = {"float32": 1e-6, "float64": 1e-14}
 """For each precision, the share of its peak below which a frequency response is taken as zero."""

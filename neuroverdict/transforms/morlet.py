@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array
-from neuroverdict.transforms import arguments
+from neuroverdict.transforms import inputs
 from neuroverdict.transforms.bands import Bands
-from neuroverdict.transforms.buffer import Buffer
+from neuroverdict.transforms.inputs import Buffer
 
 CYCLES = 2 * math.pi * math.sqrt(1.8 / 2)
 """About 5.96, which a run uses: the wavelet that PyWavelets calls `cmor1.8-1.0`."""
@@ -71,18 +71,18 @@ class Morlet:
         truncate: float = 5.0,
         dtype: DTypeLike = np.float64,
     ) -> None:
-        self._sfreq = sfreq = arguments.positive("sfreq", sfreq)
-        self.freqs: Array = arguments.frequencies(freqs, sfreq)
+        self._sfreq = sfreq = inputs.positive("sfreq", sfreq)
+        self.freqs: Array = inputs.frequencies(freqs, sfreq)
         self.times: Array = np.empty(0)
-        self._decim, self._dtype = arguments.whole("decim", decim, 1), arguments.precision(dtype)
+        self._decim, self._dtype = inputs.whole("decim", decim, 1), inputs.precision(dtype)
         widths = _checked_cycles(n_cycles, len(self.freqs)) / (2 * np.pi * self.freqs) * sfreq
         if not (widths >= 0.25).all():
             raise InputError(
                 "n_cycles is too small: a wavelet would not reach from one sample to the next. "
                 "About 7 is usual."
             )
-        halves = np.ceil(arguments.positive("truncate", truncate) * widths)
-        if 2 * halves.max() >= arguments.MOST_SAMPLES:
+        halves = np.ceil(inputs.positive("truncate", truncate) * widths)
+        if 2 * halves.max() >= inputs.MOST_SAMPLES:
             raise InputError(
                 f"The longest wavelet would last {2 * halves.max() / sfreq:.3g} s. Raise the "
                 "lowest of freqs, or lower n_cycles."
@@ -201,7 +201,7 @@ def _fast_length(least: int) -> int:
 
 
 def _checked_cycles(n_cycles: Any, n_freqs: int) -> Array:
-    cycles = arguments.real_array("n_cycles", n_cycles).astype(float)
+    cycles = inputs.real_array("n_cycles", n_cycles).astype(float)
     if cycles.shape not in ((), (1,), (n_freqs,)):
         raise InputError(
             f"n_cycles has shape {cycles.shape}. Give one number, or one for each of the "

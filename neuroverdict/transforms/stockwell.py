@@ -11,11 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Array
-from neuroverdict.streaming.welch import Complex
-from neuroverdict.transforms import arguments
+from neuroverdict.base.stream import Array, Complex
+from neuroverdict.transforms import inputs
 from neuroverdict.transforms.bands import Bands
-from neuroverdict.transforms.buffer import Buffer
+from neuroverdict.transforms.inputs import Buffer
 
 
 def stockwell_bands(
@@ -80,13 +79,13 @@ class Stockwell:
         decim: float = 1,
         dtype: DTypeLike = np.float64,
     ) -> None:
-        self._sfreq = sfreq = arguments.positive("sfreq", sfreq)
-        self.freqs: Array = arguments.frequencies(freqs, sfreq)
+        self._sfreq = sfreq = inputs.positive("sfreq", sfreq)
+        self.freqs: Array = inputs.frequencies(freqs, sfreq)
         self.times: Array = np.empty(0)
-        length = arguments.whole("n_per_seg", round(sfreq) if n_per_seg is None else n_per_seg, 2)
-        if (decim := arguments.positive("decim", decim)) < 1 / 16:
+        length = inputs.whole("n_per_seg", round(sfreq) if n_per_seg is None else n_per_seg, 2)
+        if (decim := inputs.positive("decim", decim)) < 1 / 16:
             raise InputError(f"decim={decim:g} asks for over 16 outputs a sample. Raise it.")
-        self._length, self._dtype = length, arguments.precision(dtype)
+        self._length, self._dtype = length, inputs.precision(dtype)
         self._samples = np.arange(0, length * (1 - 1e-12), decim)
         self._bands = stockwell_bands(length, sfreq, self.freqs, self._samples, self._dtype)
         self._buffer = Buffer(self._dtype)
@@ -112,7 +111,7 @@ class Stockwell:
 
         `data` has the shape (..., n_per_seg), and the result (..., n_freqs, n_outputs).
         """
-        segments = arguments.segment(data, self._length)
+        segments = inputs.segment(data, self._length)
         self.times = self._samples / self._sfreq
         out = self._bands.values(segments.reshape(-1, self._length))
         out *= np.exp(-2j * np.pi * np.outer(self.freqs, self.times))

@@ -4,14 +4,68 @@ import reprlib
 from typing import Any
 
 import numpy as np
+from numpy import fft
 from numpy.typing import ArrayLike
+from scipy import signal
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Array, Ints
+from neuroverdict.base.stream import Array, Complex, Ints
 from neuroverdict.streaming.running import RunningMean
-from neuroverdict.streaming.welch import Complex, WindowSpectrum
-from neuroverdict.transforms import arguments
-from neuroverdict.transforms.buffer import Buffer
+from neuroverdict.transforms import inputs
+from neuroverdict.transforms.inputs import Buffer
+
+_FEWEST_FOR_FFT = 32
+"""With fewer frequencies or fewer channels than this, an FFT does not pay."""
+SHORT = 128
+"""Up to this length, one matrix product is as fast as an FFT and the choice of its bins."""
+
+
+class WindowSpectrum:
+    """The Fourier coefficients of a demeaned, tapered window.
+
+    They are scaled so that their squared magnitude is a one-sided density, as in SciPy's `welch`.
+    Without `freqs` they are those of the FFT. Given `freqs`, they lie at exactly those
+    frequencies, whether or not the rate is a whole number.
+    """
+
+    def __init__(
+        self, length: int, sfreq: float, freqs: Array | None = None, taper: Any = "hamming"
+    ) -> None:
+        window = signal.get_window(taper, length)
+        self._taper: Array = window * np.sqrt(2 / (sfreq * np.sum(window**2)))
+        self.freqs: Array = fft.rfftfreq(length, 1 / sfreq) if freqs is None else freqs
+        # 0 Hz and the Nyquist frequency have no mirror image to be doubled for.
+        self._single = np.flatnonzero(np.isclose(self.freqs, 0) | np.isclose(self.freqs, sfreq / 2))
+        # The mean reaches only the few bins that the taper's own spectrum does.
+        leak = fft.rfft(self._taper)
+        self._leak: Complex = leak[: np.flatnonzero(np.abs(leak) > 1e-12 * leak[0].real)[-1] + 1]
+        self._averaging = np.full((length, 1), 1 / length)
+        self._matrix: Array | None = None
+        self._bins: Ints | None = None
+        """The FFT's bins at `freqs`, if it has them all and is fast."""
+        if freqs is not None:
+            waves = np.exp(-2j * np.pi * np.outer(np.arange(length), freqs) / sfreq)
+            waves *= self._taper[:, None]
+            self._matrix = (waves - waves.mean(axis=0)).view(float)
+            # An FFT is fast if its length has no prime factor but 2, 3 and 5.
+            fast = length > SHORT and 30**20 % length == 0 and len(freqs) >= _FEWEST_FOR_FFT
+            places = freqs * length / sfreq
+            if fast and np.isin(places, np.arange(length // 2 + 1)).all():
+                self._bins = places.astype(int)
+
+    def __call__(self, window: Array) -> Complex:
+        """(n_channels, length) to (n_channels, n_freqs)."""
+        spectrum: Complex
+        if self._matrix is None or (self._bins is not None and len(window) >= _FEWEST_FOR_FFT):
+            spectrum = fft.rfft(window * self._taper)
+            spectrum[:, : len(self._leak)] -= window @ self._averaging * self._leak
+            if self._bins is not None:
+                spectrum = spectrum.take(self._bins, axis=1)
+        else:
+            spectrum = (window @ self._matrix).view(complex)
+        for column in self._single:
+            spectrum[:, column] *= 0.5**0.5
+        return spectrum
 
 
 class Welch:
@@ -64,13 +118,13 @@ class Welch:
         pairs: ArrayLike | None = None,
         max_windows: int | None = None,
     ) -> None:
-        self._sfreq = sfreq = arguments.positive("sfreq", sfreq)
-        length = arguments.whole("n_per_seg", round(sfreq) if n_per_seg is None else n_per_seg, 2)
+        self._sfreq = sfreq = inputs.positive("sfreq", sfreq)
+        length = inputs.whole("n_per_seg", round(sfreq) if n_per_seg is None else n_per_seg, 2)
         overlap = length // 2 if n_overlap is None else n_overlap
         self._length = length
-        self._hop = length - arguments.whole("n_overlap", overlap, 0, length - 1)
-        self._span = None if max_windows is None else arguments.whole("max_windows", max_windows, 1)
-        chosen = None if freqs is None else arguments.frequencies(freqs, sfreq, allow_zero=True)
+        self._hop = length - inputs.whole("n_overlap", overlap, 0, length - 1)
+        self._span = None if max_windows is None else inputs.whole("max_windows", max_windows, 1)
+        chosen = None if freqs is None else inputs.frequencies(freqs, sfreq, allow_zero=True)
         try:
             # SciPy takes a bare number for a Kaiser window's shape, but here it would be a length.
             if not isinstance(window, str | tuple):
@@ -92,7 +146,7 @@ class Welch:
     def push(self, data: ArrayLike) -> Array:
         """Take the next samples, of shape (n_channels, n_times), and return `power`."""
         buffer = self._buffer
-        chunk = arguments.real_array("data", data)
+        chunk = inputs.real_array("data", data)
         self._check_pairs(chunk)
         buffer.append(chunk)
         starts = range(buffer.start, buffer.end - self._length + 1, self._hop)
@@ -107,7 +161,7 @@ class Welch:
 
         This is for callers who cut their own windows, for example to leave out artifacts.
         """
-        window = arguments.segment(data, self._length)
+        window = inputs.segment(data, self._length)
         self._check_pairs(window)
         self._buffer.fix_shape(window.shape)
         self._accumulate(window.reshape(-1, self._length).astype(float, copy=False))
@@ -159,7 +213,7 @@ class Welch:
 
 
 def _checked_pairs(pairs: ArrayLike | None) -> Ints:
-    found = np.empty(0) if pairs is None else arguments.real_array("pairs", pairs)
+    found = np.empty(0) if pairs is None else inputs.real_array("pairs", pairs)
     if found.size and (found.dtype.kind == "f" or found.shape[1:] != (2,) or found.min() < 0):
         raise InputError(
             "pairs must list pairs of row numbers, such as [(0, 1), (0, 2)], not "

@@ -12,16 +12,17 @@ from sklearn.model_selection import GroupKFold, cross_val_predict
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.svm import SVC
 
-from neuroverdict.models.estimators import mrmr
-from neuroverdict.models.estimators.boruta import Boruta
-from neuroverdict.models.estimators.cfs import select_cfs
-from neuroverdict.models.estimators.forest import forest_importances
-from neuroverdict.models.estimators.kernel_pls import fit_kernel_pls
-from neuroverdict.models.estimators.kernels import group_kernels
+from neuroverdict.models.estimators import feature_selection
+from neuroverdict.models.estimators.boruta import Boruta, forest_importances
+from neuroverdict.models.estimators.feature_selection import select_cfs
+from neuroverdict.models.estimators.kernels import fit_kernel_pls, group_kernels
 from neuroverdict.models.estimators.mkl import fit_mkl, left_out_margins
-from neuroverdict.models.estimators.neighbours import nearest_by_class, vote_margins
+from neuroverdict.models.estimators.neighbours import (
+    NeighbourSearch,
+    nearest_by_class,
+    vote_margins,
+)
 from neuroverdict.models.folds import subject_folds
-from neuroverdict.models.methods.stockwell_knn.search import Search
 from neuroverdict.training.evaluation.metrics import auc
 
 
@@ -118,21 +119,23 @@ def test_boruta_keeps_planted_features_and_drops_noise():
 def test_mrmr_passes_over_a_copy_of_what_it_has():
     X, y = planted(300, 50, 2, 2.0)
     X[:, 2] = np.exp(X[:, 0])
-    first, second = islice(mrmr.mrmr_order(mrmr.normal_scores(X), y), 2)
+    first, second = islice(feature_selection.mrmr_order(feature_selection.normal_scores(X), y), 2)
     assert sorted((first % 2, second % 2)) == [0, 1]
     assert max(first, second) <= 2
 
 
 def test_the_copula_information_matches_a_nearest_neighbour_estimate():
     a, b = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.7], [0.7, 1]], 5000).T
-    columns = mrmr.unit_columns(mrmr.normal_scores(np.c_[np.exp(a), b]))
+    columns = feature_selection.unit_columns(feature_selection.normal_scores(np.c_[np.exp(a), b]))
     theirs = mutual_info_regression(np.exp(a)[:, None], b, random_state=0)[0]
-    assert mrmr._information(columns[:, 0] @ columns[:, 1]) == pytest.approx(theirs, abs=0.03)
+    assert feature_selection._information(columns[:, 0] @ columns[:, 1]) == pytest.approx(
+        theirs, abs=0.03
+    )
 
 
 def test_stable_selection_finds_planted_features_among_thousands():
     X, y = planted(120, 3000, 8, 1.3)
-    chosen = mrmr.stable_selection(X, y, subject_folds(y, np.arange(120), 10, 0), 8)
+    chosen = feature_selection.stable_selection(X, y, subject_folds(y, np.arange(120), 10, 0), 8)
     assert len(chosen) == 8
     assert np.sum(chosen < 8) >= 6
 
@@ -164,7 +167,7 @@ def test_the_search_rates_a_box_as_leaving_out_one_subject_does(rows_each):
     X, _ = planted(24, 6 * 9, 20, 0.7)
     y, groups = (np.arange(24) % 4 == 1).astype(int), np.arange(24) // rows_each
     maps, ks = X.reshape(24, 6, 9), [1, 3, 7]
-    search = Search(y, groups, ks, [slice(0, 2), slice(1, 5)], [slice(2, 6), slice(0, 9)])
+    search = NeighbourSearch(y, groups, ks, [slice(0, 2), slice(1, 5)], [slice(2, 6), slice(0, 9)])
     for (k, band, window), merit in np.ndenumerate(search.rate_boxes(maps)[0]):
         box = maps[:, search.bands[band], search.windows[window]].reshape(24, -1)
         said = cross_val_predict(
@@ -178,9 +181,10 @@ def test_the_search_without_a_fold_is_that_of_the_other_subjects_alone(n_folds):
     maps = planted(46, 6 * 9, 20, 0.7)[0].reshape(46, 6, 9)
     groups = np.arange(46) // 2
     y, cells = (groups % 4 == 1).astype(int), ([1, 2, 3], [slice(0, 2)], [slice(2, 6), slice(0, 9)])
-    search = Search(y, groups, *cells, subject_folds(y, groups, n_folds, 0))
+    search = NeighbourSearch(y, groups, *cells, subject_folds(y, groups, n_folds, 0))
     alone = [
-        Search(y[kept], groups[kept], *cells).rate_boxes(maps[kept])[0] for kept in search.fits
+        NeighbourSearch(y[kept], groups[kept], *cells).rate_boxes(maps[kept])[0]
+        for kept in search.fits
     ]
     assert len(alone) == 1 + n_folds
     np.testing.assert_allclose(search.rate_boxes(maps), alone, atol=1e-6)

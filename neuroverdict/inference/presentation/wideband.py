@@ -17,8 +17,8 @@ from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.rejection import Limit
 from neuroverdict.streaming.running import RunningMean
 from neuroverdict.streaming.segment import Segment
-from neuroverdict.streaming.welch import WindowSpectrum
 from neuroverdict.streaming.windows import Windows, WindowSegmenter
+from neuroverdict.transforms.welch import WindowSpectrum
 
 _HIGHEST = 70
 _WINDOWS = Windows(seconds=1.0, overlap=0.5)

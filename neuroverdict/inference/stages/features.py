@@ -25,11 +25,11 @@ from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.rejection import Limit
 from neuroverdict.streaming.running import RunningMean
 from neuroverdict.streaming.segment import Segment
-from neuroverdict.streaming.welch import WindowSpectrum
 from neuroverdict.streaming.windows import Windows, WindowSegmenter
 from neuroverdict.transforms import Morlet, Welch
 from neuroverdict.transforms.morlet import CYCLES
 from neuroverdict.transforms.stockwell import stockwell_bands
+from neuroverdict.transforms.welch import WindowSpectrum
 
 KINDS = ("signal", "welch", "stockwell", "wavelet", "bandpower")
 _BANDS = {

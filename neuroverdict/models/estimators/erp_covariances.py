@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.models.estimators.matrices import logarithms
+from neuroverdict.models.estimators.tangent_space import logarithms
 
 _SHRINKAGE = 0.001
 _FLOOR = 1e-6

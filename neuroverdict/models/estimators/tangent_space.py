@@ -12,9 +12,16 @@ import numpy as np
 
 from neuroverdict.base.stream import Array, Ints, Mask
 from neuroverdict.models.estimators.linear import fit_logistic
-from neuroverdict.models.estimators.matrices import logarithms
 
 _BLOCK_FEATURES = 2**18
+
+
+def logarithms(matrices: Array) -> Array:
+    """The logarithm of each of (..., n, n)."""
+    values, vectors = np.linalg.eigh(matrices)
+    # With next to no shrinkage, rounding can leave an eigenvalue just below zero.
+    logs: Array = (vectors * np.log(np.abs(values))[..., None, :]) @ vectors.swapaxes(-1, -2)
+    return logs
 
 
 class Triangle(NamedTuple):

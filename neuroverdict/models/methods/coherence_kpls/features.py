@@ -12,8 +12,8 @@ from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.method import SignalInfo
 from neuroverdict.streaming.running import RunningMean
 from neuroverdict.streaming.segment import Segment
-from neuroverdict.streaming.welch import WindowSpectrum
 from neuroverdict.streaming.windows import window_length
+from neuroverdict.transforms.welch import WindowSpectrum
 
 COHERENCE, CORRELATION, INFORMATION = "coherence", "correlation", "mutual information"
 POWER, RELATIVE, LEFT_RIGHT, FRONT_BACK = "power", "relative power", "left/right", "front/back"

@@ -8,8 +8,7 @@ import numpy as np
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.averaging import ScoreAveraging
-from neuroverdict.models.estimators.kernel_pls import KernelPLS, fit_kernel_pls
-from neuroverdict.models.estimators.kernels import squared_distances
+from neuroverdict.models.estimators.kernels import KernelPLS, fit_kernel_pls, squared_distances
 from neuroverdict.models.estimators.linear import standardisation
 from neuroverdict.models.folds import subject_folds
 from neuroverdict.models.method import Fitted, Method, Scorer, SignalInfo, Survey, TrainingSet
@@ -81,7 +80,7 @@ class CoherenceKpls(Method[Settings]):
         )
 
     def fit(self, training: TrainingSet) -> Fitted:
-        from neuroverdict.models.estimators.mrmr import stable_selection
+        from neuroverdict.models.estimators.feature_selection import stable_selection
 
         folds = subject_folds(training.y, training.groups, _SELECTION_FOLDS, training.seed)
         wanted = stable_selection(training.X, training.y, folds, self.settings.features)

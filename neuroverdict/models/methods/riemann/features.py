@@ -11,7 +11,7 @@ from neuroverdict.models.estimators.tangent_space import triangle
 from neuroverdict.models.method import SignalInfo
 from neuroverdict.models.methods.riemann.settings import Settings
 from neuroverdict.streaming.segment import Segment
-from neuroverdict.streaming.welch import WindowSpectrum
+from neuroverdict.transforms.welch import WindowSpectrum
 
 _BATCH_VALUES = 2**15
 

@@ -86,7 +86,7 @@ class SpectralLogistic(Method[Settings]):
 
     def fit(self, training: TrainingSet) -> Fitted:
         """Select features, standardise them, and fit with both classes weighted equally."""
-        from neuroverdict.models.estimators.cfs import select_cfs
+        from neuroverdict.models.estimators.feature_selection import select_cfs
 
         wanted: Ints = np.arange(self.n_features)
         if self.settings.selection == "cfs":

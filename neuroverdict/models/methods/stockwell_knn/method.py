@@ -12,11 +12,15 @@ from numpy.typing import DTypeLike
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints, Mask
 from neuroverdict.models.estimators.kernels import squared_distances
-from neuroverdict.models.estimators.neighbours import nearest_by_class, vote_margins
+from neuroverdict.models.estimators.neighbours import (
+    NeighbourSearch,
+    nearest_by_class,
+    sliding_slices,
+    vote_margins,
+)
 from neuroverdict.models.method import Fitted, Scorer, SignalInfo, Survey, TrainingSet
 from neuroverdict.models.methods.evoked import Average, RunningWaveforms, WaveformMethod
 from neuroverdict.models.methods.stockwell_knn.saccades import horizontal_eog, largest_step
-from neuroverdict.models.methods.stockwell_knn.search import Search, sliding_slices
 from neuroverdict.models.methods.stockwell_knn.settings import Settings
 from neuroverdict.models.montage import Montage
 from neuroverdict.streaming.preprocessing import Preprocessing
@@ -84,7 +88,7 @@ class StockwellKnn(WaveformMethod[Settings]):
         s, (_, freqs, times) = self.settings, self._grid
         masks = [np.isin(training.groups, subjects) for subjects in folds]
         labels = [training.y, *(training.y[~mask] for mask in masks)]
-        search = Search(
+        search = NeighbourSearch(
             training.y,
             training.groups,
             list(dict.fromkeys(k for y in labels for k in self._usable(y))),
@@ -121,11 +125,11 @@ class StockwellKnn(WaveformMethod[Settings]):
         """A vote of k needs k // 2 + 1 others in the smaller class."""
         return [k for k in self.settings.neighbours if k // 2 + 1 < np.bincount(y).min()] or [1]
 
-    def _choose(self, training: TrainingSet, merits: Array, shared: Search) -> Fitted:
+    def _choose(self, training: TrainingSet, merits: Array, shared: NeighbourSearch) -> Fitted:
         """Take the best of the `merits` that one fit has in the `shared` search."""
         s, (step, freqs, times), usable = self.settings, self._grid, self._usable(training.y)
         merits = merits[:, :, [shared.neighbours.index(k) for k in usable]]
-        search = Search(training.y, training.groups, usable, shared.bands, shared.windows)
+        search = NeighbourSearch(training.y, training.groups, usable, shared.bands, shared.windows)
         count, first, k, band, window = map(int, np.unravel_index(merits.argmax(), merits.shape))
         box = {"freqs": freqs[search.bands[band]], "times": times[search.windows[window]]}
         boxes = self.stockwell(**box).magnitude(training.X[:, self.columns[count]])

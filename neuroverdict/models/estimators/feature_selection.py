@@ -1,11 +1,16 @@
-"""Minimum-redundancy, maximum-relevance selection (Peng, Long and Ding, 2005).
+"""Feature selection by minimum redundancy and maximum relevance (mRMR), and by correlation (CFS).
 
-Mutual information is that of a Gaussian copula, -log(1 - r²)/2 over normal scores. It needs no
-bins, so it holds up on a few dozen subjects, and a whole column of it is one matrix product.
+mRMR follows Peng, Long and Ding (2005). Its mutual information is that of a Gaussian copula,
+-log(1 - r²)/2 over normal scores. It needs no bins, so it holds up on a few dozen subjects, and a
+whole column of it is one matrix product.
+
+CFS follows Hall (1999), with a best-first search in both directions.
 """
 
+import heapq
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import islice
 
 import numpy as np
@@ -14,6 +19,7 @@ from scipy import special, stats
 from neuroverdict.base.stream import Array, Ints, Mask
 
 _CANDIDATES = 1000
+_PATIENCE = 5
 
 
 def normal_scores(X: Array) -> Array:
@@ -66,3 +72,36 @@ def unit_columns(X: Array) -> Array:
 def _information(correlation: Array) -> Array:
     information: Array = -np.log1p(-np.minimum(correlation**2, 1 - 1e-6)) / 2
     return information
+
+
+def select_cfs(X: Array, y: Ints) -> Ints:
+    """The subset of highest merit: Σ|r(feature, class)| / sqrt(Σ|r(feature, feature)|).
+
+    Each step adds or removes one feature of the best subset not yet expanded. The search ends
+    after five expansions in a row that find nothing better.
+    """
+    columns = unit_columns(X)
+    with_class = np.abs(unit_columns(y[:, None].astype(float))[:, 0] @ columns)
+    between = np.abs(columns.T @ columns)
+    np.fill_diagonal(between, 1)
+
+    @cache
+    def merit(subset: tuple[int, ...]) -> float:
+        rows = list(subset)
+        return float(with_class[rows].sum() / np.sqrt(between[np.ix_(rows, rows)].sum()))
+
+    best: tuple[int, ...] = (int(with_class.argmax()),)
+    frontier: list[tuple[float, tuple[int, ...]]] = [(0.0, ())]
+    seen: set[tuple[int, ...]] = {()}
+    stale = 0
+    while frontier and stale < _PATIENCE:
+        _, subset = heapq.heappop(frontier)
+        stale += 1
+        for feature in range(X.shape[1]):
+            neighbour = tuple(sorted(set(subset) ^ {feature}))
+            if neighbour not in seen:
+                seen.add(neighbour)
+                heapq.heappush(frontier, (-merit(neighbour), neighbour))
+                if merit(neighbour) > merit(best) + 1e-9:
+                    best, stale = neighbour, 0
+    return np.array(best)
