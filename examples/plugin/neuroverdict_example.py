@@ -78,5 +78,8 @@ class LogVariance(plugins.Method):
         arrays = {"weights": lda.coef_[0], "intercept": lda.intercept_}
         return plugins.Fitted(np.arange(self.n_features), arrays, {"selected": self.feature_names})
 
+    def feature_channels(self, fitted):
+        return [{name} for name in self.montage.names]
+
     def scorer(self, fitted):
         return lambda rows: rows @ fitted.arrays["weights"] + fitted.arrays["intercept"]

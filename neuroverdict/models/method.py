@@ -172,8 +172,8 @@ class Method(ABC, Generic[S]):
     def feature_channels(self, fitted: Fitted) -> Sequence[Collection[str]] | None:
         """The names of the channels that each selected feature uses. Empty if it uses all alike.
 
-        A model does not decide if it rests on a rebuilt channel. With None, the channels are found
-        by feeding an accumulator noise.
+        A model does not decide if it rests on a rebuilt channel. With None, it is taken to rest on
+        each of its channels, so it does not decide while any one is rebuilt.
         """
         return None
 

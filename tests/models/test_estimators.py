@@ -113,7 +113,6 @@ def test_boruta_keeps_planted_features_and_drops_noise():
     assert boruta.support_[:8].all()
     assert boruta.support_[8:].sum() <= 7
     assert set(boruta.ranking_[:8]) == set(range(8))
-    assert boruta.transform(X).shape[1] == boruta.support_.sum()
 
 
 def test_mrmr_passes_over_a_copy_of_what_it_has():

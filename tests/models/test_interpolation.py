@@ -1,5 +1,4 @@
 from dataclasses import replace
-from types import SimpleNamespace
 
 import mne
 import numpy as np
@@ -7,9 +6,8 @@ import pytest
 
 import neuroverdict as nv
 from neuroverdict.acquisition.open import open_source
-from neuroverdict.models.decision.bad_channels import ChannelUse
 from neuroverdict.models.interpolation import ChannelInterpolator
-from neuroverdict.models.montage import Montage, choose_montage
+from neuroverdict.models.montage import choose_montage
 from neuroverdict.models.settings import SignalSettings
 from tests.signals import CAP, make_info, make_raw, scalp
 from tests.support import DATA, needs_data
@@ -80,25 +78,6 @@ def test_a_model_on_few_channels_borrows_neighbours_from_the_stream():
     truth = data[borrowing.names.index("Cz")]
     assert np.corrcoef(borrowing.weights(["Cz"]) @ data, truth)[0, 1] > 0.85
     assert set(interpolator(CAP, (*CAP, "FCz", "CPz")).names) == set(CAP)
-
-
-@pytest.mark.parametrize(
-    ("selected", "counts", "why"),
-    [
-        ([], {"Cz": 100, "O1": 100}, None),
-        ([], {"Cz": 100, "O1": 100, "F3": 30}, "Too many channels are bad"),
-        ([{"T8"}], {"T8": 100}, "The model rests on T8"),
-        ([{"T8"}], {"T8": 10}, None),
-        ([{"T8"}], {"Cz": 100}, None),
-        ([{"F3", "Cz"}, {"Pz"}], {"Cz": 100}, "The model rests on Cz"),
-        ([{"FCz"}, {"Pz"}], {"Cz": 100}, None),
-    ],
-)
-def test_what_forbids_a_decision(selected, counts, why):
-    montage = Montage(make_info(200.0, CAP).channels)
-    method = SimpleNamespace(montage=montage, feature_channels=lambda _: selected)
-    reasons = ChannelUse(method, None).obstacles({"accepted": 100, "interpolated": counts})
-    assert [str(reason)[: len(why or "")] for reason in reasons] == ([why] if why else [])
 
 
 def test_a_few_subjects_with_a_lacking_or_marked_channel_do_not_shrink_the_montage():

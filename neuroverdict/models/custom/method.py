@@ -10,7 +10,6 @@ import numpy as np
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array
 from neuroverdict.models.estimators.linear import standardisation
-from neuroverdict.models.feature_channels import measure_feature_channels
 from neuroverdict.models.feature_table import Tabulated
 from neuroverdict.models.method import Fitted, Method, Scorer, TrainingSet
 
@@ -70,11 +69,9 @@ class WithEstimator(Tabulated):
 
         return score
 
-    def feature_channels(self, fitted: Fitted) -> list[set[str]]:
-        """Of the columns that the pipeline selects."""
-        selected = set(fitted.summary.get("selected", ()))
-        columns = np.flatnonzero([name in selected for name in self.feature_names])
-        return measure_feature_channels(self, columns) if len(columns) < self.n_features else []
+    def feature_channels(self, fitted: Fitted) -> list[set[str]] | None:
+        """All alike, unless the pipeline selects columns. Then it might rest on any one."""
+        return [] if len(fitted.summary.get("selected", ())) == self.n_features else None
 
     def _table(self, rows: Array, mean: Array, by_name: bool) -> Any:
         """A feature without evidence stands at the training mean, as most estimators refuse NaN."""

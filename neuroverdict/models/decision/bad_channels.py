@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any
 
 from neuroverdict.models.decision.reasons import Cause, Reason
-from neuroverdict.models.feature_channels import measure_feature_channels
 from neuroverdict.models.method import Fitted, Method
 from neuroverdict.models.shortage import named_faults
 
@@ -34,30 +33,38 @@ class ChannelUse:
         self._method, self._fitted = method, fitted
 
     @cached_property
-    def _features(self) -> Sequence[Collection[str]]:
+    def _features(self) -> Sequence[Collection[str]] | None:
         """The channels of each selected feature. One feature of them all stands for even use."""
         told = self._method.feature_channels(self._fitted)
-        if told is None:
-            told = measure_feature_channels(self._method, self._fitted.wanted)
-        return told if any(told) else [self._method.montage.names]
+        return told if told is None or any(told) else [self._method.montage.names]
 
     def obstacles(self, state: Mapping[str, Any]) -> list[Reason]:
         """Why there can be no decision. `state` is from `Evidence.channel_state`."""
-        reasons = [reason] if (reason := _failure(state)) else []
+        reasons = []
+        if failure := _failure(state):
+            reasons.append(failure)
         counts, montage = state.get("interpolated", {}), self._method.montage
         rebuilt = tuple(name for name, n in counts.items() if n >= _OFTEN * state["accepted"])
         total = len({*montage.names, *montage.reference})
-        if len(rebuilt) > (most := max(1, int(_MOST_REBUILT * total))):
+        most = max(1, int(_MOST_REBUILT * total))
+        if len(rebuilt) > most:
             reasons.append(Cause.TOO_MANY_REBUILT(most, total, channels=rebuilt))
-        elif rebuilt and self._reliance(rebuilt) >= _MOST_RELIANCE:
-            used = tuple(name for name in rebuilt if any(name in own for own in self._features))
-            reasons.append(Cause.RESTS_ON_REBUILT(channels=used))
+        elif rebuilt and (needed := self._rests_on(rebuilt)):
+            reasons.append(Cause.RESTS_ON_REBUILT(channels=needed))
         return reasons
 
-    def _reliance(self, rebuilt: Collection[str]) -> float:
-        """The share of the features that is lost. A pair of channels is lost with either one."""
+    def _rests_on(self, rebuilt: Collection[str]) -> tuple[str, ...]:
+        """The rebuilt channels that the features use, if too many features are lost with them.
+
+        A pair of channels is lost with either one. A method that does not tell its channels might
+        rest on any one of them.
+        """
+        if self._features is None:
+            return tuple(name for name in rebuilt if name in self._method.montage.names)
         lost = 0.0
         for channels in self._features:
             hit = sum(name in channels for name in rebuilt)
             lost += hit / len(channels) if len(channels) > 2 else hit > 0
-        return lost / len(self._features)
+        if lost / len(self._features) < _MOST_RELIANCE:
+            return ()
+        return tuple(name for name in rebuilt if any(name in own for own in self._features))

@@ -11,10 +11,8 @@ from typing import Self
 
 import numpy as np
 from scipy import special, stats
-from sklearn.base import BaseEstimator
-from sklearn.feature_selection import SelectorMixin
 
-from neuroverdict.base.stream import Array, Ints, Mask
+from neuroverdict.base.stream import Array, Ints
 
 _DEPTH = 5
 _FEWEST_SHADOWS = 5
@@ -25,7 +23,7 @@ _DRAWN_SHARE = 0.632
 """As many as a bootstrap sample holds distinct ones."""
 
 
-class Boruta(SelectorMixin, BaseEstimator):
+class Boruta:
     """After `fit`, `support_` marks the confirmed features and `ranking_` lists all, best first.
 
     A feature scores a hit in each forest where it beats every shadow. Binomial tests, corrected
@@ -42,7 +40,7 @@ class Boruta(SelectorMixin, BaseEstimator):
         """Test each column of `X` against the classes `y`, which are 0 and 1."""
         rng = np.random.default_rng(self.seed)
         ranks = stats.rankdata(X.T, "min", axis=1).astype(np.int32) - 1
-        self.n_features_in_ = n_features = len(ranks)
+        n_features = len(ranks)
         hits, lead = np.zeros(n_features, int), np.zeros(n_features)
         confirmed, rejected = np.zeros((2, n_features), bool)
         level = self.alpha / n_features
@@ -79,10 +77,6 @@ class Boruta(SelectorMixin, BaseEstimator):
         needed = (self.max_forests - special.ndtri(level) * math.sqrt(self.max_forests)) / 2
         variance = left * rate * (1 - rate) * (forests + 2 + left) / (forests + 3)
         return float(special.ndtr((hits + left * rate - needed) / np.sqrt(variance + 1e-9)).sum())
-
-    def _get_support_mask(self) -> Mask:
-        support: Mask = self.support_
-        return support
 
 
 def forest_importances(

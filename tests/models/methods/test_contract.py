@@ -7,12 +7,12 @@ import pytest
 from sklearn.base import clone
 
 import neuroverdict as nv
-from neuroverdict.models.classifier import MethodClassifier
 from neuroverdict.models.methods import ENSEMBLE, METHODS
 from neuroverdict.models.recipe import parse_recipe
 from neuroverdict.training.parallel import Workers
 from neuroverdict.training.study import prepare_study
 from tests.cohorts import QUICK, cohort, messages, model, model_file, rows
+from tests.models.classifier import MethodClassifier
 
 every_method = pytest.mark.parametrize("method", [*METHODS, ENSEMBLE])
 # The promise is kept by code that the methods share, so the quick tests try it on one of them.

@@ -8,9 +8,9 @@ from sklearn.model_selection import cross_val_predict
 import neuroverdict as nv
 from neuroverdict.acquisition.simulator import open_simulated
 from neuroverdict.acquisition.simulator.studies import STUDIES
-from neuroverdict.models.classifier import MethodClassifier
 from neuroverdict.models.methods import METHODS
 from tests.cohorts import QUICK
+from tests.models.classifier import MethodClassifier
 from tests.models.methods.test_methods import features, settled
 
 SUBJECTS = 100
