@@ -91,7 +91,7 @@ def offer(tmp_path, monkeypatch):
 
 
 def test_a_faulty_package_breaks_only_what_it_offers(offer):
-    riemann = "neuroverdict.models.methods.riemann.method:Riemann"
+    riemann = "neuroverdict.models.methods.riemann:Riemann"
     offer("one", "riemann = absent:A", "gone = absent:A", "odd = json:loads", "twice = json:loads")
     offer("two", "twice = json:dumps", f"alias = {riemann}", "half = neuroverdict.plugins:Method")
     assert method_class("riemann").name == "riemann"

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import signal
 
 import neuroverdict as nv
-from neuroverdict.models.methods.erp_linear.features import bin_weights
+from neuroverdict.models.methods.erp_linear import bin_weights
 from neuroverdict.models.model import ensemble_of
 from scripts.bench import peers, tools
 from scripts.bench.contender import Contender

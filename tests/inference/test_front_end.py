@@ -10,7 +10,7 @@ from neuroverdict.acquisition.inspection import inspect_source
 from neuroverdict.base.stream import Marker
 from neuroverdict.inference.plan import Plan
 from neuroverdict.models.evidence import Evidence
-from neuroverdict.models.methods.riemann.method import Riemann
+from neuroverdict.models.methods.riemann import Riemann
 from neuroverdict.models.montage import Montage
 from neuroverdict.streaming.front_end import FrontEnd
 from tests.cohorts import cohort, messages, model

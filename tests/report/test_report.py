@@ -19,7 +19,7 @@ import neuroverdict
 from neuroverdict.acquisition.simulator.cohort import simulate_cohort
 from neuroverdict.base.output import RESEARCH_ONLY
 from neuroverdict.models.methods import METHODS
-from neuroverdict.models.methods.riemann.method import Riemann
+from neuroverdict.models.methods.riemann import Riemann
 from neuroverdict.models.recipe import parse_recipe
 from neuroverdict.report.cohort.page import write_report
 from neuroverdict.report.methods import PLOTS

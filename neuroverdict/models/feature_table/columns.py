@@ -64,7 +64,7 @@ def _riemann(method: Any) -> FeatureColumns:
 
 
 def _coherence_kpls(method: Any) -> FeatureColumns:
-    from neuroverdict.models.methods.coherence_kpls import features as kinds
+    from neuroverdict.models.methods import coherence_kpls as kinds
 
     names, offsets = [], []
     channels, freqs = method.montage.names, method.freqs
@@ -99,7 +99,7 @@ def _erp_linear(method: Any) -> FeatureColumns:
 
 def _erp_mkl(method: Any) -> FeatureColumns:
     """The peaks are sought near those of the person's own average, and not the cohort's."""
-    from neuroverdict.models.methods.erp_mkl.features import measure, measure_names, peak_intervals
+    from neuroverdict.models.methods.erp_mkl import measure, measure_names, peak_intervals
 
     units = {channel.name: display_unit(channel.unit) for channel in method.montage.channels}
     factors = np.array([[factor] for _, factor in units.values()])

@@ -1,7 +1,6 @@
-"""The methods, one folder each. A method is imported when it is first asked for.
+"""The methods, one file each. A method is imported when it is first asked for.
 
-Each folder has `settings.py` and `method.py`, and `features.py` unless its features are the
-averaged waveforms of `evoked.py`.
+Its file holds its settings, its features, its fitting and its columns of the feature table.
 """
 
 import importlib
@@ -14,13 +13,13 @@ from neuroverdict.models.method import Method
 
 ENSEMBLE = "ensemble"
 METHODS = {
-    "riemann": "riemann.method.Riemann",
-    "erp-linear": "erp_linear.method.ErpLinear",
-    "coherence-kpls": "coherence_kpls.method.CoherenceKpls",
-    "stockwell-knn": "stockwell_knn.method.StockwellKnn",
-    "erp-mkl": "erp_mkl.method.ErpMkl",
-    "alpha-wavelet": "alpha_wavelet.method.AlphaWavelet",
-    "spectral-logistic": "spectral_logistic.method.SpectralLogistic",
+    "riemann": "riemann.Riemann",
+    "erp-linear": "erp_linear.ErpLinear",
+    "coherence-kpls": "coherence_kpls.CoherenceKpls",
+    "stockwell-knn": "stockwell_knn.StockwellKnn",
+    "erp-mkl": "erp_mkl.ErpMkl",
+    "alpha-wavelet": "alpha_wavelet.AlphaWavelet",
+    "spectral-logistic": "spectral_logistic.SpectralLogistic",
 }
 
 

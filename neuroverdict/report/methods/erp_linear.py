@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from neuroverdict.base.stream import Array
-from neuroverdict.models.methods.erp_linear.method import ErpLinear
+from neuroverdict.models.methods.erp_linear import ErpLinear
 from neuroverdict.report import drawing
 from neuroverdict.report.drawing import GREY, label
 from neuroverdict.report.head import scalp_map, unplaced_note

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.models.methods.erp_mkl.method import ErpMkl, Measure, Waveform
+from neuroverdict.models.methods.erp_mkl import ErpMkl, Measure, Waveform
 from neuroverdict.report import drawing
 from neuroverdict.report.drawing import GREY, label
 from neuroverdict.report.methods.waveforms import draw_class_means, waveform_panels

@@ -6,7 +6,7 @@ import numpy as np
 
 from neuroverdict.base.stream import Array
 from neuroverdict.models.estimators.tangent_space import weight_matrices
-from neuroverdict.models.methods.riemann.method import Riemann
+from neuroverdict.models.methods.riemann import Riemann
 from neuroverdict.report.drawing import WIDE, name_ticks, panels
 from neuroverdict.report.plot import CohortFit, Plot, ReportTable
 

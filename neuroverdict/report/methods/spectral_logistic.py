@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from neuroverdict.base.stream import Array
-from neuroverdict.models.methods.spectral_logistic.features import measure_names, regions
-from neuroverdict.models.methods.spectral_logistic.method import SpectralLogistic
+from neuroverdict.models.methods.spectral_logistic import SpectralLogistic, measure_names, regions
 from neuroverdict.report import drawing
 from neuroverdict.report.plot import CohortFit, Plot, ReportTable, mean_and_sd, number, p_value
 from neuroverdict.report.statistics import LEVEL, Ancova, Test, allows_ancova, ancova, holm, welch

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from neuroverdict.models.methods.stockwell_knn.method import StockwellKnn
+from neuroverdict.models.methods.stockwell_knn import StockwellKnn
 from neuroverdict.report.drawing import GREEN, GREY, INK, WIDE, label, name_ticks, panels
 from neuroverdict.report.methods.waveforms import class_difference
 from neuroverdict.report.plot import CohortFit, Plot

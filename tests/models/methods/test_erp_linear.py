@@ -12,7 +12,7 @@ from neuroverdict.base.stream import Chunk, Marker
 from neuroverdict.models.estimators.discriminant import fit_discriminant
 from neuroverdict.models.estimators.erp_covariances import fit_erp_covariances
 from neuroverdict.models.method import Survey, TrainingSet
-from neuroverdict.models.methods.erp_linear.features import bin_edges, bin_weights
+from neuroverdict.models.methods.erp_linear import bin_edges, bin_weights
 from neuroverdict.models.recipe import parse_recipe
 from tests.cohorts import QUICK, cohort
 from tests.models.methods.test_methods import features, settled

@@ -15,9 +15,9 @@ from neuroverdict.models.estimators.tangent_space import tangent_vectors
 from neuroverdict.models.evidence import Evidence
 from neuroverdict.models.folds import subject_folds
 from neuroverdict.models.method import Survey
-from neuroverdict.models.methods.erp_mkl import features as erp
-from neuroverdict.models.methods.riemann.method import Riemann
-from neuroverdict.models.methods.spectral_logistic.features import spectral_measures
+from neuroverdict.models.methods import erp_mkl as erp
+from neuroverdict.models.methods.riemann import Riemann
+from neuroverdict.models.methods.spectral_logistic import spectral_measures
 from neuroverdict.models.model import ensemble_of
 from neuroverdict.models.recipe import parse_recipe
 from neuroverdict.streaming.front_end import FrontEnd

@@ -6,9 +6,9 @@ import pytest
 import neuroverdict as nv
 from neuroverdict.base.stream import Chunk, Marker
 from neuroverdict.models.evidence import Evidence
-from neuroverdict.models.methods.erp_mkl import features as erp
+from neuroverdict.models.methods import erp_mkl as erp
 from neuroverdict.models.methods.evoked import time_grid
-from neuroverdict.models.methods.stockwell_knn.saccades import horizontal_eog
+from neuroverdict.models.methods.stockwell_knn import horizontal_eog
 from neuroverdict.streaming.front_end import FrontEnd
 from tests.models.methods.test_methods import settled
 from tests.signals import cut_all, make_info

@@ -1,40 +1,127 @@
-"""Mean amplitudes of each condition's average in time bins, and a shrinkage discriminant."""
+"""Binned amplitudes and a shrinkage discriminant (after Blankertz et al., 2011).
+
+Mean amplitudes of each condition's average in time bins, and a shrinkage discriminant.
+"""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
+from typing import Annotated, Literal
 
 import msgspec
 import numpy as np
+from msgspec import Meta
 
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.estimators.discriminant import fit_discriminant
 from neuroverdict.models.estimators.erp_covariances import ErpCovariances, fit_erp_covariances
 from neuroverdict.models.method import Fitted, Scorer, SignalInfo, Survey, TrainingSet
-from neuroverdict.models.methods.erp_linear.features import (
-    BinnedAverages,
-    bin_edges,
-    clipped,
-    detrended,
-    rms,
-)
-from neuroverdict.models.methods.erp_linear.settings import Settings
-from neuroverdict.models.methods.evoked import EvokedMethod
+from neuroverdict.models.methods.evoked import EvokedMethod, EvokedSettings
 from neuroverdict.models.montage import Montage
-from neuroverdict.models.settings import shown
+from neuroverdict.models.settings import Positive, shown
 from neuroverdict.paradigms.schedule import is_stimulus
 from neuroverdict.streaming.bad_channels import NOISY, UNRELATED
 from neuroverdict.streaming.preprocessing import Preprocessing
+from neuroverdict.streaming.segment import Segment
 
 _COMMON_SHARE = 0.8
 _FEWEST_REPEATS = 3
 _MOST_EVENTS = 6
 
 
-class ErpLinear(EvokedMethod[Settings]):
+class ErpLinearSettings(EvokedSettings, kw_only=True, frozen=True):
+    """The defaults are the usual ones for slow components, such as the P300 and the N400."""
+
+    events: tuple[str, ...] = ()
+    """One average is kept for each. By default, training takes them from the cohort's markers."""
+    bin_seconds: Annotated[float, Meta(ge=0.005, le=10)] = 0.05
+    """The width of the time bins in which the amplitude is averaged."""
+    components: Annotated[int, Meta(ge=0, le=16)] = 4
+    """How many spatial components enter the ERP covariances. With 0, the score is linear."""
+    spatial_filters: Literal["pca", "xdawn"] = "pca"
+    """The components: those of most variance, or for each class those of its clearest response."""
+    clip: Positive | None = None
+    """In the linear part, a channel is scaled down to this many times its median RMS in training.
+    A channel that is only noisy or unrelated to the others is then used as recorded."""
+
+
+def bin_edges(span: tuple[float, float], width: float) -> tuple[float, ...]:
+    """The edges, in seconds, of equal bins that fill `span` and are about `width` wide.
+
+    The time before the marker is the baseline. It gets bins only if too little follows the marker.
+    """
+    start = max(span[0], 0.0) if span[1] >= width else span[0]
+    count = max(1, round((span[1] - start) / width))
+    return tuple(np.linspace(start, span[1], count + 1).tolist())
+
+
+@lru_cache(maxsize=8)
+def bin_weights(first_time: float, n_times: int, sfreq: float, edges: tuple[float, ...]) -> Array:
+    """The matrix (n_times, n_bins) that takes an epoch to its mean in each bin.
+
+    A sample on an edge is shared between two bins, so the means do not depend on the sampling rate.
+    """
+    positions = (np.array(edges) - first_time) * sfreq
+    before = np.clip(positions - np.arange(n_times)[:, None] + 0.5, 0, 1)
+    overlaps = np.diff(before, axis=1)
+    weights: Array = overlaps / np.maximum(overlaps.sum(axis=0), 1e-12)
+    return weights
+
+
+def clipped(responses: Array, limits: Array) -> Array:
+    """(n_rows, n_channels, n_bins), with each channel scaled down to its limit on the RMS."""
+    scaled: Array = responses * (limits / np.maximum(rms(responses), limits))
+    return scaled
+
+
+def rms(responses: Array) -> Array:
+    """(n_rows, n_channels, 1), and never quite zero."""
+    root: Array = np.sqrt(np.mean(responses**2, axis=2, keepdims=True)) + 1e-60
+    return root
+
+
+def detrended(responses: Array) -> Array:
+    """Less each channel's straight line over the bins."""
+    lines = np.linalg.qr(np.vander(np.arange(responses.shape[2], dtype=float), 2))[0]
+    residuals: Array = responses - responses @ lines @ lines.T
+    return residuals
+
+
+class BinnedAverages:
+    """The features are (n_events, n_channels, n_bins) amplitudes in SI units, flattened."""
+
+    def __init__(
+        self,
+        events: Sequence[str],
+        n_channels: int,
+        edges: tuple[float, ...],
+        sfreq: float,
+        wanted: Ints,
+    ) -> None:
+        self._rows = {event: row for row, event in enumerate(events)}
+        self._edges = edges
+        self._sfreq = sfreq
+        self._wanted = wanted
+        self._sums = np.zeros((len(events), n_channels, len(edges) - 1))
+        self._counts = np.zeros((len(events), 1, 1))
+
+    def add(self, segment: Segment) -> None:
+        """Add an epoch to the average of its marker."""
+        row, data = self._rows[segment.label], segment.data
+        weights = bin_weights(segment.first_time, data.shape[1], self._sfreq, self._edges)
+        self._sums[row] += data @ weights
+        self._counts[row] += 1
+
+    def features(self) -> Array:
+        """The wanted amplitudes, with NaN for a condition that has no epoch yet."""
+        means: Array = self._sums / np.where(self._counts, self._counts, np.nan)
+        return means.ravel()[self._wanted]
+
+
+class ErpLinear(EvokedMethod[ErpLinearSettings]):
     """The recommended stimulus-locked method. A row may be an average or a single epoch.
 
     The score is the sum of two discriminants. One weighs the amplitudes, and the other their
@@ -42,13 +129,13 @@ class ErpLinear(EvokedMethod[Settings]):
     """
 
     name = "erp-linear"
-    settings_type = Settings
+    settings_type = ErpLinearSettings
     quick_fit = True
 
     @classmethod
     def adapt(
-        cls, settings: Settings, montage: Montage, survey: Survey
-    ) -> tuple[Settings, list[str]]:
+        cls, settings: ErpLinearSettings, montage: Montage, survey: Survey
+    ) -> tuple[ErpLinearSettings, list[str]]:
         notes = []
         if not settings.events:
             events = _common_stimuli(survey.markers())

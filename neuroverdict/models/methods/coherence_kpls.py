@@ -1,20 +1,43 @@
-"""The catalogue of features, and their running values."""
+"""Treatment response from resting coherence (Khodayari-Rostamabad et al., 2010).
 
+Stable mRMR selection, then Gaussian-kernel PLS regression onto the two classes.
+"""
+
+import math
 import re
 from functools import lru_cache
-from itertools import combinations
-from typing import NamedTuple
+from itertools import combinations, product
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from msgspec import Meta
 from scipy import special
 
+from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.models.method import SignalInfo
+from neuroverdict.models.averaging import ScoreAveraging
+from neuroverdict.models.estimators.kernels import KernelPLS, fit_kernel_pls, squared_distances
+from neuroverdict.models.estimators.linear import standardisation
+from neuroverdict.models.folds import subject_folds
+from neuroverdict.models.method import Fitted, Method, Scorer, SignalInfo, Survey, TrainingSet
+from neuroverdict.models.montage import Montage
+from neuroverdict.models.settings import (
+    Band,
+    Channels,
+    Count,
+    Counts,
+    MethodSettings,
+    Overlap,
+    Positives,
+    Reject,
+    shown,
+)
 from neuroverdict.streaming.running import RunningMean
 from neuroverdict.streaming.segment import Segment
-from neuroverdict.streaming.windows import window_length
+from neuroverdict.streaming.windows import Windows, window_length
 from neuroverdict.transforms.welch import WindowSpectrum
 
+_PAPER_CHANNELS = "Fp1 Fp2 F3 F4 F7 F8 T7 T8 C3 C4 P7 P8 P3 P4 O1 O2"
 COHERENCE, CORRELATION, INFORMATION = "coherence", "correlation", "mutual information"
 POWER, RELATIVE, LEFT_RIGHT, FRONT_BACK = "power", "relative power", "left/right", "front/back"
 BOUNDED = (COHERENCE, CORRELATION)
@@ -26,6 +49,23 @@ _MARGINS_AND_CELLS = np.hstack(
     (np.repeat(np.eye(_BINS), _BINS, axis=0), np.tile(np.eye(_BINS), (_BINS, 1)), np.eye(_BINS**2))
 )
 _SIGNS = np.r_[np.ones(2 * _BINS), -np.ones(_BINS**2)]
+_MOST_CHANNELS = 72
+_SELECTION_FOLDS = 10
+_SEARCH_FOLDS = 5
+
+
+class CoherenceKplsSettings(MethodSettings, kw_only=True, frozen=True):
+    """The defaults are the paper's. `epoch` is in seconds, and `features` is how many are kept."""
+
+    channels: Channels = tuple(_PAPER_CHANNELS.split())
+    band: Band = (4.0, 42.0)
+    reject: Reject = 160.0
+    overlap: Overlap = 0.6
+    epoch: Annotated[float, Meta(ge=2, le=600)] = 40.0
+    features: Count = 8
+    components: Counts = (1, 2, 3, 4)
+    widths: Positives = (0.5, 1.0, 2.0, 4.0)
+    """Kernel widths to try, as multiples of the median distance between training epochs."""
 
 
 class Feature(NamedTuple):
@@ -194,3 +234,99 @@ class RunningFeatures:
         for at, part in self._parts:
             values[at] = part.values()
         return values
+
+
+class CoherenceKpls(Method[CoherenceKplsSettings]):
+    """Scores each epoch of resting signal on a few selected features, and averages the scores."""
+
+    name = "coherence-kpls"
+    settings_type = CoherenceKplsSettings
+    linked_ears = True
+    takes_norms = True
+
+    @classmethod
+    def adapt(
+        cls, settings: CoherenceKplsSettings, montage: Montage, survey: Survey
+    ) -> tuple[CoherenceKplsSettings, list[str]]:
+        if len(montage.channels) > _MOST_CHANNELS:
+            raise InputError(
+                f"{cls.name} works on every pair of channels, and takes at most {_MOST_CHANNELS} "
+                f"channels, not {len(montage.channels)}. Choose some with --set channels=A,B,..."
+            )
+        if not len(cls(settings, montage).freqs):
+            raise InputError(f"band={shown(settings.band)} holds no whole frequency. Widen it.")
+        return settings, []
+
+    @property
+    def segmentation(self) -> Windows:
+        return Windows(1.0, self.settings.overlap)
+
+    @property
+    def averaging(self) -> ScoreAveraging:
+        windows = math.floor((self.settings.epoch - 1) / (1 - self.settings.overlap) + 1e-9) + 1
+        return ScoreAveraging(windows, windows // 2)
+
+    @property
+    def freqs(self) -> Array:
+        """The whole frequencies in the pass band, in hertz."""
+        low, high = self.settings.band
+        return np.arange(math.ceil(low), math.floor(high) + 1, dtype=float)
+
+    @property
+    def catalogue(self) -> list[Feature]:
+        """Every feature, in the order of a row."""
+        return catalogue(self.montage.names, len(self.freqs))
+
+    @property
+    def n_features(self) -> int:
+        return len(self.catalogue)
+
+    def accumulator(self, signal_info: SignalInfo, wanted: Ints) -> RunningFeatures:
+        features = self.catalogue
+        return RunningFeatures(
+            [features[i] for i in wanted], self.freqs, self.averaging.first, signal_info
+        )
+
+    def fit(self, training: TrainingSet) -> Fitted:
+        from neuroverdict.models.estimators.feature_selection import stable_selection
+
+        folds = subject_folds(training.y, training.groups, _SELECTION_FOLDS, training.seed)
+        wanted = stable_selection(training.X, training.y, folds, self.settings.features)
+        features = [self.catalogue[i] for i in wanted]
+        norms = training.X if training.norms is None else training.norms
+        mean, scale = standardisation(norms[:, wanted])
+        bounded = np.array([feature.family in BOUNDED for feature in features])
+        mean[bounded], scale[bounded] = 0, 1
+        X = (training.X[:, wanted] - mean) / scale
+        components, width = self._search(X, training)
+        pls = fit_kernel_pls(X, 2.0 * training.y - 1, components, "rbf", width)
+        arrays = {"mean": mean, "scale": scale, "support": X, "dual": pls.dual}
+        arrays |= {"intercept": np.array(pls.intercept), "width": np.array(width)}
+        names = [feature.name(self.montage.names, self.freqs) for feature in features]
+        return Fitted(wanted, arrays, {"selected": names, "components": components})
+
+    def _search(self, X: Array, training: TrainingSet) -> tuple[int, float]:
+        folds = subject_folds(training.y, training.groups, _SEARCH_FOLDS, training.seed)
+        target = 2.0 * training.y - 1
+        typical = math.sqrt(np.median(squared_distances(X, X)[np.triu_indices(len(X), 1)])) or 1.0
+
+        def error(choice: tuple[int, float]) -> float:
+            components, width = choice
+            total = 0.0
+            for fold in folds:
+                pls = fit_kernel_pls(X[~fold], target[~fold], components, "rbf", width)
+                residuals = pls.predict(X[fold]) - target[fold]
+                total += float(residuals @ residuals)
+            return total
+
+        widths = [typical * multiple for multiple in self.settings.widths]
+        return min(product(self.settings.components, widths), key=error)
+
+    def feature_channels(self, fitted: Fitted) -> list[set[str]]:
+        names, features = self.montage.names, map(self.catalogue.__getitem__, fitted.wanted)
+        return [{names[feature.first], names[feature.second]} for feature in features]
+
+    def scorer(self, fitted: Fitted) -> Scorer:
+        a = fitted.arrays
+        pls = KernelPLS(a["support"], a["dual"], float(a["intercept"]), "rbf", float(a["width"]))
+        return lambda rows: pls.predict((rows - a["mean"]) / a["scale"])

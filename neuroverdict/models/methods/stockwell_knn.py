@@ -1,12 +1,17 @@
-"""Stockwell magnitudes of an averaged response, in the best box of a search, and K neighbours."""
+"""One electrode, a few stimuli and one time-frequency box (Dvey-Aharon et al., 2015).
+
+Stockwell magnitudes of an averaged response, in the best box of a search, and K neighbours.
+"""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import msgspec
 import numpy as np
+from msgspec import Meta
 from numpy.typing import DTypeLike
 
 from neuroverdict.base.errors import InputError
@@ -19,27 +24,85 @@ from neuroverdict.models.estimators.neighbours import (
     vote_margins,
 )
 from neuroverdict.models.method import Fitted, Scorer, SignalInfo, Survey, TrainingSet
-from neuroverdict.models.methods.evoked import Average, RunningWaveforms, WaveformMethod
-from neuroverdict.models.methods.stockwell_knn.saccades import horizontal_eog, largest_step
-from neuroverdict.models.methods.stockwell_knn.settings import Settings
+from neuroverdict.models.methods.evoked import (
+    Average,
+    EvokedSettings,
+    RunningWaveforms,
+    WaveformMethod,
+)
 from neuroverdict.models.montage import Montage
+from neuroverdict.models.settings import Count, Counts, Names, Positive, Positives, Reject, Span
 from neuroverdict.streaming.preprocessing import Preprocessing
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.transforms.bands import Bands
 from neuroverdict.transforms.stockwell import stockwell_bands
 
+_STEP_SECONDS = 0.1
+_HORIZONTAL = re.compile(r".*(heo|h[\W_]eog|eog[\W_]?h|horiz).*", re.IGNORECASE)
+_BESIDE_AN_EYE = re.compile(
+    r".*canth.*|[lr]oc\b.*|lo[12]|[lr][\W_]?(eog|eye)|eog[\W_]?(l|r|left|right)", re.IGNORECASE
+)
 
-class StockwellKnn(WaveformMethod[Settings]):
+
+class StockwellKnnSettings(EvokedSettings, kw_only=True, frozen=True):
+    """The defaults are the paper's, where it gives any."""
+
+    events: Names = ("triangle/predicted",)
+    span: Span = (-0.2, 1.0)
+    reject: Reject = 75.0
+    ocular: Literal["auto", "off", "ica", "regression"] = "auto"
+    counts: Annotated[tuple[Count | Literal["all"], ...], Meta(min_length=1)] = (4, 8, "all")
+    """How many of the first epochs to average."""
+    neighbours: Counts = (1, 3, 5, 7)
+    time_widths: Positives = (0.1, 0.5)
+    time_steps: Positives = (0.025, 0.05)
+    band_widths: Positives = (5.0, 10.0)
+    band_steps: Positives = (1.0, 2.0)
+    electrodes: Count = 3
+    severity: str | None = None
+    """A cohort column to be estimated from the distance to the other class's mean."""
+    heog: Literal["auto"] | Annotated[tuple[str, ...], Meta(max_length=2)] = "auto"
+    """The horizontal EOG, as one bipolar channel or a pair. With none, saccades are kept."""
+    saccade: Positive = 32.0
+    """The step in µV that marks a saccade. The eyes give about 16 µV a degree."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for axis in ("time", "band"):
+            if len(getattr(self, f"{axis}_widths")) != len(getattr(self, f"{axis}_steps")):
+                raise InputError(f"{axis}_steps needs one step for each of {axis}_widths.")
+
+
+def horizontal_eog(eog: Sequence[str]) -> tuple[str, ...]:
+    """The bipolar channel, or the left and right pair, that the names show to be horizontal."""
+    named = tuple(filter(_HORIZONTAL.fullmatch, eog))
+    sides = tuple(filter(_BESIDE_AN_EYE.fullmatch, eog))
+    return named if len(named) in (1, 2) else sides if len(sides) == 2 else ()
+
+
+def largest_step(heog: Array, sfreq: float) -> float:
+    """The largest change of the mean from one 100 ms to the next, in one row or between two.
+
+    The difference of a pair cancels blinks, and the means pass over muscle noise and slow drift.
+    """
+    wave = heog[0] - heog[1] if len(heog) == 2 else heog[0]
+    width = max(1, min(round(_STEP_SECONDS * sfreq), len(wave) // 2))
+    sums = np.r_[0, np.cumsum(wave)]
+    means = (sums[width:] - sums[:-width]) / width
+    return float(np.abs(means[width:] - means[:-width]).max(initial=0))
+
+
+class StockwellKnn(WaveformMethod[StockwellKnnSettings]):
     """The features are the averages of the first so many epochs, which the scorer transforms."""
 
     name = "stockwell-knn"
-    settings_type = Settings
+    settings_type = StockwellKnnSettings
     stored_defaults: ClassVar[Mapping[str, object]] = {"heog": ()}
 
     @classmethod
     def adapt(
-        cls, settings: Settings, montage: Montage, survey: Survey
-    ) -> tuple[Settings, list[str]]:
+        cls, settings: StockwellKnnSettings, montage: Montage, survey: Survey
+    ) -> tuple[StockwellKnnSettings, list[str]]:
         if settings.severity and settings.severity.lower() not in survey.columns:
             raise InputError(
                 f"severity={settings.severity} is no column of numbers in the cohort table. "

@@ -1,1 +1,0 @@
-"""Each channel's share of resting alpha wavelet power (Witkowska et al.)."""

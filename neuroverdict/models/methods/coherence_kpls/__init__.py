@@ -1,1 +1,0 @@
-"""Treatment response from resting coherence (Khodayari-Rostamabad et al., 2010)."""

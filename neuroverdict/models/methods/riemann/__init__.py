@@ -1,1 +1,0 @@
-"""Band covariances in the Riemannian tangent space, with logistic regression."""

@@ -1,1 +1,0 @@
-"""Regional spectral measures with logistic regression (Escudero et al., 2013)."""
