@@ -4,10 +4,12 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, Protocol, TypeVar, runtime_checkable
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar, runtime_checkable
 
+import numpy as np
 from numpy.typing import NDArray
 
+from neuroverdict.base.errors import InputError
 from neuroverdict.base.plugins import code_digest
 from neuroverdict.base.stream import Array, Ints, StreamInfo
 from neuroverdict.models.averaging import NO_AVERAGING, ScoreAveraging
@@ -83,6 +85,16 @@ class Fitted:
     """What was chosen, as JSON values. `selected` names the features for people."""
 
 
+class FeatureColumns(NamedTuple):
+    """The headings of a feature table, and the function from an accumulator's features to a row.
+
+    A unit follows the name in parentheses. A column without one is a pure number.
+    """
+
+    names: list[str]
+    convert: Callable[[Array], Array] = np.asarray
+
+
 @runtime_checkable
 class SharesFolds(Protocol):
     """A method that makes the fits of a cross-validation faster together than one by one."""
@@ -151,6 +163,16 @@ class Method(ABC, Generic[S]):
     def feature_names(self) -> list[str]:
         """A different name for each feature, to head the columns of a feature table."""
         return [f"feature {number}" for number in range(1, self.n_features + 1)]
+
+    def table_columns(self) -> FeatureColumns:
+        """The columns of the feature table. By default they are the features, as they are named."""
+        names = list(self.feature_names)
+        if not len(names) == len(set(names)) == self.n_features:
+            raise InputError(
+                f"The method {self.name} has {self.n_features} features, and its feature_names "
+                f"gives {len(set(names))} different names. Make it give one for each feature."
+            )
+        return FeatureColumns(names)
 
     @property
     def cache_key(self) -> tuple[object, ...]:

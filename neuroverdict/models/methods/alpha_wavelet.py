@@ -12,7 +12,15 @@ from msgspec import Meta
 from neuroverdict.acquisition.channels.profiles import TEN_TWENTY
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.models.method import Fitted, Method, Scorer, SignalInfo, Survey, TrainingSet
+from neuroverdict.models.method import (
+    FeatureColumns,
+    Fitted,
+    Method,
+    Scorer,
+    SignalInfo,
+    Survey,
+    TrainingSet,
+)
 from neuroverdict.models.montage import Montage
 from neuroverdict.models.settings import Channels, MethodSettings, Positive, Seconds, shown
 from neuroverdict.streaming.segment import Segment
@@ -160,6 +168,12 @@ class AlphaWavelet(Method[AlphaWaveletSettings]):
 
     def accumulator(self, signal_info: SignalInfo, wanted: Ints) -> RunningShares:
         return RunningShares(self.settings, len(self.montage.channels), signal_info.sfreq, wanted)
+
+    def table_columns(self) -> FeatureColumns:
+        """The shares over all stretches."""
+        at = f"{self.settings.frequency:g} Hz"
+        names = [f"share of power {channel} {at}" for channel in self.montage.names]
+        return FeatureColumns(names, lambda features: features[: len(names)])
 
     def fit(self, training: TrainingSet) -> Fitted:
         """Choose the channel whose AUC is furthest from one half, and its best cut-off."""

@@ -5,7 +5,7 @@ Stable mRMR selection, then Gaussian-kernel PLS regression onto the two classes.
 
 import math
 import re
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import combinations, product
 from typing import Annotated, NamedTuple
 
@@ -13,13 +13,22 @@ import numpy as np
 from msgspec import Meta
 from scipy import special
 
+from neuroverdict.base.display_units import display_unit, squared
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.averaging import ScoreAveraging
 from neuroverdict.models.estimators.kernels import KernelPLS, fit_kernel_pls, squared_distances
 from neuroverdict.models.estimators.linear import standardisation
 from neuroverdict.models.folds import subject_folds
-from neuroverdict.models.method import Fitted, Method, Scorer, SignalInfo, Survey, TrainingSet
+from neuroverdict.models.method import (
+    FeatureColumns,
+    Fitted,
+    Method,
+    Scorer,
+    SignalInfo,
+    Survey,
+    TrainingSet,
+)
 from neuroverdict.models.montage import Montage
 from neuroverdict.models.settings import (
     Band,
@@ -286,6 +295,17 @@ class CoherenceKpls(Method[CoherenceKplsSettings]):
         return RunningFeatures(
             [features[i] for i in wanted], self.freqs, self.averaging.first, signal_info
         )
+
+    def table_columns(self) -> FeatureColumns:
+        """The whole catalogue, with log powers in the units that people use."""
+        channels, freqs, names, offsets = self.montage.names, self.freqs, [], []
+        for feature in self.catalogue:
+            unit, factor = display_unit(self.montage.channels[feature.first].unit)
+            units = dict.fromkeys(BOUNDED, "")
+            units |= {POWER: f" (ln {squared(unit)}/Hz)", INFORMATION: " (nats)"}
+            names.append(feature.name(channels, freqs) + units.get(feature.family, " (ln ratio)"))
+            offsets.append(2 * math.log(factor) if feature.family == POWER else 0.0)
+        return FeatureColumns(names, partial(np.add, np.array(offsets)))
 
     def fit(self, training: TrainingSet) -> Fitted:
         from neuroverdict.models.estimators.feature_selection import stable_selection

@@ -6,7 +6,7 @@ Mean amplitudes of each condition's average in time bins, and a shrinkage discri
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from itertools import pairwise
 from typing import Annotated, Literal
 
@@ -14,11 +14,19 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 
+from neuroverdict.base.display_units import display_unit
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.estimators.discriminant import fit_discriminant
 from neuroverdict.models.estimators.erp_covariances import ErpCovariances, fit_erp_covariances
-from neuroverdict.models.method import Fitted, Scorer, SignalInfo, Survey, TrainingSet
+from neuroverdict.models.method import (
+    FeatureColumns,
+    Fitted,
+    Scorer,
+    SignalInfo,
+    Survey,
+    TrainingSet,
+)
 from neuroverdict.models.methods.evoked import EvokedMethod, EvokedSettings
 from neuroverdict.models.montage import Montage
 from neuroverdict.models.settings import Positive, shown
@@ -183,6 +191,14 @@ class ErpLinear(EvokedMethod[ErpLinearSettings]):
         """What the covariances are taken of. Drift would pass for the signal that xDAWN seeks."""
         responses = self.responses(rows)
         return detrended(responses) if self.settings.spatial_filters == "xdawn" else responses
+
+    def table_columns(self) -> FeatureColumns:
+        """The amplitudes, in the units that people use."""
+        _, rows, _ = np.unravel_index(np.arange(self.n_features), self.shape)
+        channels = self.montage.channels
+        units, factors = zip(*(display_unit(channels[row].unit) for row in rows), strict=True)
+        names = [f"{name} ({unit})" for name, unit in zip(self.feature_names, units, strict=True)]
+        return FeatureColumns(names, partial(np.multiply, np.array(factors)))
 
     def fit(self, training: TrainingSet) -> Fitted:
         X, y = self.responses(training.X), training.y

@@ -11,13 +11,14 @@ import numpy as np
 from msgspec import Meta
 from scipy.special import expit
 
+from neuroverdict.base.display_units import display_unit
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.estimators.kernels import group_kernels
 from neuroverdict.models.estimators.linear import standardisation
 from neuroverdict.models.estimators.mkl import MultipleKernelSVM, fit_mkl, left_out_margins
 from neuroverdict.models.folds import subject_folds
-from neuroverdict.models.method import Fitted, Scorer, TrainingSet
+from neuroverdict.models.method import FeatureColumns, Fitted, Scorer, TrainingSet
 from neuroverdict.models.methods.evoked import Average, EvokedSettings, WaveformMethod
 from neuroverdict.models.settings import Channels, Count, Names, Positives, Reject, Span
 
@@ -89,6 +90,18 @@ _OF_SIGNAL = {
     "median frequency": _FREQUENCY,
     "mean frequency": _FREQUENCY,
 }
+_UNITS = {
+    "latency/amplitude": "s/{0}",
+    "amplitude": "{0}",
+    "amplitude difference": "{0}",
+    "latency": "s",
+    "time difference": "s",
+    "slope": "{0}/s",
+    "area": "{0}·s",
+    "density": "1/s",
+    "frequency": "Hz",
+}
+"""The unit of each measure by the end of its name, where {0} is the channel's unit."""
 _FEWEST_SAMPLES = 3
 """An interval needs this many for its slope to be able to change sign."""
 
@@ -225,6 +238,26 @@ class ErpMkl(WaveformMethod[ErpMklSettings]):
             for kind, name in measure_names(w.peaks)
         ]
 
+    def table_columns(self) -> FeatureColumns:
+        """The peaks are sought near those of the person's own average, and not the cohort's."""
+        units = {channel.name: display_unit(channel.unit) for channel in self.montage.channels}
+        factors = np.array([[factor] for _, factor in units.values()])
+        waveforms = self.waveforms
+        names = [_with_unit(each.name, units[each.channel][0]) for each in self.measures]
+
+        def convert(features: Array) -> Array:
+            blocks = []
+            for event in self.spans:
+                own = [waveform for waveform in waveforms if waveform.event == event]
+                found = features[np.array([waveform.columns for waveform in own])] * factors
+                waves, times = np.nan_to_num(found), own[0].times
+                intervals = peak_intervals(waves.sum(axis=0), times, own[0].peaks)
+                block = measure(waves, times, intervals)
+                blocks.append(np.where(np.isnan(found[:, :1]), np.nan, block).ravel())
+            return np.concatenate(blocks)
+
+        return FeatureColumns(names, convert)
+
     def fit(self, training: TrainingSet) -> Fitted:
         s, waveforms, measures = self.settings, self.waveforms, self.measures
         intervals = self.intervals(training.X)
@@ -246,7 +279,7 @@ class ErpMkl(WaveformMethod[ErpMklSettings]):
         low, high = scores[training.y == 0].mean(), scores[training.y == 1].mean()
         gain = 2 / (high - low) if high > low else 0.0
         used = np.unique([measures[i].waveform for i in chosen])
-        among = np.flatnonzero(np.isin([measure.waveform for measure in measures], used))
+        among = np.flatnonzero(np.isin([each.waveform for each in measures], used))
         arrays = {
             "waveforms": used,
             "intervals": intervals[used],
@@ -307,7 +340,7 @@ class ErpMkl(WaveformMethod[ErpMklSettings]):
 
     def feature_channels(self, fitted: Fitted) -> list[set[str]]:
         used = set(fitted.arrays["waveforms"].tolist())
-        measures = [measure for measure in self.measures if measure.waveform in used]
+        measures = [each for each in self.measures if each.waveform in used]
         return [{measures[i].channel} for i in fitted.arrays["chosen"]]
 
     def scorer(self, fitted: Fitted) -> Scorer:
@@ -326,6 +359,13 @@ class ErpMkl(WaveformMethod[ErpMklSettings]):
             return svm.decision_function(_squashed(values[:, a["chosen"]], a["mean"], a["scale"]))
 
         return score
+
+
+def _with_unit(name: str, channel_unit: str) -> str:
+    for ending, unit in _UNITS.items():
+        if name.endswith(ending):
+            return f"{name} ({unit.format(channel_unit).replace('s/fT/cm', 's·cm/fT')})"
+    return name
 
 
 def _measured(

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
-from itertools import pairwise
+from functools import lru_cache, partial
+from itertools import pairwise, product
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from msgspec import Meta
 
+from neuroverdict.base.display_units import display_unit, squared
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.estimators.tangent_space import (
@@ -17,7 +18,15 @@ from neuroverdict.models.estimators.tangent_space import (
     tangent_scorer,
     triangle,
 )
-from neuroverdict.models.method import Fitted, Method, Scorer, SignalInfo, Survey, TrainingSet
+from neuroverdict.models.method import (
+    FeatureColumns,
+    Fitted,
+    Method,
+    Scorer,
+    SignalInfo,
+    Survey,
+    TrainingSet,
+)
 from neuroverdict.models.methods.evoked import check_events, fit_spans
 from neuroverdict.models.montage import Montage
 from neuroverdict.models.settings import Band, Count, MethodSettings, Overlap, Positive, Span, shown
@@ -180,6 +189,21 @@ class Riemann(Method[RiemannSettings]):
     def covariances(self, rows: Array) -> Array:
         """(n_rows, n_bands, n_channels, n_channels), from rows of features."""
         return covariances(rows, len(self.montage.channels))
+
+    def table_columns(self) -> FeatureColumns:
+        """Each band's log powers, in the units that people use, and its correlations."""
+        channels, names, offsets = self.montage.channels, [], []
+        pairs = zip(*np.triu_indices(len(channels)), strict=True)
+        for (low, high), (i, j) in product(self.settings.bands, pairs):
+            band = f"{low:g}-{high:g} Hz"
+            if i == j:
+                unit, factor = display_unit(channels[i].unit)
+                names.append(f"power {channels[i].name} {band} (ln {squared(unit)})")
+                offsets.append(2 * math.log(factor))
+            else:
+                names.append(f"correlation {channels[i].name}-{channels[j].name} {band}")
+                offsets.append(0.0)
+        return FeatureColumns(names, partial(np.add, np.array(offsets)))
 
     def fit(self, training: TrainingSet) -> Fitted:
         return self.fit_folds(training, [])[0]

@@ -15,7 +15,15 @@ from scipy import special
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Channel, Ints
 from neuroverdict.models.estimators.linear import fit_logistic, logistic_scores, standardisation
-from neuroverdict.models.method import Fitted, Method, Scorer, SignalInfo, Survey, TrainingSet
+from neuroverdict.models.method import (
+    FeatureColumns,
+    Fitted,
+    Method,
+    Scorer,
+    SignalInfo,
+    Survey,
+    TrainingSet,
+)
 from neuroverdict.models.montage import Montage
 from neuroverdict.models.settings import Band, MethodSettings, Overlap, Positive, Seconds
 from neuroverdict.streaming.preprocessing import Preprocessing
@@ -186,6 +194,13 @@ class SpectralLogistic(Method[SpectralLogisticSettings]):
         welch = Welch(signal_info.sfreq, n_per_seg=length, window="boxcar")
         members = list(regions(self.montage.channels).values())
         return RunningMeasures(members, s.band, welch, covariates, wanted)
+
+    def table_columns(self) -> FeatureColumns:
+        """Of the features, only the median frequency has a unit."""
+        names = self.feature_names
+        return FeatureColumns(
+            [f"{n} (Hz)" if n.startswith("median frequency") else n for n in names]
+        )
 
     def fit(self, training: TrainingSet) -> Fitted:
         """Select features, standardise them, and fit with both classes weighted equally."""

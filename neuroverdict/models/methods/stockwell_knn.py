@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Annotated, Any, ClassVar, Literal
 
 import msgspec
@@ -23,7 +24,14 @@ from neuroverdict.models.estimators.neighbours import (
     sliding_slices,
     vote_margins,
 )
-from neuroverdict.models.method import Fitted, Scorer, SignalInfo, Survey, TrainingSet
+from neuroverdict.models.method import (
+    FeatureColumns,
+    Fitted,
+    Scorer,
+    SignalInfo,
+    Survey,
+    TrainingSet,
+)
 from neuroverdict.models.methods.evoked import (
     Average,
     EvokedSettings,
@@ -142,6 +150,30 @@ class StockwellKnn(WaveformMethod[StockwellKnnSettings]):
         """The transform of the averaged waveforms, with `times` counted from the marker."""
         grid, rate = self.averages[0].times, self.averages[0].rate
         return stockwell_bands(len(grid), rate, freqs, (times - grid[0]) * rate, dtype)
+
+    def table_columns(self) -> FeatureColumns:
+        """The mean magnitude in boxes of the search's smallest size, which tile the whole map."""
+        s = self.settings
+        n_freqs = max(1, round(min(*s.band_widths, s.band[1] - s.band[0])))
+        lowest = math.ceil(s.band[0])
+        lows = np.arange(lowest, max(s.band[1] - n_freqs + 1, lowest) + 0.5, n_freqs)
+        width, n_times = min(*s.time_widths, s.span[1] - s.span[0]), 4
+        starts = s.span[0] + width * np.arange(int((s.span[1] - s.span[0]) / width + 1e-9))
+        freqs = (lows[:, None] + np.arange(n_freqs)).ravel()
+        times = (starts[:, None] + np.arange(n_times) * width / n_times).ravel()
+        stockwell, length = self.stockwell(freqs, times), len(self.averages[0].times)
+        names = [
+            f"magnitude {channel} {low:g}-{low + n_freqs - 1:g} Hz {round(1000 * start)} to "
+            f"{round(1000 * (start + width))} ms {count} epochs"
+            for count, channel, low, start in product(s.counts, self.montage.names, lows, starts)
+        ]
+
+        def convert(features: Array) -> Array:
+            maps: Array = stockwell.magnitude(features.reshape(-1, length))
+            boxes: Array = maps.reshape(-1, len(lows), n_freqs, len(starts), n_times)
+            return np.ravel(boxes.mean(axis=(2, 4)))
+
+        return FeatureColumns(names, convert)
 
     def fit(self, training: TrainingSet) -> Fitted:
         return self.fit_folds(training, ())[0]

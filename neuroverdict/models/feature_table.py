@@ -9,8 +9,15 @@ import numpy as np
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.averaging import RunningScore
-from neuroverdict.models.feature_table.columns import FeatureColumns, columns_of
-from neuroverdict.models.method import Accumulator, Fitted, Method, Scorer, SignalInfo, TrainingSet
+from neuroverdict.models.method import (
+    Accumulator,
+    FeatureColumns,
+    Fitted,
+    Method,
+    Scorer,
+    SignalInfo,
+    TrainingSet,
+)
 from neuroverdict.models.wrapper import Wrapper
 from neuroverdict.streaming.segment import Segment
 
@@ -28,7 +35,7 @@ class Tabulated(Wrapper):
 
     @cached_property
     def _columns(self) -> FeatureColumns:
-        return columns_of(self.method)
+        return self.method.table_columns()
 
     @property
     def feature_names(self) -> list[str]:
