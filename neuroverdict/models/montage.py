@@ -57,7 +57,8 @@ def choose_montage(
     shared = _available(infos)
     while True:
         montage, notes = _choose(settings, infos, shared, linked_ears)
-        if not (lost := beyond_repair(montage, infos)):
+        lost = beyond_repair(montage, infos)
+        if not lost:
             return montage, notes
         shared = {name: channel for name, channel in shared.items() if name not in lost}
 

@@ -47,7 +47,10 @@ def ica_matrix(brain: Array, eyes: Array) -> Array:
     whitener = (axes / spreads).T
     white, found = whitener @ centred, np.empty((0, len(kept)))
     for eye in eyes[eyes.std(axis=1) > 0]:
-        if len(found) < _MOST_REMOVED and (source := _eye_source(white, eye, found)) is not None:
+        if len(found) == _MOST_REMOVED:
+            break
+        source = _eye_source(white, eye, found)
+        if source is not None:
             found = np.vstack((found, source))
     matrix: Array = identity - (axes * spreads) @ found.T @ found @ whitener
     return matrix

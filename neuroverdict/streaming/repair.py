@@ -64,11 +64,13 @@ class Repair:
             segment.bad = {self.names[row]: bad[row] for row in needed}
             if self.interpolator:
                 self._rebuild(segment, bad, self.interpolator)
+                unusable = bool(segment.obstacle)
             else:
+                unusable = not self.can_spare(bad)
                 reference = [row for row in reference if row not in bad]
                 if needed[0] < self._n_channels:
                     segment.good = np.array([row not in bad for row in range(self._n_channels)])
-            if segment.obstacle if self.interpolator else not self.can_spare(bad):
+            if unusable:
                 first = next((row for row in needed if row not in eog), needed[0])
                 segment.rejection = segment.rejection or Rejection(bad[first], self.names[first])
         segment.data = data[: self._n_kept]

@@ -13,7 +13,8 @@ class OverrunError(LookupError):
 
 def _storage(n_channels: int, capacity: int) -> Array:
     """Rows that lie a power of two apart would all compete for the same few cache lines."""
-    return np.zeros((n_channels, capacity + 8 * (capacity % 64 == 0)))[:, :capacity]
+    padding = 8 if capacity % 64 == 0 else 0
+    return np.zeros((n_channels, capacity + padding))[:, :capacity]
 
 
 class RingBuffer:

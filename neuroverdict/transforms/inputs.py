@@ -35,7 +35,8 @@ def whole(name: str, value: Any, least: int, most: int = MOST_SAMPLES) -> int:
 def real_array(name: str, value: ArrayLike) -> Array:
     """An array of integers or floats, which is not copied if it is one already."""
     with suppress(TypeError, ValueError):
-        if (array := np.asarray(value)).dtype.kind in "fiu":
+        array = np.asarray(value)
+        if array.dtype.kind in "fiu":
             return array
     raise InputError(f"{name} must be an array of real numbers, not {reprlib.repr(value)}.")
 
@@ -57,7 +58,8 @@ def frequencies(freqs: ArrayLike, sfreq: float, allow_zero: bool = False) -> Arr
 def precision(dtype: DTypeLike) -> np.dtype[Any]:
     """Single or double precision."""
     with suppress(TypeError, ValueError):
-        if (found := np.dtype(dtype)) in (np.float32, np.float64):
+        found = np.dtype(dtype)
+        if found in (np.float32, np.float64):
             return found
     raise InputError(f"dtype must be float32 or float64, not {reprlib.repr(dtype)}.")
 

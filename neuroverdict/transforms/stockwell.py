@@ -83,7 +83,8 @@ class Stockwell:
         self.freqs: Array = inputs.frequencies(freqs, sfreq)
         self.times: Array = np.empty(0)
         length = inputs.whole("n_per_seg", round(sfreq) if n_per_seg is None else n_per_seg, 2)
-        if (decim := inputs.positive("decim", decim)) < 1 / 16:
+        decim = inputs.positive("decim", decim)
+        if decim < 1 / 16:
             raise InputError(f"decim={decim:g} asks for over 16 outputs a sample. Raise it.")
         self._length, self._dtype = length, inputs.precision(dtype)
         self._samples = np.arange(0, length * (1 - 1e-12), decim)

@@ -45,6 +45,7 @@ def _offered(name: str) -> type[Method[Any]]:
         raise InputError(f"{offered} its entry point is no subclass of plugins.Method.")
     if lacking := sorted(found.__abstractmethods__):
         raise InputError(f"{offered} its class does not define {', '.join(lacking)}.")
-    if (own := getattr(found, "name", None)) != name:
+    own = getattr(found, "name", None)
+    if own != name:
         raise InputError(f"{offered} its class has the name {own!r}. The two must be the same.")
     return found

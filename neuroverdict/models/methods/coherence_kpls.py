@@ -17,6 +17,7 @@ from neuroverdict.base.display_units import display_unit, squared
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.averaging import ScoreAveraging
+from neuroverdict.models.estimators.feature_selection import stable_selection
 from neuroverdict.models.estimators.kernels import KernelPLS, fit_kernel_pls, squared_distances
 from neuroverdict.models.estimators.linear import standardisation
 from neuroverdict.models.folds import subject_folds
@@ -124,13 +125,18 @@ def _mirror_pairs(channels: tuple[str, ...]) -> tuple[list[tuple[int, int]], lis
     """By 10-20 names: odd numbers mirror the next even ones, and frontal rows mirror rear ones."""
     sideways, lengthways = [], []
     for row, name in enumerate(channels):
-        if not (parts := re.fullmatch(r"([A-Za-z]+?)(\d+|z)", name)):
+        parts = re.fullmatch(r"([A-Za-z]+?)(\d+|z)", name)
+        if not parts:
             continue
         letters, place = parts.groups()
-        if place != "z" and int(place) % 2 and (right := f"{letters}{int(place) + 1}") in channels:
-            sideways.append((row, channels.index(right)))
-        if letters in _MIRROR_ROWS and (back := _MIRROR_ROWS[letters] + place) in channels:
-            lengthways.append((row, channels.index(back)))
+        if place != "z" and int(place) % 2:
+            right = f"{letters}{int(place) + 1}"
+            if right in channels:
+                sideways.append((row, channels.index(right)))
+        if letters in _MIRROR_ROWS:
+            back = _MIRROR_ROWS[letters] + place
+            if back in channels:
+                lengthways.append((row, channels.index(back)))
     return sideways, lengthways
 
 
@@ -228,10 +234,12 @@ class RunningFeatures:
         self._count = len(features)
         self._parts: list[tuple[Ints, SpectralFeatures | MutualInformation]] = []
         counted = np.array([feature.family == INFORMATION for feature in features])
-        if len(at := np.flatnonzero(~counted)):
+        if not counted.all():
+            at = np.flatnonzero(~counted)
             spectral = SpectralFeatures([features[i] for i in at], freqs, span, signal_info)
             self._parts.append((at, spectral))
-        if len(at := np.flatnonzero(counted)):
+        if counted.any():
+            at = np.flatnonzero(counted)
             self._parts.append((at, MutualInformation([features[i] for i in at], span)))
 
     def add(self, segment: Segment) -> None:
@@ -308,8 +316,6 @@ class CoherenceKpls(Method[CoherenceKplsSettings]):
         return FeatureColumns(names, partial(np.add, np.array(offsets)))
 
     def fit(self, training: TrainingSet) -> Fitted:
-        from neuroverdict.models.estimators.feature_selection import stable_selection
-
         folds = subject_folds(training.y, training.groups, _SELECTION_FOLDS, training.seed)
         wanted = stable_selection(training.X, training.y, folds, self.settings.features)
         features = [self.catalogue[i] for i in wanted]

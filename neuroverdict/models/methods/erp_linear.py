@@ -227,7 +227,8 @@ class ErpLinear(EvokedMethod[ErpLinearSettings]):
             known = np.isfinite(rows)
             linear = clipped(self.responses(rows), a["limits"]) if "limits" in a else rows
             scores: Array = np.where(known, linear.reshape(rows.shape) - centre, 0) @ weights
-            if covariances is not None and (whole := known.all(axis=1)).any():
+            whole = known.all(axis=1)
+            if covariances is not None and whole.any():
                 vectors = covariances.transform(self._waves(rows[whole]))
                 scores[whole] += (vectors - a["tangent_centre"]) @ a["tangent_weights"]
             return scores
@@ -250,7 +251,8 @@ def _common_stimuli(markers: Sequence[Mapping[str, int]]) -> tuple[str, ...]:
     common = [label for label, count in having.items() if count >= _COMMON_SHARE * len(markers)]
     # Beside markers that recur, one that comes once or twice marks a start or a pause.
     recurring = [label for label in common if totals[label] >= _FEWEST_REPEATS * having[label]]
-    if 0 < len(events := recurring or common) <= _MOST_EVENTS:
+    events = recurring or common
+    if 0 < len(events) <= _MOST_EVENTS:
         return tuple(sorted(events))
     if not totals:
         raise InputError(

@@ -14,6 +14,7 @@ from scipy.special import expit
 from neuroverdict.base.display_units import display_unit
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints
+from neuroverdict.models.estimators.boruta import Boruta
 from neuroverdict.models.estimators.kernels import group_kernels
 from neuroverdict.models.estimators.linear import standardisation
 from neuroverdict.models.estimators.mkl import MultipleKernelSVM, fit_mkl, left_out_margins
@@ -315,8 +316,6 @@ class ErpMkl(WaveformMethod[ErpMklSettings]):
         return intervals
 
     def _select(self, X: Array, training: TrainingSet) -> tuple[Ints, bool]:
-        from neuroverdict.models.estimators.boruta import Boruta
-
         if not self.settings.forests:
             return np.arange(X.shape[1]), False
         boruta = Boruta(self.settings.forests, seed=training.seed).fit(X, training.y)

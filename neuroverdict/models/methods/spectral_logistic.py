@@ -14,6 +14,7 @@ from scipy import special
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Channel, Ints
+from neuroverdict.models.estimators.feature_selection import select_cfs
 from neuroverdict.models.estimators.linear import fit_logistic, logistic_scores, standardisation
 from neuroverdict.models.method import (
     FeatureColumns,
@@ -204,8 +205,6 @@ class SpectralLogistic(Method[SpectralLogisticSettings]):
 
     def fit(self, training: TrainingSet) -> Fitted:
         """Select features, standardise them, and fit with both classes weighted equally."""
-        from neuroverdict.models.estimators.feature_selection import select_cfs
-
         wanted: Ints = np.arange(self.n_features)
         if self.settings.selection == "cfs":
             wanted = select_cfs(training.X, training.y)

@@ -85,7 +85,9 @@ def horizontal_eog(eog: Sequence[str]) -> tuple[str, ...]:
     """The bipolar channel, or the left and right pair, that the names show to be horizontal."""
     named = tuple(filter(_HORIZONTAL.fullmatch, eog))
     sides = tuple(filter(_BESIDE_AN_EYE.fullmatch, eog))
-    return named if len(named) in (1, 2) else sides if len(sides) == 2 else ()
+    if len(named) in (1, 2):
+        return named
+    return sides if len(sides) == 2 else ()
 
 
 def largest_step(heog: Array, sfreq: float) -> float:

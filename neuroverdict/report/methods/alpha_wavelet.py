@@ -59,7 +59,7 @@ def _channels(names: tuple[str, ...], fit: CohortFit, shares: Array) -> Plot:
         for name, column, split, p in zip(names, shares.T, splits, corrected, strict=True)
     ]
     figure, (axes,) = drawing.panels(drawing.WIDE, 2.8)
-    drawing.class_means(axes, fit.by_class(shares), names, rotation=90 * (len(names) > 20))
+    drawing.class_means(axes, fit.by_class(shares), names, rotation=90 if len(names) > 20 else 0)
     axes.set_ylabel("Share, mean ± SD")
     drawing.class_legend(figure, fit.classes)
     caption = (
