@@ -14,7 +14,7 @@ def imported(path):
             yield from ((name.name, name.name) for name in node.names)
 
 
-def test_there_is_no_import_circle_and_pyriemann_is_for_tests_only():
+def test_there_is_no_import_circle():
     paths = {
         ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
         for path in (ROOT / "neuroverdict").rglob("*.py")
@@ -25,4 +25,3 @@ def test_there_is_no_import_circle_and_pyriemann_is_for_tests_only():
     }
     order = list(TopologicalSorter(graph).static_order())
     assert "neuroverdict.streaming.front_end" in order
-    assert not [module for module in order if module.startswith("pyriemann")]

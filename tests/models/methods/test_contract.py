@@ -7,12 +7,16 @@ import pytest
 from sklearn.base import clone
 
 import neuroverdict as nv
+from neuroverdict.base.stream import Chunk
 from neuroverdict.models.methods import ENSEMBLE, METHODS
+from neuroverdict.models.methods.riemann import Riemann
 from neuroverdict.models.recipe import parse_recipe
 from neuroverdict.training.parallel import Workers
 from neuroverdict.training.study import prepare_study
 from tests.cohorts import QUICK, cohort, messages, model, model_file, rows
 from tests.models.classifier import MethodClassifier
+from tests.models.methods.support import features, settled
+from tests.signals import make_info
 
 every_method = pytest.mark.parametrize("method", [*METHODS, ENSEMBLE])
 # The promise is kept by code that the methods share, so the quick tests try it on one of them.
@@ -92,3 +96,43 @@ def test_the_estimator_follows_scikit_learn(method):
         training.X, labels, training.groups
     )
     assert estimator.score(training.X, labels) >= 0.8
+
+
+def band_limited(sfreq, seconds=41):
+    """The same sum of sinusoids between 1 and 46 Hz, at any rate."""
+    rng = np.random.default_rng(0)
+    freqs = np.linspace(1, 46, 700) + rng.uniform(-0.02, 0.02, 700)
+    weights = rng.normal(size=(4, 700, 2)) + rng.normal(size=(700, 2))
+    waves = np.exp(2j * np.pi * np.outer(freqs, np.arange(round(seconds * sfreq)) / sfreq))
+    return ((weights.view(complex)[..., 0] / np.sqrt(freqs)) @ waves).real * 1e-6
+
+
+@pytest.mark.parametrize(
+    "name", ["coherence-kpls", "riemann", "alpha-wavelet", "spectral-logistic"]
+)
+@pytest.mark.slow
+def test_spectral_features_agree_within_two_percent_across_rates(name):
+    method = settled(name, make_info(204.8), channels="all")
+    found = [
+        features(method, make_info(sfreq), [Chunk(band_limited(sfreq))])
+        for sfreq in (204.8, 200.0, 512.0, 1024.0)
+    ]
+    # Logs and quantities between -1 and 1 agree to 0.02, and all others to 2% of themselves.
+    absolute = name in ("coherence-kpls", "riemann")
+    for other in found[1:]:
+        np.testing.assert_allclose(
+            other, found[0], atol=0.02 * absolute, rtol=0.02 * (not absolute)
+        )
+
+
+def test_an_ensemble_publishes_each_members_own_verdict(monkeypatch):
+    # Alone, riemann would be calibrated on more folds than beside alpha-wavelet.
+    monkeypatch.setattr(Riemann, "quick_fit", False)
+    path, settings = rows(cohort("ensemble"))[0]["path"], QUICK["ensemble"][0]
+    final = nv.run(path, model("ensemble"))
+    assert [base_model.method for base_model in final.members] == ["riemann", "alpha-wavelet"]
+    for base_model in final.members:
+        alone = nv.train(
+            cohort("ensemble"), base_model.method, settings={"channels": settings["channels"]}
+        )
+        assert base_model.probability == pytest.approx(nv.run(path, alone).probability)

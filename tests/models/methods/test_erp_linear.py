@@ -15,7 +15,7 @@ from neuroverdict.models.method import Survey, TrainingSet
 from neuroverdict.models.methods.erp_linear import bin_edges, bin_weights
 from neuroverdict.models.recipe import parse_recipe
 from tests.cohorts import QUICK, cohort
-from tests.models.methods.test_methods import features, settled
+from tests.models.methods.support import features, settled
 from tests.signals import make_info, noise
 
 

@@ -11,7 +11,7 @@ from neuroverdict.acquisition.simulator.studies import STUDIES
 from neuroverdict.models.methods import METHODS
 from tests.cohorts import QUICK
 from tests.models.classifier import MethodClassifier
-from tests.models.methods.test_methods import features, settled
+from tests.models.methods.support import features, settled
 
 SUBJECTS = 100
 RESTING = ("T7", "P3", "F3", "F4", "Fz", "Cz")

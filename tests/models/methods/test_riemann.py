@@ -1,19 +1,24 @@
-"""riemann on caps with more channels than its rank. All data here is simulated."""
+"""riemann, against closed forms, other libraries and planted effects."""
 
 import tracemalloc
 
 import numpy as np
 import pytest
 from pyriemann.tangentspace import TangentSpace
+from scipy import signal
 from sklearn.metrics import roc_auc_score
 
 import neuroverdict as nv
+from neuroverdict.base.stream import Chunk
 from neuroverdict.models.estimators.linear import fit_logistic, logistic_scores
+from neuroverdict.models.estimators.tangent_space import tangent_vectors
 from neuroverdict.models.method import SignalInfo, Survey, TrainingSet
 from neuroverdict.models.model import ensemble_of
 from neuroverdict.models.recipe import parse_recipe
 from neuroverdict.streaming.segment import Segment
-from tests.signals import make_info, make_raw
+from tests.cohorts import cohort
+from tests.models.methods.support import features, settled
+from tests.signals import make_info, make_raw, noise
 
 
 def names(n_channels):
@@ -104,3 +109,21 @@ def test_a_projected_model_is_saved_and_runs_in_any_chunks(tmp_path):
     singly = nv.run(raws[8], loaded, options=nv.SourceOptions(chunk=1))
     assert singly.score == pytest.approx(nv.run(raws[8], model).score, abs=1e-9)
     assert singly.score < 0
+
+
+def test_band_covariances_and_their_tangent_vectors_match_scipy_and_pyriemann():
+    info, data = make_info(200.0), noise(8000) + noise(8000, 1, seed=1)
+    method = settled("riemann", info, shrinkage=1e-6)
+    matrices = method.covariances(features(method, info, [Chunk(data)])[None])
+    cross = signal.csd(data[:, None], data, fs=200, nperseg=200)[1]
+    np.testing.assert_allclose(matrices[0, 3], cross[..., 13:30].real.sum(axis=2), rtol=0.01)
+    space = TangentSpace().fit(matrices[0] * 1e10)
+    values, vectors = np.linalg.eigh(space.reference_ / 1e10)
+    whitener = vectors / np.sqrt(values) @ vectors.T
+    expected = space.transform(matrices[0] * 1e10).ravel()
+    np.testing.assert_allclose(tangent_vectors(matrices, whitener)[0], expected, atol=1e-9)
+
+
+def test_riemann_trains_on_average_referenced_data():
+    trained = nv.train(cohort("riemann", 20), "riemann", settings={"reference": "average"})
+    assert trained.validation["auc"] > 0.85
