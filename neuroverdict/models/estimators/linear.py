@@ -31,7 +31,7 @@ def fit_logistic(X: Array, y: Ints, C: float) -> dict[str, Array]:
             basis, coordinates = np.linalg.qr(X.T)
             arrays = fit_logistic(coordinates.T, y, C)
             return arrays | {"weights": basis @ arrays["weights"]}
-        regression.set_params(solver="newton-cholesky", tol=1e-10)
+        regression.set_params(solver="newton-cholesky", tol=1e-9)
     # scikit-learn 1.10 replaces C with its inverse, and Python 3.11 cannot have that release.
     penalty = {"alpha": 1 / C} if "alpha" in regression.get_params() else {"C": C}
     fit = regression.set_params(**penalty).fit(X, y, len(y) / (2 * np.bincount(y)[y]))

@@ -37,14 +37,17 @@ class NuisanceMeter:
     def _add_whole_seconds(self) -> None:
         """Keep each second's power spectral density, as its median over the channels."""
         count = self._gathered // self._length
-        data, rest = np.split(np.hstack(self._waiting), [count * self._length], axis=1)
+        gathered = np.hstack(self._waiting, dtype=float)
+        data, rest = np.split(gathered, [count * self._length], axis=1)
         self._waiting, self._gathered = [rest], rest.shape[1]
         seconds = data.reshape(len(data), count, -1)[:, : _MOST_SECONDS - len(self._spectra)]
-        finite = np.where(np.isfinite(seconds), seconds, 0.0)
+        seconds[~np.isfinite(seconds)] = 0
         # SciPy would remove the means one row at a time, which takes longer than the spectra.
-        finite -= finite.mean(axis=2, keepdims=True)
-        _, power = signal.periodogram(finite, self._sfreq, "blackmanharris", detrend=False)
-        self._spectra += list(np.median(power, axis=0))
+        seconds -= seconds.mean(axis=2, keepdims=True)
+        _, power = signal.periodogram(seconds, self._sfreq, "blackmanharris", detrend=False)
+        # For so few values, sorting is several times as fast as `np.median`.
+        power.sort(axis=0)
+        self._spectra += list((power[(len(power) - 1) // 2] + power[len(power) // 2]) / 2)
 
     def result(self, top: float) -> Array:
         """The `NUISANCES` in decibels, or NaN for one that the rate does not reach.
