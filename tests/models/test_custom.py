@@ -21,7 +21,7 @@ from sklearn.svm import SVC
 import neuroverdict as nv
 from neuroverdict.models.custom.method import WithEstimator
 from neuroverdict.models.custom.storage import restored, stored_arrays
-from neuroverdict.models.method import Fitted, TrainingSet
+from neuroverdict.models.method import FeatureColumns, Fitted, TrainingSet
 from tests.cohorts import QUICK, cohort, messages, rows
 from tests.signals import make_raw, noise
 from tests.support import cli
@@ -126,7 +126,10 @@ def test_the_report_of_an_estimator_names_it(tmp_path):
 class Plain:
     """Stands for a method whose features are already a table."""
 
-    name, settings, montage, feature_names, n_features = "plain", None, None, list("abcd"), 4
+    name, settings, montage = "plain", None, None
+
+    def table_columns(self):
+        return FeatureColumns(list("abcd"))
 
 
 Y = np.arange(40) % 2
