@@ -18,7 +18,7 @@ from neuroverdict.base.output import atomic_path
 from neuroverdict.models.decision.ensemble import BaseModel, Ensemble
 from neuroverdict.models.decision.reasons import Cause
 from neuroverdict.models.decoding.decoder import DECODER, Decoder
-from neuroverdict.models.methods.alpha_wavelet.settings import Settings
+from neuroverdict.models.methods.alpha_wavelet import AlphaWavelet, AlphaWaveletSettings
 from neuroverdict.models.model_file import Description, encode_model, read_model
 from neuroverdict.models.montage import MIDLINE, Montage
 
@@ -206,10 +206,8 @@ def as_model(model: ModelLike) -> Model:
 
 
 def _alpha_t4() -> Model:
-    from neuroverdict.models.methods.alpha_wavelet.method import AlphaWavelet
-
     channels = describe_channels(TEN_TWENTY.split(), options=SourceOptions())[0]
-    method = AlphaWavelet(Settings(), Montage(channels, recorded_reference=MIDLINE))
+    method = AlphaWavelet(AlphaWaveletSettings(), Montage(channels, recorded_reference=MIDLINE))
     rule = method.rule(method.montage.names.index("T8"), cutoff=0.058, gain=1.0)
     description = Description(
         method=ALPHA_T4,
