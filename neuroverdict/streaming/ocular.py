@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy import signal
 
 from neuroverdict.base.stream import Array
 from neuroverdict.streaming.preprocessing import FilteredStream
@@ -46,7 +47,10 @@ def ica_matrix(brain: Array, eyes: Array) -> Array:
     whitener = (axes / spreads).T
     white, found = whitener @ centred, np.empty((0, len(kept)))
     for eye in eyes[eyes.std(axis=1) > 0]:
-        if len(found) < _MOST_REMOVED and (source := _eye_source(white, eye, found)) is not None:
+        if len(found) == _MOST_REMOVED:
+            break
+        source = _eye_source(white, eye, found)
+        if source is not None:
             found = np.vstack((found, source))
     matrix: Array = identity - (axes * spreads) @ found.T @ found @ whitener
     return matrix
@@ -72,8 +76,6 @@ def _eye_source(white: Array, eye: Array, found: Array) -> Array | None:
 
 def fit_matrix(kind: str, data: Array, sfreq: float, names: tuple[str, ...], n_brain: int) -> Array:
     """The correction for rows of brain channels followed by rows of EOG."""
-    from scipy import signal
-
     if data.shape[1] < 2 * sfreq:
         return np.eye(n_brain, len(data))
     # Slow drift would dominate either fit, and tells nothing of how blinks spread.

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from neuroverdict.base.stream import Array
-from neuroverdict.models.methods.alpha_wavelet.method import AlphaWavelet, best_split
+from neuroverdict.models.methods.alpha_wavelet import AlphaWavelet, best_split
 from neuroverdict.report import drawing
 from neuroverdict.report.head import scalp_map, unplaced_note
 from neuroverdict.report.plot import CohortFit, Plot, ReportTable, mean_and_sd, number, p_value
@@ -59,7 +59,7 @@ def _channels(names: tuple[str, ...], fit: CohortFit, shares: Array) -> Plot:
         for name, column, split, p in zip(names, shares.T, splits, corrected, strict=True)
     ]
     figure, (axes,) = drawing.panels(drawing.WIDE, 2.8)
-    drawing.class_means(axes, fit.by_class(shares), names, rotation=90 * (len(names) > 20))
+    drawing.class_means(axes, fit.by_class(shares), names, rotation=90 if len(names) > 20 else 0)
     axes.set_ylabel("Share, mean ± SD")
     drawing.class_legend(figure, fit.classes)
     caption = (

@@ -8,10 +8,10 @@ from sklearn.model_selection import cross_val_predict
 import neuroverdict as nv
 from neuroverdict.acquisition.simulator import open_simulated
 from neuroverdict.acquisition.simulator.studies import STUDIES
-from neuroverdict.models.classifier import MethodClassifier
 from neuroverdict.models.methods import METHODS
 from tests.cohorts import QUICK
-from tests.models.methods.test_methods import features, settled
+from tests.models.classifier import MethodClassifier
+from tests.models.methods.support import features, settled
 
 SUBJECTS = 100
 RESTING = ("T7", "P3", "F3", "F4", "Fz", "Cz")

@@ -1,0 +1,89 @@
+"""A method's features as one row of named columns, for feature tables and users' estimators."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.stream import Array, Ints
+from neuroverdict.models.averaging import RunningScore
+from neuroverdict.models.method import (
+    Accumulator,
+    FeatureColumns,
+    Fitted,
+    Method,
+    Scorer,
+    SignalInfo,
+    TrainingSet,
+)
+from neuroverdict.models.wrapper import Wrapper
+from neuroverdict.streaming.segment import Segment
+
+
+class Tabulated(Wrapper):
+    """Wraps a method so that its features are the columns of its feature table.
+
+    A row depends on one person's signal alone, so it can be computed before any fold is drawn.
+    Where the method averages scores over stretches of signal, the row averages their features.
+    """
+
+    def __getstate__(self) -> dict[str, object]:
+        """Worker processes build the columns again."""
+        return {key: value for key, value in vars(self).items() if key != "_columns"}
+
+    @cached_property
+    def _columns(self) -> FeatureColumns:
+        return self.method.table_columns()
+
+    @property
+    def feature_names(self) -> list[str]:
+        return self._columns.names
+
+    @property
+    def n_features(self) -> int:
+        return len(self._columns.names)
+
+    @property
+    def cache_key(self) -> tuple[object, ...]:
+        """Its rows differ from the wrapped method's, and so are cached apart."""
+        return "table", *self.method.cache_key
+
+    def accumulator(self, signal_info: SignalInfo, wanted: Ints) -> Accumulator:
+        """It computes all of the wrapped method's features, whichever columns are wanted."""
+        return _RunningRow(self.method, signal_info, self._columns.convert, wanted)
+
+    def fit(self, training: TrainingSet) -> Fitted:
+        """Only the subclass that holds an estimator can be fitted."""
+        raise InputError("A feature table has no classifier of its own. Give an estimator.")
+
+    def scorer(self, fitted: Fitted) -> Scorer:
+        raise InputError("A feature table has no classifier of its own. Give an estimator.")
+
+
+class _RunningRow:
+    def __init__(
+        self,
+        method: Method[Any],
+        signal_info: SignalInfo,
+        convert: Callable[[Array], Array],
+        wanted: Ints,
+    ) -> None:
+        self._accumulator = method.accumulator(signal_info, np.arange(method.n_features))
+        self._averaging, self._convert, self._wanted = method.averaging, convert, wanted
+        self._mean: Any = RunningScore(method.averaging)
+        self._count = 0
+
+    def add(self, segment: Segment) -> str | None:
+        if unused := self._accumulator.add(segment):
+            return unused
+        self._count += 1
+        if self._averaging.closed(self._count) > self._averaging.closed(self._count - 1):
+            self.features()  # The mean must see each stretch as it closes.
+        return None
+
+    def features(self) -> Array:
+        row = self._convert(np.asarray(self._accumulator.features(), float))
+        mean: Array = self._mean.update(self._count, row)
+        return mean[self._wanted]
