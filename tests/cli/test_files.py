@@ -90,7 +90,7 @@ def test_the_last_stored_verdict_of_a_recording_is_listed(tmp_path):
     verdict = nv.run("sim:qsi", "alpha-t4", options={"duration": 5}, record=path)
     (stored,) = json.loads(inspected(path, "--json"))["verdicts"]
     assert (stored["final"], stored["seq"], stored["label"]) == (True, verdict.seq, verdict.label)
-    assert f"{verdict.method} " in inspected(path).partition("Stored verdict")[2]
+    assert f"{verdict.method}: no verdict" in inspected(path).partition("Stored verdict")[2]
 
 
 class Own(LogisticRegression):

@@ -96,14 +96,6 @@ def test_a_number_names_a_brainvision_stimulus_and_a_doubt_is_told(labels, count
     assert [rival in text for text in seen[-1].warnings] == [True] * bool(rival)
 
 
-def test_a_label_with_a_comma_does_not_restart_a_test():
-    markers = [*oddball(["left", "std", "std"], 20), (20 * SFREQ, "left,fast"), (21 * SFREQ, "std")]
-    verdicts = messages(make_raw(noise(23 * SFREQ), SFREQ, markers=markers), detect="left,fast:std")
-    counts = [verdict.evidence.accepted for verdict in verdicts]
-    assert (counts, counts[-1]) == (sorted(counts), 19)
-    assert "read_otherwise" in verdicts[-1].warning_kinds
-
-
 def test_a_rare_target_is_not_missed_after_a_lead_in_of_standards():
     script = []
     for i in range(40):

@@ -345,7 +345,7 @@ def test_what_cannot_be_reported_is_refused_before_anything_is_written(tmp_path)
     (tmp_path / "taken.html").write_text("kept")
     for source, name, cause in [
         (STORED, "page.pdf", "must end in .html"),
-        (STORED, "taken.html", "overwrite=True"),
+        (STORED, "taken.html", "the option `overwrite`"),
         ("brainflow:synthetic", "page.html", "has no end"),
     ]:
         with pytest.raises(nv.InputError, match=cause):

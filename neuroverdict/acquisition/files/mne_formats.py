@@ -1,7 +1,9 @@
 """Recordings and epochs that MNE reads or holds in memory."""
 
 import html
+import math
 import re
+from collections.abc import Sequence
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -36,7 +38,7 @@ def read_with_mne(path: Path, options: SourceOptions) -> Contents:
     """Read the header of a continuous recording or of epochs. Samples are read on demand."""
     with reading(path) as notes:
         data = load(path, options.params.get("data_format"))
-        contents = _contents(data, path.name, "uV" if path.suffix.lower() == ".set" else "V")
+        contents = _contents(data, path.name, _stored_units(data, path))
         if path.suffix.lower() == ".set" and contents.epoch_span:
             _add_eeglab_events(contents, path, len(data.times))
         elif path.suffix.lower() in (".raw", ".egi", ".mff"):
@@ -53,6 +55,15 @@ def read_with_mne(path: Path, options: SourceOptions) -> Contents:
         _check_brainvision(path, Path(data.filenames[0]), len(contents.labels), contents.n_samples)
     contents.warnings += notes
     return contents
+
+
+def _stored_units(data: Any, path: Path) -> list[str | None]:
+    """MNE has converted to SI units, but `--unit` concerns the values as they are stored."""
+    if path.suffix.lower() in (".vhdr", ".ahdr"):
+        return [f"{math.log10(channel['range']):.0f}" for channel in data.info["chs"]]
+    if path.suffix.lower() == ".set" or type(data).__name__ == "RawCurry":
+        return ["fT" if kind == "mag" else "uV" for kind in data.get_channel_types()]
+    return [None] * len(data.ch_names)
 
 
 def _check_brainvision(header: Path, data: Path, n_channels: int, n_samples: int) -> None:
@@ -79,18 +90,16 @@ def from_mne(data: Any, options: SourceOptions) -> Recording:
         raise InputError("Data in memory has no use for --param. Leave it out.")
     if isinstance(data, mne.BaseEpochs) and not data.preload:
         data = data.copy().drop_bad(verbose="error")
-    return Recording(_contents(data, type(data).__name__, "V"), options)
+    return Recording(_contents(data, type(data).__name__, [None] * len(data.ch_names)), options)
 
 
-def _contents(data: Any, name: str, volts: str) -> Contents:
+def _contents(data: Any, name: str, stored: Sequence[str | None]) -> Contents:
     info = data.info
     kinds = [kind if kind in (*SI_UNITS, "stim") else "misc" for kind in data.get_channel_types()]
-    # MNE has converted to SI. --unit concerns the values as stored, whose unit only this keeps.
-    stored = getattr(data, "_orig_units", None) or {}
     units = []
-    for label, kind in zip(data.ch_names, kinds, strict=True):
-        si, parsed = SI_UNITS.get(kind), parse_unit(stored.get(label))
-        units.append(stored[label] if parsed and parsed[0] == si else volts if si == "V" else si)
+    for unit, kind in zip(stored, kinds, strict=True):
+        si, parsed = SI_UNITS.get(kind), parse_unit(unit)
+        units.append(unit if parsed and parsed[0] == si else si)
     # MNE gives the Nyquist frequency where it knows of no low-pass filter.
     lowpass = info["lowpass"] if info["lowpass"] < 0.4999 * info["sfreq"] else 0.0
     to_head = info["dev_head_t"]

@@ -128,6 +128,10 @@ def mne_info(info: StreamInfo) -> mne.Info:
     A kind of sensor for which the source has no geometry gets the positions of the head map.
     """
     result = mne.create_info(list(info.names), info.sfreq, [c.kind for c in info.channels])
+    # MNE lets no one else set these on an existing Info.
+    lowpass = min(info.lowpass or math.inf, result["lowpass"])
+    filters = {"highpass": info.highpass or result["highpass"], "lowpass": lowpass}
+    result = mne.Info.from_json_dict(result.to_json_dict() | filters)
     result["bads"] = [channel.name for channel in info.channels if channel.bad]
     if info.simulated:
         result["description"] = "simulated"
@@ -138,9 +142,6 @@ def mne_info(info: StreamInfo) -> mne.Info:
     if info.dev_head_t:
         matrix = np.reshape(info.dev_head_t, (4, 4))
         result["dev_head_t"] = mne.transforms.Transform("meg", "head", matrix)
-    with result._unlock():  # MNE sets these only when it filters a signal itself.
-        result["highpass"] = info.highpass or result["highpass"]
-        result["lowpass"] = min(info.lowpass or math.inf, result["lowpass"])
     measured = {channel.kind for channel in info.channels if channel.loc}
     locs = {}
     for channel in info.channels:

@@ -271,9 +271,9 @@ def test_mne_cuts_no_epoch_across_a_gap_of_read_raw():
     assert list(read_raw(raw).annotations.description) == list(raw.annotations.description)
 
 
-def test_a_warning_of_read_raw_names_keywords():
-    with pytest.warns(RuntimeWarning, match='Give options={"sfreq": '):
-        read_raw(scripted(warnings=("Give --sfreq.",)))
+def test_read_raw_raises_what_is_doubtful_as_a_warning():
+    with pytest.warns(RuntimeWarning, match="The rate is a guess"):
+        read_raw(scripted(warnings=("The rate is a guess.",)))
 
 
 LABELS = ["цель", "tło", "目标 🎯", "a&amp;b", "é"]
