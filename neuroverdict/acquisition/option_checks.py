@@ -18,7 +18,7 @@ def source_options(given: Options) -> SourceOptions:
     match values:
         case {"params": {**params}}:
             values = {**values, "params": {str(key): str(value) for key, value in params.items()}}
-    options = SourceOptions(**convert_fields(SourceOptions, values, "A source"))
+    options = SourceOptions(**convert_fields(SourceOptions, values, "A source", noun="option"))
     if options.device is not None:
         get_profile(options.device)
     if options.unit is not None:
@@ -32,30 +32,34 @@ def check_use(options: SourceOptions, kinds: Sequence[str], live: bool) -> None:
         raise InputError("A live source cannot play in turn with others. Give it alone.")
     if options.events is not None and len(kinds) > 1:
         raise InputError(
-            "--events holds the events of one recording, but several are given. "
-            "Put each one's table beside it, as NAME_events.tsv."
+            "The option `events` holds the events of one recording, but several are given. Put "
+            "each one's table beside it, as NAME_events.tsv."
         )
     if live and (options.chunk is not None or options.speed not in (None, 1)):
         name = "speed" if options.chunk is None else "chunk"
-        raise InputError(f"`{name}` is for replays; a live source sets its own pace. Leave it out.")
+        raise InputError(
+            f"The option `{name}` is for replays, and this source is live. Leave it out."
+        )
     if options.markers is not None and {"file", "raw", "array", "sim"}.intersection(kinds):
         raise InputError(
-            f"--markers {options.markers} needs a live source. "
-            "To add markers to a recording, give a table with --events."
+            "The option `markers` needs a live source. To add markers to a recording, give a table "
+            "with the option `events`."
         )
     if options.unit is not None and "sim" in kinds:
-        raise InputError("A simulated source has no stored values. Leave out --unit.")
+        raise InputError("A simulated source has no stored values. Leave out the option `unit`.")
     if "source" in kinds:
         for field in ("channels", "unit", "markers", "params"):
             if getattr(options, field) and not (field == "params" and options.events):
-                raise InputError(f"`{field}` cannot change a source that is already open.")
+                raise InputError(
+                    f"The option `{field}` cannot change a source that is already open."
+                )
 
 
 def check_fit(options: SourceOptions, info: StreamInfo, decoded: bool) -> list[str]:
     """Refuse options that contradict an opened source, and return warnings for idle ones."""
     if options.sfreq is not None and not math.isclose(options.sfreq, info.sfreq, rel_tol=1e-4):
         raise InputError(
-            f"{info.name} states its rate as {info.sfreq:g} Hz, but --sfreq is "
+            f"{info.name} states its rate as {info.sfreq:g} Hz, but the option `sfreq` is "
             f"{options.sfreq:g}. Leave it out: it is for sources that state none."
         )
     warnings = []
@@ -65,10 +69,10 @@ def check_fit(options: SourceOptions, info: StreamInfo, decoded: bool) -> list[s
         if getattr(options, field) is None:
             continue
         if not any(channel.kind == "stim" for channel in info.channels):
-            raise InputError(f"{info.name} has no trigger channel. Leave out `{field}`.")
+            raise InputError(f"{info.name} has no trigger channel. Leave out the option `{field}`.")
         if decoded:
             warnings.append(
-                f"`{field}` has no effect, as the triggers of {info.name} are already decoded."
+                f"The triggers of {info.name} are already decoded, so `{field}` has no effect."
             )
     return warnings
 

@@ -300,4 +300,4 @@ def _predict_case(model: CohortModel, case: Case, checkpoints: list[Checkpoints]
 
 def _check_seed(seed: int) -> None:
     if seed < 0:
-        raise InputError(f"--seed takes a whole number from 0 up, not {seed}.")
+        raise InputError(f"The option `seed` takes a whole number from 0 up, not {seed}.")

@@ -122,14 +122,14 @@ def _method_name(method: str | None, windows: bool, settings: Mapping[str, objec
     given = {setting_key(key).rpartition(".")[2] for key in settings}
     if "events" in given:
         raise InputError(
-            "A decoder takes its markers from --classes. Leave out the setting events."
+            "A decoder takes its markers from the option `classes`. Leave out the setting events."
         )
     if method not in (None, "erp-linear", "riemann"):
         raise InputError(f"A decoder's method is erp-linear or riemann, not '{method}'.")
     if windows and (method == "erp-linear" or "span" in given):
         raise InputError(
-            "--windows follows states with riemann, and cuts no epochs. Leave it out to get one "
-            "trial for each marker, or else leave out span and --method."
+            "The option `windows` follows states with riemann, and cuts no epochs. Leave it out to "
+            "get one trial for each marker, or else leave out span and method."
         )
     return method or ("riemann" if windows else "erp-linear")
 
@@ -157,6 +157,6 @@ def _listed(recordings: Any) -> list[Any]:
         if isinstance(source, Path) and "=" in source.name and not source.exists():
             raise InputError(
                 f"{source} is no recording. If it is a class, join it to the others with a comma, "
-                "as in --classes target=2,other=1."
+                "as in target=2,other=1."
             )
     return sources

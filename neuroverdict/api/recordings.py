@@ -94,12 +94,14 @@ def report_recording(
         covariates=covariates,
     )
     if blind and plan.has_verdict:
-        raise InputError("A blind report shows no verdict. Leave out --model and --detect.")
+        raise InputError(
+            "A blind report shows no verdict. Leave out the options `model` and `detect`."
+        )
     with closing(open_source(recording, options)) as opened:
         if opened.info.n_samples is None and options.duration is None:
             raise InputError(
                 f"{opened.info.name} has no end, and a report needs one. Record it first with "
-                "`neuroverdict record`, or give --duration."
+                "`neuroverdict record`, or give the option `duration`."
             )
         front_end = FrontEnd(opened.info)
         stages, summary = plan.stages(front_end), RecordingSummary(front_end, not plan.epochs)

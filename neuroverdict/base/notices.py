@@ -183,8 +183,8 @@ class NoticeKind(Enum):
     )
     NO_MATCH = "No marker matches {}. The markers seen are {}. {} one of these names.{}"
     NO_MARKERS = (
-        "No marker matches {}. No markers were seen. Give them with --markers, --events or a "
-        "trigger channel."
+        "No marker matches {}. No markers were seen. Give them with the option `markers` or "
+        "`events`, or in a trigger channel."
     )
     NO_MARKER_YET = (
         "Still waiting for the first marker. If the stimuli have begun, check --markers or the "

@@ -23,7 +23,11 @@ _NOUNS = {
 
 
 def convert_fields(
-    kind: Any, given: Mapping[str, object], owner: str, readings: Readings | None = None
+    kind: Any,
+    given: Mapping[str, object],
+    owner: str,
+    readings: Readings | None = None,
+    noun: str = "setting",
 ) -> dict[str, Any]:
     """The values for some fields of a struct or dataclass, checked against their annotations."""
     if not isinstance(given, Mapping):
@@ -34,14 +38,14 @@ def convert_fields(
         key = setting_key(spelled)
         if key not in fields:
             raise InputError(
-                f"{owner} has no setting '{spelled}'. Its settings are {', '.join(sorted(fields))}."
+                f"{owner} has no {noun} '{spelled}'. Its {noun}s are {', '.join(sorted(fields))}."
             )
         for reading in (readings or _as_given)(value):
             with suppress(msgspec.ValidationError):
                 values[key] = msgspec.convert(reading, types[key], dec_hook=lambda _, x: Path(x))
                 break
         else:
-            raise InputError(_refusal(fields[key], value))
+            raise InputError(f"The {noun} {_refusal(fields[key], value)}")
     for key, field in fields.items():
         if field.required and key not in values:
             raise InputError(f"{owner} lacks `{key}`, which is required. Add it.")

@@ -94,13 +94,13 @@ class StreamInfo:
         object.__setattr__(self, "warnings", tuple(warnings))
         if not 0 < self.sfreq <= MAX_SFREQ:
             raise InputError(
-                f"{self.name} has a rate of {self.sfreq:g} Hz. A signal needs a regular rate "
-                f"of at most {MAX_SFREQ:g} Hz: check the header or --sfreq, or resample it."
+                f"{self.name} has a rate of {self.sfreq:g} Hz. A signal needs a regular rate of at "
+                f"most {MAX_SFREQ:g} Hz: check the header or the option `sfreq`, or resample it."
             )
         if not 0 < len(self.channels) <= MAX_CHANNELS:
             raise InputError(
                 f"{self.name} has {len(self.channels)} channels. A signal needs between 1 and "
-                f"{MAX_CHANNELS}: check the header or --channels, or export fewer."
+                f"{MAX_CHANNELS}: check the header or the option `channels`, or export fewer."
             )
 
     @property

@@ -9,7 +9,7 @@ import gc
 import io
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import copy
 from typing import Any
 
@@ -23,7 +23,7 @@ from neuroverdict.base.output import RESEARCH_ONLY
 from neuroverdict.base.version import VERSION
 from neuroverdict.base.windows import delay_console_close
 from neuroverdict.cli import cohort, files, lab, live
-from neuroverdict.cli.console import error_text, fail, stdout_for_results
+from neuroverdict.cli.console import fail, stdout_for_results
 
 COMMANDS: dict[str, Callable[..., None]] = {
     "demo": live.demo_command,
@@ -71,8 +71,20 @@ class Command(TyperCommand):
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: Any) -> Any:
-        with protecting_inputs(), stdout_for_results():
-            return super().invoke(ctx)
+        try:
+            with protecting_inputs(), stdout_for_results():
+                return super().invoke(ctx)
+        except (InputError, SourceLostError) as error:
+            raise type(error)("\n".join([str(error), *self._help_on(str(error), ctx)])) from error
+
+    def _help_on(self, message: str, ctx: Any) -> Iterator[str]:
+        """Errors name options as Python does. These are their lines in the command's help."""
+        message = message.replace("setting `", "`set` ").replace("parameter `", "`param` ")
+        for option in self.params:
+            keyword = option.opts[0].lstrip("-").replace("-", "_")
+            is_named = f"`{keyword}`" in message or f"`{keyword}s`" in message
+            if is_named and isinstance(option, TyperOption):
+                yield "  " + "  ".join(option.get_help_record(ctx) or ())
 
 
 def _repeatable(option: Any) -> Any:
@@ -128,7 +140,7 @@ def main() -> None:
             # We expand wildcards ourselves, in natural order, and a marker may contain one.
             build_app()(prog_name="neuroverdict", windows_expand_args=False)
     except InputError as error:
-        fail(error_text(error), 2)
+        fail(str(error), 2)
     except SourceLostError as error:
         fail(str(error), 3)
     except MemoryError:

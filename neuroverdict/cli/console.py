@@ -132,11 +132,6 @@ def warn(text: str) -> None:
     note(f"Warning: {text}")
 
 
-def error_text(error: InputError) -> str:
-    """An error as the command line words it."""
-    return str(error)
-
-
 def fail(text: str, status: int) -> NoReturn:
     """Print an error, and exit with `status`."""
     note(f"Error: {text}")

@@ -22,7 +22,6 @@ from neuroverdict.base.endpoint import DEFAULT_ENDPOINT
 from neuroverdict.base.errors import InputError, import_extra
 from neuroverdict.base.interrupts import interruptible
 from neuroverdict.cli.console import (
-    error_text,
     in_background,
     interactive,
     note,
@@ -261,13 +260,13 @@ def sources_command(local: Local = False, json: Json = False) -> None:
     try:
         streams = _streams(local)
     except InputError as error:
-        warn(error_text(error))
+        warn(str(error))
     try:
         boards = sorted(
             name for name in board_ids(load_brainflow()) if board_profile(name).has_driver
         )
     except InputError as error:
-        warn(error_text(error))
+        warn(str(error))
     profiles = [
         {"name": p.name, "device": p.title, "channels": len(p.channels), "sfreq": p.sfreq}
         for p in PROFILES.values()

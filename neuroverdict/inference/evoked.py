@@ -15,7 +15,9 @@ from neuroverdict.inference.stages.detect import for_averages
 def check_evoked(path: Path, has_averages: bool) -> None:
     """Refuse, before a device is opened, a file that the run could not write."""
     if not has_averages:
-        raise InputError("--evoked saves the averages of --epochs or --detect. Give one of them.")
+        raise InputError(
+            "The option `evoked` saves the averages of `epochs` or `detect`. Give one of them."
+        )
     if not path.name.endswith((".fif", ".fif.gz")):
         raise InputError(f"Averages are saved as FIF. Name the file {path.stem}-ave.fif.")
 
@@ -47,8 +49,9 @@ class EvokedWriter:
             self._save()
         elif error is None:
             raise InputError(
-                f"No epoch was accepted, so {self._path} is not written. Check the markers and "
-                "the signal with `neuroverdict inspect`, or loosen the limit with --set reject=off."
+                f"No epoch was accepted, so {self._path} is not written. Check the markers and the "
+                "signal with `neuroverdict inspect`, or loosen the limit with the setting "
+                "`reject=off`."
             )
 
     def _save(self) -> None:

@@ -59,8 +59,8 @@ class Plan:
         self.frequencies = list(self.flicker.values())
         if self.flicker and stop_when_decided:
             raise InputError(
-                "Flicker is followed and never decided, so --stop-when-decided would never stop. "
-                "Use --duration."
+                "Flicker is followed and never decided, so the option `stop_when_decided` would "
+                "never stop. Use the option `duration`."
             )
         self.has_verdict = model is not None or self.detect is not None or bool(self.flicker)
         self.epochs = () if epochs is None else parse_markers(epochs)
@@ -85,8 +85,8 @@ class Plan:
                 else "This run has none of them, so add one, or leave the settings out."
             )
             raise InputError(
-                "In a run, --set is for --detect, --epochs, --features, --frequencies and "
-                f"decoders. {remedy}"
+                "In a run, settings are for the options `detect`, `epochs`, `features` and "
+                f"`frequencies`, and for decoders. {remedy}"
             )
         return share_settings(kinds, settings, "This run")
 
@@ -130,7 +130,10 @@ class Plan:
 
 def _covariates(model: Model | None, given: Mapping[str, object]) -> dict[str, float]:
     if given and model is None:
-        raise InputError("--covariate is for a model that uses it. Give --model, or leave it out.")
+        raise InputError(
+            "The option `covariates` is for a model that uses it. Give the option `model`, or "
+            "leave it out."
+        )
     members = model.ensemble.members if isinstance(model, CohortModel) else []
     known = {name for member in members for name in member.method.covariates}
     if unknown := [name for name in given if str(name).lower() not in known]:

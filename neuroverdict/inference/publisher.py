@@ -34,7 +34,8 @@ class Publisher:
         if not (local or keys or insecure):
             raise InputError(
                 f"{endpoint} can be reached from other machines, and verdicts are health data. "
-                "Give --keys DIR (made by `neuroverdict keys DIR`), or --insecure."
+                "Give the option `keys` (a folder made by `neuroverdict keys DIR`), or the option "
+                "`insecure`."
             )
         self._context = zmq.Context()
         try:
@@ -71,8 +72,8 @@ class Publisher:
             taken = error.errno == zmq.EADDRINUSE
             cause = "the port is taken, perhaps by another run" if taken else error.strerror
             raise InputError(
-                f"Cannot publish on {address}: {cause}. Choose another endpoint with --publish, "
-                "or use --publish off."
+                f"Cannot publish on {address}: {cause}. Choose another endpoint with the option "
+                "`publish`, or set it to off."
             ) from error
 
     def gather(self) -> None:

@@ -150,7 +150,9 @@ def run(
         stop_when_decided=stop_when_decided,
     )
     if (stop_when_decided or verdict_stream) and not plan.has_verdict:
-        raise InputError("There is no verdict to wait for or send. Give --model or --detect.")
+        raise InputError(
+            "There is no verdict to wait for or send. Give the option `model` or `detect`."
+        )
     if record is not None and Path(record).suffix.lower() != ".xdf":
         raise InputError(f"A recording is XDF, so its name must end in .xdf, unlike {record}.")
     declare_inputs(source, options)

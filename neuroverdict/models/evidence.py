@@ -219,6 +219,7 @@ def _check_units(method: Method[Any], info: StreamInfo) -> None:
     unitless = {channel.name for channel in info.channels if not channel.unit}
     if found := [c for c in method.montage.channels if c.unit and c.name in unitless]:
         raise InputError(
-            f"The model uses {listed([c.name for c in found])}, which {info.name} does not hold "
-            f"as a brain signal. If it is one, say so with --types {found[0].name}={found[0].kind}."
+            f"The model uses {listed([c.name for c in found])}, which {info.name} does not hold as "
+            "a brain signal. If it is one, say so with the option `types`, as "
+            f"{found[0].name}={found[0].kind}."
         )

@@ -110,7 +110,7 @@ def encode_model(model: Description, parts: Ensemble | Decoder, estimators: bool
     if (size := sum(array.nbytes for array in arrays.values())) > MAX_MODEL_BYTES - 2**20:
         raise InputError(
             f"The model takes {size >> 20} MiB, and the limit is {MAX_MODEL_BYTES >> 20} MiB. "
-            "Train on fewer channels with --set channels=A,B,..."
+            "Train on fewer channels with the setting `channels=A,B,...`."
         )
     manifest = msgspec.json.format(msgspec.json.encode(_manifest(model, parts)))
     file = io.BytesIO()

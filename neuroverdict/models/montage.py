@@ -86,16 +86,16 @@ def _choose(
     marked = [name for name in shared if name not in unmarked and shared[name] not in channels]
     if marked and not channels:
         raise InputError(
-            f"Every channel that could be used is marked as bad: {listed(marked, 20)}. Mark "
-            "fewer with --bad, or in the file."
+            f"Every channel that could be used is marked as bad: {listed(marked, 20)}. Mark fewer "
+            "with the option `bad`, or in the file."
         )
     if marked and len(infos) > 1:
         notes.append(f"Left out, as many recordings mark them as bad: {listed(marked, 20)}.")
     if not channels:
         raise InputError(
             f"None of the EEG or MEG channels needed is in every recording. {infos[0].name} has "
-            f"{', '.join(infos[0].names[:20])}. Name the channels with --channels, or choose "
-            "among them with --set channels=A,B,... or channels=all."
+            f"{', '.join(infos[0].names[:20])}. Name the channels with the option `channels`, or "
+            "choose among them with the setting `channels=A,B,...` or channels=all."
         )
     references = {info.reference for info in infos}
     reference: tuple[str, ...] = ()

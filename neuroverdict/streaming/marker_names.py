@@ -89,9 +89,9 @@ def parse_detect(detect: Detect) -> Sides:
         if () not in (targets, standards) and 0 < len(sides.named) == len(set(sides.named)):
             return sides
     raise InputError(
-        f"--detect takes two different markers, as in TARGET:STANDARD, not {detect!r}. Either "
-        "side may be a list such as 1,2,3, or rest for every other stimulus. A marker cannot be "
-        f"on both sides. {QUOTE_THEM}"
+        f"The option `detect` takes two different markers, as in TARGET:STANDARD, not {detect!r}. "
+        "Either side may be a list such as 1,2,3, or rest for every other stimulus. A marker "
+        f"cannot be on both sides. {QUOTE_THEM}"
     )
 
 

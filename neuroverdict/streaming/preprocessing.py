@@ -64,8 +64,8 @@ class Preprocessing:
         low, high = self.band
         if info.sfreq <= 2 * high:
             raise InputError(
-                f"{info.name} runs at {info.sfreq:g} Hz, too slow for a band that reaches "
-                f"{high:g} Hz. Record faster, or train with a lower --set band=LOW,HIGH."
+                f"{info.name} runs at {info.sfreq:g} Hz, too slow for a band that reaches {high:g} "
+                "Hz. Record faster, or train with lower values in the setting `band=LOW,HIGH`."
             )
         factor = max(1, int(info.sfreq / max(self.lowest_rate, 2.5 * high)))
         return FilterDesign((low, high), self.notch, self.fir_seconds, factor, info.sfreq)

@@ -94,14 +94,14 @@ def _stream_rows(
     if doubled := [name for name in missing if f"{name}#1" in rows]:
         raise InputError(
             f"{info.name} has several channels labelled {', '.join(doubled)}, so it is unclear "
-            "which to use. Name its channels in order with --channels."
+            "which to use. Name its channels in order with the option `channels`."
         )
     obstacle = interpolator.obstacle(missing) if missing and interpolator else None
     if missing and (obstacle or not interpolator):
         cannot = f" They cannot be rebuilt, as {obstacle}." if obstacle else ""
         raise InputError(
             f"{info.name} lacks {listed(missing, 20)}; it has {listed(list(rows), 20)}.{cannot} "
-            "Name its channels with --channels, or train a model on them with --set "
-            "channels=A,B,..."
+            "Name its channels with the option `channels`, or train a model on them with the "
+            "setting `channels=A,B,...`."
         )
     return [rows.get(name) for name in names]

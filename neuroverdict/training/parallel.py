@@ -67,7 +67,9 @@ def _thread_pools(n_modules: int) -> ThreadpoolController:
 def workers(jobs: int, dask: str | None, progress: Progress | None) -> Iterator[Workers]:
     """`jobs` processes, where -1 is one a core, or else the cluster at the address `dask`."""
     if jobs < 1 and jobs != -1:
-        raise InputError(f"--jobs takes a number of processes, or -1 for one a core, not {jobs}.")
+        raise InputError(
+            f"The option `jobs` takes a number of processes, or -1 for one a core, not {jobs}."
+        )
     if jobs == 1 and dask is None:
         yield Workers(jobs, progress)
         return

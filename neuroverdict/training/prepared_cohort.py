@@ -122,7 +122,7 @@ def prepare_cohort(
     if norms is not None and recipe.estimator is not None:
         raise InputError("An estimator of your own scales its features itself. Leave out norms.")
     if norms is not None and not any(kind.takes_norms for kind, _ in recipe.parts):
-        raise InputError(f"{recipe.name} has no use for --norms. Leave it out.")
+        raise InputError(f"{recipe.name} has no use for the option `norms`. Leave it out.")
     cases, classes, on_classes = _two_classes(cohort, positive, negative)
     _check_sizes(cases, classes, "Add subjects.")
     healthy = [] if norms is None else Cohort(norms, options=cohort.options, labelled=False).cases
@@ -238,7 +238,7 @@ def _norms(method: Method[Any], all_checkpoints: Sequence[Checkpoints]) -> Array
     examples = [own.examples(method.averaging) for own in all_checkpoints if own.accepted]
     if len(examples) < FEWEST_SUBJECTS:
         raise InputError(
-            f"--norms has {len(examples)} subjects with usable evidence, and needs at least "
-            f"{FEWEST_SUBJECTS}. {shortage(method, all_checkpoints) or 'Add subjects.'}"
+            f"The option `norms` has {len(examples)} subjects with usable evidence, and needs at "
+            f"least {FEWEST_SUBJECTS}. {shortage(method, all_checkpoints) or 'Add subjects.'}"
         )
     return np.vstack(examples)

@@ -22,7 +22,7 @@ from tests.support import cli
     [
         (lambda: nv.run(3), "int"),
         (lambda: nv.run("sim:qsi", options=[1]), "takes names with their values"),
-        (lambda: nv.run("sim:qsi", options={"rate": 1}), "no setting 'rate'"),
+        (lambda: nv.run("sim:qsi", options={"rate": 1}), "no option 'rate'"),
         (lambda: nv.run("sim:qsi", options={"duration": "3"}), "`duration` cannot be"),
         (lambda: nv.run("sim:qsi", options=nv.SourceOptions(unit=1)), "`unit` cannot be 1"),
         (lambda: nv.run("sim:qsi", detect=2), "detect takes"),

@@ -64,7 +64,10 @@ def test_a_detection_whose_e_value_has_fallen_again_does_not_seem_to_lack_eviden
 
 def test_no_verdict_comes_with_its_reason_and_without_a_figure(capsys):
     own = {"label": None, "probability": None, "score": 4.2}
-    unlike = [verdict(reason=f"It is {n} times too loud.", **own) for n in (30, 31)]
+    unlike = [
+        verdict(reason=f"It is {n} times too loud.", reason_kind="amplitude", **own)
+        for n in (30, 31)
+    ]
     first, second, last = printed(capsys, *unlike, replace(unlike[1], final=True))
     assert first.endswith("no verdict, 1 window accepted, 0 rejected. It is 30 times too loud.")
     assert "loud" not in second

@@ -21,12 +21,12 @@ def choose_box(labels: Sequence[str], wanted: str | None) -> tuple[list[str], se
     numbers_channels = len(boxes) == len({match[2] for match in found.values()}) == len(found) > 1
     if 2 * len(found) < len(labels) or numbers_channels:
         if wanted:
-            raise InputError(f"No label names a BioSemi box. Leave out --param {BOX}.")
+            raise InputError(f"No label names a BioSemi box. Leave out the parameter `{BOX}`.")
         return list(labels), set()
     if wanted not in boxes and (wanted or len(boxes) > 1):
         raise InputError(
             f"The channels come from the BioSemi boxes {', '.join(boxes)}, and each box usually "
-            f"records another person. Choose one, as with --param {BOX}={boxes[0]}."
+            f"records another person. Choose one, as with the parameter `{BOX}={boxes[0]}`."
         )
     own = {row: match[2] for row, match in found.items() if match[1] == (wanted or boxes[0])}
     return [own.get(row, label) for row, label in enumerate(labels)], found.keys() - own.keys()

@@ -43,8 +43,8 @@ def describe_channels(
     count = len(labels)
     if not 0 < count <= MAX_CHANNELS:
         raise InputError(
-            f"The source has {count} channels. A signal needs between 1 and {MAX_CHANNELS}: "
-            "check the header or --channels, or export fewer."
+            f"The source has {count} channels. A signal needs between 1 and {MAX_CHANNELS}: check "
+            "the header or the option `channels`, or export fewer."
         )
     given, other_boxes = choose_box(_given(labels, options), options.params.get(BOX))
     declared = ["misc" if r in other_boxes else k for r, k in enumerate(kinds or [None] * count)]
@@ -99,8 +99,9 @@ def _given(labels: Sequence[str], options: SourceOptions) -> list[str]:
     """The user's name for each channel, or else the source's."""
     if options.channels is not None and len(options.channels) != len(labels):
         raise InputError(
-            f"--channels gives {len(options.channels)} names, but the source has {len(labels)} "
-            "channels. Name every channel in order, triggers and auxiliary channels too."
+            f"The option `channels` gives {len(options.channels)} names, but the source has "
+            f"{len(labels)} channels. Name every channel in order, triggers and auxiliary channels "
+            "too."
         )
     pairs = zip(options.channels or labels, labels, strict=True)
     return [name.strip() or label for name, label in pairs]
@@ -210,7 +211,7 @@ def _scale(
     wrong = {scale for scale in brain if scale[0] == wanted[0]}
     if not wrong:
         raise InputError(
-            f"--unit {override} fits none of the brain channels, as none measures {wanted[0]}."
+            f"The unit {override} fits none of the brain channels, as none measures {wanted[0]}."
         )
     return [wanted if scale in wrong else scale for scale in scales]
 

@@ -26,23 +26,23 @@ def with_marks(info: StreamInfo, options: SourceOptions, optional: bool) -> Stre
     """
     channels, labels = list(info.channels), [channel.original for channel in info.channels]
 
-    def rows(flag: str, name: str) -> list[int]:
+    def rows(option: str, name: str) -> list[int]:
         if (found := rows_named(name, info.names, labels)) or optional:
             return found
         raise InputError(
-            f"{flag} names '{name}', but {info.name} has no such channel. "
+            f"{option} names '{name}', but {info.name} has no such channel. "
             f"Its channels are {listed(info.names, 24)}."
         )
 
     for name in options.bad:
-        for row in rows("--bad", name):
+        for row in rows("The option `bad`", name):
             channels[row] = replace(channels[row], bad=True)
     for name, kind in options.types.items():
-        for row in rows("--types", name):
+        for row in rows("The option `types`", name):
             if SI_UNITS.get(kind, channels[row].unit) != channels[row].unit:
                 raise InputError(
                     f"{name} cannot be {kind}, as {info.name} does not give it in "
-                    f"{SI_UNITS[kind]}. Leave it out of --types."
+                    f"{SI_UNITS[kind]}. Leave it out of the option `types`."
                 )
             channels[row] = replace(channels[row], kind=kind)
     return replace(info, channels=tuple(channels))

@@ -39,5 +39,5 @@ def require_unit(text: str) -> tuple[str, float]:
     if parsed := parse_unit(text):
         return parsed
     raise InputError(
-        f"--unit takes V, mV, uV, nV, pV, fV, T, nT, pT, fT, T/m or fT/cm, not '{text}'."
+        f"The option `unit` takes V, mV, uV, nV, pV, fV, T, nT, pT, fT, T/m or fT/cm, not '{text}'."
     )

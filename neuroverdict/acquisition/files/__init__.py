@@ -78,7 +78,7 @@ def open_file(path: Path, options: SourceOptions) -> Recording:
     texts = _text_files(path)
     usable = "board" if texts else _PARAMS.get(ending(path))
     if unused := unused_params(options, usable):
-        raise InputError(f"{path} has no use for --param {unused[0]}. Leave it out.")
+        raise InputError(f"{path} has no use for the parameter `{unused[0]}`. Leave it out.")
     try:
         if texts:
             from neuroverdict.acquisition.files.ascii import read_ascii

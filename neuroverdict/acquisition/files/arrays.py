@@ -44,7 +44,7 @@ def matrix_contents(
     profile = get_profile(options.device) if options.device else None
     sfreq = sfreq or options.sfreq or (profile.sfreq if profile else None)
     if not sfreq:
-        raise InputError(f"{name} does not state its rate. Give it with --sfreq.")
+        raise InputError(f"{name} does not state its rate. Give it with the option `sfreq`.")
     values = np.atleast_2d(np.asarray(values))
     count = len(options.channels or labels)
     if len(values) != (count if count in values.shape else min(values.shape)):

@@ -193,7 +193,7 @@ def _plain_layout(path: Path, columns: Columns, names: tuple[str, ...] | None) -
     if width > length and not columns.header:
         layout.warnings.append(
             f"{path.name} has more columns than rows. Each column is read as a channel; "
-            "if each row is one, name the rows with --channels."
+            "if each row is one, name the rows with the option `channels`."
         )
     add_emotiv_texts(path, columns, layout)
     layout.nominal_sfreq = nominal_rate(list(layout.signals.values()))

@@ -46,8 +46,8 @@ def headset_layout(path: Path, columns: Columns, options: SourceOptions) -> Layo
         if options.sfreq or time == len(values) - 1:
             return None
         raise InputError(
-            f"{path} looks like a BrainFlow file, which does not say what board wrote it. "
-            "Name the board, as in --param board=muse_2."
+            f"{path} looks like a BrainFlow file, which does not say what board wrote it. Name the "
+            "board, as in the parameter `board=muse_2`."
         )
     layout = electrodes(count, options)
     layout.markers = dict.fromkeys(range(time + 1, len(values)), "")

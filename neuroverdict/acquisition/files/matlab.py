@@ -139,7 +139,8 @@ def _signal_name(path: Path, variables: dict[str, Any], wanted: str | None) -> s
         )
     cause = f"no matrix '{wanted}'" if wanted else "several matrices that may be the signal"
     raise InputError(
-        f"{path} has {cause}. Choose with --param variable=NAME from: {listed(list(sizes), 12)}."
+        f"{path} has {cause}. Choose with the parameter `variable=NAME` from: "
+        f"{listed(list(sizes), 12)}."
     )
 
 

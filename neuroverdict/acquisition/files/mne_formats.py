@@ -87,7 +87,7 @@ def from_mne(data: Any, options: SourceOptions) -> Recording:
             f"An object of type {type(data).__name__} is no source. Give an mne.io.Raw or Epochs."
         )
     if unused_params(options):
-        raise InputError("Data in memory has no use for --param. Leave it out.")
+        raise InputError("Data in memory has no use for a parameter. Leave it out.")
     if isinstance(data, mne.BaseEpochs) and not data.preload:
         data = data.copy().drop_bad(verbose="error")
     return Recording(_contents(data, type(data).__name__, [None] * len(data.ch_names)), options)

@@ -238,7 +238,7 @@ def load_neuroscan(path: Path, data_format: str | None) -> Any:
     if not start <= end <= size:
         raise InputError(f"{path} is cut short. Copy or export it again.")
     if data_format not in (None, "int16", "int32"):
-        raise InputError(f"--param data_format takes int16 or int32, not '{data_format}'.")
+        raise InputError(f"The parameter `data_format` takes int16 or int32, not '{data_format}'.")
     fitting = {2 * count * n_samples: "int16", 4 * count * n_samples: "int32"}.get(end - start)
     data_format = data_format or fitting
     if not data_format:

@@ -126,7 +126,9 @@ def choose_rate(
     shown = None if times is None else estimate_rate(times)
     if times is None or shown is None:
         if not (rate := stated or given or default):
-            raise InputError(f"{name} does not state its rate. Give it with --sfreq, or --device.")
+            raise InputError(
+                f"{name} does not state its rate. Give it with the option `sfreq` or `device`."
+            )
         guess = f"{name} states no rate, so {rate:g} Hz is assumed. If not, give it with --sfreq."
         return rate, rate, [] if stated or given else [guess]
 

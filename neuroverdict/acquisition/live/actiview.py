@@ -43,13 +43,16 @@ def _labels(options: SourceOptions) -> list[str]:
     """The stream has no header, so the user states what it holds."""
     for key, text in options.params.items():
         if text not in map(str, range(_MOST.get(key, -1) + 1)):
-            raise InputError(f"ActiView takes --param eeg=0…256 and ex=0…8, not {key}={text}.")
+            raise InputError(
+                f"ActiView takes the parameters `eeg=0…256` and `ex=0…8`, not {key}={text}."
+            )
     if not (options.sfreq or options.device) or not (
         options.channels or options.device or "eeg" in options.params
     ):
         raise InputError(
-            "ActiView sends neither its rate nor its channels. Give --sfreq and --channels (with "
-            "Status last), or --device activetwo for 64 channels and Status at 512 Hz."
+            "ActiView sends neither its rate nor its channels. Give the options `sfreq` and "
+            "`channels` (with Status last), or the `device` activetwo for 64 channels and Status "
+            "at 512 Hz."
         )
     if options.channels:
         return list(options.channels)
@@ -184,6 +187,7 @@ class ActiViewFeed:
                 )
             raise InputError(
                 f"{self.info.name} does not send {len(self._factors)} channels with Status last: "
-                "that channel holds no status words. Match --channels to ActiView's TCP Server tab."
+                "that channel holds no status words. Match the option `channels` to ActiView's TCP "
+                "Server tab."
             )
         return ended

@@ -81,7 +81,9 @@ def board_layout(board: str, preset: int = 0) -> BoardLayout:
     shim = load_brainflow()
     name = board_name(shim, board)
     if name == "playback_file":
-        raise InputError("Name the board that made the file, as in --param master_board=cyton.")
+        raise InputError(
+            "Name the board that made the file, as in the parameter `master_board=cyton`."
+        )
     number = board_ids(shim)[name]
     if preset not in shim.BoardShim.get_board_presets(number):
         raise InputError(f"{name} has no preset {list(PRESETS)[preset]}. Leave it out.")

@@ -54,7 +54,9 @@ def _integer(key: str, text: str, names: Mapping[str, int]) -> int:
         return names[text.lower()]
     if text.isdecimal() and len(text) < 10 and (not names or int(text) in names.values()):
         return int(text)
-    raise InputError(f"--param {key} takes {' or '.join(names) or 'a whole number'}, not '{text}'.")
+    raise InputError(
+        f"The parameter `{key}` takes {' or '.join(names) or 'a whole number'}, not '{text}'."
+    )
 
 
 def _input_params(shim: ModuleType, given: Mapping[str, str]) -> Any:
@@ -148,8 +150,8 @@ class BoardFeed:
             said = f' Its log says: "{"; ".join(errors)}".' if errors else ""
             raise InputError(
                 f"BrainFlow cannot start {self._name} ({error}).{said} Check that the board is on "
-                "and free, and that --param gives what it needs, such as serial_port, mac_address "
-                "or ip_address."
+                "and free, and that it has the parameter that it needs, such as serial_port, "
+                "mac_address or ip_address."
             ) from None
         self._counter = PacketCounter(self.info.sfreq, self._layout.counting)
         self._patience.renew()
@@ -223,6 +225,6 @@ def _read_columns(file: str, layout: BoardLayout, columns: tuple[int, ...] | Non
             return np.loadtxt(rows, usecols=columns, ndmin=2).T
     except (OSError, ValueError, UserWarning) as error:
         raise InputError(
-            f"Cannot play '{file}' ({error}). Give --param file=PATH, a BrainFlow file with the "
-            f"{layout.width} columns of its master_board."
+            f"Cannot play '{file}' ({error}). Give the parameter `file=PATH`, a BrainFlow file "
+            f"with the {layout.width} columns of its master_board."
         ) from None

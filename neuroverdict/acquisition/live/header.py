@@ -110,8 +110,8 @@ class StreamHeader:
         """
         if self.is_text:
             raise InputError(
-                f"{self.name} carries text, not a signal. To take markers from it, give the "
-                f"signal as the source and add --markers lsl:{self.name}."
+                f"{self.name} carries text, not a signal. To take markers from it, give the signal "
+                f"as the source and lsl:{self.name} as the option `markers`."
             )
         own = self.own
         factors: Array = np.ones(self.count)

@@ -23,7 +23,7 @@ from neuroverdict.base.notices import Notice
 def connect(name: str, options: SourceOptions) -> LiveSource:
     """Find the signal and its marker streams, and subscribe to them."""
     if unused := unused_params(options):
-        raise InputError(f"An LSL stream has no use for --param {unused[0]}. Leave it out.")
+        raise InputError(f"An LSL stream has no use for the parameter `{unused[0]}`. Leave it out.")
     network = Network(options.local)
     stream = network.find(name, options.timeout)
     companion: str | None = f"{stream.name()}-markers"

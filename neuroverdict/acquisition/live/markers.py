@@ -54,7 +54,7 @@ def stream_name(markers: str) -> str:
     """The NAME in `--markers lsl:NAME`."""
     scheme, _, name = markers.partition(":")
     if scheme != "lsl" or not name:
-        raise InputError(f"--markers takes lsl:NAME, not '{markers}'.")
+        raise InputError(f"The option `markers` takes lsl:NAME, not '{markers}'.")
     return name
 
 
@@ -163,7 +163,9 @@ def marker_readers(
         network = network or Network(options.local)
         stream = network.find(name, options.timeout, signal=False)
         if is_brain_signal(stream):
-            raise InputError(f"{stream.name()} is a signal. Give --markers a stream of markers.")
+            raise InputError(
+                f"{stream.name()} is a signal. Give the option `markers` a stream of markers."
+            )
         readers.append(MarkerReader(network, stream.name(), stream, greets=True))
     if network and companion and companion not in [reader.name for reader in readers]:
         readers.append(MarkerReader(network, companion, _only(network.seen, companion)))

@@ -126,8 +126,8 @@ class LiveSource(Source):
                     patience.renew()
                 elif patience.has_run_out():
                     lost = SourceLostError(
-                        f"No samples came from {self.info.name} for {self._timeout:g} s. "
-                        "Check the device and its connection, or raise --timeout."
+                        f"No samples came from {self.info.name} for {self._timeout:g} s. Check the "
+                        "device and its connection, or raise the option `timeout`."
                     )
                     self._backlog.end(lost)
             if not self._backlog.ended:

@@ -69,8 +69,8 @@ def read_events(
     ]
     if others and not labels and not path.name.endswith("_events.tsv"):
         raise InputError(
-            f"{path} has the columns {listed(table.columns, 40)}, but no trial_type or label. "
-            "Say which holds the labels with --param label=COLUMN."
+            f"{path} has the columns {listed(table.columns, 40)}, but no trial_type or label. Say "
+            "which holds the labels with the parameter `label=COLUMN`."
         )
     if "lsl_time" in table.columns:
         warnings.append(
@@ -122,7 +122,7 @@ def _onset_column(
 ) -> tuple[str, str]:
     """The usual name for what the column of onsets holds, and its name in this table."""
     if len(named) > 1:
-        raise InputError(f"Give only one of --param {' and --param '.join(named)}.")
+        raise InputError(f"Give only one of the parameters {' and '.join(named)}.")
     usual = {name: name for name in (*_TIMES, *_SAMPLES) if name in table.columns}
     if found := named or usual:
         return next(iter(found.items()))
@@ -133,14 +133,14 @@ def _onset_column(
     if info.n_samples and info.n_samples / info.sfreq < last <= info.n_samples:
         warnings.append(
             f"{table.path.name}: latency is read as EEGLAB's samples, which count from 1. "
-            "If it is in milliseconds, pass --param onset_ms=latency."
+            "If it is in milliseconds, give the parameter `onset_ms=latency`."
         )
         return "latency", "latency"
     raise InputError(
         f"{table.path} has the columns {listed(table.columns, 40)}, but needs onset. Say which "
-        "holds the onsets with --param onset=COLUMN for seconds since the recording began or a "
-        "clock time, onset_ms=COLUMN for milliseconds, or sample=COLUMN. Name the labels with "
-        "--param label=COLUMN."
+        "holds the onsets with the parameter `onset=COLUMN` for seconds since the recording began "
+        "or a clock time, onset_ms=COLUMN for milliseconds, or sample=COLUMN. Name the labels with "
+        "the parameter `label=COLUMN`."
     )
 
 
@@ -181,7 +181,7 @@ def _sample(table: Table, row: Row, column: str) -> float:
     sample = table.number(row, column) or 0.0
     if not sample.is_integer():
         raise table.fault(
-            row, column, "is not a whole number. For seconds, pass --param onset=COLUMN"
+            row, column, "is not a whole number. For seconds, give the parameter `onset=COLUMN`"
         )
     return sample
 

@@ -23,7 +23,7 @@ from neuroverdict.streaming.markers import is_bad_span
 OUTSIDE = "outside the recording"
 _TOO_LONG = f"longer than {MAX_MARKER_CHARACTERS} characters"
 _TOO_MANY = f"over {MAX_MARKERS_PER_SECOND} in a second"
-_REMEDY = "If a trigger line is noisy, leave it out with --trigger-mask (0 leaves out all)."
+_REMEDY = "Leave a noisy trigger line out with the option `trigger_mask` (0 leaves out all)."
 _TRIGGER, _OWN, _TABLE = range(3)
 """The routes by which a marker comes, the most exact first."""
 

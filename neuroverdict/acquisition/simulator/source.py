@@ -44,10 +44,13 @@ class SimulatedSource(Source):
         sfreq = profile.sfreq if options.sfreq is None else options.sfreq
         if not sfreq >= MIN_SFREQ:
             raise InputError(
-                f"The simulator cannot run at {sfreq:g} Hz. Give --sfreq {MIN_SFREQ:g} or more."
+                f"The simulator cannot run at {sfreq:g} Hz. Set the option `sfreq` to "
+                f"{MIN_SFREQ:g} or more."
             )
         if not (seconds := max(plan.seconds, options.duration or 0)) <= MAX_SECONDS:
-            raise InputError(f"--duration is {seconds:g} s. Give at most {MAX_SECONDS:,.0f}.")
+            raise InputError(
+                f"The option `duration` is {seconds:g} s. Give at most {MAX_SECONDS:,.0f}."
+            )
         channels, warnings = _montage(profile, options.channels, bool(plan.tasks))
         info = stream_info(
             f"sim:{profile.name}",
@@ -62,7 +65,7 @@ class SimulatedSource(Source):
         if missing := [name for name in plan.needs if name not in info.names]:
             raise InputError(
                 f"This method's effect is planted at {' and '.join(missing)}, which {info.name} "
-                "lacks here. Choose another device, or add to --channels."
+                "lacks here. Choose another device, or add to the option `channels`."
             )
         self.subject = Subject(plan.seed, channels, plan.planted, plan.effect, plan.take)
         self._amplifier = Amplifier(self.subject, profile, sfreq)

@@ -145,7 +145,8 @@ def _choose_signal(path: Path, filled: dict[int, StreamHeader], wanted: str | No
         choices = ", ".join(f"{key} = {h.name} ({h.type})" for key, h in signals.items())
         cause = f"{len(found)} fitting signals" if found else f"no signal '{wanted}'"
         raise InputError(
-            f"{path} has {cause}. Choose with --param stream=NAME or NUMBER from: {choices}."
+            f"{path} has {cause}. Choose with the parameter `stream=NAME` or NUMBER from: "
+            f"{choices}."
         )
     return found[0]
 

@@ -60,7 +60,7 @@ class Converted:
 def length(source: Source) -> int:
     """How many samples a source has, or an error if it has no end."""
     if source.info.n_samples is None:
-        remedy = "" if source.live else ", or give --duration"
+        remedy = "" if source.live else ", or give the option `duration`"
         raise InputError(f"{source.info.name} has no end. Record it first{remedy}.")
     return source.info.n_samples
 

@@ -33,7 +33,9 @@ _HEADER_BYTES = 2**21
 def open_xdf(path: Path, options: SourceOptions) -> Source:
     """Open one of our recordings, or the signal and markers in another program's file."""
     if unknown := unused_params(options, "stream"):
-        raise InputError(f"An XDF file takes only --param stream=NAME, not {', '.join(unknown)}.")
+        raise InputError(
+            f"An XDF file takes only the parameter `stream=NAME`, not {', '.join(unknown)}."
+        )
     if b"<neuroverdict>" not in read_unzipped(path, _HEADER_BYTES):
         check_size(path)  # Another program's file is refused before it is unpacked to its end.
     with reading(path) as (file, size):

@@ -119,20 +119,27 @@ def check_choose(
     decoder = model.decoder if isinstance(model, DecoderModel) else None
     if choose is None:
         if reset:
-            raise InputError("reset begins a new choice. Name the candidates with --choose A,B,...")
+            raise InputError(
+                "reset begins a new choice. Name the candidates with the option `choose`."
+            )
         if decoder and stop_when_decided:
             raise InputError(
-                "A decoder decides only with --choose, so --stop-when-decided would never stop. "
-                "Name the candidates with --choose A,B,..., or use --duration."
+                "A decoder decides only with the option `choose`, so `stop_when_decided` would "
+                "never stop. Name the candidates with the option `choose`, or use the option "
+                "`duration`."
             )
     elif not (decoder and decoder.choice):
         raise InputError(
-            "--choose needs a decoder of epochs. Make one with `neuroverdict train-decoder`, "
-            "without `--windows` or `--method riemann`, and give it as --model."
+            "The option `choose` needs a decoder of epochs. Make one with `neuroverdict "
+            "train-decoder`, without `--windows` or `--method riemann`, and give it as the model."
         )
     elif len(choose) < 2:
-        raise InputError(f"--choose takes two or more markers, as in 1,2,3, not {len(choose)}.")
+        raise InputError(
+            f"The option `choose` takes two or more markers, as in 1,2,3, not {len(choose)}."
+        )
     elif ANY_MARKER in choose:
-        raise InputError("--choose takes each candidate's own marker, not *. `inspect` lists them.")
+        raise InputError(
+            "The option `choose` takes each candidate's own marker, not *. `inspect` lists them."
+        )
     elif reset in (*choose, ANY_MARKER):
         raise InputError(f"reset cannot be '{reset}'. It takes a marker that is no candidate.")

@@ -62,9 +62,9 @@ def restored(
         named = skops.get_untrusted_types(data=data)
         if refused := [name for name in named if not is_safe(name) and name not in allowed]:
             raise InputError(
-                f"The model's estimator needs {', '.join(refused)}, and loading that could run "
-                "any code. If you trust the file and that code, open it with "
-                f"load_model(path, trusted={refused!r}), or give --trust for each name."
+                f"The model's estimator needs {', '.join(refused)}, and loading that could run any "
+                "code. If you trust the file and that code, open it with load_model(path, "
+                f"trusted={refused!r}), or give --trust for each name."
             )
         estimator = skops.loads(data, trusted=named)
         check_contents(estimator)

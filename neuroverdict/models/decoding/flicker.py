@@ -33,8 +33,8 @@ def parse_frequencies(given: str | Iterable[float | str]) -> dict[str, float]:
     items = given.split(",") if isinstance(given, str) else list(given)
     if len(items) > MAX_FREQUENCIES:
         raise InputError(
-            f"--frequencies lists {len(items)} frequencies, and the limit is {MAX_FREQUENCIES}. "
-            "Give only those that flicker."
+            f"The option `frequencies` lists {len(items)} frequencies, and the limit is "
+            f"{MAX_FREQUENCIES}. Give only those that flicker."
         )
     try:
         values = [float(item) for item in items]
@@ -43,8 +43,8 @@ def parse_frequencies(given: str | Iterable[float | str]) -> dict[str, float]:
     found = {f"{value:g}": value for value in values if _LOWEST <= value < HIGHEST}
     if not 0 < len(found) == len(items):
         raise InputError(
-            f"--frequencies takes different numbers from {_LOWEST:g} to below {HIGHEST:g} Hz, as "
-            f"in 13,17,21, not {given!r}."
+            f"The option `frequencies` takes different numbers from {_LOWEST:g} to below "
+            f"{HIGHEST:g} Hz, as in 13,17,21, not {given!r}."
         )
     return found
 

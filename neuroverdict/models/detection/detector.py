@@ -50,7 +50,7 @@ class DetectSettings(SignalSettings, kw_only=True, frozen=True):
         if wave and not any(self.span[0] <= peak <= self.span[1] for peak in wave.latencies):
             raise InputError(
                 f"expect={self.expect} peaks outside span={shown(self.span)}, where the detector "
-                "does not look. Include it with --set span=FROM,TO, in seconds."
+                "does not look. Include it with the setting `span=FROM,TO`, in seconds."
             )
 
 

@@ -268,7 +268,8 @@ class CoherenceKpls(Method[CoherenceKplsSettings]):
         if len(montage.channels) > _MOST_CHANNELS:
             raise InputError(
                 f"{cls.name} works on every pair of channels, and takes at most {_MOST_CHANNELS} "
-                f"channels, not {len(montage.channels)}. Choose some with --set channels=A,B,..."
+                f"channels, not {len(montage.channels)}. Choose some with the setting "
+                "`channels=A,B,...`."
             )
         if not len(cls(settings, montage).freqs):
             raise InputError(f"band={shown(settings.band)} holds no whole frequency. Widen it.")

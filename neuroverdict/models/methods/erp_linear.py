@@ -256,11 +256,12 @@ def _common_stimuli(markers: Sequence[Mapping[str, int]]) -> tuple[str, ...]:
         return tuple(sorted(events))
     if not totals:
         raise InputError(
-            "erp-linear needs stimulus markers, and the recordings have none. Give them with "
-            "--events or a trigger channel, or choose a method for resting data, such as riemann."
+            "erp-linear needs stimulus markers, and the recordings have none. Give them with the "
+            "option `events` or a trigger channel, or choose a method for resting data, such as "
+            "riemann."
         )
     seen = listed([f"'{label}' ({count})" for label, count in totals.most_common()], 20)
     raise InputError(
-        f"erp-linear cannot tell which markers to average. The cohort has {seen}. "
-        "Name the stimuli with --set events=A,B,..."
+        f"erp-linear cannot tell which markers to average. The cohort has {seen}. Name the stimuli "
+        "with the setting `events=A,B,...`."
     )

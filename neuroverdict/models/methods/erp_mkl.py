@@ -265,7 +265,9 @@ class ErpMkl(WaveformMethod[ErpMklSettings]):
         values = _measured(training.X, waveforms, intervals)
         candidates = np.flatnonzero(np.isfinite(values).mean(axis=0) >= 0.5)
         if not len(candidates):
-            raise InputError("No event occurs in half of the subjects. Check --set events=A,B,...")
+            raise InputError(
+                "No event occurs in half of the subjects. Check the setting `events=A,B,...`."
+            )
         mean, scale = standardisation(values)
         X = _squashed(values, mean, scale)
         kept, confirmed = self._select(X[:, candidates], training)

@@ -61,7 +61,8 @@ def fit_span(span: tuple[float, float], info: StreamInfo) -> tuple[float, float]
     if fitted[1] - fitted[0] < min(0.2, span[1] - span[0]):
         raise InputError(
             f"The epochs of {info.name} run from {info.epoch_span[0]:g} to {info.epoch_span[1]:g} "
-            f"s, and hold too little of {shown(span)}. Choose other times with --set span=FROM,TO."
+            f"s, and hold too little of {shown(span)}. Choose other times with the setting "
+            "`span=FROM,TO`."
         )
     return fitted
 

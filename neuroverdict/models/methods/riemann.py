@@ -61,8 +61,8 @@ class RiemannSettings(MethodSettings, kw_only=True, frozen=True):
         """Few epochs bear few features, so they get one band: by default that of motor rhythms."""
         if "span" in given and not given.get("events"):
             raise InputError(
-                "span is the time after a cue. Name the cues with --set events=A,B,..., or leave "
-                "span out."
+                "span is the time after a cue. Name the cues with the setting `events=A,B,...`, or "
+                "leave span out."
             )
         band = given.get("band", _MU_AND_BETA)
         return {"band": band, "edges": band} if given.get("events") and "edges" not in given else {}

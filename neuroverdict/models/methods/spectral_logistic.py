@@ -148,8 +148,8 @@ class SpectralLogistic(Method[SpectralLogisticSettings]):
         if lacking := ", ".join(name for name in asked if name not in complete):
             if settings.covariates != SpectralLogisticSettings().covariates:
                 raise InputError(
-                    f"Not every subject has a number for {lacking}. Fill in the cohort table, "
-                    "or change --set covariates=A,B,..."
+                    f"Not every subject has a number for {lacking}. Fill in the cohort table, or "
+                    "change the setting `covariates=A,B,...`."
                 )
             notes.append(f"Not every subject has {lacking}, so the model does without.")
         if unplaced := [c.name for c in montage.channels if c.position is None]:
@@ -187,8 +187,8 @@ class SpectralLogistic(Method[SpectralLogisticSettings]):
         needed = [names[i] for i in wanted if names[i] in s.covariates]
         if lacking := [name for name in needed if name not in signal_info.covariates]:
             raise InputError(
-                f"This model needs the subject's {' and '.join(lacking)}. Give --covariate "
-                f"{lacking[0]}=VALUE or, for a cohort, a column of that name."
+                f"This model needs the subject's {' and '.join(lacking)}. Give the option "
+                f"`covariates` {lacking[0]}=VALUE or, for a cohort, a column of that name."
             )
         covariates = np.array([signal_info.covariates.get(name, np.nan) for name in s.covariates])
         length = window_length(s.epoch, signal_info.sfreq)

@@ -122,7 +122,7 @@ class StockwellKnn(WaveformMethod[StockwellKnnSettings]):
         if settings.heog == "auto":
             settings = msgspec.structs.replace(settings, heog=horizontal_eog(montage.eog))
             if not settings.heog:
-                remedy = " Name it with --set heog=LEFT,RIGHT." if montage.eog else ""
+                remedy = " Name it with the setting `heog=LEFT,RIGHT`." if montage.eog else ""
                 notes.append(
                     f"Epochs with saccades are kept, as no horizontal EOG is known.{remedy}"
                 )

@@ -53,12 +53,14 @@ def read_bids(
     found = _runs(root, warnings)
     if not found:
         raise InputError(f"{root} holds no EEG or MEG recording under sub-*/. Check the folder.")
-    found = _chosen(root, found, "ses", session, "--session")
+    found = _chosen(root, found, "ses", session, "the option `session`")
     tasks = sorted({run["task"] for run in found})
     if task not in tasks and (task or len(tasks) > 1):
-        raise InputError(f"{root} holds the tasks {', '.join(tasks)}. Choose one with --task.")
+        raise InputError(
+            f"{root} holds the tasks {', '.join(tasks)}. Choose one with the option `task`."
+        )
     found = _one_datatype([run for run in found if task in (None, run["task"])], datatype, warnings)
-    found = _chosen(root, found, "acq", acq, "--param acq")
+    found = _chosen(root, found, "acq", acq, "the parameter `acq`")
     listed = _by_subject(participants)
     recorded = {run["sub"] for run in found}
     if unlisted := ", ".join(sorted(recorded - set(listed))):
@@ -78,7 +80,7 @@ def read_bids(
 
 
 def _chosen(
-    root: Path, runs: list[_BidsRun], entity: str, names: str | None, flag: str
+    root: Path, runs: list[_BidsRun], entity: str, names: str | None, option: str
 ) -> list[_BidsRun]:
     """The runs with one of the `names`, which commas separate. `n/a` stands for having none."""
     if not names:
@@ -86,7 +88,7 @@ def _chosen(
     wanted = [name.strip().removeprefix(f"{entity}-") for name in names.split(",")]
     known = sorted({run[entity] or UNNAMED for run in runs})
     if absent := [name for name in wanted if name not in known]:
-        remedy = f"Leave out {flag}" if known == [UNNAMED] else f"Choose from {', '.join(known)}"
+        remedy = f"Leave out {option}" if known == [UNNAMED] else f"Choose from {', '.join(known)}"
         raise InputError(f"{root} has no {_NOUNS[entity]} '{absent[0]}'. {remedy}.")
     return [run for run in runs if (run[entity] or UNNAMED) in wanted]
 
@@ -100,7 +102,8 @@ def _check_one_acquisition(runs: list[_BidsRun]) -> None:
             first, second = sorted(own)
             raise InputError(
                 f"Subject {run['sub']} has the acquisitions {first} and {second}. {LEAK} Choose "
-                f"one with --param acq={first}, or join them with --param acq={first},{second}."
+                f"one with the parameter `acq={first}`, or join them with the parameter "
+                f"`acq={first},{second}`."
             )
 
 
@@ -144,7 +147,9 @@ def _one_datatype(runs: list[_BidsRun], wanted: str | None, warnings: list[str])
     present = [kind for kind in _DATATYPES if subjects[kind]]
     chosen = wanted.lower() if wanted else max(present, key=lambda kind: len(subjects[kind]))
     if chosen not in present:
-        raise InputError(f"--param datatype takes {' or '.join(present)} here, not '{wanted}'.")
+        raise InputError(
+            f"The parameter `datatype` takes {' or '.join(present)} here, not '{wanted}'."
+        )
     if not wanted and len(present) > 1:
         other = next(kind for kind in present if kind != chosen)
         warnings.append(

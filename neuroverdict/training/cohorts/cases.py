@@ -150,11 +150,11 @@ def _check_one_session(cases: list[Case], sessions: dict[int, set[str]]) -> None
         names = sorted(set().union(*(sessions[id(case)] for case in merged)))
         others = ""
         if not all(sessions[id(case)] for case in cases):
-            others = f" --session {names[0]},{UNNAMED} also keeps those who have no session."
+            others = f" Giving it {names[0]},{UNNAMED} also keeps those who have no session."
         raise InputError(
             f"These subjects have several sessions: {listed([case.subject for case in merged])}. "
-            f"{LEAK} Choose one of {listed(names, 12)} with --session, or join them with "
-            f"--session {names[0]},{names[1]}.{others}"
+            f"{LEAK} Choose one of {listed(names, 12)} with the option `session`, or join them by "
+            f"giving it {names[0]},{names[1]}.{others}"
         )
 
 
@@ -169,8 +169,8 @@ def _check_named_channels(cases: list[Case], options: SourceOptions) -> None:
         unseen = {name for name in unseen if not rows_named(name, names, labels)}
     if unseen:
         raise InputError(
-            f"--bad or --types names '{min(unseen)}', but no recording has such a channel. "
-            "The command inspect lists the channels of a recording."
+            f"The option `bad` or `types` names '{min(unseen)}', but no recording has such a "
+            "channel. The command inspect lists the channels of a recording."
         )
 
 

@@ -93,7 +93,8 @@ class Cohort:
         if lacking and (labelled or label):
             raise InputError(
                 f"{table.path} has no column '{lacking[0]}'. Its columns are "
-                f"{', '.join(table.columns)}. Name the one that holds the classes with --label."
+                f"{', '.join(table.columns)}. Name the one that holds the classes with the option "
+                "`label`."
             )
         options = replace(self.options, params=params)
         self.cases, self.warnings = read_cases(

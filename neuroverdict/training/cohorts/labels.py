@@ -81,23 +81,31 @@ def order_classes(
     Naming both chooses two among any number of labels.
     """
     classes = sorted(set(labels))
-    for flag, name in (("--positive", positive), ("--negative", negative)):
+    for option, name in (("positive", positive), ("negative", negative)):
         if name is not None and name not in classes:
-            raise InputError(f"{flag} is '{name}'. Choose from {listed(classes, 12)}.")
+            raise InputError(
+                f"The option `{option}` is '{name}'. Choose from {listed(classes, 12)}."
+            )
     if positive is not None and negative is not None:
         if positive == negative:
-            raise InputError(f"--positive and --negative are both '{positive}'. Name two classes.")
+            raise InputError(
+                f"The options `positive` and `negative` are both '{positive}'. Name two classes."
+            )
         return negative, positive
     if len(classes) != 2:
-        remedy = "Name two with --positive and --negative" if classes[2:] else "Correct the table"
+        remedy = (
+            "Name two with the options `positive` and `negative`"
+            if classes[2:]
+            else "Correct the table"
+        )
         raise InputError(
             f"A model tells two classes apart, but the labels are: {listed(classes, 12)}. "
-            f"{remedy}, or choose another column or a threshold with --label."
+            f"{remedy}, or choose another column or a threshold with the option `label`."
         )
     if positive is None and negative is None and not (negative := control_class(classes)):
         raise InputError(
             f"It is not certain whether '{classes[0]}' or '{classes[1]}' is the control class. "
-            "Name the other one, whose probability is given, with --positive."
+            "Name the other one, whose probability is given, with the option `positive`."
         )
     swapped = positive == classes[0] or negative == classes[1]
     return (classes[1], classes[0]) if swapped else (classes[0], classes[1])

@@ -43,8 +43,8 @@ def list_recordings(
     if path and path.is_dir():
         return read_bids(path, task, session, **params)
     if task or params:
-        flag = "--task" if task else f"--param {min(params)}"
-        raise InputError(f"{flag} chooses among the recordings of a BIDS folder. Leave it out.")
+        option = "The option `task`" if task else f"The parameter `{min(params)}`"
+        raise InputError(f"{option} chooses among the recordings of a BIDS folder. Leave it out.")
     if path:
         table = read_table(path, required=("subject", "path"))
         sources: list[Any] = [None] * len(table.rows)

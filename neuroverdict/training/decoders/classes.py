@@ -113,14 +113,14 @@ def assign_classes(
     names = tuple(dict.fromkeys(str(name) for own in each for name in own))
     if len(names) < 2:
         raise InputError(
-            f"A decoder needs two or more classes, and has {listed(names) or 'none'}. Name them "
-            "as in --classes target=2,other=1."
+            f"A decoder needs two or more classes, and has {listed(names) or 'none'}. Name them as "
+            "in target=2,other=1."
         )
     for item in (item for own in each for given in own.values() for item in _items(given, seen)):
         is_recording = windows and any(_names(item, each.source) for each in recordings)
         is_marker = isinstance(item, str) and (item in seen or (item in REST and not windows))
         if not (is_recording or is_marker):
-            hint = " With --windows, a class may also name one of the recordings."
+            hint = " With the option `windows`, a class may also name one of the recordings."
             raise InputError(f"{no_events([str(item)], seen)}{hint}")
     return names
 

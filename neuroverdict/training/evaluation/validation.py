@@ -35,10 +35,12 @@ class Scheme:
     def __post_init__(self) -> None:
         is_count = isinstance(self.folds, int | np.integer) and self.folds >= 2
         if not is_count and self.folds not in ("loso", "site"):
-            raise InputError(f"--folds takes a number from 2 up, loso or site, not '{self.folds}'.")
+            raise InputError(
+                f"The option `folds` takes a number from 2 up, loso or site, not '{self.folds}'."
+            )
         if self.repeats < 1 or self.permutations < 0:
             raise InputError(
-                "--repeats starts at 1, and --permutations at 0. Give a larger number."
+                "The option `repeats` starts at 1, and `permutations` at 0. Give a larger number."
             )
 
 
@@ -138,7 +140,7 @@ def _run(
             if np.bincount(y[~tested], minlength=2).min() < FEWEST_SUBJECTS - 1:
                 raise InputError(
                     f"With {scheme.folds} folds, a class has too few subjects left to train on. "
-                    "Use --folds loso, or add subjects."
+                    "Set the option `folds` to loso, or add subjects."
                 )
             tasks.append((dataset, fold, tested, cohort.recipe.error_target, seed))
             owners.append(i)
@@ -153,8 +155,8 @@ def _site_folds(cohort: PreparedCohort, y: Ints) -> list[Mask]:
     cases, sites = cohort.cases, np.array([case.cell("site") for case in cohort.cases])
     if lacking := [case.subject for case in cases if not case.cell("site")]:
         raise InputError(
-            f"--folds site needs each subject's site, and there is none for {listed(lacking)}. "
-            "Fill in a column named site in the cohort table."
+            "Leaving out one site at a time needs each subject's site, and there is none for "
+            f"{listed(lacking)}. Fill in a column named site in the cohort table."
         )
     site_of = {case.subject: case.cell("site") for case in cases}
     if moved := [case.subject for case in cases if case.cell("site") != site_of[case.subject]]:
