@@ -16,12 +16,12 @@ import msgspec
 import numpy as np
 
 import neuroverdict as nv
-from neuroverdict.acquisition.live.header import FORMAT
 from neuroverdict.acquisition.live.serve_lsl import LslServer
 from neuroverdict.acquisition.open import open_source
-from neuroverdict.acquisition.xdf.stored_run import read_stored_run
+from neuroverdict.acquisition.xdf.header import FORMAT
 from neuroverdict.base.notices import Notice
 from neuroverdict.base.stream import Chunk, Gap, Marker
+from neuroverdict.recording.stored_run import read_stored_run
 
 FORMATS = Path(__file__).resolve().parents[1] / "tests" / "formats"
 NOTICE = "A warning from the source."

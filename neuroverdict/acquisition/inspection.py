@@ -103,7 +103,7 @@ class _Quality:
 
 def _stored_verdicts(path: Path, warnings: dict[str, str]) -> list[dict[str, Any]]:
     """The last verdict of each method. What the source said during the run joins `warnings`."""
-    from neuroverdict.acquisition.xdf.stored_run import read_stored_run
+    from neuroverdict.recording.stored_run import read_stored_run
 
     if not (stored := read_stored_run(path)):
         return []

@@ -83,7 +83,7 @@ def open_one(item: Any, kind: str, options: SourceOptions) -> Source:
 
         source = open_simulated(item.partition(":")[2], options)
     elif kind == "xdf":
-        from neuroverdict.acquisition.xdf.reader import open_xdf
+        from neuroverdict.recording.reader import open_xdf
 
         source = open_xdf(item, options)
     elif kind == "raw":

@@ -12,7 +12,6 @@ from threadpoolctl import threadpool_limits
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.option_checks import source_options
 from neuroverdict.acquisition.source import Options
-from neuroverdict.acquisition.xdf.stored_run import read_stored_run
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.inputs import protecting_inputs
 from neuroverdict.base.output import check_target
@@ -21,6 +20,7 @@ from neuroverdict.inference.messages import Verdict
 from neuroverdict.inference.outputs import Outputs
 from neuroverdict.inference.plan import Plan
 from neuroverdict.models.model import ModelLike, as_model
+from neuroverdict.recording.stored_run import read_stored_run
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.marker_names import Detect, Markers
 

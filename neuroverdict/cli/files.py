@@ -86,7 +86,7 @@ def _show_source(found: "Inspection") -> None:
 
 def _show_verdicts(found: "Inspection") -> None:
     from neuroverdict.inference.messages import read_verdict
-    from neuroverdict.inference.presentation.wording import describe
+    from neuroverdict.inference.wording import describe
 
     for fields in found.verdicts:
         verdict = read_verdict(fields, found.name)
@@ -120,7 +120,7 @@ def export_command(
 ) -> None:
     """Convert a recording to FIF or BIDS, with its date, markers, gaps and bad channels."""
     from neuroverdict.acquisition.open import open_source
-    from neuroverdict.acquisition.xdf.export import export_fif
+    from neuroverdict.recording.export_fif import export_fif
 
     if all(name is None for name in (subject, task, session, run)):
         check_target(out, overwrite)
@@ -130,7 +130,7 @@ def export_command(
         for text in source.info.warnings:
             warn(text)
         if subject and task:
-            from neuroverdict.acquisition.xdf.export_bids import bids_path, export_bids, main_file
+            from neuroverdict.recording.export_bids import bids_path, export_bids, main_file
 
             target = bids_path(source.info, out, subject, task, session, run)
             markers, gaps = export_bids(source, target, overwrite=overwrite, warn=warn)
@@ -163,7 +163,7 @@ def report_command(
 ) -> None:
     """Write a printable page on one recording: its verdicts, quality, spectra and averages."""
     from neuroverdict.api.recordings import report_recording
-    from neuroverdict.inference.presentation.wording import describe
+    from neuroverdict.inference.wording import describe
     from neuroverdict.models.model import load_model
 
     verdict = report_recording(

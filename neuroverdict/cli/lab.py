@@ -87,7 +87,7 @@ def study_command(
             return
         import_extra("starlette", "monitor")
         from neuroverdict.monitor.server import serving
-        from neuroverdict.study.desk import Desk
+        from neuroverdict.study.operator_session import Desk
         from neuroverdict.study.routes import study_app
 
         desk, token = Desk(runner), secrets.token_urlsafe(16)
@@ -212,7 +212,7 @@ def _decision(endpoint: str, keys: Path | None) -> Iterator[Callable[[], bool]]:
 
 
 def _show_outcome(outcome: "Outcome", table: Path, decided: bool) -> None:
-    from neuroverdict.paradigms.schedule import LATE
+    from neuroverdict.stimuli.schedule import LATE
 
     if outcome.late:
         warn(

@@ -10,13 +10,13 @@ from contextlib import ExitStack, contextmanager, redirect_stderr, suppress
 from typing import Any
 
 from neuroverdict.acquisition.kinds import LIVE, list_sources, source_kind
+from neuroverdict.api.run import run
 from neuroverdict.base.errors import InputError, import_extra
 from neuroverdict.base.interrupts import interruptible
 from neuroverdict.cli.console import in_background, interactive, note, open_page, results, say, warn
 from neuroverdict.cli.view import viewer
 from neuroverdict.inference.display import PREVIEW
 from neuroverdict.inference.messages import Message, Status
-from neuroverdict.inference.run import run
 from neuroverdict.monitor.server import monitor_process
 
 _WORK = ("model", "detect", "epochs", "features", "frequencies", "settings", "table")

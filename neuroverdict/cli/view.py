@@ -15,6 +15,7 @@ from rich.text import Text
 from neuroverdict.base.errors import counted, listed
 from neuroverdict.base.output import RESEARCH_ONLY, printable
 from neuroverdict.cli.console import results, say, say_json, warn
+from neuroverdict.inference import rhythms, wording
 from neuroverdict.inference.messages import (
     LAST_STATES,
     Epoch,
@@ -25,7 +26,6 @@ from neuroverdict.inference.messages import (
     Verdict,
     warnings_by_key,
 )
-from neuroverdict.inference.presentation import rhythms, wording
 
 # The spectrum of fewer windows than these seconds hold has peaks by chance.
 _SECONDS_FOR_A_PEAK = 5.0

@@ -6,10 +6,10 @@ import msgspec
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.inference.messages import Features, Message
-from neuroverdict.inference.presentation.wideband import WidebandStage
 from neuroverdict.inference.stages.averages import AverageStage, EpochSettings
 from neuroverdict.inference.stages.features import FeatureSettings, FeatureStage
 from neuroverdict.inference.stages.stage import Stage
+from neuroverdict.inference.stages.wideband import WidebandStage
 from neuroverdict.streaming.epochs import EpochSegmenter
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.markers import ANY_MARKER

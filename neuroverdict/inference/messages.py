@@ -8,11 +8,11 @@ import msgspec
 import numpy as np
 from msgspec import Struct
 
-from neuroverdict.acquisition.xdf.upgrade import upgrade_verdict
 from neuroverdict.base import notebook
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.notices import Notice
-from neuroverdict.inference.presentation import wording
+from neuroverdict.inference import wording
+from neuroverdict.recording.upgrade import upgrade_verdict
 
 SCHEMA = 1
 State = Literal["ready", "streaming", "stalled", "ended", "interrupted", "lost", "failed"]

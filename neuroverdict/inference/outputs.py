@@ -17,7 +17,7 @@ from neuroverdict.inference.messages import Message, Status, Trial, Verdict, top
 from neuroverdict.inference.publisher import Publisher
 
 if TYPE_CHECKING:
-    from neuroverdict.acquisition.xdf.recorder import Recorder
+    from neuroverdict.recording.recorder import Recorder
 
 Listener = Callable[[Message], object]
 _yield_core: Callable[[], None] = getattr(os, "sched_yield", lambda: time.sleep(0))

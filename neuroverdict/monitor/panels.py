@@ -10,9 +10,9 @@ from msgspec import Meta, Struct
 
 from neuroverdict.base.display_units import display_unit
 from neuroverdict.base.stream import BRAIN_KINDS
+from neuroverdict.inference import wording
 from neuroverdict.inference.messages import Epoch, Spectrum, TimeFrequency
-from neuroverdict.inference.presentation import wording
-from neuroverdict.inference.presentation.history import VerdictHistory
+from neuroverdict.inference.verdict_history import VerdictHistory
 from neuroverdict.monitor.arrays import decibels, pack, thinned, usual_peak, without_mains
 from neuroverdict.monitor.run_history import SECONDS, RecentSignal, RunHistory
 

@@ -17,7 +17,7 @@ from neuroverdict.inference.messages import (
     Verdict,
     Wideband,
 )
-from neuroverdict.inference.presentation.history import VerdictHistory, follow
+from neuroverdict.inference.verdict_history import VerdictHistory, follow
 
 SECONDS = 30.0
 # The signal and its maps end at slightly different times, and are read over one span.

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from neuroverdict.acquisition.tables.table import as_text
 from neuroverdict.base.errors import InputError
-from neuroverdict.paradigms.schedule import LATE
+from neuroverdict.stimuli.schedule import LATE
 
 Send = Callable[[str, float], bool | None]
 """Takes a marker's label and its LSL time, and returns False if nothing listens."""

@@ -12,7 +12,9 @@ from typing import Any, Literal, Protocol
 
 from neuroverdict.acquisition.live.liblsl import load_pylsl
 from neuroverdict.base.output import check_target
-from neuroverdict.paradigms.schedule import (
+from neuroverdict.stimuli.link import Link, State
+from neuroverdict.stimuli.log import MarkerLog
+from neuroverdict.stimuli.schedule import (
     PAUSED,
     RESPONSE,
     RESUMED,
@@ -20,8 +22,6 @@ from neuroverdict.paradigms.schedule import (
     Schedule,
     SoundFile,
 )
-from neuroverdict.stimuli.link import Link, State
-from neuroverdict.stimuli.log import MarkerLog
 from neuroverdict.stimuli.screen import Screen
 from neuroverdict.stimuli.sounds import load_pygame, load_sounds
 from neuroverdict.stimuli.waiting import Waiting, enter_key

@@ -11,7 +11,7 @@ import numpy as np
 from PIL import Image, ImageOps
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.paradigms.schedule import DIGITS, Picture, PictureFile
+from neuroverdict.stimuli.schedule import DIGITS, Picture, PictureFile
 
 GREY, BLACK = (128, 128, 128), (0, 0, 0)
 WINDOW = (960, 720)

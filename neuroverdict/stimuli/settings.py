@@ -9,10 +9,10 @@ from typing import Any
 from neuroverdict.acquisition.tables.config import read_toml
 from neuroverdict.base.errors import InputError, located
 from neuroverdict.base.settings import convert_fields
-from neuroverdict.paradigms.catalogue import PARADIGMS, Paradigm
-from neuroverdict.paradigms.schedule import Schedule, Tone
+from neuroverdict.stimuli.paradigms import PARADIGMS, Paradigm
+from neuroverdict.stimuli.schedule import Schedule, Tone
 from neuroverdict.stimuli.sounds import sound_seconds
-from neuroverdict.stimuli.table import TableSettings, table_schedule
+from neuroverdict.stimuli.stimulus_table import TableSettings, table_schedule
 
 
 def load_schedule(

@@ -12,7 +12,7 @@ import numpy as np
 
 from neuroverdict.base.errors import InputError, import_extra
 from neuroverdict.base.stream import Array
-from neuroverdict.paradigms.schedule import Schedule, SoundFile, Speech, Tone
+from neuroverdict.stimuli.schedule import Schedule, SoundFile, Speech, Tone
 
 RATE = 48_000
 BUFFER = 256

@@ -7,7 +7,7 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.paradigms.schedule import Schedule
+from neuroverdict.stimuli.schedule import Schedule
 from neuroverdict.stimuli.settings import load_schedule
 
 Text = Annotated[str, Meta(min_length=1)]

@@ -15,7 +15,7 @@ from neuroverdict.acquisition.source import Source
 from neuroverdict.base.errors import listed
 from neuroverdict.base.notices import Notice
 from neuroverdict.base.stream import Chunk, Event, Marker
-from neuroverdict.paradigms.schedule import Schedule
+from neuroverdict.stimuli.schedule import Schedule
 from neuroverdict.study.protocol import Study
 
 PAUSE = "BAD_pause"

@@ -16,9 +16,9 @@ from neuroverdict.study.entry import (
     namesake,
     session_for,
 )
+from neuroverdict.study.participants import describe_change
 from neuroverdict.study.protocol import Study
 from neuroverdict.study.record import Record, Run, Visit
-from neuroverdict.study.tables import describe_change
 
 
 def _named(run: Run) -> str:

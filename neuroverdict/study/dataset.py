@@ -13,9 +13,14 @@ from zlib import crc32
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import RESEARCH_ONLY
 from neuroverdict.study import moving
+from neuroverdict.study.participants import (
+    remove_if_empty,
+    take_hand_edits,
+    write_tables,
+    write_text,
+)
 from neuroverdict.study.protocol import Study
 from neuroverdict.study.record import Record, Run, Visit, read_record, write_record
-from neuroverdict.study.tables import remove_if_empty, take_hand_edits, write_tables, write_text
 
 _BIDS = "sub-* task-* participants.* README* CHANGES LICENSE* dataset_description.json"
 _REPORT_ENDINGS = {False: "_report.html", True: "_blind.html"}

@@ -5,9 +5,9 @@ import re
 from collections.abc import Mapping
 
 from neuroverdict.base.errors import InputError
+from neuroverdict.study.participants import describe_change
 from neuroverdict.study.protocol import Study, check_label
 from neuroverdict.study.record import Record, Visit
-from neuroverdict.study.tables import describe_change
 
 FIRST_SESSION = "1"
 Answer = tuple[str, Mapping[str, object]]

@@ -6,8 +6,8 @@ from typing import Literal
 from msgspec import Struct
 
 from neuroverdict.acquisition.tables.text import parse_number
-from neuroverdict.acquisition.xdf.bids_folder import as_cell
 from neuroverdict.base.errors import InputError
+from neuroverdict.recording.bids_folder import as_cell
 
 
 class Field(Struct, frozen=True, kw_only=True):

@@ -8,9 +8,9 @@ import re
 import shutil
 from pathlib import Path
 
-from neuroverdict.acquisition.xdf.bids_folder import read_rows, write_rows
 from neuroverdict.base.output import atomic_path
-from neuroverdict.study.tables import remove_if_empty
+from neuroverdict.recording.bids_folder import read_rows, write_rows
+from neuroverdict.study.participants import remove_if_empty
 
 _DATATYPES = ("eeg", "meg")
 _HEADERS = (".vhdr", ".vmrk")

@@ -8,7 +8,7 @@ from threading import Event, Thread
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.processes import child_process, received, send
-from neuroverdict.paradigms.schedule import PAUSED, RESUMED, Schedule
+from neuroverdict.stimuli.schedule import PAUSED, RESUMED, Schedule
 from neuroverdict.study.child import present_block
 from neuroverdict.study.connection import StreamPart
 from neuroverdict.study.protocol import Study

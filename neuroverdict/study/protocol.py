@@ -16,13 +16,13 @@ from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.option_checks import check_use, source_options
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.tables.config import read_toml
+from neuroverdict.api.run import run
 from neuroverdict.base.errors import InputError, import_extra, listed, located
 from neuroverdict.base.settings import convert_fields
 from neuroverdict.base.stream import StreamInfo, is_stimulus
 from neuroverdict.inference.plan import Plan
-from neuroverdict.inference.run import run
 from neuroverdict.models.model import ALPHA_T4, CohortModel, Model, load_model
-from neuroverdict.paradigms.schedule import Schedule
+from neuroverdict.stimuli.schedule import Schedule
 from neuroverdict.streaming.marker_names import parse_detect
 from neuroverdict.study.block import Block, Text
 from neuroverdict.study.fields import Field

@@ -12,8 +12,8 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.monitor.app import HEADERS, build_app, page_files
-from neuroverdict.study.desk import Action, Desk
 from neuroverdict.study.entry import Question
+from neuroverdict.study.operator_session import Action, Desk
 
 _REPORT_HEADERS = HEADERS | {
     "Content-Security-Policy": "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

@@ -8,10 +8,10 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from neuroverdict.api.run import run as run_stream
 from neuroverdict.base.errors import InputError, SourceLostError
-from neuroverdict.inference.presentation.wording import describe
-from neuroverdict.inference.run import run as run_stream
-from neuroverdict.paradigms.schedule import Schedule
+from neuroverdict.inference.wording import describe
+from neuroverdict.stimuli.schedule import Schedule
 from neuroverdict.study import entry
 from neuroverdict.study.connection import Connection, StreamPart
 from neuroverdict.study.corrections import replace_earlier

@@ -11,16 +11,16 @@ import msgspec
 from neuroverdict.acquisition.inspection import Inspection, inspect_source
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import Source
-from neuroverdict.acquisition.xdf.export_bids import bids_path, export_bids, main_file
-from neuroverdict.acquisition.xdf.stored_run import read_stored_run
 from neuroverdict.api.recordings import report_recording
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import scratch_folder
 from neuroverdict.base.stream import BRAIN_KINDS, electrode_mark
 from neuroverdict.inference.messages import Verdict
-from neuroverdict.inference.presentation.wording import describe
-from neuroverdict.paradigms.schedule import PAUSED
+from neuroverdict.inference.wording import describe
+from neuroverdict.recording.export_bids import bids_path, export_bids, main_file
+from neuroverdict.recording.stored_run import read_stored_run
 from neuroverdict.report.templates import write_page
+from neuroverdict.stimuli.schedule import PAUSED
 from neuroverdict.study.dataset import Dataset
 from neuroverdict.study.record import Quality, Run, Visit
 

@@ -27,7 +27,7 @@ from neuroverdict.models.decision.stopping import (
     least_threshold,
     smallest_cohort,
 )
-from neuroverdict.models.folds import subject_folds
+from neuroverdict.models.estimators.folds import subject_folds
 from neuroverdict.models.method import SharesFolds
 from neuroverdict.training.adjustment import confounded_advice
 from neuroverdict.training.evaluation.metrics import CROSS_VALIDATED_WORTH, decision_figures

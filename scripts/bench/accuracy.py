@@ -19,7 +19,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Chunk
-from neuroverdict.models.folds import subject_folds
+from neuroverdict.models.estimators.folds import subject_folds
 from neuroverdict.models.recipe import parse_recipe
 from neuroverdict.training.cohorts.cases import Case
 from neuroverdict.training.cohorts.cohort import Cohort

@@ -20,7 +20,7 @@ import numpy as np
 import neuroverdict as nv
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.base.stream import Array, Chunk, Gap, StreamInfo
-from neuroverdict.models.folds import subject_folds
+from neuroverdict.models.estimators.folds import subject_folds
 from neuroverdict.streaming.bad_channels import BadChannelFinder, block_length, coarsened
 from neuroverdict.training.cohorts.cohort import Cohort
 from scripts.bench.tools import report

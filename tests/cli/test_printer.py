@@ -120,7 +120,7 @@ def test_a_reader_that_leaves_ends_the_command_without_a_traceback(tmp_path, com
 
 NOISY_DRIVER = """
 import os
-from neuroverdict.acquisition.xdf.recorder import Recorder
+from neuroverdict.recording.recorder import Recorder
 from neuroverdict.cli import main
 
 def noisy(*arguments, write=Recorder.write):

@@ -10,8 +10,8 @@ from scipy.signal import welch
 
 from neuroverdict.cli.view import RunPanel, viewer
 from neuroverdict.inference.messages import ChoiceResult, Trial
-from neuroverdict.inference.presentation.rhythms import alpha_peak
 from neuroverdict.inference.publisher import Publisher
+from neuroverdict.inference.rhythms import alpha_peak
 from tests.monitor.made import choices, evidence, messages_of, pink, raw_of, verdict
 from tests.support import json_lines, started
 

@@ -13,12 +13,12 @@ import numpy as np
 import pytest
 import pyxdf
 
-from neuroverdict.acquisition.live.header import FORMAT
 from neuroverdict.acquisition.open import open_source
-from neuroverdict.acquisition.xdf.provenance import Provenance
-from neuroverdict.acquisition.xdf.recorder import Recorder
-from neuroverdict.acquisition.xdf.stored_run import read_stored_run
+from neuroverdict.acquisition.xdf.header import FORMAT
 from neuroverdict.base.stream import Chunk, Gap, Marker, StreamInfo
+from neuroverdict.recording.provenance import Provenance
+from neuroverdict.recording.recorder import Recorder
+from neuroverdict.recording.stored_run import read_stored_run
 
 HERE = Path(__file__).parent
 PINNED = sorted(HERE.glob("recordings/*.xdf"))

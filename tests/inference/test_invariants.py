@@ -17,11 +17,11 @@ import zmq
 import neuroverdict as nv
 from neuroverdict.acquisition.live.items import Block, Resumed, Stamped
 from neuroverdict.acquisition.live.threaded import LiveSource
-from neuroverdict.acquisition.xdf.recorder import Recorder
 from neuroverdict.base import patience
+from neuroverdict.inference.run_table import RunTable
 from neuroverdict.inference.stages.features import FeatureStage
-from neuroverdict.inference.tables import RunTable
 from neuroverdict.plugins import Chunk, Gap, Marker, Source
+from neuroverdict.recording.recorder import Recorder
 from tests.acquisition.reading import read
 from tests.cohorts import messages, model
 from tests.signals import make_info, scalp

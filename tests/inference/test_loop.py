@@ -5,10 +5,10 @@ from contextlib import closing
 import pytest
 
 import neuroverdict as nv
-from neuroverdict.acquisition.xdf.recorder import Recorder
 from neuroverdict.base.stream import Chunk
 from neuroverdict.inference.messages import Trial
 from neuroverdict.inference.publisher import Publisher
+from neuroverdict.recording.recorder import Recorder
 from tests.cohorts import messages
 from tests.signals import Scripted, make_info, noise
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import roc_auc_score
 
-from neuroverdict.models.folds import subject_folds
+from neuroverdict.models.estimators.folds import subject_folds
 from neuroverdict.training.evaluation.metrics import auc
 from tests.models.estimators.support import planted
 

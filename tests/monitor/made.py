@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.api.run import run
 from neuroverdict.base.stream import Gap, Marker
 from neuroverdict.inference import wire
 from neuroverdict.inference.display import Display
@@ -22,7 +23,6 @@ from neuroverdict.inference.messages import (
     TimeFrequency,
     Verdict,
 )
-from neuroverdict.inference.run import run
 from neuroverdict.inference.stages.features import KINDS
 from neuroverdict.monitor.panels import View
 from neuroverdict.monitor.relay import Relay

@@ -5,7 +5,7 @@ import tracemalloc
 import msgspec
 import numpy as np
 
-from neuroverdict.inference.presentation.history import MOST_POINTS
+from neuroverdict.inference.verdict_history import MOST_POINTS
 from neuroverdict.monitor import run_history
 from neuroverdict.monitor.panels import MOST_TRACES
 from tests.monitor.made import drawn, fed, verdict, window

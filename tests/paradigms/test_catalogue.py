@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.paradigms.catalogue import PARADIGMS, Rest, Triangles
-from neuroverdict.paradigms.schedule import SoundFile, Speech
+from neuroverdict.stimuli.paradigms import PARADIGMS, Rest, Triangles
+from neuroverdict.stimuli.schedule import SoundFile, Speech
 from neuroverdict.stimuli.settings import load_paradigm
 
 SEEDS = range(40)

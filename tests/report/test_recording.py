@@ -18,7 +18,7 @@ from neuroverdict.base.stream import Marker
 from neuroverdict.inference.loop import Loop
 from neuroverdict.inference.messages import ChoiceResult, EvidenceCount
 from neuroverdict.inference.outputs import Outputs
-from neuroverdict.inference.presentation.history import VerdictHistory
+from neuroverdict.inference.verdict_history import VerdictHistory
 from neuroverdict.report.recording import verdicts
 from neuroverdict.report.recording.bins import TimeBins
 from neuroverdict.report.recording.summary import RecordingSummary

@@ -320,7 +320,7 @@ def test_subjects_under_both_labels_are_pointed_out(tmp_path):
 
 def test_only_a_report_loads_matplotlib_and_never_pyplot():
     code = (
-        "import sys, neuroverdict.inference.run\n"
+        "import sys, neuroverdict.api.run\n"
         "from neuroverdict.models.methods import METHODS, method_class\n"
         "[method_class(name) for name in METHODS]\n"
         "assert 'matplotlib' not in sys.modules\n"

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 
-from neuroverdict.paradigms.schedule import PAUSED, RESPONSE, RESUMED
+from neuroverdict.stimuli.schedule import PAUSED, RESPONSE, RESUMED
 from tests.monitor.pages import url_from
 from tests.study.lab import Headset
 from tests.study.test_routes import Client

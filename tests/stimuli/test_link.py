@@ -13,8 +13,8 @@ import neuroverdict as nv
 from neuroverdict.acquisition.inspection import inspect_source
 from neuroverdict.acquisition.live.liblsl import load_pylsl
 from neuroverdict.base.stream import is_stimulus
-from neuroverdict.paradigms.schedule import PAUSED, RESUMED
 from neuroverdict.stimuli.link import Link
+from neuroverdict.stimuli.schedule import PAUSED, RESUMED
 from tests.support import cli, started, wait_until
 
 QUICK = "rounds = 4\ninterval = 0.1\nduration = 0.02\njitter = 0\nmargin = 0.3"

@@ -16,11 +16,11 @@ import pytest
 from neuroverdict.acquisition.live.liblsl import load_pylsl
 from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.base.stream import is_remark
-from neuroverdict.paradigms.catalogue import Mismatch, Rest, Triangles, VisualOddball
-from neuroverdict.paradigms.schedule import LATE, PAUSED, RESUMED, Schedule, Stimulus
 from neuroverdict.stimuli import sounds, waiting
 from neuroverdict.stimuli.log import MarkerLog
+from neuroverdict.stimuli.paradigms import Mismatch, Rest, Triangles, VisualOddball
 from neuroverdict.stimuli.presenter import Player, present
+from neuroverdict.stimuli.schedule import LATE, PAUSED, RESUMED, Schedule, Stimulus
 from neuroverdict.stimuli.screen import Screen
 from neuroverdict.stimuli.settings import load_paradigm
 from neuroverdict.stimuli.waiting import Waiting

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from neuroverdict.acquisition.live.liblsl import load_pylsl
-from neuroverdict.acquisition.xdf.bids_folder import read_rows
+from neuroverdict.recording.bids_folder import read_rows
 from neuroverdict.study.protocol import Study
 from neuroverdict.study.runner import Runner
 from tests.live_support import unique_name

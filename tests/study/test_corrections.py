@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import neuroverdict as nv
-from neuroverdict.study.desk import Action, Desk
 from neuroverdict.study.entry import Question
+from neuroverdict.study.operator_session import Action, Desk
 from neuroverdict.training.cohorts.bids import read_bids
 from tests.study.lab import SIMULATED, bids_errors, in_dataset, runner_of, runs, table
 

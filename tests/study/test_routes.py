@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from neuroverdict.acquisition.xdf.stored_run import read_stored_run
+from neuroverdict.recording.stored_run import read_stored_run
 from tests.monitor.pages import url_from
 from tests.study.lab import outcomes
 from tests.support import started

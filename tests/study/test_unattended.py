@@ -6,7 +6,7 @@ import mne
 import pytest
 
 import neuroverdict as nv
-from neuroverdict.acquisition.xdf.stored_run import read_stored_run
+from neuroverdict.recording.stored_run import read_stored_run
 from neuroverdict.stimuli.settings import load_schedule
 from neuroverdict.study.protocol import Study
 from neuroverdict.study.runner import Runner

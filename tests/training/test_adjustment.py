@@ -8,8 +8,8 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 
 import neuroverdict as nv
+from neuroverdict.models.estimators.folds import subject_folds
 from neuroverdict.models.estimators.linear import fit_logistic, logistic_scores
-from neuroverdict.models.folds import subject_folds
 from neuroverdict.training.adjustment import adjust, auc_interval, overlap_weights
 
 SFREQ = 128

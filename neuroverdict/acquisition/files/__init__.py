@@ -6,8 +6,8 @@ from pathlib import Path
 from neuroverdict.acquisition.files.ant import is_ant, read_ant
 from neuroverdict.acquisition.files.arrays import read_eea
 from neuroverdict.acquisition.files.bci2000 import is_bci2000, read_bci2000
+from neuroverdict.acquisition.files.contents import Contents, Recording
 from neuroverdict.acquisition.files.headsets import emotiv_table, info_file
-from neuroverdict.acquisition.files.recording import Contents, Recording
 from neuroverdict.acquisition.files.sidecars import add_channel_table, add_description, sidecar
 from neuroverdict.acquisition.option_checks import unused_params
 from neuroverdict.acquisition.source import SourceOptions

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from neuroverdict.acquisition.files.recording import Contents, first_sentence
+from neuroverdict.acquisition.files.contents import Contents, first_sentence
 from neuroverdict.acquisition.stated_gaps import PAUSED
 from neuroverdict.acquisition.tables.packed import read_bytes
 from neuroverdict.acquisition.tables.text import read_text

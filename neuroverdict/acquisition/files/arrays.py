@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neuroverdict.acquisition.channels.profiles import get_profile
-from neuroverdict.acquisition.files.recording import Contents, Recording, first_sentence
+from neuroverdict.acquisition.files.contents import Contents, Recording, first_sentence
 from neuroverdict.acquisition.option_checks import unused_params
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.tables.text import read_text

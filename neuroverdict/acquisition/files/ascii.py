@@ -10,6 +10,7 @@ from neuroverdict.acquisition.channels.profiles import get_profile
 from neuroverdict.acquisition.channels.roles import is_site, role_by_label
 from neuroverdict.acquisition.channels.units import parse_unit
 from neuroverdict.acquisition.files.columns import read_columns
+from neuroverdict.acquisition.files.contents import NEXT_EPOCH, Contents
 from neuroverdict.acquisition.files.headsets import (
     add_emotiv_texts,
     headset_layout,
@@ -23,7 +24,6 @@ from neuroverdict.acquisition.files.layout import (
     is_marker_column,
     is_marker_detail,
 )
-from neuroverdict.acquisition.files.recording import NEXT_EPOCH, Contents
 from neuroverdict.acquisition.files.timing import (
     choose_rate,
     counter_gaps,

@@ -7,7 +7,7 @@ from urllib.parse import unquote
 import numpy as np
 
 from neuroverdict.acquisition.channels.units import parse_unit
-from neuroverdict.acquisition.files.recording import Contents, code_markers
+from neuroverdict.acquisition.files.contents import Contents, code_markers
 from neuroverdict.acquisition.tables.packed import read_bytes
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array

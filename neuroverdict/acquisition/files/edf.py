@@ -17,13 +17,13 @@ from numpy.typing import NDArray
 
 from neuroverdict.acquisition.channels.labels import canonical_name, kind_of
 from neuroverdict.acquisition.channels.roles import is_analogue, other_roles
+from neuroverdict.acquisition.files.contents import Contents, describe_filters
 from neuroverdict.acquisition.files.edf_header import (
     EdfHeader,
     EdfSignal,
     decode_field,
     read_header,
 )
-from neuroverdict.acquisition.files.recording import Contents, describe_filters
 from neuroverdict.acquisition.playback import IN_GAP
 from neuroverdict.acquisition.stated_gaps import PAUSED
 from neuroverdict.base.errors import InputError, listed

@@ -11,7 +11,7 @@ from neuroverdict.acquisition.channels.labels import kind_of
 from neuroverdict.acquisition.channels.roles import is_site
 from neuroverdict.acquisition.channels.units import SI_UNITS, parse_unit
 from neuroverdict.acquisition.files.arrays import matrix_contents, si_unit
-from neuroverdict.acquisition.files.recording import Contents
+from neuroverdict.acquisition.files.contents import Contents
 from neuroverdict.acquisition.files.timing import choose_rate
 from neuroverdict.acquisition.markers.codes import code_label
 from neuroverdict.acquisition.source import SourceOptions

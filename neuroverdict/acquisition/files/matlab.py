@@ -14,14 +14,14 @@ from pymatreader import read_mat
 
 from neuroverdict.acquisition.channels.labels import kind_of
 from neuroverdict.acquisition.files.arrays import matrix_contents
-from neuroverdict.acquisition.files.fieldtrip import read_fieldtrip
-from neuroverdict.acquisition.files.layout import is_marker_column
-from neuroverdict.acquisition.files.recording import (
+from neuroverdict.acquisition.files.contents import (
     NEXT_EPOCH,
     Contents,
     code_markers,
     first_sentence,
 )
+from neuroverdict.acquisition.files.fieldtrip import read_fieldtrip
+from neuroverdict.acquisition.files.layout import is_marker_column
 from neuroverdict.acquisition.markers.codes import code_label
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.stated_gaps import PAUSED

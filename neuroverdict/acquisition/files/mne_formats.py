@@ -12,16 +12,16 @@ import mne
 import numpy as np
 
 from neuroverdict.acquisition.channels.units import SI_UNITS, parse_unit
+from neuroverdict.acquisition.files.contents import (
+    Contents,
+    Recording,
+    describe_filters,
+)
 from neuroverdict.acquisition.files.mne_readers import (
     averages_as_epochs,
     load,
     reading,
     without_prints,
-)
-from neuroverdict.acquisition.files.recording import (
-    Contents,
-    Recording,
-    describe_filters,
 )
 from neuroverdict.acquisition.files.trials import add_curry_epochs, add_mff_segments, add_trials
 from neuroverdict.acquisition.option_checks import unused_params

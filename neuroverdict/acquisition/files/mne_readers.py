@@ -14,7 +14,7 @@ from typing import Any, TextIO
 import mne
 import numpy as np
 
-from neuroverdict.acquisition.files.recording import first_sentence
+from neuroverdict.acquisition.files.contents import first_sentence
 from neuroverdict.acquisition.tables.packed import check_size, read_bytes
 from neuroverdict.acquisition.tables.text import read_text
 from neuroverdict.base.errors import InputError, import_extra, listed

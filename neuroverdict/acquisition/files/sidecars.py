@@ -11,7 +11,7 @@ from neuroverdict.acquisition.channels.marks import rows_named
 from neuroverdict.acquisition.channels.positions import ELECTRODES
 from neuroverdict.acquisition.channels.roles import is_stepwise
 from neuroverdict.acquisition.channels.units import is_stated, parse_unit
-from neuroverdict.acquisition.files.recording import Contents
+from neuroverdict.acquisition.files.contents import Contents
 from neuroverdict.acquisition.tables.table import read_table
 from neuroverdict.acquisition.tables.text import MISSING, read_text
 from neuroverdict.base.errors import InputError, listed

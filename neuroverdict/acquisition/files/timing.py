@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from neuroverdict.acquisition.live.envelope import Envelope
+from neuroverdict.acquisition.live.jitter import Envelope
 from neuroverdict.acquisition.live.packets import LOST, Counting, file_gaps
 from neuroverdict.acquisition.live.strays import DAY
 from neuroverdict.base.errors import InputError

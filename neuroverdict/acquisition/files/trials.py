@@ -7,7 +7,7 @@ from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
-from neuroverdict.acquisition.files.recording import NEXT_EPOCH, Contents
+from neuroverdict.acquisition.files.contents import NEXT_EPOCH, Contents
 from neuroverdict.acquisition.stated_gaps import CLOCK, PAUSED
 from neuroverdict.acquisition.tables.packed import read_bytes
 from neuroverdict.acquisition.tables.text import read_text

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from neuroverdict.acquisition.live.envelope import Envelope
-from neuroverdict.acquisition.live.history import RecentSamples, fingerprints
 from neuroverdict.acquisition.live.items import Block, Resumed, join
+from neuroverdict.acquisition.live.jitter import Envelope
 from neuroverdict.acquisition.live.pace import Pace
+from neuroverdict.acquisition.live.stamp_history import RecentSamples, fingerprints
 from neuroverdict.acquisition.live.strays import DAY, may_stray, without_strays
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Gap, Ints

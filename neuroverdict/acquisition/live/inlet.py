@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from neuroverdict.acquisition.live.clocks import UNIX, ArrivalClock, UnixClock, lsl_offset
-from neuroverdict.acquisition.live.header import StreamHeader
 from neuroverdict.acquisition.live.strays import DAY
+from neuroverdict.acquisition.xdf.header import StreamHeader
 from neuroverdict.base.notices import Notice
 from neuroverdict.base.stream import Array
 

@@ -9,13 +9,13 @@ from typing import Any
 from neuroverdict.acquisition.live.cues import CueReader, buffers
 from neuroverdict.acquisition.live.discovery import Network, device_id
 from neuroverdict.acquisition.live.gathering import Gathering
-from neuroverdict.acquisition.live.header import StreamHeader
 from neuroverdict.acquisition.live.inlet import Inlet
 from neuroverdict.acquisition.live.items import Block, Item, Offset, Resumed, to_si
 from neuroverdict.acquisition.live.markers import marker_readers
 from neuroverdict.acquisition.live.threaded import RECONNECTED, STALL, WAIT, LiveSource
 from neuroverdict.acquisition.option_checks import unused_params
 from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.xdf.header import StreamHeader
 from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.base.notices import Notice
 

@@ -8,13 +8,13 @@ from contextlib import suppress
 from typing import Any
 
 from neuroverdict.acquisition.live.discovery import Network, is_brain_signal
-from neuroverdict.acquisition.live.header import StreamHeader
 from neuroverdict.acquisition.live.inlet import Inlet
 from neuroverdict.acquisition.live.items import Item, Stamped
 from neuroverdict.acquisition.live.threaded import WAIT
 from neuroverdict.acquisition.markers.codes import code_label
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.tables.text import decode_label
+from neuroverdict.acquisition.xdf.header import StreamHeader
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.limits import MAX_MARKER_CHARACTERS
 from neuroverdict.base.notices import Notice

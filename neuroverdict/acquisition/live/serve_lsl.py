@@ -9,11 +9,11 @@ from xml.etree.ElementTree import Element
 import msgspec
 
 from neuroverdict.acquisition.live.cues import CUE_TYPE, Cue, buffers
-from neuroverdict.acquisition.live.header import Own, content_type, description
 from neuroverdict.acquisition.live.liblsl import load_pylsl, marker_outlet
 from neuroverdict.acquisition.live.stamper import Stamper
 from neuroverdict.acquisition.live.threaded import WAIT
 from neuroverdict.acquisition.source import Source
+from neuroverdict.acquisition.xdf.header import Own, content_type, description
 from neuroverdict.base.notices import Notice
 from neuroverdict.base.stream import Chunk, Gap, Marker
 

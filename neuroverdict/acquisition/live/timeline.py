@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from neuroverdict.acquisition.live.continuity import Continuity
-from neuroverdict.acquisition.live.history import SECONDS
 from neuroverdict.acquisition.live.items import Block, Item, Offset, Resumed, Stamped, shifted
 from neuroverdict.acquisition.live.marker_streams import MarkerStreams
+from neuroverdict.acquisition.live.stamp_history import SECONDS
 from neuroverdict.base.errors import SourceLostError
 from neuroverdict.base.limits import MAX_MARKERS_PER_SECOND
 from neuroverdict.base.notices import Notice, NoticeKind

@@ -6,7 +6,7 @@ import numpy as np
 
 from neuroverdict.acquisition.simulator.subject import SITES, Subject
 from neuroverdict.base.stream import Array
-from neuroverdict.paradigms.schedule import DIGITS
+from neuroverdict.stimuli.schedule import DIGITS
 
 SECONDS = 1.0
 

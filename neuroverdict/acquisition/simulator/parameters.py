@@ -8,8 +8,8 @@ from neuroverdict.acquisition.simulator.studies import get_study
 from neuroverdict.acquisition.simulator.subject import REALISTIC_EFFECT
 from neuroverdict.acquisition.simulator.timeline import schedules
 from neuroverdict.base.errors import InputError
-from neuroverdict.paradigms.catalogue import PARADIGMS, Paradigm, Rest
-from neuroverdict.paradigms.schedule import DIGITS
+from neuroverdict.stimuli.paradigms import PARADIGMS, Paradigm, Rest
+from neuroverdict.stimuli.schedule import DIGITS
 
 KEYS = ("seed", "paradigm", "method", "effect", "seconds", "chosen", "block")
 TASKS = {"none": (), "erp": ("auditory-oddball", "visual-oddball", "mmn")} | {

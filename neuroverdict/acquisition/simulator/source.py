@@ -22,7 +22,7 @@ from neuroverdict.acquisition.simulator.subject import Subject
 from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Channel, Chunk, Event
-from neuroverdict.paradigms.schedule import Schedule
+from neuroverdict.stimuli.schedule import Schedule
 
 BLOCK_SECONDS = 2.0
 MIN_SFREQ = 100.0

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.paradigms.catalogue import (
+from neuroverdict.stimuli.paradigms import (
     AuditoryOddball,
     Mismatch,
     Paradigm,

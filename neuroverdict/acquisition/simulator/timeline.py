@@ -6,8 +6,8 @@ from itertools import count
 
 from neuroverdict.acquisition.simulator.evoked import RESPONSES
 from neuroverdict.base.stream import Marker
-from neuroverdict.paradigms.catalogue import Paradigm
-from neuroverdict.paradigms.schedule import DIGITS, RESPONSE, Schedule
+from neuroverdict.stimuli.paradigms import Paradigm
+from neuroverdict.stimuli.schedule import DIGITS, RESPONSE, Schedule
 
 TRIGGER_CODES = {
     label: code for code, label in enumerate((*RESPONSES, "eyes/open", "eyes/closed", RESPONSE), 1)

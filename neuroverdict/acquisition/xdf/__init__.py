@@ -1,1 +1,1 @@
-"""XDF: the recorder, the reader and the export to FIF."""
+"""The XDF format: its chunks, its stream headers, which LSL shares, and other programs' files."""

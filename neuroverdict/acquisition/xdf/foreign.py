@@ -18,13 +18,13 @@ import pyxdf
 from neuroverdict.acquisition.files.timing import choose_rate
 from neuroverdict.acquisition.live.clocks import UNIX
 from neuroverdict.acquisition.live.cues import HELPER_TYPES
-from neuroverdict.acquisition.live.header import StreamHeader
-from neuroverdict.acquisition.live.history import REACH
 from neuroverdict.acquisition.live.items import Block, Stamped, to_si
 from neuroverdict.acquisition.live.markers import Labeller, stream_name
+from neuroverdict.acquisition.live.stamp_history import REACH
 from neuroverdict.acquisition.live.strays import without_strays
 from neuroverdict.acquisition.live.timeline import Timeline
 from neuroverdict.acquisition.source import Source, SourceOptions
+from neuroverdict.acquisition.xdf.header import StreamHeader
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.notices import Notice
 from neuroverdict.base.stream import Array, Event, Marker

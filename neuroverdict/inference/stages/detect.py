@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from neuroverdict.base.errors import listed
 from neuroverdict.base.notices import Notice, NoticeKind
 from neuroverdict.base.stream import Gap, Marker, StreamInfo, is_remark, is_stimulus
+from neuroverdict.inference import wording
 from neuroverdict.inference.messages import Message, Verdict, explained
-from neuroverdict.inference.presentation import wording
 from neuroverdict.inference.stages.averages import Averages, EpochSettings, average_segmenter
 from neuroverdict.inference.stages.stage import Lane, VerdictStage
+from neuroverdict.models.detection.context import History
 from neuroverdict.models.detection.detector import Detector, DetectSettings
-from neuroverdict.models.detection.history import History
 from neuroverdict.models.methods.evoked import fit_span
 from neuroverdict.models.montage import choose_montage
 from neuroverdict.models.shortage import no_events

@@ -18,7 +18,7 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.settings import shown
 from neuroverdict.base.stream import Array, Channel, Mask
 from neuroverdict.models.detection.betting import Template, Wealth
-from neuroverdict.models.detection.history import Context, History
+from neuroverdict.models.detection.context import Context, History
 from neuroverdict.models.detection.waves import bumps, expected_wave, stakes
 from neuroverdict.models.settings import Band, SignalSettings, Span
 from neuroverdict.streaming.filters import IirFilter, butterworth

@@ -19,9 +19,9 @@ from neuroverdict.base.settings import shown
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.averaging import ScoreAveraging
 from neuroverdict.models.estimators.feature_selection import stable_selection
+from neuroverdict.models.estimators.folds import subject_folds
 from neuroverdict.models.estimators.kernels import KernelPLS, fit_kernel_pls, squared_distances
 from neuroverdict.models.estimators.linear import standardisation
-from neuroverdict.models.folds import subject_folds
 from neuroverdict.models.method import (
     FeatureColumns,
     Fitted,

@@ -15,10 +15,10 @@ from neuroverdict.base.display_units import display_unit
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.estimators.boruta import Boruta
+from neuroverdict.models.estimators.folds import subject_folds
 from neuroverdict.models.estimators.kernels import group_kernels
 from neuroverdict.models.estimators.linear import standardisation
 from neuroverdict.models.estimators.mkl import MultipleKernelSVM, fit_mkl, left_out_margins
-from neuroverdict.models.folds import subject_folds
 from neuroverdict.models.method import FeatureColumns, Fitted, Scorer, TrainingSet
 from neuroverdict.models.methods.evoked import Average, EvokedSettings, WaveformMethod
 from neuroverdict.models.settings import Channels, Count, Names, Positives, Reject, Span

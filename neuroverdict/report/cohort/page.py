@@ -10,7 +10,7 @@ import numpy as np
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.settings import shown
 from neuroverdict.base.version import VERSION
-from neuroverdict.models.folds import subject_folds
+from neuroverdict.models.estimators.folds import subject_folds
 from neuroverdict.models.method import Method
 from neuroverdict.report import drawing
 from neuroverdict.report.cohort import over_time, performance

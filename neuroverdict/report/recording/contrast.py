@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from neuroverdict.base.display_units import display_unit
 from neuroverdict.base.errors import listed
 from neuroverdict.base.stream import Array, Channel, StreamInfo
+from neuroverdict.inference import wording
 from neuroverdict.inference.messages import Epoch, Verdict
-from neuroverdict.inference.presentation import wording
 from neuroverdict.report import drawing
 from neuroverdict.report.head import scalp_map
 from neuroverdict.report.plot import Plot

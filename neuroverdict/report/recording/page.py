@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
-from neuroverdict.acquisition.xdf.ending import Ending
-from neuroverdict.acquisition.xdf.stored_run import StoredRun
 from neuroverdict.base.errors import counted, listed
 from neuroverdict.base.notices import NoticeKind
 from neuroverdict.base.settings import shown
+from neuroverdict.inference import wording
 from neuroverdict.inference.messages import Status, Verdict, read_verdict, warnings_by_key
-from neuroverdict.inference.presentation import wording
-from neuroverdict.inference.presentation.history import VerdictHistory, follow
+from neuroverdict.inference.verdict_history import VerdictHistory, follow
 from neuroverdict.models.model import Model, model_digest
+from neuroverdict.recording.ending import Ending
+from neuroverdict.recording.stored_run import StoredRun
 from neuroverdict.report.plot import Plot, ReportTable
 from neuroverdict.report.recording import evoked, quality, spectra, verdicts
 from neuroverdict.report.recording.contrast import DifferenceWave

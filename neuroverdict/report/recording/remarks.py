@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from neuroverdict.base.stream import Event, Marker, is_remark
-from neuroverdict.paradigms.schedule import LATE, PAUSED, RESUMED
 from neuroverdict.report.plot import Plot, ReportTable
+from neuroverdict.stimuli.schedule import LATE, PAUSED, RESUMED
 from neuroverdict.streaming.markers import is_bad_span
 
 _MOST = 1000

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from neuroverdict.base.display_units import display_unit, squared
 from neuroverdict.base.stream import Array
-from neuroverdict.inference.presentation import rhythms
+from neuroverdict.inference import rhythms
 from neuroverdict.report import drawing
 from neuroverdict.report.plot import Plot, ReportTable, number
 from neuroverdict.report.recording.summary import RecordingSummary

@@ -6,7 +6,6 @@ from contextlib import suppress
 import msgspec
 import numpy as np
 
-from neuroverdict.acquisition.xdf.stored_run import StoredRun
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import BRAIN_KINDS, Array
 from neuroverdict.inference.messages import (
@@ -18,12 +17,13 @@ from neuroverdict.inference.messages import (
     Wideband,
     warnings_by_key,
 )
-from neuroverdict.inference.presentation.history import VerdictHistory, follow
-from neuroverdict.inference.presentation.wideband import WidebandStage
 from neuroverdict.inference.stages.averages import AverageStage, EpochSettings
 from neuroverdict.inference.stages.detect import DetectStage
 from neuroverdict.inference.stages.stage import Stage
+from neuroverdict.inference.stages.wideband import WidebandStage
+from neuroverdict.inference.verdict_history import VerdictHistory, follow
 from neuroverdict.models.detection.detector import DetectSettings
+from neuroverdict.recording.stored_run import StoredRun
 from neuroverdict.report.recording.bins import TimeBins
 from neuroverdict.report.recording.contrast import Comparison
 from neuroverdict.report.recording.remarks import Remarks

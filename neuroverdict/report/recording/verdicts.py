@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from neuroverdict.base.errors import counted
 from neuroverdict.base.metric_titles import METRIC_TITLES
 from neuroverdict.inference.messages import Verdict
-from neuroverdict.inference.presentation.history import VerdictHistory
+from neuroverdict.inference.verdict_history import VerdictHistory
 from neuroverdict.report import drawing
 from neuroverdict.report.plot import Plot, ReportTable, number
 

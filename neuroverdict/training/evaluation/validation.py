@@ -9,7 +9,7 @@ import numpy as np
 
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Ints, Mask
-from neuroverdict.models.folds import subject_folds
+from neuroverdict.models.estimators.folds import subject_folds
 from neuroverdict.training.evaluation.metrics import auc, estimate_metrics, even_if_none
 from neuroverdict.training.evaluation.results import (
     Evaluation,

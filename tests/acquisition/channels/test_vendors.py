@@ -7,7 +7,7 @@ import pytest
 
 import neuroverdict as nv
 from neuroverdict.acquisition.channels.profiles import TEN_TWENTY
-from neuroverdict.acquisition.live.header import StreamHeader
+from neuroverdict.acquisition.xdf.header import StreamHeader
 from tests.acquisition.reading import noise, read
 from tests.acquisition.writing import BIOSEMI_REST, write_bdf
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from neuroverdict.acquisition.files import ascii
-from neuroverdict.acquisition.files.recording import first_sentence
+from neuroverdict.acquisition.files.contents import first_sentence
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.base.errors import InputError
 from tests.acquisition.files.writing import (

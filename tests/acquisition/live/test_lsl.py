@@ -13,11 +13,11 @@ import pytest
 
 from neuroverdict.acquisition.live import backlog
 from neuroverdict.acquisition.live.discovery import device_id
-from neuroverdict.acquisition.live.header import StreamHeader
 from neuroverdict.acquisition.live.liblsl import load_pylsl, marker_outlet
 from neuroverdict.acquisition.live.markers import Labeller
 from neuroverdict.acquisition.live.serve_lsl import LslServer
 from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.xdf.header import StreamHeader
 from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.base.notices import Notice
 from neuroverdict.base.stream import Channel, Chunk, Gap, Marker

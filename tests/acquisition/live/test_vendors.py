@@ -12,8 +12,8 @@ from neuroverdict.acquisition.live import clocks
 from neuroverdict.acquisition.live.liblsl import load_pylsl
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.acquisition.xdf.recorder import Recorder
 from neuroverdict.base.errors import InputError
+from neuroverdict.recording.recorder import Recorder
 from tests.live_support import Seen, live, unique_name
 
 pylsl = load_pylsl(local=True)

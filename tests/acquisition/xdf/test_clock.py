@@ -14,8 +14,8 @@ from neuroverdict.acquisition.live.liblsl import load_pylsl, marker_outlet
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.xdf import chunks
-from neuroverdict.acquisition.xdf.recorder import Recorder
 from neuroverdict.base.stream import Chunk, Gap, Marker
+from neuroverdict.recording.recorder import Recorder
 from tests.live_support import Seen, eeg_info, unique_name
 
 pylsl = load_pylsl(local=True)

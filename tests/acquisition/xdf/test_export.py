@@ -17,13 +17,13 @@ import neuroverdict as nv
 from neuroverdict.acquisition.live.serve_lsl import LslServer
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.acquisition.xdf.export import export_fif
-from neuroverdict.acquisition.xdf.export_bids import bids_path, export_bids, main_file
-from neuroverdict.acquisition.xdf.raw import mne_info
-from neuroverdict.acquisition.xdf.recorder import Recorder
-from neuroverdict.api.raw import read_raw
+from neuroverdict.api.read_raw import read_raw
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Chunk, Gap, Marker
+from neuroverdict.recording.export_bids import bids_path, export_bids, main_file
+from neuroverdict.recording.export_fif import export_fif
+from neuroverdict.recording.recorder import Recorder
+from neuroverdict.recording.to_mne import mne_info
 from tests.acquisition.reading import read
 from tests.live_support import Scripted, Seen, eeg_info, serving, unique_name
 from tests.signals import make_raw, noise

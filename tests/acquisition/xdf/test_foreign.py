@@ -8,8 +8,8 @@ import pytest
 import pyxdf
 
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.acquisition.xdf.reader import open_xdf
 from neuroverdict.base.errors import InputError
+from neuroverdict.recording.reader import open_xdf
 from tests.live_support import Seen
 from tests.support import DATA, needs_data
 

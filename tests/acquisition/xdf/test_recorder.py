@@ -19,13 +19,13 @@ from hypothesis import strategies as st
 from neuroverdict.acquisition.channels import describe_channels
 from neuroverdict.acquisition.channels.positions import flatten
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.acquisition.xdf.export import export_fif
-from neuroverdict.acquisition.xdf.reader import open_xdf
-from neuroverdict.acquisition.xdf.recorder import Recorder
-from neuroverdict.acquisition.xdf.stored_run import read_stored_run
 from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.base.notices import Notice
 from neuroverdict.base.stream import Channel, Chunk, Gap, Marker, StreamInfo
+from neuroverdict.recording.export_fif import export_fif
+from neuroverdict.recording.reader import open_xdf
+from neuroverdict.recording.recorder import Recorder
+from neuroverdict.recording.stored_run import read_stored_run
 from tests.live_support import Scripted, Seen, eeg_info
 
 INFO = StreamInfo(

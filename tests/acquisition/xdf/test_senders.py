@@ -10,10 +10,10 @@ import pyxdf
 from neuroverdict.acquisition.live.liblsl import load_pylsl, marker_outlet
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.acquisition.xdf import reader
-from neuroverdict.acquisition.xdf.recorder import Recorder
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Marker
+from neuroverdict.recording import reader
+from neuroverdict.recording.recorder import Recorder
 from tests.acquisition.live.jitters import simulate
 from tests.acquisition.writing import write_xdf
 from tests.live_support import Seen, unique_name

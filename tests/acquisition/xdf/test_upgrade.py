@@ -1,6 +1,6 @@
 import pytest
 
-from neuroverdict.acquisition.xdf.upgrade import upgrade_detect
+from neuroverdict.recording.upgrade import upgrade_detect
 from neuroverdict.streaming.marker_names import Sides, parse_detect
 
 

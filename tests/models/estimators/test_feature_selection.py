@@ -8,7 +8,7 @@ from sklearn.feature_selection import mutual_info_classif
 
 from neuroverdict.models.estimators import feature_selection
 from neuroverdict.models.estimators.feature_selection import select_cfs
-from neuroverdict.models.folds import subject_folds
+from neuroverdict.models.estimators.folds import subject_folds
 from tests.models.estimators.support import planted
 
 

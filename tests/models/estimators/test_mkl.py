@@ -5,9 +5,9 @@ import pytest
 from sklearn.model_selection import cross_val_predict
 from sklearn.svm import SVC
 
+from neuroverdict.models.estimators.folds import subject_folds
 from neuroverdict.models.estimators.kernels import group_kernels
 from neuroverdict.models.estimators.mkl import fit_mkl, left_out_margins
-from neuroverdict.models.folds import subject_folds
 from tests.models.estimators.support import planted
 
 

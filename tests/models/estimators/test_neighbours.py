@@ -6,12 +6,12 @@ from sklearn.metrics import balanced_accuracy_score
 from sklearn.model_selection import GroupKFold, cross_val_predict
 from sklearn.neighbors import KNeighborsClassifier
 
+from neuroverdict.models.estimators.folds import subject_folds
 from neuroverdict.models.estimators.neighbours import (
     NeighbourSearch,
     nearest_by_class,
     vote_margins,
 )
-from neuroverdict.models.folds import subject_folds
 from tests.models.estimators.support import planted
 
 

@@ -6,8 +6,8 @@ import pytest
 import neuroverdict as nv
 from neuroverdict.acquisition.simulator import simulate_cohort
 from neuroverdict.base.stream import Chunk, Marker
+from neuroverdict.models.estimators.folds import subject_folds
 from neuroverdict.models.evidence import Evidence
-from neuroverdict.models.folds import subject_folds
 from neuroverdict.models.methods.stockwell_knn import horizontal_eog
 from neuroverdict.models.recipe import parse_recipe
 from neuroverdict.streaming.front_end import FrontEnd

@@ -65,7 +65,7 @@ class EvokedWriter:
         import mne
         import numpy as np
 
-        from neuroverdict.acquisition.xdf.raw import fif_name, fif_text, mne_info
+        from neuroverdict.recording.to_mne import fif_name, fif_text, mne_info
 
         averages = [self._latest[label] for label in sorted(self._latest)]
         sets = [set(average.channels) for average in averages]

@@ -13,17 +13,17 @@ from pathlib import Path
 
 import msgspec
 
-from neuroverdict.acquisition.live.header import StreamHeader
 from neuroverdict.acquisition.live.items import to_si
 from neuroverdict.acquisition.live.stamper import Stamper
 from neuroverdict.acquisition.option_checks import unused_params
 from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.acquisition.tables.packed import check_size, read_unzipped
 from neuroverdict.acquisition.xdf import chunks
-from neuroverdict.acquisition.xdf.ending import Ending
-from neuroverdict.acquisition.xdf.upgrade import upgrade_info
+from neuroverdict.acquisition.xdf.header import StreamHeader
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Chunk, Event, Gap, Marker
+from neuroverdict.recording.ending import Ending
+from neuroverdict.recording.upgrade import upgrade_info
 
 DAMAGE = (ValueError, EOFError, struct.error, msgspec.DecodeError)
 _BLOCK_BYTES = 2**20

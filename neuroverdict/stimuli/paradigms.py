@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.paradigms.schedule import (
+from neuroverdict.stimuli.schedule import (
     DIGITS,
     Digit,
     Schedule,

@@ -11,20 +11,20 @@ from threadpoolctl import threadpool_limits
 from neuroverdict.acquisition.open import declare_inputs, open_source
 from neuroverdict.acquisition.option_checks import source_options
 from neuroverdict.acquisition.source import Options, SourceOptions
-from neuroverdict.acquisition.xdf.provenance import Provenance, stated_options
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.inputs import protecting_inputs
 from neuroverdict.base.interrupts import Flag, interruptible
 from neuroverdict.base.output import check_target, printable
-from neuroverdict.inference.evoked import EvokedWriter, check_evoked
+from neuroverdict.inference.evoked_file import EvokedWriter, check_evoked
 from neuroverdict.inference.faults import Faults
 from neuroverdict.inference.loop import Loop
 from neuroverdict.inference.messages import Message, Verdict
 from neuroverdict.inference.outputs import Listener, Outputs
 from neuroverdict.inference.plan import Plan
 from neuroverdict.inference.publisher import Publisher
-from neuroverdict.inference.tables import RunTable
+from neuroverdict.inference.run_table import RunTable
 from neuroverdict.models.model import ModelLike, as_model, model_digest
+from neuroverdict.recording.provenance import Provenance, stated_options
 from neuroverdict.stimuli.link import announced
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.marker_names import Detect, Markers
@@ -178,7 +178,7 @@ def run(
         front_end = FrontEnd(opened.info)
         stages = plan.stages(front_end)
         if record is not None:
-            from neuroverdict.acquisition.xdf.recorder import Recorder
+            from neuroverdict.recording.recorder import Recorder
 
             provenance = _provenance(plan, model, options)
             recorder = stack.enter_context(

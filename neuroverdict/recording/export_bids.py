@@ -16,16 +16,16 @@ from mne.io.constants import FIFF
 from mne_bids.pick import coil_type
 
 from neuroverdict.acquisition.channels.profiles import PROFILES
-from neuroverdict.acquisition.live.header import content_type
 from neuroverdict.acquisition.source import Source
-from neuroverdict.acquisition.xdf.bids_folder import as_cell, merge, read_rows, write_rows
-from neuroverdict.acquisition.xdf.brainvision import write_brainvision
-from neuroverdict.acquisition.xdf.export import save_fif, spilled
-from neuroverdict.acquisition.xdf.raw import Converted, Warn, fif_name, fif_text
+from neuroverdict.acquisition.xdf.header import content_type
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.output import scratch_folder
 from neuroverdict.base.stream import StreamInfo
 from neuroverdict.base.windows import has_reserved_name
+from neuroverdict.recording.bids_folder import as_cell, merge, read_rows, write_rows
+from neuroverdict.recording.brainvision import write_brainvision
+from neuroverdict.recording.export_fif import save_fif, spilled
+from neuroverdict.recording.to_mne import Converted, Warn, fif_name, fif_text
 
 _MAKERS = {"activetwo": "BioSemi", "comet": "Grass", "magnes": "BTi/4D"}
 _GRADIOMETERS = {code for name, code in FIFF.items() if re.fullmatch("FIFFV_COIL.*GRAD.*", name)}

@@ -7,11 +7,11 @@ from typing import Any
 
 import mne
 
-from neuroverdict.acquisition.files.recording import DECODED
+from neuroverdict.acquisition.files.contents import DECODED
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.option_checks import source_options
 from neuroverdict.acquisition.source import Options
-from neuroverdict.acquisition.xdf.raw import convert
+from neuroverdict.recording.to_mne import convert
 
 
 def read_raw(source: Any, *, options: Options = None) -> mne.io.BaseRaw:

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from neuroverdict.acquisition.live import history
+from neuroverdict.acquisition.live import stamp_history
 from neuroverdict.acquisition.live.clocks import lsl_offset
 from neuroverdict.base.stream import Array
 
@@ -21,7 +21,7 @@ class SenderClock:
         self.newest = 0.0
         """The stamp of the last sample."""
         self._sfreq, self._count = sfreq, 0
-        self._stamps = np.empty(min(round((history.SECONDS + 10) * sfreq) + 16, 2**21))
+        self._stamps = np.empty(min(round((stamp_history.SECONDS + 10) * sfreq) + 16, 2**21))
         self._starts = deque([0], maxlen=1000)
         self._written: tuple[float, float] | None = None
 

@@ -9,9 +9,9 @@ from typing import Any
 import mne
 
 from neuroverdict.acquisition.source import Source
-from neuroverdict.acquisition.xdf.raw import Converted, Warn, convert, fif_name, fif_text
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.output import atomic_path
+from neuroverdict.recording.to_mne import Converted, Warn, convert, fif_name, fif_text
 
 
 def export_fif(source: Source, path: Path, *, overwrite: bool, warn: Warn) -> tuple[int, int]:

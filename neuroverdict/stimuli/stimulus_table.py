@@ -14,8 +14,8 @@ from neuroverdict.acquisition.tables.table import Row, Table, read_table
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.limits import MAX_MARKER_CHARACTERS
 from neuroverdict.base.stream import is_stimulus
-from neuroverdict.paradigms.catalogue import Length, Share, Train
-from neuroverdict.paradigms.schedule import PictureFile, Schedule, SoundFile, Stimulus
+from neuroverdict.stimuli.paradigms import Length, Share, Train
+from neuroverdict.stimuli.schedule import PictureFile, Schedule, SoundFile, Stimulus
 from neuroverdict.stimuli.screen import read_picture
 from neuroverdict.stimuli.sounds import SOUND_SUFFIXES, sound_seconds
 

@@ -7,19 +7,19 @@ from typing import Any, Literal
 
 import msgspec
 
+from neuroverdict.api.run import run as run_stream
 from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.inference import wire
 from neuroverdict.inference.messages import LAST_STATES, Message, Status, Trial, Verdict
-from neuroverdict.inference.run import run as run_stream
 from neuroverdict.inference.subscriber import Subscriber
 from neuroverdict.models.model import standing_notes
 from neuroverdict.monitor.panels import View
 from neuroverdict.monitor.relay import Relay
 from neuroverdict.study import corrections, entry
 from neuroverdict.study.overview import shown_visit, what_was_kept
+from neuroverdict.study.participants import take_hand_edits
 from neuroverdict.study.record import Run, Visit, now
 from neuroverdict.study.runner import Runner
-from neuroverdict.study.tables import take_hand_edits
 
 _LONGEST_NOTE = 200
 _NO_SIGNAL = "No signal is coming. Check that the headset is on, and that its program is sending."

@@ -10,15 +10,15 @@ from pathlib import Path
 from typing import Self
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from neuroverdict.acquisition.live.header import Own, add_fields, content_type, description
 from neuroverdict.acquisition.live.stamper import Stamper
 from neuroverdict.acquisition.xdf import chunks
-from neuroverdict.acquisition.xdf.ending import Ending
-from neuroverdict.acquisition.xdf.provenance import Provenance
-from neuroverdict.acquisition.xdf.sender_clock import SenderClock
+from neuroverdict.acquisition.xdf.header import Own, add_fields, content_type, description
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import check_target
 from neuroverdict.base.stream import Chunk, Event, Gap, Marker, StreamInfo
+from neuroverdict.recording.ending import Ending
+from neuroverdict.recording.provenance import Provenance
+from neuroverdict.recording.sender_clock import SenderClock
 
 _STREAMS = range(chunks.SIGNAL, chunks.NOTICES + 1)
 _TEXT_TYPES = ("Markers", "Gaps", "Verdicts", "Details", "Notices")

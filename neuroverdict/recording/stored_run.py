@@ -11,12 +11,12 @@ from typing import Any
 import msgspec
 
 from neuroverdict.acquisition.xdf import chunks
-from neuroverdict.acquisition.xdf.ending import Ending
-from neuroverdict.acquisition.xdf.provenance import Provenance
-from neuroverdict.acquisition.xdf.reader import DAMAGE, our_header, read_ending, reading, survey
-from neuroverdict.acquisition.xdf.upgrade import upgrade_detect
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.notices import Notice
+from neuroverdict.recording.ending import Ending
+from neuroverdict.recording.provenance import Provenance
+from neuroverdict.recording.reader import DAMAGE, our_header, read_ending, reading, survey
+from neuroverdict.recording.upgrade import upgrade_detect
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from neuroverdict.acquisition.tables.text import read_text
-from neuroverdict.acquisition.xdf.bids_folder import read_rows, write_rows
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import atomic_path
+from neuroverdict.recording.bids_folder import read_rows, write_rows
 from neuroverdict.study.fields import Field
 from neuroverdict.study.protocol import Study
 from neuroverdict.study.record import Record, Rows, Visit

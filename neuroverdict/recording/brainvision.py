@@ -8,9 +8,9 @@ import numpy as np
 import pybv
 
 from neuroverdict.acquisition.source import Source
-from neuroverdict.acquisition.xdf.bids_folder import as_cell
-from neuroverdict.acquisition.xdf.raw import Converted, Warn, collect, mne_info
 from neuroverdict.base.stream import Array
+from neuroverdict.recording.bids_folder import as_cell
+from neuroverdict.recording.to_mne import Converted, Warn, collect, mne_info
 
 _VOLTAGES = ("eeg", "eog", "ecg", "emg")
 
