@@ -87,10 +87,10 @@ def study_command(
             return
         import_extra("starlette", "monitor")
         from neuroverdict.monitor.server import serving
-        from neuroverdict.study.operator_session import Desk
+        from neuroverdict.study.operator_session import OperatorSession
         from neuroverdict.study.routes import study_app
 
-        desk, token = Desk(runner), secrets.token_urlsafe(16)
+        desk, token = OperatorSession(runner), secrets.token_urlsafe(16)
         with serving(desk, 0, study_app(desk, token)) as url:
             say(f"The study's page is at {url}{token}/ until you press Ctrl-C.")
             open_page(f"{url}{token}/")

@@ -12,7 +12,12 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from neuroverdict.acquisition.live.stamper import Stamper
 from neuroverdict.acquisition.xdf import chunks
-from neuroverdict.acquisition.xdf.header import Own, add_fields, content_type, description
+from neuroverdict.acquisition.xdf.header import (
+    RecordingHeader,
+    add_fields,
+    content_type,
+    description,
+)
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import check_target
 from neuroverdict.base.stream import Chunk, Event, Gap, Marker, StreamInfo
@@ -34,7 +39,7 @@ def _xml(*children: Element, **fields: object) -> bytes:
 
 
 def _stream_headers(info: StreamInfo, provenance: Provenance, clock: str) -> bytes:
-    desc = add_fields(description(Own(info)), clock=clock)
+    desc = add_fields(description(RecordingHeader(info)), clock=clock)
     # Some readers subtract a declared delay, so each stream states it, or they would part.
     delay = {"offset_mean": info.delay} if info.delay else {}
     add_fields(SubElement(desc, "synchronization"), can_drop_samples="false", **delay)

@@ -13,7 +13,7 @@ from neuroverdict.stimuli.settings import load_schedule
 Text = Annotated[str, Meta(min_length=1)]
 
 
-class Block(Struct, frozen=True, kw_only=True):
+class StudyBlock(Struct, frozen=True, kw_only=True):
     """One recording that each participant makes. Files are named relative to the study's folder."""
 
     task: str

@@ -9,7 +9,7 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.processes import received, send
 from neuroverdict.stimuli.link import State
 from neuroverdict.stimuli.presenter import present
-from neuroverdict.study.block import Block
+from neuroverdict.study.block import StudyBlock
 
 
 class _StudyLink:
@@ -40,7 +40,7 @@ class _StudyLink:
 
 def present_block(
     parent: Connection,
-    block: Block,
+    block: StudyBlock,
     folder: Path,
     seed: int,
     table: Path,

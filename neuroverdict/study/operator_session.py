@@ -45,7 +45,7 @@ class Action(msgspec.Struct, forbid_unknown_fields=True):
     """Whether the operator has answered the question that this action raised."""
 
 
-class Desk(Relay):
+class OperatorSession(Relay):
     """The monitor's relay, with the study's state. If the study is blind, no verdict enters it."""
 
     def __init__(self, runner: Runner) -> None:

@@ -24,7 +24,7 @@ from neuroverdict.inference.plan import Plan
 from neuroverdict.models.model import ALPHA_T4, CohortModel, Model, load_model
 from neuroverdict.stimuli.schedule import Schedule
 from neuroverdict.streaming.marker_names import parse_detect
-from neuroverdict.study.block import Block, Text
+from neuroverdict.study.block import StudyBlock, Text
 from neuroverdict.study.fields import Field
 
 FILE = "study.toml"
@@ -71,7 +71,7 @@ class Study:
         """All that the form asks for, by name in lower case."""
         self.participant_fields = self._read_fields("participant", document.participant)
         self.session_fields = self._read_fields("session", document.session)
-        self.blocks: dict[str, Block] = {}
+        self.blocks: dict[str, StudyBlock] = {}
         """By name, which is the task. A task that comes again is named `rest 2`, and so on."""
         self.models: dict[str, Model] = {}
         self.schedules: dict[str, Schedule] = {}
@@ -133,7 +133,7 @@ class Study:
 
     def _read_block(self, values: dict[str, Any], table: str) -> None:
         with self._at(table):
-            block = Block(**convert_fields(Block, values, "A block"))
+            block = StudyBlock(**convert_fields(StudyBlock, values, "A block"))
         earlier = [b.task for b in self.blocks.values() if b.task.lower() == block.task.lower()]
         name = f"{block.task} {len(earlier) + 1}" if earlier else block.task
         self.blocks[name] = block

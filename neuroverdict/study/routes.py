@@ -13,14 +13,14 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from neuroverdict.base.errors import InputError
 from neuroverdict.monitor.app import HEADERS, build_app, page_files
 from neuroverdict.study.entry import Question
-from neuroverdict.study.operator_session import Action, Desk
+from neuroverdict.study.operator_session import Action, OperatorSession
 
 _REPORT_HEADERS = HEADERS | {
     "Content-Security-Policy": "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 }
 
 
-def study_app(desk: Desk, token: str) -> ASGIApp:
+def study_app(desk: OperatorSession, token: str) -> ASGIApp:
     """Serve everything under `/TOKEN/`. The monitor's checks of host and origin hold too."""
 
     async def act(request: Request) -> Response:

@@ -13,7 +13,7 @@ import pytest
 
 import neuroverdict as nv
 from neuroverdict.study.entry import Question
-from neuroverdict.study.operator_session import Action, Desk
+from neuroverdict.study.operator_session import Action, OperatorSession
 from neuroverdict.training.cohorts.bids import read_bids
 from tests.study.lab import SIMULATED, bids_errors, in_dataset, runner_of, runs, table
 
@@ -28,7 +28,7 @@ def do(runner, what, subject, session="", **action):
     """Act on a visit, and wait until the files have followed."""
     key = runner.dataset.record.find(subject, session).key
     action["session"] = action.pop("to_session", "")
-    Desk(runner).act(Action(what, visit=key, **action))
+    OperatorSession(runner).act(Action(what, visit=key, **action))
     runner.saver.wait()
     assert runner.saver.failures == []
 

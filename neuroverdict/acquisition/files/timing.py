@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from neuroverdict.acquisition.live.jitter import Envelope
+from neuroverdict.acquisition.live.jitter import JitterModel
 from neuroverdict.acquisition.live.packets import LOST, Counting, file_gaps
 from neuroverdict.acquisition.live.strays import DAY
 from neuroverdict.base.errors import InputError
@@ -52,7 +52,7 @@ def time_gaps(times: Array, sfreq: float, tolerance: float | None = None) -> dic
     jitter = float(np.quantile(np.ptp(windows, axis=1), 0.75))
     # Times that are exact but for their rounding show the loss of a single sample.
     exact = max(0.6 / sfreq, 2 * jitter) if jitter <= 0.5 / sfreq else None
-    envelope = Envelope(sfreq, tolerance or exact)
+    envelope = JitterModel(sfreq, tolerance or exact)
     gaps, start, settled = {}, 0, 0
     for at in (np.flatnonzero(np.abs(np.diff(late)) > envelope.least) + 1).tolist():
         if at - start >= settled:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from neuroverdict.acquisition.live.items import Block, Resumed, join
-from neuroverdict.acquisition.live.jitter import Envelope
+from neuroverdict.acquisition.live.jitter import JitterModel
 from neuroverdict.acquisition.live.pace import Pace
 from neuroverdict.acquisition.live.stamp_history import RecentSamples, fingerprints
 from neuroverdict.acquisition.live.strays import DAY, may_stray, without_strays
@@ -28,7 +28,7 @@ class Continuity:
         self.history = RecentSamples(sfreq)
         self.repeated = 0
         self._sfreq = sfreq
-        self._envelope = Envelope(sfreq)
+        self._envelope = JitterModel(sfreq)
         self._tolerance: float | None = None
         self._even = True
         self._last: float | None = None
@@ -45,7 +45,7 @@ class Continuity:
         """The samples and gaps that are now certain. With `wait`, late ones may be held back."""
         if block.tolerance != self._tolerance:
             self._tolerance, self._even = block.tolerance, False
-            self._envelope = Envelope(self._sfreq, block.tolerance)
+            self._envelope = JitterModel(self._sfreq, block.tolerance)
         if self._held or self._resumed or len(self._repeats) or not self._is_steady(block.stamps):
             return self._sort_out(block, wait)
         return (self._deliver(block),)

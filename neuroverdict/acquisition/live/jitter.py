@@ -47,7 +47,7 @@ class Band:
     """Whether the upper edge is the steady one."""
 
 
-class Envelope:
+class JitterModel:
     """Judges the jumps in one stream's stamps, whether they come live or from a file.
 
     A `tolerance` replaces the one that would be learned from the jitter.

@@ -13,7 +13,7 @@ from neuroverdict.acquisition.live.liblsl import load_pylsl, marker_outlet
 from neuroverdict.acquisition.live.stamper import Stamper
 from neuroverdict.acquisition.live.threaded import WAIT
 from neuroverdict.acquisition.source import Source
-from neuroverdict.acquisition.xdf.header import Own, content_type, description
+from neuroverdict.acquisition.xdf.header import RecordingHeader, content_type, description
 from neuroverdict.base.notices import Notice
 from neuroverdict.base.stream import Chunk, Gap, Marker
 
@@ -33,7 +33,7 @@ class LslServer:
         self._cues = pylsl.StreamOutlet(header, max_buffered=cue_buffer)
         shape = content_type(info), len(info.channels), info.sfreq
         header = pylsl.StreamInfo(name, *shape, "double64", f"neuroverdict-{name}")
-        _copy(description(Own(info, cues=cues_id, fast=fast)), header.desc())
+        _copy(description(RecordingHeader(info, cues=cues_id, fast=fast)), header.desc())
         self._signal = pylsl.StreamOutlet(header, max_buffered=signal_buffer)
         self._stamper = Stamper(info.sfreq)
         self._gaps: list[Gap] = []

@@ -38,7 +38,7 @@ _POSITIONS = (("location/X", "location/Y", "location/Z"), ("loc/R0x", "loc/R0y",
 
 
 @dataclass(frozen=True)
-class Own:
+class RecordingHeader:
     """What our replays and recordings add to the header. Their markers are already decoded."""
 
     info: StreamInfo
@@ -81,7 +81,7 @@ class StreamHeader:
         return find_sender(lambda path: labels if path == "labels" else self.text(path))
 
     @cached_property
-    def own(self) -> Own | None:
+    def own(self) -> RecordingHeader | None:
         """Our own description, if this is one of our replays or recordings."""
         if not (text := self.text("desc/neuroverdict")):
             return None
@@ -92,7 +92,7 @@ class StreamHeader:
             for channel in fields["info"]["channels"]:
                 if loc := channel.get("loc"):
                     channel["loc"] = [math.nan if value is None else value for value in loc]
-            own = msgspec.convert(fields, Own)
+            own = msgspec.convert(fields, RecordingHeader)
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise InputError(
                 f"The description of {self.name} cannot be read ({error}). Update neuroverdict."
@@ -221,7 +221,7 @@ def add_fields(parent: Element, **fields: object) -> Element:
     return parent
 
 
-def description(own: Own) -> Element:
+def description(own: RecordingHeader) -> Element:
     """The `desc` element of a signal in SI units: the usual fields, and all of ours as JSON."""
     desc = Element("desc")
     channels = SubElement(desc, "channels")
@@ -234,7 +234,7 @@ def description(own: Own) -> Element:
     return desc
 
 
-def _plain_json(own: Own) -> bytes:
+def _plain_json(own: RecordingHeader) -> bytes:
     """JSON has no NaN, so the unknown numbers in a sensor's `loc` become null."""
     return msgspec.json.encode(own, enc_hook=lambda number: number.item())
 

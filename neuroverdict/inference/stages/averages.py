@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 
 from neuroverdict.inference.messages import Epoch, Message
-from neuroverdict.inference.stages.stage import Lane, Stage
+from neuroverdict.inference.stages.stage import SegmentFeed, Stage
 from neuroverdict.models.methods.evoked import fit_span
 from neuroverdict.models.montage import Montage, choose_montage
 from neuroverdict.models.settings import Band, SignalSettings, Span
@@ -85,7 +85,7 @@ class AverageStage(Stage):
     def __init__(self, front_end: FrontEnd, labels: Sequence[str], settings: EpochSettings) -> None:
         montage, notes = choose_montage(settings, [front_end.info])
         segmenter = average_segmenter(front_end, labels, settings, montage)
-        super().__init__([Lane(segmenter)], notes)
+        super().__init__([SegmentFeed(segmenter)], notes)
         self._averages = Averages(None, montage.names, segmenter.sfreq)
 
     def take(self, segment: Segment, lane: int) -> Iterator[Message]:

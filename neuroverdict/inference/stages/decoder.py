@@ -11,7 +11,7 @@ from neuroverdict.base.notices import Notice, NoticeKind
 from neuroverdict.base.stream import Array, is_stimulus
 from neuroverdict.inference.messages import Message, Trial, Verdict, explained
 from neuroverdict.inference.stages.averages import Averages
-from neuroverdict.inference.stages.stage import Lane, VerdictStage
+from neuroverdict.inference.stages.stage import SegmentFeed, VerdictStage
 from neuroverdict.models.decision.findings import withholding
 from neuroverdict.models.decision.out_of_distribution import signal_traits
 from neuroverdict.models.decision.setups import SetupCheck
@@ -58,7 +58,7 @@ class DecoderStage(VerdictStage):
         self._evidence = evidence = trial_evidence(
             first.method, markers, front_end, live=True, groups=groups
         )
-        super().__init__([Lane(evidence.segmenter, evidence.tally)], standing_notes(model))
+        super().__init__([SegmentFeed(evidence.segmenter, evidence.tally)], standing_notes(model))
         self._on_setup = SetupCheck(first.method.montage).findings(info)
         self._unfamiliar = withholding("label", self._on_setup)
         self._traits: deque[Array] = deque(maxlen=_RECENT_TRIALS)

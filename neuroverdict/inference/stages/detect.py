@@ -9,7 +9,7 @@ from neuroverdict.base.stream import Gap, Marker, StreamInfo, is_remark, is_stim
 from neuroverdict.inference import wording
 from neuroverdict.inference.messages import Message, Verdict, explained
 from neuroverdict.inference.stages.averages import Averages, EpochSettings, average_segmenter
-from neuroverdict.inference.stages.stage import Lane, VerdictStage
+from neuroverdict.inference.stages.stage import SegmentFeed, VerdictStage
 from neuroverdict.models.detection.context import History
 from neuroverdict.models.detection.detector import Detector, DetectSettings
 from neuroverdict.models.methods.evoked import fit_span
@@ -49,7 +49,7 @@ class DetectStage(VerdictStage):
         tested = EpochSegmenter(front_end, epochs, montage.preprocessing(settings), limit)
         gentle = for_averages(settings, info)
         shown = average_segmenter(front_end, sides.wanted, gentle, montage)
-        lanes = [Lane(tested), Lane(shown)]
+        lanes = [SegmentFeed(tested), SegmentFeed(shown)]
         super().__init__(lanes, notes if settings.lookback else [*notes, _UNMATCHED])
         self.counted = lanes[:1]
         self._history = History(settings.lookback, span, info.sfreq)

@@ -19,7 +19,7 @@ from neuroverdict.inference.messages import (
     Spectrum,
     TimeFrequency,
 )
-from neuroverdict.inference.stages.stage import Lane, Stage
+from neuroverdict.inference.stages.stage import SegmentFeed, Stage
 from neuroverdict.models.montage import choose_montage
 from neuroverdict.models.settings import Band, Overlap, Seconds, SignalSettings
 from neuroverdict.streaming.front_end import FrontEnd
@@ -139,7 +139,7 @@ class FeatureStage(Stage):
             settings, lowest_rate=3.2 * settings.band[1], remove_mains=remove_mains
         )
         segmenter = WindowSegmenter(front_end, windows, preprocessing, Limit(settings.reject))
-        super().__init__([Lane(segmenter)], notes + more)
+        super().__init__([SegmentFeed(segmenter)], notes + more)
         self.kinds = kinds
         self.channels = montage.channels
         self._names = list(montage.names)

@@ -10,7 +10,7 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.notices import Notice, NoticeKind
 from neuroverdict.inference.messages import Message, Verdict, explained
 from neuroverdict.inference.stages.decoder import likeliest
-from neuroverdict.inference.stages.stage import Lane, VerdictStage
+from neuroverdict.inference.stages.stage import SegmentFeed, VerdictStage
 from neuroverdict.models.decoding import flicker
 from neuroverdict.models.decoding.decoder import MEMORY_SECONDS
 from neuroverdict.models.montage import choose_montage
@@ -62,7 +62,7 @@ class FlickerStage(VerdictStage):
         )
         windows = Windows(settings.memory, 1 - _STEP_SECONDS / settings.memory)
         segmenter = WindowSegmenter(front_end, windows, steps, Limit("off"))
-        super().__init__([Lane(segmenter)], notes)
+        super().__init__([SegmentFeed(segmenter)], notes)
         self._labels, self._clashes = list(frequencies), flicker.clashes(frequencies)
         self._bank = flicker.FlickerBank(values, segmenter.length, segmenter.sfreq, top)
         self._probabilities: dict[str, float] = {}

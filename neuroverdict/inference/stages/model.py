@@ -7,7 +7,7 @@ import numpy as np
 from neuroverdict.base.stream import Array
 from neuroverdict.inference.messages import MemberVerdict, Message, Verdict, explained
 from neuroverdict.inference.stages.averages import Averages
-from neuroverdict.inference.stages.stage import Lane, VerdictStage
+from neuroverdict.inference.stages.stage import SegmentFeed, VerdictStage
 from neuroverdict.models.averaging import RunningScore
 from neuroverdict.models.decision.decider import Decider
 from neuroverdict.models.decision.fitted_method import FittedMethod, ReviewResult, Score
@@ -30,7 +30,7 @@ class _RunningModel:
         self._evidence = CohortEvidence(method, front_end, wanted, covariates, live=True)
         self.work_ahead = self._evidence.work_ahead
         self._member, self._running = member, RunningScore(method.averaging)
-        self.lane = Lane(self._evidence.segmenter, self._evidence.tally)
+        self.lane = SegmentFeed(self._evidence.segmenter, self._evidence.tally)
         self.averages = None
         if isinstance(method.segmentation, Epochs):
             self.averages = Averages(method.name, method.montage.names, front_end.info.sfreq)

@@ -32,7 +32,7 @@ def _resembles(wanted: str, seen: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Lane:
+class SegmentFeed:
     """One kind of segment that a stage wants, and the count of what became of them."""
 
     segmenter: WindowSegmenter | EpochSegmenter
@@ -84,7 +84,7 @@ class Lane:
 class Stage(ABC):
     """Turns the segments of its `lanes` into messages."""
 
-    def __init__(self, lanes: Sequence[Lane], notes: Sequence[str] = ()) -> None:
+    def __init__(self, lanes: Sequence[SegmentFeed], notes: Sequence[str] = ()) -> None:
         self.lanes, self.notes = lanes, notes
         self.front_end: FrontEnd = lanes[0].segmenter.front_end
         self.info = self.front_end.info
@@ -167,7 +167,7 @@ class VerdictStage(Stage):
     def verdict(self, stream_time: float) -> Verdict:
         """As things stand."""
 
-    def evidence(self, lanes: Sequence[Lane]) -> EvidenceCount:
+    def evidence(self, lanes: Sequence[SegmentFeed]) -> EvidenceCount:
         """The counts of these lanes together."""
         tallies = [lane.tally for lane in lanes]
         reasons = _summed(tally.reasons for tally in tallies)

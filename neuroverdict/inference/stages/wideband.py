@@ -10,7 +10,7 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Gap, Marker
 from neuroverdict.inference.messages import Message, Spectrum, Wideband
 from neuroverdict.inference.stages.features import Trace
-from neuroverdict.inference.stages.stage import Lane, Stage
+from neuroverdict.inference.stages.stage import SegmentFeed, Stage
 from neuroverdict.models.montage import choose_montage
 from neuroverdict.models.settings import SignalSettings
 from neuroverdict.streaming.front_end import FrontEnd
@@ -40,7 +40,7 @@ class WidebandStage(Stage):
         montage = choose_montage(settings, [replace(info, channels=unmarked)])[0]
         preprocessing = montage.preprocessing(settings, lowest_rate=3.2 * high)
         segmenter = WindowSegmenter(front_end, _WINDOWS, preprocessing, Limit("off"))
-        super().__init__([Lane(segmenter)])
+        super().__init__([SegmentFeed(segmenter)])
         self._channels, self._sfreq = list(montage.names), segmenter.sfreq
         freqs = np.arange(1.0, high + 1)
         self._spectrum = WindowSpectrum(segmenter.length, self._sfreq, freqs)
