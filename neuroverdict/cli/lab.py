@@ -90,11 +90,11 @@ def study_command(
         from neuroverdict.study.operator_session import OperatorSession
         from neuroverdict.study.routes import study_app
 
-        desk, token = OperatorSession(runner), secrets.token_urlsafe(16)
-        with serving(desk, 0, study_app(desk, token)) as url:
+        operator, token = OperatorSession(runner), secrets.token_urlsafe(16)
+        with serving(operator, 0, study_app(operator, token)) as url:
             say(f"The study's page is at {url}{token}/ until you press Ctrl-C.")
             open_page(f"{url}{token}/")
-            desk.operate()
+            operator.operate()
 
 
 def _offer_example(path: Path, ask: bool) -> None:

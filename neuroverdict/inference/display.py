@@ -28,8 +28,8 @@ class Display:
         self._front_end = front_end
         self._features = next((s for s in stages if isinstance(s, FeatureStage)), None)
         self._asked = self._features.kinds if self._features else ()
-        lanes = [lane for stage in stages for lane in stage.lanes]
-        self._has_epochs = any(isinstance(lane.segmenter, EpochSegmenter) for lane in lanes)
+        feeds = [feed for stage in stages for feed in stage.feeds]
+        self._has_epochs = any(isinstance(feed.segmenter, EpochSegmenter) for feed in feeds)
         self.stages: list[Stage] = []
         self.watched = False
 

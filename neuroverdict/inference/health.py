@@ -97,7 +97,7 @@ class Health:
             self._rms = rms.tolist()
         self._reported = self.state, front_end.received // self._second
         self._reported_at = time.perf_counter()
-        tally = stages[0].lanes[0].tally if stages else Tally()
+        tally = stages[0].feeds[0].tally if stages else Tally()
         status = Status(
             stream_time=front_end.received / info.sfreq,
             state=self.state,

@@ -58,7 +58,7 @@ class Loop:
         self._health = Health(front_end, stages, endpoint, recording)
         self._display = Display(front_end, stages)
         self._running: list[Stage] = []
-        self._lanes: dict[Cutter, tuple[Stage, int]] = {}
+        self._feeds: dict[Cutter, tuple[Stage, int]] = {}
         self._serve([*stages, *extras])
 
     def _follow(self, stopped: Callable[[], bool]) -> None:
@@ -83,8 +83,8 @@ class Loop:
     ) -> Iterator[tuple[Stage, Message]]:
         try:
             for segmenter, segment in segments:
-                stage, lane = self._lanes[segmenter]
-                for message in stage.take(segment, lane):
+                stage, feed = self._feeds[segmenter]
+                for message in stage.take(segment, feed):
                     yield stage, message
         except Exception as error:
             self._faults.add(_ANALYSIS, error)
@@ -137,12 +137,12 @@ class Loop:
 
     def _serve(self, stages: list[Stage]) -> None:
         self._running = stages
-        self._lanes = {
-            lane.segmenter: (stage, number)
+        self._feeds = {
+            feed.segmenter: (stage, number)
             for stage in stages
-            for number, lane in enumerate(stage.lanes)
+            for number, feed in enumerate(stage.feeds)
         }
-        self._front_end.serve(self._lanes)
+        self._front_end.serve(self._feeds)
 
     def _between_events(self) -> None:
         front_end, publisher = self._front_end, self._outputs.publisher

@@ -43,7 +43,7 @@ class Outcome:
     """Markers that were sent while nothing listened."""
 
 
-class Recording(Protocol):
+class RunLink(Protocol):
     """What records the markers. Neither method may wait."""
 
     def state(self) -> State:
@@ -161,7 +161,7 @@ def present(
     table: Path,
     *,
     name: str = "stimuli",
-    link: Recording | None = None,
+    link: RunLink | None = None,
     local: bool = False,
     fullscreen: bool = True,
     display: int = 0,

@@ -20,7 +20,7 @@ _REPORT_HEADERS = HEADERS | {
 }
 
 
-def study_app(desk: OperatorSession, token: str) -> ASGIApp:
+def study_app(operator: OperatorSession, token: str) -> ASGIApp:
     """Serve everything under `/TOKEN/`. The monitor's checks of host and origin hold too."""
 
     async def act(request: Request) -> Response:
@@ -29,7 +29,7 @@ def study_app(desk: OperatorSession, token: str) -> ASGIApp:
             return PlainTextResponse("Only the study's own page may do this.", 403, HEADERS)
         try:
             await run_in_threadpool(
-                desk.act, msgspec.json.decode(await request.body(), type=Action)
+                operator.act, msgspec.json.decode(await request.body(), type=Action)
             )
         except Question as question:
             asked = {"question": str(question), "answers": question.answers}
@@ -39,8 +39,8 @@ def study_app(desk: OperatorSession, token: str) -> ASGIApp:
         return Response(None, 204, HEADERS)
 
     def report(request: Request) -> Response:
-        name, ending = request.path_params["name"], re.escape(desk.dataset.report_ending)
-        path = desk.dataset.reports / name
+        name, ending = request.path_params["name"], re.escape(operator.dataset.report_ending)
+        path = operator.dataset.reports / name
         if re.fullmatch(rf"sub-\w+/sub-[\w-]+{ending}", name, re.ASCII) and path.is_file():
             return Response(path.read_bytes(), 200, _REPORT_HEADERS, "text/html")
         return PlainTextResponse("There is no such report.", 404, HEADERS)
@@ -49,7 +49,7 @@ def study_app(desk: OperatorSession, token: str) -> ASGIApp:
     (index, kind), (controls, _) = page["index.html"], page.pop("controls.html")
     page["index.html"] = index.replace(b"<!-- A study adds its controls here. -->", controls), kind
     routes = [Route("/act", act, methods=["POST"]), Route("/reports/{name:path}", report)]
-    app = build_app(desk, page, routes)
+    app = build_app(operator, page, routes)
 
     async def guarded(scope: Scope, receive: Receive, send: Send) -> None:
         given, slash, rest = scope["path"][1:].partition("/")

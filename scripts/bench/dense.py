@@ -50,7 +50,7 @@ def _update_times(count: int, kind: str) -> tuple[float, float, float]:
 
     with closing(open_source(raws[8])) as source:
         stage = ModelStage(front_end := FrontEnd(source.info), model, {})
-        front_end.serve(lane.segmenter for lane in stage.lanes)
+        front_end.serve(feed.segmenter for feed in stage.feeds)
         # Two updates make a second, in which bad channels are also looked for once.
         contenders = {
             "riemann alone": alone,

@@ -84,7 +84,7 @@ def test_mains_is_removed_for_the_monitor_and_stays_in_a_spectrum_that_was_asked
     for remove in (False, True):
         settings = FeatureSettings(band=(1, 70), history=2)
         stage = FeatureStage(FrontEnd(make_info(256)), ["welch"], settings, remove)
-        windows = cut_all(stage.lanes[0].segmenter, chunks(data))
+        windows = cut_all(stage.feeds[0].segmenter, chunks(data))
         last = [message for window in windows for message in stage.take(window, 0)][-1]
         powers.append(last.welch.power[0, 47:52].sum())
     assert powers[0] == pytest.approx(1e-8 / 2, rel=0.05)

@@ -77,8 +77,8 @@ def test_an_operators_mark_holds_from_its_sample_until_it_is_taken_away():
 
 def test_stages_that_want_the_same_filters_share_them():
     plan = Plan(None, detect="2:1", choose=None, epochs="1", settings=None, covariates=None)
-    lanes = [lane for stage in plan.stages(FrontEnd(make_info(SFREQ))) for lane in stage.lanes]
-    assert (len(lanes), len({lane.segmenter.filtered for lane in lanes})) == (3, 2)
+    feeds = [feed for stage in plan.stages(FrontEnd(make_info(SFREQ))) for feed in stage.feeds]
+    assert (len(feeds), len({feed.segmenter.filtered for feed in feeds})) == (3, 2)
 
 
 @pytest.mark.parametrize(

@@ -62,14 +62,14 @@ def watched(source, **options):
     with closing(open_source(source, SourceOptions(**options))) as opened:
         display = Display(front_end := FrontEnd(opened.info), [])
         assert display.switch(True) is None
-        lanes = {lane.segmenter: (s, n) for s in display.stages for n, lane in enumerate(s.lanes)}
-        front_end.serve(lanes)
+        feeds = {feed.segmenter: (s, n) for s in display.stages for n, feed in enumerate(s.feeds)}
+        front_end.serve(feeds)
         for event in opened.events():
             for stage in display.stages if isinstance(event, Marker | Gap) else ():
                 stage.observe(event)
             for segmenter, segment in front_end.push(event):
-                stage, lane = lanes[segmenter]
-                added += stage.take(segment, lane)
+                stage, feed = feeds[segmenter]
+                added += stage.take(segment, feed)
     status = messages_of(source, features=(), options=SourceOptions(**options))[-1]
     return [*(replace(wire.decode(wire.encode(m)), run=status.run) for m in added), status]
 

@@ -52,11 +52,11 @@ def time_gaps(times: Array, sfreq: float, tolerance: float | None = None) -> dic
     jitter = float(np.quantile(np.ptp(windows, axis=1), 0.75))
     # Times that are exact but for their rounding show the loss of a single sample.
     exact = max(0.6 / sfreq, 2 * jitter) if jitter <= 0.5 / sfreq else None
-    envelope = JitterModel(sfreq, tolerance or exact)
+    jitter_model = JitterModel(sfreq, tolerance or exact)
     gaps, start, settled = {}, 0, 0
-    for at in (np.flatnonzero(np.abs(np.diff(late)) > envelope.least) + 1).tolist():
+    for at in (np.flatnonzero(np.abs(np.diff(late)) > jitter_model.least) + 1).tolist():
         if at - start >= settled:
-            step, settled = envelope.judge(times[start:], at - start, wait=False) or (0, 0)
+            step, settled = jitter_model.judge(times[start:], at - start, wait=False) or (0, 0)
             if step:
                 lost = round(step * sfreq) if 0 < step < DAY else 0
                 gaps[at], start, settled = Gap(TIME_JUMP, lost), at, 0

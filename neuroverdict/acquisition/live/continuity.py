@@ -28,7 +28,7 @@ class Continuity:
         self.history = RecentSamples(sfreq)
         self.repeated = 0
         self._sfreq = sfreq
-        self._envelope = JitterModel(sfreq)
+        self._jitter = JitterModel(sfreq)
         self._tolerance: float | None = None
         self._even = True
         self._last: float | None = None
@@ -45,7 +45,7 @@ class Continuity:
         """The samples and gaps that are now certain. With `wait`, late ones may be held back."""
         if block.tolerance != self._tolerance:
             self._tolerance, self._even = block.tolerance, False
-            self._envelope = JitterModel(self._sfreq, block.tolerance)
+            self._jitter = JitterModel(self._sfreq, block.tolerance)
         if self._held or self._resumed or len(self._repeats) or not self._is_steady(block.stamps):
             return self._sort_out(block, wait)
         return (self._deliver(block),)
@@ -59,7 +59,7 @@ class Continuity:
         before = times[0] - 1 / self._sfreq if self._last is None else self._last
         steps = list(map(operator.sub, times, [before, *times]))
         worst = max(max(steps) * self._sfreq - 1, 1 - min(steps) * self._sfreq)
-        return bool(worst <= (_EVEN if self._even else self._envelope.least * self._sfreq))
+        return bool(worst <= (_EVEN if self._even else self._jitter.least * self._sfreq))
 
     def _sort_out(self, block: Block, wait: bool) -> Iterator[Block | Gap]:
         block, self._held = join([*self._held, block]), []
@@ -151,7 +151,7 @@ class Continuity:
             return len(stamps), None
         before = stamps[0] - 1 / self._sfreq if self._last is None else self._last
         late = np.diff(stamps, prepend=before) * self._sfreq - 1
-        limit = self._envelope.least * self._sfreq
+        limit = self._jitter.least * self._sfreq
         if self._even:
             row = int(np.argmax(np.abs(late) > _EVEN))
             whole = round(late[row])
@@ -162,12 +162,12 @@ class Continuity:
             if abs(late[row] - whole) < doubt and whole != -1 and count >= 8:
                 return row, self._gap(whole, block, row)
             self._even = abs(late[row]) > limit
-        past = self.history.segment[-self._envelope.memory :]
+        past = self.history.segment[-self._jitter.memory :]
         known, settled = np.concatenate([past, stamps]), 0
         for row in np.flatnonzero(np.abs(late) > limit).tolist():
             if len(past) + row < settled:
                 continue
-            if not (found := self._envelope.judge(known, len(past) + row, wait)):
+            if not (found := self._jitter.judge(known, len(past) + row, wait)):
                 return row, None
             step, settled = found
             if step:

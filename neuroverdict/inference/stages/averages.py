@@ -88,7 +88,7 @@ class AverageStage(Stage):
         super().__init__([SegmentFeed(segmenter)], notes)
         self._averages = Averages(None, montage.names, segmenter.sfreq)
 
-    def take(self, segment: Segment, lane: int) -> Iterator[Message]:
+    def take(self, segment: Segment, feed: int) -> Iterator[Message]:
         """Count the epoch, and publish its marker's average."""
-        self.lanes[lane].tally.count(segment)
+        self.feeds[feed].tally.count(segment)
         yield self._averages.add(segment)

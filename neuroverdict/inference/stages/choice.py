@@ -47,11 +47,11 @@ class ChoiceStage(DecoderStage):
 
     def observe(self, event: Marker | Gap) -> None:
         """Note where a choice ends."""
-        names, wanted = self.front_end.markers, self.lanes[0].segmenter.labels
+        names, wanted = self.front_end.markers, self.feeds[0].segmenter.labels
         if isinstance(event, Marker) and names.name(event, wanted) == self._reset:
             self._resets.append(event.sample)
 
-    def take(self, segment: Segment, lane: int) -> Iterator[Message]:
+    def take(self, segment: Segment, feed: int) -> Iterator[Message]:
         """Publish a choice that has ended, or add an epoch to the one under way."""
         is_reset = segment.label == self._reset
         # The epoch of a stimulus at the very sample of a reset may come first.
@@ -64,7 +64,7 @@ class ChoiceStage(DecoderStage):
         if not is_reset and shown_by(segment.label, self._candidates):
             if not self._under_way:
                 self._begin()
-            yield from super().take(segment, lane)
+            yield from super().take(segment, feed)
 
     def finish(self) -> None:
         """Keep the result of the choice under way. It stays the verdict until the next begins."""
@@ -77,7 +77,7 @@ class ChoiceStage(DecoderStage):
 
     def missing_markers_error(self) -> Notice | None:
         """A candidate that was never shown is likely to be misspelt."""
-        unseen = [label for label in self.lanes[0].unseen if label != self._reset]
+        unseen = [label for label in self.feeds[0].unseen if label != self._reset]
         counts = self.front_end.markers.counts
         return no_events(unseen, counts) if unseen else super().missing_markers_error()
 

@@ -64,7 +64,7 @@ class DecoderStage(VerdictStage):
         self._traits: deque[Array] = deque(maxlen=_RECENT_TRIALS)
         self._averages = Averages(DECODER, first.method.montage.names, info.sfreq)
 
-    def take(self, segment: Segment, lane: int) -> Iterator[Message]:
+    def take(self, segment: Segment, feed: int) -> Iterator[Message]:
         """Publish the trial, the verdict and, for an evoked response, its average."""
         time, scores = segment.ready / self.info.sfreq, self._score(segment)
         known = self._probabilities(scores) if scores else {}
@@ -140,7 +140,7 @@ class DecoderStage(VerdictStage):
             probability=shown.get(positive),
             score=score,
             decided=reason is None,
-            evidence=self.evidence(self.lanes),
+            evidence=self.evidence(self.feeds),
             simulated=self._model.simulated or self.info.simulated,
             probabilities=shown,
         )
@@ -157,10 +157,10 @@ class RecentStage(DecoderStage):
         epoch = NoticeKind.ONE_EPOCH if self._decoder.choice else NoticeKind.ONE_CUE
         self._reason = epoch() if self._markers else NoticeKind.STATE()
 
-    def take(self, segment: Segment, lane: int) -> Iterator[Message]:
+    def take(self, segment: Segment, feed: int) -> Iterator[Message]:
         """Pass over the responses and remarks that `rest` would otherwise take in."""
         if not self._markers or segment.label in self._markers or is_stimulus(segment.label):
-            yield from super().take(segment, lane)
+            yield from super().take(segment, feed)
 
     def _follow(self, segment: Segment, scores: list[float]) -> None:
         oldest = min(segment.stop - self._memory - 1, segment.start)

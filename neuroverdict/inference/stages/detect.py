@@ -49,9 +49,9 @@ class DetectStage(VerdictStage):
         tested = EpochSegmenter(front_end, epochs, montage.preprocessing(settings), limit)
         gentle = for_averages(settings, info)
         shown = average_segmenter(front_end, sides.wanted, gentle, montage)
-        lanes = [SegmentFeed(tested), SegmentFeed(shown)]
-        super().__init__(lanes, notes if settings.lookback else [*notes, _UNMATCHED])
-        self.counted = lanes[:1]
+        feeds = [SegmentFeed(tested), SegmentFeed(shown)]
+        super().__init__(feeds, notes if settings.lookback else [*notes, _UNMATCHED])
+        self.counted = feeds[:1]
         self._history = History(settings.lookback, span, info.sfreq)
         self._labels: set[str] = set()
         self._sides_seen: set[bool] = set()
@@ -76,16 +76,16 @@ class DetectStage(VerdictStage):
         """Bet on the unfinished groups, which the final verdict shows."""
         self._detector.finish()
 
-    def take(self, segment: Segment, lane: int) -> Iterator[Message]:
+    def take(self, segment: Segment, feed: int) -> Iterator[Message]:
         """Yield a verdict for a tested epoch, and an average for a shown one."""
         target = self._sides.is_target(segment.label)
         if target is None:
             return
         self._sides_seen.add(target)
-        if lane == _SHOWN:
+        if feed == _SHOWN:
             yield self._averages.add(segment)
             return
-        self.lanes[0].tally.count(segment)
+        self.feeds[0].tally.count(segment)
         if not segment.rejection:
             sample = segment.start - round(segment.first_time * self.info.sfreq)
             self._detector.add(segment, target, self._history.context(sample, self._sides))
@@ -96,7 +96,7 @@ class DetectStage(VerdictStage):
         if len(self._sides_seen) == 2:
             return None
         counts = self.front_end.markers.counts
-        if not (unseen := self.lanes[0].unseen):
+        if not (unseen := self.feeds[0].unseen):
             return NoticeKind.NO_REST(listed([f"'{name}' ({n})" for name, n in counts.items()], 20))
         return no_events(unseen, counts)
 

@@ -184,11 +184,11 @@ class FeatureStage(Stage):
 
     def shortages(self, ended: bool) -> list[Notice]:
         """Faulty windows are published too, so only having none at all is a shortage."""
-        return [] if self.lanes[0].tally.cut_samples else super().shortages(ended)
+        return [] if self.feeds[0].tally.cut_samples else super().shortages(ended)
 
-    def take(self, segment: Segment, lane: int) -> Iterator[Message]:
+    def take(self, segment: Segment, feed: int) -> Iterator[Message]:
         """One message with those of `kinds` that are wanted now, which a monitor may change."""
-        self.lanes[lane].tally.count(segment)
+        self.feeds[feed].tally.count(segment)
         start, kinds = segment.start / self.info.sfreq, self.kinds
         bad = ", ".join(f"{why} {name}" for name, why in segment.bad.items())
         message = Features(

@@ -69,9 +69,9 @@ class FlickerStage(VerdictStage):
         self._strength: float | None = None
         self._reason = NoticeKind.NO_EVIDENCE()
 
-    def take(self, segment: Segment, lane: int) -> Iterator[Message]:
+    def take(self, segment: Segment, feed: int) -> Iterator[Message]:
         """Score the window's good channels, and publish the verdict."""
-        self.lanes[lane].tally.count(segment)
+        self.feeds[feed].tally.count(segment)
         if segment.rejection:
             self._probabilities, self._strength, self._reason = {}, None, NoticeKind.ALL_REJECTED()
         else:
@@ -99,7 +99,7 @@ class FlickerStage(VerdictStage):
             probability=self._probabilities.get(leader),
             score=self._strength,
             decided=False,
-            evidence=self.evidence(self.lanes),
+            evidence=self.evidence(self.feeds),
             simulated=self.info.simulated,
             probabilities=self._probabilities,
         )

@@ -30,7 +30,7 @@ class _RunningModel:
         self._evidence = CohortEvidence(method, front_end, wanted, covariates, live=True)
         self.work_ahead = self._evidence.work_ahead
         self._member, self._running = member, RunningScore(method.averaging)
-        self.lane = SegmentFeed(self._evidence.segmenter, self._evidence.tally)
+        self.feed = SegmentFeed(self._evidence.segmenter, self._evidence.tally)
         self.averages = None
         if isinstance(method.segmentation, Epochs):
             self.averages = Averages(method.name, method.montage.names, front_end.info.sfreq)
@@ -61,7 +61,7 @@ class _RunningModel:
 
 
 class ModelStage(VerdictStage):
-    """Runs a model that was trained on a cohort. Each of its members has a lane."""
+    """Runs a model that was trained on a cohort. Each of its members has a feed."""
 
     def __init__(
         self, front_end: FrontEnd, model: CohortModel, covariates: Mapping[str, float]
@@ -70,11 +70,11 @@ class ModelStage(VerdictStage):
         self._model, self._ensemble = model, model.ensemble
         self._running = [_RunningModel(m, front_end, covariates) for m in self._ensemble.members]
         self._decider = Decider(self._ensemble, self._ensemble.setup_findings(front_end.info))
-        super().__init__([running.lane for running in self._running], standing_notes(model))
+        super().__init__([running.feed for running in self._running], standing_notes(model))
 
-    def take(self, segment: Segment, lane: int) -> Iterator[Message]:
-        running = self._running[lane]
-        self._decider.update(lane, running.take(segment))
+    def take(self, segment: Segment, feed: int) -> Iterator[Message]:
+        running = self._running[feed]
+        self._decider.update(feed, running.take(segment))
         yield self.verdict(segment.ready / self.info.sfreq)
         if running.averages:
             yield running.averages.add(segment)
@@ -90,10 +90,10 @@ class ModelStage(VerdictStage):
                 probability=own.probability,
                 score=own.score,
                 decided=own.decided,
-                evidence=self.evidence([lane]),
+                evidence=self.evidence([feed]),
             )
-            for own, member, lane in zip(
-                prediction.members, self._ensemble.members, self.lanes, strict=False
+            for own, member, feed in zip(
+                prediction.members, self._ensemble.members, self.feeds, strict=False
             )
         ]
         verdict = Verdict(
@@ -104,7 +104,7 @@ class ModelStage(VerdictStage):
             probability=prediction.probability,
             score=prediction.score,
             decided=prediction.decided,
-            evidence=self.evidence(self.lanes),
+            evidence=self.evidence(self.feeds),
             estimates=dict(prediction.estimates),
             members=members,
             simulated=self._model.simulated or self.info.simulated,

@@ -82,20 +82,20 @@ class SegmentFeed:
 
 
 class Stage(ABC):
-    """Turns the segments of its `lanes` into messages."""
+    """Turns the segments of its `feeds` into messages."""
 
-    def __init__(self, lanes: Sequence[SegmentFeed], notes: Sequence[str] = ()) -> None:
-        self.lanes, self.notes = lanes, notes
-        self.front_end: FrontEnd = lanes[0].segmenter.front_end
+    def __init__(self, feeds: Sequence[SegmentFeed], notes: Sequence[str] = ()) -> None:
+        self.feeds, self.notes = feeds, notes
+        self.front_end: FrontEnd = feeds[0].segmenter.front_end
         self.info = self.front_end.info
         channels = self.info.channels
         self._marked = {c.name: MARKED for c in channels if c.bad and c.kind in BRAIN_KINDS}
-        self.counted = lanes
-        """The lanes whose segments are its evidence, and whose shortages it warns of."""
+        self.counted = feeds
+        """The feeds whose segments are its evidence, and whose shortages it warns of."""
 
     @abstractmethod
-    def take(self, segment: Segment, lane: int) -> Iterator[Message]:
-        """Count a segment of `lanes[lane]`, and yield the messages that it gives rise to."""
+    def take(self, segment: Segment, feed: int) -> Iterator[Message]:
+        """Count a segment of `feeds[feed]`, and yield the messages that it gives rise to."""
 
     def observe(self, event: Marker | Gap) -> None:  # noqa: B027 (few stages need it)
         """See each marker and gap as it comes, which may be well before its segments."""
@@ -105,22 +105,22 @@ class Stage(ABC):
 
     def missing_markers_error(self) -> Notice | None:
         """If the stream lacked the markers that it cannot do without: which markers it had."""
-        for lane in self.counted:
-            segmenter, tally = lane.segmenter, lane.tally
+        for feed in self.counted:
+            segmenter, tally = feed.segmenter, feed.tally
             if isinstance(segmenter, EpochSegmenter) and not tally.accepted + tally.rejected:
-                return no_events(lane.unseen or segmenter.spec.spans, self.front_end.markers.counts)
+                return no_events(feed.unseen or segmenter.spec.spans, self.front_end.markers.counts)
         return None
 
     def shortages(self, ended: bool) -> list[Notice]:
         """Why evidence is short, and which events have not come or are in doubt."""
-        found = [lane.shortage(ended) for lane in self.counted]
-        found += [lane.unmatched(ended) for lane in self.counted]
+        found = [feed.shortage(ended) for feed in self.counted]
+        found += [feed.unmatched(ended) for feed in self.counted]
         markers, seconds = self.front_end.markers, self.front_end.received / self.info.sfreq
-        waits = not ended and not markers.counts and any(lane.unseen for lane in self.counted)
+        waits = not ended and not markers.counts and any(feed.unseen for feed in self.counted)
         if waits and self.info.n_samples is None and seconds >= _PATIENCE_SECONDS:
             found.append(NoticeKind.NO_MARKER_YET())
-        for lane in self.counted:
-            ambiguous = (each for each in markers.ambiguous if each[0] in lane.segmenter.labels)
+        for feed in self.counted:
+            ambiguous = (each for each in markers.ambiguous if each[0] in feed.segmenter.labels)
             found += [NoticeKind.AMBIGUOUS_NUMBER(*each) for each in ambiguous]
         return list(dict.fromkeys(filter(None, found)))
 
@@ -129,12 +129,12 @@ class Stage(ABC):
         faults: dict[str, str] = {}
         rebuilt: set[str] = set()
         set_aside: list[str] = []
-        for lane in self.counted:
-            repair, rejector = lane.segmenter.repair, lane.segmenter.rejector
+        for feed in self.counted:
+            repair, rejector = feed.segmenter.repair, feed.segmenter.rejector
             if not repair.interpolator:
                 faults |= self._marked
-            faults |= lane.tally.faults
-            rebuilt.update(lane.tally.interpolated)
+            faults |= feed.tally.faults
+            rebuilt.update(feed.tally.interpolated)
             set_aside += [repair.names[row] for row in rejector.set_aside(self.front_end.received)]
         if not faults:
             return []
@@ -167,9 +167,9 @@ class VerdictStage(Stage):
     def verdict(self, stream_time: float) -> Verdict:
         """As things stand."""
 
-    def evidence(self, lanes: Sequence[SegmentFeed]) -> EvidenceCount:
-        """The counts of these lanes together."""
-        tallies = [lane.tally for lane in lanes]
+    def evidence(self, feeds: Sequence[SegmentFeed]) -> EvidenceCount:
+        """The counts of these feeds together."""
+        tallies = [feed.tally for feed in feeds]
         reasons = _summed(tally.reasons for tally in tallies)
         return EvidenceCount(
             accepted=sum(tally.accepted for tally in tallies),
@@ -178,7 +178,7 @@ class VerdictStage(Stage):
             reasons=reasons,
             conditions=_summed(tally.conditions for tally in tallies),
             interpolated=_summed(tally.interpolated for tally in tallies),
-            unit="epochs" if isinstance(lanes[0].segmenter, EpochSegmenter) else "windows",
+            unit="epochs" if isinstance(feeds[0].segmenter, EpochSegmenter) else "windows",
         )
 
 

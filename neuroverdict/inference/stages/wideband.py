@@ -52,7 +52,7 @@ class WidebandStage(Stage):
         """Markers are sent with the signal."""
         self._trace.observe(event)
 
-    def take(self, segment: Segment, lane: int) -> Iterator[Message]:
+    def take(self, segment: Segment, feed: int) -> Iterator[Message]:
         """The window's new samples, and the spectrum so far."""
         self._power.add(np.abs(self._spectrum(segment.data)) ** 2)
         yield Wideband(
