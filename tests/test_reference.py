@@ -9,7 +9,7 @@ import pytest
 import typer
 
 import neuroverdict as nv
-from neuroverdict.acquisition.inspection import Inspection
+from neuroverdict.api.inspection import Inspection
 from neuroverdict.cli import build_app
 from neuroverdict.inference.plan import STAGE_SETTINGS
 from neuroverdict.models.methods import METHODS, method_class

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from neuroverdict.acquisition.channels.boxes import BOX
 from neuroverdict.acquisition.channels.profiles import get_profile
 from neuroverdict.acquisition.channels.units import require_unit
+from neuroverdict.acquisition.channels.vendors import BOX
 from neuroverdict.acquisition.source import Options, SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.settings import convert_fields

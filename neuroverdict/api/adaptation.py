@@ -9,7 +9,7 @@ import numpy as np
 
 from neuroverdict.acquisition.source import Options
 from neuroverdict.base.errors import InputError, listed
-from neuroverdict.base.metric_titles import DECISION_KEYS
+from neuroverdict.base.presentation import DECISION_KEYS
 from neuroverdict.models.decision.fitted_method import FittedMethod
 from neuroverdict.models.model import (
     CohortModel,

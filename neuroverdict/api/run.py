@@ -16,10 +16,9 @@ from neuroverdict.base.inputs import protecting_inputs
 from neuroverdict.base.interrupts import Flag, interruptible
 from neuroverdict.base.output import check_target, printable
 from neuroverdict.inference.evoked_file import EvokedWriter, check_evoked
-from neuroverdict.inference.faults import Faults
 from neuroverdict.inference.loop import Loop
 from neuroverdict.inference.messages import Message, Verdict
-from neuroverdict.inference.outputs import Listener, Outputs
+from neuroverdict.inference.outputs import Faults, Listener, Outputs, VerdictOutlet
 from neuroverdict.inference.plan import Plan
 from neuroverdict.inference.publisher import Publisher
 from neuroverdict.inference.run_table import RunTable
@@ -170,8 +169,6 @@ def run(
             stack.callback(publisher.close)
         writers: dict[str, Listener] = {}
         if verdict_stream:
-            from neuroverdict.inference.lsl_verdicts import VerdictOutlet
-
             outlet = stack.enter_context(closing(VerdictOutlet(verdict_stream, options.local)))
             writers["verdict stream"] = outlet.send
         opened = stack.enter_context(closing(open_source(source, options)))

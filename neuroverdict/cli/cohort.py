@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from neuroverdict.base.metric_titles import decisions_text
 from neuroverdict.base.output import RESEARCH_ONLY, check_target, printable
+from neuroverdict.base.presentation import decisions_text
 from neuroverdict.cli.console import note, progress_bars, say, say_json, say_table, warn
 from neuroverdict.cli.options import (
     Config,

@@ -1,6 +1,8 @@
 """The commands that look into one recording or model, or convert it."""
 
 import math
+import zipfile
+from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -8,11 +10,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from neuroverdict.base.display_units import display_unit
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import RESEARCH_ONLY, check_target, printable
+from neuroverdict.base.presentation import display_unit
 from neuroverdict.cli.console import say, say_json, say_table, warn
-from neuroverdict.cli.inspect_model import is_model, show_model
 from neuroverdict.cli.options import (
     SOURCE_HELP,
     Choose,
@@ -27,10 +28,14 @@ from neuroverdict.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from neuroverdict.acquisition.inspection import ChannelReport, Inspection
     from neuroverdict.acquisition.source import SourceOptions
+    from neuroverdict.api.inspection import ChannelReport, Inspection
 
 _SHOWN_MARKERS = 40
+_KEYS = (
+    *("method", "classes", "channels", "settings", "validation", "threshold"),
+    *("n_subjects", "simulated", "selected", "warnings"),
+)
 
 
 @source_options
@@ -44,7 +49,7 @@ def inspect_command(
     if is_model(source):
         show_model(source, json, trust or ())
         return
-    from neuroverdict.acquisition.inspection import inspect_source
+    from neuroverdict.api.inspection import inspect_source
 
     found = inspect_source(source, options)
     if json:
@@ -181,3 +186,33 @@ def report_command(
     say(printable(f"Wrote {out}."))
     if verdict:
         say(printable(". ".join(filter(None, (describe(verdict), verdict.reason)))))
+
+
+def is_model(source: str) -> bool:
+    """Whether a name is that of a model. `train --out` takes any name, so contents count too."""
+    if source == "alpha-t4" or source.lower().endswith(".nvm"):
+        return True
+    try:
+        with zipfile.ZipFile(source) as archive:
+            return "manifest.json" in archive.namelist()
+    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        return False
+
+
+def show_model(source: str, as_json: bool, trusted: Iterable[str]) -> None:
+    """Print what a model holds. The JSON keys are the attributes of `Model`."""
+    from neuroverdict.base.settings import shown
+    from neuroverdict.models.model import CohortModel, load_model
+
+    model = load_model(source, trusted=trusted)
+    if as_json:
+        say_json({key: getattr(model, key) for key in _KEYS})
+    else:
+        facts = model.facts()
+        if isinstance(model, CohortModel):
+            facts += [("Set-up", str(setup)) for setup in model.ensemble.setups]
+        say_table(("Model", ""), facts)
+        say_table(("Setting", "Value"), [(k, shown(v)) for k, v in model.settings.items()])
+        say(RESEARCH_ONLY)
+    for text in model.warnings:
+        warn(text)

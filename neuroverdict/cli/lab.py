@@ -253,8 +253,7 @@ def _streams(local: bool) -> list[dict[str, object]]:
 def sources_command(local: Local = False, json: Json = False) -> None:
     """List the LSL streams in reach, the BrainFlow boards and the device profiles."""
     from neuroverdict.acquisition.channels.profiles import PROFILES
-    from neuroverdict.acquisition.live.board_layouts import board_ids, load_brainflow
-    from neuroverdict.acquisition.live.board_profiles import board_profile
+    from neuroverdict.acquisition.live.board_layouts import board_ids, board_profile, load_brainflow
 
     streams = boards = None
     try:

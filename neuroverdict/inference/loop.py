@@ -10,10 +10,9 @@ from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.base.notices import Notice, NoticeKind
 from neuroverdict.base.stream import Event, Gap, Marker
 from neuroverdict.inference.display import Display
-from neuroverdict.inference.faults import Faults
 from neuroverdict.inference.health import Health
 from neuroverdict.inference.messages import Message, State, Status, Verdict, add_warnings
-from neuroverdict.inference.outputs import Outputs
+from neuroverdict.inference.outputs import Faults, Outputs
 from neuroverdict.inference.stages.stage import Stage, VerdictStage
 from neuroverdict.streaming.front_end import Cutter, FrontEnd
 from neuroverdict.streaming.segment import Segment

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 from msgspec import Struct
 
-from neuroverdict.base import notebook
+from neuroverdict.base import presentation
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.notices import Notice
 from neuroverdict.inference import wording
@@ -100,13 +100,13 @@ class Verdict(Envelope, kw_only=True):
 
     def __repr__(self) -> str:
         parts = [wording.describe(self), f"after {self.stream_time:.1f} s"]
-        return notebook.one_line("Verdict", parts, self.warnings)
+        return presentation.one_line("Verdict", parts, self.warnings)
 
     def _repr_html_(self) -> str:
         rows = [("Verdict", wording.describe(self)), ("After", f"{self.stream_time:.1f} s")]
         if self.reason:
             rows.append(("Reason", self.reason))
-        return notebook.html_table("Verdict", rows, self.warnings)
+        return presentation.html_table("Verdict", rows, self.warnings)
 
 
 class Trial(Envelope, kw_only=True):

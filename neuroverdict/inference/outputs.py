@@ -1,4 +1,8 @@
-"""Where a run's messages and events go: to subscribers, to listeners and into the recording."""
+"""Where a run's messages and events go: to subscribers, to listeners and into the recording.
+
+Verdicts may also go out as an LSL stream of JSON strings, which LabRecorder can capture beside the
+signal. A live recording goes on when the analysis or another output fails.
+"""
 
 import os
 import secrets
@@ -10,6 +14,7 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
+from neuroverdict.acquisition.live.liblsl import marker_outlet
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.notices import Notice
 from neuroverdict.base.stream import Chunk, Event
@@ -21,6 +26,7 @@ if TYPE_CHECKING:
 
 Listener = Callable[[Message], object]
 _yield_core: Callable[[], None] = getattr(os, "sched_yield", lambda: time.sleep(0))
+_PARTING_SECONDS = 0.5
 
 
 class Outputs:
@@ -101,3 +107,54 @@ class Outputs:
     def _record(self, message: Message) -> None:
         if self._recorder and isinstance(message, Verdict):
             self._recorder.write_message(msgspec.json.encode(message).decode())
+
+
+class Faults:
+    """With `deferred`, an error waits for the end of the run. Otherwise it is raised at once."""
+
+    def __init__(self, deferred: bool = False) -> None:
+        self._deferred = deferred
+        self.errors: dict[str, Exception] = {}
+        """By the part of the run that has failed, and is now left out."""
+
+    def add(self, part: str, error: Exception) -> None:
+        """Take the error of a part, such as `analysis`."""
+        if not self._deferred:
+            raise error
+        self.errors.setdefault(part, error)
+
+    def guarded(
+        self, part: str, listener: Callable[[Message], object]
+    ) -> Callable[[Message], None]:
+        """The same listener, which hears nothing more once it has failed."""
+
+        def listen(message: Message) -> None:
+            if part not in self.errors:
+                try:
+                    listener(message)
+                except Exception as error:
+                    self.add(part, error)
+
+        return listen
+
+    def raise_first(self) -> None:
+        """Raise the first error that has waited, if there is one."""
+        for error in self.errors.values():
+            raise error
+
+
+class VerdictOutlet:
+    """Sends each verdict's JSON as an LSL marker, so that LabRecorder can keep it."""
+
+    def __init__(self, name: str, local: bool) -> None:
+        self._outlet = marker_outlet(name, local=local, kind="Verdicts")
+
+    def send(self, message: Message) -> None:
+        if isinstance(message, Verdict):
+            self._outlet.push_sample([msgspec.json.encode(message).decode()])
+
+    def close(self) -> None:
+        # LSL has no acknowledgement, and an outlet drops what it has not yet sent.
+        if self._outlet.have_consumers():
+            time.sleep(_PARTING_SECONDS)
+        del self._outlet

@@ -10,8 +10,8 @@ import numpy as np
 from msgspec.structs import asdict
 
 from neuroverdict.acquisition.tables.table import as_text
-from neuroverdict.base.display_units import display_unit, squared
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.presentation import display_unit, squared
 from neuroverdict.inference.messages import Features, Message, Trial, Verdict, topic
 from neuroverdict.inference.plan import Plan
 from neuroverdict.inference.stages.features import FeatureStage

@@ -8,17 +8,17 @@ import numpy as np
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.models.averaging import RunningScore
 from neuroverdict.models.method import (
     Accumulator,
     FeatureColumns,
     Fitted,
     Method,
+    RunningScore,
     Scorer,
     SignalInfo,
     TrainingSet,
+    Wrapper,
 )
-from neuroverdict.models.wrapper import Wrapper
 from neuroverdict.streaming.segment import Segment
 
 

@@ -1,4 +1,7 @@
-"""The protocol that every method follows."""
+"""The protocol that every method follows, and the base of those that change another method.
+
+Scores are averaged over successive stretches of signal alike in live runs and in validation.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -12,7 +15,6 @@ from numpy.typing import NDArray
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.plugins import code_digest
 from neuroverdict.base.stream import Array, Ints, StreamInfo
-from neuroverdict.models.averaging import NO_AVERAGING, ScoreAveraging
 from neuroverdict.models.montage import Montage
 from neuroverdict.models.settings import MethodSettings
 from neuroverdict.streaming.epochs import Epochs
@@ -23,6 +25,50 @@ from neuroverdict.streaming.windows import Windows
 S = TypeVar("S", bound=MethodSettings)
 Scorer = Callable[[Array], Array]
 """Rows of the wanted features to one score a row. Above zero favours the positive class."""
+
+
+@dataclass(frozen=True)
+class ScoreAveraging:
+    """When the stretches that a method scores separately come to an end.
+
+    A stretch closes with window number `first`, and then after `every` further windows.
+    """
+
+    first: int
+    every: int
+
+    def closed(self, count: int) -> int:
+        """The number of stretches that are complete after `count` accepted windows."""
+        return 0 if count < self.first else (count - self.first) // self.every + 1
+
+    def open_share(self, count: int) -> float:
+        """The part of the open stretch that no closed stretch covers, from 0 to 1."""
+        return 1.0 if count < self.first else (count - self.first) % self.every / self.every
+
+
+NO_AVERAGING = ScoreAveraging(np.iinfo(np.int64).max, 1)
+
+
+class RunningScore:
+    """The mean score of the closed stretches and of the open one.
+
+    The open stretch counts in proportion to what is new in it, so the mean moves with each window.
+    """
+
+    def __init__(self, averaging: ScoreAveraging) -> None:
+        self._averaging = averaging
+        self._closed, self._closed_sum = 0, 0.0
+
+    def update(self, count: int, score: float) -> float:
+        """Take the score after `count` windows, and return the mean.
+
+        Counts must rise. Any count may be skipped except one at which a stretch closes.
+        """
+        if self._averaging.closed(count) > self._closed:
+            self._closed += 1
+            self._closed_sum += score
+        share = self._averaging.open_share(count)
+        return (self._closed_sum + share * score) / (self._closed + share)
 
 
 class Accumulator(Protocol):
@@ -202,3 +248,34 @@ class Method(ABC, Generic[S]):
     def estimates(self, fitted: Fitted) -> Mapping[str, Scorer]:
         """Estimators of cohort columns, such as a severity score, by column name."""
         return {}
+
+
+class Wrapper(Method[Any]):
+    """Cuts the signal, fits and scores as `method` does. A subclass makes the accumulator."""
+
+    def __init__(self, method: Method[Any]) -> None:
+        super().__init__(method.settings, method.montage)
+        self.method = method
+        self.name = method.name  # type: ignore[misc]
+
+    @property
+    def preprocessing(self) -> Preprocessing:
+        return self.method.preprocessing
+
+    @property
+    def segmentation(self) -> Windows | Epochs:
+        return self.method.segmentation
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        return self.method.covariates
+
+    @property
+    def n_features(self) -> int:
+        return self.method.n_features
+
+    def fit(self, training: TrainingSet) -> Fitted:
+        return self.method.fit(training)
+
+    def scorer(self, fitted: Fitted) -> Scorer:
+        return self.method.scorer(fitted)

@@ -12,11 +12,11 @@ import msgspec
 from neuroverdict.acquisition.channels import describe_channels
 from neuroverdict.acquisition.channels.profiles import TEN_TWENTY
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.base import notebook
+from neuroverdict.base import presentation
 from neuroverdict.base.errors import counted, listed
-from neuroverdict.base.metric_titles import DECISION_KEYS, METRIC_TITLES, decisions_text
 from neuroverdict.base.notices import NoticeKind
 from neuroverdict.base.output import atomic_path
+from neuroverdict.base.presentation import DECISION_KEYS, METRIC_TITLES, decisions_text
 from neuroverdict.models.decision.ensemble import Ensemble
 from neuroverdict.models.decision.fitted_method import FittedMethod
 from neuroverdict.models.decoding.decoder import Decoder
@@ -64,10 +64,10 @@ class Model:
         parts.append(self._trained_on)
         if "auc" in self.validation:
             parts.append(f"AUC {self.validation['auc']:.2f}")
-        return notebook.one_line("Model", parts, self.warnings)
+        return presentation.one_line("Model", parts, self.warnings)
 
     def _repr_html_(self) -> str:
-        return notebook.html_table("Model", self.facts(), self.warnings)
+        return presentation.html_table("Model", self.facts(), self.warnings)
 
     @property
     def _trained_on(self) -> str:

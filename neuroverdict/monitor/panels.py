@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta, Struct
 
-from neuroverdict.base.display_units import display_unit
+from neuroverdict.base.presentation import display_unit
 from neuroverdict.base.stream import BRAIN_KINDS
 from neuroverdict.inference import wording
 from neuroverdict.inference.messages import Epoch, Spectrum, TimeFrequency

@@ -1,4 +1,7 @@
-"""Adding a recording to a BIDS dataset, through mne-bids."""
+"""Adding a recording to a BIDS dataset, through mne-bids.
+
+EEG is written as BrainVision chunk by chunk, so that a recording need not fit into memory.
+"""
 
 import itertools
 import json
@@ -12,6 +15,8 @@ from typing import Any
 
 import mne
 import mne_bids
+import numpy as np
+import pybv
 from mne.io.constants import FIFF
 from mne_bids.pick import coil_type
 
@@ -20,12 +25,11 @@ from neuroverdict.acquisition.source import Source
 from neuroverdict.acquisition.xdf.header import content_type
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.output import scratch_folder
-from neuroverdict.base.stream import StreamInfo
+from neuroverdict.base.stream import Array, StreamInfo
 from neuroverdict.base.windows import has_reserved_name
 from neuroverdict.recording.bids_folder import as_cell, merge, read_rows, write_rows
-from neuroverdict.recording.brainvision import write_brainvision
 from neuroverdict.recording.export_fif import save_fif, spilled
-from neuroverdict.recording.to_mne import Converted, Warn, fif_name, fif_text
+from neuroverdict.recording.to_mne import Converted, Warn, collect, fif_name, fif_text, mne_info
 
 _MAKERS = {"activetwo": "BioSemi", "comet": "Grass", "magnes": "BTi/4D"}
 _GRADIOMETERS = {code for name, code in FIFF.items() if re.fullmatch("FIFFV_COIL.*GRAD.*", name)}
@@ -35,6 +39,7 @@ _COMMON_COILS = {
     "grad": (FIFF.FIFFV_COIL_VV_PLANAR_T1, FIFF.FIFFV_COIL_VV_PLANAR_T1),
 }
 """For each kind of sensor, a magnetometer and a gradiometer that mne-bids knows."""
+_VOLTAGES = ("eeg", "eog", "ecg", "emg")
 
 
 def bids_path(
@@ -195,3 +200,38 @@ def _codes(labels: Iterable[str]) -> dict[str, int]:
     own = {label: int(label) for label in unique if re.fullmatch(r"[1-9][0-9]{0,8}", label)}
     free = (code for code in itertools.count(1) if str(code) not in own)
     return {label: own.get(label) or next(free) for label in unique}
+
+
+def write_brainvision(source: Source, folder: Path, warn: Warn) -> Converted:
+    """Write the samples into `folder` in single precision. The Raw reads them from there."""
+    # A trigger channel would be scaled like a voltage. Its markers become annotations.
+    rows = [row for row, channel in enumerate(source.info.channels) if channel.kind != "stim"]
+    channels = [source.info.channels[row] for row in rows]
+    is_voltage = np.array([channel.kind in _VOLTAGES for channel in channels])
+    # pybv takes only whole recordings, so it writes the header, and its one sample is replaced.
+    with warnings.catch_warnings(action="ignore"):
+        pybv.write_brainvision(
+            data=np.zeros((len(rows), 1)),
+            sfreq=source.info.sfreq,
+            ch_names=[as_cell(channel.name) for channel in channels],
+            fname_base="signal",
+            folder_out=folder,
+            resolution=1,
+            unit=np.where(is_voltage, "µV", "n/a").tolist(),
+        )
+    factors = np.where(is_voltage, 1e6, 1)
+    with (folder / "signal.eeg").open("wb") as file:
+
+        def store(data: Array) -> None:
+            file.write((data[rows].T * factors).astype("<f4").tobytes())
+
+        converted = collect(source, warn, store)
+    raw, info = mne.io.read_raw_brainvision(folder / "signal.vhdr"), mne_info(source.info)
+    kinds = {name: channel.kind for name, channel in zip(raw.ch_names, channels, strict=True)}
+    raw.set_channel_types(kinds, on_unit_change="ignore")
+    raw.set_meas_date(info["meas_date"])
+    raw.info["line_freq"] = info["line_freq"]
+    marked = converted.marked_bad()
+    raw.info["bads"] = [as_cell(c.name) for c in channels if c.bad or c.name in marked]
+    converted.attach(raw)
+    return converted

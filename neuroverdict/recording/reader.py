@@ -22,7 +22,7 @@ from neuroverdict.acquisition.xdf import chunks
 from neuroverdict.acquisition.xdf.header import StreamHeader
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Chunk, Event, Gap, Marker
-from neuroverdict.recording.ending import Ending
+from neuroverdict.recording.provenance import Ending
 from neuroverdict.recording.upgrade import upgrade_info
 
 DAMAGE = (ValueError, EOFError, struct.error, msgspec.DecodeError)

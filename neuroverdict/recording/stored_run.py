@@ -13,8 +13,7 @@ import msgspec
 from neuroverdict.acquisition.xdf import chunks
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.notices import Notice
-from neuroverdict.recording.ending import Ending
-from neuroverdict.recording.provenance import Provenance
+from neuroverdict.recording.provenance import Ending, Provenance
 from neuroverdict.recording.reader import DAMAGE, our_header, read_ending, reading, survey
 from neuroverdict.recording.upgrade import upgrade_detect
 

@@ -1,4 +1,4 @@
-"""The operator's desk: what the study's page shows, and what its buttons do."""
+"""The operator's session: what the study's page shows of the record, and what its buttons do."""
 
 import math
 import threading
@@ -16,7 +16,7 @@ from neuroverdict.models.model import standing_notes
 from neuroverdict.monitor.panels import View
 from neuroverdict.monitor.relay import Relay
 from neuroverdict.study import corrections, entry
-from neuroverdict.study.overview import shown_visit, what_was_kept
+from neuroverdict.study.dataset import Dataset
 from neuroverdict.study.participants import take_hand_edits
 from neuroverdict.study.record import Run, Visit, now
 from neuroverdict.study.runner import Runner
@@ -24,6 +24,12 @@ from neuroverdict.study.runner import Runner
 _LONGEST_NOTE = 200
 _NO_SIGNAL = "No signal is coming. Check that the headset is on, and that its program is sending."
 _CORRECTIONS = ("correct", "move", "use", "exclude")
+_ENDINGS = {
+    "stopped": "{} was stopped.",
+    "source lost": "The signal was lost during {}.",
+    "recovered": "The program was ended during {}.",
+    "failed": "An error ended {}.",
+}
 
 
 class Action(msgspec.Struct, forbid_unknown_fields=True):
@@ -282,3 +288,46 @@ def _one_line(text: str) -> str:
     if len(line := " ".join(text.split())) > _LONGEST_NOTE:
         raise InputError(f"A note or a reason takes up to {_LONGEST_NOTE} characters. Shorten it.")
     return line
+
+
+def shown_visit(dataset: Dataset, visit: Visit) -> dict[str, object]:
+    """A line in the list of who has done which block, with all that its corrections need."""
+    report = dataset.report_path(visit.stem)
+    waiting = (not run.saved or (run.used and not run.exported) for run in visit.runs)
+    return {
+        "key": visit.key,
+        "subject": visit.subject,
+        "session": visit.session,
+        "title": visit.title,
+        "date": visit.date,
+        "fields": dataset.record.fields_of(visit),
+        "states": [visit.state(name) for name in dataset.study.blocks],
+        "runs": [_shown_run(run) for run in visit.runs],
+        "changes": list(visit.changes),
+        "saving": any(waiting) or bool(visit.runs and not visit.reported),
+        "report": "/".join(report.parts[-2:]) if report.exists() else None,
+    }
+
+
+def _shown_run(run: Run) -> dict[str, object]:
+    """Neither its verdict nor its warnings, which a blind study must not show."""
+    shown = ("block", "task", "number", "stem", "state", "seconds", "used", "reason", "replaced_by")
+    return {name: value for name, value in msgspec.structs.asdict(run).items() if name in shown}
+
+
+def what_was_kept(visit: Visit, run: Run) -> str:
+    """For a run that ended early, what became of it and what the operator can do. Else nothing."""
+    if run.used or run.reason or run.state not in _ENDINGS:
+        return ""
+    ending = _ENDINGS[run.state].format(run.block)
+    if earlier := visit.used_runs(run.block):
+        return f"{ending} Run {earlier[-1].number} is still the one that is used."
+    if run.block in visit.skipped:
+        return ""
+    if not run.seconds:
+        kept = "Nothing was recorded." if run.saved else "Its recording is being recovered."
+        return f"{ending} {kept} Repeat the block, or skip it."
+    return (
+        f"{ending} A recording of {max(1, round(run.seconds))} s was kept, but is not used. "
+        "Repeat the block, or accept the recording as it is."
+    )

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from neuroverdict.acquisition.inspection import Inspection, inspect_source
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import Source
+from neuroverdict.api.inspection import Inspection, inspect_source
 from neuroverdict.api.recordings import report_recording
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import scratch_folder

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize, stats
 from scipy.special import expit
 
-from neuroverdict.base.metric_titles import decisions_text
+from neuroverdict.base.presentation import decisions_text
 from neuroverdict.base.stream import Array, Ints, Mask
 from neuroverdict.models.decision.calibration import Calibration, fit_calibration
 from neuroverdict.models.decision.decider import NEVER_DECIDES, Decider

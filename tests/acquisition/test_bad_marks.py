@@ -8,9 +8,9 @@ import mne
 import numpy as np
 import pytest
 
-from neuroverdict.acquisition.inspection import inspect_source
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.api.inspection import inspect_source
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Marker
 from tests.acquisition.reading import make_raw, noise, read

@@ -82,7 +82,7 @@ def test_a_browser_opens_only_for_someone_at_this_screen(monkeypatch, terminal, 
 
 NOISY_READER = """
 import ctypes, sys
-from neuroverdict.acquisition import inspection
+from neuroverdict.api import inspection
 from neuroverdict.cli import main
 
 def noisy(*arguments, inspect=inspection.inspect_source):

@@ -11,8 +11,8 @@ from sklearn.linear_model import LogisticRegression
 from typer.testing import CliRunner
 
 import neuroverdict as nv
-from neuroverdict.acquisition.inspection import inspect_source
 from neuroverdict.acquisition.open import open_source
+from neuroverdict.api.inspection import inspect_source
 from neuroverdict.base.stream import Chunk
 from neuroverdict.cli import build_app
 from tests.acquisition.reading import make_raw

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import neuroverdict as nv
-from neuroverdict.acquisition.inspection import inspect_source
+from neuroverdict.api.inspection import inspect_source
 from neuroverdict.base.stream import Marker
 from neuroverdict.inference.plan import Plan
 from neuroverdict.models.evidence import Evidence

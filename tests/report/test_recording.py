@@ -20,8 +20,7 @@ from neuroverdict.inference.messages import ChoiceResult, EvidenceCount
 from neuroverdict.inference.outputs import Outputs
 from neuroverdict.inference.verdict_history import VerdictHistory
 from neuroverdict.report.recording import verdicts
-from neuroverdict.report.recording.bins import TimeBins
-from neuroverdict.report.recording.summary import RecordingSummary
+from neuroverdict.report.recording.summary import RecordingSummary, TimeBins
 from neuroverdict.streaming.front_end import FrontEnd
 from tests.cohorts import cohort, messages, model, rows
 from tests.monitor.made import raw_of

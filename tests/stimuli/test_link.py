@@ -10,8 +10,8 @@ import pytest
 import pyxdf
 
 import neuroverdict as nv
-from neuroverdict.acquisition.inspection import inspect_source
 from neuroverdict.acquisition.live.liblsl import load_pylsl
+from neuroverdict.api.inspection import inspect_source
 from neuroverdict.base.stream import is_stimulus
 from neuroverdict.stimuli.link import Link
 from neuroverdict.stimuli.schedule import PAUSED, RESUMED

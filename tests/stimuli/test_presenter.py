@@ -17,9 +17,8 @@ from neuroverdict.acquisition.live.liblsl import load_pylsl
 from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.base.stream import is_remark
 from neuroverdict.stimuli import sounds, waiting
-from neuroverdict.stimuli.log import MarkerLog
 from neuroverdict.stimuli.paradigms import Mismatch, Rest, Triangles, VisualOddball
-from neuroverdict.stimuli.presenter import Player, present
+from neuroverdict.stimuli.presenter import MarkerLog, Player, present
 from neuroverdict.stimuli.schedule import LATE, PAUSED, RESUMED, Schedule, Stimulus
 from neuroverdict.stimuli.screen import Screen
 from neuroverdict.stimuli.settings import load_paradigm

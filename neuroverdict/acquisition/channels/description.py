@@ -6,13 +6,13 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from neuroverdict.acquisition.channels.boxes import BOX, choose_box
 from neuroverdict.acquisition.channels.labels import canonical_name, kind_of, shared_reference
 from neuroverdict.acquisition.channels.marks import rows_named
 from neuroverdict.acquisition.channels.positions import ELECTRODES, Point, flatten, helmet
 from neuroverdict.acquisition.channels.profiles import PROFILES, Profile, get_profile
 from neuroverdict.acquisition.channels.roles import Probe, is_analogue, other_roles
 from neuroverdict.acquisition.channels.units import SI_UNITS, is_stated, parse_unit, require_unit
+from neuroverdict.acquisition.channels.vendors import BOX, choose_box
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.limits import MAX_CHANNELS

@@ -32,7 +32,7 @@ from neuroverdict.acquisition.files.timing import (
     time_gaps,
 )
 from neuroverdict.acquisition.live.board_layouts import TRIGGER
-from neuroverdict.acquisition.live.strays import without_strays
+from neuroverdict.acquisition.live.stamp_history import without_strays
 from neuroverdict.acquisition.markers.codes import code_label
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.stated_gaps import COUNTER

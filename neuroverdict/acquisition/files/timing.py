@@ -6,7 +6,7 @@ import numpy as np
 
 from neuroverdict.acquisition.live.jitter import JitterModel
 from neuroverdict.acquisition.live.packets import LOST, Counting, file_gaps
-from neuroverdict.acquisition.live.strays import DAY
+from neuroverdict.acquisition.live.stamp_history import DAY
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Gap
 

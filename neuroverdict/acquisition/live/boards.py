@@ -1,10 +1,18 @@
-"""A signal from any board that BrainFlow drives."""
+"""A signal from any board that BrainFlow drives.
+
+BrainFlow's log alone says why a board does not start, and it cannot open every path.
+"""
 
 import contextlib
+import ctypes
+import os
+import re
+import sys
 import tempfile
 import time
 import warnings
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
@@ -21,11 +29,10 @@ from neuroverdict.acquisition.live.board_layouts import (
     board_ids,
     board_layout,
     board_name,
+    board_profile,
     load_brainflow,
     unix_seconds,
 )
-from neuroverdict.acquisition.live.board_log import in_ascii, logged_errors
-from neuroverdict.acquisition.live.board_profiles import board_profile
 from neuroverdict.acquisition.live.clocks import ArrivalClock, UnixClock
 from neuroverdict.acquisition.live.items import Block, Item, Offset, Resumed, to_si
 from neuroverdict.acquisition.live.markers import marker_readers
@@ -47,6 +54,8 @@ _NOT_RECONNECTED = Notice(
     "The board has fallen silent. It is not connected again, as BrainFlow would take any such "
     "board in reach. To allow that, name yours with --param mac_address or serial_number.",
 )
+_MOST_ERRORS = 3
+"""A driver's last error is often only a summary of those before it."""
 
 
 def _integer(key: str, text: str, names: Mapping[str, int]) -> int:
@@ -228,3 +237,35 @@ def _read_columns(file: str, layout: BoardLayout, columns: tuple[int, ...] | Non
             f"Cannot play '{file}' ({error}). Give the parameter `file=PATH`, a BrainFlow file "
             f"with the {layout.width} columns of its master_board."
         ) from None
+
+
+@contextmanager
+def logged_errors(shim: ModuleType) -> Iterator[list[str]]:
+    """Yield a list that holds, once the block has ended, the last errors that BrainFlow logged."""
+    errors: list[str] = []
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        (log := Path(folder, "brainflow.log")).touch()
+        with suppress(InputError):  # A board can start without a log.
+            shim.BoardShim.set_log_file(in_ascii(log))
+            shim.BoardShim.set_log_level(shim.LogLevels.LEVEL_ERROR.value)
+        try:
+            yield errors
+        finally:
+            shim.BoardShim.disable_board_logger()
+            shim.BoardShim.set_log_file(os.devnull)  # Only this closes the file.
+            logged = re.findall(r"\[error\] (.*[^.\s])", log.read_text("utf-8", "replace"))
+            errors += list(dict.fromkeys(logged))[-_MOST_ERRORS:]
+
+
+def in_ascii(path: Path) -> str:
+    """On Windows, the path's short form if the user's name has other letters than ASCII's."""
+    if sys.platform == "win32" and not str(path).isascii():
+        short = ctypes.create_unicode_buffer(2**15)
+        ctypes.windll.kernel32.GetShortPathNameW(str(path), short, len(short))
+        if not (short.value and short.value.isascii()):
+            raise InputError(
+                f"BrainFlow cannot open {path}, as it takes only unaccented English letters. Set "
+                "the variable TEMP to a folder whose path has no others."
+            )
+        return short.value
+    return str(path)

@@ -1,4 +1,7 @@
-"""Telling gaps from jitter, and new samples from repeated ones, by timestamps and values alone."""
+"""Telling gaps from jitter, and new samples from repeated ones, by timestamps and values.
+
+Samples that went missing are told from a step in the sender's clock by when the others arrive.
+"""
 
 import math
 import operator
@@ -9,16 +12,42 @@ import numpy as np
 
 from neuroverdict.acquisition.live.items import Block, Resumed, join
 from neuroverdict.acquisition.live.jitter import JitterModel
-from neuroverdict.acquisition.live.pace import Pace
-from neuroverdict.acquisition.live.stamp_history import RecentSamples, fingerprints
-from neuroverdict.acquisition.live.strays import DAY, may_stray, without_strays
+from neuroverdict.acquisition.live.stamp_history import (
+    DAY,
+    RecentSamples,
+    fingerprints,
+    may_stray,
+    without_strays,
+)
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Gap, Ints
 
+_SLACK = 0.5
+"""Seconds by which samples may arrive earlier than usual, for their timestamps."""
+_LEAST_SECONDS = 1.0
 _EVEN = 0.02
 """The share of a period within which the stamps of a stream without jitter keep their step."""
 _MISSING = "samples missing"
 _JUMPED = "clock jumped"
+
+
+class Pace:
+    """Follows the lag of arrival behind timestamps, which a real loss never shortens."""
+
+    def __init__(self) -> None:
+        self._usual_lag = math.inf
+        self._since = self._latest = 0.0
+
+    def observe(self, stamp: float, arrived: float) -> None:
+        """Take the newest sample's timestamp, and the time of its arrival."""
+        if arrived - stamp < self._usual_lag - _SLACK:
+            self._usual_lag, self._since = arrived - stamp, arrived
+        self._latest = arrived
+
+    def is_too_early(self, stamp: float, arrived: float) -> bool:
+        """Whether a sender that has kept to real time could not yet have made this sample."""
+        kept_time = self._latest - self._since >= _LEAST_SECONDS
+        return kept_time and arrived - stamp < self._usual_lag - 2 * _SLACK
 
 
 class Continuity:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from neuroverdict.acquisition.live.clocks import UNIX, ArrivalClock, UnixClock, lsl_offset
-from neuroverdict.acquisition.live.strays import DAY
+from neuroverdict.acquisition.live.stamp_history import DAY
 from neuroverdict.acquisition.xdf.header import StreamHeader
 from neuroverdict.base.notices import Notice
 from neuroverdict.base.stream import Array

@@ -1,19 +1,26 @@
-"""From timestamped samples and markers to numbered ones. Nothing here reads a clock."""
+"""From timestamped samples and markers to numbered ones. Nothing here reads a clock.
+
+Markers that come on streams of their own, live or in an XDF file, get their names here.
+"""
 
 import heapq
 import math
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from neuroverdict.acquisition.live.continuity import Continuity
 from neuroverdict.acquisition.live.items import Block, Item, Offset, Resumed, Stamped, shifted
-from neuroverdict.acquisition.live.marker_streams import MarkerStreams
 from neuroverdict.acquisition.live.stamp_history import SECONDS
+from neuroverdict.acquisition.markers.copies import REACH, Copies
 from neuroverdict.base.errors import SourceLostError
 from neuroverdict.base.limits import MAX_MARKERS_PER_SECOND
 from neuroverdict.base.notices import Notice, NoticeKind
 from neuroverdict.base.stream import Chunk, Event, Gap, Marker
 
+_COUNTED = re.compile(r"(\d+)@\d+(?:[.,]\d+)?")
+"""ANT's eego follows each trigger's code with its place in the recording."""
+_MOST_LABELS = 10_000
 MAX_WAITING_MARKERS = SECONDS * MAX_MARKERS_PER_SECOND
 _RATE_CHECK, _SHORTEST_RATE_CHECK = 20, 8
 """Seconds without a gap after which the rate is checked, and the fewest that do at the end."""
@@ -23,6 +30,51 @@ _CLOCKS_DIFFER = Notice(
     f"Markers are stamped more than {SECONDS} s away from the samples, so they cannot be placed. "
     "The two streams use different clocks: have both senders stamp with LSL's local_clock().",
 )
+
+
+class MarkerStreams:
+    """Names each marker, and tells once of streams whose markers cannot be told apart."""
+
+    def __init__(self) -> None:
+        self._senders: dict[str, str] = {}
+        self._told: set[frozenset[str]] = set()
+        self._copies: Copies[Stamped] = Copies(REACH)
+
+    def is_copy(self, item: Stamped) -> bool:
+        """Whether another stream has sent this event already."""
+        event = self._copies.find(item.label, item.time, (item.stream, item.number), item)
+        if len(event.routes) > 1:
+            return True
+        self._copies.retire(event)
+        return False
+
+    def name(self, item: Stamped) -> tuple[Marker, list[Notice]]:
+        """The marker, which still lacks its sample, and any warning that it gives rise to."""
+        marker, stream, texts = Marker(0, item.label), item.stream, []
+        if not stream:
+            return marker, []
+        if counted := _COUNTED.fullmatch(item.label):
+            marker = Marker(0, counted[1], aliases=(item.label,))
+            if "eego" not in stream.lower() and self._is_news(stream):
+                texts.append(
+                    f"The markers of {stream}, such as {item.label}, are named by their part "
+                    "before the @, as those of ANT's eego are. Their whole names work too."
+                )
+        if len(self._senders) < _MOST_LABELS:
+            self._senders.setdefault(marker.label, stream)
+        other = self._senders.get(marker.label, stream)
+        if other != stream and self._is_news(other, stream):
+            texts.append(
+                f"The marker streams {other} and {stream} share labels, such as '{marker.label}', "
+                "so their events are pooled. In a file, choose one with --markers lsl:NAME. "
+                "In a live run, stop one or give it other labels."
+            )
+        return marker, [Notice("warning", text) for text in texts]
+
+    def _is_news(self, *streams: str) -> bool:
+        news = frozenset(streams) not in self._told
+        self._told.add(frozenset(streams))
+        return news
 
 
 class Timeline:

@@ -20,8 +20,7 @@ from neuroverdict.acquisition.live.clocks import UNIX
 from neuroverdict.acquisition.live.cues import HELPER_TYPES
 from neuroverdict.acquisition.live.items import Block, Stamped, to_si
 from neuroverdict.acquisition.live.markers import Labeller, stream_name
-from neuroverdict.acquisition.live.stamp_history import REACH
-from neuroverdict.acquisition.live.strays import without_strays
+from neuroverdict.acquisition.live.stamp_history import REACH, without_strays
 from neuroverdict.acquisition.live.timeline import Timeline
 from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.acquisition.xdf.header import StreamHeader

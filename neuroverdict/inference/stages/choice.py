@@ -12,7 +12,7 @@ from neuroverdict.inference.stages.decoder import DecoderStage
 from neuroverdict.models.decision.decider import Decision
 from neuroverdict.models.decoding.choice import Choice, shown_by
 from neuroverdict.models.model import DecoderModel, Model
-from neuroverdict.models.shortage import no_events
+from neuroverdict.models.tally import no_events
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.markers import ANY_MARKER
 from neuroverdict.streaming.segment import Segment

@@ -14,7 +14,7 @@ from neuroverdict.models.detection.context import History
 from neuroverdict.models.detection.detector import Detector, DetectSettings
 from neuroverdict.models.methods.evoked import fit_span
 from neuroverdict.models.montage import choose_montage
-from neuroverdict.models.shortage import no_events
+from neuroverdict.models.tally import no_events
 from neuroverdict.streaming.epochs import Epochs, EpochSegmenter
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.marker_names import Sides

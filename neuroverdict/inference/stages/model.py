@@ -8,11 +8,11 @@ from neuroverdict.base.stream import Array
 from neuroverdict.inference.messages import MemberVerdict, Message, Verdict, explained
 from neuroverdict.inference.stages.averages import Averages
 from neuroverdict.inference.stages.stage import SegmentFeed, VerdictStage
-from neuroverdict.models.averaging import RunningScore
 from neuroverdict.models.decision.decider import Decider
 from neuroverdict.models.decision.fitted_method import FittedMethod, ReviewResult, Score
 from neuroverdict.models.decision.lab import Review
 from neuroverdict.models.evidence import CohortEvidence
+from neuroverdict.models.method import RunningScore
 from neuroverdict.models.model import CohortModel, standing_notes
 from neuroverdict.streaming.epochs import Epochs
 from neuroverdict.streaming.front_end import FrontEnd

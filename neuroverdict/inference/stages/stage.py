@@ -8,8 +8,7 @@ from neuroverdict.base.notices import Notice, NoticeKind
 from neuroverdict.base.settings import shown
 from neuroverdict.base.stream import BRAIN_KINDS, Gap, Marker, is_stimulus
 from neuroverdict.inference.messages import EvidenceCount, Message, Verdict
-from neuroverdict.models.shortage import explain_shortage, named_faults, no_events
-from neuroverdict.models.tally import Tally
+from neuroverdict.models.tally import Tally, explain_shortage, named_faults, no_events
 from neuroverdict.streaming.bad_channels import MARKED
 from neuroverdict.streaming.epochs import EpochSegmenter
 from neuroverdict.streaming.front_end import FrontEnd

@@ -6,7 +6,7 @@ from typing import Any
 
 from neuroverdict.base.notices import Notice, NoticeKind
 from neuroverdict.models.method import Fitted, Method
-from neuroverdict.models.shortage import named_faults
+from neuroverdict.models.tally import named_faults
 
 _OFTEN = 0.2
 """A channel counts as rebuilt once it was in this share of the accepted segments."""

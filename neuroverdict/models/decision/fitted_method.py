@@ -10,15 +10,21 @@ import numpy as np
 
 from neuroverdict.base.notices import NoticeKind
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.models.averaging import ScoreAveraging
 from neuroverdict.models.decision.bad_channels import ChannelUse
 from neuroverdict.models.decision.calibration import Calibration
 from neuroverdict.models.decision.findings import Finding, withholding
 from neuroverdict.models.decision.lab import LabCheck, Review, block_size
 from neuroverdict.models.decision.out_of_distribution import DistributionCheck
 from neuroverdict.models.decision.stopping import DecisionRange
-from neuroverdict.models.method import Accumulator, Fitted, Method, Scorer, SignalInfo
-from neuroverdict.models.wrapper import Wrapper
+from neuroverdict.models.method import (
+    Accumulator,
+    Fitted,
+    Method,
+    ScoreAveraging,
+    Scorer,
+    SignalInfo,
+    Wrapper,
+)
 from neuroverdict.streaming.segment import Segment
 
 _EXPLANATIONS = (NoticeKind.COMMON_POWER, NoticeKind.MEAN_FREQUENCY)

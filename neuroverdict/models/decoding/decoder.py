@@ -11,8 +11,7 @@ from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.decision.fitted_method import FittedMethod
 from neuroverdict.models.decoding.choice import ChoiceModel
 from neuroverdict.models.evidence import Evidence
-from neuroverdict.models.method import Method, SignalInfo
-from neuroverdict.models.wrapper import Wrapper
+from neuroverdict.models.method import Method, SignalInfo, Wrapper
 from neuroverdict.streaming.epochs import Epochs
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.segment import Segment

@@ -13,11 +13,10 @@ import numpy as np
 from msgspec import Meta
 from scipy import special
 
-from neuroverdict.base.display_units import display_unit, squared
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.presentation import display_unit, squared
 from neuroverdict.base.settings import shown
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.models.averaging import ScoreAveraging
 from neuroverdict.models.estimators.feature_selection import stable_selection
 from neuroverdict.models.estimators.folds import subject_folds
 from neuroverdict.models.estimators.kernels import KernelPLS, fit_kernel_pls, squared_distances
@@ -26,6 +25,7 @@ from neuroverdict.models.method import (
     FeatureColumns,
     Fitted,
     Method,
+    ScoreAveraging,
     Scorer,
     SignalInfo,
     Survey,

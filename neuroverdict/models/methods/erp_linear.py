@@ -14,8 +14,8 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 
-from neuroverdict.base.display_units import display_unit
 from neuroverdict.base.errors import InputError, listed
+from neuroverdict.base.presentation import display_unit
 from neuroverdict.base.settings import shown
 from neuroverdict.base.stream import Array, Ints, is_stimulus
 from neuroverdict.models.estimators.discriminant import fit_discriminant

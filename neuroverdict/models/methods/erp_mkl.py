@@ -11,8 +11,8 @@ import numpy as np
 from msgspec import Meta
 from scipy.special import expit
 
-from neuroverdict.base.display_units import display_unit
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.presentation import display_unit
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.estimators.boruta import Boruta
 from neuroverdict.models.estimators.folds import subject_folds

@@ -9,8 +9,8 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from msgspec import Meta
 
-from neuroverdict.base.display_units import display_unit, squared
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.presentation import display_unit, squared
 from neuroverdict.base.settings import shown
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.estimators.tangent_space import (

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 from sklearn.metrics import roc_curve
 
-from neuroverdict.base.metric_titles import METRIC_TITLES
+from neuroverdict.base.presentation import METRIC_TITLES
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.report import drawing
 from neuroverdict.report.drawing import GREY, HALF, INK, label, panels

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from neuroverdict.base.metric_titles import METRIC_TITLES
+from neuroverdict.base.presentation import METRIC_TITLES
 from neuroverdict.models.method import TrainingSet
 from neuroverdict.models.model import Model
 from neuroverdict.report.cohort.page import settings_table

@@ -7,7 +7,7 @@ import numpy as np
 from neuroverdict.base.stream import Array
 from neuroverdict.models.methods.alpha_wavelet import AlphaWavelet, best_split
 from neuroverdict.report import drawing
-from neuroverdict.report.head import scalp_map, unplaced_note
+from neuroverdict.report.drawing import scalp_map, unplaced_note
 from neuroverdict.report.plot import CohortFit, Plot, ReportTable, mean_and_sd, number, p_value
 from neuroverdict.report.statistics import LEVEL, Test, holm, wilcoxon
 

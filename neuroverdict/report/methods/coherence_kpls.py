@@ -11,7 +11,7 @@ from neuroverdict.base.stream import Channel
 from neuroverdict.models.estimators.kernels import kernel_matrix
 from neuroverdict.models.methods.coherence_kpls import CoherenceKpls, Feature
 from neuroverdict.report import drawing
-from neuroverdict.report.head import draw_head, unplaced_note
+from neuroverdict.report.drawing import draw_head, unplaced_note
 from neuroverdict.report.plot import CohortFit, Plot, ReportTable, mean_and_sd
 
 

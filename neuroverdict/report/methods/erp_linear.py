@@ -8,8 +8,7 @@ import numpy as np
 from neuroverdict.base.stream import Array
 from neuroverdict.models.methods.erp_linear import ErpLinear
 from neuroverdict.report import drawing
-from neuroverdict.report.drawing import GREY, label
-from neuroverdict.report.head import scalp_map, unplaced_note
+from neuroverdict.report.drawing import GREY, label, scalp_map, unplaced_note
 from neuroverdict.report.methods.waveforms import (
     class_difference,
     draw_class_means,

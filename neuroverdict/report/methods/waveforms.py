@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from neuroverdict.base.display_units import display_unit
+from neuroverdict.base.presentation import display_unit
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.estimators.discriminant import class_residuals
 from neuroverdict.models.montage import Montage

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from neuroverdict.base.display_units import display_unit
 from neuroverdict.base.errors import listed
+from neuroverdict.base.presentation import display_unit
 from neuroverdict.base.stream import Array, Channel, StreamInfo
 from neuroverdict.inference import wording
 from neuroverdict.inference.messages import Epoch, Verdict
 from neuroverdict.report import drawing
-from neuroverdict.report.head import scalp_map
+from neuroverdict.report.drawing import scalp_map
 from neuroverdict.report.plot import Plot
 from neuroverdict.streaming.marker_names import Sides
 

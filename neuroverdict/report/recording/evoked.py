@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from neuroverdict.base.display_units import display_unit
 from neuroverdict.base.errors import listed
+from neuroverdict.base.presentation import display_unit
 from neuroverdict.base.stream import Array, is_remark
 from neuroverdict.inference.messages import Epoch
 from neuroverdict.report import drawing

@@ -12,7 +12,7 @@ from neuroverdict.inference import wording
 from neuroverdict.inference.messages import Status, Verdict, read_verdict, warnings_by_key
 from neuroverdict.inference.verdict_history import VerdictHistory, follow
 from neuroverdict.models.model import Model, model_digest
-from neuroverdict.recording.ending import Ending
+from neuroverdict.recording.provenance import Ending
 from neuroverdict.recording.stored_run import StoredRun
 from neuroverdict.report.plot import Plot, ReportTable
 from neuroverdict.report.recording import evoked, quality, spectra, verdicts

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from neuroverdict.base.display_units import display_unit, squared
+from neuroverdict.base.presentation import display_unit, squared
 from neuroverdict.base.stream import Array
 from neuroverdict.inference import rhythms
 from neuroverdict.report import drawing

@@ -1,4 +1,7 @@
-"""Gathers what the report shows while a recording is replayed through a run."""
+"""Gathers what the report shows while a recording is replayed through a run.
+
+It sums over time, in memory that does not grow with the recording's length.
+"""
 
 from collections import Counter
 from contextlib import suppress
@@ -24,7 +27,6 @@ from neuroverdict.inference.stages.wideband import WidebandStage
 from neuroverdict.inference.verdict_history import VerdictHistory, follow
 from neuroverdict.models.detection.detector import DetectSettings
 from neuroverdict.recording.stored_run import StoredRun
-from neuroverdict.report.recording.bins import TimeBins
 from neuroverdict.report.recording.contrast import Comparison
 from neuroverdict.report.recording.remarks import Remarks
 from neuroverdict.streaming.electrodes import Assessment
@@ -39,6 +41,37 @@ _MOST_WARNINGS = 100
 _QUALITY_BINS, _SPECTRUM_BINS = 300, 200
 # Shorter stretches have so few windows that their median would fall well short of their mean.
 _SPECTRUM_SECONDS = 4.0
+
+
+class TimeBins:
+    """Sums of arrays in bins of equal width. When time outgrows the bins, their width doubles."""
+
+    def __init__(self, shape: tuple[int, ...], width: float, most: int) -> None:
+        """`width` is in seconds, and `most` is an even number of bins."""
+        self.width = width
+        self._sums = np.zeros((most, *shape), np.float64)
+        self._counts = np.zeros(most)
+
+    def add(self, time: float, values: Array) -> None:
+        """Add to the bin that holds `time`."""
+        while (index := int(time / self.width)) >= len(self._counts):
+            for table in self._sums, self._counts:
+                half = len(table) // 2
+                table[:half] = table[::2] + table[1::2]
+                table[half:] = 0
+            self.width *= 2
+        self._sums[index] += values
+        self._counts[index] += 1
+
+    @property
+    def counts(self) -> Array:
+        """How many arrays each bin took, up to the last bin that took any."""
+        return np.trim_zeros(self._counts, "b")
+
+    @property
+    def sums(self) -> Array:
+        """(n_bins, *shape), for the same bins as `counts`."""
+        return self._sums[: len(self.counts)]
 
 
 class RepeatedDetection(DetectStage):

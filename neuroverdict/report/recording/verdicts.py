@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from neuroverdict.base.errors import counted
-from neuroverdict.base.metric_titles import METRIC_TITLES
+from neuroverdict.base.presentation import METRIC_TITLES
 from neuroverdict.inference.messages import Verdict
 from neuroverdict.inference.verdict_history import VerdictHistory
 from neuroverdict.report import drawing

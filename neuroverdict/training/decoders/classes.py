@@ -15,7 +15,7 @@ from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Marker, StreamInfo, is_stimulus
 from neuroverdict.models.decoding.choice import shown_by
-from neuroverdict.models.shortage import no_events
+from neuroverdict.models.tally import no_events
 from neuroverdict.streaming.marker_names import QUOTED, REST, parse_markers, split_labels
 from neuroverdict.streaming.markers import ANY_MARKER, MarkerNames
 from neuroverdict.streaming.segment import Segment

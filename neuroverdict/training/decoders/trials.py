@@ -14,7 +14,7 @@ from neuroverdict.base.settings import shown
 from neuroverdict.base.stream import Array, Ints, Mask
 from neuroverdict.models.decoding.decoder import trial_evidence
 from neuroverdict.models.method import Method
-from neuroverdict.models.shortage import explain_shortage
+from neuroverdict.models.tally import explain_shortage
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.streaming.windows import Windows

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 from msgspec import Struct
 from msgspec.structs import asdict
 
-from neuroverdict.base import notebook
+from neuroverdict.base import presentation
 from neuroverdict.base.errors import counted
-from neuroverdict.base.metric_titles import METRIC_TITLES
 from neuroverdict.base.notices import Notice
+from neuroverdict.base.presentation import METRIC_TITLES
 from neuroverdict.models.decision.decider import NO_EVIDENCE, Decider
 from neuroverdict.models.decision.ensemble import Ensemble, Prediction
 from neuroverdict.models.decision.findings import Finding
@@ -96,11 +96,11 @@ class Evaluation(Struct, kw_only=True, frozen=True):
         parts = [self.method, self._cohort]
         if self.auc is not None:
             parts.append(f"AUC {self.auc:.2f}")
-        return notebook.one_line("Evaluation", parts, self.warnings)
+        return presentation.one_line("Evaluation", parts, self.warnings)
 
     def _repr_html_(self) -> str:
         about = {"Method": self.method, "Cohort": self._cohort, "Positive class": self.positive}
-        return notebook.html_table("Evaluation", [*about.items(), *self.facts()], self.warnings)
+        return presentation.html_table("Evaluation", [*about.items(), *self.facts()], self.warnings)
 
     @property
     def _cohort(self) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from neuroverdict.base.metric_titles import decisions_text
+from neuroverdict.base.presentation import decisions_text
 from neuroverdict.training.adjustment import Adjustment, adjust
 from neuroverdict.training.confounds import Confounds
 from neuroverdict.training.evaluation.metrics import (

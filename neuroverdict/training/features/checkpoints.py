@@ -10,15 +10,14 @@ import numpy as np
 from neuroverdict.base.notices import Notice
 from neuroverdict.base.settings import shown
 from neuroverdict.base.stream import Array, Event, Ints, StreamInfo
-from neuroverdict.models.averaging import RunningScore, ScoreAveraging
 from neuroverdict.models.decision.bad_channels import failed_channels
 from neuroverdict.models.decision.fitted_method import FittedMethod, Score
 from neuroverdict.models.decision.lab import Review
 from neuroverdict.models.decision.out_of_distribution import N_TRAITS
 from neuroverdict.models.decision.stopping import is_level
 from neuroverdict.models.evidence import CohortEvidence
-from neuroverdict.models.method import Method
-from neuroverdict.models.shortage import explain_shortage
+from neuroverdict.models.method import Method, RunningScore, ScoreAveraging
+from neuroverdict.models.tally import explain_shortage
 from neuroverdict.streaming.front_end import Cutter, FrontEnd
 from neuroverdict.streaming.segment import Segment
 from neuroverdict.streaming.signature import N_SIGNATURE

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from neuroverdict.acquisition.files import source_files
-from neuroverdict.acquisition.inspection import inspect_source
 from neuroverdict.acquisition.open import open_source
+from neuroverdict.api.inspection import inspect_source
 from neuroverdict.base.errors import InputError
 from tests.acquisition.files.writing import (
     write_edf,
