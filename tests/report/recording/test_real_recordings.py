@@ -11,7 +11,7 @@ from scipy import signal
 
 import neuroverdict as nv
 from neuroverdict.report.recording import evoked
-from tests.report.test_recording import report
+from tests.report.recording.test_page import report
 from tests.support import DATA, needs_data
 
 pytestmark = [needs_data, pytest.mark.slow]

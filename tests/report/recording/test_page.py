@@ -24,7 +24,7 @@ from neuroverdict.report.recording.summary import RecordingSummary, TimeBins
 from neuroverdict.streaming.front_end import FrontEnd
 from tests.cohorts import cohort, messages, model, rows
 from tests.monitor.made import raw_of
-from tests.report.test_report import Page
+from tests.report.cohort.test_page import Page
 from tests.support import DATA, ROOT, cli, needs_data
 
 SCRIPT = "<script>$x$</script>"
