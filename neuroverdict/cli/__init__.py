@@ -23,7 +23,7 @@ from neuroverdict.base.output import RESEARCH_ONLY
 from neuroverdict.base.version import VERSION
 from neuroverdict.base.windows import delay_console_close
 from neuroverdict.cli import cohort, files, lab, live
-from neuroverdict.cli.console import fail, stdout_for_results
+from neuroverdict.cli.console import fail, note, stdout_for_results
 
 COMMANDS: dict[str, Callable[..., None]] = {
     "demo": live.demo_command,
@@ -75,16 +75,17 @@ class Command(TyperCommand):
             with protecting_inputs(), stdout_for_results():
                 return super().invoke(ctx)
         except (InputError, SourceLostError) as error:
-            raise type(error)("\n".join([str(error), *self._help_on(str(error), ctx)])) from error
+            self._show_help_on(str(error), ctx)
+            raise
 
-    def _help_on(self, message: str, ctx: Any) -> Iterator[str]:
-        """Errors name options as Python does. These are their lines in the command's help."""
+    def _show_help_on(self, message: str, ctx: Any) -> None:
+        """Errors name options as Python does. Print their lines of the command's help."""
         message = message.replace("setting `", "`set` ").replace("parameter `", "`param` ")
         for option in self.params:
             keyword = option.opts[0].lstrip("-").replace("-", "_")
             is_named = f"`{keyword}`" in message or f"`{keyword}s`" in message
             if is_named and isinstance(option, TyperOption):
-                yield "  " + "  ".join(option.get_help_record(ctx) or ())
+                note("  ".join(["Option:", *(option.get_help_record(ctx) or ())]))
 
 
 def _repeatable(option: Any) -> Any:

@@ -91,12 +91,11 @@ def _show_source(found: "Inspection") -> None:
 
 def _show_verdicts(found: "Inspection") -> None:
     from neuroverdict.inference.messages import read_verdict
-    from neuroverdict.inference.wording import describe
 
     for fields in found.verdicts:
         verdict = read_verdict(fields, found.name)
         unfinished = "" if verdict.final else " of an unfinished run"
-        say(f"Stored verdict at {verdict.stream_time:.1f} s{unfinished}  {describe(verdict)}")
+        say(f"Stored verdict at {verdict.stream_time:.1f} s{unfinished}  {verdict.describe()}")
     say(RESEARCH_ONLY)
 
 
@@ -168,7 +167,6 @@ def report_command(
 ) -> None:
     """Write a printable page on one recording: its verdicts, quality, spectra and averages."""
     from neuroverdict.api.recordings import report_recording
-    from neuroverdict.inference.wording import describe
     from neuroverdict.models.model import load_model
 
     verdict = report_recording(
@@ -185,7 +183,7 @@ def report_command(
     )
     say(printable(f"Wrote {out}."))
     if verdict:
-        say(printable(". ".join(filter(None, (describe(verdict), verdict.reason)))))
+        say(printable(". ".join(filter(None, (verdict.describe(), verdict.reason)))))
 
 
 def is_model(source: str) -> bool:

@@ -99,7 +99,7 @@ def verdict_line(verdict: Verdict, with_reason: bool) -> str:
     """A verdict after its time, or after the words `Final verdict`."""
     lead = "Final verdict" if verdict.final else clock(verdict)
     reason = f". {verdict.reason}" if with_reason and verdict.reason else ""
-    return f"{lead}  {wording.describe(verdict)}{reason}"
+    return f"{lead}  {verdict.describe()}{reason}"
 
 
 def choices_line(verdict: Verdict) -> str:
@@ -116,7 +116,7 @@ def clock(message: Message) -> str:
 def event_line(message: Message) -> str:
     """A line for a decoder's trial or for an epoch that was asked for. Otherwise nothing."""
     if isinstance(message, Trial):
-        return f"{clock(message)}  {wording.describe_trial(message)}"
+        return f"{clock(message)}  {message.describe()}"
     if isinstance(message, Epoch) and message.method is None:
         fate = f"{counted(message.count, 'epochs')} in the average"
         fate = f"rejected ({message.reason})" if message.reason else fate
@@ -256,7 +256,7 @@ class RunPanel:
         if electrodes := state.electrodes():
             yield _text(electrodes, "yellow")
         for verdict in state.verdicts.values():
-            yield _text(wording.describe(verdict), "bold green" if verdict.decided else "bold")
+            yield _text(verdict.describe(), "bold green" if verdict.decided else "bold")
             if verdict.reason:
                 yield _text(verdict.reason, "yellow" if verdict.label is None else "")
             if verdict.choices:

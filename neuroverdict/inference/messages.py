@@ -2,21 +2,34 @@
 
 from collections.abc import Iterable
 from itertools import chain, repeat
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import msgspec
 import numpy as np
 from msgspec import Struct
 
 from neuroverdict.base import presentation
-from neuroverdict.base.errors import InputError
+from neuroverdict.base.errors import InputError, counted, listed
 from neuroverdict.base.notices import Notice
-from neuroverdict.inference import wording
 from neuroverdict.recording.upgrade import upgrade_verdict
 
 SCHEMA = 1
 State = Literal["ready", "streaming", "stalled", "ended", "interrupted", "lost", "failed"]
 LAST_STATES = ("ended", "interrupted", "lost", "failed")
+
+
+_MOST_NAMED = 3
+
+
+class Words(NamedTuple):
+    """The parts of a verdict, each a short phrase. A part that does not apply is empty."""
+
+    headline: str
+    """The label, or what stands in its place."""
+    standing: str
+    """`decided` or `undecided`."""
+    measure: str
+    """The probability, e-value or score."""
 
 
 class Envelope(Struct, kw_only=True, tag_field="type", tag=str.lower):
@@ -44,6 +57,12 @@ class EvidenceCount(Struct, kw_only=True):
     """For each bad channel, the accepted windows or epochs in which it was rebuilt."""
     unit: str = "windows"
     """What is counted: `windows` or `epochs`."""
+
+    def describe(self) -> str:
+        """What a verdict rests on, with the channels that had to be rebuilt for it."""
+        text = f"{counted(self.accepted, self.unit)} accepted, {self.rejected:,} rejected"
+        rebuilt = [f"{name} rebuilt in {number:,}" for name, number in self.interpolated.items()]
+        return f"{text}, {listed(rebuilt, _MOST_NAMED)}" if rebuilt else text
 
 
 class MemberVerdict(Struct, kw_only=True):
@@ -98,12 +117,41 @@ class Verdict(Envelope, kw_only=True):
     compared: list[str] = []
     """For the detector, its targets and its standards in words."""
 
+    def words(self) -> Words:
+        """Without a label no figure is given, since a reader would take it for a verdict."""
+        if self.label is None:
+            awaited = not (self.evidence.accepted or self.final)
+            return Words("no evidence yet" if awaited else "no verdict", "", "")
+        if self.e_value is not None and not self.decided:
+            # The detector can never decide that there is no difference.
+            return Words("not detected" if self.final else "not detected yet", "", self._measure())
+        return Words(self.label, "decided" if self.decided else "undecided", self._measure())
+
+    def _measure(self) -> str:
+        if self.probabilities:
+            return _likeliest(self.probabilities)
+        if self.probability is not None:
+            return f"P({self.positive}) = {_shown(self.probability)}"
+        if self.e_value is not None:
+            bar = "" if self.threshold is None else f" ({self.threshold:.4g} needed)"
+            if self.decided and self.e_value < (self.threshold or 0):
+                bar = f" (it reached {self.threshold:.4g} earlier, which is enough)"
+            form = ",.0f" if 100 <= self.e_value < 1e7 else ".3g"
+            return f"e-value {self.e_value:{form}}{bar}"
+        return "" if self.score is None else f"score {self.score:+.3f} (not a probability)"
+
+    def describe(self) -> str:
+        """The whole verdict on one line, without its reason."""
+        estimates = (f"{name} about {value:.3g}" for name, value in self.estimates.items())
+        text = ", ".join(filter(None, (*self.words(), *estimates, self.evidence.describe())))
+        return f"{self.method}: {text}{' (simulated)' if self.simulated else ''}"
+
     def __repr__(self) -> str:
-        parts = [wording.describe(self), f"after {self.stream_time:.1f} s"]
+        parts = [self.describe(), f"after {self.stream_time:.1f} s"]
         return presentation.one_line("Verdict", parts, self.warnings)
 
     def _repr_html_(self) -> str:
-        rows = [("Verdict", wording.describe(self)), ("After", f"{self.stream_time:.1f} s")]
+        rows = [("Verdict", self.describe()), ("After", f"{self.stream_time:.1f} s")]
         if self.reason:
             rows.append(("Reason", self.reason))
         return presentation.html_table("Verdict", rows, self.warnings)
@@ -120,6 +168,13 @@ class Trial(Envelope, kw_only=True):
     """By class. Empty, and `label` None, if the epoch or window was rejected."""
     reason: str | None = None
     """Why it was rejected."""
+
+    def describe(self) -> str:
+        """What a decoder made of one epoch or window."""
+        what = "window" if self.marker is None else f"epoch {self.marker}"
+        if self.label is None:
+            return f"{what}: rejected ({self.reason})"
+        return f"{what}: {self.label}, {_likeliest(self.probabilities)}"
 
 
 class ChannelStatus(Struct, kw_only=True):
@@ -286,6 +341,16 @@ def read_verdict(fields: dict[str, Any], path: object) -> Verdict:
             f"A verdict in {path} cannot be read ({error}). Use another copy of the file, or the "
             "version of neuroverdict that recorded it."
         ) from None
+
+
+def _likeliest(probabilities: dict[str, float]) -> str:
+    ranked = sorted(probabilities.items(), key=lambda pair: -pair[1])
+    return ", ".join(f"P({name}) = {_shown(value)}" for name, value in ranked[:_MOST_NAMED])
+
+
+def _shown(probability: float) -> str:
+    """Rounding must not turn a probability into a certainty."""
+    return f"{min(max(probability, 0.001), 0.999):.3f}"
 
 
 def topic(message: Message) -> str:

@@ -54,7 +54,7 @@ def _course(history: VerdictHistory) -> Panel:
     return {
         "latest": latest,
         "points": history.points,
-        "words": wording.words(latest)._asdict(),
+        "words": latest.words()._asdict(),
         "sentence": wording.difference(latest, latest.compared) if latest.compared else "",
         "drawable": history.drawable,
         "measure": history.measure,
@@ -112,7 +112,7 @@ class Panels:
         trial = self._history.trial
         return {
             "courses": [_course(history) for history in self._history.courses.values()],
-            "trial": trial and wording.describe_trial(trial),
+            "trial": trial and trial.describe(),
         }
 
     def features(self) -> Panel:

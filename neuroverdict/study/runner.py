@@ -10,7 +10,6 @@ from filelock import FileLock, Timeout
 
 from neuroverdict.api.run import run as run_stream
 from neuroverdict.base.errors import InputError, SourceLostError
-from neuroverdict.inference.wording import describe
 from neuroverdict.stimuli.schedule import Schedule
 from neuroverdict.study import entry
 from neuroverdict.study.connection import Connection, StreamPart
@@ -173,7 +172,7 @@ class Runner:
                     else:
                         part.limit(schedule.seconds if schedule else block.seconds or 0)
                     verdict = run_stream(part.opened(), record=path, stop=self.stop, **arguments)
-                run.verdict = describe(verdict) if verdict and not study.blind else ""
+                run.verdict = verdict.describe() if verdict and not study.blind else ""
                 if part.connection.ended and not study.is_replay:
                     raise SourceLostError(f"{part.info.name} ended before the block did.")
                 state = "stopped" if self.stop.is_set() else "done"

@@ -6,8 +6,6 @@ from contextlib import closing, suppress
 from functools import partial
 from typing import Any, TypeVar
 
-import msgspec
-
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import Source
 from neuroverdict.api.inspection import Inspection, inspect_source
@@ -15,8 +13,7 @@ from neuroverdict.api.recordings import report_recording
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import scratch_folder
 from neuroverdict.base.stream import BRAIN_KINDS, electrode_mark
-from neuroverdict.inference.messages import Verdict
-from neuroverdict.inference.wording import describe
+from neuroverdict.inference.messages import read_verdict
 from neuroverdict.recording.export_bids import bids_path, export_bids, main_file
 from neuroverdict.recording.stored_run import read_stored_run
 from neuroverdict.report.templates import write_page
@@ -169,7 +166,7 @@ class Saver:
             visit.reported = False
             # As `run` returns it, a run's verdict is the last of its first method.
             if own := [each for each in verdicts if each["method"] == verdicts[0]["method"]]:
-                run.verdict = describe(msgspec.convert(own[-1], Verdict))
+                run.verdict = read_verdict(own[-1], run.stem).describe()
         report_recording(original, path, overwrite=True, blind=dataset.study.blind)
 
     def _report_visit(self, visit: Visit) -> None:

@@ -25,7 +25,7 @@ from tests.support import cli
         (lambda: nv.run("sim:qsi", options={"rate": 1}), "no option 'rate'"),
         (lambda: nv.run("sim:qsi", options={"duration": "3"}), "`duration` cannot be"),
         (lambda: nv.run("sim:qsi", options=nv.SourceOptions(unit=1)), "`unit` cannot be 1"),
-        (lambda: nv.run("sim:qsi", detect=2), "detect takes"),
+        (lambda: nv.run("sim:qsi", detect=2), "`detect` takes"),
         (lambda: nv.run("sim:qsi", features=[1]), "no features '1'"),
         (lambda: nv.run("sim:qsi", features="welch", settings={1: 2}), "no setting '1'"),
         (lambda: nv.run("sim:qsi", "alpha-t4", covariates={1: 2}), "no covariate '1'"),

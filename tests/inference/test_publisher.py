@@ -191,7 +191,7 @@ def test_publishing_beyond_loopback_needs_keys_or_consent(host, monkeypatch):
         real(self, "tcp://127.0.0.1:*")
 
     monkeypatch.setattr(zmq.Socket, "bind", bind_on_loopback)
-    with pytest.raises(nv.InputError, match=r"--keys DIR.*--insecure"):
+    with pytest.raises(nv.InputError, match=r"`keys`.*`insecure`"):
         Publisher(f"tcp://{host}:5577")
     with closing(Publisher(f"tcp://{host}:5577", insecure=True)):
         assert bound == [f"tcp://{host}:5577"]
@@ -219,7 +219,7 @@ def test_only_the_right_curve_keys_receive_anything(endpoint, tmp_path):
     for outsider in outsiders:
         with outsider:
             assert outsider.receive(0) is None
-    with pytest.raises(nv.InputError, match="--overwrite"):
+    with pytest.raises(nv.InputError, match="option `overwrite`"):
         create_keys(right, overwrite=False)
 
 

@@ -86,7 +86,7 @@ def test_a_model_that_unpacks_beyond_the_limit_is_refused(tmp_path):
 def test_nothing_is_overwritten_or_left_half_written(tmp_path, monkeypatch):
     path = tmp_path / "m.nvm"
     path.write_text("mine")
-    with pytest.raises(nv.InputError, match="overwrite=True"):
+    with pytest.raises(nv.InputError, match="option `overwrite`"):
         model("riemann").save(path)
 
     def interrupt(*_, **__):

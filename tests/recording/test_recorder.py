@@ -177,7 +177,7 @@ def test_a_recording_says_how_its_run_ended(tmp_path, told, raised, expected):
 
 def test_an_existing_file_is_kept_and_a_newer_format_is_refused(tmp_path):
     path = record(tmp_path / "a.xdf", [Chunk(np.ones((2, 5)))])
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="option `overwrite`"):
         Recorder(path, INFO, overwrite=False)
     path.write_bytes(path.read_bytes().replace(b'"format": 2', b'"format": 9'))
     with pytest.raises(InputError, match=r"format 9.*Update"):

@@ -284,7 +284,7 @@ def test_nothing_is_presented_without_a_listener(tmp_path):
 def test_a_table_is_replaced_only_on_request(tmp_path):
     table, schedule = tmp_path / "events.tsv", plan(Rest(blocks=1, block_seconds=0.1, margin=0))
     table.write_text("precious")
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="option `overwrite`"):
         present(schedule, table, name="unused", wait=False)
     assert table.read_text() == "precious"
     assert present(schedule, table, name="unused", wait=False, overwrite=True).completed

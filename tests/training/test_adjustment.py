@@ -173,8 +173,8 @@ def test_two_of_three_groups_are_compared():
     assert "Subjects with other labels are left out: 5 × F." in result.warnings
     assert nv.train(rows, "riemann", positive="C", negative="F").classes == ("F", "C")
     for named, message in (
-        ({"positive": "A"}, "A, C, F. Name two with positive= and negative="),
-        ({"positive": "A", "negative": "c"}, "negative=? is 'c'. Choose from A, C, F"),
+        ({"positive": "A"}, "A, C, F. Name two with .*`positive` and `negative`"),
+        ({"positive": "A", "negative": "c"}, "negative` is 'c'. Choose from A, C, F"),
         ({"positive": "A", "negative": "A"}, "both 'A'"),
     ):
         with pytest.raises(nv.InputError, match=message):

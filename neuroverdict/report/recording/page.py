@@ -9,7 +9,7 @@ from neuroverdict.base.errors import counted, listed
 from neuroverdict.base.notices import NoticeKind
 from neuroverdict.base.settings import shown
 from neuroverdict.inference import wording
-from neuroverdict.inference.messages import Status, Verdict, read_verdict, warnings_by_key
+from neuroverdict.inference.messages import Status, Verdict, Words, read_verdict, warnings_by_key
 from neuroverdict.inference.verdict_history import VerdictHistory, follow
 from neuroverdict.models.model import Model, model_digest
 from neuroverdict.recording.provenance import Ending
@@ -30,7 +30,7 @@ class _Outcome:
     verdict: Verdict
     headline: str
     """The result in a sentence, where the verdict's own words would say too little."""
-    words: wording.Words
+    words: Words
     evidence: str
     stored: bool
     plots: Iterator[Plot]
@@ -98,8 +98,8 @@ def _outcome(summary: RecordingSummary, history: VerdictHistory, stored: bool) -
         headline = difference.headline(verdict)
         title = "Difference wave of the recorded run" if stored else "Difference wave"
         plots = chain(difference.plots(verdict, title), plots)
-    evidence = wording.evidence_text(verdict.evidence)
-    return _Outcome(verdict, headline, wording.words(verdict), evidence, stored, plots)
+    evidence = verdict.evidence.describe()
+    return _Outcome(verdict, headline, verdict.words(), evidence, stored, plots)
 
 
 def _length(seconds: float) -> str:

@@ -67,7 +67,7 @@ def test_the_number_of_a_biosemi_box_is_no_part_of_a_name(tmp_path):
 def test_two_heads_are_refused_until_a_box_is_chosen(tmp_path):
     path = write_bdf(tmp_path / "a.bdf", STATUS, labels=box(1, SITES) + box(2, SITES))
     for params in ({}, {"box": 3}):
-        with pytest.raises(nv.InputError, match=r"boxes 1, 2.*--param box=1"):
+        with pytest.raises(nv.InputError, match=r"boxes 1, 2.*`box=1`"):
             read(path, params=params)
     second = read(path, params={"box": 2}).info.channels
     assert [(c.name, c.original) for c in second if c.kind == "eeg"] == [

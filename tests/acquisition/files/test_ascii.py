@@ -112,7 +112,7 @@ def test_a_time_column_gives_the_rate_and_the_gaps(tmp_path, sfreq):
     ours = read_saved(tmp_path, "Time (ms),Cz\n" + rows)
     assert ours.info.sfreq == sfreq
     assert ours.gaps == [(1000, 1), (2999, 40)]
-    with pytest.raises(InputError, match=r"--sfreq is 90"):
+    with pytest.raises(InputError, match=r"`sfreq` is 90"):
         read(tmp_path / "a.csv", sfreq=90)
 
 
@@ -183,7 +183,7 @@ def test_a_long_file_keeps_every_sample_and_marker_in_place(tmp_path):
 
 
 def test_what_a_file_leaves_unsaid_is_asked_for(tmp_path):
-    with pytest.raises(InputError, match="--sfreq"):
+    with pytest.raises(InputError, match="option `sfreq`"):
         read_saved(tmp_path, table())
     with pytest.raises(InputError, match="gives 2 names, but the source has 3"):
         read_saved(tmp_path, table(), sfreq=100, channels=("Cz", "Pz"))
@@ -229,7 +229,7 @@ def test_a_file_that_brainflow_wrote_needs_its_board_named(tmp_path, monkeypatch
     rows[board["timestamp_channel"]] = 1.7e9 + np.arange(300) / 256
     rows[board["marker_channel"], 99] = 4
     DataFilter.write_file(rows, str(tmp_path / "a.csv"), "w")
-    with pytest.raises(InputError, match="--param board="):
+    with pytest.raises(InputError, match="parameter `board="):
         read(tmp_path / "a.csv")
     ours = read(tmp_path / "a.csv", params={"board": "muse_2"})
     assert (ours.info.sfreq, ours.info.names[0], ours.markers) == (256, "TP9", [(99, "4")])

@@ -59,7 +59,7 @@ def test_a_matlab_file_gives_its_matrix_with_the_rate_and_the_names(
 
 def test_of_two_matrices_one_must_be_chosen_and_unread_events_are_named(tmp_path):
     savemat(path := tmp_path / "a.mat", {"before": EEG, "after": -EEG, "events": [[9, 1], [20, 2]]})
-    with pytest.raises(InputError, match="variable=NAME from: before, after"):
+    with pytest.raises(InputError, match="variable=NAME` from: before, after"):
         read(path, sfreq=250)
     found = read(path, sfreq=250, params={"variable": "after"})
     np.testing.assert_allclose(found.data, EEG * -1e-6)

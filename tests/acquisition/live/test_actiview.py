@@ -115,7 +115,7 @@ def test_an_amplifier_that_returns_in_another_speed_mode_is_lost(actiview):
 def test_a_server_that_falls_silent_is_lost_after_the_timeout(actiview):
     with live(actiview[1], device="activetwo", params={"ex": "8"}, timeout=0.3) as source:
         assert (source.info.sfreq, len(source.info.names), source.info.names[0]) == (512, 73, "Fp1")
-        with pytest.raises(SourceLostError, match="--timeout"):
+        with pytest.raises(SourceLostError, match="option `timeout`"):
             Seen().take(source.events())
 
 
@@ -123,7 +123,7 @@ def test_what_the_user_has_to_state_is_asked_for(actiview):
     _, spec = actiview
     for address, options, message in [
         ("actiview:778", OPTIONS, "HOST:PORT"),
-        (spec, {"sfreq": 512.0}, "--channels"),
+        (spec, {"sfreq": 512.0}, "`channels`"),
         (spec, {**OPTIONS, "params": {"eeg": "999"}}, "eeg=999"),
     ]:
         with pytest.raises(InputError, match=message):

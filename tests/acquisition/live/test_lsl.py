@@ -240,7 +240,7 @@ def test_streams_that_are_missing_ambiguous_or_text_are_refused_by_name():
     kind, text = unique_name(), unique_name()
     outlets = [pylsl.StreamOutlet(header(f"{kind}-{side}", kind=kind)) for side in "ab"]
     outlets.append(marker_outlet(text, local=True))
-    messages = {kind: f"{kind}-a on .*{kind}-b on", text: "--markers", "absent": "streams in reach"}
+    messages = {kind: f"{kind}-a on .*{kind}-b on", text: "`markers`", "absent": "streams in reach"}
     for name, message in messages.items():
         with pytest.raises(InputError, match=message):
             live(f"lsl:{name}", timeout=0 if name == "absent" else 30)

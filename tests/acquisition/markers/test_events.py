@@ -34,11 +34,11 @@ def test_the_user_names_the_columns_of_any_log(tmp_path, onset):
 @pytest.mark.parametrize(
     ("text", "params", "question"),
     [
-        (PSYCHOPY, {}, "tone.started.*--param onset=COLUMN"),
-        (PSYCHOPY, {"onset": "tone.started"}, "--param label=COLUMN"),
+        (PSYCHOPY, {}, "tone.started.*parameter `onset=COLUMN"),
+        (PSYCHOPY, {"onset": "tone.started"}, "parameter `label=COLUMN"),
         (PSYCHOPY, {"onset": "began"}, "no column began"),
         (PSYCHOPY, {"onset": "tone.started", "sample": "at"}, "only one of"),
-        ("latency,type\n1,a\n2.5,b\n", {}, "--param onset=COLUMN"),
+        ("latency,type\n1,a\n2.5,b\n", {}, "parameter `onset=COLUMN"),
     ],
 )
 def test_a_log_that_leaves_doubt_gets_a_question(tmp_path, text, params, question):
@@ -53,7 +53,7 @@ def test_a_code_with_a_decimal_point_is_its_number_and_answers_to_both(tmp_path)
 def test_eeglabs_latencies_count_from_one(tmp_path):
     found = read(make_raw(), events=log(tmp_path, "latency type\n101 1\n251 2\n"))
     assert found.markers == MARKERS
-    assert "--param onset_ms=latency" in found.warnings
+    assert "parameter `onset_ms=latency" in found.warnings
 
 
 def test_emotivpros_latencies_are_seconds(tmp_path):

@@ -107,7 +107,7 @@ def test_written_text_is_no_formula_and_reads_back_unchanged(tmp_path, name):
     assert not any(text.startswith(tuple("=+-@")) for text, _ in rows)
     assert {number for _, number in rows} == {"-1.5"}
     assert [row["text"] for row in read_table(tmp_path / name).rows] == texts
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="option `overwrite`"):
         write_table(tmp_path / name, ["text"], [], False)
 
 

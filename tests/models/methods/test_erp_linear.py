@@ -127,7 +127,7 @@ def test_unnamed_events_are_the_stimuli_that_recur_in_nearly_everyone():
     usual = {"odd": 20, "even": 80, "response": 19, "BAD_blink": 5, "start": 1}
     assert chosen_events(usual, usual | {"stray": 30}) == ("even", "odd")
     assert chosen_events({"average": 1}, {"average": 1}) == ("average",)
-    with pytest.raises(nv.InputError, match=r"'1' \(30\).*'9' \(30\).*--set events="):
+    with pytest.raises(nv.InputError, match=r"'1' \(30\).*'9' \(30\).*setting `events="):
         chosen_events(dict.fromkeys("123456789", 30))
     with pytest.raises(nv.InputError, match="recordings have none"):
         chosen_events({})

@@ -70,7 +70,7 @@ def test_a_workbook_reads_the_same(table):
         ("\n7,", "\n,", "row 3: the subject is missing"),
         ("b.edf", "c.edf", "row 3, column path: 'data/c.edf' does not exist"),
         ("40", "forty", "row 3, column age: 'forty'"),
-        ("label", "class", "no column 'label'.*--label"),
+        ("label", "class", "no column 'label'.*`label`"),
         ("path", "file", "no column path"),
     ],
 )
@@ -116,7 +116,7 @@ def test_a_plain_control_class_is_the_negative_one(labels):
     [("TD", "ADHD"), ("CN", "AD"), ("TD", "restless legs"), ("sham", "non-epileptic"), ("1", "2")],
 )
 def test_where_the_control_class_is_not_certain_the_user_is_asked(labels):
-    with pytest.raises(nv.InputError, match=r"not certain .* --positive"):
+    with pytest.raises(nv.InputError, match=r"not certain .* `positive`"):
         order_classes(labels, None)
     assert order_classes(labels, labels[1]) == order_classes(labels, None, labels[0]) == labels
 
@@ -132,7 +132,9 @@ def test_a_bids_folder_gives_the_same_verdicts_as_its_table(tmp_path):
             )
     lines = [f"sub-{i:03}\t{row['label']}" for i, row in enumerate(listed)]
     (tmp_path / "participants.tsv").write_text("\n".join(["participant_id\tgroup", *lines]))
-    with pytest.raises(nv.InputError, match=r"tasks other, rest. Choose one with task="):
+    with pytest.raises(
+        nv.InputError, match=r"tasks other, rest. Choose one with the option `task`"
+    ):
         nv.predict(tmp_path, model("riemann"))
     unlabelled = [
         "participant_id\tgroup\tage",

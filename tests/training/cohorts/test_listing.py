@@ -28,7 +28,7 @@ def files(cohort):
 def test_sessions_are_refused_until_they_are_chosen(tmp_path):
     names = [f"sub-{n}_ses-{when}_task-rest_eeg.edf" for n in (1, 2) for when in ("post", "pre")]
     with pytest.raises(
-        nv.InputError, match=r"several sessions: 1, 2\. .* post, pre with --session"
+        nv.InputError, match=r"several sessions: 1, 2\. .* post, pre with the option `session`"
     ):
         Cohort(bids(tmp_path, *names))
     assert files(Cohort(tmp_path, session="pre, post")) == names
@@ -50,7 +50,7 @@ def test_those_without_a_session_can_be_kept_beside_a_first_visit():
 
 def test_the_session_column_of_a_table_serves_in_the_same_way():
     rows = [{"subject": "1", "label": "a", "session": n, "path": make_raw()} for n in (1, 2)]
-    with pytest.raises(nv.InputError, match="--session 1,2"):
+    with pytest.raises(nv.InputError, match="giving it 1,2"):
         Cohort(rows)
     assert len(Cohort(rows, session="1,2").cases[0].entries) == 2
     assert [e.source for e in Cohort(rows, session="2").cases[0].entries] == [rows[1]["path"]]
@@ -61,7 +61,7 @@ def test_acquisitions_are_refused_until_they_are_chosen(tmp_path):
         return files(Cohort(tmp_path, options=nv.SourceOptions(params={"acq": acq})))
 
     names = [f"sub-{n}_task-rest_acq-{when}_eeg.edf" for n in (1, 2) for when in ("post", "pre")]
-    with pytest.raises(nv.InputError, match=r"acquisitions post and pre\. .*--param acq=post"):
+    with pytest.raises(nv.InputError, match=r"acquisitions post and pre\. .*`acq=post`"):
         Cohort(bids(tmp_path, *names))
     assert (chosen("pre"), chosen("pre,acq-post")) == (names[1::2], names)
     with pytest.raises(nv.InputError, match=r"no acquisition 'x'\. Choose from post, pre"):
