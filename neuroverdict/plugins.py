@@ -1,4 +1,4 @@
-"""The types that a source or a method of your own needs. They keep working in later releases."""
+"""The types that a source or a method of your own needs."""
 
 from collections.abc import Sequence
 
