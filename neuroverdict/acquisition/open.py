@@ -23,7 +23,7 @@ from neuroverdict.acquisition.option_checks import (
     source_options,
 )
 from neuroverdict.acquisition.playback import joined, limited, paced, rechunked
-from neuroverdict.acquisition.source import Options, Source, SourceOptions, with_defaults
+from neuroverdict.acquisition.source import Options, Source, SourceOptions
 from neuroverdict.acquisition.stated_gaps import with_stated_gaps
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.inputs import will_read
@@ -50,10 +50,13 @@ class OpenSource(Source):
         self.release()
 
     def wake_after(self, n_samples: int) -> None:
-        self.origin.wake_after(n_samples)
+        if hasattr(self.origin, "wake_after"):
+            self.origin.wake_after(n_samples)
 
     def end_acquisition(self) -> bool:
-        return self.live and self.origin.end_acquisition()
+        return (
+            self.live and hasattr(self.origin, "end_acquisition") and self.origin.end_acquisition()
+        )
 
 
 def open_source(sources: Any, options: Options = None, *, in_cohort: bool = False) -> OpenSource:
@@ -70,10 +73,7 @@ def open_source(sources: Any, options: Options = None, *, in_cohort: bool = Fals
         raise InputError("No source is given. Name a file, a live stream or sim:DEVICE.")
     declare_inputs(items, options)
     kinds = [source_kind(item) for item in items]
-    live = any(
-        kind in LIVE or (kind == "source" and with_defaults(item).live)
-        for item, kind in zip(items, kinds, strict=True)
-    )
+    live = any(kind in LIVE for kind in kinds) or any(map(_is_live, items))
     check_use(options, kinds, live)
     with ExitStack() as stack:
         parts = []
@@ -82,10 +82,11 @@ def open_source(sources: Any, options: Options = None, *, in_cohort: bool = Fals
             if table is None and kind in ("file", "xdf"):
                 table = sidecar(Path(item), "events")
             own = {k: v for k, v in options.params.items() if not (table and k in COLUMN_PARAMS)}
-            source = with_defaults(open_one(item, kind, replace(options, params=own)))
+            source = open_one(item, kind, replace(options, params=own))
             stack.callback(source.close)
-            if kind == "plugin" and source.live:
-                check_use(options, kinds, live := True)
+            if kind == "plugin" and _is_live(source):
+                live = True
+                check_use(options, kinds, live)
             parts.append(_prepare(source, options, table, live, in_cohort))
         info = _joint_info([info for info, _ in parts])
         events = parts[0][1] if len(parts) == 1 else joined(stream for _, stream in parts)
@@ -110,15 +111,21 @@ def declare_inputs(sources: Any, options: SourceOptions) -> None:
         will_read(Path(options.events))
 
 
+def _is_live(item: object) -> bool:
+    return getattr(item, "live", False)
+
+
 def _prepare(
     source: Source, options: SourceOptions, events_table: Path | None, live: bool, in_cohort: bool
 ) -> tuple[StreamInfo, Iterator[Event]]:
     """Apply the options that concern one recording."""
-    info, decoded = with_marks(source.info, options, in_cohort), source.markers_decoded
+    info = with_marks(source.info, options, in_cohort)
+    decoded = getattr(source, "markers_decoded", False)
     warnings = check_fit(options, info, decoded)
     table = None
     if events_table is not None:
-        table = read_events(Path(events_table), info, source.time_of_day, options.params)
+        start = getattr(source, "time_of_day", None)
+        table = read_events(Path(events_table), info, start, options.params)
         warnings += table.warnings
     info = replace(info, warnings=(*info.warnings, *warnings))
     if info.epoch_span is not None:
@@ -141,7 +148,9 @@ def _prepare(
             events = with_markers(events, info, options, triggers, table, strict)
         if not isinstance(source, OpenSource):
             unit = require_unit(options.unit)[1] if options.unit else None
-            events = with_amplitude_check(events, info, source.stored_factor or unit)
+            events = with_amplitude_check(
+                events, info, getattr(source, "stored_factor", None) or unit
+            )
         yield from events
 
     return info, stream()

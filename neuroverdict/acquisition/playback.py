@@ -1,7 +1,7 @@
 """Cutting, joining and pacing streams of events."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -67,12 +67,7 @@ def limited(events: Iterable[Event], n_samples: int) -> Iterator[Event]:
             yield event
 
 
-def paced(
-    events: Iterable[Event],
-    rate: float,
-    clock: Callable[[], float] = time.perf_counter,
-    sleep: Callable[[float], None] = time.sleep,
-) -> Iterator[Event]:
+def paced(events: Iterable[Event], rate: float) -> Iterator[Event]:
     """Yield each chunk when its last sample is due, at `rate` samples a second.
 
     Every deadline counts from the start, so late wake-ups do not add up. A chunk is stamped with
@@ -81,11 +76,11 @@ def paced(
     start, position = None, 0
     for event in events:
         if isinstance(event, Chunk):
-            start = clock() if start is None else start
+            start = time.perf_counter() if start is None else start
             position += event.data.shape[1]
             due = start + position / rate
-            while (wait := due - clock()) > 0:
-                sleep(min(wait, _LONGEST_WAIT))
+            while (wait := due - time.perf_counter()) > 0:
+                time.sleep(min(wait, _LONGEST_WAIT))
                 if wait > _LONGEST_WAIT:
                     yield Notice("idle")
             event = Chunk(event.data, due)

@@ -50,25 +50,6 @@ class Source(Protocol):
         return False
 
 
-class _BareSource(Source):
-    def __init__(self, source: Any) -> None:
-        self.info, self._source = source.info, source
-        for name in ("live", "markers_decoded", "time_of_day", "stored_factor"):
-            setattr(self, name, getattr(source, name, getattr(Source, name)))
-
-    def events(self) -> Iterator[Event]:
-        yield from self._source.events()
-
-    def close(self) -> None:
-        self._source.close()
-
-
-def with_defaults(source: Any) -> Source:
-    """A source with all the optional members, whether or not its class inherits them."""
-    complete: Source = source if Source in type(source).__mro__ else _BareSource(source)
-    return complete
-
-
 @dataclass(frozen=True, kw_only=True)
 class SourceOptions:
     """What a source cannot say about itself, and how to read it.

@@ -1,5 +1,6 @@
 import math
 import time
+from types import SimpleNamespace
 
 import mne
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from neuroverdict.acquisition import playback
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.playback import paced
 from neuroverdict.acquisition.source import SourceOptions
@@ -196,7 +198,7 @@ def test_an_offset_moves_the_epoch_span_but_no_marker_across_a_gap():
         assert {notice.text for notice in ours.notices} == {"in a gap", "outside the recording"}
 
 
-def test_an_hour_replayed_in_real_time_ends_on_time():
+def test_an_hour_replayed_in_real_time_ends_on_time(monkeypatch):
     now, rng = 100.0, np.random.default_rng(0)
 
     def sleep(seconds):
@@ -204,7 +206,8 @@ def test_an_hour_replayed_in_real_time_ends_on_time():
         now += seconds + rng.uniform(0, 0.016)  # As coarse as a timer on Windows.
 
     chunks = [Chunk(np.zeros((1, 7)))] * round(3600 * 204.8 / 7)
-    replay = paced(chunks, 204.8, lambda: now, sleep)
+    monkeypatch.setattr(playback, "time", SimpleNamespace(perf_counter=lambda: now, sleep=sleep))
+    replay = paced(chunks, 204.8)
     for count, chunk in enumerate(replay, 1):
         assert abs(chunk.arrived - 100 - count * 7 / 204.8) < 1e-6
         assert chunk.arrived <= now
@@ -212,9 +215,11 @@ def test_an_hour_replayed_in_real_time_ends_on_time():
     assert now - 100 == pytest.approx(len(chunks) * 7 / 204.8, abs=0.05)
 
 
-def test_a_slow_replay_speaks_while_it_waits():
+def test_a_slow_replay_speaks_while_it_waits(monkeypatch):
     naps = []
-    events = list(paced([Chunk(np.zeros((1, 100)))], 50, lambda: sum(naps), naps.append))
+    clock = SimpleNamespace(perf_counter=lambda: sum(naps), sleep=naps.append)
+    monkeypatch.setattr(playback, "time", clock)
+    events = list(paced([Chunk(np.zeros((1, 100)))], 50))
     assert max(naps) <= 0.25
     assert sum(naps) == pytest.approx(2)
     assert events[:-1] == [Notice("idle")] * (len(naps) - 1)
