@@ -8,8 +8,6 @@ from contextlib import suppress
 from types import ModuleType
 from typing import Any
 
-import numpy as np
-
 from neuroverdict.acquisition.live.clocks import UNIX, ArrivalClock, UnixClock, lsl_offset
 from neuroverdict.acquisition.live.stamp_history import DAY
 from neuroverdict.acquisition.xdf.header import StreamHeader
@@ -17,7 +15,6 @@ from neuroverdict.base.notices import Notice
 from neuroverdict.base.stream import Array
 
 _CONNECT = 5.0
-_MOST = 1024
 
 
 @functools.cache
@@ -40,7 +37,6 @@ class Inlet:
         self._inlet: Any = pylsl.StreamInlet(stream, buffer, recover=False, as_numpy=True)
         self.header = StreamHeader(self._call(self._inlet.info, _CONNECT).as_xml())
         self._correction: float | None = None
-        self._rows: Any = None
         self._give_up_at = 0.0
         self._warned = False
         self.by_arrival = False
@@ -58,26 +54,13 @@ class Inlet:
         # pylsl disconnects when its inlet is freed, which a traceback must not put off.
         self._inlet = None
 
-    def pull(self, timeout: float, most: int) -> tuple[Any, Any]:
-        """Wait for one sample, and return all that are there with their stamps."""
-        pulled: tuple[Any, Any] = self._call(self._inlet.pull_chunk, timeout, most, None, 1)
-        return pulled
+    def pull(self, timeout: float, most: int, least: int = 1) -> tuple[Any, Array]:
+        """Wait for `least` samples, and return all that are there with their stamps.
 
-    def pull_signal(self, timeout: float, least: int) -> tuple[Any, Array]:
-        """Wait for `least` samples of numbers, and return all that are there with their stamps.
-
-        The values are (n_times, n_channels), and are overwritten by the next call.
+        The values are (n_times, n_channels).
         """
-        if self._rows is None:
-            self._rows = np.empty((_MOST, self.header.count), self._inlet.np_dtype)
-        pull, rows = self._inlet.pull_chunk, self._rows
-        try:
-            stamps = pull(timeout, least, rows)[1]
-            if len(stamps) == least and self._inlet.samples_available():
-                stamps = np.concatenate((stamps, pull(0.0, _MOST - least, rows[least:])[1]))
-        except self._gone as error:
-            raise ConnectionError(str(error)) from None
-        return rows[: len(stamps)], stamps
+        pulled: tuple[Any, Array] = self._call(self._inlet.pull_chunk, timeout, most, None, least)
+        return pulled
 
     def offset(self, stamp: float, arrived: float, insist: bool = False) -> float | None:
         """From this stream's stamps to `time.perf_counter()`, given the newest that has arrived.

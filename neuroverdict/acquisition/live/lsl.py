@@ -19,6 +19,8 @@ from neuroverdict.acquisition.xdf.header import StreamHeader
 from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.base.notices import Notice
 
+_MOST_PULLED = 1024
+
 
 def connect(name: str, options: SourceOptions) -> LiveSource:
     """Find the signal and its marker streams, and subscribe to them."""
@@ -140,7 +142,7 @@ class LslFeed:
         if not self._cues or self._cues.wants_samples():
             least = 1 if self._cues else self.gathering.wanted()
             timeout = WAIT if least == 1 else Gathering.PATIENCE
-            rows, stamps = inlet.pull_signal(timeout, least)
+            rows, stamps = inlet.pull(timeout, _MOST_PULLED, least)
             if len(stamps):
                 self.gathering.count(len(stamps))
                 self._heard, self._stamp = time.perf_counter(), float(stamps[-1])

@@ -45,12 +45,10 @@ class RecentSamples:
         self._prints = np.empty(2 * self._keep, np.uint64)
         self._size = 0
         self._starts = deque([0], maxlen=1000)
-        self._newest: tuple[Array, Array] | None = None
 
     @property
     def stamps(self) -> Array:
         """The stamps that are kept, oldest first."""
-        self.store()
         return self._stamps[: self._size]
 
     @property
@@ -65,16 +63,8 @@ class RecentSamples:
             self._starts.append(self.count)
 
     def append(self, data: Array, stamps: Array) -> None:
-        """Count the next samples. Storing them is put off, so that it delays no verdict."""
-        self.store()
+        """Count and keep the next samples."""
         self.count += len(stamps)
-        self._newest = data, stamps
-
-    def store(self) -> None:
-        """Do what `append` has put off. Whatever needs those samples calls this itself."""
-        if not self._newest:
-            return
-        (data, stamps), self._newest = self._newest, None
         new = min(len(stamps), self._keep)
         if new < len(stamps):
             self._size = 0
@@ -88,7 +78,6 @@ class RecentSamples:
 
     def since_repeat(self, data: Array, stamp: float) -> Ints:
         """If `data` starts with samples that came before, the fingerprints from there on."""
-        self.store()
         known, prints = self._prints[: self._size], fingerprints(data[:, :8])
         rows = np.flatnonzero(known == prints[0])
         if len(rows) > 1:

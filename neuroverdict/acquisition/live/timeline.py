@@ -151,12 +151,9 @@ class Timeline:
                 yield part
                 continue
             live = part.arrived is not None
-            if part.labels:
-                yield from self._own_markers(part)
-            if self._waiting:
-                yield from self._place()
+            yield from self._own_markers(part)
+            yield from self._place()
             yield Chunk(part.data, part.arrived, part.stamps if live else None, self._offset)
-            self._history.store()
             if not self._rate_known:
                 yield from self._check_rate(_SHORTEST_RATE_CHECK if self._rate else _RATE_CHECK)
             if self._continuity.repeated != self._repeats_told:
