@@ -32,7 +32,7 @@ from neuroverdict.acquisition.files.timing import (
     time_gaps,
 )
 from neuroverdict.acquisition.live.board_layouts import TRIGGER
-from neuroverdict.acquisition.live.stamp_history import without_strays
+from neuroverdict.acquisition.live.stamp_history import DAY, without_strays
 from neuroverdict.acquisition.markers.codes import code_label
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.stated_gaps import COUNTER
@@ -208,7 +208,7 @@ def _seconds(path: Path, columns: Columns, column: int | None) -> Array | None:
         sample = int(np.argmin(np.isfinite(times))) + 1
         raise InputError(f"{path}: sample {sample} has no time. Fill it in, or remove its row.")
     if column in columns.clocks:
-        return np.unwrap(times, period=86_400)  # The recording may pass midnight.
+        return np.unwrap(times, period=DAY)  # The recording may pass midnight.
     label = "".join(columns.header[column : column + 1]).lower()
     usual = np.median(times)
     # The size of a time since 1970 tells whether it counts milli-, micro- or nanoseconds.

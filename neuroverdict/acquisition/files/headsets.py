@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from neuroverdict.acquisition.files.layout import Columns, Layout, is_marker_column
-from neuroverdict.acquisition.live.board_layouts import board_layout
+from neuroverdict.acquisition.live.board_layouts import CYTON_RAIL, board_layout
 from neuroverdict.acquisition.live.packets import Counting
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.tables.packed import read_unzipped
@@ -19,7 +19,6 @@ from neuroverdict.base.stream import Array
 _OPENBCI = {15: (4, 200.0, 0), 24: (8, 250.0, 1), 32: (16, 125.0, 2)}
 _MUSE = {"TP9", "AF7", "AF8", "TP10"}
 _CYTON_SITES = "Fp1 Fp2 C3 C4 P7 P8 O1 O2 F7 F8 F3 F4 T7 T8 P3 P4"
-_CYTON_RAIL = 0.1875
 _SD_RATE = 250.0
 _HEX_ROW = re.compile(rb"(?m)^[0-9A-F]{2}(?:(?:,[0-9A-F]{6}){8}){1,2}(?=(?:,[0-9A-F]{4})*,?\r?$)")
 
@@ -177,7 +176,7 @@ def read_sd_card(path: Path) -> Columns | None:
     data = np.frombuffer(bytes.fromhex(b"".join(rows).replace(b",", b"").decode()), np.uint8)
     data = data.reshape(len(rows), -1).astype(np.int32)
     counts = (data[:, 1::3] << 24 | data[:, 2::3] << 16 | data[:, 3::3] << 8) >> 8
-    values = np.vstack([data[:, 0], counts.T * (_CYTON_RAIL * 1e6 / (2**23 - 1))])
+    values = np.vstack([data[:, 0], counts.T * (CYTON_RAIL * 1e6 / (2**23 - 1))])
     return Columns("", [], values, {}, [], from_sd_card=True)
 
 
@@ -214,7 +213,7 @@ def electrodes(count: int, options: SourceOptions) -> Layout:
     if count not in (8, 16):
         return Layout(dict.fromkeys(range(1, count + 1), ""))
     sites = _CYTON_SITES.split()[:count]
-    layout = Layout(dict(enumerate(sites, 1)), saturation=_CYTON_RAIL)
+    layout = Layout(dict(enumerate(sites, 1)), saturation=CYTON_RAIL)
     if options.channels is None:
         layout.warnings.append(
             f"The file does not name its electrodes, so OpenBCI's usual wiring is assumed: "

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from neuroverdict.acquisition.live.jitter import JitterModel
-from neuroverdict.acquisition.live.packets import LOST, Counting, file_gaps
+from neuroverdict.acquisition.live.packets import LOST, Counting, PacketCounter
 from neuroverdict.acquisition.live.stamp_history import DAY
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Gap
@@ -91,10 +91,14 @@ def counter_gaps(
     if times is None:  # An SD card has no clock, so its 8-bit counter is taken at its word.
         advances = np.diff(np.nan_to_num(counter), prepend=0) % 256
         times = np.cumsum(np.maximum(advances / (counting.step if counting else 1), 1)) / sfreq
-    counted, times, tolerance = file_gaps(counter, times, sfreq, counting)
-    gaps, breaks = time_gaps(times, sfreq, tolerance), np.array(sorted(counted), dtype=int)
-    if not counted:
+    packets = PacketCounter(sfreq, counting)
+    skips = packets.gaps(counter, times)
+    times = packets.retimed(times, skips)
+    gaps = time_gaps(times, sfreq, packets.tolerance)
+    if not skips:
         return gaps
+    counted = {at: gap if isinstance(gap, Gap) else Gap(gap.reason) for at, gap in skips.items()}
+    breaks = np.array(sorted(counted))
     late = (times - times[0]) * sfreq - np.arange(len(times))
     span = max(1, round(sfreq / 2))
     for burst in np.split(breaks, np.flatnonzero(np.diff(breaks) > span) + 1):

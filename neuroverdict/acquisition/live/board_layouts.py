@@ -21,6 +21,8 @@ from neuroverdict.base.stream import Array
 _LINUX, _MAC, _WINDOWS, _RASPBERRY_PI = "linux", "darwin", "win32", "linux on arm"
 PRESETS = {"default": 0, "auxiliary": 1, "ancillary": 2}
 TRIGGER = "Trigger"
+CYTON_RAIL = 4.5 / 24
+"""The volts at which a Cyton saturates, at its default gain."""
 
 
 @dataclass(frozen=True, kw_only=True)

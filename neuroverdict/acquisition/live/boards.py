@@ -3,7 +3,6 @@
 BrainFlow's log alone says why a board does not start, and it cannot open every path.
 """
 
-import contextlib
 import ctypes
 import os
 import re
@@ -12,7 +11,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
@@ -23,6 +22,7 @@ import numpy as np
 from neuroverdict.acquisition.channels import describe_channels
 from neuroverdict.acquisition.channels.profiles import stream_info
 from neuroverdict.acquisition.live.board_layouts import (
+    CYTON_RAIL,
     PRESETS,
     TRIGGER,
     BoardLayout,
@@ -47,7 +47,6 @@ from neuroverdict.base.stream import Array, Marker, StreamInfo
 
 _POLL = 0.01
 """Seconds between looks at BrainFlow's buffer, as it has no call that waits."""
-_CYTON_RANGE = 4.5 / 24
 _PROTOCOLS = {"udp": 1, "tcp": 2}
 _NOT_RECONNECTED = Notice(
     "warning",
@@ -106,7 +105,7 @@ def _describe(layout: BoardLayout, options: SourceOptions) -> tuple[StreamInfo, 
         options.sfreq or layout.sfreq,
         channels,
         options,
-        saturation=_CYTON_RANGE if at_default_gain else None,
+        saturation=CYTON_RAIL if at_default_gain else None,
         simulated=layout.name == "synthetic",
         warnings=notes,
     )
@@ -137,7 +136,7 @@ class BoardFeed:
         self._layout = board_layout(master, self._preset)
         self.info, self._factors = _describe(self._layout, options)
         self._recorded: Array | None = None
-        self._scratch = contextlib.ExitStack()
+        self._scratch = ExitStack()
         if playback:
             self._prepare_playback(params, ("file", "file_aux", "file_anc")[self._preset])
         self.board = shim.BoardShim(board_ids(shim)[name], params)
@@ -191,7 +190,7 @@ class BoardFeed:
     def close(self) -> None:
         if self._running:
             self._running = False
-            with contextlib.suppress(self._shim.BrainFlowError):
+            with suppress(self._shim.BrainFlowError):
                 self.board.release_session()
         self._scratch.close()
 

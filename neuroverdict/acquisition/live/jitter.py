@@ -7,6 +7,7 @@ jump of the clock moves the steady edge for good.
 """
 
 from dataclasses import dataclass
+from statistics import median_high
 
 import numpy as np
 
@@ -72,7 +73,7 @@ class JitterModel:
         # The drift is taken out first, as a steep one would hide the edges.
         rough = _slope(stamps.reshape(seconds, -1).mean(axis=1)) / self._second
         lows, highs = self._edges(stamps, rough)
-        width = _middle(highs - lows)
+        width = median_high(highs - lows)
         upper = width > TOLERANCE and _spread(highs) < _spread(lows)
         edge = highs if upper else lows
         tolerance = max(
@@ -112,7 +113,7 @@ class JitterModel:
             # A clock seldom steps back, so the whole band must have left the old one.
             found = self._lasting(lows[-3:].min() - late, False, unseen, wait)
             return found and (-found[0], row + found[1])
-        level = _middle(highs) if band.upper else _middle(lows[-3:])
+        level = median_high(highs) if band.upper else median_high(lows[-3:])
         found = self._lasting(late - level, band.upper, unseen, wait)
         return found and (found[0], row + found[1])
 
@@ -149,11 +150,6 @@ class JitterModel:
         if len(lows) < _SWING:
             return lows, highs
         return np.minimum(lows[1:], lows[:-1]), np.maximum(highs[1:], highs[:-1])
-
-
-def _middle(values: Array) -> float:
-    """The median or, of two middle values, the greater."""
-    return float(np.sort(values)[len(values) // 2])
 
 
 def _slope(values: Array) -> float:

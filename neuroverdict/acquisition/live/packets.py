@@ -37,16 +37,6 @@ class Counting:
     """How many low bits of the counter hold something else."""
 
 
-def file_gaps(
-    counts: Array, stamps: Array, sfreq: float, counting: Counting | None
-) -> tuple[dict[int, Gap], Array, float | None]:
-    """The gaps in a whole recording by sample, its `retimed` stamps, and their `tolerance`."""
-    counter = PacketCounter(sfreq, counting)
-    gaps = counter.gaps(counts, stamps)
-    plain = {at: gap if isinstance(gap, Gap) else Gap(gap.reason) for at, gap in gaps.items()}
-    return plain, counter.retimed(stamps, gaps), counter.tolerance
-
-
 def learn_counting(counts: Array) -> Counting | None:
     """The first regular pattern in a counter, or None if it stands still or is erratic.
 

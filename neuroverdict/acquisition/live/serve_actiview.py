@@ -5,6 +5,7 @@ import errno
 import itertools
 import socket
 import threading
+from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
@@ -43,11 +44,11 @@ class ActiViewLayout:
                 gaps.add(self.samples)
         self.codes = _number(marker.label for marker in markers)
         self._rest = biosemi.REPLAY_WORDS.get(info.reference, biosemi.REPLAY_WORDS[None])
-        self._words = dict.fromkeys(gaps, biosemi.NEW_EPOCH)
+        self._words = Counter(dict.fromkeys(gaps, biosemi.NEW_EPOCH))
+        self._words[self.samples - 1] |= biosemi.REPLAY_END
         self._add_pulses(markers)
         if any(map(is_bad_span, markers)):
             self.warnings.append(f"Spans marked as bad arrive as plain markers. {_USE_LSL}")
-        self._places = np.array(sorted(self._words), int)
 
     def client_options(self) -> list[str]:
         """The flags with which `run` reads this replay as it would read the file."""
@@ -59,12 +60,8 @@ class ActiViewLayout:
 
     def words(self, data: Array, first: int) -> Ints:
         """The (n_times, n_channels) values for a chunk that starts at sample `first`."""
-        stop = first + data.shape[1]
-        status = np.full(data.shape[1], self._rest)
-        if stop == self.samples:
-            status[-1:] |= biosemi.REPLAY_END
-        for place in self._places[slice(*np.searchsorted(self._places, [first, stop]))].tolist():
-            status[place - first] |= self._words[place]
+        places = range(first, first + data.shape[1])
+        status = np.array([self._rest | self._words[place] for place in places], int)
         return np.column_stack([np.rint(data[self.rows].T * _BITS_PER_VOLT).astype(int), status])
 
     def _check_range(self, data: Array) -> None:
@@ -82,7 +79,7 @@ class ActiViewLayout:
         free = moved = sent = 0
         for marker in sorted(markers, key=lambda marker: marker.sample):
             if (place := max(marker.sample, free)) < self.samples:
-                self._words[place] = self._words.get(place, 0) | self.codes[marker.label]
+                self._words[place] |= self.codes[marker.label]
                 free, moved, sent = place + 2, moved + (place != marker.sample), sent + 1
         if moved:
             self.warnings.append(f"{moved} markers coincide with others, and are sent just after.")

@@ -20,7 +20,7 @@ _WIDE = 0.02
 _EVENING = 500
 """How many times as long as the jitter is wide a line must be to even it out."""
 DAY = 86_400
-"""A step of more seconds than these is no pause, but a change of the clock."""
+"""The seconds of a day. A longer step is no pause, but a change of the clock."""
 _LEAP = 1.0
 """Seconds by which a stamp must be out of line."""
 _LONGEST = 0.25

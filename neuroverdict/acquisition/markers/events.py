@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from neuroverdict.acquisition.live.stamp_history import DAY
 from neuroverdict.acquisition.markers.codes import code_label, with_code_label
 from neuroverdict.acquisition.tables.table import Row, Table, column_name, read_table
 from neuroverdict.acquisition.tables.text import MISSING, parse_clock
@@ -12,7 +13,6 @@ from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.stream import Marker, StreamInfo
 from neuroverdict.streaming.markers import is_bad_span
 
-_DAY = 86_400
 _FEW = 16
 _DECIMAL_MARKS = ".,"
 _NO_TIME = (*MISSING, "none")  # PsychoPy writes None for a stimulus that did not start.
@@ -199,11 +199,11 @@ def _since_start(
         if (clock := parse_clock(row[column])) is None:
             raise table.fault(row, column, "is not a clock time. Write it as 14:03:22.5")
         clocks.append(clock)
-    length = _DAY if info.n_samples is None else info.n_samples / info.sfreq
+    length = DAY if info.n_samples is None else info.n_samples / info.sfreq
     if start is not None:
         # The recording may pass midnight, and the table may begin shortly before it.
-        lead = min(3600, max(0, _DAY - length))
-        times = [(clock - start + lead) % _DAY - lead for clock in clocks]
+        lead = min(3600, max(0, DAY - length))
+        times = [(clock - start + lead) % DAY - lead for clock in clocks]
         if any(0 <= time < length for time in times):
             return times
     if info.n_samples is not None and max(clocks) <= length:

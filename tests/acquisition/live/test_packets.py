@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from neuroverdict.acquisition.live.board_layouts import board_layout
 from neuroverdict.acquisition.live.items import Resumed
-from neuroverdict.acquisition.live.packets import Counting, PacketCounter, file_gaps
+from neuroverdict.acquisition.live.packets import Counting, PacketCounter
 from neuroverdict.base.stream import Gap
 
 RATE = 250.0
@@ -53,7 +53,10 @@ def test_every_lost_packet_is_counted_and_no_wrap_is(board, size, number, size_o
 
 def test_the_packet_after_a_loss_gets_its_true_times():
     kept = np.r_[0:5, 9:12]
-    gaps, stamps, _ = file_gaps(*stream(kept, 12, lambda n: n), RATE, Counting(samples=12))
+    counts, stamps = stream(kept, 12, lambda n: n)
+    counter = PacketCounter(RATE, Counting(samples=12))
+    gaps = counter.gaps(counts, stamps)
+    stamps = counter.retimed(stamps, gaps)
     true = (kept[:, None] * 12 + np.arange(1, 13)).ravel() / RATE
     assert gaps == {60: Gap("packets lost", 48)}
     np.testing.assert_allclose(stamps, true, atol=0.003)
