@@ -30,7 +30,6 @@ def describe_channels(
     kinds: Sequence[str | None] | None = None,
     units: Sequence[str | None] | None = None,
     positions: Array | None = None,
-    default_unit: str = "uV",
     electrodes: Collection[int] = (),
     probe: Probe | None = None,
 ) -> tuple[tuple[Channel, ...], Array, tuple[str, ...]]:
@@ -52,7 +51,7 @@ def describe_channels(
     profile = get_profile(options.device) if options.device else None
     warnings: list[str] = []
     names = _name(given, declared, options, profile, warnings)
-    fallback = options.unit or (profile.unit if profile and profile.kind != "eeg" else default_unit)
+    fallback = options.unit or (profile.unit if profile and profile.kind != "eeg" else "uV")
     found = _classify(names, declared, units, _KIND_OF_UNIT[require_unit(fallback)[0]], warnings)
     names, pins = _map_pins(names, found, warnings)
     unique = _make_unique(names, warnings)
@@ -85,7 +84,7 @@ def describe_channels(
         warnings.append("No channel seems to be EEG or MEG. Name those that are: --types NAME=eeg.")
     # A channel that is set aside keeps the scale of the EEG, as a stored model may use it.
     scaled = [a if b == "misc" and a in SI_UNITS else b for a, b in zip(found, final, strict=True)]
-    scales = _scale(names, scaled, units, options.unit, default_unit, warnings)
+    scales = _scale(names, scaled, units, options.unit, warnings)
     places = _place(names, final, positions, pins, warnings)
     rows = zip(unique, labels, final, scales, places, strict=True)
     channels = tuple(
@@ -185,23 +184,21 @@ def _scale(
     kinds: list[Kind],
     units: Sequence[str | None],
     override: str | None,
-    default_unit: str,
     warnings: list[str],
 ) -> list[tuple[str, float]]:
-    defaults = _USUAL_UNITS | dict([require_unit(default_unit)])
     scales, unread = [], []
     for name, kind, unit in zip(names, kinds, units, strict=True):
         si = SI_UNITS.get(kind, "")
         parsed = None if kind == "stim" else parse_unit(unit, si)
         if si and (parsed is None or parsed[0] != si):
-            parsed = si, defaults[si]
+            parsed = si, _USUAL_UNITS[si]
             if is_stated(unit) and kind in BRAIN_KINDS:
                 unread.append(f"{name} ('{unit}')")
         scales.append(parsed or ("", 1.0))
     if override is None:
         if unread:
             warnings.append(
-                f"The unit of {listed(unread)} is unknown, so the usual one ({default_unit} for "
+                f"The unit of {listed(unread)} is unknown, so the usual one (uV for "
                 "EEG) is assumed. If that is wrong, give it with --unit."
             )
         return scales

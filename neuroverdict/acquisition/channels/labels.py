@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import get_args
 
 from neuroverdict.acquisition.channels.positions import ELECTRODES
-from neuroverdict.acquisition.channels.vendors import SPELLINGS
+from neuroverdict.acquisition.channels.vendors import OTHER_LABELS, SITE_LABELS
 from neuroverdict.base.stream import Kind
 
 _SPELLING = {name.lower(): name for name in ELECTRODES}
@@ -31,15 +31,15 @@ _KINDS: dict[Kind, str] = {
     r"|(acc|gyro|erg|gsr|eda|resp|temp|plet|ppg|spo2|sao2|photic|batt|imped).*"
     r"|counter|time(stamp)?s?",
 }
-_PATTERNS = [*_KINDS.items(), *(pair for each in SPELLINGS for pair in each.kinds.items())]
+_PATTERNS = [*_KINDS.items(), *OTHER_LABELS.values()]
 
 
 @lru_cache(maxsize=4096)
 def canonical_name(label: str) -> str:
     """Spell an electrode as the 10-05 system does. Any other name is only trimmed."""
     label = label.strip()
-    for spelling in SPELLINGS:
-        found = re.fullmatch(spelling.site, label, re.IGNORECASE) if spelling.site else None
+    for pattern in SITE_LABELS.values():
+        found = re.fullmatch(pattern, label, re.IGNORECASE)
         if found and (name := canonical_name(found[1])) in ELECTRODES:
             return name
     first, *others = _parts(label)

@@ -6,7 +6,7 @@ several chained BioSemi amplifiers, each of which records another person, a chan
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Kind
@@ -14,25 +14,15 @@ from neuroverdict.base.stream import Kind
 BOX = "box"
 """The key of `--param` that chooses one."""
 _BOXED = re.compile(r"([1-4])-(.+)")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Spelling:
-    """How one vendor labels its channels, in any format."""
-
-    vendor: str
-    site: str | None = None
-    """A label whose first group may be a site of the 10-05 system."""
-    kinds: Mapping[Kind, str] = field(default_factory=dict)
-    """The labels of its channels that are no electrodes."""
-
-
-SPELLINGS = (
-    Spelling(vendor="Micromed", site=r"(.+)-g2", kinds={"misc": r"mkr\d?\+.*"}),
-    Spelling(vendor="Nihon Kohden", site=r"pol (.+)", kinds={"misc": r"pol .*"}),
-    Spelling(vendor="Brain Products", kinds={"stim": r"triggerstream"}),
-    Spelling(vendor="g.tec", kinds={"misc": r"validation.?indicator"}),
-)
+SITE_LABELS = {"Micromed": r"(.+)-g2", "Nihon Kohden": r"pol (.+)"}
+"""By vendor, a label whose first group may be a site of the 10-05 system."""
+OTHER_LABELS: dict[str, tuple[Kind, str]] = {
+    "Micromed": ("misc", r"mkr\d?\+.*"),
+    "Nihon Kohden": ("misc", r"pol .*"),
+    "Brain Products": ("stim", r"triggerstream"),
+    "g.tec": ("misc", r"validation.?indicator"),
+}
+"""By vendor, the kind and the labels of its channels that are no electrodes."""
 
 
 @dataclass(frozen=True, kw_only=True)
