@@ -1,7 +1,6 @@
 """Recordings and epochs that MNE reads or holds in memory."""
 
 import html
-import math
 import re
 from collections.abc import Sequence
 from datetime import timedelta
@@ -32,6 +31,7 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Gap, Marker
 
 _BREAK = re.compile(r"boundary|(bad|edge) boundary|bad_acq_skip|new segment/.*", re.IGNORECASE)
+_UNIT_OF_RANGE = {1e-3: "mV", 1e-6: "uV", 1e-9: "nV"}
 
 
 def read_with_mne(path: Path, options: SourceOptions) -> Contents:
@@ -59,8 +59,8 @@ def read_with_mne(path: Path, options: SourceOptions) -> Contents:
 
 def _stored_units(data: Any, path: Path) -> list[str | None]:
     """MNE has converted to SI units, but `--unit` concerns the values as they are stored."""
-    if path.suffix.lower() in (".vhdr", ".ahdr"):
-        return [f"{math.log10(channel['range']):.0f}" for channel in data.info["chs"]]
+    if type(data).__name__ in ("RawBrainVision", "RawNSX"):
+        return [_UNIT_OF_RANGE.get(channel["range"]) for channel in data.info["chs"]]
     if path.suffix.lower() == ".set" or type(data).__name__ == "RawCurry":
         return ["fT" if kind == "mag" else "uV" for kind in data.get_channel_types()]
     return [None] * len(data.ch_names)

@@ -51,6 +51,39 @@ def test_a_file_of_averages_gives_an_epoch_for_each(tmp_path):
         read(path)
 
 
+def write_brainvision(path, units):
+    """A file in which each channel holds the number 2, in its own unit."""
+    np.full((200, len(units)), 2, "<f4").tofile(path.with_suffix(".eeg"))
+    channels = [f"Ch{n}={name},,1,{unit}" for n, (name, unit) in enumerate(units.items(), 1)]
+    lines = [
+        "Brain Vision Data Exchange Header File Version 1.0",
+        *("[Common Infos]", "Codepage=UTF-8", f"DataFile={path.stem}.eeg", "DataFormat=BINARY"),
+        *("DataOrientation=MULTIPLEXED", f"NumberOfChannels={len(units)}"),
+        *("SamplingInterval=10000", "[Binary Infos]", "BinaryFormat=IEEE_FLOAT_32"),
+        *("[Channel Infos]", *channels),
+    ]
+    path.write_text("\n".join(lines) + "\n", "utf-8")
+    return path
+
+
+def test_the_option_unit_concerns_the_values_that_brainvision_stores(tmp_path):
+    path = write_brainvision(tmp_path / "a.vhdr", {"Fz": "µV", "Cz": "nV", "Pz": "V", "Aux1": "µV"})
+    found = read(path)
+    np.testing.assert_allclose(found.data[:, 0], [2e-6, 2e-9, 2, 2e-6])
+    assert [channel.unit for channel in found.info.channels] == ["V"] * 4
+    np.testing.assert_allclose(read(path, unit="mV").data, 2e-3)
+    assert read(path, device="magnes").info.channels[0].kind == "eeg"
+    with pytest.raises(InputError, match="fits none of the brain channels"):
+        read(path, unit="fT")
+
+
+@pytest.mark.parametrize("unit", ["µS", "°C", "n/a", "kV", "0", "-6", "%", "furlongs"])
+def test_a_brainvision_channel_in_an_odd_unit_is_no_eeg(tmp_path, unit):
+    found = read(write_brainvision(tmp_path / "a.vhdr", {"Fz": "µV", "Cz": unit}), unit="mV")
+    assert [channel.kind for channel in found.info.channels] == ["eeg", "misc"]
+    np.testing.assert_allclose(found.data[0], 2e-3)
+
+
 def test_an_eeglab_epoch_is_labelled_by_its_event_at_time_zero(tmp_path):
     inside = [
         [("cue", -100), ("tone", 0), ("press", 200)],
