@@ -11,6 +11,7 @@ import numpy as np
 
 from neuroverdict.acquisition.files import natural_order, open_file
 from neuroverdict.acquisition.files.arrays import from_array
+from neuroverdict.acquisition.option_checks import unused_params
 from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.plugins import SOURCES, load_plugin, plugin_names
@@ -73,6 +74,8 @@ def _expand(item: Any) -> Sequence[Any]:
 
 def open_one(item: Any, kind: str, options: SourceOptions) -> Source:
     """Open a source of a known kind. Its module is imported only now, as some are slow to load."""
+    if kind in ("raw", "array") and unused_params(options):
+        raise InputError("Data in memory has no use for a parameter. Leave it out.")
     source: Source = item
     if kind in LIVE:
         from neuroverdict.acquisition.live import open_live

@@ -54,9 +54,8 @@ class OpenSource(Source):
             self.origin.wake_after(n_samples)
 
     def end_acquisition(self) -> bool:
-        return (
-            self.live and hasattr(self.origin, "end_acquisition") and self.origin.end_acquisition()
-        )
+        can_end = self.live and hasattr(self.origin, "end_acquisition")
+        return can_end and self.origin.end_acquisition()
 
 
 def open_source(sources: Any, options: Options = None, *, in_cohort: bool = False) -> OpenSource:
@@ -148,9 +147,8 @@ def _prepare(
             events = with_markers(events, info, options, triggers, table, strict)
         if not isinstance(source, OpenSource):
             unit = require_unit(options.unit)[1] if options.unit else None
-            events = with_amplitude_check(
-                events, info, getattr(source, "stored_factor", None) or unit
-            )
+            stored = getattr(source, "stored_factor", None)
+            events = with_amplitude_check(events, info, stored or unit)
         yield from events
 
     return info, stream()

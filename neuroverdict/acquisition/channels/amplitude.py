@@ -53,8 +53,7 @@ def with_amplitude_check(
         if kind and isinstance(event, Chunk):
             signal = event.data[rows]
             # Some formats fill a pause with zeros, and the step to them is no signal.
-            if not (recorded := signal.any(axis=0)).all():
-                signal = signal[:, recorded]
+            signal = signal[:, signal.any(axis=0)]
             while kind and signal.size:
                 part, signal = np.split(signal, [wanted - count], axis=1)
                 parts.append(part)

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from neuroverdict.acquisition.channels.profiles import get_profile
 from neuroverdict.acquisition.files.contents import Contents, Recording, first_sentence
-from neuroverdict.acquisition.option_checks import unused_params
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.tables.text import read_text
 from neuroverdict.base.errors import InputError
@@ -23,8 +22,6 @@ _SFREQ, _SAMPLES = 128.0, 7680
 
 def from_array(values: NDArray[Any], options: SourceOptions) -> Recording:
     """Replay a NumPy array of shape (n_channels, n_times) without changing it."""
-    if unused_params(options):
-        raise InputError("Data in memory has no use for params. Leave them out.")
     return Recording(matrix_contents("The array", values, options), options)
 
 

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from neuroverdict.acquisition.channels import describe_channels
 from neuroverdict.acquisition.channels.profiles import PROFILES, stream_info
 from neuroverdict.acquisition.channels.units import parse_unit
+from neuroverdict.acquisition.live.items import to_si
 from neuroverdict.acquisition.markers.codes import code_label
 from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.base.errors import InputError
@@ -156,7 +157,7 @@ class Recording(Source):
             # A channel without a unit was not converted, and is taken as it is.
             applied = [parse_unit(unit) for unit in found.units or ()]
             factors /= [unit[1] if unit else f for unit, f in zip(applied, factors, strict=True)]
-        self._factors = factors[:, None]
+        self._factors = factors
         if found.filters.get("lowpass", 0) >= found.sfreq / 2:
             del found.filters["lowpass"]  # It cannot show in the signal.
         self.info = stream_info(
@@ -186,12 +187,10 @@ class Recording(Source):
             if first:
                 yield found.gaps[first]
             for start in range(first, last, block):
-                yield Chunk(self._read(start, min(start + block, last)))
-
-    def _read(self, start: int, stop: int) -> Array:
-        with _reading(self._contents, start):
-            values = self._contents.read(start, stop)
-            return np.multiply(values, self._factors, dtype=np.float64, order="C")
+                with _reading(found, start):
+                    stored = found.read(start, min(start + block, last))
+                    data = to_si(stored.T, self._factors)
+                yield Chunk(data)
 
     def close(self) -> None:
         """There is nothing to release."""

@@ -23,7 +23,6 @@ from neuroverdict.acquisition.files.mne_readers import (
     without_prints,
 )
 from neuroverdict.acquisition.files.trials import add_curry_epochs, add_mff_segments, add_trials
-from neuroverdict.acquisition.option_checks import unused_params
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.stated_gaps import PAUSED
 from neuroverdict.acquisition.tables.text import read_text
@@ -86,8 +85,6 @@ def from_mne(data: Any, options: SourceOptions) -> Recording:
         raise InputError(
             f"An object of type {type(data).__name__} is no source. Give an mne.io.Raw or Epochs."
         )
-    if unused_params(options):
-        raise InputError("Data in memory has no use for a parameter. Leave it out.")
     if isinstance(data, mne.BaseEpochs) and not data.preload:
         data = data.copy().drop_bad(verbose="error")
     return Recording(_contents(data, type(data).__name__, [None] * len(data.ch_names)), options)

@@ -26,11 +26,6 @@ class Gathering:
         self._sfreq, self._size = sfreq, 1
         self._pulls = self._trial_start = 0
 
-    @property
-    def active(self) -> bool:
-        """Whether the sender has turned out to push samples one by one."""
-        return self._size > 1
-
     def wanted(self) -> int:
         """The samples to wait for next. They never reach beyond `due`."""
         left = (self.due or 0) - self.pulled
@@ -40,7 +35,7 @@ class Gathering:
         """Note how many samples a pull gave."""
         self.pulled += samples
         self._pulls += 1
-        if not self.active and self._pulls % _TRIAL == 0:
+        if self._size <= 1 and self._pulls % _TRIAL == 0:
             if self.pulled - self._trial_start < _TINY * self._sfreq * _TRIAL:
                 self._size = min(round(_SECONDS * self._sfreq), _LARGEST)
             self._trial_start = self.pulled

@@ -43,7 +43,8 @@ class _Queue:
         self._heap: list[tuple[int, bool, int, Original[Marker]]] = []
         self._waiting: set[Original[Marker]] = set()
         self._order = itertools.count()
-        self._gaps: deque[int] = deque(maxlen=4096)
+        self.gaps: deque[int] = deque(maxlen=4096)
+        """The samples that follow the latest gaps."""
         self._recent: deque[int] = deque(maxlen=MAX_MARKERS_PER_SECOND)
 
     def add(self, marker: Marker, route: int) -> None:
@@ -69,9 +70,6 @@ class _Queue:
         key = event.item.sample, event.item.duration < 2, next(self._order)
         heapq.heappush(self._heap, (*key, event))
 
-    def add_gap(self, position: int) -> None:
-        self._gaps.append(position)
-
     def due(self, end: int) -> Iterator[Event]:
         """Yield, in order, the markers before sample `end`."""
         while self._heap and self._heap[0][0] < end:
@@ -84,7 +82,7 @@ class _Queue:
             low, high = sorted((sample, sample - (0 if is_bad_span(marker) else self._shift)))
             if sample < 0:
                 yield Notice("lost_marker", OUTSIDE)
-            elif self._shift and any(low < gap <= high for gap in self._gaps):
+            elif self._shift and any(low < gap <= high for gap in self.gaps):
                 yield Notice("lost_marker", IN_GAP)
             elif len(marker.label) > MAX_MARKER_CHARACTERS:
                 yield Notice("lost_marker", _TOO_LONG)
@@ -179,7 +177,7 @@ def with_markers(
         else:
             held.append(event)
             if isinstance(event, Gap):
-                queue.add_gap(received)
+                queue.gaps.append(received)
                 # Other programs see no gap where only a counter skips, so their tables have none.
                 if table and table.counts_gaps and event.reason != SKIPPED:
                     skipped += event.lost

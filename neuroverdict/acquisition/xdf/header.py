@@ -230,13 +230,10 @@ def description(own: RecordingHeader) -> Element:
         add_fields(
             SubElement(channels, "channel"), label=channel.name, type=channel.kind, unit=unit
         )
-    SubElement(desc, "neuroverdict").text = json.dumps(json.loads(_plain_json(own)))
+    # JSON has no NaN, so the unknown numbers in a sensor's `loc` become null.
+    plain = msgspec.json.encode(own, enc_hook=lambda number: number.item())
+    SubElement(desc, "neuroverdict").text = json.dumps(json.loads(plain))
     return desc
-
-
-def _plain_json(own: RecordingHeader) -> bytes:
-    """JSON has no NaN, so the unknown numbers in a sensor's `loc` become null."""
-    return msgspec.json.encode(own, enc_hook=lambda number: number.item())
 
 
 def content_type(info: StreamInfo) -> str:
