@@ -22,8 +22,9 @@ LIVE = ("lsl", "brainflow", "actiview")
 
 def list_sources(sources: Any) -> list[Any]:
     """One source or several as a list, with wildcards expanded and each file as a `Path`."""
-    many = isinstance(sources, Sequence) and not isinstance(sources, str | bytes)
-    return [found for item in (sources if many else [sources]) for found in _expand(item)]
+    if not isinstance(sources, Sequence) or isinstance(sources, str | bytes):
+        sources = [sources]
+    return [found for item in sources for found in _expand(item)]
 
 
 def source_kind(item: object) -> str:

@@ -252,9 +252,9 @@ def _markers(columns: Columns, column: int, prefix: str) -> list[Marker]:
         labels |= dict.fromkeys(resting, "")  # Brain Products' apps write -1 between markers.
     # OpenViBE joins the codes that fall on one sample with colons.
     joins = "Event Date" in columns.header
-    return [
-        Marker(sample, prefix + label)
-        for sample, (before, cell) in enumerate(zip(["", *cells], cells, strict=False))
-        if cell != before and labels[cell].lower() not in _NO_MARKER
-        for label in (labels[cell].split(":") if joins else [labels[cell]])
-    ]
+    markers = []
+    for sample, (before, cell) in enumerate(zip(["", *cells], cells, strict=False)):
+        if cell != before and labels[cell].lower() not in _NO_MARKER:
+            codes = labels[cell].split(":") if joins else [labels[cell]]
+            markers += [Marker(sample, prefix + code) for code in codes]
+    return markers

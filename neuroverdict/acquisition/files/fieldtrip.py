@@ -73,11 +73,10 @@ def _trials(
     name: str, signal: Any, time: Any, n_channels: int
 ) -> tuple[list[NDArray[Any]], list[NDArray[Any]]]:
     """Each trial as (n_channels, n_times), and its times. MATLAB drops axes of length one."""
+    if type(time) is not list:
+        time = [time]
     try:
-        axes = [
-            np.asarray_chkfinite(axis, float).ravel()
-            for axis in (time if type(time) is list else [time])
-        ]
+        axes = [np.asarray_chkfinite(axis, float).ravel() for axis in time]
         if not isinstance(signal, list):
             signal = list(np.reshape(signal, (-1, n_channels, len(axes[0]))))
         axes *= len(signal) // len(axes)
@@ -111,4 +110,5 @@ def _by_label(fields: Mapping[str, Any], part: str, field: str) -> dict[str, str
 
 
 def _texts(value: Any) -> list[str]:
-    return [str(text).strip() for text in (value if type(value) is list else np.ravel(value))]
+    texts = value if type(value) is list else np.ravel(value)
+    return [str(text).strip() for text in texts]

@@ -164,6 +164,8 @@ def choose_rate(
     if (exact or is_axis) and not default:
         return rate, rate, []
     text = f"The rate of {name} is estimated from its times as {rate:g} Hz"
-    text += f", although the device's default is {default:g} Hz" if default else ""
-    text += "" if rate in _USUAL_RATES else ". That is no usual rate"
+    if default:
+        text += f", although the device's default is {default:g} Hz"
+    if rate not in _USUAL_RATES:
+        text += ". That is no usual rate"
     return rate, rate, [f"{text}. If you know the true rate, give it with --sfreq."]

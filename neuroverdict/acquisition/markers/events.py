@@ -16,15 +16,17 @@ from neuroverdict.streaming.markers import is_bad_span
 _FEW = 16
 _DECIMAL_MARKS = ".,"
 _NO_TIME = (*MISSING, "none")  # PsychoPy writes None for a stimulus that did not start.
-_TIMES, _DURATIONS = (
-    {
-        f"{name}{suffix}": seconds
-        for name in names
-        for unit, seconds in (("", 1.0), ("s", 1.0), ("sec", 1.0), ("ms", 1e-3))
-        for suffix in ([f" ({unit})", f"({unit})", f" [{unit}]", f"_{unit}"] if unit else [""])
-    }
-    for names in (("onset", "time", "clock time", "clock", "start time", "seconds"), ["duration"])
-)
+_SECONDS_BY_SUFFIX = {"": 1.0} | {
+    form.format(unit): seconds
+    for unit, seconds in (("s", 1.0), ("sec", 1.0), ("ms", 1e-3))
+    for form in (" ({})", "({})", " [{}]", "_{}")
+}
+_TIMES = {
+    name + suffix: seconds
+    for name in ("onset", "time", "clock time", "clock", "start time", "seconds")
+    for suffix, seconds in _SECONDS_BY_SUFFIX.items()
+}
+_DURATIONS = {f"duration{suffix}": seconds for suffix, seconds in _SECONDS_BY_SUFFIX.items()}
 _SAMPLES = ("sample", "samples", "sample number", "sample_number")
 _LABELS = (
     *("trial_type", "trial type", "label", "event", "event_type", "event type", "marker"),
