@@ -22,7 +22,12 @@ from neuroverdict.acquisition.files.mne_readers import (
     reading,
     without_prints,
 )
-from neuroverdict.acquisition.files.trials import add_curry_epochs, add_mff_segments, add_trials
+from neuroverdict.acquisition.files.trials import (
+    add_curry_epochs,
+    add_mff_segments,
+    add_trials,
+    curry_header,
+)
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.stated_gaps import PAUSED
 from neuroverdict.acquisition.tables.text import read_text
@@ -30,6 +35,7 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Gap, Marker
 
 _BREAK = re.compile(r"boundary|(bad|edge) boundary|bad_acq_skip|new segment/.*", re.IGNORECASE)
+_CURRY_UNIT = re.compile(r"(?s)DEVICE_PARAMETERS START.*?DataUnit\s*=\s*(\S+)")
 _UNIT_OF_RANGE = {1e-3: "mV", 1e-6: "uV", 1e-9: "nV"}
 
 
@@ -60,8 +66,13 @@ def _stored_units(data: Any, path: Path) -> list[str | None]:
     """MNE has converted to SI units, but `--unit` concerns the values as they are stored."""
     if type(data).__name__ in ("RawBrainVision", "RawNSX"):
         return [_UNIT_OF_RANGE.get(channel["range"]) for channel in data.info["chs"]]
-    if path.suffix.lower() == ".set" or type(data).__name__ == "RawCurry":
-        return ["fT" if kind == "mag" else "uV" for kind in data.get_channel_types()]
+    if path.suffix.lower() == ".set":
+        return ["uV"] * len(data.ch_names)
+    if type(data).__name__ == "RawCurry":
+        # MNE converts only microvolts and femtoteslas.
+        stated = _CURRY_UNIT.search(curry_header(Path(data.filenames[0])))
+        volts = "uV" if stated and stated[1] == "uV" else None
+        return ["fT" if kind == "mag" else volts for kind in data.get_channel_types()]
     return [None] * len(data.ch_names)
 
 

@@ -126,10 +126,15 @@ def add_mff_segments(contents: Contents, path: Path) -> None:
     contents.markers = [*contents.markers, *events, *rejected]
 
 
+def curry_header(path: Path) -> str:
+    """The file of parameters that belongs to a Curry data file."""
+    files = (path.with_suffix(suffix) for suffix in (".cdt.dpa", ".cdt.dpo", ".dap"))
+    return read_text(next(filter(Path.is_file, files)))
+
+
 def add_curry_epochs(contents: Contents, path: Path) -> None:
     """Read each epoch's label, and where its time zero lies, from the file of parameters."""
-    files = (path.with_suffix(suffix) for suffix in (".cdt.dpa", ".cdt.dpo", ".dap"))
-    header = read_text(next(filter(Path.is_file, files)))
+    header = curry_header(path)
     fields = dict(re.findall(r"(?m)^\s*(\w+)\s*= *(\S+)", header))
     listed = re.search(r"(?s)EPOCH_LABELS START_LIST[^\n]*\n(.*?)EPOCH_LABELS END_LIST", header)
     if (count := int(fields.get("NumTrials", 1))) < 2:

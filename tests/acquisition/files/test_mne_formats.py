@@ -6,7 +6,7 @@ import pytest
 from scipy.io import savemat
 
 from neuroverdict.base.errors import InputError
-from tests.acquisition.files.writing import EEG, NAMES, cells, records
+from tests.acquisition.files.writing import EEG, NAMES, cells, curry, records
 from tests.acquisition.reading import make_raw, noise, read
 
 
@@ -82,6 +82,14 @@ def test_a_brainvision_channel_in_an_odd_unit_is_no_eeg(tmp_path, unit):
     found = read(write_brainvision(tmp_path / "a.vhdr", {"Fz": "µV", "Cz": unit}), unit="mV")
     assert [channel.kind for channel in found.info.channels] == ["eeg", "misc"]
     np.testing.assert_allclose(found.data[0], 2e-3)
+
+
+@pytest.mark.parametrize("stated", ["uV", "mV", "V"])
+def test_the_option_unit_concerns_the_values_that_curry_stores(tmp_path, stated):
+    path, _ = curry(tmp_path)
+    header = path.with_suffix(".cdt.dpa")
+    header.write_text(header.read_text().replace("DataUnit = uV", f"DataUnit = {stated}"))
+    np.testing.assert_allclose(read(path, unit="mV").data, EEG * 1e-3, rtol=1e-6)
 
 
 def test_an_eeglab_epoch_is_labelled_by_its_event_at_time_zero(tmp_path):
