@@ -32,7 +32,7 @@ from neuroverdict.acquisition.files.timing import (
     time_gaps,
 )
 from neuroverdict.acquisition.live.board_layouts import TRIGGER
-from neuroverdict.acquisition.live.stamp_history import without_strays
+from neuroverdict.acquisition.live.stamp_history import DAY, without_strays
 from neuroverdict.acquisition.markers.codes import code_label
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.stated_gaps import COUNTER
@@ -208,7 +208,7 @@ def _seconds(path: Path, columns: Columns, column: int | None) -> Array | None:
         sample = int(np.argmin(np.isfinite(times))) + 1
         raise InputError(f"{path}: sample {sample} has no time. Fill it in, or remove its row.")
     if column in columns.clocks:
-        return np.unwrap(times, period=86_400)  # The recording may pass midnight.
+        return np.unwrap(times, period=DAY)  # The recording may pass midnight.
     label = "".join(columns.header[column : column + 1]).lower()
     usual = np.median(times)
     # The size of a time since 1970 tells whether it counts milli-, micro- or nanoseconds.
@@ -252,9 +252,9 @@ def _markers(columns: Columns, column: int, prefix: str) -> list[Marker]:
         labels |= dict.fromkeys(resting, "")  # Brain Products' apps write -1 between markers.
     # OpenViBE joins the codes that fall on one sample with colons.
     joins = "Event Date" in columns.header
-    return [
-        Marker(sample, prefix + label)
-        for sample, (before, cell) in enumerate(zip(["", *cells], cells, strict=False))
-        if cell != before and labels[cell].lower() not in _NO_MARKER
-        for label in (labels[cell].split(":") if joins else [labels[cell]])
-    ]
+    markers = []
+    for sample, (before, cell) in enumerate(zip(["", *cells], cells, strict=False)):
+        if cell != before and labels[cell].lower() not in _NO_MARKER:
+            codes = labels[cell].split(":") if joins else [labels[cell]]
+            markers += [Marker(sample, prefix + code) for code in codes]
+    return markers
