@@ -7,7 +7,6 @@ import numpy as np
 import scipy
 
 from neuroverdict.base.stream import Array, Complex, Ints
-from neuroverdict.transforms.welch import SHORT
 
 _NEGLIGIBLE = {"float32": 1e-6, "float64": 1e-14}
 """For each precision, the share of its peak below which a frequency response is taken as zero."""
@@ -18,9 +17,6 @@ _NEIGHBOURS = 8
 """So many bands then share one product, over the bins that any of them needs."""
 _PRODUCT_LIMIT = 50
 """The cosines in the matrix, per sample of the block, beyond which an inverse FFT is faster."""
-
-_MOST_DIRECT = 256
-"""Up to this many bins, a matrix product beats the FFT of a length with a large prime factor."""
 
 Parts = Iterator[tuple[slice, slice, Array]]
 """Some bands and samples, and their real and imaginary parts as (2, n_rows, n_bands, n_samples)."""
@@ -113,7 +109,11 @@ class _Product:
         self._mirrored = len(samples) // 2 if even else 0
         self._half = len(samples) - self._mirrored
         self._angles = 2 * np.pi / length * (samples - middle)
-        self._coefficients = _Coefficients(bins, length, middle, dtype)
+        # A real signal's upper bins are the conjugates of the lower ones.
+        self._bins = np.minimum(bins % length, -bins % length)
+        self._upper = np.flatnonzero(2 * (bins % length) > length)
+        kind = np.result_type(dtype, np.complex64)
+        self._to_middle = np.exp(2j * np.pi / length * middle * bins).astype(kind)[:, None]
 
     def _products(self, table: Array) -> Iterator[tuple[slice, Array]]:
         """Some bands, and (3, 2, n_rows, n_bands, half): the two products, and room for a third."""
@@ -133,11 +133,11 @@ class _Product:
     def _parts(self, rows: Array, count: int) -> Parts:
         """Each result is overwritten by the next."""
         half = self._half
+        spectrum = scipy.fft.rfft(rows).T[self._bins]
+        spectrum.imag[self._upper] *= -1
+        spectrum *= self._to_middle
         # For each bin, the real and imaginary parts of its coefficients, and of i times those.
-        table: Array = np.empty((len(self._coefficients), 4, len(rows)), rows.dtype)
-        self._coefficients.write(rows, table[:, :2].swapaxes(0, 1))
-        np.negative(table[:, 1], out=table[:, 2])
-        table[:, 3] = table[:, 0]
+        table = np.stack((spectrum.real, spectrum.imag, -spectrum.imag, spectrum.real), axis=1)
         for bands, sums in self._products(table.reshape(len(table), 2, 2 * len(rows))):
             np.add(sums[0], sums[1], out=sums[2])
             yield bands, slice(0, min(half, count)), sums[2, ..., :count]
@@ -210,35 +210,6 @@ class _NarrowBands(_Product):
             left = both[0].reshape(2, terms, sums.shape[1]).swapaxes(1, 2)
             np.matmul(left, self._waves[:, :terms], out=sums[:2])
             yield bands, sums.reshape(3, size, 2, n_rows, half).transpose(0, 2, 3, 1, 4)
-
-
-class _Coefficients:
-    """Some Fourier coefficients of real rows, with time zero at `origin`."""
-
-    def __init__(self, bins: Ints, length: int, origin: float, dtype: Any) -> None:
-        kind = np.result_type(dtype, np.complex64)
-        self._matrices: Array | None = None
-        fast = scipy.fft.next_fast_len(length) == length
-        if length <= SHORT or not (fast or len(bins) > _MOST_DIRECT):
-            angles = -2 * np.pi / length * np.outer(bins, np.arange(length) - origin)
-            self._matrices = np.array([np.cos(angles), np.sin(angles)], dtype)
-        # A real signal's upper bins are the conjugates of the lower ones.
-        self._bins = np.minimum(bins % length, -bins % length)
-        self._upper = np.flatnonzero(2 * (bins % length) > length)
-        self._turn = np.exp(2j * np.pi / length * origin * bins).astype(kind)[:, None]
-
-    def __len__(self) -> int:
-        return len(self._bins)
-
-    def write(self, rows: Array, out: Array) -> None:
-        """Fill (2, n_bins, n_rows) with the real and the imaginary parts."""
-        if self._matrices is not None:
-            np.matmul(self._matrices, rows.T, out=out)
-            return
-        spectrum = scipy.fft.rfft(rows).T[self._bins]
-        spectrum.imag[self._upper] *= -1
-        spectrum *= self._turn
-        out[0], out[1] = spectrum.real, spectrum.imag
 
 
 def _groups(count: int, bytes_each: int) -> list[slice]:

@@ -171,7 +171,7 @@ class _Wavelets:
         return block
 
     def _design(self, block: int) -> Bands:
-        length = _fast_length(block * self._decim + 2 * self.half)
+        length = scipy.fft.next_fast_len(block * self._decim + 2 * self.half)
         padded = np.zeros((len(self._taps), length), complex)
         padded[:, np.arange(-self.half, self.half + 1)] = self._taps
         samples = self.half + np.arange(block) * self._decim
@@ -193,11 +193,6 @@ class _Wavelets:
         parts = as_strided(rows, (count, len(rows), len(self._matrix)), strides) @ self._matrix
         squares = np.square(parts, out=parts).ravel()
         out[:] = (squares[::2] + squares[1::2]).reshape(count, len(rows), size).transpose(1, 2, 0)
-
-
-def _fast_length(least: int) -> int:
-    """SciPy's `next_fast_len` allows many factors of 3, which cost more than a few more samples."""
-    return min(odd << ((least - 1) // odd).bit_length() for odd in (1, 3, 5, 15, 25, 27))
 
 
 def _checked_cycles(n_cycles: Any, n_freqs: int) -> Array:

@@ -16,7 +16,7 @@ from neuroverdict.transforms.inputs import Buffer
 
 _FEWEST_FOR_FFT = 32
 """With fewer frequencies or fewer channels than this, an FFT does not pay."""
-SHORT = 128
+_SHORT = 128
 """Up to this length, one matrix product is as fast as an FFT and the choice of its bins."""
 
 
@@ -48,7 +48,7 @@ class WindowSpectrum:
             waves *= self._taper[:, None]
             self._matrix = (waves - waves.mean(axis=0)).view(float)
             # An FFT is fast if its length has no prime factor but 2, 3 and 5.
-            fast = length > SHORT and 30**20 % length == 0 and len(freqs) >= _FEWEST_FOR_FFT
+            fast = length > _SHORT and 30**20 % length == 0 and len(freqs) >= _FEWEST_FOR_FFT
             places = freqs * length / sfreq
             if fast and np.isin(places, np.arange(length // 2 + 1)).all():
                 self._bins = places.astype(int)
