@@ -171,7 +171,7 @@ class EpochSegmenter(Segmenter):
         self.filtered.catch_up()
         if obstacle := self._obstacle(sample, label, start, stop):
             return self._uncut(label, obstacle)
-        data = self.filtered.clean.copy(start, stop)
+        data = self.filtered.clean.read(start, stop).copy()
         if self.spec.baseline:
             count = sample - start + 1 if start < sample else round(_EARLY_BASELINE * self.sfreq)
             data -= data[:, : max(count, 1)].mean(axis=1, keepdims=True)

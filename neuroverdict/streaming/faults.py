@@ -55,15 +55,9 @@ class SegmentFaults:
         self._checked = 0
         self._in_range_from = np.zeros(len(info.channels), int)
         """For each row, a sample from which on it has been finite and below saturation."""
-        self._latest: dict[tuple[int, int], dict[int, str]] = {}
 
     def find(self, start: int, stop: int) -> dict[int, str]:
-        """The faults of these samples, by row. Several stages often ask for the same in turn."""
-        if (start, stop) not in self._latest:
-            self._latest = {(start, stop): self._find(start, stop)}
-        return self._latest[start, stop]
-
-    def _find(self, start: int, stop: int) -> dict[int, str]:
+        """The faults of these samples, by row."""
         raw = self._raw
         if stop > self._checked:
             new, self._checked = raw.read(max(self._checked, raw.oldest), raw.end), raw.end

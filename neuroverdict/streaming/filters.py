@@ -35,14 +35,14 @@ class OffsetRemover:
         self._offset: Array = np.empty((n_channels, 0))
         self._last_out: Array = np.zeros((n_channels, 1))
 
-    def process(self, data: Array, out: Array | None = None) -> Array:
+    def process(self, data: Array) -> Array:
         """A finite copy of (n_channels, n_times), less each channel's offset."""
         if not self._offset.size:
             self._offset = np.where(np.isfinite(data[:, :1]), data[:, :1], np.nan)
         with np.errstate():
             # NumPy would copy short rows into a buffer, which takes longer than the subtraction.
             np.setbufsize(256)
-            out = np.subtract(data, self._offset, out=out)
+            out: Array = data - self._offset
         if not math.isfinite(np.vecdot(out, out).sum()):
             for row in np.flatnonzero(~np.isfinite(out).all(axis=1)).tolist():
                 self._bridge(row, data[row], out[row])
@@ -97,39 +97,17 @@ class FirFilter:
     def __init__(self, taps: Array, n_channels: int, factor: int = 1) -> None:
         self.factor = factor
         self.lookahead = len(taps) // 2
-        self._length = len(taps)
+        self._taps = taps
         self._held: Array = np.zeros((n_channels, self.lookahead))
-        # One matrix product gives a block of outputs: column k holds the taps, k steps down.
-        # The longer the steps, the more of it is zeros.
-        self._block = 16 if factor < 6 else 8
-        margin = np.zeros((self._block - 1) * factor)
-        shifted = sliding_window_view(np.r_[margin, taps, margin], len(taps) + len(margin))
-        self._matrix = np.ascontiguousarray(shifted[::-factor].T)
 
     def process(self, data: Array) -> Array:
         """The outputs that this input, of (n_channels, n_times), completes."""
-        self.room(data.shape[1])[:] = data
-        return self.outputs()
-
-    def room(self, n_times: int) -> Array:
-        """The place for the next input, which saves a copy. Fill it, and call `outputs`."""
-        known, before = self._held.shape[1], self._held
-        self._held = np.empty((len(before), known + n_times))
-        self._held[:, :known] = before
-        return self._held[:, known:]
-
-    def outputs(self) -> Array:
-        """The outputs that the input so far completes."""
-        held = self._held
-        count = max(0, (held.shape[1] - self._length) // self.factor + 1)
-        out = np.empty((len(held), count))
-        for first in range(0, count, self._block):
-            size = min(self._block, count - first)
-            start, span = first * self.factor, (size - 1) * self.factor + self._length
-            out[:, first : first + size] = (
-                held[:, start : start + span] @ self._matrix[:span, :size]
-            )
-        self._held = held[:, count * self.factor :]
+        held = np.concatenate((self._held, data), axis=1)
+        out: Array = np.empty((len(held), 0))
+        if held.shape[1] >= len(self._taps):
+            under = sliding_window_view(held, len(self._taps), axis=1)[:, :: self.factor]
+            out = np.vecdot(under, self._taps)
+        self._held = held[:, out.shape[1] * self.factor :]
         return out
 
     def drain(self) -> Array:

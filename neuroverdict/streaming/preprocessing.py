@@ -145,12 +145,8 @@ class FilteredStream:
         if self.done >= stop:
             return
         data, self.done = self._raw.read(self.done, stop, self._picks), stop
-        if self._firs:
-            self._offset_remover.process(data, self._firs[0].room(data.shape[1]))
-            data = self._firs[0].outputs()
-        else:
-            data = self._offset_remover.process(data)
-        for fir in self._firs[1:]:
+        data = self._offset_remover.process(data)
+        for fir in self._firs:
             data = fir.process(data)
         self._store(data)
 

@@ -1,12 +1,11 @@
 """A quick judgement of each channel, from a second or so of unfiltered signal."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from neuroverdict.base.stream import BRAIN_KINDS, Array, Channel, Mask, StreamInfo
+from neuroverdict.base.stream import BRAIN_KINDS, Array, Channel, StreamInfo
 from neuroverdict.streaming.bad_channels import MARKED, NOISY, band_limited, coarse_rate, coarsened
 from neuroverdict.streaming.mains import hum_basis
 
@@ -74,7 +73,7 @@ def assess(
         energy = np.maximum(total - parts[..., :2].sum(axis=-1), 0)
         hum = parts[..., 2:].sum(axis=-1) > _LINE_SHARE * energy
         rms = np.where(np.isfinite(energy), np.sqrt(energy / n_times), np.nan)
-    lows, highs, is_trigger = _bounds(tuple(channel.kind for channel in channels))
+    lows, highs = np.array([_BOUNDS.get(channel.kind, _UNBOUNDED) for channel in channels]).T
     states = np.full(shape, GOOD, object)
     states[rms > highs] = NOISY
     states[hum & (rms <= _IMPLAUSIBLE * highs)] = LINE_NOISE
@@ -83,20 +82,11 @@ def assess(
         near = (np.maximum(raw.max(axis=-1), -raw.min(axis=-1)) >= 0.99 * saturation) & (lows > 0)
         near[near] = (np.abs(raw[near]) >= 0.99 * saturation).mean(axis=1) >= _RAILED_SHARE
         states[near] = "railed"
-    states[..., is_trigger] = GOOD
+    states[..., [channel.kind == "stim" for channel in channels]] = GOOD
     states[np.isnan(rms)] = "missing"
     return states.tolist(), rms
 
 
-@lru_cache(maxsize=4)
-def _bounds(kinds: tuple[str, ...]) -> tuple[Array, Array, Mask]:
-    lows, highs = np.array([_BOUNDS.get(kind, _UNBOUNDED) for kind in kinds]).T
-    return lows, highs, np.array(kinds) == "stim"
-
-
 def _energies(raw: Array, sfreq: float) -> tuple[Array, Array]:
-    """Each row's energy, and that of its share in each column of `_basis`."""
-    basis = hum_basis(raw.shape[-1], sfreq)
-    # BLAS would first copy a larger matrix, which takes longer than so thin a product.
-    parts = [raw[..., at : at + 64, :] @ basis for at in range(0, raw.shape[-2], 64)]
-    return np.vecdot(raw, raw), np.concatenate(parts, axis=-2) ** 2
+    """Each row's energy, and that of its share in each column of `hum_basis`."""
+    return np.vecdot(raw, raw), (raw @ hum_basis(raw.shape[-1], sfreq)) ** 2

@@ -7,10 +7,6 @@ from neuroverdict.base.stream import Array, Ints
 _ALL = slice(None)
 
 
-class OverrunError(LookupError):
-    """The samples asked for have been overwritten."""
-
-
 def _storage(n_channels: int, capacity: int) -> Array:
     """Rows that lie a power of two apart would all compete for the same few cache lines."""
     padding = 8 if capacity % 64 == 0 else 0
@@ -52,7 +48,7 @@ class RingBuffer:
     def read(self, start: int, stop: int, rows: slice | Ints = _ALL) -> Array:
         """Samples `start` to `stop`. The result may be a view, valid until the next write."""
         if start < self.oldest:
-            raise OverrunError(f"Sample {start} is gone: the buffer starts at {self.oldest}.")
+            raise IndexError(f"Sample {start} is gone: the buffer starts at {self.oldest}.")
         if not start <= stop <= self.end:
             raise IndexError(f"Cannot read {start} to {stop}: the buffer ends at {self.end}.")
         at = start % self.capacity
@@ -60,8 +56,3 @@ class RingBuffer:
         if over <= 0:
             return self._data[rows, at : at + stop - start]
         return np.concatenate((self._data[rows, at:], self._data[rows, :over]), axis=1)
-
-    def copy(self, start: int, stop: int) -> Array:
-        """Samples `start` to `stop`, in an array of their own."""
-        data = self.read(start, stop)
-        return data if data.flags.owndata else data.copy()

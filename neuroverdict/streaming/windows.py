@@ -75,7 +75,7 @@ class WindowSegmenter(Segmenter):
         at = self._clean_origin + self._offset
         start = self._raw_origin + self._offset * factor
         stop = min(start + self.length * factor, end)
-        data = self.filtered.clean.copy(at, at + self.length)
+        data = self.filtered.clean.read(at, at + self.length).copy()
         window = Segment(data, start, stop, min(self.due, end))
         self._serial += 1
         window.serial = self._serial

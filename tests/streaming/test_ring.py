@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from neuroverdict.streaming.ring import OverrunError, RingBuffer
+from neuroverdict.streaming.ring import RingBuffer
 
 
 @given(st.integers(1, 40), st.lists(st.integers(0, 90), min_size=1), st.integers(0, 999), st.data())
@@ -21,19 +21,17 @@ def test_any_chunking_reads_back_each_samples_own_number(capacity, sizes, first,
 def test_overwritten_and_future_samples_are_refused():
     ring = RingBuffer(1, 10)
     ring.write(np.zeros((1, 25)))
-    with pytest.raises(OverrunError, match="starts at 15"):
+    with pytest.raises(IndexError, match="starts at 15"):
         ring.read(14, 20)
     with pytest.raises(IndexError, match="ends at 25"):
         ring.read(20, 26)
 
 
 @given(st.integers(0, 50), st.integers(1, 40))
-def test_a_ring_that_grows_keeps_its_samples_and_a_copy_is_its_own(count, capacity):
+def test_a_ring_that_grows_keeps_its_samples(count, capacity):
     ring = RingBuffer(1, 20)
     ring.write(np.arange(count)[None])
     oldest = ring.oldest
     ring.reserve(capacity)
     assert (ring.oldest, ring.end, ring.capacity) == (oldest, count, max(20, capacity))
-    copy = ring.copy(oldest, count)
-    ring.write(np.zeros((1, 40)))
-    np.testing.assert_array_equal(copy[0], np.arange(oldest, count))
+    np.testing.assert_array_equal(ring.read(oldest, count)[0], np.arange(oldest, count))
