@@ -17,8 +17,6 @@ _SERVICE_SECONDS = 0.05
 _GATHER_SECONDS = 0.3
 _LINGER_MS = 2000
 _BACKLOG_MESSAGES = 128
-# Plain integers: combining the enumerated flags anew for each frame takes longer than sending it.
-_MORE, _LAST = int(zmq.DONTWAIT | zmq.SNDMORE), int(zmq.DONTWAIT)
 _DISPLAY = wire.DISPLAY.encode()
 
 
@@ -90,17 +88,13 @@ class Publisher:
 
     def _send(self, frames: list[bytes]) -> None:
         try:
-            self._socket.send(frames[0], _MORE)
+            self._socket.send_multipart(frames, zmq.DONTWAIT)
         except zmq.Again:
             # One subscriber's queue is full. Note it, and let the others have the message.
             self.congested = True
             self._socket.setsockopt(zmq.XPUB_NODROP, 0)
             self._send(frames)
             self._socket.setsockopt(zmq.XPUB_NODROP, 1)
-            return
-        for frame in frames[1:-1]:
-            self._socket.send(frame, _MORE)
-        self._socket.send(frames[-1], _LAST)
 
     def _serve(self) -> None:
         while not self._closing.wait(_SERVICE_SECONDS):

@@ -1,7 +1,8 @@
 """The protocol of a stage: it declares the segments that it wants, and turns them into messages."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from neuroverdict.base.notices import Notice, NoticeKind
@@ -169,21 +170,13 @@ class VerdictStage(Stage):
     def evidence(self, feeds: Sequence[SegmentFeed]) -> EvidenceCount:
         """The counts of these feeds together."""
         tallies = [feed.tally for feed in feeds]
-        reasons = _summed(tally.reasons for tally in tallies)
+        reasons = sum((tally.reasons for tally in tallies), Counter())
         return EvidenceCount(
             accepted=sum(tally.accepted for tally in tallies),
-            rejected=sum(reasons.values()),
+            rejected=reasons.total(),
             seconds=max(tally.scored_samples for tally in tallies) / self.info.sfreq,
-            reasons=reasons,
-            conditions=_summed(tally.conditions for tally in tallies),
-            interpolated=_summed(tally.interpolated for tally in tallies),
+            reasons=dict(reasons),
+            conditions=dict(sum((tally.conditions for tally in tallies), Counter())),
+            interpolated=dict(sum((tally.interpolated for tally in tallies), Counter())),
             unit="epochs" if isinstance(feeds[0].segmenter, EpochSegmenter) else "windows",
         )
-
-
-def _summed(counts: Iterable[Mapping[str, int]]) -> dict[str, int]:
-    total: dict[str, int] = {}
-    for each in counts:
-        for key, count in each.items():
-            total[key] = total.get(key, 0) + count
-    return total
