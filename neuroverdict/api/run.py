@@ -14,7 +14,7 @@ from neuroverdict.acquisition.source import Options, SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.inputs import protecting_inputs
 from neuroverdict.base.interrupts import Flag, interruptible
-from neuroverdict.base.output import check_target, printable
+from neuroverdict.base.output import check_target
 from neuroverdict.inference.evoked_file import EvokedWriter, check_evoked
 from neuroverdict.inference.loop import Loop
 from neuroverdict.inference.messages import Message, Verdict
@@ -199,7 +199,6 @@ def run(
             front_end,
             stages,
             Outputs(publisher, recorder, listeners),
-            recording=None if record is None else printable(Path(record).name),
             stop_when_decided=stop_when_decided,
             faults=faults,
         )

@@ -5,7 +5,7 @@ from collections import Counter, deque
 from collections.abc import Sequence
 
 from neuroverdict.base.notices import Notice, NoticeKind, as_notices
-from neuroverdict.base.output import RESEARCH_ONLY
+from neuroverdict.base.output import RESEARCH_ONLY, printable
 from neuroverdict.base.stream import Chunk, Event
 from neuroverdict.inference.messages import (
     LAST_STATES,
@@ -15,6 +15,7 @@ from neuroverdict.inference.messages import (
     Status,
     add_warnings,
 )
+from neuroverdict.inference.outputs import Faults, Outputs
 from neuroverdict.inference.stages.stage import Stage, VerdictStage
 from neuroverdict.models.tally import Tally
 from neuroverdict.streaming.electrodes import Assessment
@@ -29,14 +30,10 @@ class Health:
     """Follows a run's state and warnings, and makes its `status` messages."""
 
     def __init__(
-        self,
-        front_end: FrontEnd,
-        stages: Sequence[Stage],
-        endpoint: str | None,
-        recording: str | None,
+        self, front_end: FrontEnd, stages: Sequence[Stage], outputs: Outputs, faults: Faults
     ) -> None:
         self._front_end, self._stages = front_end, stages
-        self._endpoint, self._recording = endpoint, recording
+        self._outputs, self._faults = outputs, faults
         self.state: State = "ready"
         self.cannot_draw: str | None = None
         """Why the monitor that is watching cannot draw this stream, if it cannot."""
@@ -81,16 +78,15 @@ class Health:
 
     def shortages(self, stage: Stage) -> list[Notice]:
         """Why a stage is short of evidence, and which bad channels it does without."""
-        ended, pairs = (
-            self.state in LAST_STATES,
-            zip(stage.info.channels, self._qualities, strict=True),
-        )
+        ended = self.state in LAST_STATES
+        pairs = zip(stage.info.channels, self._qualities, strict=True)
         bad = (c.name for c, quality in pairs if c.bad or quality not in (GOOD, LINE_NOISE))
         return stage.shortages(ended) + stage.bad_channel_notes(bad, ended)
 
-    def report(self, recorded: int | None) -> Status:
-        """The status as things stand, with so many samples in the recording."""
+    def report(self) -> Status:
+        """The status as things stand."""
         front_end, info, stages = self._front_end, self._front_end.info, self._stages
+        publisher, recorder = self._outputs.publisher, self._outputs.recorder
         front_end.judge()
         while self._assessments and self._assessments[0].stop <= front_end.received:
             *_, self._qualities, rms, self._mains = self._assessments.popleft()
@@ -102,7 +98,7 @@ class Health:
             stream_time=front_end.received / info.sfreq,
             state=self.state,
             source=info.name,
-            endpoint=self._endpoint,
+            endpoint=publisher.endpoint if publisher else None,
             sfreq=info.sfreq,
             simulated=info.simulated,
             notice=RESEARCH_ONLY,
@@ -125,12 +121,13 @@ class Health:
             ],
             warnings=[],
             mains=self._mains,
-            recording=self._recording,
-            recorded=recorded,
+            recording=printable(recorder.path.name) if recorder else None,
+            recorded=recorder.n_samples if recorder else None,
         )
         add_warnings(status, [*as_notices(info.warnings), *self._warnings.values()])
         if self.cannot_draw:
             add_warnings(status, [NoticeKind.CANNOT_DRAW(self.cannot_draw)])
         for stage in stages:
             add_warnings(status, [*as_notices(stage.notes), *self.shortages(stage)])
+        add_warnings(status, self._faults.notices())
         return status

@@ -11,7 +11,7 @@ from neuroverdict.base.notices import Notice, NoticeKind
 from neuroverdict.base.stream import Event, Gap, Marker
 from neuroverdict.inference.display import Display
 from neuroverdict.inference.health import Health
-from neuroverdict.inference.messages import Message, State, Status, Verdict, add_warnings
+from neuroverdict.inference.messages import Message, State, Verdict, add_warnings
 from neuroverdict.inference.outputs import Faults, Outputs
 from neuroverdict.inference.stages.stage import Stage, VerdictStage
 from neuroverdict.streaming.front_end import Cutter, FrontEnd
@@ -40,7 +40,6 @@ class Loop:
         outputs: Outputs,
         *,
         extras: Sequence[Stage] = (),
-        recording: str | None = None,
         stop_when_decided: bool = False,
         faults: Faults | None = None,
     ) -> None:
@@ -53,8 +52,7 @@ class Loop:
         self._decided: set[str] = set()
         self._decided_at: float | None = None
         self._stopped_at: float | None = None
-        endpoint = outputs.publisher.endpoint if outputs.publisher else None
-        self._health = Health(front_end, stages, endpoint, recording)
+        self._health = Health(front_end, stages, outputs, self._faults)
         self._display = Display(front_end, stages)
         self._running: list[Stage] = []
         self._feeds: dict[Cutter, tuple[Stage, int]] = {}
@@ -160,17 +158,9 @@ class Loop:
             self._report()
 
     def _report(self) -> None:
-        self._outputs.publish(status := self._status())
+        status = self._health.report()
+        self._outputs.publish(status)
         self._outputs.keep(status)
-
-    def _status(self) -> Status:
-        status = self._health.report(self._outputs.recorded)
-        add_warnings(status, self._failures())
-        return status
-
-    def _failures(self) -> list[Notice]:
-        errors = self._faults.errors.items()
-        return [NoticeKind.PART_FAILED(part, str(error) or repr(error)) for part, error in errors]
 
     def _has_time_to_catch_up(self) -> bool:
         """After a stop, a live source still yields what has arrived, and then ends."""
@@ -207,12 +197,12 @@ class Loop:
     def _conclude(self, state: State) -> list[Verdict]:
         health = self._health
         health.state = state
-        status = self._status()
+        status = health.report()
         finals = [
             stage.verdict(self._decided_at or status.stream_time) for stage in self._verdict_stages
         ]
         for stage, verdict in zip(self._verdict_stages, finals, strict=True):
             verdict.final = True
-            add_warnings(verdict, [*health.shortages(stage), *self._failures()])
+            add_warnings(verdict, [*health.shortages(stage), *self._faults.notices()])
         self._outputs.conclude(status, finals)
         return finals

@@ -16,7 +16,7 @@ import msgspec
 
 from neuroverdict.acquisition.live.liblsl import marker_outlet
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.notices import Notice
+from neuroverdict.base.notices import Notice, NoticeKind
 from neuroverdict.base.stream import Chunk, Event
 from neuroverdict.inference.messages import Message, Status, Trial, Verdict, topic
 from neuroverdict.inference.publisher import Publisher
@@ -38,17 +38,12 @@ class Outputs:
         recorder: "Recorder | None" = None,
         listeners: Sequence[Listener] = (),
     ) -> None:
-        self.publisher, self._recorder, self._listeners = publisher, recorder, listeners
+        self.publisher, self.recorder, self._listeners = publisher, recorder, listeners
         self._run = secrets.token_hex(4)
         self._counts: Counter[str] = Counter()
         self._times: dict[str, float] = {}
         self._unrecorded: Event | None = None
         self._arrived, self._live = time.perf_counter(), False
-
-    @property
-    def recorded(self) -> int | None:
-        """How many samples the recording holds, if there is one."""
-        return self._recorder.n_samples if self._recorder else None
 
     def hold(self, event: Event) -> None:
         """Take the event that the next messages come from. It is recorded after the first."""
@@ -60,8 +55,8 @@ class Outputs:
     def record_event(self) -> None:
         """Record the event that is held, if that has not been done."""
         event, self._unrecorded = self._unrecorded, None
-        if self._recorder and event:
-            self._recorder.write(event)
+        if self.recorder and event:
+            self.recorder.write(event)
 
     def publish(self, message: Message) -> None:
         """Number a message, and send it to the subscribers alone."""
@@ -97,16 +92,16 @@ class Outputs:
                     listener(message)
         finally:
             with suppress(*([InputError] if status.state == "failed" else [])):
-                if self._recorder:
-                    self._recorder.set_ending(status.state)
+                if self.recorder:
+                    self.recorder.set_ending(status.state)
                     for text in status.warnings:
-                        self._recorder.write(Notice("warning", text))
+                        self.recorder.write(Notice("warning", text))
                 for verdict in finals:
                     self._record(verdict)
 
     def _record(self, message: Message) -> None:
-        if self._recorder and isinstance(message, Verdict):
-            self._recorder.write_message(msgspec.json.encode(message).decode())
+        if self.recorder and isinstance(message, Verdict):
+            self.recorder.write_message(msgspec.json.encode(message).decode())
 
 
 class Faults:
@@ -136,6 +131,11 @@ class Faults:
                     self.add(part, error)
 
         return listen
+
+    def notices(self) -> list[Notice]:
+        """A warning for each part that has failed."""
+        errors = self.errors.items()
+        return [NoticeKind.PART_FAILED(part, str(error) or repr(error)) for part, error in errors]
 
     def raise_first(self) -> None:
         """Raise the first error that has waited, if there is one."""

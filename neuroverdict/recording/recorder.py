@@ -82,7 +82,7 @@ class Recorder:
     ) -> None:
         check_target(path, overwrite)
         now = datetime.now().astimezone()
-        self._path, self._info, self._stamper = path, info, Stamper(info.sfreq)
+        self.path, self._info, self._stamper = path, info, Stamper(info.sfreq)
         self._provenance = replace(provenance or Provenance(), created=now)
         self._clock: SenderClock | None = None
         self._early: list[tuple[int, str]] | None = []
@@ -243,7 +243,7 @@ class Recorder:
             with contextlib.suppress(OSError), self._file:
                 self._file.truncate(self._size)
             raise InputError(
-                f"Cannot write to {self._path}: {error.strerror}. It keeps the first "
+                f"Cannot write to {self.path}: {error.strerror}. It keeps the first "
                 f"{self.n_samples / self._info.sfreq:.1f} s. Free some space, or record to another "
                 "disk."
             ) from None
