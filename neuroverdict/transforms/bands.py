@@ -18,8 +18,8 @@ _NEIGHBOURS = 8
 _PRODUCT_LIMIT = 50
 """The cosines in the matrix, per sample of the block, beyond which an inverse FFT is faster."""
 
-Parts = Iterator[tuple[slice, slice, Array]]
-"""Some bands and samples, and their real and imaginary parts as (2, n_rows, n_bands, n_samples)."""
+Parts = Iterator[tuple[tuple[slice, ...], Array]]
+"""A place in (n_rows, n_bands, n_samples), and the real and imaginary parts there, on axis 0."""
 
 
 class Bands:
@@ -51,7 +51,10 @@ class Bands:
 
         If `out` is shorter, it gets the first of the samples.
         """
-        self._way.power(rows.astype(self._dtype, copy=False), out)
+        for place, parts in self._way.parts(rows.astype(self._dtype, copy=False), out.shape[2]):
+            parts *= parts
+            parts[0] += parts[1]
+            out[place] = parts[0]
 
     def magnitude(self, data: Array) -> Array:
         """(..., length) to (..., n_bands, n_samples)."""
@@ -64,33 +67,30 @@ class Bands:
         """The complex signals in the bands, of shape (n_rows, n_bands, n_samples)."""
         shape = len(rows), self._n_bands, len(self._samples)
         out = np.empty(shape, np.result_type(self._dtype, np.complex64))
-        self._way.values(rows.astype(self._dtype, copy=False), out)
+        for place, parts in self._way.parts(rows.astype(self._dtype, copy=False), shape[2]):
+            out[place].real, out[place].imag = parts
+        out *= np.exp(1j * self._way.turns)
         return out
 
 
 class _WideBands:
     """Inverts the transform by an FFT of each band's whole spectrum."""
 
+    turns = 0.0
+
     def __init__(self, weights: Array, samples: Ints) -> None:
         # Each weight comes twice, for the real and the imaginary part.
         self._weights, self._samples = weights.repeat(2, axis=1), samples
 
-    def power(self, rows: Array, out: Array) -> None:
-        for some, signals in self._signals(rows, out.shape[2]):
-            np.square(np.abs(signals, out=out[some]), out=out[some])
-
-    def values(self, rows: Array, out: Complex) -> None:
-        for some, signals in self._signals(rows, out.shape[2]):
-            out[some] = signals
-
-    def _signals(self, rows: Array, count: int) -> Iterator[tuple[slice, Complex]]:
+    def parts(self, rows: Array, count: int) -> Parts:
         """Some rows, and their signals in all bands."""
         spectrum, samples = scipy.fft.fft(rows)[:, None], self._samples[:count]
         neighbours = count > 0 and (np.diff(samples) == 1).all()
         wanted = slice(samples[0], samples[-1] + 1) if neighbours else samples
         for some in _groups(len(rows), self._weights.nbytes):
             weighted = (spectrum[some].view(rows.dtype) * self._weights).view(spectrum.dtype)
-            yield some, scipy.fft.ifft(weighted, norm="forward", overwrite_x=True)[..., wanted]
+            signals = scipy.fft.ifft(weighted, norm="forward", overwrite_x=True)[..., wanted]
+            yield (some,), np.array((signals.real, signals.imag))
 
 
 class _Product:
@@ -100,8 +100,8 @@ class _Product:
     give the other half too: their sum is the value at t, and their difference that at -t.
     """
 
-    _turns: Array | float = 0.0
-    """The phase, by band and sample, that `_parts` leaves out."""
+    turns: Array | float = 0.0
+    """The phase, by band and sample, that `parts` leaves out."""
 
     def __init__(self, length: int, bins: Ints, samples: Array | Ints, dtype: Any) -> None:
         self._n_samples, middle = len(samples), (samples[0] + samples[-1]) / 2
@@ -119,18 +119,7 @@ class _Product:
         """Some bands, and (3, 2, n_rows, n_bands, half): the two products, and room for a third."""
         raise NotImplementedError
 
-    def power(self, rows: Array, out: Array) -> None:
-        for bands, some, parts in self._parts(rows, out.shape[2]):
-            parts *= parts
-            parts[0] += parts[1]
-            out[:, bands, some] = parts[0]
-
-    def values(self, rows: Array, out: Complex) -> None:
-        for bands, some, parts in self._parts(rows, out.shape[2]):
-            out[:, bands, some].real, out[:, bands, some].imag = parts
-        out *= np.exp(1j * self._turns)
-
-    def _parts(self, rows: Array, count: int) -> Parts:
+    def parts(self, rows: Array, count: int) -> Parts:
         """Each result is overwritten by the next."""
         half = self._half
         spectrum = scipy.fft.rfft(rows).T[self._bins]
@@ -140,11 +129,11 @@ class _Product:
         table = np.stack((spectrum.real, spectrum.imag, -spectrum.imag, spectrum.real), axis=1)
         for bands, sums in self._products(table.reshape(len(table), 2, 2 * len(rows))):
             np.add(sums[0], sums[1], out=sums[2])
-            yield bands, slice(0, min(half, count)), sums[2, ..., :count]
+            yield np.s_[:, bands, : min(half, count)], sums[2, ..., :count]
             if count > half:
                 sums[0] -= sums[1]
                 later = sums[0, ..., self._n_samples - count : self._mirrored]
-                yield bands, slice(count - 1, half - 1, -1), later
+                yield np.s_[:, bands, count - 1 : half - 1 : -1], later
 
 
 class _ShortBands(_Product):
@@ -192,7 +181,7 @@ class _NarrowBands(_Product):
         used, places = np.unique(np.where(inside, bins, 0), return_inverse=True)
         self._places = 2 * places.reshape(bins.shape) + [[[0]], [[1]]]
         super().__init__(length, used, samples, weights.dtype)
-        self._turns = np.outer(centres, self._angles)
+        self.turns = np.outer(centres, self._angles)
         angles = np.outer(steps, self._angles[: self._half])
         self._waves = np.array([np.cos(angles), np.sin(angles)], weights.dtype)
 
