@@ -324,14 +324,6 @@ def warnings_by_key(message: Status | Verdict) -> dict[str, str]:
     return {kind or text: text for text, kind in zip(message.warnings, kinds, strict=False)}
 
 
-def explained(verdict: Verdict, reason: Notice | None, warnings: Iterable[Notice] = ()) -> Verdict:
-    """The verdict, with its reason and warnings."""
-    if reason:
-        verdict.reason, verdict.reason_kind = reason.text, reason.kind
-    add_warnings(verdict, warnings)
-    return verdict
-
-
 def read_verdict(fields: dict[str, Any], path: object) -> Verdict:
     """A verdict from the JSON object that a recording holds."""
     try:

@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from neuroverdict.base.notices import Notice, NoticeKind
 from neuroverdict.base.stream import Array, is_stimulus
-from neuroverdict.inference.messages import Message, Trial, Verdict, explained
+from neuroverdict.inference.messages import Message, Trial, Verdict
 from neuroverdict.inference.stages.averages import Averages
 from neuroverdict.inference.stages.stage import SegmentFeed, VerdictStage
 from neuroverdict.models.decision.findings import withholding
@@ -132,19 +132,17 @@ class DecoderStage(VerdictStage):
     ) -> Verdict:
         """It is decided if there is no `reason`."""
         shown = {} if self._unfamiliar else probabilities
-        verdict = Verdict(
+        return self._explained(
+            reason,
+            self._warnings(),
             stream_time=stream_time,
-            method=DECODER,
             label=likeliest(shown),
             positive=positive,
             probability=shown.get(positive),
             score=score,
-            decided=reason is None,
-            evidence=self.evidence(self.feeds),
             simulated=self._model.simulated or self.info.simulated,
             probabilities=shown,
         )
-        return explained(verdict, reason, self._warnings())
 
 
 class RecentStage(DecoderStage):

@@ -7,7 +7,7 @@ from neuroverdict.base.errors import listed
 from neuroverdict.base.notices import Notice, NoticeKind
 from neuroverdict.base.stream import Gap, Marker, StreamInfo, is_remark, is_stimulus
 from neuroverdict.inference import wording
-from neuroverdict.inference.messages import Message, Verdict, explained
+from neuroverdict.inference.messages import Message, Verdict
 from neuroverdict.inference.stages.averages import Averages, EpochSettings, average_segmenter
 from neuroverdict.inference.stages.stage import SegmentFeed, VerdictStage
 from neuroverdict.models.detection.context import History
@@ -113,24 +113,21 @@ class DetectStage(VerdictStage):
 
     def verdict(self, stream_time: float) -> Verdict:
         """`present` stands once found. `undetected` never means that there is no difference."""
-        detector, evidence = self._detector, self.evidence(self.counted)
+        detector, accepted = self._detector, self.feeds[0].tally.accepted
         label = "present" if detector.present else "undetected"
         e_value = math.exp(min(detector.log_e_value, _LARGEST_LOG))
-        verdict = Verdict(
+        return self._explained(
+            None if detector.present else self._reason(e_value),
             stream_time=stream_time,
-            method=self.method,
-            label=label if evidence.accepted else None,
+            label=label if accepted else None,
             positive="present",
             probability=None,
-            score=detector.log_e_value if evidence.accepted else None,
-            decided=detector.present,
-            evidence=evidence,
+            score=detector.log_e_value if accepted else None,
             e_value=e_value,
             simulated=self.info.simulated,
             threshold=detector.threshold,
             compared=wording.compared(self._sides),
         )
-        return explained(verdict, None if detector.present else self._reason(e_value))
 
     def _reason(self, e_value: float) -> Notice:
         standards, targets = self._detector.counts

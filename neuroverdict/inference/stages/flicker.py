@@ -8,7 +8,7 @@ from msgspec import Meta, Struct
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.notices import Notice, NoticeKind
-from neuroverdict.inference.messages import Message, Verdict, explained
+from neuroverdict.inference.messages import Message, Verdict
 from neuroverdict.inference.stages.decoder import likeliest
 from neuroverdict.inference.stages.stage import SegmentFeed, VerdictStage
 from neuroverdict.models.decoding import flicker
@@ -91,16 +91,13 @@ class FlickerStage(VerdictStage):
     def verdict(self, stream_time: float) -> Verdict:
         """Of the latest window."""
         leader = likeliest(self._probabilities) or self._labels[0]
-        verdict = Verdict(
+        return self._explained(
+            self._reason,
             stream_time=stream_time,
-            method=self.method,
             label=leader if NoticeKind.STATE.matches(self._reason) else None,
             positive=leader,
             probability=self._probabilities.get(leader),
             score=self._strength,
-            decided=False,
-            evidence=self.evidence(self.feeds),
             simulated=self.info.simulated,
             probabilities=self._probabilities,
         )
-        return explained(verdict, self._reason)

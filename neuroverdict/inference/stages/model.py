@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from neuroverdict.base.stream import Array
-from neuroverdict.inference.messages import MemberVerdict, Message, Verdict, explained
+from neuroverdict.inference.messages import MemberVerdict, Message, Verdict
 from neuroverdict.inference.stages.averages import Averages
 from neuroverdict.inference.stages.stage import SegmentFeed, VerdictStage
 from neuroverdict.models.decision.decider import Decider
@@ -46,10 +46,6 @@ class _RunningModel:
             self._features = evidence.features()
             latest = float(self._member.scorer(self._features[None])[0])
             self._value = self._running.update(evidence.tally.accepted, latest)
-        return self._score()
-
-    def _score(self) -> Score:
-        evidence = self._evidence
         count, channels = evidence.tally.accepted, evidence.channel_state()
         traits = evidence.traits() if count else self._features
         if count and evidence.review() is not self._review:
@@ -96,18 +92,16 @@ class ModelStage(VerdictStage):
                 prediction.members, self._ensemble.members, self.feeds, strict=False
             )
         ]
-        verdict = Verdict(
+        return self._explained(
+            prediction.reason,
+            prediction.warnings,
             stream_time=stream_time,
-            method=self.method,
             label=prediction.label(classes),
             positive=classes[1],
             probability=prediction.probability,
             score=prediction.score,
-            decided=prediction.decided,
-            evidence=self.evidence(self.feeds),
             estimates=dict(prediction.estimates),
             members=members,
             simulated=self._model.simulated or self.info.simulated,
             threshold=self._ensemble.threshold,
         )
-        return explained(verdict, prediction.reason, prediction.warnings)

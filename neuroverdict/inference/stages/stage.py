@@ -4,11 +4,12 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from neuroverdict.base.notices import Notice, NoticeKind
 from neuroverdict.base.settings import shown
 from neuroverdict.base.stream import BRAIN_KINDS, Gap, Marker, is_stimulus
-from neuroverdict.inference.messages import EvidenceCount, Message, Verdict
+from neuroverdict.inference.messages import EvidenceCount, Message, Verdict, add_warnings
 from neuroverdict.models.tally import Tally, explain_shortage, named_faults, no_events
 from neuroverdict.streaming.bad_channels import MARKED
 from neuroverdict.streaming.epochs import EpochSegmenter
@@ -166,6 +167,17 @@ class VerdictStage(Stage):
     @abstractmethod
     def verdict(self, stream_time: float) -> Verdict:
         """As things stand."""
+
+    def _explained(
+        self, reason: Notice | None, warnings: Iterable[Notice] = (), **fields: Any
+    ) -> Verdict:
+        """A verdict with these `fields`, on the counted feeds. Without a `reason` it is decided."""
+        evidence = self.evidence(self.counted)
+        verdict = Verdict(method=self.method, decided=reason is None, evidence=evidence, **fields)
+        if reason:
+            verdict.reason, verdict.reason_kind = reason.text, reason.kind
+        add_warnings(verdict, warnings)
+        return verdict
 
     def evidence(self, feeds: Sequence[SegmentFeed]) -> EvidenceCount:
         """The counts of these feeds together."""
