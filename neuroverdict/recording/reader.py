@@ -6,7 +6,7 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from io import BufferedIOBase, BytesIO
 from pathlib import Path
@@ -85,16 +85,6 @@ def survey(file: BufferedIOBase, size: int) -> tuple[dict[int, StreamHeader], in
     except ValueError:
         whole = size  # pyxdf can resume after damage, at the next boundary chunk.
     return {stream: StreamHeader(text) for stream, text in texts.items()}, whole
-
-
-def read_ending(file: BufferedIOBase, size: int) -> Ending:
-    """How the run ended, which one of our recordings states in each of its footers."""
-    with suppress(*DAMAGE):
-        for tag, _, end in chunks.walk(file, size):
-            if tag == chunks.STREAM_FOOTER:
-                return Ending.of_footer(file.read(end - file.tell()))
-        return Ending("cut")
-    return Ending()
 
 
 class XdfRecording(Source):

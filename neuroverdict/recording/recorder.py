@@ -31,6 +31,7 @@ from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import check_target
 from neuroverdict.base.stream import Array, Chunk, Event, Gap, Marker, StreamInfo
 from neuroverdict.recording.provenance import Ending, Provenance
+from neuroverdict.streaming.ring import RingBuffer
 
 _STREAMS = range(chunks.SIGNAL, chunks.NOTICES + 1)
 _TEXT_TYPES = ("Markers", "Gaps", "Verdicts", "Details", "Notices")
@@ -260,36 +261,34 @@ class SenderClock:
     def __init__(self, sfreq: float) -> None:
         self.newest = 0.0
         """The stamp of the last sample."""
-        self._sfreq, self._count = sfreq, 0
-        self._stamps = np.empty(min(round((stamp_history.SECONDS + 10) * sfreq) + 16, 2**21))
+        self._sfreq = sfreq
+        self._stamps = RingBuffer(1, min(round((stamp_history.SECONDS + 10) * sfreq) + 16, 2**21))
         self._starts = deque([0], maxlen=1000)
         self._written: tuple[float, float] | None = None
 
     def append(self, stamps: Array) -> None:
         """Take the stamps of the next samples."""
-        rows = np.arange(self._count, self._count + len(stamps))
-        self._stamps[rows % len(self._stamps)] = stamps
-        self._count, self.newest = self._count + len(stamps), float(stamps[-1])
+        self._stamps.write(stamps[None])
+        self.newest = float(stamps[-1])
 
     def cut(self) -> None:
         """Note a gap, across which no time is fitted."""
-        if self._starts[-1] < self._count:
-            self._starts.append(self._count)
+        if self._starts[-1] < self._stamps.end:
+            self._starts.append(self._stamps.end)
 
     def time(self, sample: int) -> float:
         """A sample's own stamp or, if the stamps jitter, its time on a line through them.
 
         XDF readers smooth a signal's stamps but not a marker's, so the two would otherwise part.
         """
-        oldest, reach = max(0, self._count - len(self._stamps)), round(_FIT_SECONDS * self._sfreq)
-        near = min(max(sample, oldest), self._count - 1)
-        edges = [oldest, *self._starts, self._count]
+        stamps, reach = self._stamps, round(_FIT_SECONDS * self._sfreq)
+        near = min(max(sample, stamps.oldest), stamps.end - 1)
+        edges = [stamps.oldest, *self._starts, stamps.end]
         segment = bisect_right(self._starts, near)
-        rows = np.arange(
-            max(edges[segment], oldest, near - reach), min(edges[segment + 1], near + reach + 1)
-        )
-        times = self._stamps[rows % len(self._stamps)] + (sample - rows) / self._sfreq
-        own, fitted = float(times[near - rows[0]]), float(np.median(times))
+        first = max(edges[segment], stamps.oldest, near - reach)
+        stop = min(edges[segment + 1], near + reach + 1)
+        times = stamps.read(first, stop)[0] + (sample - np.arange(first, stop)) / self._sfreq
+        own, fitted = float(times[near - first]), float(np.median(times))
         return own if abs(own - fitted) * self._sfreq < 0.5 else fitted
 
     def offset_due(self, offset: float | None, last: bool = False) -> tuple[float, float] | None:

@@ -14,7 +14,7 @@ from neuroverdict.acquisition.xdf import chunks
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.notices import Notice
 from neuroverdict.recording.provenance import Ending, Provenance
-from neuroverdict.recording.reader import DAMAGE, our_header, read_ending, reading, survey
+from neuroverdict.recording.reader import DAMAGE, our_header, reading, survey
 from neuroverdict.recording.upgrade import upgrade_detect
 
 
@@ -27,9 +27,16 @@ class StoredRun:
     """None for a recording of format 1."""
 
     def ending(self) -> Ending:
-        """How the run ended. Opening the file as a source warns of an early ending."""
-        with reading(self.path) as (file, size):
-            return read_ending(file, size)
+        """How the run ended, which the recording states in each of its footers.
+
+        Opening the file as a source warns of an early ending.
+        """
+        with reading(self.path) as (file, size), suppress(*DAMAGE):
+            for tag, _, end in chunks.walk(file, size):
+                if tag == chunks.STREAM_FOOTER:
+                    return Ending.of_footer(file.read(end - file.tell()))
+            return Ending("cut")
+        return Ending()
 
     def verdicts(self) -> Iterator[dict[str, Any]]:
         """Yield the JSON object of each verdict, in the order in which they were published.
