@@ -9,7 +9,6 @@ from neuroverdict.base.stream import Array, Mask
 
 MAINS = (50.0, 60.0)
 _FLANKS = (-4.0, -3.0, 3.0, 4.0)
-_MEAN_OF_FLANKS = np.r_[0, np.ones(len(_FLANKS))] / len(_FLANKS)
 _MEMORY = 20
 """The blocks over which the height of a line is averaged."""
 
@@ -33,11 +32,9 @@ class MainsDetector:
         if not self._candidates or 2 * blocks.shape[2] < self._sfreq:
             return [self.frequency] * len(blocks)
         with np.errstate(all="ignore"):
-            parts = (blocks @ _probes(blocks.shape[2], self._sfreq, self._candidates)) ** 2
-            power = (parts[..., ::2] + parts[..., 1::2]).reshape(
-                len(blocks), *self._heights.shape, -1
-            )
-            heights = np.log(power[..., 0] / (power @ _MEAN_OF_FLANKS))
+            lines = (blocks @ _probes(blocks.shape[2], self._sfreq, self._candidates)).view(complex)
+            power = np.abs(lines).reshape(len(blocks), *self._heights.shape, -1) ** 2
+            heights = np.log(power[..., 0] / power[..., 1:].mean(axis=-1))
         heights[~np.isfinite(heights) | self._unwatched[:, None]] = 0
         return [self._follow(each) for each in heights]
 
@@ -56,8 +53,7 @@ def _probes(n_times: int, sfreq: float, candidates: tuple[float, ...]) -> Array:
     """A tapered cosine and sine at each mains frequency, and then at each of its flanks."""
     freqs = np.add.outer(candidates, (0.0, *_FLANKS)).ravel()
     phases = 2 * np.pi * np.outer(np.arange(n_times) / sfreq, freqs)
-    waves = np.stack((np.cos(phases), np.sin(phases)), axis=2).reshape(n_times, -1)
-    probes: Array = waves * np.hanning(n_times)[:, None]
+    probes: Array = np.exp(1j * phases).view(float) * np.hanning(n_times)[:, None]
     return probes
 
 
