@@ -1,13 +1,15 @@
 """The protocol of a stage: it declares the segments that it wants, and turns them into messages."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from neuroverdict.base.notices import Notice, NoticeKind
 from neuroverdict.base.settings import shown
 from neuroverdict.base.stream import BRAIN_KINDS, Gap, Marker, is_stimulus
-from neuroverdict.inference.messages import EvidenceCount, Message, Verdict
+from neuroverdict.inference.messages import EvidenceCount, Message, Verdict, add_warnings
 from neuroverdict.models.tally import Tally, explain_shortage, named_faults, no_events
 from neuroverdict.streaming.bad_channels import MARKED
 from neuroverdict.streaming.epochs import EpochSegmenter
@@ -166,24 +168,27 @@ class VerdictStage(Stage):
     def verdict(self, stream_time: float) -> Verdict:
         """As things stand."""
 
+    def _explained(
+        self, reason: Notice | None, warnings: Iterable[Notice] = (), **fields: Any
+    ) -> Verdict:
+        """A verdict with these `fields`, on the counted feeds. Without a `reason` it is decided."""
+        evidence = self.evidence(self.counted)
+        verdict = Verdict(method=self.method, decided=reason is None, evidence=evidence, **fields)
+        if reason:
+            verdict.reason, verdict.reason_kind = reason.text, reason.kind
+        add_warnings(verdict, warnings)
+        return verdict
+
     def evidence(self, feeds: Sequence[SegmentFeed]) -> EvidenceCount:
         """The counts of these feeds together."""
         tallies = [feed.tally for feed in feeds]
-        reasons = _summed(tally.reasons for tally in tallies)
+        reasons = sum((tally.reasons for tally in tallies), Counter())
         return EvidenceCount(
             accepted=sum(tally.accepted for tally in tallies),
-            rejected=sum(reasons.values()),
+            rejected=reasons.total(),
             seconds=max(tally.scored_samples for tally in tallies) / self.info.sfreq,
-            reasons=reasons,
-            conditions=_summed(tally.conditions for tally in tallies),
-            interpolated=_summed(tally.interpolated for tally in tallies),
+            reasons=dict(reasons),
+            conditions=dict(sum((tally.conditions for tally in tallies), Counter())),
+            interpolated=dict(sum((tally.interpolated for tally in tallies), Counter())),
             unit="epochs" if isinstance(feeds[0].segmenter, EpochSegmenter) else "windows",
         )
-
-
-def _summed(counts: Iterable[Mapping[str, int]]) -> dict[str, int]:
-    total: dict[str, int] = {}
-    for each in counts:
-        for key, count in each.items():
-            total[key] = total.get(key, 0) + count
-    return total
