@@ -18,7 +18,7 @@ from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.tables.config import read_toml
 from neuroverdict.api.run import run
 from neuroverdict.base.errors import InputError, import_extra, listed, located
-from neuroverdict.base.settings import convert_fields
+from neuroverdict.base.settings import convert_fields, setting_key
 from neuroverdict.base.stream import StreamInfo, is_stimulus
 from neuroverdict.inference.plan import Plan
 from neuroverdict.models.model import ALPHA_T4, CohortModel, Model, load_model
@@ -108,7 +108,9 @@ class Study:
                 run(empty, stop=stopped, **self.arguments(name, fields))
 
     def _read_options(self, given: dict[str, Any]) -> SourceOptions:
-        given = {"params" if name == "param" else name: value for name, value in given.items()}
+        given = {setting_key(name): value for name, value in given.items()}
+        if "param" in given:
+            given["params"] = given.pop("param")
         with self._at("[options]"):
             if "duration" in given:
                 raise InputError("Each block has its own length. Give it seconds instead.")

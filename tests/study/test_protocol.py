@@ -57,6 +57,8 @@ def test_a_study_is_read_as_notepad_saves_it(tmp_path, encoding):
         ("marker-offset = 0.02", "marker_offset = 80", "[options]", "80 ms is 0.08"),
         ("marker-offset = 0.02", "speed = 2", "[options]", "for replays"),
         ("marker-offset = 0.02", "duration = 2", "[options]", "seconds instead"),
+        ("marker-offset = 0.02", "Duration = 2", "[options]", "seconds instead"),
+        ("marker-offset = 0.02", "Speed = 2", "[options]", "for replays"),
         (
             "marker-offset = 0.02",
             'bad = "Cz"',
