@@ -143,6 +143,12 @@ def class_means(axes: Axes, sides: Sequence[Array], names: Sequence[str], **tick
     axes.set_xlim(-0.6, len(names) - 0.4)
 
 
+def diverging(values: Array) -> dict[str, Any]:
+    """The arguments of an image whose colours reach all of `values`, and are white at zero."""
+    limit = np.abs(values).max() or 1.0
+    return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+
+
 def _places(channels: Sequence[Channel]) -> tuple[Array, float]:
     """The known positions, and the radius of a head that holds them."""
     places = np.array([channel.position for channel in channels if channel.position])

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.figure import Figure
 
-from neuroverdict.base.stream import Array, Ints
+from neuroverdict.base.stream import Array
 from neuroverdict.models.method import Fitted, TrainingSet
 
 
@@ -45,11 +45,12 @@ class CohortFit:
         """The rows of `values` in the negative class, then those in the positive one."""
         return [values[self.training.y == side] for side in (0, 1)]
 
-    def by_case(self, values: Array) -> tuple[Array, Ints]:
-        """The mean of each subject's rows under each label, and that label."""
+    def by_case(self, values: Array) -> list[Array]:
+        """As `by_class`, with each subject's rows under one label averaged into one."""
         keys = 2 * self.training.groups + self.training.y
         cases = np.unique(keys)
-        return np.array([values[keys == case].mean(axis=0) for case in cases]), cases % 2
+        means = np.array([values[keys == case].mean(axis=0) for case in cases])
+        return [means[cases % 2 == side] for side in (0, 1)]
 
 
 def number(value: float | None, form: str = "#.3g") -> str:

@@ -85,16 +85,22 @@ def test_cohens_d_follows_from_students_t():
 def test_confusion_equals_scikit_learns():
     y, said, decided = np.random.default_rng(0).integers(2, size=(3, 50))
     sure = decided == 1
-    every, some = performance.confusion(
-        SimpleNamespace(y=y, right=y == said, decided=sure, answered=y >= 0)
-    )
-    assert np.array_equal(every, confusion_matrix(y, said))
-    assert np.array_equal(some, confusion_matrix(y[sure], said[sure]))
+    outcomes = SimpleNamespace(y=y, right=y == said, decided=sure, answered=y >= 0)
+    (axes,) = performance.confusion_plot(outcomes, ("no", "yes")).figure.axes
+    texts = [text.get_text() for text in axes.texts]
+    assert texts[::2] == [str(count) for count in confusion_matrix(y, said).flat]
+    assert [text.splitlines()[1] for text in texts[1::2]] == [
+        f"{count} decided" for count in confusion_matrix(y[sure], said[sure]).flat
+    ]
 
 
 def test_reliability_counts_everyone_and_skips_empty_bins():
-    bins = performance.reliability(np.array([0, 0.1, 0.55, 0.9, 1]), np.array([0, 1, 0, 1, 1]))
-    assert np.allclose(bins, [(0.1, 0.05, 1, 2), (0.5, 0.55, 0, 1), (0.9, 0.95, 2, 2)])
+    y, probabilities = np.array([0, 1, 0, 1, 1]), np.array([0, 0.1, 0.55, 0.9, 1])
+    (axes,) = performance.reliability_plot(y, probabilities, "yes", "").figure.axes
+    assert [text.get_text() for text in axes.texts] == ["1 of 2", "0 of 1", "2 of 2"]
+    assert np.allclose([text.get_position()[0] for text in axes.texts], [0.1, 0.5, 0.9])
+    points = [line.get_xydata()[0] for line in axes.lines[1:]]
+    assert np.allclose(points, [(0.05, 0.5), (0.55, 0), (0.95, 1)])
 
 
 def history(*probabilities):

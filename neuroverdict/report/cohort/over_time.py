@@ -1,7 +1,6 @@
 """How the out-of-fold verdicts went as evidence came."""
 
 from collections.abc import Iterator, Sequence
-from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +9,7 @@ from neuroverdict.models.decision.stopping import LEVELS
 from neuroverdict.report.drawing import COLOURS, GREEN, GREY, INK, WIDE, label, panels
 from neuroverdict.report.plot import Plot, ReportTable, number
 from neuroverdict.streaming.epochs import Epochs
-from neuroverdict.training.evaluation.metrics import even_if_none
-from neuroverdict.training.evaluation.results import SubjectResult, TimedPrediction, first_decided
+from neuroverdict.training.evaluation.results import TimedPrediction, first_decided
 from neuroverdict.training.evaluation.validation import Validation
 from neuroverdict.training.prepared_cohort import PreparedCohort
 
@@ -25,15 +23,6 @@ class Standing(NamedTuple):
     decided: float
     decided_accuracy: float
     time: float
-
-
-class SubjectRow(NamedTuple):
-    """One row of the table of subjects."""
-
-    result: SubjectResult
-    stop: TimedPrediction | None
-    points: list[tuple[float, float]]
-    """The probability, over time as a share of the longest recording's."""
 
 
 def standing(moments: Sequence[TimedPrediction], cohort: PreparedCohort) -> Standing:
@@ -137,16 +126,3 @@ def _over_time(cohort: PreparedCohort, histories: Sequence[Predictions]) -> Plot
         "signal, rejected or not, so it leaves out any gaps between recordings or stored epochs."
     )
     return Plot("Each subject's verdict over time", caption, figure)
-
-
-def subject_rows(validation: Validation) -> list[SubjectRow]:
-    """Those without evidence come last, and have no probabilities."""
-    longest = max(history[-1].time for history in validation.histories)
-    return [
-        SubjectRow(
-            result,
-            first_decided(history or ()),
-            [(m.time / longest, even_if_none(m.prediction.probability)) for m in history or ()],
-        )
-        for result, history in zip_longest(validation.evaluation.subjects, validation.histories)
-    ]

@@ -1,6 +1,7 @@
 """One self-contained HTML page on a validation. It does not say where the files are."""
 
 from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,8 @@ from neuroverdict.report.cohort import over_time, performance
 from neuroverdict.report.methods import PLOTS
 from neuroverdict.report.plot import CohortFit, Plot, ReportTable
 from neuroverdict.report.templates import write_page
+from neuroverdict.training.evaluation.metrics import even_if_none
+from neuroverdict.training.evaluation.results import first_decided
 from neuroverdict.training.evaluation.validation import Validation
 from neuroverdict.training.prepared_cohort import CohortDataset, PreparedCohort
 
@@ -42,10 +45,22 @@ def write_report(
         paired=_count_paired(cohort.dataset),
         performance=performance.plots(cohort, validation),
         evidence=over_time.plots(cohort, validation),
-        subjects=over_time.subject_rows(validation),
+        subjects=_subject_rows(validation),
         methods=_sections(cohort, validation.scheme.seed),
         setup=_setup(cohort, validation),
     )
+
+
+def _subject_rows(validation: Validation) -> Iterator[tuple[object, ...]]:
+    """Each subject's result, first decision, and probability over a share of the longest time.
+
+    Those without evidence come last, and have no probabilities.
+    """
+    subjects, histories = validation.evaluation.subjects, validation.histories
+    longest = max(history[-1].time for history in histories)
+    for result, history in zip_longest(subjects, histories, fillvalue=()):
+        points = [(m.time / longest, even_if_none(m.prediction.probability)) for m in history]
+        yield result, first_decided(history), points
 
 
 def _count_paired(dataset: CohortDataset) -> int:
@@ -66,9 +81,8 @@ def _method_plots(method: Method[Any], fit: CohortFit) -> Iterator[Plot]:
     if method.name in PLOTS and "estimator" not in fit.fitted.summary:
         yield from PLOTS[method.name](method, fit)
     else:
-        table = ReportTable(
-            ["Feature"], [[text] for text in fit.fitted.summary.get("selected", ())[:40]]
-        )
+        rows = [[text] for text in fit.fitted.summary.get("selected", ())[:40]]
+        table = ReportTable(["Feature"], rows)
         yield Plot("Selected features", "What the fit chose to use.", table=table)
 
 

@@ -1,7 +1,6 @@
 """How good the final verdicts were, each given by a model that had not seen the subject."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -33,22 +32,21 @@ _MEANINGS = {
 _BINS = 5
 
 
-class Bin(NamedTuple):
-    """One bin of a reliability diagram, with the mean `probability` of those in it."""
-
-    middle: float
-    probability: float
-    positives: int
-    size: int
-
-
 def plots(cohort: PreparedCohort, validation: Validation) -> Iterator[Plot]:
     """The section of validated results."""
     outcomes = Outcomes(validation.evaluation.subjects, cohort.classes)
     yield _metrics(validation)
-    yield _confusion(outcomes, cohort.classes)
-    yield _roc(outcomes)
-    yield _reliability(outcomes, cohort.classes)
+    yield confusion_plot(outcomes, cohort.classes)
+    metrics = outcomes.metrics()
+    caption = "Every cut-off of the probability, with all folds pooled. Verdicts cut at 0.5."
+    point = 1 - metrics["specificity"], metrics["sensitivity"]
+    yield roc_plot(outcomes.y, outcomes.scores, caption, point)
+    caption = (
+        "Subjects in five bins of probability, with 95% intervals. On top: how many of each bin "
+        "were positive. Calibrated probabilities lie on the diagonal if the classes are of equal "
+        f"size, which the model assumes; here {outcomes.y.mean():.0%} are positive."
+    )
+    yield reliability_plot(outcomes.y, outcomes.scores, cohort.classes[1], caption)
     if validation.null_aucs:
         yield _permutations(validation)
     if len(cohort.dataset.methods) > 1:
@@ -87,17 +85,11 @@ def _span(bounds: tuple[float, float] | None) -> str:
     return f"{bounds[0]:.2f}–{bounds[1]:.2f}" if bounds else "–"
 
 
-def confusion(outcomes: Outcomes) -> tuple[Ints, Ints]:
+def confusion_plot(outcomes: Outcomes, classes: tuple[str, str]) -> Plot:
     """Counts by label and verdict: of all, and of the decided."""
     cells = 2 * outcomes.y + np.where(outcomes.right, outcomes.y, 1 - outcomes.y)
-    every, decided = (
-        np.bincount(c, minlength=4) for c in (cells[outcomes.answered], cells[outcomes.decided])
-    )
-    return every.reshape(2, 2), decided.reshape(2, 2)
-
-
-def _confusion(outcomes: Outcomes, classes: tuple[str, str]) -> Plot:
-    counts, decided = confusion(outcomes)
+    counts = np.bincount(cells[outcomes.answered], minlength=4).reshape(2, 2)
+    decided = np.bincount(cells[outcomes.decided], minlength=4).reshape(2, 2)
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
     figure, (axes,) = panels(HALF, 3.6)
     axes.imshow(shares, cmap="Greys", vmin=-0.1, vmax=1.25, aspect="auto")
@@ -133,46 +125,24 @@ def roc_plot(
     return Plot("ROC curve", caption, figure)
 
 
-def _roc(outcomes: Outcomes) -> Plot:
-    metrics = outcomes.metrics()
-    caption = "Every cut-off of the probability, with all folds pooled. Verdicts cut at 0.5."
-    point = 1 - metrics["specificity"], metrics["sensitivity"]
-    return roc_plot(outcomes.y, outcomes.scores, caption, point)
-
-
-def reliability(probabilities: Array, y: Ints) -> list[Bin]:
-    """The bins of equal width that hold anyone."""
-    bins = np.minimum((probabilities * _BINS).astype(int), _BINS - 1)
-    members = {(i + 0.5) / _BINS: bins == i for i in np.unique(bins).tolist()}
-    return [
-        Bin(middle, float(probabilities[m].mean()), int(y[m].sum()), int(m.sum()))
-        for middle, m in members.items()
-    ]
-
-
 def reliability_plot(y: Ints, probabilities: Array, positive: str, caption: str) -> Plot:
     """The share of positives in each bin of probability, with its 95% interval."""
     figure, (axes,) = panels(HALF, 3.6)
     axes.plot([0, 1], [0, 1], ":", color=GREY)
-    for middle, probability, positives, size in reliability(probabilities, y):
+    bins = np.minimum((probabilities * _BINS).astype(int), _BINS - 1)
+    for index in np.unique(bins):
+        members = bins == index
+        probability = probabilities[members].mean()
+        positives, size = int(y[members].sum()), int(members.sum())
         low, high = stats.binomtest(positives, size).proportion_ci(0.95, "wilson")
         axes.vlines(probability, low, high, color=GREY)
         axes.plot(probability, positives / size, "o", color=INK)
-        axes.text(middle, 1.06, f"{positives} of {size}", ha="center")
+        axes.text((index + 0.5) / _BINS, 1.06, f"{positives} of {size}", ha="center")
     name = label(positive)
     axes.set(xlabel=f"Probability given to {name}", ylabel=f"Share labelled {name}")
     axes.set(ylim=(-0.04, 1.14), xticks=np.linspace(0, 1, _BINS + 1))
     axes.grid(axis="x", alpha=0.3)
     return Plot("Reliability", caption, figure)
-
-
-def _reliability(outcomes: Outcomes, classes: tuple[str, str]) -> Plot:
-    caption = (
-        "Subjects in five bins of probability, with 95% intervals. On top: how many of each bin "
-        "were positive. Calibrated probabilities lie on the diagonal if the classes are of equal "
-        f"size, which the model assumes; here {outcomes.y.mean():.0%} are positive."
-    )
-    return reliability_plot(outcomes.y, outcomes.scores, classes[1], caption)
 
 
 def _permutations(validation: Validation) -> Plot:

@@ -32,8 +32,7 @@ def _scalp_maps(method: AlphaWavelet, fit: CohortFit, shares: Array) -> Plot:
         axes.set_title(drawing.label(name))
     figure.colorbar(image, ax=sides, shrink=0.75, label="Share")
     difference = means[1] - means[0]
-    limit = np.abs(difference).max()
-    image = scalp_map(last, channels, difference, cmap="RdBu_r", vmin=-limit, vmax=limit)
+    image = scalp_map(last, channels, difference, **drawing.diverging(difference))
     figure.colorbar(image, shrink=0.75)
     last.set_title("Difference")
     caption = (

@@ -22,9 +22,9 @@ def plots(method: CoherenceKpls, fit: CohortFit) -> Iterator[Plot]:
 
 
 def _selected(method: CoherenceKpls, fit: CohortFit) -> Plot:
-    values, y = fit.by_case(fit.training.X[:, fit.fitted.wanted])
+    sides = fit.by_case(fit.training.X[:, fit.fitted.wanted])
     rows = [
-        [i + 1, name, *(mean_and_sd(values[y == side, i]) for side in (0, 1))]
+        [i + 1, name, *(mean_and_sd(side[:, i]) for side in sides)]
         for i, name in enumerate(fit.fitted.summary["selected"])
     ]
     channels = method.montage.channels
@@ -67,10 +67,9 @@ def _kernel_pca(fit: CohortFit) -> Plot:
     support, width = fit.fitted.arrays["support"], float(fit.fitted.arrays["width"])
     pca = KernelPCA(2, kernel="precomputed", eigen_solver="dense")
     epochs = pca.fit_transform(kernel_matrix(support, support, "rbf", width))
-    subjects, y = fit.by_case(epochs)
     figure, (left, right) = drawing.panels(drawing.WIDE, 3.8, 1, 2, sharex=True, sharey=True)
     drawing.class_points(left, fit.by_class(epochs), s=18, alpha=0.7)
-    drawing.class_points(right, [subjects[y == side] for side in (0, 1)], s=40, alpha=0.85)
+    drawing.class_points(right, fit.by_case(epochs), s=40, alpha=0.85)
     left.set(title=f"{len(epochs)} epochs", xlabel="Component 1", ylabel="Component 2")
     right.set(title="Subjects, each at the mean of their epochs", xlabel="Component 1")
     drawing.class_legend(figure, fit.classes)

@@ -1,7 +1,6 @@
 """For the report: each class's waveforms, and where and when the classes differ."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -62,8 +61,7 @@ def _where_and_when(method: ErpLinear, fit: CohortFit, effects: Array, shares: A
     has_map = sum(bool(channel.position) for channel in channels) >= 3
     n_events, n_columns = method.shape[0], 2 + has_map
     figure, grid = drawing.panels(drawing.WIDE, 0.3 + 2.7 * n_events, n_events, n_columns)
-    limit = np.abs(effects).max() or 1.0
-    colours: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    colours = drawing.diverging(effects)
     # From the front of the head to the back, so that neighbours form patches.
     order = sorted(range(len(channels)), key=lambda i: -(channels[i].position or (0, -9))[1])
     for row, event in enumerate(method.spans):

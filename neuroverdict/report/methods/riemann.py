@@ -7,7 +7,7 @@ import numpy as np
 from neuroverdict.base.stream import Array
 from neuroverdict.models.estimators.tangent_space import weight_matrices
 from neuroverdict.models.methods.riemann import Riemann
-from neuroverdict.report.drawing import WIDE, name_ticks, panels
+from neuroverdict.report.drawing import WIDE, diverging, name_ticks, panels
 from neuroverdict.report.plot import CohortFit, Plot, ReportTable
 
 _LISTED = 10
@@ -39,12 +39,12 @@ def _matrices(weights: Array, bands: list[str], names: tuple[str, ...], positive
     columns = min(3, len(bands))
     rows = -(-len(bands) // columns)
     figure, grid = panels(WIDE, 3.1 * rows, rows, columns)
-    upper, limit = np.triu_indices(len(names)), np.abs(weights).max() or 1.0
+    upper = np.triu_indices(len(names))
     shares = np.sum(weights**2, axis=1) / (np.sum(weights**2) or 1.0)
     for axes, band, own, share in zip(grid, bands, weights, shares, strict=False):
         matrix = np.empty((len(names), len(names)))
         matrix[upper] = matrix[upper[::-1]] = own
-        image = axes.imshow(matrix, cmap="RdBu_r", vmin=-limit, vmax=limit, interpolation="none")
+        image = axes.imshow(matrix, interpolation="none", **diverging(weights))
         axes.set_title(f"{band} ({share:.0%})")
         name_ticks(axes.xaxis, names, 21, rotation=90, size=7)
         name_ticks(axes.yaxis, names, 21, size=7)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from neuroverdict.models.methods.stockwell_knn import StockwellKnn
-from neuroverdict.report.drawing import GREEN, GREY, INK, WIDE, label, name_ticks, panels
+from neuroverdict.report.drawing import GREEN, GREY, INK, WIDE, diverging, label, name_ticks, panels
 from neuroverdict.report.methods.waveforms import class_difference
 from neuroverdict.report.plot import CohortFit, Plot
 
@@ -73,15 +73,14 @@ def _difference(method: StockwellKnn, fit: CohortFit) -> Plot:
     waveforms = fit.fitted.wanted.reshape(-1, len(grid))
     (low, high), (start, stop) = summary["band"], 1000 * np.array(summary["window"])
     extent = (1000 * grid[0], 1000 * grid[-1], freqs[0] - 0.5, freqs[-1] + 0.5)
+    layout: dict[str, Any] = {"origin": "lower", "extent": extent, "aspect": "auto"}
     figure, plots = panels(WIDE, 0.4 + 2.5 * len(waveforms), len(waveforms), 2, sharey=True)
     for i, columns in enumerate(waveforms):
         name = label(names[columns[0] // len(grid) % len(names)])
         maps = class_difference(transform.magnitude(fit.training.X[:, columns]), fit.training.y)
         titles = "difference in magnitude", "the same in pooled SDs (Cohen's d)"
         for axes, values, title in zip(plots[2 * i :], maps, titles, strict=False):
-            limit = np.abs(values).max() or 1.0
-            image = axes.imshow(values, "RdBu_r", origin="lower", extent=extent, aspect="auto")
-            image.set_clim(-limit, limit)
+            image = axes.imshow(values, **layout, **diverging(values))
             figure.colorbar(image)
             box = Rectangle((start, low - 0.5), stop - start, high - low + 1, fill=False, lw=1.8)
             axes.add_patch(box)

@@ -122,8 +122,7 @@ class DifferenceWave:
         names = [f"{drawing.label(name)} (n = {side.counts[row]:,.0f})" for name, side in pairs]
         drawing.legend(figure, keys, [*names, "difference"])
         if head:
-            limit = abs(wave[column]) or 1
-            look = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+            look = drawing.diverging(wave[column])
             image = scalp_map(head[0], self._channels, self._wave[:, column], **look)
             figure.colorbar(image, label=self._unit, shrink=0.7)
             head[0].set_title(f"The difference at {times[column]:.0f} ms")

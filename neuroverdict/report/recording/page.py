@@ -9,7 +9,7 @@ from neuroverdict.base.errors import counted, listed
 from neuroverdict.base.notices import NoticeKind
 from neuroverdict.base.settings import shown
 from neuroverdict.inference import wording
-from neuroverdict.inference.messages import Status, Verdict, Words, read_verdict, warnings_by_key
+from neuroverdict.inference.messages import Status, Verdict, read_verdict, warnings_by_key
 from neuroverdict.inference.verdict_history import VerdictHistory, follow
 from neuroverdict.models.model import Model, model_digest
 from neuroverdict.recording.provenance import Ending
@@ -30,8 +30,6 @@ class _Outcome:
     verdict: Verdict
     headline: str
     """The result in a sentence, where the verdict's own words would say too little."""
-    words: Words
-    evidence: str
     stored: bool
     plots: Iterator[Plot]
 
@@ -98,8 +96,7 @@ def _outcome(summary: RecordingSummary, history: VerdictHistory, stored: bool) -
         headline = difference.headline(verdict)
         title = "Difference wave of the recorded run" if stored else "Difference wave"
         plots = chain(difference.plots(verdict, title), plots)
-    evidence = verdict.evidence.describe()
-    return _Outcome(verdict, headline, verdict.words(), evidence, stored, plots)
+    return _Outcome(verdict, headline, stored, plots)
 
 
 def _length(seconds: float) -> str:
@@ -127,9 +124,8 @@ def _electrodes(summary: RecordingSummary) -> str:
 
 def _models(model: Model | None, stored: StoredRun | None, methods: list[str]) -> Iterator[Plot]:
     if model:
-        facts = {name: getattr(model, name) for name in _MODEL_FACTS} | {
-            "digest": model_digest(model)
-        }
+        facts = {name: getattr(model, name) for name in _MODEL_FACTS}
+        facts["digest"] = model_digest(model)
         yield verdicts.model_plot(facts, "The model of this report")
     title, origin = "The model of the recorded run", stored.provenance if stored else None
     if origin and origin.model_summary:
