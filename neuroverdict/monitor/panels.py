@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta, Struct
 
-from neuroverdict.base.presentation import display_unit
+from neuroverdict.base.presentation import display_unit, squared
 from neuroverdict.base.stream import BRAIN_KINDS
 from neuroverdict.inference import wording
 from neuroverdict.inference.messages import Epoch, Spectrum, TimeFrequency
@@ -126,7 +126,7 @@ class Panels:
             "channels": self.names,
             "channel": self.channel,
             "unit": unit,
-            "squared": f"({unit})²" if "/" in unit else f"{unit}²",
+            "squared": squared(unit),
             "now": now,
             "span": (start, start + seconds),
             "traces": self._traces(start) if history.signal else None,

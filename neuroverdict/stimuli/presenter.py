@@ -33,19 +33,27 @@ from neuroverdict.stimuli.screen import Screen
 from neuroverdict.stimuli.sounds import load_pygame, load_sounds
 from neuroverdict.stimuli.waiting import Waiting, enter_key
 
-Send = Callable[[str, float], bool | None]
-"""Takes a marker's label and its LSL time, and returns False if nothing listens."""
 LATE_SECONDS = 0.05
 _TIMED_FRAMES = 9
+
+
+class RunLink(Protocol):
+    """What records the markers. Neither method may wait."""
+
+    def state(self) -> State:
+        """Whether the markers are being recorded now."""
+
+    def send(self, label: str, stamp: float) -> bool | None:
+        """Take a marker with its LSL time. False means that nothing listens."""
 
 
 class MarkerLog:
     """Each row reaches the file at once, so an interrupted run keeps all that it presented."""
 
-    def __init__(self, send: Send, path: Path, overwrite: bool, origin: float) -> None:
+    def __init__(self, link: RunLink, path: Path, overwrite: bool, origin: float) -> None:
         self.counts: Counter[str] = Counter()
         self.unheard = 0
-        self._send, self._path, self._origin = send, path, origin
+        self._link, self._path, self._origin = link, path, origin
         try:
             self._file = path.open("wb" if overwrite else "xb", buffering=0)
         except OSError as error:
@@ -59,7 +67,7 @@ class MarkerLog:
 
         A stimulus that began `late` seconds late keeps its label, and a second marker follows it.
         """
-        self.unheard += self._send(label, stamp) is False
+        self.unheard += self._link.send(label, stamp) is False
         self.counts[label] += 1
         self._add_row(label, stamp, duration, late, file)
         if late:
@@ -67,7 +75,7 @@ class MarkerLog:
 
     def remark(self, label: str, stamp: float) -> None:
         """Send a marker on the presentation itself, which is not counted."""
-        self._send(label, stamp)
+        self._link.send(label, stamp)
         self._add_row(label, stamp, 0, 0, "")
 
     def close(self) -> None:
@@ -104,16 +112,6 @@ class Outcome:
     """Stimuli that began over 50 ms late. Their markers carry the true time."""
     unheard: int = 0
     """Markers that were sent while nothing listened."""
-
-
-class RunLink(Protocol):
-    """What records the markers. Neither method may wait."""
-
-    def state(self) -> State:
-        """Whether the markers are being recorded now."""
-
-    def send(self, label: str, stamp: float) -> bool | None:
-        """Take a marker with its LSL time. False means that nothing listens."""
 
 
 @dataclass
@@ -263,7 +261,7 @@ def present(
             return Outcome(completed=False)
         progress("Presenting", 0, total)  # The first call draws, which must delay no stimulus.
         origin = clock()
-        log = stack.enter_context(closing(MarkerLog(link.send, table, overwrite, origin)))
+        log = stack.enter_context(closing(MarkerLog(link, table, overwrite, origin)))
         player = Player(screen, sounds, log, clock, waiting)
         outcome = player.play(schedule, origin, lambda done: progress("Presenting", done, total))
         if end_run and isinstance(link, Link):

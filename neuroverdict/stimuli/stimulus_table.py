@@ -11,7 +11,7 @@ from typing import Annotated
 from msgspec import Meta, structs
 
 from neuroverdict.acquisition.tables.table import Row, Table, read_table
-from neuroverdict.base.errors import InputError, listed
+from neuroverdict.base.errors import InputError, listed, located
 from neuroverdict.base.limits import MAX_MARKER_CHARACTERS
 from neuroverdict.base.stream import is_stimulus
 from neuroverdict.stimuli.paradigms import Length, Share, Train
@@ -98,13 +98,11 @@ def _stimulus(table: Table, row: Row, timed: str, settings: TableSettings) -> St
     if not 0 < len(marker) <= MAX_MARKER_CHARACTERS or re.search(r"[\t\n]", marker):
         raise table.fault(row, "marker", "is no marker. Give a short name, such as face")
     seconds = _seconds(table, row, timed)
-    try:
+    with located(f"{table.path}, row {row.line}"):
         if file.suffix.lower() in SOUND_SUFFIXES:
             sound = SoundFile(str(file), settings.volume, seconds)
             return Stimulus(0, sound_seconds(sound), marker, sound)
         read_picture(picture := PictureFile(str(file)))
-    except InputError as error:
-        raise InputError(f"{table.path}, row {row.line}: {error}") from error
     return Stimulus(0, seconds or settings.duration, marker, picture)
 
 

@@ -76,7 +76,7 @@ class Bench:
         return self.now < 104.5
 
     def play(self, schedule):
-        with closing(MarkerLog(self.send, self.table, False, 100.0)) as log:
+        with closing(MarkerLog(self, self.table, False, 100.0)) as log:
             player = Player(self.screen, {}, log, lambda: self.now, self.waiting, self.sleep)
             return player.play(schedule, 100.0, lambda _: None)
 
