@@ -39,6 +39,11 @@ MethodName = Annotated[
 TablePath = Annotated[
     Path | None, Option(metavar="FILE.csv", help="Also write each subject's verdict to a table.")
 ]
+ReportPath = Annotated[
+    Path | None, Option(metavar="FILE.html", help="Write a self-contained report.")
+]
+ModelPath = Annotated[Path, Option(metavar="MODEL", help="The model file to write.")]
+NoCache = Annotated[bool, Option("--no-cache", help="Keep no features on disk.")]
 _CLASSES_HELP = (
     "Each class and its markers, the positive class first, as in target=2,other=1,3. `rest` is "
     "every other stimulus. Give it once, or once for each recording."
@@ -49,7 +54,9 @@ _METHOD_HELP = (
 )
 
 
+@file_options
 def _reading(
+    options: "SourceOptions",
     label: Annotated[
         str | None,
         Option(metavar="RULE", help="A column, 'panss<88.5' or 'change(before,after)<=-25%'."),
@@ -61,7 +68,8 @@ def _reading(
     jobs: Annotated[int, Option(metavar="N", help="Processes; -1 is one a core.")] = -1,
     dask: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to use.")] = None,
 ) -> dict[str, Any]:
-    return {"label": label, "task": task, "session": session, "jobs": jobs, "dask": dask}
+    cohort = {"label": label, "task": task, "session": session, "options": options}
+    return {**cohort, "jobs": jobs, "dask": dask}
 
 
 def _fitting(
@@ -78,7 +86,7 @@ def _fitting(
         Path | None, Option(metavar="COHORT", help="Healthy people to z-score features against.")
     ] = None,
     seed: Annotated[int, Option(metavar="N", help="Seeds the folds and forests.")] = 0,
-    no_cache: Annotated[bool, Option("--no-cache", help="Keep no features on disk.")] = False,
+    no_cache: NoCache = False,
 ) -> dict[str, Any]:
     settings = gather_settings(config, pairs)
     return {
@@ -99,8 +107,7 @@ def show_evaluation(
     result: "Evaluation", as_json: bool, table: Path | None, overwrite: bool
 ) -> None:
     """Print the warnings, verdicts and metrics, and write the verdicts to `table` if given."""
-    for text in result.warnings:
-        warn(text)
+    warn(*result.warnings)
     for subject in result.subjects:
         for text in subject.warnings:
             warn(f"Subject {printable(subject.subject)}: {text}")
@@ -174,13 +181,11 @@ def simulate_command(
     say(f"Wrote {subjects} simulated recordings, listed in {table}.")
 
 
-@file_options
 @reading_options
 @fitting_options
 def train_command(
     cohort: CohortPath,
-    out: Annotated[Path, Option(metavar="MODEL", help="The model file to write.")],
-    options: "SourceOptions",
+    out: ModelPath,
     reading: dict[str, Any],
     fitting: dict[str, Any],
     method: MethodName = "riemann",
@@ -191,10 +196,9 @@ def train_command(
     from neuroverdict.api.cohorts import train
 
     with progress_bars() as progress:
-        model = train(cohort, method, options=options, progress=progress, **reading, **fitting)
+        model = train(cohort, method, progress=progress, **reading, **fitting)
     model.save(out, overwrite=overwrite)
-    for text in model.warnings:
-        warn(text)
+    warn(*model.warnings)
     negative, positive = map(printable, model.classes)
     subjects = f"{model.n_subjects} {'simulated ' if model.simulated else ''}subjects"
     say(f"Wrote {out}: {method}, {positive} (positive) against {negative}, from {subjects}.")
@@ -208,12 +212,10 @@ def train_command(
     say(RESEARCH_ONLY)
 
 
-@file_options
 @reading_options
 @fitting_options
 def evaluate_command(
     cohort: CohortPath,
-    options: "SourceOptions",
     reading: dict[str, Any],
     fitting: dict[str, Any],
     method: MethodName = "riemann",
@@ -228,9 +230,7 @@ def evaluate_command(
     permutations: Annotated[
         int, Option(metavar="N", help="Repeat with shuffled labels, for a p-value.")
     ] = 0,
-    report: Annotated[
-        Path | None, Option(metavar="FILE.html", help="Write a self-contained report.")
-    ] = None,
+    report: ReportPath = None,
     table: TablePath = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
@@ -249,7 +249,6 @@ def evaluate_command(
             permutations=permutations,
             report=report,
             overwrite=overwrite,
-            options=options,
             progress=progress,
             **reading,
             **fitting,
@@ -264,12 +263,10 @@ def _parse_folds(text: str) -> Any:
     return int(text) if text.isdecimal() else text.lower()
 
 
-@file_options
 @reading_options
 def predict_command(
     cohort: CohortPath,
     model: Annotated[str, Option(metavar="FILE", help="A model file, or alpha-t4.")],
-    options: "SourceOptions",
     reading: dict[str, Any],
     table: TablePath = None,
     trust: Trust = None,
@@ -284,19 +281,17 @@ def predict_command(
     from neuroverdict.models.model import load_model
 
     loaded = load_model(model, trusted=trust or ())
-    options = replace(options, same_setup=same_setup)
+    reading["options"] = replace(reading["options"], same_setup=same_setup)
     with progress_bars() as progress:
-        result = predict(cohort, loaded, options=options, progress=progress, **reading)
+        result = predict(cohort, loaded, progress=progress, **reading)
     show_evaluation(result, as_json, table, overwrite)
 
 
-@file_options
 @reading_options
 def adapt_command(
     model: Annotated[str, Argument(metavar="MODEL", help="The model file from another lab.")],
     cohort: CohortPath,
-    out: Annotated[Path, Option(metavar="MODEL", help="The model file to write.")],
-    options: "SourceOptions",
+    out: ModelPath,
     reading: dict[str, Any],
     trust: Trust = None,
     overwrite: Overwrite = False,
@@ -308,10 +303,9 @@ def adapt_command(
 
     loaded = load_model(model, trusted=trust or ())
     with progress_bars() as progress:
-        adapted = adapt(loaded, cohort, options=options, progress=progress, **reading)
+        adapted = adapt(loaded, cohort, progress=progress, **reading)
     adapted.save(out, overwrite=overwrite)
-    for text in adapted.warnings:
-        warn(text)
+    warn(*adapted.warnings)
     say(f"Wrote {out}: {adapted.method}, adapted to this lab.")
     area = adapted.validation.get("local_auc")
     if area is not None:
@@ -321,17 +315,15 @@ def adapt_command(
     say(RESEARCH_ONLY)
 
 
-@file_options
 @reading_options
 def features_command(
     cohort: CohortPath,
     method: MethodName,
     out: Annotated[Path, Option(metavar="FILE.csv", help="The table to write.")],
-    options: "SourceOptions",
     reading: dict[str, Any],
     pairs: Set = None,
     config: Config = None,
-    no_cache: Annotated[bool, Option("--no-cache", help="Keep no features on disk.")] = False,
+    no_cache: NoCache = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a method's features as a table, with a row for each subject."""
@@ -341,12 +333,11 @@ def features_command(
 
     reading |= {"settings": gather_settings(config, pairs), "cache": not no_cache}
     with progress_bars() as progress:
-        table = features(cohort, method, options=options, progress=progress, **reading)
+        table = features(cohort, method, progress=progress, **reading)
     rows = table.to_numpy(object, copy=True)
     rows[table.isna().to_numpy()] = None
     write_table(out, list(table.columns), rows.tolist(), overwrite)
-    for text in table.attrs["warnings"]:
-        warn(text)
+    warn(*table.attrs["warnings"])
     simulated = "simulated " if table.attrs["simulated"] else ""
     subjects = f"{table['subject'].nunique()} {simulated}subjects"
     say(f"Wrote {out}: {table.shape[1] - 2} features of {method}, for {subjects}.")
@@ -356,7 +347,7 @@ def features_command(
 def train_decoder_command(
     recordings: Annotated[list[str], Argument(metavar="RECORDING...", help="One or more files.")],
     classes: Annotated[list[str], Option(metavar="NAME=MARKER,...", help=_CLASSES_HELP)],
-    out: Annotated[Path, Option(metavar="MODEL", help="The model file to write.")],
+    out: ModelPath,
     options: "SourceOptions",
     method: Annotated[str | None, Option(metavar="NAME", help=_METHOD_HELP)] = None,
     windows: Annotated[
@@ -364,9 +355,7 @@ def train_decoder_command(
     ] = False,
     pairs: Set = None,
     config: Config = None,
-    report: Annotated[
-        Path | None, Option(metavar="FILE.html", help="Write a self-contained report.")
-    ] = None,
+    report: ReportPath = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
@@ -388,8 +377,7 @@ def train_decoder_command(
             progress=progress,
         )
     model.save(out, overwrite=overwrite)
-    for text in model.warnings:
-        warn(text)
+    warn(*model.warnings)
     if as_json:
         facts = {"classes": model.classes, "positive": model.classes[-1]}
         others = {"threshold": model.threshold, "simulated": model.simulated}

@@ -127,9 +127,10 @@ def note(text: str) -> None:
     _submit(_fitted(text, sys.stderr), is_result=False)
 
 
-def warn(text: str) -> None:
-    """Print a warning to standard error."""
-    note(f"Warning: {text}")
+def warn(*texts: str) -> None:
+    """Print each text as a warning, to standard error."""
+    for text in texts:
+        note(f"Warning: {text}")
 
 
 def fail(text: str, status: int) -> NoReturn:

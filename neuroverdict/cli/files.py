@@ -56,8 +56,7 @@ def inspect_command(
         say_json(found)
     else:
         _show_source(found)
-    for text in found.warnings:
-        warn(text)
+    warn(*found.warnings)
 
 
 def _show_source(found: "Inspection") -> None:
@@ -131,8 +130,7 @@ def export_command(
     elif not (subject and task):
         raise InputError("A BIDS export needs both --subject and --task.")
     with closing(open_source(file, options)) as source:
-        for text in source.info.warnings:
-            warn(text)
+        warn(*source.info.warnings)
         if subject and task:
             from neuroverdict.recording.export_bids import bids_path, export_bids, main_file
 
@@ -212,5 +210,4 @@ def show_model(source: str, as_json: bool, trusted: Iterable[str]) -> None:
         say_table(("Model", ""), facts)
         say_table(("Setting", "Value"), [(k, shown(v)) for k, v in model.settings.items()])
         say(RESEARCH_ONLY)
-    for text in model.warnings:
-        warn(text)
+    warn(*model.warnings)

@@ -11,10 +11,9 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from dataclasses import replace
-from enum import StrEnum
 from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Abort, Argument, Option, confirm
 
@@ -46,6 +45,7 @@ from neuroverdict.cli.options import (
 if TYPE_CHECKING:
     from neuroverdict.acquisition.source import SourceOptions
     from neuroverdict.stimuli.presenter import Outcome
+
 PARADIGM_HELP = (
     "auditory-oddball, visual-oddball, mmn, triangles, digits or rest. Or a table of your own "
     "pictures and sounds, with the columns marker, file, count and duration."
@@ -79,7 +79,7 @@ def study_command(
     from neuroverdict.study.protocol import Study
     from neuroverdict.study.runner import Runner
 
-    with closing(Runner(Study(folder), note, interruptible)) as runner:
+    with closing(Runner(Study(folder), note)) as runner:
         runner.recover()
         if unattended:
             visit = runner.run_unattended(subject, session, fields)
@@ -283,17 +283,10 @@ def sources_command(local: Local = False, json: Json = False) -> None:
     say_table(list(profiles[0]), [list(profile.values()) for profile in profiles])
 
 
-class Protocol(StrEnum):
-    """The choices of --to."""
-
-    LSL = "lsl"
-    ACTIVIEW = "actiview"
-
-
 @source_options
 def replay_command(
     file: Annotated[str, Argument(metavar="FILE", help="A recording, or sim:DEVICE.")],
-    to: Annotated[Protocol, Option(help="The protocol to serve.")],
+    to: Annotated[Literal["lsl", "actiview"], Option(help="The protocol to serve.")],
     options: "SourceOptions",
     name: Annotated[
         str | None, Option(help="The LSL stream's name; by default the file's.")
@@ -308,7 +301,7 @@ def replay_command(
     from neuroverdict.acquisition.live.serve_lsl import LslServer
     from neuroverdict.acquisition.open import open_source
 
-    if (port if to is Protocol.LSL else name) is not None:
+    if (port if to == "lsl" else name) is not None:
         raise InputError("--name is for --to lsl, and --port for --to actiview. Leave it out.")
     pace = parse_speed(speed)
     server: LslServer | ActiViewServer
@@ -317,7 +310,7 @@ def replay_command(
         if source.live:
             raise InputError(f"{file} is live. Record it first, and replay the recording.")
         warnings = list(source.info.warnings)
-        if to is Protocol.LSL:
+        if to == "lsl":
             name = name or Path(file).stem.replace(":", "-")
             server = LslServer(source, name, local=options.local, fast=pace is None or pace > 1)
             client = [f"lsl:{name}"]
@@ -333,8 +326,7 @@ def replay_command(
                 if label != str(code):
                     note(f"Marker '{label}' is sent as trigger code {code}.")
         stack.callback(server.close)
-        for text in warnings:
-            warn(text)
+        warn(*warnings)
         with interruptible() as stop:
             note("Waiting for a consumer, such as:")
             quote = subprocess.list2cmdline if os.name == "nt" else shlex.join

@@ -33,6 +33,7 @@ from neuroverdict.cli.options import (
 
 if TYPE_CHECKING:
     from neuroverdict.acquisition.source import Source, SourceOptions
+
 _SUBJECTS = 80
 # With more, the classes would differ so grossly that training would suspect a confound.
 _COHORT_EFFECT = 1.5

@@ -14,7 +14,7 @@ from neuroverdict.base.errors import InputError
 if TYPE_CHECKING:
     from neuroverdict.acquisition.source import SourceOptions
 
-Command = Callable[..., None]
+Command = Callable[..., Any]
 Json = Annotated[bool, Option("--json", help="Write JSON, and only JSON, to standard output.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace a file that exists.")]
 Speed = Annotated[str, Option(metavar="X|max", help="The pace of a replay; 1 is real time.")]
@@ -58,9 +58,9 @@ def option_group(
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
-        def wrapper(**values: Any) -> None:
+        def wrapper(**values: Any) -> Any:
             built = build(**{key: values.pop(key) for key in shared})
-            command(**values, **{name: built})
+            return command(**values, **{name: built})
 
         own = [p for p in inspect.signature(command).parameters.values() if p.name != name]
         merged = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]

@@ -3,7 +3,7 @@
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import closing, contextmanager
 
 import numpy as np
 from rich.console import Console, ConsoleOptions, Group, RenderableType, RenderResult
@@ -161,7 +161,16 @@ class _Lines:
         self._said[subject] = value
         return news
 
-    def of(self, message: Message) -> Iterator[str]:
+    def show(self, message: Message) -> None:
+        for line in self._lines(message):
+            say(printable(line))
+
+    def close(self) -> None:
+        """Print the final verdicts, which are the last lines."""
+        if any(verdict.final for verdict in self.state.verdicts.values()):
+            self.state.conclude()
+
+    def _lines(self, message: Message) -> Iterator[str]:
         first = not self.state.status
         self.state.add(message)
         if isinstance(message, Status):
@@ -192,22 +201,6 @@ class _Lines:
             bands = ", ".join(f"{name} {share:.0%}" for name, share in shares.items())
             text = f"band power: {bands}" if bands else "no band power, as no channel is usable"
             yield f"{clock(features)}  {text}{f'; {peak}' if peak and bands else ''}"
-
-
-@contextmanager
-def printed_lines() -> Iterator[Callable[[Message], None]]:
-    """Yield a function that prints a message. The final verdicts are the last lines."""
-    lines = _Lines()
-
-    def show(message: Message) -> None:
-        for line in lines.of(message):
-            say(printable(line))
-
-    try:
-        yield show
-    finally:
-        if any(verdict.final for verdict in lines.state.verdicts.values()):
-            lines.state.conclude()
 
 
 def _text(text: str, style: str = "") -> Text:
@@ -299,21 +292,6 @@ def _rows(rows: Sequence[tuple[str, float, str]]) -> Table:
 
 
 @contextmanager
-def live_panel(awaited: str) -> Iterator[Callable[[Message], None]]:
-    """Yield a function that updates the panel. The verdicts are printed below it at the end."""
-    panel = RunPanel(awaited)
-    with ExitStack() as stack:
-        stack.callback(panel.state.conclude)
-        shared = sys.stderr.isatty()
-        stack.enter_context(
-            Live(
-                panel, console=Console(file=results()), refresh_per_second=5, redirect_stderr=shared
-            )
-        )
-        yield panel.show
-
-
-@contextmanager
 def viewer(as_json: bool, awaited: str, lines: bool = True) -> Iterator[Callable[[Message], None]]:
     """Yield a function that shows a message. Each warning goes to standard error once.
 
@@ -348,10 +326,15 @@ def _output(as_json: bool, awaited: str, lines: bool) -> Iterator[Callable[[Mess
     if as_json:
         yield say_json
     elif results().isatty():
-        with live_panel(awaited) as show:
-            yield show
+        panel = RunPanel(awaited)
+        console, shared = Console(file=results()), sys.stderr.isatty()
+        try:
+            with Live(panel, console=console, refresh_per_second=5, redirect_stderr=shared):
+                yield panel.show
+        finally:
+            panel.state.conclude()  # The verdicts are printed below the panel.
     elif lines:
-        with printed_lines() as show:
-            yield show
+        with closing(_Lines()) as printed:
+            yield printed.show
     else:
         yield lambda _: None

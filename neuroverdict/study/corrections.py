@@ -21,31 +21,23 @@ from neuroverdict.study.protocol import Study
 from neuroverdict.study.record import Record, Run, Visit
 
 
-def _named(run: Run) -> str:
-    return f"Run {run.number} of {run.task}"
-
-
-def _because(reason: str) -> str:
-    return f" Reason: {reason}" if reason else ""
-
-
 def replace_earlier(visit: Visit, run: Run) -> None:
     """Use a run that was completed, in place of the block's earlier ones."""
     for earlier in visit.used_runs(run.block):
         earlier.used, earlier.replaced_by = False, run.number
         earlier.reason = f"It was replaced by run {run.number}."
-        visit.log(f"{_named(earlier)} was replaced by run {run.number}.")
+        visit.log(f"{earlier.title} was replaced by run {run.number}.")
     run.used = True
 
 
 def use(visit: Visit, run: Run, reason: str) -> None:
     """Accept a partial run, keep one beside its repeat, or restore one that was excluded."""
     if not run.seconds:
-        raise InputError(f"{_named(run)} holds no signal, so it cannot be used. Repeat the block.")
+        raise InputError(f"{run.title} holds no signal, so it cannot be used. Repeat the block.")
     if not run.used:
         verb = "restored" if run.reason else "accepted"
         run.used, run.reason, run.replaced_by = True, "", 0
-        visit.log(f"{_named(run)} was {verb}.{_because(reason)}")
+        visit.log(f"{run.title} was {verb}.", reason)
 
 
 def exclude(visit: Visit, run: Run, reason: str) -> None:
@@ -54,7 +46,7 @@ def exclude(visit: Visit, run: Run, reason: str) -> None:
         raise InputError("Say why the run is excluded, so that the log can tell.")
     if run.used:
         run.used, run.reason = False, reason
-        visit.log(f"{_named(run)} was excluded.{_because(reason)}")
+        visit.log(f"{run.title} was excluded.", reason)
 
 
 def _ask_before_joining(record: Record, subject: str, what: str) -> None:
@@ -97,7 +89,7 @@ def correct(
 
     def log(text: str, visits: list[Visit]) -> None:
         for each in visits:
-            each.log(f"{text}.{_because(reason)}")
+            each.log(f"{text}.", reason)
 
     if joins:
         name_first_visit(record, subject, session)
@@ -153,12 +145,12 @@ def move(
         target = Visit(subject=subject, session=session, began=visit.began, finished=True)
         record.add(target)
     visit.runs.remove(run)
-    visit.log(f"{_named(run)} was moved to participant {target.title}.{_because(reason)}")
+    visit.log(f"{run.title} was moved to participant {target.title}.", reason)
     for earlier in visit.runs_of(run.block):
         if earlier.replaced_by == run.number:
             use(visit, earlier, "Its repeat was moved away.")
-    was, run.number, run.replaced_by = _named(run), free_number(target, run.task), 0
-    target.log(f"{was} of participant {visit.title} is now run {run.number}.{_because(reason)}")
+    was, run.number, run.replaced_by = run.title, free_number(target, run.task), 0
+    target.log(f"{was} of participant {visit.title} is now run {run.number}.", reason)
     if run.used and target.used_runs(run.block):
         run.used, run.reason = False, "It was moved here, where another run was in use."
     target.runs.append(run)

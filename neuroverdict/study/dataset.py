@@ -15,9 +15,9 @@ from neuroverdict.base.output import RESEARCH_ONLY
 from neuroverdict.study import moving
 from neuroverdict.study.participants import (
     remove_if_empty,
+    replace_file,
     take_hand_edits,
     write_tables,
-    write_text,
 )
 from neuroverdict.study.protocol import Study
 from neuroverdict.study.record import Record, Run, Visit, read_record, write_record
@@ -136,14 +136,11 @@ class Dataset:
                     if run.state == "recording":
                         run.state, visit.reported = "recovered", False
                     is_settled = run.stem == visit.stem_of(run) and run.used and run.in_dataset
-                    if (
-                        is_settled
-                        and run.exported
-                        and not moving.recording_files(self.root, run.stem)
-                    ):
+                    should_have_files = is_settled and run.exported
+                    if should_have_files and not moving.recording_files(self.root, run.stem):
                         run.used, run.exported = False, False
                         run.reason = "Its BIDS files were removed by hand."
-                        visit.log(f"Run {run.number} of {run.task} is not used. {run.reason}")
+                        visit.log(f"{run.title} is not used. {run.reason}")
 
     def describe(self, simulated: bool) -> None:
         """Write those of the dataset's own files that are missing."""
@@ -157,4 +154,4 @@ class Dataset:
         }
         for file, text in files.items():
             if not any(self.root.glob(f"{file}*")):
-                write_text(self.root / file, text)
+                replace_file(self.root / file, text.encode())

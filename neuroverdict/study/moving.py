@@ -5,12 +5,10 @@ called again after a kill, and then does what was left.
 """
 
 import re
-import shutil
 from pathlib import Path
 
-from neuroverdict.base.output import atomic_path
-from neuroverdict.recording.bids_folder import read_rows, write_rows
-from neuroverdict.study.participants import remove_if_empty
+from neuroverdict.recording.bids_folder import read_rows
+from neuroverdict.study.participants import remove_if_empty, replace_file, replace_table
 
 _DATATYPES = ("eeg", "meg")
 _HEADERS = (".vhdr", ".vmrk")
@@ -49,8 +47,7 @@ def move_recording(old_root: Path, old: str, new_root: Path, new: str) -> None:
             named = re.sub(
                 rf"(?m)^(\w+File=){old}_".encode(), rf"\g<1>{new}_".encode(), path.read_bytes()
             )
-            with atomic_path(path, overwrite=True, rescue=False) as partial:
-                partial.write_bytes(named)
+            replace_file(path, named)
         _move(path, target / path.parent.name / path.name.replace(old, new))
     for folder in (source / datatype for datatype in _DATATYPES):
         # Files such as coordsystem.json serve all runs of a visit.
@@ -58,8 +55,7 @@ def move_recording(old_root: Path, old: str, new_root: Path, new: str) -> None:
         for path in shared:
             copy = target / folder.name / path.name.replace(old_visit, new_visit)
             if copy.parent.is_dir() and not copy.exists():
-                with atomic_path(copy, overwrite=True, rescue=False) as partial:
-                    shutil.copyfile(path, partial)
+                replace_file(copy, path.read_bytes())
         if not any(folder.glob("*_task-*")):
             for path in shared:
                 path.unlink()
@@ -67,22 +63,13 @@ def move_recording(old_root: Path, old: str, new_root: Path, new: str) -> None:
     old_scans, new_scans = source / f"{old_visit}_scans.tsv", target / f"{new_visit}_scans.tsv"
     if moved := [row for row in _scans(old_scans) if f"/{old}_" in row["filename"]]:
         renamed = [row | {"filename": row["filename"].replace(old, new)} for row in moved]
-        _write_scans(new_scans, [row for row in _scans(new_scans) if row not in renamed] + renamed)
-        _write_scans(old_scans, [row for row in _scans(old_scans) if row not in moved])
+        replace_table(new_scans, [row for row in _scans(new_scans) if row not in renamed] + renamed)
+        replace_table(old_scans, [row for row in _scans(old_scans) if row not in moved])
     _prune(source, old_root)
 
 
 def _scans(path: Path) -> list[dict[str, str]]:
     return read_rows(path) if path.is_file() else []
-
-
-def _write_scans(path: Path, rows: list[dict[str, str]]) -> None:
-    if not rows:
-        path.unlink()
-        return
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with atomic_path(path, overwrite=True, rescue=False) as partial:
-        write_rows(partial, rows)
 
 
 def _move(path: Path, target: Path) -> None:

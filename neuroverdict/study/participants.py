@@ -117,12 +117,7 @@ def write_tables(study: Study, record: Record) -> None:
         del record.tables[table]
     for table, rows in wanted.items():
         path, (column, prefix) = folder / table, _id_column(table)
-        lines = [{column: prefix + key, **row} for key, row in rows.items()]
-        if not rows:
-            path.unlink(missing_ok=True)
-        elif not (path.is_file() and read_rows(path) == lines):
-            with atomic_path(path, overwrite=True, rescue=False) as partial:
-                write_rows(partial, lines)
+        replace_table(path, [{column: prefix + key, **row} for key, row in rows.items()])
         record.tables[table] = rows
         if columns := next(iter(rows.values()), None):
             described = {name: field for name, field in study.fields.items() if name in columns}
@@ -141,13 +136,24 @@ def _write_sidecar(path: Path, fields: Mapping[str, Field]) -> None:
     except (ValueError, TypeError) as error:
         raise InputError(f"{path} does not describe columns in JSON ({error}). Mend it.") from None
     if known | entries != known:
-        write_text(path, json.dumps(known | entries, indent=2, ensure_ascii=False) + "\n")
+        text = json.dumps(known | entries, indent=2, ensure_ascii=False) + "\n"
+        replace_file(path, text.encode())
 
 
-def write_text(path: Path, text: str) -> None:
+def replace_file(path: Path, data: bytes) -> None:
     """Replace a file of the dataset, whole or not at all."""
     with atomic_path(path, overwrite=True, rescue=False) as partial:
-        partial.write_text(text, encoding="utf-8", newline="\n")
+        partial.write_bytes(data)
+
+
+def replace_table(path: Path, rows: list[dict[str, str]]) -> None:
+    """The same for a table, unless it has these rows already. One without rows is removed."""
+    if not rows:
+        path.unlink(missing_ok=True)
+    elif not (path.is_file() and read_rows(path) == rows):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with atomic_path(path, overwrite=True, rescue=False) as partial:
+            write_rows(partial, rows)
 
 
 def remove_if_empty(folder: Path) -> None:

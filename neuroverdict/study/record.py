@@ -66,6 +66,10 @@ class Run(Struct, kw_only=True):
     """All that a live source said of which device it is."""
     quality: Quality | None = None
 
+    @property
+    def title(self) -> str:
+        return f"Run {self.number} of {self.task}"
+
 
 class Visit(Struct, kw_only=True):
     """One participant's session."""
@@ -127,9 +131,9 @@ class Visit(Struct, kw_only=True):
             return ""
         return "excluded" if runs[-1].reason or runs[-1].state == "done" else runs[-1].state
 
-    def log(self, text: str) -> None:
+    def log(self, text: str, reason: str = "") -> None:
         """Note a change, which the visit's report must then show."""
-        self.changes.append((now(), text))
+        self.changes.append((now(), f"{text} Reason: {reason}" if reason else text))
         self.reported = False
 
 

@@ -3,13 +3,14 @@
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from contextlib import ExitStack
 from typing import Any
 
 from filelock import FileLock, Timeout
 
 from neuroverdict.api.run import run as run_stream
 from neuroverdict.base.errors import InputError, SourceLostError
+from neuroverdict.base.interrupts import interruptible
 from neuroverdict.stimuli.schedule import Schedule
 from neuroverdict.study import entry
 from neuroverdict.study.connection import Connection, StreamPart
@@ -20,20 +21,12 @@ from neuroverdict.study.protocol import Study
 from neuroverdict.study.record import Run, Visit
 from neuroverdict.study.saver import Saver
 
-Guard = Callable[[], AbstractContextManager[threading.Event]]
-"""Makes a context in which Ctrl-C sets an event, so that a recording ends in good order."""
-
 
 class Runner:
     """Holds the study's folder and its connection until it is closed. `tell` takes each news."""
 
-    def __init__(
-        self,
-        study: Study,
-        tell: Callable[[str], object] = lambda _: None,
-        guard: Guard = lambda: nullcontext(threading.Event()),
-    ) -> None:
-        self.study, self._tell, self._guard = study, tell, guard
+    def __init__(self, study: Study, tell: Callable[[str], object]) -> None:
+        self.study, self._tell = study, tell
         self._lock = FileLock(study.folder / ".study.lock", thread_local=False)
         try:
             self._lock.acquire(timeout=0)
@@ -156,7 +149,7 @@ class Runner:
         if other := self.other_device(like):
             raise InputError(f"{other} Connect that one, or confirm this one on the study's page.")
         run.source, run.device = study.source if part.live else "", part.connection.device
-        with self._guard() as self.stop:
+        with interruptible() as self.stop:
             state = "stopped"
             try:
                 with self.dataset.changing(visit) as record:

@@ -96,7 +96,7 @@ def in_dataset(folder):
 
 def runner_of(folder, text=SIMULATED):
     (folder / "study.toml").write_text(text, "utf-8")
-    return closing(Runner(Study(folder)))
+    return closing(Runner(Study(folder), print))
 
 
 def outcomes(folder, subject):

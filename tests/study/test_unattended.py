@@ -96,7 +96,7 @@ def test_what_the_operator_enters_is_checked(tmp_path):
     with runner_of(tmp_path, SIMULATED.replace('"number"', "{ min = 18, max = 65 }")) as runner:
         runner.run_unattended("Ab1", "", {"age": "31"})
         with pytest.raises(nv.InputError, match="open already"):
-            Runner(Study(tmp_path))
+            Runner(Study(tmp_path), print)
         for entry, cause in [
             (("../x", "", {}), "letters"),
             (("", "", {}), "letters"),
