@@ -38,7 +38,7 @@ def test_help_is_there_for_every_command_and_loads_nothing_heavy():
         ("run sim:qsi --model good.nvm --set reject=off", "train it again"),
         ("run sim:qsi --detect 2", "TARGET:STANDARD"),
         ("train good.nvm --method riemann --out new.nvm", "good.nvm"),
-        ("train any.csv --method riemann --out good.nvm", "--overwrite"),
+        ("train any.csv --method riemann --out good.nvm", "`overwrite`"),
         ("evaluate any.csv --method rieman", "Choose from riemann"),
     ],
 )
@@ -50,6 +50,12 @@ def test_bad_input_gets_a_short_message_and_status_2(tmp_path, arguments, cause)
     error = cli(*arguments.split(), *quiet, status=2, cwd=tmp_path).stderr.strip().splitlines()[-1]
     assert cause in error
     assert len(error) < 400
+
+
+def test_an_option_that_an_error_names_is_shown_with_its_flag(tmp_path):
+    (tmp_path / "taken.nvm").touch()
+    done = cli("train", "any.csv", "--out", "taken.nvm", status=2, cwd=tmp_path)
+    assert "--overwrite  Replace a file that exists." in done.stderr
 
 
 def test_a_missing_extra_says_how_to_install_it():
