@@ -2,11 +2,11 @@
 
 import hashlib
 import heapq
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 
 import numpy as np
 
-from neuroverdict.base.stream import BRAIN_KINDS, Array, Chunk, Event, Gap, StreamInfo
+from neuroverdict.base.stream import BRAIN_KINDS, Array, Chunk, Event, Gap, Mask, StreamInfo
 
 _MOST_CHANNELS = 8
 _BLOCK_SECONDS = 8
@@ -60,30 +60,34 @@ class LandmarkFinder:
             self._add(np.hstack(self._waiting))
         self._waiting, self._gathered, self._begins = [], 0, True
 
+    @np.errstate(all="ignore")
     def _add(self, block: Array) -> None:
         length = _POINTS * self._stride
-        shapes = [*block[:, : length : self._stride]] if self._begins else []
+        if self._begins:
+            self._digests |= _digests(block[:, : length : self._stride])
         self._begins = False
-        with np.errstate(all="ignore"):
-            if block.shape[1] > 2 * length:
-                starts = np.diff(block[:, :-length]).argmax(axis=1)
-                pairs = zip(block, starts, strict=True)
-                shapes += [row[at : at + length : self._stride] for row, at in pairs]
-            self._digests = set(heapq.nsmallest(_KEPT, {*self._digests, *_digests(shapes)}))
+        if block.shape[1] > 2 * length:
+            starts = np.diff(block[:, :-length]).argmax(axis=1, keepdims=True)
+            places = starts + np.arange(0, length, self._stride)
+            self._digests |= _digests(np.take_along_axis(block, places, axis=1))
+        self._digests = set(heapq.nsmallest(_KEPT, self._digests))
 
 
-def _digests(shapes: Iterable[Array]) -> Iterable[str]:
-    for shape in shapes:
-        levels = np.rint((shape - shape.mean()) / (_STEP * shape.std()))
-        if np.isfinite(levels).all() and _is_personal(levels):
-            yield hashlib.sha256(levels.astype(np.int8).tobytes()).hexdigest()[:12]
+def _digests(shapes: Array) -> set[str]:
+    """Of those of (n_shapes, n_points) that tell one recording from another."""
+    centred = shapes - shapes.mean(axis=1, keepdims=True)
+    levels = np.rint(centred / (_STEP * shapes.std(axis=1, keepdims=True)))
+    levels = levels[np.isfinite(levels).all(axis=1)]
+    personal = levels[_is_personal(levels)].astype(np.int8)
+    return {hashlib.sha256(row.tobytes()).hexdigest()[:12] for row in personal}
 
 
-def _is_personal(levels: Array) -> bool:
+def _is_personal(levels: Array) -> Mask:
     """A step, a flat line or pure mains hum could be anyone's."""
     power = np.abs(np.fft.rfft(levels)) ** 2
-    is_hum = power[_LOWEST_HUM:].sum() > 0.9 * power.sum()
-    return bool(np.count_nonzero(np.diff(levels)) >= _FEWEST_CHANGES and not is_hum)
+    is_hum = power[:, _LOWEST_HUM:].sum(axis=1) > 0.9 * power.sum(axis=1)
+    personal: Mask = (np.count_nonzero(np.diff(levels), axis=1) >= _FEWEST_CHANGES) & ~is_hum
+    return personal
 
 
 def is_copy(landmarks: Collection[str], n_shared: int) -> bool:

@@ -40,14 +40,13 @@ class NuisanceMeter:
         gathered = np.hstack(self._waiting, dtype=float)
         data, rest = np.split(gathered, [count * self._length], axis=1)
         self._waiting, self._gathered = [rest], rest.shape[1]
-        seconds = data.reshape(len(data), count, -1)[:, : _MOST_SECONDS - len(self._spectra)]
-        seconds[~np.isfinite(seconds)] = 0
-        # SciPy would remove the means one row at a time, which takes longer than the spectra.
-        seconds -= seconds.mean(axis=2, keepdims=True)
-        _, power = signal.periodogram(seconds, self._sfreq, "blackmanharris", detrend=False)
+        data = data[:, : (_MOST_SECONDS - len(self._spectra)) * self._length]
+        data[~np.isfinite(data)] = 0
+        # SciPy's `periodogram` gives the same, and takes five times as long.
+        *_, power = signal.spectrogram(data, self._sfreq, "blackmanharris", self._length, 0)
         # For so few values, sorting is several times as fast as `np.median`.
         power.sort(axis=0)
-        self._spectra += list((power[(len(power) - 1) // 2] + power[len(power) // 2]) / 2)
+        self._spectra += list((power[(len(power) - 1) // 2] + power[len(power) // 2]).T / 2)
 
     def result(self, top: float) -> Array:
         """The `NUISANCES` in decibels, or NaN for one that the rate does not reach.
