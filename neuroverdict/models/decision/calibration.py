@@ -16,11 +16,18 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-import scipy
+from scipy import special
 
 from neuroverdict.base.stream import Array, Ints
 
 KNOTS = np.linspace(-6, 6, 61)
+# The prior is a grid: a half-normal (scale 3), b standard normal, ε Beta(1, 30) by its quantiles.
+# The lapses have an axis of their own, so that each logistic curve is computed once for all.
+_LAPSE = 1 - (1 - (np.arange(8).reshape(-1, 1, 1) + 0.5) / 8) ** (1 / 30)
+_GRID = np.meshgrid(np.arange(0.05, 3.2, 0.1) ** 2, np.linspace(-2.5, 2.5, 17))
+_SLOPE, _INTERCEPT = (axis.reshape(-1, 1) for axis in _GRID)
+# The slopes are spaced evenly in their root, which the last term makes up for.
+_LOG_PRIOR = np.ravel(-((_SLOPE / 3) ** 2) / 2 - _INTERCEPT**2 / 2 + np.log(_SLOPE) / 2)
 
 
 @dataclass(frozen=True)
@@ -58,25 +65,10 @@ def fit_calibration(
     return Calibration(levels, knots, log_odds, np.array(means))
 
 
-@cache
-def _prior() -> tuple[Array, Array, Array, Array]:
-    """A grid: a half-normal (scale 3), b standard normal, ε Beta(1, 30) by its quantiles.
-
-    The lapses have an axis of their own, so that each logistic curve is computed once for all.
-    """
-    lapse = 1 - (1 - (np.arange(8).reshape(-1, 1, 1) + 0.5) / 8) ** (1 / 30)
-    grid = np.meshgrid(np.arange(0.05, 3.2, 0.1) ** 2, np.linspace(-2.5, 2.5, 17))
-    slope, intercept = (axis.reshape(-1, 1) for axis in grid)
-    # The slopes are spaced evenly in their root, which the last term makes up for.
-    log_prior = -((slope / 3) ** 2) / 2 - intercept**2 / 2 + np.log(slope) / 2
-    return slope, intercept, lapse, log_prior[:, 0]
-
-
 def _curves(z: Array, signs: Ints | int = 1) -> Array:
     """(n_lapses, n_curves, n_scores): the probability of the class that has each sign."""
-    slope, intercept, lapse, _ = _prior()
-    probabilities: Array = (1 - 2 * lapse) * scipy.special.expit(signs * (slope * z + intercept))
-    probabilities += lapse
+    probabilities: Array = (1 - 2 * _LAPSE) * special.expit(signs * (_SLOPE * z + _INTERCEPT))
+    probabilities += _LAPSE
     return probabilities
 
 
@@ -92,5 +84,5 @@ def _fit_level(scores: Array, y: Ints, worth: float) -> tuple[Array, Array]:
     if spread <= 1e-9 * max(abs(centre), 1e-3):
         return KNOTS, np.zeros_like(KNOTS)
     fitted = _curves((scores - centre) / spread, 2 * y - 1)
-    posterior = scipy.special.softmax(_prior()[3] + np.log(fitted, out=fitted) @ weights)
-    return centre + spread * KNOTS, scipy.special.logit(posterior.ravel() @ _curves_at_knots())
+    posterior = special.softmax(_LOG_PRIOR + np.log(fitted, out=fitted) @ weights)
+    return centre + spread * KNOTS, special.logit(posterior.ravel() @ _curves_at_knots())
