@@ -13,6 +13,7 @@ from typing import Annotated, Literal
 import msgspec
 import numpy as np
 from msgspec import Meta
+from scipy.signal import detrend
 
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.presentation import display_unit
@@ -89,13 +90,6 @@ def rms(responses: Array) -> Array:
     """(n_rows, n_channels, 1), and never quite zero."""
     root: Array = np.sqrt(np.mean(responses**2, axis=2, keepdims=True)) + 1e-60
     return root
-
-
-def detrended(responses: Array) -> Array:
-    """Less each channel's straight line over the bins."""
-    lines = np.linalg.qr(np.vander(np.arange(responses.shape[2], dtype=float), 2))[0]
-    residuals: Array = responses - responses @ lines @ lines.T
-    return residuals
 
 
 class BinnedAverages:
@@ -190,7 +184,7 @@ class ErpLinear(EvokedMethod[ErpLinearSettings]):
     def _waves(self, rows: Array) -> Array:
         """What the covariances are taken of. Drift would pass for the signal that xDAWN seeks."""
         responses = self.responses(rows)
-        return detrended(responses) if self.settings.spatial_filters == "xdawn" else responses
+        return detrend(responses) if self.settings.spatial_filters == "xdawn" else responses
 
     def table_columns(self) -> FeatureColumns:
         """The amplitudes, in the units that people use."""
