@@ -46,27 +46,22 @@ def triangle(n: int) -> Triangle:
 
 def covariances(rows: Array, n_channels: int) -> Array:
     """(n_rows, n_bands, n_channels, n_channels), from rows of features."""
-    correlations, deviations = _unpacked(rows, n_channels)
-    correlations *= deviations
-    correlations *= deviations.swapaxes(2, 3)
-    return correlations
-
-
-def filtered_covariances(rows: Array, filters: Array) -> Array:
-    """(n_rows, n_bands, k, k): the covariances behind spatial filters (n_bands, k, n_channels)."""
-    correlations, deviations = _unpacked(rows, filters.shape[2])
-    scaled = filters * deviations
-    matrices: Array = scaled @ correlations @ scaled.swapaxes(2, 3)
-    return matrices
-
-
-def _unpacked(rows: Array, n: int) -> tuple[Array, Array]:
-    """The correlation matrices, and the standard deviations as (n_rows, n_bands, 1, n)."""
-    indexes = triangle(n)
+    indexes = triangle(n_channels)
     triangles = np.array(rows, float).reshape(len(rows), -1, len(indexes.packed))
     deviations = np.exp(triangles.take(indexes.diagonal, axis=2) / 2)
     triangles[..., indexes.diagonal] = 1
-    return triangles.take(indexes.square, axis=2), deviations[:, :, None]
+    matrices = triangles.take(indexes.square, axis=2)
+    matrices *= deviations[:, :, None]
+    matrices *= deviations[..., None]
+    return matrices
+
+
+def _covariance_blocks(rows: Array, n_channels: int, kept: Mask | None = None) -> Iterator[Array]:
+    """A few rows at a time, so that a dense cap's matrices are never all in memory."""
+    size = max(1, _BLOCK_FEATURES // rows.shape[1])
+    chosen = np.arange(len(rows)) if kept is None else np.flatnonzero(kept)
+    for at in range(0, len(chosen), size):
+        yield covariances(rows[chosen[at : at + size]], n_channels)
 
 
 def fit_tangent_logistic(
@@ -80,10 +75,10 @@ def fit_tangent_logistic(
     if rank < n_channels:
         return [_fit_projected(rows, y, kept, n_channels, rank, C) for kept in subsets]
     # Without a projection, a row's logarithm is the same in every fit.
-    logs = np.concatenate([logarithms(covariances(part, n_channels)) for part in blocks(rows)])
+    logs = np.concatenate([logarithms(block) for block in _covariance_blocks(rows, n_channels)])
     fits = []
     for kept in subsets:
-        matrices = (covariances(block, n_channels) for block in blocks(rows, kept))
+        matrices = _covariance_blocks(rows, n_channels, kept)
         fits.append(_fit(matrices, logs.mean(axis=0, where=kept[:, None, None, None]), y[kept], C))
     return fits
 
@@ -101,10 +96,10 @@ def _fit_projected(
     # Each covariance counts by its shape alone, so that no loud subject chooses for the rest.
     total = sum(
         np.einsum("rbij,rb->bij", matrices, 1 / np.trace(matrices, axis1=2, axis2=3))
-        for matrices in (covariances(block, n_channels) for block in blocks(rows, kept))
+        for matrices in _covariance_blocks(rows, n_channels, kept)
     )
     projections = np.linalg.eigh(total)[1].swapaxes(1, 2)[:, -rank:].copy()
-    reduced = [filtered_covariances(block, projections) for block in blocks(rows, kept)]
+    reduced = [projections @ m @ projections.mT for m in _covariance_blocks(rows, n_channels, kept)]
     mean_log = sum(logarithms(matrices).sum(axis=0) for matrices in reduced) / kept.sum()
     arrays = _fit(reduced, mean_log, y[kept], C)
     return arrays | {"whiteners": arrays["whiteners"] @ projections}
@@ -114,22 +109,16 @@ def tangent_scorer(arrays: Mapping[str, Array]) -> Callable[[Array], Array]:
     """The function from rows to log-odds, from the arrays of one fit."""
     whiteners, intercept = arrays["whiteners"], arrays["intercept"]
     weights = weight_matrices(arrays)
+    n = whiteners.shape[2]
 
-    def score_block(rows: Array) -> Array:
+    def score_block(matrices: Array) -> Array:
         # The weights' inner product with the logarithm, without forming the logarithm.
-        values, vectors = np.linalg.eigh(filtered_covariances(rows, whiteners))
+        values, vectors = np.linalg.eigh(whiteners @ matrices @ whiteners.mT)
         terms = weights @ vectors * vectors * np.log(np.abs(values))[:, :, None]
-        scores: Array = terms.reshape(len(rows), -1).sum(axis=1) + intercept
+        scores: Array = terms.reshape(len(matrices), -1).sum(axis=1) + intercept
         return scores
 
-    return lambda rows: np.concatenate([score_block(block) for block in blocks(rows)])
-
-
-def blocks(rows: Array, kept: Mask | None = None) -> Iterator[Array]:
-    """A few rows at a time, so that a dense cap's matrices are never all in memory."""
-    size = max(1, _BLOCK_FEATURES // rows.shape[1])
-    chosen = np.arange(len(rows)) if kept is None else np.flatnonzero(kept)
-    return (rows[chosen[at : at + size]] for at in range(0, len(chosen), size))
+    return lambda rows: np.concatenate([score_block(m) for m in _covariance_blocks(rows, n)])
 
 
 def tangent_vectors(matrices: Array, whiteners: Array) -> Array:

@@ -14,7 +14,6 @@ from neuroverdict.base.presentation import display_unit, squared
 from neuroverdict.base.settings import shown
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.estimators.tangent_space import (
-    covariances,
     fit_tangent_logistic,
     tangent_scorer,
     triangle,
@@ -186,10 +185,6 @@ class Riemann(Method[RiemannSettings]):
 
     def accumulator(self, signal_info: SignalInfo, wanted: Ints) -> BandCovariances:
         return BandCovariances(self.settings, len(self.montage.channels), signal_info)
-
-    def covariances(self, rows: Array) -> Array:
-        """(n_rows, n_bands, n_channels, n_channels), from rows of features."""
-        return covariances(rows, len(self.montage.channels))
 
     def table_columns(self) -> FeatureColumns:
         """Each band's log powers, in the units that people use, and its correlations."""

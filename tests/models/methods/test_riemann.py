@@ -11,7 +11,7 @@ from sklearn.metrics import roc_auc_score
 import neuroverdict as nv
 from neuroverdict.base.stream import Chunk
 from neuroverdict.models.estimators.linear import fit_logistic, logistic_scores
-from neuroverdict.models.estimators.tangent_space import tangent_vectors
+from neuroverdict.models.estimators.tangent_space import covariances, tangent_vectors
 from neuroverdict.models.method import SignalInfo, Survey, TrainingSet
 from neuroverdict.models.recipe import parse_recipe
 from neuroverdict.streaming.segment import Segment
@@ -53,7 +53,7 @@ def test_scores_equal_those_of_principal_components_and_pyriemann(rank):
     method = riemann(12, rank=rank, edges="8,13,30")
     training = training_set(method, 16)
     vectors = []
-    for band in method.covariances(training.X).swapaxes(0, 1):
+    for band in covariances(training.X, len(method.montage.names)).swapaxes(0, 1):
         shapes = band / np.trace(band, axis1=1, axis2=2)[:, None, None]
         leading = np.linalg.svd(shapes.mean(axis=0))[0][:, : 12 if rank == "full" else rank]
         space = TangentSpace(metric={"mean": "logeuclid", "map": "riemann"})
@@ -113,7 +113,7 @@ def test_a_projected_model_is_saved_and_runs_in_any_chunks(tmp_path):
 def test_band_covariances_and_their_tangent_vectors_match_scipy_and_pyriemann():
     info, data = make_info(200.0), noise(8000) + noise(8000, 1, seed=1)
     method = settled("riemann", info, shrinkage=1e-6)
-    matrices = method.covariances(features(method, info, [Chunk(data)])[None])
+    matrices = covariances(features(method, info, [Chunk(data)])[None], len(data))
     cross = signal.csd(data[:, None], data, fs=200, nperseg=200)[1]
     np.testing.assert_allclose(matrices[0, 3], cross[..., 13:30].real.sum(axis=2), rtol=0.01)
     space = TangentSpace().fit(matrices[0] * 1e10)

@@ -8,6 +8,7 @@ import pytest
 from scipy import signal
 
 import neuroverdict as nv
+from neuroverdict.models.estimators.tangent_space import covariances
 from neuroverdict.models.method import SignalInfo, Survey
 from neuroverdict.models.recipe import parse_recipe
 from neuroverdict.streaming.segment import Segment
@@ -40,7 +41,7 @@ def test_an_epochs_covariance_is_that_of_scipys_cross_spectra():
     accumulator.add(Segment(data, 0, 384, 384))
     freqs, spectra = signal.csd(data[:, None], data, 128, ("tukey", 0.25), 384)
     expected = spectra[..., (freqs > 7.9) & (freqs < 29.9)].real.sum(axis=2) / 3
-    ours = method.covariances(accumulator.features()[None])[0, 0]
+    ours = covariances(accumulator.features()[None], len(method.montage.names))[0, 0]
     np.testing.assert_allclose(1e12 * ours, 1e12 * expected, atol=1e-3)
 
 
