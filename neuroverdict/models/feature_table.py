@@ -1,22 +1,16 @@
 """A method's features as one row of named columns, for feature tables and users' estimators."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.method import (
     Accumulator,
     FeatureColumns,
-    Fitted,
-    Method,
     RunningScore,
-    Scorer,
     SignalInfo,
-    TrainingSet,
     Wrapper,
 )
 from neuroverdict.streaming.segment import Segment
@@ -31,19 +25,20 @@ class Tabulated(Wrapper):
 
     def __getstate__(self) -> dict[str, object]:
         """Worker processes build the columns again."""
-        return {key: value for key, value in vars(self).items() if key != "_columns"}
+        return {key: value for key, value in vars(self).items() if key != "columns"}
 
     @cached_property
-    def _columns(self) -> FeatureColumns:
+    def columns(self) -> FeatureColumns:
+        """The headings, and the function from the wrapped method's features to a row."""
         return self.method.table_columns()
 
     @property
     def feature_names(self) -> list[str]:
-        return self._columns.names
+        return self.columns.names
 
     @property
     def n_features(self) -> int:
-        return len(self._columns.names)
+        return len(self.columns.names)
 
     @property
     def cache_key(self) -> tuple[object, ...]:
@@ -52,26 +47,18 @@ class Tabulated(Wrapper):
 
     def accumulator(self, signal_info: SignalInfo, wanted: Ints) -> Accumulator:
         """It computes all of the wrapped method's features, whichever columns are wanted."""
-        return _RunningRow(self.method, signal_info, self._columns.convert, wanted)
-
-    def fit(self, training: TrainingSet) -> Fitted:
-        """Only the subclass that holds an estimator can be fitted."""
-        raise InputError("A feature table has no classifier of its own. Give an estimator.")
-
-    def scorer(self, fitted: Fitted) -> Scorer:
-        raise InputError("A feature table has no classifier of its own. Give an estimator.")
+        return _RunningRow(self, signal_info, wanted)
 
 
 class _RunningRow:
-    def __init__(
-        self,
-        method: Method[Any],
-        signal_info: SignalInfo,
-        convert: Callable[[Array], Array],
-        wanted: Ints,
-    ) -> None:
+    def __init__(self, table: Tabulated, signal_info: SignalInfo, wanted: Ints) -> None:
+        method = table.method
         self._accumulator = method.accumulator(signal_info, np.arange(method.n_features))
-        self._averaging, self._convert, self._wanted = method.averaging, convert, wanted
+        self._averaging, self._convert, self._wanted = (
+            method.averaging,
+            table.columns.convert,
+            wanted,
+        )
         self._mean: Any = RunningScore(method.averaging)
         self._count = 0
 

@@ -95,20 +95,13 @@ def rms(responses: Array) -> Array:
 class BinnedAverages:
     """The features are (n_events, n_channels, n_bins) amplitudes in SI units, flattened."""
 
-    def __init__(
-        self,
-        events: Sequence[str],
-        n_channels: int,
-        edges: tuple[float, ...],
-        sfreq: float,
-        wanted: Ints,
-    ) -> None:
-        self._rows = {event: row for row, event in enumerate(events)}
-        self._edges = edges
+    def __init__(self, method: "ErpLinear", sfreq: float, wanted: Ints) -> None:
+        self._rows = {event: row for row, event in enumerate(method.spans)}
+        self._edges = method.edges
         self._sfreq = sfreq
         self._wanted = wanted
-        self._sums = np.zeros((len(events), n_channels, len(edges) - 1))
-        self._counts = np.zeros((len(events), 1, 1))
+        self._sums = np.zeros(method.shape)
+        self._counts = np.zeros((len(self._rows), 1, 1))
 
     def add(self, segment: Segment) -> None:
         """Add an epoch to the average of its marker."""
@@ -173,9 +166,7 @@ class ErpLinear(EvokedMethod[ErpLinearSettings]):
         return [f"{event} {name} {at}" for event in self.spans for name in channels for at in bins]
 
     def accumulator(self, signal_info: SignalInfo, wanted: Ints) -> BinnedAverages:
-        return BinnedAverages(
-            tuple(self.spans), self.shape[1], self.edges, signal_info.sfreq, wanted
-        )
+        return BinnedAverages(self, signal_info.sfreq, wanted)
 
     def responses(self, rows: Array) -> Array:
         """Rows of features as (n_rows, n_events * n_channels, n_bins)."""

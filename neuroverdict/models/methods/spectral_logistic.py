@@ -106,19 +106,15 @@ def spectral_measures(power: Array, freqs: Array, band: tuple[float, float]) -> 
 class RunningMeasures:
     """The features are each region's measures, and then the covariates."""
 
-    def __init__(
-        self,
-        members: Sequence[list[int]],
-        band: tuple[float, float],
-        welch: Welch,
-        covariates: Array,
-        wanted: Ints,
-    ) -> None:
-        self._band, self._covariates, self._wanted = band, covariates, wanted
-        needed = set(wanted // len(measure_names(band)))
+    def __init__(self, method: "SpectralLogistic", signal_info: SignalInfo, wanted: Ints) -> None:
+        s, members = method.settings, regions(method.montage.channels).values()
+        self._band, self._wanted = s.band, wanted
+        self._covariates = [signal_info.covariates.get(name, np.nan) for name in s.covariates]
+        needed = set(wanted // len(measure_names(s.band)))
         self._rows = [row for i, rows in enumerate(members) if i in needed for row in rows]
         self._averaging = np.array([np.isin(self._rows, rows) / len(rows) for rows in members])
-        self._welch = welch
+        length = window_length(s.epoch, signal_info.sfreq)
+        self._welch = Welch(signal_info.sfreq, n_per_seg=length, window="boxcar")
 
     def add(self, segment: Segment) -> None:
         """Add a window to the spectra of those regions that have a wanted feature."""
@@ -190,11 +186,7 @@ class SpectralLogistic(Method[SpectralLogisticSettings]):
                 f"This model needs the subject's {' and '.join(lacking)}. Give the option "
                 f"`covariates` {lacking[0]}=VALUE or, for a cohort, a column of that name."
             )
-        covariates = np.array([signal_info.covariates.get(name, np.nan) for name in s.covariates])
-        length = window_length(s.epoch, signal_info.sfreq)
-        welch = Welch(signal_info.sfreq, n_per_seg=length, window="boxcar")
-        members = list(regions(self.montage.channels).values())
-        return RunningMeasures(members, s.band, welch, covariates, wanted)
+        return RunningMeasures(self, signal_info, wanted)
 
     def table_columns(self) -> FeatureColumns:
         """Of the features, only the median frequency has a unit."""
