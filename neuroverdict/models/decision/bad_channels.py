@@ -15,15 +15,11 @@ _MOST_REBUILT = 1 / 8
 _MOST_RELIANCE = 1 / 3
 
 
-def _failure(state: Mapping[str, Any]) -> Notice | None:
+def failed_channels(state: Mapping[str, Any]) -> Notice | None:
+    """If bad channels keep all new evidence out: which they are, and what to do."""
     if not (failed := state.get("failed")):
         return None
     return NoticeKind.CHANNELS_FAILED(named_faults(failed), state["cause"], channels=tuple(failed))
-
-
-def failed_channels(state: Mapping[str, Any]) -> str | None:
-    """If bad channels keep all new evidence out: which they are, and what to do."""
-    return str(reason) if (reason := _failure(state)) else None
 
 
 class ChannelUse:
@@ -41,7 +37,7 @@ class ChannelUse:
     def obstacles(self, state: Mapping[str, Any]) -> list[Notice]:
         """Why there can be no decision. `state` is from `Evidence.channel_state`."""
         reasons = []
-        if failure := _failure(state):
+        if failure := failed_channels(state):
             reasons.append(failure)
         counts, montage = state.get("interpolated", {}), self._method.montage
         rebuilt = tuple(name for name, n in counts.items() if n >= _OFTEN * state["accepted"])

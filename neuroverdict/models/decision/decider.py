@@ -12,7 +12,6 @@ from neuroverdict.models.decision.stopping import is_level, next_level
 from neuroverdict.streaming.windows import Windows
 
 T = TypeVar("T")
-NO_EVIDENCE = str(NoticeKind.NO_EVIDENCE())
 NEVER_DECIDES = str(NoticeKind.NEVER_DECIDES())
 _CONTRADICTS = 0.6
 """The probability that the latest signal must give the other class to forbid a decision."""

@@ -9,9 +9,9 @@ from msgspec.structs import asdict
 
 from neuroverdict.base import presentation
 from neuroverdict.base.errors import counted
-from neuroverdict.base.notices import Notice
+from neuroverdict.base.notices import NoticeKind
 from neuroverdict.base.presentation import METRIC_TITLES
-from neuroverdict.models.decision.decider import NO_EVIDENCE, Decider
+from neuroverdict.models.decision.decider import Decider
 from neuroverdict.models.decision.ensemble import Ensemble, Prediction
 from neuroverdict.models.decision.findings import Finding
 from neuroverdict.training.cohorts.cases import Case
@@ -171,8 +171,8 @@ def subject_result(
     fold: int | None = None,
 ) -> SubjectResult:
     """Sum up one case. `history` is empty if they gave no evidence."""
-    failure = next(filter(None, (own.failure for own in all_checkpoints)), NO_EVIDENCE)
-    final = history[-1].prediction if history else Prediction(reason=Notice("no_evidence", failure))
+    failure = next(filter(None, (own.failure for own in all_checkpoints)), NoticeKind.NO_EVIDENCE())
+    final = history[-1].prediction if history else Prediction(reason=failure)
     stop = first_decided(history)
     return SubjectResult(
         subject=case.subject,

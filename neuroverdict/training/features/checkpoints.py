@@ -64,7 +64,7 @@ class Checkpoints:
         return int(self.counts[-1]) if len(self.counts) else 0
 
     @property
-    def failure(self) -> str | None:
+    def failure(self) -> Notice | None:
         """If bad channels kept all evidence out at the end, which they were."""
         return failed_channels(self.channel_states[-1])
 
@@ -230,7 +230,7 @@ def in_time_order(
 def shortage(method: Method[Any], all_checkpoints: Sequence[Checkpoints]) -> str | None:
     """Why these checkpoints hold little or no evidence, if that is so."""
     if len(all_checkpoints) == 1 and not all_checkpoints[0].accepted and all_checkpoints[0].failure:
-        return all_checkpoints[0].failure
+        return str(all_checkpoints[0].failure)
     reasons: Counter[str] = Counter()
     markers: Counter[str] = Counter()
     too_large: Counter[str] = Counter()
