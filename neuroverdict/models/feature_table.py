@@ -52,14 +52,10 @@ class Tabulated(Wrapper):
 
 class _RunningRow:
     def __init__(self, table: Tabulated, signal_info: SignalInfo, wanted: Ints) -> None:
-        method = table.method
+        method, self._wanted = table.method, wanted
         self._accumulator = method.accumulator(signal_info, np.arange(method.n_features))
-        self._averaging, self._convert, self._wanted = (
-            method.averaging,
-            table.columns.convert,
-            wanted,
-        )
-        self._mean: Any = RunningScore(method.averaging)
+        self._averaging, self._convert = method.averaging, table.columns.convert
+        self._mean: Any = RunningScore(self._averaging)
         self._count = 0
 
     def add(self, segment: Segment) -> str | None:

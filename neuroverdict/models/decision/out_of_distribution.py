@@ -132,7 +132,6 @@ def _distance(features: Array, mean: Array, spread: Array) -> Array:
     """The root mean square of the z-scores that can be had."""
     z = (features - mean) / spread
     known = np.isfinite(z) & np.isfinite(spread)
-    distance: Array = np.sqrt(
-        np.sum(z**2, axis=-1, where=known) / np.maximum(known.sum(axis=-1), 1)
-    )
+    squares = np.sum(z**2, axis=-1, where=known)
+    distance: Array = np.sqrt(squares / np.maximum(known.sum(axis=-1), 1))
     return distance
