@@ -41,8 +41,8 @@ class Adjustment:
         return f"{listed(others)} and {last}" if others else last
 
 
-def adjust(confounds: Confounds, y: Ints, scores: Array, *, cross_validated: bool) -> Adjustment:
-    """Hold equal those of the confounds that differ between the classes."""
+def adjust(confounds: Confounds, y: Ints, scores: Array, worth: float) -> Adjustment:
+    """Hold equal those of the confounds that differ between the classes. A case counts as `worth`."""
     found = unequal(confounds, y)
     weights = overlap_weights(list(found.values()), y)
     if weights is None:
@@ -52,7 +52,6 @@ def adjust(confounds: Confounds, y: Ints, scores: Array, *, cross_validated: boo
     wins = (1 + np.sign(scores[y == 1, None] - scores[y == 0])) / 2
     area = min(float(positive @ wins @ negative), 1.0)
     # Kish's effective sizes: unequal weights are worth fewer subjects.
-    worth = CROSS_VALIDATED_WORTH if cross_validated else 1.0
     sizes = worth / float(negative @ negative), worth / float(positive @ positive)
     return Adjustment(list(found), area, auc_interval(area, *sizes))
 
@@ -92,11 +91,9 @@ def auc_interval(area: float, n_negative: float, n_positive: float) -> tuple[flo
     return float(plausible.min()), float(plausible.max())
 
 
-def confounded_advice(
-    confounds: Confounds, y: Ints, scores: Array, *, cross_validated: bool = True
-) -> str | None:
+def confounded_advice(confounds: Confounds, y: Ints, scores: Array) -> str | None:
     """Why a model with these left-out scores must not decide, if a confound may explain them."""
-    adjusted = adjust(confounds, y, scores, cross_validated=cross_validated)
+    adjusted = adjust(confounds, y, scores, CROSS_VALIDATED_WORTH)
     if not adjusted.names or (adjusted.interval and adjusted.interval[0] > 0.5):
         return None
     cause = (

@@ -11,6 +11,7 @@ import neuroverdict as nv
 from neuroverdict.models.estimators.folds import subject_folds
 from neuroverdict.models.estimators.linear import fit_logistic, logistic_scores
 from neuroverdict.training.adjustment import adjust, auc_interval, overlap_weights
+from neuroverdict.training.evaluation.metrics import CROSS_VALIDATED_WORTH
 
 SFREQ = 128
 SHARES = np.array([0.15, 0.5, 0.85])
@@ -36,7 +37,7 @@ def test_the_weights_make_the_classes_alike_and_give_scikit_learns_weighted_auc(
         means = [np.average(values[y == side], weights=weights[y == side]) for side in (0, 1)]
         assert means[0] == pytest.approx(means[1], abs=0.01)
     confounds = {"age": age, "sex": np.repeat(["F", "M"], 45), "site": site}
-    adjusted = adjust(confounds, y, scores, cross_validated=False)
+    adjusted = adjust(confounds, y, scores, worth=1)
     assert adjusted.names == ["age", "site"]
     assert adjusted.auc == pytest.approx(roc_auc_score(y, scores, sample_weight=weights))
 
@@ -76,7 +77,9 @@ def test_on_three_sites_only_the_adjusted_interval_covers_the_truth(known, effec
         truth = roc_auc_score(classes, logistic_scores(fit_logistic(X, y, 0.1), new))
         confounds = {known: site.astype(str) if known == "site" else rng.normal(5 * site)}
         confounds["age"] = rng.normal(size=n)
-        found = [adjust(each, y, scores, cross_validated=True).interval for each in (confounds, {})]
+        found = [
+            adjust(each, y, scores, CROSS_VALIDATED_WORTH).interval for each in (confounds, {})
+        ]
         covered.append([low <= truth <= high for low, high in found])
     adjusted, plain = np.mean(covered, axis=0)
     assert adjusted >= 0.93

@@ -108,9 +108,9 @@ class Outcomes:
         others = self._weighted(np.ones((1, len(self.y))))
         return shares | {name: float(values[0]) for name, values in others.items()}
 
-    def intervals(self, seed: int = 0, *, cross_validated: bool) -> dict[str, tuple[float, float]]:
+    def intervals(self, worth: float, seed: int = 0) -> dict[str, tuple[float, float]]:
         """95% intervals: Wilson's for proportions, and a bootstrap over subjects for the rest."""
-        worth, intervals = CROSS_VALIDATED_WORTH if cross_validated else 1.0, {}
+        intervals = {}
         for name, (share, subjects) in self._shares.items():
             intervals[name] = wilson(share, worth * subjects)
         if (n := len(set(self.groups))) < 2:

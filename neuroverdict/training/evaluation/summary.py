@@ -33,12 +33,12 @@ class Summary:
     ) -> None:
         """`confounds` has a value for each result, apart from any last ones without evidence."""
         outcomes = [Outcomes(results, classes) for results in repeats]
-        found = (_figures(each, confounds, seed, cross_validated) for each in outcomes)
+        self._classes, self._worth = classes, CROSS_VALIDATED_WORTH if cross_validated else 1.0
+        found = (_figures(each, confounds, seed, self._worth) for each in outcomes)
         self.repeats, intervals, adjustments = map(list, zip(*found, strict=True))
         self._metrics = _means(self.repeats)
         self._intervals = {name: (low, high) for name, (low, high) in _means(intervals).items()}
         self._results, self._outcomes, self._adjustment = repeats[0], outcomes[0], adjustments[0]
-        self._classes, self._worth = classes, CROSS_VALIDATED_WORTH if cross_validated else 1.0
 
     def evaluation(self, method: str, warnings: Sequence[str], **fields: Any) -> Evaluation:
         """With the verdicts of the first repeat, and any further `fields`."""
@@ -120,14 +120,14 @@ class Summary:
 
 
 def _figures(
-    outcomes: Outcomes, confounds: Confounds, seed: int, cross_validated: bool
+    outcomes: Outcomes, confounds: Confounds, seed: int, worth: float
 ) -> tuple[dict[str, Any], dict[str, tuple[float, float]], Adjustment]:
     metrics = outcomes.metrics()
-    intervals = outcomes.intervals(seed, cross_validated=cross_validated)
+    intervals = outcomes.intervals(worth, seed)
     if "auc" not in metrics:
         return metrics, intervals, Adjustment([])
     own = {name: values[np.flatnonzero(outcomes.usable)] for name, values in confounds.items()}
-    adjusted = adjust(own, outcomes.y, outcomes.scores, cross_validated=cross_validated)
+    adjusted = adjust(own, outcomes.y, outcomes.scores, worth)
     if adjusted.interval:
         # With nothing to hold equal it is the AUC, and one figure has one interval.
         plain = None if adjusted.names else intervals.get("auc")

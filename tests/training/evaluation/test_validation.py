@@ -8,7 +8,7 @@ from scipy import stats
 from sklearn import metrics
 
 import neuroverdict as nv
-from neuroverdict.training.evaluation.metrics import Outcomes, wilson
+from neuroverdict.training.evaluation.metrics import CROSS_VALIDATED_WORTH, Outcomes, wilson
 from tests.cohorts import QUICK, cohort, model_file, rows
 from tests.support import UNDER_WINE
 
@@ -67,7 +67,7 @@ def test_cross_validated_intervals_cover_chance_only_because_they_are_widened():
             for i, score in enumerate(scores)
         ]
         outcomes = Outcomes(results, ("a", "b"))
-        bounds = [outcomes.intervals(cross_validated=wide)["auc"] for wide in (True, False)]
+        bounds = [outcomes.intervals(worth)["auc"] for worth in (CROSS_VALIDATED_WORTH, 1)]
         covered.append([low <= 0.5 <= high for low, high in bounds])
     widened, plain = np.mean(covered, axis=0)
     assert plain < 0.88 < widened
