@@ -3,7 +3,6 @@
 import statistics
 from collections import Counter, deque
 from collections.abc import Collection, Iterable, Mapping
-from types import MappingProxyType
 
 from neuroverdict.base.errors import listed
 from neuroverdict.base.notices import Notice, NoticeKind
@@ -101,7 +100,7 @@ def explain_shortage(
     usable: int,
     accepted: int,
     reasons: Mapping[str, int],
-    too_large: Mapping[str, int] = MappingProxyType({}),
+    too_large: Mapping[str, int],
     peaks: Collection[float],
     markers: Mapping[str, int],
     reject: str,

@@ -93,17 +93,9 @@ class Checkpoints:
         return np.vstack((self.closed, self.rows[-1:]))
 
 
-def _precision(n_features: int) -> type[np.floating[Any]]:
-    """A dense cap has so many features that they are kept in single precision."""
-    return np.float32 if n_features > 2**15 else np.float64
-
-
-def _stored(features: Array) -> Array:
-    return features.astype(_precision(len(features)), copy=False)
-
-
 def _table(rows: Sequence[Array], width: int) -> Array:
-    return np.array(rows, _precision(width)).reshape(-1, width)
+    """A dense cap has so many features that they are kept in single precision."""
+    return np.array(rows, np.float32 if width > 2**15 else np.float64).reshape(-1, width)
 
 
 class _Collector:
@@ -125,14 +117,13 @@ class _Collector:
             if is_level(count):
                 self._keep()
             if self._averaging.closed(count) > len(self._closed):
-                self._closed.append(_stored(self.evidence.features()))
+                self._closed.append(self.evidence.features())
 
     def _keep(self) -> None:
-        evidence, review = self.evidence, self.evidence.review()
-        time, features = self._ready / self._sfreq, _stored(evidence.features())
-        self._points.append((evidence.tally.accepted, time, features, evidence.traits()))
+        evidence, time = self.evidence, self._ready / self._sfreq
+        self._points.append((evidence.tally.accepted, time, evidence.features(), evidence.traits()))
         self._states.append(evidence.channel_state())
-        self._reviews.append(review._replace(recent_features=_stored(review.recent_features)))
+        self._reviews.append(evidence.review())
         self._kept = True
 
     def finish(self, width: int, **of_recording: Any) -> Checkpoints:
@@ -231,21 +222,18 @@ def shortage(method: Method[Any], all_checkpoints: Sequence[Checkpoints]) -> str
     """Why these checkpoints hold little or no evidence, if that is so."""
     if len(all_checkpoints) == 1 and not all_checkpoints[0].accepted and all_checkpoints[0].failure:
         return str(all_checkpoints[0].failure)
-    reasons: Counter[str] = Counter()
-    markers: Counter[str] = Counter()
-    too_large: Counter[str] = Counter()
-    for checkpoints in all_checkpoints:
-        reasons.update(checkpoints.reasons)
-        markers.update(checkpoints.markers)
-        too_large.update(checkpoints.too_large)
     cause = explain_shortage(
         method.segmentation,
         usable=sum(checkpoints.accepted + checkpoints.unused for checkpoints in all_checkpoints),
         accepted=sum(checkpoints.accepted for checkpoints in all_checkpoints),
-        reasons=reasons,
-        too_large=too_large,
+        reasons=_total(checkpoints.reasons for checkpoints in all_checkpoints),
+        too_large=_total(checkpoints.too_large for checkpoints in all_checkpoints),
         peaks=[peak for checkpoints in all_checkpoints for peak in checkpoints.peaks],
-        markers=markers,
+        markers=_total(checkpoints.markers for checkpoints in all_checkpoints),
         reject=shown(method.settings.reject),
     )
     return str(cause) if cause else None
+
+
+def _total(counts: Iterable[dict[str, int]]) -> Counter[str]:
+    return sum(map(Counter, counts), Counter())
