@@ -69,7 +69,7 @@ class Wealth:
         Only the `good` channels and the first `n_bins` are compared. A group of one kind merely
         adds to the noise model.
         """
-        epochs = self._noise.tamed((epochs - epochs.mean(axis=0)) * good[:, None], good)
+        epochs = self._noise.tamed((epochs - epochs.mean(axis=0)) * good[:, None])
         size, count = len(targets), int(targets.sum())
         if 0 < count < size and epochs.any():
             self._information += count * (size - count) / size
@@ -135,7 +135,7 @@ class _Noise:
         if len(epochs) > 1:
             self._spatial, self._temporal, self._counts = self._with(epochs, good)
 
-    def tamed(self, epochs: Array, good: Mask) -> Array:
+    def tamed(self, epochs: Array) -> Array:
         """Centred `epochs`, with those far larger than the others scaled down."""
         sizes = np.linalg.norm(epochs, axis=(1, 2))
         most = _LARGEST * np.median(sizes)

@@ -164,8 +164,7 @@ def _check_named_channels(cases: list[Case], options: SourceOptions) -> None:
     for case in cases:
         if not unseen:
             return
-        with closing(case.open()) as source:
-            names, labels = source.info.names, [c.original for c in source.info.channels]
+        names, labels = case.info.names, [c.original for c in case.info.channels]
         unseen = {name for name in unseen if not rows_named(name, names, labels)}
     if unseen:
         raise InputError(
