@@ -6,15 +6,21 @@ They work on plain arrays, without the checks that would cost a live run more th
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from neuroverdict.base.stream import Array, Ints
+
+
+def squared_distances(a: Array, b: Array) -> Array:
+    """The squared Euclidean distances between rows, (len(a), len(b))."""
+    squares = (a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * a @ b.T
+    clipped: Array = np.maximum(squares, 0)
+    return clipped
 
 
 def kernel_matrix(a: Array, b: Array, kind: str, width: float = 1.0) -> Array:
     """`linear`, `polynomial` (of degree 2), or `rbf` with standard deviation `width`."""
     if kind == "rbf":
-        gaussian: Array = np.exp(cdist(a, b, "sqeuclidean") / (-2 * width**2))
+        gaussian: Array = np.exp(squared_distances(a, b) / (-2 * width**2))
         return gaussian
     product: Array = a @ b.T
     return product if kind == "linear" else (product + 1) ** 2

@@ -12,7 +12,6 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from msgspec import Meta
 from scipy import special
-from scipy.spatial.distance import pdist
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.presentation import display_unit, squared
@@ -20,7 +19,7 @@ from neuroverdict.base.settings import shown
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.estimators.feature_selection import stable_selection
 from neuroverdict.models.estimators.folds import subject_folds
-from neuroverdict.models.estimators.kernels import KernelPLS, fit_kernel_pls
+from neuroverdict.models.estimators.kernels import KernelPLS, fit_kernel_pls, squared_distances
 from neuroverdict.models.estimators.linear import standardisation
 from neuroverdict.models.method import (
     FeatureColumns,
@@ -336,7 +335,7 @@ class CoherenceKpls(Method[CoherenceKplsSettings]):
     def _search(self, X: Array, training: TrainingSet) -> tuple[int, float]:
         folds = subject_folds(training.y, training.groups, _SEARCH_FOLDS, training.seed)
         target = 2.0 * training.y - 1
-        typical = math.sqrt(np.median(pdist(X, "sqeuclidean"))) or 1.0
+        typical = math.sqrt(np.median(squared_distances(X, X)[np.triu_indices(len(X), 1)])) or 1.0
 
         def error(choice: tuple[int, float]) -> float:
             components, width = choice

@@ -14,10 +14,10 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 from numpy.typing import DTypeLike
-from scipy.spatial.distance import cdist
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, Ints, Mask
+from neuroverdict.models.estimators.kernels import squared_distances
 from neuroverdict.models.estimators.neighbours import (
     NeighbourSearch,
     nearest_by_class,
@@ -275,7 +275,7 @@ class StockwellKnn(WaveformMethod[StockwellKnnSettings]):
         boxes, a, k = self._boxes(fitted), fitted.arrays, int(fitted.arrays["k"])
 
         def score(rows: Array) -> Array:
-            distances = cdist(a["examples"], boxes(rows), "sqeuclidean")
+            distances = squared_distances(a["examples"], boxes(rows))
             return vote_margins(nearest_by_class(distances, a["classes"], k), k)
 
         return score
