@@ -42,7 +42,10 @@ class Adjustment:
 
 
 def adjust(confounds: Confounds, y: Ints, scores: Array, worth: float) -> Adjustment:
-    """Hold equal those of the confounds that differ between the classes. A case counts as `worth`."""
+    """Hold equal those of the confounds that differ between the classes.
+
+    In the interval, each case counts as `worth`.
+    """
     found = unequal(confounds, y)
     weights = overlap_weights(list(found.values()), y)
     if weights is None:

@@ -95,7 +95,8 @@ class Checkpoints:
 
 def _table(rows: Sequence[Array], width: int) -> Array:
     """A dense cap has so many features that they are kept in single precision."""
-    return np.array(rows, np.float32 if width > 2**15 else np.float64).reshape(-1, width)
+    precision: Any = np.float32 if width > 2**15 else np.float64
+    return np.array(rows, precision).reshape(-1, width)
 
 
 class _Collector:
