@@ -1,10 +1,10 @@
 """Measures of a raw recording that come from the amplifier and the room, and not from a brain."""
 
 import numpy as np
-from scipy import signal
 
 from neuroverdict.base.stream import BRAIN_KINDS, Array, Chunk, Event, Gap, Mask, StreamInfo
 from neuroverdict.streaming.mains import MAINS
+from neuroverdict.transforms.welch import WindowSpectrum
 
 NUISANCES = ("mains power at 50 Hz", "mains power at 60 Hz", "noise floor above the band")
 _LEAST_LINE = 3.0
@@ -20,6 +20,7 @@ class NuisanceMeter:
         rows = [i for i, c in enumerate(info.channels) if c.kind in BRAIN_KINDS and not c.bad]
         self._rows = rows[:: 1 + len(rows) // (_MOST_CHANNELS + 1)]
         self._sfreq, self._length = info.sfreq, max(1, round(info.sfreq))
+        self._spectrum = WindowSpectrum(self._length, self._sfreq, taper="blackmanharris")
         self._waiting: list[Array] = []
         self._gathered = 0
         self._spectra: list[Array] = []
@@ -40,13 +41,11 @@ class NuisanceMeter:
         gathered = np.hstack(self._waiting, dtype=float)
         data, rest = np.split(gathered, [count * self._length], axis=1)
         self._waiting, self._gathered = [rest], rest.shape[1]
-        data = data[:, : (_MOST_SECONDS - len(self._spectra)) * self._length]
         data[~np.isfinite(data)] = 0
-        # SciPy's `periodogram` gives the same, and takes five times as long.
-        *_, power = signal.spectrogram(data, self._sfreq, "blackmanharris", self._length, 0)
-        # For so few values, sorting is several times as fast as `np.median`.
-        power.sort(axis=0)
-        self._spectra += list((power[(len(power) - 1) // 2] + power[len(power) // 2]).T / 2)
+        for second in np.hsplit(data, count)[: _MOST_SECONDS - len(self._spectra)]:
+            # For so few values, sorting is several times as fast as `np.median`.
+            power = np.sort(np.abs(self._spectrum(second)) ** 2, axis=0)
+            self._spectra.append((power[(len(power) - 1) // 2] + power[len(power) // 2]) / 2)
 
     def result(self, top: float) -> Array:
         """The `NUISANCES` in decibels, or NaN for one that the rate does not reach.
@@ -60,7 +59,7 @@ class NuisanceMeter:
         if not self._spectra:
             return np.full(len(NUISANCES), np.nan)
         power = 10 * np.log10(np.median(self._spectra, axis=0) + 1e-60)
-        freqs = np.fft.rfftfreq(self._length, 1 / self._sfreq)
+        freqs = self._spectrum.freqs
         usable = freqs < 0.48 * self._sfreq
 
         def level(chosen: Mask) -> float:
