@@ -10,7 +10,6 @@ import numpy as np
 from neuroverdict.base.notices import NoticeKind
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.decision.findings import Finding
-from neuroverdict.models.estimators.linear import known_mean
 from neuroverdict.models.method import Method
 from neuroverdict.streaming.signature import NEIGHBOUR_LIKENESS
 from neuroverdict.streaming.windows import Windows
@@ -83,7 +82,7 @@ class LabCheck:
 def fit_lab_check(levels: Ints, signatures: Array, groups: Ints) -> LabCheck:
     """From (n_cases, n_levels, n_numbers), and each case's subject."""
     values, known = signatures.swapaxes(0, 1), np.isfinite(signatures).swapaxes(0, 1)
-    mean = known_mean(signatures)
+    mean = np.nansum(values, axis=1) / np.maximum(known.sum(axis=1), 1)
     usable = known.mean(axis=1) > 0.5
     offsets = np.where(known & usable[:, None], values - mean[:, None], 0)
     folds = np.unique(groups, return_inverse=True)[1] % _FOLDS

@@ -10,7 +10,6 @@ import numpy as np
 from neuroverdict.base.notices import NoticeKind
 from neuroverdict.base.stream import Array, Ints, Mask
 from neuroverdict.models.decision.findings import Finding
-from neuroverdict.models.estimators.linear import known_mean
 
 TRAITS = ("amplitude", "power common to all channels", "mean frequency")
 N_TRAITS = len(TRAITS)
@@ -31,11 +30,14 @@ def signal_traits(data: Array, sfreq: float) -> Array:
     The share drops to nothing under an average reference, and nears one under a distant one. The
     frequency is that of a sinusoid with the same ratio of slope to amplitude.
     """
-    flat, steps = data.ravel(), np.diff(data).ravel()
-    common = np.full(len(data), 1 / len(data)) @ data
-    power = max(float(flat @ flat) / data.size, 1e-60)
+    flat, (n_channels, n_times) = data.ravel(), data.shape
+    common, energy = np.full(n_channels, 1 / n_channels) @ data, float(flat @ flat)
+    # The sum of the squared steps, less those from one channel's end to the next one's start.
+    joins = flat[n_times::n_times] - flat[n_times - 1 : -1 : n_times]
+    steps = 2 * (energy - flat[1:] @ flat[:-1]) - flat[0] ** 2 - flat[-1] ** 2 - joins @ joins
+    power = max(energy / data.size, 1e-60)
     share = min(max(float(common @ common) / len(common) / power, 1e-3), 1 - 1e-3)
-    slope = math.sqrt(steps @ steps / max(len(steps), 1) / power)
+    slope = math.sqrt(max(float(steps), 0) / max(data.size - n_channels, 1) / power)
     frequency = sfreq / math.pi * math.asin(min(max(slope / 2, 1e-9), 1))
     return np.log([math.sqrt(power), share / (1 - share), frequency])
 
@@ -100,11 +102,15 @@ def fit_distribution_check(levels: Ints, values: Array) -> DistributionCheck:
     """From (n_subjects, n_levels, n_columns), where NaN is a feature without evidence."""
     usual = ~outlying(values[:, -1, :N_TRAITS]).any(axis=1)
     values = values[usual] if 2 * usual.sum() > len(values) else values
-    counts = np.isfinite(values).sum(axis=0)
-    mean = known_mean(values)
+    known = np.isfinite(values)
+    counts = known.sum(axis=0)
+    offsets = np.where(known, values, 0)
+    mean = offsets.sum(axis=0) / np.maximum(counts, 1)
+    np.subtract(offsets, mean, out=offsets, where=known)
+    squares = np.einsum("i...,i...->...", offsets, offsets)
     # A new subject lies further from an estimated mean than those it was estimated from.
     widening = (counts + 1) / np.maximum(counts - 3, 1)
-    spread = np.sqrt(known_mean((values - mean) ** 2) * widening)
+    spread = np.sqrt(squares / np.maximum(counts, 1) * widening)
     features = np.s_[..., N_TRAITS:]
     uninformative = (counts < 3) | (spread <= 1e-9 * np.abs(mean))
     spread[features][uninformative[features]] = np.inf
@@ -130,8 +136,11 @@ def fit_session_check(traits: Array) -> DistributionCheck:
 
 def _distance(features: Array, mean: Array, spread: Array) -> Array:
     """The root mean square of the z-scores that can be had."""
-    z = (features - mean) / spread
-    known = np.isfinite(z) & np.isfinite(spread)
-    squares = np.sum(z**2, axis=-1, where=known)
-    distance: Array = np.sqrt(squares / np.maximum(known.sum(axis=-1), 1))
+    z = features - mean
+    z /= spread
+    squares, counts = np.vecdot(z, z), np.count_nonzero(np.isfinite(spread), axis=-1)
+    if not np.isfinite(squares).all():
+        known = np.isfinite(z) & np.isfinite(spread)
+        squares, counts = np.where(known, z * z, 0).sum(axis=-1), known.sum(axis=-1)
+    distance: Array = np.sqrt(squares / np.maximum(counts, 1))
     return distance

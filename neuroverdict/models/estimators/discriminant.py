@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from neuroverdict.base.stream import Array, Ints
-from neuroverdict.models.estimators.linear import known_mean
 
 _LEAST_SHRINKAGE = 0.01
 """Keeps a covariance invertible when the estimate is zero, as it is for two rows."""
@@ -31,8 +30,10 @@ def class_residuals(X: Array, y: Ints) -> tuple[Array, Array]:
     Where one class has no value, it takes the other's mean, so the feature tells nothing.
     """
     known = np.isfinite(X)
-    means = np.array([known_mean(X[y == side]) for side in (0, 1)])
-    means = np.where([known[y == side].any(axis=0) for side in (0, 1)], means, means[::-1])
+    counts = np.array([known[y == side].sum(axis=0) for side in (0, 1)])
+    sums = np.array([X[y == side].sum(axis=0, where=known[y == side]) for side in (0, 1)])
+    means = sums / np.maximum(counts, 1)
+    means = np.where(counts > 0, means, means[::-1])
     return means, np.where(known, X - means[y], 0)
 
 

@@ -10,17 +10,12 @@ _MOST_FOR_NEWTON = 200
 """With more rows and more columns than this, L-BFGS is faster than Newton's method."""
 
 
-def known_mean(X: Array) -> Array:
-    """The mean along the first axis, passing over NaN. It is 0 where no value is known."""
-    known = np.isfinite(X)
-    mean: Array = np.where(known, X, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
-    return mean
-
-
 def standardisation(X: Array) -> tuple[Array, Array]:
     """Each column's mean and standard deviation, passing over NaN. A constant gets a scale of 1."""
-    mean = known_mean(X)
-    scale = np.sqrt(known_mean((X - mean) ** 2))
+    known = np.isfinite(X)
+    counts = np.maximum(known.sum(axis=0), 1)
+    mean = np.where(known, X, 0).sum(axis=0) / counts
+    scale = np.sqrt(np.where(known, (X - mean) ** 2, 0).sum(axis=0) / counts)
     return mean, np.where(scale > 1e-9 * np.abs(mean), scale, 1.0)
 
 
