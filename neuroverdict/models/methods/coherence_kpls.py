@@ -55,6 +55,10 @@ LAGS = np.array([0, -0.05, -0.025, -0.01, 0.01, 0.025, 0.05])
 _MIRROR_ROWS = {"Fp": "O", "AF": "PO", "F": "P", "FC": "CP", "FT": "TP"}
 _BINS = 8
 _EDGES = special.ndtri(np.arange(1, _BINS) / _BINS)[:, None, None]
+_MARGINS_AND_CELLS = np.hstack(
+    (np.repeat(np.eye(_BINS), _BINS, axis=0), np.tile(np.eye(_BINS), (_BINS, 1)), np.eye(_BINS**2))
+)
+_SIGNS = np.r_[np.ones(2 * _BINS), -np.ones(_BINS**2)]
 _MOST_CHANNELS = 72
 _SELECTION_FOLDS = 10
 _SEARCH_FOLDS = 5
@@ -157,9 +161,8 @@ class MutualInformation:
 
     def values(self) -> Array:
         """In nats: the entropies of the two margins, less that of the joint histogram."""
-        joint = np.maximum(self._joint.mean, 0).reshape(-1, _BINS, _BINS)
-        margins = special.entr(joint.sum(axis=1)) + special.entr(joint.sum(axis=2))
-        information: Array = margins.sum(axis=1) - special.entr(joint).sum(axis=(1, 2))
+        shares = np.maximum(self._joint.mean, 0) @ _MARGINS_AND_CELLS
+        information: Array = special.entr(shares) @ _SIGNS
         return information
 
 
