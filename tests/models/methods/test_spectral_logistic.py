@@ -29,7 +29,7 @@ def test_a_magnes_cohort_goes_from_678_hz_to_a_verdict(tmp_path):
     table = simulate_cohort("spectral-logistic", tmp_path, subjects=12, effect=2, seconds=22)
     trained = nv.train(table, "spectral-logistic", settings={"selection": "off"})
     assert (len(trained.channels), len(trained.selected)) == (148, 42)
-    with pytest.raises(nv.InputError, match=r'covariates=."age"'):
+    with pytest.raises(nv.InputError, match="`covariates` age=VALUE"):
         nv.run("sim:magnes", trained)
     for effect, label in (("0", "control"), ("3", "patient")):
         params = {"method": "spectral-logistic", "effect": effect, "seconds": "22"}
