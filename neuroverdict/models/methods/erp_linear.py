@@ -13,6 +13,7 @@ from typing import Annotated, Literal
 import msgspec
 import numpy as np
 from msgspec import Meta
+from scipy.signal import detrend
 
 from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.presentation import display_unit
@@ -91,30 +92,16 @@ def rms(responses: Array) -> Array:
     return root
 
 
-def detrended(responses: Array) -> Array:
-    """Less each channel's straight line over the bins."""
-    lines = np.linalg.qr(np.vander(np.arange(responses.shape[2], dtype=float), 2))[0]
-    residuals: Array = responses - responses @ lines @ lines.T
-    return residuals
-
-
 class BinnedAverages:
     """The features are (n_events, n_channels, n_bins) amplitudes in SI units, flattened."""
 
-    def __init__(
-        self,
-        events: Sequence[str],
-        n_channels: int,
-        edges: tuple[float, ...],
-        sfreq: float,
-        wanted: Ints,
-    ) -> None:
-        self._rows = {event: row for row, event in enumerate(events)}
-        self._edges = edges
+    def __init__(self, method: "ErpLinear", sfreq: float, wanted: Ints) -> None:
+        self._rows = {event: row for row, event in enumerate(method.spans)}
+        self._edges = method.edges
         self._sfreq = sfreq
         self._wanted = wanted
-        self._sums = np.zeros((len(events), n_channels, len(edges) - 1))
-        self._counts = np.zeros((len(events), 1, 1))
+        self._sums = np.zeros(method.shape)
+        self._counts = np.zeros((len(self._rows), 1, 1))
 
     def add(self, segment: Segment) -> None:
         """Add an epoch to the average of its marker."""
@@ -179,9 +166,7 @@ class ErpLinear(EvokedMethod[ErpLinearSettings]):
         return [f"{event} {name} {at}" for event in self.spans for name in channels for at in bins]
 
     def accumulator(self, signal_info: SignalInfo, wanted: Ints) -> BinnedAverages:
-        return BinnedAverages(
-            tuple(self.spans), self.shape[1], self.edges, signal_info.sfreq, wanted
-        )
+        return BinnedAverages(self, signal_info.sfreq, wanted)
 
     def responses(self, rows: Array) -> Array:
         """Rows of features as (n_rows, n_events * n_channels, n_bins)."""
@@ -190,7 +175,7 @@ class ErpLinear(EvokedMethod[ErpLinearSettings]):
     def _waves(self, rows: Array) -> Array:
         """What the covariances are taken of. Drift would pass for the signal that xDAWN seeks."""
         responses = self.responses(rows)
-        return detrended(responses) if self.settings.spatial_filters == "xdawn" else responses
+        return detrend(responses) if self.settings.spatial_filters == "xdawn" else responses
 
     def table_columns(self) -> FeatureColumns:
         """The amplitudes, in the units that people use."""
