@@ -15,7 +15,7 @@ import numpy as np
 from neuroverdict.acquisition.kinds import list_sources, source_kind
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.option_checks import source_options
-from neuroverdict.acquisition.source import Options, SourceOptions
+from neuroverdict.acquisition.source import Options
 from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.base.output import printable
 from neuroverdict.base.stream import Array, Chunk, Gap, Marker, StreamInfo
@@ -112,9 +112,29 @@ def _stored_verdicts(path: Path, warnings: dict[str, str]) -> list[dict[str, Any
     return list({verdict.get("method"): verdict for verdict in stored.verdicts()}.values())
 
 
-def inspect_source(source: Any, options: SourceOptions | None = None) -> Inspection:
-    """Read a recording to its end, or an endless source for `duration` or a few seconds."""
-    options = replace(options or SourceOptions(), speed=None)
+def inspect(source: Any, *, options: Options = None) -> Inspection:
+    """Read a source, and return its channels, markers, gaps and signal quality.
+
+    Parameters
+    ----------
+    source : str, path, mne.io.Raw, ndarray or list
+        Anything that `run` takes. Of a source without an end, `duration` or a few seconds are read.
+    options : SourceOptions or dict, optional
+        As in `run`.
+
+    Returns
+    -------
+    Inspection
+        Its attributes are the keys of `neuroverdict inspect --json`.
+
+    Examples
+    --------
+    >>> found = nv.inspect("p01.xdf")
+    >>> [channel.name for channel in found.channels if channel.good < 0.8]
+    """
+    if isinstance(source, str | os.PathLike) and str(source).lower().endswith(".nvm"):
+        raise InputError(f"{source} is a model, not a source. Open it with load_model.")
+    options = replace(source_options(options), speed=None)
     with closing(open_source(source, options)) as opened:
         info, quality = opened.info, _Quality(opened.info)
         front_end = FrontEnd(info)
@@ -170,28 +190,3 @@ def inspect_source(source: Any, options: SourceOptions | None = None) -> Inspect
         filters=info.filters,
         verdicts=verdicts,
     )
-
-
-def inspect(source: Any, *, options: Options = None) -> Inspection:
-    """Read a source, and return its channels, markers, gaps and signal quality.
-
-    Parameters
-    ----------
-    source : str, path, mne.io.Raw, ndarray or list
-        Anything that `run` takes. Of a live source, a few seconds are read.
-    options : SourceOptions or dict, optional
-        As in `run`.
-
-    Returns
-    -------
-    Inspection
-        Its attributes are the keys of `neuroverdict inspect --json`.
-
-    Examples
-    --------
-    >>> found = nv.inspect("p01.xdf")
-    >>> [channel.name for channel in found.channels if channel.good < 0.8]
-    """
-    if isinstance(source, str | os.PathLike) and str(source).lower().endswith(".nvm"):
-        raise InputError(f"{source} is a model, not a source. Open it with load_model.")
-    return inspect_source(source, source_options(options))

@@ -16,7 +16,7 @@ RESEARCH_ONLY = "For research only. This is not a medical device, and a verdict 
 
 def check_target(path: Path, overwrite: bool) -> None:
     """Refuse, before any long work, a path that cannot or must not be written."""
-    with _writing(path):
+    with writing(path):
         will_write(path)
         _check_place(path, overwrite)
         if path.exists():
@@ -40,7 +40,8 @@ def _check_place(path: Path, overwrite: bool) -> None:
 
 
 @contextmanager
-def _writing(path: Path) -> Iterator[None]:
+def writing(path: Path) -> Iterator[None]:
+    """Turn the system's errors into one with a remedy."""
     try:
         yield
     except OSError as error:
@@ -69,7 +70,7 @@ def atomic_path(path: Path, overwrite: bool, rescue: bool = True) -> Iterator[Pa
     Any file that is written beside it, such as a later part of a long FIF file, is moved first.
     If `path` cannot be replaced by then, `rescue` keeps the work under a name that the error gives.
     """
-    with _writing(path):
+    with writing(path):
         _check_place(path, overwrite)
         with scratch_folder(path.parent) as folder:
             yield folder / path.name

@@ -49,9 +49,9 @@ def inspect_command(
     if is_model(source):
         show_model(source, json, trust or ())
         return
-    from neuroverdict.api.inspection import inspect_source
+    from neuroverdict.api.inspection import inspect
 
-    found = inspect_source(source, options)
+    found = inspect(source, options=options)
     if json:
         say_json(found)
     else:

@@ -20,6 +20,7 @@ from typer import Abort, Argument, Option, confirm
 from neuroverdict.base.endpoint import DEFAULT_ENDPOINT
 from neuroverdict.base.errors import InputError, import_extra
 from neuroverdict.base.interrupts import interruptible
+from neuroverdict.base.output import writing
 from neuroverdict.cli.console import (
     in_background,
     interactive,
@@ -108,11 +109,9 @@ def _offer_example(path: Path, ask: bool) -> None:
             f"There is no {path}. Check the folder's name or, for a commented example, run "
             "`neuroverdict study FOLDER` and answer y."
         )
-    try:
+    with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes((files("neuroverdict.study") / "example.toml").read_bytes())
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another folder.") from None
 
 
 def stimulate_command(

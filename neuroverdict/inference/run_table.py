@@ -3,7 +3,6 @@
 import csv
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +10,7 @@ from msgspec.structs import asdict
 
 from neuroverdict.acquisition.tables.table import as_text
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.output import writing
 from neuroverdict.base.presentation import display_unit, squared
 from neuroverdict.inference.messages import Features, Message, Trial, Verdict, topic
 from neuroverdict.inference.plan import Plan
@@ -47,7 +47,7 @@ class RunTable:
         is_tsv = path.suffix.lower() == ".tsv"
         # Excel needs the byte-order mark to show µ, whereas BIDS tools do not expect one.
         plain = is_tsv or "".join([*header, *(plan.model.classes if plan.model else ())]).isascii()
-        with self._writing():
+        with writing(self._path):
             self._file = path.open("w", newline="", encoding="utf-8" if plain else "utf-8-sig")
         self._writer = csv.writer(
             self._file, delimiter="\t" if is_tsv else ",", lineterminator="\n"
@@ -94,24 +94,14 @@ class RunTable:
         self._write([*map(cells.get, self._keys), *powers])
 
     def _write(self, row: Sequence[object]) -> None:
-        with self._writing():
+        with writing(self._path):
             self._writer.writerow(map(as_text, row))
             self._file.flush()
 
     def close(self) -> None:
         """Close the file. All rows are already in it."""
-        with self._writing():
+        with writing(self._path):
             self._file.close()
-
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise InputError(
-                f"Cannot write {self._path}: {error.strerror or error}. Check the folder's "
-                "permissions and free space, and that no other program has the file open."
-            ) from error
 
 
 def _prefixed(word: str, values: Mapping[str, object]) -> dict[str, object]:

@@ -28,7 +28,7 @@ from neuroverdict.acquisition.xdf.header import (
     description,
 )
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.output import check_target
+from neuroverdict.base.output import check_target, writing
 from neuroverdict.base.stream import Array, Chunk, Event, Gap, Marker, StreamInfo
 from neuroverdict.recording.provenance import Ending, Provenance
 from neuroverdict.streaming.ring import RingBuffer
@@ -96,12 +96,8 @@ class Recorder:
         """Where in the file the header denies that samples are dropped, for as long as it does."""
         self._spans: dict[int, tuple[float, float, int]] = {}
         self._ending = Ending()
-        try:
+        with writing(path):
             self._file = path.open("wb" if overwrite else "xb", buffering=0)
-        except OSError as error:
-            raise InputError(
-                f"Cannot write {path}: {error.strerror}. Choose another place."
-            ) from None
         header = _xml(version="1.0", datetime=now.strftime("%Y-%m-%dT%H:%M:%S%z"))
         self._append(chunks.MAGIC + chunks.chunk(chunks.FILE_HEADER, None, header))
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import Source
-from neuroverdict.api.inspection import Inspection, inspect_source
+from neuroverdict.api.inspection import Inspection, inspect
 from neuroverdict.api.recordings import report_recording
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import scratch_folder
@@ -126,7 +126,7 @@ class Saver:
     def _examine(self, visit: Visit, run: Run) -> None:
         original, is_new = self._dataset.original(run), not run.saved
         try:
-            found = inspect_source(original)
+            found = inspect(original)
         except InputError as error:
             if run.saved or (original.exists() and original.stat().st_size > _LARGEST_EMPTY_XDF):
                 raise

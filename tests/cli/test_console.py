@@ -85,12 +85,12 @@ import ctypes, sys
 from neuroverdict.api import inspection
 from neuroverdict.cli import main
 
-def noisy(*arguments, inspect=inspection.inspect_source):
+def noisy(source, options, inspect=inspection.inspect):
     print("from Python")
     ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).puts(b"from C")
-    return inspect(*arguments)
+    return inspect(source, options=options)
 
-inspection.inspect_source = noisy
+inspection.inspect = noisy
 main()
 """
 

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 import neuroverdict as nv
 from neuroverdict.acquisition.open import open_source
-from neuroverdict.api.inspection import inspect_source
+from neuroverdict.api.inspection import inspect
 from neuroverdict.base.stream import Chunk
 from neuroverdict.cli import build_app
 from tests.acquisition.reading import make_raw
@@ -59,7 +59,7 @@ def test_an_endless_source_is_sampled_and_closed():
         events=lambda: itertools.repeat(Chunk(np.array(raw.get_data()))),
         close=lambda: closed.append(True),
     )
-    found = inspect_source(source)
+    found = inspect(source)
     assert (found.sampled, found.n_samples, closed) == (True, 300, [True])
 
 

@@ -11,7 +11,7 @@ import pyxdf
 
 import neuroverdict as nv
 from neuroverdict.acquisition.live.liblsl import load_pylsl
-from neuroverdict.api.inspection import inspect_source
+from neuroverdict.api.inspection import inspect
 from neuroverdict.base.stream import is_stimulus
 from neuroverdict.stimuli.link import Link
 from neuroverdict.stimuli.schedule import PAUSED, RESUMED
@@ -67,7 +67,7 @@ def test_a_refused_run_and_an_inspection_start_nothing_and_a_dead_run_pauses(tmp
     ):
         with pytest.raises(nv.InputError, match="Nowhere"):
             nv.run(eeg, epochs="1", settings={"channels": "Nowhere"}, options=options)
-        inspect_source(eeg, options)
+        inspect(eeg, options=options)
         assert not presented(tmp_path)
         with started(*recording(eeg, name, "dies.xdf"), cwd=tmp_path):
             wait_until(lambda: presented(tmp_path))

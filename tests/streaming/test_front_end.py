@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import neuroverdict as nv
-from neuroverdict.api.inspection import inspect_source
+from neuroverdict.api.inspection import inspect
 from neuroverdict.base.stream import Marker
 from neuroverdict.inference.plan import Plan
 from neuroverdict.models.evidence import Evidence
@@ -41,7 +41,7 @@ def faulty():
 
 @pytest.mark.parametrize("work", [{}, {"features": ["welch"]}, {"detect": "2:1"}, {"model": 1}])
 def test_inspect_and_any_run_give_the_same_share_of_good_seconds(work):
-    inspected = {channel.name: channel.good for channel in inspect_source(faulty()).channels}
+    inspected = {channel.name: channel.good for channel in inspect(faulty()).channels}
     assert (inspected["Cz"], inspected["F4"], inspected["Pz"]) == (0.75, 0, 1)
     work = {"model": model("riemann")} if "model" in work else work
     assert good_shares(messages(faulty(), kind=nv.Status, **work)) == inspected
@@ -50,7 +50,7 @@ def test_inspect_and_any_run_give_the_same_share_of_good_seconds(work):
 @needs_data
 def test_they_agree_on_a_real_headset_too():
     path, options = sorted((DATA / "muse-oddball").glob("*.csv"))[0], {"duration": 40}
-    found = inspect_source(path, nv.SourceOptions(**options)).channels
+    found = inspect(path, options=nv.SourceOptions(**options)).channels
     statuses = messages(path, kind=nv.Status, detect="2:1", options=options)
     assert good_shares(statuses) == {channel.name: channel.good for channel in found}
 

@@ -10,7 +10,7 @@ import pytest
 
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.api.inspection import inspect_source
+from neuroverdict.api.inspection import inspect
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Marker
 from tests.acquisition.reading import make_raw, noise, read
@@ -69,7 +69,7 @@ def test_a_bad_span_keeps_its_place_under_a_marker_offset_and_ends_with_the_file
         Marker(400, "bad_c", 100),
         Marker(900, "BAD_end", 100),
     ]
-    found = inspect_source(make_raw(), SourceOptions(events=table))
+    found = inspect(make_raw(), options=SourceOptions(events=table))
     assert found.bad_seconds == pytest.approx(3.8)
 
 

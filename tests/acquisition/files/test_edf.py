@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from neuroverdict.acquisition.files import source_files
 from neuroverdict.acquisition.open import open_source
-from neuroverdict.api.inspection import inspect_source
+from neuroverdict.api.inspection import inspect
 from neuroverdict.base.errors import InputError
 from tests.acquisition.files.writing import (
     write_edf,
@@ -56,7 +56,7 @@ def test_nothing_about_the_patient_is_passed_on(tmp_path):
     patient = edfio.Patient(name="Secretname", birthdate=datetime.date(1971, 2, 3))
     write_edf(tmp_path / "a.edf", patient=patient)
     assert b"Secretname" in (tmp_path / "a.edf").read_bytes()
-    shown = repr(inspect_source(tmp_path / "a.edf")) + repr(open_source(tmp_path / "a.edf").info)
+    shown = repr(inspect(tmp_path / "a.edf")) + repr(open_source(tmp_path / "a.edf").info)
     assert "Secretname" not in shown
     assert "1971" not in shown
 
