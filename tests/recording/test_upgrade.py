@@ -1,7 +1,13 @@
+from contextlib import closing
+
 import pytest
 
+import neuroverdict as nv
+from neuroverdict.acquisition.open import open_source
+from neuroverdict.base.stream import Chunk
 from neuroverdict.recording.upgrade import upgrade_detect
 from neuroverdict.streaming.marker_names import Sides, parse_detect
+from tests.signals import Scripted, make_info, noise
 
 
 @pytest.mark.parametrize(
@@ -17,3 +23,15 @@ from neuroverdict.streaming.marker_names import Sides, parse_detect
 )
 def test_a_stored_detect_keeps_the_meaning_that_its_run_gave_it(stored, labels, targets, standards):
     assert parse_detect(upgrade_detect(stored, labels)) == Sides(targets, standards)
+
+
+@pytest.mark.parametrize("options", [{}, {"channels": ["Fz", "Cz", "Pz", "Oz"]}])
+def test_resampled_triggers_that_were_stored_as_a_warning_become_a_fact(tmp_path, options):
+    warning = (
+        "The sender resamples the trigger channel along with the signal, which distorts its codes, "
+        "so it gives no markers. Switch off 'Resample to 512 Hz' in BioSemi's LSL app."
+    )
+    source = Scripted(make_info(100.0, warnings=(warning,)), [Chunk(noise(100))])
+    nv.run(source, record=tmp_path / "a.xdf")
+    with closing(open_source(tmp_path / "a.xdf", options)) as stored:
+        assert (stored.info.triggers_resampled, stored.info.warnings) == (True, (warning,))
