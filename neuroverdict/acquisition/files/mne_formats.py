@@ -53,6 +53,7 @@ def read_with_mne(path: Path, options: SourceOptions) -> Contents:
             contents.read = without_prints()(contents.read)  # mffpy prints for each block.
         elif type(data).__name__ == "RawCurry":
             add_curry_epochs(contents, Path(data.filenames[0]))
+            _state_curry_units(contents, curry_header(Path(data.filenames[0])))
         # A file that is cut short should fail now, and not after an hour of replay.
         if contents.n_samples:
             contents.read(contents.n_samples - 1, contents.n_samples)
@@ -68,12 +69,16 @@ def _stored_units(data: Any, path: Path) -> list[str | None]:
         return [_UNIT_OF_RANGE.get(channel["range"]) for channel in data.info["chs"]]
     if path.suffix.lower() == ".set":
         return ["uV"] * len(data.ch_names)
-    if type(data).__name__ == "RawCurry":
-        # MNE converts only microvolts and femtoteslas.
-        stated = _CURRY_UNIT.search(curry_header(Path(data.filenames[0])))
-        volts = "uV" if stated and stated[1] == "uV" else None
-        return ["fT" if kind == "mag" else volts for kind in data.get_channel_types()]
     return [None] * len(data.ch_names)
+
+
+def _state_curry_units(contents: Contents, header: str) -> None:
+    """MNE converts microvolts and femtoteslas, and leaves any other unit as it is stored."""
+    stated = _CURRY_UNIT.search(header)
+    if stated and parse_unit(stated[1]):
+        contents.in_si = stated[1] in ("uV", "fT")
+        stored = {"V": "uV", "T": "fT"} if contents.in_si else {"V": stated[1]}
+        contents.units = [stored.get(unit or "", unit) for unit in contents.units or ()]
 
 
 def _check_brainvision(header: Path, data: Path, n_channels: int, n_samples: int) -> None:

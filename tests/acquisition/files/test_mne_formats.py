@@ -90,6 +90,8 @@ def test_the_option_unit_concerns_the_values_that_curry_stores(tmp_path, stated)
     header = path.with_suffix(".cdt.dpa")
     header.write_text(header.read_text().replace("DataUnit = uV", f"DataUnit = {stated}"))
     np.testing.assert_allclose(read(path, unit="mV").data, EEG * 1e-3, rtol=1e-6)
+    factor = {"uV": 1e-6, "mV": 1e-3, "V": 1}[stated]
+    np.testing.assert_allclose(read(path).data, EEG * factor, rtol=1e-6)
 
 
 def test_an_eeglab_epoch_is_labelled_by_its_event_at_time_zero(tmp_path):
