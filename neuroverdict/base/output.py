@@ -14,6 +14,11 @@ from neuroverdict.base.windows import has_reserved_name
 RESEARCH_ONLY = "For research only. This is not a medical device, and a verdict is no diagnosis."
 
 
+def consents(switch: object) -> bool:
+    """Whether a switch that allows harm is on. Text such as "no" would count as true."""
+    return switch in (True, 1)
+
+
 def check_target(path: Path, overwrite: bool) -> None:
     """Refuse, before any long work, a path that cannot or must not be written."""
     with writing(path):
@@ -31,7 +36,7 @@ def _check_place(path: Path, overwrite: bool) -> None:
         )
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file to write.")
-    if path.exists() and not overwrite:
+    if path.exists() and not consents(overwrite):
         raise InputError(f"{path} exists. Choose another name, or give the option `overwrite`.")
     if not path.parent.is_dir():
         raise InputError(f"The folder {path.parent} does not exist. Create it first.")

@@ -8,6 +8,7 @@ import zmq
 
 from neuroverdict.base.endpoint import parse_endpoint
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.output import consents
 from neuroverdict.inference import wire
 from neuroverdict.inference.keys import secure_publisher
 from neuroverdict.inference.messages import Message, Status, Verdict
@@ -29,7 +30,7 @@ class Publisher:
 
     def __init__(self, endpoint: str, keys: Path | None = None, insecure: bool = False) -> None:
         address, local = parse_endpoint(endpoint)
-        if not (local or keys or insecure):
+        if not (local or keys or consents(insecure)):
             raise InputError(
                 f"{endpoint} can be reached from other machines, and verdicts are health data. "
                 "Give the option `keys` (a folder made by `neuroverdict keys DIR`), or the option "

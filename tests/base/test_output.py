@@ -44,3 +44,11 @@ def test_finished_work_is_saved_beside_a_file_that_is_held_by_then(tmp_path, res
         [(".csv", "new")] if rescue else []
     )
     assert all(str(each) in str(refusal.value) for each in others)
+
+
+@pytest.mark.parametrize("switch", ["no", "False", [False]])
+def test_only_true_consents_to_replace_a_file(tmp_path, switch):
+    (path := tmp_path / "a.xdf").write_text("kept")
+    with pytest.raises(nv.InputError, match="option `overwrite`"):
+        nv.run("sim:qsi", options={"duration": 1}, record=path, overwrite=switch)
+    assert path.read_text() == "kept"

@@ -193,6 +193,8 @@ def test_publishing_beyond_loopback_needs_keys_or_consent(host, monkeypatch):
     monkeypatch.setattr(zmq.Socket, "bind", bind_on_loopback)
     with pytest.raises(nv.InputError, match=r"`keys`.*`insecure`"):
         Publisher(f"tcp://{host}:5577")
+    with pytest.raises(nv.InputError, match="`insecure`"):
+        Publisher(f"tcp://{host}:5577", insecure="no")
     with closing(Publisher(f"tcp://{host}:5577", insecure=True)):
         assert bound == [f"tcp://{host}:5577"]
 
