@@ -5,9 +5,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from types import ModuleType
 
-COMMAND = r"`[^`]*`|(?:pip install|neuroverdict) [^`]*?(?=[.,] |$)"
-"""Matches a command in a message. People copy it, so it is neither reworded nor wrapped."""
-
 
 class InputError(ValueError):
     """A file, stream, setting, option or argument cannot be used.

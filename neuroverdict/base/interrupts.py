@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol
 
 from neuroverdict.base.windows import ignore_ctrl_c
 
@@ -15,7 +15,6 @@ _DEFAULTS = (signal.SIG_DFL, signal.default_int_handler)
 _ECHO_SECONDS = 1.0
 
 
-@runtime_checkable
 class Flag(Protocol):
     """An event of `threading`, or of `multiprocessing`."""
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from neuroverdict.base.errors import counted
 from neuroverdict.base.output import RESEARCH_ONLY, check_target, printable
 from neuroverdict.base.presentation import decisions_text
 from neuroverdict.cli.console import note, progress_bars, say, say_json, say_table, warn
@@ -390,11 +391,10 @@ def train_decoder_command(
 
 def _show_decoder(model: "Model", out: Path, windows: bool) -> None:
     *others, positive = map(printable, model.classes)
-    simulated = " simulated" if model.simulated else ""
-    plural = "s" if model.n_subjects > 1 else ""
+    unit = "simulated recordings" if model.simulated else "recordings"
     say(
         f"Wrote {out}: a decoder of {positive} against {', '.join(others)}, from "
-        f"{model.n_subjects}{simulated} recording{plural}."
+        f"{counted(model.n_subjects, unit)}."
     )
     say(
         f"On single left-out {'windows' if windows else 'epochs'}, its AUC is "

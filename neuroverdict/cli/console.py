@@ -12,11 +12,12 @@ from contextlib import contextmanager, redirect_stdout, suppress
 from functools import partial
 from typing import NoReturn, TextIO
 
-from neuroverdict.base.errors import COMMAND, InputError
+from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import printable
 from neuroverdict.cli.printer import Printer
 
-_UNBROKEN = re.compile(rf"{COMMAND}|--[a-z-]+ (?!--)")
+_COMMAND = r"`[^`]*`|(?:pip install|neuroverdict) [^`]*?(?=[.,] |$)"
+_UNBROKEN = re.compile(rf"{_COMMAND}|--[a-z-]+ (?!--)")
 """A command, or a flag before its value. People copy them, so they stay on one line."""
 _HARD_SPACE = "\N{NO-BREAK SPACE}"
 _STDOUT, _STDERR = 1, 2
