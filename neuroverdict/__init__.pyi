@@ -8,6 +8,7 @@ from .api.cohorts import train as train
 from .api.decoders import train_decoder as train_decoder
 from .api.features import features as features
 from .api.inspection import inspect as inspect
+from .api.pipeline import Pipeline as Pipeline
 from .api.read_raw import read_raw as read_raw
 from .api.recordings import report_recording as report_recording
 from .api.run import run as run

@@ -86,7 +86,7 @@ def open_source(sources: Any, options: Options = None, *, in_cohort: bool = Fals
             if kind == "plugin" and _is_live(source):
                 live = True
                 check_use(options, kinds, live)
-            parts.append(_prepare(source, options, table, live, in_cohort))
+            parts.append(prepare(source, options, table, live, in_cohort))
         info = _joint_info([info for info, _ in parts])
         events = parts[0][1] if len(parts) == 1 else joined(stream for _, stream in parts)
         if options.duration is not None:
@@ -114,7 +114,7 @@ def _is_live(item: object) -> bool:
     return getattr(item, "live", False)
 
 
-def _prepare(
+def prepare(
     source: Source, options: SourceOptions, events_table: Path | None, live: bool, in_cohort: bool
 ) -> tuple[StreamInfo, Iterator[Event]]:
     """Apply the options that concern one recording."""
@@ -144,7 +144,7 @@ def _prepare(
             triggers = TriggerChannels(info, options, decode=not decoded)
             # A file can be read again with other options. What comes live has no second chance.
             strict = not (live or (decoded and not table))
-            events = with_markers(events, info, options, triggers, table, strict)
+            events = with_markers(events, info, options, triggers, table, strict, live)
         if not isinstance(source, OpenSource):
             unit = require_unit(options.unit)[1] if options.unit else None
             stored = getattr(source, "stored_factor", None)

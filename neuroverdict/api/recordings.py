@@ -18,10 +18,10 @@ from neuroverdict.base.output import check_target
 from neuroverdict.inference.loop import Loop
 from neuroverdict.inference.messages import Verdict
 from neuroverdict.inference.outputs import Outputs
+from neuroverdict.inference.pipeline import StreamPipeline
 from neuroverdict.inference.plan import Plan
 from neuroverdict.models.model import ModelLike, as_model
 from neuroverdict.recording.stored_run import read_stored_run
-from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.marker_names import Detect, Markers
 
 
@@ -103,8 +103,8 @@ def report_recording(
                 f"{opened.info.name} has no end, and a report needs one. Record it first with "
                 "`neuroverdict record`, or give the option `duration`."
             )
-        front_end = FrontEnd(opened.info)
-        stages, summary = plan.stages(front_end), RecordingSummary(front_end, not plan.epochs)
+        pipeline = StreamPipeline(opened.info, plan)
+        summary = RecordingSummary(pipeline.front_end, not plan.epochs)
         if plan.detect:
             summary.comparisons["detect"] = Comparison(
                 plan.detect, plan.settings["detect"].span, {}
@@ -112,10 +112,10 @@ def report_recording(
         named = isinstance(recording, str | os.PathLike)
         stored = read_stored_run(Path(recording).expanduser()) if named else None
         if stored and not blind:
-            summary.repeat_detection(front_end, stored)
+            summary.repeat_detection(pipeline.front_end, stored)
         opened.stream = summary.remarks.tap(opened.stream)
-        outputs = Outputs(listeners=[summary.add])
+        pipeline.serve_extras(summary.stages)
         with threadpool_limits(1):
-            verdict = Loop(opened, front_end, stages, outputs, extras=summary.stages).run()
+            verdict = Loop(opened, pipeline, Outputs(listeners=[summary.add])).run()
     write_report(summary, fitted, stored, path, overwrite, blind)
     return verdict

@@ -17,15 +17,16 @@ from neuroverdict.base.interrupts import Flag, interruptible
 from neuroverdict.base.output import check_target
 from neuroverdict.inference.evoked_file import EvokedWriter, check_evoked
 from neuroverdict.inference.loop import Loop
+from neuroverdict.inference.lsl_outlets import FeatureOutlet, VerdictOutlet
 from neuroverdict.inference.messages import Message, Verdict
-from neuroverdict.inference.outputs import Faults, Listener, Outputs, VerdictOutlet
+from neuroverdict.inference.outputs import Faults, Listener, Outputs
+from neuroverdict.inference.pipeline import StreamPipeline
 from neuroverdict.inference.plan import Plan
 from neuroverdict.inference.publisher import Publisher
 from neuroverdict.inference.run_table import RunTable
 from neuroverdict.models.model import ModelLike, as_model, model_digest
 from neuroverdict.recording.provenance import Provenance, stated_options
 from neuroverdict.stimuli.link import announced
-from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.marker_names import Detect, Markers
 
 _ASKED = ("choose", "frequencies", "epochs", "features", "covariates")
@@ -56,6 +57,7 @@ def run(
     evoked: str | os.PathLike[str] | None = None,
     choose: Markers | None = None,
     frequencies: str | Iterable[float | str] | None = None,
+    feature_stream: str | None = None,
 ) -> Verdict | None:
     """Stream a source to its end, or until `stop` is set, and return the final verdict.
 
@@ -114,6 +116,8 @@ def run(
         that begins a new choice.
     frequencies : list of float, optional
         Flicker frequencies in hertz. The verdict says which is attended, and needs no model.
+    feature_stream : str, optional
+        Send each window's `bandpower` as a numeric LSL stream of this name.
 
     Returns
     -------
@@ -146,12 +150,15 @@ def run(
         settings=settings,
         covariates=covariates,
         tabled=table is not None,
+        streams_bands=feature_stream is not None,
         stop_when_decided=stop_when_decided,
     )
     if (stop_when_decided or verdict_stream) and not plan.has_verdict:
         raise InputError(
             "There is no verdict to wait for or send. Give the option `model` or `detect`."
         )
+    if verdict_stream and verdict_stream == feature_stream:
+        raise InputError("The options `verdict_stream` and `feature_stream` need different names.")
     if record is not None and Path(record).suffix.lower() != ".xdf":
         raise InputError(f"A recording is XDF, so its name must end in .xdf, unlike {record}.")
     declare_inputs(source, options)
@@ -172,8 +179,11 @@ def run(
             outlet = stack.enter_context(closing(VerdictOutlet(verdict_stream, options.local)))
             writers["verdict stream"] = outlet.send
         opened = stack.enter_context(closing(open_source(source, options)))
-        front_end = FrontEnd(opened.info)
-        stages = plan.stages(front_end)
+        pipeline = StreamPipeline(opened.info, plan)
+        if feature_stream is not None:
+            powers = FeatureOutlet(feature_stream, options.local, opened, pipeline.stages)
+            writers["feature stream"] = stack.enter_context(closing(powers)).send
+            opened.stream = powers.tap(opened.stream)
         if record is not None:
             from neuroverdict.recording.recorder import Recorder
 
@@ -182,7 +192,8 @@ def run(
                 Recorder(Path(record), opened.info, overwrite=overwrite, provenance=provenance)
             )
         if table is not None:
-            writers["table"] = stack.enter_context(closing(RunTable(Path(table), plan, stages))).add
+            rows = RunTable(Path(table), plan, pipeline.stages)
+            writers["table"] = stack.enter_context(closing(rows)).add
         if evoked is not None:
             writer = EvokedWriter(Path(evoked), opened.info, plan.settings, overwrite)
             writers["evoked file"] = stack.enter_context(writer).add
@@ -194,14 +205,9 @@ def run(
         stack.enter_context(threadpool_limits(1))
         if publisher:
             publisher.gather()
-        loop = Loop(
-            stack.enter_context(announced(opened, options, stopping)),
-            front_end,
-            stages,
-            Outputs(publisher, recorder, listeners),
-            stop_when_decided=stop_when_decided,
-            faults=faults,
-        )
+        outputs = Outputs(publisher, recorder, listeners, faults)
+        announcing = stack.enter_context(announced(opened, options, stopping))
+        loop = Loop(announcing, pipeline, outputs, stop_when_decided)
         stopping.deferring = opened.live
         return loop.run(stopping.is_set)
 

@@ -61,6 +61,8 @@ def shown(value: object) -> str:
     """A value as `--set` takes it."""
     if isinstance(value, tuple | list):
         return ",".join(map(shown, value)) or "none"
+    if isinstance(value, Mapping):
+        return ",".join(f"{name}:{'-'.join(map(shown, edges))}" for name, edges in value.items())
     if isinstance(value, float):
         return f"{value:g}"
     return "none" if value is None else str(value)

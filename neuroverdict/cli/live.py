@@ -82,6 +82,9 @@ def run_command(
     verdict_stream: Annotated[
         str | None, Option(metavar="NAME", help="Also send verdicts as this LSL stream.")
     ] = None,
+    feature_stream: Annotated[
+        str | None, Option(metavar="NAME", help="Send band powers as this numeric LSL stream.")
+    ] = None,
     record: Annotated[
         Path | None, Option(metavar="FILE.xdf", help="Record samples, markers and verdicts.")
     ] = None,
@@ -121,6 +124,7 @@ def run_command(
         keys=keys,
         insecure=insecure,
         verdict_stream=verdict_stream,
+        feature_stream=feature_stream,
         record=record,
         table=table,
         evoked=evoked,

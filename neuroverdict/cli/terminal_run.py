@@ -15,11 +15,20 @@ from neuroverdict.base.errors import InputError, import_extra
 from neuroverdict.base.interrupts import interruptible
 from neuroverdict.cli.console import in_background, interactive, note, open_page, results, say, warn
 from neuroverdict.cli.view import viewer
-from neuroverdict.inference.display import PREVIEW
 from neuroverdict.inference.messages import Message, Status
+from neuroverdict.inference.plan import PREVIEW
 from neuroverdict.monitor.server import monitor_process
 
-_WORK = ("model", "detect", "epochs", "features", "frequencies", "settings", "table")
+_WORK = (
+    "model",
+    "detect",
+    "epochs",
+    "features",
+    "frequencies",
+    "settings",
+    "table",
+    "feature_stream",
+)
 _STDOUT, _STDERR = 1, 2
 _TAIL_BYTES = 8192
 _MOST_LINES = 5

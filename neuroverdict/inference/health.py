@@ -1,11 +1,10 @@
 """The `status` of a run: what its front end knows, with its state and its warnings."""
 
-import time
 from collections import Counter, deque
 from collections.abc import Sequence
 
-from neuroverdict.base.notices import Notice, NoticeKind, as_notices
-from neuroverdict.base.output import RESEARCH_ONLY, printable
+from neuroverdict.base.notices import Notice, as_notices
+from neuroverdict.base.output import RESEARCH_ONLY
 from neuroverdict.base.stream import Chunk, Event
 from neuroverdict.inference.messages import (
     LAST_STATES,
@@ -15,7 +14,6 @@ from neuroverdict.inference.messages import (
     Status,
     add_warnings,
 )
-from neuroverdict.inference.outputs import Faults, Outputs
 from neuroverdict.inference.stages.stage import Stage, VerdictStage
 from neuroverdict.models.tally import Tally
 from neuroverdict.streaming.electrodes import Assessment
@@ -29,30 +27,23 @@ _MOST_WARNINGS = 32
 class Health:
     """Follows a run's state and warnings, and makes its `status` messages."""
 
-    def __init__(
-        self, front_end: FrontEnd, stages: Sequence[Stage], outputs: Outputs, faults: Faults
-    ) -> None:
+    def __init__(self, front_end: FrontEnd, stages: Sequence[Stage]) -> None:
         self._front_end, self._stages = front_end, stages
-        self._outputs, self._faults = outputs, faults
         self.state: State = "ready"
-        self.cannot_draw: str | None = None
-        """Why the monitor that is watching cannot draw this stream, if it cannot."""
         self._lost_markers: Counter[str] = Counter()
         self._warnings: dict[str, Notice] = {}
-        self._second = max(1, round(front_end.info.sfreq))
+        self._second = front_end.second
         self._qualities: Sequence[str | None] = [None] * len(front_end.info.channels)
         self._rms: Sequence[float | None] = [None] * len(front_end.info.channels)
         self._mains: float | None = None
         self._assessments: deque[Assessment] = deque()
         front_end.electrodes.watchers.append(self._assessments.append)
-        self._reported_at, self._lag = time.perf_counter(), 0.0
-        self._reported: tuple[State, int] = "ready", 0
+        self._reported: tuple[State, int] | None = None
 
     @property
     def due(self) -> bool:
-        """On a change of state, and after each second of signal or of waiting."""
-        changed = (self.state, self._front_end.received // self._second) != self._reported
-        return changed or time.perf_counter() - self._reported_at >= 1
+        """At first, on a change of state, and after each second of signal."""
+        return (self.state, self._front_end.received // self._second) != self._reported
 
     def warn(self, warning: Notice) -> None:
         """Carry a warning in every status from now on. Only the latest 32 are kept."""
@@ -60,11 +51,14 @@ class Health:
         if len(self._warnings) > _MOST_WARNINGS:
             del self._warnings[next(iter(self._warnings))]
 
+    def withdraw(self, warning: Notice) -> None:
+        """Carry a warning no longer."""
+        self._warnings.pop(warning.key, None)
+
     def observe(self, event: Event) -> None:
-        """Take the source's news, and note how long its samples have waited."""
+        """Take the source's news."""
         if isinstance(event, Chunk):
             self.state = "streaming"
-            self._lag = time.perf_counter() - event.arrived if event.arrived else 0.0
         elif not isinstance(event, Notice):
             return
         elif event.kind == "stalled":
@@ -72,7 +66,7 @@ class Health:
         elif event.kind == "lost_marker":
             count_label(self._lost_markers, event.text)
         elif event.kind == "resolved":
-            self._warnings.pop(event.key, None)
+            self.withdraw(event)
         elif event.is_warning:
             self.warn(event)
 
@@ -84,26 +78,24 @@ class Health:
         return stage.shortages(ended) + stage.bad_channel_notes(bad, ended)
 
     def report(self) -> Status:
-        """The status as things stand."""
+        """The status as things stand. What concerns a run's outputs is filled in by those."""
         front_end, info, stages = self._front_end, self._front_end.info, self._stages
-        publisher, recorder = self._outputs.publisher, self._outputs.recorder
         front_end.judge()
         while self._assessments and self._assessments[0].stop <= front_end.received:
             *_, self._qualities, rms, self._mains = self._assessments.popleft()
             self._rms = rms.tolist()
         self._reported = self.state, front_end.received // self._second
-        self._reported_at = time.perf_counter()
         tally = stages[0].feeds[0].tally if stages else Tally()
         status = Status(
             stream_time=front_end.received / info.sfreq,
             state=self.state,
             source=info.name,
-            endpoint=publisher.endpoint if publisher else None,
+            endpoint=None,
             sfreq=info.sfreq,
             simulated=info.simulated,
             notice=RESEARCH_ONLY,
             methods=[stage.method for stage in stages if isinstance(stage, VerdictStage)],
-            lag_ms=1000 * self._lag,
+            lag_ms=0.0,
             samples=SampleCount(
                 received=front_end.received,
                 lost=front_end.lost,
@@ -121,13 +113,8 @@ class Health:
             ],
             warnings=[],
             mains=self._mains,
-            recording=printable(recorder.path.name) if recorder else None,
-            recorded=recorder.n_samples if recorder else None,
         )
         add_warnings(status, [*as_notices(info.warnings), *self._warnings.values()])
-        if self.cannot_draw:
-            add_warnings(status, [NoticeKind.CANNOT_DRAW(self.cannot_draw)])
         for stage in stages:
             add_warnings(status, [*as_notices(stage.notes), *self.shortages(stage)])
-        add_warnings(status, self._faults.notices())
         return status

@@ -246,12 +246,14 @@ class Spectrum(Struct, kw_only=True):
 
 
 class BandPower(Struct, kw_only=True):
-    """The power of one window in the usual frequency bands."""
+    """The power of one window in some frequency bands."""
 
     bands: dict[str, tuple[float, float]]
     """Each band's name, and its edges in hertz."""
     power: np.ndarray
-    """(n_channels, n_bands), in V² or T²."""
+    """(n_channels, n_bands), in V² or T². NaN for a band that is too narrow for the window."""
+    total: np.ndarray | None = None
+    """(n_channels,): the power in the whole pass band."""
 
 
 class TimeFrequency(Struct, kw_only=True):
@@ -269,6 +271,8 @@ class Features(Envelope, kw_only=True):
 
     channels: list[str]
     fault: str | None
+    end: float = 0.0
+    """The stream time at which the window ends. The filters may wait for a few samples more."""
     signal: Signal | None = None
     welch: Spectrum | None = None
     stockwell: TimeFrequency | None = None

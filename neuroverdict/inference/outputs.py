@@ -1,24 +1,21 @@
 """Where a run's messages and events go: to subscribers, to listeners and into the recording.
 
-Verdicts may also go out as an LSL stream of JSON strings, which LabRecorder can capture beside the
-signal. A live recording goes on when the analysis or another output fails.
+A live recording goes on when the analysis or another output fails.
 """
 
 import os
-import secrets
 import time
-from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import msgspec
 
-from neuroverdict.acquisition.live.liblsl import marker_outlet
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.notices import Notice, NoticeKind
+from neuroverdict.base.output import printable
 from neuroverdict.base.stream import Chunk, Event
-from neuroverdict.inference.messages import Message, Status, Trial, Verdict, topic
+from neuroverdict.inference.messages import Message, Status, Trial, Verdict, add_warnings
 from neuroverdict.inference.publisher import Publisher
 
 if TYPE_CHECKING:
@@ -26,7 +23,6 @@ if TYPE_CHECKING:
 
 Listener = Callable[[Message], object]
 _yield_core: Callable[[], None] = getattr(os, "sched_yield", lambda: time.sleep(0))
-_PARTING_SECONDS = 0.5
 
 
 class Outputs:
@@ -37,20 +33,28 @@ class Outputs:
         publisher: Publisher | None = None,
         recorder: "Recorder | None" = None,
         listeners: Sequence[Listener] = (),
+        faults: "Faults | None" = None,
     ) -> None:
         self.publisher, self.recorder, self._listeners = publisher, recorder, listeners
-        self._run = secrets.token_hex(4)
-        self._counts: Counter[str] = Counter()
-        self._times: dict[str, float] = {}
+        self.faults = faults or Faults()
         self._unrecorded: Event | None = None
-        self._arrived, self._live = time.perf_counter(), False
+        self._arrived = self._status_sent = time.perf_counter()
+        self._live, self._lag = False, 0.0
+
+    @property
+    def seconds_without_status(self) -> float:
+        """By the clock."""
+        return time.perf_counter() - self._status_sent
 
     def hold(self, event: Event) -> None:
         """Take the event that the next messages come from. It is recorded after the first."""
         self.record_event()
+        now = time.perf_counter()
         arrived = event.arrived if isinstance(event, Chunk) else None
         self._unrecorded, self._live = event, arrived is not None
-        self._arrived = arrived or time.perf_counter()
+        self._arrived = arrived or now
+        if isinstance(event, Chunk):
+            self._lag = now - self._arrived
 
     def record_event(self) -> None:
         """Record the event that is held, if that has not been done."""
@@ -59,19 +63,27 @@ class Outputs:
             self.recorder.write(event)
 
     def publish(self, message: Message) -> None:
-        """Number a message, and send it to the subscribers alone."""
-        name = topic(message)
-        self._counts[name] += 1
-        message.run, message.seq = self._run, self._counts[name]
-        # A late marker's epoch can end before the window that another stage has just reported.
-        message.stream_time = self._times[name] = max(message.stream_time, self._times.get(name, 0))
-        if isinstance(message, Verdict):
+        """Add to a message what only the run knows, and send it to the subscribers alone."""
+        if isinstance(message, Status):
+            self._complete(message)
+        elif isinstance(message, Verdict):
+            if message.final:
+                add_warnings(message, self.faults.notices())
             message.latency_ms = 1000 * (time.perf_counter() - self._arrived)
         if self.publisher:
             self.publisher.publish(message)
             if self._live and isinstance(message, Verdict | Trial):
                 # ZeroMQ's sending thread often wakes on this core, and would wait for all our work.
                 _yield_core()
+
+    def _complete(self, status: Status) -> None:
+        self._status_sent, status.lag_ms = time.perf_counter(), 1000 * self._lag
+        if self.publisher:
+            status.endpoint = self.publisher.endpoint
+        if self.recorder:
+            status.recording = printable(self.recorder.path.name)
+            status.recorded = self.recorder.n_samples
+        add_warnings(status, self.faults.notices())
 
     def keep(self, message: Message) -> None:
         """Record a published message after the samples behind it, and tell the listeners."""
@@ -141,20 +153,3 @@ class Faults:
         """Raise the first error that has waited, if there is one."""
         for error in self.errors.values():
             raise error
-
-
-class VerdictOutlet:
-    """Sends each verdict's JSON as an LSL marker, so that LabRecorder can keep it."""
-
-    def __init__(self, name: str, local: bool) -> None:
-        self._outlet = marker_outlet(name, local=local, kind="Verdicts")
-
-    def send(self, message: Message) -> None:
-        if isinstance(message, Verdict):
-            self._outlet.push_sample([msgspec.json.encode(message).decode()])
-
-    def close(self) -> None:
-        # LSL has no acknowledgement, and an outlet drops what it has not yet sent.
-        if self._outlet.have_consumers():
-            time.sleep(_PARTING_SECONDS)
-        del self._outlet

@@ -8,7 +8,6 @@ from typing import Any
 from msgspec import Struct
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.inference.display import PREVIEW
 from neuroverdict.inference.stages.averages import AverageStage, EpochSettings
 from neuroverdict.inference.stages.choice import ChoiceStage, check_choose
 from neuroverdict.inference.stages.decoder import DecoderSettings, RecentStage
@@ -25,6 +24,9 @@ from neuroverdict.models.settings import share_settings
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.marker_names import Detect, Markers, parse_detect, parse_markers
 
+PREVIEW = ("welch",)
+"""The features that the terminal asks for in a run that has nothing else to show. A stream that
+cannot give them runs without."""
 STAGE_SETTINGS: dict[str, type[Struct]] = {
     "detect": DetectSettings,
     "epochs": EpochSettings,
@@ -35,19 +37,23 @@ STAGE_SETTINGS: dict[str, type[Struct]] = {
 
 
 class Plan:
-    """Takes `run`'s arguments of the same names. `tabled` says whether a table is written."""
+    """Takes `run`'s arguments of the same names.
+
+    `tabled` says whether a table is written, and `streams_bands` whether band powers go to LSL.
+    """
 
     def __init__(
         self,
-        model: Model | None,
+        model: Model | None = None,
         *,
-        detect: Detect | None,
-        choose: Markers | None,
-        epochs: Markers | None,
+        detect: Detect | None = None,
+        choose: Markers | None = None,
+        epochs: Markers | None = None,
         features: Sequence[str] | None = (),
-        settings: Mapping[str, object] | None,
-        covariates: Mapping[str, object] | None,
+        settings: Mapping[str, object] | None = None,
+        covariates: Mapping[str, object] | None = None,
         tabled: bool = False,
+        streams_bands: bool = False,
         stop_when_decided: bool = False,
         frequencies: str | Iterable[float | str] | None = None,
     ) -> None:
@@ -68,9 +74,14 @@ class Plan:
         self.features = () if self._preview or features is None else parse_markers(features)
         if unknown := [name for name in self.features if name not in KINDS]:
             raise InputError(f"There are no features '{unknown[0]}'. Choose {', '.join(KINDS)}.")
-        if tabled and not self.has_verdict and not {"welch", "bandpower"} & {*self.features}:
+        has_no_rows = tabled and not self.has_verdict and "welch" not in self.features
+        if (streams_bands or has_no_rows) and "bandpower" not in self.features:
             self.features += ("bandpower",)
         self.settings = self._shared(settings or {})
+        if self.features and self.settings["features"].bands and "bandpower" not in self.features:
+            raise InputError(
+                "The setting `bands` is for bandpower. Add it to the option `features`."
+            )
         reset = self.settings["decoder"].reset if self.decoder else None
         check_choose(model, self.choose, reset, stop_when_decided)
         self.covariates = _covariates(model, covariates or {})

@@ -1,12 +1,19 @@
 """Band powers and the alpha peak, from a spectrum."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from neuroverdict.base.stream import Array
 from neuroverdict.inference.messages import BandPower
 
+_USUAL_BANDS = {
+    "delta": (1.0, 4.0),
+    "theta": (4.0, 8.0),
+    "alpha": (8.0, 13.0),
+    "beta": (13.0, 30.0),
+    "gamma": (30.0, 100.0),
+}
 _BELOW_MAINS = 45.0
 _ALPHA = 7, 14
 _BACKGROUND = 2, 30
@@ -14,13 +21,27 @@ _LEAST_PEAK_DB = 3.0
 _POSTERIOR = ("O", "P", "TP")
 
 
-def band_powers(freqs: Array, power: Array) -> BandPower:
-    """The power in the bands of `--features bandpower`, from (n_channels, n_freqs) densities."""
-    # Not at the top, so that `watch` starts without loading the signal path.
-    from neuroverdict.inference.stages.features import band_weights
+def usual_bands(passed: tuple[float, float], step: float) -> dict[str, tuple[float, float]]:
+    """Delta to gamma, cut to a pass band. A band that keeps under half a `step` is left out."""
+    cut = {name: (max(a, passed[0]), min(b, passed[1])) for name, (a, b) in _USUAL_BANDS.items()}
+    return {name: (low, high) for name, (low, high) in cut.items() if high - low >= step / 2}
 
-    bands, weights = band_weights(freqs, (float(freqs[0]), min(float(freqs[-1]), _BELOW_MAINS)))
-    return BandPower(bands=bands, power=power @ weights)
+
+def band_weights(freqs: Array, bands: Iterable[tuple[float, float]]) -> Array:
+    """(n_freqs, n_bands): the hertz that each bin has in each band. An edge divides a bin."""
+    half = (freqs[1] - freqs[0]) / 2
+    lows, highs = np.reshape(list(bands), (-1, 2)).T
+    overlaps = np.minimum(freqs[:, None] + half, highs) - np.maximum(freqs[:, None] - half, lows)
+    weights: Array = np.maximum(overlaps, 0)
+    return weights
+
+
+def band_powers(freqs: Array, power: Array) -> BandPower:
+    """The power in the usual bands, from (n_channels, n_freqs) densities."""
+    passed = float(freqs[0]), min(float(freqs[-1]), _BELOW_MAINS)
+    bands = usual_bands(passed, freqs[1] - freqs[0])
+    powers = power @ band_weights(freqs, bands.values())
+    return BandPower(bands=bands, power=powers, total=powers.sum(axis=1))
 
 
 def band_shares(powers: BandPower, rows: Sequence[int]) -> dict[str, float]:
@@ -28,12 +49,13 @@ def band_shares(powers: BandPower, rows: Sequence[int]) -> dict[str, float]:
 
     Shares are averaged, and not powers, so that one loose electrode cannot outweigh the others.
     """
-    table = powers.power[list(rows)].astype(float)
-    table = table[table.sum(axis=1) > 0]
-    if not table.size:
+    total = powers.power.sum(axis=1) if powers.total is None else powers.total
+    usable = [row for row in rows if total[row] > 0]
+    if not usable:
         return {}
-    shares = (table / table.sum(axis=1, keepdims=True)).mean(axis=0)
-    return dict(zip(powers.bands, shares.tolist(), strict=True))
+    shares = (powers.power[usable] / total[usable, None]).mean(axis=0).tolist()
+    pairs = zip(powers.bands, shares, strict=True)
+    return {name: share for name, share in pairs if np.isfinite(share)}
 
 
 def alpha_peak(freqs: Array, power: Array, names: Sequence[str]) -> float | None:

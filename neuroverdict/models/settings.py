@@ -1,6 +1,7 @@
 """Typed settings, and how text from `--set` or a TOML file becomes them."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -22,11 +23,18 @@ Names = Annotated[tuple[str, ...], Meta(min_length=1)]
 Counts = Annotated[tuple[Count, ...], Meta(min_length=1)]
 Positives = Annotated[tuple[Positive, ...], Meta(min_length=1)]
 Band = tuple[Positive, Positive]
+Bands = Annotated[
+    dict[Annotated[str, Meta(min_length=1)], Band],
+    Meta(
+        min_length=1, max_length=256, description="as in theta:4-8,smr:12-15, with each name once"
+    ),
+]
 Span = tuple[Time, Time]
 Reject = Literal["off", "auto"] | Positive
 Channels = Literal["all"] | Names
 ErrorTarget = Annotated[float, Meta(gt=0, lt=0.5)]
 _LEAST_RANGE = 0.05
+_NAMED_RANGE = re.compile(r"(.+?)\s*:\s*(\S+?)\s*[-–]\s*(\S+)")
 S = TypeVar("S", bound=Struct)
 
 
@@ -66,10 +74,10 @@ class MethodSettings(SignalSettings, kw_only=True, frozen=True):
 
 
 def read_config(path: Path) -> dict[str, object]:
-    """The settings in a TOML file. A table's keys become `table.key`."""
+    """The settings in a TOML file. The keys of a table other than `bands` become `table.key`."""
     flat: dict[str, object] = {}
     for key, value in read_toml(path).items():
-        inner = value if isinstance(value, dict) else {"": value}
+        inner = value if isinstance(value, dict) and key != "bands" else {"": value}
         flat |= {f"{key}.{name}".removesuffix("."): item for name, item in inner.items()}
     return flat
 
@@ -105,6 +113,9 @@ def share_settings(
 
 def _readings(value: object) -> Iterator[object]:
     """What a value may stand for, the most specific first."""
+    if isinstance(value, Mapping):
+        yield {name: list(_readings(each))[-1] for name, each in value.items()}
+        return
     if isinstance(value, Iterable) and not isinstance(value, str):
         items = [str(item).strip() for item in value]
     else:
@@ -115,6 +126,9 @@ def _readings(value: object) -> Iterator[object]:
             yield from (None, ())
         yield from (_number(text), text, text.lower())
         items = [item.strip() for item in text.split(",") if item.strip()]
+        ranges = [found for item in items if (found := _NAMED_RANGE.fullmatch(item))]
+        if ranges and len({found[1] for found in ranges}) == len(items):
+            yield {found[1]: (_number(found[2]), _number(found[3])) for found in ranges}
     yield from (items, [_number(item) for item in items])
 
 

@@ -52,7 +52,8 @@ class FrontEnd:
 
     def __init__(self, info: StreamInfo) -> None:
         self.info = info
-        second = math.ceil(info.sfreq)
+        self.second = second = math.ceil(info.sfreq)
+        """The samples of a second, rounded up."""
         self._step = second * min(
             max(_STEP_VALUES // (second * len(info.channels)), 1), _STEP_SECONDS
         )
@@ -115,12 +116,12 @@ class FrontEnd:
             yield from self._cut()
 
     def by_seconds(self, events: Iterable[Event]) -> Iterator[Event]:
-        """Yield the events to be pushed, with long chunks in pieces of a second.
+        """Yield the events to be pushed, with the chunks cut at each whole second of the stream.
 
-        Such a chunk is buffered ahead, so that it is still judged and filtered in bulk. Each marker
+        A long chunk is buffered ahead, so that it is still judged and filtered in bulk. Each marker
         comes just before the piece that holds it, so a run that stops early has seen none too many.
         """
-        second, early = math.ceil(self.info.sfreq), deque[Marker]()
+        early = deque[Marker]()
         for event in events:
             if isinstance(event, Marker) and event.sample >= self.received:
                 # A mark on an electrode must be known when the signal is judged ahead.
@@ -129,14 +130,26 @@ class FrontEnd:
             elif not isinstance(event, Chunk):
                 yield event
             else:
-                length = event.data.shape[1]
-                for at in range(0, length, second):
-                    if length > second and at % self._step == 0:
-                        self._buffer(event.data[:, at : at + self._step])
-                    while early and early[0].sample < self.received + min(second, length - at):
+                for piece in self._pieces(event):
+                    while early and early[0].sample < self.received + piece.data.shape[1]:
                         yield early.popleft()
-                    yield event.part(at, at + second) if length > second else event
+                    yield piece
         yield from early
+
+    def _pieces(self, chunk: Chunk) -> Iterator[Chunk]:
+        """The stream's first sample comes alone too, as a run reports that it has begun."""
+        length, second = chunk.data.shape[1], self.second
+        first = -(self.received % second)
+        if length > 1 and not self.received:
+            yield chunk.part(0, 1)
+            yield from self._pieces(chunk.part(1, length))
+        elif length <= first + second:
+            yield chunk
+        else:
+            for start in range(first, length, second):
+                if length > second and (start - first) % self._step == 0:
+                    self._buffer(chunk.data[:, max(start, 0) : start + self._step])
+                yield chunk.part(max(start, 0), start + second)
 
     def _buffer(self, data: Array) -> None:
         self.raw.write(data)

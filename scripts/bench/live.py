@@ -29,26 +29,36 @@ def _saved(folder: Path, method: str, **settings: object) -> Path:
     return path
 
 
-def _for_peer(path: Path, hop: int) -> Path:
-    """Export a model's arrays, and stop unless the peer's code then gives our score."""
-    (member,) = nv.load_model(path).ensemble.members
+def peer_arrays(model: nv.Model) -> dict[str, np.ndarray]:
+    """What a peer needs to run one of our models."""
+    (member,) = model.ensemble.members
     method, band = member.method, member.method.settings.band
     kinds = [(2, band[0], "highpass"), (4, band[1], "lowpass")]
     sos = np.vstack([signal.butter(*kind, fs=SFREQ, output="sos") for kind in kinds])
-    arrays = {**member.fitted.arrays, "band": band, "sos": sos}
-    data, markers = tools.noise(3 * SFREQ), [(300, "1"), (900, "2")]
-    clean = signal.sosfilt(sos, data - data[:, :1])
+    arrays = {**member.fitted.arrays, "band": np.array(band), "sos": sos}
     if method.name == "riemann":
-        arrays["bands"] = np.array(method.settings.bands)
+        return arrays | {"bands": np.array(method.settings.bands)}
+    length = peers.BEFORE + peers.AFTER
+    return arrays | {"bins": bin_weights(-peers.BEFORE / SFREQ, length, SFREQ, method.edges)}
+
+
+def _for_peer(path: Path, hop: int) -> Path:
+    """Export a model's arrays, and stop unless the peer's code then gives our score."""
+    model = nv.load_model(path)
+    arrays = peer_arrays(model)
+    data, markers = tools.noise(3 * SFREQ), [(300, "1"), (900, "2")]
+    clean = signal.sosfilt(arrays["sos"], data - data[:, :1])
+    if model.method == "riemann":
         peer = peers.Riemann(arrays)
         scores = [peer.add(clean[:, at : at + SFREQ]) for at in range(0, 2 * SFREQ + 1, hop)]
     else:
         before, after = peers.BEFORE, peers.AFTER
-        arrays["bins"] = bin_weights(-before / SFREQ, before + after, SFREQ, method.edges)
         peer = peers.ErpLinear(arrays)
         scores = [peer.add(clean[:, at - before : at + after], label) for at, label in markers]
     ours = nv.run(tools.as_raw(data, markers=markers), path).score
-    tools.require_agreement(f"the peer's {method.name}", np.array(ours), np.array(scores[-1]), 1e-6)
+    tools.require_agreement(
+        f"the peer's {model.method}", np.array(ours), np.array(scores[-1]), 1e-6
+    )
     np.savez(exported := path.with_suffix(".npz"), **arrays)
     return exported
 

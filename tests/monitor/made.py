@@ -12,7 +12,6 @@ from msgspec.structs import replace
 from neuroverdict.acquisition.open import open_source
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.api.run import run
-from neuroverdict.base.stream import Gap, Marker
 from neuroverdict.inference import wire
 from neuroverdict.inference.display import Display
 from neuroverdict.inference.messages import (
@@ -20,13 +19,15 @@ from neuroverdict.inference.messages import (
     Features,
     Signal,
     Spectrum,
+    Status,
     TimeFrequency,
     Verdict,
 )
+from neuroverdict.inference.pipeline import StreamPipeline
+from neuroverdict.inference.plan import Plan
 from neuroverdict.inference.stages.features import KINDS
 from neuroverdict.monitor.panels import View
 from neuroverdict.monitor.relay import Relay
-from neuroverdict.streaming.front_end import FrontEnd
 
 
 def raw_of(data, names, sfreq, kind="eeg", markers=()):
@@ -60,16 +61,10 @@ def watched(source, **options):
     """What a run that was asked for nothing publishes while a monitor is subscribed."""
     added = []
     with closing(open_source(source, SourceOptions(**options))) as opened:
-        display = Display(front_end := FrontEnd(opened.info), [])
-        assert display.switch(True) is None
-        feeds = {feed.segmenter: (s, n) for s in display.stages for n, feed in enumerate(s.feeds)}
-        front_end.serve(feeds)
+        pipeline = StreamPipeline(opened.info, Plan())
+        Display(pipeline).switch(True)
         for event in opened.events():
-            for stage in display.stages if isinstance(event, Marker | Gap) else ():
-                stage.observe(event)
-            for segmenter, segment in front_end.push(event):
-                stage, feed = feeds[segmenter]
-                added += stage.take(segment, feed)
+            added += [m for m in pipeline.process(event) if not isinstance(m, Status)]
     status = messages_of(source, features=(), options=SourceOptions(**options))[-1]
     return [*(replace(wire.decode(wire.encode(m)), run=status.run) for m in added), status]
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,16 @@ from neuroverdict.acquisition.markers.codes import code_label
 from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.notices import Notice
-from neuroverdict.base.stream import BRAIN_KINDS, Array, Channel, Chunk, Event, Gap, Marker
+from neuroverdict.base.stream import (
+    BRAIN_KINDS,
+    Array,
+    Channel,
+    Chunk,
+    Event,
+    Gap,
+    Marker,
+    StreamInfo,
+)
 
 NEXT_EPOCH = "next epoch"
 _BLOCK_VALUES, _BLOCK_SECONDS = 2**19, 16
@@ -127,6 +136,59 @@ def _reading(contents: Contents, start: int) -> Iterator[None]:
         ) from error
 
 
+class Description(NamedTuple):
+    """A stream as the user's options make it of a reader's `Contents`."""
+
+    info: StreamInfo
+    factors: Array
+    """For each channel, from the values that are read to SI units."""
+    stored_factor: float | None
+    """As in `Source`."""
+
+
+def describe(found: Contents, options: SourceOptions) -> Description:
+    """Apply the options. Contents without samples describe a stream whose end is not known."""
+    named = re.search(rf"\bdevice=({'|'.join(PROFILES)})\b", found.description)
+    device = options.device or (named.group(1) if named else found.device)
+    options = replace(options, device=device)
+    try:
+        channels, factors, warnings = describe_channels(
+            found.labels,
+            options=options,
+            kinds=found.kinds,
+            units=found.units,
+            positions=None if found.locs is None else found.locs[:, :3],
+            electrodes=found.electrodes,
+            probe=found.probe if found.n_samples else None,
+        )
+    except InputError as error:
+        raise InputError(f"{found.name}: {error}") from None
+    brain = [f for f, c in zip(factors, channels, strict=True) if c.kind in BRAIN_KINDS]
+    if found.in_si:
+        # A channel without a unit was not converted, and is taken as it is.
+        applied = [parse_unit(unit) for unit in found.units or ()]
+        factors /= [unit[1] if unit else f for unit, f in zip(applied, factors, strict=True)]
+    if found.filters.get("lowpass", 0) >= found.sfreq / 2:
+        del found.filters["lowpass"]  # It cannot show in the signal.
+    info = stream_info(
+        found.name,
+        found.sfreq,
+        [_completed(channel, row, found) for row, channel in enumerate(channels)],
+        options,
+        n_samples=found.n_samples or None,
+        reference=found.reference,
+        saturation=found.saturation,
+        epoch_span=found.epoch_span,
+        start_time=found.start_time,
+        **found.filters,
+        line_freq=found.line_freq,
+        dev_head_t=found.dev_head_t,
+        simulated=bool(re.search(r"\bsimulated\b", found.description, re.IGNORECASE)),
+        warnings=(*found.warnings, *warnings),
+    )
+    return Description(info, factors, float(brain[0]) if brain else None)
+
+
 class Recording(Source):
     """A file as a source. It keeps no file open between blocks."""
 
@@ -136,46 +198,7 @@ class Recording(Source):
         self.markers_decoded = DECODED in found.description and bool(found.markers)
         if found.n_samples < 1 or not found.labels:
             raise InputError(f"{found.name} holds no samples. Give a recording of EEG or MEG.")
-        named = re.search(rf"\bdevice=({'|'.join(PROFILES)})\b", found.description)
-        device = options.device or (named.group(1) if named else found.device)
-        options = replace(options, device=device)
-        try:
-            channels, factors, warnings = describe_channels(
-                found.labels,
-                options=options,
-                kinds=found.kinds,
-                units=found.units,
-                positions=None if found.locs is None else found.locs[:, :3],
-                electrodes=found.electrodes,
-                probe=found.probe,
-            )
-        except InputError as error:
-            raise InputError(f"{found.name}: {error}") from None
-        brain = [f for f, c in zip(factors, channels, strict=True) if c.kind in BRAIN_KINDS]
-        self.stored_factor = float(brain[0]) if brain else None
-        if found.in_si:
-            # A channel without a unit was not converted, and is taken as it is.
-            applied = [parse_unit(unit) for unit in found.units or ()]
-            factors /= [unit[1] if unit else f for unit, f in zip(applied, factors, strict=True)]
-        self._factors = factors
-        if found.filters.get("lowpass", 0) >= found.sfreq / 2:
-            del found.filters["lowpass"]  # It cannot show in the signal.
-        self.info = stream_info(
-            found.name,
-            found.sfreq,
-            [_completed(channel, row, found) for row, channel in enumerate(channels)],
-            options,
-            n_samples=found.n_samples,
-            reference=found.reference,
-            saturation=found.saturation,
-            epoch_span=found.epoch_span,
-            start_time=found.start_time,
-            **found.filters,
-            line_freq=found.line_freq,
-            dev_head_t=found.dev_head_t,
-            simulated=bool(re.search(r"\bsimulated\b", found.description, re.IGNORECASE)),
-            warnings=(*found.warnings, *warnings),
-        )
+        self.info, self._factors, self.stored_factor = describe(found, options)
 
     def events(self) -> Iterator[Event]:
         found = self._contents

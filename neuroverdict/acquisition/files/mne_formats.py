@@ -107,8 +107,21 @@ def from_mne(data: Any, options: SourceOptions) -> Recording:
 
 
 def _contents(data: Any, name: str, stored: Sequence[str | None]) -> Contents:
-    info = data.info
-    kinds = [kind if kind in (*SI_UNITS, "stim") else "misc" for kind in data.get_channel_types()]
+    contents = info_contents(data.info, name, stored)
+    if isinstance(data, mne.BaseEpochs):
+        contents.n_samples = len(data.times)
+        _add_epochs(contents, data)
+    else:
+        contents.n_samples = int(data.n_times)
+        contents.read = lambda start, stop: data.get_data(start=start, stop=stop, verbose="error")
+        _add_annotations(contents, data)
+        add_trials(contents, data)
+    return contents
+
+
+def info_contents(info: Any, name: str, stored: Sequence[str | None]) -> Contents:
+    """What an `mne.Info` says, without any samples. `stored` are the units of the file's values."""
+    kinds = [kind if kind in (*SI_UNITS, "stim") else "misc" for kind in info.get_channel_types()]
     units = []
     for unit, kind in zip(stored, kinds, strict=True):
         si, parsed = SI_UNITS.get(kind), parse_unit(unit)
@@ -116,30 +129,24 @@ def _contents(data: Any, name: str, stored: Sequence[str | None]) -> Contents:
     # MNE gives the Nyquist frequency where it knows of no low-pass filter.
     lowpass = info["lowpass"] if info["lowpass"] < 0.4999 * info["sfreq"] else 0.0
     to_head = info["dev_head_t"]
-    contents = Contents(
+    return Contents(
         name=name,
         sfreq=info["sfreq"],
-        labels=[_label(name) for name in data.ch_names],
-        n_samples=len(data.times) if isinstance(data, mne.BaseEpochs) else int(data.n_times),
-        read=lambda start, stop: data.get_data(start=start, stop=stop, verbose="error"),
+        labels=[_label(name) for name in info.ch_names],
+        n_samples=0,
+        read=lambda start, stop: np.empty((len(kinds), 0)),
         kinds=kinds,
         units=units,
         in_si=True,
         locs=np.array([channel["loc"] for channel in info["chs"]]),
         coil_types=[int(channel["coil_type"]) for channel in info["chs"]],
-        bad={row for row, label in enumerate(data.ch_names) if label in info["bads"]},
+        bad={row for row, label in enumerate(info.ch_names) if label in info["bads"]},
         start_time=info["meas_date"],
         filters=describe_filters(info["highpass"], lowpass),
         line_freq=info["line_freq"],
         dev_head_t=tuple(to_head["trans"].ravel().tolist()) if to_head else None,
         description=info["description"] or "",
     )
-    if isinstance(data, mne.BaseEpochs):
-        _add_epochs(contents, data)
-    else:
-        _add_annotations(contents, data)
-        add_trials(contents, data)
-    return contents
 
 
 def _add_annotations(contents: Contents, raw: Any) -> None:

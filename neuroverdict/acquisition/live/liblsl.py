@@ -58,10 +58,17 @@ def load_pylsl(local: bool) -> ModuleType:
     return pylsl
 
 
+def stream_name(name: str) -> str:
+    """The name for a stream of ours, unless liblsl would refuse it."""
+    if not name:
+        raise InputError("An LSL stream needs a name. Give one that is not empty.")
+    return name
+
+
 def marker_outlet(name: str, *, local: bool, kind: str = "Markers") -> Any:
     """A pylsl outlet of one string a sample, at no regular rate."""
     pylsl = load_pylsl(local)
-    if not name:
-        raise InputError("An LSL stream needs a name. Give one that is not empty.")
-    info = pylsl.StreamInfo(name, kind, 1, 0.0, pylsl.cf_string, f"neuroverdict-{name}")
+    info = pylsl.StreamInfo(
+        stream_name(name), kind, 1, 0.0, pylsl.cf_string, f"neuroverdict-{name}"
+    )
     return pylsl.StreamOutlet(info)

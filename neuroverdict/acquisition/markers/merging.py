@@ -127,6 +127,7 @@ def with_markers(
     triggers: TriggerChannels,
     table: EventTable | None,
     strict: bool,
+    live: bool,
 ) -> Iterator[Event]:
     """Yield each marker just before the chunk that holds its sample, or at once if it is late.
 
@@ -170,7 +171,7 @@ def with_markers(
                 free = tuple(alias for alias in row.aliases if alias not in taken)
                 queue.add(replace(row, sample=row.sample - skipped, aliases=free), _TABLE)
             held.extend((*triggers.notices(event.data), event))
-            if event.arrived is not None:
+            if live or event.arrived is not None:
                 known = received
             elif triggers.settled:
                 known = received + min(shift, 0) - undecided

@@ -2,12 +2,15 @@
 
 import math
 from collections import deque
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
+from itertools import chain
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
+from msgspec import Meta
 
-from neuroverdict.base.errors import InputError
+from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.notices import Notice
 from neuroverdict.base.settings import shown
 from neuroverdict.base.stream import Array, Gap, Marker, StreamInfo
@@ -19,9 +22,10 @@ from neuroverdict.inference.messages import (
     Spectrum,
     TimeFrequency,
 )
+from neuroverdict.inference.rhythms import band_weights, usual_bands
 from neuroverdict.inference.stages.stage import SegmentFeed, Stage
 from neuroverdict.models.montage import choose_montage
-from neuroverdict.models.settings import Band, Overlap, Seconds, SignalSettings
+from neuroverdict.models.settings import Band, Bands, Seconds, SignalSettings
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.rejection import Limit
 from neuroverdict.streaming.running import RunningMean
@@ -33,13 +37,8 @@ from neuroverdict.transforms.stockwell import stockwell_bands
 from neuroverdict.transforms.welch import WindowSpectrum
 
 KINDS = ("signal", "welch", "stockwell", "wavelet", "bandpower")
-_BANDS = {
-    "delta": (1.0, 4.0),
-    "theta": (4.0, 8.0),
-    "alpha": (8.0, 13.0),
-    "beta": (13.0, 30.0),
-    "gamma": (30.0, 100.0),
-}
+_FEWEST_STEPS = 2.5
+"""A band must span so many steps of a window's spectrum to hold 93% of a rhythm at its centre."""
 _MAP_RATE = 32
 _MOST_FREQS = 200
 _LOWEST_WAVELET = 4.0
@@ -50,9 +49,28 @@ class FeatureSettings(SignalSettings, kw_only=True, frozen=True):
 
     band: Band = (1.0, 40.0)
     window: Seconds = 1.0
-    overlap: Overlap = 0.5
+    overlap: Annotated[float, Meta(ge=0, le=0.99)] = 0.5
     history: Seconds = 10.0
     """The length of signal that the Welch spectrum covers."""
+    bands: Bands | None = None
+    """The bands of `bandpower`, in place of delta to gamma."""
+
+    @classmethod
+    def implied(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        """The pass band widens to hold the bands."""
+        edges = [*cls().band, *chain.from_iterable((given.get("bands") or {}).values())]
+        return {"band": (min(edges), max(edges))}
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name, (low, high) in (self.bands or {}).items():
+            if low >= high:
+                raise InputError(f"The band {name} must go from low to high, as in smr:12-15.")
+            if low < self.band[0] or high > self.band[1]:
+                raise InputError(
+                    f"The band {name} reaches beyond band={shown(self.band)}, which the filters "
+                    "pass. Widen the setting `band`, or leave it out."
+                )
 
 
 def _fit_to_stream(
@@ -60,8 +78,14 @@ def _fit_to_stream(
 ) -> tuple[FeatureSettings, list[str]]:
     """Narrow the default band for a slow stream, and shorten the window for a short one."""
     changes: dict[str, object] = {}
+    highest = max((high for _, high in (settings.bands or {}).values()), default=0.0)
+    if 2 * highest >= info.sfreq:
+        raise InputError(
+            f"{info.name} runs at {info.sfreq:g} Hz, so it holds nothing from {info.sfreq / 2:g} "
+            f"Hz on, and a band reaches {highest:g} Hz. Lower it in the setting `bands`."
+        )
     if settings.band == FeatureSettings().band and 2 < 0.4 * info.sfreq < settings.band[1]:
-        changes["band"] = settings.band[0], float(math.floor(0.4 * info.sfreq))
+        changes["band"] = settings.band[0], max(highest, float(math.floor(0.4 * info.sfreq)))
     unbroken = (info.n_samples or math.inf) / info.sfreq
     if info.epoch_span:
         unbroken = info.epoch_span[1] - info.epoch_span[0] + 1 / info.sfreq
@@ -71,19 +95,45 @@ def _fit_to_stream(
     return msgspec.structs.replace(settings, **changes), notes
 
 
-def band_weights(
-    freqs: Array, passed: tuple[float, float]
-) -> tuple[dict[str, tuple[float, float]], Array]:
-    """The bands, cut to the pass band, and the hertz that each bin has in each (n_freqs, n_bands).
+class _BandMeter:
+    """Measures the power of each window in the bands that its length can tell apart."""
 
-    A bin on an edge is shared between two bands. A band under half a bin wide is left out.
-    """
-    half = (freqs[1] - freqs[0]) / 2
-    cut = {name: (max(a, passed[0]), min(b, passed[1])) for name, (a, b) in _BANDS.items()}
-    bands = {name: (low, high) for name, (low, high) in cut.items() if high - low >= half}
-    lows, highs = np.reshape(list(bands.values()), (-1, 2)).T
-    overlaps = np.minimum(freqs[:, None] + half, highs) - np.maximum(freqs[:, None] - half, lows)
-    return bands, np.maximum(overlaps, 0)
+    def __init__(self, settings: FeatureSettings, segmenter: WindowSegmenter) -> None:
+        self._spectrum = WindowSpectrum(segmenter.length, segmenter.sfreq)
+        freqs = self._spectrum.freqs
+        self.bands = settings.bands or usual_bands(settings.band, freqs[1])
+        needs = {name: _FEWEST_STEPS / (high - low) for name, (low, high) in self.bands.items()}
+        unresolved = [name for name in needs if needs[name] > settings.window + 1e-9]
+        self.notes = []
+        if unresolved:
+            enough = math.ceil(100 * max(needs.values()) - 1e-6) / 100
+            cause = (
+                f"A window of {settings.window:g} s is too short to measure {listed(unresolved)}"
+            )
+            remedy = f"Use the setting `window={enough:g}` or more, or wider bands."
+            if settings.bands or len(unresolved) == len(needs):
+                raise InputError(f"{cause}. {remedy}")
+            self.notes.append(f"{cause}, so no power is given there. {remedy}")
+        elif not self.bands:
+            raise InputError(
+                f"band={shown(settings.band)} holds none of the usual bands. Widen it, or name "
+                "your own with the setting `bands=NAME:LOW-HIGH`."
+            )
+        weights = band_weights(freqs, [*self.bands.values(), settings.band])
+        weights /= segmenter.power_gain(np.clip(freqs, *settings.band))[:, None]
+        self._unresolved = [list(self.bands).index(name) for name in unresolved]
+        self._n_bins = np.flatnonzero(weights.any(axis=1))[-1] + 1
+        # A row for the real part of each bin, and one for its imaginary part.
+        self._weights = weights[: self._n_bins].repeat(2, axis=0)
+
+    def measure(self, window: Segment) -> BandPower:
+        parts = self._spectrum(window.data)[:, : self._n_bins].view(float)
+        powers = np.square(parts) @ self._weights
+        if self._unresolved:
+            powers[:, self._unresolved] = np.nan
+        if window.good is not None:
+            powers[~window.good] = np.nan
+        return BandPower(bands=dict(self.bands), power=powers[:, :-1], total=powers[:, -1])
 
 
 def _good_rows(window: Segment) -> Array:
@@ -164,16 +214,12 @@ class FeatureStage(Stage):
             length, sfreq, self.freqs, samples, np.float32, 2 * self._undo_filter
         )
         self._wavelet_rows = self.freqs >= min(_LOWEST_WAVELET, self.freqs[-1])
-        self._band_spectrum = WindowSpectrum(segmenter.length, sfreq)
-        bins = self._band_spectrum.freqs
-        self.bands, weights = band_weights(bins, settings.band)
-        if "bandpower" in kinds and not self.bands:
-            raise InputError(
-                f"band={shown(settings.band)} holds none of the usual bands at a resolution of "
-                f"{bins[1]:.2g} Hz. Widen it, or lengthen the window."
-            )
-        gain = segmenter.power_gain(np.clip(bins, low, high))
-        self._band_weights = weights / gain[:, None]
+        self._band_meter = _BandMeter(settings, segmenter) if "bandpower" in kinds else None
+        self.bands = self._band_meter.bands if self._band_meter else {}
+        if self._band_meter:
+            self.notes = [*self.notes, *self._band_meter.notes]
+        self.rate = 1 / settings.window / (1 - settings.overlap)
+        """The windows of a second."""
         self._wavelet_serial = -1
         self._trace = Trace(segmenter)
 
@@ -194,15 +240,16 @@ class FeatureStage(Stage):
         message = Features(
             stream_time=segment.ready / self.info.sfreq,
             channels=self._names,
+            end=segment.stop / self.info.sfreq,
             fault=segment.reason or bad or None,
             signal=self._trace.signal(segment) if "signal" in kinds else None,
             welch=self._spectrum(segment) if "welch" in kinds else None,
             stockwell=self._stockwell_map(segment, start) if "stockwell" in kinds else None,
             wavelet=self._wavelet_map(segment, start) if "wavelet" in kinds else None,
-            bandpower=self._band_power(segment) if "bandpower" in kinds else None,
+            bandpower=self._band_meter.measure(segment) if self._band_meter else None,
         )
         if segment.good is not None:
-            for part in (message.welch, message.stockwell, message.wavelet, message.bandpower):
+            for part in (message.welch, message.stockwell, message.wavelet):
                 if part is not None:
                     part.power[~segment.good] = np.nan
         yield message
@@ -214,10 +261,6 @@ class FeatureStage(Stage):
         share = np.maximum(self._good_share.mean, 1e-9)[:, None]
         power = self._welch.power * self._undo_filter / share
         return Spectrum(freqs=self.freqs.tolist(), power=power)
-
-    def _band_power(self, window: Segment) -> BandPower:
-        density = np.abs(self._band_spectrum(window.data)) ** 2
-        return BandPower(bands=self.bands, power=density @ self._band_weights)
 
     def _stockwell_map(self, window: Segment, start: float) -> TimeFrequency:
         power = np.empty((len(window.data), len(self.freqs), _MAP_RATE), np.float32)

@@ -74,7 +74,10 @@ class ModelStage(VerdictStage):
         yield self.verdict(segment.ready / self.info.sfreq)
         if running.averages:
             yield running.averages.add(segment)
-        running.work_ahead()
+
+    def work_ahead(self) -> None:
+        for running in self._running:
+            running.work_ahead()
 
     def verdict(self, stream_time: float) -> Verdict:
         classes = self._model.classes

@@ -101,6 +101,9 @@ class Stage(ABC):
     def observe(self, event: Marker | Gap) -> None:  # noqa: B027 (few stages need it)
         """See each marker and gap as it comes, which may be well before its segments."""
 
+    def work_ahead(self) -> None:  # noqa: B027
+        """Do early what would delay a later message. It changes no result."""
+
     def finish(self) -> None:  # noqa: B027
         """Settle what is left open after the last segment."""
 

@@ -18,10 +18,11 @@ from neuroverdict.base.stream import Marker
 from neuroverdict.inference.loop import Loop
 from neuroverdict.inference.messages import ChoiceResult, EvidenceCount
 from neuroverdict.inference.outputs import Outputs
+from neuroverdict.inference.pipeline import StreamPipeline
+from neuroverdict.inference.plan import Plan
 from neuroverdict.inference.verdict_history import VerdictHistory
 from neuroverdict.report.recording import verdicts
 from neuroverdict.report.recording.summary import RecordingSummary, TimeBins
-from neuroverdict.streaming.front_end import FrontEnd
 from tests.cohorts import cohort, messages, model, rows
 from tests.monitor.made import raw_of
 from tests.report.cohort.test_page import Page
@@ -309,8 +310,9 @@ def test_an_odd_recording_still_gets_its_page(tmp_path, data, sfreq, kind, said)
 @pytest.mark.parametrize("sfreq", [50.4, 50.6])
 def test_no_second_is_left_unjudged_at_a_rate_that_is_no_whole_number(sfreq):
     source = open_source(raw_of(noise(2, 90, 100)[:, : round(80 * sfreq)], ["Cz", "Pz"], sfreq))
-    summary = RecordingSummary(front_end := FrontEnd(source.info), average_all=False)
-    Loop(source, front_end, [], Outputs()).run()
+    pipeline = StreamPipeline(source.info, Plan())
+    summary = RecordingSummary(pipeline.front_end, average_all=False)
+    Loop(source, pipeline, Outputs()).run()
     assert summary.quality["good"].counts.astype(bool).tolist()[:80] == [True] * 80
 
 
@@ -325,7 +327,9 @@ def test_bins_keep_every_value_as_they_widen():
 def test_memory_does_not_grow_with_the_recording():
     markers = [(second, "tone") for second in range(1, 240)]
     source = open_source(raw_of(noise(2, 240), ["Cz", "Pz"], 128, markers=markers))
-    summary, held = RecordingSummary(front_end := FrontEnd(source.info), average_all=True), []
+    pipeline = StreamPipeline(source.info, Plan())
+    summary, held = RecordingSummary(pipeline.front_end, average_all=True), []
+    pipeline.serve_extras(summary.stages)
 
     def add(message):
         summary.add(message)
@@ -333,7 +337,7 @@ def test_memory_does_not_grow_with_the_recording():
 
     tracemalloc.start()
     try:
-        Loop(source, front_end, [], Outputs(listeners=[add]), extras=summary.stages).run()
+        Loop(source, pipeline, Outputs(listeners=[add])).run()
     finally:
         tracemalloc.stop()
     assert summary.averages["tone"].count > 230
