@@ -4,15 +4,17 @@ import json
 import os
 import subprocess
 import sys
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 
+import numpy as np
 import pytest
 
 import neuroverdict as nv
 from neuroverdict.base import plugins
 from neuroverdict.models.methods import method_class
-from tests.cohorts import cohort, messages
+from tests.cohorts import cohort, messages, model_file, rows
 from tests.live_support import unique_name
+from tests.signals import make_raw, noise
 from tests.support import ROOT, cli, free_port
 from tests.test_installed import PIP
 
@@ -57,6 +59,48 @@ def test_the_plain_subscriber_follows_a_run_to_its_final_verdict():
     assert printed.endswith(f"final {seen[-1].label}\n")
     window = [message for message in seen if isinstance(message, nv.Features)][-1]
     assert f"alpha {1e12 * window.bandpower.power[0, 2]:.1f}" in printed
+
+
+@pytest.mark.slow
+def test_a_model_in_an_mne_lsl_loop_gives_the_verdict_of_a_run():
+    from mne_lsl.lsl import StreamInfo, StreamOutlet, local_clock
+
+    raw, name = nv.read_raw(rows(cohort("riemann"))[0]["path"]).pick("eeg"), unique_name()
+    sfreq, count = raw.info["sfreq"], round(6 * raw.info["sfreq"])
+    info = StreamInfo(name, "EEG", len(raw.ch_names), sfreq, "float64", name)
+    info.set_channel_names(raw.ch_names)
+    info.set_channel_types("eeg")
+    info.set_channel_units("microvolts")
+    outlet = StreamOutlet(info)
+    with script("model_in_mne_lsl.py", name, model_file("riemann"), "5.5") as process:
+        assert outlet.wait_for_consumers(60)
+        # mne-lsl drops what comes while it connects, so the samples may have to be sent again.
+        data = np.ascontiguousarray(raw.get_data(stop=count).T * 1e6)
+        while process.poll() is None:
+            outlet.push_chunk(data, local_clock())
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(6)
+        printed = process.stdout.read()
+    assert process.returncode == 0
+    expected = nv.run(raw, model_file("riemann"), options={"duration": 6})
+    assert printed.endswith(f"Final: {expected.describe()}\n")
+
+
+@pytest.mark.slow
+def test_feedback_follows_the_ratio_against_its_baseline_twenty_times_a_second():
+    times, name = np.arange(24 * 200) / 200, unique_name()
+    theta = np.where(times < 16, 1e-5, 2e-5) * np.sin(2 * np.pi * 6 * times)
+    data = theta + 1e-5 * np.sin(2 * np.pi * 17 * times) + noise(len(times), 1) / 20
+    settings = {"channels": "Cz", "bands": "theta:4-8,beta:13-21", "overlap": 0.95}
+    asked = {"feature_stream": name, "options": {"local": True, "speed": 2}}
+    with script("feedback.py", name, "2") as process:
+        nv.run(make_raw(data, 200, ["Cz"]), settings=settings, **asked)
+        lines = process.communicate(timeout=60)[0].splitlines()
+    ratios = [float(line.split()[0]) for line in lines]
+    assert ratios[0] == pytest.approx(1, rel=0.1)
+    # The last seven seconds hold only the doubled rhythm.
+    assert ratios[-140:] == pytest.approx([4] * 140, rel=0.1)
+    assert ratios[-165] == pytest.approx(1, rel=0.1)
 
 
 @pytest.mark.slow
@@ -109,8 +153,6 @@ def test_a_faulty_package_breaks_only_what_it_offers(offer):
 
 
 def test_a_source_that_was_written_for_the_first_release_still_runs():
-    import numpy as np
-
     from neuroverdict.acquisition.channels import describe_channels
     from neuroverdict.base.stream import Chunk, StreamInfo
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
+from threadpoolctl import ThreadpoolController
 
 from neuroverdict.acquisition.open import prepare
 from neuroverdict.acquisition.option_checks import source_options
@@ -78,6 +79,7 @@ class Pipeline:
         self._pipeline = StreamPipeline(stream, plan)
         self._events = self._pipeline.front_end.by_seconds(events)
         self._least_filtered = 1 + _WORTH_FILTERING // len(stream.channels)
+        self._blas = ThreadpoolController().select(user_api="blas")
         self._ending: State | None = None
         """How it has ended, once it takes nothing more."""
 
@@ -133,13 +135,15 @@ class Pipeline:
         pipeline, messages = self._pipeline, list[Message]()
         # An exception, such as that of Ctrl-C, would leave the work half done.
         self._ending = "interrupted"
-        for event in self._events:
-            if event is WAITING:
-                break
-            messages += pipeline.process(event)
-        if not messages:
-            # A call that has no result to return does what would delay the next result.
-            messages += pipeline.due_status()
-            pipeline.work_ahead(self._least_filtered)
+        # The matrices are small, so further threads would only spin between the calls.
+        with self._blas.limit(limits=1):
+            for event in self._events:
+                if event is WAITING:
+                    break
+                messages += pipeline.process(event)
+            if not messages:
+                # A call that has no result to return does what would delay the next result.
+                messages += pipeline.due_status()
+                pipeline.work_ahead(self._least_filtered)
         self._ending = None
         return messages

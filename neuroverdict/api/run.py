@@ -8,12 +8,14 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from neuroverdict.acquisition.kinds import list_sources
 from neuroverdict.acquisition.open import declare_inputs, open_source
 from neuroverdict.acquisition.option_checks import source_options
 from neuroverdict.acquisition.source import Options, SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.inputs import protecting_inputs
 from neuroverdict.base.interrupts import Flag, interruptible
+from neuroverdict.base.notices import NoticeKind
 from neuroverdict.base.output import check_target
 from neuroverdict.inference.evoked_file import EvokedWriter, check_evoked
 from neuroverdict.inference.loop import Loop
@@ -24,7 +26,7 @@ from neuroverdict.inference.pipeline import StreamPipeline
 from neuroverdict.inference.plan import Plan
 from neuroverdict.inference.publisher import Publisher
 from neuroverdict.inference.run_table import RunTable
-from neuroverdict.models.model import ModelLike, as_model, model_digest
+from neuroverdict.models.model import CohortModel, ModelLike, as_model, model_digest
 from neuroverdict.recording.provenance import Provenance, stated_options
 from neuroverdict.stimuli.link import announced
 from neuroverdict.streaming.marker_names import Detect, Markers
@@ -180,6 +182,8 @@ def run(
             writers["verdict stream"] = outlet.send
         opened = stack.enter_context(closing(open_source(source, options)))
         pipeline = StreamPipeline(opened.info, plan)
+        if isinstance(plan.model, CohortModel) and (count := len(list_sources(source))) > 1:
+            pipeline.health.warn(NoticeKind.ONE_PERSON(count))
         if feature_stream is not None:
             powers = FeatureOutlet(feature_stream, options.local, opened, pipeline.stages)
             writers["feature stream"] = stack.enter_context(closing(powers)).send

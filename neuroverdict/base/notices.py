@@ -222,5 +222,9 @@ class NoticeKind(Enum):
     NOT_ANALYSED = (
         "The run was behind when it ended, so its last {:.1f} s were received but not analysed."
     )
+    ONE_PERSON = (
+        "The {} recordings are played in turn as one person's, and give one verdict. For a verdict "
+        "on each, use `neuroverdict predict`."
+    )
     PART_FAILED = "The {} has failed and is left out, but the recording goes on. {}"
     REPEATED_SAMPLES = "The device sent {} samples twice. Each is used once."

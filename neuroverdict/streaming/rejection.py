@@ -35,6 +35,8 @@ class Limit:
     peak_to_peak: bool = False
     spares_responses: bool = False
     """Whether `auto` accepts any EEG within ±50 µV, however quiet the other segments are."""
+    stride: int = 1
+    """`auto` remembers only every so many segments, or one blink would fill its whole history."""
 
 
 class ArtifactRejector:
@@ -87,7 +89,8 @@ class ArtifactRejector:
         if segment.rejection or self._limit.microvolts == "off":
             return
         data, good = segment.data, segment.good
-        peaks = np.ptp(data, axis=1) if self._limit.peak_to_peak else np.abs(data).max(axis=1)
+        high, low = data.max(axis=1), data.min(axis=1)
+        peaks = high - low if self._limit.peak_to_peak else np.maximum(high, -low)
         if good is not None:
             # What a bad channel will be measured against, should it recover.
             peaks[~good] = peaks[good].max()
@@ -120,9 +123,12 @@ class ArtifactRejector:
 
     def _auto(self, data: Array, peaks: Array) -> Array:
         """Each channel's amplitude as a share of its limit."""
-        earlier = np.sort(self._peaks[: self._seen], axis=0)
-        latest = self._peaks[self._seen % _AUTO_HISTORY]
-        latest[:] = peaks
+        remembered, since = divmod(self._seen, self._limit.stride)
+        earlier = np.sort(self._peaks[:remembered], axis=0)
+        latest = peaks.copy()
+        if since == self._limit.stride - 1:
+            latest = self._peaks[remembered % _AUTO_HISTORY]
+            latest[:] = peaks
         self._seen += 1
         count = len(earlier)
         if count < _AUTO_FEWEST:

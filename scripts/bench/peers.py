@@ -44,18 +44,48 @@ class Riemann:
         self._scale = np.sqrt(2 / SFREQ / np.sum(self._taper**2)) / np.r_[1, gain]
         self._sums, self._count = 0.0, 0
 
-    def add(self, window: np.ndarray) -> float:
-        from pyriemann.tangentspace import tangent_space
+    def _mean_covariances(self, window: np.ndarray) -> np.ndarray:
         from scipy import fft
 
         centred = window - window.mean(axis=1, keepdims=True)
         spectrum = fft.rfft(centred * self._taper)[:, :64] * self._scale
         parts = [np.ascontiguousarray(spectrum[:, a:b]).view(float) for a, b in self._bands]
         self._sums, self._count = self._sums + np.array([p @ p.T for p in parts]), self._count + 1
-        mean = self._sums / self._count
+        return self._sums / self._count
+
+    def add(self, window: np.ndarray) -> float:
+        from pyriemann.tangentspace import tangent_space
+
+        mean = self._mean_covariances(window)
         ridge = np.trace(mean, axis1=1, axis2=2)[:, None, None] * np.eye(len(window)) / len(window)
         reduced = self._whiteners @ (0.99 * mean + 0.01 * ridge) @ self._whiteners.swapaxes(1, 2)
         return self._classify(tangent_space(reduced, np.eye(reduced.shape[1])))
+
+
+class RiemannEstimators(Riemann):
+    """The same, with pyRiemann's own estimators for each band in place of one batch."""
+
+    def __init__(self, model: Mapping[str, np.ndarray]) -> None:
+        from pyriemann.estimation import Shrinkage
+        from pyriemann.preprocessing import Whitening
+        from pyriemann.tangentspace import TangentSpace
+
+        super().__init__(model)
+        self._steps = []
+        for whitener in self._whiteners:
+            whitening = Whitening()
+            whitening.filters_ = whitener.T
+            tangent = TangentSpace().fit(np.eye(len(whitener))[None])
+            self._steps.append((Shrinkage(0.01), whitening, tangent))
+
+    def add(self, window: np.ndarray) -> float:
+        vectors = []
+        for matrix, steps in zip(self._mean_covariances(window), self._steps, strict=True):
+            X = matrix[None]
+            for step in steps:
+                X = step.transform(X)
+            vectors.append(X)
+        return self._classify(np.hstack(vectors))
 
 
 class ErpLinear:

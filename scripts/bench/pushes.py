@@ -13,7 +13,7 @@ import neuroverdict as nv
 from neuroverdict.base.stream import Array
 from neuroverdict.streaming.filters import butterworth
 from scripts.bench.live import peer_arrays
-from scripts.bench.peers import Riemann
+from scripts.bench.peers import Riemann, RiemannEstimators
 from scripts.bench.tools import (
     SFREQ,
     clock,
@@ -64,37 +64,43 @@ def _ours(count: int, result: Callable[[nv.Message], object], kind: type, **aske
 
 
 def _race(what: str, loops: Mapping[str, Push], count: int, size: int, tolerance: float) -> None:
-    """The loops take turns with each second of signal. The first is ours."""
-    completing = {name: [] for name in loops}
-    totals, results = dict.fromkeys(loops, 0.0), {name: [] for name in loops}
-    for second in np.hsplit(noise(_SECONDS * SFREQ, count, seed=99), _SECONDS):
+    """The loops take turns with each second of signal, and the first two are not timed."""
+    completing, others, results = ({name: [] for name in loops} for _ in range(3))
+    for at, second in enumerate(np.hsplit(noise(_SECONDS * SFREQ, count, seed=99), _SECONDS)):
         chunks = [chunk.copy() for chunk in np.hsplit(second, SFREQ // size)]
         for name, push in loops.items():
             for chunk in chunks:
                 start = clock()
                 result = push(chunk)
                 seconds = clock() - start
-                totals[name] += seconds
+                if at >= 2:
+                    (others if result is None else completing)[name].append(seconds)
                 if result is not None:
-                    completing[name].append(seconds)
                     results[name].append(result)
-    (ours, theirs), (own, peer) = map(np.array, results.values()), totals.values()
-    require_agreement(list(loops)[1], ours[: len(theirs)], theirs[: len(ours)], tolerance)
-    last, peer_last = (1000 * statistics.median(times) for times in completing.values())
-    figures = f"{last:.2f} ms, {last / peer_last:.2f} x {peer_last:.2f} ms"
-    report(f"{what}, the push that completes a window", figures)
-    report(f"{what}, all pushes", f"{1000 * own / _SECONDS:.1f} ms a second, {own / peer:.2f} x")
+    ours, *peers = loops
+    for name in peers:
+        pair = (np.array(results[each][: 2 * _SECONDS - 2]) for each in (ours, name))
+        require_agreement(name, *pair, tolerance)
+    costs = {
+        "the push that completes a window": lambda name: statistics.median(completing[name]),
+        "any other push": lambda name: statistics.median(others[name]),
+        "a second of pushes": lambda name: sum(completing[name] + others[name]) / (_SECONDS - 2),
+    }
+    for kind, cost in costs.items():
+        ratios = ", ".join(f"{cost(ours) / cost(name):.2f} x {name}" for name in peers)
+        report(f"{what}, {kind}", f"{1000 * cost(ours):.3f} ms, {ratios}")
 
 
 def push_model() -> None:
-    """Pipeline with riemann, beside SciPy's filter, pyRiemann and scikit-learn."""
+    """Pipeline with riemann, beside SciPy's filter, scikit-learn and two uses of pyRiemann."""
     for count in (19, 64, 256):
         model = noise_model("riemann", numbered(count))
         arrays = peer_arrays(model)
         for size in (32, 1):
             loops = {
                 "neuroverdict": _ours(count, lambda m: m.score, nv.Verdict, model=model),
-                "pyRiemann": _peer(count, tuple(arrays["band"]), Riemann(arrays).add),
+                "its estimators": _peer(count, arrays["band"], RiemannEstimators(arrays).add),
+                "one batch": _peer(count, arrays["band"], Riemann(arrays).add),
             }
             _race(f"{count} channels, {size} at a time", loops, count, size, 1e-6)
 

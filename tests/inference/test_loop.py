@@ -9,8 +9,8 @@ from neuroverdict.base.stream import Chunk
 from neuroverdict.inference.messages import Trial
 from neuroverdict.inference.publisher import Publisher
 from neuroverdict.recording.recorder import Recorder
-from tests.cohorts import messages
-from tests.signals import Scripted, make_info, noise
+from tests.cohorts import messages, model
+from tests.signals import CAP, Scripted, make_info, make_raw, noise, scalp
 
 ANY_PORT = "tcp://127.0.0.1:*"
 
@@ -65,3 +65,11 @@ def test_a_live_source_is_told_how_many_samples_complete_the_next_window():
 
     nv.run(Device(), features=["welch"])
     assert Device.awaited[:4] == [100, 70, 25, 50]
+
+
+def test_a_cohort_model_says_first_that_several_recordings_count_as_one_person():
+    raws = [make_raw(scalp(600, seed=seed), 200, CAP) for seed in (0, 1)]
+    first = messages(raws, model("riemann"), nv.Message)[0]
+    assert first.state == "ready"
+    assert "`neuroverdict predict`" in first.warnings[first.warning_kinds.index("one_person")]
+    assert "one_person" not in messages(raws[0], model("riemann"), nv.Message)[0].warning_kinds

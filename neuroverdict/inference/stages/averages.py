@@ -52,7 +52,7 @@ class Averages:
             accepted=not reason,
             reason=reason,
             count=average.count if average else 0,
-            channels=self._channels,
+            channels=list(self._channels),
             times=[],
             mean=None,
             sem=None,

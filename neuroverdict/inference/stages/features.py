@@ -188,7 +188,8 @@ class FeatureStage(Stage):
         preprocessing = montage.preprocessing(
             settings, lowest_rate=3.2 * settings.band[1], remove_mains=remove_mains
         )
-        segmenter = WindowSegmenter(front_end, windows, preprocessing, Limit(settings.reject))
+        limit = Limit(settings.reject, stride=max(1, round(0.5 / (1 - settings.overlap))))
+        segmenter = WindowSegmenter(front_end, windows, preprocessing, limit)
         super().__init__([SegmentFeed(segmenter)], notes + more)
         self.kinds = kinds
         self.channels = montage.channels
@@ -239,7 +240,7 @@ class FeatureStage(Stage):
         bad = ", ".join(f"{why} {name}" for name, why in segment.bad.items())
         message = Features(
             stream_time=segment.ready / self.info.sfreq,
-            channels=self._names,
+            channels=list(self._names),
             end=segment.stop / self.info.sfreq,
             fault=segment.reason or bad or None,
             signal=self._trace.signal(segment) if "signal" in kinds else None,

@@ -19,6 +19,8 @@ from neuroverdict.streaming.marker_names import Sides
 _GAP, _NEW = "(gap)", "(new)"
 _MOST_MARKERS = 50_000
 _MOST_NEIGHBOURS = 64
+_KEPT_BEFORE = 1024
+"""So many markers before the latest epoch are kept, for an earlier one whose marker is late."""
 _LAST_STIMULI = 2
 """So many earlier stimuli count, however long ago they were."""
 _FEW_LABELS = 4
@@ -92,6 +94,7 @@ class History:
         """The context of the epoch at `sample`. Call it once for each epoch, in order."""
         if not self._lookback:
             return Context()
+        del self._markers[: max(0, bisect_left(self._markers, (sample,)) - _KEPT_BEFORE)]
         first = bisect_left(self._markers, (sample,))
         last = bisect_left(self._markers, (sample + 1,))
         earlier = self._markers[max(0, first - _MOST_NEIGHBOURS) : first][::-1]

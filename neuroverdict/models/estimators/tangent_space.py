@@ -44,21 +44,31 @@ def triangle(n: int) -> Triangle:
     return Triangle(rows * n + columns, square, square.diagonal().copy())
 
 
+def _correlations(rows: Array, n_channels: int) -> tuple[Array, Array]:
+    """The matrices of some rows of features, and each channel's standard deviation in them."""
+    indexes = triangle(n_channels)
+    triangles = np.asarray(rows, float).reshape(len(rows), -1, len(indexes.packed))
+    deviations = np.exp(triangles.take(indexes.diagonal, axis=2) / 2)
+    matrices = triangles.take(indexes.square, axis=2)
+    matrices.reshape(*deviations.shape[:2], -1)[..., :: n_channels + 1] = 1
+    return matrices, deviations
+
+
 def covariances(rows: Array, n_channels: int) -> Array:
     """(n_rows, n_bands, n_channels, n_channels), from rows of features."""
-    indexes = triangle(n_channels)
-    triangles = np.array(rows, float).reshape(len(rows), -1, len(indexes.packed))
-    deviations = np.exp(triangles.take(indexes.diagonal, axis=2) / 2)
-    triangles[..., indexes.diagonal] = 1
-    matrices = triangles.take(indexes.square, axis=2)
+    matrices, deviations = _correlations(rows, n_channels)
     matrices *= deviations[:, :, None]
     matrices *= deviations[..., None]
     return matrices
 
 
+def _block_size(rows: Array) -> int:
+    """A few rows are taken at a time, so that a dense cap's matrices are never all in memory."""
+    return max(1, _BLOCK_FEATURES // int(rows.shape[1]))
+
+
 def _covariance_blocks(rows: Array, n_channels: int, kept: Mask | None = None) -> Iterator[Array]:
-    """A few rows at a time, so that a dense cap's matrices are never all in memory."""
-    size = max(1, _BLOCK_FEATURES // rows.shape[1])
+    size = _block_size(rows)
     chosen = np.arange(len(rows)) if kept is None else np.flatnonzero(kept)
     for at in range(0, len(chosen), size):
         yield covariances(rows[chosen[at : at + size]], n_channels)
@@ -111,14 +121,21 @@ def tangent_scorer(arrays: Mapping[str, Array]) -> Callable[[Array], Array]:
     weights = weight_matrices(arrays)
     n = whiteners.shape[2]
 
-    def score_block(matrices: Array) -> Array:
+    def score_block(rows: Array) -> Array:
+        matrices, deviations = _correlations(rows, n)
+        scaled = whiteners * deviations[:, :, None]
         # The weights' inner product with the logarithm, without forming the logarithm.
-        values, vectors = np.linalg.eigh(whiteners @ matrices @ whiteners.mT)
+        values, vectors = np.linalg.eigh(scaled @ matrices @ scaled.mT)
         terms = weights @ vectors * vectors * np.log(np.abs(values))[:, :, None]
         scores: Array = terms.reshape(len(matrices), -1).sum(axis=1) + intercept
         return scores
 
-    return lambda rows: np.concatenate([score_block(m) for m in _covariance_blocks(rows, n)])
+    def score(rows: Array) -> Array:
+        size = _block_size(rows)
+        starts = range(0, len(rows), size)
+        return np.concatenate([score_block(rows[at : at + size]) for at in starts])
+
+    return score
 
 
 def tangent_vectors(matrices: Array, whiteners: Array) -> Array:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from msgspec import Meta
+from scipy.linalg import blas
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.presentation import display_unit, squared
@@ -134,8 +135,8 @@ class BandCovariances:
         stacked = parts.T.copy().reshape(len(undo_filter), -1, n_channels)
         for total, band in zip(self._sums, bands, strict=True):
             own = stacked[band].reshape(-1, n_channels)
-            # With a copy on one side NumPy takes the general product, which is the faster here.
-            total += own.T @ own.copy()
+            # This adds own.T @ own to the upper triangle, in place.
+            blas.dsyrk(1.0, own.T, 1.0, total.T, lower=True, overwrite_c=True)
 
     def features(self) -> Array:
         if self._waiting:
@@ -146,9 +147,9 @@ class BandCovariances:
         floor = sums.sum(axis=1, keepdims=True) * (self._shrinkage / self._count / n) + 1e-60
         variances = share * sums + floor
         scale = np.sqrt(share / variances)
-        matrices = self._sums * scale[:, None]
-        matrices *= scale[:, :, None]
-        features: Array = matrices.reshape(len(scale), -1).take(self._triangle.packed, axis=1)
+        scaled = (self._sums * scale[:, None]).reshape(len(scale), -1)
+        features: Array = scaled.take(self._triangle.packed, axis=1)
+        features *= scale.repeat(np.arange(n, 0, -1), axis=1)
         features[:, self._triangle.diagonal] = np.log(variances)
         return features.ravel()
 

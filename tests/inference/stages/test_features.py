@@ -8,6 +8,7 @@ from scipy import integrate, signal
 
 import neuroverdict as nv
 from neuroverdict.inference.stages.features import FeatureSettings, FeatureStage
+from neuroverdict.models.settings import read_config
 from neuroverdict.streaming.front_end import FrontEnd
 from tests.cohorts import messages, model
 from tests.signals import CAP, chunks, cut_all, make_info, make_raw, noise, scalp
@@ -54,6 +55,69 @@ def test_bands_outside_the_pass_band_are_left_out():
     assert found.bands == {"theta": (6, 8), "alpha": (8, 13), "beta": (13, 20)}
     with pytest.raises(nv.InputError, match="none of the usual bands"):
         features(noise(4000), 400, settings={"band": (110, 150)})
+
+
+@pytest.mark.parametrize("bands", ["theta:4-8, SMR:12-15", {"theta": (4, 8), "SMR": [12.0, 15]}])
+def test_bands_can_be_named(bands):
+    data = np.array([wave(freq, 2e-5, 250) for freq in (6, 13.5, 10, 25)]) + noise(2000) / 10
+    found = features(data, 250, settings={"bands": bands})[-2].bandpower
+    assert found.bands == {"theta": (4, 8), "SMR": (12, 15)}
+    np.testing.assert_allclose(found.power / 2e-10, np.eye(4, 2), atol=0.04)
+    np.testing.assert_allclose(found.total, 2e-10, rtol=0.04)
+
+
+@pytest.mark.parametrize(("sfreq", "band"), [(512, (55, 90)), (64, (20, 30))])
+def test_the_pass_band_widens_to_hold_the_bands(sfreq, band):
+    data = wave(band[1] - 2.7, 2e-5, sfreq) + noise(8 * sfreq) / 10
+    found = features(data, sfreq, settings={"bands": {"high": band}})[-2].bandpower
+    np.testing.assert_allclose(found.power, 2e-10, rtol=0.04)
+
+
+@pytest.mark.parametrize("window", [0.2, 0.25, 0.4, 0.5, 0.7, 1])
+def test_a_band_gives_its_rhythms_power_or_no_number(window):
+    data = np.array([wave(freq, 2e-5, 200) for freq in (2.5, 6, 10, 21)]) + noise(1600) / 10
+    asked = {"features": "bandpower", "settings": {"window": window}}
+    *earlier, status = messages(make_raw(data, 200), kind=nv.Message, **asked)
+    last = [message for message in earlier if isinstance(message, nv.Features)][-2]
+    found = last.bandpower.power.diagonal() / 2e-10
+    assert np.isnan(found).sum() == {0.5: 2, 0.7: 1, 1: 0}.get(window, 3)
+    np.testing.assert_allclose(found[np.isfinite(found)], 1, atol=0.1)
+    assert any("too short to measure delta" in text for text in status.warnings) == (window < 1)
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        ({"bands": "alpha:8-13", "window": 0.25}, "too short to measure alpha.*window=0.5"),
+        ({"bands": "upper:10-12"}, "too short to measure upper.*window=1.25"),
+        ({"bands": "smr:15-12"}, "from low to high"),
+        ({"bands": "smr"}, "theta:4-8"),
+        ({"bands": "a:4-8,a:8-12"}, "each name once"),
+        ({"bands": {"smr": 12}}, "LOW,HIGH"),
+        ({"bands": "gamma:30-100"}, "nothing from 100 Hz on"),
+        ({"bands": "gamma:30-60", "band": "1,40"}, "beyond band=1,40"),
+    ],
+)
+def test_bands_that_cannot_be_measured_are_refused(settings, said):
+    with pytest.raises(nv.InputError, match=said):
+        features(noise(1000), 200, settings=settings)
+
+
+def test_bands_come_from_a_table_in_a_config_file_and_need_bandpower(tmp_path):
+    (path := tmp_path / "run.toml").write_text("[bands]\nSMR = [12, 15]\n")
+    settings = read_config(path)
+    assert features(noise(400), 200, settings=settings)[0].bandpower.bands == {"SMR": (12, 15)}
+    with pytest.raises(nv.InputError, match="is for bandpower"):
+        features(noise(400), 200, "welch", settings=settings)
+
+
+def test_at_twenty_windows_a_second_each_one_that_holds_a_blink_has_a_fault():
+    data = noise(12 * 200)
+    data[0, 1600:1660] += 2e-4 * np.hanning(60)
+    seen = features(data, 200, settings={"overlap": 0.95})
+    assert len(seen) == 221
+    assert all(window.fault for window in seen if 8.15 < window.end < 9.1)
+    assert not any(window.fault for window in seen if window.end < 8 or window.end > 10)
 
 
 def test_a_bad_channel_is_left_out_and_named_and_the_others_are_untouched():
