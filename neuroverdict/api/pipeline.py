@@ -34,7 +34,7 @@ class Pipeline:
         The channels and the rate. Its trigger channels give markers, and its `bads` are left out.
     model : Model, path or "alpha-t4", optional
         The model that gives the verdicts.
-    detect, choose, frequencies, epochs, features, settings, covariates
+    detect, choose, frequencies, epochs, measure, features, settings, covariates
         What to compute, as for `run`.
     options : SourceOptions or dict, optional
         Those that describe a signal, such as `unit`, `marker_offset` and `same_setup`.
@@ -58,6 +58,7 @@ class Pipeline:
         choose: Markers | None = None,
         frequencies: str | Iterable[float | str] | None = None,
         epochs: Markers | None = (),
+        measure: str | Iterable[str] | None = None,
         features: Sequence[str] | None = (),
         settings: Mapping[str, object] | None = None,
         covariates: Mapping[str, float | str] | None = None,
@@ -71,6 +72,7 @@ class Pipeline:
             choose=choose,
             frequencies=frequencies,
             epochs=epochs,
+            measure=measure,
             features=features,
             settings=settings,
             covariates=covariates,

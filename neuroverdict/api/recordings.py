@@ -1,7 +1,7 @@
 """The report on one recording."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -39,6 +39,7 @@ def report_recording(
     options: Options = None,
     overwrite: bool = False,
     blind: bool = False,
+    measure: str | Iterable[str] | None = None,
 ) -> Verdict | None:
     """Write one printable HTML page on a recording.
 
@@ -66,6 +67,8 @@ def report_recording(
         Whether to replace `out` if it exists.
     blind : bool
         Leave out the stored verdicts and their model, for an operator who must not see them.
+    measure : list of str, optional
+        Mean amplitudes and latencies to give for each average, as in `run`.
 
     Returns
     -------
@@ -90,6 +93,7 @@ def report_recording(
         detect=detect,
         choose=choose,
         epochs=epochs,
+        measure=measure,
         settings=settings,
         covariates=covariates,
     )

@@ -60,6 +60,9 @@ def run(
     choose: Markers | None = None,
     frequencies: str | Iterable[float | str] | None = None,
     feature_stream: str | None = None,
+    measure: str | Iterable[str] | None = None,
+    stop_at_count: int | None = None,
+    stop_at_sme: float | None = None,
 ) -> Verdict | None:
     """Stream a source to its end, or until `stop` is set, and return the final verdict.
 
@@ -108,8 +111,8 @@ def run(
     on_message : callable, optional
         Called with each message. It runs inside the loop, so keep it quick.
     table : path, optional
-        Write a CSV row for each verdict and trial, and for each window's `bandpower` or `welch`.
-        A run that has none of these computes `bandpower`.
+        Write a CSV row for each verdict, trial and epoch, and for each window's `bandpower` or
+        `welch`. A run that has none of these computes `bandpower`.
     evoked : path, optional
         Save the averages of `epochs` or `detect` to this FIF file, for `mne.read_evokeds`.
     choose : list of str, optional
@@ -120,6 +123,14 @@ def run(
         Flicker frequencies in hertz. The verdict says which is attended, and needs no model.
     feature_stream : str, optional
         Send each window's `bandpower` as a numeric LSL stream of this name.
+    measure : list of str, optional
+        Mean amplitudes and latencies that each `Epoch` message gives, such as `"Pz:0.3,0.5"` or
+        `"Pz+Cz:0.3,0.5"`. Without `epochs` or `detect`, every marker is averaged.
+    stop_at_count : int, optional
+        End once every condition of `epochs` and `detect` has so many clean epochs.
+    stop_at_sme : float, optional
+        End once each of their measures has a standardised measurement error of at most so many
+        microvolts. With `stop_at_count`, a condition needs to meet only one of the two.
 
     Returns
     -------
@@ -151,6 +162,9 @@ def run(
         features=features,
         settings=settings,
         covariates=covariates,
+        measure=measure,
+        stop_at_count=stop_at_count,
+        stop_at_sme=stop_at_sme,
         tabled=table is not None,
         streams_bands=feature_stream is not None,
         stop_when_decided=stop_when_decided,
@@ -210,7 +224,9 @@ def run(
         if publisher:
             publisher.gather()
         outputs = Outputs(publisher, recorder, listeners, faults)
-        announcing = stack.enter_context(announced(opened, options, stopping))
+        announcing = stack.enter_context(
+            announced(opened, options, stopping, lambda: pipeline.has_enough)
+        )
         loop = Loop(announcing, pipeline, outputs, stop_when_decided)
         stopping.deferring = opened.live
         return loop.run(stopping.is_set)
@@ -219,6 +235,8 @@ def run(
 def _provenance(plan: Plan, given: ModelLike | None, options: SourceOptions) -> Provenance:
     asked = {name: getattr(plan, name) for name in _ASKED}
     asked["detect"] = plan.detect and plan.detect.as_pair()
+    asked["measure"] = [str(request) for request in plan.measure]
+    asked |= {"stop_at_count": plan.stop_rule.count, "stop_at_sme": plan.stop_rule.sme}
     stated = stated_options(options) | {name: value for name, value in asked.items() if value}
     if plan.model is None:
         return Provenance(settings=plan.settings, options=stated)

@@ -221,6 +221,8 @@ def _show_outcome(outcome: "Outcome", table: Path, decided: bool) -> None:
     if outcome.unheard:
         warn(f"Nothing listened to {outcome.unheard} markers. They are in the table.")
     ending = "Stopped, as the verdict is decided" if decided else "Stopped early"
+    if outcome.enough:
+        ending = "Stopped, as the run has enough epochs"
     sent = ", ".join(f"{count} {_shown(label)}" for label, count in sorted(outcome.counts.items()))
     logged = f"Sent {sent}, listed in {table}." if sent else "No marker was sent."
     say(f"{'Finished' if outcome.completed else ending}. {logged}")

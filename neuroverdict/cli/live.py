@@ -18,6 +18,7 @@ from neuroverdict.cli.options import (
     Covariate,
     Json,
     Keys,
+    Measure,
     Monitor,
     Overwrite,
     Publish,
@@ -65,6 +66,7 @@ def run_command(
     epochs: Annotated[
         str | None, Option(metavar="A,B,...", help="Publish the averages at these markers.")
     ] = None,
+    measure: Measure = None,
     features: Annotated[
         str | None, Option(metavar="KINDS", help="Any of bandpower,welch,stockwell,wavelet,signal.")
     ] = None,
@@ -89,7 +91,8 @@ def run_command(
         Path | None, Option(metavar="FILE.xdf", help="Record samples, markers and verdicts.")
     ] = None,
     table: Annotated[
-        Path | None, Option(metavar="FILE.csv", help="Write a row for each verdict or window.")
+        Path | None,
+        Option(metavar="FILE.csv", help="Write a row for each verdict, epoch or window."),
     ] = None,
     evoked: Annotated[
         Path | None,
@@ -99,6 +102,13 @@ def run_command(
     stop_when_decided: Annotated[
         bool, Option("--stop-when-decided", help="End as soon as the verdict is decided.")
     ] = False,
+    stop_at_count: Annotated[
+        int | None, Option(metavar="N", help="End once every condition has so many clean epochs.")
+    ] = None,
+    stop_at_sme: Annotated[
+        float | None,
+        Option(metavar="UV", help="End once every measure's SME is this small, in µV."),
+    ] = None,
     monitor: Monitor = False,
     as_json: Json = False,
 ) -> None:
@@ -130,6 +140,9 @@ def run_command(
         evoked=evoked,
         overwrite=overwrite,
         stop_when_decided=stop_when_decided,
+        measure=measure,
+        stop_at_count=stop_at_count,
+        stop_at_sme=stop_at_sme,
     )
 
 

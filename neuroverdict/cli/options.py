@@ -36,6 +36,14 @@ Choose = Annotated[
     str | None,
     Option(metavar="A,B,...", help="With a decoder: which of these stimuli is attended to?"),
 ]
+Measure = Annotated[
+    list[str] | None,
+    Option(
+        metavar="CH:FROM,TO",
+        help="Give each average's mean amplitude and latency here, as in Pz:0.3,0.5. Pz+Cz "
+        "averages channels. May be repeated.",
+    ),
+]
 Covariate = Annotated[
     list[str] | None, Option(metavar="NAME=VALUE", help="Such as age=31, if the model uses it.")
 ]

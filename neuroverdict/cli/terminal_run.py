@@ -28,6 +28,7 @@ _WORK = (
     "settings",
     "table",
     "feature_stream",
+    "measure",
 )
 _STDOUT, _STDERR = 1, 2
 _TAIL_BYTES = 8192

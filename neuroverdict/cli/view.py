@@ -16,6 +16,7 @@ from neuroverdict.base.errors import counted, listed
 from neuroverdict.base.output import RESEARCH_ONLY, printable
 from neuroverdict.cli.console import results, say, say_json, warn
 from neuroverdict.inference import rhythms, wording
+from neuroverdict.inference.measure_history import MeasureHistory, MeasureRow, still_needed
 from neuroverdict.inference.messages import (
     LAST_STATES,
     Epoch,
@@ -45,6 +46,7 @@ class RunState:
         self.status: Status | None = None
         self.verdicts: dict[str, Verdict] = {}
         self.features: Features | None = None
+        self.measures = MeasureHistory()
 
     def add(self, message: Message) -> None:
         """Safe while another thread draws, as nothing is changed in place."""
@@ -54,6 +56,7 @@ class RunState:
             self.verdicts = self.verdicts | {message.method: message}
         elif isinstance(message, Features) and (message.welch or message.bandpower):
             self.features = message
+        self.measures.add(message)
 
     def electrodes(self) -> str:
         """A line that names the poor electrodes, or nothing."""
@@ -82,7 +85,9 @@ class RunState:
         return rhythms.band_shares(powers, rows) if powers else {}, phrase
 
     def conclude(self) -> None:
-        """Print the warnings that still stand, and then each verdict with its reason."""
+        """Print the measures, the warnings that still stand, and each verdict with its reason."""
+        for row in self.measures.rows():
+            say(printable(f"Measured  {row.describe()}"))
         verdicts = self.verdicts.values()
         if not verdicts:
             return
@@ -117,10 +122,13 @@ def event_line(message: Message) -> str:
     """A line for a decoder's trial or for an epoch that was asked for. Otherwise nothing."""
     if isinstance(message, Trial):
         return f"{clock(message)}  {message.describe()}"
-    if isinstance(message, Epoch) and message.method is None:
+    if isinstance(message, Epoch) and message.was_asked_for:
         fate = f"{counted(message.count, 'epochs')} in the average"
         fate = f"rejected ({message.reason})" if message.reason else fate
-        return f"{clock(message)}  epoch {message.label}: {fate}"
+        parts = [f"epoch {message.label}: {fate}", *(m.describe() for m in message.measures)]
+        parts += [f"difference in {measure.describe()}" for measure in message.difference]
+        parts.append(still_needed(message.remaining))
+        return f"{clock(message)}  {'; '.join(filter(None, parts))}"
     return ""
 
 
@@ -166,8 +174,9 @@ class _Lines:
             say(printable(line))
 
     def close(self) -> None:
-        """Print the final verdicts, which are the last lines."""
-        if any(verdict.final for verdict in self.state.verdicts.values()):
+        """Print the final measures and verdicts, which are the last lines."""
+        verdicts = self.state.verdicts.values()
+        if not verdicts or any(verdict.final for verdict in verdicts):
             self.state.conclude()
 
     def _lines(self, message: Message) -> Iterator[str]:
@@ -231,7 +240,8 @@ class RunPanel:
             levels = self._levels.setdefault(message.method, deque(maxlen=_MOST_COLUMNS))
             levels.append(_levels(message))
         self.state.add(message)
-        self._event = event_line(message).strip() or self._event
+        # The measures have a table of their own.
+        self._event = event_line(message).strip().partition("; ")[0] or self._event
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
         bars = _PLAIN_BARS if options.ascii_only or options.legacy_windows else _BARS
@@ -257,6 +267,10 @@ class RunPanel:
             levels = self._levels[verdict.method].copy()
             if levels[-1]:
                 yield _over_time(levels, bars, width)
+        if rows := state.measures.rows():
+            yield _measures(rows)
+        if progress := state.measures.progress():
+            yield _text(f"Until the stop: {progress}", "bold")
         shares, peak = state.rhythms()
         if shares:
             yield Text("; ".join(filter(None, ("Share of the power in each band", peak))), "bold")
@@ -279,6 +293,14 @@ def _over_time(levels: Sequence[dict[str, float]], bars: str, width: int) -> Tab
         steps = (bars[min(int(8 * each[name]), 7)] if name in each else " " for each in recent)
         rows.append((name, latest[name], "".join(steps)))
     return _rows(rows)
+
+
+def _measures(rows: Sequence[MeasureRow]) -> Table:
+    header = "Condition", "Measure", "Epochs", "Amplitude ± SME", "Latency ± SE"
+    table = Table(*header, box=None, pad_edge=False)
+    for row in rows[:_MOST_ROWS]:
+        table.add_row(*(_text(str(cell)) for cell in row))
+    return table
 
 
 def _rows(rows: Sequence[tuple[str, float, str]]) -> Table:

@@ -9,7 +9,7 @@ from neuroverdict.acquisition.source import Source
 from neuroverdict.base.errors import InputError, SourceLostError
 from neuroverdict.base.notices import Notice, NoticeKind
 from neuroverdict.inference.display import Display
-from neuroverdict.inference.messages import Message, State, Verdict
+from neuroverdict.inference.messages import Epoch, Message, State, Verdict
 from neuroverdict.inference.outputs import Outputs
 from neuroverdict.inference.pipeline import StreamPipeline
 
@@ -17,8 +17,8 @@ _GRACE_SECONDS = 2.0
 """For so long after a stop, a run that is behind goes on analysing. The rest is only recorded."""
 
 
-class _Decided(Exception):
-    """Ends the run at the very verdict that decided it, however much of the chunk remains."""
+class _Done(Exception):
+    """Ends the run at the very message that it waited for, however much of the chunk remains."""
 
 
 class Loop:
@@ -36,7 +36,7 @@ class Loop:
         self._display = Display(pipeline)
         self._stop_when_decided = stop_when_decided
         self._decided: set[str] = set()
-        self._decided_at: float | None = None
+        self._done_at: float | None = None
         self._stopped_at: float | None = None
 
     def _follow(self, stopped: Callable[[], bool]) -> None:
@@ -54,7 +54,7 @@ class Loop:
             self._outputs.publish(message)
             if asked := self._display.as_asked(message):
                 self._outputs.keep(asked)
-                self._end_if_decided(message)
+                self._end_if_done(message)
 
     def _guarded(self, messages: Iterable[Message]) -> Iterator[Message]:
         with self._analysing():
@@ -73,12 +73,12 @@ class Loop:
         pipeline, faults = self._pipeline, self._outputs.faults
         state: State = "failed"
         try:
-            with suppress(_Decided):
+            with suppress(_Done):
                 self._between_events()
                 try:
                     self._follow(stopped)
                 except SourceLostError:
-                    with suppress(_Decided):
+                    with suppress(_Done):
                         self._send(pipeline.flush())
                     raise
                 self._send(pipeline.flush())
@@ -103,7 +103,7 @@ class Loop:
                 with suppress(SourceLostError if state in ("ended", "interrupted") else Exception):
                     self._record_backlog()
             finally:
-                status, finals = pipeline.conclude(state, self._decided_at)
+                status, finals = pipeline.conclude(state, self._done_at)
                 self._outputs.conclude(status, finals)
         return finals[0] if finals else None
 
@@ -128,12 +128,16 @@ class Loop:
             self._stopped_at = time.monotonic() if self._source.end_acquisition() else -math.inf
         return time.monotonic() - self._stopped_at < _GRACE_SECONDS
 
-    def _end_if_decided(self, message: Message) -> None:
+    def _end_if_done(self, message: Message) -> None:
         if self._stop_when_decided and isinstance(message, Verdict):
             (self._decided.add if message.decided else self._decided.discard)(message.method)
             if len(self._decided) == len(self._pipeline.verdict_stages):
-                self._decided_at = message.stream_time
-                raise _Decided
+                self._done_at = message.stream_time
+                raise _Done
+        elif isinstance(message, Epoch) and self._pipeline.has_enough:
+            self._pipeline.finish_stages()
+            self._done_at = message.stream_time
+            raise _Done
 
     def _record_backlog(self) -> None:
         """Count and record whatever a live source has taken in and the stages have not."""

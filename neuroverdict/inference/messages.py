@@ -288,6 +288,58 @@ class Wideband(Envelope, kw_only=True):
     welch: Spectrum
 
 
+class Measure(Struct, kw_only=True):
+    """One `--measure` of an average. A figure is None until there are enough epochs for it."""
+
+    channels: list[str]
+    span: tuple[float, float]
+    unit: str
+    """The SI unit of the amplitudes."""
+    count: int
+    """The epochs in which all of its channels were good. For a difference, of the smaller side."""
+    amplitude: float | None = None
+    """The mean amplitude in the span."""
+    sme: float | None = None
+    """Its standardised measurement error."""
+    latency: float | None = None
+    """The 50% area latency, in seconds from the marker."""
+    latency_se: float | None = None
+    value: float | None = None
+    """The mean amplitude of the latest epoch alone, if that was accepted."""
+
+    @property
+    def name(self) -> str:
+        """Its channels and its span."""
+        first, last = (1000 * time for time in self.span)
+        return f"{'+'.join(self.channels)} {first:g} to {last:g} ms"
+
+    def words(self) -> tuple[str, str]:
+        """The amplitude and the latency, each ± its standard error."""
+        unit, factor = presentation.display_unit(self.unit)
+        return (
+            _with_error(self.amplitude, self.sme, factor, ".2f", unit),
+            _with_error(self.latency, self.latency_se, 1000, ".0f", "ms"),
+        )
+
+    def describe(self) -> str:
+        """The whole measure on one line."""
+        if self.amplitude is None:
+            return f"{self.name}: no epoch yet"
+        return "{}: {}, latency {}".format(self.name, *self.words())
+
+
+class EpochTimeFrequency(Struct, kw_only=True):
+    """One condition's maps, each of shape (n_channels, n_freqs, n_times)."""
+
+    freqs: list[float]
+    times: list[float]
+    """Seconds from the marker."""
+    power: np.ndarray
+    """The mean power of the epochs, in decibels over that of the baseline."""
+    itc: np.ndarray
+    """The inter-trial coherence, from 0 to 1."""
+
+
 class Epoch(Envelope, kw_only=True):
     """One more epoch of a condition, and that condition's average so far."""
 
@@ -303,6 +355,19 @@ class Epoch(Envelope, kw_only=True):
     sem: np.ndarray | None
     counts: list[int] = []
     """For each of `channels`, the epochs in which it was good. Its average is of those alone."""
+    onset: float = 0.0
+    """The stream time of the marker."""
+    measures: list[Measure] = []
+    difference: list[Measure] = []
+    """For the detector, the same measures of its targets minus its standards."""
+    remaining: int | None = None
+    """With a stop rule, how many more trials the condition is likely to need, if that is known."""
+    tfr: EpochTimeFrequency | None = None
+
+    @property
+    def was_asked_for(self) -> bool:
+        """Whether it is of `--epochs`, or is the detector's and has measures or a stop rule."""
+        return self.method is None or bool(self.measures) or self.remaining is not None
 
     @property
     def sparse_channels(self) -> list[str]:
@@ -342,6 +407,13 @@ def read_verdict(fields: dict[str, Any], path: object) -> Verdict:
 def _likeliest(probabilities: dict[str, float]) -> str:
     ranked = sorted(probabilities.items(), key=lambda pair: -pair[1])
     return ", ".join(f"P({name}) = {_shown(value)}" for name, value in ranked[:_MOST_NAMED])
+
+
+def _with_error(
+    value: float | None, error: float | None, factor: float, form: str, unit: str
+) -> str:
+    figures = [format(factor * each, form) for each in (value, error) if each is not None]
+    return f"{' ± '.join(figures)} {unit}" if value is not None else "unknown"
 
 
 def _shown(probability: float) -> str:

@@ -27,6 +27,7 @@ class StreamPipeline:
         self.front_end = FrontEnd(info)
         self.stages = plan.stages(self.front_end)
         self.verdict_stages = [stage for stage in self.stages if isinstance(stage, VerdictStage)]
+        self._stop_rule = plan.stop_rule
         self.health = Health(self.front_end, self.stages)
         self._run = secrets.token_hex(4)
         self._counts: Counter[str] = Counter()
@@ -79,15 +80,24 @@ class StreamPipeline:
         for stage in self._running:
             stage.work_ahead()
 
+    @property
+    def has_enough(self) -> bool:
+        """Whether the plan has a stop rule, and every condition meets it."""
+        return bool(self._stop_rule) and not any(stage.needs_epochs() for stage in self.stages)
+
     def flush(self) -> Iterator[Message]:
         """Yield what is still owed at the end of the stream."""
         yield from self.due_status()
         yield from self._messages(self.front_end.finish())
+        self.finish_stages()
+
+    def finish_stages(self) -> None:
+        """Settle what the stages have left open, as no more segments will come."""
         for stage in self._running:
             stage.finish()
 
     def conclude(self, state: State, time: float | None = None) -> tuple[Status, list[Verdict]]:
-        """The last status and the final verdicts. Give the `time` of a decision that ended it."""
+        """The last status and the final verdicts. Give the `time` of an early stop."""
         self.health.state = state
         status, finals = self.status(), []
         for stage in self.verdict_stages:

@@ -8,14 +8,17 @@ from typing import Any
 from msgspec import Struct
 
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.settings import setting_key
+from neuroverdict.inference.measures import parse_measures
 from neuroverdict.inference.stages.averages import AverageStage, EpochSettings
 from neuroverdict.inference.stages.choice import ChoiceStage, check_choose
 from neuroverdict.inference.stages.decoder import DecoderSettings, RecentStage
-from neuroverdict.inference.stages.detect import DetectStage
+from neuroverdict.inference.stages.detect import DetectStage, for_averages
 from neuroverdict.inference.stages.features import KINDS, FeatureSettings, FeatureStage
 from neuroverdict.inference.stages.flicker import FlickerSettings, FlickerStage
 from neuroverdict.inference.stages.model import ModelStage
 from neuroverdict.inference.stages.stage import Stage
+from neuroverdict.inference.stop_rule import StopRule
 from neuroverdict.models.covariates import sex_code
 from neuroverdict.models.decoding.flicker import parse_frequencies
 from neuroverdict.models.detection.detector import DetectSettings
@@ -23,6 +26,7 @@ from neuroverdict.models.model import CohortModel, DecoderModel, Model
 from neuroverdict.models.settings import share_settings
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.marker_names import Detect, Markers, parse_detect, parse_markers
+from neuroverdict.streaming.markers import ANY_MARKER
 
 PREVIEW = ("welch",)
 """The features that the terminal asks for in a run that has nothing else to show. A stream that
@@ -56,6 +60,9 @@ class Plan:
         streams_bands: bool = False,
         stop_when_decided: bool = False,
         frequencies: str | Iterable[float | str] | None = None,
+        measure: str | Iterable[str] | None = None,
+        stop_at_count: int | None = None,
+        stop_at_sme: float | None = None,
     ) -> None:
         self.model = model
         self.choose = None if choose is None else parse_markers(choose)
@@ -70,11 +77,19 @@ class Plan:
             )
         self.has_verdict = model is not None or self.detect is not None or bool(self.flicker)
         self.epochs = () if epochs is None else parse_markers(epochs)
+        self.measure = parse_measures(measure)
+        wants_averages = self.measure or "tfr" in map(setting_key, settings or {})
+        if wants_averages and not (self.epochs or self.detect):
+            self.epochs = (ANY_MARKER,)
+        self.stop_rule = StopRule(stop_at_count, stop_at_sme)
+        self._check_stop_rule()
         self._preview = features is PREVIEW
         self.features = () if self._preview or features is None else parse_markers(features)
         if unknown := [name for name in self.features if name not in KINDS]:
             raise InputError(f"There are no features '{unknown[0]}'. Choose {', '.join(KINDS)}.")
-        has_no_rows = tabled and not self.has_verdict and "welch" not in self.features
+        has_no_rows = (
+            tabled and not (self.has_verdict or self.epochs) and "welch" not in self.features
+        )
         if (streams_bands or has_no_rows) and "bandpower" not in self.features:
             self.features += ("bandpower",)
         self.settings = self._shared(settings or {})
@@ -85,6 +100,18 @@ class Plan:
         reset = self.settings["decoder"].reset if self.decoder else None
         check_choose(model, self.choose, reset, stop_when_decided)
         self.covariates = _covariates(model, covariates or {})
+
+    def _check_stop_rule(self) -> None:
+        if self.stop_rule.sme is not None and not self.measure:
+            raise InputError(
+                "The option `stop_at_sme` needs something to measure. Add the option `measure`, "
+                "as in Pz:0.3,0.5."
+            )
+        if self.stop_rule and (ANY_MARKER in self.epochs or not (self.epochs or self.detect)):
+            raise InputError(
+                "To stop once every condition has enough epochs, a run must know them all. Name "
+                "their markers with the option `epochs` or `detect`."
+            )
 
     def _shared(self, settings: Mapping[str, object]) -> dict[str, Any]:
         kinds = {name: kind for name, kind in STAGE_SETTINGS.items() if getattr(self, name)}
@@ -116,6 +143,7 @@ class Plan:
     def stages(self, front_end: FrontEnd) -> list[Stage]:
         """Verdicts come first, so that nothing else delays them."""
         stages: list[Stage] = []
+        asked = self.measure, self.stop_rule
         if isinstance(self.model, DecoderModel) and self.choose is not None:
             reset = self.settings["decoder"].reset
             stages.append(ChoiceStage(front_end, self.model, self.choose, reset))
@@ -126,9 +154,14 @@ class Plan:
         if self.flicker:
             stages.append(FlickerStage(front_end, self.flicker, self.settings["flicker"]))
         if self.detect is not None:
-            stages.append(DetectStage(front_end, self.detect, self.settings["detect"]))
+            tested = self.settings["detect"]
+            averaging = for_averages(tested, front_end.info)
+            if self.measure and self.epochs:
+                # A marker must not get two different figures.
+                averaging = self.settings["epochs"]
+            stages.append(DetectStage(front_end, self.detect, tested, averaging, *asked))
         if self.epochs:
-            stages.append(AverageStage(front_end, self.epochs, self.settings["epochs"]))
+            stages.append(AverageStage(front_end, self.epochs, self.settings["epochs"], *asked))
         if self.features:
             stages.append(FeatureStage(front_end, self.features, self.settings["features"]))
         elif self._preview:

@@ -1,4 +1,4 @@
-"""`run --table`: a row for each verdict, trial and window, written while the run goes on."""
+"""`run --table`: a row for each verdict, trial, epoch and window, written while the run goes on."""
 
 import csv
 import math
@@ -12,20 +12,22 @@ from neuroverdict.acquisition.tables.table import as_text
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import writing
 from neuroverdict.base.presentation import display_unit, squared
-from neuroverdict.inference.messages import Features, Message, Trial, Verdict, topic
+from neuroverdict.inference.messages import Epoch, Features, Measure, Message, Trial, Verdict, topic
 from neuroverdict.inference.plan import Plan
 from neuroverdict.inference.stages.features import FeatureStage
 from neuroverdict.inference.stages.stage import Stage
 
 NO_VERDICT = "no verdict"
 _OF_VERDICT = ("method", "label", "probability", "score", "e_value", "decided", "final")
+_OF_EPOCH = ("label", "onset", "accepted", "count")
 
 
 class RunTable:
     """The columns are those that the run's stages can fill. Each row is flushed as it is written.
 
-    `type` is `verdict`, `trial` or `features`. `reason` says why a verdict is lacking or undecided,
-    or what is wrong with a window. A cell that does not apply, or is of a bad channel, is empty.
+    `type` is `verdict`, `trial`, `epoch`, `difference` or `features`. `reason` says why a verdict
+    is lacking or undecided, or what is wrong with an epoch or a window. A cell that does not apply,
+    or is of a bad channel, is empty.
     """
 
     def __init__(self, path: Path, plan: Plan, stages: Sequence[Stage]) -> None:
@@ -35,6 +37,12 @@ class RunTable:
             header += [*_OF_VERDICT, "accepted", "rejected", "simulated", "warnings"]
         if plan.decoder:
             header.append("marker")
+        self._has_epochs = bool(plan.epochs or plan.measure)
+        self._epoch_method = None if plan.epochs else "detect"
+        if self._has_epochs:
+            header += [name for name in _OF_EPOCH if name not in header]
+            blank = [cell for stage in stages for m in stage.measures for cell in _measure_cells(m)]
+            header += dict.fromkeys(blank)
         header += _prefixed("probability", dict.fromkeys(plan.alternatives))
         header += _prefixed("estimate", dict.fromkeys(plan.estimated))
         header.append("reason")
@@ -46,7 +54,8 @@ class RunTable:
         self._blank = [""] * (len(header) - len(self._keys))
         is_tsv = path.suffix.lower() == ".tsv"
         # Excel needs the byte-order mark to show µ, whereas BIDS tools do not expect one.
-        plain = is_tsv or "".join([*header, *(plan.model.classes if plan.model else ())]).isascii()
+        labels = [*header, *plan.epochs, *(plan.model.classes if plan.model else ())]
+        plain = is_tsv or "".join(labels).isascii()
         with writing(self._path):
             self._file = path.open("w", newline="", encoding="utf-8" if plain else "utf-8-sig")
         self._writer = csv.writer(
@@ -84,6 +93,9 @@ class RunTable:
             if isinstance(message, Verdict):
                 cells |= asdict(message.evidence) | _prefixed("estimate", message.estimates)
                 cells["warnings"] = " ".join(message.warnings)
+        elif isinstance(message, Epoch) and self._has_epochs:
+            self._add_epoch(message)
+            return
         elif isinstance(message, Features) and self._factors:
             cells["reason"] = message.fault
             blocks = [getattr(message, kind).power * by for kind, by in self._factors.items()]
@@ -92,6 +104,19 @@ class RunTable:
         else:
             return
         self._write([*map(cells.get, self._keys), *powers])
+
+    def _add_epoch(self, epoch: Epoch) -> None:
+        rows = []
+        if epoch.method == self._epoch_method:
+            rows.append((asdict(epoch) | {"type": "epoch"}, epoch.measures))
+        if epoch.difference and epoch.accepted:
+            rows.append(
+                ({"type": "difference", "stream_time": epoch.stream_time}, epoch.difference)
+            )
+        for cells, measures in rows:
+            for measure in measures:
+                cells |= _measure_cells(measure)
+            self._write([*map(cells.get, self._keys), *self._blank])
 
     def _write(self, row: Sequence[object]) -> None:
         with writing(self._path):
@@ -102,6 +127,23 @@ class RunTable:
         """Close the file. All rows are already in it."""
         with writing(self._path):
             self._file.close()
+
+
+def _measure_cells(measure: Measure) -> dict[str, object]:
+    """`value` is of the row's own epoch. The other figures are of the average so far."""
+    unit, factor = display_unit(measure.unit)
+    figures = {
+        f"value ({unit})": (measure.value, factor),
+        f"amplitude ({unit})": (measure.amplitude, factor),
+        f"sme ({unit})": (measure.sme, factor),
+        "latency (ms)": (measure.latency, 1000),
+        "latency_se (ms)": (measure.latency_se, 1000),
+    }
+    cells = {
+        name: None if figure is None else float(f"{figure * by:.7g}")
+        for name, (figure, by) in figures.items()
+    }
+    return _prefixed(measure.name, {**cells, "count": measure.count})
 
 
 def _prefixed(word: str, values: Mapping[str, object]) -> dict[str, object]:

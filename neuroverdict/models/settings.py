@@ -30,6 +30,7 @@ Bands = Annotated[
     ),
 ]
 Span = tuple[Time, Time]
+Baseline = Literal["auto", "off"] | Span
 Reject = Literal["off", "auto"] | Positive
 Channels = Literal["all"] | Names
 ErrorTarget = Annotated[float, Meta(gt=0, lt=0.5)]

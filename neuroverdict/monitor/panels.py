@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Literal
 
 import numpy as np
@@ -11,13 +11,14 @@ from msgspec import Meta, Struct
 from neuroverdict.base.presentation import display_unit, squared
 from neuroverdict.base.stream import BRAIN_KINDS
 from neuroverdict.inference import wording
-from neuroverdict.inference.messages import Epoch, Spectrum, TimeFrequency
+from neuroverdict.inference.messages import Epoch, Measure, Spectrum, TimeFrequency
 from neuroverdict.inference.verdict_history import VerdictHistory
 from neuroverdict.monitor.arrays import decibels, pack, thinned, usual_peak, without_mains
 from neuroverdict.monitor.run_history import SECONDS, RecentSignal, RunHistory
 
 MOST_TRACES = 20
 MOST_CONDITIONS = 12
+_MOST_ROWS, _MOST_MAPS = 48, 3
 _TRACE_COLUMNS = 2560
 _MAP_COLUMNS = 320
 # Scales follow at least this much signal, however little of it is drawn.
@@ -71,7 +72,9 @@ class Panels:
         self._history, self._view = history, view
         drawn = history.window or next(iter(history.averages.values()), None)
         self.names = names = drawn.channels if drawn else []
-        self.channel = next((n for n in (view.channel, *_FAVOURITES, *names) if n in names), None)
+        measured = [name for measure in self._measures() for name in measure.channels]
+        preferred = view.channel, *measured, *_FAVOURITES, *names
+        self.channel = next((name for name in preferred if name in names), None)
         channels = history.status.channels if history.status else []
         self._units = {c.name: c.unit for c in channels}
         self._unit, self._factor = unit = self._unit_of(self.channel)
@@ -214,8 +217,33 @@ class Panels:
                     "curves": pack(np.array(curves) * factor),
                 }
             )
-        omitted = len(chosen) - len(drawn)
-        return {"channel": channel, "unit": unit, "conditions": conditions, "omitted": omitted}
+        measured = self._history.measures
+        return {
+            "channel": channel,
+            "unit": unit,
+            "conditions": conditions,
+            "omitted": len(chosen) - len(drawn),
+            "measures": [(_short(label), *rest) for label, *rest in measured.rows()[:_MOST_ROWS]],
+            "spans": [measure.span for measure in self._measures() if channel in measure.channels],
+            "progress": measured.progress(),
+            "maps": list(self._epoch_maps(str(channel))),
+        }
+
+    def _measures(self) -> list[Measure]:
+        return next((epoch.measures for epoch in self._history.measures.latest.values()), [])
+
+    def _epoch_maps(self, channel: str) -> Iterator[Panel]:
+        for epoch, tfr in self._history.measures.maps(_MOST_MAPS):
+            if channel in epoch.channels:
+                row = epoch.channels.index(channel)
+                yield {
+                    "label": _short(epoch.label),
+                    "count": epoch.counts[row],
+                    "span": (tfr.times[0], tfr.times[-1]),
+                    "freqs": (tfr.freqs[0], tfr.freqs[-1]),
+                    "power": pack(tfr.power[row]),
+                    "itc": pack(tfr.itc[row]),
+                }
 
 
 BY_TOPIC: dict[str, Callable[[Panels], Panel]] = {

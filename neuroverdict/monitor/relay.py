@@ -9,6 +9,7 @@ from collections.abc import AsyncIterator, Callable
 import msgspec
 
 from neuroverdict.base.output import RESEARCH_ONLY
+from neuroverdict.inference.measure_history import MeasureHistory
 from neuroverdict.inference.messages import Message, topic
 from neuroverdict.monitor.panels import BY_TOPIC, Panels, View
 from neuroverdict.monitor.run_history import RunHistory
@@ -47,6 +48,7 @@ class Relay:
         with self._lock:
             history = self._history
             history.courses, history.trial, history.averages = {}, None, {}
+            history.measures = MeasureHistory()
             self._versions.update(["verdict", "epoch"])
 
     def changes(self, view: View, seen: dict[str, object]) -> dict[str, object]:

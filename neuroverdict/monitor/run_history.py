@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from neuroverdict.base.stream import Array
+from neuroverdict.inference.measure_history import MeasureHistory
 from neuroverdict.inference.messages import (
     Epoch,
     Features,
@@ -108,6 +109,7 @@ class RunHistory:
         self.signal, self.stockwell, self.wavelet = RecentSignal(), RecentSignal(), RecentSignal()
         self.markers: deque[tuple[float, str]] = deque(maxlen=MOST_MARKERS)
         self.averages: dict[tuple[str | None, str], Epoch] = {}
+        self.measures = MeasureHistory()
         self.fates: dict[str, Counter[str | None]] = {"windows": Counter(), "epochs": Counter()}
         """Of those that no verdict counts: why each was rejected, or None."""
 
@@ -127,6 +129,7 @@ class RunHistory:
                 self._add_maps(message)
 
     def _add_epoch(self, epoch: Epoch) -> None:
+        self.measures.add(epoch)
         if epoch.method is None:
             self.fates["epochs"][epoch.reason] += 1
         key = epoch.method, epoch.label

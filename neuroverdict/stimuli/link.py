@@ -13,14 +13,13 @@ streams go with the marker stream NAME:
 import math
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 from neuroverdict.acquisition.live.inlet import Inlet
 from neuroverdict.acquisition.live.liblsl import load_pylsl, marker_outlet
-from neuroverdict.acquisition.open import OpenSource
 from neuroverdict.acquisition.source import Source, SourceOptions
 from neuroverdict.base.notices import Notice
 from neuroverdict.base.stream import Chunk, Event
@@ -34,29 +33,53 @@ _SILENCE = 5.0
 _BYSTANDER = 15.0
 """A program that stays on `NAME-presenter` so long without a word records every stream in reach."""
 
-State = Literal["absent", "stalled", "streaming", "ended"]
-"""`ended` is a run that came to its planned end. One that died or was interrupted is `absent`."""
+State = Literal["absent", "stalled", "streaming", "ended", "enough"]
+"""`ended` is a run that came to its planned end. One that died or was interrupted is `absent`.
+
+`enough` is one that ended because it has all the epochs that it needs, which ends the stimuli too.
+"""
+_FIRST_HEARD: tuple[State, ...] = ("enough", "streaming", "stalled")
+"""Of several runs, one in these states speaks for all."""
 _STATES: dict[bytes, State] = {state.encode(): state for state in get_args(State)}
 
 
-def _announcing(events: Iterator[Event], outlet: Any) -> Iterator[Event]:
-    """Yield `events`, and say on LSL whether their samples are being taken."""
-    state, said = "stalled", -math.inf
-    for event in events:
-        # The event is handed over first, so that `streaming` means a sample has been recorded.
-        yield event
-        if isinstance(event, Chunk):
-            state = "streaming"
-        elif isinstance(event, Notice) and event.kind == "stalled":
-            state = "stalled"
-        if (now := time.monotonic()) - said >= _BEAT:
-            outlet.push_sample([state])
-            said = now
+class _Announced(Source):
+    """A source that says on LSL whether its samples are being taken."""
+
+    def __init__(self, source: Source, outlet: Any, has_enough: Callable[[], bool]) -> None:
+        self._source, self._outlet, self._has_enough = source, outlet, has_enough
+        self.info, self.live = source.info, source.live
+
+    def events(self) -> Iterator[Event]:
+        state, said = "stalled", -math.inf
+        for event in self._source.events():
+            # The event is handed over first, so that `streaming` means a sample has been recorded.
+            yield event
+            if isinstance(event, Chunk):
+                state = "streaming"
+            elif isinstance(event, Notice) and event.kind == "stalled":
+                state = "stalled"
+            if (now := time.monotonic()) - said >= _BEAT and not self._has_enough():
+                self._outlet.push_sample([state])
+                said = now
+
+    def wake_after(self, n_samples: int) -> None:
+        self._source.wake_after(n_samples)
+
+    def end_acquisition(self) -> bool:
+        """The presenter hears of `enough` while its markers are still taken, or it would pause."""
+        if self._has_enough() and self._outlet.have_consumers():
+            self._outlet.push_sample(["enough"])
+            time.sleep(LINGER_SECONDS)
+        return self._source.end_acquisition()
+
+    def close(self) -> None:
+        self._source.close()
 
 
 @contextmanager
 def announced(
-    source: OpenSource, options: SourceOptions, stop: threading.Event
+    source: Source, options: SourceOptions, stop: threading.Event, has_enough: Callable[[], bool]
 ) -> Iterator[Source]:
     """Yield `source`, which now lets the presenter of its `--markers` begin while it is read.
 
@@ -67,11 +90,11 @@ def announced(
         return
     name = f"{options.markers.partition(':')[2]}-listener"
     outlet = marker_outlet(name, local=options.local, kind=LINK_TYPE)
-    yield replace(source, stream=_announcing(source.events(), outlet))
+    yield _Announced(source, outlet, has_enough)
     # The presenter hangs up once it has heard of a planned end.
     deadline = time.monotonic() + _SILENCE
     while not stop.is_set() and outlet.have_consumers() and time.monotonic() < deadline:
-        outlet.push_sample(["ended"])
+        outlet.push_sample(["enough" if has_enough() else "ended"])
         time.sleep(_BEAT / 4)
 
 
@@ -88,7 +111,7 @@ class _Run:
                 self.state, self.heard = _STATES.get(bytes(rows[-1, 0]), "absent"), time.monotonic()
         except ConnectionError:
             self.inlet, self.state = None, "absent"
-        if self.state == "ended":
+        if self.state in ("ended", "enough"):
             self.inlet = None
         elif time.monotonic() - self.heard > _SILENCE:
             return "absent"
@@ -160,4 +183,4 @@ class Link:
                         inlet = Inlet(self._pylsl, stream, 1).open()
                         self._runs[stream.uid()] = _Run(inlet, time.monotonic())
             if states := [run.listen() for run in self._runs.values()]:
-                self._state = next((s for s in ("streaming", "stalled") if s in states), states[-1])
+                self._state = next((s for s in _FIRST_HEARD if s in states), states[-1])

@@ -11,7 +11,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, Protocol
 
@@ -112,6 +112,8 @@ class Outcome:
     """Stimuli that began over 50 ms late. Their markers carry the true time."""
     unheard: int = 0
     """Markers that were sent while nothing listened."""
+    enough: bool = False
+    """Whether a run has said that it has all the epochs that it needs."""
 
 
 @dataclass
@@ -254,7 +256,11 @@ def present(
         screen.load(stimulus.content for stimulus in schedule.stimuli)
         link = link or stack.enter_context(closing(Link(name, local)))
         recording: Callable[[], State] = link.state if wait else lambda: "streaming"
-        waiting = Waiting(screen, recording, attended, should_stop, tell, held=should_pause)
+
+        def must_stop() -> bool:
+            return should_stop() or link.state() == "enough"
+
+        waiting = Waiting(screen, recording, attended, must_stop, tell, held=should_pause)
         waiting.needs_focus = screen.is_visible and not schedule.passive
         waiting.enter = enter_key() if attended else go_on or waiting.enter
         if not waiting.begin(schedule.instruction):
@@ -266,4 +272,4 @@ def present(
         outcome = player.play(schedule, origin, lambda done: progress("Presenting", done, total))
         if end_run and isinstance(link, Link):
             link.end_runs()
-        return outcome
+        return replace(outcome, enough=link.state() == "enough")

@@ -17,6 +17,12 @@ def butterworth(band: tuple[float, float], sfreq: float) -> Array:
     return np.vstack((high_pass, low_pass))
 
 
+def half_amplitude_cutoffs(band: tuple[float, float], sfreq: float) -> tuple[float, float]:
+    """The cut-offs of a filter that runs both ways. They lie outside the band, as in MNE."""
+    low, high = band
+    return low - min(max(low / 4, 2), low) / 2, high + min(max(high / 4, 2), sfreq / 2 - high) / 2
+
+
 def anti_alias(keep: float, factor: int, sfreq: float) -> Array:
     """Taps that are flat up to `keep` Hz, and 70 dB down on all that would fold onto that range."""
     rate = sfreq / factor

@@ -28,6 +28,7 @@ class FilterDesign(NamedTuple):
     factor: int
     """Only every so many samples are kept."""
     raw_sfreq: float
+    zero_phase: bool = False
 
     @property
     def sfreq(self) -> float:
@@ -52,6 +53,8 @@ class Preprocessing:
     """Decimate by the largest whole factor that leaves at least this rate."""
     remove_mains: bool = False
     """Take mains hum out of each segment once it has been detected, unless `notch` is set."""
+    zero_phase: bool = False
+    """Filter each epoch backwards too, so that no wave is delayed. It waits for later samples."""
     tolerated: tuple[str, ...] = ()
     """The faults that the method copes with. A channel that has one is used as recorded."""
     interpolator: Interpolator | None = field(default=None, compare=False, repr=False)
@@ -68,7 +71,9 @@ class Preprocessing:
                 "Hz. Record faster, or train with lower values in the setting `band=LOW,HIGH`."
             )
         factor = max(1, int(info.sfreq / max(self.lowest_rate, 2.5 * high)))
-        return FilterDesign((low, high), self.notch, self.fir_seconds, factor, info.sfreq)
+        return FilterDesign(
+            (low, high), self.notch, self.fir_seconds, factor, info.sfreq, self.zero_phase
+        )
 
 
 class FilteredStream:
@@ -95,7 +100,8 @@ class FilteredStream:
             self.lookahead = self.lookahead * fir.factor + fir.lookahead
 
     def _design_filters(self) -> None:
-        (band, notch, fir_seconds, factor, raw_sfreq), sfreq = self.design, self.design.sfreq
+        band, notch, fir_seconds, factor, raw_sfreq, zero_phase = self.design
+        sfreq = self.design.sfreq
         self._taps: list[tuple[Array, int]] = []
         self._band_sos: Array = np.empty((0, 6))
         if factor > 1:
@@ -105,7 +111,8 @@ class FilteredStream:
             length = 2 * round(fir_seconds * sfreq / 2) + 1
             self._taps.append((signal.firwin(length, band, pass_zero=False, fs=sfreq), 1))
         else:
-            self._band_sos = filters.butterworth(band, sfreq)
+            cutoffs = filters.half_amplitude_cutoffs(band, sfreq) if zero_phase else band
+            self._band_sos = filters.butterworth(cutoffs, sfreq)
         self._sos = self._band_sos
         if notch and notch < sfreq / 2:
             section = np.concatenate(signal.iirnotch(notch, Q=30, fs=sfreq))
@@ -126,6 +133,14 @@ class FilteredStream:
         )
         gain: Array = np.abs(response) ** 2
         return gain
+
+    def backwards(self, data: Array) -> Array:
+        """Filter a piece of `clean` from its end to its start, which undoes the shift of phase.
+
+        The filter starts from rest, so the last part of the result is of no use.
+        """
+        out: Array = signal.sosfilt(self._sos, data[:, ::-1])[:, ::-1]
+        return out
 
     def settle(self, sample: int, stream_rows: list[int]) -> None:
         """Have the filters of these rows start afresh at a sample that is yet to be filtered."""

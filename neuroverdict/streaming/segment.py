@@ -52,6 +52,10 @@ class Segment:
     """An epoch's EOG rows, before ocular correction, where the preprocessing asks for any."""
     unfiltered: Array | None = None
     """The segmenter's `unfiltered_rows` at the stream's rate, re-referenced. A bad one is NaN."""
+    marker: int = 0
+    """The sample of an epoch's marker."""
+    with_margins: Array | None = None
+    """An epoch's `data` with further signal on each side, where a margin is asked for."""
     _rejection: Rejection | None = field(default=None, repr=False)
 
     @property

@@ -24,6 +24,10 @@ class StudyBlock(Struct, frozen=True, kw_only=True):
     model: Text | None = None
     detect: Text | None = None
     choose: Text | None = None
+    epochs: Text | None = None
+    measure: Text | tuple[Text, ...] = ()
+    stop_at_count: Annotated[int, Meta(ge=1)] | None = None
+    stop_at_sme: Annotated[float, Meta(ge=1e-3)] | None = None
 
     def schedule(self, folder: Path, seed: int) -> Schedule:
         """The paradigm's stimuli, up to `seconds` if that is given too."""

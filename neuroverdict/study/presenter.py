@@ -24,6 +24,8 @@ class Presenter:
         self.waiting = False
         """Whether the stimuli are paused, as also after the pause key or a loss of the focus."""
         self._resuming = False
+        self._has_ended = False
+        """Whether the run has come to its end, which its stop rule may bring before the stimuli."""
         self._error = ""
         self._held, self._begun, self._position = True, False, 0
 
@@ -39,6 +41,7 @@ class Presenter:
             self._part.on_event = lambda: self._follow(child)
             try:
                 yield
+                self._has_ended = True
             finally:
                 send(child, None)
                 listener.join(5)
@@ -78,5 +81,5 @@ class Presenter:
         self._error = error
         if completed:
             self._part.end_acquisition()
-        else:
+        elif not self._has_ended:
             self._stop.set()

@@ -2,7 +2,7 @@
 
 import re
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
@@ -23,7 +23,8 @@ from neuroverdict.base.stream import StreamInfo, is_stimulus
 from neuroverdict.inference.plan import Plan
 from neuroverdict.models.model import ALPHA_T4, CohortModel, Model, load_model
 from neuroverdict.stimuli.schedule import Schedule
-from neuroverdict.streaming.marker_names import parse_detect
+from neuroverdict.streaming.marker_names import Markers, parse_detect, parse_markers
+from neuroverdict.streaming.markers import ANY_MARKER
 from neuroverdict.study.block import StudyBlock, Text
 from neuroverdict.study.fields import Field
 
@@ -90,12 +91,21 @@ class Study:
         members = model.ensemble.members if isinstance(model, CohortModel) else []
         used = {key for member in members for key in member.method.covariates}
         covariates = {key: text for key, text in fields.items() if text and key in used}
-        return {
-            "model": model,
-            "detect": block.detect,
-            "choose": block.choose,
-            "covariates": covariates,
-        }
+        return {"model": model, "choose": block.choose, "covariates": covariates} | self._averaging(
+            name
+        )
+
+    def _averaging(self, name: str) -> dict[str, Any]:
+        """A block that names no conditions measures and counts the stimuli of its paradigm."""
+        block = self.blocks[name]
+        asked = {key: getattr(block, key) for key in ("measure", "stop_at_count", "stop_at_sme")}
+        epochs: Markers | None = block.epochs
+        if any(asked.values()) and block.paradigm and not (block.epochs or block.detect):
+            epochs = self._stimuli(name)
+        return asked | {"detect": block.detect, "epochs": epochs}
+
+    def _stimuli(self, name: str) -> list[str]:
+        return sorted(filter(is_stimulus, {each.label for each in self.schedules[name].stimuli}))
 
     def check_stream(self, info: StreamInfo) -> None:
         """Refuse a stream that some block cannot analyse, by running each on no samples."""
@@ -103,7 +113,7 @@ class Study:
         stopped.set()
         fields = dict.fromkeys(self.fields, "1") | {"sex": "F"}
         for number, name in enumerate(self.blocks, 1):
-            with self._at(f"block {number}", "model"):
+            with self._at(f"block {number}", "model" if name in self.models else "measure"):
                 empty = SimpleNamespace(info=info, events=tuple, close=tuple)
                 run(empty, stop=stopped, **self.arguments(name, fields))
 
@@ -154,20 +164,27 @@ class Study:
                 built_in = block.model == ALPHA_T4
                 self.models[name] = load_model(ALPHA_T4 if built_in else self.folder / block.model)
         with self._at(table, "choose"):
-            unasked: dict[str, Any] = dict.fromkeys(("detect", "epochs", "settings", "covariates"))
-            Plan(self.models.get(name), choose=block.choose, **unasked)
+            Plan(self.models.get(name), choose=block.choose)
         if block.detect:
             with self._at(table, "detect"):
-                sides = parse_detect(block.detect)
-                if block.paradigm and self.kind not in ("file", "xdf") and not self.options.markers:
-                    sent = sorted({each.label for each in self.schedules[name].stimuli})
-                    # A number may be the code of a hardware trigger.
-                    for label in sides.named:
-                        if label not in sent and is_stimulus(label) and not label.isdigit():
-                            raise InputError(
-                                f"The block sends no '{label}', only {listed(sent)}. Name one of "
-                                "those or, if seconds cuts the paradigm short, lengthen it."
-                            )
+                self._check_sent(name, parse_detect(block.detect).named)
+        with self._at(table, "epochs"):
+            self._check_sent(name, parse_markers(block.epochs or ()))
+        with self._at(table):
+            Plan(**self._averaging(name))
+
+    def _check_sent(self, name: str, labels: Iterable[str]) -> None:
+        """Refuse markers that a block's own paradigm does not send."""
+        if name not in self.schedules or self.kind in ("file", "xdf") or self.options.markers:
+            return
+        sent = self._stimuli(name)
+        for label in labels:
+            # A number may be the code of a hardware trigger.
+            if label not in (*sent, ANY_MARKER) and is_stimulus(label) and not label.isdigit():
+                raise InputError(
+                    f"The block sends no '{label}', only {listed(sent)}. Name one of those or, if "
+                    "seconds cuts the paradigm short, lengthen it."
+                )
 
     def _at(self, *place: str) -> AbstractContextManager[None]:
         """Begin an error with the file, and with the table and the key that are at fault."""

@@ -167,7 +167,9 @@ class Saver:
             # As `run` returns it, a run's verdict is the last of its first method.
             if own := [each for each in verdicts if each["method"] == verdicts[0]["method"]]:
                 run.verdict = read_verdict(own[-1], run.stem).describe()
-        report_recording(original, path, overwrite=True, blind=dataset.study.blind)
+        block = dataset.study.blocks.get(run.block)
+        measure = block.measure if block and run.state == "done" else ()
+        report_recording(original, path, measure=measure, overwrite=True, blind=dataset.study.blind)
 
     def _report_visit(self, visit: Visit) -> None:
         dataset = self._dataset

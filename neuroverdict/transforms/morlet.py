@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike, DTypeLike
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Array
+from neuroverdict.base.stream import Array, Complex, Ints
 from neuroverdict.transforms import inputs
 from neuroverdict.transforms.bands import Bands
 from neuroverdict.transforms.inputs import Buffer
@@ -129,8 +129,35 @@ class Morlet:
         return out
 
 
+def morlet_bands(
+    length: int, sfreq: float, freqs: Array, samples: Ints, n_cycles: float, truncate: float
+) -> Bands:
+    """The wavelets at some `samples` of a segment, which must hold all that lies under them."""
+    widths = n_cycles / (2 * np.pi * freqs) * sfreq
+    taps, _ = _wavelet_taps(freqs / sfreq, widths, np.ceil(truncate * widths))
+    return Bands(_responses(taps, length), samples, np.float32)
+
+
+def _wavelet_taps(freqs: Array, widths: Array, halves: Array) -> tuple[Complex, Array]:
+    """Wavelets of zero mean and a norm of √2, and their gains. All is counted in samples."""
+    lags = np.arange(-halves.max(), halves.max() + 1)
+    deviations = np.where(np.abs(lags) <= halves[:, None], lags / widths[:, None], np.inf)
+    envelope = np.exp(-(deviations**2) / 2)
+    envelope /= envelope.sum(axis=1, keepdims=True)
+    wavelets = envelope * np.exp(2j * np.pi * freqs[:, None] * lags)
+    wavelets -= envelope * wavelets.sum(axis=1, keepdims=True)
+    gain = 1 / np.sum(np.abs(wavelets) ** 2, axis=1)
+    return wavelets * np.sqrt(2 * gain[:, None]), gain
+
+
+def _responses(taps: Complex, length: int) -> Array:
+    half, padded = taps.shape[1] // 2, np.zeros((len(taps), length), complex)
+    padded[:, np.arange(-half, half + 1)] = taps
+    return np.asarray(scipy.fft.fft(padded).real)
+
+
 class _Wavelets:
-    """A few wavelets of zero mean and a norm of √2. Frequencies and widths are per sample.
+    """A few wavelets. Frequencies and widths are per sample.
 
     The shortest block that is worth a Fourier transform covers `span` samples.
     """
@@ -147,14 +174,7 @@ class _Wavelets:
     ) -> None:
         self._decim, self._dtype = decim, dtype
         self.half = int(halves.max())
-        lags = np.arange(-self.half, self.half + 1)
-        deviations = np.where(np.abs(lags) <= halves[:, None], lags / widths[:, None], np.inf)
-        envelope = np.exp(-(deviations**2) / 2)
-        envelope /= envelope.sum(axis=1, keepdims=True)
-        wavelets = envelope * np.exp(2j * np.pi * freqs[:, None] * lags)
-        wavelets -= envelope * wavelets.sum(axis=1, keepdims=True)
-        self.gain: Array = 1 / np.sum(np.abs(wavelets) ** 2, axis=1)
-        self._taps = wavelets * np.sqrt(2 * self.gain[:, None])
+        self._taps, self.gain = _wavelet_taps(freqs, widths, halves)
         self._matrix = self._taps.T.copy().view(float).astype(self._dtype)
         # Fourier transforms pay when outputs are dense, and sooner if the bands are narrow. The
         # longer a block is, the less of it is overlap, but the more bins a narrow band has.
@@ -172,10 +192,8 @@ class _Wavelets:
 
     def _design(self, block: int) -> Bands:
         length = scipy.fft.next_fast_len(block * self._decim + 2 * self.half)
-        padded = np.zeros((len(self._taps), length), complex)
-        padded[:, np.arange(-self.half, self.half + 1)] = self._taps
         samples = self.half + np.arange(block) * self._decim
-        return Bands(scipy.fft.fft(padded).real, samples, self._dtype)
+        return Bands(_responses(self._taps, length), samples, self._dtype)
 
     def power(self, rows: Array, out: Array) -> None:
         """Fill (n_rows, n_freqs, n_outputs) from the samples under those outputs' wavelets."""

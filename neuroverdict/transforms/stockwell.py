@@ -11,14 +11,19 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from neuroverdict.base.errors import InputError
-from neuroverdict.base.stream import Array, Complex
+from neuroverdict.base.stream import Array, Complex, Ints
 from neuroverdict.transforms import inputs
 from neuroverdict.transforms.bands import Bands
 from neuroverdict.transforms.inputs import Buffer
 
 
 def stockwell_bands(
-    length: int, sfreq: float, freqs: Array, samples: Array, dtype: Any, gains: Array | float = 1.0
+    length: int,
+    sfreq: float,
+    freqs: Array,
+    samples: Array | Ints,
+    dtype: Any,
+    gains: Array | float = 1.0,
 ) -> Bands:
     """The Gaussian bands of a segment. Neither `freqs` nor `samples` need lie on any grid.
 

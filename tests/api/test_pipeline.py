@@ -62,6 +62,7 @@ def pushed(raw, sizes, markers=MARKERS, **asked):
 @pytest.fixture(scope="module")
 def everything():
     asked = {"model": model("riemann"), "detect": "2:1", "epochs": "1,2", "frequencies": "12,15"}
+    asked |= {"measure": "Pz:0.3,0.5", "settings": {"tfr": "wavelet"}}
     asked["features"] = "signal,welch,stockwell,wavelet,bandpower"
     return asked, messages(recording(), kind=nv.Message, **asked)
 

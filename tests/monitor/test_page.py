@@ -11,7 +11,7 @@ from neuroverdict.acquisition.live.liblsl import load_pylsl, marker_outlet
 from neuroverdict.acquisition.simulator import simulate_cohort
 from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.api.cohorts import train
-from neuroverdict.inference.messages import ChoiceResult, MemberVerdict, Status, Trial
+from neuroverdict.inference.messages import ChoiceResult, Epoch, MemberVerdict, Status, Trial
 from neuroverdict.monitor.relay import Relay
 from neuroverdict.monitor.server import serving
 from tests.live_support import unique_name
@@ -168,7 +168,7 @@ def test_detection_draws_its_e_value_and_the_averages_and_outlives_the_server(pa
         text = page.locator("#erp-readout").text_content().replace("−", "-")
         if found := re.search(rf"^(-?\d+) ms.*{re.escape(SCRIPT)}: (\S+) µV", text):
             readings[float(found[2])] = int(found[1])
-    assert 10 < max(readings) < 17, "the planted peak is 15 µV, before the filters"
+    assert 13 < max(readings) < 17, "the planted peak is 15 µV"
     assert 290 < readings[max(readings)] < 380, "and it lies at 332 ms"
 
 
@@ -306,6 +306,20 @@ def test_traces_freeze_and_the_theme_changes_while_the_run_records(page):
         wait_until(lambda: picture() != dark)
         page.reload()
         shows(page, theme="Dark theme")
+
+
+def test_measures_what_is_still_needed_and_the_maps_are_shown(page):
+    data = 3e-6 * np.random.default_rng(0).standard_normal((2, 30 * 128))
+    markers = [(second, SCRIPT if second % 4 == 0 else "usual") for second in range(2, 28)]
+    asked = {"measure": "Pz:0.3,0.5", "stop_at_count": 10, "settings": {"tfr": "wavelet"}}
+    raw = raw_of(data, ["Cz", "Pz"], 128, markers=markers)
+    sent = messages_of(raw, detect=(SCRIPT, "usual"), **asked)
+    (difference,) = [message for message in sent if isinstance(message, Epoch)][-1].difference
+    with serving(fed(sent), 0) as url:
+        page.goto(url)
+        shows(page, measures=f"{SCRIPT}: about 4 trials more; usual: enough", tfr_note="Pz")
+        shows(page, measures=f"targets − standards6{1e6 * difference.amplitude:.2f} ±")
+        await_data(page, "tfr")
 
 
 def test_the_average_of_a_few_large_epochs_is_not_clipped(page):

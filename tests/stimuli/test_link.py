@@ -92,6 +92,19 @@ def test_a_run_that_starts_first_records_every_marker_and_ends_with_them(tmp_pat
     assert np.diff(stamps) == pytest.approx(np.diff([float(r["onset"]) for r in table]), abs=0.02)
 
 
+@pytest.mark.slow
+def test_the_stimuli_end_when_the_run_has_enough_epochs(tmp_path, eeg, name):
+    (tmp_path / "quick.toml").write_text(QUICK.replace("rounds = 4", "rounds = 100"))
+    options = nv.SourceOptions(markers=f"lsl:{name}", timeout=120)
+    with ThreadPoolExecutor() as pool:
+        run = pool.submit(nv.run, eeg, epochs="1,2", stop_at_count=2, options=options)
+        done = cli(*presenting(name), cwd=tmp_path)
+        run.result()
+    assert done.stdout.startswith("Stopped, as the run has enough epochs")
+    assert "Paused" not in done.stderr
+    assert 10 < len(presented(tmp_path)) < 200
+
+
 def test_a_run_without_samples_is_not_recording_and_a_planned_end_is_no_death(name):
     pylsl = load_pylsl(False)
     outlet = pylsl.StreamOutlet(pylsl.StreamInfo(f"{name}-eeg", "EEG", 2, 100, "float32", name))

@@ -88,6 +88,9 @@ def test_a_study_is_read_as_notepad_saves_it(tmp_path, encoding):
         ('"auditory-oddball"', '"oddball"', "block 2, paradigm", "no paradigm 'oddball'"),
         ('"auditory-oddball"', '"sounds.csv"', "block 2, paradigm", "absent.wav"),
         ("auditory/target:", "target:", "block 2, detect", "sends no 'target'"),
+        ('task = "oddball"', 'task = "oddball"\nepochs = "tone"', "block 2, epochs", "sends no"),
+        ('task = "oddball"', 'task = "oddball"\nmeasure = "Pz"', "block 2", "CHANNEL:FROM,TO"),
+        ('task = "oddball"', 'task = "oddball"\nstop_at_sme = 1', "block 2", "to measure"),
     ],
 )
 def test_a_fault_is_found_at_the_start_with_its_place(tmp_path, good, bad, place, cause):

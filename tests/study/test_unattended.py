@@ -49,6 +49,19 @@ def test_a_short_study_on_lsl_presents_records_and_reports(tmp_path):
 
 
 @pytest.mark.slow
+def test_a_block_that_has_enough_epochs_is_done_and_its_report_has_the_measures(tmp_path):
+    block = f'{ODDBALL.format(300)}measure = ["Pz:0.3,0.5"]\nstop_at_count = 2\nstop_at_sme = 0.1\n'
+    with Headset() as headset:
+        (tmp_path / "study.toml").write_text(f'name = "A"\nsource = "lsl:{headset.name}"\n{block}')
+        cli("study", tmp_path, "--subject", "01", "--unattended")
+    assert outcomes(tmp_path, "01") == [("oddball", 1, "done")]
+    labels = [row["trial_type"] for row in table(tmp_path, "*oddball_run-1_events.tsv")]
+    assert 2 <= labels.count("auditory/target") <= 4
+    (page,) = tmp_path.glob("derivatives/reports/sub-01/*oddball*.html")
+    assert "Pz 300 to 500 ms" in page.read_text("utf-8")
+
+
+@pytest.mark.slow
 def test_eight_simulated_participants_lead_to_a_model_that_the_ninth_meets(tmp_path):
     with runner_of(tmp_path, SIMULATED + ODDBALL.format(20)) as runner:
         for number in range(8):

@@ -1,94 +1,195 @@
-"""Running averages of epochs, by condition, as `epoch` messages."""
+"""The averages of `--epochs` and `--detect`, with their measures and time-frequency maps."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import compress
+import math
+import zlib
+from collections.abc import Iterator, Sequence
+from typing import Literal
 
 import numpy as np
 
-from neuroverdict.inference.messages import Epoch, Message
+from neuroverdict.base.errors import InputError
+from neuroverdict.base.settings import shown
+from neuroverdict.inference import tfr
+from neuroverdict.inference.averages import Averages
+from neuroverdict.inference.measures import MeasureRequest, MeasureWindow, RunningMeasure
+from neuroverdict.inference.messages import Epoch, Measure, Message
 from neuroverdict.inference.stages.stage import SegmentFeed, Stage
-from neuroverdict.models.methods.evoked import fit_span
-from neuroverdict.models.montage import Montage, choose_montage
-from neuroverdict.models.settings import Band, SignalSettings, Span
-from neuroverdict.streaming.epochs import Epochs, EpochSegmenter
+from neuroverdict.inference.stop_rule import StopRule
+from neuroverdict.models.methods.evoked import (
+    OcularKind,
+    OcularSeconds,
+    corrected_epochs,
+    fit_ocular,
+    fit_span,
+)
+from neuroverdict.models.montage import choose_montage
+from neuroverdict.models.settings import Band, Baseline, SignalSettings, Span
+from neuroverdict.streaming.epochs import EpochSegmenter, usual_baseline
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.rejection import Limit
-from neuroverdict.streaming.running import RunningAverage
 from neuroverdict.streaming.segment import Segment
 
-_MOST_CONDITIONS = 64
-_LOWEST_RATE = 256
+_MIRRORED = (
+    "These epochs were cut in advance, so tfr has no signal beyond them and mirrors them. Its "
+    "values within about 2/f s of either end are less exact."
+)
 
 
 class EpochSettings(SignalSettings, kw_only=True, frozen=True):
-    """The settings of `--epochs`."""
+    """The settings of `--epochs`. Those from `ocular` on are as in `EvokedSettings`."""
 
     band: Band = (0.1, 30.0)
     span: Span = (-0.2, 0.8)
+    baseline: Baseline = "auto"
+    tfr: Literal["off", "wavelet", "stockwell"] = "off"
+    ocular: OcularKind = "off"
+    ocular_seconds: OcularSeconds = 20.0
+    response: str | None = None
+    response_span: Span = (0.15, 1.15)
+    response_events: tuple[str, ...] = ()
 
 
-class Averages:
-    """The running average of each marker's epochs.
+class ConditionMeasures:
+    """The measures of one marker, or of one side of `--detect`, and the trials that it needs."""
 
-    A channel is averaged over the epochs in which it was good, and is absent until there is one.
-    Fast streams are thinned to between 256 and 512 Hz, which their low-pass allows.
+    def __init__(self, name: str, windows: Sequence[MeasureWindow], rule: StopRule) -> None:
+        seed = zlib.crc32(name.encode(errors="replace"))
+        self._measures, self._rule = [RunningMeasure(window, seed) for window in windows], rule
+        self._cut = self._clean = 0
+        self.remaining = rule.remaining(0, 0, [])
+        """As in an `Epoch`."""
+
+    def add(self, epoch: Segment, step: int) -> list[Measure]:
+        """Take an epoch, accepted or not, of which every `step`th sample counts."""
+        self._cut += 1
+        self._clean += not epoch.reason
+        results = []
+        for measure in self._measures:
+            value = None if epoch.reason else measure.add(epoch.data[:, ::step], epoch.good)
+            results.append(measure.result())
+            results[-1].value = value
+        self.remaining = self._rule.remaining(self._cut, self._clean, results)
+        return results
+
+    def minus(self, other: "ConditionMeasures") -> list[Measure]:
+        """The measures of the difference wave."""
+        pairs = zip(self._measures, other._measures, strict=True)
+        return [own.result(minus=theirs) for own, theirs in pairs]
+
+
+class MeasuredAverages:
+    """Cuts epochs that are fit to be published, and keeps all that is asked of each condition.
+
+    They are filtered without a shift of phase, free of mains hum, and baseline-corrected.
     """
 
-    def __init__(self, method: str | None, channels: Sequence[str], sfreq: float) -> None:
-        self._method, self._channels, self._sfreq = method, list(channels), sfreq
-        self._step = max(1, int(sfreq / _LOWEST_RATE))
-        self._averages: dict[str, RunningAverage] = {}
+    def __init__(
+        self,
+        front_end: FrontEnd,
+        method: str | None,
+        labels: Sequence[str],
+        settings: EpochSettings,
+        measures: Sequence[MeasureRequest],
+        rule: StopRule,
+    ) -> None:
+        info, self._rule = front_end.info, rule
+        montage, self.notes = choose_montage(settings, [info])
+        settings, notes = fit_ocular(settings, montage, [info])
+        self.notes += notes
+        span, self._names = fit_span(settings.span, info), montage.names
+        baseline = _baseline(settings, span)
+        averages = self._averages = Averages(method, montage.names, info.sfreq, settings.band[1])
+        first, last = (round(time * info.sfreq) for time in span)
+        times = averages.times(first / info.sfreq, last + 1 - first)
+        self._windows = [MeasureWindow(each, montage.channels, times) for each in measures]
+        self._transform, margin = None, 0
+        if settings.tfr != "off":
+            freqs = tfr.frequencies(settings.band)
+            margin = math.ceil(tfr.margin_seconds(freqs) * info.sfreq / averages.step)
+            self._transform = tfr.EpochTransform(settings.tfr, freqs, times, margin, baseline)
+            if info.epoch_span:
+                self.notes.append(_MIRRORED)
+        epochs = corrected_epochs(
+            dict.fromkeys(labels, span),
+            settings,
+            baseline=settings.baseline != "off" and baseline,
+            margin=margin * averages.step,
+        )
+        eog = () if settings.ocular == "off" else montage.eog
+        steps = montage.preprocessing(settings, remove_mains=True, zero_phase=True, eog=eog)
+        limit = Limit(settings.reject, spares_responses=True)
+        self.segmenter = EpochSegmenter(front_end, epochs, steps, limit)
+        self.conditions: dict[str, ConditionMeasures] = {}
+        self._maps: dict[str, tfr.RunningTimeFrequency] = {}
+
+    def new_condition(self, name: str) -> ConditionMeasures:
+        """One that has had no epoch."""
+        return ConditionMeasures(name, self._windows, self._rule)
+
+    def blank_measures(self) -> list[Measure]:
+        """The measures before any epoch."""
+        return [window.blank() for window in self._windows]
+
+    @property
+    def step(self) -> int:
+        """As in `Averages`."""
+        return self._averages.step
 
     def add(self, epoch: Segment) -> Epoch:
         """Take an epoch, accepted or not, and return the message that reports it."""
-        label, reason = epoch.label, epoch.reason
-        if not reason and label not in self._averages and len(self._averages) >= _MOST_CONDITIONS:
-            reason = f"more than {_MOST_CONDITIONS} conditions"
-        average = self._averages.get(label)
-        message = Epoch(
-            stream_time=epoch.ready / self._sfreq,
-            method=self._method,
-            label=label,
-            accepted=not reason,
-            reason=reason,
-            count=average.count if average else 0,
-            channels=list(self._channels),
-            times=[],
-            mean=None,
-            sem=None,
-        )
-        if reason:
-            return message
-        data = epoch.data[:, :: self._step]
-        average = self._averages.setdefault(label, average or RunningAverage(data.shape))
-        average.add(data, epoch.good)
-        rows = average.counts[:, 0] > 0
-        times = epoch.first_time + np.arange(data.shape[1]) * self._step / self._sfreq
-        message.count, message.counts = average.count, average.counts[rows, 0].astype(int).tolist()
-        message.channels, message.times = list(compress(self._channels, rows)), times.tolist()
-        message.mean, message.sem = average.mean[rows], average.standard_error[rows]
+        message, label = self._averages.add(epoch), epoch.label
+        condition = self.conditions.get(label) or self.new_condition(label)
+        # There may be no end to the labels of the epochs that no average takes.
+        if message.count or label in self.segmenter.labels:
+            self.conditions[label] = condition
+        if message.reason == epoch.reason:
+            message.measures = condition.add(epoch, self.step)
+            message.remaining = condition.remaining
+        if self._transform and message.accepted:
+            assert epoch.with_margins is not None
+            if label not in self._maps:
+                self._maps[label] = tfr.RunningTimeFrequency(self._transform, len(self._names))
+            self._maps[label].add(epoch.with_margins[:, :: self.step], epoch.good)
+            message.tfr = self._maps[label].result(np.isin(self._names, message.channels))
         return message
 
 
-def average_segmenter(
-    front_end: FrontEnd, labels: Iterable[str], settings: EpochSettings, montage: Montage
-) -> EpochSegmenter:
-    """Cuts epochs to be looked at: gently filtered, baseline-corrected and free of mains hum."""
-    epochs = Epochs(dict.fromkeys(labels, fit_span(settings.span, front_end.info)))
-    steps = montage.preprocessing(settings, remove_mains=True)
-    return EpochSegmenter(front_end, epochs, steps, Limit(settings.reject, spares_responses=True))
+def _baseline(settings: EpochSettings, span: tuple[float, float]) -> tuple[float, float]:
+    if isinstance(settings.baseline, str):
+        return usual_baseline(span)
+    first, last = settings.baseline
+    if not span[0] - 0.01 <= first < last <= span[1] + 0.01:
+        raise InputError(
+            f"baseline={shown(settings.baseline)} must go from low to high within the epochs, "
+            f"which have span={shown(span)}. Change one of them."
+        )
+    return first, last
 
 
 class AverageStage(Stage):
     """Publishes the averages of `--epochs`."""
 
-    def __init__(self, front_end: FrontEnd, labels: Sequence[str], settings: EpochSettings) -> None:
-        montage, notes = choose_montage(settings, [front_end.info])
-        segmenter = average_segmenter(front_end, labels, settings, montage)
-        super().__init__([SegmentFeed(segmenter)], notes)
-        self._averages = Averages(None, montage.names, segmenter.sfreq)
+    def __init__(
+        self,
+        front_end: FrontEnd,
+        labels: Sequence[str],
+        settings: EpochSettings,
+        measures: Sequence[MeasureRequest] = (),
+        rule: StopRule | None = None,
+    ) -> None:
+        self._labels = labels
+        self._averages = MeasuredAverages(
+            front_end, None, labels, settings, measures, rule or StopRule()
+        )
+        super().__init__([SegmentFeed(self._averages.segmenter)], self._averages.notes)
+        self.measures = self._averages.blank_measures()
 
     def take(self, segment: Segment, feed: int) -> Iterator[Message]:
         """Count the epoch, and publish its marker's average."""
         self.feeds[feed].tally.count(segment)
         yield self._averages.add(segment)
+
+    def needs_epochs(self) -> bool:
+        """Whether any of its markers has yet to meet the stop rule."""
+        conditions = map(self._averages.conditions.get, self._labels)
+        return any(each is None or each.remaining != 0 for each in conditions)

@@ -9,8 +9,8 @@ from msgspec import Struct
 
 from neuroverdict.base.notices import Notice, NoticeKind
 from neuroverdict.base.stream import Array, is_stimulus
+from neuroverdict.inference.averages import Averages
 from neuroverdict.inference.messages import Message, Trial, Verdict
-from neuroverdict.inference.stages.averages import Averages
 from neuroverdict.inference.stages.stage import SegmentFeed, VerdictStage
 from neuroverdict.models.decision.findings import withholding
 from neuroverdict.models.decision.out_of_distribution import signal_traits

@@ -1,15 +1,17 @@
 """The verdict of `--detect` after each epoch, and the averages of the markers that it compares."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from neuroverdict.base.errors import listed
 from neuroverdict.base.notices import Notice, NoticeKind
 from neuroverdict.base.stream import Gap, Marker, StreamInfo, is_remark, is_stimulus
 from neuroverdict.inference import wording
+from neuroverdict.inference.measures import MeasureRequest
 from neuroverdict.inference.messages import Message, Verdict
-from neuroverdict.inference.stages.averages import Averages, EpochSettings, average_segmenter
+from neuroverdict.inference.stages.averages import EpochSettings, MeasuredAverages
 from neuroverdict.inference.stages.stage import SegmentFeed, VerdictStage
+from neuroverdict.inference.stop_rule import StopRule
 from neuroverdict.models.detection.context import History
 from neuroverdict.models.detection.detector import Detector, DetectSettings
 from neuroverdict.models.methods.evoked import fit_span
@@ -39,7 +41,15 @@ class DetectStage(VerdictStage):
 
     method = "detect"
 
-    def __init__(self, front_end: FrontEnd, sides: Sides, settings: DetectSettings) -> None:
+    def __init__(
+        self,
+        front_end: FrontEnd,
+        sides: Sides,
+        settings: DetectSettings,
+        averaging: EpochSettings,
+        measures: Sequence[MeasureRequest] = (),
+        rule: StopRule | None = None,
+    ) -> None:
         info, self._sides = front_end.info, sides
         montage, notes = choose_montage(settings, [info])
         span = fit_span(settings.span, info)
@@ -47,11 +57,14 @@ class DetectStage(VerdictStage):
         epochs = Epochs(dict.fromkeys(sides.wanted, span), baseline=False)
         limit = Limit(settings.reject, peak_to_peak=True, spares_responses=True)
         tested = EpochSegmenter(front_end, epochs, montage.preprocessing(settings), limit)
-        gentle = for_averages(settings, info)
-        shown = average_segmenter(front_end, sides.wanted, gentle, montage)
-        feeds = [SegmentFeed(tested), SegmentFeed(shown)]
+        self._averages = averages = MeasuredAverages(
+            front_end, self.method, sides.wanted, averaging, measures, rule or StopRule()
+        )
+        self._targets, self._standards = map(averages.new_condition, ("targets", "standards"))
+        feeds = [SegmentFeed(tested), SegmentFeed(averages.segmenter)]
+        notes += averages.notes
         super().__init__(feeds, notes if settings.lookback else [*notes, _UNMATCHED])
-        self.counted = feeds[:1]
+        self.counted, self.measures = feeds[:1], averages.blank_measures()
         self._history = History(settings.lookback, span, info.sfreq)
         self._labels: set[str] = set()
         self._sides_seen: set[bool] = set()
@@ -59,7 +72,6 @@ class DetectStage(VerdictStage):
         self._detector = Detector(
             settings, self._history, montage.channels, span, info.sfreq, averaged
         )
-        self._averages = Averages(self.method, montage.names, info.sfreq)
 
     def observe(self, event: Marker | Gap) -> None:
         """Note every marker and gap, compared or not, as the context of the epochs around it."""
@@ -83,13 +95,23 @@ class DetectStage(VerdictStage):
             return
         self._sides_seen.add(target)
         if feed == _SHOWN:
-            yield self._averages.add(segment)
+            message, side = (
+                self._averages.add(segment),
+                self._targets if target else self._standards,
+            )
+            side.add(segment, self._averages.step)
+            message.difference = self._targets.minus(self._standards)
+            message.remaining = side.remaining
+            yield message
             return
         self.feeds[0].tally.count(segment)
         if not segment.rejection:
-            sample = segment.start - round(segment.first_time * self.info.sfreq)
-            self._detector.add(segment, target, self._history.context(sample, self._sides))
+            self._detector.add(segment, target, self._history.context(segment.marker, self._sides))
         yield self.verdict(segment.ready / self.info.sfreq)
+
+    def needs_epochs(self) -> bool:
+        """Each side counts as one condition, however many markers it has."""
+        return (self._targets.remaining, self._standards.remaining) != (0, 0)
 
     def missing_markers_error(self) -> Notice | None:
         """A marker of a list may lack, but not a whole side."""
@@ -146,6 +168,10 @@ def for_averages(settings: DetectSettings, info: StreamInfo) -> EpochSettings:
     return EpochSettings(
         band=(min(usual.band[0], settings.band[0]), max(high, settings.band[1])),
         span=(min(usual.span[0], settings.span[0]), max(usual.span[1], settings.span[1])),
+        channels=settings.channels,
+        reference=settings.reference,
+        baseline=settings.baseline,
+        tfr=settings.tfr,
         notch=settings.notch,
         reject=settings.reject,
     )

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from neuroverdict.base.stream import Array
+from neuroverdict.inference.averages import Averages
 from neuroverdict.inference.messages import MemberVerdict, Message, Verdict
-from neuroverdict.inference.stages.averages import Averages
 from neuroverdict.inference.stages.stage import SegmentFeed, VerdictStage
 from neuroverdict.models.decision.decider import Decider
 from neuroverdict.models.decision.fitted_method import FittedMethod, ReviewResult, Score

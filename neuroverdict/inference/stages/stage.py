@@ -9,7 +9,7 @@ from typing import Any
 from neuroverdict.base.notices import Notice, NoticeKind
 from neuroverdict.base.settings import shown
 from neuroverdict.base.stream import BRAIN_KINDS, Gap, Marker, is_stimulus
-from neuroverdict.inference.messages import EvidenceCount, Message, Verdict, add_warnings
+from neuroverdict.inference.messages import EvidenceCount, Measure, Message, Verdict, add_warnings
 from neuroverdict.models.tally import Tally, explain_shortage, named_faults, no_events
 from neuroverdict.streaming.bad_channels import MARKED
 from neuroverdict.streaming.epochs import EpochSegmenter
@@ -93,6 +93,8 @@ class Stage(ABC):
         self._marked = {c.name: MARKED for c in channels if c.bad and c.kind in BRAIN_KINDS}
         self.counted = feeds
         """The feeds whose segments are its evidence, and whose shortages it warns of."""
+        self.measures: Sequence[Measure] = ()
+        """Those that its messages will have, without any figures."""
 
     @abstractmethod
     def take(self, segment: Segment, feed: int) -> Iterator[Message]:
@@ -100,6 +102,10 @@ class Stage(ABC):
 
     def observe(self, event: Marker | Gap) -> None:  # noqa: B027 (few stages need it)
         """See each marker and gap as it comes, which may be well before its segments."""
+
+    def needs_epochs(self) -> bool:
+        """Whether any condition that it averages has yet to meet the run's stop rule."""
+        return False
 
     def work_ahead(self) -> None:  # noqa: B027
         """Do early what would delay a later message. It changes no result."""

@@ -9,7 +9,7 @@ drawn at random given the history, in which case even strong drift is harmless.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from msgspec import Meta
@@ -20,7 +20,7 @@ from neuroverdict.base.stream import Array, Channel, Mask
 from neuroverdict.models.detection.betting import Template, Wealth
 from neuroverdict.models.detection.context import Context, History
 from neuroverdict.models.detection.waves import bumps, expected_wave, stakes
-from neuroverdict.models.settings import Band, SignalSettings, Span
+from neuroverdict.models.settings import Band, Baseline, SignalSettings, Span
 from neuroverdict.streaming.filters import IirFilter, butterworth
 from neuroverdict.streaming.segment import Segment
 
@@ -43,6 +43,9 @@ class DetectSettings(SignalSettings, kw_only=True, frozen=True):
     """The wave that most of the wealth is staked on, such as `p300`, `mmn` or `N250`."""
     lookback: Annotated[float, Meta(ge=0, le=5)] = 1.25
     """For how many seconds a marker can affect a later epoch. With 0, history is ignored."""
+    baseline: Baseline = "auto"
+    tfr: Literal["off", "wavelet", "stockwell"] = "off"
+    """This and `baseline` are for the published averages, and have no part in the test."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

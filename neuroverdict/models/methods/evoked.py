@@ -1,7 +1,7 @@
 """What the stimulus-locked methods share: their settings, and averages on a fixed time grid."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
 from itertools import pairwise
@@ -24,6 +24,9 @@ from neuroverdict.streaming.ocular import FRONTAL, Ocular
 from neuroverdict.streaming.preprocessing import Preprocessing
 from neuroverdict.streaming.segment import Segment
 
+OcularKind = Literal["auto", "off", "ica", "regression"]
+OcularSeconds = Annotated[float, Meta(ge=5, le=600)]
+
 
 class EvokedSettings(MethodSettings, kw_only=True, frozen=True):
     """What every stimulus-locked method can be told. Times are in seconds from the marker."""
@@ -31,8 +34,8 @@ class EvokedSettings(MethodSettings, kw_only=True, frozen=True):
     band: Band = (0.1, 30.0)
     events: Names = ("target",)
     span: Span = (-0.2, 0.8)
-    ocular: Literal["auto", "off", "ica", "regression"] = "off"
-    ocular_seconds: Annotated[float, Meta(ge=5, le=600)] = 20.0
+    ocular: OcularKind = "off"
+    ocular_seconds: OcularSeconds = 20.0
     response: str | None = None
     """The marker of a button press. If set, an epoch without one in time is rejected."""
     response_span: Span = (0.15, 1.15)
@@ -78,6 +81,38 @@ def fit_spans(settings: S, survey: Survey) -> tuple[S, list[str]]:
     return settings, notes
 
 
+def fit_ocular(
+    settings: Any, montage: Montage, infos: Sequence[StreamInfo]
+) -> tuple[Any, list[str]]:
+    """Settle the setting `ocular=auto`, with a note if it is off. Refuse what cannot be done."""
+    if settings.ocular == "auto":
+        can_correct = montage.eog and all(info.epoch_span is None for info in infos)
+        settings = msgspec.structs.replace(settings, ocular="ica" if can_correct else "off")
+        if not can_correct:
+            return settings, ["Blinks are not corrected, for want of continuous EOG channels."]
+    elif settings.ocular != "off" and not montage.eog:
+        frontal = len(montage.names) > 2 and set(FRONTAL) & set(montage.names)
+        if settings.ocular == "regression" or not frontal:
+            raise InputError(
+                f"ocular={settings.ocular} needs EOG channels in every recording (ICA can "
+                f"make do with one of {', '.join(FRONTAL)}). Name them, or set ocular=off."
+            )
+    return settings, []
+
+
+def corrected_epochs(
+    spans: Mapping[str, tuple[float, float]], settings: Any, **further: Any
+) -> Epochs:
+    """Epochs with the `ocular` and `response` of these settings. `further` sets any other field."""
+    ocular = response = None
+    if settings.ocular in ("ica", "regression"):
+        ocular = Ocular(settings.ocular, settings.ocular_seconds)
+    if settings.response:
+        events = settings.response_events or getattr(settings, "events", tuple(spans))
+        response = Response(settings.response, events, settings.response_span)
+    return Epochs(spans, response=response, ocular=ocular, **further)
+
+
 class EvokedMethod(Method[E]):
     """A method whose evidence is the epochs at the markers that `events` names."""
 
@@ -89,19 +124,8 @@ class EvokedMethod(Method[E]):
     @classmethod
     def adapt(cls, settings: E, montage: Montage, survey: Survey) -> tuple[E, list[str]]:
         settings, notes = fit_spans(settings, survey)
-        if settings.ocular == "auto":
-            can_correct = montage.eog and all(info.epoch_span is None for info in survey.infos)
-            settings = msgspec.structs.replace(settings, ocular="ica" if can_correct else "off")
-            if not can_correct:
-                notes.append("Blinks are not corrected, for want of continuous EOG channels.")
-        elif settings.ocular != "off" and not montage.eog:
-            frontal = len(montage.names) > 2 and set(FRONTAL) & set(montage.names)
-            if settings.ocular == "regression" or not frontal:
-                raise InputError(
-                    f"ocular={settings.ocular} needs EOG channels in every recording (ICA can "
-                    f"make do with one of {', '.join(FRONTAL)}). Name them, or set ocular=off."
-                )
-        return settings, notes
+        settings, more = fit_ocular(settings, montage, survey.infos)
+        return settings, notes + more
 
     @property
     def preprocessing(self) -> Preprocessing:
@@ -110,12 +134,7 @@ class EvokedMethod(Method[E]):
 
     @property
     def segmentation(self) -> Epochs:
-        s = self.settings
-        ocular = Ocular(s.ocular, s.ocular_seconds) if s.ocular in ("ica", "regression") else None
-        response = None
-        if s.response:
-            response = Response(s.response, s.response_events or s.events, s.response_span)
-        return Epochs(self.spans, response=response, ocular=ocular)
+        return corrected_epochs(self.spans, self.settings)
 
 
 def time_grid(span: tuple[float, float], rate: float) -> Array:

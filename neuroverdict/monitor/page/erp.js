@@ -1,4 +1,4 @@
-// Each condition's average so far, with a band of one standard error on either side.
+// Each condition's average so far, with a band of one standard error on either side, and its measures.
 
 import { COLOUR, colourOf, namer, tagOf } from "./colours.js";
 import { byId, count, element, fill, inOrder, legendEntry, reveal } from "./dom.js";
@@ -27,6 +27,18 @@ function valueAt({ span: [first, last], mean, colour, label }, time, name, unit)
   return Number.isFinite(value) ? [element("div", "", legendEntry("━", colour, text))] : [];
 }
 
+export function showMeasures({ epoch }) {
+  if (!reveal("measures", epoch?.measures.length || epoch?.progress)) return;
+  const line = (tag, cells) => element("tr", "", ...cells.map((cell) => element(tag, "", cell)));
+  const header = line("th", ["Condition", "n", "Amplitude ± SME", "Latency ± SE"]);
+  const tables = [...new Set(epoch.measures.map(([, name]) => name))].map((name) => {
+    const rows = epoch.measures.filter(([, own]) => own === name);
+    const lines = rows.map(([label, , epochs, ...figures]) => line("td", [label, count(epochs), ...figures]));
+    return element("table", "", element("caption", "", name), header.cloneNode(true), ...lines);
+  });
+  fill("measures", ...(epoch.progress ? [element("p", "", `Until the stop: ${epoch.progress}`)] : []), ...tables);
+}
+
 export function drawErp({ epoch, features, pointer }) {
   if (!reveal("erp", epoch)) return;
   const banded = epoch.conditions.length <= MOST_BANDS;
@@ -49,6 +61,7 @@ export function drawErp({ epoch, features, pointer }) {
   const margin = widest(pen, curves.map(({ label }) => tagOf(label)));
   const frame = axes(canvas, across, { range: [low - room, high + room], title: epoch.unit, fine: true }, { right: margin + 8 });
   const { x, y, left, right, top, bottom } = frame;
+  for (const [from, to] of epoch.spans) box(pen, x(1000 * from), top, x(1000 * to) - x(1000 * from), bottom - top, COLOUR.muted, 0.15);
   box(pen, left, Math.round(y(0)), right - left, 1, COLOUR.muted, 0.6);
   if (x(0) >= left) box(pen, Math.round(x(0)), top, 1, bottom - top, COLOUR.muted, 0.6);
   tags(pen, curves.map(({ label, mean, colour }) => ({ text: tagOf(label), y: y(mean.at(-1)), colour })), right + 4, frame, margin);

@@ -4,13 +4,14 @@ import { showBanner } from "./banner.js";
 import { forgetLabels, setTheme } from "./colours.js";
 import { drawCourses } from "./course.js";
 import { byId, fill } from "./dom.js";
-import { drawErp } from "./erp.js";
+import { drawErp, showMeasures } from "./erp.js";
 import { showEvidence } from "./evidence.js";
 import { channelAt, drawHead } from "./head.js";
 import { connect } from "./link.js";
 import { drawMaps } from "./maps.js";
 import { drawSpectrum } from "./spectrum.js";
 import { showStream } from "./stream.js";
+import { drawTfr } from "./tfr.js";
 import { changeGain, drawTraces, neighbour, traceAt } from "./traces.js";
 import { showVerdict } from "./verdict.js";
 
@@ -23,6 +24,8 @@ const PANELS = new Map([
   [drawHead, ["status", "features"]],
   [drawTraces, ["features", "status", "frozen", "live"]],
   [drawErp, ["epoch", "status", "pointer"]],
+  [showMeasures, ["epoch"]],
+  [drawTfr, ["epoch"]],
   [drawSpectrum, ["features", "status"]],
   [drawMaps, ["features", "frozen"]],
 ]);

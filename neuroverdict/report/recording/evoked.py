@@ -9,9 +9,10 @@ from matplotlib.lines import Line2D
 from neuroverdict.base.errors import listed
 from neuroverdict.base.presentation import display_unit
 from neuroverdict.base.stream import Array, is_remark
-from neuroverdict.inference.messages import Epoch
+from neuroverdict.inference.messages import Epoch, Measure
 from neuroverdict.report import drawing
 from neuroverdict.report.plot import Plot, ReportTable
+from neuroverdict.report.recording.measures import measure_plots, tfr_plots
 from neuroverdict.report.recording.summary import RecordingSummary
 from neuroverdict.report.recording.verdicts import tallied
 
@@ -33,17 +34,22 @@ def plots(summary: RecordingSummary) -> Iterator[Plot]:
     steady = [epoch for epoch in ranked if epoch.count > 1]
     drawn = sorted((steady or ranked)[:_MOST_CONDITIONS], key=lambda epoch: epoch.label)
     if drawn:
-        channels, why = _channels(drawn)
+        measures = next((epoch.measures for epoch in summary.measures.latest.values()), [])
+        channels, why = _channels(drawn, measures)
         shown = "mean ± one standard error" if len(drawn) <= _MOST_BANDS else "mean"
         caption = f"The {shown} at {why}."
+        if measures:
+            caption += " The shaded times were measured."
         if any(min(epoch.counts) < epoch.count for epoch in drawn):
             caption += " A channel that was bad in some epochs has its own counts."
         if rest := len(ranked) - len(drawn):
             caption += f" Rarer markers are not drawn: {rest}."
         unit = next(c.unit for c in summary.info.channels if c.name == channels[0])
-        yield Plot("Averages", caption, _averages(drawn, channels, *display_unit(unit)))
+        yield Plot("Averages", caption, _averages(drawn, channels, measures, unit))
     else:
         yield Plot("Averages", summary.omissions.get("averages", "No epoch was accepted."))
+    yield from measure_plots(summary.measures)
+    yield from tfr_plots(summary.measures)
     counts = {epoch.label: epoch.count for epoch in ranked}
     rows = [(label, markers[label], counts.get(label, 0)) for label in sorted(markers)]
     rejected = summary.rejected_epochs
@@ -60,11 +66,14 @@ def _size(epoch: Epoch, name: str) -> float:
     return float(_mean(epoch)[epoch.channels.index(name)].var()) if name in epoch.channels else 0
 
 
-def _channels(epochs: Sequence[Epoch]) -> tuple[list[str], str]:
+def _channels(epochs: Sequence[Epoch], measures: Sequence[Measure]) -> tuple[list[str], str]:
     """The channels to draw, and a phrase that says how they were chosen."""
     names = list(dict.fromkeys(name for epoch in epochs for name in epoch.channels))
     if len(names) <= _MOST_CHANNELS:
         return names, "each channel"
+    measured = dict.fromkeys(name for measure in measures for name in measure.channels)
+    if named := [name for name in measured if name in names][:_MOST_CHANNELS]:
+        return named, "the measured channels"
     sizes = np.array([sum(_size(epoch, name) for epoch in epochs) for name in names])
     # An average of few epochs is large by its noise alone.
     sizes[[any(name in epoch.sparse_channels for epoch in epochs) for name in names]] = 0
@@ -73,7 +82,10 @@ def _channels(epochs: Sequence[Epoch]) -> tuple[list[str], str]:
     return [names[row] for row in np.argsort(-sizes)[:3]], "the channels with the largest averages"
 
 
-def _averages(epochs: Sequence[Epoch], channels: list[str], unit: str, factor: float) -> Figure:
+def _averages(
+    epochs: Sequence[Epoch], channels: list[str], measures: Sequence[Measure], si_unit: str
+) -> Figure:
+    unit, factor = display_unit(si_unit)
     height = 2.7 + 0.2 * (len(epochs) // 5)
     figure, panels = drawing.panels(drawing.WIDE, height, columns=len(channels), sharey=True)
     for axes, name in zip(panels, channels, strict=True):
@@ -89,6 +101,9 @@ def _averages(epochs: Sequence[Epoch], channels: list[str], unit: str, factor: f
             if epoch.sem is not None and len(epochs) <= _MOST_BANDS:
                 error = factor * epoch.sem[row]
                 axes.fill_between(times, mean - error, mean + error, color=colour, alpha=0.2, lw=0)
+        for measure in measures:
+            if name in measure.channels:
+                axes.axvspan(*(1000 * time for time in measure.span), color="#f0f0f0", zorder=0)
         drawing.epoch_axes(axes, name if any(counts) else f"{name} (bad)")
         if any(counts) and counts != [epoch.count for epoch in epochs]:
             own = listed([f"{count:,}" for count in counts], _MOST_BANDS)

@@ -11,6 +11,7 @@ import numpy as np
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import BRAIN_KINDS, Array
+from neuroverdict.inference.measure_history import MeasureHistory
 from neuroverdict.inference.messages import (
     Epoch,
     Message,
@@ -21,7 +22,7 @@ from neuroverdict.inference.messages import (
     warnings_by_key,
 )
 from neuroverdict.inference.stages.averages import AverageStage, EpochSettings
-from neuroverdict.inference.stages.detect import DetectStage
+from neuroverdict.inference.stages.detect import DetectStage, for_averages
 from neuroverdict.inference.stages.stage import Stage
 from neuroverdict.inference.stages.wideband import WidebandStage
 from neuroverdict.inference.verdict_history import VerdictHistory, follow
@@ -100,6 +101,7 @@ class RecordingSummary:
         self.spectra = TimeBins((), _SPECTRUM_SECONDS, _SPECTRUM_BINS)
         """Sums of the windows' spectra, with the channels and frequencies of `window`."""
         self.averages: dict[str, Epoch] = {}
+        self.measures = MeasureHistory()
         self.comparisons: dict[str, Comparison] = {}
         """What each detector compares, by its method."""
         self.remarks = Remarks(info.sfreq)
@@ -133,11 +135,13 @@ class RecordingSummary:
         with suppress(KeyError, InputError, msgspec.ValidationError):
             settings = msgspec.convert(stored.provenance.settings["detect"], DetectSettings)
             sides = parse_detect(stored.detect())
-            self.stages.append(RepeatedDetection(front_end, sides, settings))
+            averaging = for_averages(msgspec.structs.replace(settings, tfr="off"), self.info)
+            self.stages.append(RepeatedDetection(front_end, sides, settings, averaging))
             self.comparisons[RepeatedDetection.method] = Comparison(sides, settings.span, {})
 
     def add(self, message: Message) -> None:
         """Take the next message."""
+        self.measures.add(message)
         if isinstance(message, Status):
             self.status = message
             self.keep_warnings(message)

@@ -182,6 +182,18 @@ def test_a_contrast_is_named_and_its_peak_is_that_of_mnes_difference_wave(tmp_pa
         report(path, tmp_path, blind=True, detect="t:rest")
 
 
+def test_the_measures_of_a_run_are_tabled_and_the_maps_are_drawn(tmp_path):
+    markers = [(second, SCRIPT if second % 3 else "b") for second in range(2, 20)]
+    raw = raw_of(noise(2, 22), ["Cz", "Pz"], 128, markers=markers)
+    asked = {"measure": "Pz:0.3,0.5", "settings": {"tfr": "stockwell"}}
+    page, _ = report(raw, tmp_path, **asked)
+    last = messages(raw, kind=nv.Epoch, **asked)[-1]
+    (measure,) = last.measures
+    assert last.label == SCRIPT
+    assert f"{1e6 * measure.amplitude:.2f} ± {1e6 * measure.sme:.2f} µV" in page.text
+    assert "Time and frequency at Pz" in page.text
+
+
 def test_an_electrode_that_failed_early_has_its_own_count_and_is_left_off_the_map(tmp_path):
     raw = oddball(-12)
     raw.apply_function(lambda row: row * (raw.times < 22), picks="Fz")
