@@ -24,6 +24,7 @@ nav:
       - choosing.md
       - guide-headset.md
       - guide-experiment.md
+      - guide-p300.md
       - guide-decoder.md
       - guide-study.md
       - guide-training.md
@@ -36,6 +37,7 @@ nav:
       - confidence.md
       - confounds.md
       - detection.md
+      - measures.md
       - bad-channels.md
   - Tools:
       - monitor.md

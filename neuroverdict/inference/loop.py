@@ -32,7 +32,7 @@ class Loop:
         stop_when_decided: bool = False,
     ) -> None:
         self._source, self._pipeline, self._outputs = source, pipeline, outputs
-        self._events = pipeline.front_end.by_seconds(source.events())
+        self._events = pipeline.front_end.by_seconds(source.events(), source.live)
         self._display = Display(pipeline)
         self._stop_when_decided = stop_when_decided
         self._decided: set[str] = set()

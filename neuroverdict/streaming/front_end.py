@@ -115,11 +115,12 @@ class FrontEnd:
             self._mark(event)
             yield from self._cut()
 
-    def by_seconds(self, events: Iterable[Event]) -> Iterator[Event]:
+    def by_seconds(self, events: Iterable[Event], live: bool = False) -> Iterator[Event]:
         """Yield the events to be pushed, with the chunks cut at each whole second of the stream.
 
         A long chunk is buffered ahead, so that it is still judged and filtered in bulk. Each marker
         comes just before the piece that holds it, so a run that stops early has seen none too many.
+        A short `live` chunk stays whole, so that no stop can part it from the recording.
         """
         early = deque[Marker]()
         for event in events:
@@ -130,7 +131,8 @@ class FrontEnd:
             elif not isinstance(event, Chunk):
                 yield event
             else:
-                for piece in self._pieces(event):
+                is_whole = live and event.data.shape[1] <= self.second
+                for piece in [event] if is_whole else self._pieces(event):
                     while early and early[0].sample < self.received + piece.data.shape[1]:
                         yield early.popleft()
                     yield piece

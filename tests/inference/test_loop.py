@@ -24,6 +24,7 @@ def test_a_message_is_published_before_its_samples_are_recorded(tmp_path, monkey
     monkeypatch.setattr(Recorder, "write", noting(Recorder.write))
     monkeypatch.setattr(Publisher, "publish", noting(Publisher.publish))
     source = Scripted(make_info(100.0), [Chunk(noise(100))])
+    source.live = True
     nv.run(source, features=["welch"], publish=ANY_PORT, record=tmp_path / "run.xdf")
     assert [kind for kind in order if kind is not nv.Status] == [nv.Features, Chunk]
 
@@ -34,6 +35,7 @@ def test_the_samples_on_which_a_listener_fails_are_still_recorded(tmp_path):
             raise ZeroDivisionError
 
     source = Scripted(make_info(100.0), [Chunk(noise(60)), Chunk(noise(60))])
+    source.live = True
     with pytest.raises(ZeroDivisionError):
         nv.run(source, features=["welch"], record=tmp_path / "run.xdf", on_message=fail)
     assert messages(tmp_path / "run.xdf", kind=nv.Status)[-1].samples.received == 120

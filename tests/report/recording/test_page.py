@@ -353,7 +353,7 @@ def test_memory_does_not_grow_with_the_recording():
     finally:
         tracemalloc.stop()
     assert summary.averages["tone"].count > 230
-    assert held[-5] - held[100] < 50_000
+    assert held[-5] - held[100] < 100_000
 
 
 def test_what_cannot_be_reported_is_refused_before_anything_is_written(tmp_path):

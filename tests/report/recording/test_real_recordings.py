@@ -86,10 +86,7 @@ def test_the_averages_their_errors_and_the_difference_wave(tmp_path):
             TUTORIAL, tmp_path, detect="square:rt", epochs="square,rt", settings={"reject": "off"}
         )[0]
     raw = mne.io.read_raw(TUTORIAL, preload=True, verbose="error")
-    # The report's filters are causal, so MNE's are made so too.
-    for low, high, order in ((0.1, None, 2), (None, 30, 4)):
-        design = {"order": order, "ftype": "butter"}
-        raw.filter(low, high, method="iir", iir_params=design, phase="forward", verbose="error")
+    raw.filter(0.1, 30, verbose="error")
     epochs = mne.Epochs(raw, tmin=-0.2, tmax=0.8, preload=True, verbose="error")
     for drawn in drawing.call_args.args[0]:
         own, row = epochs[drawn.label], drawn.channels.index("Pz")
