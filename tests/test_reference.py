@@ -64,7 +64,7 @@ def test_every_json_key_is_named(kind, page):
 
 @pytest.mark.parametrize("kind", [*SETTINGS.values(), EnsembleSettings, *STAGE_SETTINGS.values()])
 def test_every_setting_is_named(kind):
-    pages = ("methods", "confidence", "detection", "commands")
+    pages = ("methods", "confidence", "detection", "commands", "measures")
     assert set(kind.__struct_fields__) - code_words(*pages) == set()
 
 
