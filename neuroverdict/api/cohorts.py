@@ -2,41 +2,35 @@
 
 import os
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
 from neuroverdict.acquisition.source import Options
-from neuroverdict.base.errors import InputError, listed
+from neuroverdict.api.verdict_table import judge_archive
+from neuroverdict.archive.batch import BatchPlan, open_batch
+from neuroverdict.archive.listing import list_archive
+from neuroverdict.base.errors import InputError
 from neuroverdict.base.inputs import protecting_inputs
 from neuroverdict.base.output import check_target
-from neuroverdict.models.decision.setups import setup_differences
 from neuroverdict.models.model import (
     CohortModel,
     Model,
     ModelLike,
     as_model,
     make_model,
-    standing_notes,
+    model_digest,
 )
 from neuroverdict.models.model_file import Description, fingerprint
 from neuroverdict.models.recipe import parse_recipe
-from neuroverdict.training.cohorts.cases import Case
 from neuroverdict.training.cohorts.cohort import Cohort
 from neuroverdict.training.cohorts.listing import CohortLike
-from neuroverdict.training.confounds import measure_confounds
-from neuroverdict.training.evaluation.metrics import auc, estimate_metrics
+from neuroverdict.training.evaluation.metrics import auc
 from neuroverdict.training.evaluation.results import (
     Evaluation,
-    SubjectResult,
-    predict_over_time,
-    subject_result,
 )
-from neuroverdict.training.evaluation.summary import Summary
 from neuroverdict.training.evaluation.validation import Scheme, validate
-from neuroverdict.training.features.checkpoints import Checkpoints, shortage
 from neuroverdict.training.fitting import fit_ensemble
 from neuroverdict.training.parallel import Progress, workers
 from neuroverdict.training.prepared_cohort import prepare_cohort
@@ -209,6 +203,7 @@ def evaluate(
     return validation.evaluation
 
 
+@protecting_inputs()
 def predict(
     cohort: CohortLike,
     model: ModelLike,
@@ -217,85 +212,57 @@ def predict(
     task: str | None = None,
     session: str | None = None,
     options: Options = None,
+    table: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
     jobs: int = 1,
     dask: str | None = None,
     progress: Progress | None = None,
 ) -> Evaluation:
     """Give each subject's final verdict, with metrics if the cohort has the model's labels.
 
-    A warning names any recording that the model was trained on. The parameters that are not
-    listed here are those of `train`.
+    A recording that fails does not stop the others. A warning names any recording that the model
+    was trained on. The parameters that are not listed here are those of `train`.
 
     Parameters
     ----------
     cohort : path-like, DataFrame, list or recording
-        A table with the columns subject and path, or a BIDS folder. A recording, or each of a list
-        of recordings, stands for one subject without a label.
+        A table with the columns subject and path, or a BIDS folder. A recording, or each of those
+        in a list or under any other folder, stands for one subject without a label.
     model : Model or path-like
         A model of a cohort, its file, or `"alpha-t4"`.
+    table : path-like, optional
+        A CSV or TSV file in which each row is saved as it comes.
+    resume : bool
+        Whether to continue `table`, with only what is missing, has failed or has changed.
+    overwrite : bool
+        Whether to replace a table that exists.
 
     Returns
     -------
     Evaluation
+        Each of its `subjects` has its `path`, and an `error` if it failed. Its `warnings` sum up
+        the failures by their cause.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, or if the only recording fails and there is no `table`.
 
     Examples
     --------
-    >>> result = nv.predict("new/cohort.csv", "model.nvm")
+    >>> result = nv.predict("archive", "model.nvm", table="verdicts.csv", resume=True)
     >>> result.to_dataframe()
     """
-    model = as_model(model)
-    if not isinstance(model, CohortModel):
+    loaded = as_model(model)
+    if not isinstance(loaded, CohortModel):
         raise InputError("A decoder gives no verdict on a whole person. Use `run --model` with it.")
-    people = Cohort(
-        cohort,
-        label=label,
-        task=task,
-        session=session,
-        options=options,
-        labelled=False,
-        strict=False,
-    )
-    with workers(jobs, dask, progress) as pool:
-        judge = partial(_predict_case, model)
-        found = people.extract(model.ensemble.members, pool, stage="Recordings", summarise=judge)
-    results: list[SubjectResult] = found.summaries
-    warnings = [*people.warnings, *standing_notes(model), *found.warnings, *found.repeats]
-    if strange := sorted({str(r.label) for r in results if r.label not in (*model.classes, None)}):
-        warnings.append(
-            f"The model's classes are {' and '.join(model.classes)}, so the metrics leave out "
-            f"those labelled {', '.join(strange[:12])}."
-        )
-    if seen := found.known_to(model):
-        warnings.append(
-            f"The model was trained on the recordings of {len(seen)} of these {len(results)} "
-            f"subjects: {listed(seen, 100)}. Their verdicts, and the metrics, are too good to say "
-            "anything of new people. Use `evaluate` for those."
-        )
-    if others := sum(bool(setup_differences(model.ensemble.setups, c.info)) for c in found.cases):
-        warnings.append(
-            f"{others} of {len(results)} subjects were recorded with another set-up than the "
-            "model's. Their probabilities are untested, and none is decided. See "
-            "`neuroverdict adapt`."
-        )
-    summary = Summary([results], model.classes, measure_confounds(found), cross_validated=False)
-    return summary.evaluation(
-        model.method,
-        warnings,
-        simulated=model.simulated or found.simulated,
-        estimates=estimate_metrics(results, found.cases),
-        conclusion="" if seen or found.repeats else summary.conclusion(model.method),
-    )
-
-
-def _predict_case(model: CohortModel, case: Case, checkpoints: list[Checkpoints]) -> SubjectResult:
-    ensemble = model.ensemble
-    history = predict_over_time(ensemble, checkpoints, ensemble.setup_findings(case.info))
-    result = subject_result(case, checkpoints, history, model.classes)
-    for member, own in zip(ensemble.members, checkpoints, strict=True):
-        if cause := shortage(member.method, [own]):
-            result.warnings.append(cause)
-    result.warnings.extend(checkpoints[0].notices)
-    return result
+    name = loaded.method if isinstance(model, Model) else Path(model).name
+    terms = {"the command": "predict", "the model": (digest := model_digest(loaded))}
+    archive = list_archive(cohort, options, label, task, session)
+    plan = BatchPlan(table, resume, overwrite, jobs, dask, progress)
+    with open_batch(archive, terms, plan) as batch:
+        return judge_archive(batch, loaded, name, digest)
 
 
 def _check_seed(seed: int) -> None:

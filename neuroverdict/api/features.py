@@ -1,23 +1,22 @@
 """`features`: a cohort as a table, with a row for each subject and a column for each feature."""
 
+import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from neuroverdict.acquisition.source import Options
-from neuroverdict.base.errors import InputError
-from neuroverdict.models.feature_table import Tabulated
-from neuroverdict.models.recipe import parse_recipe
-from neuroverdict.training.cohorts.cohort import Cohort
+from neuroverdict.api.feature_batch import computed_features
+from neuroverdict.archive.batch import BatchPlan
+from neuroverdict.archive.listing import list_archive
+from neuroverdict.base.inputs import protecting_inputs
 from neuroverdict.training.cohorts.listing import CohortLike
-from neuroverdict.training.features.checkpoints import shortage
-from neuroverdict.training.parallel import Progress, workers
+from neuroverdict.training.parallel import Progress
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
+@protecting_inputs()
 def features(
     cohort: CohortLike,
     method: str,
@@ -27,6 +26,9 @@ def features(
     task: str | None = None,
     session: str | None = None,
     options: Options = None,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
     jobs: int = 1,
     dask: str | None = None,
     cache: bool = True,
@@ -42,7 +44,7 @@ def features(
     ----------
     cohort : path, DataFrame, list or recording
         A cohort table or a BIDS folder, with any number of classes or no labels. A recording, or
-        each of a list of recordings, stands for one subject.
+        each of those in a list or under any other folder, stands for one subject.
     method : str
         The method whose features are wanted, such as `riemann` or `erp-linear`.
     settings : dict, optional
@@ -55,6 +57,12 @@ def features(
         The session to take from a BIDS folder.
     options : SourceOptions or dict, optional
         How to read the recordings.
+    out : path-like, optional
+        A CSV or TSV file in which each row is saved as it comes.
+    resume : bool
+        Whether to continue `out`, with only what is missing, has failed or has changed.
+    overwrite : bool
+        Whether to replace a file that exists.
     jobs : int
         The number of processes, or -1 for one on each core.
     dask : str, optional
@@ -69,13 +77,15 @@ def features(
     pandas.DataFrame
         The columns are `subject`, `label`, and then the features, each with any unit in
         parentheses. A subject who was recorded under two labels has two rows. A feature without
-        evidence is NaN. `attrs["warnings"]` lists what went wrong with the recordings, and
+        evidence is NaN. For a folder or a list of files, and whenever a recording fails, `path` and
+        `error` come last. `attrs["warnings"]` sums up what went wrong with the recordings, and
         `attrs["simulated"]` says whether any of them is simulated.
 
     Raises
     ------
     InputError
-        If an argument or a recording cannot be used, or if no subject gives any evidence.
+        If an argument cannot be used, if the only recording fails and there is no `out`, or if no
+        subject gives any evidence.
 
     Examples
     --------
@@ -87,40 +97,7 @@ def features(
     >>> list(table.columns[:4])
     ['subject', 'label', 'power C3 1-4 Hz (ln µV²)', 'correlation C3-C4 1-4 Hz']
     """
-    import pandas as pd
-
-    recipe = parse_recipe(method, settings or {})
-    people = Cohort(
-        cohort,
-        label=label,
-        task=task,
-        session=session,
-        options=options,
-        labelled=False,
-        strict=False,
-    )
-    settled, notes = recipe.settle(people.survey())
-    methods = [Tabulated(each) for each in settled]
-    with workers(jobs, dask, progress) as pool:
-        found = people.extract(methods, pool, cache=cache)
-
-    cases, warnings = people.cases, [*people.warnings, *found.warnings, *notes, *found.repeats]
-    names, blocks = [], []
-    for each, by_method in zip(methods, zip(*found.checkpoints, strict=True), strict=True):
-        if not any(checkpoints.accepted for checkpoints in by_method):
-            raise InputError(
-                f"{each.name} finds no evidence in this cohort. {shortage(each, by_method)}"
-            )
-        prefix = f"{each.name}: " if len(methods) > 1 else ""
-        names += [prefix + name for name in each.feature_names]
-        missing = np.full(each.n_features, np.nan)
-        blocks.append([own.rows[-1] if own.accepted else missing for own in by_method])
-        for case, own in zip(cases, by_method, strict=True):
-            texts = filter(None, [shortage(each, [own]), *own.notices])
-            warnings += [f"Subject {case.subject}: {text}" for text in texts]
-    table = pd.DataFrame(np.hstack(blocks), columns=names)
-    table.insert(0, "subject", [case.subject for case in cases])
-    table.insert(1, "label", [case.label for case in cases])
-    table.attrs["warnings"] = list(dict.fromkeys(warnings))
-    table.attrs["simulated"] = found.simulated
-    return table
+    archive = list_archive(cohort, options, label, task, session)
+    plan = BatchPlan(out, resume, overwrite, jobs, dask, progress)
+    with computed_features(archive, method, settings or {}, cache, plan) as computed:
+        return computed.frame()

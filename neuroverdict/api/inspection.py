@@ -8,43 +8,39 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from neuroverdict.acquisition.kinds import list_sources, source_kind
-from neuroverdict.acquisition.open import open_source
+from neuroverdict.acquisition.open import OpenSource, open_source
 from neuroverdict.acquisition.option_checks import source_options
-from neuroverdict.acquisition.source import Options
-from neuroverdict.base.errors import InputError, SourceLostError
+from neuroverdict.acquisition.source import Options, SourceOptions
+from neuroverdict.api.channel_quality import USABLE, ChannelReport, QualityTally
+from neuroverdict.archive.batch import BatchPlan, Cells, Step, open_batch
+from neuroverdict.archive.listing import is_archive, list_each_recording
+from neuroverdict.archive.tasks import Outcome
+from neuroverdict.base.errors import InputError, SourceLostError, listed
+from neuroverdict.base.inputs import protecting_inputs
 from neuroverdict.base.output import printable
-from neuroverdict.base.stream import Array, Chunk, Gap, Marker, StreamInfo
+from neuroverdict.base.stream import BRAIN_KINDS, Chunk, Event, Gap, Marker
 from neuroverdict.recording.stored_run import read_stored_run
-from neuroverdict.streaming.electrodes import Assessment
-from neuroverdict.streaming.faults import MISSING
-from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.markers import is_bad_span
 from neuroverdict.streaming.quality import GOOD
+from neuroverdict.training.cohorts.cases import Case
+from neuroverdict.training.features.landmarks import LandmarkFinder
+from neuroverdict.training.parallel import Progress
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SAMPLED_SECONDS = 3.0
-
-
-@dataclass(frozen=True)
-class ChannelReport:
-    """How one channel was understood, and how its signal looks."""
-
-    name: str
-    original: str
-    kind: str
-    unit: str
-    quality: str
-    """What most of its seconds were."""
-    good: float
-    """The share of its seconds that were good."""
-    rms: float
-    """Detrended, over the median second, in `unit`."""
-    bad: bool = False
-    """Whether the file, its sidecar or the user marks it as bad."""
+_COLUMNS = (
+    *("path", "subject", "seconds", "sfreq", "channels", "brain_channels", "reference"),
+    *("bad_channels", "clean_share", "mains", "gaps", "lost_samples", "markers", "copy_of"),
+    *("error", "simulated", "marker_names", "channel_names", "warnings"),
+)
+_NAMED_MARKERS = 20
 
 
 @dataclass(frozen=True)
@@ -70,6 +66,10 @@ class Inspection:
     filters: str | None = None
     verdicts: list[dict[str, Any]] = field(default_factory=list)
     """For a recording of a run, the last verdict of each method, as it was published."""
+    clean_share: float | None = None
+    """The share of seconds without a fault or an artifact on the brain channels that are good."""
+    mains: float | None = None
+    """The frequency of the mains hum, in hertz, if there is any."""
 
     def __repr__(self) -> str:
         """One line, in the manner of MNE's objects."""
@@ -82,28 +82,6 @@ class Inspection:
         )
 
 
-class _Quality:
-    """Gathers a front end's assessments of every second."""
-
-    def __init__(self, info: StreamInfo) -> None:
-        self._info = info
-        self._states: list[Counter[str]] = [Counter() for _ in info.channels]
-        self._rms: list[Array] = []
-
-    def add(self, assessment: Assessment) -> None:
-        self._rms.append(assessment.rms)
-        for counts, state in zip(self._states, assessment.qualities, strict=True):
-            counts[state] += 1
-
-    def reports(self) -> Iterator[ChannelReport]:
-        levels = np.reshape(self._rms, (-1, len(self._states))).T
-        for c, counts, row in zip(self._info.channels, self._states, levels, strict=True):
-            known, counts = row[np.isfinite(row)], counts or Counter([MISSING])
-            rms = float(np.median(known)) if len(known) else np.nan
-            state, good = counts.most_common(1)[0][0], counts[GOOD] / counts.total()
-            yield ChannelReport(c.name, c.original, c.kind, c.unit, state, good, rms, c.bad)
-
-
 def _stored_verdicts(path: Path, warnings: dict[str, str]) -> list[dict[str, Any]]:
     """The last verdict of each method. What the source said during the run joins `warnings`."""
     if not (stored := read_stored_run(path)):
@@ -112,67 +90,142 @@ def _stored_verdicts(path: Path, warnings: dict[str, str]) -> list[dict[str, Any
     return list({verdict.get("method"): verdict for verdict in stored.verdicts()}.values())
 
 
-def inspect(source: Any, *, options: Options = None) -> Inspection:
-    """Read a source, and return its channels, markers, gaps and signal quality.
+@protecting_inputs()
+def inspect(
+    source: Any,
+    *,
+    options: Options = None,
+    table: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    jobs: int = 1,
+    dask: str | None = None,
+    progress: Progress | None = None,
+) -> "Inspection | pd.DataFrame":
+    """Return a source's channels, markers, gaps and signal quality, or a table of many recordings.
 
     Parameters
     ----------
     source : str, path, mne.io.Raw, ndarray or list
-        Anything that `run` takes. Of a source without an end, `duration` or a few seconds are read.
+        One source that `run` takes. If it has no end, `duration` or a few seconds are read. A
+        folder, a wildcard, a list, a cohort table or a BIDS dataset gives a table.
     options : SourceOptions or dict, optional
         As in `run`.
+    table, resume, overwrite, jobs, dask, progress : optional
+        As in `predict`. With `table`, a single recording gives a table too.
 
     Returns
     -------
-    Inspection
-        Its attributes are the keys of `neuroverdict inspect --json`.
+    Inspection or pandas.DataFrame
+        The attributes of an `Inspection` are the keys of `neuroverdict inspect --json`. A table
+        has a row for each recording, with `path` and `error`, and its `attrs["warnings"]` sums up
+        the failures by their cause.
 
     Examples
     --------
     >>> found = nv.inspect("p01.xdf")
     >>> [channel.name for channel in found.channels if channel.good < 0.8]
+    >>> quality = nv.inspect("archive", table="quality.csv", jobs=-1)
+    >>> quality[quality["clean_share"] < 0.5]["path"]
     """
     if isinstance(source, str | os.PathLike) and str(source).lower().endswith(".nvm"):
         raise InputError(f"{source} is a model, not a source. Open it with load_model.")
-    options = replace(source_options(options), speed=None)
-    with closing(open_source(source, options)) as opened:
-        info, quality = opened.info, _Quality(opened.info)
-        front_end = FrontEnd(info)
-        front_end.electrodes.watchers.append(quality.add)
-        sampled = info.n_samples is None
-        enough = SAMPLED_SECONDS * info.sfreq if sampled and not options.duration else np.inf
-        markers: Counter[str] = Counter()
-        unplaced: Counter[str] = Counter()
-        warnings = {text: text for text in info.warnings}
-        bad_samples = bad_until = 0
-        heard = time.monotonic()
-        for event in opened.events():
-            list(front_end.push(event))
-            if isinstance(event, Chunk):
-                heard = time.monotonic()
-                if front_end.received >= enough:
-                    break
-            elif isinstance(event, Marker):
-                markers[event.label] += 1
-                if not info.epoch_span:
-                    markers.update(a for a in event.aliases if a.startswith(f"{event.label}/"))
-                if is_bad_span(event):
-                    end = min(event.sample + event.duration, info.n_samples or sys.maxsize)
-                    bad_samples += max(0, end - max(event.sample, bad_until))
-                    bad_until = max(bad_until, end)
-            elif isinstance(event, Gap):
-                continue
-            elif event.is_warning:
-                warnings[event.key] = event.text
-            elif event.kind == "lost_marker":
-                unplaced[event.text] += 1
-            elif event.kind == "stalled" and time.monotonic() - heard > options.timeout:
-                raise SourceLostError(f"{info.name} sends no samples. Check that it is streaming.")
-        list(front_end.finish())
+    if table is None and not resume and not is_archive(source):
+        options = replace(source_options(options), speed=None)
+        with closing(open_source(source, options)) as opened:
+            return _examine(opened, source, options)
+    import pandas as pd
+
+    plan = BatchPlan(table, resume, overwrite, jobs, dask, progress)
+    with open_batch(
+        list_each_recording(source, options), {"the command": "inspect"}, plan
+    ) as batch:
+        columns = [name for name in _COLUMNS if name != "subject" or batch.archive.is_cohort]
+        rows = batch.rows(Step("Recordings", _quality_of, dict), columns, dict)
+        frame = pd.DataFrame([list(map(row.get, columns)) for *_, row in rows], columns=columns)
+    frame = frame.astype(dict.fromkeys(("seconds", "sfreq", "clean_share", "mains"), float))
+    frame.attrs["warnings"] = batch.warnings
+    return frame
+
+
+def _quality_of(case: Case) -> Outcome[Cells]:
+    """The cells of one recording's row."""
+    (entry,), n_markers = case.entries, 0
+
+    def tapped(events: Iterator[Event]) -> Iterator[Event]:
+        nonlocal n_markers
+        for event in events:
+            finder.push(event)
+            n_markers += isinstance(event, Marker)
+            yield event
+
+    with case.reading() as opened:
+        case.info, finder = opened.info, LandmarkFinder(opened.info)
+        opened.stream = tapped(opened.stream)
+        found = _examine(opened, entry.source, entry.options)
+    brain = [channel for channel in found.channels if channel.kind in BRAIN_KINDS]
+    bad = [f"{c.name} ({c.quality})" for c in brain if c.quality not in USABLE]
+    commonest = [f"{name} ({count})" for name, count in Counter(found.markers).most_common()]
+    cells = {
+        "seconds": found.n_samples / found.sfreq,
+        "sfreq": found.sfreq,
+        "channels": len(found.channels),
+        "brain_channels": len(brain),
+        "channel_names": ", ".join(channel.name for channel in found.channels),
+        "reference": found.reference,
+        "bad_channels": ", ".join(bad) or None,
+        "clean_share": found.clean_share and round(found.clean_share, 4),
+        "mains": found.mains,
+        "gaps": found.gaps,
+        "lost_samples": found.lost_samples,
+        "markers": n_markers,
+        "marker_names": listed(commonest, _NAMED_MARKERS) or None,
+    }
+    return Outcome(result=cells, warnings=found.warnings, landmarks=finder.result())
+
+
+def _examine(opened: OpenSource, source: Any, options: SourceOptions) -> Inspection:
+    # Its filters take a second to import, and a batch needs them only in its workers.
+    from neuroverdict.streaming.front_end import FrontEnd
+
+    info, front_end = opened.info, FrontEnd(opened.info)
+    quality = QualityTally(info, front_end.bad_spans)
+    front_end.electrodes.watchers.append(quality.add)
+    sampled = info.n_samples is None
+    enough = SAMPLED_SECONDS * info.sfreq if sampled and not options.duration else np.inf
+    markers: Counter[str] = Counter()
+    unplaced: Counter[str] = Counter()
+    warnings = {text: text for text in info.warnings}
+    bad_samples = bad_until = 0
+    heard = time.monotonic()
+    for event in opened.events():
+        list(front_end.push(event))
+        if isinstance(event, Chunk):
+            heard = time.monotonic()
+            if front_end.received >= enough:
+                break
+        elif isinstance(event, Marker):
+            markers[event.label] += 1
+            if not info.epoch_span:
+                markers.update(a for a in event.aliases if a.startswith(f"{event.label}/"))
+            if is_bad_span(event):
+                end = min(event.sample + event.duration, info.n_samples or sys.maxsize)
+                bad_samples += max(0, end - max(event.sample, bad_until))
+                bad_until = max(bad_until, end)
+        elif isinstance(event, Gap):
+            continue
+        elif event.is_warning:
+            warnings[event.key] = event.text
+        elif event.kind == "lost_marker":
+            unplaced[event.text] += 1
+        elif event.kind == "stalled" and time.monotonic() - heard > options.timeout:
+            raise SourceLostError(f"{info.name} sends no samples. Check that it is streaming.")
+    list(front_end.finish())
     verdicts = []
     for path in (item for item in list_sources(source) if source_kind(item) == "xdf"):
         verdicts += _stored_verdicts(path, warnings)
     left_out = [f"Markers left out ({why}): {count}." for why, count in unplaced.items()]
+    channels = list(quality.reports())
     return Inspection(
         name=info.name,
         sfreq=info.sfreq,
@@ -181,7 +234,7 @@ def inspect(source: Any, *, options: Options = None) -> Inspection:
         device=info.device,
         reference=info.reference,
         simulated=info.simulated,
-        channels=list(quality.reports()),
+        channels=channels,
         markers=dict(sorted(markers.items())),
         gaps=front_end.gaps.total(),
         lost_samples=front_end.lost,
@@ -189,4 +242,6 @@ def inspect(source: Any, *, options: Options = None) -> Inspection:
         bad_seconds=bad_samples / info.sfreq,
         filters=info.filters,
         verdicts=verdicts,
+        clean_share=quality.clean_share(channels),
+        mains=quality.mains,
     )

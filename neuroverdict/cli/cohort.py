@@ -9,6 +9,17 @@ from typer import Argument, Option
 from neuroverdict.base.errors import counted
 from neuroverdict.base.output import RESEARCH_ONLY, check_target, printable
 from neuroverdict.base.presentation import decisions_text
+from neuroverdict.cli.archive import (
+    MOST_SHOWN,
+    Dask,
+    Jobs,
+    Recordings,
+    Resume,
+    RowTable,
+    Timeout,
+    end_batch,
+    one_or_several,
+)
 from neuroverdict.cli.console import note, progress_bars, say, say_json, say_table, warn
 from neuroverdict.cli.options import (
     Config,
@@ -26,7 +37,7 @@ from neuroverdict.cli.options import (
 if TYPE_CHECKING:
     from neuroverdict.acquisition.source import SourceOptions
     from neuroverdict.models.model import Model
-    from neuroverdict.training.evaluation.results import Evaluation
+    from neuroverdict.training.evaluation.results import Evaluation, SubjectResult
 
 CohortPath = Annotated[Path, Argument(metavar="COHORT", help="A cohort table, or a BIDS folder.")]
 MethodName = Annotated[
@@ -45,6 +56,7 @@ ReportPath = Annotated[
 ]
 ModelPath = Annotated[Path, Option(metavar="MODEL", help="The model file to write.")]
 NoCache = Annotated[bool, Option("--no-cache", help="Keep no features on disk.")]
+_VERDICT_KEYS = ("subject", "label", "predicted", "probability", "decided", "accepted", "rejected")
 _CLASSES_HELP = (
     "Each class and its markers, the positive class first, as in target=2,other=1,3. `rest` is "
     "every other stimulus. Give it once, or once for each recording."
@@ -66,8 +78,8 @@ def _reading(
     session: Annotated[
         str | None, Option(help="The session to take from a BIDS folder or a table.")
     ] = None,
-    jobs: Annotated[int, Option(metavar="N", help="Processes; -1 is one a core.")] = -1,
-    dask: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to use.")] = None,
+    jobs: Jobs = -1,
+    dask: Dask = None,
 ) -> dict[str, Any]:
     cohort = {"label": label, "task": task, "session": session, "options": options}
     return {**cohort, "jobs": jobs, "dask": dask}
@@ -104,28 +116,13 @@ reading_options = option_group("reading", _reading)
 fitting_options = option_group("fitting", _fitting)
 
 
-def show_evaluation(
-    result: "Evaluation", as_json: bool, table: Path | None, overwrite: bool
-) -> None:
-    """Print the warnings, verdicts and metrics, and write the verdicts to `table` if given."""
-    warn(*result.warnings)
-    for subject in result.subjects:
-        for text in subject.warnings:
-            warn(f"Subject {printable(subject.subject)}: {text}")
-    header = ("subject", "label", "predicted", "probability", "decided", "accepted", "rejected")
-    rows = [[getattr(subject, key) for key in header] for subject in result.subjects]
-    for row in rows:
-        row[header.index("predicted")] = row[header.index("predicted")] or "no verdict"
-    if as_json:
-        say_json(result)
-    else:
-        say_table(header, [[_cell(value) for value in row] for row in rows])
-        _show_metrics(result)
-    if table:
-        from neuroverdict.acquisition.tables.table import write_table
+def _verdict_cells(subject: "SubjectResult") -> list[object]:
+    predicted = "failed" if subject.error else subject.predicted or "no verdict"
+    return [predicted if key == "predicted" else getattr(subject, key) for key in _VERDICT_KEYS]
 
-        reasons = [[*row, s.reason] for row, s in zip(rows, result.subjects, strict=True)]
-        write_table(table, (*header, "reason"), reasons, overwrite)
+
+def _show_verdicts(result: "Evaluation") -> None:
+    say_table(_VERDICT_KEYS, [list(map(_cell, _verdict_cells(each))) for each in result.subjects])
 
 
 def _cell(value: object) -> object:
@@ -237,7 +234,10 @@ def evaluate_command(
     as_json: Json = False,
 ) -> None:
     """Validate a method on a cohort: nested, and subject by subject."""
+    from neuroverdict.acquisition.tables.table import check_table_name, write_table
+
     if table:
+        check_table_name(table)
         check_target(table, overwrite)
     from neuroverdict.api.cohorts import evaluate
 
@@ -254,7 +254,17 @@ def evaluate_command(
             **reading,
             **fitting,
         )
-    show_evaluation(result, as_json, table, overwrite)
+    warn(*result.warnings)
+    for subject in result.subjects:
+        warn(*(f"Subject {printable(subject.subject)}: {text}" for text in subject.warnings))
+    if as_json:
+        say_json(result)
+    else:
+        _show_verdicts(result)
+        _show_metrics(result)
+    if table:
+        rows = [[*_verdict_cells(subject), subject.reason] for subject in result.subjects]
+        write_table(table, (*_VERDICT_KEYS, "reason"), rows, overwrite)
     if report:
         note(f"Wrote {report}")
 
@@ -266,26 +276,40 @@ def _parse_folds(text: str) -> Any:
 
 @reading_options
 def predict_command(
-    cohort: CohortPath,
+    archive: Recordings,
     model: Annotated[str, Option(metavar="FILE", help="A model file, or alpha-t4.")],
     reading: dict[str, Any],
-    table: TablePath = None,
+    table: RowTable = None,
+    resume: Resume = False,
+    timeout: Timeout = 30.0,
     trust: Trust = None,
     same_setup: SameSetup = False,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Give final verdicts on many recordings, with metrics if they are labelled."""
-    if table:
-        check_target(table, overwrite)
     from neuroverdict.api.cohorts import predict
     from neuroverdict.models.model import load_model
 
-    loaded = load_model(model, trusted=trust or ())
-    reading["options"] = replace(reading["options"], same_setup=same_setup)
+    reading["options"] = replace(reading["options"], same_setup=same_setup, timeout=timeout)
     with progress_bars() as progress:
-        result = predict(cohort, loaded, progress=progress, **reading)
-    show_evaluation(result, as_json, table, overwrite)
+        result = predict(
+            one_or_several(archive),
+            load_model(model, trusted=trust) if trust else model,
+            table=table,
+            resume=resume,
+            overwrite=overwrite,
+            progress=progress,
+            **reading,
+        )
+    if as_json:
+        say_json(result)
+    else:
+        if not table or len(result.subjects) <= MOST_SHOWN:
+            _show_verdicts(result)
+        _show_metrics(result)
+    warn(*result.warnings)
+    end_batch(table, len(result.subjects), sum(bool(each.error) for each in result.subjects))
 
 
 @reading_options
@@ -318,30 +342,34 @@ def adapt_command(
 
 @reading_options
 def features_command(
-    cohort: CohortPath,
+    archive: Recordings,
     method: MethodName,
     out: Annotated[Path, Option(metavar="FILE.csv", help="The table to write.")],
     reading: dict[str, Any],
+    resume: Resume = False,
+    timeout: Timeout = 30.0,
     pairs: Set = None,
     config: Config = None,
     no_cache: NoCache = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write a method's features as a table, with a row for each subject."""
-    check_target(out, overwrite)
-    from neuroverdict.acquisition.tables.table import write_table
-    from neuroverdict.api.features import features
+    """Write a method's features as a table, with a row for each subject or recording."""
+    from neuroverdict.api.feature_batch import computed_features
+    from neuroverdict.archive.batch import BatchPlan
+    from neuroverdict.archive.listing import list_archive
 
-    reading |= {"settings": gather_settings(config, pairs), "cache": not no_cache}
+    settings, jobs, dask = gather_settings(config, pairs), reading.pop("jobs"), reading.pop("dask")
+    reading["options"] = replace(reading["options"], timeout=timeout)
+    found = list_archive(one_or_several(archive), **reading)
     with progress_bars() as progress:
-        table = features(cohort, method, progress=progress, **reading)
-    rows = table.to_numpy(object, copy=True)
-    rows[table.isna().to_numpy()] = None
-    write_table(out, list(table.columns), rows.tolist(), overwrite)
-    warn(*table.attrs["warnings"])
-    simulated = "simulated " if table.attrs["simulated"] else ""
-    subjects = f"{table['subject'].nunique()} {simulated}subjects"
-    say(f"Wrote {out}: {table.shape[1] - 2} features of {method}, for {subjects}.")
+        plan = BatchPlan(out, resume, overwrite, jobs, dask, progress)
+        with computed_features(found, method, settings, not no_cache, plan) as computed:
+            batch = computed.batch
+    done = {case.subject for index, case in enumerate(found.cases) if index not in batch.errors}
+    subjects = counted(len(done), "simulated subjects" if batch.simulated else "subjects")
+    say(f"{len(computed.names)} features of {method}, for {subjects}.")
+    warn(*batch.warnings)
+    end_batch(out, len(found.cases), len(batch.errors))
 
 
 @recording_options

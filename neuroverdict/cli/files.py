@@ -1,4 +1,4 @@
-"""The commands that look into one recording or model, or convert it."""
+"""The commands that look into recordings or a model, or convert a recording."""
 
 import math
 import zipfile
@@ -6,14 +6,23 @@ from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import RESEARCH_ONLY, check_target, printable
 from neuroverdict.base.presentation import display_unit
-from neuroverdict.cli.console import say, say_json, say_table, warn
+from neuroverdict.cli.archive import (
+    MOST_SHOWN,
+    Dask,
+    Jobs,
+    Resume,
+    RowTable,
+    end_batch,
+    one_or_several,
+)
+from neuroverdict.cli.console import progress_bars, say, say_json, say_table, warn
 from neuroverdict.cli.options import (
     SOURCE_HELP,
     Choose,
@@ -28,10 +37,17 @@ from neuroverdict.cli.options import (
 )
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from neuroverdict.acquisition.source import SourceOptions
-    from neuroverdict.api.inspection import ChannelReport, Inspection
+    from neuroverdict.api.channel_quality import ChannelReport
+    from neuroverdict.api.inspection import Inspection
 
 _SHOWN_MARKERS = 40
+_INSPECT_HELP = (
+    f"{SOURCE_HELP} Or a model. Or a folder, several files, a cohort table or a BIDS folder."
+)
+_ARCHIVE_HEADER = ("Recording", "Seconds", "Hz", "Channels", "Bad", "Gaps", "Markers", "Clean")
 _KEYS = (
     *("method", "classes", "channels", "settings", "validation", "threshold"),
     *("n_subjects", "simulated", "selected", "warnings"),
@@ -40,23 +56,57 @@ _KEYS = (
 
 @source_options
 def inspect_command(
-    source: Annotated[str, Argument(metavar="SOURCE", help=f"{SOURCE_HELP} Or a model.")],
+    sources: Annotated[list[str], Argument(metavar="SOURCE...", help=_INSPECT_HELP)],
     options: "SourceOptions",
+    table: RowTable = None,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+    jobs: Jobs = -1,
+    dask: Dask = None,
     trust: Trust = None,
     json: Json = False,
 ) -> None:
-    """Show a source's channels, rate, markers, gaps and signal quality, or what a model holds."""
-    if is_model(source):
+    """Show the channels, markers and quality of a source or an archive, or what a model holds."""
+    source, saves = one_or_several(sources), bool(table or resume)
+    if isinstance(source, str) and not saves and is_model(source):
         show_model(source, json, trust or ())
         return
     from neuroverdict.api.inspection import inspect
+    from neuroverdict.archive.listing import is_archive
 
+    if saves or is_archive(source):
+        saving: dict[str, Any] = {"table": table, "resume": resume, "overwrite": overwrite}
+        with progress_bars() as progress:
+            rows = inspect(
+                source, options=options, jobs=jobs, dask=dask, progress=progress, **saving
+            )
+        _show_archive(rows, table, json)
+        return
     found = inspect(source, options=options)
     if json:
         say_json(found)
     else:
         _show_source(found)
     warn(*found.warnings)
+
+
+def _show_archive(frame: "pd.DataFrame", table: Path | None, as_json: bool) -> None:
+    warnings, n_failed = frame.attrs["warnings"], int(frame["error"].count())
+    if as_json:
+        say_json({"recordings": frame.to_dict("records"), "warnings": warnings})
+    elif not table or len(frame) <= MOST_SHOWN:
+        say_table(_ARCHIVE_HEADER, map(_archive_row, frame.itertuples()))
+    warn(*warnings)
+    end_batch(table, len(frame), n_failed)
+
+
+def _archive_row(row: Any) -> tuple[str, ...]:
+    if isinstance(row.error, str):
+        return row.path, "failed"
+    clean = f"{row.clean_share:.0%}" if row.clean_share >= 0 else "-"
+    bad = row.bad_channels.count("(") if isinstance(row.bad_channels, str) else 0
+    numbers = row.sfreq, row.channels, bad, row.gaps, row.markers
+    return row.path, f"{row.seconds:.1f}", *(f"{number:.7g}" for number in numbers), clean
 
 
 def _show_source(found: "Inspection") -> None:
@@ -66,6 +116,10 @@ def _show_source(found: "Inspection") -> None:
         f"{found.n_samples / found.sfreq:.1f} s {'sampled' if found.sampled else 'long'}",
         f"gaps: {found.gaps}{lost}",
     ]
+    if found.clean_share is not None:
+        facts.append(f"clean seconds: {found.clean_share:.0%}")
+    if found.mains:
+        facts.append(f"mains hum: {found.mains:g} Hz")
     stated = {"device": found.device, "reference": found.reference, "filters": found.filters}
     facts += [f"{name}: {value}" for name, value in stated.items() if value]
     simulated = " (simulated)" if found.simulated else ""

@@ -6,14 +6,18 @@ from datetime import date
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
 from numpy.typing import NDArray
 from scipy import stats
 
 from neuroverdict.base.errors import listed
-from neuroverdict.base.stream import Array, Ints, StreamInfo
+from neuroverdict.base.stream import Array, Ints
 from neuroverdict.models.decision.out_of_distribution import LOG_FACTORS, TRAITS
+from neuroverdict.models.method import Method
+from neuroverdict.training.cohorts.cases import Case
 from neuroverdict.training.cohorts.cohort import CohortFeatures
 from neuroverdict.training.evaluation.metrics import auc
+from neuroverdict.training.features.checkpoints import Checkpoints
 from neuroverdict.training.features.nuisance import NUISANCES
 
 Confounds = Mapping[str, NDArray[Any]]
@@ -23,32 +27,65 @@ _LEVEL = 0.05
 _DATE, LENGTH = "recording date", "recording length in seconds"
 
 
+class Circumstances(Struct, frozen=True):
+    """What may be a confound of one case. No label is read for it, so a fold may use it."""
+
+    texts: dict[str, str]
+    numbers: dict[str, float]
+    channels: frozenset[str]
+    events: set[str]
+    rebuilt: bool
+    nuisances: list[float]
+
+    @classmethod
+    def of(
+        cls, case: Case, methods: Sequence[Method[Any]], all_checkpoints: Sequence[Checkpoints]
+    ) -> "Circumstances":
+        """From the cohort table, the header and the signal."""
+        info = case.info
+        # The noise floor must lie above the band of every method.
+        highest = int(np.argmax([method.settings.band[1] for method in methods]))
+        return cls(
+            texts={
+                "sampling rate": f"{info.sfreq:.5g} Hz",
+                "device": case.cell("device") or info.device or "unknown",
+                "reference": info.reference or "unknown",
+                "filter setting": info.filters or "unknown",
+                "site": case.cell("site") or "unknown",
+                "sex": case.cell("sex") or "unknown",
+            },
+            numbers={
+                "age": case.numbers.get("age", np.nan),
+                LENGTH: (info.n_samples or np.nan) / info.sfreq,
+                _DATE: info.start_time.toordinal() if info.start_time else np.nan,
+            },
+            channels=frozenset(info.names),
+            events={name for own in all_checkpoints for name in own.conditions},
+            rebuilt=any(own.interpolated for own in all_checkpoints),
+            nuisances=all_checkpoints[highest].nuisance.tolist(),
+        )
+
+
 def measure_confounds(found: CohortFeatures) -> Confounds:
-    """From the cohort table, the headers and the signal. No label is read, so a fold may use it."""
-    cases, all_checkpoints = found.cases, found.checkpoints
-    infos = [case.info for case in cases]
-    events = [{name for own in each for name in own.conditions} for each in all_checkpoints]
-    rebuilt = [any(own.interpolated for own in each) for each in all_checkpoints]
-    # The noise floor must lie above the band of every method.
-    highest = int(np.argmax([method.settings.band[1] for method in found.methods]))
-    nuisances = np.array([each[highest].nuisance for each in all_checkpoints])
+    """The possible confounds of a cohort's cases."""
+    pairs = zip(found.cases, found.checkpoints, strict=True)
+    return as_confounds([Circumstances.of(case, found.methods, own) for case, own in pairs])
+
+
+def as_confounds(cases: Sequence[Circumstances]) -> Confounds:
+    """Turn each case's circumstances into each confound's values."""
+    if not cases:
+        return {}
     measured: dict[str, Any] = {
-        "sampling rate": [f"{info.sfreq:.5g} Hz" for info in infos],
-        "device": [case.cell("device") or case.info.device or "unknown" for case in cases],
-        "reference": [info.reference or "unknown" for info in infos],
-        "set of channels": _channel_sets(infos),
-        "filter setting": [info.filters or "unknown" for info in infos],
-        "site": [case.cell("site") or "unknown" for case in cases],
-        "sex": [case.cell("sex") or "unknown" for case in cases],
-        "age": [case.numbers.get("age", np.nan) for case in cases],
-        LENGTH: [(i.n_samples or np.nan) / i.sfreq for i in infos],
-        _DATE: [info.start_time.toordinal() if info.start_time else np.nan for info in infos],
+        "set of channels": _channel_sets([case.channels for case in cases]),
+        **{name: [case.texts[name] for case in cases] for name in cases[0].texts},
+        **{name: [case.numbers[name] for case in cases] for name in cases[0].numbers},
         **{
-            f"presence of '{event}'": ["yes" if event in own else "no" for own in events]
-            for event in sorted(set().union(*events))
+            f"presence of '{event}'": ["yes" if event in case.events else "no" for case in cases]
+            for event in sorted(set().union(*(case.events for case in cases)))
         },
-        "presence of rebuilt channels": np.where(rebuilt, "yes", "no"),
-        **dict(zip(NUISANCES, nuisances.T, strict=True)),
+        "presence of rebuilt channels": ["yes" if case.rebuilt else "no" for case in cases],
+        **dict(zip(NUISANCES, np.transpose([case.nuisances for case in cases]), strict=True)),
     }
     return {name: np.array(values) for name, values in measured.items()}
 
@@ -123,9 +160,8 @@ def _p_value(values: NDArray[Any], y: Ints) -> float:
     return float(stats.mannwhitneyu(values[y == 0], values[y == 1]).pvalue)
 
 
-def _channel_sets(infos: Sequence[StreamInfo]) -> list[str]:
+def _channel_sets(sets: Sequence[frozenset[str]]) -> list[str]:
     """Each recording's channels, of any kind, as a difference from the commonest set."""
-    sets = [frozenset(info.names) for info in infos]
     usual = Counter(sets).most_common(1)[0][0]
 
     def described(names: frozenset[str]) -> str:

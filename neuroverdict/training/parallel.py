@@ -41,17 +41,17 @@ class Workers:
 
     def _results(self, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> Iterator[T]:
         if self.jobs == 1:
-            return (_on_one_thread(function, *task) for task in tasks)
+            return (on_one_thread(function, *task) for task in tasks)
         import joblib
 
-        calls = (joblib.delayed(_on_one_thread)(function, *task) for task in tasks)
+        calls = (joblib.delayed(on_one_thread)(function, *task) for task in tasks)
         with ctrl_c_ignored():
             parallel = joblib.Parallel(self.jobs, return_as="generator", max_nbytes=None)
             results: Iterator[T] = parallel(calls)
         return results
 
 
-def _on_one_thread(function: Callable[..., T], *arguments: Any) -> T:
+def on_one_thread(function: Callable[..., T], *arguments: Any) -> T:
     """The order of a threaded sum, and with it the last bit, would depend on the machine."""
     with _thread_pools(len(sys.modules)).limit(limits=1):
         return function(*arguments)
@@ -66,10 +66,7 @@ def _thread_pools(n_modules: int) -> ThreadpoolController:
 @contextmanager
 def workers(jobs: int, dask: str | None, progress: Progress | None) -> Iterator[Workers]:
     """`jobs` processes, where -1 is one a core, or else the cluster at the address `dask`."""
-    if jobs < 1 and jobs != -1:
-        raise InputError(
-            f"The option `jobs` takes a number of processes, or -1 for one a core, not {jobs}."
-        )
+    check_jobs(jobs)
     if jobs == 1 and dask is None:
         yield Workers(jobs, progress)
         return
@@ -81,14 +78,27 @@ def workers(jobs: int, dask: str | None, progress: Progress | None) -> Iterator[
         with joblib.parallel_config("loky", **deaf):
             yield Workers(jobs, progress)
         return
+    with dask_client(dask), joblib.parallel_config("dask"):
+        yield Workers(-1, progress)
+
+
+def check_jobs(jobs: int) -> None:
+    """Refuse what is no number of processes."""
+    if jobs < 1 and jobs != -1:
+        raise InputError(
+            f"The option `jobs` takes a number of processes, or -1 for one a core, not {jobs}."
+        )
+
+
+def dask_client(address: str) -> Any:
+    """Connect to a cluster that has at least one worker."""
     distributed = import_extra("distributed", "dask")
     try:
-        client = distributed.Client(dask, timeout=10)
+        client = distributed.Client(address, timeout=10)
         client.wait_for_workers(1, timeout=60)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"No Dask cluster with a worker answers at {dask} ({error}). Start `dask scheduler` "
+            f"No Dask cluster with a worker answers at {address} ({error}). Start `dask scheduler` "
             "and `dask worker`, and give the address that the scheduler prints."
         ) from error
-    with client, joblib.parallel_config("dask"):
-        yield Workers(-1, progress)
+    return client

@@ -153,5 +153,5 @@ def test_a_wildcard_is_expanded_in_natural_order(tmp_path):
     quiet = ("--speed", "max", "--publish", "off", "--json")
     statuses = json_lines(cli("run", "run*.xdf", *quiet, cwd=tmp_path).stdout, "status")
     assert max(s["stream_time"] for s in statuses if sum(s["gaps"].values()) < 2) == 3
-    found = json.loads(cli("inspect", "run*.xdf", "--json", cwd=tmp_path).stdout)
-    assert found["n_samples"] == 7 * found["sfreq"]
+    found = json.loads(cli("inspect", "run*.xdf", "--json", "--jobs", 1, cwd=tmp_path).stdout)
+    assert [row["seconds"] for row in found["recordings"]] == [1, 2, 4]

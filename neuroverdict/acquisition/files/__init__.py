@@ -11,31 +11,26 @@ from neuroverdict.acquisition.files.headsets import emotiv_table, info_file
 from neuroverdict.acquisition.files.sidecars import add_channel_table, add_description, sidecar
 from neuroverdict.acquisition.option_checks import unused_params
 from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.acquisition.tables.packed import TEXT_ENDINGS, read_bytes, read_unzipped
+from neuroverdict.acquisition.tables.packed import TEXT_ENDINGS, read_bytes
 from neuroverdict.base.errors import InputError
 
 _EDF = (".edf", ".bdf", ".rec")
-_BINARY = (
-    *(*_EDF, ".eea", ".xdf", ".xdfz", ".fif", ".vhdr", ".eeg", ".set", ".mat", ".gdf", ".cnt"),
-    *(".zip", ".raw", ".mff", ".cdt", ".dat", ".data", ".nedf", ".ds", ".con", ".sqd"),
+BINARY_ENDINGS = (
+    *(*_EDF, ".eea", ".xdf", ".xdfz", ".fif", ".vhdr", ".ahdr", ".eeg", ".set", ".mat", ".gdf"),
+    *(".cnt", ".raw", ".egi", ".mff", ".cdt", ".dat", ".data", ".nedf", ".ds", ".con", ".sqd"),
+    *(".lay", ".nxe", ".ns2", ".ns3", ".ns4", ".ns5", ".ns6"),
 )
+COMPANION_ENDINGS = (
+    *(".fdt", ".head", ".dap", ".rs3", ".cef", ".ceo", ".evt", ".seg", ".trg", ".21E", ".LOG"),
+    *(".PNT", ".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".cdt.ceo"),
+)
+"""Of the files that may lie beside a recording, under its name, and belong to it."""
 _PARAMS = {".mat": "variable", ".cnt": "data_format"}
 
 
 def natural_order(path: Path) -> list[str]:
     """A sort key under which run2 comes before run10."""
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", str(path))]
-
-
-def is_recording(path: Path) -> bool:
-    """Whether a path looks like a signal, and not like a table or a folder of people."""
-    if ending(path) in TEXT_ENDINGS and path.is_file():
-        # Nearly every cell of a signal is a number, whereas each row of a cohort names a file.
-        lines = read_unzipped(path, 50_000).splitlines()[:-1]
-        numeric = [line for line in lines if not re.search(rb"[a-df-zA-DF-Z\x80-\xff]", line)]
-        is_table = any(b"subject" in line.lower() and b"path" in line.lower() for line in lines)
-        return not is_table and 2 * sum(len(line) > 3 for line in numeric) > len(lines) > 20
-    return ending(path) in _BINARY or bool(re.match(r"[ce],", path.name))
 
 
 def ending(path: Path) -> str:
@@ -125,11 +120,16 @@ def source_files(path: Path) -> list[Path]:
     single = (*_EDF, ".eea", ".mat", ".xdf", ".xdfz", ".xdf.gz")
     if not files and (path.name.lower().endswith(single) or is_bci2000(path)):
         files = [path]
-    elif files == [path]:
-        beside = info_file(path) if ending(path) == ".easy" else emotiv_table(path)
-        files += filter(Path.is_file, [beside])
     elif not files:
         from neuroverdict.acquisition.files.mne_readers import companions
 
         files = companions(path)
-    return [*files, *filter(None, (sidecar(path, kind) for kind in ("events", "channels")))]
+    return [*files, *table_files(path)]
+
+
+def table_files(path: Path) -> list[Path]:
+    """The tables that describe a recording's channels and events. Nothing is opened for this."""
+    found = [sidecar(path, kind) for kind in ("events", "channels")]
+    if ending(path) in (*TEXT_ENDINGS, ".zip"):
+        found.insert(0, info_file(path) if ending(path) == ".easy" else emotiv_table(path))
+    return [file for file in found if file and file.is_file()]

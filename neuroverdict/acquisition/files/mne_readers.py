@@ -14,6 +14,7 @@ from typing import Any, TextIO
 import mne
 import numpy as np
 
+from neuroverdict.acquisition.files import COMPANION_ENDINGS
 from neuroverdict.acquisition.files.contents import first_sentence
 from neuroverdict.acquisition.tables.packed import check_size, read_bytes
 from neuroverdict.acquisition.tables.text import read_text
@@ -26,8 +27,6 @@ _TRIVIAL = re.compile(
 )
 _CUT_SHORT = re.compile(r"invalid tag|tag directory missing", re.IGNORECASE)
 _IN_FORMATS_EXTRA = ("curryreader", "mffpy")
-_COMPANIONS = ".fdt .head .dap .rs3 .cef .ceo .evt .seg .trg .21E .LOG .PNT"
-_COMPANIONS += " .cdt.dpa .cdt.dpo .cdt.cef .cdt.ceo"
 # The file to give, by the ending of another that belongs to the same recording.
 _MAIN_FILES = {
     ".eeg": (".vhdr", ".ahdr"),
@@ -220,7 +219,7 @@ def companions(path: Path) -> list[Path]:
         markers = re.findall(r"(?im)^MarkerFile=(.+)$", read_text(path))
         named += [path.parent / name.strip() for name in markers]
     if path.suffix.lower() not in (".fif", ".gz", ".vhdr"):
-        named += [path.with_suffix(suffix) for suffix in _COMPANIONS.split()]
+        named += [path.with_suffix(suffix) for suffix in COMPANION_ENDINGS]
     unique = {file.resolve(): file for file in reversed([path, *named]) if file.is_file()}
     return [path, *sorted(file for file in unique.values() if file != path)]
 

@@ -1,5 +1,6 @@
 """The one reader and writer of tables: CSV, TSV and Excel workbooks."""
 
+import codecs
 import csv
 import datetime
 import io
@@ -185,18 +186,34 @@ def as_text(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
+def check_table_name(path: Path) -> None:
+    """Refuse a name that would mislead."""
+    if path.suffix.lower() not in (".csv", ".tsv", ".txt"):
+        raise InputError(f"Tables are written as text. Name it {path.stem}.csv, not {path.name}.")
+
+
+def encode_rows(path: Path, rows: Iterable[Iterable[object]]) -> bytes:
+    """Rows as UTF-8 CSV, or as TSV if the name ends so, in which text never becomes a formula."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, delimiter="\t" if _is_tsv(path) else ",", lineterminator="\n")
+    writer.writerows(map(as_text, row) for row in rows)
+    return buffer.getvalue().encode(errors="backslashreplace")
+
+
+def byte_order_mark(path: Path, text: bytes) -> bytes:
+    """Excel needs the mark to show accents, whereas BIDS tools do not expect one."""
+    return b"" if _is_tsv(path) or text.isascii() else codecs.BOM_UTF8
+
+
+def _is_tsv(path: Path) -> bool:
+    return path.suffix.lower() == ".tsv"
+
+
 def write_table(
     path: Path, header: Sequence[str], rows: Iterable[Sequence[object]], overwrite: bool
 ) -> None:
-    """Write UTF-8 CSV, or TSV if the name ends so, in which text never becomes a formula."""
-    if path.suffix.lower() in (".xlsx", ".xls"):
-        raise InputError(f"Tables are written as text. Name it {path.stem}.csv, not {path.name}.")
-    is_tsv = path.suffix.lower() == ".tsv"
-    buffer = io.StringIO()
-    csv.writer(buffer, delimiter="\t" if is_tsv else ",", lineterminator="\n").writerows(
-        map(as_text, row) for row in (header, *rows)
-    )
-    text = buffer.getvalue()
-    # Excel needs the byte-order mark to show accents, whereas BIDS tools do not expect one.
+    """Write a whole table at once."""
+    check_table_name(path)
+    text = encode_rows(path, (header, *rows))
     with atomic_path(path, overwrite) as partial:
-        partial.write_bytes(text.encode("utf-8" if is_tsv or text.isascii() else "utf-8-sig"))
+        partial.write_bytes(byte_order_mark(path, text) + text)

@@ -26,7 +26,9 @@ _ENDINGS = (
 
 
 @dataclass(frozen=True)
-class _BidsRun:
+class BidsRun:
+    """A recording. Indexing gives an entity of its name, such as `sub`, or else nothing."""
+
     path: Path
     datatype: str
     entities: dict[str, str]
@@ -50,7 +52,7 @@ def read_bids(
         )
     participants = read_table(root / "participants.tsv", required=("participant_id",))
     warnings = list(participants.warnings)
-    found = _runs(root, warnings)
+    found = bids_runs(root, warnings)
     if not found:
         raise InputError(f"{root} holds no EEG or MEG recording under sub-*/. Check the folder.")
     found = _chosen(root, found, "ses", session, "the option `session`")
@@ -80,8 +82,8 @@ def read_bids(
 
 
 def _chosen(
-    root: Path, runs: list[_BidsRun], entity: str, names: str | None, option: str
-) -> list[_BidsRun]:
+    root: Path, runs: list[BidsRun], entity: str, names: str | None, option: str
+) -> list[BidsRun]:
     """The runs with one of the `names`, which commas separate. `n/a` stands for having none."""
     if not names:
         return runs
@@ -93,7 +95,7 @@ def _chosen(
     return [run for run in runs if (run[entity] or UNNAMED) in wanted]
 
 
-def _check_one_acquisition(runs: list[_BidsRun]) -> None:
+def _check_one_acquisition(runs: list[BidsRun]) -> None:
     names: dict[tuple[str, str], set[str]] = defaultdict(set)
     for run in runs:
         own = names[run["sub"], run["ses"]]
@@ -120,16 +122,16 @@ def _by_subject(participants: Table) -> dict[str, Row]:
     return rows
 
 
-def _runs(root: Path, warnings: list[str]) -> list[_BidsRun]:
+def bids_runs(root: Path, warnings: list[str]) -> list[BidsRun]:
     """The recordings of people, without empty rooms and the files that calibrate an MEG system."""
     runs = [
-        _BidsRun(path, datatype, dict(re.findall(r"([a-z]+)-([^_]+)_", path.name)))
+        BidsRun(path, datatype, dict(re.findall(r"([a-z]+)-([^_]+)_", path.name)))
         for datatype in _DATATYPES
         for folder in ("sub-*", "sub-*/ses-*")
         for path in root.glob(f"{folder}/{datatype}/sub-*_{datatype}*")
         if path.stem.endswith(datatype) and path.suffix.lower() in _ENDINGS
     ]
-    kept: dict[object, _BidsRun] = {}
+    kept: dict[object, BidsRun] = {}
     for run in sorted(runs, key=lambda r: (r["proc"], _ENDINGS.index(r.path.suffix.lower()))):
         no_person = run["sub"] == "emptyroom" or (run["task"], run.datatype) == ("noise", "meg")
         # The first part of a split FIF file leads to the others.
@@ -142,7 +144,7 @@ def _runs(root: Path, warnings: list[str]) -> list[_BidsRun]:
     return sorted(kept.values(), key=lambda run: (f"{run['sub']}/", natural_order(run.path)))
 
 
-def _one_datatype(runs: list[_BidsRun], wanted: str | None, warnings: list[str]) -> list[_BidsRun]:
+def _one_datatype(runs: list[BidsRun], wanted: str | None, warnings: list[str]) -> list[BidsRun]:
     subjects = {kind: {run["sub"] for run in runs if run.datatype == kind} for kind in _DATATYPES}
     present = [kind for kind in _DATATYPES if subjects[kind]]
     chosen = wanted.lower() if wanted else max(present, key=lambda kind: len(subjects[kind]))
@@ -174,7 +176,7 @@ def _sessions(root: Path, subject: str) -> dict[str, dict[str, str]]:
     }
 
 
-def _row(participant: Row, run: _BidsRun, visit: Mapping[str, str]) -> Row:
+def _row(participant: Row, run: BidsRun, visit: Mapping[str, str]) -> Row:
     """What holds for one visit, such as the age then, overrules what holds for the participant."""
     # BIDS caps high ages as `89+`.
     age = visit.get("age", participant["age"]).removesuffix("+")

@@ -4,7 +4,7 @@ import hashlib
 import os
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -16,11 +16,12 @@ import numpy as np
 from neuroverdict.acquisition.channels.marks import rows_named
 from neuroverdict.acquisition.channels.profiles import PROFILES
 from neuroverdict.acquisition.files import source_files
-from neuroverdict.acquisition.open import declare_inputs, open_source
-from neuroverdict.acquisition.source import Source, SourceOptions
+from neuroverdict.acquisition.open import OpenSource, open_source
+from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.tables.table import Row, Table
 from neuroverdict.acquisition.tables.text import MISSING
 from neuroverdict.base.errors import InputError, listed
+from neuroverdict.base.isolation import with_signs_of_life
 from neuroverdict.base.stream import StreamInfo
 from neuroverdict.models.covariates import sex_code
 from neuroverdict.training.cohorts.bids import LEAK, UNNAMED
@@ -54,7 +55,7 @@ class Case:
             return self.texts.get(column, "")
         return "FM"[int(number)] if column == "sex" else f"{number:.15g}"
 
-    def open(self) -> Source:
+    def open(self) -> OpenSource:
         """Open the recordings as one source."""
         with ExitStack() as stack:
             parts = []
@@ -62,11 +63,12 @@ class Case:
                 parts.append(open_source(entry.source, entry.options, in_cohort=True))
                 stack.callback(parts[-1].close)
             source = open_source(parts)
+            source.stream = with_signs_of_life(source.stream)
             stack.pop_all()
         return source
 
     @contextmanager
-    def reading(self) -> Iterator[Source]:
+    def reading(self) -> Iterator[OpenSource]:
         """The open recordings. An error in reading them names the subject."""
         try:
             with closing(self.open()) as source:
@@ -94,8 +96,12 @@ def read_cases(
     *,
     labelled: bool,
     join_sessions: bool,
+    must_exist: bool = True,
 ) -> tuple[list[Case], tuple[str, ...]]:
-    """The cases in the order of their first rows, and what reading them brought to light."""
+    """The cases in the order of their first rows, and what reading them brought to light.
+
+    Without `must_exist`, a file that is absent fails only when it is opened.
+    """
     cases: dict[tuple[str, str | None], Case] = {}
     spellings: dict[tuple[str, str], tuple[str, int]] = {}
     sessions: dict[int, set[str]] = defaultdict(set)
@@ -116,11 +122,10 @@ def read_cases(
         for column, text in (("subject", row["subject"]), ("label", found or "")):
             _check_spelling(spellings, table, row, column, text)
         case = cases.setdefault((row["subject"], found), Case(row["subject"], found))
-        case.entries.append(_entry(table, row, source, options))
+        case.entries.append(_entry(table, row, source, options, must_exist))
         sessions[id(case)] |= {row["session"]} - {""}
         _read_columns(table, row, case)
     every = list(cases.values())
-    _check_named_channels(every, options)
     if not join_sessions:
         _check_one_session(every, sessions)
     warnings = [*table.warnings, *_slips(every)]
@@ -158,19 +163,25 @@ def _check_one_session(cases: list[Case], sessions: dict[int, set[str]]) -> None
         )
 
 
-def _check_named_channels(cases: list[Case], options: SourceOptions) -> None:
-    """Some recordings may lack a channel that `bad` or `types` names, but not all of them."""
-    unseen = {*options.bad, *options.types}
-    for case in cases:
-        if not unseen:
-            return
-        names, labels = case.info.names, [c.original for c in case.info.channels]
-        unseen = {name for name in unseen if not rows_named(name, names, labels)}
-    if unseen:
-        raise InputError(
-            f"The option `bad` or `types` names '{min(unseen)}', but no recording has such a "
-            "channel. The command inspect lists the channels of a recording."
-        )
+def named_channels(options: SourceOptions, info: StreamInfo) -> list[str]:
+    """Those channels of the options `bad` and `types` that a recording has."""
+    labels = [channel.original for channel in info.channels]
+    return [n for n in (*options.bad, *options.types) if rows_named(n, info.names, labels)]
+
+
+def check_named_channels(options: SourceOptions, found: Iterable[Iterable[str]]) -> None:
+    """Some recordings may lack a channel that `bad` or `types` names, but not all of them.
+
+    `found` yields each recording's `named_channels`, and is read only as far as need be.
+    """
+    unseen, found = {*options.bad, *options.types}, iter(found)
+    while unseen:
+        if (names := next(found, None)) is None:
+            raise InputError(
+                f"The option `bad` or `types` names '{min(unseen)}', but no recording has such a "
+                "channel. The command inspect lists the channels of a recording."
+            )
+        unseen.difference_update(names)
 
 
 def _check_spelling(
@@ -184,17 +195,16 @@ def _check_spelling(
         )
 
 
-def _entry(table: Table, row: Row, source: Any, options: SourceOptions) -> Entry:
+def _entry(table: Table, row: Row, source: Any, options: SourceOptions, must_exist: bool) -> Entry:
     if row["device"].lower() in PROFILES:
         options = replace(options, device=row["device"].lower())
     if row["events"]:
-        options = replace(options, events=_path(table, row, "events"))
-    source = _path(table, row, "path") if source is None else source
-    declare_inputs([source], options)
+        options = replace(options, events=_path(table, row, "events", must_exist))
+    source = _path(table, row, "path", must_exist) if source is None else source
     return Entry(source, options, row.line)
 
 
-def _path(table: Table, row: Row, column: str) -> Path:
+def _path(table: Table, row: Row, column: str, must_exist: bool) -> Path:
     text = row[column].strip('"')
     if not text:
         raise InputError(f"{table.path}, row {row.line}: the {column} is missing. Fill it in.")
@@ -204,6 +214,8 @@ def _path(table: Table, row: Row, column: str) -> Path:
             path = table.path.parent / os.path.expanduser(unicodedata.normalize(form, spelling))  # noqa: PTH111
             if os.path.exists(path):  # noqa: PTH110 (neither of the two ever raises)
                 return path.absolute()
+    if not must_exist:
+        return (table.path.parent / text).absolute()
     absolute = PureWindowsPath(text).drive or text.startswith("/")
     where = "on this machine" if absolute else f"in {table.path.parent.absolute()}"
     raise table.fault(row, column, f"does not exist {where}. Give a path relative to the table")

@@ -1,4 +1,4 @@
-"""The rows of a cohort, from a table, a BIDS folder, a DataFrame or a list of mappings."""
+"""The cases of a cohort, from a table, a BIDS folder, a DataFrame or a list of mappings."""
 
 import os
 import re
@@ -9,13 +9,48 @@ from typing import Any
 
 import numpy as np
 
-from neuroverdict.acquisition.files import is_recording
+from neuroverdict.acquisition.files.folders import is_recording
+from neuroverdict.acquisition.source import SourceOptions
 from neuroverdict.acquisition.tables.table import Row, Table, read_table
 from neuroverdict.base.errors import InputError
-from neuroverdict.training.cohorts.bids import UNNAMED, read_bids
+from neuroverdict.training.cohorts.bids import PARAMS, UNNAMED, read_bids
+from neuroverdict.training.cohorts.cases import Case, read_cases
+from neuroverdict.training.cohorts.labels import LabelRule
 
 CohortLike = str | os.PathLike[str] | Iterable[Mapping[str, Any]] | Any
 """Where no labels are needed, it may also be a recording, or a list with one for each subject."""
+
+
+def read_cohort(
+    cohort: CohortLike,
+    label: str | None,
+    task: str | None,
+    session: str | None,
+    options: SourceOptions,
+    *,
+    labelled: bool,
+    **rules: bool,
+) -> tuple[list[Case], tuple[str, ...], LabelRule]:
+    """The cases, the warnings on their table, and the rule that labels them.
+
+    No recording is opened. The further `rules` are those of `read_cases`.
+    """
+    params = dict(options.params)
+    choices = {key: params.pop(key) for key in PARAMS if key in params}
+    table, sources = list_recordings(cohort, task, session, choices, labelled)
+    if not table.rows:
+        raise InputError(f"{table.path} lists no recordings. Add a row for each.")
+    usual = [name for name in ("label", "group", "diagnosis") if name in table.columns]
+    rule = LabelRule.parse(label or next(iter(usual), "label"))
+    lacking = [name for name in rule.columns if name not in table.columns]
+    if lacking and (labelled or label):
+        raise InputError(
+            f"{table.path} has no column '{lacking[0]}'. Its columns are "
+            f"{', '.join(table.columns)}. Name the one that holds the classes with the option "
+            "`label`."
+        )
+    options, rules = replace(options, params=params), {"join_sessions": bool(session), **rules}
+    return *read_cases(table, sources, rule, options, labelled=labelled, **rules), rule
 
 
 def list_recordings(

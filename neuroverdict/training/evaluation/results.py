@@ -45,6 +45,10 @@ class SubjectResult(Struct, kw_only=True, frozen=True):
     seconds_to_decision: float | None = None
     fold: int | None = None
     """The fold that tested the subject, counted from 0."""
+    path: str | None = None
+    """In `predict`, the recording as its table names it."""
+    error: str | None = None
+    """In `predict`, why the recording could not be used, and what to do about it."""
 
 
 class Evaluation(Struct, kw_only=True, frozen=True):

@@ -23,9 +23,10 @@ from neuroverdict.training.features.checkpoints import Checkpoints
 _MOST_BYTES = 2 * 2**30
 
 
-def _folder() -> Path:
+def cache_folder() -> Path:
     """The folder that `NEUROVERDICT_CACHE` names, or else the user's usual place for caches."""
-    return Path(os.environ.get("NEUROVERDICT_CACHE") or platformdirs.user_cache_dir("neuroverdict"))
+    named = os.environ.get("NEUROVERDICT_CACHE")
+    return Path(named or platformdirs.user_cache_dir("neuroverdict")).absolute()
 
 
 @cache
@@ -45,7 +46,7 @@ def cache_path(case: Case, method: Method[Any]) -> Path:
     options = [_options_key(entry) for entry in case.entries]
     covariates = [case.numbers.get(name) for name in method.covariates]
     key = _code_digest(), case.digests, options, covariates, method.cache_key
-    return _folder() / f"trace-{hashlib.sha256(repr(key).encode()).hexdigest()[:40]}.npz"
+    return cache_folder() / f"trace-{hashlib.sha256(repr(key).encode()).hexdigest()[:40]}.npz"
 
 
 def load_checkpoints(path: Path) -> Checkpoints | None:
@@ -73,7 +74,7 @@ def store_checkpoints(path: Path, checkpoints: Checkpoints) -> None:
 def prune() -> None:
     """Remove the least recently used entries, beyond 2 GiB."""
     with suppress(OSError):
-        stats = [(path.stat(), path) for path in _folder().glob("trace-*.npz")]
+        stats = [(path.stat(), path) for path in cache_folder().glob("trace-*.npz")]
         total = 0
         for stat, path in sorted(stats, key=lambda pair: -pair[0].st_mtime):
             total += stat.st_size

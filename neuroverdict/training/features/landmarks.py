@@ -2,12 +2,15 @@
 
 import hashlib
 import heapq
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Hashable
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from neuroverdict.base.stream import BRAIN_KINDS, Array, Chunk, Event, Gap, Mask, StreamInfo
 
+Name = TypeVar("Name", bound=Hashable)
 _MOST_CHANNELS = 8
 _BLOCK_SECONDS = 8
 _POINTS = 128
@@ -93,3 +96,18 @@ def _is_personal(levels: Array) -> Mask:
 def is_copy(landmarks: Collection[str], n_shared: int) -> bool:
     """Whether so many of a recording's landmarks, found in another, show a shared signal."""
     return n_shared >= min(_ENOUGH, len(landmarks) // 2 + 1)
+
+
+class CopyFinder(Generic[Name]):
+    """Is shown recordings in turn, and remembers the first to hold each landmark."""
+
+    def __init__(self) -> None:
+        self._holders: dict[int, Name] = {}
+
+    def originals(self, name: Name, landmarks: Collection[str]) -> list[Name]:
+        """The earlier recordings with which this one shares its signal."""
+        marks = [int(mark, 16) for mark in landmarks]
+        shared = Counter(self._holders[mark] for mark in marks if mark in self._holders)
+        for mark in marks:
+            self._holders.setdefault(mark, name)
+        return [other for other, count in shared.items() if is_copy(landmarks, count)]
