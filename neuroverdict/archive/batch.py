@@ -223,7 +223,6 @@ def open_batch(archive: Archive, terms: Mapping[str, object], plan: BatchPlan) -
 
 
 def _check_table(path: Path, archive: Archive, resume: bool, overwrite: bool) -> None:
-    check_table_name(path)
     with protecting_inputs(), writing(path):
         if path.exists():
             for case in archive.cases:
@@ -236,6 +235,7 @@ def _check_table(path: Path, archive: Archive, resume: bool, overwrite: bool) ->
                 "`overwrite`, or choose another name."
             )
         check_target(path, overwrite or resume)
+        check_table_name(path)
         if resume and path.exists() and not has_journal:
             raise _not_resumable(path)
 

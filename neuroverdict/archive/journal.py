@@ -4,6 +4,7 @@ A table alone would not do. It holds only part of an outcome, and a spreadsheet 
 """
 
 import hashlib
+import os
 import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
@@ -29,6 +30,11 @@ RESUME_HINT = "What is done has been saved: run the same again, with the option 
 def journal_path(table: Path) -> Path:
     """Where the journal of a table lies."""
     return table.with_name(f"{table.name}.resume")
+
+
+def is_output(path: Path) -> bool:
+    """Whether a file is a batch's own: a journal, the log of one, or the table that it serves."""
+    return path.name.endswith((".resume", ".resume-wal")) or os.path.lexists(journal_path(path))
 
 
 class Journal:

@@ -2,15 +2,18 @@
 
 import glob
 import os
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from neuroverdict.acquisition.files import ending
 from neuroverdict.acquisition.files.folders import RecordingSearch, is_cohort_table, is_recording
 from neuroverdict.acquisition.kinds import list_sources, source_kind
 from neuroverdict.acquisition.option_checks import source_options
 from neuroverdict.acquisition.source import Options, SourceOptions
+from neuroverdict.archive.journal import is_output
 from neuroverdict.base.errors import InputError, counted, listed
 from neuroverdict.training.cohorts.bids import bids_runs
 from neuroverdict.training.cohorts.cases import Case, Entry
@@ -150,11 +153,10 @@ def _search(paths: list[Path], options: SourceOptions) -> Archive:
     found = search.among(path.absolute() for path in paths)
     cases = [Case(_shown(path, root), None, [Entry(path, options, 0)]) for path in found]
     warnings = []
-    if others := search.passed_over:
+    if others := Counter(ending(p) or "no ending" for p in search.passed_over if not is_output(p)):
         kinds = listed([f"{count} {suffix}" for suffix, count in others.most_common()])
-        warnings.append(
-            f"Passed over as no recording: {counted(others.total(), 'files')} ({kinds})."
-        )
+        files = counted(others.total(), "files")
+        warnings.append(f"Passed over as no recording: {files} ({kinds}).")
     if not cases:
         raise InputError(
             f"No recording is found in {listed(list(map(str, paths))) or 'an empty list'}. Check "

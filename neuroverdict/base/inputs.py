@@ -31,6 +31,16 @@ def protecting_inputs() -> Iterator[None]:
         _JOB.reset(token)
 
 
+@contextmanager
+def only_looking() -> Iterator[None]:
+    """A file that is read only to tell what it is does not become an input."""
+    token = _JOB.set(None)
+    try:
+        yield
+    finally:
+        _JOB.reset(token)
+
+
 def will_read(path: Path, companions: Companions | None = None) -> None:
     """Declare an input, and refuse it if the job is going to replace it."""
     if (job := _JOB.get()) and (path, companions) not in job.inputs:

@@ -1,12 +1,14 @@
 """What the commands that work through an archive share: their options, and how they end."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit, Option
 
 from neuroverdict.base.errors import counted
-from neuroverdict.cli.console import note
+from neuroverdict.cli.console import note, progress_bars
 
 Recordings = Annotated[
     list[str],
@@ -32,6 +34,18 @@ MOST_SHOWN = 40
 def one_or_several(words: list[str]) -> str | list[str]:
     """A lone argument may be a source, a table or a folder. Several are files or folders."""
     return words[0] if len(words) == 1 else words
+
+
+@contextmanager
+def batch_progress(table: Path | None) -> Iterator[Callable[[str, int, int], None]]:
+    """Show progress bars, and after Ctrl-C the way to go on."""
+    try:
+        with progress_bars() as progress:
+            yield progress
+    except KeyboardInterrupt:
+        if table:
+            note(f"Interrupted. To continue {table}, give the same command with --resume.")
+        raise
 
 
 def end_batch(table: Path | None, n_rows: int, n_failed: int) -> None:

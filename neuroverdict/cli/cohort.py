@@ -17,6 +17,7 @@ from neuroverdict.cli.archive import (
     Resume,
     RowTable,
     Timeout,
+    batch_progress,
     end_batch,
     one_or_several,
 )
@@ -234,11 +235,9 @@ def evaluate_command(
     as_json: Json = False,
 ) -> None:
     """Validate a method on a cohort: nested, and subject by subject."""
-    from neuroverdict.acquisition.tables.table import check_table_name, write_table
-
     if table:
-        check_table_name(table)
         check_target(table, overwrite)
+    from neuroverdict.acquisition.tables.table import write_table
     from neuroverdict.api.cohorts import evaluate
 
     with progress_bars() as progress:
@@ -292,7 +291,7 @@ def predict_command(
     from neuroverdict.models.model import load_model
 
     reading["options"] = replace(reading["options"], same_setup=same_setup, timeout=timeout)
-    with progress_bars() as progress:
+    with batch_progress(table) as progress:
         result = predict(
             one_or_several(archive),
             load_model(model, trusted=trust) if trust else model,
@@ -361,7 +360,7 @@ def features_command(
     settings, jobs, dask = gather_settings(config, pairs), reading.pop("jobs"), reading.pop("dask")
     reading["options"] = replace(reading["options"], timeout=timeout)
     found = list_archive(one_or_several(archive), **reading)
-    with progress_bars() as progress:
+    with batch_progress(out) as progress:
         plan = BatchPlan(out, resume, overwrite, jobs, dask, progress)
         with computed_features(found, method, settings, not no_cache, plan) as computed:
             batch = computed.batch

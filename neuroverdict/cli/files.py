@@ -19,10 +19,11 @@ from neuroverdict.cli.archive import (
     Jobs,
     Resume,
     RowTable,
+    batch_progress,
     end_batch,
     one_or_several,
 )
-from neuroverdict.cli.console import progress_bars, say, say_json, say_table, warn
+from neuroverdict.cli.console import say, say_json, say_table, warn
 from neuroverdict.cli.options import (
     SOURCE_HELP,
     Choose,
@@ -76,7 +77,7 @@ def inspect_command(
 
     if saves or is_archive(source):
         saving: dict[str, Any] = {"table": table, "resume": resume, "overwrite": overwrite}
-        with progress_bars() as progress:
+        with batch_progress(table) as progress:
             rows = inspect(
                 source, options=options, jobs=jobs, dask=dask, progress=progress, **saving
             )

@@ -20,11 +20,6 @@ BINARY_ENDINGS = (
     *(".cnt", ".raw", ".egi", ".mff", ".cdt", ".dat", ".data", ".nedf", ".ds", ".con", ".sqd"),
     *(".lay", ".nxe", ".ns2", ".ns3", ".ns4", ".ns5", ".ns6"),
 )
-COMPANION_ENDINGS = (
-    *(".fdt", ".head", ".dap", ".rs3", ".cef", ".ceo", ".evt", ".seg", ".trg", ".21E", ".LOG"),
-    *(".PNT", ".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".cdt.ceo"),
-)
-"""Of the files that may lie beside a recording, under its name, and belong to it."""
 _PARAMS = {".mat": "variable", ".cnt": "data_format"}
 
 

@@ -6,22 +6,22 @@ file can crash the search. A damaged recording is found like any other, and fail
 
 import os
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from neuroverdict.acquisition.files import (
     BINARY_ENDINGS,
-    COMPANION_ENDINGS,
     ending,
     natural_order,
     table_files,
 )
 from neuroverdict.acquisition.files.bci2000 import is_bci2000
+from neuroverdict.acquisition.files.sidecars import COMPANION_ENDINGS
 from neuroverdict.acquisition.tables.packed import TEXT_ENDINGS, read_unzipped
 from neuroverdict.acquisition.tables.text import read_text
 from neuroverdict.base.errors import InputError
+from neuroverdict.base.inputs import only_looking
 
 _FOLDER_ENDINGS = (".ds", ".mff")
 _HEADER_ENDINGS = (".vhdr", ".ahdr", ".lay")
@@ -41,13 +41,13 @@ _MOST_EPOCH_LINES = 1100
 
 
 class RecordingSearch:
-    """Walks through files and folders, and counts the files that belong to no recording."""
+    """Walks through files and folders, and lists the files that belong to no recording."""
 
     def __init__(self) -> None:
-        self.passed_over: Counter[str] = Counter()
-        """By their ending."""
+        self.passed_over: list[Path] = []
         self._visited: set[str] = set()
 
+    @only_looking()
     def among(self, paths: Iterable[Path]) -> list[Path]:
         """The recordings that these paths are or hold, in their order. Each comes once."""
         paths = list(dict.fromkeys(paths))
@@ -63,9 +63,7 @@ class RecordingSearch:
                 others.append(path)
         if others:
             parts.update(part for path in found for part in _usual_parts(path))
-        for path in others:
-            if path not in parts and not _is_later_part(path):
-                self.passed_over[ending(path) or "no ending"] += 1
+        self.passed_over += [p for p in others if p not in parts and not _is_later_part(p)]
         return list(dict.fromkeys(found))
 
     def _in_folder(self, folder: Path) -> Iterable[Path]:
@@ -74,7 +72,7 @@ class RecordingSearch:
             return []
         self._visited.add(place)
         try:
-            return [folder] if is_recording_folder(folder) else self.among(_visible(folder))
+            return [folder] if _is_recording_folder(folder) else self.among(_visible(folder))
         except OSError:
             return [folder]  # Its row will say that it cannot be read.
 
@@ -83,7 +81,7 @@ def _visible(folder: Path) -> list[Path]:
     return sorted((p for p in folder.iterdir() if not p.name.startswith(".")), key=natural_order)
 
 
-def is_recording_folder(folder: Path) -> bool:
+def _is_recording_folder(folder: Path) -> bool:
     """Whether a folder is a single recording: of CTF, EGI or 4D, or of epochs saved as text."""
     if folder.suffix.lower() in _FOLDER_ENDINGS:
         return True
@@ -207,6 +205,7 @@ def _is_numeric(line: bytes) -> bool:
     return len(re.findall(rb"\d", line)) > 3 * letters
 
 
+@only_looking()
 def is_cohort_table(path: Path) -> bool:
     """Whether a file is a workbook, or text with the columns that list people's recordings."""
     if path.suffix.lower() in (".xlsx", ".xls"):
@@ -215,10 +214,11 @@ def is_cohort_table(path: Path) -> bool:
     return is_text and any({b"subject", b"path"} <= _words(line) for line in _first_lines(path))
 
 
+@only_looking()
 def is_recording(path: Path) -> bool:
     """Whether a path looks like one recording, and not like a table or a folder of people."""
     if os.path.isdir(path):  # noqa: PTH112 (it never raises)
         with suppress(OSError):
-            return is_recording_folder(path)
+            return _is_recording_folder(path)
         return False
     return ending(path) in BINARY_ENDINGS or _is_main_file(path)

@@ -14,8 +14,8 @@ from typing import Any, TextIO
 import mne
 import numpy as np
 
-from neuroverdict.acquisition.files import COMPANION_ENDINGS
 from neuroverdict.acquisition.files.contents import first_sentence
+from neuroverdict.acquisition.files.sidecars import COMPANION_ENDINGS
 from neuroverdict.acquisition.tables.packed import check_size, read_bytes
 from neuroverdict.acquisition.tables.text import read_text
 from neuroverdict.base.errors import InputError, import_extra, listed

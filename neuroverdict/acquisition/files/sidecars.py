@@ -16,6 +16,11 @@ from neuroverdict.acquisition.tables.table import read_table
 from neuroverdict.acquisition.tables.text import MISSING, read_text
 from neuroverdict.base.errors import InputError, listed
 
+COMPANION_ENDINGS = (
+    *(".fdt", ".head", ".dap", ".rs3", ".cef", ".ceo", ".evt", ".seg", ".trg", ".21E", ".LOG"),
+    *(".PNT", ".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".cdt.ceo"),
+)
+"""Of the files that may lie beside a recording, under its name, and belong to it."""
 _DATATYPE = re.compile(r"(_split-\d+)?_(eeg|meg|ieeg)$")
 _ELECTRODES = ("eeg", "ecog", "seeg", "dbs")
 _OTHER_TYPES = re.compile(

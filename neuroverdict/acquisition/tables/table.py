@@ -213,7 +213,8 @@ def write_table(
     path: Path, header: Sequence[str], rows: Iterable[Sequence[object]], overwrite: bool
 ) -> None:
     """Write a whole table at once."""
-    check_table_name(path)
+    if path.suffix.lower() in (".xlsx", ".xls"):
+        check_table_name(path)
     text = encode_rows(path, (header, *rows))
     with atomic_path(path, overwrite) as partial:
         partial.write_bytes(byte_order_mark(path, text) + text)

@@ -122,7 +122,8 @@ class Evaluation(Struct, kw_only=True, frozen=True):
             figures = [f"{name.replace('_', ' ')} {value:.3g}" for name, value in metrics.items()]
             facts.append((f"Estimate of {column}", ", ".join(figures)))
         if self.n_no_verdict:
-            facts.append(("No verdict", f"{self.n_no_verdict} of {len(self.subjects)}"))
+            n_judged = sum(not result.error for result in self.subjects)
+            facts.append(("No verdict", f"{self.n_no_verdict} of {n_judged}"))
         return facts
 
     def to_dataframe(self) -> "pandas.DataFrame":
