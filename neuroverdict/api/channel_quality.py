@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -41,34 +42,43 @@ class QualityTally:
 
     def __init__(self, info: StreamInfo, bad_spans: BadSpans) -> None:
         self._info, self._bad_spans = info, bad_spans
-        self._faulty: list[Mask] = []
-        self.mains: float | None = None
-        self._states: list[Counter[str]] = [Counter() for _ in info.channels]
+        self._seconds: Counter[tuple[str, ...]] = Counter()
+        """How often each combination of the channels' states came."""
+        self._usable: list[Mask] = []
         self._rms: list[Array] = []
+        self.mains: float | None = None
 
     def add(self, assessment: Assessment) -> None:
+        """Take the next second."""
+        self._seconds[states := tuple(assessment.qualities)] += 1
         marked = self._bad_spans.overlap(assessment.start, assessment.stop)
-        self._faulty.append(np.array([marked or q not in USABLE for q in assessment.qualities]))
+        self._usable.append(_usable(states, marked))
         self._rms.append(assessment.rms)
         self.mains = assessment.mains
-        for counts, state in zip(self._states, assessment.qualities, strict=True):
-            counts[state] += 1
 
     def reports(self) -> Iterator[ChannelReport]:
-        levels = np.reshape(self._rms, (-1, len(self._states))).T
-        for c, counts, row in zip(self._info.channels, self._states, levels, strict=True):
-            known, counts = row[np.isfinite(row)], counts or Counter([MISSING])
+        """One for each channel."""
+        levels = np.reshape(self._rms, (-1, len(self._info.channels))).T
+        for row, (c, level) in enumerate(zip(self._info.channels, levels, strict=True)):
+            counts: Counter[str] = Counter()
+            for states, count in self._seconds.items():
+                counts[states[row]] += count
+            known, counts = level[np.isfinite(level)], counts or Counter([MISSING])
             rms = float(np.median(known)) if len(known) else np.nan
             state, good = counts.most_common(1)[0][0], counts[GOOD] / counts.total()
             yield ChannelReport(c.name, c.original, c.kind, c.unit, state, good, rms, c.bad)
 
     def clean_share(self, reports: Sequence[ChannelReport]) -> float | None:
         """The share of seconds in which no brain channel that is usually good had a fault."""
-        if not self._rms or not any(report.kind in BRAIN_KINDS for report in reports):
+        brain = [row for row, report in enumerate(reports) if report.kind in BRAIN_KINDS]
+        if not (brain and self._rms):
             return None
-        rows = [
-            row for row, r in enumerate(reports) if r.kind in BRAIN_KINDS and r.quality in USABLE
-        ]
+        rows = [row for row in brain if reports[row].quality in USABLE]
         limits = [_ARTIFACT_FACTOR * reports[row].rms for row in rows]
-        spoiled = np.array(self._faulty)[:, rows] | (np.array(self._rms)[:, rows] > limits)
-        return float(np.mean(~spoiled.any(axis=1))) if rows else 0.0
+        clean = np.array(self._usable)[:, rows] & (np.array(self._rms)[:, rows] <= limits)
+        return float(clean.all(axis=1).mean()) if rows else 0.0
+
+
+@lru_cache(maxsize=64)
+def _usable(states: tuple[str, ...], marked: bool) -> Mask:
+    return np.array([state in USABLE and not marked for state in states])

@@ -21,6 +21,7 @@ _FEWEST_CHANGES = 8
 _LOWEST_HUM = 20
 """In cycles over a shape."""
 _KEPT, _ENOUGH = 32, 3
+_BLOCKS_AT_ONCE = 32
 
 
 class LandmarkFinder:
@@ -37,6 +38,7 @@ class LandmarkFinder:
         self._block = max(2 * _POINTS, round(_BLOCK_SECONDS * info.sfreq))
         self._waiting: list[Array] = []
         self._gathered, self._begins = 0, True
+        self._shapes: list[Array] = []
         self._digests: set[str] = set()
 
     def push(self, event: Event) -> None:
@@ -48,14 +50,15 @@ class LandmarkFinder:
             self._gathered += event.data.shape[1]
             if self._gathered >= self._block:
                 edges = range(self._block, self._gathered + 1, self._block)
-                *blocks, rest = np.hsplit(np.hstack(self._waiting), edges)
-                self._waiting, self._gathered = [rest], rest.shape[1]
-                for block in blocks:
-                    self._add(block)
+                data = np.concatenate(self._waiting, axis=1)
+                self._waiting, self._gathered = [data[:, edges[-1] :]], self._gathered - edges[-1]
+                for end in edges:
+                    self._add(data[:, end - self._block : end])
 
     def result(self) -> list[str]:
         """The landmarks of the whole stream."""
         self._end_stretch()
+        self._digest_shapes()
         return sorted(self._digests)
 
     def _end_stretch(self) -> None:
@@ -72,10 +75,17 @@ class LandmarkFinder:
         if block.shape[1] > 2 * length:
             starts = np.diff(block[:, :-length]).argmax(axis=1, keepdims=True)
             places = starts + np.arange(0, length, self._stride)
-            self._digests |= _digests(np.take_along_axis(block, places, axis=1))
-        self._digests = set(heapq.nsmallest(_KEPT, self._digests))
+            self._shapes.append(block[np.arange(len(block))[:, None], places])
+        if len(self._shapes) >= _BLOCKS_AT_ONCE:
+            self._digest_shapes()
+
+    def _digest_shapes(self) -> None:
+        if self._shapes:
+            self._digests |= _digests(np.vstack(self._shapes))
+        self._shapes, self._digests = [], set(heapq.nsmallest(_KEPT, self._digests))
 
 
+@np.errstate(all="ignore")
 def _digests(shapes: Array) -> set[str]:
     """Of those of (n_shapes, n_points) that tell one recording from another."""
     centred = shapes - shapes.mean(axis=1, keepdims=True)
