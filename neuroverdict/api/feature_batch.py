@@ -1,5 +1,6 @@
 """A method's features for each case of an archive, on the channels that suit most of them."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -32,6 +33,8 @@ from neuroverdict.training.features.checkpoints import Checkpoints, extract_chec
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_USUAL_SHARE = 0.75
 
 
 class _FeatureRow(Struct, frozen=True):
@@ -78,7 +81,7 @@ class FeatureBatch:
 
     def _cells(self, row: _FeatureRow) -> Cells:
         pairs = zip(self.names, row.values, strict=True)
-        return {name: value for name, value in pairs if value == value}
+        return {name: value for name, value in pairs if not math.isnan(value)}
 
     def frame(self) -> "pd.DataFrame":
         """What `write` has computed."""
@@ -144,7 +147,7 @@ def _settle(batch: Batch, recipe: Recipe) -> tuple[list[Method[Any]], list[str]]
         return Survey([infos[i] for i in group], columns, lambda: [all_markers()[i] for i in group])
 
     refusals = []
-    for group in _groups(infos):
+    for group in _groups(infos, batch.archive.is_cohort):
         try:
             return recipe.settle(survey(group))
         except InputError as error:
@@ -154,16 +157,23 @@ def _settle(batch: Batch, recipe: Recipe) -> tuple[list[Method[Any]], list[str]]
     return [], []
 
 
-def _groups(infos: Mapping[int, StreamInfo]) -> Iterator[list[int]]:
-    """For each set of channels, the commonest first: who has half of it, and then who has all."""
+def _groups(infos: Mapping[int, StreamInfo], is_cohort: bool) -> Iterator[list[int]]:
+    """The recordings to settle on, in order of preference. The commonest channels come first.
+
+    A cohort gets the channels that training would take. In a folder, a few odd recordings must
+    not cost all others their columns.
+    """
     known: dict[frozenset[str], frozenset[str]] = {}
     sets = {}
     for index, info in infos.items():
         names = frozenset(c.name for c in info.channels if c.kind in BRAIN_KINDS)
         sets[index] = known.setdefault(names, names)
     for usual, _ in Counter(sets.values()).most_common():
-        for share in (0.5, 1.0):
-            yield [index for index, own in sets.items() if len(own & usual) >= share * len(usual)]
+        similar = [index for index, own in sets.items() if 2 * len(own & usual) >= len(usual)]
+        whole = [index for index in similar if sets[index] >= usual]
+        if is_cohort or len(whole) < _USUAL_SHARE * len(similar):
+            yield similar
+        yield whole
 
 
 def _features_of(

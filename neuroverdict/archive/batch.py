@@ -213,7 +213,7 @@ def open_batch(archive: Archive, terms: Mapping[str, object], plan: BatchPlan) -
     stated = _stated(terms, archive)
     with task_pool(plan.jobs, plan.dask, archive.cases) as pool, open_journal(path) as journal:
         batch = Batch(archive, path, journal, pool, plan.progress)
-        if path and resume and journal.terms:
+        if path and resume and journal.terms and (path.exists() or journal.terms == stated):
             batch.notes += _resume(path, journal, stated, archive)
         elif path and resume and path.exists():
             raise _not_resumable(path)
@@ -234,7 +234,7 @@ def _check_table(path: Path, archive: Archive, resume: bool, overwrite: bool) ->
                 f"{path} exists. Continue it with the option `resume`, replace it with the option "
                 "`overwrite`, or choose another name."
             )
-        check_target(path, overwrite or resume)
+        check_target(path, resume or overwrite)
         check_table_name(path)
         if resume and path.exists() and not has_journal:
             raise _not_resumable(path)
@@ -262,7 +262,7 @@ def _resume(path: Path, journal: Journal, terms: dict[str, str], archive: Archiv
     stored, earlier = journal.terms, journal.rows()
     gone = earlier.difference(_row_names(archive))
     differing = [name for name in terms if terms[name] != stored.get(name)]
-    if differing or (earlier and gone == earlier):
+    if differing or (gone and gone == earlier and path.exists()):
         what = differing[0] if differing else "the list of recordings"
         raise InputError(
             f"{path} cannot be resumed, as {what} differs from that of its first run. Give the "

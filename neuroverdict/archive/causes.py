@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 _NAMED = 3
+_OPENING_WORDS = 2
 _PARTICULARS = re.compile(r"(?<!\w)'[^']*'|\([^)]*\)")
 _PLAIN_WORD = re.compile(r"(?<!\S)(?!and |more\b)[a-z]{2,}(?=[.,:;]?(?:\s|$))")
 
@@ -17,7 +18,10 @@ class _Cause:
 
 
 class Causes:
-    """Two texts have one cause if they differ only in names, numbers, channels and quotations."""
+    """Two texts have one cause if they begin alike, and end with the same remedy.
+
+    Only plain words count, because names, numbers, channels and quotations vary within a cause.
+    """
 
     def __init__(self) -> None:
         self._causes: dict[tuple[str, ...], _Cause] = {}
@@ -27,7 +31,9 @@ class Causes:
         general = text
         for part in sorted(filter(None, re.split(r"[/\\]", path)), key=len, reverse=True):
             general = re.sub(rf"(?<!\w){re.escape(part)}(?!\w)", "", general)
-        key = tuple(_PLAIN_WORD.findall(_PARTICULARS.sub("", general)))
+        general = _PARTICULARS.sub("", general)
+        remedy = re.split(r"\. (?=[A-Z])", general)[-1]
+        key = *_PLAIN_WORD.findall(general)[:_OPENING_WORDS], *_PLAIN_WORD.findall(remedy)
         cause = self._causes.setdefault(key, _Cause(text))
         cause.count += 1
         if len(cause.names) < _NAMED:

@@ -54,8 +54,7 @@ def _saving(path: Path) -> Iterator[None]:
 def growing_table(path: Path, journal: Journal) -> Iterator[GrowingTable]:
     """Open a table at its first row. If the block ends well, any further old rows are removed."""
     with _saving(path):
-        path.touch()
-        file = path.open("r+b")
+        file = path.open("r+b" if journal.has_lines and path.exists() else "w+b")
     try:
         yield GrowingTable(path, file, journal)
         with _saving(path):

@@ -24,7 +24,7 @@ CREATE TABLE IF NOT EXISTS terms (name TEXT PRIMARY KEY, value TEXT);
 CREATE TABLE IF NOT EXISTS outcomes (stage TEXT, row TEXT, outcome BLOB, PRIMARY KEY (stage, row));
 CREATE TABLE IF NOT EXISTS lines (digest BLOB PRIMARY KEY);
 """
-RESUME_HINT = "What is done has been saved: run the same again, with the option `resume`."
+RESUME_HINT = "To continue a table, run the same again with the option `resume`."
 
 
 def journal_path(table: Path) -> Path:
@@ -75,6 +75,11 @@ class Journal:
         """Remember a line that the table is about to be given."""
         with self._database as database:
             database.execute("INSERT OR IGNORE INTO lines VALUES (?)", [_digest(line)])
+
+    @property
+    def has_lines(self) -> bool:
+        """Whether the table has been begun."""
+        return bool(self._database.execute("SELECT 1 FROM lines").fetchone())
 
     def has_line(self, line: bytes) -> bool:
         """Whether the table was ever given this line."""

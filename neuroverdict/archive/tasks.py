@@ -4,7 +4,14 @@ import hashlib
 import os
 import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    CancelledError,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
 from contextlib import contextmanager, suppress
 from functools import lru_cache, partial
 from itertools import islice
@@ -16,6 +23,7 @@ from msgspec import Struct, msgpack
 
 from neuroverdict.acquisition.files import source_files, table_files
 from neuroverdict.acquisition.files.sidecars import descriptions
+from neuroverdict.archive.journal import RESUME_HINT
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.isolation import Isolation, WorkerLostError, allow
 from neuroverdict.training.cohorts.cases import Case, named_channels
@@ -182,7 +190,13 @@ def task_pool(jobs: int, dask: str | None, cases: Sequence[Case]) -> Iterator[Ta
     check_jobs(jobs)
     if dask is not None:
         with dask_client(dask) as client:
-            yield TaskPool(client.get_executor(pure=False), sum(client.nthreads().values()), None)
+            size = sum(client.nthreads().values())
+            try:
+                yield TaskPool(client.get_executor(pure=False), size, None)
+            except CancelledError:
+                raise InputError(
+                    f"The Dask cluster at {dask} has gone. Start it again. {RESUME_HINT}"
+                ) from None
     elif jobs == 1 and not any(isinstance(e.source, Path) for c in cases for e in c.entries):
         yield TaskPool(None, 1, None)  # Data in memory has no reader that could crash.
     else:

@@ -1,6 +1,5 @@
 """What the rows of the three tables say."""
 
-
 import mne
 import numpy as np
 import pytest
@@ -48,7 +47,7 @@ def test_a_verdicts_row_names_its_model_and_the_time_of_a_live_runs_decision(tmp
 
 def test_odd_recordings_do_not_narrow_the_features_of_the_others(tmp_path):
     expected = nv.features(tidy(tmp_path, 3), "riemann")
-    write_edf(tmp_path / "x.edf", 7, labels=("Fz", "Cz", "Pz"))
+    write_edf(tmp_path / "x.edf", 7, labels=CAP[:11])
     write_edf(tmp_path / "y.edf", 8, labels=BIPOLAR)
     found = nv.features(tmp_path, "riemann")
     assert found.iloc[:3, 2:-1].equals(expected.iloc[:, 2:-1])
