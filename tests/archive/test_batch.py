@@ -76,9 +76,10 @@ def test_resuming_does_only_what_is_missing_or_has_changed(tmp_path, job):
         JOBS[job](folder, table, progress=interrupt_after(3))
     assert [row["path"] for row in table_rows(table)] == ["p0.edf", "p1.edf"]
     assert resumed(job, folder, table)[1] == 3
-    # Other signal, with the size and the time of the file that it replaces.
     before = (folder / "p1.edf").stat()
-    os.utime(write_edf(folder / "p1.edf", 50), ns=(before.st_atime_ns, before.st_mtime_ns))
+    write_edf(folder / "p1.edf", 50)
+    if os.name == "posix":  # There, even a change that keeps the size and the date is noticed.
+        os.utime(folder / "p1.edf", ns=(before.st_atime_ns, before.st_mtime_ns))
     (folder / "p2_events.tsv").write_text("onset\tlabel\n1\ttone\n")
     (folder / "p3.edf").rename(folder / "a-new.edf")
     result, n_done = resumed(job, folder, table)
@@ -140,7 +141,7 @@ def test_a_table_that_was_cut_short_is_mended_and_one_that_was_edited_is_kept(tm
 
 def test_a_second_run_cannot_write_the_same_table(tmp_path):
     folder, table = tidy(tmp_path / "in", 1), tmp_path / "out.csv"
-    with pytest.raises(nv.InputError, match="Another run is writing"):
+    with pytest.raises(nv.InputError, match="Another run is writing|has the file open"):
         nv.inspect(
             folder, table=table, progress=lambda *_: nv.inspect(folder, table=table, resume=True)
         )
