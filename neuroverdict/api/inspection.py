@@ -18,7 +18,7 @@ from neuroverdict.acquisition.option_checks import source_options
 from neuroverdict.acquisition.source import Options, SourceOptions
 from neuroverdict.api.channel_quality import USABLE, ChannelReport, QualityTally
 from neuroverdict.archive.batch import BatchPlan, Cells, Step, open_batch
-from neuroverdict.archive.listing import is_archive, list_each_recording
+from neuroverdict.archive.listing import Archive, is_archive, list_each_recording
 from neuroverdict.archive.tasks import Outcome
 from neuroverdict.base.errors import InputError, SourceLostError, listed
 from neuroverdict.base.inputs import protecting_inputs
@@ -134,16 +134,19 @@ def inspect(
         options = replace(source_options(options), speed=None)
         with closing(open_source(source, options)) as opened:
             return _examine(opened, source, options)
+    plan = BatchPlan(table, resume, overwrite, jobs, dask, progress)
+    return _quality_table(list_each_recording(source, options), plan)
+
+
+def _quality_table(archive: Archive, plan: BatchPlan) -> "pd.DataFrame":
+    columns = [name for name in _COLUMNS if name != "subject" or archive.is_cohort]
+    with open_batch(archive, {"the command": "inspect"}, plan) as batch:
+        done = batch.rows(Step("Recordings", _quality_of, dict), columns, dict)
+        rows = [list(map(row.get, columns)) for *_, row in done]
     import pandas as pd
 
-    plan = BatchPlan(table, resume, overwrite, jobs, dask, progress)
-    with open_batch(
-        list_each_recording(source, options), {"the command": "inspect"}, plan
-    ) as batch:
-        columns = [name for name in _COLUMNS if name != "subject" or batch.archive.is_cohort]
-        rows = batch.rows(Step("Recordings", _quality_of, dict), columns, dict)
-        frame = pd.DataFrame([list(map(row.get, columns)) for *_, row in rows], columns=columns)
-    frame = frame.astype(dict.fromkeys(("seconds", "sfreq", "clean_share", "mains"), float))
+    numbers = dict.fromkeys(("seconds", "sfreq", "clean_share", "mains"), float)
+    frame = pd.DataFrame(rows, columns=columns).astype(numbers)
     frame.attrs["warnings"] = batch.warnings
     return frame
 

@@ -9,6 +9,7 @@ from typing import Any, Generic, TypeVar
 
 from msgspec import Struct, msgpack
 
+from neuroverdict.acquisition.files.folders import is_folder
 from neuroverdict.acquisition.tables.table import check_table_name
 from neuroverdict.archive.causes import Causes
 from neuroverdict.archive.growing_table import growing_table, set_aside_if_edited
@@ -227,7 +228,7 @@ def _check_table(path: Path, archive: Archive, resume: bool, overwrite: bool) ->
         if path.exists():
             for case in archive.cases:
                 for file in paths_of(case):
-                    will_read(file.joinpath(path.name) if file.is_dir() else file)
+                    will_read(file.joinpath(path.name) if is_folder(file) else file)
         has_journal = journal_path(path).exists()
         if path.is_file() and has_journal and not (resume or consents(overwrite)):
             raise InputError(

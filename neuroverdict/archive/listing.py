@@ -9,7 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from neuroverdict.acquisition.files import ending
-from neuroverdict.acquisition.files.folders import RecordingSearch, is_cohort_table, is_recording
+from neuroverdict.acquisition.files.folders import (
+    RecordingSearch,
+    is_cohort_table,
+    is_folder,
+    is_recording,
+)
 from neuroverdict.acquisition.kinds import list_sources, source_kind
 from neuroverdict.acquisition.option_checks import source_options
 from neuroverdict.acquisition.source import Options, SourceOptions
@@ -55,7 +60,7 @@ def is_archive(source: Any) -> bool:
     paths = list_sources(source)
     if glob.has_magic(os.fspath(source)) and paths != [Path(source).expanduser()]:
         return True
-    return not is_recording(paths[0]) if os.path.isdir(paths[0]) else is_cohort_table(paths[0])  # noqa: PTH112
+    return not is_recording(paths[0]) if is_folder(paths[0]) else is_cohort_table(paths[0])
 
 
 def list_archive(
@@ -121,11 +126,9 @@ def _is_bids(paths: Sequence[Path]) -> bool:
 
 def _is_table(paths: Sequence[Path]) -> bool:
     """A lone file that is no recording is taken for a table, whose reader says what is wrong."""
-    return len(paths) == 1 and not (os.path.isdir(paths[0]) or _is_present_recording(paths[0]))  # noqa: PTH112
-
-
-def _is_present_recording(path: Path) -> bool:
-    return os.path.lexists(path) and is_recording(path)
+    if len(paths) != 1 or is_folder(paths[0]):
+        return False
+    return not (os.path.lexists(paths[0]) and is_recording(paths[0]))
 
 
 def _cohort(
@@ -140,7 +143,7 @@ def _cohort(
     root = Path.cwd()
     if paths:
         source = paths[0]
-        root = source.absolute() if source.is_dir() else source.absolute().parent
+        root = source.absolute() if is_folder(source) else source.absolute().parent
     cases, warnings, _ = read_cohort(
         source, label, task, session, options, labelled=False, must_exist=False, **rules
     )
@@ -148,8 +151,8 @@ def _cohort(
 
 
 def _search(paths: list[Path], options: SourceOptions) -> Archive:
-    is_folder = len(paths) == 1 and not is_recording(paths[0])
-    root, search = paths[0].absolute() if is_folder else Path.cwd(), RecordingSearch()
+    is_tree = len(paths) == 1 and not is_recording(paths[0])
+    root, search = paths[0].absolute() if is_tree else Path.cwd(), RecordingSearch()
     found = search.among(path.absolute() for path in paths)
     cases = [Case(_shown(path, root), None, [Entry(path, options, 0)]) for path in found]
     warnings = []
@@ -162,7 +165,7 @@ def _search(paths: list[Path], options: SourceOptions) -> Archive:
             f"No recording is found in {listed(list(map(str, paths))) or 'an empty list'}. Check "
             f"the name, and unpack any archives. {' '.join(warnings)}".rstrip()
         )
-    is_search = is_folder or len(paths) > 1
+    is_search = is_tree or len(paths) > 1
     return Archive(cases, options, root, is_cohort=False, warnings=warnings, is_search=is_search)
 
 

@@ -366,9 +366,9 @@ def features_command(
             batch = computed.batch
     done = {case.subject for index, case in enumerate(found.cases) if index not in batch.errors}
     subjects = counted(len(done), "simulated subjects" if batch.simulated else "subjects")
-    say(f"{len(computed.names)} features of {method}, for {subjects}.")
+    say(f"Wrote {out}: {len(computed.names)} features of {method}, for {subjects}.")
     warn(*batch.warnings)
-    end_batch(out, len(found.cases), len(batch.errors))
+    end_batch(None, len(found.cases), len(batch.errors))
 
 
 @recording_options

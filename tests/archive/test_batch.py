@@ -141,7 +141,7 @@ def test_a_table_that_was_cut_short_is_mended_and_one_that_was_edited_is_kept(tm
 
 def test_a_second_run_cannot_write_the_same_table(tmp_path):
     folder, table = tidy(tmp_path / "in", 1), tmp_path / "out.csv"
-    with pytest.raises(nv.InputError, match="Another run is writing|has the file open"):
+    with pytest.raises(nv.InputError, match=r"Another run is writing|has the file open"):
         nv.inspect(
             folder, table=table, progress=lambda *_: nv.inspect(folder, table=table, resume=True)
         )

@@ -36,6 +36,7 @@ _TABLE_COLUMNS = {b"path", b"onset", b"participant_id", b"age", b"sex", b"diagno
 _SAMPLE_BYTES = 2**17
 _FEWEST_LINES = 20
 _EPOCH_NAME = re.compile(r"epoch|trial|segment|sweep", re.IGNORECASE)
+_MOST_EPOCH_BYTES = 2**22
 _MOST_EPOCH_LINES = 1100
 """Two seconds at 512 Hz, with a header."""
 
@@ -55,7 +56,7 @@ class RecordingSearch:
         found: list[Path] = []
         others: list[Path] = []
         for path in paths:
-            if os.path.isdir(path):  # noqa: PTH112 (it never raises)
+            if is_folder(path):
                 found += self._in_folder(path)
             elif path not in parts and (not os.path.lexists(path) or _is_main_file(path)):
                 found.append(path)
@@ -95,7 +96,7 @@ def _are_epochs(paths: Sequence[Path]) -> bool:
     """Longer signals may be different people's, so only their names can make them epochs."""
     texts = [path for path in paths if ending(path) in TEXT_ENDINGS]
     others = (path for path in paths if ending(path) not in TEXT_ENDINGS)
-    if len(texts) < 2 or any(path.is_dir() or _is_main_file(path) for path in others):
+    if len(texts) < 2 or any(is_folder(path) or _is_main_file(path) for path in others):
         return False
     return all(
         _holds_samples(path) and (_EPOCH_NAME.search(path.name) or _is_short(path))
@@ -104,9 +105,8 @@ def _are_epochs(paths: Sequence[Path]) -> bool:
 
 
 def _is_short(path: Path) -> bool:
-    most = 32 * _SAMPLE_BYTES
-    text = read_unzipped(path, most)
-    return len(text) < most and len(text.splitlines()) <= _MOST_EPOCH_LINES
+    text = _head(path, _MOST_EPOCH_BYTES)
+    return len(text) < _MOST_EPOCH_BYTES and len(text.splitlines()) <= _MOST_EPOCH_LINES
 
 
 def _is_main_file(path: Path) -> bool:
@@ -135,6 +135,11 @@ def _is_main_file(path: Path) -> bool:
     return suffix in BINARY_ENDINGS and not is_neuracle_events
 
 
+def is_folder(path: Path) -> bool:
+    """Unlike `Path.is_dir`, this never raises."""
+    return os.path.isdir(path)  # noqa: PTH112
+
+
 def _is_regular(path: Path) -> bool:
     """Reading a pipe or a device could wait for ever."""
     return os.path.isfile(path)  # noqa: PTH113 (it never raises)
@@ -161,7 +166,8 @@ def _usual_parts(path: Path) -> Iterator[Path]:
         yield from (path.with_name(name) for name in ("config", "hs_file"))
     elif "pdf" in path.name:
         yield from (path.with_name(path.name.replace("pdf", word)) for word in ("config", "hs"))
-    yield from table_files(path)
+    with suppress(OSError):  # The name of a sidecar may be too long to ask for.
+        yield from table_files(path)
 
 
 def _is_later_part(path: Path) -> bool:
@@ -177,12 +183,17 @@ def _is_later_part(path: Path) -> bool:
     return False
 
 
-def _first_lines(path: Path) -> list[bytes]:
-    """In lower case, and in UTF-16 without the zeros. A file that cannot be read has none."""
+def _head(path: Path, most: int) -> bytes:
+    """The start of a file, which may be packed, or nothing if it cannot be read."""
     if _is_regular(path):
-        with suppress(InputError):
-            return read_unzipped(path, _SAMPLE_BYTES).replace(b"\0", b"").lower().splitlines()
-    return []
+        with suppress(Exception):  # Unpacking a damaged file may raise anything.
+            return read_unzipped(path, most)
+    return b""
+
+
+def _first_lines(path: Path) -> list[bytes]:
+    """In lower case, and in UTF-16 without the zeros."""
+    return _head(path, _SAMPLE_BYTES).replace(b"\0", b"").lower().splitlines()
 
 
 def _words(line: bytes) -> set[bytes]:
@@ -217,7 +228,7 @@ def is_cohort_table(path: Path) -> bool:
 @only_looking()
 def is_recording(path: Path) -> bool:
     """Whether a path looks like one recording, and not like a table or a folder of people."""
-    if os.path.isdir(path):  # noqa: PTH112 (it never raises)
+    if is_folder(path):
         with suppress(OSError):
             return _is_recording_folder(path)
         return False

@@ -72,12 +72,13 @@ def test_only_short_or_so_named_text_files_are_the_epochs_of_one_recording(tmp_p
 
 
 @posix
-def test_a_loop_of_links_and_a_pipe_do_not_hold_up_the_search(tmp_path):
+def test_a_loop_of_links_a_pipe_and_the_longest_name_do_not_hold_up_the_search(tmp_path):
     touch(tmp_path, "ward/a.edf")
     (tmp_path / "ward" / "up").symlink_to(tmp_path)
     (tmp_path / "lost.edf").symlink_to(tmp_path / "nowhere")
     os.mkfifo(tmp_path / "pipe.csv")
-    assert found_in(tmp_path) == (["lost.edf", "ward/a.edf"], {".csv": 1})
+    touch(tmp_path, longest := "x" * 251 + ".edf")
+    assert found_in(tmp_path) == (["lost.edf", "ward/a.edf", longest], {".csv": 1})
 
 
 @needs_data
