@@ -158,7 +158,7 @@ _watchdog: _Watchdog | None = None
 def allow(seconds: float) -> None:
     """In a worker, state how long its task may go without a sign of life."""
     if _watchdog:
-        _watchdog.seconds = min(seconds, _LONGEST_SECONDS)
+        _watchdog.seconds = min(max(seconds, 1.0), _LONGEST_SECONDS)
         _watchdog.send(None)
 
 

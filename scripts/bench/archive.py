@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from scripts.bench import tools
 
 _SFREQ = 256
 _SITES = TEN_TWENTY.split()
+_STATED = ("seconds", "sfreq", "channels")
 _OURS = [sys.executable, "-m", "neuroverdict"]
 
 
@@ -69,7 +71,7 @@ def _cost(*words: object) -> _Cost:
     return _Cost(time.perf_counter() - start, sum(used.values()), peak / 1e6)
 
 
-def _beside_the_peer(folder: Path, scratch: Path) -> None:
+def _beside_the_peer(folder: Path, scratch: Path, agreeing: Sequence[str]) -> None:
     ours_table, their_table = scratch / "ours.csv", scratch / "theirs.csv"
     turns = [
         (
@@ -79,7 +81,7 @@ def _beside_the_peer(folder: Path, scratch: Path) -> None:
         for _ in range(2)
     ]
     tables = [pd.read_csv(table) for table in (ours_table, their_table)]
-    for column in ("seconds", "channels", "clean_share", "mains", "markers"):
+    for column in agreeing:
         tools.require_agreement(f"MNE's {column}", *(t[column].to_numpy() for t in tables), 0.05)
     ours, theirs = (min(side) for side in zip(*turns, strict=True))
     tools.report("inspect", str(ours))
@@ -96,12 +98,16 @@ def main() -> None:
     parser.add_argument("--files", type=int, default=200)
     parser.add_argument("--seconds", type=int, default=30, help="of each file, as the folder grows")
     parser.add_argument("--long", type=int, default=300, help="of each file, beside the script")
+    parser.add_argument("--folder", type=Path, help="only race the script, on these EDF files")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
+        if options.folder:
+            _beside_the_peer(options.folder, scratch, _STATED)
+            return
         os.environ["NEUROVERDICT_CACHE"] = str(scratch / "cache")
         _write_archive(scratch / "long", options.files, options.long)
-        _beside_the_peer(scratch / "long", scratch)
+        _beside_the_peer(scratch / "long", scratch, (*_STATED, "clean_share", "mains", "markers"))
         for scale in (1, 10):
             _write_archive(scratch / f"{scale}", scale * options.files, options.seconds)
         files = sorted((scratch / "1").rglob("*.edf"))[:20]

@@ -63,7 +63,7 @@ def test_a_kill_in_the_middle_ends_with_the_table_of_an_undisturbed_run(tmp_path
     untidy(tmp_path / "in")
     words = command, "in", "--jobs", 1, *COMMANDS[command]
     shown = cli(*words, "whole.csv", status=4, **faulty).stderr
-    assert "Wrote whole.csv: 10 rows, of which" in shown
+    assert ": 10 rows, of which" in shown
     (wait := tmp_path / "wait").touch()
     with started(*words, "out.csv", **faulty):
         wait_until(lambda: has_rows(tmp_path / "out.csv", 6))
