@@ -14,7 +14,7 @@ from msgspec import Struct
 
 from neuroverdict.archive.batch import Batch, BatchPlan, Cells, Step, open_batch
 from neuroverdict.archive.listing import Archive
-from neuroverdict.archive.tasks import Outcome
+from neuroverdict.archive.tasks import CaseOutcome
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import BRAIN_KINDS, Channel, StreamInfo
 from neuroverdict.models.feature_table import Tabulated
@@ -121,12 +121,12 @@ def computed_features(
         yield features
 
 
-def _header_of(case: Case) -> Outcome[StreamInfo]:
-    return Outcome(result=replace(case.info, warnings=(), start_time=None))
+def _header_of(case: Case) -> CaseOutcome[StreamInfo]:
+    return CaseOutcome(result=replace(case.info, warnings=(), start_time=None))
 
 
-def _markers_of(case: Case) -> Outcome[dict[str, int]]:
-    return Outcome(result=dict(marker_counts(case)))
+def _markers_of(case: Case) -> CaseOutcome[dict[str, int]]:
+    return CaseOutcome(result=dict(marker_counts(case)))
 
 
 def _settle(batch: Batch, recipe: Recipe) -> tuple[list[Method[Any]], list[str]]:
@@ -178,7 +178,7 @@ def _groups(infos: Mapping[int, StreamInfo], is_cohort: bool) -> Iterator[list[i
 
 def _features_of(
     methods: Sequence[Tabulated], folder: Path | None, case: Case
-) -> Outcome[_FeatureRow]:
+) -> CaseOutcome[_FeatureRow]:
     found = _checkpoints(methods, folder, case)
     row, causes = _FeatureRow([], []), []
     for method, own in zip(methods, found, strict=True):
@@ -187,7 +187,7 @@ def _features_of(
         values = own.rows[-1] if own.accepted else np.full(method.n_features, np.nan)
         row.values.extend(values.tolist())
     warnings = [*case.info.warnings, *filter(None, causes), *found[0].notices]
-    return Outcome(result=row, warnings=warnings, landmarks=found[0].landmarks)
+    return CaseOutcome(result=row, warnings=warnings, landmarks=found[0].landmarks)
 
 
 def _checkpoints(

@@ -19,7 +19,7 @@ from neuroverdict.acquisition.source import Options, SourceOptions
 from neuroverdict.api.channel_quality import USABLE, ChannelReport, QualityTally
 from neuroverdict.archive.batch import BatchPlan, Cells, Step, open_batch
 from neuroverdict.archive.listing import Archive, is_archive, list_each_recording
-from neuroverdict.archive.tasks import Outcome
+from neuroverdict.archive.tasks import CaseOutcome
 from neuroverdict.base.errors import InputError, SourceLostError, listed
 from neuroverdict.base.inputs import protecting_inputs
 from neuroverdict.base.output import printable
@@ -151,7 +151,7 @@ def _quality_table(archive: Archive, plan: BatchPlan) -> "pd.DataFrame":
     return frame
 
 
-def _quality_of(case: Case) -> Outcome[Cells]:
+def _quality_of(case: Case) -> CaseOutcome[Cells]:
     """The cells of one recording's row."""
     (entry,), n_markers = case.entries, 0
 
@@ -184,7 +184,7 @@ def _quality_of(case: Case) -> Outcome[Cells]:
         "markers": n_markers,
         "marker_names": listed(commonest, _NAMED_MARKERS) or None,
     }
-    return Outcome(result=cells, warnings=found.warnings, landmarks=finder.result())
+    return CaseOutcome(result=cells, warnings=found.warnings, landmarks=finder.result())
 
 
 def _examine(opened: OpenSource, source: Any, options: SourceOptions) -> Inspection:

@@ -6,7 +6,7 @@ from msgspec import Struct
 from msgspec.structs import asdict, replace
 
 from neuroverdict.archive.batch import Batch, Cells, Step
-from neuroverdict.archive.tasks import Outcome
+from neuroverdict.archive.tasks import CaseOutcome
 from neuroverdict.base.errors import listed
 from neuroverdict.models.decision.setups import setup_differences
 from neuroverdict.models.model import CohortModel, standing_notes
@@ -38,7 +38,7 @@ class _Judgement(Struct, frozen=True):
     other_setup: bool
 
 
-def _judge(model: CohortModel, case: Case) -> Outcome[_Judgement]:
+def _judge(model: CohortModel, case: Case) -> CaseOutcome[_Judgement]:
     ensemble = model.ensemble
     methods = [member.method for member in ensemble.members]
     wanted = [member.fitted.wanted for member in ensemble.members]
@@ -59,7 +59,7 @@ def _judge(model: CohortModel, case: Case) -> Outcome[_Judgement]:
         other_setup=bool(setup_differences(ensemble.setups, case.info)),
     )
     warnings = [*case.info.warnings, *result.warnings]
-    return Outcome(result=judgement, warnings=warnings, landmarks=landmarks)
+    return CaseOutcome(result=judgement, warnings=warnings, landmarks=landmarks)
 
 
 def judge_archive(batch: Batch, model: CohortModel, name: str, digest: str) -> Evaluation:

@@ -15,7 +15,7 @@ from neuroverdict.archive.causes import Causes
 from neuroverdict.archive.growing_table import growing_table, set_aside_if_edited
 from neuroverdict.archive.journal import Journal, journal_path, open_journal
 from neuroverdict.archive.listing import Archive
-from neuroverdict.archive.tasks import Outcome, TaskPool, Work, paths_of, stamp, task_pool
+from neuroverdict.archive.tasks import CaseOutcome, TaskPool, Work, paths_of, stamp, task_pool
 from neuroverdict.base.errors import InputError, counted, listed
 from neuroverdict.base.inputs import protecting_inputs, will_read
 from neuroverdict.base.output import check_target, consents, writing
@@ -52,8 +52,8 @@ class Step(Generic[T]):
     """What the results depend on, beyond the batch's terms. If it changes, all are done again."""
 
 
-class _Stamped(Struct):
-    """As much of an `Outcome` as tells whether it still holds."""
+class _OutcomeStamp(Struct):
+    """As much of a `CaseOutcome` as tells whether it still holds."""
 
     files: list[bytes]
     stamp: str
@@ -80,10 +80,10 @@ class Batch:
         """After `rows`: the copies, the warnings and the failures, each cause in one line."""
         self.has_copies = self.simulated = False
 
-    def outcomes(self, step: Step[T]) -> Iterator[tuple[Case, Outcome[T]]]:
+    def outcomes(self, step: Step[T]) -> Iterator[tuple[Case, CaseOutcome[T]]]:
         """Each case with its outcome, as soon as all before it have theirs."""
         cases, missing = self.archive.cases, set(self._missing(step))
-        decoder = msgpack.Decoder(Outcome[step.result_type])  # type: ignore[name-defined]
+        decoder = msgpack.Decoder(CaseOutcome[step.result_type])  # type: ignore[name-defined]
         todo = ((index, cases[index]) for index in sorted(missing))
         arriving = self._pool.outcomes(step.work, step.key, todo)
         self._progress(step.name, len(cases) - len(missing), len(cases))
@@ -93,7 +93,7 @@ class Batch:
                 self._journal.save(step.name, self._rows[arrived], encoded)
                 missing.remove(arrived)
                 self._progress(step.name, len(cases) - len(missing), len(cases))
-            outcome = Outcome[T](error=self.errors.get(index))
+            outcome = CaseOutcome[T](error=self.errors.get(index))
             if not outcome.error:
                 outcome = decoder.decode(self._journal.load(step.name, self._rows[index]))
             if outcome.error:
@@ -106,19 +106,19 @@ class Batch:
             if index in self.errors:
                 continue
             saved = self._journal.load(step.name, self._rows[index])
-            found = msgpack.decode(saved, type=_Stamped) if saved else None
+            found = msgpack.decode(saved, type=_OutcomeStamp) if saved else None
             if not found or found.stamp != stamp(case, found.files, step.key):
                 yield index
 
     def rows(
         self, step: Step[T], columns: Sequence[str], cells: Callable[[T], Cells]
-    ) -> Iterator[tuple[Case, Outcome[T], Cells]]:
+    ) -> Iterator[tuple[Case, CaseOutcome[T], Cells]]:
         """As `outcomes`, with each case's row, which by then stands in the table.
 
         Beside a result's own `cells`, the `columns` may name `subject`, `label`, `path`, `copy_of`,
         `simulated`, `warnings` and `error`.
         """
-        review = _Review(self.archive)
+        review = _BatchReview(self.archive)
         with ExitStack() as stack:
             table = self._table and stack.enter_context(growing_table(self._table, self._journal))
             if table:
@@ -143,7 +143,7 @@ class Batch:
         return [*self.notes, *self.summary]
 
 
-class _Review:
+class _BatchReview:
     """Follows the outcomes in order, for what only their comparison shows."""
 
     def __init__(self, archive: Archive) -> None:
@@ -156,7 +156,7 @@ class _Review:
     def name(self, case: Case) -> str:
         return f"Subject {case.subject}" if self._archive.is_cohort else case.subject
 
-    def add(self, case: Case, outcome: Outcome[Any]) -> Cells:
+    def add(self, case: Case, outcome: CaseOutcome[Any]) -> Cells:
         """Take the next outcome, and return the cells that the rows of any job share."""
         path = self._archive.path(case)
         row: Cells = {"subject": case.subject, "label": case.label, "path": path or None}

@@ -44,7 +44,7 @@ _HUNG = (
 )
 
 
-class Outcome(Struct, Generic[T], kw_only=True):
+class CaseOutcome(Struct, Generic[T], kw_only=True):
     """A case's `result`, or else its `error`. The work states the first three fields."""
 
     result: T | None = None
@@ -58,7 +58,7 @@ class Outcome(Struct, Generic[T], kw_only=True):
     """Of the case, its files and the work, as they were when the work began."""
 
 
-Work = Callable[[Case], Outcome[T]]
+Work = Callable[[Case], CaseOutcome[T]]
 
 
 def paths_of(case: Case) -> list[Path]:
@@ -132,7 +132,7 @@ def _data(header: Path) -> list[Path]:
 
 
 def _failure(text: str) -> bytes:
-    return msgpack.encode(Outcome(error=text.encode(errors="backslashreplace").decode()))
+    return msgpack.encode(CaseOutcome(error=text.encode(errors="backslashreplace").decode()))
 
 
 @lru_cache(maxsize=1)

@@ -35,7 +35,7 @@ _SIDECAR = re.compile(r"sub-.*\.tsv(\.gz)?|.*_(events|channels)\.tsv|.*_interval
 _TABLE_COLUMNS = {b"path", b"onset", b"participant_id", b"age", b"sex", b"diagnosis"}
 _SAMPLE_BYTES = 2**17
 _FEWEST_LINES = 20
-_EPOCH_NAME = re.compile(r"epoch|trial|segment|sweep", re.IGNORECASE)
+_EPOCH_NUMBER = re.compile(r"(epoch|trial|segment|sweep)\D?\d+", re.IGNORECASE)
 _MOST_EPOCH_BYTES = 2**22
 _MOST_EPOCH_LINES = 1100
 """Two seconds at 512 Hz, with a header."""
@@ -98,10 +98,8 @@ def _are_epochs(paths: Sequence[Path]) -> bool:
     others = (path for path in paths if ending(path) not in TEXT_ENDINGS)
     if len(texts) < 2 or any(is_folder(path) or _is_main_file(path) for path in others):
         return False
-    return all(
-        _holds_samples(path) and (_EPOCH_NAME.search(path.name) or _is_short(path))
-        for path in texts
-    )
+    is_series = len({_EPOCH_NUMBER.sub("", path.name) for path in texts}) == 1
+    return all(_holds_samples(path) and (is_series or _is_short(path)) for path in texts)
 
 
 def _is_short(path: Path) -> bool:

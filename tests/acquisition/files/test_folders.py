@@ -67,8 +67,11 @@ def test_only_short_or_so_named_text_files_are_the_epochs_of_one_recording(tmp_p
     for number in (1, 2):
         samples(tmp_path / "short" / f"{number}.txt", 256)
         samples(tmp_path / "named" / f"epoch{number}.txt", 2000)
-        samples(tmp_path / "people" / f"{number}.txt", 2000)
-    assert found_in(tmp_path) == (["named", "people/1.txt", "people/2.txt", "short"], {})
+        samples(tmp_path / "people" / f"{number}trial1.txt", 2000)
+    assert found_in(tmp_path) == (
+        ["named", "people/1trial1.txt", "people/2trial1.txt", "short"],
+        {},
+    )
 
 
 @posix
