@@ -45,6 +45,10 @@ class SubjectResult(Struct, kw_only=True, frozen=True):
     seconds_to_decision: float | None = None
     fold: int | None = None
     """The fold that tested the subject, counted from 0."""
+    path: str | None = None
+    """In `predict`, the recording as its table names it."""
+    error: str | None = None
+    """In `predict`, why the recording could not be used, and what to do about it."""
 
 
 class Evaluation(Struct, kw_only=True, frozen=True):
@@ -118,7 +122,8 @@ class Evaluation(Struct, kw_only=True, frozen=True):
             figures = [f"{name.replace('_', ' ')} {value:.3g}" for name, value in metrics.items()]
             facts.append((f"Estimate of {column}", ", ".join(figures)))
         if self.n_no_verdict:
-            facts.append(("No verdict", f"{self.n_no_verdict} of {len(self.subjects)}"))
+            n_judged = sum(not result.error for result in self.subjects)
+            facts.append(("No verdict", f"{self.n_no_verdict} of {n_judged}"))
         return facts
 
     def to_dataframe(self) -> "pandas.DataFrame":
