@@ -49,6 +49,7 @@ nav:
       - messages.md
       - devices.md
       - files.md
+      - archives.md
       - model-file.md
       - performance.md
   - Programming:

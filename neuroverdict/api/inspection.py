@@ -25,6 +25,7 @@ from neuroverdict.base.inputs import protecting_inputs
 from neuroverdict.base.output import printable
 from neuroverdict.base.stream import BRAIN_KINDS, Chunk, Event, Gap, Marker
 from neuroverdict.recording.stored_run import read_stored_run
+from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.markers import is_bad_span
 from neuroverdict.streaming.quality import GOOD
 from neuroverdict.training.cohorts.cases import Case
@@ -188,9 +189,6 @@ def _quality_of(case: Case) -> CaseOutcome[Cells]:
 
 
 def _examine(opened: OpenSource, source: Any, options: SourceOptions) -> Inspection:
-    # Its filters take a second to import, and a batch needs them only in its workers.
-    from neuroverdict.streaming.front_end import FrontEnd
-
     info, front_end = opened.info, FrontEnd(opened.info)
     quality = QualityTally(info, front_end.bad_spans)
     front_end.electrodes.watchers.append(quality.add)

@@ -12,6 +12,7 @@ from neuroverdict.acquisition.kinds import list_sources
 from neuroverdict.acquisition.open import declare_inputs, open_source
 from neuroverdict.acquisition.option_checks import source_options
 from neuroverdict.acquisition.source import Options, SourceOptions
+from neuroverdict.acquisition.tables.table import check_table_name
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.inputs import protecting_inputs
 from neuroverdict.base.interrupts import Flag, interruptible
@@ -182,7 +183,7 @@ def run(
         if path is not None:
             check_target(Path(path), overwrite)
     if table is not None:
-        RunTable.check_name(Path(table))
+        check_table_name(Path(table))
     if evoked is not None:
         check_evoked(Path(evoked), bool(plan.epochs or plan.detect))
     with interruptible(stop, deferring=False) as stopping, ExitStack() as stack:

@@ -29,6 +29,7 @@ from neuroverdict.cli.options import (
     Choose,
     Covariate,
     Json,
+    Measure,
     Overwrite,
     SameSetup,
     Set,
@@ -212,6 +213,7 @@ def report_command(
     epochs: Annotated[
         str | None, Option(metavar="A,B,...", help="Average these markers only, and not all.")
     ] = None,
+    measure: Measure = None,
     trust: Trust = None,
     pairs: Set = None,
     covariate: Covariate = None,
@@ -229,6 +231,7 @@ def report_command(
         choose=choose,
         detect=detect,
         epochs=epochs or (),
+        measure=measure,
         settings=parse_pairs("--set", pairs),
         covariates=parse_pairs("--covariate", covariate),
         options=replace(options, same_setup=same_setup),

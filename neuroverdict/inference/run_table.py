@@ -9,7 +9,6 @@ import numpy as np
 from msgspec.structs import asdict
 
 from neuroverdict.acquisition.tables.table import as_text
-from neuroverdict.base.errors import InputError
 from neuroverdict.base.output import writing
 from neuroverdict.base.presentation import display_unit, squared
 from neuroverdict.inference.messages import Epoch, Features, Measure, Message, Trial, Verdict, topic
@@ -62,14 +61,6 @@ class RunTable:
             self._file, delimiter="\t" if is_tsv else ",", lineterminator="\n"
         )
         self._write(header)
-
-    @staticmethod
-    def check_name(path: Path) -> None:
-        """Refuse a name that would mislead."""
-        if path.suffix.lower() not in (".csv", ".tsv", ".txt"):
-            raise InputError(
-                f"Tables are written as text. Name it {path.stem}.csv, not {path.name}."
-            )
 
     def _power_columns(self, stage: FeatureStage) -> Iterator[str]:
         units, factors = zip(*(display_unit(c.unit) for c in stage.channels), strict=True)

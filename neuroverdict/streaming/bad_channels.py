@@ -70,9 +70,10 @@ class BadChannelFinder:
         with np.errstate(all="ignore"):
             signal = band_limited(coarse, self._sfreq)
             doubtful = (repeats_values(blocks) | ~np.isfinite(coarse.sum(axis=2))) & self._watched
-            for index in np.flatnonzero(doubtful.any(axis=1)).tolist():
-                found[index] = raw_faults(blocks[index], doubtful[index])
-                signal[index, list(found[index])] = np.nan
+            if places := np.argwhere(doubtful).tolist():
+                for place, why in raw_faults(blocks[doubtful], np.ones(len(places), bool)).items():
+                    index, row = places[place]
+                    found[index][row], signal[index, row] = why, np.nan
             if not signal.size:
                 return found
             for index, row in self._only_hum(coarse, signal):
@@ -153,8 +154,9 @@ class _Group:
         kinds = np.array([flat, loud | very_loud, unrelated, _bridged(signal, usable, usual)])
         suspect: Mask = np.logical_or.reduce(kinds)
         steps = np.where(suspect, 1 + _LASTING * (flat | very_loud), -1) * (usable | flat)
+        any_suspect, recovering = suspect.any(axis=1).tolist(), steps < 0
         for index in range(len(signal)):
-            if judged[index] and (suspect[index].any() or self._suspicion.any()):
+            if judged[index] and (any_suspect[index] or self._suspicion[recovering[index]].any()):
                 self._update(kinds[:, index], steps[index])
             yield self.bad
 

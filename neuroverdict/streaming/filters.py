@@ -4,16 +4,16 @@ import math
 from itertools import pairwise
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import signal
 
 from neuroverdict.base.stream import Array
 
 
 def butterworth(band: tuple[float, float], sfreq: float) -> Array:
     """A high-pass of order 2, which is gentle on slow evoked waves, and a low-pass of order 4."""
-    high_pass = signal.butter(2, band[0], "highpass", fs=sfreq, output="sos")
-    low_pass = signal.butter(4, band[1], "lowpass", fs=sfreq, output="sos")
+    high_pass = scipy.signal.butter(2, band[0], "highpass", fs=sfreq, output="sos")
+    low_pass = scipy.signal.butter(4, band[1], "lowpass", fs=sfreq, output="sos")
     return np.vstack((high_pass, low_pass))
 
 
@@ -26,8 +26,8 @@ def half_amplitude_cutoffs(band: tuple[float, float], sfreq: float) -> tuple[flo
 def anti_alias(keep: float, factor: int, sfreq: float) -> Array:
     """Taps that are flat up to `keep` Hz, and 70 dB down on all that would fold onto that range."""
     rate = sfreq / factor
-    length, beta = signal.kaiserord(70, (rate - 2 * keep) / (sfreq / 2))
-    return np.asarray(signal.firwin(length | 1, rate / 2, window=("kaiser", beta), fs=sfreq))
+    length, beta = scipy.signal.kaiserord(70, (rate - 2 * keep) / (sfreq / 2))
+    return np.asarray(scipy.signal.firwin(length | 1, rate / 2, window=("kaiser", beta), fs=sfreq))
 
 
 class OffsetRemover:
@@ -87,9 +87,9 @@ class IirFilter:
             return data
         if self._unsettled:
             rows, self._unsettled = self._unsettled, []
-            self._state[:, rows] = signal.sosfilt_zi(self._sos)[:, None] * data[rows, :1]
+            self._state[:, rows] = scipy.signal.sosfilt_zi(self._sos)[:, None] * data[rows, :1]
         out: Array
-        out, self._state = signal.sosfilt(self._sos, data, zi=self._state)
+        out, self._state = scipy.signal.sosfilt(self._sos, data, zi=self._state)
         return out
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Array, StreamInfo
@@ -109,13 +109,13 @@ class FilteredStream:
         if fir_seconds:
             # The taps span the same seconds, and so have the same response, at every rate.
             length = 2 * round(fir_seconds * sfreq / 2) + 1
-            self._taps.append((signal.firwin(length, band, pass_zero=False, fs=sfreq), 1))
+            self._taps.append((scipy.signal.firwin(length, band, pass_zero=False, fs=sfreq), 1))
         else:
             cutoffs = filters.half_amplitude_cutoffs(band, sfreq) if zero_phase else band
             self._band_sos = filters.butterworth(cutoffs, sfreq)
         self._sos = self._band_sos
         if notch and notch < sfreq / 2:
-            section = np.concatenate(signal.iirnotch(notch, Q=30, fs=sfreq))
+            section = np.concatenate(scipy.signal.iirnotch(notch, Q=30, fs=sfreq))
             self._sos = np.vstack((self._sos, section))
 
     def _start_filters(self) -> None:
@@ -128,7 +128,7 @@ class FilteredStream:
         """What the Butterworth band-pass does to power. Its skirts differ from rate to rate."""
         if self.design.fir_seconds:
             return np.ones(len(freqs))
-        _, response = signal.sosfreqz(
+        _, response = scipy.signal.sosfreqz(
             self._band_sos, np.asarray(freqs, float), fs=self.design.sfreq
         )
         gain: Array = np.abs(response) ** 2
@@ -139,7 +139,7 @@ class FilteredStream:
 
         The filter starts from rest, so the last part of the result is of no use.
         """
-        out: Array = signal.sosfilt(self._sos, data[:, ::-1])[:, ::-1]
+        out: Array = scipy.signal.sosfilt(self._sos, data[:, ::-1])[:, ::-1]
         return out
 
     def settle(self, sample: int, stream_rows: list[int]) -> None:
