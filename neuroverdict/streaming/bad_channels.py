@@ -154,7 +154,7 @@ class _Group:
         kinds = np.array([flat, loud | very_loud, unrelated, _bridged(signal, usable, usual)])
         suspect: Mask = np.logical_or.reduce(kinds)
         steps = np.where(suspect, 1 + _LASTING * (flat | very_loud), -1) * (usable | flat)
-        any_suspect, recovering = suspect.any(axis=1).tolist(), steps < 0
+        any_suspect, recovering = np.count_nonzero(suspect, axis=1).tolist(), steps < 0
         for index in range(len(signal)):
             if judged[index] and (any_suspect[index] or self._suspicion[recovering[index]].any()):
                 self._update(kinds[:, index], steps[index])

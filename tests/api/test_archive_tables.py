@@ -1,11 +1,12 @@
 """What the rows of the three tables say."""
 
+import hashlib
+
 import mne
 import numpy as np
 import pytest
 
 import neuroverdict as nv
-from neuroverdict.models.model import model_digest
 from tests.archives import BIPOLAR, SFREQ, table_rows, tidy, write_edf
 from tests.cohorts import cohort, model_file, rows
 from tests.signals import CAP, scalp
@@ -37,7 +38,7 @@ def test_a_verdicts_row_names_its_model_and_the_time_of_a_live_runs_decision(tmp
     trained, people = model_file("riemann", 60), rows(cohort("riemann", 6, seed=5))
     nv.predict([person["path"] for person in people], trained, table=tmp_path / "out.csv")
     written = table_rows(tmp_path / "out.csv")
-    digest = model_digest(nv.load_model(trained))
+    digest = hashlib.sha256(trained.read_bytes()).hexdigest()
     assert {(row["model"], row["model_digest"]) for row in written} == {("model.nvm", digest)}
     row = next(row for row in written if row["first_decision"])
     live = nv.run(row["path"], trained, stop_when_decided=True)

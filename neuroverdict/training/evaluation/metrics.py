@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from neuroverdict.base.presentation import DECISION_KEYS
 from neuroverdict.base.stream import Array, Ints
 from neuroverdict.training.cohorts.cases import Case
 from neuroverdict.training.evaluation.results import SubjectResult
@@ -136,9 +137,10 @@ def wilson(share: float, n: float) -> tuple[float, float]:
 def decision_figures(decisions: int, wrong: int, worth: float) -> dict[str, float]:
     """The figures that `DECISION_KEYS` names, where each decision counts as `worth`."""
     if not decisions:
-        return {"n_decisions": 0}
+        return {"n_decisions": 0.0}
     low, high = wilson(min(wrong / decisions, 1), worth * decisions)
-    return {"n_decisions": decisions, "n_wrong": wrong, "error_low": low, "error_high": high}
+    # A model file gives floats back, and a model's digest must not change when it is loaded.
+    return dict(zip(DECISION_KEYS, map(float, (decisions, wrong, low, high)), strict=True))
 
 
 def estimate_metrics(
