@@ -14,10 +14,17 @@ from neuroverdict.acquisition.channels.units import require_unit
 from neuroverdict.acquisition.files import source_files
 from neuroverdict.acquisition.files.sidecars import sidecar
 from neuroverdict.acquisition.kinds import LIVE, list_sources, open_one, source_kind
-from neuroverdict.acquisition.markers.events import COLUMN_PARAMS, read_events
+from neuroverdict.acquisition.markers.events import (
+    ALIGN,
+    COLUMN_PARAMS,
+    EventTable,
+    align_markers,
+    read_events,
+)
 from neuroverdict.acquisition.markers.merging import with_markers
 from neuroverdict.acquisition.markers.trigger_channels import TriggerChannels
 from neuroverdict.acquisition.option_checks import (
+    RECORDINGS,
     check_fit,
     check_use,
     source_options,
@@ -30,6 +37,7 @@ from neuroverdict.base.inputs import will_read
 from neuroverdict.base.stream import BRAIN_KINDS, Channel, Event, StreamInfo
 
 _CHUNKS_A_SECOND = 32
+_LOG_PARAMS = (*COLUMN_PARAMS, ALIGN)
 
 
 @dataclass
@@ -80,13 +88,17 @@ def open_source(sources: Any, options: Options = None, *, in_cohort: bool = Fals
             table = options.events
             if table is None and kind in ("file", "xdf"):
                 table = sidecar(Path(item), "events")
-            own = {k: v for k, v in options.params.items() if not (table and k in COLUMN_PARAMS)}
+            if table is None and ALIGN in options.params:
+                raise InputError(
+                    "The parameter `align` needs a log to fit. Give one with the option `events`."
+                )
+            own = {k: v for k, v in options.params.items() if not (table and k in _LOG_PARAMS)}
             source = open_one(item, kind, replace(options, params=own))
             stack.callback(source.close)
             if kind == "plugin" and _is_live(source):
                 live = True
                 check_use(options, kinds, live)
-            parts.append(prepare(source, options, table, live, in_cohort))
+            parts.append(prepare(source, options, table, live, in_cohort, kind in RECORDINGS))
         info = _joint_info([info for info, _ in parts])
         events = parts[0][1] if len(parts) == 1 else joined(stream for _, stream in parts)
         if options.duration is not None:
@@ -115,9 +127,17 @@ def _is_live(item: object) -> bool:
 
 
 def prepare(
-    source: Source, options: SourceOptions, events_table: Path | None, live: bool, in_cohort: bool
+    source: Source,
+    options: SourceOptions,
+    events_table: Path | None,
+    live: bool,
+    in_cohort: bool,
+    rereadable: bool = False,
 ) -> tuple[StreamInfo, Iterator[Event]]:
-    """Apply the options that concern one recording."""
+    """Apply the options that concern one source.
+
+    One that is `rereadable` may first be read for its markers, to compare an event log with them.
+    """
     info = with_marks(source.info, options, in_cohort)
     decoded = getattr(source, "markers_decoded", False)
     warnings = check_fit(options, info, decoded)
@@ -125,6 +145,8 @@ def prepare(
     if events_table is not None:
         start = getattr(source, "time_of_day", None)
         table = read_events(Path(events_table), info, start, options.params)
+        if rereadable:
+            table = _on_recorded_clock(table, Path(events_table).name, source, info, options)
         warnings += table.warnings
     info = replace(info, warnings=(*info.warnings, *warnings))
     if info.epoch_span is not None:
@@ -132,9 +154,7 @@ def prepare(
         info = replace(info, epoch_span=(info.epoch_span[0] - shift, info.epoch_span[1] - shift))
 
     def stream() -> Iterator[Event]:
-        events: Iterable[Event] = source.events()
-        if not decoded:  # Otherwise its channels have been read once, and its gaps are known.
-            events = with_stated_gaps(events, info)
+        events = _with_gaps(source, info)
         size = options.chunk
         if size is None and options.speed is not None and not live:
             size = math.ceil(info.sfreq / _CHUNKS_A_SECOND)
@@ -152,6 +172,36 @@ def prepare(
         yield from events
 
     return info, stream()
+
+
+def _with_gaps(source: Source, info: StreamInfo) -> Iterable[Event]:
+    if getattr(source, "markers_decoded", False):
+        return source.events()  # Its channels have been read once, and its gaps are known.
+    return with_stated_gaps(source.events(), info)
+
+
+def _on_recorded_clock(
+    table: EventTable, name: str, source: Source, info: StreamInfo, options: SourceOptions
+) -> EventTable:
+    """Align a log if that is asked for, or else check that it needs no alignment.
+
+    Sample numbers and BIDS tables are on the recording's clock by definition.
+    """
+    listing = align_markers(options.params)
+    is_doubted = options.events and table.counts_gaps and ALIGN not in options.params
+    if listing is None and not is_doubted:
+        return table
+    from neuroverdict.acquisition.markers.alignment import RecordedMarkers, align, check_clock
+
+    triggers = TriggerChannels(info, options, decode=not source.markers_decoded)
+    unshifted = replace(options, marker_offset=0.0)
+    events = with_markers(
+        _with_gaps(source, info), info, unshifted, triggers, None, strict=False, live=False
+    )
+    recorded = RecordedMarkers(events, info, counts_skips=listing is not None)
+    if listing is None:
+        return replace(table, warnings=[*table.warnings, *check_clock(table, name, recorded)])
+    return align(table, name, recorded, listing)
 
 
 def _joint_channel(each: Sequence[Channel]) -> Channel:

@@ -6,10 +6,14 @@ from collections.abc import Sequence
 from neuroverdict.acquisition.channels.profiles import get_profile
 from neuroverdict.acquisition.channels.units import require_unit
 from neuroverdict.acquisition.channels.vendors import BOX
+from neuroverdict.acquisition.markers.events import align_markers
 from neuroverdict.acquisition.source import Options, SourceOptions
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.settings import convert_fields
 from neuroverdict.base.stream import StreamInfo
+
+RECORDINGS = ("file", "xdf", "raw", "array")
+"""The kinds of source whose events can be read more than once."""
 
 
 def source_options(given: Options) -> SourceOptions:
@@ -34,6 +38,11 @@ def check_use(options: SourceOptions, kinds: Sequence[str], live: bool) -> None:
         raise InputError(
             "The option `events` holds the events of one recording, but several are given. Put "
             "each one's table beside it, as NAME_events.tsv."
+        )
+    if align_markers(options.params) is not None and not set(kinds).issubset(RECORDINGS):
+        raise InputError(
+            "The parameter `align` fits a log to a whole recording, but this source is "
+            f"{'live' if live else 'a stream'}. Record it first, and then give the recording."
         )
     if live and (options.chunk is not None or options.speed not in (None, 1)):
         name = "speed" if options.chunk is None else "chunk"

@@ -1,16 +1,19 @@
 """Tables of events that lie beside a recording."""
 
 from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+
+import numpy as np
 
 from neuroverdict.acquisition.live.stamp_history import DAY
 from neuroverdict.acquisition.markers.codes import code_label, with_code_label
+from neuroverdict.acquisition.markers.presentation import read_presentation
 from neuroverdict.acquisition.tables.table import Row, Table, column_name, read_table
 from neuroverdict.acquisition.tables.text import MISSING, parse_clock
 from neuroverdict.base.errors import InputError, listed
-from neuroverdict.base.stream import Marker, StreamInfo
+from neuroverdict.base.stream import Array, Marker, StreamInfo
 from neuroverdict.streaming.markers import is_bad_span
 
 _FEW = 16
@@ -36,6 +39,10 @@ _LABELS = (
 _CODES = ("value", "code", "trigger", "marker", "marker_value")
 COLUMN_PARAMS = ("onset", "onset_ms", "sample", "label")
 """The keys of `--param` that say which column of an event log has this role."""
+ALIGN, AS_IT_IS = "align", "none"
+"""The key of `--param` that names the markers to fit a log to, and the value that names none."""
+Merged = Mapping[tuple[int, str], Marker]
+"""By the sample and label of a recorded marker, the one event that it forms with a row."""
 
 
 @dataclass(frozen=True)
@@ -47,20 +54,36 @@ class EventTable:
     counts_gaps: bool
     """Times run on through a gap, whereas sample numbers do not."""
     warnings: list[str]
+    positions: Array = field(default_factory=lambda: np.empty(0))
+    """The sample of each marker before it was rounded. An aligned table has none."""
+    merged: Merged = field(default_factory=dict)
+    """The recorded markers that alignment has paired with a row."""
+    in_gaps: int = 0
+    """How many rows alignment has left out, as nothing was recorded at their times."""
+
+
+def align_markers(params: Mapping[str, str]) -> str | None:
+    """The list of markers to which the log is to be fitted, if any."""
+    listing = params.get(ALIGN, AS_IT_IS)
+    return None if listing.strip().lower() == AS_IT_IS else listing
 
 
 def read_events(
-    path: Path, info: StreamInfo, start: float | None, params: Mapping[str, str] | None = None
+    path: Path, info: StreamInfo, start: float | None, params: Mapping[str, str]
 ) -> EventTable:
     """Read onsets for a stream whose first sample came `start` seconds after midnight."""
-    named = {key: column_name(name) for key, name in (params or {}).items() if key in COLUMN_PARAMS}
+    named = {key: column_name(name) for key, name in params.items() if key in COLUMN_PARAMS}
     if path.suffix.lower() in (".edf", ".bdf") and not named:
         from neuroverdict.acquisition.files.edf import read_annotations
 
         notes = read_annotations(path, info.sfreq)
-        return EventTable(notes, True, [] if notes else [f"{path.name} lists no events."])
+        warnings = [] if notes else [f"{path.name} lists no events."]
+        return _in_order(notes, [note.sample for note in notes], True, warnings)
     expected = () if named else (*_TIMES, *_SAMPLES, "latency")
-    table = read_table(path, required=list(named.values()), expected=expected)
+    log = read_presentation(path)
+    table = log or read_table(path, required=list(named.values()), expected=expected)
+    if absent := [name for name in named.values() if name not in table.columns]:
+        raise InputError(f"{path} has no column {absent[0]}. Name one of {_columns(table)}.")
     warnings = list(table.warnings)
     labels = (
         [named.pop("label")] if "label" in named else [n for n in _LABELS if n in table.columns]
@@ -71,13 +94,14 @@ def read_events(
     ]
     if others and not labels and not path.name.endswith("_events.tsv"):
         raise InputError(
-            f"{path} has the columns {listed(table.columns, 40)}, but no trial_type or label. Say "
+            f"{path} has the columns {_columns(table)}, but no trial_type or label. Say "
             "which holds the labels with the parameter `label=COLUMN`."
         )
-    if "lsl_time" in table.columns:
+    if (log or "lsl_time" in table.columns) and ALIGN not in params:
         warnings.append(
-            f"{path.name} was written by `stimulate`, so its onsets count from the start of the "
-            "presentation. Unless the recording began then too, every marker is misplaced."
+            f"{path.name} was written by {'Presentation' if log else '`stimulate`'}, so its onsets "
+            "count from the start of the presentation. Unless the recording began then too, every "
+            "marker is misplaced. Fit them to recorded markers with the parameter `align=MARKER`."
         )
     rows = [row for row in table.rows if row[column].lower() not in _NO_TIME]
     if untimed := [row.line for row in table.rows if row[column].lower() in _NO_TIME]:
@@ -90,7 +114,11 @@ def read_events(
     elif role in _SAMPLES:
         positions = [_sample(table, row, column) for row in rows]
     elif any(":" in row[column] for row in rows):
-        times = _since_start(table, rows, column, info, start, warnings)
+        times = [_clock(table, row, column) for row in rows]
+        if align_markers(params) is None:
+            times = _since_start(table, rows[0], column, times, info, start, warnings)
+        else:
+            times = np.unwrap(times, period=DAY).tolist()
         positions = [time * info.sfreq for time in times]
     else:
         scale = _TIMES[role] * info.sfreq
@@ -116,7 +144,20 @@ def read_events(
         warnings.append(f"{path.name}: {unlabelled} rows have no label, and are named 'event'.")
     if not table.rows:
         warnings.append(f"{path.name} lists no events.")
-    return EventTable(sorted(markers, key=lambda m: m.sample), role in _TIMES, warnings)
+    return _in_order(markers, positions, role in _TIMES, warnings)
+
+
+def _in_order(
+    markers: list[Marker], positions: Sequence[float], counts_gaps: bool, warnings: list[str]
+) -> EventTable:
+    order = np.argsort(positions, kind="stable")
+    exact = np.array(positions, dtype=float)[order]
+    return EventTable([markers[index] for index in order], counts_gaps, warnings, exact)
+
+
+def _columns(table: Table) -> str:
+    """The columns for a message. PsychoPy's onsets come first, as it writes very many others."""
+    return listed(sorted(table.columns, key=lambda name: not name.endswith(".started")), 40)
 
 
 def _onset_column(
@@ -139,7 +180,7 @@ def _onset_column(
         )
         return "latency", "latency"
     raise InputError(
-        f"{table.path} has the columns {listed(table.columns, 40)}, but needs onset. Say which "
+        f"{table.path} has the columns {_columns(table)}, but needs onset. Say which "
         "holds the onsets with the parameter `onset=COLUMN` for seconds since the recording began "
         "or a clock time, onset_ms=COLUMN for milliseconds, or sample=COLUMN. Name the labels with "
         "the parameter `label=COLUMN`."
@@ -188,19 +229,21 @@ def _sample(table: Table, row: Row, column: str) -> float:
     return sample
 
 
+def _clock(table: Table, row: Row, column: str) -> float:
+    if (clock := parse_clock(row[column])) is None:
+        raise table.fault(row, column, "is not a clock time. Write it as 14:03:22.5")
+    return clock
+
+
 def _since_start(
     table: Table,
-    rows: list[Row],
+    first: Row,
     column: str,
+    clocks: list[float],
     info: StreamInfo,
     start: float | None,
     warnings: list[str],
 ) -> list[float]:
-    clocks = []
-    for row in rows:
-        if (clock := parse_clock(row[column])) is None:
-            raise table.fault(row, column, "is not a clock time. Write it as 14:03:22.5")
-        clocks.append(clock)
     length = DAY if info.n_samples is None else info.n_samples / info.sfreq
     if start is not None:
         # The recording may pass midnight, and the table may begin shortly before it.
@@ -213,5 +256,8 @@ def _since_start(
         return clocks
     cause = "does not say when it began" if start is None else "covers none of the table's times"
     raise table.fault(
-        rows[0], column, f"is a clock time, but {info.name} {cause}. Give onset in seconds"
+        first,
+        column,
+        f"is a clock time, but {info.name} {cause}. Give onset in seconds, or fit the times to "
+        "recorded markers with the parameter `align=MARKER`",
     )

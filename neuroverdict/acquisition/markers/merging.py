@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from neuroverdict.acquisition.markers.codes import code_label, with_code_label
 from neuroverdict.acquisition.markers.copies import REACH, Copies, Original
-from neuroverdict.acquisition.markers.events import EventTable
+from neuroverdict.acquisition.markers.events import EventTable, Merged
 from neuroverdict.acquisition.markers.trigger_channels import TriggerChannels
 from neuroverdict.acquisition.playback import IN_GAP
 from neuroverdict.acquisition.source import SourceOptions
@@ -31,11 +31,12 @@ _TRIGGER, _OWN, _TABLE = range(3)
 class _Queue:
     """Markers that wait for their samples, shifted by the marker offset.
 
-    Markers beyond a limit are an error if it is `strict`, and are otherwise counted as lost.
+    Markers beyond a limit are an error if it is `strict`, and are otherwise counted as lost. A
+    recorded marker among `merged` gives way to the event that it forms with a row of a log.
     """
 
-    def __init__(self, info: StreamInfo, shift: int, strict: bool) -> None:
-        self._info, self._shift, self._strict = info, shift, strict
+    def __init__(self, info: StreamInfo, shift: int, strict: bool, merged: Merged) -> None:
+        self._info, self._shift, self._strict, self._merged = info, shift, strict, merged
         self._has_warned = False
         self.reach = math.ceil(REACH * info.sfreq)
         """The samples by which the copies of one event may differ."""
@@ -49,6 +50,8 @@ class _Queue:
 
     def add(self, marker: Marker, route: int) -> None:
         marker = with_code_label(marker)
+        if route != _TABLE:
+            marker = self._merged.get((marker.sample, marker.label), marker)
         label, sample, end = marker.label, marker.sample, marker.sample + marker.duration
         if self._strict and len(label) > MAX_MARKER_CHARACTERS:
             raise InputError(
@@ -135,7 +138,7 @@ def with_markers(
     `strict`, markers beyond the limits end the stream with an error.
     """
     shift = round(options.marker_offset * info.sfreq)
-    queue = _Queue(info, shift, strict)
+    queue = _Queue(info, shift, strict, table.merged if table else {})
     listed = deque(table.markers if table else ())
     # A row does not answer to a name that the source itself uses, or an event would count twice.
     aliases = {alias for row in listed for alias in row.aliases}
@@ -197,3 +200,5 @@ def with_markers(
     yield from release(received)
     for _ in range(len(queue) + len(listed)):
         yield Notice("lost_marker", OUTSIDE)
+    for _ in range(table.in_gaps if table else 0):
+        yield Notice("lost_marker", IN_GAP)
