@@ -191,17 +191,16 @@ def _on_recorded_clock(
     is_doubted = options.events and table.counts_gaps and ALIGN not in options.params
     if listing is None and not is_doubted:
         return table
-    from neuroverdict.acquisition.markers.alignment import RecordedMarkers, align, check_clock
+    from neuroverdict.acquisition.markers.alignment import align, check_clock
 
     triggers = TriggerChannels(info, options, decode=not source.markers_decoded)
     unshifted = replace(options, marker_offset=0.0)
     events = with_markers(
         _with_gaps(source, info), info, unshifted, triggers, None, strict=False, live=False
     )
-    recorded = RecordedMarkers(events, info, counts_skips=listing is not None)
     if listing is None:
-        return replace(table, warnings=[*table.warnings, *check_clock(table, name, recorded)])
-    return align(table, name, recorded, listing)
+        return check_clock(table, name, events, info)
+    return align(table, name, events, info, listing)
 
 
 def _joint_channel(each: Sequence[Channel]) -> Channel:

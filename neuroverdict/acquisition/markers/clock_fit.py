@@ -4,7 +4,8 @@ Either side may have events that the other lacks. A short run of events votes fo
 grows into a line with a drift. Every other offset is then tried, to see whether it fits as well.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -17,6 +18,8 @@ _TOLERANCE = 0.025
 """Seconds by which a row and its marker may differ, besides a sample. It covers a late frame."""
 _USUAL_DRIFT, _LARGEST_DRIFT = 1e-4, 5e-3
 _SEEDS, _SEED_EVENTS, _VOTERS = 8, 32, 128
+_Pairs = tuple[Ints, Ints]
+"""The indices of some rows, and of their markers."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,12 @@ class EventTimes:
     times: Array
     """In seconds, and in order."""
     labels: Ints
-    """A number for each distinct label."""
+    """A number for each distinct label, which is the same on both clocks."""
+
+    def between(self, start: float, end: float) -> "EventTimes":
+        """The events from one time up to another."""
+        part = slice(*np.searchsorted(self.times, (start, end)))
+        return EventTimes(self.times[part], self.labels[part])
 
 
 @dataclass(frozen=True)
@@ -37,14 +45,18 @@ class ClockFit:
     """The recording's time when the log's clock read zero."""
     drift: float
     """The seconds that the recording's clock gains in each of the log's."""
+    drift_error: float
     rows: Ints
     markers: Ints
+    residuals: Array
     tolerance: float
-    rival: float | None = None
+    """The largest residual that a pair may have."""
+    is_poor: bool
+    """Whether few events are paired where both sides have any, or the pairs are loose."""
+    rival: float | None
     """The seconds from this offset to another that fits as well."""
-    by_labels: bool = False
-    """Whether the rhythm left several offsets, among which the order of the labels decided."""
-    drift_error: float = _USUAL_DRIFT
+    by_labels: bool
+    """Whether the rhythm left several offsets, among which the labels decided."""
 
     def __call__(self, times: Array) -> Array:
         return self.offset + (1 + self.drift) * times
@@ -55,42 +67,41 @@ def fit_clock(log: EventTimes, recorded: EventTimes, sfreq: float) -> ClockFit:
     rows, markers = log.times, recorded.times
     interval = min(_usual_interval(rows), _usual_interval(markers))
     tolerance = min(_TOLERANCE, interval / 8) + 1 / sfreq
-    loose = max(tolerance, min(0.25, interval / 4))
 
-    def paired(offset: float, drift: float) -> ClockFit:
-        found = nearest_pairs(offset + (1 + drift) * rows, markers, tolerance)
-        return ClockFit(offset, drift, *found, tolerance)
+    def pairs(offset: float, drift: float) -> _Pairs:
+        return nearest_pairs(offset + (1 + drift) * rows, markers, tolerance)
 
-    n_events = min(len(rows), len(markers))
-    grown = []
-    for start in _spread(max(1, n_events - _SEED_EVENTS + 1), _SEEDS):
-        seed = np.arange(start, min(n_events, start + _SEED_EVENTS))
-        shorter = rows if len(rows) < len(markers) else markers
-        reach = min(loose, tolerance + _USUAL_DRIFT * np.ptp(shorter[seed]))
-        offsets, votes = _vote(rows, markers, seed, reach)
-        offset = offsets[votes.argmax()]
-        span = shorter[seed[[0, -1]]] + (offset if shorter is rows else 0)
-        grown.append(paired(*_grow(rows, markers, offset, span, loose)))
-    first = max(grown, key=lambda fit: len(fit.rows))
-    offsets, votes = _vote((1 + first.drift) * rows, markers, _spread(n_events, _VOTERS), tolerance)
-    likely = offsets[votes >= votes.max() - 2 * _margin(min(n_events, _VOTERS) - votes.max())]
-    others = likely[np.abs(likely - first.offset) > 2 * tolerance]
-    fits = [(len(paired(offset, first.drift).rows), offset) for offset in (first.offset, *others)]
-    most = max(fits)[0]
-    tied = [offset for count, offset in fits if count >= most - _margin(n_events - most)]
-    conflicts = [_conflicts(paired(offset, first.drift), log, recorded) for offset in tied]
+    lines = _grown_lines(rows, markers, tolerance, max(tolerance, min(0.25, interval / 4)))
+    offset, drift = max(lines, key=lambda line: len(pairs(*line)[0]))
+    tied = _tied_offsets((1 + drift) * rows, markers, offset, tolerance)
+    conflicts = [_conflicts(pairs(each, drift), log.labels, recorded.labels) for each in tied]
     (fewest, offset), *rest = sorted(zip(conflicts, tied, strict=True))
     rivals = [other - offset for count, other in rest if count <= fewest + 2 * _margin(fewest)]
-    offset, drift, error = _least_squares(paired(offset, first.drift), rows, markers)
-    return replace(
-        paired(offset, drift),
+    found, partners = pairs(offset, drift)
+    error = _USUAL_DRIFT
+    if len(found) >= FEWEST_PAIRS:
+        offset, drift, error = _least_squares(rows[found], markers[partners], drift)
+        found, partners = pairs(offset, drift)
+    placed = offset + (1 + drift) * rows
+    residuals = markers[partners] - placed[found]
+    shared = max(placed[0], markers[0]), min(placed[-1], markers[-1])
+    possible = min(np.ptp(np.searchsorted(times, shared)) for times in (placed, markers))
+    is_poor = len(found) < max(FEWEST_PAIRS, possible / 2) or residuals.std() > 0.4 * tolerance
+    return ClockFit(
+        offset=offset,
+        drift=drift,
+        drift_error=error,
+        rows=found,
+        markers=partners,
+        residuals=residuals,
+        tolerance=tolerance,
+        is_poor=bool(is_poor),
         rival=min(rivals, key=abs, default=None),
         by_labels=bool(rest) and not rivals,
-        drift_error=error,
     )
 
 
-def nearest_pairs(first: Array, second: Array, tolerance: float) -> tuple[Ints, Ints]:
+def nearest_pairs(first: Array, second: Array, tolerance: float) -> _Pairs:
     """The indices of the sorted times that are each other's nearest, within the tolerance."""
     if not (len(first) and len(second)):
         return np.empty(0, int), np.empty(0, int)
@@ -150,6 +161,20 @@ def _vote(rows: Array, markers: Array, voters: Ints, reach: float) -> tuple[Arra
     return lags[peaks + votes[peaks] // 2], votes[peaks]
 
 
+def _grown_lines(
+    rows: Array, markers: Array, tolerance: float, loose: float
+) -> Iterator[tuple[float, float]]:
+    """An offset and drift from each of several short runs of events, as some have no partners."""
+    shorter = rows if len(rows) < len(markers) else markers
+    for start in _spread(max(1, len(shorter) - _SEED_EVENTS + 1), _SEEDS):
+        seed = np.arange(start, min(len(shorter), start + _SEED_EVENTS))
+        span = shorter[seed[[0, -1]]]
+        reach = min(loose, tolerance + _USUAL_DRIFT * np.ptp(span))
+        offsets, votes = _vote(rows, markers, seed, reach)
+        offset = offsets[votes.argmax()]
+        yield _grow(rows, markers, offset, span + offset if shorter is rows else span, loose)
+
+
 def _grow(
     rows: Array, markers: Array, offset: float, span: Array, tolerance: float
 ) -> tuple[float, float]:
@@ -170,25 +195,39 @@ def _grow(
         start, stop = max(0, start - step), stop + step
 
 
-def _conflicts(fit: ClockFit, log: EventTimes, recorded: EventTimes) -> int:
-    """The rows that meet another marker than most of their label do. To meet none is one way."""
-    if not len(fit.rows):
-        return 0
-    met = np.zeros(len(log.times), int)
-    met[fit.rows] = recorded.labels[fit.markers] + 1
-    inside = slice(fit.rows[0], fit.rows[-1] + 1)
-    n_ways = met.max() + 1
-    pairs, counts = np.unique(log.labels[inside] * n_ways + met[inside], return_counts=True)
-    label_starts = np.flatnonzero(np.diff(pairs // n_ways, prepend=-1))
-    return int(counts.sum() - np.maximum.reduceat(counts, label_starts).sum())
+def _tied_offsets(rows: Array, markers: Array, known: float, tolerance: float) -> list[float]:
+    """The offsets that pair about as many events as the best, which may be the `known` one."""
+    n_events = min(len(rows), len(markers))
+    offsets, votes = _vote(rows, markers, _spread(n_events, _VOTERS), tolerance)
+    likely = offsets[votes >= votes.max() - 2 * _margin(min(n_events, _VOTERS) - votes.max())]
+    offsets = np.r_[known, likely[np.abs(likely - known) > 2 * tolerance]]
+    counts = np.array([len(nearest_pairs(rows + each, markers, tolerance)[0]) for each in offsets])
+    return list(offsets[counts >= counts.max() - _margin(n_events - counts.max())])
 
 
-def _least_squares(fit: ClockFit, rows: Array, markers: Array) -> tuple[float, float, float]:
+def _conflicts(pairs: _Pairs, row_labels: Ints, marker_labels: Ints) -> int:
+    """The rows that do not meet the marker of their own label or, if there is none, the usual one.
+
+    It may also be usual for a label to meet no marker.
+    """
+    rows, markers = pairs
+    if not len(rows):
+        return len(row_labels)
+    met = np.full(len(row_labels), -1)
+    met[rows] = marker_labels[markers]
+    inside = slice(rows[0], rows[-1] + 1)
+    labels, met = row_labels[inside], met[inside]
+    is_named = np.isin(labels, marker_labels)
+    n_ways = met.max() + 2
+    kinds, counts = np.unique((labels * n_ways + met + 1)[~is_named], return_counts=True)
+    usual = np.maximum.reduceat(counts, np.flatnonzero(np.diff(kinds // n_ways, prepend=-1)))
+    return int(len(labels) - usual.sum() - np.count_nonzero(labels == met))
+
+
+def _least_squares(rows: Array, markers: Array, rough_drift: float) -> tuple[float, float, float]:
     """The offset, the drift and its standard error. A drift that is barely known tends to zero."""
-    if len(fit.rows) < FEWEST_PAIRS:
-        return fit.offset, fit.drift, fit.drift_error
-    times, lags = rows[fit.rows], markers[fit.markers] - rows[fit.rows]
-    centred, variance = times - times.mean(), np.var(lags - fit.drift * times)
-    weight = centred @ centred + variance / max(_USUAL_DRIFT, abs(fit.drift) / 4) ** 2
+    lags, centred = markers - rows, rows - rows.mean()
+    variance = np.var(lags - rough_drift * rows) + 1e-12
+    weight = centred @ centred + variance / max(_USUAL_DRIFT, abs(rough_drift) / 4) ** 2
     drift = float(centred @ (lags - lags.mean()) / weight)
-    return float(lags.mean() - drift * times.mean()), drift, float(np.sqrt(variance / weight))
+    return float(lags.mean() - drift * rows.mean()), drift, float(np.sqrt(variance / weight))

@@ -73,6 +73,19 @@ def test_what_only_one_side_has_stays_and_a_late_trigger_counts_once(log):
     assert [notice.text for notice in found.notices] == ["outside the recording"]
 
 
+def test_rows_that_keep_step_with_the_triggered_ones_are_told_apart_by_their_codes(log):
+    samples, options = np.r_[SAMPLES, SAMPLES - 100], {"params": {"align": "7"}}
+    found = read(triggered(codes=7), events=log(samples, ["7"] * 60 + ["cross"] * 60), **options)
+    assert [at for at, label in found.markers if label == "7"] == SAMPLES.tolist()
+    with pytest.raises(InputError, match="ambiguous"):
+        read(triggered(codes=7), events=log(samples, ["face"] * 60 + ["cross"] * 60), **options)
+
+
+def test_a_code_is_no_name_for_its_row_if_the_log_uses_it_for_others(log):
+    found = read(triggered(codes=1), events=log(labels=CODES), params={"align": "1"})
+    assert (found.labels["2"], found.aliases["2"]) == (sum(CODES == 2), set())
+
+
 def test_clock_times_may_pass_midnight(log):
     def spell(time):
         return f"{time // 3600 % 24:02.0f}:{time // 60 % 60:02.0f}:{time % 60:06.3f}"
@@ -114,7 +127,7 @@ def test_regular_intervals_are_refused_unless_the_labels_decide(log):
         (SAMPLES * 1000, "*", "fit is poor"),
         (SAMPLES + 90 * (np.arange(60) > 50), "*", "stopped or reset"),
         (SAMPLES[:3], "*", "needs 5 rows"),
-        (SAMPLES, "1,7", "names 7, but the markers .* are 1, 2"),
+        (SAMPLES, "1,7", "names 7, but the recorded markers are 1, 2"),
     ],
 )
 def test_a_fit_that_cannot_be_trusted_is_refused(log, samples, align, cause):
