@@ -15,6 +15,8 @@ EDGE = np.dtype([("sample", np.int64), ("size", float), ("contrast", float), ("r
 _WINDOW = 0.02
 """Seconds that are compared. They span a cycle of the mains, or of a backlight's flicker."""
 _LEAST_CONTRAST = 1.5
+_QUIETEST = 0.02
+"""The share of the time that is taken to hold no stimulus, however long they last."""
 _LOWEST_HUM, _NOTCH_WIDTH, _MOST_LINES = 40.0, 2.0, 4
 
 
@@ -30,17 +32,21 @@ def find_edges(signal: Array, sfreq: float, n_stimuli: int) -> np.ndarray:
     step, swell = mean[width:] - mean[:-width], spread[width:] - spread[:-width]
     size = np.hypot(step, swell)
     rises = np.where(np.abs(step) > np.abs(swell) / 2, step, swell) > 0
+    # EEG has calm moments too, but unlike a sensor it does not rest between the stimuli.
+    resting = max(0.2, 1 - 6 * width * n_stimuli / len(signal))
+    unrest = np.quantile(size, resting / 2)
+    least = _LEAST_CONTRAST * (unrest + np.quantile(spread, _QUIETEST))
     # Each direction is searched apart, so that the end of a brief pulse cannot hide its start.
-    peaks = np.concatenate([find_peaks(size * way, distance=width)[0] for way in (rises, ~rises)])
+    peaks = np.concatenate(
+        [find_peaks(size * way, least, distance=width)[0] for way in (rises, ~rises)]
+    )
     peaks = peaks[(peaks >= 2 * width) & (peaks < len(size) - 2 * width)]
     span = np.arange(-width // 2, 2 * width + 2)
     onsets = peaks + span[_change_points(signal[peaks[:, None] + span])]
     # A slow rise is first parted in its middle. Without what follows, the parting nears its foot.
     span = np.arange(-width, max(2, width // 8) + 1)
     onsets += span[_change_points(signal[np.maximum(0, onsets[:, None] + span)])]
-    # EEG has calm moments too, but unlike a sensor it does not rest between the stimuli.
-    resting = max(0.2, 1 - 6 * width * n_stimuli / len(signal))
-    noise = np.minimum(spread[onsets - width], spread[onsets]) + np.quantile(size, resting / 2)
+    noise = np.minimum(spread[onsets - width], spread[onsets]) + unrest
     edges = np.empty(len(peaks), EDGE)
     edges["sample"], edges["size"], edges["rises"] = onsets, size[peaks], rises[peaks]
     edges["contrast"] = size[peaks] / np.maximum(noise, size[peaks] / 1000)
@@ -70,15 +76,15 @@ def _without_hum(signal: Array, sfreq: float, width: int) -> Array:
     So hum and steady flicker go, whereas a tone that is the stimulus stays as it is.
     """
 
-    def unrest(values: Array) -> float:
-        return float(np.quantile(_moments(values, width)[1], 0.02))
+    def noise(values: Array) -> float:
+        return float(np.quantile(_moments(values, width)[1], _QUIETEST))
 
     freqs, power = welch(signal, sfreq, nperseg=min(len(signal), round(4 * sfreq)))
     lines = find_peaks(np.where(freqs >= _LOWEST_HUM, power, 0), 10 * np.median(power))[0]
-    level = unrest(signal)
+    level = noise(signal)
     for freq in freqs[lines[np.argsort(-power[lines])[:_MOST_LINES]]]:
         notched = filtfilt(*iirnotch(freq, freq / _NOTCH_WIDTH, sfreq), signal, padlen=0)
-        if (lower := unrest(notched)) < 0.9 * level:
+        if (lower := noise(notched)) < 0.9 * level:
             signal, level = notched, lower
     return signal
 

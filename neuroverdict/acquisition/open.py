@@ -27,6 +27,7 @@ from neuroverdict.acquisition.option_checks import (
     RECORDINGS,
     check_fit,
     check_use,
+    photodiode_row,
     source_options,
 )
 from neuroverdict.acquisition.playback import joined, limited, paced, rechunked
@@ -66,13 +67,15 @@ class OpenSource(Source):
         return can_end and self.origin.end_acquisition()
 
 
-def open_source(sources: Any, options: Options = None, *, in_cohort: bool = False) -> OpenSource:
+def open_source(
+    sources: Any, options: Options = None, *, in_cohort: bool = False, photodiode: str | None = None
+) -> OpenSource:
     """Open one source, or a sequence of recordings that play in order with gaps between them.
 
     Each is a path or wildcard, `lsl:NAME`, `brainflow:BOARD`, `actiview:HOST:PORT`, `sim:DEVICE`,
     another package's `NAME:ADDRESS`, an `mne.io.Raw`, an array or a `Source`. Markers come in
     order, before the chunk that holds their sample. A recording `in_cohort` need not have every
-    channel that the options name.
+    channel that the options name. A `photodiode` channel is neither scored nor read as triggers.
     """
     options = source_options(options)
     items = list_sources(sources)
@@ -98,6 +101,9 @@ def open_source(sources: Any, options: Options = None, *, in_cohort: bool = Fals
             if kind == "plugin" and _is_live(source):
                 live = True
                 check_use(options, kinds, live)
+            if photodiode is not None:
+                name = source.info.names[photodiode_row(source.info, photodiode)]
+                options = replace(options, types={**options.types, name: "misc"})
             parts.append(prepare(source, options, table, live, in_cohort, kind in RECORDINGS))
         info = _joint_info([info for info, _ in parts])
         events = parts[0][1] if len(parts) == 1 else joined(stream for _, stream in parts)
@@ -185,7 +191,7 @@ def _on_recorded_clock(
 ) -> EventTable:
     """Align a log if that is asked for, or else check that it needs no alignment.
 
-    Sample numbers and BIDS tables are on the recording's clock by definition.
+    Sample numbers and a recording's own sidecar are on the recording's clock by definition.
     """
     listing = align_markers(options.params)
     is_doubted = options.events and table.counts_gaps and ALIGN not in options.params

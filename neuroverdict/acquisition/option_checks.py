@@ -3,14 +3,15 @@
 import math
 from collections.abc import Sequence
 
+from neuroverdict.acquisition.channels.marks import rows_named
 from neuroverdict.acquisition.channels.profiles import get_profile
 from neuroverdict.acquisition.channels.units import require_unit
 from neuroverdict.acquisition.channels.vendors import BOX
 from neuroverdict.acquisition.markers.events import align_markers
 from neuroverdict.acquisition.source import Options, SourceOptions
-from neuroverdict.base.errors import InputError
+from neuroverdict.base.errors import InputError, listed
 from neuroverdict.base.settings import convert_fields
-from neuroverdict.base.stream import StreamInfo
+from neuroverdict.base.stream import BRAIN_KINDS, StreamInfo
 
 RECORDINGS = ("file", "xdf", "raw", "array")
 """The kinds of source whose events can be read more than once."""
@@ -84,6 +85,21 @@ def check_fit(options: SourceOptions, info: StreamInfo, decoded: bool) -> list[s
                 f"The triggers of {info.name} are already decoded, so `{field}` has no effect."
             )
     return warnings
+
+
+def photodiode_row(info: StreamInfo, channel: str) -> int:
+    """The row of the channel that picks up the stimuli."""
+    rows = rows_named(channel, info.names, [each.original for each in info.channels])
+    if len(rows) != 1:
+        auxiliary_first = [
+            c.name for c in sorted(info.channels, key=lambda c: c.kind in BRAIN_KINDS)
+        ]
+        raise InputError(
+            f"The option `photodiode` names '{channel}', but {info.name} has "
+            f"{'several such channels' if rows else 'no such channel'}. "
+            f"Name one of {listed(auxiliary_first, 24)}."
+        )
+    return rows[0]
 
 
 def unused_params(options: SourceOptions, usable: str | None = None) -> list[str]:

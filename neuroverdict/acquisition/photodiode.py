@@ -1,15 +1,14 @@
 """The delay from a marker to its stimulus, as a photodiode or a sound input recorded it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.signal import find_peaks
 from scipy.stats import binom
 
-from neuroverdict.acquisition.channels.marks import rows_named
 from neuroverdict.acquisition.onsets import EDGE, find_edges
-from neuroverdict.acquisition.source import SourceOptions
-from neuroverdict.base.errors import InputError, counted, listed
+from neuroverdict.acquisition.option_checks import photodiode_row
+from neuroverdict.base.errors import counted
 from neuroverdict.base.stream import (
     Array,
     Chunk,
@@ -26,7 +25,7 @@ EARLIEST, LATEST = -0.1, 0.5
 _CLOSE, _REACH = 0.01, 0.06
 """Seconds from the usual delay: within which many edges must lie, and within which any may."""
 _FEWEST = 5
-_FALSE_ALARM, _LEAST_CLARITY = 1e-5, 3.5
+_FALSE_ALARM, _LEAST_CLARITY = 1e-5, 3.0
 _BLOCK, _OVERLAP = 30.0, 2.0
 """Seconds of signal that are searched at a time, and that are added on either side."""
 
@@ -62,22 +61,15 @@ class StimulusDelay:
         )
 
 
-def as_sensor(options: SourceOptions, channel: str) -> SourceOptions:
-    """The options under which a channel is neither scored nor read as triggers."""
-    return replace(options, types={**options.types, channel: "misc"})
-
-
 class Photodiode:
-    """Takes a stream's events, and keeps of its signal only the edges near stimulus markers."""
+    """Takes a stream's events, and keeps of its signal only the edges near stimulus markers.
+
+    Name the channel to `open_source` too, so that its edges are not read as triggers.
+    """
 
     def __init__(self, info: StreamInfo, channel: str, marker_offset: float = 0.0) -> None:
-        rows = rows_named(channel, info.names, [each.original for each in info.channels])
-        if len(rows) != 1:
-            raise InputError(
-                f"The option `photodiode` names '{channel}', but {info.name} has no such channel. "
-                f"Name one of {listed(info.names, 24)}."
-            )
-        self._row, self._name, self._sfreq = rows[0], info.names[rows[0]], info.sfreq
+        self._row, self._sfreq = photodiode_row(info, channel), info.sfreq
+        self._name = info.names[self._row]
         self._shift = round(marker_offset * info.sfreq)
         self._samples: list[int] = []
         self._labels: list[str] = []
@@ -104,17 +96,19 @@ class Photodiode:
         self._end_stretch()
         order = np.argsort(self._samples, kind="stable")
         samples = np.array(self._samples, int)[order]
-        labels = np.unique(self._labels, return_inverse=True)[1][order]
+        _, labels, counts = np.unique(self._labels, return_inverse=True, return_counts=True)
+        labels = np.where(counts[labels] < _FEWEST, 0, labels + 1)[order]  # Rare ones are pooled.
         edges = np.concatenate(self._edges)
         # A recording of ours may hold markers that were made of this very channel's edges.
         is_edge = np.isin(samples - self._shift, edges["sample"][edges["contrast"] > 100])
         is_own = (np.bincount(labels, is_edge) > 0.9 * np.bincount(labels))[labels]
-        if np.count_nonzero(~is_own) >= max(_FEWEST, len(samples) / 4):
-            samples, labels = samples[~is_own], labels[~is_own]
-        delays = _delays(samples, labels, edges, self._sfreq) / self._sfreq
-        if not len(delays):
+        for used in (~is_own, slice(None)):
+            delays = _delays(samples[used], labels[used], edges, self._sfreq) / self._sfreq
+            if len(delays):
+                break
+        else:
             return StimulusDelay(self._name, None, None, 0, len(samples), None)
-        delay, missed = float(np.median(delays)), len(samples) - len(delays)
+        delay, missed = float(np.median(delays)), len(samples[used]) - len(delays)
         offset = delay + self._shift / self._sfreq
         return StimulusDelay(self._name, delay, float(delays.std()), len(delays), missed, offset)
 
@@ -154,11 +148,10 @@ def _delays(markers: Ints, labels: Ints, edges: np.ndarray, sfreq: float) -> Int
     is_large = edges["size"][edge] > np.sort(largest)[-max(_FEWEST, len(markers) // 20)] / 4
     marker, edge = marker[is_large], edge[is_large]
     lags = edges["sample"][edge] - markers[marker]
-    close = _CLOSE * sfreq + 1
-    earliest = max(EARLIEST * sfreq, -float(np.median(np.diff(markers))) / 3)
-    if (usual := _onset_lag(lags, marker, edge, close, earliest, sfreq)) is None:
+    if (usual := _onset_lag(lags, marker, edge, np.median(np.diff(markers)), sfreq)) is None:
         return nothing
     distance = np.abs(lags - usual)
+    close = _close(sfreq)
     is_close = distance <= close
     # If nearly all go one way, the others are the ends of stimuli.
     rises = edges["rises"][edge]
@@ -184,30 +177,34 @@ def _delays(markers: Ints, labels: Ints, edges: np.ndarray, sfreq: float) -> Int
     return lags[chosen] if is_locked and clarity >= _LEAST_CLARITY else nothing
 
 
-def _onset_lag(
-    lags: Ints, marker: Ints, edge: Ints, close: float, earliest: float, sfreq: float
-) -> float | None:
+def _close(sfreq: float) -> float:
+    return _CLOSE * sfreq + 1
+
+
+def _onset_lag(lags: Ints, marker: Ints, edge: Ints, interval: float, sfreq: float) -> float | None:
     """The lag at which the stimuli begin, among those at which edges gather.
 
-    It is the earliest, unless that is left over from the stimulus before. Another lag then serves
-    more markers and begins no later in the recording, and the onsets are those that begin first.
+    It is the earliest, unless that is left over from the stimulus before, as it may be if it is
+    negative or the markers come fast. Another lag then serves as many markers and begins earlier
+    in the recording, or begins as early and serves more.
     """
-    grid, ordered = np.arange((EARLIEST - _REACH) * sfreq, (LATEST + _REACH) * sfreq), np.sort(lags)
-    counts = np.searchsorted(ordered, grid + close, "right") - np.searchsorted(
-        ordered, grid - close
-    )
+    close, ordered = _close(sfreq), np.sort(lags)
+    grid = np.arange((EARLIEST - _REACH) * sfreq, (LATEST + _REACH) * sfreq)
+    counts = np.searchsorted(ordered, grid + close, "right")
+    counts -= np.searchsorted(ordered, grid - close)
     least = max(_FEWEST, counts.max() / 3)
     peaks = grid[find_peaks(counts, least, prominence=least, distance=2 * close)[0]]
     nearest = np.searchsorted((peaks[1:] + peaks[:-1]) / 2, lags)
     candidates = []
-    for index in np.flatnonzero(peaks >= earliest - close):
+    for index in np.flatnonzero(peaks >= max(EARLIEST * sfreq, -interval / 3) - close):
         distance = np.abs(lags - peaks[index])
         members = (nearest == index) & (distance <= _REACH * sfreq)
         lag = float(np.median(lags[distance <= close]))
         candidates.append((edge[members].min(), len(np.unique(marker[members])), lag))
     if not candidates:
         return None
-    start, count, lag = candidates[0]
-    if any(first <= start and others > count for first, others, _ in candidates):
-        _, _, lag = min(candidates, key=lambda candidate: (candidate[0], -candidate[1]))
+    _, count, lag = candidates[0]
+    if lag < 0 or interval < LATEST * sfreq:
+        rivals = [candidate for candidate in candidates if candidate[1] >= count]
+        _, _, lag = min(rivals, key=lambda rival: (rival[0], -rival[1]))
     return lag

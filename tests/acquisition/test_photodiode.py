@@ -9,8 +9,7 @@ import pytest
 from scipy.signal import butter, lfilter
 
 from neuroverdict.acquisition.open import open_source
-from neuroverdict.acquisition.photodiode import Photodiode, as_sensor
-from neuroverdict.acquisition.source import SourceOptions
+from neuroverdict.acquisition.photodiode import Photodiode
 from neuroverdict.base.errors import InputError
 from neuroverdict.base.stream import Channel, Chunk, Gap, Marker, StreamInfo
 
@@ -71,7 +70,7 @@ def measure(signal, markers, sfreq=1000, others=(), chunk=4000):
     return photodiode.result()
 
 
-@pytest.mark.parametrize("sfreq", [250, 1000])
+@pytest.mark.parametrize("sfreq", [250, pytest.param(1000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("sensor", SENSORS)
 def test_every_sensor_gives_the_delay_to_a_sample(sensor, sfreq):
     signal, markers, onsets = simulate(sensor, sfreq)
@@ -137,9 +136,16 @@ def test_a_channel_without_the_stimuli_gives_no_delay(kind):
         "evoked": lfilter([1], [1, -0.95], white) + 6 * response,
         "unrelated": simulate(sfreq=250, count=200, seed=1)[0],
     }
-    found = measure(channels[kind], markers, 250)
+    names = [f"picture{n}" if n % 2 else "face" for n in range(200)]
+    found = measure(channels[kind], [], 250, others=map(Marker, markers, names))
     assert (found.delay, found.jitter, found.found, found.missed) == (None, None, 0, 200)
     assert "--marker-offset" not in found.describe()
+
+
+def test_a_marker_that_follows_each_stimulus_does_not_claim_its_end():
+    signal, markers, _ = simulate(jitter=0)
+    found = measure(signal, markers, others=[Marker(sample + 180, "tone") for sample in markers])
+    assert (found.delay, found.found, found.missed) == (0.031, 60, 60)
 
 
 def test_chunking_changes_nothing():
@@ -165,17 +171,14 @@ def recording(kind):
     return raw.set_annotations(mne.Annotations(markers / 1000, 0, "1"))
 
 
-def inspect(raw, options):
-    with closing(open_source(raw, options)) as source:
-        photodiode = Photodiode(source.info, "Erg1", options.marker_offset)
-        for event in source.events():
-            photodiode.push(event)
-    return photodiode.result()
-
-
 @pytest.mark.parametrize(("kind", "offset"), [("eeg", 0), ("misc", 0.031), ("stim", 0.02)])
 def test_the_offset_to_use_includes_the_one_that_was_given(kind, offset):
-    found = inspect(recording(kind), as_sensor(SourceOptions(marker_offset=offset), "Erg1"))
+    options = {"marker_offset": offset}
+    with closing(open_source(recording(kind), options, photodiode="Erg1")) as source:
+        photodiode = Photodiode(source.info, "Erg1", offset)
+        for event in source.events():
+            photodiode.push(event)
+    found = photodiode.result()
     assert (found.delay, found.found) == (pytest.approx(0.031 - offset), 60)
     assert found.describe().endswith("--marker-offset 0.0310")
 
@@ -187,8 +190,8 @@ def test_markers_that_were_made_of_the_sensors_own_edges_are_left_out():
 
 
 def test_an_unknown_channel_is_refused():
-    with pytest.raises(InputError, match=r"`photodiode` names 'Light'.*Cz, Erg1"):
-        Photodiode(open_source(recording("misc")).info, "Light")
+    with pytest.raises(InputError, match=r"`photodiode` names 'Light'.*Erg1, Cz"):
+        open_source(recording("misc"), photodiode="Light")
 
 
 @pytest.mark.slow

@@ -101,24 +101,27 @@ def check_clock(
         return table
     rows, partners = log.times[fit.rows], markers.times[fit.markers]
     least, error = np.quantile(np.abs(partners - rows), [0, 0.9])
-    n_agreeing = len(nearest_pairs(log.times, markers.times, fit.tolerance)[0])
-    fits_as_it_is = least > fit.tolerance and n_agreeing > 0.95 * n_pairs - 3 and not fit.by_labels
-    if error <= REACH + 1 / info.sfreq or fits_as_it_is:
+    if error <= REACH + 1 / info.sfreq:
         return table
-    lies_between = 2 * n_agreeing < n_pairs and partners[0] < np.median(rows) < partners[-1]
-    alike = [
-        table.markers[r].label == stimuli[m].label
-        for r, m in zip(fit.rows, fit.markers, strict=True)
-    ]
-    counts_twice = np.mean(alike) > 0.5 and (fit.rival is None or lies_between)
-    skips_markers = fit.rival is None and error > np.median(np.diff(partners))
+    skips_markers = error > 0.9 * np.median(np.diff(partners))
+    # The log may agree with other markers as it is, while a few more happen to fit elsewhere.
+    n_unpaired = min(len(log.times), len(stimuli)) - n_pairs
+    enough = n_pairs - 3 - 4 * np.sqrt(n_unpaired) if skips_markers else n_pairs / 2
+    n_agreeing = len(nearest_pairs(log.times, markers.times, fit.tolerance)[0])
+    if least > fit.tolerance and n_agreeing > enough and not fit.by_labels:
+        return table
+    # A regular log of another part of the recording fits the markers too, but is not among them.
+    is_same_events = fit.rival is None or partners[0] < np.median(rows) < partners[-1]
+    pairs = zip(fit.rows, fit.markers, strict=True)
+    counts_twice = 2 * sum(table.markers[r].label == stimuli[m].label for r, m in pairs) > n_pairs
     text = (
         f"{n_pairs} rows of {name} keep the rhythm of the markers of {info.name} "
-        f"({listed(sorted({stimuli[index].label for index in fit.markers}))}), but lie about "
-        f"{error:.3f} s from them. If the log has its own clock, fit it with the parameter "
-        "`align=MARKER`. If its times are right as they are, give `align=none`."
+        f"({listed(sorted({stimuli[index].label for index in fit.markers}))}), but lie "
+        f"{error:.3f} s{' or more' if fit.rival else ''} from them. If the log has its own clock, "
+        "fit it with the parameter `align=MARKER`. If its times are right as they are, give "
+        "`align=none`."
     )
-    if counts_twice or skips_markers:
+    if is_same_events and (counts_twice or skips_markers):
         raise InputError(text)
     return replace(table, warnings=[*table.warnings, text])
 

@@ -56,14 +56,17 @@ class ClockFit:
     rival: float | None
     """The seconds from this offset to another that fits as well."""
     by_labels: bool
-    """Whether the rhythm left several offsets, among which the labels decided."""
+    """Whether the rhythm left several offsets, of which the labels ruled some out."""
 
     def __call__(self, times: Array) -> Array:
         return self.offset + (1 + self.drift) * times
 
 
 def fit_clock(log: EventTimes, recorded: EventTimes, sfreq: float) -> ClockFit:
-    """The best line, however poor. Each side must have at least two events."""
+    """The best line, however poor, and of equals the one that moves the log least.
+
+    Each side must have at least two events.
+    """
     rows, markers = log.times, recorded.times
     interval = min(_usual_interval(rows), _usual_interval(markers))
     tolerance = min(_TOLERANCE, interval / 8) + 1 / sfreq
@@ -75,8 +78,10 @@ def fit_clock(log: EventTimes, recorded: EventTimes, sfreq: float) -> ClockFit:
     offset, drift = max(lines, key=lambda line: len(pairs(*line)[0]))
     tied = _tied_offsets((1 + drift) * rows, markers, offset, tolerance)
     conflicts = [_conflicts(pairs(each, drift), log.labels, recorded.labels) for each in tied]
-    (fewest, offset), *rest = sorted(zip(conflicts, tied, strict=True))
-    rivals = [other - offset for count, other in rest if count <= fewest + 2 * _margin(fewest)]
+    most = min(conflicts) + 2 * _margin(min(conflicts))
+    equals = [each for each, count in zip(tied, conflicts, strict=True) if count <= most]
+    middle = np.median(rows)
+    offset, *rivals = sorted(equals, key=lambda each: abs(each + drift * middle))
     found, partners = pairs(offset, drift)
     error = _USUAL_DRIFT
     if len(found) >= FEWEST_PAIRS:
@@ -96,8 +101,8 @@ def fit_clock(log: EventTimes, recorded: EventTimes, sfreq: float) -> ClockFit:
         residuals=residuals,
         tolerance=tolerance,
         is_poor=bool(is_poor),
-        rival=min(rivals, key=abs, default=None),
-        by_labels=bool(rest) and not rivals,
+        rival=min((each - offset for each in rivals), key=abs, default=None),
+        by_labels=len(equals) < len(tied),
     )
 
 
@@ -118,8 +123,8 @@ def find_jump(
     placed = fit(rows)
     bounds = np.r_[span[0], markers[fit.markers], span[1]]
     spare = np.delete(placed, fit.rows), np.delete(markers, fit.markers)
-    cuts = [pairwise(np.searchsorted(times, bounds)) for times in spare]
-    for (a, b), (c, d) in zip(*cuts, strict=True):
+    cuts = np.column_stack([np.searchsorted(times, bounds) for times in spare])
+    for (a, c), (b, d) in pairwise(cuts):
         if (n_events := min(b - a, d - c)) >= FEWEST_PAIRS:
             voters = _spread(n_events, _VOTERS)
             _, votes = _vote(spare[0][a:b], spare[1][c:d], voters, fit.tolerance)
@@ -169,7 +174,7 @@ def _grown_lines(
     for start in _spread(max(1, len(shorter) - _SEED_EVENTS + 1), _SEEDS):
         seed = np.arange(start, min(len(shorter), start + _SEED_EVENTS))
         span = shorter[seed[[0, -1]]]
-        reach = min(loose, tolerance + _USUAL_DRIFT * np.ptp(span))
+        reach = min(loose, tolerance + _USUAL_DRIFT * float(np.ptp(span)))
         offsets, votes = _vote(rows, markers, seed, reach)
         offset = offsets[votes.argmax()]
         yield _grow(rows, markers, offset, span + offset if shorter is rows else span, loose)

@@ -50,8 +50,6 @@ class _Queue:
 
     def add(self, marker: Marker, route: int) -> None:
         marker = with_code_label(marker)
-        if route != _TABLE:
-            marker = self._merged.get((marker.sample, marker.label), marker)
         label, sample, end = marker.label, marker.sample, marker.sample + marker.duration
         if self._strict and len(label) > MAX_MARKER_CHARACTERS:
             raise InputError(
@@ -82,6 +80,9 @@ class _Queue:
                 continue
             self._waiting.remove(event)
             self._copies.retire(event)
+            if row := self._merged.get((sample - self._shift, marker.label)):
+                last = min(sample + row.duration, self._info.n_samples or sample)
+                marker = replace(row, sample=sample, duration=max(0, last - sample))
             low, high = sorted((sample, sample - (0 if is_bad_span(marker) else self._shift)))
             if sample < 0:
                 yield Notice("lost_marker", OUTSIDE)

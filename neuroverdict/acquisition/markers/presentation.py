@@ -1,5 +1,6 @@
 """The log files of Neurobehavioral Systems' Presentation, as tables of events."""
 
+import re
 from dataclasses import replace
 from itertools import islice, takewhile
 from pathlib import Path
@@ -9,7 +10,8 @@ from neuroverdict.acquisition.tables.table import Row, Table, column_name
 from neuroverdict.acquisition.tables.text import open_text, records, separators
 from neuroverdict.base.limits import MAX_TABLE_BYTES
 
-_HEADER = {"trial", "event type", "code", "time", "ttime"}
+_HEADER = {"event type", "code", "time"}
+_SIGNATURE = re.compile(rb"\bTTime\b|\bLogfile written - ", re.IGNORECASE)
 _HEADER_WITHIN = 50
 _TICKS_A_SECOND = 10_000
 _NO_STIMULI = {
@@ -22,7 +24,7 @@ _NO_STIMULI = {
 def read_presentation(path: Path) -> Table | None:
     """The first table of a log, in seconds and with a column `label`. None for any other file."""
     check_size(path, MAX_TABLE_BYTES)
-    if b"ttime" not in read_unzipped(path, 2**14).replace(b"\0", b"").lower():
+    if not _SIGNATURE.search(read_unzipped(path, 2**14).replace(b"\0", b"")):
         return None
     with open_text(path) as file:
         lines, warnings = list(file), tuple(file.warnings)
@@ -42,7 +44,8 @@ def read_presentation(path: Path) -> Table | None:
 
 
 def _begins_table(cells: list[str]) -> bool:
-    return column_name(next(filter(None, cells))) in ("event type", "video frames", "filename")
+    names = set(map(column_name, cells))
+    return "trial" not in names and not names.isdisjoint(("event type", "filename"))
 
 
 def _event(table: Table, row: Row) -> Row:

@@ -56,6 +56,12 @@ def test_a_row_and_its_marker_become_one_event(log, raw, align):
     assert list(map(float, report.groups())) == pytest.approx([-7200, 200, 0], abs=0.2)
 
 
+def test_a_marker_that_is_recorded_twice_still_makes_one_event(log):
+    raw = triggered()
+    raw.annotations.append((SAMPLES + 1) / SFREQ, np.zeros(60), CODES.astype(str))
+    assert read(raw, events=log(), params={"align": "*"}).markers == TRUTH
+
+
 def test_the_event_answers_to_both_names_and_takes_the_marker_offset(log):
     found = read(triggered(), events=log(), params={"align": "*"}, marker_offset=0.04, chunk=100)
     assert found.markers == [(sample + 10, label) for sample, label in TRUTH]
@@ -171,6 +177,14 @@ def test_a_log_that_may_be_right_is_used_as_it_is(log, samples, warns):
     found = read(triggered(), events=log(samples, offset=0))
     assert [at for at, label in found.markers if label in LABELS] == samples.tolist()
     assert ("align" in found.warnings) == warns
+
+
+def test_a_regular_log_is_doubted_only_if_no_small_shift_explains_it(log):
+    began_late = triggered(REGULAR[:40], 1)
+    assert "align" not in read(began_late, events=log(REGULAR, offset=20)).warnings
+    assert "lie 0.400 s or more" in read(began_late, events=log(REGULAR, offset=19.6)).warnings
+    with pytest.raises(InputError, match="`align=MARKER`"):
+        read(triggered(REGULAR, 1), events=log(REGULAR))
 
 
 def test_a_psychopy_log_gives_epochs_that_count_once(tmp_path):
