@@ -148,6 +148,7 @@ def test_a_marker_that_follows_each_stimulus_does_not_claim_its_end():
     assert (found.delay, found.found, found.missed) == (0.031, 60, 60)
 
 
+@pytest.mark.slow
 def test_chunking_changes_nothing():
     signal, markers, _ = simulate("hum", 250, count=150)
     assert measure(signal, markers, 250, chunk=7) == measure(signal, markers, 250, chunk=10**6)
