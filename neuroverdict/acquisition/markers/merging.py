@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from neuroverdict.acquisition.markers.codes import code_label, with_code_label
 from neuroverdict.acquisition.markers.copies import REACH, Copies, Original
-from neuroverdict.acquisition.markers.events import EventTable
+from neuroverdict.acquisition.markers.events import EventTable, Merged
 from neuroverdict.acquisition.markers.trigger_channels import TriggerChannels
 from neuroverdict.acquisition.playback import IN_GAP
 from neuroverdict.acquisition.source import SourceOptions
@@ -31,11 +31,12 @@ _TRIGGER, _OWN, _TABLE = range(3)
 class _Queue:
     """Markers that wait for their samples, shifted by the marker offset.
 
-    Markers beyond a limit are an error if it is `strict`, and are otherwise counted as lost.
+    Markers beyond a limit are an error if it is `strict`, and are otherwise counted as lost. A
+    recorded marker among `merged` gives way to the event that it forms with a row of a log.
     """
 
-    def __init__(self, info: StreamInfo, shift: int, strict: bool) -> None:
-        self._info, self._shift, self._strict = info, shift, strict
+    def __init__(self, info: StreamInfo, shift: int, strict: bool, merged: Merged) -> None:
+        self._info, self._shift, self._strict, self._merged = info, shift, strict, merged
         self._has_warned = False
         self.reach = math.ceil(REACH * info.sfreq)
         """The samples by which the copies of one event may differ."""
@@ -79,6 +80,9 @@ class _Queue:
                 continue
             self._waiting.remove(event)
             self._copies.retire(event)
+            if row := self._merged.get((sample - self._shift, marker.label)):
+                last = min(sample + row.duration, self._info.n_samples or sample)
+                marker = replace(row, sample=sample, duration=max(0, last - sample))
             low, high = sorted((sample, sample - (0 if is_bad_span(marker) else self._shift)))
             if sample < 0:
                 yield Notice("lost_marker", OUTSIDE)
@@ -135,7 +139,7 @@ def with_markers(
     `strict`, markers beyond the limits end the stream with an error.
     """
     shift = round(options.marker_offset * info.sfreq)
-    queue = _Queue(info, shift, strict)
+    queue = _Queue(info, shift, strict, table.merged if table else {})
     listed = deque(table.markers if table else ())
     # A row does not answer to a name that the source itself uses, or an event would count twice.
     aliases = {alias for row in listed for alias in row.aliases}
@@ -197,3 +201,5 @@ def with_markers(
     yield from release(received)
     for _ in range(len(queue) + len(listed)):
         yield Notice("lost_marker", OUTSIDE)
+    for _ in range(table.in_gaps if table else 0):
+        yield Notice("lost_marker", IN_GAP)
