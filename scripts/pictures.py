@@ -15,7 +15,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from PIL import Image
-from playwright.sync_api import Page, expect, sync_playwright
+from playwright.sync_api import Locator, Page, expect, sync_playwright
 
 import neuroverdict as nv
 from neuroverdict.acquisition.simulator import simulate_cohort
@@ -35,7 +35,7 @@ def browser_page() -> Iterator[Page]:
         yield browser.new_page(viewport={"width": 1366, "height": 768}, color_scheme="dark")
 
 
-def save(page: Page, path: Path) -> None:
+def save(page: Page | Locator, path: Path) -> None:
     """Write a screenshot with 256 colours, which makes it a third of the size."""
     picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
     picture.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
@@ -80,8 +80,21 @@ def show_study(page: Page, folder: Path) -> None:
             study.terminate()
 
 
+def show_p300(page: Page, folder: Path) -> None:
+    """The run and the report of the guide to a P300."""
+    asked = {"detect": "auditory/target:auditory/standard", "measure": "Pz:0.3,0.5"}
+    options = {"params": {"paradigm": "auditory-oddball"}, "marker_offset": 0.031}
+    recording = folder / "p02.xdf"
+    show_run(page, "sim:qsi", options=options, record=recording, stop_at_sme=1.5, **asked)
+    save(page, IMAGES / "p300-monitor.png")
+    asked = {"epochs": "auditory/target,auditory/standard", "measure": "Pz:0.3,0.5"}
+    nv.report_recording(recording, folder / "p02.html", settings={"tfr": "wavelet"}, **asked)
+    page.goto((folder / "p02.html").as_uri())
+    save(page.locator("#evoked"), IMAGES / "p300-report.png")
+
+
 def main() -> None:
-    """Picture the monitor and the report on a new simulated subject, and a study's page."""
+    """Picture the monitor and the report on simulated subjects, and a study's page."""
     IMAGES.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as name, browser_page() as page:
         folder = Path(name)
@@ -95,6 +108,7 @@ def main() -> None:
         )
         show_run(page, "sim:qsi", model=model, options=options, record=recording)
         save(page, IMAGES / "monitor.png")
+        show_p300(page, folder)
         page.emulate_media(color_scheme="light")
         page.set_viewport_size({"width": 1366, "height": 860})
         show_study(page, folder / "study")

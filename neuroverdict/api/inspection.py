@@ -15,6 +15,7 @@ import numpy as np
 from neuroverdict.acquisition.kinds import list_sources, source_kind
 from neuroverdict.acquisition.open import OpenSource, open_source
 from neuroverdict.acquisition.option_checks import source_options
+from neuroverdict.acquisition.photodiode import Photodiode, StimulusDelay
 from neuroverdict.acquisition.source import Options, SourceOptions
 from neuroverdict.api.channel_quality import USABLE, ChannelReport, QualityTally
 from neuroverdict.archive.batch import BatchPlan, Cells, Step, open_batch
@@ -71,6 +72,8 @@ class Inspection:
     """The share of seconds without a fault or an artifact on the brain channels that are good."""
     mains: float | None = None
     """The frequency of the mains hum, in hertz, if there is any."""
+    photodiode: StimulusDelay | None = None
+    """The delay from the markers to the stimuli, if a channel was named for it."""
 
     def __repr__(self) -> str:
         """One line, in the manner of MNE's objects."""
@@ -95,6 +98,7 @@ def _stored_verdicts(path: Path, warnings: dict[str, str]) -> list[dict[str, Any
 def inspect(
     source: Any,
     *,
+    photodiode: str | None = None,
     options: Options = None,
     table: str | os.PathLike[str] | None = None,
     resume: bool = False,
@@ -110,6 +114,8 @@ def inspect(
     source : str, path, mne.io.Raw, ndarray or list
         One source that `run` takes. If it has no end, `duration` or a few seconds are read. A
         folder, a wildcard, a list, a cohort table or a BIDS dataset gives a table.
+    photodiode : str, optional
+        A channel that picks up the light or sound of the stimuli, to measure their delay.
     options : SourceOptions or dict, optional
         As in `run`.
     table, resume, overwrite, jobs, dask, progress : optional
@@ -133,8 +139,10 @@ def inspect(
         raise InputError(f"{source} is a model, not a source. Open it with load_model.")
     if table is None and not resume and not is_archive(source):
         options = replace(source_options(options), speed=None)
-        with closing(open_source(source, options)) as opened:
-            return _examine(opened, source, options)
+        with closing(open_source(source, options, photodiode=photodiode)) as opened:
+            return _examine(opened, source, options, photodiode)
+    if photodiode is not None:
+        raise InputError("The option `photodiode` is for one recording, without a table. Name one.")
     plan = BatchPlan(table, resume, overwrite, jobs, dask, progress)
     return _quality_table(list_each_recording(source, options), plan)
 
@@ -188,8 +196,11 @@ def _quality_of(case: Case) -> CaseOutcome[Cells]:
     return CaseOutcome(result=cells, warnings=found.warnings, landmarks=finder.result())
 
 
-def _examine(opened: OpenSource, source: Any, options: SourceOptions) -> Inspection:
+def _examine(
+    opened: OpenSource, source: Any, options: SourceOptions, photodiode: str | None = None
+) -> Inspection:
     info, front_end = opened.info, FrontEnd(opened.info)
+    sensor = Photodiode(info, photodiode, options.marker_offset) if photodiode else None
     quality = QualityTally(info, front_end.bad_spans)
     front_end.electrodes.watchers.append(quality.add)
     sampled = info.n_samples is None
@@ -201,6 +212,8 @@ def _examine(opened: OpenSource, source: Any, options: SourceOptions) -> Inspect
     heard = time.monotonic()
     for event in opened.events():
         list(front_end.push(event))
+        if sensor:
+            sensor.push(event)
         if isinstance(event, Chunk):
             heard = time.monotonic()
             if front_end.received >= enough:
@@ -245,4 +258,5 @@ def _examine(opened: OpenSource, source: Any, options: SourceOptions) -> Inspect
         verdicts=verdicts,
         clean_share=quality.clean_share(channels),
         mains=quality.mains,
+        photodiode=sensor.result() if sensor else None,
     )

@@ -60,6 +60,10 @@ _KEYS = (
 def inspect_command(
     sources: Annotated[list[str], Argument(metavar="SOURCE...", help=_INSPECT_HELP)],
     options: "SourceOptions",
+    photodiode: Annotated[
+        str | None,
+        Option(metavar="CHANNEL", help="Measure the stimuli's delay on this light or sound input."),
+    ] = None,
     table: RowTable = None,
     resume: Resume = False,
     overwrite: Overwrite = False,
@@ -76,15 +80,14 @@ def inspect_command(
     from neuroverdict.api.inspection import inspect
     from neuroverdict.archive.listing import is_archive
 
+    asked: dict[str, Any] = {"options": options, "photodiode": photodiode}
     if saves or is_archive(source):
-        saving: dict[str, Any] = {"table": table, "resume": resume, "overwrite": overwrite}
+        asked |= {"table": table, "resume": resume, "overwrite": overwrite}
         with batch_progress(table) as progress:
-            rows = inspect(
-                source, options=options, jobs=jobs, dask=dask, progress=progress, **saving
-            )
+            rows = inspect(source, jobs=jobs, dask=dask, progress=progress, **asked)
         _show_archive(rows, table, json)
         return
-    found = inspect(source, options=options)
+    found = inspect(source, **asked)
     if json:
         say_json(found)
     else:
@@ -140,6 +143,8 @@ def _show_source(found: "Inspection") -> None:
         say_table(("Marker", "Count"), commonest[:_SHOWN_MARKERS])
     if len(commonest) > _SHOWN_MARKERS:
         say(f"And {len(commonest) - _SHOWN_MARKERS} rarer markers, which --json lists.")
+    if found.photodiode:
+        say(printable(found.photodiode.describe()))
     if found.verdicts:
         _show_verdicts(found)
 
