@@ -5,8 +5,7 @@ the moments before and after, whatever the unit, the polarity or the resting lev
 """
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
-from scipy.signal import filtfilt, find_peaks, iirnotch, welch
+import scipy
 
 from neuroverdict.base.stream import Array, Ints
 
@@ -38,7 +37,7 @@ def find_edges(signal: Array, sfreq: float, n_stimuli: int) -> np.ndarray:
     least = _LEAST_CONTRAST * (unrest + np.quantile(spread, _QUIETEST))
     # Each direction is searched apart, so that the end of a brief pulse cannot hide its start.
     peaks = np.concatenate(
-        [find_peaks(size * way, least, distance=width)[0] for way in (rises, ~rises)]
+        [scipy.signal.find_peaks(size * way, least, distance=width)[0] for way in (rises, ~rises)]
     )
     peaks = peaks[(peaks >= 2 * width) & (peaks < len(size) - 2 * width)]
     span = np.arange(-width // 2, 2 * width + 2)
@@ -66,7 +65,7 @@ def _leading(edges: np.ndarray, reach: int) -> np.ndarray:
 
 def _moments(signal: Array, width: int) -> tuple[Array, Array]:
     """The mean and the standard deviation of the `width` samples from each one on."""
-    mean, square = uniform_filter1d([signal, signal**2], width, origin=-(width // 2))
+    mean, square = scipy.ndimage.uniform_filter1d([signal, signal**2], width, origin=-(width // 2))
     return mean, np.sqrt(np.maximum(square - mean**2, 0))
 
 
@@ -79,11 +78,15 @@ def _without_hum(signal: Array, sfreq: float, width: int) -> Array:
     def noise(values: Array) -> float:
         return float(np.quantile(_moments(values, width)[1], _QUIETEST))
 
-    freqs, power = welch(signal, sfreq, nperseg=min(len(signal), round(4 * sfreq)))
-    lines = find_peaks(np.where(freqs >= _LOWEST_HUM, power, 0), 10 * np.median(power))[0]
+    freqs, power = scipy.signal.welch(signal, sfreq, nperseg=min(len(signal), round(4 * sfreq)))
+    lines = scipy.signal.find_peaks(
+        np.where(freqs >= _LOWEST_HUM, power, 0), 10 * np.median(power)
+    )[0]
     level = noise(signal)
     for freq in freqs[lines[np.argsort(-power[lines])[:_MOST_LINES]]]:
-        notched = filtfilt(*iirnotch(freq, freq / _NOTCH_WIDTH, sfreq), signal, padlen=0)
+        notched = scipy.signal.filtfilt(
+            *scipy.signal.iirnotch(freq, freq / _NOTCH_WIDTH, sfreq), signal, padlen=0
+        )
         if (lower := noise(notched)) < 0.9 * level:
             signal, level = notched, lower
     return signal

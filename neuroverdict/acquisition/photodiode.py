@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import find_peaks
-from scipy.stats import binom
+import scipy
 
 from neuroverdict.acquisition.onsets import EDGE, find_edges
 from neuroverdict.acquisition.option_checks import photodiode_row
@@ -171,7 +170,7 @@ def _delays(markers: Ints, labels: Ints, edges: np.ndarray, sfreq: float) -> Int
     n_hits, n_shown = hits[is_shown].sum(), totals[is_shown].sum()
     searched = len(markers) * (LATEST - EARLIEST + 2 * _REACH) * sfreq
     chance = min(1, np.count_nonzero(is_onset) * 2 * close / searched)
-    is_locked = binom.sf(n_hits - 1, n_shown, chance) < _FALSE_ALARM
+    is_locked = scipy.stats.binom.sf(n_hits - 1, n_shown, chance) < _FALSE_ALARM
     # An evoked response is locked to the markers too, but is both fainter and less punctual.
     clarity = np.median(edges["contrast"][edge[chosen]]) * (n_hits / n_shown) ** 2
     return lags[chosen] if is_locked and clarity >= _LEAST_CLARITY else nothing
@@ -193,7 +192,7 @@ def _onset_lag(lags: Ints, marker: Ints, edge: Ints, interval: float, sfreq: flo
     counts = np.searchsorted(ordered, grid + close, "right")
     counts -= np.searchsorted(ordered, grid - close)
     least = max(_FEWEST, counts.max() / 3)
-    peaks = grid[find_peaks(counts, least, prominence=least, distance=2 * close)[0]]
+    peaks = grid[scipy.signal.find_peaks(counts, least, prominence=least, distance=2 * close)[0]]
     nearest = np.searchsorted((peaks[1:] + peaks[:-1]) / 2, lags)
     candidates = []
     for index in np.flatnonzero(peaks >= max(EARLIEST * sfreq, -interval / 3) - close):

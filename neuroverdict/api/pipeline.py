@@ -1,6 +1,7 @@
 """`Pipeline`: what `run` computes, for a program that has its own loop."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -19,6 +20,22 @@ from neuroverdict.streaming.marker_names import Detect, Markers
 
 _WORTH_FILTERING = 1024
 """Fewer values than this cost less to filter than the call to the filter does."""
+
+
+@contextmanager
+def _one_thread(libraries: Sequence[Any]) -> Iterator[None]:
+    """The matrices are small, so further threads would only spin between the calls.
+
+    threadpoolctl's own `limit` takes longer than all else in a push of one sample.
+    """
+    counts = [library.get_num_threads() for library in libraries]
+    try:
+        for library in libraries:
+            library.set_num_threads(1)
+        yield
+    finally:
+        for library, count in zip(libraries, counts, strict=True):
+            library.set_num_threads(count)
 
 
 class Pipeline:
@@ -81,7 +98,7 @@ class Pipeline:
         self._pipeline = StreamPipeline(stream, plan)
         self._events = self._pipeline.front_end.by_seconds(events)
         self._least_filtered = 1 + _WORTH_FILTERING // len(stream.channels)
-        self._blas = ThreadpoolController().select(user_api="blas")
+        self._blas = ThreadpoolController().select(user_api="blas").lib_controllers
         self._ending: State | None = None
         """How it has ended, once it takes nothing more."""
 
@@ -137,8 +154,7 @@ class Pipeline:
         pipeline, messages = self._pipeline, list[Message]()
         # An exception, such as that of Ctrl-C, would leave the work half done.
         self._ending = "interrupted"
-        # The matrices are small, so further threads would only spin between the calls.
-        with self._blas.limit(limits=1):
+        with _one_thread(self._blas):
             for event in self._events:
                 if event is WAITING:
                     break

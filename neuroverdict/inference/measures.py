@@ -36,8 +36,10 @@ class MeasureRequest(NamedTuple):
 
 def parse_measures(texts: str | Iterable[str] | None) -> tuple[MeasureRequest, ...]:
     """Read `--measure` or `measure=`."""
+    if isinstance(texts, str):
+        texts = [texts]
     requests = []
-    for text in [texts] if isinstance(texts, str) else texts or ():
+    for text in texts or ():
         found = _REQUEST.fullmatch(text.strip()) if isinstance(text, str) else None
         if not found or float(found[2]) >= float(found[3]):
             raise InputError(

@@ -131,20 +131,21 @@ class FrontEnd:
             elif not isinstance(event, Chunk):
                 yield event
             else:
-                is_whole = live and event.data.shape[1] <= self.second
-                for piece in [event] if is_whole else self._pieces(event):
+                for piece in self._pieces(event, live):
                     while early and early[0].sample < self.received + piece.data.shape[1]:
                         yield early.popleft()
                     yield piece
         yield from early
 
-    def _pieces(self, chunk: Chunk) -> Iterator[Chunk]:
+    def _pieces(self, chunk: Chunk, live: bool) -> Iterator[Chunk]:
         """The stream's first sample comes alone too, as a run reports that it has begun."""
         length, second = chunk.data.shape[1], self.second
         first = -(self.received % second)
-        if length > 1 and not self.received:
+        if live and length <= second:
+            yield chunk
+        elif length > 1 and not self.received:
             yield chunk.part(0, 1)
-            yield from self._pieces(chunk.part(1, length))
+            yield from self._pieces(chunk.part(1, length), live)
         elif length <= first + second:
             yield chunk
         else:

@@ -7,6 +7,8 @@ import mne
 import msgspec
 import numpy as np
 import pytest
+from scipy import signal
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import neuroverdict as nv
 from tests.cohorts import messages, model
@@ -188,6 +190,24 @@ def test_it_keeps_nothing_of_the_callers_and_starts_no_thread():
         assert reference() is None
     assert threading.active_count() <= threads
     assert_same(found + pipeline.finish(), pushed(raw, (30,), [], features="signal,bandpower"))
+
+
+def test_linear_algebra_has_one_thread_in_a_call_and_its_own_afterwards(monkeypatch):
+    pipeline = nv.Pipeline(make_raw(noise(1), SFREQ).info, features="bandpower")
+    during, sosfilt = [], signal.sosfilt
+
+    def threads():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    def noting(*arguments, **keywords):
+        during.append(threads())
+        return sosfilt(*arguments, **keywords)
+
+    monkeypatch.setattr(signal, "sosfilt", noting)
+    with threadpool_limits(2):
+        before = threads()
+        pipeline.push(noise(SFREQ))
+        assert (during[0], threads()) == ({1}, before)
 
 
 def test_a_caller_who_changes_a_message_changes_no_later_one(everything):
