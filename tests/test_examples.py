@@ -39,6 +39,7 @@ def test_the_analysis_finds_its_simulated_patient(tmp_path):
     assert printed.endswith("Verdict: patient\n")
 
 
+@pytest.mark.slow
 def test_the_marker_sender_reaches_a_run_over_lsl():
     name = unique_name()
     arguments = ("--name", name, "--no-window", "--trials", "10", "--interval", "0.1")

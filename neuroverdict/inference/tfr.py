@@ -18,7 +18,7 @@ _LOWEST = 4
 _MOST_FREQS, _MOST_TIMES = 60, 128
 _TIMES_A_SECOND = 50
 _DEVIATIONS = 4
-"""A wavelet is taken to end at so many standard deviations of its envelope."""
+"""Beyond so many standard deviations of its envelope, a wavelet has next to no weight."""
 
 
 def frequencies(band: tuple[float, float]) -> Array:
@@ -43,12 +43,12 @@ class EpochTransform:
     def __init__(
         self,
         kind: Transform,
+        sfreq: float,
         freqs: Array,
         times: Array,
         margin: int,
         baseline: tuple[float, float],
     ) -> None:
-        sfreq = 1 / float(times[1] - times[0])
         step = max(1, round(sfreq / _TIMES_A_SECOND), math.ceil(len(times) / _MOST_TIMES))
         # The marker's own time is among those that are kept.
         kept = np.arange(np.abs(times).argmin() % step, len(times), step)
@@ -61,7 +61,7 @@ class EpochTransform:
         if kind == "stockwell":
             self._bands = stockwell_bands(length, sfreq, freqs, samples, np.float32)
         else:
-            self._bands = morlet_bands(length, sfreq, freqs, samples, CYCLES, _DEVIATIONS)
+            self._bands = morlet_bands(length, sfreq, freqs, samples, CYCLES)
 
     def __call__(self, data: Array) -> Complex:
         """(n_channels, n_freqs, n_times), at a scale that keeps single precision in its range."""
@@ -76,9 +76,9 @@ class RunningTimeFrequency:
     def __init__(self, transform: EpochTransform, n_channels: int) -> None:
         self._transform = transform
         shape = n_channels, len(transform.freqs), len(transform.times)
-        self._power = np.zeros(shape)
-        self._phases = np.zeros(shape, complex)
-        self._counts = np.zeros((n_channels, 1, 1))
+        self._power = np.zeros(shape, np.float32)
+        self._phases = np.zeros(shape, np.complex64)
+        self._counts = np.zeros((n_channels, 1, 1), np.float32)
 
     def add(self, data: Array, good: Mask | None) -> None:
         """Take an accepted epoch with its margins."""
@@ -87,7 +87,8 @@ class RunningTimeFrequency:
             values[~good] = 0
         sizes = np.abs(values)
         self._power += np.square(sizes)
-        self._phases += values / np.maximum(sizes, np.finfo(sizes.dtype).tiny ** 0.5)
+        values *= 1 / np.maximum(sizes, np.finfo(sizes.dtype).tiny ** 0.5)
+        self._phases += values
         self._counts += 1 if good is None else good[:, None, None]
 
     def result(self, rows: Mask) -> EpochTimeFrequency:
@@ -95,10 +96,10 @@ class RunningTimeFrequency:
         transform, power = self._transform, self._power[rows]
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios = power / power[..., transform.baseline].mean(axis=2, keepdims=True)
-            decibels = 10 * np.log10(ratios, dtype=np.float32)
+            decibels = 10 * np.log10(ratios)
         return EpochTimeFrequency(
             freqs=transform.freqs.tolist(),
             times=transform.times.tolist(),
             power=decibels,
-            itc=(np.abs(self._phases[rows]) / self._counts[rows]).astype(np.float32),
+            itc=np.minimum(np.abs(self._phases[rows]) / self._counts[rows], 1),
         )

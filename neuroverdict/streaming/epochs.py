@@ -179,10 +179,11 @@ class EpochSegmenter(Segmenter):
         first, last = max(start - margin, oldest, clean.oldest), int(min(stop + after, newest))
         data = clean.read(first, last)
         if self._settling:
-            held = np.pad(data, ((0, 0), (0, stop + after - last)), "edge")
-            data = self.filtered.backwards(held)[:, : min(last, stop + margin) - first]
+            if last < stop + after:
+                data = np.pad(data, ((0, 0), (0, stop + after - last)), "edge")
+            data = self.filtered.backwards(data)[:, : min(last, stop + margin) - first]
         lacking = first - (start - margin), max(0, stop + margin - last)
-        return np.pad(data, ((0, 0), lacking), "reflect")
+        return np.pad(data, ((0, 0), lacking), "reflect") if any(lacking) else data.copy()
 
     def _baseline(self, sample: int, start: int) -> slice:
         """The columns of the baseline, in an epoch without margins."""

@@ -129,12 +129,13 @@ class Morlet:
         return out
 
 
-def morlet_bands(
-    length: int, sfreq: float, freqs: Array, samples: Ints, n_cycles: float, truncate: float
-) -> Bands:
-    """The wavelets at some `samples` of a segment, which must hold all that lies under them."""
+def morlet_bands(length: int, sfreq: float, freqs: Array, samples: Ints, n_cycles: float) -> Bands:
+    """The wavelets at some `samples` of a segment, which is taken to be periodic.
+
+    They end at five standard deviations, where single precision no longer shows the step.
+    """
     widths = n_cycles / (2 * np.pi * freqs) * sfreq
-    taps, _ = _wavelet_taps(freqs / sfreq, widths, np.ceil(truncate * widths))
+    taps, _ = _wavelet_taps(freqs / sfreq, widths, np.ceil(5 * widths))
     return Bands(_responses(taps, length), samples, np.float32)
 
 

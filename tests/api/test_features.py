@@ -112,6 +112,7 @@ def test_a_subject_without_evidence_keeps_an_empty_row_and_is_named():
         nv.features(people[1:], "riemann")
 
 
+@pytest.mark.slow
 def test_the_command_writes_the_same_table_and_keeps_names_as_text(tmp_path):
     people = rows(cohort("riemann"))[:2]
     people[0]["subject"] = "=1+1"

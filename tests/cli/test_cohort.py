@@ -32,6 +32,7 @@ def test_train_run_and_watch_on_real_eeg(tmp_path):
     assert f"P(schizophrenia) = {verdicts[-1]['probability']:.3f}" in shown.splitlines()[-1]
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_the_terminal_in_json_and_in_an_exported_table(tmp_path):
     names = ["=1+1", "[bold]x[/bold]", "\x1b[2Jy"]
     with (tmp_path / "c.csv").open("w", newline="") as file:

@@ -85,10 +85,10 @@ import ctypes, sys
 from neuroverdict.api import inspection
 from neuroverdict.cli import main
 
-def noisy(source, options, inspect=inspection.inspect):
+def noisy(source, inspect=inspection.inspect, **keywords):
     print("from Python")
     ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).puts(b"from C")
-    return inspect(source, options=options)
+    return inspect(source, **keywords)
 
 inspection.inspect = noisy
 main()

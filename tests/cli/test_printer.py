@@ -32,6 +32,7 @@ def full_pipe():
 
 
 @pytest.mark.windows
+@pytest.mark.slow
 def test_a_full_pipe_costs_a_live_recording_no_sample_and_its_reader_no_line(tmp_path):
     pylsl, name, out = load_pylsl(local=True), unique_name(), tmp_path / "a.xdf"
     outlet = pylsl.StreamOutlet(pylsl.StreamInfo(name, "EEG", 4, 250, "float32", name))

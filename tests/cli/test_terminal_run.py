@@ -25,6 +25,7 @@ from tests.support import (
 
 
 @pytest.mark.windows
+@pytest.mark.slow
 def test_run_and_record_name_their_file_and_a_monitor_ends_with_nobody_there(tmp_path):
     quick = ("sim:comet", "--duration", 2, "--speed", "max")
     summary = "2.0 s, 0 markers (0 lost), 0 gaps (0 samples lost)."
@@ -61,6 +62,7 @@ def test_a_stream_without_electrodes_still_runs(capsys):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+@pytest.mark.slow
 def test_the_log_of_liblsl_stays_out_of_the_panel(tmp_path):
     config = tmp_path / "lsl.cfg"
     config.write_text(LOOPBACK + "[log]\nlevel = 0\n")

@@ -116,6 +116,7 @@ nv.run(sys.argv[1], features=["bandpower"], record=sys.argv[2], on_message=liste
 
 
 @posix
+@pytest.mark.slow
 def test_sigterm_ends_a_program_only_once_its_backlog_is_recorded(tmp_path):
     sender, path = Sender(100.0), tmp_path / "run.xdf"
     command = [sys.executable, "-c", SCRIPT, f"lsl:{sender.name}", path]

@@ -400,6 +400,7 @@ def test_a_noisy_trace_keeps_to_its_row_and_a_fixed_gain_to_its_unit(page, meg):
         shows(page, traces_note=re.compile(r" [125],?00+ fT between rows"))
 
 
+@pytest.mark.slow
 def test_more_tabs_than_a_browser_has_connections_all_follow_the_run(browser, meg):
     status = replace(meg[-1], state="streaming")
     relay = fed([status])

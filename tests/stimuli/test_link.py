@@ -81,6 +81,7 @@ def test_a_refused_run_and_an_inspection_start_nothing_and_a_dead_run_pauses(tmp
     assert recorded(tmp_path / "run.xdf")[0] == labels[before:]
 
 
+@pytest.mark.slow
 def test_a_run_that_starts_first_records_every_marker_and_ends_with_them(tmp_path, eeg, name):
     options = nv.SourceOptions(markers=f"lsl:{name}", timeout=120)
     with ThreadPoolExecutor() as pool:
@@ -105,6 +106,7 @@ def test_the_stimuli_end_when_the_run_has_enough_epochs(tmp_path, eeg, name):
     assert 10 < len(presented(tmp_path)) < 200
 
 
+@pytest.mark.slow
 def test_a_run_without_samples_is_not_recording_and_a_planned_end_is_no_death(name):
     pylsl = load_pylsl(False)
     outlet = pylsl.StreamOutlet(pylsl.StreamInfo(f"{name}-eeg", "EEG", 2, 100, "float32", name))

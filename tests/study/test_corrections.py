@@ -193,6 +193,7 @@ def test_a_later_rating_that_is_added_by_hand_stays(tmp_path):
     assert bids_errors(tmp_path) == []
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_step_of_a_correction_leaves_it_made_or_not_made(tmp_path, monkeypatch):
     """The folder is copied before each rename or removal, as a kill would leave it there."""
     folder, copies = tmp_path / "study", []

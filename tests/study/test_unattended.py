@@ -30,6 +30,7 @@ pytestmark = pytest.mark.usefixtures("plain_reports")
 
 
 @pytest.mark.windows
+@pytest.mark.slow
 def test_a_short_study_on_lsl_presents_records_and_reports(tmp_path):
     with Headset() as headset:
         blocks = f'[[block]]\ntask = "rest"\nseconds = 2\n{ODDBALL.format(4)}'
@@ -129,6 +130,7 @@ def test_what_the_operator_enters_is_checked(tmp_path):
     assert outcomes(tmp_path, "Ab1") == [("rest", 1, "done")]
 
 
+@pytest.mark.slow
 def test_another_device_under_the_same_name_is_refused_within_a_visit(tmp_path):
     first = Headset(serial="Unit 1")
     text = f'name = "Two"\nsource = "lsl:{first.name}"\n[[block]]\ntask = "rest"\nseconds = 1\n'

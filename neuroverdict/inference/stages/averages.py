@@ -105,8 +105,9 @@ class MeasuredAverages:
         self._transform, margin = None, 0
         if settings.tfr != "off":
             freqs = tfr.frequencies(settings.band)
-            margin = math.ceil(tfr.margin_seconds(freqs) * info.sfreq / averages.step)
-            self._transform = tfr.EpochTransform(settings.tfr, freqs, times, margin, baseline)
+            rate = info.sfreq / averages.step
+            margin = math.ceil(tfr.margin_seconds(freqs) * rate)
+            self._transform = tfr.EpochTransform(settings.tfr, rate, freqs, times, margin, baseline)
             if info.epoch_span:
                 self.notes.append(_MIRRORED)
         epochs = corrected_epochs(

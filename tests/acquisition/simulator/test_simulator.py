@@ -189,6 +189,7 @@ def test_the_eyes_can_open_and_close_at_any_pace():
     ]
 
 
+@pytest.mark.slow
 def test_coherence_is_planted_between_t7_and_p3_with_more_theta():
     def measure(recorded):
         left, right = (

@@ -153,6 +153,7 @@ def test_coherence_kpls_names_its_features_and_draws_them(tmp_path):
     assert f"{len(training.X)} epochs" in page.plots["Kernel PCA"]
 
 
+@pytest.mark.slow
 def test_stockwell_knn_shows_the_search_the_box_and_the_severity(tmp_path):
     settings = QUICK_SEARCH | {"channels": "O1,F2,Pz", "severity": "severity"}
     page, study, validation = simulated(tmp_path, "stockwell-knn", settings, 30)
@@ -164,6 +165,7 @@ def test_stockwell_knn_shows_the_search_the_box_and_the_severity(tmp_path):
     assert f"Out of fold, for 8 subjects: correlation {r:.2f}" in page.text
 
 
+@pytest.mark.slow
 def test_erp_mkl_shows_its_peaks_and_owns_up_to_the_fallback(tmp_path):
     settings = QUICK_SVM | {"forests": 2, "events": "visual/target,mmn/pitch,never"}
     page, study, _ = simulated(tmp_path, "erp-mkl", settings, 45)
@@ -197,6 +199,7 @@ def test_alpha_wavelet_tests_equal_scipys(tmp_path):
     assert "under both labels" not in page.text
 
 
+@pytest.mark.slow
 def test_spectral_logistic_allows_for_age_on_meg(tmp_path):
     page, study, _ = simulated(tmp_path, "spectral-logistic", {"epoch": 2}, 9)
     training = study.dataset.training(0, 0)
@@ -309,6 +312,7 @@ def test_a_method_without_plots_still_gets_a_report(tmp_path, monkeypatch):
 
 
 @needs_data
+@pytest.mark.slow
 def test_subjects_under_both_labels_are_pointed_out(tmp_path):
     with (DATA / "eegmat" / "cohort.csv").open(encoding="utf-8") as table:
         rows = [row | {"path": DATA / "eegmat" / row["path"]} for row in csv.DictReader(table)]
