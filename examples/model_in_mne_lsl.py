@@ -18,6 +18,7 @@ stream = StreamLSL(bufsize=10, name=name).connect(acquisition_delay=None, timeou
 pipeline = nv.Pipeline(stream.info, model)
 # mne-lsl gives the values in the stream's own units, and a Pipeline takes volts.
 to_volts = np.array([[10.0**power] for _, power in stream.get_channel_units()])
+print(f"Connected to {name}.", flush=True)
 
 newest, done = None, False
 while not done:

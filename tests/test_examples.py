@@ -4,7 +4,7 @@ import json
 import os
 import subprocess
 import sys
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 
 import numpy as np
 import pytest
@@ -67,23 +67,18 @@ def test_a_model_in_an_mne_lsl_loop_gives_the_verdict_of_a_run():
     from mne_lsl.lsl import StreamInfo, StreamOutlet, local_clock
 
     raw, name = nv.read_raw(rows(cohort("riemann"))[0]["path"]).pick("eeg"), unique_name()
-    sfreq, count = raw.info["sfreq"], round(6 * raw.info["sfreq"])
+    sfreq, count = raw.info["sfreq"], round(6.2 * raw.info["sfreq"])
     info = StreamInfo(name, "EEG", len(raw.ch_names), sfreq, "float64", name)
     info.set_channel_names(raw.ch_names)
     info.set_channel_types("eeg")
     info.set_channel_units("microvolts")
     outlet = StreamOutlet(info)
-    with script("model_in_mne_lsl.py", name, model_file("riemann"), "5.5") as process:
-        assert outlet.wait_for_consumers(60)
-        # mne-lsl drops what comes while it connects, so the samples may have to be sent again.
-        data = np.ascontiguousarray(raw.get_data(stop=count).T * 1e6)
-        while process.poll() is None:
-            outlet.push_chunk(data, local_clock())
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(6)
-        printed = process.stdout.read()
+    with script("model_in_mne_lsl.py", name, model_file("riemann"), "6") as process:
+        assert any(line.startswith("Connected to") for line in process.stdout)
+        outlet.push_chunk(np.ascontiguousarray(raw.get_data(stop=count).T * 1e6), local_clock())
+        printed = process.communicate(timeout=60)[0]
     assert process.returncode == 0
-    expected = nv.run(raw, model_file("riemann"), options={"duration": 6})
+    expected = nv.run(raw, model_file("riemann"), options={"duration": 6.2})
     assert printed.endswith(f"Final: {expected.describe()}\n")
 
 
