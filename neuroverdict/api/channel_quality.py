@@ -11,10 +11,8 @@ from neuroverdict.base.stream import BRAIN_KINDS, Array, Mask, StreamInfo
 from neuroverdict.streaming.electrodes import Assessment
 from neuroverdict.streaming.faults import MISSING
 from neuroverdict.streaming.markers import BadSpans
-from neuroverdict.streaming.quality import GOOD, LINE_NOISE
+from neuroverdict.streaming.quality import GOOD, USABLE
 
-USABLE = (GOOD, LINE_NOISE)
-"""A filter removes hum, so it spoils neither a channel nor a second."""
 _ARTIFACT_FACTOR = 4.0
 """A second holds an artifact if a channel's RMS exceeds its own median by more than this."""
 

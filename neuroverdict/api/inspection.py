@@ -17,7 +17,7 @@ from neuroverdict.acquisition.open import OpenSource, open_source
 from neuroverdict.acquisition.option_checks import source_options
 from neuroverdict.acquisition.photodiode import Photodiode, StimulusDelay
 from neuroverdict.acquisition.source import Options, SourceOptions
-from neuroverdict.api.channel_quality import USABLE, ChannelReport, QualityTally
+from neuroverdict.api.channel_quality import ChannelReport, QualityTally
 from neuroverdict.archive.batch import BatchPlan, Cells, Step, open_batch
 from neuroverdict.archive.listing import Archive, is_archive, list_each_recording
 from neuroverdict.archive.tasks import CaseOutcome
@@ -28,7 +28,7 @@ from neuroverdict.base.stream import BRAIN_KINDS, Chunk, Event, Gap, Marker
 from neuroverdict.recording.stored_run import read_stored_run
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.markers import is_bad_span
-from neuroverdict.streaming.quality import GOOD
+from neuroverdict.streaming.quality import GOOD, USABLE
 from neuroverdict.training.cohorts.cases import Case
 from neuroverdict.training.features.landmarks import LandmarkFinder
 from neuroverdict.training.parallel import Progress

@@ -19,7 +19,7 @@ from neuroverdict.models.tally import Tally
 from neuroverdict.streaming.electrodes import Assessment
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.markers import count_label
-from neuroverdict.streaming.quality import GOOD, LINE_NOISE
+from neuroverdict.streaming.quality import USABLE
 
 _MOST_WARNINGS = 32
 
@@ -74,7 +74,7 @@ class Health:
         """Why a stage is short of evidence, and which bad channels it does without."""
         ended = self.state in LAST_STATES
         pairs = zip(stage.info.channels, self._qualities, strict=True)
-        bad = (c.name for c, quality in pairs if c.bad or quality not in (GOOD, LINE_NOISE))
+        bad = (c.name for c, quality in pairs if c.bad or quality not in USABLE)
         return stage.shortages(ended) + stage.bad_channel_notes(bad, ended)
 
     def report(self) -> Status:

@@ -54,6 +54,16 @@ class MeasureHistory:
             self.mapped = _updated(self.mapped, message)
         self.difference = message.difference or self.difference
 
+    @property
+    def asked(self) -> list[Measure]:
+        """Those of any one condition, as all have the same channels and spans."""
+        return next((epoch.measures for epoch in self.latest.values()), [])
+
+    @property
+    def channels(self) -> list[str]:
+        """The channels that are measured, each once."""
+        return list(dict.fromkeys(name for measure in self.asked for name in measure.channels))
+
     def rows(self) -> list[MeasureRow]:
         """The conditions in the order of their labels, and then the difference."""
         groups = [(label, epoch.measures) for label, epoch in sorted(self.latest.items())]

@@ -11,7 +11,7 @@ from msgspec import Meta, Struct
 from neuroverdict.base.presentation import display_unit, squared
 from neuroverdict.base.stream import BRAIN_KINDS
 from neuroverdict.inference import wording
-from neuroverdict.inference.messages import Epoch, Measure, Spectrum, TimeFrequency
+from neuroverdict.inference.messages import Epoch, Spectrum, TimeFrequency
 from neuroverdict.inference.verdict_history import VerdictHistory
 from neuroverdict.monitor.arrays import decibels, pack, thinned, usual_peak, without_mains
 from neuroverdict.monitor.run_history import SECONDS, RecentSignal, RunHistory
@@ -72,8 +72,7 @@ class Panels:
         self._history, self._view = history, view
         drawn = history.window or next(iter(history.averages.values()), None)
         self.names = names = drawn.channels if drawn else []
-        measured = [name for measure in self._measures() for name in measure.channels]
-        preferred = view.channel, *measured, *_FAVOURITES, *names
+        preferred = view.channel, *history.measures.channels, *_FAVOURITES, *names
         self.channel = next((name for name in preferred if name in names), None)
         channels = history.status.channels if history.status else []
         self._units = {c.name: c.unit for c in channels}
@@ -224,13 +223,10 @@ class Panels:
             "conditions": conditions,
             "omitted": len(chosen) - len(drawn),
             "measures": [(_short(label), *rest) for label, *rest in measured.rows()[:_MOST_ROWS]],
-            "spans": [measure.span for measure in self._measures() if channel in measure.channels],
+            "spans": [measure.span for measure in measured.asked if channel in measure.channels],
             "progress": measured.progress(),
             "maps": list(self._epoch_maps(str(channel))),
         }
-
-    def _measures(self) -> list[Measure]:
-        return next((epoch.measures for epoch in self._history.measures.latest.values()), [])
 
     def _epoch_maps(self, channel: str) -> Iterator[Panel]:
         for epoch, tfr in self._history.measures.maps(_MOST_MAPS):

@@ -18,6 +18,8 @@ _RELATED = 0.5
 _IMPLAUSIBLE = 50
 """So many times the noisy level is too large at any usual gain, as when a cap is off."""
 GOOD, LINE_NOISE = "good", "line noise"
+USABLE = (GOOD, LINE_NOISE)
+"""A filter removes hum, so it spoils neither a channel nor a second."""
 _USED = (GOOD, NOISY, LINE_NOISE)
 
 

@@ -47,6 +47,7 @@ def _update_times(count: int, kind: str) -> tuple[float, float, float]:
     def update() -> None:
         for _, segment in front_end.push(next(chunks)):
             list(stage.take(segment, 0))
+            stage.work_ahead()
 
     with closing(open_source(raws[8])) as source:
         stage = ModelStage(front_end := FrontEnd(source.info), model, {})

@@ -95,10 +95,8 @@ class DetectStage(VerdictStage):
             return
         self._sides_seen.add(target)
         if feed == _SHOWN:
-            message, side = (
-                self._averages.add(segment),
-                self._targets if target else self._standards,
-            )
+            message = self._averages.add(segment)
+            side = self._targets if target else self._standards
             side.add(segment, self._averages.step)
             message.difference = self._targets.minus(self._standards)
             message.remaining = side.remaining

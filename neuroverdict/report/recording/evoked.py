@@ -34,8 +34,8 @@ def plots(summary: RecordingSummary) -> Iterator[Plot]:
     steady = [epoch for epoch in ranked if epoch.count > 1]
     drawn = sorted((steady or ranked)[:_MOST_CONDITIONS], key=lambda epoch: epoch.label)
     if drawn:
-        measures = next((epoch.measures for epoch in summary.measures.latest.values()), [])
-        channels, why = _channels(drawn, measures)
+        measures = summary.measures.asked
+        channels, why = _channels(drawn, summary.measures.channels)
         shown = "mean ± one standard error" if len(drawn) <= _MOST_BANDS else "mean"
         caption = f"The {shown} at {why}."
         if measures:
@@ -66,12 +66,11 @@ def _size(epoch: Epoch, name: str) -> float:
     return float(_mean(epoch)[epoch.channels.index(name)].var()) if name in epoch.channels else 0
 
 
-def _channels(epochs: Sequence[Epoch], measures: Sequence[Measure]) -> tuple[list[str], str]:
+def _channels(epochs: Sequence[Epoch], measured: Sequence[str]) -> tuple[list[str], str]:
     """The channels to draw, and a phrase that says how they were chosen."""
     names = list(dict.fromkeys(name for epoch in epochs for name in epoch.channels))
     if len(names) <= _MOST_CHANNELS:
         return names, "each channel"
-    measured = dict.fromkeys(name for measure in measures for name in measure.channels)
     if named := [name for name in measured if name in names][:_MOST_CHANNELS]:
         return named, "the measured channels"
     sizes = np.array([sum(_size(epoch, name) for epoch in epochs) for name in names])

@@ -40,15 +40,14 @@ def tfr_plots(history: MeasureHistory) -> Iterator[Plot]:
     )
     if rest := len(history.mapped) - len(maps):
         caption += f" Rarer markers are not drawn: {rest}."
-    for channel in _channels(maps):
+    for channel in _channels(maps, history.channels):
         own = [(epoch, tfr) for epoch, tfr in maps if channel in epoch.channels]
         yield Plot(f"Time and frequency at {channel}", caption, _figure(own, channel))
 
 
-def _channels(maps: Maps) -> list[str]:
+def _channels(maps: Maps, measured: Sequence[str]) -> list[str]:
     epoch, tfr = max(maps, key=lambda pair: pair[0].count)
-    measured = [name for measure in epoch.measures for name in measure.channels]
-    if named := [name for name in dict.fromkeys(measured) if name in epoch.channels]:
+    if named := [name for name in measured if name in epoch.channels]:
         return named[:_MOST_MAPS]
     usable = [name for name in epoch.channels if name not in epoch.sparse_channels]
     coherence = {name: tfr.itc[epoch.channels.index(name)].max() for name in usable}

@@ -34,10 +34,9 @@ from neuroverdict.streaming.electrodes import Assessment
 from neuroverdict.streaming.front_end import FrontEnd
 from neuroverdict.streaming.marker_names import parse_detect
 from neuroverdict.streaming.markers import ANY_MARKER, count_label
-from neuroverdict.streaming.quality import GOOD, LINE_NOISE
+from neuroverdict.streaming.quality import USABLE
 
 NO_ELECTRODES = "There is no EEG or MEG channel. Name the channels with --channels."
-_USABLE = (GOOD, LINE_NOISE)
 _MOST_WARNINGS = 100
 _QUALITY_BINS, _SPECTRUM_BINS = 300, 200
 # Shorter stretches have so few windows that their median would fall well short of their mean.
@@ -189,7 +188,7 @@ class RecordingSummary:
     def usable_seconds(self, name: str) -> Array:
         """How many of an electrode's seconds were usable, in each bin of `spectra`."""
         seconds = np.zeros(len(self.spectra.counts))
-        for usable in filter(None, map(self.quality.get, _USABLE)):
+        for usable in filter(None, map(self.quality.get, USABLE)):
             own = usable.sums[:, [c.name for c in self.electrodes].index(name)]
             bins = (np.arange(len(own)) * usable.width // self.spectra.width).astype(int)
             seconds += np.bincount(bins, own, len(seconds))[: len(seconds)]
@@ -199,6 +198,6 @@ class RecordingSummary:
         """For each electrode, the share of its judged seconds that were usable."""
         totals = {quality: bins.sums.sum(axis=0) for quality, bins in self.quality.items()}
         nothing = np.zeros(len(self.electrodes))
-        usable = sum((totals.get(quality, nothing) for quality in _USABLE), nothing)
+        usable = sum((totals.get(quality, nothing) for quality in USABLE), nothing)
         shares = usable / np.maximum(sum(totals.values(), nothing), 1)
         return dict(zip((c.name for c in self.electrodes), shares.tolist(), strict=True))
