@@ -97,11 +97,17 @@ def read_events(
             f"{path} has the columns {_columns(table)}, but no trial_type or label. Say "
             "which holds the labels with the parameter `label=COLUMN`."
         )
-    if (log or "lsl_time" in table.columns) and ALIGN not in params:
+    if log and ALIGN not in params:
+        raise InputError(
+            f"{path} was written by Presentation, so its times count from the start of the "
+            "scenario. Fit them to recorded markers with the parameter `align=MARKER` or, if the "
+            "recording began at that same moment, give `align=none`."
+        )
+    if "lsl_time" in table.columns and ALIGN not in params:
         warnings.append(
-            f"{path.name} was written by {'Presentation' if log else '`stimulate`'}, so its onsets "
-            "count from the start of the presentation. Unless the recording began then too, every "
-            "marker is misplaced. Fit them to recorded markers with the parameter `align=MARKER`."
+            f"{path.name} was written by `stimulate`, so its onsets count from the start of the "
+            "presentation. Unless the recording began then too, every marker is misplaced. Fit "
+            "them to recorded markers with the parameter `align=MARKER`."
         )
     rows = [row for row in table.rows if row[column].lower() not in _NO_TIME]
     if untimed := [row.line for row in table.rows if row[column].lower() in _NO_TIME]:

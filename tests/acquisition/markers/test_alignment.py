@@ -213,3 +213,5 @@ def test_a_presentation_log_is_read_without_naming_its_columns(tmp_path, separat
     found = read(triggered(), events=events, params={"align": "*"})
     assert found.markers == [*TRUTH, (SAMPLES[-1] + 99, "response/1")]
     assert "offset -98.7654 s" in found.warnings
+    with pytest.raises(InputError, match=r"start of the scenario.*align=MARKER"):
+        read(triggered(), events=events)
